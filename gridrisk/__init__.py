@@ -1,0 +1,29 @@
+"""From asset condition, through protection and power flow, to system risk, on pandapower networks."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `gridrisk --help` and the workers never load pandapower.
+_HOMES = {
+    "InputError": "errors",
+    "Component": "equipment.component",
+    "Equipment": "equipment.base",
+    "Condition": "equipment.base",
+    "Service": "equipment.base",
+    "Effect": "equipment.modes",
+    "FailureMode": "equipment.modes",
+    "Stage": "equipment.modes",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gridrisk' has no attribute {name!r}")
+    return getattr(import_module(f"gridrisk.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

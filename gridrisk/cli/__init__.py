@@ -1,0 +1,69 @@
+"""The command line: parse, call the library, print. A command imports the library only when it runs."""
+
+import io
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from gridrisk import __version__
+from gridrisk.cli.console import note, say
+from gridrisk.errors import InputError
+
+_COMMANDS = (
+    "run",
+    "check",
+    "outage",
+    "fleet",
+    "fit",
+    "stability",
+    "compare",
+    "outlook",
+    "plan",
+    "report",
+    "init",
+    "example",
+)
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"gridrisk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Risk of a pandapower network, from the condition of its equipment.
+
+    Exit status: 0 done; 2 bad input or usage; 3 done, and a limit of the study is exceeded; 1 anything else.
+    """
+
+
+for _name in _COMMANDS:
+    if find_spec(f"gridrisk.cli.{_name}"):
+        app.command(_name)(getattr(import_module(f"gridrisk.cli.{_name}"), _name))
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # a name that the locale lacks must not end a run
+    try:
+        app(prog_name="gridrisk")
+    except InputError as error:
+        note(f"Error: {error}", "red")
+        sys.exit(2)
+    except OSError as error:
+        note(f"Error: {error}", "red")
+        sys.exit(1)

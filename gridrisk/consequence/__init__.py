@@ -1,0 +1,1 @@
+"""What a state of the grid costs: curtailment, restoration, AC limits, loss of synchronism."""

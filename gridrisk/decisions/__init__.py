@@ -1,0 +1,1 @@
+"""Comparison, outlook and the replacement plan."""

@@ -1,0 +1,132 @@
+"""What every equipment kind is: validated data that turns into failure modes."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from gridrisk.equipment.modes import FailureMode
+from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.units import DAYS_PER_YEAR
+
+KINDS: dict[str, type["Equipment"]] = {}
+
+
+@dataclass(frozen=True)
+class Service:
+    """Where and when a device serves.
+
+    The register describes the device on `as_of`; its condition is wanted `years_ahead` later.
+    `restored` is the part of its spent life that work gives back `restored_after_years` after
+    `as_of`: 1 is a replacement, less an overhaul.
+    """
+
+    as_of: date = field(default_factory=date.today)
+    years_ahead: float = 0.0
+    restored: float = 0.0
+    restored_after_years: float = 0.0
+    switching_h: float = 1.0  # for a device that gives none
+    length_km: float | None = None
+    vn_kv: float | None = None
+    fault_current_ka: Callable[[], float] | None = None  # runs a short-circuit study, so call it only at need
+
+
+@dataclass(frozen=True)
+class Condition:
+    """A device at one time. Each of its `units` fails on its own, in any one of `modes` at a time."""
+
+    modes: tuple[FailureMode, ...]
+    units: int = 1
+    stuck_probability: float = 0.0  # of failing to open on demand
+    wear: float | None = None  # spent life, 0 to 1
+    reason: str = ""  # why the rate is what it is, in a few words
+    assumed: tuple[str, ...] = ()  # figures that neither the user nor a source gave
+    warnings: tuple[str, ...] = ()
+    details: Mapping[str, float | str] = field(default_factory=dict)  # further columns of the fleet listing
+
+    @property
+    def failure_rate_per_year(self) -> float:
+        return self.units * sum(mode.rate_per_year for mode in self.modes)
+
+
+class Equipment(BaseModel):
+    """Base of all kinds. A subclass sets `kind`, declares its fleet columns as fields, and
+    implements `failure_modes`; defining it makes the kind known to fleet tables."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    kind: ClassVar[str]
+    elements: ClassVar[frozenset[str] | None] = None  # tables that it may sit on; None for any
+    is_breaker: ClassVar[bool] = False  # sits on a switch, or on a side of a branch
+
+    type: str | None = Field(None, description="catalogue entry that fills empty cells")
+    commissioned: date | None = Field(None, description="date, or year, of entry into service")
+    repair_distribution: Literal["exponential", "lognormal", "weibull", "fixed"] | None = Field(
+        None, description="law of the repair time in sequential studies; exponential if absent"
+    )
+    repair_cv: float | None = Field(
+        None, gt=0, le=5, description="standard deviation / mean of a lognormal or Weibull repair time"
+    )
+    maintenance_h_per_year: float | None = Field(
+        None, ge=0, lt=8736, description="planned outage, once a year, in sequential studies"
+    )
+    maintenance_start_h: float | None = Field(
+        None, ge=0, lt=8784, description="hour of the year at which it starts; at random if absent"
+    )
+
+    def __init__(self, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise InputError(field_problems(error, self.__class__)) from None
+
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        if "kind" in cls.__dict__:
+            KINDS[cls.kind] = cls
+
+    @field_validator("commissioned", mode="before")
+    @classmethod
+    def _year_as_date(cls, value: Any) -> Any:
+        is_year = isinstance(value, int | float) and 1800 <= value <= 2200 and value == int(value)
+        return date(int(value), 1, 1) if is_year else value
+
+    def age_years(self, as_of: date) -> float | None:
+        return None if self.commissioned is None else (as_of - self.commissioned).days / DAYS_PER_YEAR
+
+    def failure_modes(self, service: Service) -> Sequence[FailureMode]:
+        """A kind implements this, or `condition` if it has more to say."""
+        if self.__class__.condition is Equipment.condition:
+            raise NotImplementedError(f"{self.__class__.__name__} must implement failure_modes or condition")
+        return self.condition(service).modes
+
+    def condition(self, service: Service) -> Condition:
+        return Condition(tuple(self.failure_modes(service)))
+
+    @classmethod
+    def conditions(cls, devices: Sequence[Self], services: Sequence[Service]) -> list[Condition]:
+        """A whole fleet of this kind; overridden where arrays are faster."""
+        return [device.condition(service) for device, service in zip(devices, services, strict=True)]
+
+
+def field_problems(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
+    """Pydantic's findings as problems with a column. An `InputError` from a validator passes through."""
+    problems: list[Problem] = []
+    for item in error.errors():
+        column = str(item["loc"][0]) if item["loc"] else None
+        cause = item.get("ctx", {}).get("error")
+        if isinstance(cause, InputError):
+            problems += [Problem(p.message, p.remedy, column=p.column or column) for p in cause.problems]
+        elif item["type"] == "extra_forbidden":
+            problems.append(
+                Problem("unknown field", suggest(column or "", model.model_fields), column=column)
+            )
+        elif item["type"] == "missing":
+            problems.append(Problem("the value is missing", "Fill it in", column=column))
+        else:
+            remedy = item["msg"].removeprefix("Value error, ").replace("Input should be", "It must be")
+            found = f"{item['input']!r} is not allowed" if column else "the values do not fit together"
+            problems.append(Problem(found, remedy, column=column))
+    return problems

@@ -1,0 +1,62 @@
+"""Failure modes: the only thing that equipment tells the grid."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Effect(StrEnum):
+    """What is lost during a stage, relative to the element that the equipment sits on."""
+
+    TRIP = "trip"  # protection clears a fault: the whole protection zone is lost
+    OUT = "out"  # the element is isolated for repair, and operators have switched around it
+    OPEN = "open"  # the element carries nothing, and nothing else changes
+    DERATE = "derate"  # `lost_fraction` of the element is lost
+    TAP_LOCKED = "tap_locked"  # the transformer works, but cannot regulate
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A span of an outage, with its mean duration."""
+
+    duration_h: float
+    effect: Effect = Effect.OUT
+    lost_fraction: float = 1.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "effect", Effect(self.effect))
+        if not 0 < self.duration_h < math.inf:
+            raise ValueError(f"a stage must last a positive, finite time, not {self.duration_h} h")
+        if not 0 < self.lost_fraction <= 1:
+            raise ValueError(f"lost_fraction must be above 0 and at most 1, not {self.lost_fraction}")
+
+
+@dataclass(frozen=True)
+class FailureMode:
+    """One way to fail. The rate counts failures per 8760 h in service.
+
+    `also` names further elements, as (table, index), that share every stage. The table
+    "substation" stands for all buses joined to that bus by switches and transformers.
+    """
+
+    name: str
+    rate_per_year: float
+    stages: tuple[Stage, ...]
+    also: tuple[tuple[str, int], ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "stages", tuple(self.stages))
+        if not 0 <= self.rate_per_year < math.inf:
+            raise ValueError(f"a failure rate must be finite and not negative, not {self.rate_per_year}")
+        if not self.stages:
+            raise ValueError(f"the failure mode {self.name!r} needs at least one stage")
+
+
+def fault_stages(switching_h: float, repair_h: float, lost_fraction: float = 1.0) -> tuple[Stage, ...]:
+    """A short circuit: the zone trips, and is cut back to the faulty part. Both times count from the fault."""
+    if switching_h >= repair_h:
+        return (Stage(repair_h, Effect.TRIP),)
+    waiting = Stage(
+        repair_h - switching_h, Effect.OUT if lost_fraction == 1 else Effect.DERATE, lost_fraction
+    )
+    return (Stage(switching_h, Effect.TRIP), waiting) if switching_h > 0 else (waiting,)

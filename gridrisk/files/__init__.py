@@ -1,0 +1,1 @@
+"""Users' tables and networks, the result folder and the history."""

@@ -1,0 +1,1 @@
+"""Assets on a net: attaching them, the register, and matching rows to elements."""

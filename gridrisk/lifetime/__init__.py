@@ -1,0 +1,1 @@
+"""Life laws, fits, accelerated tests, block diagrams and Markov chains."""

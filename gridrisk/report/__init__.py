@@ -1,0 +1,1 @@
+"""The HTML page, its charts, and the workbook."""

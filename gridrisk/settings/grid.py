@@ -1,0 +1,26 @@
+"""The [grid] section."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from gridrisk.settings.section import Section
+
+
+class GridSettings(Section):
+    flow: Literal["dc", "ac"] = Field("dc", description="ac also checks voltages and reactive power")
+    protection: Literal["auto", "element", "zones"] = Field(
+        "auto",
+        description="element: a fault removes only its element; zones: it spreads to breakers and fuses",
+    )
+    implied_breakers: bool | None = Field(
+        None, description="assume a breaker at branch ends without one; by default, if the net has no breaker"
+    )
+    ratings: Literal["enforce", "relax", "ignore"] = Field(
+        "enforce", description="relax: raise those that the intact network exceeds; ignore: no branch limits"
+    )
+    rating_factor: float = Field(1.0, gt=0, description="multiplies every rating, as for emergency ratings")
+    switching_h: float = Field(1.0, ge=0, description="time to isolate a fault, for assets that give none")
+    remote_switching_h: float = Field(0.05, gt=0, description="the same, by remote-controlled switches")
+    min_vm_pu: float = Field(0.9, gt=0, description="lower voltage limit of buses that have none (AC)")
+    max_vm_pu: float = Field(1.1, gt=0, description="upper voltage limit of buses that have none (AC)")

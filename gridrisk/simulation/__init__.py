@@ -1,0 +1,1 @@
+"""Samplers, the parallel runner and the estimators."""

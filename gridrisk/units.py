@@ -1,0 +1,4 @@
+"""Conventions of time."""
+
+HOURS_PER_YEAR = 8760.0
+DAYS_PER_YEAR = 365.25  # for ages, which are spans between calendar dates
