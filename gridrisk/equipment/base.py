@@ -9,7 +9,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from gridrisk.equipment.modes import FailureMode
 from gridrisk.errors import InputError, Problem, suggest
-from gridrisk.units import DAYS_PER_YEAR
 
 KINDS: dict[str, type["Equipment"]] = {}
 
@@ -45,10 +44,11 @@ class Condition:
     assumed: tuple[str, ...] = ()  # figures that neither the user nor a source gave
     warnings: tuple[str, ...] = ()
     details: Mapping[str, float | str] = field(default_factory=dict)  # further columns of the fleet listing
+    hidden_rate_per_year: float = 0.0  # failures that take nothing out: they show as `stuck_probability`
 
     @property
     def failure_rate_per_year(self) -> float:
-        return self.units * sum(mode.rate_per_year for mode in self.modes)
+        return self.units * sum(mode.rate_per_year for mode in self.modes) + self.hidden_rate_per_year
 
 
 class Equipment(BaseModel):
@@ -94,7 +94,12 @@ class Equipment(BaseModel):
         return date(int(value), 1, 1) if is_year else value
 
     def age_years(self, as_of: date) -> float | None:
-        return None if self.commissioned is None else (as_of - self.commissioned).days / DAYS_PER_YEAR
+        """Counts calendar years, so that an age is whole on every anniversary, whatever the leap days."""
+        if self.commissioned is None:
+            return None
+        start = self.commissioned
+        months = as_of.month - start.month + (as_of.day - start.day) / 31
+        return as_of.year - start.year + months / 12
 
     def failure_modes(self, service: Service) -> Sequence[FailureMode]:
         """A kind implements this, or `condition` if it has more to say."""
