@@ -1,0 +1,248 @@
+"""The one reader for every table that a user brings."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+
+from gridrisk.errors import InputError, Problem, some_of, suggest
+from gridrisk.files.limits import check_file
+from gridrisk.files.table_cells import Cells, frame_cells, text_cells
+from gridrisk.files.table_dates import DateReader
+from gridrisk.files.table_header import key_of, near_misses, text_of
+from gridrisk.files.table_numbers import NumberReader
+from gridrisk.files.table_workbook import is_workbook, workbook_cells
+from gridrisk.settings.reading import ReadingSettings
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+ColumnType = Literal["text", "word", "number", "integer", "boolean", "date", "timestamp", "any"]
+
+UNNAMED = "Unnamed: "  # and the position, as pandas calls a column without a header
+_NO_VALUE = frozenset({"-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nat", "null", "none", "\\n", "н/д"})
+_TRUTH = dict.fromkeys(("1", "true", "yes", "y", "x", "ja", "wahr", "так", "да"), True) | dict.fromkeys(
+    ("0", "false", "no", "n", "nein", "falsch", "ні", "нет"), False
+)
+_MOST_PROBLEMS_PER_COLUMN = 1000
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column that the caller knows. Its header may have any case, spacing and punctuation.
+
+    `text` is kept exactly ("007", "NA"). A `word` is one of `words`, in any case; a `number` column may
+    allow `words` too. A `date` may be a year. `any` leaves the cell as it is. Except in `text` and `any`,
+    a dash or "n/a" is an empty cell. A `required` column must be there, and filled in every row.
+    """
+
+    name: str
+    type: ColumnType = "number"
+    required: bool = False
+    words: tuple[str, ...] = ()
+    aliases: tuple[str, ...] = ()
+
+
+class Table:
+    """Typed columns of equal length, in which None is an empty cell.
+
+    `table[name]` is a column, all None if the file lacks it; `name in table` says whether it has it.
+    `rows` are the row numbers that the user sees, `others` the columns that were not asked for, as they
+    came, and `warnings` must be passed on to the user.
+    """
+
+    def __init__(self, cells: Cells, columns: Sequence[Column], reading: ReadingSettings) -> None:
+        self.file, self.rows, self.header_row = cells.file, cells.rows, cells.header_row
+        self.problems, self.warnings = cells.problems, cells.warnings
+        self.others: dict[str, list[Any]] = {}
+        self.bad_positions: set[int] = set()
+        self._headers: dict[str, str] = {}
+        raw = self._sort_columns(cells, columns, reading)
+        present = [column for column in columns if column.name in raw]
+
+        def cells_of(*types: str) -> list[list[Any]]:
+            return [raw[column.name] for column in present if column.type in types]
+
+        self._numeric, self._dated = cells_of("number", "integer"), cells_of("date", "timestamp")
+        self._number = NumberReader(reading.decimal, cells.usual_decimal, _distinct(self._numeric))
+        self._moment = DateReader(reading.date_order, _distinct(self._dated))
+        self._values = {column.name: self._typed(column, raw[column.name]) for column in present}
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._values
+
+    def __getitem__(self, name: str) -> list[Any]:
+        return self._values[name] if name in self._values else [None] * len(self)
+
+    def records(self) -> Iterator[dict[str, Any]]:
+        """The filled cells of each row, by column name."""
+        for position in range(len(self)):
+            yield {
+                name: cell for name, cells in self._values.items() if (cell := cells[position]) is not None
+            }
+
+    def problem(self, position: int, column: str | None, message: str, remedy: str = "") -> Problem:
+        """A problem in the row at `position`, with the column under the user's own name for it."""
+        return Problem(
+            message, remedy, self.file, self.rows[position], self._headers.get(column or "", column)
+        )
+
+    def adopt(self, columns: Sequence[Column]) -> None:
+        """Types some of `others`, for a caller that learns from the table what they are."""
+        raw = [self.others.pop(column.name) for column in columns]
+        for column, cells in zip(columns, raw, strict=True):
+            (self._dated if column.type in ("date", "timestamp") else self._numeric).append(cells)
+        for column, cells in zip(columns, raw, strict=True):
+            self._values[column.name] = self._typed(column, cells)
+
+    def _sort_columns(
+        self, cells: Cells, columns: Sequence[Column], reading: ReadingSettings
+    ) -> dict[str, list[Any]]:
+        names, renamed = _names(columns), {key_of(theirs): ours for theirs, ours in reading.columns.items()}
+        raw: dict[str, list[Any]] = {}
+        wrong, unexplained = [], []
+        for position, (header, values) in enumerate(zip(cells.header, cells.columns, strict=True)):
+            called = renamed.get(key_of(header), header) or f"{UNNAMED}{position}"
+            name = names.get(key_of(called))
+            if name in raw or (name is None and called in self.others):
+                found = f"the column {name or called!r} is there twice"
+                wrong.append(Problem(found, "Remove or rename one", self.file, self.header_row, header))
+            elif name:
+                raw[name], self._headers[name] = values, header
+            elif header or any(cell is not None for cell in values):
+                self.others[called] = values
+                if key_of(called) not in renamed:
+                    unexplained.append(called)
+        absent = [column.name for column in columns if column.name not in raw]
+        misses, doubts = near_misses(unexplained, absent, self.file, self.header_row)
+        self.warnings += doubts
+        for column in columns:
+            if column.required and column.name in absent:
+                remedy = f"Add it, or map yours to it under [reading.columns]. Found: {some_of(cells.header)}"
+                wrong.append(
+                    Problem("the column is missing", remedy, self.file, self.header_row, column.name)
+                )
+        if wrong:
+            raise InputError([*wrong, *misses])
+        self.problems += misses
+        return raw
+
+    def _typed(self, column: Column, cells: list[Any]) -> list[Any]:
+        convert = self._converter(column)
+        done: dict[str, Any] = {}
+        values: list[Any] = [None] * len(cells)
+        failures = 0
+        for position, cell in enumerate(cells):
+            if cell is None:
+                value = None
+            elif not isinstance(cell, str):
+                value = convert(cell)
+            elif (value := done.get(cell)) is None:
+                value = done[cell] = convert(cell)
+            if value is None and column.required:
+                value = Problem("the value is missing", "Fill it in")
+            if isinstance(value, Problem):
+                failures += 1
+                self.bad_positions.add(position)
+                if failures <= _MOST_PROBLEMS_PER_COLUMN:
+                    self.problems.append(self.problem(position, column.name, value.message, value.remedy))
+            else:
+                values[position] = value
+        return values
+
+    def _converter(self, column: Column) -> Callable[[Any], Any]:
+        """Gives the cell's value, or the Problem with it."""
+        if column.type in ("text", "any"):
+            return text_of if column.type == "text" else lambda cell: cell
+        words = {key_of(word): word for word in column.words}
+
+        def convert(cell: Any) -> Any:
+            if words and key_of(cell) in words:
+                return words[key_of(cell)]
+            if isinstance(cell, str) and cell.casefold() in _NO_VALUE:
+                return None
+            try:
+                return self._parse(column, cell)
+            except InputError as error:
+                problem = error.problems[0]
+                if words and problem.message.endswith("not a number"):
+                    return replace(problem, remedy=f"Give a number, or one of: {', '.join(column.words)}")
+                return problem
+
+        return convert
+
+    def _parse(self, column: Column, cell: Any) -> Any:
+        if column.type == "word":
+            return Problem(f"{text_of(cell)!r} is not known", suggest(text_of(cell), column.words))
+        if column.type == "boolean":
+            return _TRUTH.get(text_of(cell).casefold(), Problem(f"{cell!r} is not known", "Write yes or no"))
+        if column.type in ("date", "timestamp"):
+            return self._moment(cell).date() if column.type == "date" else self._moment(cell)
+        number = self._number(cell, in_percent="percent" in column.name)
+        if column.type == "number":
+            return number
+        return (
+            int(number) if number.is_integer() else Problem(f"{cell!r} is not a whole number", "Correct it")
+        )
+
+
+def read_table(
+    source: TableSource,
+    columns: Sequence[Column],
+    reading: ReadingSettings | None = None,
+    *,
+    label: str = "the DataFrame",
+    partial: bool = False,
+    also_known: Callable[[str], bool] | None = None,
+) -> Table:
+    """Reads CSV, TSV, a workbook or a DataFrame, or raises one InputError with every problem and its place.
+
+        table = read_table(path, [Column("unit", "text", required=True), Column("h_s")], reading)
+        for position, record in enumerate(table.records()):
+            if record.get("h_s", 1) <= 0:
+                problems.append(table.problem(position, "h_s", "it is not positive", "Correct it"))
+
+    `label` names a DataFrame in messages. With `partial`, bad cells do not raise: they are None, their rows
+    are in `table.bad_positions`, and the caller adds its own findings to `table.problems` and raises them.
+    `also_known` helps to find the header of a table whose column names are not known beforehand.
+    """
+    reading = reading or ReadingSettings()
+    known = {*_names(columns), *map(key_of, reading.columns)}
+
+    def is_known(name: str) -> bool:
+        return key_of(name) in known or bool(also_known and also_known(name))
+
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        check_file(path)
+        if is_workbook(path):
+            cells = workbook_cells(path, reading.sheet, is_known)
+        else:
+            cells = text_cells(path, reading.encoding, is_known)
+    elif hasattr(source, "columns"):
+        cells = frame_cells(source, label)
+    else:
+        raise InputError(Problem(f"a {type(source).__name__} is not a table", "Give a path or a DataFrame"))
+    table = Table(cells, columns, reading)
+    if table.problems and not partial:
+        raise InputError(in_row_order(table.problems))
+    return table
+
+
+def in_row_order(problems: Sequence[Problem]) -> list[Problem]:
+    return sorted(problems, key=lambda problem: problem.row if isinstance(problem.row, int) else -1)
+
+
+def _names(columns: Sequence[Column]) -> dict[str, str]:
+    aliases = {key_of(alias): column.name for column in columns for alias in column.aliases}
+    return aliases | {key_of(column.name): column.name for column in columns}
+
+
+def _distinct(columns: list[list[Any]]) -> Iterator[str]:
+    for cells in columns:
+        yield from {cell for cell in cells if isinstance(cell, str)}

@@ -1,0 +1,143 @@
+"""The cells of a table, untyped: from delimited text, from rows of a sheet, or from a DataFrame."""
+
+import csv
+import re
+from array import array
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gridrisk.errors import InputError, Problem
+from gridrisk.files.encoding import read_text
+from gridrisk.files.limits import check_shape, refusal
+from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, text_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SEPARATORS = ";\t,|"  # on a tie the comma loses, so that a lone column may hold decimal commas
+_LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
+_CHUNK_ROWS = 512
+_MOST_SHARED_CELLS = 4096
+
+
+@dataclass
+class Cells:
+    """`columns` stand under `header`; an empty cell is None, and text is trimmed."""
+
+    file: str
+    header: list[str]
+    header_row: int | None
+    rows: Sequence[Any]
+    columns: list[list[Any]]
+    usual_decimal: str | None = None
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def frame_cells(frame: "pd.DataFrame", label: str) -> Cells:
+    """Rows are known by their index labels; an index that has a name, or holds times, is a column too."""
+    check_shape(label, *frame.shape)
+    rows = [row if isinstance(row, int) else str(row) for row in frame.index.tolist()]
+    if frame.index.dtype.kind == "M" and frame.index.name is None:
+        frame = frame.rename_axis("time")
+    if all(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+    columns = [
+        [None if gap else _trimmed(cell) for cell, gap in zip(column.tolist(), column.isna(), strict=True)]
+        for _, column in frame.items()
+    ]
+    return Cells(label, [text_of(name) for name in frame.columns], None, rows, columns, ".")
+
+
+def text_cells(path: Path, encoding: str | None, is_known: Callable[[str], bool]) -> Cells:
+    text, warnings = read_text(path, encoding)
+    file = str(path)
+    check_shape(file, max(text.count("\n"), text.count("\r")), 1)
+
+    def fit(separator: str) -> tuple[int, int]:
+        try:
+            top = [row for _, row in islice(_records(text, separator, file, False), HEADER_SEARCH_ROWS)]
+        except InputError:
+            return -1, 0
+        check_shape(file, 1, max(map(len, top), default=0))
+        position, known = find_header(top, is_known)
+        return known, len(top[position]) if top else 0
+
+    separator = max(_SEPARATORS, key=fit)
+    top = [row for _, row in islice(_records(text, separator, file, False), HEADER_SEARCH_ROWS)]
+    cells = row_cells(file, _records(text, separator, file, True), find_header(top, is_known)[0], separator)
+    cells.usual_decimal = "." if separator == "," or len(cells.header) == 1 else None
+    cells.warnings += warnings
+    return cells
+
+
+def _records(text: str, separator: str, file: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
+    """Each record with the line on which it starts."""
+    lines = (line.group() for line in _LINE.finditer(text))
+    if strict:  # strict reading finds a quote left open, but would also refuse padding after a closed one
+        padding = re.compile(rf'" +(?={re.escape(separator)}|\r|$)')
+        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for record in reader:
+            yield line, record
+            line = reader.line_num + 1
+    except csv.Error as error:
+        found = f"the row cannot be split into cells ({error})"
+        raise InputError(Problem(found, "Look for a quotation mark that is not closed", file, line)) from None
+
+
+def row_cells(
+    file: str, rows: Iterable[tuple[int, Sequence[Any]]], header_position: int, separator: str = ""
+) -> Cells:
+    """Turns numbered rows into columns, leaving out titles, empty rows, comments and repeated headers."""
+    below = islice(rows, header_position, None)
+    header_row, names = next(below, (0, ()))
+    header = ["" if name is None else text_of(name) for name in names]
+    if not any(header):
+        raise refusal(file, "the table is empty", "Give a header row, and a row for each entry")
+    width = len(header)
+    numbers, padded = array("q"), []
+    cells = Cells(file, header, header_row, numbers, [[] for _ in header])
+    shared: list[dict[str, str]] = [{} for _ in header]
+    while chunk := list(islice(below, _CHUNK_ROWS)):
+        kept = []
+        for number, raw in chunk:
+            row = [_trimmed(cell) for cell in raw]
+            if raw == names or _is_blank(row):
+                continue
+            if any(cell is not None for cell in row[width:]):
+                cells.problems.append(_too_long(file, number, len(row), width))
+                continue
+            if len(row) > width:
+                padded.append((number, len(row)))
+            numbers.append(number)
+            kept.append(row[:width] + [None] * (width - len(row)))
+        check_shape(file, len(numbers), width)
+        for column, seen, new in zip(cells.columns, shared, zip(*kept, strict=True), strict=False):
+            if len(seen) < _MOST_SHARED_CELLS:  # a word that fills a column is stored once
+                column += [seen.setdefault(cell, cell) if isinstance(cell, str) else cell for cell in new]
+            else:
+                column += new
+    if separator == "," and (len(padded) < len(numbers) or len({size for _, size in padded}) > 1):
+        # An unquoted decimal comma shifts cells into an empty last column; a comma that ends every row does not.
+        cells.problems += [_too_long(file, number, size, width) for number, size in padded]
+    return cells
+
+
+def _trimmed(cell: Any) -> Any:
+    return (cell.strip().strip("\u200b\ufeff") or None) if isinstance(cell, str) else cell
+
+
+def _is_blank(row: list[Any]) -> bool:
+    empty = row.count(None)
+    return empty == len(row) or (empty == len(row) - 1 and str(row[0]).startswith("# "))
+
+
+def _too_long(file: str, row: int, size: int, width: int) -> Problem:
+    remedy = "Put quotation marks around a cell that holds the separator, such as a decimal comma"
+    return Problem(f"the row has {size} cells, and the header {width}", remedy, file, row)

@@ -1,0 +1,68 @@
+"""Finding a table's header, and telling which of its names are ours."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+from difflib import SequenceMatcher
+from typing import Any
+
+from gridrisk.errors import Problem
+
+HEADER_SEARCH_ROWS = 100
+_UNIT_ENDING = re.compile(
+    r"(?:time|duration)?(?:in)?"
+    r"(?:h|hrs?|hours?|s|sec|ms|min|mins|minutes|d|days?|weeks?|months?|years?|yrs?|pu|percent|pct|mw|kw|ka|date)?"
+)
+_SURELY_MEANT, _PERHAPS_MEANT = 0.86, 0.75  # likeness of two names, 0 to 1
+
+
+def key_of(name: object) -> str:
+    """What is left of a name when case, spacing and punctuation are set aside."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name).replace("/", "per")).casefold())
+
+
+def find_header(rows: Sequence[Sequence[Any]], is_known: Callable[[str], bool]) -> tuple[int, int]:
+    """The position of the row with most known names, or else of the first full row; and that count."""
+    names = [{text_of(cell) for cell in row if cell is not None} - {""} for row in rows]
+    known = [sum(map(is_known, row)) for row in names]
+    scores = known if any(known) else [len(row) for row in names]
+    position = scores.index(max(scores)) if scores else 0
+    return position, max(known, default=0)
+
+
+def text_of(cell: object) -> str:
+    """A spreadsheet holds the name 7 as 7.0."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell).strip()
+
+
+def near_misses(
+    others: Iterable[str], absent: Sequence[str], file: str, row: int | None
+) -> tuple[list[Problem], list[str]]:
+    """Problems for the user's columns that must have been meant as absent ones; warnings for those that may."""
+    problems, warnings = [], []
+    for other in others:
+        likeness, meant = max(((_likeness(other, name), name) for name in absent), default=(0.0, ""))
+        keep = f'add "{other}" = "{other}" under [reading.columns] in the study file'
+        if likeness >= _SURELY_MEANT:
+            remedy = (
+                f"Did you mean {meant!r}? Rename it, minding the unit; or, if it is something else, {keep}"
+            )
+            problems.append(Problem("this column is not known", remedy, file, row, other))
+        elif likeness >= _PERHAPS_MEANT:
+            warnings.append(
+                f"{file}: the column {other!r} is not used. If it means {meant!r}, rename it; if not, {keep}."
+            )
+    return problems, warnings
+
+
+def _likeness(other: str, name: str) -> float:
+    theirs, ours = key_of(other), key_of(name)
+    stem = key_of(re.sub(r"_(h|s|pu|ka|mw|mva|mohm|years|per_year)$", "", name))
+    if len(stem) > 3 and theirs.startswith(stem) and _UNIT_ENDING.fullmatch(theirs[len(stem) :]):
+        return 1.0 if stem != ours else _PERHAPS_MEANT
+    if not 0.5 < len(theirs) / len(ours) < 2:
+        return 0.0
+    likeness = SequenceMatcher(None, theirs, ours).ratio()
+    return likeness if len(ours) > 6 else min(likeness, _PERHAPS_MEANT)  # short words resemble by chance

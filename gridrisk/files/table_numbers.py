@@ -1,0 +1,82 @@
+"""Numbers as people write them. The decimal mark is told from the whole table, never guessed."""
+
+import math
+import re
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+
+from gridrisk.errors import InputError, Problem
+
+_GAPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+_CURRENCY = re.compile(r"^[$€£¥₴₽₹]\s*|\s*[$€£¥₴₽₹]$")
+_EXPONENT = r"(?:[eE][-+]?\d{1,3})?"
+_FORMS = {
+    ".": re.compile(rf"[-+]?(?:(?:\d+\.?\d*|\.\d+){_EXPONENT}|[1-9]\d{{0,2}}(?:,\d{{3}})+(?:\.\d*)?)"),
+    ",": re.compile(rf"[-+]?(?:(?:\d+,?\d*|,\d+){_EXPONENT}|[1-9]\d{{0,2}}(?:\.\d{{3}})+(?:,\d*)?)"),
+}
+_LONGEST = 64
+
+
+def _readings(text: str) -> dict[str, str]:
+    """The number in Python's spelling, under each decimal mark that fits it."""
+    if len(text) > _LONGEST:
+        return {}
+    bare = _GAPS.sub("", _CURRENCY.sub("", text.removesuffix("%").rstrip())).replace("−", "-")
+    return {
+        mark: bare.replace("," if mark == "." else ".", "").replace(",", ".")
+        for mark, form in _FORMS.items()
+        if form.fullmatch(bare)
+    }
+
+
+class NumberReader:
+    """`cells` are all of the table's numeric cells; they are searched only if one could be read in two ways.
+
+    `usual` is the mark to take as decimal when no cell says otherwise: the point, in a comma-separated file.
+    """
+
+    def __init__(self, stated: str | None, usual: str | None, cells: Iterable[object]) -> None:
+        self._stated, self._usual, self._cells = stated, usual, cells
+        self._seen: set[str] | None = None
+
+    def __call__(self, cell: object, in_percent: bool = False) -> float:
+        if isinstance(cell, Real) and not isinstance(cell, bool | np.bool_):
+            value = float(cell)
+        else:
+            text = str(cell)
+            spelling = self._spelling(text)
+            if text.endswith("%") and not in_percent:
+                digits, _, exponent = spelling.lower().partition("e")
+                spelling = f"{digits}e{int(exponent or 0) - 2}"  # 3.9 / 100 is not quite 0.039
+            value = float(spelling)
+        if not math.isfinite(value):
+            raise InputError(Problem(f"{cell!r} is not a finite number", "Give a number"))
+        return value
+
+    def _spelling(self, text: str) -> str:
+        readings = _readings(text)
+        if not readings:
+            raise InputError(Problem(f"{text[:80]!r} is not a number", "Give a plain number, with no unit"))
+        if self._stated:
+            if self._stated in readings:
+                return readings[self._stated]
+            remedy = "Correct the cell, or `decimal` under [reading]"
+            raise InputError(Problem(f"{text!r} does not fit the decimal mark {self._stated!r}", remedy))
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        marks = self._marks_seen()
+        if len(marks) == 1:
+            return readings[next(iter(marks))]
+        if not marks and self._usual and self._usual in text:
+            return readings[self._usual]
+        small, large = sorted(readings.values(), key=lambda spelling: abs(float(spelling)))
+        remedy = 'Set decimal = "." or decimal = "," under [reading] in the study file'
+        raise InputError(Problem(f"{text!r} is ambiguous: it could be {small} or {large}", remedy))
+
+    def _marks_seen(self) -> set[str]:
+        if self._seen is None:
+            fitting = (_readings(cell) for cell in self._cells if isinstance(cell, str))
+            self._seen = {mark for marks in fitting if len(marks) == 1 for mark in marks}
+        return self._seen

@@ -1,0 +1,26 @@
+"""The [load] section."""
+
+from pathlib import Path
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from gridrisk.settings.section import Section
+
+
+class LoadSettings(Section):
+    profile: Path | None = Field(None, description="a year of load; absent: the net's loads all year")
+    from_net: bool = Field(False, description="use the net's ConstControl controllers or SimBench profiles")
+    unit: Literal["factor", "mw", "kw"] | None = Field(
+        None, description="unit of the profile's columns whose names give none"
+    )
+    step_minutes: Literal[1, 5, 10, 15, 20, 30, 60] | None = Field(
+        None, description="time between the rows of a profile that has no timestamps"
+    )
+    growth_percent_per_year: float = Field(0.0, gt=-100, le=100, description="in outlooks and plans")
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.profile and self.from_net:
+            raise ValueError("Give either profile or from_net")
+        return self
