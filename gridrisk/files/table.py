@@ -100,6 +100,15 @@ class Table:
         for column, cells in zip(columns, raw, strict=True):
             self._values[column.name] = self._typed(column, cells)
 
+    def number_or_word(self, column: str, cell: Any) -> float | str:
+        """A cell of `others` that is a number or, if it has no digit, a word."""
+        if isinstance(cell, str) and not any(map(str.isdigit, cell)):
+            return cell.casefold()
+        try:
+            return self._number(cell)
+        except InputError as error:
+            raise InputError(replace(error.problems[0], column=column)) from None
+
     def _sort_columns(
         self, cells: Cells, columns: Sequence[Column], reading: ReadingSettings
     ) -> dict[str, list[Any]]:

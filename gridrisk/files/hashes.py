@@ -1,0 +1,50 @@
+"""SHA-256 of inputs, the same in every process and on every platform."""
+
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.profiles import Profiles
+
+
+def hash_files(paths: Iterable[Path]) -> str:
+    """For one file, this is its ordinary SHA-256."""
+    digest = hashlib.sha256()
+    for path in paths:
+        with path.open("rb") as file:
+            while block := file.read(2**20):
+                digest.update(block)
+    return digest.hexdigest()
+
+
+def hash_frame(frame: pd.DataFrame) -> str:
+    return hashlib.sha256(frame.to_csv(lineterminator="\n").encode(errors="replace")).hexdigest()
+
+
+def hash_net(net: Any) -> str:
+    """Results of power flows are left out: they change nothing."""
+    digest = hashlib.sha256(f"{float(net.sn_mva)} {float(net.f_hz)}".encode())
+    for name, table in sorted(net.items()):
+        if isinstance(table, pd.DataFrame) and len(table) and not name.startswith(("_", "res_")):
+            if "object" in table:  # as text, a controller shows its address or nothing of its settings
+                table = table.assign(object=[_described(item) for item in table["object"]])
+            digest.update(f"{name} {hash_frame(table)}".encode())
+    return digest.hexdigest()
+
+
+def hash_profiles(profiles: Profiles) -> str:
+    digest = hashlib.sha256()
+    common: dict[Any, Any] = {} if profiles.factor is None else {("all", 0): profiles.factor}
+    for unit, series in (("factor", common), ("factor", profiles.factors), ("mw", profiles.powers_mw)):
+        for (table, index), values in sorted(series.items(), key=lambda item: item[0]):
+            digest.update(f"{table} {index} {unit}".encode() + np.asarray(values, "<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _described(item: object) -> str:
+    plain = {k: v for k, v in getattr(item, "__dict__", {}).items() if isinstance(v, str | int | float)}
+    return f"{type(item).__name__}{sorted(plain.items())}"

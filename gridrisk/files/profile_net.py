@@ -1,0 +1,104 @@
+"""Profiles that a net carries itself: SimBench's tables, or ConstControl controllers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.files.profile import PROFILED, constant_loads
+from gridrisk.files.profile_clock import counted_clock
+from gridrisk.profiles import Profiles
+
+_Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
+_LABEL = "the network's profiles"
+
+
+def has_profiles(net: Any) -> bool:
+    return isinstance(net.get("profiles"), dict) or any(True for _ in _controllers(net))
+
+
+def net_profiles(net: Any, step_minutes: int | None = None) -> tuple[Profiles, list[str]]:
+    """Where an element has both, its controller wins."""
+    warnings: list[str] = []
+    try:
+        found = {
+            place: (is_mw, values) for place, is_mw, values in (*_simbench(net), *_controlled(net, warnings))
+        }
+    except (KeyError, ValueError) as error:
+        remedy = "Check that each element and profile that they name exists, and holds numbers"
+        raise InputError(
+            Problem(f"they cannot be read ({type(error).__name__}: {error})", remedy, _LABEL)
+        ) from None
+    if not found:
+        remedy = "Add ConstControl controllers on p_mw with DFData, or give a profile file"
+        raise InputError(Problem("[load] from_net is set, but the network has no profiles", remedy))
+    lengths = sorted({len(values) for _, values in found.values()})
+    if len(lengths) > 1:
+        raise InputError(Problem(f"they differ in length ({some_of(lengths)})", "Give each one year", _LABEL))
+    clock = counted_clock(_LABEL, lengths[0], step_minutes)
+    hourly = {id(values): values for _, values in found.values()}  # SimBench's elements share a few series
+    hourly = {key: clock.hourly(values) for key, values in hourly.items()}
+    factors, powers_mw, gaps, negative = {}, {}, [], []
+    clipped = {key: np.maximum(values, 0) for key, values in hourly.items()}
+    for (table, index), (is_mw, values) in found.items():
+        if not np.isfinite(hourly[id(values)]).all():
+            gaps.append(f"{table}:{index}")
+        if hourly[id(values)].min() < 0:
+            negative.append(f"{table}:{index}")
+        if is_mw:
+            powers_mw[table, index] = clipped[id(values)]
+        else:
+            factors[table, index] = clipped[id(values)]
+    if gaps:
+        raise InputError(Problem(f"those of {some_of(gaps)} have empty values", "Fill them in", _LABEL))
+    if negative:
+        warnings.append(f"Negative values in the profiles of {some_of(negative)} are taken as zero.")
+    profiles = Profiles(clock.hours, None, factors, powers_mw)
+    return profiles, warnings + clock.warnings + constant_loads(net, profiles)
+
+
+def _simbench(net: Any) -> Iterator[_Found]:
+    """Power plants are redispatched, so the schedules of `gen` are not limits, and are left out."""
+    tables = net.get("profiles")
+    if not isinstance(tables, dict):
+        return
+    for element, sources, suffix in (
+        ("load", ["load"], "_pload"),
+        ("sgen", ["powerplants", "renewables"], ""),
+    ):
+        series = {
+            name: column.to_numpy() for source in sources for name, column in tables.get(source, {}).items()
+        }
+        for index, name in net[element].get("profile", pd.Series()).dropna().items():
+            yield (element, int(index)), False, series[f"{name}{suffix}"]
+
+
+def _controllers(net: Any) -> Iterator[Any]:
+    table = net.get("controller")
+    if table is not None and len(table):
+        for controller in table.object[table.in_service.astype(bool)]:
+            if hasattr(controller, "profile_name") and getattr(controller, "data_source", None) is not None:
+                yield controller
+
+
+def _controlled(net: Any, warnings: list[str]) -> Iterator[_Found]:
+    unused = set()
+    for controller in _controllers(net):
+        element, variable = controller.element, controller.variable
+        frame = getattr(controller.data_source, "df", None)
+        if element not in PROFILED or variable not in ("p_mw", "scaling") or frame is None:
+            unused.add(f"{element}.{variable}")
+            continue
+        indices, names = np.atleast_1d(controller.element_index), np.atleast_1d(controller.profile_name)
+        frame = frame.rename(columns=str)  # JSON turns numbered columns into text
+        for index, name in zip(indices, np.broadcast_to(names, indices.shape), strict=True):
+            other = net[element].at[index, "scaling" if variable == "p_mw" else "p_mw"]
+            yield (
+                (element, int(index)),
+                True,
+                frame[str(name)].to_numpy(float) * controller.scale_factor * other,
+            )
+    if unused:
+        warnings.append(f"The controllers on {some_of(sorted(unused))} are not used as profiles.")

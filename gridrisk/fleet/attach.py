@@ -1,0 +1,100 @@
+"""Putting assets on a net, and getting them back."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.equipment.base import Equipment
+from gridrisk.equipment.kinds import known_kinds
+from gridrisk.errors import InputError, Problem
+from gridrisk.files.table import TableSource
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.places import clashes
+from gridrisk.fleet.register import Register, read_register
+from gridrisk.fleet.stored import equipment_cells, read_stored, store, stored_frame
+from gridrisk.settings.reading import ReadingSettings
+from gridrisk.settings.validation import section_from
+
+
+def attach(
+    net: Any,
+    element: str,
+    index: int,
+    equipment: Equipment,
+    *,
+    id: str | None = None,
+    side: str | None = None,
+    **extra: Any,
+) -> str:
+    """Puts one asset on `net[element].loc[index]`, and returns its id.
+
+    A breaker on a branch needs a `side`. Further keywords, such as `cost`, are kept as columns.
+    """
+    _check_kind(equipment, extra)
+    earlier = stored_frame(net)
+    if id is None:
+        id = _free_id(earlier, equipment, element, index, side, shared="pole" in extra)
+    row = {"id": id, "kind": equipment.kind, "element": element, "index": index, "side": side}
+    register = read_register(pd.DataFrame([row | equipment_cells(equipment) | extra]), None, net)
+    register.problems = [replace(problem, file=f"asset {id!r}", row=None) for problem in register.problems]
+    register.assets = [replace(asset, file=f"asset {id!r}", row=None) for asset in register.assets]
+    near = earlier["id"].eq(str(id))
+    if equipment.is_breaker and not register.problems:
+        near |= earlier["element"].eq(element) & earlier["index"].eq(index)
+    _add(net, earlier[near], register)
+    return register.assets[0].id
+
+
+def attach_fleet(
+    net: Any, fleet: TableSource, *, reading: ReadingSettings | Mapping[str, Any] | None = None
+) -> None:
+    """Puts every row of a fleet table on the net or, if any row is wrong, none.
+
+    `reading` holds the settings of the study file's [reading] section.
+    """
+    register = read_register(fleet, section_from(ReadingSettings, reading, "reading"), net)
+    _add(net, stored_frame(net), register)
+
+
+def assets_on(net: Any) -> list[Asset]:
+    """The attached assets, a row each."""
+    register = read_stored(net, stored_frame(net))
+    if problems := register.problems + clashes(register.assets):
+        raise InputError(problems)
+    return register.assets
+
+
+def _add(net: Any, earlier: pd.DataFrame, register: Register) -> None:
+    if problems := register.problems + clashes([*read_stored(net, earlier).assets, *register.assets]):
+        raise InputError(problems)
+    for warning in register.warnings:
+        warnings.warn(warning, stacklevel=3)
+    store(net, register.assets)
+
+
+def _check_kind(equipment: object, extra: Mapping[str, Any]) -> None:
+    name = type(equipment).__name__
+    if not isinstance(equipment, Equipment):
+        remedy = "Pass, for example, Component(failure_rate_per_year=0.1, repair_h=10)"
+        raise InputError(Problem(f"a {name} is not equipment", remedy))
+    if known_kinds().get(getattr(equipment, "kind", "")) is not type(equipment):
+        remedy = 'Give the class a name of its own for fleet tables, as kind = "my_device"'
+        raise InputError(Problem(f"{name} could not be read back from the net", remedy))
+    if misplaced := [key for key in extra if key == "kind" or key in type(equipment).model_fields]:
+        raise InputError(
+            Problem(f"{key!r} belongs to the equipment", f"Pass it to {name}") for key in misplaced
+        )
+
+
+def _free_id(
+    earlier: pd.DataFrame, equipment: Equipment, element: str, index: int, side: str | None, shared: bool
+) -> str:
+    """As "line:3" for a component, and "breaker:line:3:from" for others. The poles of a breaker share it."""
+    parts = (None if equipment.kind == "component" else equipment.kind, element, index, side)
+    stem = ":".join(str(part) for part in parts if part is not None)
+    taken = set() if shared else set(earlier["id"])
+    return next(id for n in count(1) if (id := stem if n == 1 else f"{stem}#{n}") not in taken)

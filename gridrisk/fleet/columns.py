@@ -1,0 +1,69 @@
+"""The fleet table's columns: those that place an asset, and those that come from the fields of its kind."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+from functools import cache
+from pathlib import Path
+from types import NoneType, UnionType
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
+
+from gridrisk.equipment.base import Equipment
+from gridrisk.files.table import Column, ColumnType
+
+MEASUREMENTS = "measurements"  # a field that is not a column: it gathers a kind's extra inputs
+COMMON_COLUMNS = (
+    Column("id", "text", required=True),
+    Column("kind", "text", required=True),
+    Column("element", "text"),
+    Column("index", "integer"),
+    Column("name", "text"),
+    Column("cim_id", "text", aliases=("mrid", "origin_id", "rdf_id")),
+    Column("side", "word", words=("from", "to", "hv", "mv", "lv")),
+    Column("pole", "text"),
+    Column("cost"),
+    Column("overhaul_cost"),
+)
+_TYPES: dict[frozenset[Any], ColumnType] = {
+    frozenset(): "word",
+    frozenset({int}): "integer",
+    frozenset({float}): "number",
+    frozenset({int, float}): "number",
+    frozenset({bool}): "boolean",
+    frozenset({date}): "date",
+    frozenset({str}): "text",
+}
+
+
+def fleet_columns(kinds: Mapping[str, type[Equipment]]) -> list[Column]:
+    """A column that kinds type in different ways is left for each kind to validate."""
+    options: dict[str, list[Any]] = {}
+    for kind in kinds.values():
+        for name, field in kind.model_fields.items():
+            options.setdefault(name, []).extend(_options(field.annotation))
+    columns = list(COMMON_COLUMNS)
+    taken = {MEASUREMENTS, *(column.name for column in COMMON_COLUMNS)}
+    for name, allowed in options.items():
+        if name not in taken:
+            words = tuple(dict.fromkeys(option for option in allowed if isinstance(option, str)))
+            types = frozenset(str if option is Path else option for option in allowed if option not in words)
+            columns.append(Column(name, _TYPES.get(types, "any"), words=words))
+    return columns
+
+
+@cache
+def file_fields(kind: type[Equipment]) -> tuple[str, ...]:
+    return tuple(name for name, field in kind.model_fields.items() if Path in _options(field.annotation))
+
+
+def _options(annotation: Any) -> Iterator[Any]:
+    """The types and the literal words that an annotation allows."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        yield from _options(arguments[0])
+    elif origin in (Union, UnionType):
+        for argument in arguments:
+            yield from _options(argument)
+    elif origin is Literal:
+        yield from (value if isinstance(value, str) else type(value) for value in arguments)
+    elif annotation is not NoneType:
+        yield origin or annotation

@@ -1,0 +1,143 @@
+"""Default assets for the elements that a fleet leaves out, and what the user should know of their coverage."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.equipment.base import Equipment
+from gridrisk.equipment.defaults import DefaultRate, default_rate, default_rates
+from gridrisk.errors import some_of
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.conditions import voltages_kv
+from gridrisk.fleet.places import ELEMENTS
+
+_PARTS = frozenset({"thyristor_oltc", "hvdc_valve", "common_mode"})
+_CABLE_NF_PER_KM = 50  # overhead lines have about 10, and cables well over 100
+_component = cache(DefaultRate.component)
+
+
+def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[str]]:
+    """`assets`, then a generic one for each element that they leave out. A blank row lends it its id."""
+    listed = [asset for asset in assets if not asset.generic]
+    blank = {(asset.element, asset.index): asset for asset in assets if asset.generic}
+    taken = {asset.id for asset in assets}
+    per_circuit = lacks_lengths(net)
+    added = []
+    for element, index, entry, units in _unlisted(net, listed):
+        equipment = _component(entry, units, per_circuit and element == "line")
+        if (element, index) in blank:
+            added.append(replace(blank[element, index], equipment=equipment, side=None))
+        else:
+            id = f"{element}:{index}"
+            added.append(
+                Asset(f"{id} (default)" if id in taken else id, equipment, element, index, generic=True)
+            )
+    if not added:
+        return listed, []
+    counts = _counts(asset.element for asset in added)
+    opening = "Some failure rates are generic" if listed else "All failure rates are generic"
+    warnings = [
+        f"{opening}: catalogue defaults stand in for your own data ({counts}). Unless listed, external "
+        "grids, buses, switches, loads, storage and uncontrollable sgens never fail."
+    ]
+    if per_circuit and any(asset.element == "line" for asset in added):
+        warnings.append(
+            "Every line is 1 km long, as in networks converted from MATPOWER, so lines take a generic rate "
+            "per circuit instead of one per km."
+        )
+    return listed + added, warnings
+
+
+def never_failing(net: Any, assets: Sequence[Asset]) -> list[str]:
+    counts = _counts(element for element, *_ in _unlisted(net, assets))
+    advice = "Set defaults = true to give them generic rates, or defaults = false if this is meant."
+    return [f"Elements with no failure rate of their own never fail ({counts}). {advice}"] if counts else []
+
+
+def doubtful_assets(net: Any, assets: Sequence[Asset]) -> list[str]:
+    """Warnings for rows that are valid, but may not mean what the user thinks."""
+    parallel = {table: _units(net[table]).to_dict() for table in ELEMENTS if "parallel" in net.get(table, ())}
+    no_lengths = lacks_lengths(net)
+    doubts: dict[str, list[str]] = defaultdict(list)
+    seen = set()
+    for asset in assets:
+        equipment = asset.equipment
+        if asset.generic or equipment.kind != "component":
+            continue
+        if (
+            parallel.get(asset.element or "", {}).get(asset.index, 1) > 1
+            and "units" not in equipment.model_fields_set
+        ):
+            doubts[
+                "Their element has parallel > 1 and they give no `units`, so all its circuits fail as one"
+            ].append(asset.id)
+        if no_lengths and asset.element == "line" and getattr(equipment, "failure_rate_per_km_year", None):
+            doubts["They have a rate per km, but every line of the network is 1 km long"].append(asset.id)
+        if (asset.element, asset.index, equipment) in seen:
+            doubts["They repeat another asset on the same element, and both count"].append(asset.id)
+        seen.add((asset.element, asset.index, equipment))
+    return [f"Check the assets {some_of(ids)}. {doubt}." for doubt, ids in doubts.items()]
+
+
+def lacks_lengths(net: Any) -> bool:
+    lines = net.line
+    typed = "std_type" in lines and lines.std_type.notna().any()
+    return bool(len(lines) and (lines.length_km == 1).all() and not typed)
+
+
+def _unlisted(net: Any, assets: Sequence[Asset]) -> Iterator[tuple[str, int, DefaultRate, int]]:
+    covered = {(asset.element, asset.index) for asset in assets if _stands_for_element(type(asset.equipment))}
+    with_entries = {element for entry in default_rates().values() for element in entry.elements}
+    for element in ELEMENTS:
+        table = net.get(element)
+        if element not in with_entries or table is None or table.empty:
+            continue
+        fails = table.in_service.astype(bool)
+        if element == "sgen":
+            fails &= table.controllable.isin([True]) if "controllable" in table else False
+        sizes = _capacities_mw(table) if element in ("gen", "sgen") else voltages_kv(net, element)
+        cables = _cables(net) if element == "line" else np.zeros(len(table), bool)
+        for index, can_fail, size, cable, units in zip(
+            table.index, fails, sizes, cables, _units(table), strict=True
+        ):
+            if (
+                can_fail
+                and (element, index) not in covered
+                and (entry := default_rate(element, size, bool(cable)))
+            ):
+                yield element, int(index), entry, int(units)
+
+
+@cache
+def _stands_for_element(kind: type[Equipment]) -> bool:
+    """A breaker, tap changer, valve or common mode fails on top of the element that it sits on."""
+    return not kind.is_breaker and not any(getattr(base, "kind", None) in _PARTS for base in kind.__mro__)
+
+
+def _units(table: pd.DataFrame) -> pd.Series:
+    return (
+        table.parallel.astype(float).fillna(1).clip(1, 1000)
+        if "parallel" in table
+        else pd.Series(1, table.index)
+    )
+
+
+def _capacities_mw(table: pd.DataFrame) -> pd.Series:
+    return table.max_p_mw.astype(float).fillna(table.p_mw) if "max_p_mw" in table else table.p_mw
+
+
+def _cables(net: Any) -> Any:
+    """By the line's `type` or, where that is empty, its capacitance. Converted networks give neither truly."""
+    lines = net.line
+    types = lines["type"].astype(str) if "type" in lines else pd.Series("", lines.index)
+    charged = (lines.c_nf_per_km > _CABLE_NF_PER_KM) & (not lacks_lengths(net))
+    return (types == "cs") | ((types != "ol") & charged)
+
+
+def _counts(elements: Iterator[str | None]) -> str:
+    return ", ".join(f"{count} {element}" for element, count in Counter(elements).items())

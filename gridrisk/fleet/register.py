@@ -1,0 +1,245 @@
+"""A fleet table to assets."""
+
+import os
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from gridrisk.equipment.base import Equipment
+from gridrisk.equipment.component import Component
+from gridrisk.equipment.kinds import known_kinds
+from gridrisk.errors import InputError, Problem, some_of, suggest
+from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table
+from gridrisk.files.table_header import key_of
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.columns import MEASUREMENTS, file_fields, fleet_columns
+from gridrisk.fleet.places import ELEMENTS, Locator, check_seat, clashes, members_of, wrong
+from gridrisk.settings.reading import ReadingSettings
+
+OWN_PREFIX = "gridrisk_"  # of the columns that gridrisk adds to a fleet stored on a net
+_KEPT = ("name", "cim_id", "pole", "cost", "overhaul_cost")
+_MAY_BE_BLANK = ("component", "breaker")
+_BLANK = Component(failure_rate_per_year=0, repair_h=1)  # stands in until the default rate is known
+_MOST_PROBLEMS = 10_000
+_MOST_SHARED_DEVICES = 10_000
+
+
+@dataclass
+class Register:
+    """What a fleet table gave: the assets of its good rows, and what is wrong with the others."""
+
+    assets: list[Asset] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+
+def read_fleet(
+    source: TableSource, reading: ReadingSettings | None = None, net: Any = None
+) -> tuple[list[Asset], list[str]]:
+    """The assets of a fleet table, a row each, and warnings. Without `net`, rows need not name an element."""
+    register = read_register(source, reading, net)
+    if problems := register.problems + clashes(register.assets):
+        raise InputError(in_row_order(problems))
+    return register.assets, register.warnings
+
+
+def read_register(
+    source: TableSource,
+    reading: ReadingSettings | None,
+    net: Any,
+    *,
+    blanks: bool = False,
+    label: str = "the fleet DataFrame",
+) -> Register:
+    """Never raises for bad input, and leaves clashes between rows to the caller.
+
+    With `blanks`, a row that gives no figure becomes a `generic` asset that awaits its default rate.
+    """
+    reading = reading or ReadingSettings()
+    kinds = known_kinds()
+    try:
+        table = read_table(source, fleet_columns(kinds), reading, label=label, partial=True)
+        folder = Path(source).parent if isinstance(source, str | os.PathLike) else Path()
+        return _RowReader(table, kinds, reading, net, folder, blanks).read()
+    except InputError as error:
+        return Register(problems=list(error.problems))
+
+
+class _RowReader:
+    def __init__(
+        self,
+        table: Table,
+        kinds: Mapping[str, type[Equipment]],
+        reading: ReadingSettings,
+        net: Any,
+        folder: Path,
+        blanks: bool,
+    ) -> None:
+        self._table, self._kinds, self._folder, self._blanks = table, kinds, folder, blanks
+        self._locator = None if net is None else Locator(net)
+        self._vocabulary = {
+            "kind": _vocabulary(list(kinds), reading.kinds, "kinds"),
+            "element": _vocabulary(list(ELEMENTS), reading.elements, "elements"),
+        }
+        self._fields = {name: frozenset(kind.model_fields) for name, kind in kinds.items()}
+        self._others = {
+            name: cells for name, cells in table.others.items() if not name.startswith(OWN_PREFIX)
+        }
+        self._measured: set[str] = set()
+        self._devices: dict[str, Equipment] = {}
+        self._unused: dict[tuple[str, str], list[Any]] = defaultdict(list)
+
+    def read(self) -> Register:
+        table = self._table
+        if self._locator and "element" not in table and "members" not in table:
+            remedy = "Add it, or map yours to it under [reading.columns]"
+            table.problems.append(
+                Problem("the column is missing", remedy, table.file, table.header_row, "element")
+            )
+            self._locator = None
+        register = Register(warnings=table.warnings, problems=table.problems)
+        reported = {(problem.row, problem.column) for problem in table.problems}
+        for position, record in enumerate(table.records()):
+            found: list[Problem] = []
+            if asset := self._asset(position, record, found):
+                register.assets.append(asset)
+            for problem in found:
+                placed = table.problem(position, problem.column, problem.message, problem.remedy)
+                follows = position in table.bad_positions and "missing" in problem.message
+                if (placed.row, placed.column) not in reported and not follows:
+                    register.problems.append(placed)
+            if len(register.problems) > _MOST_PROBLEMS:
+                register.problems.insert(
+                    0, table.problem(position, None, "reading stopped here: too many problems")
+                )
+                break
+        register.problems = in_row_order(register.problems)
+        register.warnings += [
+            f"{table.file}: a {kind} does not use {column!r} there, so it has no effect in row {some_of(rows)}."
+            for (kind, column), rows in self._unused.items()
+        ]
+        register.warnings += [
+            f"{table.file}: column {int(name.removeprefix(UNNAMED)) + 1} has values but no header, and is not used."
+            for name in self._others
+            if name.startswith(UNNAMED) and name.removeprefix(UNNAMED).isdecimal()
+        ]
+        return register
+
+    def _asset(self, position: int, record: dict[str, Any], found: list[Problem]) -> Asset | None:
+        """A row with a bad figure still gives an asset, so that a repeated id is found in the same pass."""
+        table, row = self._table, self._table.rows[position]
+        extra = {name: cell for name, cells in self._others.items() if (cell := cells[position]) is not None}
+        extra |= {name: record[name] for name in _KEPT if name in record}
+        found += [
+            Problem(f"{extra[name]:g} is negative", "Give a cost of zero or more", column=name)
+            for name in ("cost", "overhaul_cost")
+            if extra.get(name, 0) < 0
+        ]
+        kind: type[Equipment] = Component
+        equipment: Equipment = _BLANK
+        try:
+            if "kind" in record:
+                kind = self._kinds[self._word("kind", record["kind"])]
+                equipment = self._equipment(kind, position, record, extra)
+        except InputError as error:
+            found += error.problems
+        is_blank = equipment is _BLANK and not found
+        element, index = None, None
+        try:
+            element, index = self._place(Component if is_blank else kind, equipment, record)
+        except InputError as error:
+            incomplete = hasattr(kind, "places") and equipment is _BLANK and "element" not in record
+            found += () if incomplete else error.problems
+        side = record.get("side")
+        if side and not (kind.is_breaker and element != "switch"):
+            self._unused[kind.kind, "side"].append(row)
+            side = None
+        if "id" not in record or (found and kind.is_breaker and equipment is _BLANK):
+            return None
+        return Asset(record["id"], equipment, element, index, side, extra, is_blank, table.file, row)
+
+    def _word(self, column: str, word: str) -> str:
+        known = self._vocabulary[column]
+        if word not in known:
+            if key_of(word) not in known:
+                hint = suggest(word, dict.fromkeys(known.values())).rstrip(".")
+                remedy = f"{hint}{'' if hint.endswith('?') else '.'} [reading.{column}s] can map your words to these"
+                raise wrong(column, f"the {column} {word!r} is not known", remedy)
+            known[word] = known[key_of(word)]
+        return known[word]
+
+    def _equipment(
+        self, kind: type[Equipment], position: int, record: dict[str, Any], extra: dict[str, Any]
+    ) -> Equipment:
+        own = self._fields[kind.kind]
+        fields = {name: value for name, value in record.items() if name in own}
+        for name in record.keys() - own - {"id", "kind", "element", "index", "side", *_KEPT}:
+            self._unused[kind.kind, name].append(self._table.rows[position])
+            extra[name] = record[name]
+        if self._blanks and kind.kind in _MAY_BE_BLANK and fields.keys() <= {"commissioned"}:
+            return _BLANK
+        for name in file_fields(kind):
+            if isinstance(fields.get(name), str):
+                fields[name] = self._file(name, fields[name])
+        if MEASUREMENTS in own and hasattr(kind, "extra_inputs"):
+            wanted = {key_of(name): name for name in kind.extra_inputs(fields)}
+            given = [column for column in extra if wanted and key_of(column) in wanted]
+            if given:
+                fields[MEASUREMENTS] = {
+                    wanted[key_of(column)]: self._table.number_or_word(column, extra.pop(column))
+                    for column in given
+                }
+        signature = f"{kind.kind}{fields}"
+        if signature not in self._devices:
+            if len(self._devices) > _MOST_SHARED_DEVICES:
+                self._devices.clear()
+            self._devices[signature] = kind(**fields)
+        return self._devices[signature]
+
+    def _file(self, column: str, name: str) -> Path:
+        path = self._folder / name.replace("\\", "/")
+        if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a name that is too long
+            raise wrong(
+                column, f"the file {path} does not exist", "Give its path from the fleet table's folder"
+            )
+        return path.absolute()
+
+    def _place(
+        self, kind: type[Equipment], equipment: Equipment, record: dict[str, Any]
+    ) -> tuple[str | None, int | None]:
+        members = members_of(equipment)
+        if self._locator:
+            for table, index in members:
+                self._locator.check(table, index, "members")
+        if (
+            members
+            and "index" not in record
+            and not ("element" in record and record.keys() & {"name", "cim_id"})
+        ):
+            return members[0]
+        if "element" not in record:
+            if self._locator:
+                raise wrong(
+                    "element", "the element is empty", "Name a pandapower table, such as line or trafo"
+                )
+            return None, None
+        element = self._word("element", record["element"])
+        if not self._locator:
+            return element, record.get("index")
+        check_seat(kind, element, record.get("side"))
+        return element, self._locator.find(
+            element, record.get("index"), record.get("name"), record.get("cim_id")
+        )
+
+
+def _vocabulary(ours: list[str], theirs: Mapping[str, str], setting: str) -> dict[str, str]:
+    known = {key_of(word): word for word in ours}
+    unknown = [word for word in theirs.values() if key_of(word) not in known]
+    if unknown:
+        raise InputError(
+            Problem(f"[reading.{setting}] maps to {word!r}, which is not known", suggest(word, ours))
+            for word in unknown
+        )
+    return known | {key_of(word): known[key_of(meant)] for word, meant in theirs.items()}

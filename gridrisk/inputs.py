@@ -1,0 +1,203 @@
+"""Gathering everything that a study reads, with all of its problems in one error."""
+
+import copy
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.equipment.base import Condition
+from gridrisk.errors import InputError, Problem
+from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
+from gridrisk.files.network import check_network, load_network, network_files
+from gridrisk.files.profile import read_profile
+from gridrisk.files.profile_clock import YEAR_HOURS
+from gridrisk.files.profile_net import has_profiles, net_profiles
+from gridrisk.files.table import in_row_order
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.columns import file_fields
+from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
+from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
+from gridrisk.fleet.places import clashes
+from gridrisk.fleet.register import Register, read_register
+from gridrisk.fleet.stored import read_stored, stored_frame
+from gridrisk.profiles import Profiles
+from gridrisk.study import Study, missing_files, named_files, overridden, read_study
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`net` is a copy. `assets` has one entry for each id, and `conditions` has theirs on `study.as_of`."""
+
+    name: str
+    study: Study
+    net: Any
+    assets: tuple[Asset, ...]
+    conditions: tuple[Condition, ...]
+    profiles: Profiles | None
+    warnings: tuple[str, ...]
+    hashes: dict[str, str]
+
+
+@dataclass
+class _Findings:
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @contextmanager
+    def noting(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            self.problems += error.problems
+
+
+def gather(source: Any, **overrides: Any) -> Inputs:
+    """Reads a net, a `Study`, a study file, a network file or a shipped scenario.
+
+    Overrides that are None are not given. They are `fleet` (a path or a DataFrame), `profile` (those, or a
+    Series or array of factors, or `Profiles`), the study's top-level keys, the keys of [grid], [simulation]
+    and [cost] by their own names, and any section as a dictionary.
+    """
+    found = _Findings()
+    fleet, profile = overrides.pop("fleet", None), overrides.pop("profile", None)
+    study = _study(source, fleet, profile, overrides, found)
+    missing = missing_files(study)
+    found.problems += missing.values()
+    net = None
+    with found.noting():
+        net = _network(source, study, quiet=bool(found.problems))
+    fleet = fleet if study.fleet is None else study.fleet
+    attached = Register()
+    with found.noting():
+        attached = Register() if net is None else read_stored(net, stored_frame(net))
+    stated = study.defaults is not None
+    defaults = study.defaults if stated else fleet is None and not attached.assets
+    as_of = study.as_of or date.today()
+    study = study.model_copy(update={"defaults": defaults, "as_of": as_of})
+    assets = _assets(attached, None if "fleet" in missing else fleet, net, study, stated, found)
+    conditions: list[Condition] = []
+    profiles = None
+    if net is not None:
+        with found.noting():
+            conditions = conditions_of(assets, net, as_of, switching_h=study.grid.switching_h)
+        if "load.profile" not in missing:
+            with found.noting():
+                profiles = _profiles(study.load.profile or profile, net, study, found)
+    if found.problems:
+        raise InputError(dict.fromkeys(found.problems))
+    hashes = _hashes(source, study, net, fleet, profiles, assets)
+    found.warnings += condition_warnings(assets, conditions)
+    assets, conditions = worst_poles(assets, conditions)
+    name = study.name or (net.name if isinstance(net.get("name"), str) else "") or "network"
+    warnings = tuple(dict.fromkeys(found.warnings))
+    return Inputs(name, study, net, tuple(assets), tuple(conditions), profiles, warnings, hashes)
+
+
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _study(source: Any, fleet: Any, profile: Any, overrides: Mapping[str, Any], found: _Findings) -> Study:
+    """A table that is passed in takes the place of the study's own, whose file is then not needed."""
+    if _is_path(source):
+        study, found.problems = read_study(source)
+    elif isinstance(source, Study | dict):
+        study = source if isinstance(source, Study) else Study()
+    else:
+        remedy = "Pass a pandapower net, a path, or the name of a scenario"
+        raise InputError(Problem(f"a {type(source).__name__} is not a study", remedy))
+    study, problems = overridden(study, overrides)
+    found.problems += problems
+    if fleet is not None:
+        study = study.model_copy(update={"fleet": Path(fleet) if _is_path(fleet) else None})
+    if profile is not None:
+        changes = {"profile": Path(profile) if _is_path(profile) else None, "from_net": False}
+        study = study.model_copy(update={"load": study.load.model_copy(update=changes)})
+    return study
+
+
+def _network(source: Any, study: Study, quiet: bool) -> Any:
+    if isinstance(source, dict):
+        check_network(source, "the net")
+        return copy.deepcopy(source)
+    if study.network is None and not quiet:
+        raise InputError(Problem("the study names no network", "Set its `network`"))
+    return None if study.network is None else load_network(study.network)
+
+
+def _assets(
+    attached: Register, fleet: Any, net: Any, study: Study, stated: bool, found: _Findings
+) -> list[Asset]:
+    listed = (
+        Register() if fleet is None else read_register(fleet, study.reading, net, blanks=bool(study.defaults))
+    )
+    assets = attached.assets + listed.assets
+    found.problems += attached.problems + in_row_order(listed.problems + clashes(assets))
+    found.warnings += attached.warnings + listed.warnings
+    if net is None:
+        return assets
+    if not assets and not study.defaults and not found.problems:
+        remedy = "List or attach some, or set defaults = true for generic rates"
+        file = str(fleet) if _is_path(fleet) else None
+        found.problems.append(Problem("there are no assets, so nothing can fail", remedy, file))
+    found.warnings += doubtful_assets(net, assets)
+    if study.defaults:
+        assets, warnings = with_defaults(net, assets)
+        found.warnings[:0] = warnings
+    elif not stated:
+        found.warnings += never_failing(net, assets)
+    return [asset for asset in assets if asset.index is not None]  # the others have been reported
+
+
+def _profiles(profile: Any, net: Any, study: Study, found: _Findings) -> Profiles | None:
+    if isinstance(profile, Profiles):
+        _check_profiles(profile, net)
+        return profile
+    if profile is not None:
+        profiles, warnings = read_profile(profile, net, study.load, study.reading)
+    elif study.load.from_net:
+        profiles, warnings = net_profiles(net, study.load.step_minutes)
+    else:
+        unused = "The network's own profiles are not used: set from_net = true under [load] to use them."
+        profiles, warnings = None, [unused] if has_profiles(net) else []
+    found.warnings += warnings
+    return profiles
+
+
+def _check_profiles(profiles: Profiles, net: Any) -> None:
+    own = [*profiles.factors.items(), *profiles.powers_mw.items()]
+    series = [values for _, values in own] + ([] if profiles.factor is None else [profiles.factor])
+    whole = all(np.shape(values) == (profiles.hours,) and np.isfinite(values).all() for values in series)
+    if profiles.hours not in YEAR_HOURS or not whole or any(np.min(values) < 0 for values in series):
+        remedy = "Give each series 8736, 8760 or 8784 values, none of them empty or negative"
+        raise InputError(Problem("the profiles are not one year of hours", remedy))
+    for (table, index), _ in own:
+        if table not in net or index not in net[table].index:
+            raise InputError(
+                Problem(f"there is a profile for {table} {index}, which the net lacks", "Remove it")
+            )
+
+
+def _hashes(
+    source: Any, study: Study, net: Any, fleet: Any, profiles: Profiles | None, assets: list[Asset]
+) -> dict[str, str]:
+    files = [] if isinstance(source, dict) else network_files(study.network or "")
+    hashes = {"network": hash_files(files) if files else hash_net(net)}
+    hashes |= {key.removeprefix("load."): hash_files([path]) for key, path in named_files(study)}
+    if isinstance(fleet, pd.DataFrame):
+        hashes["fleet"] = hash_frame(fleet)
+    if profiles is not None and "profile" not in hashes:
+        hashes["profile"] = hash_profiles(profiles)
+    named = (
+        getattr(asset.equipment, name) for asset in assets for name in file_fields(type(asset.equipment))
+    )
+    if logs := dict.fromkeys(path for path in named if isinstance(path, Path)):
+        hashes["asset_files"] = hash_files(logs)
+    return hashes

@@ -1,0 +1,172 @@
+"""The study file."""
+
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, field_validator
+
+from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.files.encoding import read_text
+from gridrisk.files.limits import MOST_STUDY_BYTES, check_file, refusal
+from gridrisk.files.network import is_named_network
+from gridrisk.settings.cost import CostSettings
+from gridrisk.settings.grid import GridSettings
+from gridrisk.settings.limits import LimitSettings
+from gridrisk.settings.load import LoadSettings
+from gridrisk.settings.plan import PlanSettings
+from gridrisk.settings.reading import ReadingSettings
+from gridrisk.settings.section import Section
+from gridrisk.settings.simulation import SimulationSettings, WeatherSettings
+from gridrisk.settings.stability import StabilitySettings
+from gridrisk.settings.validation import Model, given, sections_of, validated
+from gridrisk.shipped import scenario_names, shipped_folder
+
+STUDY_FILE = "study.toml"
+_FLAT_SECTIONS = {"grid": GridSettings, "simulation": SimulationSettings, "cost": CostSettings}
+
+
+class Study(Section):
+    """Everything that a run depends on, besides the contents of the files that it names."""
+
+    network: str | None = Field(None, description="a file, pandapower:NAME, simbench:CODE or shipped:NAME")
+    fleet: Path | None = Field(None, description="the fleet table")
+    defaults: bool | None = Field(
+        None, description="unlisted elements take generic rates; by default, if there is no fleet at all"
+    )
+    as_of: date | None = Field(None, description="the day that the fleet table describes; by default today")
+    name: str | None = Field(None, description="title of the results")
+    load: LoadSettings = Field(default_factory=LoadSettings)
+    grid: GridSettings = Field(default_factory=GridSettings)
+    simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    weather: WeatherSettings | None = None
+    cost: CostSettings = Field(default_factory=CostSettings)
+    stability: StabilitySettings = Field(default_factory=StabilitySettings)
+    plan: PlanSettings = Field(default_factory=PlanSettings)
+    limits: LimitSettings = Field(default_factory=LimitSettings)
+    reading: ReadingSettings = Field(default_factory=ReadingSettings)
+
+    @field_validator("network", mode="before")
+    @classmethod
+    def _path_as_text(cls, value: Any) -> Any:
+        return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+    @field_validator("as_of", mode="before")
+    @classmethod
+    def _a_day(cls, value: Any) -> Any:
+        if isinstance(value, int | float):
+            raise ValueError("Write a date, as 2026-12-20")
+        return value.date() if isinstance(value, datetime) else value
+
+
+def load_study(source: str | os.PathLike[str]) -> Study:
+    """`source` is a study file, a network, or the name of a shipped scenario."""
+    study, problems = read_study(source)
+    if problems := problems + list(missing_files(study).values()):
+        raise InputError(problems)
+    return study
+
+
+def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem]]:
+    """The study made of the good keys, and the problems with the others. Its paths are resolved, unchecked."""
+    text = os.fspath(source)
+    if is_named_network(text):
+        return Study(network=text, name=text.partition(":")[2]), []
+    path = Path(text)
+    if (path / STUDY_FILE).is_file():
+        path /= STUDY_FILE
+    elif text in scenario_names() and not path.is_file():
+        path = shipped_folder("scenarios") / text / STUDY_FILE
+    elif not path.exists() and not path.suffix:
+        remedy = (
+            f"{suggest(text, scenario_names()).rstrip('.')} (the shipped scenarios), or give a file's path"
+        )
+        raise refusal(text, "there is no such file or scenario", remedy)
+    if path.suffix.lower() != ".toml":
+        return Study(network=text, name=path.stem), []
+    data = _parse(path)
+    data.setdefault("name", path.absolute().parent.name if path.name == STUDY_FILE else path.stem)
+    study, problems = validated(Study, data, str(path))
+    if "network" not in data:
+        problems.append(
+            Problem("network is missing", 'Add network = "FILE" at the top of the file', str(path))
+        )
+    if study.network and not is_named_network(study.network):
+        study = study.model_copy(update={"network": str(_beside(path.parent, Path(study.network)))})
+    return _resolved(study, path.parent), problems
+
+
+def overridden(study: Study, overrides: Mapping[str, Any]) -> tuple[Study, list[Problem]]:
+    """Applies keywords: a top-level key, a section as a dictionary, or a key of [grid], [simulation] or [cost]."""
+    homes = {key: name for name, section in _FLAT_SECTIONS.items() for key in section.model_fields}
+    sections = dict(sections_of(Study))
+    data, problems = given(study), []
+    if overrides.get("rel_error") is not None:
+        data.get("simulation", {}).pop("samples", None)  # or the study's fixed count would overrule it
+    for key, value in overrides.items():
+        if key not in homes and key not in Study.model_fields:
+            remedy = suggest(key, [*homes, *Study.model_fields, "profile"])
+            problems.append(Problem(f"the setting {key!r} is not known", remedy))
+        elif value is None:
+            continue
+        elif key in homes:
+            data.setdefault(homes[key], {})[key] = value
+        elif key in sections and isinstance(value, Mapping | BaseModel):
+            keys = given(value) if isinstance(value, BaseModel) else value
+            data[key] = {**(data.get(key) or {}), **{name: v for name, v in keys.items() if v is not None}}
+        else:
+            data[key] = value
+    study, invalid = validated(Study, data, None)
+    return study, problems + invalid
+
+
+def named_files(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Path]]:
+    """Each setting that is a path, under a key such as "fleet" or "load.profile"."""
+    for name, value in settings:
+        if isinstance(value, Path):
+            yield prefix + name, value
+        elif isinstance(value, BaseModel):
+            yield from named_files(value, f"{prefix}{name}.")
+
+
+def missing_files(study: Study) -> dict[str, Problem]:
+    problems = {}
+    for key, path in named_files(study):
+        try:
+            check_file(path)
+        except InputError as error:
+            problem = error.problems[0]
+            problems[key] = Problem(
+                f"{problem.message} (it is the study's {key})", problem.remedy, problem.file
+            )
+    return problems
+
+
+def _parse(path: Path) -> dict[str, Any]:
+    check_file(path, MOST_STUDY_BYTES)
+    text = read_text(path)[0].replace("\r\n", "\n").replace("\r", "\n")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        remedy = (
+            'Write key = "text" with straight quotation marks, numbers with a decimal point, and paths with /'
+        )
+        raise refusal(path, f"the study file is not valid TOML: {cause}", remedy) from None
+
+
+def _resolved(settings: Model, folder: Path) -> Model:
+    changes: dict[str, Any] = {}
+    for name, value in settings:
+        if isinstance(value, Path):
+            changes[name] = _beside(folder, value)
+        elif isinstance(value, BaseModel) and name in settings.model_fields_set:
+            changes[name] = _resolved(value, folder)
+    return settings.model_copy(update=changes)
+
+
+def _beside(folder: Path, path: Path) -> Path:
+    return folder / str(path).replace("\\", "/")  # a study written on Windows runs anywhere
