@@ -1,0 +1,119 @@
+"""What the breaker kinds with one total rate share: its split into modes, and its future."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import ClassVar, Self
+
+from pydantic import Field, model_validator
+
+from gridrisk.equipment.base import Condition, Equipment, Service
+from gridrisk.equipment.breaker.catalogue import kind_figures
+from gridrisk.equipment.breaker.life import AgeingLaw, future_rate, restored_part
+from gridrisk.equipment.breaker.plain import BREAKER_ELEMENTS
+from gridrisk.equipment.modes import Effect, FailureMode, Stage, fault_stages
+from gridrisk.errors import InputError, Problem
+
+_SHARES = ("share_internal_fault", "share_spurious_opening", "share_stuck")
+_FOR_MODES = (*_SHARES, "repair_h", "spurious_h", "inspection_interval_years")
+_FOR_AGEING = ("doubling_age_years", "ageing_exponent")
+_ROUNDING_OF_SHARES = 0.025
+
+
+class RatedBreaker(Equipment):
+    """A breaker whose total failure rate is split by shares. Empty figures come from the catalogue."""
+
+    elements: ClassVar[frozenset[str]] = BREAKER_ELEMENTS
+    is_breaker: ClassVar[bool] = True
+
+    repair_h: float | None = Field(None, gt=0, description="mean time from an internal fault to its repair")
+    switching_h: float | None = Field(None, ge=0, description="time from that fault to its isolation")
+    spurious_h: float | None = Field(None, gt=0, description="time to close it after a spurious opening")
+    share_internal_fault: float | None = Field(None, ge=0, le=1, description="of all its failures")
+    share_spurious_opening: float | None = Field(None, ge=0, le=1, description="of all its failures")
+    share_stuck: float | None = Field(None, ge=0, le=1, description="failures hidden until a test or a fault")
+    inspection_interval_years: float | None = Field(None, gt=0, le=50, description="between trip tests")
+    stuck_probability: float | None = Field(None, ge=0, le=1, description="today's, if known from records")
+    doubling_age_years: float | None = Field(None, ge=1, description="age at which the rate has doubled")
+    ageing_exponent: float | None = Field(None, gt=0, le=10, description="power of age in the ageing law")
+
+    @model_validator(mode="after")
+    def _whole_shares(self) -> Self:
+        if problems := share_problems({name: getattr(self, name) for name in _SHARES}):
+            raise InputError(problems)
+        return self
+
+    def _figures(self, names: tuple[str, ...], assumed: list[str]) -> list[float]:
+        """The row's values, or else the catalogue's, which are added to `assumed`."""
+        given, catalogue = self.__dict__, kind_figures(self.kind)
+        assumed += [name for name in names if given[name] is None]
+        return [catalogue[name] if given[name] is None else given[name] for name in names]
+
+    def _ageing_law(self, assumed: list[str]) -> AgeingLaw:
+        return AgeingLaw(*self._figures(_FOR_AGEING, assumed))
+
+    def _condition(
+        self,
+        service: Service,
+        rate_today: float,
+        age_years: float,
+        *,
+        reason: str,
+        assumed: list[str],
+        warnings: list[str],
+        wear: float | None = None,
+        details: Mapping[str, float | str] | None = None,
+        by_age: bool = False,
+    ) -> Condition:
+        catalogue, rate, part = kind_figures(self.kind), rate_today, restored_part(service)
+        if service.years_ahead or part:
+            law = self._ageing_law(assumed)
+            rate = future_rate(rate_today, age_years, law, catalogue["new_rate_per_year"], service, by_age)
+        if part:
+            reason = "replaced" if part >= 1 else f"overhauled; before that: {reason}"
+        internal, spurious, stuck, repair_h, spurious_h, interval = self._figures(_FOR_MODES, assumed)
+        per_share = rate / (internal + spurious + stuck)
+        internal, spurious = internal * per_share, spurious * per_share
+        hidden = max(0.0, rate - (internal + spurious)) if stuck else 0.0  # so that the sum is the rate
+        if self.stuck_probability is None:
+            stuck_probability = _mean_unavailability(hidden * interval)
+        else:
+            stuck_probability = min(1.0, self.stuck_probability * (rate / rate_today if rate_today else 1.0))
+        switching_h = service.switching_h if self.switching_h is None else self.switching_h
+        faulted, opened = _stages(switching_h, repair_h, spurious_h)
+        return Condition(
+            (
+                FailureMode("internal_fault", internal, faulted),
+                FailureMode("spurious_opening", spurious, opened),
+            ),
+            stuck_probability=stuck_probability,
+            hidden_rate_per_year=hidden,
+            wear=None if wear is None else wear * (1 - part),
+            reason=reason,
+            assumed=tuple(dict.fromkeys(assumed)),
+            warnings=tuple(warnings),
+            details={**(details or {}), "catalogue_cost": catalogue["cost"]},
+        )
+
+
+def share_problems(shares: Mapping[str, float | None], advice: str = "") -> list[Problem]:
+    """Shares are given all or not at all, and add up to 1 but for rounding."""
+    given = [share for share in shares.values() if share is not None]
+    if given and len(given) < len(shares):
+        remedy = f"Give all of {', '.join(shares)}, or none"
+        return [Problem("the value is missing", remedy, column=n) for n, s in shares.items() if s is None]
+    if given and abs(sum(given) - 1) > _ROUNDING_OF_SHARES:
+        found = f"{', '.join(shares)} add up to {sum(given):g}"
+        return [Problem(found, "Make them add up to 1" + advice, column=next(iter(shares)))]
+    return []
+
+
+def _mean_unavailability(failures_per_interval: float) -> float:
+    """The chance of being failed at a random time between two tests, each of which mends it."""
+    x = failures_per_interval
+    return x / 2 if x < 1e-6 else 1 + math.expm1(-x) / x
+
+
+@lru_cache(maxsize=1024)
+def _stages(switching_h: float, repair_h: float, spurious_h: float) -> tuple[tuple[Stage, ...], ...]:
+    return fault_stages(switching_h, repair_h), (Stage(spurious_h, Effect.OPEN),)

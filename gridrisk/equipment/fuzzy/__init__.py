@@ -1,0 +1,1 @@
+"""Fuzzy inference of wear, for whole fleets at once."""
