@@ -1,0 +1,175 @@
+"""Reliability block diagrams of parts with constant failure rates and hot spares.
+
+Time is in the unit that the rates are given in.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.lifetime.laws import Floats
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
+_PANEL_RATIO = 1.3
+_MEAN_LIVES_TO_THE_END = 60  # of the longest-lived part
+
+
+class _Curve(NamedTuple):
+    """Both probabilities are kept, since either may be too small to take from the other."""
+
+    working: Floats
+    failed: Floats
+
+
+class Block(ABC):
+    """A part or a group. Its methods are exact; call them on `equivalent()` for equivalent rates."""
+
+    name: str
+
+    @abstractmethod
+    def _curve(self, time: Floats) -> _Curve: ...
+
+    @abstractmethod
+    def _density(self, time: Floats) -> Floats: ...
+
+    @abstractmethod
+    def walk(self) -> Iterator["Block"]:
+        """This block and all within it, equal neighbours once."""
+
+    @abstractmethod
+    def equivalent(self, renewal_interval: float = math.inf) -> "Block":
+        """The diagram with each redundant group, from the inside out, replaced by its constant mean rate."""
+
+    def survival(self, time: ArrayLike) -> Floats:
+        times = np.asarray(time, float)
+        return self._curve(times.ravel()).working.reshape(times.shape)
+
+    def mean_rate(self, renewal_interval: float = math.inf) -> float:
+        """Long-run failures per unit of time, if the block is made as new whenever it fails, and when it has
+        run for `renewal_interval`. With no interval this is 1 / mean life."""
+        time, weights, end = self._quadrature(renewal_interval)
+        return float(self._curve(np.array([end], float)).failed[0] / (weights @ self._curve(time).working))
+
+    def mean_life(self) -> float:
+        rate = self.mean_rate()
+        return 1 / rate if rate else math.inf
+
+    def find(self, name: str) -> "Block":
+        named = {block.name: block for block in self.walk()}
+        if name not in named:
+            raise InputError(Problem(f"the diagram has no block {name!r}", suggest(name, named)))
+        return named[name]
+
+    def _quadrature(self, renewal_interval: float) -> tuple[Floats, Floats, float]:
+        """Gauss points on geometric panels, since the parts' lives span many decades; and where they end."""
+        if not renewal_interval > 0:
+            raise InputError(f"the renewal interval must be above 0, not {renewal_interval}")
+        rates = [block.rate for block in self.walk() if isinstance(block, Part) and block.rate] or [1.0]
+        end = min(renewal_interval, _MEAN_LIVES_TO_THE_END / min(rates))
+        first = min(end / 2, 1e-6 / max(rates))
+        panels = math.ceil(math.log(end / first, _PANEL_RATIO))
+        edges = np.append(0.0, np.geomspace(first, end, panels + 1))
+        half = np.diff(edges)[:, None] / 2
+        return (edges[:-1, None] + half * (1 + _NODES)).ravel(), (half * _WEIGHTS).ravel(), end
+
+
+@dataclass(frozen=True)
+class Part(Block):
+    name: str
+    rate: float
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.rate < math.inf:
+            raise InputError(f"the rate of {self.name!r} must be finite and not negative, not {self.rate}")
+
+    def _curve(self, time: Floats) -> _Curve:
+        return _Curve(np.exp(-self.rate * time), -np.expm1(-self.rate * time))
+
+    def _density(self, time: Floats) -> Floats:
+        return self.rate * np.exp(-self.rate * time)
+
+    def walk(self) -> Iterator[Block]:
+        yield self
+
+    def equivalent(self, renewal_interval: float = math.inf) -> Block:
+        return self
+
+
+@dataclass(frozen=True)
+class Group(Block):
+    """Works while at most `spares` of its parts have failed. A part listed twice is two independent copies."""
+
+    name: str
+    parts: tuple[Block, ...]
+    spares: int = 0
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.spares < len(self.parts):
+            count = len(self.parts)
+            raise InputError(f"{self.name!r} cannot work with {count - self.spares} of {count} parts")
+
+    def _curve(self, time: Floats) -> _Curve:
+        lost, failed = self._count_failures(Counter(self.parts), time)
+        return _Curve(lost.sum(axis=0), failed)
+
+    def _count_failures(self, parts: Counter[Block], time: Floats) -> tuple[Floats, Floats]:
+        """Probabilities that 0, 1, ... `spares` of `parts` have failed, and that more have."""
+        lost = np.zeros((self.spares + 1, len(time)))
+        lost[0] = 1
+        more = np.zeros_like(time)
+        for part, count in parts.items():
+            curve = part._curve(time)
+            for _ in range(count):
+                moving = lost * curve.failed
+                lost *= curve.working
+                lost[1:] += moving[:-1]
+                more += moving[-1]
+        return lost, more
+
+    def _densities(self, time: Floats) -> Iterator[tuple[str, Floats]]:
+        """For each part: it fails now, while the others have just used up the spares."""
+        counts = Counter(self.parts)
+        for part, count in counts.items():
+            others, _ = self._count_failures(counts - Counter([part]), time)
+            yield part.name, count * part._density(time) * others[-1]
+
+    def _density(self, time: Floats) -> Floats:
+        return np.sum([density for _, density in self._densities(time)], axis=0)
+
+    def walk(self) -> Iterator[Block]:
+        yield self
+        for part in dict.fromkeys(self.parts):
+            yield from part.walk()
+
+    def equivalent(self, renewal_interval: float = math.inf) -> Block:
+        simple = {part: part.equivalent(renewal_interval) for part in dict.fromkeys(self.parts)}
+        group = replace(self, parts=tuple(simple[part] for part in self.parts))
+        return Part(self.name, group.mean_rate(renewal_interval)) if self.spares else group
+
+    def contributions(self, renewal_interval: float = math.inf) -> dict[str, float]:
+        """`mean_rate`, split by the name of the part whose failure ends the group's life."""
+        time, weights, _ = self._quadrature(renewal_interval)
+        uptime = weights @ self._curve(time).working
+        rates: dict[str, float] = {}
+        for name, density in self._densities(time):
+            rates[name] = rates.get(name, 0.0) + float(weights @ density / uptime)
+        return rates
+
+
+def series(name: str, parts: Sequence[Block]) -> Group:
+    return Group(name, tuple(parts))
+
+
+def parallel(name: str, parts: Sequence[Block]) -> Group:
+    return k_of_n(name, 1, parts)
+
+
+def k_of_n(name: str, needed: int, parts: Sequence[Block]) -> Group:
+    return Group(name, tuple(parts), len(parts) - needed)
