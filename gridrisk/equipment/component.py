@@ -1,40 +1,98 @@
-"""Any element with a plain failure rate and repair time."""
+"""Any element with a failure rate, plain or from a life law, and a repair time."""
 
-from typing import ClassVar, Self
+import math
+from collections.abc import Mapping
+from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from gridrisk.equipment.ageing import age_and_rate, known_age_years, law_of_row, work_is_done
 from gridrisk.equipment.base import Condition, Equipment, Service
+from gridrisk.equipment.entries import entries, entry
 from gridrisk.equipment.modes import FailureMode, fault_stages
 from gridrisk.errors import InputError, Problem
+from gridrisk.lifetime.laws import Lognormal, Weibull
 from gridrisk.units import HOURS_PER_YEAR
 
+_CATALOGUE = "components"
 _RATE_FIELDS = ("failure_rate_per_year", "failure_rate_per_km_year", "mttf_h")
+_LAW_FIELDS = ("weibull_shape", "weibull_scale_years", "lognormal_sigma", "lognormal_median_years")
 
 
 class Component(Equipment):
-    """An element that fails at a given rate and is repaired."""
+    """An element that fails and is repaired. A repair leaves it as old as it was."""
 
     kind: ClassVar[str] = "component"
 
     failure_rate_per_year: float | None = Field(None, ge=0, description="failures per 8760 h in service")
     failure_rate_per_km_year: float | None = Field(None, ge=0, description="the same, per km of line")
     mttf_h: float | None = Field(None, gt=0, description="mean time to failure")
+    weibull_shape: float | None = Field(
+        None, ge=0.05, le=50, description="of a life law, with `commissioned`"
+    )
+    weibull_scale_years: float | None = Field(None, gt=0, description="age by which 63 % have failed")
+    lognormal_sigma: float | None = Field(None, ge=0.01, le=20, description="standard deviation of ln(life)")
+    lognormal_median_years: float | None = Field(None, gt=0, description="age by which half have failed")
+    ageing_percent_per_year: float | None = Field(None, ge=0, le=100, description="growth of a plain rate")
+    new_failure_rate_per_year: float | None = Field(None, ge=0, description="rate of a replacement")
     repair_h: float = Field(gt=0, description="mean time from the fault to the end of repair")
     switching_h: float | None = Field(None, ge=0, description="time from the fault to its isolation")
     spare_h: float | None = Field(None, gt=0, description="time to put a spare in, if one is kept")
     units: int = Field(1, ge=1, le=1000, description="equal parts of the element, each failing at the rate")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_from_catalogue(cls, row: Any) -> Any:
+        if not isinstance(row, Mapping) or not isinstance(name := row.get("type"), str):
+            return row
+        has_rate = any(row.get(field) is not None for field in (*_RATE_FIELDS, *_LAW_FIELDS))
+        if has_rate and row.get("repair_h") is not None and name.casefold() not in entries(_CATALOGUE):
+            return row  # the row needs nothing, and `type` is the owner's own label
+        filled = entry(_CATALOGUE, name).filling(row)
+        return filled | {field: row.get(field) for field in _RATE_FIELDS if has_rate and field in filled}
+
     @model_validator(mode="after")
     def _one_rate(self) -> Self:
+        law = self._law()
         given = [name for name in _RATE_FIELDS if getattr(self, name) is not None]
-        if len(given) != 1:
+        if len(given) + (law is not None) != 1:
             found = "the failure rate is given twice" if given else "the failure rate is missing"
-            remedy = "Give exactly one of " + ", ".join(_RATE_FIELDS)
+            remedy = "Give exactly one of " + ", ".join(_RATE_FIELDS) + ", or a life law"
             raise InputError(Problem(found, remedy, column=given[-1] if given else _RATE_FIELDS[0]))
+        problems = []
+        if law and self.commissioned is None:
+            problems.append(Problem("a life law needs an age", "Fill it in", column="commissioned"))
+        if law and self.ageing_percent_per_year:
+            remedy = "Leave it empty: it is for plain rates"
+            problems.append(Problem("the life law already ages", remedy, column="ageing_percent_per_year"))
+        if problems:
+            raise InputError(problems)
         return self
 
+    def _law(self) -> Weibull | Lognormal | None:
+        return law_of_row(vars(self), "years")
+
     def rate_per_year(self, service: Service) -> float:
+        """Of one unit, `years_ahead`, and after the work that `service` describes."""
+        law = self._law()
+        return self._by_law(law, service)[1] if law else self._aged_plain_rate(service)
+
+    def _by_law(self, law: Weibull | Lognormal, service: Service) -> tuple[float, float]:
+        def rate_at(age: float) -> float:
+            # A falling hazard starts at infinity, so the first year has its mean.
+            is_infant = age < 1 and isinstance(law, Weibull) and law.shape < 1
+            return float(law.cumulative_hazard(1) if is_infant else law.hazard(age))
+
+        age_today = known_age_years(self, service) or 0.0
+        age, rate = age_and_rate(age_today, service, rate_at)
+        if self.new_failure_rate_per_year is not None and work_is_done(service) and service.restored >= 1:
+            rate = min(self.new_failure_rate_per_year, rate_at(age_today + service.years_ahead))
+        if not rate < HOURS_PER_YEAR:
+            found = f"at the age of {age:.0f} years the life law gives more than a failure an hour"
+            raise InputError(Problem(found, "Check the law, and that it is in years", column="commissioned"))
+        return age, rate
+
+    def _rate_today(self, service: Service) -> float:
         if self.failure_rate_per_km_year is not None:
             if service.length_km is None:
                 remedy = "Attach it to a line, or give failure_rate_per_year"
@@ -42,8 +100,40 @@ class Component(Equipment):
             return self.failure_rate_per_km_year * service.length_km
         return HOURS_PER_YEAR / self.mttf_h if self.mttf_h else self.failure_rate_per_year or 0.0
 
+    def _aged_plain_rate(self, service: Service) -> float:
+        today, growth = self._rate_today(service), 1 + (self.ageing_percent_per_year or 0) / 100
+        if not work_is_done(service):
+            return today * growth**service.years_ahead
+        new = self.new_failure_rate_per_year
+        if new is None:
+            new = today / growth ** max(0.0, self.age_years(service.as_of) or 0.0)
+        before, part = today * growth**service.restored_after_years, service.restored
+        # Under compound ageing, giving back a part of the years is a geometric mean.
+        geometric = growth > 1 and new > 0
+        after = before ** (1 - part) * new**part if geometric else (1 - part) * before + part * new
+        return (before if new >= before else after) * growth ** (
+            service.years_ahead - service.restored_after_years
+        )
+
     def condition(self, service: Service) -> Condition:
         switching_h = service.switching_h if self.switching_h is None else self.switching_h
         out_h = min(self.repair_h, self.spare_h or self.repair_h)
         stages = fault_stages(switching_h, out_h, 1 / self.units)
-        return Condition((FailureMode("fault", self.rate_per_year(service), stages),), units=self.units)
+        modes = (FailureMode("fault", self.rate_per_year(service), stages),)
+        known = entries(_CATALOGUE).get(self.type.casefold()) if self.type else None
+        listed = (
+            {name for name, value in known.figures.items() if getattr(self, name) == value}
+            if known
+            else set()
+        )
+        assumed = tuple(name for name in known.assumed if name in listed) if known else ()
+        if law := self._law():
+            age, _ = self._by_law(law, service)
+            reason = f"{age:.0f} years old, of a mean life of {law.mean:.3g} years"
+            details = {"mean_life_years": law.mean} if math.isfinite(law.mean) else {}
+            wear = min(1.0, age / law.mean)
+            return Condition(modes, self.units, wear=wear, reason=reason, assumed=assumed, details=details)
+        reason = f"catalogue rate of {self.type}" if listed.intersection(_RATE_FIELDS) else "given rate"
+        if self.ageing_percent_per_year:
+            reason += f", growing {self.ageing_percent_per_year:g} % a year"
+        return Condition(modes, self.units, reason=reason, assumed=assumed)
