@@ -21,7 +21,6 @@ from gridrisk.files.profile_clock import YEAR_HOURS
 from gridrisk.files.profile_net import has_profiles, net_profiles
 from gridrisk.files.table import in_row_order
 from gridrisk.fleet.asset import Asset
-from gridrisk.fleet.columns import file_fields
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
 from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
@@ -49,6 +48,7 @@ class Inputs:
 class _Findings:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    asset_files: list[Path] = field(default_factory=list)
 
     @contextmanager
     def noting(self) -> Iterator[None]:
@@ -92,7 +92,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
                 profiles = _profiles(study.load.profile or profile, net, study, found)
     if found.problems:
         raise InputError(dict.fromkeys(found.problems))
-    hashes = _hashes(source, study, net, fleet, profiles, assets)
+    hashes = _hashes(source, study, net, fleet, profiles, found.asset_files)
     found.warnings += condition_warnings(assets, conditions)
     assets, conditions = worst_poles(assets, conditions)
     name = study.name or (net.name if isinstance(net.get("name"), str) else "") or "network"
@@ -141,6 +141,7 @@ def _assets(
     assets = attached.assets + listed.assets
     found.problems += attached.problems + in_row_order(listed.problems + clashes(assets))
     found.warnings += attached.warnings + listed.warnings
+    found.asset_files += [*attached.files, *listed.files]
     if net is None:
         return assets
     if not assets and not study.defaults and not found.problems:
@@ -186,7 +187,7 @@ def _check_profiles(profiles: Profiles, net: Any) -> None:
 
 
 def _hashes(
-    source: Any, study: Study, net: Any, fleet: Any, profiles: Profiles | None, assets: list[Asset]
+    source: Any, study: Study, net: Any, fleet: Any, profiles: Profiles | None, asset_files: list[Path]
 ) -> dict[str, str]:
     files = [] if isinstance(source, dict) else network_files(study.network or "")
     hashes = {"network": hash_files(files) if files else hash_net(net)}
@@ -195,9 +196,6 @@ def _hashes(
         hashes["fleet"] = hash_frame(fleet)
     if profiles is not None and "profile" not in hashes:
         hashes["profile"] = hash_profiles(profiles)
-    named = (
-        getattr(asset.equipment, name) for asset in assets for name in file_fields(type(asset.equipment))
-    )
-    if logs := dict.fromkeys(path for path in named if isinstance(path, Path)):
-        hashes["asset_files"] = hash_files(logs)
+    if asset_files:
+        hashes["asset_files"] = hash_files(asset_files)
     return hashes

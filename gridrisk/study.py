@@ -26,7 +26,7 @@ from gridrisk.settings.validation import Model, given, sections_of, validated
 from gridrisk.shipped import scenario_names, shipped_folder
 
 STUDY_FILE = "study.toml"
-_FLAT_SECTIONS = {"grid": GridSettings, "simulation": SimulationSettings, "cost": CostSettings}
+_FLAT_SECTIONS = ("grid", "simulation", "cost")
 
 
 class Study(Section):
@@ -101,8 +101,8 @@ def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem]]:
 
 def overridden(study: Study, overrides: Mapping[str, Any]) -> tuple[Study, list[Problem]]:
     """Applies keywords: a top-level key, a section as a dictionary, or a key of [grid], [simulation] or [cost]."""
-    homes = {key: name for name, section in _FLAT_SECTIONS.items() for key in section.model_fields}
     sections = dict(sections_of(Study))
+    homes = {key: name for name in _FLAT_SECTIONS for key in sections[name].model_fields}
     data, problems = given(study), []
     if overrides.get("rel_error") is not None:
         data.get("simulation", {}).pop("samples", None)  # or the study's fixed count would overrule it

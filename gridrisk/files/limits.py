@@ -64,6 +64,8 @@ def _check_bytes(path: Path, verb: str, size: int, most: int) -> None:
 
 
 def _nearest_file(path: Path) -> str:
-    beside = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
-    hint = suggest(path.name, beside)
+    beside = path.parent.iterdir() if path.parent.is_dir() else ()
+    hint = suggest(
+        path.name, [file.name for file in beside if file.suffix == path.suffix or file.stem == path.stem]
+    )
     return hint if hint.endswith("?") else "Check the path"

@@ -104,7 +104,8 @@ def _counter_order(table: Table, names: Sequence[str]) -> NDArray[np.intp] | Non
         counts = np.array(texts, dtype=np.int64)
         order = np.argsort(counts, kind="stable")
         steps = np.diff(counts[order])
-        if len(breaks := np.flatnonzero(steps != np.median(steps)) if len(steps) else []):
+        breaks = np.flatnonzero(steps != np.sort(steps)[len(steps) // 2 :][:1])
+        if len(breaks):
             raise InputError(
                 table.problem(
                     order[at + 1],
@@ -134,7 +135,8 @@ def _stamped_clock(table: Table, column: str, moments: list[datetime], time_zone
     if moments[0].replace(tzinfo=None) > moments[-1].replace(tzinfo=None):
         positions, moments = positions[::-1], moments[::-1]  # newest first
     minutes = _minutes(moments, ZoneInfo(time_zone) if time_zone else UTC)
-    step = int(np.median(np.diff(np.sort(minutes)))) if len(minutes) > 1 else 60
+    steps = sorted(np.diff(np.sort(minutes)).tolist()) or [60]
+    step = steps[len(steps) // 2]
     if not 0 < step <= 60 or 60 % step:
         found = f"the rows are {step} minutes apart"
         raise InputError(

@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -27,6 +29,7 @@ _TRUTH = dict.fromkeys(("1", "true", "yes", "y", "x", "ja", "wahr", "так", "�
     ("0", "false", "no", "n", "nein", "falsch", "ні", "нет"), False
 )
 _MOST_PROBLEMS_PER_COLUMN = 1000
+_OUTER_READING: ContextVar[ReadingSettings | None] = ContextVar("outer_reading", default=None)
 
 
 @dataclass(frozen=True)
@@ -220,7 +223,7 @@ def read_table(
     are in `table.bad_positions`, and the caller adds its own findings to `table.problems` and raises them.
     `also_known` helps to find the header of a table whose column names are not known beforehand.
     """
-    reading = reading or ReadingSettings()
+    reading = reading or _OUTER_READING.get() or ReadingSettings()
     known = {*_names(columns), *map(key_of, reading.columns)}
 
     def is_known(name: str) -> bool:
@@ -241,6 +244,16 @@ def read_table(
     if table.problems and not partial:
         raise InputError(in_row_order(table.problems))
     return table
+
+
+@contextmanager
+def reading_as(reading: ReadingSettings) -> Iterator[None]:
+    """Gives the study's settings to tables that a fleet row names, which its kind reads by itself."""
+    token = _OUTER_READING.set(reading)
+    try:
+        yield
+    finally:
+        _OUTER_READING.reset(token)
 
 
 def in_row_order(problems: Sequence[Problem]) -> list[Problem]:

@@ -64,7 +64,7 @@ def _candidates(book: CalamineWorkbook, path: Path, wanted: list[str]) -> list[s
 def _choose(path: Path, known: dict[str, int]) -> str:
     most = max(known.values())
     # A second sheet with a few of the columns may be the rest of the register, so it is never passed over.
-    fitting = [name for name, count in known.items() if count >= min(most, 3)]
+    fitting = [name for name, count in known.items() if count >= min(most, 4)]
     if most and len(fitting) > 1:
         remedy = f'Put all rows on one sheet, or set sheet = "{fitting[0]}" under [reading] in the study file'
         raise refusal(path, f"several sheets could be the table: {some_of(fitting)}", remedy)

@@ -145,7 +145,9 @@ class _Sites:
 
     def _fault_current_ka(self, asset: Asset) -> float:
         table = self._net[asset.element]
-        bus = asset.index if asset.element == "bus" else table.at[asset.index, _bus_column(table, asset.side)]
+        bus: Any = (
+            asset.index if asset.element == "bus" else table.at[asset.index, _bus_column(table, asset.side)]
+        )
         levels = self._fault_levels_ka
         current = math.nan if isinstance(levels, str) else levels.get(bus, math.nan)
         if not 0 < current < math.inf:

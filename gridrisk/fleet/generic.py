@@ -37,11 +37,18 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
             added.append(
                 Asset(f"{id} (default)" if id in taken else id, equipment, element, index, generic=True)
             )
+    lent = {asset.id for asset in added}
+    idle = [asset.id for asset in assets if asset.generic and asset.id not in lent]
+    warnings = (
+        [f"These rows give no figures and take no generic rate, so they add no failures: {some_of(idle)}."]
+        if idle
+        else []
+    )
     if not added:
-        return listed, []
+        return listed, warnings
     counts = _counts(asset.element for asset in added)
     opening = "Some failure rates are generic" if listed else "All failure rates are generic"
-    warnings = [
+    warnings[:0] = [
         f"{opening}: catalogue defaults stand in for your own data ({counts}). Unless listed, external "
         "grids, buses, switches, loads, storage and uncontrollable sgens never fail."
     ]

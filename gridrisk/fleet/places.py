@@ -91,7 +91,8 @@ class Locator:
     def _matches(self, element: str, column: str, label: str) -> list[int]:
         """An exact match wins over one that differs in case or spacing."""
         if (element, column) not in self._labels:
-            labels = self._labels[element, column] = defaultdict(list)
+            labels: dict[str, list[int]] = defaultdict(list)
+            self._labels[element, column] = labels
             for index, text in self._texts(element, column):
                 labels[text].append(index)
                 labels[_loose(text, column)].append(index)
@@ -162,7 +163,9 @@ def _are_poles(rows: list[Asset]) -> bool:
         return False
     poles = {row.extra.get("pole") for row in rows}
     if poles == {None}:
-        return "wear" in type(equipment).model_fields  # wear is measured pole by pole; plain rates are not
+        return (
+            "mechanical_wear" in type(equipment).model_fields
+        )  # wear is measured pole by pole; plain rates are not
     return None not in poles and len(poles) == len(rows)
 
 

@@ -11,7 +11,7 @@ from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.kinds import known_kinds
 from gridrisk.errors import InputError, Problem, some_of, suggest
-from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table
+from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table, reading_as
 from gridrisk.files.table_header import key_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.columns import MEASUREMENTS, file_fields, fleet_columns
@@ -20,7 +20,6 @@ from gridrisk.settings.reading import ReadingSettings
 
 OWN_PREFIX = "gridrisk_"  # of the columns that gridrisk adds to a fleet stored on a net
 _KEPT = ("name", "cim_id", "pole", "cost", "overhaul_cost")
-_MAY_BE_BLANK = ("component", "breaker")
 _BLANK = Component(failure_rate_per_year=0, repair_h=1)  # stands in until the default rate is known
 _MOST_PROBLEMS = 10_000
 _MOST_SHARED_DEVICES = 10_000
@@ -33,6 +32,7 @@ class Register:
     assets: list[Asset] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
+    files: dict[Path, None] = field(default_factory=dict)  # those that its rows name, in order
 
 
 def read_fleet(
@@ -62,7 +62,8 @@ def read_register(
     try:
         table = read_table(source, fleet_columns(kinds), reading, label=label, partial=True)
         folder = Path(source).parent if isinstance(source, str | os.PathLike) else Path()
-        return _RowReader(table, kinds, reading, net, folder, blanks).read()
+        with reading_as(reading):
+            return _RowReader(table, kinds, reading, net, folder, blanks).read()
     except InputError as error:
         return Register(problems=list(error.problems))
 
@@ -87,7 +88,7 @@ class _RowReader:
         self._others = {
             name: cells for name, cells in table.others.items() if not name.startswith(OWN_PREFIX)
         }
-        self._measured: set[str] = set()
+        self._files: dict[Path, None] = {}
         self._devices: dict[str, Equipment] = {}
         self._unused: dict[tuple[str, str], list[Any]] = defaultdict(list)
 
@@ -99,15 +100,22 @@ class _RowReader:
                 Problem("the column is missing", remedy, table.file, table.header_row, "element")
             )
             self._locator = None
-        register = Register(warnings=table.warnings, problems=table.problems)
+        register = Register(warnings=table.warnings, problems=table.problems, files=self._files)
         reported = {(problem.row, problem.column) for problem in table.problems}
         for position, record in enumerate(table.records()):
             found: list[Problem] = []
             if asset := self._asset(position, record, found):
                 register.assets.append(asset)
             for problem in found:
-                placed = table.problem(position, problem.column, problem.message, problem.remedy)
-                follows = position in table.bad_positions and "missing" in problem.message
+                message = str(problem) if problem.file else problem.message  # of a file that the row names
+                placed = table.problem(
+                    position,
+                    None if problem.file else problem.column,
+                    message,
+                    "" if problem.file else problem.remedy,
+                )
+                # A cell that could not be read is left out, and the kind may then miss it under another name.
+                follows = position in table.bad_positions and "rate is missing" in message
                 if (placed.row, placed.column) not in reported and not follows:
                     register.problems.append(placed)
             if len(register.problems) > _MOST_PROBLEMS:
@@ -146,6 +154,7 @@ class _RowReader:
         except InputError as error:
             found += error.problems
         is_blank = equipment is _BLANK and not found
+        is_sound = not found and position not in table.bad_positions
         element, index = None, None
         try:
             element, index = self._place(Component if is_blank else kind, equipment, record)
@@ -156,9 +165,19 @@ class _RowReader:
         if side and not (kind.is_breaker and element != "switch"):
             self._unused[kind.kind, "side"].append(row)
             side = None
-        if "id" not in record or (found and kind.is_breaker and equipment is _BLANK):
+        if "id" not in record or (kind.is_breaker and not is_sound):
             return None
-        return Asset(record["id"], equipment, element, index, side, extra, is_blank, table.file, row)
+        return Asset(
+            record["id"],
+            equipment if is_sound else _BLANK,
+            element,
+            index,
+            side,
+            extra,
+            is_blank,
+            table.file,
+            row,
+        )
 
     def _word(self, column: str, word: str) -> str:
         known = self._vocabulary[column]
@@ -178,7 +197,8 @@ class _RowReader:
         for name in record.keys() - own - {"id", "kind", "element", "index", "side", *_KEPT}:
             self._unused[kind.kind, name].append(self._table.rows[position])
             extra[name] = record[name]
-        if self._blanks and kind.kind in _MAY_BE_BLANK and fields.keys() <= {"commissioned"}:
+        may_be_blank = kind is Component or (kind.kind == "breaker" and "side" not in record)
+        if self._blanks and may_be_blank and fields.keys() <= {"commissioned", "units"}:
             return _BLANK
         for name in file_fields(kind):
             if isinstance(fields.get(name), str):
@@ -204,6 +224,7 @@ class _RowReader:
             raise wrong(
                 column, f"the file {path} does not exist", "Give its path from the fleet table's folder"
             )
+        self._files[path] = None
         return path.absolute()
 
     def _place(

@@ -1,0 +1,130 @@
+"""Files to start from: a new study for a network, or a copy of a shipped scenario."""
+
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.files.network import is_named_network, load_network, network_files
+from gridrisk.fleet.workbook import fleet_workbook
+from gridrisk.settings.validation import sections_of
+from gridrisk.shipped import scenario_names, shipped_folder
+from gridrisk.study import STUDY_FILE, Study, load_study, named_files
+
+_FLEET_FILE = "fleet.xlsx"
+_EXAMPLES = {  # for keys whose default is to be absent
+    "as_of": "2026-12-20",
+    "name": '"My grid"',
+    "profile": '"load.csv"',
+    "unit": '"mw"',
+    "step_minutes": "15",
+    "implied_breakers": "true",
+    "samples": "100000",
+    "max_samples": "10000000",
+    "periods_per_year": "10",
+    "duration_h": "2",
+    "rate_factor": "50",
+    "voll_per_mwh": "10000",
+    "damage_per_kw": "{ default = [[1, 5], [4, 20]] }",
+    "machines": '"machines.csv"',
+    "decimal": '","',
+    "date_order": '"dmy"',
+    "encoding": '"cp1251"',
+    "sheet": '"Fleet"',
+    "time_zone": '"Europe/Berlin"',
+    "columns": '{ "Asset no." = "id" }',
+    "kinds": '{ "SF6 CB" = "sf6_breaker" }',
+    "elements": '{ "Cable" = "line" }',
+}
+
+
+def start_study(network: str, folder: Path) -> list[Path]:
+    """Writes a commented study file and a fleet workbook, and returns their paths."""
+    _check_free(folder, [STUDY_FILE, _FLEET_FILE])
+    workbook = fleet_workbook(load_network(network))
+    if not is_named_network(network):
+        try:
+            network = Path(os.path.relpath(Path(network).resolve(), folder.resolve())).as_posix()
+        except ValueError:  # on another drive
+            network = Path(network).resolve().as_posix()
+    return _write_new(folder, {STUDY_FILE: study_text(network).encode(), _FLEET_FILE: workbook})
+
+
+def study_text(network: str) -> str:
+    lines = [
+        "# A gridrisk study. Paths are relative to this file. Remove the # before a key to set it.",
+        "",
+        f"network = {_toml(network)}",
+        f'fleet = "{_FLEET_FILE}"',
+        "defaults = true  # rows left blank, and elements not listed, take generic rates",
+        *_commented(Study, ("as_of", "name")),
+    ]
+    for name, section in sections_of(Study):
+        optional = Study.model_fields[name].default is None
+        lines += ["", f"{'# ' * optional}[{name}]", *_commented(section, tuple(section.model_fields))]
+    return "\n".join(lines) + "\n"
+
+
+def copy_scenario(name: str, folder: Path) -> list[Path]:
+    """Copies a scenario with its network and every file that it names, so that all of it can be edited."""
+    if name not in scenario_names():
+        raise InputError(Problem(f"there is no scenario {name!r}", suggest(name, scenario_names())))
+    home = shipped_folder("scenarios") / name
+    study = load_study(home / STUDY_FILE)
+    files = {
+        path.relative_to(home).as_posix(): path.read_bytes() for path in home.rglob("*") if path.is_file()
+    }
+    text = files[STUDY_FILE].decode()
+    for _, path in named_files(study):
+        written = path.relative_to(home).as_posix()
+        if written not in files:  # it is shared with another scenario
+            files[path.name] = path.read_bytes()
+            text = text.replace(f'"{written}"', f'"{path.name}"')
+    network = study.network or ""
+    if is_named_network(network) or Path(network).relative_to(home).as_posix() not in files:
+        files["network.json"] = _network_json(network)
+        text = re.sub(r'(?m)^network\s*=\s*"[^"]*"', 'network = "network.json"', text, count=1)
+    return _write_new(folder, files | {STUDY_FILE: text.encode()})
+
+
+def _network_json(network: str) -> bytes:
+    import pandapower
+
+    files = network_files(network)
+    return files[0].read_bytes() if files else pandapower.to_json(load_network(network)).encode()
+
+
+def _commented(model: type[BaseModel], keys: tuple[str, ...]) -> Iterator[str]:
+    for key in keys:
+        field = model.model_fields[key]
+        absent = field.is_required() or field.default_factory is not None or field.default in (None, ())
+        value = _EXAMPLES.get(key, "...") if absent else _toml(field.default)
+        yield f"# {f'{key} = {value}':<32}  # {field.description}"
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)  # JSON spells text, numbers, truth and lists as TOML does
+
+
+def _check_free(folder: Path, names: list[str]) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(Problem("this is a file, not a folder", "Name another folder", str(folder)))
+    if taken := [folder / name for name in names if os.path.lexists(folder / name)]:
+        remedy = "Move it away, or name another folder"
+        raise InputError(
+            Problem("the file exists, and is not overwritten", remedy, str(path)) for path in taken
+        )
+
+
+def _write_new(folder: Path, files: dict[str, bytes]) -> list[Path]:
+    _check_free(folder, list(files))
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        with (folder / name).open("xb") as file:
+            file.write(content)
+    return [folder / name for name in files]
