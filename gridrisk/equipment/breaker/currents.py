@@ -15,6 +15,9 @@ Pairs = tuple[tuple[float, float], ...]  # (current in kA, number of interruptio
 MOST_KA = 300.0
 IN_KA = f"Give currents in kA, from 0 to {MOST_KA:g}"
 _FORM = 'Write kA:number with semicolons between, as in "4:2000; 40:18"'
+_PLAIN_LOG = (  # a study's [reading] settings do not reach a log
+    "Save the log as UTF-8 CSV or as one sheet, with a column current_ka and no thousands separators"
+)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d{1,2}\b)")
 
 
@@ -63,14 +66,20 @@ def logged_currents(path: Path, log_id: str | None) -> list[tuple[float, float]]
     if isinstance(by_breaker, InputError):
         # The place within the log goes into the message, as the fleet's row takes the problem's own.
         raise InputError(
-            Problem(str(replace(problem, remedy="")), problem.remedy, column="interruption_log")
+            Problem(
+                str(replace(problem, remedy="")),
+                _PLAIN_LOG if "[reading" in problem.remedy else problem.remedy,
+                column="interruption_log",
+            )
             for problem in by_breaker.problems
         )
-    if None in by_breaker or (log_id is None and len(by_breaker) == 1):
-        return next(iter(by_breaker.values()))
     if log_id is None:
+        if None in by_breaker:
+            return by_breaker[None]
         remedy = "Give this breaker's id in the log"
-        raise InputError(Problem(f"{path} covers several breakers", remedy, column="log_id"))
+        raise InputError(Problem(f"{path} lists its breakers by id", remedy, column="log_id"))
+    if None in by_breaker:
+        raise InputError(Problem(f"{path} has no ids", "Name that column of the log id", column="log_id"))
     if log_id not in by_breaker:
         remedy = suggest(log_id, map(str, by_breaker)).rstrip(".")
         remedy += " (for a breaker that never interrupted, give interruptions = 0 and no log)"
@@ -88,15 +97,17 @@ def _read_log(
     columns = [
         Column("current_ka", required=True, aliases=("interrupted_ka", "i_ka")),
         Column("count", "integer", aliases=("interruptions",)),
-        Column("id", "text", aliases=("breaker", "breaker_id", "log_id")),
+        Column("id", "text", aliases=("breaker", "breaker_id", "asset", "asset_id", "log_id")),
     ]
     try:
         table = read_table(path, columns, partial=True)
     except InputError as error:
         return error
     problems = list(table.problems)
-    # A doubt here would change the sum unseen, since a validated model has nowhere to keep a warning.
-    problems += [Problem(str(doubt), "Mend the log", file=table.file) for doubt in table.warnings]
+    # A model cannot keep a warning, so one that bears on the sum is an error. A wrongly guessed
+    # encoding can only spoil an id, which is then not found.
+    doubts = (doubt for doubt in table.warnings if any(repr(column.name) in doubt for column in columns))
+    problems += [Problem(doubt) for doubt in doubts]
     by_breaker: dict[str | None, list[tuple[float, float]]] = {}
     for position, row in enumerate(table.records()):
         current, count = row.get("current_ka", 0.0), row.get("count", 1)

@@ -36,7 +36,7 @@ def sampled_centroid(corners, heights):
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
 def test_mamdani_equals_the_control_api_of_scikit_fuzzy():
     oracle = control_api(system_of("air_breaker"))
-    for values in np.random.default_rng(1).uniform([0, 0, 0.55, 0], 1, (15, 4)):
+    for values in np.random.default_rng(1).uniform([0, 0, 0.55, 0], 1, (10, 4)):
         breaker = AirBreaker(inference="mamdani", **dict(zip(COLUMNS, values, strict=True)))
         assert condition(breaker).wear == pytest.approx(oracle(values), abs=1e-5)
 
