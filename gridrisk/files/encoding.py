@@ -4,6 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
+from gridrisk.errors import InputError, Problem
 from gridrisk.files.limits import refusal
 
 _MARKS = (
@@ -26,9 +27,13 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, list[str]]
     unicode = _unicode_form(data)
     try:
         return _checked(path, data.decode(unicode or "utf-8")), []
-    except UnicodeDecodeError:
-        if unicode:
-            raise refusal(path, f"the file is not valid {unicode}", "Save it again as UTF-8") from None
+    except UnicodeDecodeError as error:
+        if unicode or (not code_page and _is_mostly_utf8(data)):
+            line = error.object.count(b"\n", 0, error.start) + 1
+            found = f"the file is {(unicode or 'utf-8').removesuffix('-sig').upper()}, but this line is not"
+            raise InputError(
+                Problem(found, "Retype the line, and save it as UTF-8", str(path), line)
+            ) from None
     encoding = code_page or _infer_code_page(data)
     try:
         text = _checked(path, data.decode(encoding))
@@ -55,9 +60,15 @@ def _unicode_form(data: bytes) -> str | None:
         if data.startswith(mark):
             return encoding
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
-    if max(even, odd) > 10 * min(even, odd) + len(data[:2000]) / 20:
+    if max(even, odd) > 10 * min(even, odd) + len(data[:2000]) / 20 + 2:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """Text in a code page is seldom valid UTF-8 by chance, so this is UTF-8 with something pasted in."""
+    text = data.decode("utf-8", "replace")
+    return len(text) - len(text.encode("ascii", "ignore")) > 2 * text.count("\ufffd")
 
 
 def _infer_code_page(data: bytes) -> str:

@@ -165,13 +165,18 @@ def _from_excel(path: Path) -> Any:
     import pandas as pd
 
     scan_sheets(path)
-    sheets = pd.read_excel(path, sheet_name=None, header=None, engine="openpyxl")
+    sheets = pd.read_excel(path, sheet_name=None, dtype=object, keep_default_na=False, engine="openpyxl")
     if "bus" not in sheets:
         return None
     for sheet in sheets.values():
         for cell in sheet.to_numpy().flat:
             vet_cell(cell)
-    return pandapower.from_excel(str(path))
+    net = pandapower.from_excel(str(path))
+    for name, sheet in sheets.items():  # pandapower reads the name "007" as 7, and "NA" as empty
+        for column in {"id", "name"}.intersection(sheet.columns):
+            if isinstance(net.get(name), pd.DataFrame) and len(net[name]) == len(sheet):
+                net[name][column] = [None if cell == "" else cell for cell in sheet[column]]
+    return net
 
 
 def _from_sqlite(path: Path) -> Any:

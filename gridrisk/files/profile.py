@@ -19,7 +19,7 @@ from gridrisk.settings.load import LoadSettings
 from gridrisk.settings.reading import ReadingSettings
 
 PROFILED = ("load", "sgen", "gen")
-_FACTOR = Column("factor", required=False, aliases=("load_factor", "factor_pu"))
+_FACTOR = Column("factor", aliases=("load_factor", "factor_pu"))
 _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNORECASE)
 _MW_PER_UNIT = {"mw": 1.0, "kw": 0.001}
 _LARGEST_LIKELY_FACTOR = 3.0
@@ -144,7 +144,7 @@ def _element_columns(table: Table, names: _Names, columns: list[str]) -> list[_S
 
 def _may_mean_element(column: str, names: _Names) -> bool:
     return bool(
-        re.fullmatch(r"(load|s?gen)?\d+\w*", key_of(column)) or get_close_matches(column, names.shown, 1, 0.8)
+        re.fullmatch(r"(load|s?gen)?\d+\w*", key_of(column)) or get_close_matches(column, names.shown, 1, 0.7)
     )
 
 

@@ -56,22 +56,32 @@ class Table:
     came, and `warnings` must be passed on to the user.
     """
 
-    def __init__(self, cells: Cells, columns: Sequence[Column], reading: ReadingSettings) -> None:
+    def __init__(
+        self,
+        cells: Cells,
+        columns: Sequence[Column],
+        reading: ReadingSettings,
+        is_known: Callable[[str], bool],
+    ) -> None:
         self.file, self.rows, self.header_row = cells.file, cells.rows, cells.header_row
         self.problems, self.warnings = cells.problems, cells.warnings
         self.others: dict[str, list[Any]] = {}
         self.bad_positions: set[int] = set()
-        self._headers: dict[str, str] = {}
-        raw = self._sort_columns(cells, columns, reading)
-        present = [column for column in columns if column.name in raw]
-
-        def cells_of(*types: str) -> list[list[Any]]:
-            return [raw[column.name] for column in present if column.type in types]
-
-        self._numeric, self._dated = cells_of("number", "integer"), cells_of("date", "timestamp")
+        self._values: dict[str, list[Any]] = {}
+        self._headers: dict[str, str] = {}  # our name for a column -> the user's
+        self._renamed = {key_of(theirs): ours for theirs, ours in reading.columns.items()}
+        self._is_known = is_known
+        self._numeric: list[list[Any]] = []
+        self._dated: list[list[Any]] = []
         self._number = NumberReader(reading.decimal, cells.usual_decimal, _distinct(self._numeric))
         self._moment = DateReader(reading.date_order, _distinct(self._dated))
-        self._values = {column.name: self._typed(column, raw[column.name]) for column in present}
+        for position, (header, values) in enumerate(zip(cells.header, cells.columns, strict=True)):
+            if header or any(cell is not None for cell in values):
+                name = self._renamed.get(key_of(header), header) or f"{UNNAMED}{position}"
+                if name in self.others:
+                    raise InputError(self._repeated(name, header))
+                self.others[name], self._headers[name] = values, header or name
+        self.claim(columns)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -95,13 +105,52 @@ class Table:
             message, remedy, self.file, self.rows[position], self._headers.get(column or "", column)
         )
 
+    def claim(self, columns: Sequence[Column]) -> None:
+        """Finds and types further columns, for a caller that learns from the table which ones it needs."""
+        names, wrong = _names(columns), []
+        found: dict[str, str] = {}
+        for other in self.others:
+            if (name := names.get(key_of(other))) and found.setdefault(name, other) != other:
+                wrong.append(self._repeated(name, self._headers[other]))
+        absent = [column for column in columns if column.name not in found]
+        remedy = (
+            f"Add it, or map yours to it under [reading.columns]. Found: {some_of(self._headers.values())}"
+        )
+        wrong += [
+            Problem("the column is missing", remedy, self.file, self.header_row, column.name)
+            for column in absent
+            if column.required
+        ]
+        misses, doubts = near_misses(
+            [
+                other
+                for other in self.others
+                if key_of(other) not in names and not self._is_known(self._headers[other])
+            ],
+            [column.name for column in absent],
+            self.file,
+            self.header_row,
+        )
+        if wrong:
+            raise InputError([*wrong, *misses])
+        self.problems += misses
+        self.warnings += doubts
+        for name, other in found.items():
+            self.others[name], self._headers[name] = self.others.pop(other), self._headers[other]
+        self.adopt([column for column in columns if column.name in found])
+
     def adopt(self, columns: Sequence[Column]) -> None:
-        """Types some of `others`, for a caller that learns from the table what they are."""
+        """Types the columns of `others` that have exactly these names."""
         raw = [self.others.pop(column.name) for column in columns]
         for column, cells in zip(columns, raw, strict=True):
-            (self._dated if column.type in ("date", "timestamp") else self._numeric).append(cells)
+            if column.type in ("number", "integer", "date", "timestamp"):
+                (self._numeric if column.type in ("number", "integer") else self._dated).append(cells)
         for column, cells in zip(columns, raw, strict=True):
             self._values[column.name] = self._typed(column, cells)
+
+    def is_mapped(self, other: str) -> bool:
+        """Whether the user has said, under [reading.columns], what one of `others` is."""
+        return key_of(self._headers[other]) in self._renamed
 
     def number_or_word(self, column: str, cell: Any) -> float | str:
         """A cell of `others` that is a number or, if it has no digit, a word."""
@@ -112,37 +161,9 @@ class Table:
         except InputError as error:
             raise InputError(replace(error.problems[0], column=column)) from None
 
-    def _sort_columns(
-        self, cells: Cells, columns: Sequence[Column], reading: ReadingSettings
-    ) -> dict[str, list[Any]]:
-        names, renamed = _names(columns), {key_of(theirs): ours for theirs, ours in reading.columns.items()}
-        raw: dict[str, list[Any]] = {}
-        wrong, unexplained = [], []
-        for position, (header, values) in enumerate(zip(cells.header, cells.columns, strict=True)):
-            called = renamed.get(key_of(header), header) or f"{UNNAMED}{position}"
-            name = names.get(key_of(called))
-            if name in raw or (name is None and called in self.others):
-                found = f"the column {name or called!r} is there twice"
-                wrong.append(Problem(found, "Remove or rename one", self.file, self.header_row, header))
-            elif name:
-                raw[name], self._headers[name] = values, header
-            elif header or any(cell is not None for cell in values):
-                self.others[called] = values
-                if key_of(called) not in renamed:
-                    unexplained.append(called)
-        absent = [column.name for column in columns if column.name not in raw]
-        misses, doubts = near_misses(unexplained, absent, self.file, self.header_row)
-        self.warnings += doubts
-        for column in columns:
-            if column.required and column.name in absent:
-                remedy = f"Add it, or map yours to it under [reading.columns]. Found: {some_of(cells.header)}"
-                wrong.append(
-                    Problem("the column is missing", remedy, self.file, self.header_row, column.name)
-                )
-        if wrong:
-            raise InputError([*wrong, *misses])
-        self.problems += misses
-        return raw
+    def _repeated(self, name: str, header: str) -> Problem:
+        found = f"the column {name!r} is there twice"
+        return Problem(found, "Remove or rename one", self.file, self.header_row, header)
 
     def _typed(self, column: Column, cells: list[Any]) -> list[Any]:
         convert = self._converter(column)
@@ -240,7 +261,7 @@ def read_table(
         cells = frame_cells(source, label)
     else:
         raise InputError(Problem(f"a {type(source).__name__} is not a table", "Give a path or a DataFrame"))
-    table = Table(cells, columns, reading)
+    table = Table(cells, columns, reading, is_known)
     if table.problems and not partial:
         raise InputError(in_row_order(table.problems))
     return table

@@ -57,14 +57,14 @@ def text_cells(path: Path, encoding: str | None, is_known: Callable[[str], bool]
     file = str(path)
     check_shape(file, max(text.count("\n"), text.count("\r")), 1)
 
-    def fit(separator: str) -> tuple[int, int]:
+    def fit(separator: str) -> tuple[int, int, int]:
         try:
             top = [row for _, row in islice(_records(text, separator, file, False), HEADER_SEARCH_ROWS)]
         except InputError:
-            return -1, 0
+            return -1, 0, 0
         check_shape(file, 1, max(map(len, top), default=0))
         position, known = find_header(top, is_known)
-        return known, len(top[position]) if top else 0
+        return known, -position if known else 0, len(top[position]) if top else 0
 
     separator = max(_SEPARATORS, key=fit)
     top = [row for _, row in islice(_records(text, separator, file, False), HEADER_SEARCH_ROWS)]
@@ -135,7 +135,7 @@ def _trimmed(cell: Any) -> Any:
 
 def _is_blank(row: list[Any]) -> bool:
     empty = row.count(None)
-    return empty == len(row) or (empty == len(row) - 1 and str(row[0]).startswith("# "))
+    return empty == len(row) or (empty == len(row) - 1 and str(row[0]).startswith(("# ", "```")))
 
 
 def _too_long(file: str, row: int, size: int, width: int) -> Problem:

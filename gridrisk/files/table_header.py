@@ -13,7 +13,7 @@ _UNIT_ENDING = re.compile(
     r"(?:time|duration)?(?:in)?"
     r"(?:h|hrs?|hours?|s|sec|ms|min|mins|minutes|d|days?|weeks?|months?|years?|yrs?|pu|percent|pct|mw|kw|ka|date)?"
 )
-_SURELY_MEANT, _PERHAPS_MEANT = 0.86, 0.75  # likeness of two names, 0 to 1
+_SURELY_MEANT, _PERHAPS_MEANT = 0.85, 0.75  # likeness of two names, 0 to 1
 
 
 def key_of(name: object) -> str:
@@ -22,12 +22,17 @@ def key_of(name: object) -> str:
 
 
 def find_header(rows: Sequence[Sequence[Any]], is_known: Callable[[str], bool]) -> tuple[int, int]:
-    """The position of the row with most known names, or else of the first full row; and that count."""
+    """The position of the row with most known names, or else of the first full row; and its known names.
+
+    A number can name a load, but is far more often data, so it counts only where no word is known.
+    """
     names = [{text_of(cell) for cell in row if cell is not None} - {""} for row in rows]
-    known = [sum(map(is_known, row)) for row in names]
-    scores = known if any(known) else [len(row) for row in names]
+    known = [[name for name in row if is_known(name)] for row in names]
+    scores = [sum(not key_of(name).isdecimal() for name in row) for row in known]
+    if not any(scores):
+        scores = [bool(row) for row in known] if any(known) else [len(row) for row in names]
     position = scores.index(max(scores)) if scores else 0
-    return position, max(known, default=0)
+    return position, len(known[position]) if known else 0
 
 
 def text_of(cell: object) -> str:
@@ -65,4 +70,6 @@ def _likeness(other: str, name: str) -> float:
     if not 0.5 < len(theirs) / len(ours) < 2:
         return 0.0
     likeness = SequenceMatcher(None, theirs, ours).ratio()
+    if likeness < _SURELY_MEANT and theirs[0] != ours[0]:
+        return 0.0
     return likeness if len(ours) > 6 else min(likeness, _PERHAPS_MEANT)  # short words resemble by chance

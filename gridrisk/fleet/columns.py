@@ -1,6 +1,6 @@
 """The fleet table's columns: those that place an asset, and those that come from the fields of its kind."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cache
 from pathlib import Path
@@ -11,9 +11,8 @@ from gridrisk.equipment.base import Equipment
 from gridrisk.files.table import Column, ColumnType
 
 MEASUREMENTS = "measurements"  # a field that is not a column: it gathers a kind's extra inputs
+REQUIRED_COLUMNS = (Column("id", "text", required=True), Column("kind", "text", required=True))
 COMMON_COLUMNS = (
-    Column("id", "text", required=True),
-    Column("kind", "text", required=True),
     Column("element", "text"),
     Column("index", "integer"),
     Column("name", "text"),
@@ -34,14 +33,14 @@ _TYPES: dict[frozenset[Any], ColumnType] = {
 }
 
 
-def fleet_columns(kinds: Mapping[str, type[Equipment]]) -> list[Column]:
-    """A column that kinds type in different ways is left for each kind to validate."""
+def fleet_columns(kinds: Iterable[type[Equipment]]) -> list[Column]:
+    """All but the required columns. One that kinds type in different ways is left for each kind to validate."""
     options: dict[str, list[Any]] = {}
-    for kind in kinds.values():
+    for kind in kinds:
         for name, field in kind.model_fields.items():
             options.setdefault(name, []).extend(_options(field.annotation))
     columns = list(COMMON_COLUMNS)
-    taken = {MEASUREMENTS, *(column.name for column in COMMON_COLUMNS)}
+    taken = {MEASUREMENTS, *(column.name for column in (*REQUIRED_COLUMNS, *COMMON_COLUMNS))}
     for name, allowed in options.items():
         if name not in taken:
             words = tuple(dict.fromkeys(option for option in allowed if isinstance(option, str)))

@@ -38,12 +38,8 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
                 Asset(f"{id} (default)" if id in taken else id, equipment, element, index, generic=True)
             )
     lent = {asset.id for asset in added}
-    idle = [asset.id for asset in assets if asset.generic and asset.id not in lent]
-    warnings = (
-        [f"These rows give no figures and take no generic rate, so they add no failures: {some_of(idle)}."]
-        if idle
-        else []
-    )
+    idle = _counts(asset.element for asset in assets if asset.generic and asset.id not in lent)
+    warnings = [f"Some blank rows take no generic rate, and add no failures ({idle})."] if idle else []
     if not added:
         return listed, warnings
     counts = _counts(asset.element for asset in added)

@@ -14,7 +14,7 @@ from gridrisk.errors import InputError, Problem, some_of, suggest
 from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table, reading_as
 from gridrisk.files.table_header import key_of
 from gridrisk.fleet.asset import Asset
-from gridrisk.fleet.columns import MEASUREMENTS, file_fields, fleet_columns
+from gridrisk.fleet.columns import MEASUREMENTS, REQUIRED_COLUMNS, file_fields, fleet_columns
 from gridrisk.fleet.places import ELEMENTS, Locator, check_seat, clashes, members_of, wrong
 from gridrisk.settings.reading import ReadingSettings
 
@@ -59,8 +59,16 @@ def read_register(
     """
     reading = reading or ReadingSettings()
     kinds = known_kinds()
+    known = {key_of(column.name) for column in fleet_columns(kinds.values())}
     try:
-        table = read_table(source, fleet_columns(kinds), reading, label=label, partial=True)
+        table = read_table(
+            source,
+            REQUIRED_COLUMNS,
+            reading,
+            label=label,
+            partial=True,
+            also_known=lambda name: key_of(name) in known,
+        )
         folder = Path(source).parent if isinstance(source, str | os.PathLike) else Path()
         with reading_as(reading):
             return _RowReader(table, kinds, reading, net, folder, blanks).read()
@@ -85,6 +93,9 @@ class _RowReader:
             "element": _vocabulary(list(ELEMENTS), reading.elements, "elements"),
         }
         self._fields = {name: frozenset(kind.model_fields) for name, kind in kinds.items()}
+        # Only the kinds that are present claim columns: "insulation" means nothing to a register of cables.
+        present = {self._vocabulary["kind"].get(key_of(word)) for word in set(table["kind"])}
+        table.claim(fleet_columns(kind for name, kind in kinds.items() if name in present))
         self._others = {
             name: cells for name, cells in table.others.items() if not name.startswith(OWN_PREFIX)
         }
@@ -124,16 +135,27 @@ class _RowReader:
                 )
                 break
         register.problems = in_row_order(register.problems)
-        register.warnings += [
+        register.warnings += self._warnings()
+        return register
+
+    def _warnings(self) -> list[str]:
+        table = self._table
+        known = {key_of(column.name) for column in fleet_columns(self._kinds.values())}
+        warnings = [
+            f"{table.file}: no kind in the table uses the column {name!r}, so it has no effect."
+            for name, cells in self._others.items()
+            if key_of(name) in known and not table.is_mapped(name) and any(cell is not None for cell in cells)
+        ]
+        warnings += [
             f"{table.file}: a {kind} does not use {column!r} there, so it has no effect in row {some_of(rows)}."
             for (kind, column), rows in self._unused.items()
         ]
-        register.warnings += [
+        warnings += [
             f"{table.file}: column {int(name.removeprefix(UNNAMED)) + 1} has values but no header, and is not used."
             for name in self._others
             if name.startswith(UNNAMED) and name.removeprefix(UNNAMED).isdecimal()
         ]
-        return register
+        return warnings
 
     def _asset(self, position: int, record: dict[str, Any], found: list[Problem]) -> Asset | None:
         """A row with a bad figure still gives an asset, so that a repeated id is found in the same pass."""

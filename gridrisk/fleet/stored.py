@@ -20,6 +20,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.columns import MEASUREMENTS, file_fields
 from gridrisk.fleet.places import members_of
 from gridrisk.fleet.register import Register, read_register
+from gridrisk.settings.reading import ReadingSettings
 
 TABLE = "gridrisk_assets"
 LABEL = f"net.{TABLE}"
@@ -32,6 +33,8 @@ def stored_frame(net: Any) -> pd.DataFrame:
     frame = net.get(TABLE)
     if not isinstance(frame, pd.DataFrame) or frame.empty:
         return pd.DataFrame(columns=["id", "kind", "element", "index"])
+    if "index" not in frame and "level_0" in frame:  # pandapower's SQLite loader swaps it with the row labels
+        frame = frame.assign(index=frame.index).set_index("level_0").rename_axis(None)
     newest = (
         pd.to_numeric(frame[_FORMAT_COLUMN], errors="coerce").max() if _FORMAT_COLUMN in frame else FORMAT
     )
@@ -46,7 +49,12 @@ def read_stored(net: Any, frame: pd.DataFrame) -> Register:
     if frame.empty:
         return Register()
     frame = frame.rename_axis(None) if frame.index.is_unique else frame.reset_index(drop=True)
-    register = read_register(frame.drop(columns=["name", "cim_id"], errors="ignore"), None, net, label=LABEL)
+    as_named = ReadingSettings(
+        columns={str(name): str(name) for name in frame}
+    )  # they were checked on attaching
+    register = read_register(
+        frame.drop(columns=["name", "cim_id"], errors="ignore"), as_named, net, label=LABEL
+    )
     noted = dict(zip(frame.index, frame.get(_KEY, ()), strict=False))
     labels = {name: frame[name].dropna().to_dict() for name in ("name", "cim_id") if name in frame}
     keys: dict[str, dict[int, float]] = {}

@@ -38,7 +38,7 @@ def validated(model: type[Model], data: Mapping[str, Any], file: str | None) -> 
                 if not place:
                     raise InputError([*problems.values(), _problem(model, item, file)]) from None
                 section = kept.get(str(place[0]))
-                inner = isinstance(section, dict) and len(place) > 1
+                inner = len(place) > 1 and place[0] in dict(sections_of(model))
                 problems.setdefault(place[:2] if inner else place[:1], _problem(model, item, file))
                 if isinstance(section, dict) and inner and place[1] in section:
                     del section[place[1]]
