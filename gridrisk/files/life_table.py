@@ -1,0 +1,205 @@
+"""Life data from a table: a test log, or a utility's failure records."""
+
+from dataclasses import dataclass
+from datetime import date
+from typing import Literal
+
+import numpy as np
+
+from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.files.table import Column, Table, TableSource, in_row_order, read_table
+from gridrisk.lifetime.data import LifeData
+from gridrisk.settings.reading import ReadingSettings
+from gridrisk.units import DAYS_PER_YEAR
+
+Unit = Literal["cycles", "years"]
+
+_FAILED = ("failed", "failure", "f")
+_WORKING = ("censored", "suspended", "survived", "working", "running", "removed", "s")
+_COLUMNS = (
+    Column("cycles", aliases=("life_cycles", "cycles_to_failure")),
+    Column("years", aliases=("age_years", "life_years")),
+    Column("failed", "boolean", words=_FAILED + _WORKING, aliases=("status", "event")),
+    Column("censored", "boolean", aliases=("suspended",)),
+    Column("entry_cycles"),
+    Column("entry_years", aliases=("entry_age_years",)),
+    Column("count", "integer"),
+    Column("position", "text"),
+    Column("commissioned", "date"),
+    Column("failed_on", "date"),
+    Column("removed_on", "date"),
+    Column("id", "text"),
+)
+_MOST_UNITS = 2_000_000
+
+
+@dataclass(frozen=True)
+class LifeTable:
+    data: LifeData
+    unit: Unit
+    file: str
+    warnings: tuple[str, ...]
+
+
+def read_lives(
+    source: TableSource,
+    reading: ReadingSettings | None = None,
+    *,
+    positions: int | None = None,
+    stop: float | None = None,
+    observed_from: date | None = None,
+    as_of: date | None = None,
+) -> LifeTable:
+    """Reads lives by unit; or a rig's log, if there are `positions`; or dated records, if there are no lives."""
+    table = read_table(source, _COLUMNS, reading, partial=True)
+    units: list[Unit] = [unit for unit in ("cycles", "years") if unit in table]
+    if len(units) > 1 or not (units or "commissioned" in table):
+        found = "there are lives both in cycles and in years" if units else "there is no column of lives"
+        remedy = "Give one column cycles or years; or commissioned and failed_on"
+        raise InputError([*table.problems, Problem(found, remedy, table.file, table.header_row)])
+    if positions is None and stop is not None:
+        raise InputError(Problem("stop is for a test with replacement", "Give the number of positions too"))
+    if units and (observed_from or as_of):
+        remedy = f"Leave them out; give late entry in a column entry_{units[0]}"
+        raise InputError(Problem("observed_from and as_of are for dated records", remedy, table.file))
+    unit = units[0] if units else "years"
+    if positions is not None:
+        data, used = _rig_log(table, unit, positions, stop), {unit, "position"}
+    elif units:
+        data, used = _by_unit(table, unit), {unit, f"entry_{unit}", "failed", "censored", "count"}
+    else:
+        data, used = _dated(table, observed_from, as_of), {"commissioned", "failed_on", "removed_on", "count"}
+    unused = [column.name for column in _COLUMNS if column.name in table and column.name not in {*used, "id"}]
+    if unused or table.others:
+        table.warnings.append(f"{table.file}: columns not used: {some_of([*unused, *table.others])}.")
+    return LifeTable(data, unit, table.file, tuple(table.warnings))
+
+
+def _require(table: Table, name: str) -> None:
+    if name not in table:
+        table.problems.append(Problem("the column is missing", "Add it", table.file, table.header_row, name))
+        return
+    for position, cell in enumerate(table[name]):
+        if cell is None and position not in table.bad_positions:
+            table.problems.append(table.problem(position, name, "the value is missing", "Fill it in"))
+
+
+def _raise_problems(table: Table) -> None:
+    if table.problems:
+        raise InputError(in_row_order(table.problems))
+
+
+def _failures(table: Table) -> list[bool]:
+    marks = [name for name in ("failed", "censored") if name in table]
+    if len(marks) > 1:
+        table.problems.append(
+            Problem("failed and censored say the same", "Keep one", table.file, table.header_row)
+        )
+    if not marks:
+        table.warnings.append(
+            f"{table.file}: there is no column failed, so every row is taken for a failure. "
+            "If survivors are left out, the fitted life is too short."
+        )
+        return [True] * len(table)
+    _require(table, marks[0])
+    return [cell in (True, *_FAILED) if marks[0] == "failed" else not cell for cell in table[marks[0]]]
+
+
+def _by_unit(table: Table, unit: Unit) -> LifeData:
+    _require(table, unit)
+    failed, entry_name = _failures(table), f"entry_{unit}"
+    if "position" in table and not ("failed" in table or "censored" in table):
+        remedy = "Give the number of positions on the rig; or add a column failed, if these are lives"
+        table.problems.append(
+            Problem("this looks like the log of a test with replacement", remedy, table.file)
+        )
+    entries = [entry or 0.0 for entry in table[entry_name]]
+    for position, (life, entry) in enumerate(zip(table[unit], entries, strict=True)):
+        if life is None:
+            continue
+        if life < 0 or (life == 0 and failed[position]):
+            remedy = "A life must be above 0; leave out units that never worked"
+            table.problems.append(table.problem(position, unit, f"{life:g} is not allowed", remedy))
+        elif not 0 <= entry <= life:
+            found = f"{entry:g} is not between 0 and the life, {life:g}"
+            table.problems.append(table.problem(position, entry_name, found, "Give the age at entry"))
+    return _counted(table, table[unit], failed, entries, [1] * len(table))
+
+
+def _counted(
+    table: Table, life: list[float], failed: list[bool], entry: list[float], kept: list[int]
+) -> LifeData:
+    counts = [1 if count is None else count for count in table["count"]]
+    for position, count in enumerate(counts):
+        if count < 0:
+            table.problems.append(
+                table.problem(position, "count", f"{count} is not allowed", "Give 0 or more")
+            )
+    if sum(counts) > _MOST_UNITS:
+        table.problems.append(
+            Problem(f"there are more than {_MOST_UNITS:,} units", "Check the counts", table.file)
+        )
+    _raise_problems(table)
+    repeats = np.array(counts, int) * np.array(kept, int)
+    return LifeData(np.repeat(life, repeats), np.repeat(failed, repeats), np.repeat(entry, repeats))
+
+
+def _rig_log(table: Table, unit: Unit, positions: int, stop: float | None) -> LifeData:
+    _require(table, "position")
+    _require(table, unit)
+    if "failed" in table or "censored" in table or "count" in table:
+        remedy = "List each failure once, and no survivors; or leave out positions, if these are lives"
+        table.problems.append(
+            Problem("a rig's log has no column failed, censored or count", remedy, table.file)
+        )
+    failures, seen = list(zip(table["position"], table[unit], strict=True)), set()
+    for position, (place, counter) in enumerate(failures):
+        if counter is not None and (counter <= 0 or (place, counter) in seen):
+            remedy = "Give the rig's counter at each failure, once"
+            table.problems.append(
+                table.problem(position, unit, f"{counter:g} leaves the unit no life", remedy)
+            )
+        seen.add((place, counter))
+    if positions > _MOST_UNITS:
+        table.problems.append(Problem(f"there are more than {_MOST_UNITS:,} positions", "Check their number"))
+    _raise_problems(table)
+    return LifeData.with_replacement(failures, positions, stop)
+
+
+def _dated(table: Table, observed_from: date | None, as_of: date | None) -> LifeData:
+    """Only the time between `observed_from` and `as_of` counts: units that left before it are not all known."""
+    _require(table, "commissioned")
+    if "failed_on" not in table:
+        _require(table, "failed_on")
+    _raise_problems(table)
+    first, last = observed_from or date.min, as_of or date.today()
+    life, failed, entry, kept = [], [], [], []
+    for position, row in enumerate(table.records()):
+        start = row["commissioned"]
+        for name in ("failed_on", "removed_on"):
+            if name in row and row[name] <= start:
+                found = f"{row[name]} is not after commissioning, on {start}"
+                table.problems.append(table.problem(position, name, found, "Correct it, or give full dates"))
+        if row.get("removed_on", date.max) < row.get("failed_on", date.min):
+            table.problems.append(
+                table.problem(position, "removed_on", "it is before the failure", "Correct one")
+            )
+        end = min(row.get("failed_on", last), row.get("removed_on", last), last)
+        life.append((end - start).days / DAYS_PER_YEAR)
+        failed.append(row.get("failed_on") == end)
+        entry.append(max(0, (first - start).days) / DAYS_PER_YEAR)
+        kept.append(int(end >= max(first, start)))
+    if not all(kept):
+        table.warnings.append(
+            f"{table.file}: {kept.count(0)} rows lie outside the period observed, and are left out."
+        )
+    if as_of is None:
+        table.warnings.append(
+            f"The records are taken to be complete up to today, {last}; if not, give as_of."
+        )
+    if observed_from is None:
+        table.warnings.append(
+            "The records are taken to hold every failure since the first unit was commissioned. "
+            "If they begin later, give observed_from, or the fitted life is too long."
+        )
+    return _counted(table, life, failed, entry, kept)

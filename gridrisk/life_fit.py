@@ -1,0 +1,143 @@
+"""From a test log or failure records to a life law that a fleet row can use."""
+
+import os
+from dataclasses import asdict, dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from gridrisk.equipment.ageing import law_columns
+from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.files.life_table import Unit, read_lives
+from gridrisk.files.table import TableSource
+from gridrisk.lifetime.accelerated import in_service
+from gridrisk.lifetime.data import LifeData
+from gridrisk.lifetime.fitting import FAMILIES, Family, Fit, fit_law, fit_on_paper
+from gridrisk.lifetime.goodness import GoodnessOfFit, goodness_of_fit
+from gridrisk.lifetime.laws import Lognormal, Weibull, require_positive
+from gridrisk.report.probability_paper import probability_paper_page
+from gridrisk.settings.reading import ReadingSettings
+
+_FEW_FAILURES = 10
+_CLEAR_LEAD = 2.0  # in log-likelihood
+
+
+@dataclass(frozen=True)
+class LifeFit:
+    """`fits` and `tests` describe the data as observed; `law` and `fleet_columns` are for service."""
+
+    data: LifeData
+    unit: Unit
+    file: str
+    fits: dict[Family, Fit]
+    tests: dict[Family, list[GoodnessOfFit]]
+    chosen: Family
+    acceleration: float
+    burn_in: float
+    warnings: tuple[str, ...]
+
+    @property
+    def law(self) -> Weibull | Lognormal:
+        return in_service(self.fits[self.chosen].law, self.acceleration)
+
+    @property
+    def fleet_columns(self) -> dict[str, float]:
+        """For a `thyristor_oltc` row if the lives are in cycles; for a `component` row if in years."""
+        burn_in = {"burn_in_cycles": self.burn_in * self.acceleration} if self.burn_in else {}
+        return law_columns(self.law, self.unit) | burn_in
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Each law's figures by maximum likelihood, with 95 % intervals, and from the line on probability paper."""
+
+        def figures(law: Weibull | Lognormal) -> dict[str, float]:
+            return asdict(law) | {"b10": float(law.quantile(0.1))}
+
+        rows = []
+        for family, fit in self.fits.items():
+            line = fit_on_paper(self.data, fit.law)
+            on_paper = figures(line) if line else {}
+            rows += [
+                (family, name, value, *fit.ci95[name], on_paper.get(name, float("nan")))
+                for name, value in figures(fit.law).items()
+            ]
+        columns = ["law", "parameter", "value", "ci95_low", "ci95_high", "on_paper"]
+        return pd.DataFrame(rows, columns=columns).set_index(["law", "parameter"])
+
+    def plot(self, path: str | os.PathLike[str]) -> None:
+        """Writes the probability papers as one HTML file that opens offline."""
+        page = probability_paper_page(self.data, self.fits, self.unit, Path(self.file).name)
+        Path(path).write_text(page, encoding="utf-8")
+
+
+def fit_life(
+    source: TableSource,
+    *,
+    law: str | None = None,
+    positions: int | None = None,
+    stop: float | None = None,
+    observed_from: date | None = None,
+    as_of: date | None = None,
+    acceleration: float = 1.0,
+    burn_in: float = 0.0,
+    replicates: int = 499,
+    seed: int = 1,
+    reading: ReadingSettings | None = None,
+) -> LifeFit:
+    """Fits both laws, and chooses `law`, or else the more likely one.
+
+    `positions` and `stop` describe a test with replacement; `observed_from` and `as_of` bound dated records.
+    A test cycle stands for `acceleration` cycles of service. `burn_in` is the test cycles that new units
+    will pass before service. `replicates` is the size of the bootstrap; 0 leaves out the tests.
+    """
+    if law is not None and law not in FAMILIES:
+        raise InputError(Problem(f"there is no law {law!r}", suggest(law, FAMILIES)))
+    require_positive(acceleration=acceleration, **({"burn_in": burn_in} if burn_in else {}))
+    table = read_lives(
+        source, reading, positions=positions, stop=stop, observed_from=observed_from, as_of=as_of
+    )
+    if burn_in and table.unit != "cycles":
+        raise InputError(Problem("burn-in is for lives in cycles", "Leave it out", table.file))
+    fits: dict[Family, Fit] = {}
+    tests: dict[Family, list[GoodnessOfFit]] = {}
+    refusals: list[Problem] = []
+    for family in FAMILIES:
+        try:
+            fits[family] = fit_law(table.data, family)
+        except InputError as error:
+            refusals += [Problem(problem.message, problem.remedy, table.file) for problem in error.problems]
+    wanted = [family for family in fits if law in (None, family)]
+    if not wanted:
+        raise InputError(dict.fromkeys(refusals))
+    if replicates:
+        tests = {
+            family: goodness_of_fit(table.data, fit.law, replicates, seed) for family, fit in fits.items()
+        }
+    chosen = max(wanted, key=lambda family: fits[family].log_likelihood)
+    warnings = (
+        *table.warnings,
+        *map(str, refusals),
+        *_doubts(table.data, fits, chosen, tests.get(chosen, [])),
+    )
+    return LifeFit(table.data, table.unit, table.file, fits, tests, chosen, acceleration, burn_in, warnings)
+
+
+def _doubts(data: LifeData, fits: dict[Family, Fit], chosen: Family, tests: list[GoodnessOfFit]) -> list[str]:
+    doubts = []
+    if data.failures < _FEW_FAILURES:
+        doubts.append(
+            f"With {data.failures} failures the shape tends to come out too steep, and the intervals too narrow."
+        )
+    likelihoods = [fit.log_likelihood for fit in fits.values()]
+    if len(fits) > 1 and max(likelihoods) - min(likelihoods) < _CLEAR_LEAD:
+        doubts.append(
+            "The data do not tell the two laws apart; outside the lives observed they may differ widely."
+        )
+    if against := [test.test for test in tests if test.p_value <= 0.05]:
+        doubts.append(f"At the 5 % level, the {chosen} law is rejected by: {', '.join(against)}.")
+        if len(data.failures_and_at_risk()[0]) < 0.8 * data.failures:
+            doubts.append(
+                "Many failures share one life. Rounded lives can make the tests reject a sound law."
+            )
+    return doubts
