@@ -16,7 +16,7 @@ def law_columns(law: Weibull | Lognormal, unit: str) -> dict[str, float]:
 
 
 def law_of_row(row: Mapping[str, Any], unit: str) -> Weibull | Lognormal | None:
-    """The inverse of `law_columns`. Half a law is refused: its two figures are fitted together."""
+    """The inverse of `law_columns`. Half a law is refused."""
     families: dict[type[Weibull | Lognormal], tuple[str, str]] = {
         Weibull: ("weibull_shape", f"weibull_scale_{unit}"),
         Lognormal: ("lognormal_sigma", f"lognormal_median_{unit}"),

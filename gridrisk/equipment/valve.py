@@ -92,7 +92,7 @@ class HVDCValve(Equipment):
         return Condition(
             (FailureMode("converter_unit", rate, (stage,)),),
             units=units,
-            reason=f"{rate:.3g} failures a year per converter unit, {causes[chief] / rate:.0%} of them from {chief}",
+            reason=f"{rate:.3g} failures a year per converter unit; main cause: {chief} ({causes[chief] / rate:.0%})",
             assumed=tuple(name for name in assumed if name != "block_cost"),  # it does not bear on risk
             details={
                 "unit_failure_rate_per_year": rate,

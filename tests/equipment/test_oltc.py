@@ -176,7 +176,7 @@ def test_designs_by_reliability_and_cost():
             "too large",
         ),
         ({"type": "genric"}, ["type"], "'generic'"),
-        ({"weibull_shape": 3}, ["weibull_scale_cycles"], "missing"),
+        ({"lognormal_sigma": 1}, ["lognormal_median_cycles"], "missing"),
         ({"transitions": "a-b 4"}, ["transitions"], "from>to:rate"),
         ({"cycles": -1}, ["cycles"], "not allowed"),
     ],

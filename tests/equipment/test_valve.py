@@ -38,7 +38,7 @@ def test_the_contribution_of_each_part():
 def test_old_blocks_leak():
     condition = HVDCValve(type="vyborg_old").condition(Service())
     assert condition.failure_rate_per_year == pytest.approx(OLD, rel=1e-5)
-    assert condition.reason.endswith("78% of them from leaks")
+    assert condition.reason.endswith("main cause: leaks (78%)")
     assert "repair_h" in condition.assumed
 
 

@@ -97,8 +97,9 @@ class ThyristorOLTC(Equipment):
         return chain_of_text(self.transitions) if self.transitions else module_chain(self._design())
 
     def _law(self) -> LifeLaw:
-        listed = self._entry().figures
-        law = law_of_row(vars(self), "cycles") or Weibull(*(listed[name] for name in _WEIBULL_FIELDS))
+        is_lognormal = self.lognormal_sigma or self.lognormal_median_cycles
+        law = law_of_row(vars(self) if is_lognormal else self._figures(), "cycles")
+        assert law  # every catalogue entry has one
         return law.after_burn_in(self.burn_in_cycles or 0)
 
     def thyristors(self) -> int:
