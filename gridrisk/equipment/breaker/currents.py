@@ -18,6 +18,7 @@ _FORM = 'Write kA:number with semicolons between, as in "4:2000; 40:18"'
 _PLAIN_LOG = (  # a study's [reading] settings do not reach a log
     "Save the log as UTF-8 CSV or as one sheet, with a column current_ka and no thousands separators"
 )
+_TOTAL = re.compile(r"\s*(total|sum|summe|gesamt|разом|всього|усього|итого|всего)\b", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d{1,2}\b)")
 
 
@@ -118,4 +119,16 @@ def _read_log(
         if "id" in table and "id" not in row:
             problems.append(table.problem(position, "id", "the value is missing", "Fill it in"))
         by_breaker.setdefault(row.get("id"), []).append((current, count))
+    if _ends_in_total(table.others.values(), by_breaker.get(None, [])):
+        problems.append(table.problem(len(table) - 1, "current_ka", "this row is a total", "Remove it"))
     return InputError(in_row_order(problems)) if problems else by_breaker or {None: []}
+
+
+def _ends_in_total(other_columns: Iterable[list[Any]], rows: list[tuple[float, float]]) -> bool:
+    """By its label, or by figures that are the sums of too many above to be so by chance."""
+    if len(rows) < 2:
+        return False
+    currents, counts = zip(*rows, strict=True)
+    adds_up = math.isclose(currents[-1], sum(currents[:-1]))
+    labelled = any(_TOTAL.match(str(cells[-1])) for cells in other_columns)
+    return labelled or (adds_up and (len(rows) > 5 or counts[-1] == sum(counts[:-1]) > 1))

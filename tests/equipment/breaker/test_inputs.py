@@ -71,6 +71,14 @@ def test_a_log_is_kept_as_values(tmp_path):
             SF6Breaker(type=LTV, interruption_log=log, log_id=log_id)
 
 
+@pytest.mark.parametrize("last", ["Total,30,1", ",30,5"])
+def test_a_total_is_not_taken_for_an_interruption(tmp_path, last):
+    log = tmp_path / "log.csv"
+    log.write_text(f"date,current_ka,count\n2020-01-05,10,2\n2020-02-05,20,3\n{last}\n")
+    with pytest.raises(InputError, match=r"row 4.*a total"):
+        SF6Breaker(type=LTV, interruption_log=log)
+
+
 def test_a_bad_log_names_each_bad_row(tmp_path):
     log = tmp_path / "log.csv"
     log.write_text("current_ka,count\n12,1\n25000,1\nlots,1\n")
