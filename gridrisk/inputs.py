@@ -107,7 +107,7 @@ def _is_path(value: object) -> bool:
 def _study(source: Any, fleet: Any, profile: Any, overrides: Mapping[str, Any], found: _Findings) -> Study:
     """A table that is passed in takes the place of the study's own, whose file is then not needed."""
     if _is_path(source):
-        study, found.problems = read_study(source)
+        study, found.problems, found.warnings = read_study(source)
     elif isinstance(source, Study | dict):
         study = source if isinstance(source, Study) else Study()
     else:

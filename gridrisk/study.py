@@ -1,6 +1,7 @@
 """The study file."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
@@ -64,17 +65,17 @@ class Study(Section):
 
 def load_study(source: str | os.PathLike[str]) -> Study:
     """`source` is a study file, a network, or the name of a shipped scenario."""
-    study, problems = read_study(source)
+    study, problems, _ = read_study(source)
     if problems := problems + list(missing_files(study).values()):
         raise InputError(problems)
     return study
 
 
-def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem]]:
-    """The study made of the good keys, and the problems with the others. Its paths are resolved, unchecked."""
+def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem], list[str]]:
+    """The study made of the good keys, the problems with the others, and warnings. Paths are not checked."""
     text = os.fspath(source)
     if is_named_network(text):
-        return Study(network=text, name=text.partition(":")[2]), []
+        return Study(network=text, name=text.partition(":")[2]), [], []
     path = Path(text)
     if (path / STUDY_FILE).is_file():
         path /= STUDY_FILE
@@ -86,8 +87,8 @@ def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem]]:
         )
         raise refusal(text, "there is no such file or scenario", remedy)
     if path.suffix.lower() != ".toml":
-        return Study(network=text, name=path.stem), []
-    data = _parse(path)
+        return Study(network=text, name=path.stem), [], []
+    data, warnings = _parse(path)
     data.setdefault("name", path.absolute().parent.name if path.name == STUDY_FILE else path.stem)
     study, problems = validated(Study, data, str(path))
     if "network" not in data:
@@ -96,7 +97,7 @@ def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem]]:
         )
     if study.network and not is_named_network(study.network):
         study = study.model_copy(update={"network": str(_beside(path.parent, Path(study.network)))})
-    return _resolved(study, path.parent), problems
+    return _resolved(study, path.parent), problems, warnings
 
 
 def overridden(study: Study, overrides: Mapping[str, Any]) -> tuple[Study, list[Problem]]:
@@ -145,11 +146,13 @@ def missing_files(study: Study) -> dict[str, Problem]:
     return problems
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def _parse(path: Path) -> tuple[dict[str, Any], list[str]]:
     check_file(path, MOST_STUDY_BYTES)
-    text = read_text(path)[0].replace("\r\n", "\n").replace("\r", "\n")
+    text, inferred = read_text(path)
+    text = re.sub(r"(?m)^[^\"'\n]*", lambda bare: bare[0].replace("\xa0", " "), re.sub("\r\n?", "\n", text))
+    warnings = [f"{path} is not UTF-8, so names in it may be misread. Save it as UTF-8."] if inferred else []
     try:
-        return tomllib.loads(text)
+        return tomllib.loads(text), warnings
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
         remedy = (

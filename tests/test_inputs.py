@@ -2,6 +2,7 @@ import hashlib
 import re
 import tomllib
 from datetime import date
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -14,7 +15,9 @@ from gridrisk import starters
 from gridrisk.cli import app
 from gridrisk.equipment.component import Component
 from gridrisk.fleet.attach import attach
+from gridrisk.fleet.columns import fleet_columns
 from gridrisk.inputs import gather
+from gridrisk.settings.validation import sections_of
 from gridrisk.shipped import scenario_names
 from gridrisk.study import Study, load_study
 from tests.support.registers import component_row, message_of, problems_of, small_net, written
@@ -82,6 +85,13 @@ def test_study_file_and_overrides(folder):
     assert "'seed'" in message_of(gather, path, sede=None)
 
 
+def test_a_study_file_as_windows_saves_it(folder):
+    text = 'network =\xa0".\\\\net.json"\r\nname = "Süd"\r\n[grid]\r\nflow = "AC"\r\n'
+    inputs = gather(written(folder / "s.toml", text, "cp1252"))
+    assert (inputs.name, inputs.study.grid.flow) == ("Süd", "ac")
+    assert any("UTF-8" in warning for warning in inputs.warnings)
+
+
 def test_a_passed_fleet_replaces_a_missing_one(folder):
     path = study_file(folder)
     (folder / "fleet.csv").unlink()
@@ -144,6 +154,16 @@ def test_init_gives_a_study_that_runs_blank_and_filled_in(folder):
     assert rates(inputs)["line:1"] == 2 * 3
     assert len(inputs.warnings) == 2  # of generic rates, and of blank rows; none of the workbook's columns
     assert "not overwritten" in message_of(starters.start_study, "pandapower:case9", folder / "new")
+
+
+def test_the_manual_has_every_key_and_common_column():
+    docs = Path(__file__).parents[1] / "docs"
+    keys = [key for _, section in sections_of(Study) for key in section.model_fields]
+    keys += Study.model_fields.keys() - dict(sections_of(Study)).keys()
+    columns = [column.name for column in fleet_columns([Component])]
+    for page, names in (("study-file.md", keys), ("fleet-table.md", columns)):
+        text = (docs / page).read_text(encoding="utf-8")
+        assert [name for name in names if f"`{name}`" not in text] == []
 
 
 def test_the_commented_keys_of_init_are_valid():

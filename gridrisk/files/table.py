@@ -28,7 +28,7 @@ _NO_VALUE = frozenset({"-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "nat
 _TRUTH = dict.fromkeys(("1", "true", "yes", "y", "x", "ja", "wahr", "так", "да"), True) | dict.fromkeys(
     ("0", "false", "no", "n", "nein", "falsch", "ні", "нет"), False
 )
-_MOST_PROBLEMS_PER_COLUMN = 1000
+_MOST_PROBLEMS_PER_COLUMN = 200
 _OUTER_READING: ContextVar[ReadingSettings | None] = ContextVar("outer_reading", default=None)
 
 
@@ -166,6 +166,13 @@ class Table:
         return Problem(found, "Remove or rename one", self.file, self.header_row, header)
 
     def _typed(self, column: Column, cells: list[Any]) -> list[Any]:
+        if column.required and len(cells) > 1 and all(cell is None for cell in cells):
+            self.bad_positions.update(range(len(cells)))
+            header = self._headers[column.name]
+            self.problems.append(
+                Problem("the column is empty", "Fill it in", self.file, self.header_row, header)
+            )
+            return cells
         convert = self._converter(column)
         done: dict[str, Any] = {}
         values: list[Any] = [None] * len(cells)
@@ -186,6 +193,9 @@ class Table:
                     self.problems.append(self.problem(position, column.name, value.message, value.remedy))
             else:
                 values[position] = value
+        if failures > _MOST_PROBLEMS_PER_COLUMN:
+            found = f"{failures:,} cells are wrong, and only the first are listed"
+            self.problems.append(Problem(found, "", self.file, self.header_row, self._headers[column.name]))
         return values
 
     def _converter(self, column: Column) -> Callable[[Any], Any]:

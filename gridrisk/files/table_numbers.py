@@ -19,6 +19,10 @@ _FORMS = {
 _LONGEST = 64
 
 
+class ShownAsPercent(float):
+    """A workbook stores 5 % as 0.05, and a column that counts in percent needs the 5."""
+
+
 def _readings(text: str) -> dict[str, str]:
     """The number in Python's spelling, under each decimal mark that fits it."""
     if len(text) > _LONGEST:
@@ -43,7 +47,7 @@ class NumberReader:
 
     def __call__(self, cell: object, in_percent: bool = False) -> float:
         if isinstance(cell, Real) and not isinstance(cell, bool | np.bool_):
-            value = float(cell)
+            value = float(cell) * (100 if in_percent and isinstance(cell, ShownAsPercent) else 1)
         else:
             text = str(cell)
             spelling = self._spelling(text)

@@ -13,6 +13,7 @@ from gridrisk.errors import InputError, some_of
 from gridrisk.files.limits import MEGABYTE, check_shape, refusal
 from gridrisk.files.table_cells import Cells, row_cells
 from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, key_of
+from gridrisk.files.table_numbers import ShownAsPercent
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _WIDE_CELL = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')
@@ -45,9 +46,9 @@ def workbook_cells(path: Path, wanted: str | tuple[str, ...], is_known: Callable
     except (CalamineError, zipfile.BadZipFile, ElementTree.ParseError, KeyError, ValueError) as error:
         remedy = "Save it again as .xlsx, without a password, or as CSV"
         raise refusal(path, f"the workbook cannot be read ({error})", remedy) from None
-    for row, column, text in unread.get(chosen, ()):
+    for row, column, cell in unread.get(chosen, ()):
         if row < len(rows) and column < len(rows[row]):
-            rows[row][column] = text
+            rows[row][column] = cell
     label = str(path) if len(book.sheet_names) == 1 else f"{path}, sheet {chosen}"
     return row_cells(label, enumerate(rows, 1), headers[chosen][0])
 
@@ -71,15 +72,17 @@ def _choose(path: Path, known: dict[str, int]) -> str:
     return fitting[0]
 
 
-def scan_sheets(path: Path) -> dict[str, list[tuple[int, int, str]]]:
+def scan_sheets(path: Path) -> dict[str, list[tuple[int, int, Any]]]:
     """Checks the extent of each sheet of an .xlsx file, before memory is taken for all of its cells.
 
-    Returns the cells that the workbook library would give as empty: errors, and formulas never computed.
+    Returns the cells that the workbook library would not give as the user sees them: errors and formulas
+    never computed, which it leaves empty, and percentages.
     """
     if not zipfile.is_zipfile(path):
         return {}
-    unread: dict[str, list[tuple[int, int, str]]] = {}
+    unread: dict[str, list[tuple[int, int, Any]]] = {}
     with zipfile.ZipFile(path) as archive:
+        percent_cell = _percent_cell(archive)
         for name, member in _sheet_members(archive).items():
             found = unread[name] = []
             height, width = 0, 26
@@ -90,7 +93,25 @@ def scan_sheets(path: Path) -> dict[str, list[tuple[int, int, str]]]:
                 for pattern, sign, prefix in ((_ERROR_CELL, b't="e"', ""), (_UNCOMPUTED_CELL, b"<f>", "=")):
                     for letters, row, text in pattern.findall(xml) if sign in xml else ():
                         found.append((int(row) - 1, _column(letters), prefix + text.decode(errors="replace")))
+
+                for letters, row, number in percent_cell.findall(xml) if percent_cell else ():
+                    found.append((int(row) - 1, _column(letters), ShownAsPercent(number)))
     return unread
+
+
+def _percent_cell(archive: zipfile.ZipFile) -> re.Pattern[bytes] | None:
+    if "xl/styles.xml" not in archive.namelist():
+        return None
+    styles = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    codes = {form.get("numFmtId"): form.get("formatCode", "") for form in styles.iterfind(".//{*}numFmt")}
+    formats = {"9", "10"} | {id for id, code in codes.items() if "%" in re.sub(r'"[^"]*"|\\.', "", code)}
+    numbers = [
+        str(n) for n, style in enumerate(styles.iterfind("{*}cellXfs/*")) if style.get("numFmtId") in formats
+    ]
+    cell = (
+        rf'<c r="([A-Z]+)(\d+)" s="(?:{"|".join(numbers)})"(?: t="n")?>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]+)'
+    )
+    return re.compile(cell.encode()) if numbers else None
 
 
 def _sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:

@@ -39,6 +39,16 @@ def validated(model: type[Model], data: Mapping[str, Any], file: str | None) -> 
                     raise InputError([*problems.values(), _problem(model, item, file)]) from None
                 section = kept.get(str(place[0]))
                 inner = len(place) > 1 and place[0] in dict(sections_of(model))
+                word = item["input"]
+                if item["type"] == "literal_error" and isinstance(word, str) and word != word.lower():
+                    holder, key = (
+                        (section, place[1]) if isinstance(section, dict) and inner else (kept, place[0])
+                    )
+                    if (
+                        holder.get(str(key)) == word and repr(word.lower()) in item["msg"]
+                    ):  # "DC" can only mean "dc"
+                        holder[str(key)] = word.lower()
+                        continue
                 problems.setdefault(place[:2] if inner else place[:1], _problem(model, item, file))
                 if isinstance(section, dict) and inner and place[1] in section:
                     del section[place[1]]

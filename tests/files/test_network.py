@@ -8,10 +8,12 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower.control import DiscreteTapControl
+from pandapower.converter.matpower import to_mpc
 
 from gridrisk.files import network
 from gridrisk.files.network import load_network
 from gridrisk.fleet.attach import assets_on, attach_fleet
+from tests.support.cgmes import write_cgmes
 from tests.support.registers import component_row, message_of, small_net, written
 
 CASE = """function mpc = two
@@ -64,8 +66,16 @@ def test_json_of_the_old_layout(tmp_path):
     assert loaded.line.length_km.to_dict() == {0: 4, 1: 10, 7: 7}
 
 
+def test_cgmes_and_its_ids(tmp_path):
+    net = load_network(write_cgmes(tmp_path / "model.zip"))
+    attach_fleet(net, pd.DataFrame([component_row(index=None, mRID="line")]))
+    assert (net.line.length_km[assets_on(net)[0].index], net.load.p_mw.tolist()) == (12, [20])
+
+
 def test_matpower(tmp_path):
     assert load_network(written(tmp_path / "two.m", CASE)).load.p_mw.tolist() == [50]
+    to_mpc(small_net(), str(tmp_path / "small.mat"), init="flat")
+    assert len(load_network(tmp_path / "small.mat").bus) == 4
     scaled = written(tmp_path / "kw.m", CASE + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n")
     assert "savecase" in message_of(load_network, scaled)
 

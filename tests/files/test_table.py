@@ -158,6 +158,16 @@ def test_workbook_errors_and_uncomputed_formulas_are_not_empty_cells(tmp_path):
     assert [problem.row for problem in problems_of(read_table, path, COLUMNS)] == [2, 3, 4]
 
 
+def test_percentages_in_a_workbook_suit_the_columns_unit(tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["share", "growth_percent"], [0.05, 0.05], ["5%", "5%"], [0.05, 5]):
+        book.active.append(row)
+    book.active["A2"].number_format, book.active["B2"].number_format = "0%", "0.0 %"
+    book.save(tmp_path / "t.xlsx")
+    table = read_table(tmp_path / "t.xlsx", [Column("share"), Column("growth_percent")])
+    assert (table["share"], table["growth_percent"]) == ([0.05] * 3, [5] * 3)
+
+
 def test_two_fitting_sheets_need_a_choice(tmp_path):
     path = workbook(tmp_path / "t.xlsx", Old=[["id"], ["a"]], New=[["id"], ["b"]])
     assert "sheet" in message_of(read_table, path, COLUMNS)
