@@ -82,10 +82,7 @@ def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem], li
     elif text in scenario_names() and not path.is_file():
         path = shipped_folder("scenarios") / text / STUDY_FILE
     elif not path.exists() and not path.suffix:
-        remedy = (
-            f"{suggest(text, scenario_names()).rstrip('.')} (the shipped scenarios), or give a file's path"
-        )
-        raise refusal(text, "there is no such file or scenario", remedy)
+        raise refusal(text, "there is no such file or shipped scenario", suggest(text, scenario_names()))
     if path.suffix.lower() != ".toml":
         return Study(network=text, name=path.stem), [], []
     data, warnings = _parse(path)
