@@ -1,0 +1,173 @@
+"""Lines, transformers, impedances and switches as arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from gridrisk.arrays import Floats
+from gridrisk.errors import InputError
+from gridrisk.grid.model import Branches, Nodes, Switches
+from gridrisk.grid.net_tables import NetTables, stacked
+from gridrisk.grid.parameters import pandapower_branches
+
+_SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to"), "tcsc": ("from", "to")}
+_WINDINGS = ("hv", "mv", "lv")
+_SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
+_INTERRUPTING_TYPES = ("cb", "fuse", "breaker", "circuit breaker", "circuit_breaker", "recloser")
+_ISOLATING_TYPES = ("", "ls", "lbs", "ds", "none", "nan")
+_SWITCH_X_PER_Z = 1 / np.sqrt(5)  # pandapower takes R / X = 2 for a switch
+_COLUMNS: dict[str, type] = {
+    "table": str,
+    "index": np.int64,
+    "from_node": np.int64,
+    "to_node": np.int64,
+    "from_side": str,
+    "to_side": str,
+    "susceptance_mw": float,
+    "shift_rad": float,
+    "rating_mw": float,
+    "closed": bool,
+}
+
+
+def compile_switches(tables: NetTables) -> Switches:
+    frame = tables.table("switch")
+    kinds = np.array([_SWITCHED_TABLES.get(kind, "") for kind in tables.texts("switch", "et")], dtype=str)
+    tables.refuse("switch", kinds == "", "et", "unknown kind of switch", "Use b, l, t or t3")
+    elements = tables.numbers("switch", "element", -1).astype(np.int64)
+    for table in _SWITCHED_TABLES.values():
+        dangling = (kinds == table) & ~np.isin(elements, tables.table(table).index)
+        tables.refuse("switch", dangling, "element", f"net.{table} has no such row", "Drop the switch")
+    types = np.array([text.strip().lower() for text in tables.texts("switch", "type")], dtype=str)
+    unknown = ~np.isin(types, _INTERRUPTING_TYPES + _ISOLATING_TYPES)
+    tables.warn(
+        "switch", unknown, "of unknown type, so taken as disconnectors. Set type to CB or fuse if they trip."
+    )
+    rated = np.isfinite(tables.numbers("switch", "in_ka")) & (kinds == "bus")
+    tables.warn("switch", rated, "the rating in_ka of a switch between buses is not enforced.")
+    return Switches(
+        np.full(len(frame), "switch"),
+        frame.index.to_numpy(np.int64, copy=True),
+        tables.nodes("switch", "bus"),
+        kinds,
+        elements,
+        tables.flags("switch", "closed", True).copy(),
+        np.isin(types, _INTERRUPTING_TYPES),
+        tables.flags("switch", "remote", False).copy(),
+    )
+
+
+def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches) -> Branches:
+    parts = [_two_ended(tables, table) for table in _SIDES] + [_winding(tables, side) for side in _WINDINGS]
+    if tables.problems:
+        raise InputError(tables.problems)  # pandapower would stumble over them
+    matrices = pandapower_branches(tables.net)
+    parts = [part for part in parts if len(part["index"])]
+    for part in parts:
+        part["keep"] = part["keep"] & nodes.in_service[part["from_node"]] & nodes.in_service[part["to_node"]]
+        part["closed"] = _no_switch_open(part, switches)
+        _add_electrical(tables, nodes, part, matrices)
+    return Branches(**stacked([*parts, _bus_switches(tables, nodes, switches)], _COLUMNS))
+
+
+def _two_ended(tables: NetTables, table: str) -> dict[str, Any]:
+    first, second = _SIDES[table]
+    return {
+        "table": table,
+        "index": tables.table(table).index.to_numpy(),
+        "from_node": tables.nodes(table, f"{first}_bus"),
+        "to_node": tables.nodes(table, f"{second}_bus"),
+        "from_side": first,
+        "to_side": second,
+        "keep": tables.in_service(table),
+    }
+
+
+def _winding(tables: NetTables, side: str) -> dict[str, Any]:
+    frame = tables.table("trafo3w")
+    outer, star = tables.nodes("trafo3w", f"{side}_bus"), len(tables.table("bus")) + np.arange(len(frame))
+    inward = side == "hv"
+    return {
+        "table": "trafo3w",
+        "index": frame.index.to_numpy(),
+        "from_node": outer if inward else star,
+        "to_node": star if inward else outer,
+        "from_side": side if inward else "",
+        "to_side": "" if inward else side,
+        "keep": tables.in_service("trafo3w"),
+    }
+
+
+def _no_switch_open(part: dict[str, Any], switches: Switches) -> np.ndarray:
+    here = ~switches.closed & (switches.element_table == part["table"])
+    opened = set(zip(switches.element_index[here].tolist(), switches.node[here].tolist(), strict=True))
+    ends = zip(part["index"].tolist(), part["from_node"].tolist(), part["to_node"].tolist(), strict=True)
+    return np.array([(index, a) not in opened and (index, b) not in opened for index, a, b in ends])
+
+
+def _add_electrical(
+    tables: NetTables, nodes: Nodes, part: dict[str, Any], matrices: dict[str, Floats]
+) -> None:
+    from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
+
+    table, side = part["table"], part["from_side"] or part["to_side"]
+    if table == "tcsc":
+        reactance = _tcsc_ohm(tables) / nodes.vn_kv[part["from_node"]] ** 2
+        part["shift_rad"] = 0.0
+    else:
+        rows = np.split(matrices[table], 3)[_WINDINGS.index(side)] if table == "trafo3w" else matrices[table]
+        reactance = rows[:, BR_X] * np.where(rows[:, TAP] == 0, 1.0, rows[:, TAP]) / tables.net.sn_mva
+        part["shift_rad"] = np.radians(rows[:, SHIFT])
+    unusable = part["keep"] & ~(np.isfinite(reactance) & np.isfinite(part["shift_rad"]))
+    tables.refuse(table, unusable, None, "its reactance cannot be computed", "Fill in its electrical data")
+    tables.warn(
+        table, part["keep"] & (reactance == 0), "no reactance, so joined like a closed switch and not rated."
+    )
+    with np.errstate(divide="ignore"):
+        part["susceptance_mw"] = np.where(reactance == 0, np.inf, 1 / reactance)
+    part["rating_mw"] = np.where(reactance == 0, np.inf, _rating_mw(tables, nodes, part, side))
+
+
+def _rating_mw(tables: NetTables, nodes: Nodes, part: dict[str, Any], side: str) -> Floats:
+    table = part["table"]
+    if table == "tcsc":
+        return np.full(len(part["index"]), np.inf)
+    if table == "line":
+        nominal = tables.numbers(table, "max_i_ka") * nodes.vn_kv[part["from_node"]] * np.sqrt(3)
+    else:
+        nominal = tables.numbers(table, f"sn_{side}_mva" if table == "trafo3w" else "sn_mva")
+    rating = nominal * tables.numbers(table, "df", 1) * tables.numbers(table, "parallel", 1)
+    rating = rating * tables.numbers(table, "max_loading_percent", 100) / 100
+    tables.refuse(table, part["keep"] & (rating < 0), None, "its rating is negative", "Correct it")
+    unrated = ~(rating > 0)  # pandapower too reads a zero as "no limit"
+    tables.warn(table, part["keep"] & unrated, "no rating, so the flow is not limited.")
+    return np.where(unrated, np.inf, rating)
+
+
+def _tcsc_ohm(tables: NetTables) -> Floats:
+    tables.warn("tcsc", tables.in_service("tcsc"), "held at its present firing angle.")
+    angle = np.radians(tables.required("tcsc", "thyristor_firing_angle_degree"))
+    reactor, capacitor = tables.required("tcsc", "x_l_ohm"), tables.required("tcsc", "x_cvar_ohm")
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.pi * reactor / (2 * (np.pi - angle) + np.sin(2 * angle) + np.pi * reactor / capacitor)
+
+
+def _bus_switches(tables: NetTables, nodes: Nodes, switches: Switches) -> dict[str, Any]:
+    between_buses = switches.element_table == "bus"
+    far = np.where(between_buses, tables.table("bus").index.get_indexer(switches.element_index), 0)
+    x_ohm = tables.numbers("switch", "z_ohm", 0) * _SWITCH_X_PER_Z
+    with np.errstate(divide="ignore"):
+        susceptance = np.where(x_ohm > 0, nodes.vn_kv[switches.node] ** 2 / x_ohm, np.inf)
+    return {
+        "table": "switch",
+        "index": switches.index,
+        "from_node": switches.node,
+        "to_node": far,
+        "from_side": "",
+        "to_side": "",
+        "susceptance_mw": susceptance,
+        "shift_rad": 0.0,
+        "rating_mw": np.inf,
+        "closed": switches.closed,
+        "keep": between_buses & nodes.in_service[switches.node] & nodes.in_service[far],
+    }

@@ -1,0 +1,105 @@
+"""From a pandapower net to a `Grid`."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.grid.branches import compile_branches, compile_switches
+from gridrisk.grid.injections import Injections, compile_stores
+from gridrisk.grid.links import compile_links
+from gridrisk.grid.model import Demands, Grid, Nodes
+from gridrisk.grid.net_tables import NetTables
+from gridrisk.profiles import Profiles
+
+_MODELLED = frozenset(
+    {"bus", "line", "trafo", "trafo3w", "impedance", "tcsc", "switch"}
+    | {"bus_dc", "line_dc", "dcline", "vsc", "vsc_stacked", "vsc_bipolar"}
+    | {"gen", "sgen", "asymmetric_sgen", "ext_grid", "source_dc", "storage"}
+    | {"load", "asymmetric_load", "load_dc", "motor", "ward", "xward", "shunt"}
+)
+_BUS_COLUMNS = ("bus", "from_bus", "hv_bus", "bus_dc", "from_bus_dc")
+
+
+@dataclass(frozen=True)
+class CompiledGrid:
+    grid: Grid
+    warnings: tuple[str, ...]
+    assumptions: tuple[str, ...]
+
+
+def compile_grid(net: Any, profiles: Profiles | None = None) -> CompiledGrid:
+    """Reads the net without changing it. Raises `InputError` with all that is wrong in it."""
+    tables = NetTables(net)
+    _check_indices(tables)
+    nodes = _nodes(tables)
+    switches = compile_switches(tables)
+    injections = Injections(tables, nodes, profiles)
+    sources, links = injections.sources(), compile_links(tables, nodes)
+    stores = compile_stores(tables, sources)
+    demands = _with_shed_weights(tables, injections.demands())
+    branches = compile_branches(tables, nodes, switches)
+    if tables.problems:
+        raise InputError(dict.fromkeys(tables.problems))
+    _name_what_is_not_modelled(tables)
+    grid = Grid(nodes, branches, sources, stores, links, demands, switches, injections.series())
+    return CompiledGrid(grid, tuple(dict.fromkeys(tables.warnings)), tuple(tables.assumptions))
+
+
+def _check_indices(tables: NetTables) -> None:
+    if tables.table("bus").empty:
+        raise InputError(Problem("the network has no buses", "Check that this is the right file", "net"))
+    for table in sorted(_MODELLED):
+        repeated = tables.table(table).index.duplicated()
+        tables.refuse(table, repeated, None, "the index is used twice", "Give each row its own")
+    if tables.problems:
+        raise InputError(tables.problems)
+
+
+def _nodes(tables: NetTables) -> Nodes:
+    names = ("bus", "trafo3w", "bus_dc")
+    bus_kv = tables.required("bus", "vn_kv")
+    tables.refuse(
+        "bus", (bus_kv <= 0) & tables.in_service("bus"), "vn_kv", "not positive", "Give its voltage"
+    )
+    return Nodes(
+        np.repeat(names, [len(tables.table(name)) for name in names]),
+        np.concatenate([tables.table(name).index.to_numpy(np.int64) for name in names]),
+        np.concatenate(
+            [bus_kv, bus_kv[tables.nodes("trafo3w", "hv_bus")], tables.required("bus_dc", "vn_kv")]
+        ),
+        np.concatenate([tables.in_service(name) for name in names]),
+    )
+
+
+def _with_shed_weights(tables: NetTables, demands: Demands) -> Demands:
+    """Turns priorities into ranks. Without any, the weights are equal, and the study's costs may set them."""
+    priority, counted = demands.shed_weight, ~demands.is_loss
+    given = ~np.isnan(priority)
+    weight = np.ones(len(demands))
+    if given.any():
+        weight[given] += 1 + np.unique(priority[given], return_inverse=True)[1]
+        tables.assumptions.append("Loads with a higher `priority` are shed last; those with none, first.")
+    uncounted = counted & np.isnan(demands.customers)
+    if uncounted.any() and not np.isnan(demands.customers).all():
+        names = some_of(demands.label(row) for row in np.flatnonzero(uncounted))
+        tables.warnings.append(f"{names}: no `customers`, so not in SAIFI and SAIDI.")
+    return replace(demands, shed_weight=weight, customers=np.nan_to_num(demands.customers))
+
+
+def _name_what_is_not_modelled(tables: NetTables) -> None:
+    for name, frame in tables.net.items():
+        if (
+            not isinstance(frame, pd.DataFrame)
+            or name in _MODELLED
+            or name.startswith(("res_", "_", "gridrisk"))
+        ):
+            continue
+        if name == "controller":
+            tables.warn(
+                name, tables.in_service(name), "controllers do not run; only profiles can be taken from them."
+            )
+        elif "in_service" in frame and any(column in frame for column in _BUS_COLUMNS):
+            tables.warn(name, tables.in_service(name), "not modelled, and taken to exchange no active power.")

@@ -1,0 +1,226 @@
+"""Everything that gives or takes power at one bus, as sources and demands with their hourly series."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.grid.model import COMMON_FACTOR, CONSTANT, Demands, Nodes, Sources, Stores
+from gridrisk.grid.net_tables import NetTables, stacked
+from gridrisk.profiles import Profiles
+
+_PLACE: dict[str, type] = {"table": str, "index": np.int64, "node": np.int64, "series": np.int64}
+_SOURCE_COLUMNS = _PLACE | {"capacity_mw": float, "scheduled_mw": float, "forms_grid": bool}
+_DEMAND_COLUMNS = _PLACE | {
+    "name": object,
+    "p_mw": float,
+    "is_loss": bool,
+    "shed_weight": float,
+    "customers": float,
+    "voll_per_mwh": float,
+    "sector": str,
+}
+_CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward", "load_dc")
+
+
+@dataclass
+class _Powers:
+    """One table's powers. For a consumer a positive power is taken, otherwise it can be given."""
+
+    table: str
+    p_mw: Floats
+    scheduled_mw: Floats | None = None
+    forms_grid: Bools | bool = False
+
+
+class Injections:
+    """Collects sources, demands and series from the net's tables."""
+
+    def __init__(self, tables: NetTables, nodes: Nodes, profiles: Profiles | None) -> None:
+        self._tables, self._nodes = tables, nodes
+        self._profiles = profiles or Profiles(1)
+        ones = np.ones(self._profiles.hours)
+        self._series = [ones, ones if self._profiles.factor is None else self._profiles.factor]
+        self._sources: list[dict[str, Any]] = []
+        self._demands: list[dict[str, Any]] = []
+        for powers in _consumers(tables) + _producers(tables):
+            if len(powers.p_mw):
+                self._add(powers)
+
+    def series(self) -> Floats:
+        hourly = np.column_stack(self._series)
+        return np.vstack([hourly, hourly.mean(axis=0)])
+
+    def sources(self) -> Sources:
+        return Sources(**stacked(self._sources, _SOURCE_COLUMNS))
+
+    def demands(self) -> Demands:
+        return Demands(**stacked(self._demands, _DEMAND_COLUMNS))
+
+    def _add(self, powers: _Powers) -> None:
+        """An element whose power can have either sign becomes a source and a demand."""
+        tables, table = self._tables, powers.table
+        consumes = table in _CONSUMERS or table == "shunt"
+        node = (
+            tables.nodes(table, "bus_dc", "bus_dc") if table.endswith("_dc") else tables.nodes(table, "bus")
+        )
+        active = tables.in_service(table) & self._nodes.in_service[node]
+        if table in _CONSUMERS:
+            cut_off = tables.in_service(table) & ~active
+            tables.warn(table, cut_off, "at a bus that is out of service, so left out of the study.")
+        place = {"table": table, "index": tables.table(table).index.to_numpy(), "node": node}
+        given_mw, given_series = self._signed_part(powers, -1 if consumes else 1, CONSTANT)
+        taken_default = COMMON_FACTOR if table in _CONSUMERS else CONSTANT
+        taken_mw, taken_series = self._signed_part(powers, 1 if consumes else -1, taken_default)
+        if consumes:
+            tables.warn(
+                table, active & (given_mw > 0), "negative demand, taken as generation that can be curtailed."
+            )
+        else:
+            tables.warn(table, active & (taken_mw > 0), "negative generation, taken as demand.")
+        self._sources.append(
+            place
+            | {
+                "capacity_mw": given_mw,
+                "series": given_series,
+                "scheduled_mw": given_mw if powers.scheduled_mw is None else powers.scheduled_mw,
+                "forms_grid": powers.forms_grid,
+                "keep": active & ((given_mw > 0) | (not consumes)),
+            }
+        )
+        self._demands.append(
+            place
+            | {
+                "name": np.array(tables.texts(table, "name"), dtype=object),
+                "p_mw": taken_mw,
+                "series": taken_series,
+                "is_loss": table == "shunt",
+                "shed_weight": tables.numbers(table, "priority"),
+                "customers": self._not_negative(table, "customers"),
+                "voll_per_mwh": self._not_negative(table, "voll_per_mwh"),
+                "sector": tables.texts(table, "sector"),
+                "keep": active & ((taken_mw > 0) | (table == "load")),
+            }
+        )
+
+    def _not_negative(self, table: str, column: str) -> Floats:
+        values = self._tables.numbers(table, column)
+        self._tables.refuse(table, values < 0, column, "negative", "Give zero or more")
+        return values
+
+    def _signed_part(self, powers: _Powers, sign: int, default_series: int) -> tuple[Floats, Ints]:
+        """The part of each power that has this sign, as a size and a series."""
+        size_mw = np.clip(sign * powers.p_mw, 0, None)
+        series = np.full(len(size_mw), default_series)
+        profiles = self._profiles
+        for row, index in enumerate(self._tables.table(powers.table).index.tolist()):
+            key = (powers.table, index)
+            if key in profiles.powers_mw:
+                hourly_mw = profiles.powers_mw[key]
+            elif key in profiles.factors and np.isfinite(powers.p_mw[row]):
+                hourly_mw = profiles.factors[key] * powers.p_mw[row]
+            else:
+                if key in profiles.factors and sign > 0:
+                    unlimited = np.arange(len(size_mw)) == row
+                    self._tables.refuse(
+                        powers.table, unlimited, "max_p_mw", "a factor needs a limit", "Give one"
+                    )
+                continue
+            part_mw = np.clip(sign * hourly_mw, 0, None)
+            size_mw[row] = part_mw.max()
+            if size_mw[row] > 0:
+                series[row] = len(self._series)
+                self._series.append(part_mw / size_mw[row])
+        return size_mw, series
+
+
+def _scaled(tables: NetTables, table: str, *columns: str) -> Floats:
+    return np.sum([tables.required(table, column) for column in columns], axis=0) * tables.numbers(
+        table, "scaling", 1
+    )
+
+
+def _consumers(tables: NetTables) -> list[_Powers]:
+    efficiency = tables.numbers("motor", "efficiency_percent", 100)
+    tables.refuse("motor", efficiency <= 0, "efficiency_percent", "not positive", "Correct it")
+    motor_mw = _scaled(tables, "motor", "pn_mech_mw") * tables.numbers("motor", "loading_percent", 100)
+    return [
+        _Powers("load", _scaled(tables, "load", "p_mw")),
+        _Powers("asymmetric_load", _scaled(tables, "asymmetric_load", "p_a_mw", "p_b_mw", "p_c_mw")),
+        _Powers("motor", motor_mw / np.where(efficiency > 0, efficiency, 100)),
+        _Powers("ward", _scaled(tables, "ward", "ps_mw", "pz_mw")),
+        _Powers("xward", _scaled(tables, "xward", "ps_mw", "pz_mw")),
+        _Powers("load_dc", _scaled(tables, "load_dc", "p_dc_mw")),
+        _Powers("shunt", _shunt_mw(tables)),
+    ]
+
+
+def _shunt_mw(tables: NetTables) -> Floats:
+    tables.warn("shunt", tables.flags("shunt", "step_dependency_table", False), "its step table is not used.")
+    bus_kv = tables.numbers("bus", "vn_kv")[tables.nodes("shunt", "bus")]
+    ratio = bus_kv / tables.numbers("shunt", "vn_kv", bus_kv)
+    return tables.numbers("shunt", "p_mw", 0) * tables.numbers("shunt", "step", 1) * ratio**2
+
+
+def _producers(tables: NetTables) -> list[_Powers]:
+    import_mw = np.clip(tables.numbers("ext_grid", "max_p_mw", np.inf), 0, None)
+    return [
+        _units(tables, "gen", np.ones(len(tables.table("gen")), dtype=bool)),
+        _units(tables, "sgen", tables.flags("sgen", "controllable", False)),
+        _Powers("ext_grid", import_mw, np.zeros(len(import_mw)), True),
+        _Powers("asymmetric_sgen", _scaled(tables, "asymmetric_sgen", "p_a_mw", "p_b_mw", "p_c_mw")),
+        _Powers("source_dc", tables.numbers("source_dc", "max_p_mw", np.inf), None, True),
+        _storage(tables),
+    ]
+
+
+def _units(tables: NetTables, table: str, redispatched: Bools) -> _Powers:
+    scheduled_mw, limit_mw = _scaled(tables, table, "p_mw"), tables.numbers(table, "max_p_mw")
+    without_limit = redispatched & np.isnan(limit_mw) & tables.in_service(table)
+    slack = tables.flags(table, "slack", False)
+    tables.warn(table, without_limit & ~slack, "no max_p_mw, so it gives at most its p_mw.")
+    tables.warn(table, without_limit & slack, "a slack with no max_p_mw, so it is unlimited.")
+    limit_mw = np.where(without_limit & slack, np.inf, limit_mw)
+    return _Powers(
+        table,
+        np.where(redispatched & ~np.isnan(limit_mw), limit_mw, scheduled_mw),
+        scheduled_mw,
+        redispatched,
+    )
+
+
+def _storage(tables: NetTables) -> _Powers:
+    """What a store gives when states are sampled. Charging yields to load, so it is never a demand."""
+    scheduled_mw = np.clip(-_scaled(tables, "storage", "p_mw"), 0, None)
+    controllable = tables.flags("storage", "controllable", False)
+    limit_mw = np.clip(-tables.numbers("storage", "min_p_mw", -scheduled_mw), 0, None)
+    forms_grid = tables.flags("storage", "grid_forming", False)
+    return _Powers("storage", np.where(controllable, limit_mw, scheduled_mw), scheduled_mw, forms_grid)
+
+
+def compile_stores(tables: NetTables, sources: Sources) -> Stores:
+    """Power ratings are min_p_mw and max_p_mw, else sn_mva, else the size of p_mw."""
+    source = np.flatnonzero(sources.table == "storage")
+    row = tables.table("storage").index.get_indexer(sources.index[source])
+    rated_mw = tables.numbers("storage", "sn_mva", np.abs(_scaled(tables, "storage", "p_mw")))
+    discharge_mw = np.clip(-tables.numbers("storage", "min_p_mw", -rated_mw), 0, None)
+    charge_mw = np.clip(tables.numbers("storage", "max_p_mw", discharge_mw), 0, None)
+    lowest_mwh, highest_mwh = (
+        tables.numbers("storage", "min_e_mwh", 0),
+        tables.numbers("storage", "max_e_mwh"),
+    )
+    initial_mwh = highest_mwh * tables.numbers("storage", "soc_percent", 100) / 100 - lowest_mwh
+    efficiency = tables.numbers("storage", "round_trip_efficiency_percent", 100) / 100
+    wrong = (efficiency <= 0) | (efficiency > 1)
+    tables.refuse("storage", wrong, "round_trip_efficiency_percent", "out of range", "Give 1 to 100")
+    return Stores(
+        sources.table[source],
+        sources.index[source],
+        source,
+        discharge_mw[row],
+        charge_mw[row],
+        (highest_mwh - lowest_mwh)[row],
+        np.clip(initial_mwh, 0, highest_mwh - lowest_mwh)[row],
+        efficiency[row],
+    )

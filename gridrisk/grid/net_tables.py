@@ -1,0 +1,94 @@
+"""Reading a net's tables, and noting what is wrong or assumed on the way."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.errors import Problem, some_of
+
+_YES = ("true", "1", "1.0", "yes")
+_NO = ("false", "0", "0.0", "no")
+
+
+@dataclass
+class NetTables:
+    net: Any
+    problems: list[Problem] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    assumptions: list[str] = field(default_factory=list)
+
+    def table(self, name: str) -> pd.DataFrame:
+        found = self.net.get(name)
+        return found if isinstance(found, pd.DataFrame) else pd.DataFrame(index=pd.Index([], dtype=int))
+
+    def refuse(self, table: str, wrong: Bools, column: str | None, message: str, remedy: str) -> None:
+        if np.any(wrong):
+            rows = some_of(self.table(table).index[wrong])
+            self.problems.append(Problem(message, remedy, f"net.{table}", rows, column))
+
+    def warn(self, table: str, concerned: Bools, message: str) -> None:
+        if np.any(concerned):
+            self.warnings.append(f"{table} {some_of(self.table(table).index[concerned])}: {message}")
+
+    def numbers(self, table: str, column: str, default: float | Floats = np.nan) -> Floats:
+        """The column as floats, with `default` where it is empty or absent."""
+        frame = self.table(table)
+        if column not in frame:
+            return np.broadcast_to(default, len(frame)).astype(float)
+        values = pd.to_numeric(frame[column], errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+        is_text = np.isnan(values) & frame[column].notna().to_numpy()
+        self.refuse(table, is_text, column, "not a number", "Give a number, or leave it empty")
+        return np.where(np.isnan(values), default, values)
+
+    def required(self, table: str, column: str) -> Floats:
+        values = self.numbers(table, column)
+        missing = ~np.isfinite(values)
+        self.refuse(table, missing & self.in_service(table), column, "no finite value", "Give one")
+        return np.where(missing, 0.0, values)
+
+    def flags(self, table: str, column: str, default: bool) -> Bools:
+        frame = self.table(table)
+        if column not in frame:
+            return np.full(len(frame), default)
+        if frame[column].dtype == bool:
+            return frame[column].to_numpy()
+        empty = frame[column].isna().to_numpy()
+        words = frame[column].astype(str).str.strip().str.lower()
+        self.refuse(
+            table, ~empty & ~words.isin(_YES + _NO).to_numpy(), column, "not true or false", "Give either"
+        )
+        return np.where(empty, default, words.isin(_YES).to_numpy())
+
+    def texts(self, table: str, column: str) -> list[str]:
+        frame = self.table(table)
+        return ["" if pd.isna(v) else str(v) for v in frame[column]] if column in frame else [""] * len(frame)
+
+    def in_service(self, table: str) -> Bools:
+        return self.flags(table, "in_service", True)
+
+    def nodes(self, table: str, column: str, buses: str = "bus") -> Ints:
+        """The node at which each element sits."""
+        frame = self.table(table)
+        if frame.empty:
+            return np.zeros(0, dtype=np.int64)
+        found = self.table(buses).index.get_indexer(frame[column])
+        self.refuse(table, found < 0, column, f"net.{buses} has no such bus", "Reconnect or drop the element")
+        first = 0 if buses == "bus" else len(self.table("bus")) + len(self.table("trafo3w"))
+        return np.maximum(found, 0).astype(np.int64) + first
+
+
+def stacked(parts: list[dict[str, Any]], dtypes: dict[str, type]) -> dict[str, Any]:
+    """Joins parts, each a dict of equally long columns (or scalars) with a boolean column `keep`."""
+    return {
+        name: np.concatenate(
+            [np.zeros(0, dtype)]
+            + [
+                np.broadcast_to(np.asarray(part[name], dtype), len(part["keep"]))[part["keep"]]
+                for part in parts
+            ]
+        )
+        for name, dtype in dtypes.items()
+    }

@@ -1,0 +1,95 @@
+"""What can be wrong with the grid, as arrays.
+
+A *process* is one unit of one asset; processes are independent. Each is up, or in one of its
+*outages*: a stage of a failure mode, with the resources that it takes away. A *state* is a row of
+outage numbers, padded with -1.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.arrays import Bools, Floats, Ints
+
+UP = -1
+WHOLLY = 2.0  # an amount lost that closing a tie cannot make good
+
+
+class Switching(IntEnum):
+    """Which ties operators have had time to close."""
+
+    NONE = 0
+    REMOTE = 1
+    ALL = 2
+
+
+class Incident(NamedTuple):
+    """A failure mode of an asset, with the breakers that stay closed. Assets are given by position."""
+
+    asset: int
+    mode: str
+    stuck: tuple[int, ...] = ()
+
+
+class Losses(NamedTuple):
+    """What each outage takes away. After the outages comes one entry for each tie, which closes it."""
+
+    start: Ints
+    resource: Ints
+    amount: Floats
+    intact: Floats
+
+
+@dataclass(frozen=True)
+class Causes:
+    """The assets without which an outage would not be as it is: its own first, then stuck breakers."""
+
+    start: Ints
+    asset: Ints
+    otherwise: Ints  # the outage that there would be if that asset never failed
+    renewal_gain: Floats  # the part of this cause's probability that replacing the asset removes
+
+
+@dataclass(frozen=True)
+class Outages:
+    keys: tuple[tuple, ...]  # name the same outage in two variants of a study: (asset id, unit, ...)
+    process: Ints  # ascending
+    probability: Floats
+    duration_h: Floats
+    elapsed_h: Floats  # from the fault to this stage
+    is_entry: Bools  # the first stage of its mode
+    is_planned: Bools  # maintenance, which only sequential studies meet
+    next: Ints
+    switching: Ints
+    is_relaxation: Bools  # takes away only sources or links, so that ending it cannot add to curtailment
+    effect: Ints  # equal for outages that take away the same
+    incident: Ints
+    incidents: tuple[Incident, ...]
+    losses: Losses
+    causes: Causes
+    ties: Ints  # branches that operators may close
+    tie_is_remote: Bools
+    assets: int
+
+    def __len__(self) -> int:
+        return len(self.process)
+
+    @cached_property
+    def asset(self) -> Ints:
+        return self.causes.asset[self.causes.start[:-1]]
+
+    @cached_property
+    def processes(self) -> int:
+        return int(self.process.max(initial=-1)) + 1
+
+
+def process_start(process: Ints) -> Ints:
+    """Where each process's outages begin, and where the last one's end."""
+    return np.concatenate([[0], np.cumsum(np.bincount(process))]).astype(np.int64)
+
+
+def up_probability(process: Ints, probability: Floats) -> Floats:
+    return 1 - np.bincount(process, probability)

@@ -1,0 +1,168 @@
+"""From a failure mode to what the grid loses in each of its stages."""
+
+from dataclasses import dataclass, replace
+
+from gridrisk.equipment.modes import Effect, FailureMode, Stage
+from gridrisk.fleet.asset import Asset
+from gridrisk.grid.outages import WHOLLY, Switching
+from gridrisk.grid.protection import Protection, place_of
+from gridrisk.grid.stuck import Stuck, stuck_cases
+from gridrisk.grid.zones import Place, Reach
+
+NONE_STUCK: Stuck = frozenset()
+
+
+@dataclass(frozen=True)
+class GridStage:
+    """`lost` pairs resources with amounts. `zone` has the dead pieces."""
+
+    name: str
+    elapsed_h: float
+    duration_h: float
+    lost: tuple[tuple[int, float], ...]
+    switching: Switching
+    zone: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Course:
+    """How a mode runs: a clearing that depends on which breakers are stuck, then stages that do not."""
+
+    probability: dict[Stuck, float]
+    clearing: dict[Stuck, list[GridStage]]
+    later: list[GridStage]
+
+
+class Stager:
+    def __init__(self, protection: Protection, remote_switching_h: float) -> None:
+        self._zones, self._grid = protection.zones, protection.zones.grid
+        self._spreads = protection.mode == "zones"
+        self._remote_h = remote_switching_h
+        self._has_remote = self._spreads and bool(self._grid.switches.remote.any())
+        self._has_stuck = self._spreads and any(gate.stuck_probability for gate in self._zones.gates)
+        self._has_ties = self._spreads and not self._grid.branches.closed.all()
+
+    def course(self, asset: Asset, mode: FailureMode) -> Course:
+        places: list[Place] = [(table, index, None) for table, index in mode.also]
+        on_side = asset.equipment.is_breaker and asset.side is not None
+        places.append(place_of(asset) if on_side else (*place_of(asset)[:2], None))
+        first, elapsed_h = mode.stages[0], 0.0
+        cases = {NONE_STUCK: 1.0}
+        clearing: dict[Stuck, list[GridStage]] = {NONE_STUCK: []}
+        if first.effect == Effect.TRIP:
+            if self._has_stuck:
+                cases = stuck_cases(self._zones, self.faulted_pieces(places))
+            clearing = {stuck: self._clearing(places, first.duration_h, stuck) for stuck in cases}
+            elapsed_h = first.duration_h
+        later = []
+        for stage in mode.stages[first.effect == Effect.TRIP :]:
+            later.append(self._stage(places, stage, elapsed_h))
+            elapsed_h += stage.duration_h
+        if len(cases) == 1:
+            return Course(cases, {NONE_STUCK: []}, _merged(clearing[NONE_STUCK] + later))
+        return Course(cases, clearing, _merged(later))
+
+    def faulted_pieces(self, places: list[Place]) -> set[int]:
+        """A fault in a switch is a fault on both its sides."""
+        pieces: set[int] = set()
+        for place in places:
+            gate = self._zones.gate_at(place)
+            if gate is None and place[2] is None:
+                pieces |= self._zones.pieces_of(*place[:2])
+            elif gate is not None and self._spreads:
+                pieces |= set(self._zones.gates[gate].pieces)
+        return pieces
+
+    def _clearing(self, places: list[Place], duration_h: float, stuck: Stuck) -> list[GridStage]:
+        pieces = self.faulted_pieces(places)
+        zone = self._zones.zone(pieces, Reach.PROTECTION, stuck)
+        tripped = GridStage(
+            "tripped", 0.0, duration_h, self._lost(places, zone), Switching.NONE, frozenset(zone)
+        )
+        if not self._has_remote or self._remote_h >= duration_h:
+            return [tripped]
+        zone = self._zones.zone(pieces, Reach.REMOTE, stuck)
+        lost = self._lost(places, zone)
+        switching = self._switching(lost, Switching.REMOTE)
+        return [
+            replace(tripped, duration_h=self._remote_h),
+            GridStage(
+                "switched remotely",
+                self._remote_h,
+                duration_h - self._remote_h,
+                lost,
+                switching,
+                frozenset(zone),
+            ),
+        ]
+
+    def _stage(self, places: list[Place], stage: Stage, elapsed_h: float) -> GridStage:
+        zone: set[int] = set()
+        switching = Switching.NONE
+        if stage.effect == Effect.TAP_LOCKED:
+            name = "tap locked"
+            lost = tuple(
+                (self._grid.first_tap + r, WHOLLY) for r in self._own(places) if r < len(self._grid.branches)
+            )
+        elif stage.effect == Effect.DERATE:
+            name, lost = "derated", tuple((resource, stage.lost_fraction) for resource in self._own(places))
+        elif stage.effect == Effect.OPEN:
+            name, lost = "open", self._lost(places, zone)
+        elif stage.effect == Effect.TRIP:
+            zone = self._zones.zone(self.faulted_pieces(places), Reach.PROTECTION)
+            name, lost = "tripped", self._lost(places, zone)
+        else:
+            # A breaker is taken to have disconnectors of its own; anything else needs the next switches.
+            needing_room = [place for place in places if not self._is_breaker(place)]
+            zone = self._zones.zone(self.faulted_pieces(needing_room), Reach.ISOLATION)
+            name, lost = "isolated", self._lost(places, zone)
+            switching = self._switching(lost, Switching.ALL)
+        return GridStage(name, elapsed_h, stage.duration_h, lost, switching, frozenset(zone))
+
+    def _is_breaker(self, place: Place) -> bool:
+        gate = self._zones.gate_at(place)
+        return gate is not None and self._zones.gates[gate].interrupts
+
+    def _own(self, places: list[Place]) -> list[int]:
+        """The resources of the elements themselves."""
+        grid, own = self._grid, set()
+        for place in places:
+            if (gate := self._zones.gate_at(place)) is not None:
+                own.add(self._zones.gates[gate].branch)
+            elif place[2] is None:
+                own |= self._zones.resources(self._zones.pieces_of(*place[:2]))
+                blocks = (
+                    (grid.first_source, grid.sources),
+                    (grid.first_link, grid.links),
+                    (grid.first_demand, grid.demands),
+                )
+                own.update(first + row for first, rows in blocks for row in rows.rows_of.get(place[:2], ()))
+        return sorted(own)
+
+    def _lost(self, places: list[Place], zone: set[int]) -> tuple[tuple[int, float], ...]:
+        return tuple(
+            (resource, WHOLLY) for resource in sorted({*self._own(places), *self._zones.resources(zone)})
+        )
+
+    def _switching(self, lost: tuple[tuple[int, float], ...], possible: Switching) -> Switching:
+        """Operators switch when a path or an infeed is gone, not for a generating unit."""
+        grid = self._grid
+        cuts = any(
+            r < grid.first_source
+            or (r < grid.first_link and grid.sources.table[r - grid.first_source] == "ext_grid")
+            for r, _ in lost
+        )
+        return possible if self._has_ties and cuts else Switching.NONE
+
+
+def _merged(stages: list[GridStage]) -> list[GridStage]:
+    """Joins neighbouring stages that the grid cannot tell apart."""
+    merged: list[GridStage] = []
+    for stage in stages:
+        if merged and (merged[-1].lost, merged[-1].switching) == (stage.lost, stage.switching):
+            merged[-1] = replace(
+                merged[-1], name=stage.name, duration_h=merged[-1].duration_h + stage.duration_h
+            )
+        else:
+            merged.append(stage)
+    return merged
