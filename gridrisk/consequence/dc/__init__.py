@@ -1,0 +1,1 @@
+"""Minimum load curtailment under DC flow."""

@@ -1,0 +1,176 @@
+"""Sparse L·D·Lᵀ factors of the susceptance matrix, kept up to date as branches come and go.
+
+No bus is grounded, so each pivot is the sum of its column, with no subtraction. Three things follow:
+a closed switch can be a branch of huge susceptance without loss of digits; the last node of each
+island gets a pivot of exactly zero, which finds the islands; and an outage changes only the columns
+on the path from its ends to the root of the elimination tree, so only those are computed again.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.compiled import kernel
+
+_CANCELLED = 1e-9  # a pivot this small beside its terms, as negative reactances can make it, is not trusted
+
+
+class Factors(NamedTuple):
+    """Nodes are numbered in elimination order. An *entry* is a place below the diagonal."""
+
+    column_start: Ints
+    entry_row: Ints
+    entry_column: Ints
+    term_start: Ints  # by entry: the pairs of earlier entries whose product falls on it
+    term_left: Ints
+    term_right: Ints
+    branch_start: Ints  # by entry: the branches that join its two nodes
+    entry_branch: Ints
+    branch_entry: Ints  # -1 for a branch that returns to its own node
+    susceptance: Floats  # by branch, as now factored
+    weight: Floats
+    multiplier: Floats
+    inverse_pivot: Floats
+    doubtful: Bools
+    stale: Bools
+    island: Ints  # named by its last node, which is also its angle reference
+
+
+def elimination_order(nodes: int, from_node: Ints, to_node: Ints) -> Ints:
+    """Each node's position in a minimum-degree order."""
+    joined = sparse.coo_array((np.ones(len(from_node)), (from_node, to_node)), shape=(nodes, nodes))
+    joined = joined + joined.T
+    dominant = sparse.csc_array(sparse.diags_array(joined.sum(axis=0) + 1.0) - joined)
+    options = {"SymmetricMode": True}
+    return splu(dominant, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options=options).perm_c.astype(
+        np.int64
+    )
+
+
+def empty_factors(nodes: int, from_node: Ints, to_node: Ints) -> Factors:
+    """The pattern for all these branches, with none of them conducting yet."""
+    low, high = np.minimum(from_node, to_node), np.maximum(from_node, to_node)
+    columns = _filled_columns(nodes, low, high)
+    counts = [len(rows) for rows in columns]
+    column_start = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    entry_row = np.array([row for rows in columns for row in rows], dtype=np.int64)
+    entry_column = np.repeat(np.arange(nodes), counts)
+    entry_key = entry_column * nodes + entry_row
+    entries = len(entry_row)
+
+    later = column_start[entry_column + 1] - np.arange(entries) - 1
+    left = np.repeat(np.arange(entries), later)
+    right = left + 1 + np.arange(len(left)) - np.repeat(np.cumsum(later) - later, later)
+    term_start, term_order = _grouped(
+        np.searchsorted(entry_key, entry_row[left] * nodes + entry_row[right]), entries
+    )
+
+    proper = np.flatnonzero(low != high)
+    branch_entry = np.full(len(low), -1)
+    branch_entry[proper] = np.searchsorted(entry_key, low[proper] * nodes + high[proper])
+    branch_start, branch_order = _grouped(branch_entry[proper], entries)
+    return Factors(
+        column_start=column_start.astype(
+            np.uint32
+        ),  # unsigned indices spare numba its check for negative ones
+        entry_row=entry_row.astype(np.uint32),
+        entry_column=entry_column.astype(np.uint32),
+        term_start=term_start.astype(np.uint32),
+        term_left=left[term_order].astype(np.uint32),
+        term_right=right[term_order].astype(np.uint32),
+        branch_start=branch_start,
+        entry_branch=proper[branch_order],
+        branch_entry=branch_entry,
+        susceptance=np.zeros(len(low)),
+        weight=np.zeros(entries),
+        multiplier=np.zeros(entries),
+        inverse_pivot=np.zeros(nodes),
+        doubtful=np.zeros(nodes, dtype=bool),
+        stale=np.zeros(nodes, dtype=bool),
+        island=np.arange(nodes),
+    )
+
+
+def _filled_columns(nodes: int, low: Ints, high: Ints) -> list[list[int]]:
+    below: list[set[int]] = [set() for _ in range(nodes)]
+    for column, row in zip(low.tolist(), high.tolist(), strict=True):
+        if column != row:
+            below[column].add(row)
+    columns = []
+    for column in range(nodes):
+        rows = sorted(below[column])
+        if rows:
+            below[rows[0]].update(rows[1:])
+        columns.append(rows)
+    return columns
+
+
+def _grouped(group: Ints, groups: int) -> tuple[Ints, Ints]:
+    start = np.concatenate([[0], np.cumsum(np.bincount(group, minlength=groups))]).astype(np.int64)
+    return start, np.argsort(group, kind="stable")
+
+
+@kernel
+def update(factors: Factors, susceptance: Floats, available: Floats) -> bool:
+    """Brings the factors to this state. They come out the same, bit for bit, whatever state they were in."""
+    f = factors
+    changed = False
+    for branch in range(len(susceptance)):
+        wanted = susceptance[branch] * available[branch]
+        if wanted != f.susceptance[branch]:
+            f.susceptance[branch] = wanted
+            if f.branch_entry[branch] >= 0:
+                f.stale[f.entry_column[f.branch_entry[branch]]] = True
+                changed = True
+    if changed:
+        _refactor_stale(f)
+        for node in range(len(f.island) - 1, -1, -1):
+            f.island[node] = node
+            for entry in range(f.column_start[node], f.column_start[node + 1]):
+                if f.weight[entry] != 0.0:
+                    f.island[node] = f.island[f.entry_row[entry]]
+                    break
+    doubts = 0
+    for doubtful in f.doubtful:
+        doubts += doubtful
+    return doubts == 0
+
+
+@kernel
+def _refactor_stale(f: Factors) -> None:
+    for node in range(len(f.stale)):
+        if not f.stale[node]:
+            continue
+        f.stale[node] = False
+        first, last = f.column_start[node], f.column_start[node + 1]
+        pivot, size = 0.0, 0.0
+        for entry in range(first, last):
+            weight = 0.0
+            for place in range(f.branch_start[entry], f.branch_start[entry + 1]):
+                weight += f.susceptance[f.entry_branch[place]]
+            for term in range(f.term_start[entry], f.term_start[entry + 1]):
+                weight += f.weight[f.term_left[term]] * f.multiplier[f.term_right[term]]
+            f.weight[entry] = weight
+            pivot += weight
+            size += abs(weight)
+        f.doubtful[node] = abs(pivot) < _CANCELLED * size
+        f.inverse_pivot[node] = 0.0 if pivot == 0.0 else 1.0 / pivot
+        for entry in range(first, last):
+            f.multiplier[entry] = f.weight[entry] * f.inverse_pivot[node]
+        if last > first:
+            f.stale[f.entry_row[first]] = True
+
+
+@kernel
+def solve(factors: Factors, values: Floats) -> None:
+    """Turns injections into angles, in place. Each island's reference takes up its imbalance."""
+    rows, columns, multiplier = factors.entry_row, factors.entry_column, factors.multiplier
+    for entry in range(len(rows)):
+        values[rows[entry]] += multiplier[entry] * values[columns[entry]]
+    for node in range(len(values)):
+        values[node] *= factors.inverse_pivot[node]
+    for entry in range(len(rows) - 1, -1, -1):
+        values[columns[entry]] += multiplier[entry] * values[rows[entry]]

@@ -1,0 +1,123 @@
+"""The grid in the form that the compiled kernels read, and the scratch space that they write."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.grid.model import Grid
+
+_SWITCH_STIFFNESS = 1e10  # a closed switch, beside the stiffest true branch
+MOST_SHARING_ROUNDS = 64
+
+
+class Network(NamedTuple):
+    """Nodes are numbered in elimination order."""
+
+    from_node: Ints
+    to_node: Ints
+    susceptance: Floats
+    shift: Floats
+    rating: Floats  # with its rounding tolerance; see `exact_rating`
+    exact_rating: Floats
+    shifted: Ints  # the branches with a phase shift
+    source_node: Ints
+    capacity: Floats
+    source_series: Ints
+    forms_grid: Bools
+    is_store: Bools  # dispatched last, and charged when there is power to spare
+    charge: Floats
+    preferred_share: Floats  # of its capacity, at the yearly peak: where the search for a dispatch starts
+    link_from: Ints
+    link_to: Ints
+    forward: Floats
+    backward: Floats
+    efficiency: Floats
+    demand_node: Ints
+    p_mw: Floats
+    demand_series: Ints
+    is_loss: Bools
+    shed_weight: Floats
+    series: Floats
+    load_level: Floats  # by hour, of the yearly peak
+    has_weights: bool
+    has_losses: bool
+    manages_stores: bool
+
+
+class Point(NamedTuple):
+    """An operating point, in MW, and the state that it is for."""
+
+    available: Floats  # by resource
+    island: Ints
+    live: Bools  # by island
+    capacity: Floats
+    demand: Floats  # what is connected to a live island
+    cut_off: Floats
+    output: Floats
+    shed: Floats  # of `demand`
+    sent: Floats  # by link, positive forward
+    injection: Floats
+    angle: Floats
+    flow: Floats
+    island_sums: Floats
+
+
+def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
+    branches, sources, links, demands = grid.branches, grid.sources, grid.links, grid.demands
+    finite = np.isfinite(branches.susceptance_mw)
+    stiff = _SWITCH_STIFFNESS * np.abs(branches.susceptance_mw[finite]).max(initial=1.0)
+    # No source or link can be asked for more than this, so it stands in for "unlimited".
+    ample_mw = 4 * (grid.total_demand_mw.max() + grid.stores.charge_mw.sum()) + 1.0
+    capacity = np.where(np.isfinite(sources.capacity_mw), sources.capacity_mw, ample_mw)
+    level = np.append(grid.total_demand_mw, grid.total_demand_mw.mean())
+    return Network(
+        from_node=position[branches.from_node].astype(np.uint32),
+        to_node=position[branches.to_node].astype(np.uint32),
+        susceptance=np.where(finite, branches.susceptance_mw, stiff),
+        shift=np.array(branches.shift_rad),
+        rating=branches.rating_mw * (1 + 1e-9) + 1e-7,
+        exact_rating=np.array(branches.rating_mw),
+        shifted=np.flatnonzero(branches.shift_rad),
+        source_node=position[sources.node].astype(np.uint32),
+        capacity=np.minimum(capacity, np.where(sources.series == 0, ample_mw, np.inf)),
+        source_series=sources.series.astype(np.uint32),
+        forms_grid=np.array(sources.forms_grid),
+        is_store=(sources.table == "storage") & manages_stores,
+        charge=np.zeros(len(sources)),
+        preferred_share=np.zeros(len(sources)),
+        link_from=position[links.from_node].astype(np.uint32),
+        link_to=position[links.to_node].astype(np.uint32),
+        forward=np.minimum(links.forward_mw, ample_mw),
+        backward=np.minimum(links.backward_mw, ample_mw),
+        efficiency=np.array(links.efficiency),
+        demand_node=position[demands.node].astype(np.uint32),
+        p_mw=np.array(demands.p_mw),
+        demand_series=demands.series.astype(np.uint32),
+        is_loss=np.array(demands.is_loss),
+        shed_weight=demands.shed_weight / demands.shed_weight.max(initial=1e-300),
+        series=np.array(grid.series),
+        load_level=level / max(level.max(), 1e-300),
+        has_weights=len(np.unique(demands.shed_weight)) > 1,
+        has_losses=bool(demands.is_loss.any()),
+        manages_stores=manages_stores,
+    )
+
+
+def empty_point(grid: Grid) -> Point:
+    nodes, sources, demands = len(grid.nodes), len(grid.sources), len(grid.demands)
+    return Point(
+        available=grid.intact.copy(),
+        island=np.zeros(nodes, dtype=np.int64),
+        live=np.zeros(nodes, dtype=bool),
+        capacity=np.zeros(sources),
+        demand=np.zeros(demands),
+        cut_off=np.zeros(demands),
+        output=np.zeros(sources),
+        shed=np.zeros(demands),
+        sent=np.zeros(len(grid.links)),
+        injection=np.zeros(nodes),
+        angle=np.zeros(nodes),
+        flow=np.zeros(len(grid.branches)),
+        island_sums=np.zeros((nodes, 3)),
+    )

@@ -1,0 +1,250 @@
+"""A dual simplex for programs with many bounded columns and a few rows that arrive one by one.
+
+It exists for speed alone: a general solver spends longer on setting up such a program than this
+spends on solving it. No answer is taken on trust; see `is_optimal`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.compiled import kernel
+
+FEASIBLE = 1e-9
+ZERO_COST = 1e-7
+_SMALLEST_PIVOT = 1e-9
+_MOST_PIVOTS_PER_ROW = 40
+
+
+class Program(NamedTuple):
+    """Variables are the columns, then, from `first_slack`, the values of the rows.
+
+    `tableau[i, j]` is the change of the i-th basic variable with the j-th nonbasic one. Beside
+    the true cost there is a tiny `tie_cost`, which keeps columns at rest unless they are needed.
+    """
+
+    count: Ints  # columns, rows
+    matrix: Floats
+    tableau: Floats
+    low: Floats
+    high: Floats
+    value: Floats
+    cost: Floats
+    tie_cost: Floats
+    reduced: Floats  # of the true cost, by nonbasic place
+    guiding: Floats  # of both costs together
+    basic: Ints
+    nonbasic: Ints
+    direction: Floats  # by nonbasic place: +1 at its lower bound, -1 at its upper, 0 if fixed
+    candidate: Ints
+    ratio: Floats
+
+
+def empty_program(most_columns: int, most_rows: int) -> Program:
+    variables = most_columns + most_rows
+    return Program(
+        count=np.zeros(2, dtype=np.int64),
+        matrix=np.zeros((most_rows, most_columns)),
+        tableau=np.zeros((most_rows, most_columns)),
+        low=np.zeros(variables),
+        high=np.zeros(variables),
+        value=np.zeros(variables),
+        cost=np.zeros(variables),
+        tie_cost=np.zeros(variables),
+        reduced=np.zeros(most_columns),
+        guiding=np.zeros(most_columns),
+        basic=np.zeros(most_rows, dtype=np.int64),
+        nonbasic=np.zeros(most_columns, dtype=np.int64),
+        direction=np.zeros(most_columns),
+        candidate=np.zeros(most_columns, dtype=np.int64),
+        ratio=np.zeros(most_columns),
+    )
+
+
+@kernel
+def first_slack(p: Program) -> int:
+    return len(p.nonbasic)
+
+
+@kernel
+def add_column(p: Program, high: float, cost: float, tie_cost: float) -> int:
+    """A variable from 0 to `high` that is in no row so far. Neither cost may be negative."""
+    column = p.count[0]
+    p.count[0] += 1
+    p.low[column], p.high[column], p.value[column] = 0.0, high, 0.0
+    p.cost[column], p.tie_cost[column] = cost, tie_cost
+    p.reduced[column], p.guiding[column] = cost, cost + tie_cost
+    p.nonbasic[column] = column
+    p.direction[column] = 1.0 if high > 0.0 else 0.0
+    for row in range(p.count[1]):
+        p.matrix[row, column] = 0.0
+        p.tableau[row, column] = 0.0
+    return column
+
+
+@kernel
+def add_row(p: Program, low: float, high: float) -> None:
+    """Takes in the row that the caller has written to `matrix[count[1]]`."""
+    columns, row = p.count[0], p.count[1]
+    written, new = p.matrix[row], p.tableau[row]
+    total = 0.0
+    for place in range(columns):
+        total += written[place] * p.value[place]
+        new[place] = written[p.nonbasic[place]] if p.nonbasic[place] < columns else 0.0
+    for other in range(row):
+        if p.basic[other] < columns:
+            _add_scaled(new, p.tableau[other], written[p.basic[other]], columns)
+    slack = first_slack(p) + row
+    p.low[slack], p.high[slack], p.value[slack] = low, high, total
+    p.cost[slack], p.tie_cost[slack] = 0.0, 0.0
+    p.basic[row] = slack
+    p.count[1] += 1
+
+
+@kernel
+def _add_scaled(target: Floats, source: Floats, factor: float, length: int) -> None:
+    if factor != 0.0:
+        for place in range(length):
+            target[place] += factor * source[place]
+
+
+@kernel
+def _move(p: Program, place: int, step: float) -> None:
+    p.value[p.nonbasic[place]] += step
+    for row in range(p.count[1]):
+        p.value[p.basic[row]] += p.tableau[row, place] * step
+
+
+@kernel
+def _flip(p: Program, place: int) -> None:
+    variable = p.nonbasic[place]
+    bound = p.high[variable] if p.direction[place] > 0 else p.low[variable]
+    _move(p, place, bound - p.value[variable])
+    p.value[variable] = bound
+    p.direction[place] = -p.direction[place]
+
+
+@kernel
+def optimise(p: Program) -> bool:
+    """Pivots until every row holds. False if none can, or if it takes too long."""
+    for _ in range(_MOST_PIVOTS_PER_ROW * (p.count[1] + 2)):
+        leaving, bound, worst = -1, 0.0, FEASIBLE
+        for row in range(p.count[1]):
+            variable = p.basic[row]
+            if p.low[variable] - p.value[variable] > worst:
+                leaving, bound, worst = row, p.low[variable], p.low[variable] - p.value[variable]
+            elif p.value[variable] - p.high[variable] > worst:
+                leaving, bound, worst = row, p.high[variable], p.value[variable] - p.high[variable]
+        if leaving < 0:
+            return True
+        entering = _entering(p, leaving, bound)
+        if entering < 0:
+            return False
+        _pivot(p, leaving, entering, bound)
+    return False
+
+
+@kernel
+def _entering(p: Program, row: int, bound: float) -> int:
+    """The cheapest column that can bring this row to its bound. Cheaper ones too small for that are used up."""
+    leaving, slopes = p.basic[row], p.tableau[row]
+    sign = 1.0 if bound > p.value[leaving] else -1.0
+    found = 0
+    for place in range(p.count[0]):
+        slope = slopes[place] * p.direction[place] * sign
+        p.candidate[found] = place
+        p.ratio[found] = (abs(p.guiding[place]) + 1e-18) / max(slope, _SMALLEST_PIVOT)
+        found += slope > _SMALLEST_PIVOT
+    while found:
+        best, least = 0, p.ratio[0]
+        for other in range(1, found):
+            if p.ratio[other] < least:
+                best, least = other, p.ratio[other]
+        place = p.candidate[best]
+        variable = p.nonbasic[place]
+        if (
+            abs(slopes[place]) * (p.high[variable] - p.low[variable])
+            >= abs(bound - p.value[leaving]) - FEASIBLE / 2
+        ):
+            return place
+        _flip(p, place)
+        found -= 1
+        p.candidate[best], p.ratio[best] = p.candidate[found], p.ratio[found]
+    return -1
+
+
+@kernel
+def _pivot(p: Program, row: int, place: int, bound: float) -> None:
+    columns, leaving, pivot_row = p.count[0], p.basic[row], p.tableau[row]
+    pivot = pivot_row[place]
+    _move(p, place, (bound - p.value[leaving]) / pivot)
+    p.value[leaving] = bound
+    pivot_row[place] = -1.0
+    scale = -1.0 / pivot
+    for column in range(columns):
+        pivot_row[column] *= scale
+    for other in range(p.count[1]):
+        if other != row:
+            _substitute(p.tableau[other], pivot_row, place, columns)
+    _substitute(p.reduced, pivot_row, place, columns)
+    _substitute(p.guiding, pivot_row, place, columns)
+    p.basic[row], p.nonbasic[place] = p.nonbasic[place], leaving
+    fixed = p.high[leaving] <= p.low[leaving]
+    p.direction[place] = 0.0 if fixed else 1.0 if bound == p.low[leaving] else -1.0
+
+
+@kernel
+def _substitute(target: Floats, pivot_row: Floats, place: int, columns: int) -> None:
+    factor = target[place]
+    target[place] = 0.0
+    _add_scaled(target, pivot_row, factor, columns)
+
+
+@kernel
+def hold_optimum(p: Program) -> None:
+    """Fixes whatever has a price, so that a further objective can choose only among today's optima."""
+    for place in range(p.count[0]):
+        if abs(p.reduced[place]) > ZERO_COST:
+            variable = p.nonbasic[place]
+            p.low[variable] = p.high[variable] = p.value[variable]
+            p.direction[place] = 0.0
+
+
+@kernel
+def reprice(p: Program) -> None:
+    """Takes in a changed `cost`, keeping the basis."""
+    columns = p.count[0]
+    for place in range(columns):
+        variable = p.nonbasic[place]
+        p.reduced[place] = p.cost[variable]
+        p.guiding[place] = p.cost[variable] + p.tie_cost[variable]
+    for row in range(p.count[1]):
+        variable = p.basic[row]
+        _add_scaled(p.reduced, p.tableau[row], p.cost[variable], columns)
+        _add_scaled(p.guiding, p.tableau[row], p.cost[variable] + p.tie_cost[variable], columns)
+    for place in range(columns):
+        if p.guiding[place] * p.direction[place] < -1e-14:
+            _flip(p, place)
+
+
+@kernel
+def is_optimal(p: Program, tolerance: float) -> bool:
+    """Compares the cost with the lower bound that weak duality gives from the rows as they were written.
+
+    That bound holds for any prices, so errors in the tableau can only make this check fail.
+    """
+    columns, reduced = p.count[0], p.ratio
+    for column in range(columns):
+        reduced[column] = p.cost[column]
+    bound = 0.0
+    for place in range(columns):
+        slack, price = p.nonbasic[place], p.reduced[place]
+        if slack >= columns:
+            _add_scaled(reduced, p.matrix[slack - first_slack(p)], -price, columns)
+            bound += price * (p.low[slack] if price > 0 else p.high[slack])
+    cost = 0.0
+    for column in range(columns):
+        cost += p.cost[column] * p.value[column]
+        bound += reduced[column] * (p.low[column] if reduced[column] > 0 else p.high[column])
+    return cost - bound <= tolerance

@@ -1,0 +1,141 @@
+"""Minimum curtailment of one state, or of many."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.consequence.dc import loop
+from gridrisk.consequence.dc.factors import elimination_order, empty_factors
+from gridrisk.consequence.dc.highs import HighsCurtailment
+from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
+from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, empty_point, network_of
+from gridrisk.consequence.dc.redispatch import empty_columns
+from gridrisk.consequence.dc.simplex import empty_program
+from gridrisk.grid.model import Grid
+from gridrisk.grid.outages import Losses
+
+BY_HIGHS, FAILED = UNSETTLED + 1, UNSETTLED + 2
+ROUTES = {BY_BOUND: "bound", BY_SIMPLEX: "simplex", BY_HIGHS: "highs", FAILED: "failed"}
+_MOST_ROWS = 600
+_OUTPUT_ENTRIES = 1 << 18
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """The least-curtailment solution of a state. If no solver found one, all load counts as lost."""
+
+    lost_mw: Floats  # by demand
+    cut_off_mw: Floats  # the part of it that has no connection to a live source
+    output_mw: Floats  # by source
+    capacity_mw: Floats
+    sent_mw: Floats  # by link, at the sending end, positive forward
+    flow_mw: Floats  # by branch; not meaningful for those without impedance
+    island: Ints  # by node
+    live: Bools  # by node
+    route: int
+
+
+class DcSolver:
+    """Holds scratch space, so each thread needs its own.
+
+    With `manages_stores`, storage gives only what averts curtailment and charges when it can,
+    within the limits of `set_store_limits`.
+    """
+
+    def __init__(self, grid: Grid, manages_stores: bool = False) -> None:
+        self.grid = grid
+        branches, nodes = grid.branches, len(grid.nodes)
+        self._position = position = elimination_order(nodes, branches.from_node, branches.to_node)
+        self._net = net = network_of(grid, position, manages_stores)
+        self._point = empty_point(grid)
+        columns = len(grid.demands) + 2 * len(grid.sources) + 2 * len(grid.links) + MOST_SHARING_ROUNDS
+        self._work = (
+            net,
+            empty_factors(nodes, position[branches.from_node], position[branches.to_node]),
+            self._point,
+            empty_program(columns, _MOST_ROWS),
+            empty_columns(columns, _MOST_ROWS, nodes),
+        )
+        self._highs = HighsCurtailment(
+            net, np.isfinite(branches.susceptance_mw), empty_point(grid), grid.peak_hour
+        )
+        self._demand_out = np.zeros(_OUTPUT_ENTRIES + len(grid.demands), dtype=np.int32)
+        self._lost_out = np.zeros(len(self._demand_out))
+        self._prefer(grid.sources.scheduled_mw)
+        self.intact = self.solve(grid.intact, grid.peak_hour)
+        self.intact_rows = int(self._work[3].count[1])  # how congested the grid is
+        self._prefer(self.intact.output_mw)
+
+    def _prefer(self, output_mw: Floats) -> None:
+        net = self._net
+        capacity_mw = net.capacity * net.series[self.grid.peak_hour, net.source_series]
+        net.preferred_share[:] = np.clip(output_mw / np.where(capacity_mw > 0, capacity_mw, np.inf), 0, 1)
+
+    def set_store_limits(self, discharge_mw: Floats, charge_mw: Floats) -> None:
+        self._net.capacity[self.grid.stores.source] = discharge_mw
+        self._net.charge[self.grid.stores.source] = charge_mw
+
+    def solve(self, available: Floats, hour: int, by_highs: bool = False) -> OperatingPoint:
+        """`available` is the part of each resource that is in service."""
+        point = self._point
+        point.available[:] = available
+        route = UNSETTLED if by_highs else loop.settle(*self._work, hour)
+        if route == UNSETTLED:
+            route = BY_HIGHS if self._highs.solve(point, hour) else FAILED
+        if route == FAILED:
+            point.shed[:] = point.demand
+            point.output[:] = point.sent[:] = point.flow[:] = 0
+        count = loop.list_lost_load(self._net, point, self._demand_out, self._lost_out, 0)
+        lost_mw = np.zeros(len(point.demand))
+        lost_mw[self._demand_out[:count]] = self._lost_out[:count]
+        island = point.island[self._position]
+        return OperatingPoint(
+            lost_mw=lost_mw,
+            cut_off_mw=np.minimum(point.cut_off, lost_mw),
+            output_mw=point.output.copy(),
+            capacity_mw=point.capacity.copy(),
+            sent_mw=point.sent.copy(),
+            flow_mw=point.flow.copy(),
+            island=island,
+            live=point.live[island],
+            route=route,
+        )
+
+    def binding(self, point: OperatingPoint) -> Bools:
+        """The branches that are at their rating."""
+        return np.abs(point.flow_mw) >= self.grid.branches.rating_mw * (1 - 1e-6)
+
+    def solve_many(self, losses: Losses, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
+        """Lost load by state and demand, and the route by which each state was solved."""
+        states, hours = np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)
+        route, count = np.zeros(len(states), np.int8), np.zeros(len(states), np.int64)
+        demands, lost = [self._demand_out[:0]], [self._lost_out[:0]]
+        first = 0
+        while first < len(states):
+            rest = slice(first, None)
+            outputs = route[rest], count[rest], self._demand_out, self._lost_out
+            first += loop.settle_states(*self._work, losses, states[rest], hours[rest], *outputs)
+            written = count[rest].sum()
+            demands.append(self._demand_out[:written].copy())
+            lost.append(self._lost_out[:written].copy())
+        shape = len(states), len(self.grid.demands)
+        start = np.concatenate([[0], np.cumsum(count)])
+        lost_mw = sparse.csr_array((np.concatenate(lost), np.concatenate(demands), start), shape=shape)
+        unsettled = np.flatnonzero(route == UNSETTLED)
+        if len(unsettled):
+            rows = []
+            for state in unsettled:
+                point = self.solve(availability(losses, states[state]), hours[state], by_highs=True)
+                route[state] = point.route
+                rows.append(sparse.csr_array(point.lost_mw[None]))
+            spread = sparse.eye_array(len(states), format="csc")[:, unsettled]
+            lost_mw = sparse.csr_array(lost_mw + spread @ sparse.vstack(rows))
+        return lost_mw, route
+
+
+def availability(losses: Losses, outages: Ints) -> Floats:
+    available = np.empty(len(losses.intact))
+    loop.apply_outages(losses, np.ascontiguousarray(outages, np.int32), available)
+    return available

@@ -1,0 +1,86 @@
+"""Load that is shed with nothing failed: a flaw of the data far more often than of the grid."""
+
+import numpy as np
+
+from gridrisk.arrays import Bools
+from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
+from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.grid.model import Grid
+from gridrisk.settings.grid import GridSettings
+
+_MOST_STATE_HOURS = 2_000_000  # grid size times the hours that are looked at
+
+
+def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[str]]:
+    """The grid with the ratings that the study asks for, and what must be said about its intact state."""
+    unlimited = grid.with_ratings(np.full(len(grid.branches), np.inf))
+    grid = (
+        unlimited
+        if settings.ratings == "ignore"
+        else grid.with_ratings(grid.branches.rating_mw * settings.rating_factor)
+    )
+    relaxed = np.zeros(len(grid.branches), dtype=bool)
+    while True:
+        solver = DcSolver(grid)
+        hour, point = _worst_hour(solver)
+        if point.route != FAILED and not point.lost_mw.any():
+            return grid, _relaxed_note(grid, relaxed)
+        unhindered = DcSolver(unlimited).solve(grid.intact, hour)
+        by_ratings_mw = point.lost_mw.sum() - unhindered.lost_mw.sum()
+        # Without a solution, as when phase shifts alone overload a loop, nothing binds: see what is overloaded.
+        binding = solver.binding(unhindered if point.route == FAILED else point) & (by_ratings_mw > 1e-6)
+        if settings.ratings == "relax" and binding.any():
+            relaxed |= binding
+            grid = grid.with_ratings(np.where(binding, np.inf, grid.branches.rating_mw))
+        elif point.route == FAILED:
+            message = f"no dispatch keeps the intact network within the ratings of {_names(grid, binding)}"
+            raise InputError(
+                Problem(message, 'Check phase shifts and ratings, or set ratings = "relax"', "net")
+            )
+        else:
+            return grid, [
+                _shedding_warning(grid, point, by_ratings_mw, binding),
+                *_relaxed_note(grid, relaxed),
+            ]
+
+
+def _worst_hour(solver: DcSolver) -> tuple[int, OperatingPoint]:
+    grid = solver.grid
+    hours = np.argsort(-grid.stress_mw, kind="stable")
+    if grid.follows_one_factor:
+        hours = hours[[0, -1]]
+    elif solver.intact.lost_mw.any():
+        hours = hours[:1]
+    points = (
+        (int(h), solver.solve(grid.intact, h))
+        for h in dict.fromkeys(hours[: _MOST_STATE_HOURS // grid.size + 1])
+    )
+    return max(points, key=lambda found: found[1].lost_mw.sum())
+
+
+def _names(grid: Grid, branches: Bools) -> str:
+    return some_of(dict.fromkeys(map(grid.branches.label, np.flatnonzero(branches))), most=20)
+
+
+def _relaxed_note(grid: Grid, relaxed: Bools) -> list[str]:
+    if not relaxed.any():
+        return []
+    return [
+        f"The ratings of {_names(grid, relaxed)} are lifted, because the intact network could not keep to them."
+    ]
+
+
+def _shedding_warning(grid: Grid, point: OperatingPoint, by_ratings_mw: float, binding: Bools) -> str:
+    lost_mw, cut_off_mw = point.lost_mw.sum(), point.cut_off_mw.sum()
+    parts = [f"The intact network already sheds {lost_mw:,.4g} MW of load, and the indices include it."]
+    if binding.any():
+        parts.append(
+            f"Branch ratings cause {by_ratings_mw:,.4g} MW; binding are {_names(grid, binding)}. Correct them, or "
+            'relax them with ratings = "relax" under [grid] (--ratings relax).'
+        )
+    if cut_off_mw > 0:
+        names = some_of(map(grid.demands.label, np.flatnonzero(point.cut_off_mw)))
+        parts.append(f"No source that can hold up an island reaches {names} ({cut_off_mw:,.4g} MW).")
+    if (short_mw := lost_mw - cut_off_mw - by_ratings_mw) > 1e-6:
+        parts.append(f"Sources and links are {short_mw:,.4g} MW short: check their max_p_mw.")
+    return " ".join(parts)
