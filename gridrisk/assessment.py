@@ -1,0 +1,135 @@
+"""The main job: risk indices for a study."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridrisk.consequence.dc.solver import FAILED, ROUTES
+from gridrisk.inputs import Inputs, gather
+from gridrisk.preparation import Prepared, prepare
+from gridrisk.results.assets import assets_table, described_assets, events_table
+from gridrisk.results.indices import convergence_table, indices_table, loads_table, system_indices
+from gridrisk.results.provenance import settings_of, versions
+from gridrisk.results.result import Result
+from gridrisk.results.wording import stop_sentence
+from gridrisk.simulation.checkpoint import Checkpoint
+from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.sampling import Simulated, sample
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C during a run. `result` has the estimates so far, marked as partial."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+def assess(
+    source: Any,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    attribution: bool = True,
+    progress: Callable[[int, int, float], None] | None = None,
+    **settings: Any,
+) -> Result:
+    """The risk of a net, a `Study`, a study file, a network file or a shipped scenario. Changes no input.
+
+    `settings` override the study's: `fleet`, `profile`, its top-level keys, the keys of [grid],
+    [simulation] and [cost] by their own names (`seed`, `rel_error`, `flow`, ...), and any section as
+    a dictionary. `jobs` is the number of processes (-1: all cores), and `scheduler` the address of a
+    Dask cluster; neither changes the numbers. A long run keeps its state in the file `checkpoint`, from
+    which it can `resume`. Without `attribution`, assets get no risk and events are not listed.
+    `progress` is called with the samples so far, those expected in all, and the relative error.
+    """
+    inputs = gather(source, **settings)
+    saved = None if checkpoint is None else Checkpoint(Path(checkpoint), _fingerprint(inputs, attribution))
+    result = assess_prepared(
+        prepare(inputs), Execution(jobs, scheduler, saved, resume, progress), attribution
+    )
+    if result.partial:
+        raise Interrupted(result)
+    if saved is not None:
+        saved.remove()
+    return result
+
+
+def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool = True) -> Result:
+    study = prepared.inputs.study
+    if study.simulation.method == "sequential":
+        from gridrisk.chronology import assess_years
+
+        return assess_years(prepared, execution, attribution)
+    return result_of(prepared, sample(prepared.model, study.simulation, execution, attribution))
+
+
+def _fingerprint(inputs: Inputs, attribution: bool) -> dict[str, str]:
+    settings = {
+        key: v if isinstance(v, str) else json.dumps(v) for key, v in settings_of(inputs.study).items()
+    }
+    return settings | inputs.hashes | versions() | {"attribution": str(attribution)}
+
+
+def result_of(prepared: Prepared, simulated: Simulated) -> Result:
+    inputs, model, estimator = prepared.inputs, prepared.model, simulated.estimator
+    study, assets = inputs.study, inputs.assets
+    assert study.as_of is not None
+    estimates = system_indices(simulated, model)
+    eens = estimates["eens_mwh_per_year"]
+    routes = estimator.sampled.sums["routes"] + estimator.exact.sums.get("routes", 0)
+    unsolved_mwh = float(estimator.of("unsolved").value[0])
+    rel_error = float(eens.std_error[0] / eens.value[0]) if eens.value[0] else None
+    target = study.simulation.rel_error
+    stopped = stop_sentence(simulated.stop, simulated.samples, study.simulation.method, rel_error, target)
+    warnings = list(prepared.warnings)
+    if simulated.stop in ("max_samples", "interrupted"):
+        warnings.append(stopped)
+    if eens.value[0] == 0 and eens.high[0] > 0:
+        warnings.append("No loss of load was seen. Each index is therefore known only by its upper bound.")
+    if routes[FAILED]:
+        warnings.append(
+            f"No solver could settle {routes[FAILED]:.0f} states, even on retrying. All their load counts as lost, "
+            f"which makes up {unsolved_mwh:.3g} MWh a year of EENS. Check phase shifts and very small reactances."
+        )
+    spent = int(simulated.diagnostics.get("tuning_samples") or 0)
+    described = described_assets(assets, prepared.conditions, study.as_of)
+    most_mwh = float(model.grid.total_demand_mw.max() * simulated.longest_loss_h)
+    tables = {"convergence": convergence_table(estimator, spent)}
+    if model.ac is not None:
+        from gridrisk.results.violations import violations_table
+
+        tables["violations"], ac_warnings = violations_table(estimator, model)
+        warnings += ac_warnings
+    return Result(
+        name=inputs.name,
+        indices=indices_table(estimates, study.cost.currency),
+        loads=loads_table(simulated, model),
+        assets=assets_table(estimator, model.outages, assets, described, most_mwh),
+        events=events_table(estimator, model.outages, assets),
+        samples=simulated.samples,
+        converged=bool(eens.rel_error <= target and unsolved_mwh <= target * eens.value[0]),
+        stop=simulated.stop,
+        warnings=tuple(warnings),
+        assumptions=prepared.assumptions,
+        settings=settings_of(study),
+        versions=versions(),
+        hashes=inputs.hashes,
+        diagnostics={
+            "stopped": stopped,
+            "rel_error": rel_error,
+            "protection": prepared.protection.mode,
+            "hours_per_year": model.grid.hours_per_year,
+            "peak_demand_mw": float(model.grid.total_demand_mw.max()),
+            "demand_mwh_per_year": float(np.mean(model.grid.total_demand_mw) * model.grid.hours_per_year),
+            "states_solved_by": {name: int(routes[route]) for route, name in ROUTES.items()},
+            **simulated.diagnostics,
+        },
+        tables=tables,
+    )

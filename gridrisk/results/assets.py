@@ -1,0 +1,122 @@
+"""The assets' risk, and the outage combinations that matter most."""
+
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.equipment.base import Condition
+from gridrisk.fleet.asset import Asset
+from gridrisk.grid.outages import Incident, Outages
+from gridrisk.results.indices import estimate_columns
+from gridrisk.results.result import INTACT_ID
+from gridrisk.simulation.estimates import Estimate, Estimator, mean_and_error
+
+_MOST_EVENTS = 100
+_COLUMNS = {
+    "eens_mwh_per_year": "asset.eens.share",
+    "eens_saved_mwh_per_year": "asset.eens.saved",
+    "eens_saved_by_replacement_mwh_per_year": "asset.eens.renewed",
+    "cost_per_year": "asset.cost.share",
+    "cost_saved_per_year": "asset.cost.saved",
+    "cost_saved_by_replacement_per_year": "asset.cost.renewed",
+}
+
+
+def described_assets(assets: Sequence[Asset], conditions: Sequence[Condition], as_of: date) -> pd.DataFrame:
+    """What is known of the assets before any simulation."""
+    rates = np.array([condition.failure_rate_per_year for condition in conditions])
+    return pd.DataFrame(
+        {
+            "id": [asset.id for asset in assets],
+            "kind": [asset.equipment.kind for asset in assets],
+            "element": [asset.element for asset in assets],
+            "index": pd.array([asset.index for asset in assets], dtype="Int64"),
+            "side": [asset.side or "" for asset in assets],
+            "age_years": np.array([asset.equipment.age_years(as_of) for asset in assets], dtype=float),
+            "wear": np.array([condition.wear for condition in conditions], dtype=float),
+            "failure_rate_per_year": rates,
+            "failure_probability": -np.expm1(-rates),
+            "stuck_probability": [condition.stuck_probability for condition in conditions],
+            "reason": [condition.reason for condition in conditions],
+            "generic": [asset.generic for asset in assets],
+            "assumed": [", ".join(condition.assumed) for condition in conditions],
+        }
+    )
+
+
+def with_users_columns(table: pd.DataFrame, assets: Sequence[Asset]) -> pd.DataFrame:
+    extra = pd.DataFrame([dict(asset.extra) for asset in assets])
+    return table.join(extra.rename(columns=lambda name: f"fleet_{name}" if name in table else name))
+
+
+def assets_table(
+    estimator: Estimator, outages: Outages, assets: Sequence[Asset], described: pd.DataFrame, most_mwh: float
+) -> pd.DataFrame:
+    """Largest share first. Load that the intact network sheds has a row of its own."""
+    cause_probability = np.repeat(outages.probability, np.diff(outages.causes.start))
+    down = np.append(np.bincount(outages.causes.asset, cause_probability, len(assets)), 0.0)
+    estimates: dict[str, Estimate] = {
+        column: estimator.of(name, signed=True) for column, name in _COLUMNS.items() if name in estimator
+    }
+    intact: dict[str, Any] = {
+        "id": INTACT_ID,
+        "kind": "intact",
+        "element": "",
+        "side": "",
+        "generic": False,
+        "assumed": "",
+    }
+    table = described.reindex(range(len(assets) + 1))
+    for column, value in (intact | {"reason": "load shed with nothing failed"}).items():
+        table[column] = [*described[column], value]
+    table = table.assign(**estimate_columns(estimates))
+    if estimates:
+        # An asset that was never seen to matter can still do so, as far as the samples can tell.
+        saved = estimator.of("asset.eens.saved", signed=True)
+        unseen = (saved.std_error == 0) * np.minimum(estimator.unseen_probability, down) * most_mwh
+        table["eens_saved_mwh_per_year_ci95_high"] = saved.high + unseen
+    table = with_users_columns(table, assets)
+    if not estimates or estimates["eens_mwh_per_year"].value[-1] <= 0:
+        table = table.iloc[:-1]
+    return (
+        table.sort_values("eens_mwh_per_year", ascending=False, kind="stable", ignore_index=True)
+        if estimates
+        else table
+    )
+
+
+def incident_name(incident: Incident, assets: Sequence[Asset]) -> str:
+    name = assets[incident.asset].id
+    if incident.mode != "fault":
+        name += f" ({incident.mode.replace('_', ' ')})"
+    if incident.stuck:
+        name += " with " + " and ".join(assets[breaker].id for breaker in incident.stuck) + " stuck"
+    return name
+
+
+def events_table(estimator: Estimator, outages: Outages, assets: Sequence[Asset]) -> pd.DataFrame:
+    """Each state counts for the outages that decide its loss, whatever else happens to be down."""
+    exact, sampled, none = estimator.exact.combinations, estimator.sampled.combinations, np.zeros(4)
+    keys = list(exact | sampled)
+    known, drawn = (
+        np.array([sums.get(key, none) for key in keys]).reshape(-1, 4).T for sums in (exact, sampled)
+    )
+    eens, eens_error = mean_and_error(drawn[0], drawn[1], estimator.sampled.samples)
+    lole, lole_error = mean_and_error(drawn[2], drawn[3], estimator.sampled.samples)
+    eens, lole = eens + known[0], lole + known[2]
+    worst = np.argsort(-eens, kind="stable")[:_MOST_EVENTS]
+    names = [" + ".join(incident_name(outages.incidents[i], assets) for i in keys[row]) for row in worst]
+    return pd.DataFrame(
+        {
+            "outages": pd.Series([name or INTACT_ID for name in names], dtype=object),
+            "order": np.array([len(keys[row]) for row in worst], dtype=np.int64),
+            "eens_mwh_per_year": eens[worst],
+            "eens_mwh_per_year_std_error": eens_error[worst],
+            "lole_h_per_year": lole[worst],
+            "lole_h_per_year_std_error": lole_error[worst],
+            "mean_lost_mw": eens[worst] / lole[worst],
+        }
+    )

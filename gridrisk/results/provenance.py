@@ -1,0 +1,29 @@
+"""What a result was computed from, and with."""
+
+import json
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from gridrisk import __version__
+
+_LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "highspy")
+
+
+def versions() -> dict[str, str]:
+    return {"gridrisk": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES
+    }
+
+
+def settings_of(study: BaseModel) -> dict[str, Any]:
+    """The study as JSON values. Files go by name alone, since results get mailed; `hashes` identifies them."""
+    settings = json.loads(
+        json.dumps(study.model_dump(), default=lambda v: v.name if isinstance(v, Path) else str(v))
+    )
+    if settings.get("network"):
+        settings["network"] = Path(settings["network"]).name
+    return settings

@@ -1,0 +1,64 @@
+"""Numbers and index names as people read them."""
+
+import math
+
+INDEX_NAMES = {
+    "eens_mwh_per_year": ("EENS", "Expected energy not served", "MWh/yr"),
+    "lole_h_per_year": ("LOLE", "Loss-of-load expectation", "h/yr"),
+    "lolf_per_year": ("LOLF", "Loss-of-load frequency", "/yr"),
+    "lold_h": ("LOLD", "Mean duration of a loss of load", "h"),
+    "lolp": ("LOLP", "Loss-of-load probability", ""),
+    "edns_mw": ("EDNS", "Expected demand not served", "MW"),
+    "saifi_per_year": ("SAIFI", "Interruptions per customer", "/yr"),
+    "saidi_h_per_year": ("SAIDI", "Time without supply per customer", "h/yr"),
+    "caidi_h": ("CAIDI", "Mean duration of an interruption", "h"),
+    "asai": ("ASAI", "Availability of supply", ""),
+    "cost_per_year": ("Cost", "Interruption cost", "/yr"),
+    "lole_days_per_year": ("LOLE days", "Days with a loss of load", "d/yr"),
+    "ens_var_mwh": ("VaR", "Energy not served in a bad year", "MWh"),
+    "ens_cvar_mwh": ("CVaR", "Mean over the years that are worse still", "MWh"),
+    "instability_per_year": ("Instability", "Losses of synchronism", "/yr"),
+    "instability_probability": ("P(instability)", "Probability of one within the horizon", ""),
+}
+
+
+def _decimals(value: float, std_error: float) -> int:
+    """Two digits of the error, but no more than five of the value (or of its distance from 1)."""
+    size = 1 - value if 0.99 < value < 1 else abs(value) or std_error
+    if size == 0:
+        return 0
+    most = 4 - math.floor(math.log10(size))
+    return min(most, 1 - math.floor(math.log10(std_error))) if std_error > 0 else most
+
+
+def rounded_like(number: float, value: float, std_error: float) -> str:
+    """`number`, to the digits that an estimate with this value and error deserves."""
+    if not (math.isfinite(number) and math.isfinite(value) and math.isfinite(std_error)):
+        return "n/a"
+    decimals = _decimals(value, std_error)
+    if decimals > 7 and value < 0.99:
+        return f"{number:.2e}" if number else "0"
+    return f"{round(number, decimals) + 0.0:,.{max(decimals, 0)}f}"
+
+
+def with_error(value: float, std_error: float, upper: float | None = None) -> str:
+    """Such as "1,299 ± 13". Where nothing was seen, the upper bound."""
+    if value == 0 and upper:
+        return f"< {upper:.2g}" if upper < 100 else f"< {upper:,.0f}"
+    text = rounded_like(value, value, std_error)
+    if not std_error > 0:
+        return text
+    error = rounded_like(std_error, value, std_error)
+    return f"{text} ± {error if error.strip('0.') else format(std_error, '.1g')}"
+
+
+def stop_sentence(stop: str, samples: int, method: str, rel_error: float | None, target: float) -> str:
+    """Why the run ended, and with what precision."""
+    done = f"{samples:,} {'simulated years' if method == 'sequential' else 'samples'}"
+    reached = "no event was seen" if rel_error is None else f"the relative error is {100 * rel_error:.2g} %"
+    return {
+        "rel_error": f"Stopped at rel_error ({100 * target:g} %) after {done}: {reached}.",
+        "samples": f"Ran the {done} asked for: {reached}.",
+        "max_samples": f"Stopped at the sample cap, {done}, short of rel_error ({100 * target:g} %): {reached}.",
+        "interrupted": f"Partial result, interrupted after {done}: {reached}.",
+    }[stop]

@@ -1,0 +1,135 @@
+"""Whose risk it is, by comparing each state with the same state less one asset's failures.
+
+What an asset's failure *adds* to a state is exactly what would be saved there if it never failed.
+For *shares*, the load that the intact network sheds in that hour is set aside, and the rest is split
+in proportion to what each asset adds. If none adds anything, as with two cuts in series, it is split
+by what each would cost alone, and failing that, equally.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.consequence.states import distinct
+from gridrisk.grid.outages import UP, Outages
+from gridrisk.simulation.neighbours import Neighbourhood, Slots
+from gridrisk.simulation.tally import MOST_COMBINATIONS
+
+_NEGLIGIBLE = 1e-7  # of a state's loss: differences below it are the solver's rounding
+_DECISIVE = 0.05  # of a state's loss: what an outage must add to be named in its combination
+
+# Rows of the neighbourhood, and the sampled states that they are compared with, to a loss.
+Loss = Callable[[Ints, Ints], Floats]
+
+
+class Attribution:
+    """Make it before the neighbourhood is solved, and ask it afterwards."""
+
+    def __init__(self, outages: Outages, around: Neighbourhood, slots: Slots) -> None:
+        self._outages, self._around, self._slots = outages, around, slots
+        causes = outages.causes
+        counts = np.diff(causes.start)[slots.outage]
+        self._own_cause = np.cumsum(counts) - counts
+        self._blamed = blamed = slots[np.repeat(np.arange(len(counts)), counts)]
+        self._cause = (
+            causes.start[blamed.outage] + np.arange(counts.sum()) - np.repeat(self._own_cause, counts)
+        )
+        keys, first, self._group = np.unique(
+            blamed.row * outages.assets + causes.asset[self._cause], return_index=True, return_inverse=True
+        )
+        self._row, self._asset = np.divmod(keys, max(outages.assets, 1))
+        self._stands_for = blamed.stands_for[first]
+        self._without_cause = around.request_changed(blamed, causes.otherwise[self._cause])
+        perfect = around.states[self._row]
+        perfect[self._group, blamed.column] = causes.otherwise[self._cause]
+        self._without_asset = around.request(perfect, around.hours[self._row])
+        self._losing = around.total_mw[blamed.row] > 0
+        self._alone = around.request(
+            blamed.outage[self._losing, None], around.hours[blamed.row[self._losing]]
+        )
+        self._intact = around.request(np.full((len(around), 1), UP), around.hours)
+
+    def _difference(self, loss: Loss, samples: Ints, tickets: Ints) -> Floats:
+        here = loss(samples, samples)
+        added = here - loss(self._around.rows(tickets), samples)
+        return np.where(np.abs(added) > _NEGLIGIBLE * here, added, 0.0)
+
+    def by_asset(self, loss: Loss) -> dict[str, sparse.csr_array]:
+        """Shares (the last column is the intact network's), and savings if never failing or if replaced."""
+        samples, assets, groups = np.arange(len(self._around)), self._outages.assets, len(self._row)
+        added = self._difference(loss, self._row, self._without_asset) * self._stands_for
+        by_cause = self._difference(loss, self._blamed.row, self._without_cause) * self._blamed.stands_for
+        gain = self._outages.causes.renewal_gain[self._cause]
+        mean_gain = np.bincount(self._group, gain, groups) / np.maximum(
+            np.bincount(self._group, minlength=groups), 1
+        )
+        # Each failure is averted with probability `gain`; the square is for two failures of one asset at once.
+        jointly = added - np.bincount(self._group, by_cause, groups)
+        renewed = np.bincount(self._group, gain * by_cause, groups) + mean_gain**2 * jointly
+
+        excess = np.maximum(self._difference(loss, samples, self._intact), 0)
+        losing_row = self._blamed.row[self._losing]
+        alone = loss(self._around.rows(self._alone), losing_row) - loss(
+            self._around.rows(self._intact)[losing_row], losing_row
+        )
+        claim = np.maximum(added, 0)
+        for fallback in (
+            np.bincount(self._group[self._losing], np.maximum(alone, 0), groups),
+            np.ones(groups),
+        ):
+            claim = np.where(np.bincount(self._row, claim, len(samples))[self._row] > 0, claim, fallback)
+        shares = excess[self._row] * claim / np.bincount(self._row, claim, len(samples))[self._row]
+
+        def matrix(values: Floats, rows: Ints = self._row, columns: Ints = self._asset) -> sparse.csr_array:
+            return sparse.csr_array((values, (rows, columns)), shape=(len(samples), assets + 1), dtype=float)
+
+        intact = matrix(loss(samples, samples) - excess, samples, np.full(len(samples), assets))
+        return {"share": matrix(shares) + intact, "saved": matrix(added), "renewed": matrix(renewed)}
+
+    def added_mw(self) -> Floats:
+        """For each slot, what its outage adds to the state's curtailment."""
+        total_mw = self._around.total_mw
+        return self._difference(
+            lambda rows, _: total_mw[rows], self._slots.row, self._without_cause[self._own_cause]
+        )
+
+    def decisive(self) -> Bools:
+        """The slots that make their state's loss what it is; all of a state's, if none does so by itself."""
+        total_mw, row = self._around.total_mw, self._slots.row
+        excess_mw = total_mw[row] - total_mw[self._around.rows(self._intact)[row]]
+        matters = excess_mw > _NEGLIGIBLE * total_mw[row]
+        decisive = matters & (self.added_mw() >= _DECISIVE * excess_mw)
+        alone_mw = np.zeros(len(self._cause))
+        alone_mw[self._losing] = total_mw[self._around.rows(self._alone)]
+        harmful_alone = alone_mw[self._own_cause] > total_mw[row] - excess_mw * (1 - _DECISIVE)
+        for fallback in (matters & harmful_alone, matters):
+            decisive |= fallback & (np.bincount(row, decisive, len(self._around))[row] == 0)
+        return decisive
+
+    def combinations(self) -> Ints:
+        """For each sampled state, its decisive incidents, padded like a state."""
+        named = self._slots[self.decisive()]
+        incidents = np.full(self._around.states.shape, UP, np.int32)
+        incidents[named.row, named.column] = self._outages.incident[named.outage]
+        return incidents
+
+
+def tally_combinations(
+    incidents: Ints, sample: Ints, mwh: Floats, hours_h: Floats, count: Floats
+) -> dict[tuple[int, ...], Floats]:
+    """Sums rows by combination. Rows with equal `sample` are one sample, which was drawn `count[sample]` times."""
+    first, number = distinct(incidents)
+    pairs, pair = np.unique(number * len(count) + sample, return_inverse=True)
+    combination, times = pairs // max(len(count), 1), count[pairs % max(len(count), 1)]
+    mwh, hours_h = np.bincount(pair, mwh), np.bincount(pair, hours_h)
+    terms = times * mwh, times * mwh**2, times * hours_h, times * hours_h**2
+    sums = np.column_stack([np.bincount(combination, term, len(first)) for term in terms])
+    largest = np.argsort(-sums[:, 0], kind="stable")[: MOST_COMBINATIONS // 5]
+    rows = incidents[first[largest]].tolist()
+    return {
+        tuple(sorted(i for i in row if i >= 0)): sums[n]
+        for n, row in zip(largest, rows, strict=True)
+        if sums[n, 0] > 0
+    }

@@ -1,0 +1,66 @@
+"""A run's sums on disk, so that it can go on after a stop."""
+
+import zipfile
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.simulation.tally import Tally
+
+_FORMAT = 1
+_AFRESH = "Run without --resume to start afresh"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """`fingerprint` names everything that the numbers depend on, each with a hash or a value."""
+
+    path: Path
+    fingerprint: dict[str, str]
+
+    def save(self, batches: int, tally: Tally) -> None:
+        arrays = {f"sums/{name}": sums for name, sums in tally.sums.items()}
+        arrays |= {f"records/{name}": rows for name, rows in tally.records.items()}
+        arrays |= {
+            "header": np.array([_FORMAT, batches, tally.samples]),
+            "fingerprint": np.array(list(self.fingerprint.items())),
+            "combination_sizes": np.array([len(key) for key in tally.combinations], np.int64),
+            "combination_members": np.array(
+                [member for key in tally.combinations for member in key], np.int64
+            ),
+            "combination_sums": np.array(list(tally.combinations.values())),
+        }
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        unfinished = self.path.with_name(self.path.name + ".part")
+        with unfinished.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+        unfinished.replace(self.path)
+
+    def load(self) -> tuple[int, Tally]:
+        try:
+            with np.load(self.path, allow_pickle=False) as stored:
+                arrays = dict(stored)
+            version, batches, samples = arrays["header"].tolist()
+        except FileNotFoundError:
+            raise InputError(Problem("there is no checkpoint to resume", _AFRESH, str(self.path))) from None
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            raise InputError(Problem("the checkpoint is damaged", _AFRESH, str(self.path))) from None
+        if version > _FORMAT:
+            raise InputError(Problem("the checkpoint is from a newer gridrisk", _AFRESH, str(self.path)))
+        then = dict(arrays["fingerprint"].tolist())
+        if changed := [key for key in then | self.fingerprint if then.get(key) != self.fingerprint.get(key)]:
+            was = [f"as_of (it was {then[key]})" if key == "as_of" else key for key in changed]
+            message = f"the inputs have changed since the checkpoint: {some_of(was)}"
+            raise InputError(Problem(message, f"Restore them. Or: {_AFRESH}", str(self.path)))
+        keys = np.split(arrays["combination_members"], np.cumsum(arrays["combination_sizes"]))[:-1]
+        return batches, Tally(
+            samples,
+            {name.removeprefix("sums/"): a for name, a in arrays.items() if name.startswith("sums/")},
+            {tuple(key.tolist()): sums for key, sums in zip(keys, arrays["combination_sums"], strict=True)},
+            {name.removeprefix("records/"): a for name, a in arrays.items() if name.startswith("records/")},
+        )
+
+    def remove(self) -> None:
+        self.path.unlink(missing_ok=True)

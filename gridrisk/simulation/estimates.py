@@ -1,0 +1,104 @@
+"""From sums to estimates with their errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from gridrisk.arrays import Floats
+from gridrisk.simulation.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
+
+Z_95 = 1.959964
+_ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Arrays with an entry for each item. `low` and `high` bound the 95 % interval."""
+
+    value: Floats
+    std_error: Floats
+    low: Floats
+    high: Floats
+
+    def __truediv__(self, divisor: float) -> "Estimate":
+        return Estimate(
+            self.value / divisor, self.std_error / divisor, self.low / divisor, self.high / divisor
+        )
+
+    def complement(self) -> "Estimate":
+        return Estimate(1 - self.value, self.std_error, 1 - self.high, 1 - self.low)
+
+    @property
+    def rel_error(self) -> float:
+        """Of the first item. It is taken from the interval, so that a few lucky events cannot end a run."""
+        spread = float(self.high[0] - self.value[0]) / Z_95
+        return 0.0 if spread == 0 else np.inf if self.value[0] == 0 else spread / abs(float(self.value[0]))
+
+
+def normal_estimate(value: Floats, std_error: Floats) -> Estimate:
+    return Estimate(value, std_error, value - Z_95 * std_error, value + Z_95 * std_error)
+
+
+def mean_and_error(total: Floats, squares: Floats, samples: int) -> tuple[Floats, Floats]:
+    mean = total / max(samples, 1)
+    return mean, np.sqrt(np.maximum(squares / max(samples, 1) - mean**2, 0) / max(samples - 1, 1))
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """An exactly summed part plus a sampled one.
+
+    The sampled part has at most `sampled_probability`, and no sample a weight above `largest_weight`.
+    """
+
+    exact: Tally
+    sampled: Tally
+    sampled_probability: float = 1.0
+    largest_weight: float = 1.0
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.sampled.sums
+
+    @property
+    def unseen_probability(self) -> float:
+        """What no sample showed has, with 95 % confidence, less than this probability."""
+        per_sample = -np.expm1(np.log(0.05) / max(self.sampled.samples, 1))
+        return float(min(per_sample * self.largest_weight, self.sampled_probability))
+
+    def of(self, name: str, most: Floats | float = 0.0, signed: bool = False) -> Estimate:
+        """`most` is the largest value that one sample can have. It bounds what was never seen."""
+        sums = self.sampled.sums[name]
+        exact = self.exact.sums[name][SUM] if name in self.exact.sums else np.zeros(sums.shape[1])
+        mean, error = mean_and_error(sums[SUM], sums[SQUARES], self.sampled.samples)
+        low, high = mean - Z_95 * error, mean + Z_95 * error
+        if not signed:
+            # From a few events the mean is skewed like a Poisson count, and gets that count's interval.
+            few = (error > 0) & (mean > 0) & (mean**2 < _ENOUGH_FOR_NORMAL * error**2)
+            events, each = (mean[few] / error[few]) ** 2, error[few] ** 2 / mean[few]
+            low[few], high[few] = gammaincinv(events, 0.025) * each, gammaincinv(events + 1, 0.975) * each
+        unseen = sums[HITS] == 0
+        bound = np.broadcast_to(self.unseen_probability * most, mean.shape)
+        high, error = np.where(unseen, bound, high), np.where(unseen, bound / Z_95, error)
+        return Estimate(exact + mean, error, exact + low, exact + high)
+
+    def ratio(self, top: str, bottom: str, most: tuple[Floats | float, Floats | float]) -> Estimate:
+        """By the delta method. Not a number where the denominator is zero."""
+        over, under, samples = self.of(top, most[0]), self.of(bottom, most[1]), self.sampled.samples
+        sums = self.sampled.sums
+        product = sums[top][SUM] * sums[bottom][SUM] / samples**2
+        covariance = (sums[f"{top}*{bottom}"] / samples - product) / max(samples - 1, 1)
+        divisor = np.where(under.value > 0, under.value, np.nan)
+        value = over.value / divisor
+        variance = over.std_error**2 - 2 * value * covariance + value**2 * under.std_error**2
+        estimate = normal_estimate(value, np.sqrt(np.maximum(variance, 0)) / divisor)
+        return Estimate(value, estimate.std_error, np.maximum(estimate.low, 0), estimate.high)
+
+    def plain_samples_worth(self, name: str) -> float | None:
+        """How many plain samples would give the same error."""
+        estimate, samples = self.of(name), self.sampled.samples
+        if estimate.std_error[0] == 0:
+            return None
+        exact = self.exact.sums[name][PLAIN_SQUARES, 0] if name in self.exact.sums else 0.0
+        plain_variance = exact + self.sampled.sums[name][PLAIN_SQUARES, 0] / samples - estimate.value[0] ** 2
+        return float(max(plain_variance, 0) / estimate.std_error[0] ** 2)

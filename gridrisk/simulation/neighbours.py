@@ -1,0 +1,73 @@
+"""States next to the sampled ones. Frequencies and attribution both come from comparing the two."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.dc.solver import FAILED
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.states import distinct, stacked_states
+
+
+@dataclass(frozen=True)
+class Slots:
+    """Places in a block of states that hold an outage. Each stands for `stands_for` such places."""
+
+    row: Ints
+    column: Ints
+    outage: Ints
+    stands_for: Floats
+
+    def __getitem__(self, chosen: np.ndarray) -> "Slots":
+        return Slots(self.row[chosen], self.column[chosen], self.outage[chosen], self.stands_for[chosen])
+
+
+def slots_of(states: Ints) -> Slots:
+    row, column = np.nonzero(states >= 0)
+    return Slots(row, column, states[row, column], np.ones(len(row)))
+
+
+class Neighbourhood:
+    """Collects requests for states, and then solves each distinct one once.
+
+    A request is answered by tickets; after `solve`, `rows(tickets)` are rows of `lost_mw` and
+    `total_mw`. The sampled states themselves are the first rows.
+    """
+
+    def __init__(self, states: Ints, hours: Ints, lost_mw: sparse.csr_array) -> None:
+        self.states, self.hours, self.lost_mw = states, hours, lost_mw
+        self.total_mw = lost_mw.sum(axis=1)
+        self.failures = 0
+        self._wanted: list[tuple[Ints, Ints]] = []
+        self._row = np.zeros(0, np.int64)
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def request(self, states: Ints, hours: Ints) -> Ints:
+        first = sum(len(earlier) for earlier, _ in self._wanted)
+        self._wanted.append((states, hours))
+        return first + np.arange(len(states))
+
+    def request_changed(self, slots: Slots, outage: Ints | int) -> Ints:
+        """The states of these slots, each with that one slot changed."""
+        changed = self.states[slots.row]
+        changed[np.arange(len(changed)), slots.column] = outage
+        return self.request(changed, self.hours[slots.row])
+
+    def solve(self, consequences: Consequences) -> None:
+        states = stacked_states([self.states] + [states for states, _ in self._wanted])
+        hours = np.concatenate([self.hours] + [hours for _, hours in self._wanted])
+        first, number = distinct(states, hours)
+        new = first >= len(self)
+        outcomes = consequences.evaluate(states[first[new]], hours[first[new]])
+        self._row = np.where(new, len(self) + np.cumsum(new) - 1, first)[number[len(self) :]]
+        self.hours = np.concatenate([self.hours, hours[first[new]]])
+        self.lost_mw = sparse.vstack([self.lost_mw, outcomes.lost_mw], format="csr")
+        self.total_mw = np.concatenate([self.total_mw, outcomes.lost_mw.sum(axis=1)])
+        self.failures = int(np.sum(outcomes.route == FAILED))
+
+    def rows(self, tickets: Ints) -> Ints:
+        return self._row[tickets]

@@ -1,0 +1,140 @@
+"""Running a job until it is precise enough.
+
+Batches have sizes and random streams that depend on their number alone, and are added up in order,
+so neither the number of workers nor an interruption changes a digit.
+"""
+
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from gridrisk.errors import InputError, Problem
+from gridrisk.simulation.checkpoint import Checkpoint
+from gridrisk.simulation.estimates import Estimate
+from gridrisk.simulation.tally import Tally
+from gridrisk.simulation.workers import Batch, Job, finished_batches
+
+Stop = Literal["rel_error", "samples", "max_samples", "interrupted"]
+CHECKPOINT_EVERY_S = 20.0
+_CONVERGENCE_STEP = 1.03  # the record of convergence keeps points at least this factor apart
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a run is carried out. None of it changes the numbers.
+
+    `progress` is told the samples so far, the samples expected in all, and the relative error.
+    """
+
+    jobs: int = 1
+    scheduler: str | None = None
+    checkpoint: Checkpoint | None = None
+    resume: bool = False
+    progress: Callable[[int, int, float], None] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.jobs, int | np.integer) or self.jobs == 0:
+            raise InputError(
+                Problem(f"jobs = {self.jobs!r} is not allowed", "Give a count, or -1 for all cores")
+            )
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """With `rel_error`, the run stops once it is reached after `least` samples; else it does `most`."""
+
+    least: int
+    most: int
+    largest_batch: int
+    rel_error: float | None
+
+    def batches(self) -> Iterator[Batch]:
+        number = done = 0
+        while done < self.most:
+            # Batches grow with the run, so that it overshoots its target by a quarter at most.
+            wanted = (
+                max(self.least // 2, done // 4, 1)
+                if self.rel_error
+                else max(-(-self.most // 8), self.least // 2)
+            )
+            size = min(wanted, self.largest_batch, self.most - done)
+            yield Batch(number, done, size)
+            number, done = number + 1, done + size
+
+
+def run(
+    job: Job,
+    schedule: Schedule,
+    watched: Callable[[Tally], Estimate],
+    execution: Execution,
+    workspace: Any = None,
+) -> tuple[Tally, Stop]:
+    """`watched` is the estimate whose error ends the run. Its course is kept as the record "convergence"."""
+    checkpoint = execution.checkpoint
+    state = checkpoint.load() if checkpoint and execution.resume else (0, Tally())
+    waiting: dict[int, Tally] = {}
+    saved_at, stop = time.monotonic(), None
+
+    def wanted() -> Iterator[Batch]:
+        for batch in schedule.batches():
+            if stop:
+                return
+            if batch.number >= state[0] and batch.number not in waiting:
+                yield batch
+
+    try:
+        stop = _reason_to_stop(schedule, state[1], watched) if state[0] else None
+        for batch, tally in finished_batches(job, wanted, execution.jobs, execution.scheduler, workspace):
+            waiting[batch.number] = tally
+            while not stop and state[0] in waiting:
+                total = state[1] + waiting[state[0]]
+                estimate = watched(total)
+                _record(total, estimate)
+                state = state[0] + 1, total  # in one step, so that Ctrl-C finds the two in agreement
+                del waiting[state[0] - 1]
+                stop = _reason_to_stop(schedule, total, watched)
+                if execution.progress:
+                    execution.progress(
+                        total.samples, _expected_samples(schedule, total, estimate), estimate.rel_error
+                    )
+            if checkpoint and not stop and time.monotonic() - saved_at >= CHECKPOINT_EVERY_S:
+                checkpoint.save(*state)
+                saved_at = time.monotonic()
+    except KeyboardInterrupt:
+        if state[1].samples < 2:
+            raise
+        if checkpoint:
+            checkpoint.save(*state)
+        return state[1], "interrupted"
+    assert stop is not None
+    return state[1], stop
+
+
+def _reason_to_stop(schedule: Schedule, tally: Tally, watched: Callable[[Tally], Estimate]) -> Stop | None:
+    if (
+        schedule.rel_error
+        and tally.samples >= schedule.least
+        and watched(tally).rel_error <= schedule.rel_error
+    ):
+        return "rel_error"
+    if tally.samples >= schedule.most:
+        return "max_samples" if schedule.rel_error else "samples"
+    return None
+
+
+def _expected_samples(schedule: Schedule, tally: Tally, estimate: Estimate) -> int:
+    if not schedule.rel_error:
+        return schedule.most
+    needed = tally.samples * (estimate.rel_error / schedule.rel_error) ** 2
+    return int(min(max(needed, schedule.least, tally.samples), schedule.most))
+
+
+def _record(tally: Tally, estimate: Estimate) -> None:
+    points = tally.records.get("convergence", np.zeros((0, 5)))
+    if len(points) > 1 and points[-1, 0] < _CONVERGENCE_STEP * points[-2, 0]:
+        points = points[:-1]
+    point = tally.samples, estimate.value[0], estimate.std_error[0], estimate.low[0], estimate.high[0]
+    tally.records["convergence"] = np.vstack([points, point])

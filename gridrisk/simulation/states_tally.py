@@ -1,0 +1,55 @@
+"""Solving weighted states and adding them up."""
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.dc.solver import BY_BOUND, FAILED, ROUTES
+from gridrisk.consequence.evaluate import Consequences, Outcomes
+from gridrisk.consequence.states import distinct
+from gridrisk.simulation.attribution import tally_combinations
+from gridrisk.simulation.measure import measure
+from gridrisk.simulation.tally import Tally
+
+
+def maybe_losing(consequences: Consequences, states: Ints) -> np.ndarray:
+    """False for states that lose nothing in any hour, and whose neighbours need no look either."""
+    if consequences.model.grid.hours == 1 or not consequences.is_convex_in_load:
+        return np.ones(len(states), dtype=bool)
+    first, number = distinct(states)
+    common = np.flatnonzero(np.bincount(number, minlength=len(first)) > 2)
+    relaxes = np.append(consequences.model.outages.is_relaxation, True)
+    common = common[relaxes[states[first[common]]].all(axis=1)]
+    suspect = np.ones(len(first), dtype=bool)
+    suspect[common] = ~consequences.safe_all_year(states[first[common]])
+    return suspect[number]
+
+
+def tally_states(
+    consequences: Consequences,
+    states: Ints,
+    hours: Ints,
+    weight: Floats,
+    count: Floats,
+    attributes: bool,
+    rng: np.random.Generator | None = None,
+) -> tuple[Tally, Outcomes]:
+    """Each row is a distinct state that was met `count` times. `Tally.samples` is left to the caller."""
+    tally = Tally()
+    outcomes = consequences.evaluate(states, hours)
+    routes = np.bincount(outcomes.route, minlength=max(ROUTES) + 1).astype(float)
+    for part in measure(consequences, states, hours, outcomes, attributes, rng):
+        weights, counts = weight[part.rows], count[part.rows]
+        tally.observe(part.values, weights, counts)
+        routes[FAILED] += part.failed_neighbours
+        if part.combinations is not None:
+            losing = np.flatnonzero(part.values["eens"])
+            mwh, hours_h = (part.values[name][losing] * weights[losing] for name in ("eens", "lole"))
+            tally.add_combinations(
+                tally_combinations(part.combinations[losing], losing, mwh, hours_h, counts)
+            )
+    tally.add("routes", routes)
+    return tally, outcomes
+
+
+def count_as_bounded(tally: Tally, states: int) -> None:
+    tally.add("routes", states * np.eye(max(ROUTES) + 1)[BY_BOUND])

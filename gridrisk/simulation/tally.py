@@ -1,0 +1,77 @@
+"""Running sums over samples. Their size does not depend on how many there are."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Floats
+
+SUM, SQUARES, HITS, PLAIN_SQUARES = range(4)
+RATIOS = (("lole", "lolf"), ("saidi", "saifi"), ("load.lole", "load.lolf"))
+MOST_COMBINATIONS = 5000
+
+Values = Floats | sparse.csr_array  # a row for each sample; a vector is one column
+
+
+@dataclass
+class Tally:
+    """`sums[name]` has a column for each item, and the rows SUM, SQUARES, HITS and PLAIN_SQUARES: the
+    last is what SQUARES would be under plain sampling. `sums["a*b"]` has sums of products.
+
+    `combinations` has sums of energy, its squares and hours, for sets of incidents. `records` has rows
+    that are kept one by one.
+    """
+
+    samples: int = 0
+    sums: dict[str, Floats] = field(default_factory=dict)
+    combinations: dict[tuple[int, ...], Floats] = field(default_factory=dict)
+    records: dict[str, Floats] = field(default_factory=dict)
+
+    def observe(self, values: Mapping[str, Values], weight: Floats, count: Floats) -> None:
+        """Adds `count` samples of each row, each worth `weight` times its value."""
+        for name, matrix in values.items():
+            self.add(name, _moments(matrix, weight, count))
+        for first, second in RATIOS:
+            if first in values and second in values:
+                self.add(f"{first}*{second}", _moments(values[first] * values[second], weight**2, count)[SUM])
+
+    def add(self, name: str, amounts: Floats) -> None:
+        self.sums[name] = self.sums[name] + amounts if name in self.sums else amounts
+
+    def add_combinations(self, more: Mapping[tuple[int, ...], Floats]) -> None:
+        found = self.combinations
+        for key, amounts in more.items():
+            found[key] = found[key] + amounts if key in found else amounts
+        if len(found) > 2 * MOST_COMBINATIONS:
+            self.combinations = dict(
+                sorted(found.items(), key=lambda item: -item[1][SUM])[:MOST_COMBINATIONS]
+            )
+
+    def __add__(self, other: "Tally") -> "Tally":
+        total = Tally(
+            self.samples + other.samples, dict(self.sums), dict(self.combinations), dict(self.records)
+        )
+        for name, amounts in other.sums.items():
+            total.add(name, amounts)
+        total.add_combinations(other.combinations)
+        for name, rows in other.records.items():
+            total.records[name] = (
+                np.concatenate([total.records[name], rows]) if name in total.records else rows
+            )
+        return total
+
+
+def _moments(matrix: Values, weight: Floats, count: Floats) -> Floats:
+    if isinstance(matrix, np.ndarray):
+        columns, value, column = 1, matrix, np.zeros(len(matrix), np.int64)
+    else:
+        matrix.sum_duplicates()
+        columns, value, column = matrix.shape[1], matrix.data, matrix.indices
+        weight, count = (np.repeat(by_row, np.diff(matrix.indptr)) for by_row in (weight, count))
+    # bincount adds in order, unlike a threaded dot product, so sums do not depend on the machine's load.
+    worth = weight * value
+    total = count * worth
+    terms = total, total * worth, count * (worth != 0), total * value
+    return np.array([np.bincount(column, term, columns) for term in terms], dtype=float)
