@@ -1,12 +1,13 @@
 """From states to lost load: switching, then power flow."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Ints
+from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.restoration import Restoration
@@ -29,7 +30,17 @@ class Outcomes:
         )
 
 
+class Checked(Protocol):
+    @property
+    def lost_mw(self) -> Floats: ...
+
+    @property
+    def findings(self) -> Sequence[str]: ...
+
+
 class LimitChecker(Protocol):
+    def check(self, available: Floats, hour: int) -> Checked: ...
+
     def check_many(self, losses: Losses, states: Ints, hours: Ints) -> Outcomes: ...
 
 
@@ -56,7 +67,7 @@ class Consequences:
         self.model = model
         self.solver = DcSolver(model.grid)
         self.restoration = Restoration(self.solver, model.outages)
-        self._checker = None if model.ac is None else model.ac.checker(self.solver)
+        self.checker = None if model.ac is None else model.ac.checker(self.solver)
         grid = model.grid
         self.is_convex_in_load = grid.follows_one_factor and model.ac is None
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
@@ -74,8 +85,8 @@ class Consequences:
     def evaluate(self, states: Ints, hours: Ints) -> Outcomes:
         """Each row is solved: merge equal ones first, or use `evaluate_merged`."""
         states = self.restoration.switched(states)
-        if self._checker is not None:
-            return self._checker.check_many(self.model.outages.losses, states, hours)
+        if self.checker is not None:
+            return self.checker.check_many(self.model.outages.losses, states, hours)
         return Outcomes(*self.solver.solve_many(self.model.outages.losses, states, hours))
 
     def evaluate_merged(self, states: Ints, hours: Ints) -> Outcomes:

@@ -8,6 +8,7 @@ from gridrisk.grid.zones import Reach, Zones
 # A second stuck breaker is followed only if a fault meets it this often. Rarer cases are not lost:
 # their probability goes to the cases with one stuck breaker.
 LEAST_DOUBLE_PROBABILITY = 1e-3
+_ALMOST_CERTAIN = 1 - 1e-9  # so that the case with no stuck breaker, which attribution compares with, exists
 
 Stuck = frozenset[int]
 
@@ -18,7 +19,7 @@ def stuck_cases(zones: Zones, pieces: set[int]) -> dict[Stuck, float]:
 
     def follow(stuck: Stuck, opened: Stuck, probability: float) -> None:
         border = [g for g in zones.border(zones.zone(pieces, Reach.PROTECTION, stuck)) if g not in opened]
-        chance = {gate: zones.gates[gate].stuck_probability for gate in border}
+        chance = {gate: min(zones.gates[gate].stuck_probability, _ALMOST_CERTAIN) for gate in border}
         least = LEAST_DOUBLE_PROBABILITY / probability if stuck else 0.0
         chance = {gate: p for gate, p in chance.items() if p > least}
         for more, share in _ring_cases(chance, probability).items():
@@ -33,10 +34,9 @@ def stuck_cases(zones: Zones, pieces: set[int]) -> dict[Stuck, float]:
 
 def _ring_cases(chance: dict[int, float], reached: float) -> dict[Stuck, float]:
     """The outcomes at one ring of breakers, which is reached with probability `reached`."""
-    certain = frozenset(gate for gate, p in chance.items() if p == 1)
-    odds = {gate: p / (1 - p) for gate, p in chance.items() if p < 1}
+    odds = {gate: p / (1 - p) for gate, p in chance.items()}
     all_open = prod(1 - chance[gate] for gate in odds)
-    cases = {frozenset(): all_open}
+    cases: dict[Stuck, float] = {frozenset(): all_open}
     for size in range(2, len(odds) + 1):
         likely = [
             g
@@ -47,6 +47,5 @@ def _ring_cases(chance: dict[int, float], reached: float) -> dict[Stuck, float]:
             share = all_open * prod(odds[gate] for gate in gates)
             if share * reached >= LEAST_DOUBLE_PROBABILITY:
                 cases[frozenset(gates)] = share
-    rest = 1 - sum(cases.values())
-    cases |= {frozenset([gate]): rest * odds[gate] / sum(odds.values()) for gate in odds}
-    return {gates | certain: share for gates, share in cases.items()}
+    rest = max(1 - sum(cases.values()), 1e-300)
+    return cases | {frozenset([gate]): rest * odds[gate] / sum(odds.values()) for gate in odds}

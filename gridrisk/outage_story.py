@@ -1,0 +1,202 @@
+"""What one outage does, stage by stage."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from gridrisk.arrays import Floats
+from gridrisk.consequence.dc.solver import FAILED, availability
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.equipment.base import Condition, Service
+from gridrisk.equipment.component import Component
+from gridrisk.equipment.modes import Effect
+from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.fleet.asset import Asset
+from gridrisk.grid.compile_outages import compile_outages
+from gridrisk.grid.outages import UP
+from gridrisk.grid.protection import Protection, choose_protection
+from gridrisk.grid.stages import NONE_STUCK, GridStage, Stager
+from gridrisk.inputs import gather
+from gridrisk.preparation import Prepared, prepare
+
+_UNKNOWN_REPAIR_H = 1e9
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A span in which nothing changes. `end_h` is infinite if no repair time is known."""
+
+    start_h: float
+    end_h: float
+    stages: dict[str, str]  # by what failed
+    opened: list[str]
+    closed: list[str]
+    out: list[str]
+    lost_mw: dict[str, float]
+    findings: list[str]
+
+
+@dataclass(frozen=True)
+class Story:
+    demand_mw: float
+    intact_lost_mw: float
+    chapters: list[Chapter]
+    warnings: tuple[str, ...]
+    protection: str
+
+
+def tell_outage(source: Any, failed: Sequence[str], stuck: Sequence[str] = (), hour: int | None = None, **settings: Any) -> Story:
+    """`failed` and `stuck` have asset ids or ELEMENT:INDEX. All fail at once, by default at the peak."""
+    prepared = prepare(gather(source, **settings))
+    grid, study = prepared.model.grid, prepared.inputs.study
+    if hour is not None and not 0 <= hour < grid.hours:
+        raise InputError(Problem(f"the study has no hour {hour}", f"Give one from 0 to {grid.hours - 1}"))
+    hour = grid.peak_hour if hour is None else hour
+    assets, conditions, positions = _cast(prepared, failed, stuck)
+    protection = choose_protection(grid, assets, conditions, study.grid.model_copy(update={"protection": prepared.protection.mode}))
+    outages = compile_outages(protection, assets, conditions, conditions, study.grid.remote_switching_h)
+    stager = Stager(protection, study.grid.remote_switching_h)
+    timelines: dict[str, list[tuple[GridStage, int]]] = {}
+    reached: set[int] = set()
+    for position in positions:
+        course = stager.course(assets[position], conditions[position].modes[0])
+        case = max(course.probability, key=lambda gates: course.probability[gates])
+        reached |= case
+        breakers = tuple(protection.breaker_at[gate] for gate in sorted(case))
+        entries = [o for o in np.flatnonzero(outages.is_entry & (outages.asset == position))]
+        outage = next((o for o in entries if outages.incidents[outages.incident[o]].stuck == breakers), UP)
+        if outage == UP:
+            raise InputError(Problem(f"{assets[position].id} is out of service, or carries nothing", "Name another"))
+        for stage in course.clearing.get(case, course.clearing[NONE_STUCK]) + course.later:
+            timelines.setdefault(assets[position].id, []).append((stage, outage))
+            outage = outages.next[outage]
+    consequences = Consequences(replace(prepared.model, outages=outages))
+    times = sorted({0.0} | {round(s.elapsed_h + s.duration_h, 9) for line in timelines.values() for s, _ in line})
+    narrator = _Narrator(prepared, protection, assets, consequences, hour)
+    chapters = [narrator.chapter(start, end, timelines) for start, end in pairwise(times)]
+    unmet = ["No stuck breaker is called on to open for this fault."] if stuck and not reached else []
+    intact_mw = float(consequences.evaluate(np.full((1, 1), UP), np.array([hour])).lost_mw.sum())
+    warnings = (*prepared.warnings, *unmet)
+    return Story(float(grid.total_demand_mw[hour]), intact_mw, chapters, warnings, prepared.protection.choice)
+
+
+def _cast(prepared: Prepared, failed: Sequence[str], stuck: Sequence[str]) -> tuple[list[Asset], list[Condition], list[int]]:
+    """The assets with nothing wrong but what is named."""
+    from gridrisk.equipment.breaker import Breaker
+
+    assets, given = list(prepared.inputs.assets), list(prepared.conditions)
+    problems: list[Problem] = []
+
+    def position_of(name: str, breaker: bool) -> int | None:
+        by_id = [n for n, asset in enumerate(assets) if asset.id == name]
+        table, _, index = name.partition(":")
+        if by_id and (assets[by_id[0]].equipment.is_breaker or not breaker):
+            return by_id[0]
+        tables = ("switch",) if breaker else _tables(prepared)
+        if table not in tables or not index.isdecimal() or int(index) not in prepared.inputs.net[table].index:
+            problems.append(_unknown(prepared, name, tables, breaker))
+            return None
+        here = [n for n, a in enumerate(assets) if (a.element, a.index) == (table, int(index)) and not a.side]
+        whole = [n for n in here if assets[n].equipment.is_breaker >= breaker and _takes_out(given[n])]
+        if whole:
+            return whole[0]
+        device = (Breaker if breaker else Component)(failure_rate_per_year=1, repair_h=_UNKNOWN_REPAIR_H)
+        assets.append(Asset(name, device, table, int(index)))
+        given.append(device.condition(Service(switching_h=prepared.inputs.study.grid.switching_h)))
+        return len(assets) - 1
+
+    failing, sticking = [position_of(name, False) for name in failed], [position_of(name, True) for name in stuck]
+    if problems:
+        raise InputError(problems)
+    positions = list(dict.fromkeys(position for position in failing if position is not None))
+    conditions = [Condition((), stuck_probability=float(position in sticking)) for position in range(len(assets))]
+    for position in positions:
+        mode = max(given[position].modes, key=lambda mode: mode.stages[0].effect == Effect.TRIP)
+        conditions[position] = Condition((replace(mode, rate_per_year=1.0),))
+    return assets, conditions, positions
+
+
+def _takes_out(condition: Condition) -> bool:
+    """Whether it has a mode that loses its whole element, and nothing else."""
+    return any(mode.stages[-1].effect in (Effect.TRIP, Effect.OUT) and not mode.also for mode in condition.modes)
+
+
+def _tables(prepared: Prepared) -> tuple[str, ...]:
+    grid = prepared.model.grid
+    rows = grid.nodes, grid.branches, grid.sources, grid.links, grid.demands, grid.switches
+    return tuple(sorted({str(table) for block in rows for table in np.unique(block.table)}))
+
+
+def _unknown(prepared: Prepared, name: str, tables: tuple[str, ...], breaker: bool) -> Problem:
+    table, colon, index = name.partition(":")
+    if colon and table in tables:
+        return Problem(f"the network has no {table} with index {index}", f"Give an index of net.{table}")
+    if colon:
+        return Problem(f"{name!r} names no {'breaker' if breaker else 'element'} of this network", suggest(table, tables))
+    ids = [asset.id for asset in prepared.inputs.assets if asset.equipment.is_breaker >= breaker]
+    return Problem(f"{name!r} is neither ELEMENT:INDEX, such as line:3, nor an asset's id", suggest(name, ids) if ids else "")
+
+
+@dataclass(frozen=True)
+class _Narrator:
+    prepared: Prepared
+    protection: Protection
+    assets: list[Asset]
+    consequences: Consequences
+    hour: int
+
+    def chapter(self, start_h: float, end_h: float, timelines: dict[str, list[tuple[GridStage, int]]]) -> Chapter:
+        middle_h = (start_h + end_h) / 2
+        now = {
+            name: (stage, outage)
+            for name, line in timelines.items()
+            for stage, outage in line
+            if stage.elapsed_h <= middle_h < stage.elapsed_h + stage.duration_h
+        }
+        grid, outages, zones = self.consequences.model.grid, self.consequences.model.outages, self.protection.zones
+        state = self.consequences.restoration.switched(np.array([[outage for _, outage in now.values()]]))[0]
+        ties = set(outages.ties[state[state >= len(outages)] - len(outages)].tolist())
+        available = availability(outages.losses, state)
+        lost_mw, findings = self._lost_mw(available)
+        dead = {piece for stage, _ in now.values() for piece in stage.zone}
+        gone = [r for r in np.flatnonzero(available < grid.intact) if not grid.first_demand <= r < grid.first_tap]
+        out = [self._named(grid.resource_label(r)) + self._part(r, available[r]) for r in gone]
+        return Chapter(
+            start_h,
+            math.inf if end_h > _UNKNOWN_REPAIR_H / 2 else end_h,
+            {name: stage.name for name, (stage, _) in now.items()},
+            [self._gate_name(gate) for gate in zones.border(dead)] if self.protection.mode == "zones" else [],
+            [self._gate_name(n) for n, gate in enumerate(zones.gates) if gate.branch in ties and not gate.closed],
+            [name for name in dict.fromkeys(out) if not (dead and name.startswith("switch:"))],
+            {self._named(grid.demands.label(row)): float(lost_mw[row]) for row in np.flatnonzero(lost_mw)},
+            findings,
+        )
+
+    def _lost_mw(self, available: Floats) -> tuple[Floats, list[str]]:
+        solver, checker = self.consequences.solver, self.consequences.checker
+        point = solver.solve(available, self.hour)
+        findings = ["No solver could settle this state, so all load counts as lost."] if point.route == FAILED else []
+        if np.any(point.lost_mw > point.cut_off_mw) and (binding := np.flatnonzero(solver.binding(point))).size:
+            findings.append("At their rating: " + ", ".join(self._named(solver.grid.branches.label(b)) for b in binding))
+        if checker is None:
+            return point.lost_mw, findings
+        checked = checker.check(available, self.hour)
+        return checked.lost_mw, findings + list(checked.findings)
+
+    def _part(self, resource: int, available: float) -> str:
+        if resource >= self.consequences.model.grid.first_tap:
+            return " (tap changer only)"
+        return f" ({100 * (1 - available):.0f} % of it)" if available > 0 else ""
+
+    def _gate_name(self, gate: int) -> str:
+        breaker = self.protection.breaker_at.get(gate)
+        return self._named(self.protection.zones.gates[gate].name) if breaker is None else self.assets[breaker].id
+
+    def _named(self, label: str) -> str:
+        table, _, index = label.partition(" ")[0].partition(":")
+        name = self.prepared.inputs.net[table].get("name", {}).get(int(index))
+        return f"{label} {name}" if isinstance(name, str) and name else label
