@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from gridrisk.chronology import sequential_job, sequential_notes
 from gridrisk.consequence.dc.solver import FAILED, ROUTES
 from gridrisk.inputs import Inputs, gather
 from gridrisk.preparation import Prepared, prepare
@@ -16,9 +17,11 @@ from gridrisk.results.indices import convergence_table, indices_table, loads_tab
 from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
 from gridrisk.results.wording import stop_sentence
+from gridrisk.results.years import yearly_indices, yearly_tables
 from gridrisk.simulation.checkpoint import Checkpoint
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.sampling import Simulated, sample
+from gridrisk.simulation.sequential.job import simulate
 
 
 class Interrupted(KeyboardInterrupt):
@@ -64,9 +67,9 @@ def assess(
 def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool = True) -> Result:
     study = prepared.inputs.study
     if study.simulation.method == "sequential":
-        from gridrisk.chronology import assess_years
-
-        return assess_years(prepared, execution, attribution)
+        return result_of(
+            prepared, simulate(sequential_job(prepared, attribution), study.simulation, execution)
+        )
     return result_of(prepared, sample(prepared.model, study.simulation, execution, attribution))
 
 
@@ -102,6 +105,11 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     described = described_assets(assets, prepared.conditions, study.as_of)
     most_mwh = float(model.grid.total_demand_mw.max() * simulated.longest_loss_h)
     tables = {"convergence": convergence_table(estimator, spent)}
+    assumptions = list(prepared.assumptions)
+    if study.simulation.method == "sequential":
+        estimates |= yearly_indices(estimator, study.simulation.risk_level, simulated.longest_loss_h)
+        tables |= yearly_tables(estimator, model.outages, assets)
+        assumptions += sequential_notes(prepared)
     if model.ac is not None:
         from gridrisk.results.violations import violations_table
 
@@ -117,7 +125,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
         converged=bool(eens.rel_error <= target and unsolved_mwh <= target * eens.value[0]),
         stop=simulated.stop,
         warnings=tuple(warnings),
-        assumptions=prepared.assumptions,
+        assumptions=tuple(assumptions),
         settings=settings_of(study),
         versions=versions(),
         hashes=inputs.hashes,

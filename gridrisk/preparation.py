@@ -26,7 +26,7 @@ _RENEWED_FOR_YEARS = (
 
 @dataclass(frozen=True)
 class Prepared:
-    """`conditions` go with `inputs.assets`."""
+    """`conditions` go with `inputs.assets`. So do `next_conditions`, a year later, in sequential studies."""
 
     inputs: Inputs
     conditions: tuple[Condition, ...]
@@ -34,6 +34,7 @@ class Prepared:
     model: RiskModel
     warnings: tuple[str, ...]
     assumptions: tuple[str, ...]
+    next_conditions: tuple[Condition, ...] = ()
 
 
 def conditions_at(
@@ -93,7 +94,8 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
     warnings += _without_effect(inputs, tuple(conditions), model) + (
         [] if sequential else _chronology(inputs, grid)
     )
-    return Prepared(inputs, tuple(conditions), protection, model, tuple(warnings), tuple(assumptions))
+    aged = tuple(conditions_at(inputs, years_ahead + 1, restorations)) if sequential else ()
+    return Prepared(inputs, tuple(conditions), protection, model, tuple(warnings), tuple(assumptions), aged)
 
 
 def _with_sharing_rule(grid: Grid, prices: Prices | None) -> tuple[Grid, str]:

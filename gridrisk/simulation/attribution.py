@@ -56,7 +56,7 @@ class Attribution:
         added = here - loss(self._around.rows(tickets), samples)
         return np.where(np.abs(added) > _NEGLIGIBLE * here, added, 0.0)
 
-    def by_asset(self, loss: Loss) -> dict[str, sparse.csr_array]:
+    def by_asset(self, name: str, loss: Loss) -> dict[str, sparse.csr_array]:
         """Shares (the last column is the intact network's), and savings if never failing or if replaced."""
         samples, assets, groups = np.arange(len(self._around)), self._outages.assets, len(self._row)
         added = self._difference(loss, self._row, self._without_asset) * self._stands_for
@@ -86,7 +86,8 @@ class Attribution:
             return sparse.csr_array((values, (rows, columns)), shape=(len(samples), assets + 1), dtype=float)
 
         intact = matrix(loss(samples, samples) - excess, samples, np.full(len(samples), assets))
-        return {"share": matrix(shares) + intact, "saved": matrix(added), "renewed": matrix(renewed)}
+        found = {"share": matrix(shares) + intact, "saved": matrix(added), "renewed": matrix(renewed)}
+        return {f"asset.{name}.{kind}": values for kind, values in found.items()}
 
     def added_mw(self) -> Floats:
         """For each slot, what its outage adds to the state's curtailment."""

@@ -14,6 +14,7 @@ from gridrisk.simulation.tally import Tally
 
 _LEAST_PROBABILITY = 0.02  # where many things are always down, single outages hardly occur
 _BATCHES_OF_WORK = 8
+_HOURLY_BATCHES = 1  # sampling hours converges fast, so going through them all is worth less
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ def enumerable(consequences: Consequences, batch: int) -> tuple[Bools, Bools]:
         return ~none, none
     linear = _linear_in_load(consequences, states) if consequences.is_convex_in_load else none
     hourly = ~linear
+    affordable = _HOURLY_BATCHES * batch
     if hourly.sum() * grid.hours > affordable:
         hourly &= (states[:, 0] == UP) & (grid.hours <= affordable)
     return linear, hourly
@@ -86,10 +88,10 @@ def state_hours(linear: Bools, hourly: Bools, hours: int) -> tuple[Ints, Ints, F
 def _linear_in_load(consequences: Consequences, states: Ints) -> Bools:
     """States that only cut whole loads off, for which the mean hour stands for the year exactly.
 
-    A convex function that meets its chord at an inner point is that chord. A state's neighbours, which
-    are the other stages of its process and the intact state, must be so too.
+    A convex function that meets its chord at an inner point is that chord. The states that it is
+    compared with must be so too: its next stage, itself with a breaker not stuck, and the intact state.
     """
-    grid, process = consequences.model.grid, consequences.model.outages.process
+    grid, outages = consequences.model.grid, consequences.model.outages
     load = grid.total_demand_mw
     linear = np.full(len(states), grid.series[:, grid.demands.series].min(initial=1) > 0)
     patterns = []
@@ -99,4 +101,8 @@ def _linear_in_load(consequences: Consequences, states: Ints) -> Bools:
         linear &= with_data(lost_mw, 1.0 * (lost_fraction(grid, lost_mw, hours) < 1 - 1e-12)).sum(axis=1) == 0
         patterns.append(with_data(lost_mw, np.ones(lost_mw.nnz)))
         linear &= abs(patterns[-1] - patterns[0]).sum(axis=1) == 0
-    return np.append(np.bincount(process, ~linear[:-1])[process] == 0, True) & linear[-1]
+    outage = np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
+    compared = linear[outages.next] & (
+        np.bincount(outage, ~linear[outages.causes.otherwise], len(outages)) == 0
+    )
+    return linear & np.append(compared, True) & linear[-1]

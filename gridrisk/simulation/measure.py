@@ -129,7 +129,7 @@ def _measure(
     if not attributes or attribution is None:
         return Measured(rows, values, None, around.failures)
     for name, loss in losses.items():
-        values |= {f"asset.{name}.{kind}": matrix for kind, matrix in attribution.by_asset(loss).items()}
+        values |= attribution.by_asset(name, loss)
     added = attribution.added_mw() * slots.stands_for * grid.hours_per_year
     values["outage.saved"] = sparse.csr_array(
         (added, (slots.row, slots.outage)), shape=(len(states), len(outages))

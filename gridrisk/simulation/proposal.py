@@ -1,7 +1,8 @@
 """Where states are drawn from, and the weights that make that unbiased.
 
 The proposal is a mixture. Its parts draw processes with their true or with tilted probabilities, and
-then force zero to three further outages. The plain part keeps every weight bounded, and the forced
+then force zero to three further outages, or a pair that is known to be harmful.
+The plain part keeps every weight bounded, and the forced
 parts reach every outage, however rare, whether or not the tuning ever saw it.
 """
 
@@ -14,9 +15,11 @@ from numba import njit
 from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import looked_up, stacked_states
 from gridrisk.grid.outages import UP, process_start, up_probability
+from gridrisk.simulation.harmful_pairs import HarmfulPairs
 
-PARTS = ((False, 0), (False, 1), (False, 2), (False, 3), (True, 0), (True, 1))  # tilted?, outages forced
-PLAIN, FORCED_PAIR = 0, 2
+# tilted?, outages forced
+PARTS = ((False, 0), (False, 1), (False, 2), (False, 3), (True, 0), (True, 1), (False, 2))
+PLAIN, FORCED_PAIR, HARMFUL_PAIR = 0, 2, 6
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Proposal:
     forcing: Floats  # by outage; sums to 1
     hour_probability: Floats  # in all parts but the plain one
     shares: Floats  # of PARTS
+    pairs: HarmfulPairs | None = None
 
     @classmethod
     def plain(cls, process: Ints, probability: Floats, hours: int) -> "Proposal":
@@ -51,7 +55,11 @@ class Proposal:
                 continue
             tilted, forced = PARTS[part]
             drawn = _independent_states(rng, count, self.process, self.tilted if tilted else self.probability)
-            states.append(self._force(rng, drawn, forced) if forced else drawn)
+            if part == HARMFUL_PAIR and self.pairs is not None:
+                drawn = self._force(drawn, self.pairs.draw(rng, count))
+            elif forced:
+                drawn = self._force(drawn, rng.choice(len(self.forcing), (count, forced), p=self.forcing))
+            states.append(drawn)
             evenly = part == PLAIN or hour_count == 1
             size = len(states[-1])
             hours.append(
@@ -61,13 +69,12 @@ class Proposal:
             )
         return (states[0], hours[0]) if len(states) == 1 else (stacked_states(states), np.concatenate(hours))
 
-    def _force(self, rng: np.random.Generator, states: Ints, count: int) -> Ints:
-        forced = rng.choice(len(self.forcing), (len(states), count), p=self.forcing).astype(np.int32)
+    def _force(self, states: Ints, forced: Ints) -> Ints:
         process, forced_process = looked_up(self.process, states, -1), self.process[forced]
-        for column in range(count):
+        for column in range(forced.shape[1]):
             states[process == forced_process[:, [column]]] = UP
         apart = np.all(np.diff(np.sort(forced_process, axis=1), axis=1) > 0, axis=1)
-        return np.hstack([states, forced])[apart]
+        return np.hstack([states, forced], dtype=np.int32)[apart]
 
     def densities(self, states: Ints, hours: Ints) -> Floats:
         """For each part, how much more often than plain sampling it draws each state."""
@@ -83,6 +90,8 @@ class Proposal:
             tilt * (tilted_once if forced else 1) if tilted else factorial(forced) * symmetric[forced]
             for tilted, forced in PARTS
         ]
+        if self.pairs is not None:
+            columns[HARMFUL_PAIR] = self.pairs.density(states, self.probability)
         return np.column_stack([c if part == PLAIN else c * by_hour for part, c in enumerate(columns)])
 
     def weights(self, states: Ints, hours: Ints) -> Floats:
@@ -112,7 +121,9 @@ def log_ratio(process: Ints, probability: Floats, reference: Floats, states: Int
 def _independent_states(rng: np.random.Generator, samples: int, process: Ints, probability: Floats) -> Ints:
     expected = probability.sum()
     width = int(expected + 6 * np.sqrt(expected)) + 4
+    start = rng.bit_generator.state
     while True:
+        rng.bit_generator.state = start  # a fresh draw would lose the very states that did not fit
         states, filled = np.full((samples, width), UP, np.int32), np.zeros(samples, np.int32)
         if _scatter(rng, process_start(process), probability, states, filled):
             return states

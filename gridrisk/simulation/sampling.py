@@ -14,7 +14,7 @@ from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.runner import Execution, Schedule, Stop, run
 from gridrisk.simulation.states_tally import count_as_bounded, maybe_losing, tally_states
 from gridrisk.simulation.tally import Tally
-from gridrisk.simulation.tuning import ROUNDS, Tuned, tune
+from gridrisk.simulation.tuning import PAIR_ROUNDS, ROUNDS, Tuned, tune
 from gridrisk.simulation.workers import Batch
 
 _WORK_PER_BATCH = 2**26
@@ -77,7 +77,7 @@ def batch_size(consequences: Consequences) -> int:
 
 def tuning_round_size(settings: SimulationSettings, batch: int) -> int:
     allowed = settings.samples or settings.max_samples
-    size = min(5000, batch // 2, allowed // (5 * ROUNDS) if allowed else batch)
+    size = min(4000, batch // 2, allowed // (3 * (ROUNDS + PAIR_ROUNDS)) if allowed else batch)
     return size if size >= 200 else 0
 
 

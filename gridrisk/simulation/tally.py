@@ -11,6 +11,7 @@ from gridrisk.arrays import Floats
 SUM, SQUARES, HITS, PLAIN_SQUARES = range(4)
 RATIOS = (("lole", "lolf"), ("saidi", "saifi"), ("load.lole", "load.lolf"))
 MOST_COMBINATIONS = 5000
+MOST_RECORDS = 10_000
 
 Values = Floats | sparse.csr_array  # a row for each sample; a vector is one column
 
@@ -21,7 +22,7 @@ class Tally:
     last is what SQUARES would be under plain sampling. `sums["a*b"]` has sums of products.
 
     `combinations` has sums of energy, its squares and hours, for sets of incidents. `records` has rows
-    that are kept one by one.
+    that are kept one by one; of those under "largest", only the MOST_RECORDS with the largest first column.
     """
 
     samples: int = 0
@@ -60,6 +61,9 @@ class Tally:
             total.records[name] = (
                 np.concatenate([total.records[name], rows]) if name in total.records else rows
             )
+        if len(largest := total.records.get("largest", ())) > MOST_RECORDS:
+            rows = np.asarray(largest)
+            total.records["largest"] = rows[np.argsort(-rows[:, 0], kind="stable")[:MOST_RECORDS]]
         return total
 
 

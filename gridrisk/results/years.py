@@ -1,0 +1,72 @@
+"""What only a sequential study gives: the spread between years, and when load is lost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.stats import binom
+
+from gridrisk.arrays import Floats
+from gridrisk.fleet.asset import Asset
+from gridrisk.grid.outages import Outages
+from gridrisk.results.assets import incident_name
+from gridrisk.results.result import INTACT_ID
+from gridrisk.simulation.estimates import Z_95, Estimate, Estimator, normal_estimate
+
+_YEAR_COLUMNS = ("ens_mwh", "lol_h", "events", "lol_days", "cost")
+
+
+def yearly_indices(estimator: Estimator, level: float, longest_loss_h: float) -> dict[str, Estimate]:
+    ens_mwh = np.sort(estimator.sampled.records["years"][:, 0])
+    value_at_risk = _quantile(ens_mwh, level)
+    beyond = value_at_risk.value + np.maximum(ens_mwh - value_at_risk.value, 0) / (1 - level)
+    conditional = normal_estimate(
+        beyond.mean(keepdims=True), beyond.std(ddof=1, keepdims=True) / np.sqrt(len(beyond))
+    )
+    return {
+        "lole_days_per_year": estimator.of("days", longest_loss_h / 24 + 1),
+        "ens_var_mwh": value_at_risk,
+        "ens_cvar_mwh": conditional,
+    }
+
+
+def _quantile(ordered: Floats, level: float) -> Estimate:
+    """The interval is between order statistics, and so holds for any distribution."""
+    count = len(ordered)
+    ranks = np.array(
+        [np.ceil(level * count), binom.ppf(0.025, count, level), binom.ppf(0.975, count, level) + 1]
+    )
+    value, low, high = ordered[np.clip(ranks, 1, count).astype(int)[:, None] - 1]
+    return Estimate(value, (high - low) / (2 * Z_95), low, high)
+
+
+def yearly_tables(estimator: Estimator, outages: Outages, assets: Sequence[Asset]) -> dict[str, pd.DataFrame]:
+    records, heat = estimator.sampled.records, estimator.of("heat")
+    years = pd.DataFrame(records["years"], columns=_YEAR_COLUMNS[: records["years"].shape[1]])
+    years = years.round({"events": 0, "lol_days": 0}).astype({"events": np.int64, "lol_days": np.int64})
+    largest = records["largest"]
+    names = [
+        " + ".join(incident_name(outages.incidents[i], assets) for i in row if i >= 0) or INTACT_ID
+        for row in largest[:, 5:].astype(int).tolist()
+    ]
+    return {
+        "years": years.rename_axis("year").reset_index(),
+        "heat_map": pd.DataFrame(
+            {
+                "month": np.repeat(np.arange(1, 13), 24),
+                "hour": np.tile(np.arange(24), 12),
+                "eens_mwh_per_year": heat.value,
+                "eens_mwh_per_year_std_error": heat.std_error,
+            }
+        ),
+        "interruptions": pd.DataFrame(
+            {
+                "year": largest[:, 1].astype(np.int64),
+                "start_h": largest[:, 2],
+                "duration_h": largest[:, 3],
+                "ens_mwh": largest[:, 0],
+                "peak_mw": largest[:, 4],
+                "outages": pd.Series(names, dtype=object),
+            }
+        ),
+    }

@@ -1,0 +1,1 @@
+"""Chronological simulation of whole years."""

@@ -1,0 +1,99 @@
+"""Running a sequential study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.consequence.dc.solver import FAILED, ROUTES
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.estimates import Estimator
+from gridrisk.simulation.runner import Execution, Schedule, run
+from gridrisk.simulation.sampling import Simulated
+from gridrisk.simulation.sequential.pieces import Spans, maybe_losing
+from gridrisk.simulation.sequential.storage import Reserve
+from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years
+from gridrisk.simulation.sequential.years import tally_years
+from gridrisk.simulation.tally import Tally
+from gridrisk.simulation.workers import Batch
+
+_WORK_PER_BATCH = 2**25
+_MOST_YEARS_PER_BATCH = 20_000
+_LEAST_YEARS = 200
+_WEEK_H = 168.0
+
+
+@dataclass(frozen=True)
+class SequentialJob:
+    model: RiskModel
+    processes: Processes
+    weather: Weather
+    seed: int
+    attributes: bool
+
+    @property
+    def warm_up_h(self) -> float:
+        """Outages start in steady state, but stores, storms and the age of an interruption need time to get there."""
+        model, prices = self.model, self.model.prices
+        warm_up_h = _WEEK_H if len(model.grid.stores) or self.weather.adverse_h else 1.0
+        if prices is not None and prices.depends_on_duration:
+            warm_up_h = max(warm_up_h, *(curve[-1, 0] for curve in prices.curves))
+        return float(min(np.ceil(warm_up_h), model.grid.hours_per_year))
+
+    def workspace(self) -> Consequences:
+        return Consequences(self.model)
+
+    def run(self, consequences: Consequences, batch: Batch) -> Tally:
+        grid = self.model.grid
+        timing = batch.first_sample, batch.samples, -self.warm_up_h, grid.hours_per_year
+        spans = Spans(*simulate_years(self.processes, self.weather, self.seed, *timing))
+        pieces = (spans if self.model.ac else spans[maybe_losing(consequences, spans)]).by_the_hour()
+        outcomes = consequences.evaluate_merged(pieces.states, pieces.hours(grid.hours))
+        routes = np.bincount(outcomes.route, minlength=max(ROUTES) + 1).astype(float)
+        span_h = (pieces.end_h - pieces.start_h) * (pieces.start_h >= 0)
+        into_years = sparse.csr_array(
+            (span_h, (pieces.year, np.arange(len(pieces)))), shape=(batch.samples, len(pieces))
+        )
+        checks = {"unsolved": into_years @ (outcomes.lost_mw.sum(axis=1) * (outcomes.route == FAILED))}
+        if outcomes.flags is not None:
+            checks["flags"] = into_years @ outcomes.flags / grid.hours_per_year
+        losing = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
+        pieces, lost_mw = pieces[losing], outcomes.lost_mw[losing]
+        if len(grid.stores):
+            reserve = Reserve(consequences)
+            pieces, lost_mw = reserve.relieve(spans, pieces)
+            routes[FAILED] += reserve.failures
+        tally = tally_years(consequences, batch.samples, batch.first_sample, pieces, lost_mw, self.attributes)
+        tally.observe(checks, np.ones(batch.samples), np.ones(batch.samples))
+        tally.add("routes", routes)
+        return tally
+
+
+def _years_per_batch(job: SequentialJob, consequences: Consequences) -> int:
+    grid, outages = job.model.grid, job.model.outages
+    states = 1 + 2 * grid.hours_per_year * np.sum(outages.probability / outages.duration_h)
+    hourly = (
+        job.model.ac is not None or not grid.follows_one_factor or consequences.solver.intact.lost_mw.any()
+    )
+    states += grid.hours_per_year * (1 if hourly else 0.02)
+    return int(np.clip(_WORK_PER_BATCH / (consequences.work * states), 1, _MOST_YEARS_PER_BATCH))
+
+
+def simulate(job: SequentialJob, settings: SimulationSettings, execution: Execution) -> Simulated:
+    consequences, grid = job.workspace(), job.model.grid
+    batch = _years_per_batch(job, consequences)
+    least = max(min(_LEAST_YEARS, 10 * batch), 10)
+    most = settings.samples or settings.max_samples or max(250 * batch, 100)
+    # What no year showed is bounded as one event a year, of the longest mean duration and all the load.
+    longest_h = float(min(job.model.outages.duration_h.max(initial=0), grid.hours_per_year))
+    sampled, stop = run(
+        job,
+        Schedule(least, most, batch, None if settings.samples else settings.rel_error),
+        lambda tally: Estimator(Tally(), tally).of("eens", grid.total_demand_mw.max() * longest_h),
+        execution,
+        consequences,
+    )
+    return Simulated(
+        Estimator(Tally(), sampled), sampled.samples, stop, longest_h, 1.0, {"sampler": "sequential years"}
+    )

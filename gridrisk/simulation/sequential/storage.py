@@ -1,0 +1,76 @@
+"""Storage as a reserve: it discharges only to avert curtailment, and recharges as soon as the grid allows."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Floats
+from gridrisk.consequence.dc.solver import FAILED, DcSolver, availability
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.simulation.sequential.pieces import Spans
+
+_NEGLIGIBLE = 1e-9
+
+
+class Reserve:
+    def __init__(self, consequences: Consequences) -> None:
+        self._consequences = consequences
+        self._grid = consequences.model.grid
+        self._solver = DcSolver(self._grid, manages_stores=True)
+        self.failures = 0
+
+    def relieve(self, spans: Spans, short: Spans) -> tuple[Spans, sparse.csr_array]:
+        """The pieces that still lose load, and how much. `short` has those that lose some without storage."""
+        rows: list[tuple[int, float, float]] = []
+        lost: list[Floats] = []
+        for year in np.unique(spans.year):
+            first, last = np.searchsorted(spans.year, [year, year + 1])
+            for span, start_h, end_h, lost_mw in self._walk(
+                spans, first, last, short.start_h[short.year == year]
+            ):
+                rows.append((span, start_h, end_h))
+                lost.append(lost_mw)
+        span, starts_h, ends_h = np.array(rows).reshape(-1, 3).T
+        whole = spans[span.astype(np.int64)]
+        lost_mw = sparse.csr_array(np.array(lost).reshape(len(rows), len(self._grid.demands)))
+        return Spans(whole.year, starts_h, ends_h, whole.states), lost_mw
+
+    def _walk(
+        self, spans: Spans, first: int, last: int, short_h: Floats
+    ) -> Iterator[tuple[int, float, float, Floats]]:
+        """Steps through a year, skipping the time in which the stores are full and not needed."""
+        stores, losses = self._grid.stores, self._consequences.model.outages.losses
+        stored_mwh, now, year_end_h = stores.initial_mwh.copy(), spans.start_h[first], spans.end_h[last - 1]
+        span, available = -1, np.zeros(0)
+        while now < year_end_h:
+            room_mwh = stores.energy_mwh - stored_mwh
+            if np.all(room_mwh <= _NEGLIGIBLE) and len(short_h):
+                coming = np.searchsorted(short_h, math.floor(now))
+                now = year_end_h if coming == len(short_h) else max(now, short_h[coming])
+            if now >= year_end_h or (not len(short_h)):
+                return
+            if span < 0 or now >= spans.end_h[span]:
+                span = first + int(np.searchsorted(spans.end_h[first:last], now, side="right"))
+                available = availability(
+                    losses, self._consequences.restoration.switched(spans.states[[span]])[0]
+                )
+            self._solver.set_store_limits(
+                stores.discharge_mw * (stored_mwh > _NEGLIGIBLE), stores.charge_mw * (room_mwh > _NEGLIGIBLE)
+            )
+            point = self._solver.solve(available, math.floor(now) % self._grid.hours)
+            self.failures += point.route == FAILED
+            output_mw = point.output_mw[stores.source]
+            gain_mw = -np.where(np.abs(output_mw) > _NEGLIGIBLE, output_mw, 0) * np.where(
+                output_mw < 0, stores.efficiency, 1
+            )
+            changing = gain_mw != 0
+            lasts_h = np.min(
+                np.where(gain_mw > 0, room_mwh, -stored_mwh)[changing] / gain_mw[changing], initial=1.0
+            )
+            until = min(math.floor(now) + 1, spans.end_h[span], now + max(lasts_h, _NEGLIGIBLE))
+            stored_mwh = np.clip(stored_mwh + gain_mw * (until - now), 0, stores.energy_mwh)
+            if point.lost_mw.any() and until - now > 10 * _NEGLIGIBLE:
+                yield span, now, until, point.lost_mw
+            now = until

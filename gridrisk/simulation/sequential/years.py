@@ -1,0 +1,152 @@
+"""What each simulated year says about each index."""
+
+import numpy as np
+from numba import njit
+from scipy import sparse
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.simulation.attribution import Attribution, Loss, tally_combinations
+from gridrisk.simulation.interruptions import NOTHING_LOST, durations, frequencies, with_data
+from gridrisk.simulation.measure import compared_slots, priced_loss
+from gridrisk.simulation.neighbours import Neighbourhood
+from gridrisk.simulation.sequential.pieces import Spans
+from gridrisk.simulation.tally import MOST_RECORDS, Tally, Values
+
+RECORDED_INCIDENTS = 6
+_SAME_TIME_H = 1e-7
+_MONTH_ENDS_DAYS = np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 32])
+
+
+def tally_years(
+    consequences: Consequences,
+    years: int,
+    first_year: int,
+    pieces: Spans,
+    lost_mw: sparse.csr_array,
+    attributes: bool,
+) -> Tally:
+    """`pieces` are those that lose load."""
+    model = consequences.model
+    grid, rows = model.grid, np.arange(len(pieces))
+    hours, counted = pieces.hours(grid.hours), pieces.start_h >= 0
+    span_h = (pieces.end_h - pieces.start_h) * counted
+    follows = np.zeros(len(pieces), dtype=bool)
+    follows[1:] = (np.diff(pieces.year) == 0) & (pieces.start_h[1:] - pieces.end_h[:-1] < _SAME_TIME_H)
+    before = np.where(follows, rows - 1, NOTHING_LOST)
+
+    by_piece = durations(grid, lost_mw, hours, span_h)
+    by_piece["heat"] = _by_month_and_hour(pieces, np.asarray(by_piece["eens"]), grid.hours_per_year)
+    day = np.where(counted, pieces.year * 400 + pieces.start_h // 24, -1)
+    by_piece["days"] = 1.0 * (counted & (np.diff(day, prepend=-1) != 0))
+    per_mw = None
+    if model.prices is not None:
+        by_piece["load.cost"], per_mw = _costs(model, pieces, lost_mw, follows, span_h)
+        by_piece["cost"] = by_piece["load.cost"].sum(axis=1)
+    tally = Tally(years)
+    incidents = np.where(pieces.states >= 0, np.append(model.outages.incident, -1)[pieces.states], -1)
+    if attributes:
+        by_asset, incidents = _attribute(consequences, pieces, lost_mw, span_h, per_mw)
+        by_piece |= by_asset
+        tally.add_combinations(
+            tally_combinations(incidents, pieces.year, np.asarray(by_piece["eens"]), span_h, np.ones(years))
+        )
+
+    into_years = sparse.csr_array((np.ones(len(rows)), (pieces.year, rows)), shape=(years, len(rows)))
+    by_year: dict[str, Values] = {name: into_years @ values for name, values in by_piece.items()}
+    by_year |= frequencies(grid, lost_mw, hours, years, pieces.year, before, rows, 1.0 * counted)
+    tally.observe(by_year, np.ones(years), np.ones(years))
+    columns = ["eens", "lole", "lolf", "days"] + ["cost"] * (model.prices is not None)
+    tally.records["years"] = np.column_stack([by_year[name] for name in columns])
+    tally.records["largest"] = _events(pieces, lost_mw.sum(axis=1), follows, incidents, first_year)
+    return tally
+
+
+def _by_month_and_hour(pieces: Spans, mwh: Floats, year_h: float) -> sparse.csr_array:
+    day, hour = np.divmod(np.maximum(pieces.start_h, 0).astype(np.int64), 24)
+    month = np.searchsorted(_MONTH_ENDS_DAYS + (np.arange(12) > 0) * (year_h == 8784), day, side="right")
+    return sparse.csr_array((mwh, (np.arange(len(mwh)), month * 24 + hour)), shape=(len(mwh), 12 * 24))
+
+
+def _costs(
+    model: RiskModel, pieces: Spans, lost_mw: sparse.csr_array, follows: np.ndarray, span_h: Floats
+) -> tuple[sparse.csr_array, Floats]:
+    """Cost by piece and demand, each on its own clock; and each piece's mean cost per MW, by curve."""
+    assert model.prices is not None
+    prices, demand = model.prices, lost_mw.indices.astype(np.int64)
+    piece = np.repeat(np.arange(len(pieces)), np.diff(lost_mw.indptr))
+    elapsed_h = _elapsed_h(piece, demand, pieces.start_h, follows, len(prices.curve))
+    price = prices.per_mwh(elapsed_h, elapsed_h + (pieces.end_h - pieces.start_h)[piece])[
+        np.arange(len(piece)), prices.curve[demand]
+    ]
+    valued_mw = lost_mw.data * prices.factor[demand]
+    cost = valued_mw * price * span_h[piece]
+    cell, shape = piece * len(prices.curves) + prices.curve[demand], (len(pieces), len(prices.curves))
+    total_cost, total_mw = (
+        np.bincount(cell, amounts, np.prod(shape)).reshape(shape) for amounts in (cost, valued_mw)
+    )
+    return with_data(lost_mw, cost), total_cost / np.where(total_mw > 0, total_mw, 1)
+
+
+@njit(cache=True)
+def _elapsed_h(piece: Ints, demand: Ints, start_h: Floats, follows: np.ndarray, demands: int) -> Floats:
+    """For each entry, how long that demand has been interrupted."""
+    since_h, last_piece, elapsed_h = np.zeros(demands), np.full(demands, -2), np.empty(len(piece))
+    for entry in range(len(piece)):
+        here, now = demand[entry], piece[entry]
+        if not (follows[now] and last_piece[here] == now - 1):
+            since_h[here] = start_h[now]
+        last_piece[here], elapsed_h[entry] = now, start_h[now] - since_h[here]
+    return elapsed_h
+
+
+def _attribute(
+    consequences: Consequences,
+    pieces: Spans,
+    lost_mw: sparse.csr_array,
+    span_h: Floats,
+    per_mw: Floats | None,
+) -> tuple[dict[str, Values], Ints]:
+    """Neighbours are solved without storage, and then relieved by what it gave in the piece itself."""
+    model = consequences.model
+    hours = pieces.hours(model.grid.hours)
+    unrelieved = (
+        consequences.evaluate_merged(pieces.states, hours).lost_mw if len(model.grid.stores) else lost_mw
+    )
+    around = Neighbourhood(pieces.states, hours, unrelieved)
+    attribution = Attribution(model.outages, around, compared_slots(model, around, None))
+    around.solve(consequences)
+
+    def relieved(loss: Loss, actual: Loss) -> Loss:
+        return lambda rows, samples: np.maximum(
+            loss(rows, samples) - loss(samples, samples) + actual(samples, samples), 0
+        )
+
+    total_mw = lost_mw.sum(axis=1)
+    losses = {
+        "eens": relieved(
+            lambda rows, s: around.total_mw[rows] * span_h[s], lambda rows, s: total_mw[rows] * span_h[s]
+        )
+    }
+    if per_mw is not None:
+        losses["cost"] = relieved(
+            priced_loss(model, around.lost_mw, per_mw), priced_loss(model, lost_mw, per_mw)
+        )
+    values: dict[str, Values] = {}
+    for name, loss in losses.items():
+        values |= attribution.by_asset(name, loss)
+    return values, attribution.combinations()
+
+
+def _events(pieces: Spans, total_mw: Floats, follows: np.ndarray, incidents: Ints, first_year: int) -> Floats:
+    """The largest unbroken losses: energy, year, start, duration, peak, and the incidents at that peak."""
+    event, span_h = np.cumsum(~follows) - 1, pieces.end_h - pieces.start_h
+    first = np.flatnonzero(~follows)
+    worst = np.lexsort((-total_mw, event))[first]
+    named = np.pad(-np.sort(-incidents[worst], axis=1), ((0, 0), (0, RECORDED_INCIDENTS)), constant_values=-1)
+    columns = np.bincount(event, total_mw * span_h), pieces.year[first] + first_year, pieces.start_h[first]
+    rows = np.column_stack(
+        [*columns, np.bincount(event, span_h), total_mw[worst], named[:, :RECORDED_INCIDENTS]]
+    )
+    rows = rows[rows[:, 2] + rows[:, 3] > 0]
+    return rows[np.argsort(-rows[:, 0], kind="stable")[:MOST_RECORDS]]
