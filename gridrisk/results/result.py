@@ -1,6 +1,8 @@
 """The outcome of a study."""
 
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -37,3 +39,16 @@ class Result:
     def partial(self) -> bool:
         """True if the run was interrupted. The estimates are then unbiased, but less precise than asked."""
         return self.stop == "interrupted"
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes result.json, the tables as CSV, report.html and result.xlsx: all of them, or none."""
+        from gridrisk.results.storage import save
+
+        save(self, Path(folder))
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """The result that was saved in `folder`."""
+    from gridrisk.results.storage import load
+
+    return load(Path(folder))

@@ -1,0 +1,53 @@
+"""The study's [limits]: before a run, whether they can be checked; after it, whether they are kept."""
+
+from gridrisk.errors import InputError, Problem
+from gridrisk.inputs import Inputs
+from gridrisk.results.result import Result
+from gridrisk.results.verdicts import NEEDS, is_for_other_command, sentences, verdicts
+
+
+def exceeded_limits(result: Result) -> list[str]:
+    """A sentence for each limit that is exceeded, or that the run should have checked and could not."""
+    return sentences(verdicts(result), "exceeded")
+
+
+def doubtful_limits(result: Result) -> list[str]:
+    """Warnings: limits that are kept only within sampling error, or that belong to another kind of run."""
+    return sentences(verdicts(result), "doubtful")
+
+
+def check_limits(inputs: Inputs, stability: bool = False) -> None:
+    """Refuses limits on figures that these inputs cannot give."""
+    problems = [
+        Problem(f"[limits] has {key}, which needs {NEEDS[key]}", "Add that, or remove the limit")
+        for key, limit in inputs.study.limits
+        if limit is not None and not is_for_other_command(key, stability) and not _can_give(inputs, key)
+    ]
+    if problems:
+        raise InputError(problems)
+
+
+def _can_give(inputs: Inputs, key: str) -> bool:
+    study = inputs.study
+    assert study.as_of is not None
+
+    def loads_have(column: str) -> bool:
+        tables = (inputs.net[name] for name in ("load", "motor", "ward", "xward"))
+        return any(column in table and table[column].notna().any() for table in tables)
+
+    match key:
+        case "saifi_per_year" | "saidi_h_per_year" | "caidi_h" | "asai":
+            return loads_have("customers")
+        case "lole_days_per_year" | "ens_var_mwh" | "ens_cvar_mwh":
+            return study.simulation.method == "sequential"
+        case "cost_per_year":
+            return (
+                study.cost.voll_per_mwh is not None
+                or bool(study.cost.damage_per_kw)
+                or loads_have("voll_per_mwh")
+            )
+        case "wear":
+            return any(condition.wear is not None for condition in inputs.conditions)
+        case "age_years":
+            return any(asset.equipment.age_years(study.as_of) is not None for asset in inputs.assets)
+    return True

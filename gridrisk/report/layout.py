@@ -1,0 +1,65 @@
+"""Places for buses: the net's own coordinates, or else a layout."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from gridrisk.arrays import Floats, Ints
+
+_MOST_PIVOTS = 120
+_STEPS = 80
+_GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
+
+
+def positions(given: Floats, start: Ints, end: Ints) -> tuple[Floats, bool]:
+    """A point for each row of `given`, and whether the given ones were enough to use."""
+    count, known = len(given), np.isfinite(given).all(axis=1)
+    links = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
+    links = ((links + links.T) > 0).astype(float)
+    if len(np.unique(given[known], axis=0)) > max(1, count // 20):
+        return _completed(given, links), True
+    return (_laid_out(links) if count > 2 else np.eye(2)[:count]), False
+
+
+def _turns(count: int) -> Floats:
+    angle = _GOLDEN_ANGLE * np.arange(count)
+    return np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def _completed(given: Floats, links: sparse.csr_array) -> Floats:
+    """A bus with no coordinates goes beside its neighbours; one with no placed neighbour, in a row below."""
+    known = np.isfinite(given).all(axis=1)
+    points, turns = np.where(known[:, None], given, 0.0), _turns(len(given))
+    low, step = given[known].min(axis=0), np.ptp(given[known], axis=0).max() / 60
+    while (reached := ~known & ((around := links @ known) > 0)).any():
+        points[reached] = (links @ points)[reached] / around[reached, None] + step * turns[reached]
+        known = known | reached
+    along = np.linspace(0, 60 * step, (~known).sum())
+    points[~known] = low + np.column_stack([along, np.full(len(along), -3 * step)])
+    return points
+
+
+def _laid_out(links: sparse.csr_array) -> Floats:
+    """Stress majorisation against neighbours and a few far-flung pivots, started from pivot MDS."""
+    count = links.shape[0]
+    pivots, rows, nearest = [], [], np.full(count, np.inf)
+    for _ in range(min(count, _MOST_PIVOTS)):
+        pivots.append(int(nearest.argmax()))
+        rows.append(csgraph.dijkstra(links, indices=pivots[-1], unweighted=True))
+        nearest = np.minimum(nearest, rows[-1])
+    hops = np.array(rows).T
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() * 0.75 + 2  # islands lie side by side
+    squares = hops**2
+    centred = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    flat = centred @ np.linalg.eigh(centred.T @ centred)[1][:, :-3:-1]
+    flat = flat * hops.max() / np.ptp(flat) + 0.1 * _turns(count)
+    points = flat[:, 0] + 1j * flat[:, 1]
+    weight = np.where(hops > 0, np.sqrt(count / len(pivots)) / np.maximum(squares, 1), 0)
+    near, far = links.nonzero()
+    total = weight.sum(axis=1) + np.bincount(near, minlength=count)
+    for _ in range(_STEPS):
+        away, along = points[:, None] - points[pivots], points[near] - points[far]
+        wanted = weight @ points[pivots] + (weight * hops / (np.abs(away) + 1e-9) * away).sum(axis=1)
+        np.add.at(wanted, near, points[far] + along / (np.abs(along) + 1e-9))
+        points = 0.2 * points + 0.8 * wanted / total
+    return np.column_stack([points.real, points.imag])

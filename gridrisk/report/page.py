@@ -1,0 +1,105 @@
+"""report.html, and its short form for a notebook."""
+
+import json
+from functools import cache
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.io import to_json
+from plotly.offline import get_plotlyjs
+
+from gridrisk.report.blocks import Chart, Section, Table
+from gridrisk.report.sections import assets, build_sections, indices
+from gridrisk.report.story import is_about_intact_shedding, lead_sentences, ordered_warnings
+from gridrisk.results.result import Result
+from gridrisk.results.verdicts import sentences, verdicts
+from gridrisk.results.wording import INDEX_NAMES, rounded_like
+
+_HEADLINES = (
+    *("eens_mwh_per_year", "instability_per_year", "instability_probability", "cost_per_year"),
+    *("saidi_h_per_year", "saifi_per_year", "lole_h_per_year", "lolf_per_year", "lold_h"),
+)
+_WARNINGS_ON_TOP = 3
+
+
+def report_page(result: Result) -> str:
+    sections = build_sections(result)
+    blocks = [block for section in sections.values() for block in section.blocks]
+    return _render(
+        "page.html",
+        result,
+        sections,
+        headlines=[_headline(result, name) for name in _HEADLINES if name in result.indices.index][:4],
+        plotly_js=Markup(get_plotlyjs()) if any(isinstance(block, Chart) for block in blocks) else "",
+    )
+
+
+def notebook_summary(result: Result) -> str:
+    """Without scripts, so that it shows in any notebook."""
+    tables = {"Indices": indices.indices_table(result), "Assets": assets.ranking(result, shown=5)}
+    return _render("notebook.html", result, {}, tables=tables)
+
+
+def _render(template: str, result: Result, sections: dict[str, Section], **more: Any) -> str:
+    warnings, limits = ordered_warnings(result), verdicts(result)
+    alerts = [("Check the network first", text) for text in warnings if is_about_intact_shedding(text)]
+    others = warnings[len(alerts) :]
+    if result.partial:
+        alerts.append(
+            ("Partial result", "The run was interrupted, so the figures are less precise than was asked.")
+        )
+    alerts += [("Limit exceeded", text) for text in sentences(limits, "exceeded")]
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            result=result,
+            sections=sections,
+            alerts=alerts,
+            lead=[section.lead for section in sections.values() if section.lead] + lead_sentences(result),
+            cautions=sentences(limits, "doubtful") + others,
+            most_cautions=_WARNINGS_ON_TOP,
+            **more,
+        )
+    )
+
+
+def _headline(result: Result, name: str) -> dict[str, str]:
+    row = result.indices.loc[name]
+    error = max(row["std_error"], abs(row["value"]) / 10)
+    value, low, high = (
+        rounded_like(row[end], row["value"], error) for end in ("value", "ci95_low", "ci95_high")
+    )
+    if row["value"] == 0 and row["ci95_high"] > 0:
+        value = f"< {high}"
+    short, meaning, _ = INDEX_NAMES[name]
+    interval = short if low == high else f"{short} · 95 %: {low} to {high}"
+    return {"meaning": meaning, "value": value, "unit": row["unit"], "interval": interval}
+
+
+def _script_data(text: str) -> Markup:
+    """JSON that cannot end the script element that holds it."""
+    return Markup(text.replace("<", "\\u003c"))
+
+
+def _table_data(table: Table) -> Markup:
+    columns = [{"texts": column.texts, "keys": column.keys} for column in table.columns]
+    return _script_data(json.dumps(columns, separators=(",", ":"), allow_nan=False))
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader("gridrisk.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        kind=lambda block: type(block).__name__,
+        table_data=_table_data,
+        figure_data=lambda figure: _script_data(to_json(figure, validate=False, engine="json")),
+    )
+    return environment

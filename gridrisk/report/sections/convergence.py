@@ -1,0 +1,48 @@
+"""How the estimate settled."""
+
+from typing import Any
+
+from gridrisk.report import charts
+from gridrisk.report.blocks import Block, Chart, Section
+from gridrisk.report.story import EENS
+from gridrisk.results.result import Result
+
+ORDER = 80
+
+
+def build(result: Result) -> Section:
+    notes = result.diagnostics
+    sentences = [notes.get("stopped") or f"The run drew {result.samples:,} samples."]
+    if not result.converged:
+        sentences.append("The precision that the study asks for was not reached.")
+    if notes.get("enumerated_outages"):
+        sentences.append(
+            f"{notes['enumerated_outages']:,} single outages were summed exactly, and only the rest sampled."
+        )
+    if notes.get("effective_sample_size"):
+        sentences.append(f"The effective sample size is {notes['effective_sample_size']:,.0f}.")
+    blocks: list[Block] = [" ".join(sentences)]
+    if (figure := convergence_chart(result)) is not None:
+        blocks.append(Chart(figure, "The estimate and its 95 % interval as the run went on."))
+    return Section("Convergence", blocks)
+
+
+def convergence_chart(result: Result) -> Any | None:
+    course = result.tables.get("convergence")
+    if course is None or course.empty:
+        return None
+    sequential = "years" in result.tables
+    chart = charts.figure(
+        "Simulated years" if sequential else "Samples",
+        "EENS, MWh a year" if EENS in result.indices.index else "Estimate",
+        260,
+    )
+    charts.add_band(chart, course["samples"], course["value"], course["ci95_low"], course["ci95_high"])
+    if len(course) == 1:  # one point has no band
+        reach = {
+            "array": course["ci95_high"] - course["value"],
+            "arrayminus": course["value"] - course["ci95_low"],
+        }
+        chart.data[-1].error_y = reach
+        chart.update_xaxes(tickvals=course["samples"])
+    return chart.update_layout(xaxis={"tickformat": ","}, yaxis={"exponentformat": "none"}, margin={"t": 10})

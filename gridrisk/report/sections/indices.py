@@ -1,0 +1,44 @@
+"""The system's indices, and the study's limits."""
+
+import math
+
+from gridrisk.report.blocks import Bullets, Column, Section, Table
+from gridrisk.results.result import Result
+from gridrisk.results.verdicts import verdicts
+from gridrisk.results.wording import INDEX_NAMES, rounded_like, with_error
+
+ORDER = 20
+
+
+def build(result: Result) -> Section | None:
+    if result.indices.empty:
+        return None
+    limits = Bullets([verdict.sentence for verdict in verdicts(result)], "Limits of the study")
+    return Section("Indices", [indices_table(result), limits])
+
+
+def indices_table(result: Result) -> Table:
+    indices = result.indices
+    names = [INDEX_NAMES.get(name, (name, "", "")) for name in indices.index]
+    rows = indices[["value", "std_error", "ci95_low", "ci95_high"]].to_numpy(float).tolist()
+    keys = [row[0] if math.isfinite(row[0]) else None for row in rows]
+    intervals = [
+        " to ".join(rounded_like(end, value, error) for end in ends) if math.isfinite(value) else ""
+        for value, error, *ends in rows
+    ]
+    columns = [
+        Column("Index", [short for short, _, _ in names]),
+        Column("Meaning", [meaning for _, meaning, _ in names]),
+        Column(
+            "Value ± standard error", [with_error(value, error, high) for value, error, _, high in rows], keys
+        ),
+        Column("95 % interval", intervals, keys),
+        Column("Unit", indices["unit"].tolist()),
+    ]
+    level = (result.settings.get("simulation") or {}).get("risk_level")
+    note = (
+        f"VaR and CVaR are at the {100 * level:g} % level."
+        if level and "ens_var_mwh" in indices.index
+        else ""
+    )
+    return Table(columns, note, shown=len(rows))

@@ -1,0 +1,46 @@
+"""The load points that lose most."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.report import charts
+from gridrisk.report.blocks import Section, table
+from gridrisk.report.story import EENS, currency
+from gridrisk.results.result import Result
+
+ORDER = 50
+
+
+def build(result: Result) -> Section | None:
+    if EENS not in result.loads or result.loads.empty:
+        return None
+    headers = {
+        "label": "Load",
+        "bus": "Bus index",
+        "peak_mw": "Peak, MW",
+        "customers": "Customers",
+        EENS: "EENS, MWh/yr",
+        "lole_h_per_year": "Hours a year",
+        "lolf_per_year": "Events a year",
+        "cost_per_year": f"Cost, {currency(result)}/yr",
+    }
+    caption = "Where several loads could be shed, the split follows the rule stated under Assumptions."
+    return Section("Load points", [table(_worst_first(result.loads), headers, caption)])
+
+
+def load_chart(result: Result, top: int) -> Any | None:
+    if EENS not in result.loads or result.loads.empty:
+        return None
+    worst = _worst_first(result.loads).head(top)
+    return charts.bars(
+        worst["label"], worst[EENS], worst.get(f"{EENS}_std_error"), "Energy not served, MWh a year"
+    )
+
+
+def _worst_first(loads: pd.DataFrame) -> pd.DataFrame:
+    rows = zip(loads["element"], loads["index"], loads["name"], strict=True)
+    labels = [
+        f"{name} ({element}:{index})" if name else f"{element}:{index}" for element, index, name in rows
+    ]
+    return loads.assign(label=labels).sort_values(EENS, ascending=False, kind="stable")

@@ -1,0 +1,54 @@
+"""The history of a periodic report, and what changed since the run before."""
+
+from typing import Any
+
+from gridrisk.report import charts
+from gridrisk.report.blocks import Block, Chart, Section, table
+from gridrisk.report.story import EENS, currency
+from gridrisk.results.result import Result
+
+ORDER = 15
+
+
+def build(result: Result) -> Section | None:
+    history, changes = result.tables.get("history"), result.tables.get("changes")
+    if history is None or changes is None:
+        return None
+    first, *rest = result.diagnostics["trend"]
+    if len(history) < 2:
+        return Section("Trend", [first])
+    runs = {
+        "as_of": "Date",
+        EENS: "EENS, MWh/yr",
+        "lole_h_per_year": "LOLE, h/yr",
+        "lolf_per_year": "LOLF, /yr",
+        "saidi_h_per_year": "SAIDI, h/yr",
+        "cost_per_year": f"Cost, {currency(result)}/yr",
+        "assets": "Assets",
+    }
+    blocks: list[Block] = [
+        " ".join(rest),
+        Chart(trend_chart(result), "Energy not served at each run, with 95 % intervals."),
+        table(
+            changes,
+            {"id": "Asset", "change": "Change", "detail": "Detail", EENS: "Share of EENS now, MWh/yr"},
+        ),
+        table(history.iloc[::-1], runs, shown=6),
+    ]
+    return Section("Trend", blocks, lead=first)
+
+
+def trend_chart(result: Result) -> Any | None:
+    history = result.tables.get("history")
+    if history is None:
+        return None
+    chart = charts.figure("", "EENS, MWh a year", 260)
+    charts.add_band(
+        chart, history["as_of"], *(history[EENS + end] for end in ("", "_ci95_low", "_ci95_high"))
+    )
+    dates = {
+        "type": "date",
+        "tickformat": "%Y-%m-%d",
+        "tickvals": history["as_of"] if len(history) <= 8 else None,
+    }
+    return chart.update_layout(xaxis=dates, yaxis={"rangemode": "tozero"}, margin={"t": 10})

@@ -1,0 +1,68 @@
+"""A result as the contents of its folder, and back."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.errors import InputError, Problem
+from gridrisk.files.result_folder import RECORD, REPORT, WORKBOOK, read_folder, write_folder
+from gridrisk.report.page import report_page
+from gridrisk.report.workbook import result_workbook
+from gridrisk.results.result import Result
+
+_AS_THEY_ARE = ("name", "samples", "converged", "stop", "settings", "versions", "hashes", "diagnostics")
+_MAIN_TABLES = ("loads", "assets", "events")
+
+
+def index_records(indices: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    return {
+        str(name): {
+            "value": row["value"],
+            "std_error": row["std_error"],
+            "ci95": [row["ci95_low"], row["ci95_high"]],
+            "unit": row["unit"],
+        }
+        for name, row in indices.iterrows()
+    }
+
+
+def save(result: Result, folder: Path) -> None:
+    if clashing := [name for name in result.tables if name.lower() in _MAIN_TABLES]:
+        raise InputError(Problem(f"`tables` cannot have an entry {clashing[0]!r}", "Rename it"))
+    record = {
+        "indices": index_records(result.indices),
+        "partial": result.partial,
+        "warnings": result.warnings,
+        "assumptions": result.assumptions,
+        **{key: getattr(result, key) for key in _AS_THEY_ARE},
+    }
+    tables = {name: getattr(result, name) for name in _MAIN_TABLES} | result.tables
+    documents = {
+        REPORT: report_page(result).encode(errors="replace"),
+        WORKBOOK: result_workbook(result, tables),
+    }
+    write_folder(folder, record, tables, documents)
+
+
+def load(folder: Path) -> Result:
+    try:
+        record, tables = read_folder(folder)
+        numbers = ["value", "std_error", "ci95_low", "ci95_high"]
+        rows = [
+            (name, e["value"], e["std_error"], *e["ci95"], e["unit"]) for name, e in record["indices"].items()
+        ]
+        indices = pd.DataFrame(rows, columns=["name", *numbers, "unit"]).astype(dict.fromkeys(numbers, float))
+        return Result(
+            indices=indices.set_index("name"),
+            warnings=tuple(record["warnings"]),
+            assumptions=tuple(record["assumptions"]),
+            tables={name: table for name, table in tables.items() if name not in _MAIN_TABLES},
+            **{name: tables[name] for name in _MAIN_TABLES},
+            **{key: record[key] for key in _AS_THEY_ARE},
+        )
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        found = f"{RECORD} is damaged ({error!r})"
+        raise InputError(Problem(found, "Restore it, or run the study again", str(folder))) from error

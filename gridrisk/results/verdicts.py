@@ -1,0 +1,85 @@
+"""How a result stands against each of the study's limits."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+import pandas as pd
+
+from gridrisk.errors import some_of
+from gridrisk.results.result import Result
+from gridrisk.results.wording import INDEX_NAMES, with_error
+from gridrisk.settings.limits import ASSET_LIMITS
+
+_FOR_STABILITY = ("instability_per_year", "instability_probability")
+NEEDS = {
+    **dict.fromkeys(
+        ("saifi_per_year", "saidi_h_per_year", "caidi_h", "asai"), "a `customers` column in net.load"
+    ),
+    **dict.fromkeys(("lole_days_per_year", "ens_var_mwh", "ens_cvar_mwh"), 'method = "sequential"'),
+    "cost_per_year": "a price of lost load, such as voll_per_mwh under [cost]",
+    "wear": "an asset whose wear is known",
+    "age_years": "an asset with a `commissioned` date",
+}
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A limit that this kind of run should have checked, and could not, counts as exceeded."""
+
+    state: Literal["kept", "doubtful", "exceeded"]
+    sentence: str
+
+
+def is_for_other_command(key: str, stability: bool) -> bool:
+    return key not in ASSET_LIMITS and (key in _FOR_STABILITY) != stability
+
+
+def verdicts(result: Result) -> list[Verdict]:
+    limits = result.settings.get("limits") or {}
+    return [_verdict(result, key, limit) for key, limit in limits.items() if limit is not None]
+
+
+def sentences(found: Iterable[Verdict], state: str) -> list[str]:
+    return [verdict.sentence for verdict in found if verdict.state == state]
+
+
+def _verdict(result: Result, key: str, limit: float) -> Verdict:
+    if key in result.indices.index:
+        return _index_verdict(key, result.indices.loc[key], limit)
+    if key in ASSET_LIMITS and key in result.assets and result.assets[key].notna().any():
+        return _asset_verdict(key, result.assets, limit)
+    stability = any(name in result.indices.index for name in _FOR_STABILITY)
+    if is_for_other_command(key, stability):
+        command = "run" if stability else "stability"
+        return Verdict("doubtful", f"The limit on {key} is not checked here: `gridrisk {command}` checks it.")
+    needs = f": it needs {NEEDS[key]}" if key in NEEDS else ""
+    return Verdict("exceeded", f"The limit on {key} cannot be checked, so it counts as exceeded{needs}.")
+
+
+def _index_verdict(key: str, index: pd.Series, limit: float) -> Verdict:
+    name, value, lower = INDEX_NAMES[key][0], index["value"], key == "asai"
+    if math.isnan(value):
+        return Verdict("doubtful", f"The limit on {key} is not checked: no event was seen to measure it by.")
+    unit = f" {index['unit']}".rstrip()
+    stated = f"{name} is {with_error(value, index['std_error'], index['ci95_high'])}{unit}"
+    bound = f"the {'lower ' * lower}limit of {limit:,.10g}{unit}"
+    undecided = index["ci95_low"] < index["ci95_high"] and index["ci95_low"] <= limit <= index["ci95_high"]
+    if value < limit if lower else value > limit:
+        doubt = " The excess is within sampling error." * bool(undecided)
+        return Verdict("exceeded", f"{stated}, {'below' if lower else 'above'} {bound}.{doubt}")
+    if undecided:
+        return Verdict("doubtful", f"{stated}. Sampling error leaves it open whether {bound} is kept.")
+    return Verdict("kept", f"{stated}, within {bound}.")
+
+
+def _asset_verdict(key: str, assets: pd.DataFrame, limit: float) -> Verdict:
+    over = assets[assets[key] > limit].sort_values(key, ascending=False, kind="stable")
+    if over.empty:
+        return Verdict(
+            "kept", f"The highest {key} is {assets[key].max():.3g}, within the limit of {limit:g}."
+        )
+    names = some_of(f"{name} ({value:.3g})" for name, value in zip(over["id"], over[key], strict=True))
+    subject = "1 asset is" if len(over) == 1 else f"{len(over):,} assets are"
+    return Verdict("exceeded", f"{subject} above the {key} limit of {limit:g}: {names}.")
