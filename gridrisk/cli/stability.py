@@ -1,0 +1,91 @@
+"""`gridrisk stability`: the risk of losing synchronism."""
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridrisk.cli import options
+from gridrisk.cli.console import say, show_table
+from gridrisk.cli.summary import print_result, progress_bar
+from gridrisk.errors import InputError, Problem
+from gridrisk.results.wording import with_error
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from gridrisk.results.result import Result
+
+_ROWS = 5
+_EVENTS = "instability_per_year"
+_SAVED = "instability_saved_per_year"
+
+
+def stability(
+    study: options.StudyArgument,
+    machines: Annotated[Path | None, typer.Option(help="A machine table, in place of the study's.")] = None,
+    fleet: options.Fleet = None,
+    out: options.Out = options.DEFAULT_OUT,
+    seed: options.Seed = None,
+    jobs: options.Jobs = 1,
+    samples: options.Samples = None,
+    rel_error: options.RelError = None,
+    as_of: options.AsOf = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Compute how often faults and stuck breakers cost synchronism, and critical clearing times."""
+    from gridrisk import stability_study
+    from gridrisk.limits import exceeded_limits
+
+    if any(place.exists() and not place.is_dir() for place in (out, *out.parents)):
+        raise InputError(Problem("this is not a folder", "Give --out a folder", str(out)))
+    with progress_bar() as progress:
+        result = stability_study.stability(
+            study,
+            machines=machines,
+            fleet=fleet,
+            seed=seed,
+            samples=samples,
+            rel_error=rel_error,
+            as_of=as_of,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print_result(result)
+    _print_tables(result)
+    result.save(out)
+    say(f"\nResults are in {out}; open {out / 'report.html'}")
+    if exceeded := exceeded_limits(result):
+        for limit in exceeded:
+            say(limit, "red")
+        raise typer.Exit(3)
+
+
+def _print_tables(result: "Result") -> None:
+    if (kinds := result.tables.get("instability_by_kind")) is not None:
+        names = (_EVENTS, "stuck_per_year", "internal_fault_per_year")
+        rows = [(row["kind"], row["breakers"], *_cells(row, names)) for _, row in kinds.iterrows()]
+        show_table(
+            "Events a year, by what failed", ("kind", "breakers", "in all", "stuck", "own fault"), rows
+        )
+    worst = result.assets[result.assets[_EVENTS] > 0].head(_ROWS)
+    if rows := [(row["id"], row["kind"], *_cells(row, (_EVENTS, _SAVED))) for _, row in worst.iterrows()]:
+        header = ("asset", "kind", "share, /yr", "saved if it never failed")
+        show_table("Assets that carry most risk", header, rows, text_columns=2)
+    times = ("cct_s", "margin_s", "backup_margin_s")
+    if rows := [
+        (f"{row['element']}:{row['index']} {row['side']}", *(_milliseconds(row[name]) for name in times))
+        for _, row in result.tables["faults"].head(_ROWS).iterrows()
+    ]:
+        header = ("three-phase fault at", "critical time, ms", "margin", "margin if a breaker sticks")
+        show_table("Faults with least margin", header, rows)
+
+
+def _cells(row: "pd.Series", names: tuple[str, ...]) -> list[str]:
+    return [with_error(row[name], row[f"{name}_std_error"], row.get(f"{name}_ci95_high")) for name in names]
+
+
+def _milliseconds(time_s: float) -> str:
+    return "" if math.isnan(time_s) else "none found" if math.isinf(time_s) else f"{1000 * time_s:.0f}"

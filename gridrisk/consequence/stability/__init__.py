@@ -1,0 +1,1 @@
+"""Transient stability with the classical machine model."""

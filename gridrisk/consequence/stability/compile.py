@@ -1,0 +1,181 @@
+"""From a pandapower net and its AC power flow to a `DynamicModel`."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridrisk.consequence.stability.levels import Level, net_at
+from gridrisk.consequence.stability.machines import compile_machines, output_mva
+from gridrisk.consequence.stability.model import Circuit, Complexes, DynamicModel, OperatingPoint, Switched
+from gridrisk.consequence.stability.reduction import Reduction, Topology, branch_admittances
+from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.files.machines import MachineTable
+from gridrisk.files.quiet import quiet_pandapower
+from gridrisk.grid.model import Grid
+from gridrisk.grid.net_tables import NetTables
+from gridrisk.grid.zones import Zones
+from gridrisk.profiles import Profiles
+
+_SWITCH_Z_PER_X = 2 + 1j  # pandapower takes R / X = 2
+_MISMATCH = 1e-4  # of all machines' output
+_OVERLOAD = 1.1
+_WINDINGS = ("hv", "mv", "lv")
+
+
+def solve(net: Any, case: str, remedy: str) -> Any:
+    import pandapower as pp
+
+    for options in ({}, {"init": "dc", "max_iteration": 50}, {"init": "flat", "max_iteration": 50}):
+        try:
+            with quiet_pandapower():
+                pp.runpp(net, calculate_voltage_angles=True, numba=False, lightsim2grid=False, **options)
+            return net
+        except pp.LoadflowNotConverged:
+            cause = "does not converge"
+        except (UserWarning, ValueError, FloatingPointError, NotImplementedError) as error:
+            cause = f"cannot be computed ({str(error).strip()})"
+    raise InputError(
+        Problem(f"the AC power flow of {case} {cause}, so no fault can start from it", remedy, "net")
+    )
+
+
+def gate_ends(zones: Zones, gate: int) -> list[tuple[int, int]]:
+    """The branch ends that a gate opens."""
+    branch, node = zones.gates[gate].branch, zones.gates[gate].pieces[1]
+    branches = zones.grid.branches
+    if branches.table[branch] == "switch":
+        return [(branch, 0), (branch, 1)]
+    return [(branch, int(branches.from_node[branch] != node))]
+
+
+class Dynamics:
+    """The base case, from which the model at any load levels is made."""
+
+    def __init__(self, net: Any, zones: Zones, profiles: Profiles | None, table: MachineTable) -> None:
+        if not 0 < net.f_hz < np.inf:
+            raise InputError(Problem(f"f_hz is {net.f_hz}", "Give the frequency, as 50 or 60", "net"))
+        self._net, self._grid, self._profiles = net, zones.grid, profiles
+        remedy = "Mend the net until pandapower.runpp solves it; pandapower.diagnostic may find the cause"
+        solved = solve(copy.deepcopy(net), "the base case", remedy)
+        compiled = compile_machines(solved, table)
+        self._machines, self._elements = compiled.machines, compiled.elements
+        self._circuit = _circuit(solved, zones)
+        self._intact = Topology(self._circuit, self._machines, Switched())
+        self.warnings, self.assumptions = list(compiled.warnings), list(compiled.assumptions)
+        unfed = solved.res_bus.index[solved.res_bus["vm_pu"].isna() & solved.bus["in_service"]]
+        if len(unfed):
+            self.warnings.append(
+                f"bus {some_of(unfed)}: no slack feeds it, so it and its machines are left out."
+            )
+        if np.bincount(self._intact.island).max() < 2:
+            self.warnings.append(
+                "No machine has another, or an infinite bus, in its island to lose step with."
+            )
+
+    def model(self, levels: list[Level], growth: float = 1.0) -> DynamicModel:
+        points = []
+        for level in levels:
+            grown = replace(level, factor=level.factor * growth)
+            net, load_factor = net_at(self._net, self._grid, self._profiles, grown)
+            case = f"the load level {load_factor:.3g} (times the net's demand)"
+            solve(
+                net,
+                case,
+                "Give the net voltage support for that level, or choose load_factors under [stability]",
+            )
+            point = OperatingPoint(level.probability, load_factor, *self._emf_and_shunt(net))
+            self._check(point, net, case)
+            points.append(point)
+        return DynamicModel(self._circuit, self._machines, tuple(points))
+
+    def _emf_and_shunt(self, solved: Any) -> tuple[Complexes, Complexes]:
+        machines, circuit = self._machines, self._circuit
+        voltage, output = _voltages(solved, self._grid), output_mva(solved, self._elements)
+        emf = voltage[machines.node] + np.conj(output / voltage[machines.node]) / machines.admittance
+        taken = np.zeros(circuit.nodes, complex)
+        taken[: len(solved.bus)] = np.nan_to_num(
+            (solved.res_bus["p_mw"] + 1j * solved.res_bus["q_mvar"]).loc[solved.bus.index].to_numpy()
+        )
+        # What res_bus leaves out, as converters, shows in the balance of each group of joined nodes.
+        balance, at_ends = taken.copy(), voltage[circuit.ends]
+        currents = np.einsum("bij,bj->bi", branch_admittances(circuit, circuit.closed), at_ends)
+        np.add.at(balance, circuit.ends, at_ends * currents.conj())
+        first = np.unique(self._intact.group, return_index=True)[1]
+        np.subtract.at(taken, first[self._intact.group], balance)
+        np.add.at(taken, machines.node, output)
+        return emf, taken.conj() / np.where(voltage == 0, np.inf, np.abs(voltage) ** 2)
+
+    def _check(self, point: OperatingPoint, solved: Any, case: str) -> None:
+        """The machines must give the power flow's output, and be able to hold it."""
+        machines, names = self._machines, np.array(self._machines.names)
+        reduced = Reduction(self._intact, machines, point).admittance
+        power = point.emf[:, None] * np.conj(reduced * point.emf)
+        output = output_mva(solved, self._elements)
+        off = np.abs(power.sum(axis=1).real - output.real) > _MISMATCH * (1 + np.abs(output).sum())
+        if np.any(off := off & (machines.acceleration > 0)):
+            found = f"at {case}, the dynamic model does not reproduce the power flow of {some_of(names[off])}"
+            raise InputError(Problem(found, "Replace unusual series elements by impedances", "net"))
+        coupling = power.imag - np.diag(np.diag(power.imag))
+        stiffness = machines.acceleration[:, None] * (coupling - np.diag(coupling.sum(axis=1)))
+        values, shapes = np.linalg.eig(stiffness)
+        if values.real.min() < -1e-3:
+            shape = np.abs(shapes[:, np.argmin(values.real)])
+            found = (
+                f"at {case}, {some_of(names[shape > shape.max() / 2])} cannot hold step even without a fault"
+            )
+            raise InputError(
+                Problem(found, "Check that xd_transient_pu is per unit on sn_mva, and the dispatch")
+            )
+        tables = NetTables(solved)
+        for table in ("gen", "ext_grid"):
+            limit_mw = tables.numbers(table, "max_p_mw", np.inf)
+            over = solved[table].index[solved[f"res_{table}"]["p_mw"].to_numpy() > _OVERLOAD * limit_mw + 1]
+            warning = f"{table} {some_of(over)}: well above max_p_mw at some load levels, where it balances the net."
+            if len(over) and warning not in self.warnings:
+                self.warnings.append(warning)
+
+
+def _voltages(solved: Any, grid: Grid) -> Complexes:
+    """Zero where a node is dead, and at DC buses."""
+    buses, stars = solved.res_bus.loc[solved.bus.index], solved.res_trafo3w.reindex(solved.trafo3w.index)
+    size = np.concatenate([buses["vm_pu"], stars["vm_internal_pu"]]).astype(float)
+    angle = np.concatenate([buses["va_degree"], stars["va_internal_degree"]]).astype(float)
+    voltage = np.nan_to_num(size * np.exp(1j * np.radians(angle)))
+    return np.pad(voltage, (0, len(grid.nodes) - len(voltage)))
+
+
+def _circuit(solved: Any, zones: Zones) -> Circuit:
+    from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X, SHIFT, TAP
+    from pandapower.pypower.makeYbus import branch_vectors
+
+    grid, branches = zones.grid, zones.grid.branches
+    is_joint = (branches.table == "switch") & np.isinf(branches.susceptance_mw)
+    series = np.ones(len(branches), complex)
+    ratio = series.copy()
+    resistive = (branches.table == "switch") & ~is_joint
+    series[resistive] = _SWITCH_Z_PER_X / branches.susceptance_mw[resistive]
+    if np.any(controlled := branches.table == "tcsc"):
+        x_ohm = solved.res_tcsc["x_ohm"].loc[branches.index[controlled]].to_numpy()
+        series[controlled] = 1j * x_ohm / grid.nodes.vn_kv[branches.from_node[controlled]] ** 2
+    admittance = (~is_joint / series)[:, None, None] * np.array([[1, -1], [-1, 1]])
+    for table in ("line", "trafo", "trafo3w", "impedance"):
+        if not len(rows := np.flatnonzero(branches.table == table)):
+            continue
+        position = solved[table].index.get_indexer(branches.index[rows])
+        if table == "trafo3w":
+            winding = [_WINDINGS.index(branches.from_side[row] or branches.to_side[row]) for row in rows]
+            position = position + len(solved.trafo3w) * np.array(winding)
+        data = solved._ppc["branch"][solved._pd2ppc_lookups["branch"][table][0] + position].real
+        data[:, BR_STATUS] = 1
+        to_to, from_from, from_to, to_from = branch_vectors(data, len(data))
+        admittance[rows] = solved.sn_mva * np.stack([from_from, from_to, to_from, to_to], 1).reshape(-1, 2, 2)
+        series[rows] = (data[:, BR_R] + 1j * data[:, BR_X]) / solved.sn_mva
+        ratio[rows] = np.where(data[:, TAP] == 0, 1, data[:, TAP]) * np.exp(1j * np.radians(data[:, SHIFT]))
+    closed = np.ones((len(branches), 2), bool)
+    for number, gate in enumerate(zones.gates):
+        for end in gate_ends(zones, number):
+            closed[end] = gate.closed
+    ends = np.column_stack([branches.from_node, branches.to_node])
+    return Circuit(len(grid.nodes), ends, closed, admittance, ratio, series, is_joint)

@@ -1,0 +1,86 @@
+"""A network with its machines, as arrays. Nothing here needs pandapower.
+
+Voltages are per unit and powers in MW, so admittances are in MVA and no system base is left.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridrisk.arrays import Bools, Floats, Ints
+
+Complexes = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Circuit:
+    """Rows are those of the grid's branches. A `joint` is a switch without impedance."""
+
+    nodes: int
+    ends: Ints  # [branch, from or to]
+    closed: Bools  # [branch, from or to]
+    admittance: Complexes  # [branch, 2, 2]
+    ratio: Complexes  # of the ideal transformer at the from end
+    series_impedance: Complexes
+    is_joint: Bools
+
+
+@dataclass(frozen=True)
+class Machines:
+    """An infinite bus is a machine that no power accelerates, behind next to no reactance."""
+
+    names: tuple[str, ...]
+    node: Ints
+    admittance: Complexes
+    acceleration: Floats  # rad/s² per MW
+    damping_per_s: Floats
+
+    def __len__(self) -> int:
+        return len(self.node)
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """`load_factor` is demand over that of the net as given. `shunt` stands for all but the machines."""
+
+    probability: float
+    load_factor: float
+    emf: Complexes
+    shunt: Complexes
+
+
+@dataclass(frozen=True)
+class DynamicModel:
+    """`points` are in the order of rising load."""
+
+    circuit: Circuit
+    machines: Machines
+    points: tuple[OperatingPoint, ...]
+
+
+@dataclass(frozen=True)
+class Switched:
+    """What protection has done: the branch ends (branch, 0 or 1) opened, and the nodes whose machines tripped."""
+
+    opened: frozenset[tuple[int, int]] = frozenset()
+    dead: frozenset[int] = frozenset()
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A fault lies on `branch`, evenly between two fractions of its length; or else at `node`."""
+
+    branch: int | None = None
+    span: tuple[float, float] = (0.0, 0.0)
+    node: int = 0
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """A fault, and its clearing. With stuck breakers it takes `backups` further steps to reach `cleared`."""
+
+    spot: Spot
+    first_step: Switched
+    cleared: Switched
+    backups: int = 0

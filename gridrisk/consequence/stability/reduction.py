@@ -1,0 +1,91 @@
+"""The network as the machines' internal voltages see it."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from gridrisk.arrays import Bools, Ints
+from gridrisk.consequence.stability.model import Circuit, Complexes, Machines, OperatingPoint, Spot, Switched
+from gridrisk.consequence.stability.swing import TRIPPED, Fault, Network
+
+
+def branch_admittances(circuit: Circuit, closed: Bools) -> Complexes:
+    """A branch that is open at one end still draws its charging current at the other."""
+    whole = circuit.admittance
+    admittance = whole * closed.all(axis=1)[:, None, None]
+    for near, far in ((0, 1), (1, 0)):
+        rows = closed[:, near] & ~closed[:, far] & ~circuit.is_joint
+        admittance[rows, near, near] = (
+            whole[rows, near, near] - whole[rows, near, far] * whole[rows, far, near] / whole[rows, far, far]
+        )
+    return admittance
+
+
+def _components(nodes: int, pairs: Ints) -> Ints:
+    if not len(pairs):
+        return np.arange(nodes)
+    graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (nodes, nodes))
+    return connected_components(graph, directed=False)[1]
+
+
+class Topology:
+    """`group` numbers the nodes so that joined ones are one. `island` numbers the machines' islands."""
+
+    def __init__(self, circuit: Circuit, machines: Machines, switched: Switched) -> None:
+        self.circuit, self.closed = circuit, circuit.closed.copy()
+        for end in switched.opened:
+            self.closed[end] = False
+        conducts = self.closed.all(axis=1)
+        self.group = _components(circuit.nodes, circuit.ends[conducts & circuit.is_joint])
+        part = _components(circuit.nodes, circuit.ends[conducts])
+        self.running = np.array([node not in switched.dead for node in machines.node.tolist()])
+        self.island = np.full(len(machines), TRIPPED)
+        fed, self.island[self.running] = np.unique(part[machines.node[self.running]], return_inverse=True)
+        self.live = np.isin(part, fed)
+
+
+class Reduction:
+    """Kron reduction at one operating point."""
+
+    def __init__(self, topology: Topology, machines: Machines, point: OperatingPoint) -> None:
+        self._topology, self._emf = topology, np.abs(point.emf)
+        circuit, group = topology.circuit, topology.group
+        self._behind, self._at = machines.admittance * topology.running, group[machines.node]
+        branches = branch_admittances(circuit, topology.closed) * topology.live[circuit.ends][:, :, None]
+        ends, size = group[circuit.ends], int(group.max()) + 1
+        shunt = np.where(topology.live, point.shunt, 1.0)  # earths what is dead, or the matrix is singular
+        values = np.concatenate([branches.ravel(), shunt, self._behind])
+        rows = np.concatenate([np.repeat(ends, 2), group, self._at])
+        columns = np.concatenate([np.tile(ends, 2).ravel(), group, self._at])
+        self._factors = splu(sparse.csc_array((values, (rows, columns)), (size, size)))
+        self._voltage_per_emf = self._impedances(self._at) * self._behind
+        self.admittance = np.diag(self._behind) - self._behind[:, None] * self._voltage_per_emf[self._at]
+        scaled = self.admittance * np.outer(self._emf, self._emf)
+        self.network = Network(scaled.real.T.copy(), scaled.imag.T.copy(), topology.island)
+
+    def _impedances(self, groups: Ints) -> Complexes:
+        injected = np.zeros((self._factors.shape[0], len(groups)), complex, order="F")
+        injected[groups, np.arange(len(groups))] = 1
+        return self._factors.solve(injected)
+
+    def fault(self, spot: Spot) -> Fault:
+        """What a fault anywhere on the spot's branch adds to `network`, as a term of rank one."""
+        topology, circuit, branch = self._topology, self._topology.circuit, spot.branch
+        if branch is None:
+            nodes, closed, turns, series = np.array([spot.node] * 2), (True, False), np.ones(2), 0j
+        else:
+            nodes, closed = circuit.ends[branch], topology.closed[branch].tolist()
+            turns, series = (
+                np.array([1 / circuit.ratio[branch], 1]),
+                complex(circuit.series_impedance[branch]),
+            )
+        groups = topology.group[nodes]
+        impedances = self._impedances(groups) * turns.conj()
+        return Fault(
+            np.ascontiguousarray(turns[:, None] * self._voltage_per_emf[groups] * self._emf),
+            np.ascontiguousarray(impedances[self._at].T * self._behind * self._emf),
+            np.ascontiguousarray(turns[:, None] * impedances[groups]),
+            series,
+            *closed,
+        )

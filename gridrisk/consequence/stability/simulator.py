@@ -1,0 +1,127 @@
+"""Verdicts, critical clearing times and swing curves, with the reduced matrices kept for reuse."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.stability.model import Disturbance, DynamicModel, Spot, Switched
+from gridrisk.consequence.stability.reduction import Reduction, Topology
+from gridrisk.consequence.stability.swing import STABLE, Course, Fault, Network, Rotors, Trials, simulate
+from gridrisk.settings.stability import StabilitySettings
+
+_INTACT = Switched()
+_LONGEST_STEP_S = 0.01
+_RAD_PER_STEP = 0.2  # of the fastest swing that the network could have
+_CACHE_BYTES = 2**27
+_FACTOR_BYTES = 2**17  # SuperLU's least
+_SCAN_STEP_S = 0.01
+_SCAN_BLOCK = 8
+_HALVINGS = 9
+
+
+class Critical(NamedTuple):
+    """The shortest clearing time that is unstable; infinite if none is, up to the longest tried."""
+
+    time_s: float
+    stable_again: bool
+
+
+def severities(settings: StabilitySettings) -> Floats:
+    """In the order of `fault_shares`. The equivalent shunts are 0, Z2 ∥ Z0, Z2 and Z2 + Z0."""
+    negative, zero = settings.negative_sequence_ratio, settings.zero_sequence_ratio
+    return 1 / (1 + np.array([0, negative * zero / (negative + zero), negative, negative + zero]))
+
+
+def trials_of(
+    fraction: Floats | float, severity: Floats | float, clearing_s: Floats | float, backup_s: Floats | float
+) -> Trials:
+    """Trials that run to the end, however calm."""
+    a, b, c, d = np.array(np.broadcast_arrays(np.atleast_1d(fraction), severity, clearing_s, backup_s), float)
+    return Trials(a, b, c, d, np.zeros(len(a), bool))
+
+
+class Simulator:
+    def __init__(self, model: DynamicModel, settings: StabilitySettings) -> None:
+        self.model, self.settings = model, settings
+        machines, nodes = len(model.machines), model.circuit.nodes
+        reductions = max(4, _CACHE_BYTES // (_FACTOR_BYTES + 16 * nodes * (machines + 40)))
+        matrices = max(4, _CACHE_BYTES // (2000 + 16 * machines**2))
+        self.topology = lru_cache(_CACHE_BYTES // (2000 + 16 * nodes))(self._topology)
+        self._reduction = lru_cache(reductions)(self._reduce)
+        self._network = lru_cache(matrices)(lambda level, switched: self._reduction(level, switched).network)
+        self._faulted = lru_cache(matrices)(self._with_fault)
+        self.rotors = [self._rotors(level) for level in range(len(model.points))]
+
+    def _topology(self, switched: Switched) -> Topology:
+        return Topology(self.model.circuit, self.model.machines, switched)
+
+    def _reduce(self, level: int, switched: Switched) -> Reduction:
+        return Reduction(self.topology(switched), self.model.machines, self.model.points[level])
+
+    def _with_fault(self, level: int, switched: Switched, spot: Spot) -> tuple[Network, Fault]:
+        reduction = self._reduction(level, switched)
+        return reduction.network, reduction.fault(spot)
+
+    def _rotors(self, level: int) -> Rotors:
+        machines, settings, network = self.model.machines, self.settings, self._network(level, _INTACT)
+        admittance = (network.conductance_mw + 1j * network.susceptance_mw).T
+        angle = np.angle(self.model.points[level].emf)
+        power_mw = (np.exp(1j * angle) * np.conj(admittance @ np.exp(1j * angle))).real.copy()
+        coupling_mw = np.abs(admittance - np.diag(np.diag(admittance))).sum(axis=1)
+        fastest = math.sqrt(2 * np.max(machines.acceleration * coupling_mw))  # by Gershgorin's theorem
+        step_s = _RAD_PER_STEP / max(fastest, _RAD_PER_STEP / _LONGEST_STEP_S)
+        limit_rad = math.radians(settings.angle_limit_degrees)
+        return Rotors(
+            angle,
+            power_mw,
+            machines.acceleration,
+            machines.damping_per_s,
+            step_s,
+            settings.simulated_s,
+            limit_rad,
+        )
+
+    def _course(self, disturbance: Disturbance, level: int) -> Course:
+        first = self._faulted(level, _INTACT, disturbance.spot)
+        second = (
+            self._faulted(level, disturbance.first_step, disturbance.spot) if disturbance.backups else first
+        )
+        return Course(*first, *second, self._network(level, disturbance.cleared))
+
+    def verdicts(self, disturbance: Disturbance, level: int, trials: Trials) -> Ints:
+        return simulate(self.rotors[level], self._course(disturbance, level), trials, np.empty((0, 0)))
+
+    def trace(self, disturbance: Disturbance, level: int, trial: Trials) -> tuple[Floats, Floats]:
+        """Times, and the angle that each machine has moved by then, until well past the loss of step."""
+        rotors = self.rotors[level]._replace(limit_rad=2 * self.rotors[level].limit_rad)
+        span_s = trial.clearing_s[0] + trial.backup_s[0] + rotors.simulated_s
+        rows = np.zeros((math.ceil(span_s / rotors.step_s) + 5, 1 + len(rotors.angle_rad)))
+        simulate(rotors, self._course(disturbance, level), trial, rows[1:])
+        rows = rows[: np.argmax(rows[:, 0]) + 1]
+        return rows[:, 0], rows[:, 1:]
+
+    def critical_time(self, disturbance: Disturbance, level: int, fraction: float) -> Critical:
+        """For a three-phase fault. Times are scanned upwards, since a longer fault can be stable again."""
+        first_s = self.settings.clearing_s if disturbance.backups else math.inf
+
+        def unstable(times_s: Floats) -> np.ndarray:
+            clearing_s = np.minimum(times_s, first_s)
+            trials = trials_of(fraction, 1.0, clearing_s, times_s - clearing_s)
+            return self.verdicts(disturbance, level, trials) != STABLE
+
+        longest_s = self.settings.longest_clearing_s
+        times_s = np.linspace(0, longest_s, math.ceil(longest_s / _SCAN_STEP_S) + 1)
+        for start in range(0, len(times_s), _SCAN_BLOCK):
+            if (found := unstable(times_s[start : start + _SCAN_BLOCK])).any():
+                first = start + int(np.argmax(found))
+                break
+        else:
+            return Critical(math.inf, False)
+        low, high = times_s[max(first - 1, 0)], times_s[first]
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            low, high = (low, middle) if unstable(np.array([middle]))[0] else (middle, high)
+        return Critical(float(low + high) / 2, not unstable(times_s[first : first + _SCAN_BLOCK]).all())

@@ -1,0 +1,109 @@
+"""Losses of synchronism a year, for any condition of the assets."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from gridrisk.arrays import Floats
+from gridrisk.consequence.stability.cases import Cases
+from gridrisk.consequence.stability.compile import Dynamics
+from gridrisk.consequence.stability.levels import load_levels
+from gridrisk.consequence.stability.simulator import Simulator
+from gridrisk.equipment.base import Condition
+from gridrisk.errors import InputError, Problem
+from gridrisk.files.machines import MachineTable, read_machines
+from gridrisk.grid.compile import compile_grid
+from gridrisk.grid.protection import choose_protection
+from gridrisk.inputs import Inputs
+from gridrisk.preparation import conditions_at
+from gridrisk.simulation.estimates import Estimate
+from gridrisk.simulation.instability import Sampled, sample_cases
+from gridrisk.simulation.runner import Execution
+
+_RENEWED_FOR_YEARS = 0.5  # as in the adequacy study
+
+
+def machine_table(inputs: Inputs) -> MachineTable:
+    path = inputs.study.stability.machines
+    return MachineTable({}) if path is None else read_machines(path, inputs.net, inputs.study.reading)
+
+
+class InstabilityRisk:
+    """Simulates each case once, and then puts any fault rates and stuck probabilities on the results.
+
+    Ageing comes only through the conditions that are passed. `years_ahead` only grows the load, by
+    `growth_percent_per_year`: if that is not zero, each whole year is simulated when it is first needed, and
+    years between are interpolated. Raises `InputError` if the power flow of that year does not converge.
+    """
+
+    def __init__(
+        self, inputs: Inputs, execution: Execution | None = None, machines: MachineTable | None = None
+    ) -> None:
+        study, assets = inputs.study, inputs.assets
+        self.inputs, self.settings = inputs, study.stability
+        self.execution = replace(execution or Execution(), checkpoint=None, resume=False)
+        machines = machine_table(inputs) if machines is None else machines
+        self.grid = compile_grid(inputs.net, inputs.profiles).grid
+        self.protection = choose_protection(self.grid, assets, inputs.conditions, study.grid)
+        self.dynamics = Dynamics(inputs.net, self.protection.zones, inputs.profiles, machines)
+        self.renewed = conditions_at(inputs, _RENEWED_FOR_YEARS, {asset.id: (1.0, 0.0) for asset in assets})
+        last_year = max(self.settings.outlook_years, math.ceil(self.settings.horizon_years))
+        foreseen = (inputs.conditions, conditions_at(inputs, last_year), self.renewed)
+        self.cases = Cases(self.protection, assets, foreseen)
+        if not len(self.cases):
+            remedy = "Give lines, transformers, buses or breakers a failure rate, or set defaults = true"
+            raise InputError(Problem("no asset can have a short circuit, so none can cost stability", remedy))
+        self._levels = load_levels(self.grid, self.settings)
+        self._growth = 1 + study.load.growth_percent_per_year / 100
+        self.simulator = Simulator(self.dynamics.model(self._levels), self.settings)
+        self._by_year = {0: self._sample(self.simulator, inputs.conditions)}
+
+    @property
+    def today(self) -> Sampled:
+        return self._by_year[0]
+
+    def events_per_year(
+        self, conditions: Sequence[Condition], years_ahead: float = 0.0
+    ) -> tuple[float, float]:
+        """The value and its standard error. `conditions` go with `inputs.assets`."""
+        return _pair(self.estimate({years_ahead: self.rates(conditions)}))
+
+    def saved_per_year(
+        self, conditions: Sequence[Condition], other_conditions: Sequence[Condition], years_ahead: float = 0.0
+    ) -> tuple[float, float]:
+        """Events under `conditions` less those under `other_conditions`, from the same samples."""
+        difference = self.rates(conditions) - self.rates(other_conditions)
+        return _pair(self.estimate({years_ahead: difference}, signed=True))
+
+    def rates(self, conditions: Sequence[Condition]) -> Floats:
+        return self.cases.rates_per_year(self.cases.hazards(conditions))
+
+    def estimate(self, rates_by_year: dict[float, Floats], signed: bool = False) -> Estimate:
+        """The sum over years. Simulated years share their seed, so their errors are added in full."""
+        weighted: dict[int, Floats] = {}
+        for years_ahead, rates in rates_by_year.items():
+            year, part = divmod(years_ahead if self._growth != 1 else 0, 1)
+            for whole, share in ((int(year), 1 - part), (int(year) + 1, part)):
+                if share:
+                    weighted[whole] = weighted.get(whole, 0) + share * rates
+        parts = [vars(self._in_year(year).estimate(rates, signed)) for year, rates in weighted.items()]
+        return Estimate(**{name: np.sum([part[name] for part in parts], axis=0) for name in parts[0]})
+
+    def _in_year(self, year: int) -> Sampled:
+        if year not in self._by_year:
+            simulator = Simulator(self.dynamics.model(self._levels, self._growth**year), self.settings)
+            self._by_year[year] = self._sample(simulator, conditions_at(self.inputs, year))
+        return self._by_year[year]
+
+    def _sample(self, simulator: Simulator, conditions: Sequence[Condition]) -> Sampled:
+        simulation = self.inputs.study.simulation
+        if simulation.method == "sequential":  # its counts are years
+            simulation = simulation.model_copy(update={"samples": None, "max_samples": None})
+        disturbances = tuple(self.cases.disturbances)
+        return sample_cases(simulator, disturbances, self.rates(conditions), simulation, self.execution)
+
+
+def _pair(estimate: Estimate) -> tuple[float, float]:
+    return float(estimate.value[0]), float(estimate.std_error[0])

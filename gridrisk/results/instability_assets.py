@@ -1,0 +1,116 @@
+"""Whose instability it is: by asset, by breaker and by breaker kind."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.stability.cases import Cases, Hazards
+from gridrisk.results.indices import estimate_columns
+from gridrisk.simulation.estimates import Estimate
+from gridrisk.simulation.instability import Sampled
+
+SHARE = "instability_per_year"
+SAVED = "instability_saved_per_year"
+RENEWED = "instability_saved_by_replacement_per_year"
+NO_BREAKER = "(no breaker failed)"
+
+
+def _stacked(rows: Iterable[Floats]) -> sparse.csr_array:
+    return sparse.csr_array(sparse.vstack([sparse.csr_array(row[None]) for row in rows]))
+
+
+def _changes(cases: Cases, now: Hazards, then: Hazards, groups: Iterable[Ints]) -> Iterator[Floats]:
+    """For each group of assets, how much the cases' rates fall if it goes from `now` to `then`."""
+    rates = cases.rates_per_year(now)
+    for group in groups:
+        chosen = np.zeros(len(cases.assets), bool)
+        chosen[group] = True
+        yield rates - cases.rates_per_year(
+            Hazards(
+                np.where(chosen[cases.mode_asset], then.rate_per_year, now.rate_per_year),
+                np.where(chosen, then.stuck_probability, now.stuck_probability),
+            )
+        )
+
+
+def _faultless(hazards: Hazards) -> Hazards:
+    return Hazards(0 * hazards.rate_per_year, 0 * hazards.stuck_probability)
+
+
+def _one_in_each_row(columns: Ints, count: int) -> sparse.csr_array:
+    rows = len(columns)
+    return sparse.csr_array((np.ones(rows), columns, np.arange(rows + 1)), (rows, count))
+
+
+def asset_estimates(cases: Cases, sampled: Sampled, now: Hazards, renewed: Hazards) -> dict[str, Estimate]:
+    """The faulted asset carries what its fault would cost with no breaker stuck. What stuck breakers add
+    to that is split equally between them and it."""
+    rates, count = cases.rates_per_year(now), len(cases.assets)
+    faulted, plain = _one_in_each_row(cases.faulted, count), _one_in_each_row(cases.none_stuck, len(cases))
+    added = sparse.eye_array(len(cases)) - plain
+    each = rates / (1 + cases.is_stuck.sum(axis=1))
+    shares = (faulted.T * rates) @ plain + ((faulted + cases.is_stuck).T * each) @ added
+    singly = np.arange(count)[:, None]
+    return {
+        SHARE: sampled.estimate(shares, signed=True),
+        SAVED: sampled.estimate(_stacked(_changes(cases, now, _faultless(now), singly)), signed=True),
+        RENEWED: sampled.estimate(_stacked(_changes(cases, now, renewed, singly)), signed=True),
+    }
+
+
+def _failure_rates(cases: Cases, rates: Floats, groups: Sequence[Ints]) -> tuple[sparse.csr_array, ...]:
+    """Rates of the cases in which a group's breaker sticks, and of those that are its fault with none stuck.
+
+    The groups share out all breakers. A last row has the cases in which no breaker fails.
+    """
+    group_of = np.full(len(cases.assets), len(groups))
+    for number, group in enumerate(groups):
+        group_of[group] = number
+    member, stuck = _one_in_each_row(group_of, len(groups) + 1), cases.is_stuck.sum(axis=1)
+    by_sticking = (cases.is_stuck @ member).T * (rates / np.maximum(stuck, 1))
+    by_faulting = member[cases.faulted].T * (rates * (stuck == 0))
+    return sparse.csr_array(by_sticking), sparse.csr_array(by_faulting)
+
+
+def _by_group(cases: Cases, sampled: Sampled, now: Hazards, groups: Sequence[Ints]) -> pd.DataFrame:
+    sticking, faulting = _failure_rates(cases, cases.rates_per_year(now), groups)
+    is_group = np.append(np.ones(len(groups)), 0)[:, None]
+    saved = _stacked(_changes(cases, now, _faultless(now), [*groups, np.zeros(0, int)]))
+    estimates = {
+        SHARE: sampled.estimate(sticking + faulting, signed=True),
+        "stuck_per_year": sampled.estimate(sticking, signed=True),
+        "internal_fault_per_year": sampled.estimate(faulting * is_group, signed=True),
+        SAVED: sampled.estimate(saved, signed=True),
+    }
+    table = pd.DataFrame(estimate_columns(estimates))
+    table.insert(2, f"{SHARE}_ci95_high", sampled.estimate(sticking + faulting).high)
+    return table
+
+
+def breaker_tables(cases: Cases, sampled: Sampled, now: Hazards) -> dict[str, pd.DataFrame]:
+    """Each event counts once: for the breakers that stuck, else for the one that faulted, else for none."""
+    positions = np.array([n for n, asset in enumerate(cases.assets) if asset.equipment.is_breaker], int)
+    if not len(positions):
+        return {}
+    breakers = [cases.assets[position] for position in positions]
+    kinds = np.array([breaker.equipment.kind for breaker in breakers])
+    names = np.unique(kinds).tolist()
+    groups = [positions[kinds == name] for name in names]
+    by_kind = pd.DataFrame({"kind": [*names, NO_BREAKER], "breakers": [*map(len, groups), 0]})
+    by_breaker = pd.DataFrame(
+        {
+            "id": [breaker.id for breaker in breakers],
+            "kind": kinds.tolist(),
+            "stuck_probability": now.stuck_probability[positions],
+        }
+    )
+    by_breaker = by_breaker.join(_by_group(cases, sampled, now, list(positions[:, None])))
+    return {
+        "instability_by_kind": by_kind.join(_by_group(cases, sampled, now, groups)),
+        "instability_by_breaker": by_breaker.sort_values(
+            SHARE, ascending=False, kind="stable", ignore_index=True
+        ),
+    }

@@ -1,0 +1,204 @@
+"""The probability that each case loses synchronism, by importance sampling.
+
+A sample draws a case and a fault type from a tuned law, and place, load level and clearing times from
+their own. The sums are kept by case, so that any rates can be put on them afterwards.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Floats
+from gridrisk.consequence.stability.model import Disturbance, DynamicModel
+from gridrisk.consequence.stability.simulator import Simulator, severities, trials_of
+from gridrisk.consequence.stability.swing import STABLE, UNSTABLE_AFTER_CALM, Trials
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.settings.stability import StabilitySettings
+from gridrisk.simulation.estimates import Estimate, Estimator
+from gridrisk.simulation.runner import Execution, Schedule, Stop, run
+from gridrisk.simulation.tally import HITS, SQUARES, SUM, Tally
+from gridrisk.simulation.workers import Batch
+
+# One trial in so many runs on after it looks calm. If it then loses step it counts for all of them,
+# so that the early exit cannot bias the estimate.
+AUDITED_ONE_IN = 8
+_STREAM = 7
+_PROBED_DEVIATIONS = np.array([0.0, 1.5, 3.0])
+_PROBED_LIKELIHOOD = np.array([0.7, 0.27, 0.03])
+_UNPROBED_LIKELIHOOD = 1e-3
+_WORK_IN_ALL = 1.5e8  # samples times the work of one time step
+_LEAST_SAMPLES = 8192
+
+
+def fault_shares(settings: StabilitySettings) -> Floats:
+    shares = np.array(list(settings.fault_shares.values()))
+    return shares / shares.sum()
+
+
+def _lognormal(mean: float, cv: float, deviations: Floats) -> Floats:
+    sigma = np.sqrt(np.log1p(cv**2))
+    return mean * np.exp(sigma * deviations - sigma**2 / 2)
+
+
+def _times_s(settings: StabilitySettings, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Clearing times and backup delays, at these normal deviations."""
+    delay_s = settings.backup_clearing_s - settings.clearing_s
+    return _lognormal(settings.clearing_s, settings.clearing_cv, first), _lognormal(
+        delay_s, settings.clearing_cv, second
+    )
+
+
+@dataclass(frozen=True)
+class InstabilityJob:
+    """`proposal` has the probability of drawing each [case, fault type]."""
+
+    model: DynamicModel
+    settings: StabilitySettings
+    disturbances: tuple[Disturbance, ...]
+    proposal: Floats
+    seed: int
+
+    def workspace(self) -> Simulator:
+        return Simulator(self.model, self.settings)
+
+    @cached_property
+    def _spans_and_backups(self) -> Floats:
+        return np.array([(*each.spot.span, each.backups) for each in self.disturbances]).T
+
+    def draw(self, rng: np.random.Generator, case: np.ndarray, kind: np.ndarray) -> tuple[np.ndarray, Trials]:
+        """The load levels and the trials for these cases and fault types."""
+        count, points = len(case), self.model.points
+        low, high, backups = self._spans_and_backups[:, case]
+        level = rng.choice(len(points), count, p=[point.probability for point in points])
+        clearing_s, delay_s = _times_s(self.settings, *rng.standard_normal((2, count)))
+        return level, Trials(
+            rng.uniform(low, high),
+            severities(self.settings)[kind],
+            clearing_s,
+            delay_s * backups,
+            rng.integers(AUDITED_ONE_IN, size=count) > 0,
+        )
+
+    def run(self, simulator: Simulator, batch: Batch) -> Tally:
+        rng = np.random.default_rng([self.seed, _STREAM, batch.number])
+        cell = rng.choice(self.proposal.size, batch.samples, p=self.proposal.ravel())
+        case, kind = np.divmod(cell, self.proposal.shape[1])
+        level, trials = self.draw(rng, case, kind)
+        group = level * len(self.disturbances) + case
+        order, verdict = np.argsort(group, kind="stable"), np.empty(batch.samples, np.int64)
+        for rows in np.split(order, np.flatnonzero(np.diff(group[order])) + 1):
+            some = Trials._make(column[rows] for column in trials)
+            verdict[rows] = simulator.verdicts(self.disturbances[case[rows[0]]], int(level[rows[0]]), some)
+        lost = np.flatnonzero(verdict != STABLE)
+        late = verdict[lost] == UNSTABLE_AFTER_CALM
+        values = sparse.csr_array(
+            (np.where(late, float(AUDITED_ONE_IN), 1.0), cell[lost], np.arange(len(lost) + 1)),
+            (len(lost), self.proposal.size),
+        )
+        tally = Tally(batch.samples)
+        weight = fault_shares(self.settings)[kind[lost]] / self.proposal.ravel()[cell[lost]]
+        tally.observe({"cell": values}, weight, np.ones(len(lost)))
+        tally.add("late", np.array([float(late.sum())]))
+        return tally
+
+
+@dataclass(frozen=True)
+class Sampled:
+    job: InstabilityJob
+    tally: Tally
+    stop: Stop = "samples"
+
+    @cached_property
+    def by_type(self) -> Floats:
+        """The tally's sums, as [row, case, fault type]."""
+        return self.tally.sums["cell"].reshape(-1, *self.job.proposal.shape)
+
+    @cached_property
+    def _by_case(self) -> Floats:
+        return self.by_type.sum(axis=2)
+
+    @cached_property
+    def _largest_weight(self) -> Floats:
+        proposal = self.job.proposal
+        return np.max(fault_shares(self.job.settings) / np.where(proposal > 0, proposal, np.inf), axis=1)
+
+    def estimate(self, rates_per_year: Floats | sparse.csr_array, signed: bool = False) -> Estimate:
+        """The sum over cases of rate times probability of instability, for each row of rates."""
+        rates = sparse.csr_array(
+            np.atleast_2d(rates_per_year) if rates_per_year.ndim == 1 else rates_per_year
+        )
+        sums = np.zeros((len(self._by_case), rates.shape[0]))
+        sums[SUM], sums[SQUARES] = rates @ self._by_case[SUM], rates.power(2) @ self._by_case[SQUARES]
+        sums[HITS] = abs(rates) @ self._by_case[HITS]
+        estimator = Estimator(Tally(), Tally(self.tally.samples, {"events": sums}))
+        if signed:
+            return estimator.of("events", signed=True)
+        # What was never seen is bounded by its largest weight, and by every fault being unstable.
+        heaviest = (rates * self._largest_weight).max(axis=1).toarray().ravel()
+        return estimator.of("events", np.minimum(heaviest, rates.sum(axis=1) / estimator.unseen_probability))
+
+
+def _probed_likelihood(simulator: Simulator, disturbance: Disturbance) -> Floats:
+    """A rough probability of instability for each fault type, from the branch's ends at the highest load."""
+    settings, top = simulator.settings, len(simulator.model.points) - 1
+    clearing_s, delay_s = _times_s(settings, _PROBED_DEVIATIONS, _PROBED_DEVIATIONS)
+    ends = sorted(set(disturbance.spot.span))
+    likelihood = np.zeros(len(settings.fault_shares))
+    for kind, severity in enumerate(severities(settings)):
+        times_s = np.tile(clearing_s, len(ends)), np.tile(delay_s * disturbance.backups, len(ends))
+        trials = trials_of(np.repeat(ends, len(clearing_s)), severity, *times_s)
+        trials.may_stop_when_calm[:] = True
+        lost = simulator.verdicts(disturbance, top, trials).reshape(len(ends), -1) != STABLE
+        likelihood[kind] = lost.mean(axis=0) @ _PROBED_LIKELIHOOD
+        if not lost.any():
+            break  # the milder types are likely to be stable too
+    return likelihood
+
+
+def _proposal(
+    simulator: Simulator, disturbances: tuple[Disturbance, ...], rates: Floats, tuned: bool
+) -> Floats:
+    """Mostly what is best for the total; some for rare cases that matter to an asset; a little for all."""
+    shares = fault_shares(simulator.settings)
+    natural, even = np.outer(rates, shares), np.outer(np.ones(len(rates)), shares > 0)
+    parts = [(0.99, natural), (0.01, even)]
+    if tuned:
+        likely = np.array([_probed_likelihood(simulator, each) for each in disturbances])
+        parts = [
+            (0.7, natural * np.sqrt(likely + _UNPROBED_LIKELIHOOD)),
+            (0.22, np.sqrt(natural * likely)),
+            (0.08, even),
+        ]
+    mixture = np.sum([share * part / part.sum() for share, part in parts if part.any()], axis=0)
+    return mixture / mixture.sum()
+
+
+def _schedule(simulation: SimulationSettings, machines: int) -> Schedule:
+    allowed = int(np.clip(_WORK_IN_ALL / (machines * (machines + 20)), 4 * _LEAST_SAMPLES, 500_000))
+    if simulation.samples:
+        return Schedule(_LEAST_SAMPLES, simulation.samples, allowed // 8, None)
+    return Schedule(_LEAST_SAMPLES, simulation.max_samples or allowed, allowed // 8, simulation.rel_error)
+
+
+def sample_cases(
+    simulator: Simulator,
+    disturbances: tuple[Disturbance, ...],
+    rates_per_year: Floats,
+    simulation: SimulationSettings,
+    execution: Execution,
+) -> Sampled:
+    """Runs until the total at these rates is precise enough."""
+    proposal = _proposal(simulator, disturbances, rates_per_year, simulation.variance_reduction == "auto")
+    job = InstabilityJob(simulator.model, simulator.settings, disturbances, proposal, simulation.seed)
+    tally, stop = run(
+        job,
+        _schedule(simulation, len(simulator.model.machines)),
+        lambda so_far: Sampled(job, so_far).estimate(rates_per_year),
+        execution,
+        simulator,
+    )
+    if stop == "interrupted":
+        raise KeyboardInterrupt
+    return Sampled(job, tally, stop)
