@@ -29,11 +29,12 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The page shows `shown` rows at first, and sorts and searches all of them."""
+    """The page shows `shown` rows at first, and sorts and searches all of them. A note goes under its row."""
 
     columns: Sequence[Column]
     caption: str = ""
     shown: int = 10
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -89,7 +89,8 @@ def whiskers(values: Any, std_errors: Any) -> dict[str, Any]:
         "arrayminus": below,
         "color": INK,
         "thickness": 1,
-        "width": 3 if reach.any() else 0,
+        "width": 3,
+        "visible": bool((reach > 0.003 * np.abs(values).max(initial=0)).any()),
     }
 
 

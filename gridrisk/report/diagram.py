@@ -15,7 +15,7 @@ from gridrisk.results.result import Result
 
 _PLACE = ["element", "index"]
 _MOST_NAMED_BUSES = 40
-_MOST_LABELS = 6
+_LETTERS = "ABCDEF"
 _STEPS = np.array([factor * 10.0**power for power in range(-7, 0) for factor in (1, 3)])
 
 
@@ -62,9 +62,10 @@ def network_diagram(result: Result) -> tuple[Any, bool] | None:
         "y": 1,
         "yanchor": "top",
         "font": {"size": 11},
-        "itemsizing": "trace",
+        "itemsizing": "constant",
+        "tracegroupgap": 0,
     }
-    margin = dict.fromkeys("lrtb", 10)
+    margin = {"l": 10, "r": 235, "t": 25, "b": 10}
     chart.update_layout(
         xaxis=hidden, yaxis=hidden | {"scaleanchor": "x"}, legend=legend, margin=margin, showlegend=True
     )
@@ -141,16 +142,16 @@ def _add_risk(
         return
     places = _places(result, index, buses, branches, paths)
     floors = _STEPS[places["share"].max() >= _STEPS][-len(charts.RISK_SCALE) :]
-    colours = charts.RISK_SCALE[len(charts.RISK_SCALE) - len(floors) :]
     grades = np.searchsorted(floors, places["share"].to_numpy(float), side="right") - 1
-    for grade, (floor, colour) in enumerate(zip(floors, colours, strict=True)):
+    used = np.unique(grades[grades >= 0])[::-1]
+    shades = np.linspace(len(charts.RISK_SCALE) - 1, 0 if len(used) > 3 else 1, len(used)).round().astype(int)
+    for grade, shade in zip(used[::-1], shades[::-1], strict=True):
+        floor, colour = floors[grade], charts.RISK_SCALE[shade]
         group = places[grades == grade]
-        if group.empty:
-            continue
         on_branch = group["branch"].to_numpy() >= 0
-        line = {"color": colour, "width": (2.2 if small else 1.4) + 0.7 * grade}
+        line = {"color": colour, "width": (2.2 if small else 1.4) + 0.7 * shade}
         _add_lines(chart, paths[group["branch"][on_branch]], line, showlegend=False, legendgroup=colour)
-        size = (8 if small else 5) + 1.5 * grade
+        size = (8 if small else 5) + 1.5 * shade
         chart.add_scatter(
             x=group["x"],
             y=group["y"],
@@ -169,37 +170,29 @@ def _add_risk(
             hoverinfo="text",
             name=f"from {100 * floor:g} % of the risk",
             legendgroup=colour,
-            legendrank=100 - grade,
+            legendrank=100 - int(grade),
         )
-    chart.update_layout(
-        annotations=_labels(places, float(np.ptp(buses[["x", "y"]].to_numpy(), axis=0).max())),
-        legend_tracegroupgap=0,
-    )
+    _add_key(chart, places.nlargest(len(_LETTERS), "share"))
 
 
-def _labels(places: pd.DataFrame, span: float) -> list[dict[str, Any]]:
-    """The worst places, but for those whose label would cover another."""
-    labels: list[dict[str, Any]] = []
-    for place in places.nlargest(_MOST_LABELS, "share").itertuples():
-        if all(
-            abs(place.x - other["x"]) > span / 4 or abs(place.y - other["y"]) > span / 20 for other in labels
-        ):
-            others = f" +{len(place.ids) - 1}" * (len(place.ids) > 1)
-            labels.append(
-                {
-                    "x": place.x,
-                    "y": place.y,
-                    "text": charts.label(
-                        f"{charts.shortened(place.ids[0], 24)}{others}: {percent(place.share)}"
-                    ),
-                    "ax": 0,
-                    "ay": -24,
-                    "standoff": 5,
-                    "arrowwidth": 0.8,
-                    "arrowhead": 0,
-                    "arrowcolor": charts.INK,
-                    "font": {"size": 11},
-                    "bgcolor": "rgba(255, 255, 255, 0.85)",
-                }
-            )
-    return labels
+def _add_key(chart: Any, worst: pd.DataFrame) -> None:
+    """Letters mark the worst places, since names would cover the network."""
+    notes, lines = [], ["<b>Largest shares</b>"]
+    for letter, place in zip(_LETTERS, worst.itertuples(), strict=False):
+        others = f" +{len(place.ids) - 1}" * (len(place.ids) > 1)
+        name = charts.label(charts.shortened(place.ids[0], 20) + others)
+        lines.append(f"<b>{letter}</b>  {name}: {percent(place.share)}")
+        pointer = {
+            "ax": -15,
+            "ay": -15,
+            "standoff": 4,
+            "arrowwidth": 0.8,
+            "arrowhead": 0,
+            "arrowcolor": charts.INK,
+        }
+        badge = {"font": {"size": 10, "color": "white"}, "bgcolor": charts.INK, "width": 11, "borderpad": 0.5}
+        notes.append({"x": place.x, "y": place.y, "text": letter} | pointer | badge)
+    if notes:
+        corner = {"x": 1, "y": 1, "xref": "paper", "yref": "paper", "xanchor": "left", "yanchor": "top"}
+        style = {"xshift": 12, "yshift": -185, "align": "left", "showarrow": False, "font": {"size": 11}}
+        chart.update_layout(annotations=[*notes, {"text": "<br>".join(lines)} | corner | style])

@@ -38,7 +38,7 @@ def risk_matrix(result: Result) -> Any | None:
     texts, hovers = np.full(shares.shape, "", object), np.full(shares.shape, "", object)
     for cell, group in assets.groupby([rows, columns]):
         shares[cell] = group[EENS].sum() / total
-        share = f"<br>{percent(shares[cell])} of the risk" if shares[cell] > 0 else ""
+        share = f"<br>{percent(shares[cell])}" if shares[cell] > 0 else ""
         texts[cell] = f"<b>{len(group):,} asset{'s' * (len(group) > 1)}</b>{share}"
         hovers[cell] = charts.label(some_of(group["id"], 5))
     chart = charts.figure("Energy not served per failure, MWh", "Probability of failure within a year", 350)

@@ -49,6 +49,8 @@ def _render(template: str, result: Result, sections: dict[str, Section], **more:
         alerts.append(
             ("Partial result", "The run was interrupted, so the figures are less precise than was asked.")
         )
+    elif not result.converged and (stopped := result.diagnostics.get("stopped")) and stopped not in others:
+        others.insert(0, f"The result is less precise than the study's rel_error. {stopped}")
     alerts += [("Limit exceeded", text) for text in sentences(limits, "exceeded")]
     return (
         _environment()
@@ -74,8 +76,13 @@ def _headline(result: Result, name: str) -> dict[str, str]:
     if row["value"] == 0 and row["ci95_high"] > 0:
         value = f"< {high}"
     short, meaning, _ = INDEX_NAMES[name]
-    interval = short if low == high else f"{short} · 95 %: {low} to {high}"
-    return {"meaning": meaning, "value": value, "unit": row["unit"], "interval": interval}
+    interval = "" if low == high else f"95 %: {low} to {high}"
+    return {
+        "meaning": f"{meaning} ({short})" if short.isupper() else meaning,
+        "value": value,
+        "unit": row["unit"],
+        "interval": interval,
+    }
 
 
 def _script_data(text: str) -> Markup:
@@ -85,7 +92,9 @@ def _script_data(text: str) -> Markup:
 
 def _table_data(table: Table) -> Markup:
     columns = [{"texts": column.texts, "keys": column.keys} for column in table.columns]
-    return _script_data(json.dumps(columns, separators=(",", ":"), allow_nan=False))
+    return _script_data(
+        json.dumps({"columns": columns, "notes": list(table.notes)}, separators=(",", ":"), allow_nan=False)
+    )
 
 
 @cache

@@ -108,6 +108,15 @@ def _cost(result: Result) -> str:
     return f"Interruptions cost {_about(result, 'cost_per_year')} {currency(result)}".rstrip() + " a year."
 
 
+def is_ranking_rough(result: Result) -> bool:
+    """True if the 95 % interval of one of the three largest shares reaches zero."""
+    index, assets = shared_index(result), real_assets(result)
+    if f"{index}_std_error" not in assets:
+        return False
+    top = assets[assets[index] > 0].nlargest(3, index)
+    return bool((top[index] < 2 * top[f"{index}_std_error"]).any())
+
+
 def _carriers(result: Result) -> str:
     index = shared_index(result)
     if index is None:
@@ -118,7 +127,9 @@ def _carriers(result: Result) -> str:
         [f"The intact network accounts for {percent(intact / total)} of the risk."] if intact > 0 else []
     )
     top = assets[assets[index] > 0].nlargest(3, index)
-    if len(top):
+    if is_ranking_rough(result):
+        sentences.append("There are too few samples to say which assets matter most.")
+    elif len(top):
         *first, last = map(str, top["id"])
         names = f"{', '.join(first)} and {last}, carry" if first else f"{last}, carries"
         count = ("one", "two", "three")[len(first)].capitalize()
@@ -149,6 +160,12 @@ def assumed_sentence(result: Result) -> str:
                 else f"the study has {counted} with {what}"
             )
     sentence = ", and ".join(parts)
+    if sentence[:1].isdigit():
+        sentence = (
+            f"about {sentence}"
+            if not sentence.startswith("100 ")
+            else f"all {sentence.removeprefix('100 % ')}"
+        )
     return sentence and f"{sentence[0].upper()}{sentence[1:]}."
 
 

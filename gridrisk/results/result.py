@@ -7,10 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.errors import InputError
+from gridrisk.results.wording import with_error
+
 INTACT_ID = "(intact network)"  # the row of `assets` for load that is shed with nothing failed
+_SEQUENTIAL = 'losses of load, from method = "sequential"'
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Result:
     """Indices for the system, the loads and the assets, each with its standard error.
 
@@ -45,6 +49,75 @@ class Result:
         from gridrisk.results.storage import save
 
         save(self, Path(folder))
+
+    def to_net(self, net: Any) -> None:
+        """Writes net.res_risk (the indices), net.res_asset_risk, and res_load_risk, res_line_risk, ... by element."""
+        from gridrisk.results.on_net import write_tables
+
+        write_tables(self, net)
+
+    def plot_network(self) -> Any:
+        """The network, coloured by risk. Like the other plot methods, it returns a plotly figure."""
+        from gridrisk.report.diagram import network_diagram
+
+        return _drawn(network_diagram(self), "the network's tables")[0]
+
+    def plot_assets(self, top: int = 10) -> Any:
+        """The largest shares of risk."""
+        from gridrisk.report.sections.assets import share_chart
+
+        return _drawn(share_chart(self, top), "assets with a share of the risk")
+
+    def plot_matrix(self) -> Any:
+        """The assets, by probability of failure and consequence."""
+        from gridrisk.report.matrix import risk_matrix
+
+        return _drawn(risk_matrix(self), "assets with a share of the energy not served")
+
+    def plot_loads(self, top: int = 10) -> Any:
+        """The loads that lose most energy."""
+        from gridrisk.report.sections.loads import load_chart
+
+        return _drawn(load_chart(self, top), "loads")
+
+    def plot_convergence(self) -> Any:
+        """The estimate and its interval as the run went on."""
+        from gridrisk.report.sections.convergence import convergence_chart
+
+        return _drawn(convergence_chart(self), "a record of its convergence")
+
+    def plot_years(self) -> Any:
+        """The distribution of yearly energy not served."""
+        from gridrisk.report.sections.chronology import years_chart
+
+        return _drawn(years_chart(self), _SEQUENTIAL)
+
+    def plot_heat_map(self) -> Any:
+        """Energy not served by month and hour."""
+        from gridrisk.report.sections.chronology import heat_map
+
+        return _drawn(heat_map(self), _SEQUENTIAL)
+
+    def __repr__(self) -> str:
+        lines = [f"Result {self.name!r}: {self.samples:,} samples{', PARTIAL' * self.partial}"]
+        for name, row in self.indices.iterrows():
+            value = with_error(row["value"], row["std_error"], row["ci95_high"])
+            lines.append(f"  {name:<24}{value} {row['unit']}".rstrip())
+        tables = {"loads": self.loads, "assets": self.assets, "events": self.events} | self.tables
+        lines.append("  tables: " + ", ".join(f"{name} ({len(table):,})" for name, table in tables.items()))
+        lines += [f"  warning: {warning}" for warning in self.warnings]
+        return "\n".join("".join(c if c.isprintable() else repr(c)[1:-1] for c in line) for line in lines)
+
+    def _repr_html_(self) -> str:
+        from gridrisk.report.page import notebook_summary
+
+        return notebook_summary(self)
+
+
+def _drawn(figure: Any, needs: str) -> Any:
+    if figure is None:
+        raise InputError(f"There is nothing to plot: this needs a result with {needs}")
+    return figure
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:

@@ -1,13 +1,22 @@
 """The assets, ranked by the risk that they carry."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from gridrisk.report import charts
-from gridrisk.report.blocks import Block, Chart, Section, Table, percent, table
+from gridrisk.report.blocks import Block, Chart, Section, Table, number, percent, table
 from gridrisk.report.matrix import risk_matrix
-from gridrisk.report.story import EENS, assumed_groups, currency, real_assets, shared_index, value_of
+from gridrisk.report.story import (
+    EENS,
+    assumed_groups,
+    currency,
+    is_ranking_rough,
+    real_assets,
+    shared_index,
+    value_of,
+)
 from gridrisk.results.result import Result
 
 ORDER = 40
@@ -24,7 +33,7 @@ def build(result: Result) -> Section | None:
     if (matrix := risk_matrix(result)) is not None:
         caption = (
             "Risk matrix. Consequence is the energy saved if the asset never failed, divided by its failure rate. "
-            "Colour is the cell's share of the risk. Assets with no failure rate of their own are left out."
+            "Cells show their share of the risk. Assets with no failure rate of their own are left out."
         )
         blocks.append(Chart(matrix, caption))
     return Section("Assets", blocks)
@@ -45,59 +54,50 @@ def share_chart(result: Result, top: int = 10) -> Any | None:
     )
 
 
-def ranking(result: Result, shown: int = 15) -> Table:
-    assets = result.assets.assign(reason=_reasons(result))
-    if {"kind", "element", "index"} <= set(assets):
-        places = zip(assets["kind"], assets["element"], assets["index"], strict=True)
-        assets["kind"] = [
-            ""
-            if pd.isna(index)
-            else f"{element}:{index}"
-            if kind == "component"
-            else f"{kind.replace('_', ' ')}, {element}:{index}"
-            for kind, element, index in places
-        ]
+def ranking(result: Result, shown: int = 12) -> Table:
+    assets = result.assets
     headers = {
         "id": "Asset",
-        "kind": "What and where",
         EENS: "Share of EENS, MWh/yr",
         "instability_per_year": "Share of instability, /yr",
         "eens_saved_mwh_per_year": "Saved if it never failed",
         _RENEWED: "Saved if replaced",
         "cost_per_year": f"Share of cost, {currency(result)}/yr",
         "failure_rate_per_year": "Failures a year",
-        "stuck_probability": "Fails to open",
+        "stuck_probability": "Chance of sticking",
         "wear": "Wear",
-        "reason": "Reason",
     }
     for name in (_RENEWED, "stuck_probability"):
         if name in assets and not assets[name].fillna(0).any():
             del headers[name]
-    if EENS in assets:
-        headers.pop("stuck_probability", None)  # there is no room, and the reason has it
-    caption = "Click a heading to sort."
+    caption = "Under each asset is the reason for its place. Click a heading to sort."
     if "eens_saved_mwh_per_year" in assets:
         caption += (
             " Shares add up to the total. Savings, in MWh a year, do not: a loss that needs two failures is saved by"
             " preventing either. “<” is an upper bound for an asset that no sample showed to matter."
         )
-    return table(assets, headers, caption, shown)
+    return replace(table(assets, headers, caption, shown), notes=_reasons(result))
 
 
 def _reasons(result: Result) -> list[str]:
-    """Why it fails as it does, and what about that is not known."""
+    """What it is, why it fails as it does, what a failure costs, and what about that is not known."""
     generic, assumed = assumed_groups(result)
-    known = result.assets.reindex(columns=["reason", "stuck_probability"])
+    columns = ["kind", "element", "index", "reason", "failure_rate_per_year", "eens_saved_mwh_per_year"]
     reasons = []
-    for row, reason, stuck in known.itertuples():
-        parts = [reason] if isinstance(reason, str) and reason else []
-        if stuck > 0:
-            parts.append(f"fails to open {100 * stuck:.2g} % of the time")
-        if row in generic.index and "generic" not in "".join(parts):
+    for row, kind, element, index, reason, rate, saved in result.assets.reindex(columns=columns).itertuples():
+        parts = []
+        if not pd.isna(index):
+            named = isinstance(kind, str) and kind != "component"
+            parts.append(f"{kind.replace('_', ' ')} on {element}:{index}" if named else f"{element}:{index}")
+        if isinstance(reason, str) and reason:
+            parts.append(reason)
+        if rate > 0 and saved > 0:
+            parts.append(f"about {number(float(f'{saved / rate:.2g}'))} MWh lost per failure")
+        if row in generic.index and "generic" not in str(reason):
             parts.append("generic rate")
-        if row in assumed.index and "assumed" not in "".join(parts):
+        if row in assumed.index:
             parts.append("partly assumed")
-        reasons.append("; ".join(parts))
+        reasons.append(" · ".join(parts))
     return reasons
 
 
@@ -110,4 +110,11 @@ def _concentration(result: Result) -> str:
         return "No asset was seen to add to the risk."
     few = int((shares.cumsum() < 0.8 * shares.sum()).sum()) + 1
     part = percent(shares.iloc[:few].sum() / value_of(result, index))
-    return f"{few:,} of the {len(assets):,} assets {'carries' if few == 1 else 'carry'} {part} of the risk."
+    sentence = (
+        f"{few:,} of the {len(assets):,} assets {'carries' if few == 1 else 'carry'} {part} of the risk."
+    )
+    if is_ranking_rough(result):
+        sentence += (
+            " The largest shares rest on few events: more samples may reorder them, and spread the risk."
+        )
+    return sentence

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from gridrisk.report.blocks import Block, Bullets, Section, Table, table
+from gridrisk.report.blocks import Block, Bullets, Column, Section, Table, table
 from gridrisk.report.story import (
     assumed_groups,
     assumed_sentence,
@@ -19,15 +19,27 @@ ORDER = 90
 
 def build(result: Result) -> Section:
     none_assumed = "No asset has a generic rate or an assumed figure." if "assumed" in result.assets else ""
-    settings = pd.DataFrame(flat_settings(result), columns=["key", "value"])
     blocks: list[Block] = [
         Bullets(ordered_warnings(result) + sentences(verdicts(result), "doubtful"), "Warnings"),
         Bullets(result.assumptions, "The model"),
         Bullets([sentence] if (sentence := assumed_sentence(result) or none_assumed) else [], "The data"),
         _assumed_figures(result),
-        table(settings, {"key": "Setting, version or input", "value": "Value"}, shown=8),
+        _settings(result),
     ]
     return Section("Assumptions", blocks)
+
+
+def _settings(result: Result) -> Table:
+    """A row for each section of the study file, so that all of it fits on paper."""
+    groups: dict[str, list[str]] = {}
+    for key, value in flat_settings(result):
+        section, _, name = key.partition(".") if "." in key else ("study", "", key)
+        groups.setdefault(section, []).append(f"{name} = {value[:12] if section == 'sha256' else value}")
+    columns = [
+        Column("Run with", list(groups)),
+        Column("Settings", ["; ".join(pairs) for pairs in groups.values()]),
+    ]
+    return Table(columns, "result.json has the inputs' hashes in full.", len(groups))
 
 
 def _assumed_figures(result: Result) -> Table:

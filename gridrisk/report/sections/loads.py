@@ -17,7 +17,7 @@ def build(result: Result) -> Section | None:
         return None
     headers = {
         "label": "Load",
-        "bus": "Bus index",
+        "bus": "Bus",
         "peak_mw": "Peak, MW",
         "customers": "Customers",
         EENS: "EENS, MWh/yr",
@@ -26,7 +26,13 @@ def build(result: Result) -> Section | None:
         "cost_per_year": f"Cost, {currency(result)}/yr",
     }
     caption = "Where several loads could be shed, the split follows the rule stated under Assumptions."
-    return Section("Load points", [table(_worst_first(result.loads), headers, caption)])
+    loads, buses = _worst_first(result.loads), result.tables.get("buses")
+    if buses is not None and "bus" in loads:
+        names = dict(zip(buses["bus"], buses["name"], strict=True))
+        loads["bus"] = [
+            f"{names[bus]} (bus:{bus})" if names.get(bus) else f"bus:{bus}" for bus in loads["bus"]
+        ]
+    return Section("Load points", [table(loads, headers, caption)])
 
 
 def load_chart(result: Result, top: int) -> Any | None:

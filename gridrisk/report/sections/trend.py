@@ -2,12 +2,18 @@
 
 from typing import Any
 
+import pandas as pd
+
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section, table
 from gridrisk.report.story import EENS, currency
 from gridrisk.results.result import Result
 
 ORDER = 15
+_CAPTION = (
+    "Energy not served at each run, with 95 % intervals. A change is said to exceed sampling error only if the two "
+    "intervals do not overlap. That is cautious: runs with one seed are correlated, so a smaller change may be real."
+)
 
 
 def build(result: Result) -> Section | None:
@@ -28,7 +34,7 @@ def build(result: Result) -> Section | None:
     }
     blocks: list[Block] = [
         " ".join(rest),
-        Chart(trend_chart(result), "Energy not served at each run, with 95 % intervals."),
+        Chart(_chart(history), _CAPTION),
         table(
             changes,
             {"id": "Asset", "change": "Change", "detail": "Detail", EENS: "Share of EENS now, MWh/yr"},
@@ -38,10 +44,7 @@ def build(result: Result) -> Section | None:
     return Section("Trend", blocks, lead=first)
 
 
-def trend_chart(result: Result) -> Any | None:
-    history = result.tables.get("history")
-    if history is None:
-        return None
+def _chart(history: pd.DataFrame) -> Any:
     chart = charts.figure("", "EENS, MWh a year", 260)
     charts.add_band(
         chart, history["as_of"], *(history[EENS + end] for end in ("", "_ci95_low", "_ci95_high"))

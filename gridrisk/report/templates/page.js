@@ -10,7 +10,7 @@ function comparer(column, sign) {
 }
 
 function enliven(box) {
-  const columns = dataOf(box);
+  const { columns, notes } = dataOf(box);
   const order = columns[0].texts.map((_, row) => row);
   const heads = [...box.querySelectorAll("th")];
   const [count, more, search] = box.querySelector(".more")?.children ?? [];
@@ -18,7 +18,8 @@ function enliven(box) {
 
   function draw() {
     const wanted = search?.value.trim().toLowerCase();
-    const matches = (row) => columns.some((column) => column.texts[row].toLowerCase().includes(wanted));
+    const searched = [...columns.map((column) => column.texts), notes];
+    const matches = (row) => searched.some((texts) => texts[row]?.toLowerCase().includes(wanted));
     const rows = wanted ? order.filter(matches) : order;
     const body = document.createElement("tbody");
     for (const row of rows.slice(0, shown)) {
@@ -26,10 +27,14 @@ function enliven(box) {
       for (const column of columns) {
         Object.assign(line.insertCell(), { textContent: column.texts[row], className: column.keys ? "number" : "" });
       }
+      if (notes[row]) {
+        const note = Object.assign(body.insertRow(), { className: "note" });
+        Object.assign(note.insertCell(), { textContent: notes[row], colSpan: columns.length });
+      }
     }
     box.querySelector("tbody").replaceWith(body);
     if (count) {
-      count.textContent = `${body.rows.length.toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows`;
+      count.textContent = `${Math.min(shown, rows.length).toLocaleString("en")} of ${rows.length.toLocaleString("en")} rows`;
       more.hidden = rows.length <= shown;
     }
   }

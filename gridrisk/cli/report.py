@@ -1,0 +1,51 @@
+"""`gridrisk report`: the periodic fleet report."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from gridrisk.cli import options
+from gridrisk.cli.console import note, say, show_table, warn
+from gridrisk.cli.summary import print_result, progress_bar
+
+_ROWS = 10
+
+
+def report(
+    study: options.StudyArgument,
+    history: Annotated[Path, typer.Option(help="The SQLite history. It is made if it is absent.")],
+    out: options.Out = options.DEFAULT_OUT,
+    as_of: options.AsOf = None,
+    fleet: options.Fleet = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = 1,
+    samples: options.Samples = None,
+    rel_error: options.RelError = None,
+) -> None:
+    """Run a study, add it to a history, and report what changed. Made for a scheduler."""
+    from gridrisk.assessment import Interrupted
+    from gridrisk.limits import doubtful_limits, exceeded_limits
+    from gridrisk.periodic import periodic_report
+
+    settings = {"fleet": fleet, "as_of": as_of, "seed": seed, "samples": samples, "rel_error": rel_error}
+    try:
+        with progress_bar() as progress:
+            result = periodic_report(study, history, out, jobs=jobs, progress=progress, **settings)
+    except Interrupted:
+        note("Interrupted. The history and the last report are as they were.")
+        raise typer.Exit(1) from None
+    print_result(result)
+    say("\n" + "\n".join(result.diagnostics["trend"]))
+    changes = result.tables["changes"][["id", "change", "detail"]]
+    if len(changes):
+        shown = changes.groupby("change").head(_ROWS)
+        title = "Changes" + f" ({len(shown)} of {len(changes):,}; changes.csv has all)" * (
+            len(shown) < len(changes)
+        )
+        show_table(title, ("asset", "change", "detail"), shown.to_numpy(), text_columns=3)
+    say(f"\nResults are in {out}; open {out / 'report.html'}")
+    warn(doubtful_limits(result))
+    if exceeded := exceeded_limits(result):
+        say("\n".join(exceeded), "red")
+        raise typer.Exit(3)

@@ -1,0 +1,95 @@
+"""The periodic fleet report: a run, set beside the runs before it."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from gridrisk.assessment import Interrupted, assess_prepared
+from gridrisk.errors import InputError, Problem
+from gridrisk.files.history import History, Run, open_history
+from gridrisk.files.result_folder import check_folder
+from gridrisk.inputs import Inputs, gather
+from gridrisk.limits import check_limits
+from gridrisk.preparation import prepare
+from gridrisk.results.changes import asset_changes, change_sentences, stale_register_warnings
+from gridrisk.results.result import INTACT_ID, Result
+from gridrisk.simulation.runner import Execution
+
+
+def periodic_report(
+    source: Any,
+    history: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    jobs: int = 1,
+    progress: Callable[[int, int, float], None] | None = None,
+    **settings: Any,
+) -> Result:
+    """Runs the study as `assess` does, enters it in `history` under its date, and saves the result in `out`.
+
+    The result has the tables "history" and "changes", and sentences on them in diagnostics["trend"].
+    A run that fails or is interrupted changes neither the history nor the folder.
+    """
+    path, inputs = Path(history), gather(source, **settings)
+    as_of = str(inputs.study.as_of)
+    check_limits(inputs)
+    check_folder(out)
+    prepared = prepare(inputs)
+    with open_history(path) as past:  # now, so that a long run is not spent on a history that refuses it
+        _check_same_study(past, inputs, path)
+    result = assess_prepared(prepared, Execution(jobs=jobs, progress=progress))
+    if result.partial:
+        raise Interrupted(result)
+    assets = result.assets[result.assets["id"] != INTACT_ID]
+    with open_history(path) as past:
+        _check_same_study(past, inputs, path)
+        dates = past.dates()
+        past.put(
+            Run(as_of, result.name, result.settings, result.hashes, result.versions, result.indices, assets)
+        )
+        earlier = [day for day in dates if day < as_of]
+        before, now = past.run(earlier[-1]) if earlier else None, past.run(as_of)
+        changes = asset_changes(before, now)
+        result = replace(
+            result,
+            tables=result.tables | {"history": past.trend(as_of), "changes": changes},
+            diagnostics=result.diagnostics | {"trend": change_sentences(before, now, changes)},
+            warnings=(
+                *result.warnings,
+                *stale_register_warnings(before, now, changes),
+                *_date_warnings(as_of, dates, settings.get("as_of") is not None),
+            ),
+        )
+        result.save(out)
+    return result
+
+
+def _check_same_study(past: History, inputs: Inputs, path: Path) -> None:
+    """A study may be renamed, or its network change, but not both at once; and it never displaces another."""
+    dates, as_of = past.dates(), str(inputs.study.as_of)
+    if not dates:
+        return
+    other = past.run(max((day for day in dates if day <= as_of), default=dates[0]))
+    if other.name != inputs.name and (
+        other.as_of == as_of or other.hashes["network"] != inputs.hashes["network"]
+    ):
+        found = f"the run of {other.as_of} is of the study {other.name!r}, and this is {inputs.name!r}"
+        remedy = (
+            "Give each study its own history; if they are the same, set `name` in the study file as it was"
+        )
+        raise InputError(Problem(found, remedy, str(path)))
+
+
+def _date_warnings(as_of: str, dates: list[str], overridden: bool) -> list[str]:
+    warnings = []
+    if as_of in dates and not overridden and as_of != str(date.today()):
+        warnings.append(
+            f"The study fixes as_of at {as_of}, so this run replaced that date's entry and the history does not grow. "
+            "Remove as_of from the study, or pass --as-of."
+        )
+    if dates and dates[-1] > as_of:
+        warnings.append(f"The history goes on to {dates[-1]}. This report leaves out the runs after {as_of}.")
+    return warnings

@@ -1,0 +1,122 @@
+"""What changed between two runs of a periodic report."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.errors import some_of
+from gridrisk.files.history import Run
+from gridrisk.results.wording import with_error
+
+_EENS = "eens_mwh_per_year"
+_WATCHED = {
+    "wear": "wear",
+    "failure_rate_per_year": "failures a year",
+    "stuck_probability": "chance of sticking",
+}
+_LEAST_CHANGE = 0.01  # relative
+_KINDS = ("worsened", "added", "removed", "improved")
+
+
+def asset_changes(before: Run | None, now: Run) -> pd.DataFrame:
+    """By kind of change, and then by present share of risk."""
+    old = {} if before is None else before.assets.set_index("id").to_dict("index")
+    new = {} if before is None else now.assets.set_index("id").to_dict("index")
+    rows = []
+    for name, asset in new.items():
+        change, detail = _change(old[name], asset) if name in old else ("added", _described(asset))
+        if change:
+            rows.append((name, change, detail, asset[_EENS], asset[f"{_EENS}_std_error"]))
+    rows += [
+        (name, "removed", _described(asset), np.nan, np.nan) for name, asset in old.items() if name not in new
+    ]
+    rows.sort(key=lambda row: (_KINDS.index(row[1]), -np.nan_to_num(row[3])))
+    numbers = [_EENS, f"{_EENS}_std_error"]
+    return pd.DataFrame(rows, columns=["id", "change", "detail", *numbers]).astype(
+        dict.fromkeys(numbers, float)
+    )
+
+
+def _described(asset: Mapping[str, Any]) -> str:
+    return f"{asset['kind'].replace('_', ' ')}, {asset['failure_rate_per_year']:.3g} failures a year"
+
+
+def _change(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, str]:
+    moved = [key for key in _WATCHED if abs(new[key] - old[key]) > _LEAST_CHANGE * old[key]]
+    if not moved:
+        return "", ""
+    detail = "; ".join(f"{_WATCHED[key]} {old[key]:.3g} to {new[key]:.3g}" for key in moved)
+    return "worsened" if any(new[key] > old[key] for key in moved) else "improved", detail
+
+
+def exceeds_sampling_error(old: pd.Series, new: pd.Series) -> bool:
+    """True if the 95 % intervals do not overlap.
+
+    Runs with one seed are correlated, by an amount that is not known. The error of their difference is at most
+    the sum of their errors, whatever the correlation, and this test uses that sum.
+    """
+    gap = max(new["ci95_low"] - old["ci95_high"], old["ci95_low"] - new["ci95_high"])
+    return bool(gap > 1e-9 * max(old["value"], new["value"]))
+
+
+def change_sentences(before: Run | None, now: Run, changes: pd.DataFrame) -> list[str]:
+    """The first is the answer."""
+    if before is None:
+        return ["This is the first run in the history, so there is nothing to compare it with."]
+    counts = Counter(changes["change"])
+    listed = ", ".join(f"{counts[kind]:,} {kind}" for kind in _KINDS if counts[kind])
+    sentences = [
+        _risk_sentence(before, now),
+        f"Assets: {listed}." if listed else "No asset was added, removed, worsened or improved.",
+    ]
+    if others := _other_changes(before, now):
+        sentences.append(f"Also changed: {some_of(others)}.")
+    return sentences
+
+
+def stale_register_warnings(before: Run | None, now: Run, changes: pd.DataFrame) -> list[str]:
+    """Old readings under a new date look like wear that has stopped."""
+    improved = changes.loc[changes["change"] == "improved", "id"]
+    if before is None or improved.empty or before.hashes != now.hashes:
+        return []
+    return [
+        f"The input data are the same as on {before.as_of}, yet {some_of(improved, 3)} seem to have improved. An old "
+        "reading is taken as the condition on the new date, and the same wear at a greater age means a lower failure "
+        "rate. Update the readings, or this understates the risk."
+    ]
+
+
+def _risk_sentence(before: Run, now: Run) -> str:
+    old, new = before.indices.loc[_EENS], now.indices.loc[_EENS]
+    was, is_now = (with_error(row["value"], row["std_error"], row["ci95_high"]) for row in (old, new))
+    since = f"Since {before.as_of}, energy not served"
+    if np.isclose(new["value"], old["value"], rtol=1e-9, atol=0):
+        return f"{since} is unchanged, at {is_now} MWh a year."
+    if not exceeds_sampling_error(old, new):
+        return f"{since} has gone from {was} to {is_now} MWh a year, which is within sampling error."
+    verb = "risen" if new["value"] > old["value"] else "fallen"
+    size = 100 * abs(new["value"] / old["value"] - 1) if old["value"] and new["value"] else 0
+    by = f" by {size:,.{0 if size >= 10 else 1}f} %" * bool(size >= 0.1)
+    return f"{since} has {verb}{by}, from {was} to {is_now} MWh a year. That exceeds sampling error."
+
+
+def _other_changes(before: Run, now: Run) -> list[str]:
+    """Causes of a change in risk that the list of assets does not show."""
+
+    def differing(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+        found = []
+        for key in {**old, **new}:
+            if isinstance(old.get(key), Mapping) and isinstance(new.get(key), Mapping):
+                found += [f"{key}.{inner}" for inner in differing(old[key], new[key])]
+            elif old.get(key) != new.get(key):
+                found.append(key)
+        return found
+
+    return [
+        *(f"the {key.replace('_', ' ')} data" for key in differing(before.hashes, now.hashes)),
+        *(f"the setting {key}" for key in differing(before.settings, now.settings) if key != "as_of"),
+        *(f"the version of {key}" for key in differing(before.versions, now.versions)),
+    ]
