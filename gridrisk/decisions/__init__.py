@@ -1,1 +1,1 @@
-"""Comparison, outlook and the replacement plan."""
+"""From indices to decisions: comparisons, outlooks and replacement plans."""

@@ -1,7 +1,37 @@
 """The [plan] section."""
 
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import Field, field_validator
+
 from gridrisk.settings.section import Section
+
+MOST_YEARS = 60
 
 
 class PlanSettings(Section):
-    pass
+    budget: tuple[Annotated[float, Field(ge=0)], ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=MOST_YEARS,
+        description="money for each year of spending: one amount, or a list with one for each year",
+    )
+    years: int | None = Field(
+        None, ge=1, le=MOST_YEARS, description="years of spending; by default one for each amount in budget"
+    )
+    horizon_years: int | None = Field(
+        None,
+        ge=1,
+        le=MOST_YEARS,
+        description="years whose risk counts; by default until ten years after the last work",
+    )
+    discount_percent_per_year: float = Field(5.0, ge=0, le=100, description="real rate, on risk and on costs")
+    overhaul_restores: float = Field(
+        0.5, gt=0, lt=1, description="the part of an asset's spent life that an overhaul gives back"
+    )
+
+    @field_validator("budget", mode="before")
+    @classmethod
+    def _one_amount(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, Real | str) else value

@@ -1,0 +1,98 @@
+"""`gridrisk compare`: two studies, or a what-if."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from gridrisk.cli import decisions, options
+from gridrisk.cli.console import show_table
+from gridrisk.cli.summary import progress_bar
+from gridrisk.errors import InputError, Problem
+from gridrisk.results.wording import INDEX_NAMES, rounded_like
+
+
+def _ids(text: str) -> Any:
+    return typer.Option(metavar="ID", help=f"In B, this asset {text}. May be repeated.")
+
+
+def compare(
+    study: options.StudyArgument,
+    other: Annotated[
+        str | None, typer.Argument(metavar="[OTHER]", help="Study B; by default STUDY again.")
+    ] = None,
+    replace: Annotated[list[str] | None, _ids("is new")] = None,
+    overhaul: Annotated[list[str] | None, _ids("is overhauled")] = None,
+    never_fail: Annotated[list[str] | None, _ids("never fails")] = None,
+    change: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE", help="In B, set this, as in grid.switching_h=0.5 or fleet=new.csv."
+        ),
+    ] = None,
+    fleet: options.Fleet = None,
+    out: decisions.Out = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = 1,
+    samples: options.Samples = None,
+    rel_error: options.RelError = None,
+    as_of: options.AsOf = None,
+    ratings: options.Ratings = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Compare two studies, or a study with a what-if, on common random numbers."""
+    from gridrisk.decisions import comparison
+
+    decisions.check_folder(out)
+    with progress_bar() as progress:
+        found = comparison.compare(
+            study,
+            other,
+            replace=replace or (),
+            overhaul=overhaul or (),
+            never_fail=never_fail or (),
+            changes=_changes(change or []),
+            progress=progress,
+            jobs=jobs,
+            scheduler=scheduler,
+            fleet=fleet,
+            ratings=ratings,
+            as_of=as_of,
+            rel_error=rel_error,
+            samples=samples,
+            seed=seed,
+        )
+    decisions.print_head(found)
+    rows = []
+    for name, row in found.table.iterrows():
+        ends = (row[f"difference_ci95_{end}"] for end in ("low", "high"))
+        interval = " to ".join(
+            rounded_like(end, row["difference"], row["difference_std_error"]) for end in ends
+        )
+        cells = (decisions.cell(row, column) for column in ("a", "b", "difference"))
+        rows.append((INDEX_NAMES[str(name)][0], row["unit"], *cells, interval.replace("n/a to n/a", "")))
+    title = f"Indices ± std. error, from {found.diagnostics['samples']:,} paired samples"
+    show_table(title, ("index", "unit", "A", "B", "B - A", "its 95 % interval"), rows, text_columns=2)
+    decisions.save(found, out)
+
+
+def _changes(texts: list[str]) -> dict[str, Any]:
+    """A value is read as in the study file, and failing that as text."""
+    changes: dict[str, Any] = {}
+    for text in texts:
+        key, _, written = (part.strip() for part in text.partition("="))
+        if not key or not written:
+            raise InputError(Problem(f"--change {text!r} is not understood", "Write KEY=VALUE"))
+        try:
+            value = tomllib.loads(f"value = {written}")["value"]
+        except ValueError:
+            value = written
+        section, _, name = key.rpartition(".")
+        if name in ("fleet", "profile"):
+            changes[name] = Path(value if isinstance(value, str) else written)
+        elif section and isinstance(changes.setdefault(section, {}), dict):
+            changes[section][name] = value
+        else:
+            changes[key] = value
+    return changes

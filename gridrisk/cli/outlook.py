@@ -1,0 +1,63 @@
+"""`gridrisk outlook`: risk year by year."""
+
+from typing import Annotated
+
+import typer
+
+from gridrisk.cli import decisions, options
+from gridrisk.cli.console import show_table
+from gridrisk.cli.summary import progress_bar
+
+_COLUMNS = {
+    "eens_mwh_per_year": "EENS, MWh/yr",
+    "eens_mwh_per_year_rise": "its rise",
+    "lole_h_per_year": "LOLE, h/yr",
+    "lolf_per_year": "LOLF, /yr",
+    "instability_per_year": "instability, /yr",
+    "cost_per_year": "cost, /yr",
+}
+
+
+def outlook(
+    study: options.StudyArgument,
+    years: Annotated[int, typer.Option(help="How far to look ahead.")] = 10,
+    growth: Annotated[
+        float | None, typer.Option(help="Load growth in % a year, in place of the study's.")
+    ] = None,
+    fleet: options.Fleet = None,
+    as_of: options.AsOf = None,
+    ratings: options.Ratings = None,
+    out: decisions.Out = None,
+    seed: options.Seed = None,
+    samples: options.Samples = None,
+    rel_error: options.RelError = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Show the risk year by year, as equipment ages and load grows."""
+    from gridrisk.decisions import forecast
+
+    decisions.check_folder(out)
+    with progress_bar() as progress:
+        found = forecast.outlook(
+            study,
+            years,
+            load={"growth_percent_per_year": growth},
+            fleet=fleet,
+            as_of=as_of,
+            ratings=ratings,
+            seed=seed,
+            samples=samples,
+            rel_error=rel_error,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    decisions.print_head(found)
+    shown = {name: header for name, header in _COLUMNS.items() if name in found.table}
+    rows = [
+        (row["date"], decisions.amount(row["peak_demand_mw"]), *(decisions.cell(row, name) for name in shown))
+        for _, row in found.table.iterrows()
+    ]
+    show_table("Outlook, ± std. error", ("date", "peak, MW", *shown.values()), rows)
+    decisions.save(found, out)

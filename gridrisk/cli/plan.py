@@ -1,0 +1,100 @@
+"""`gridrisk plan`: what to replace or overhaul, and when."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from gridrisk.cli import decisions, options
+from gridrisk.cli.console import say, show_table
+from gridrisk.cli.summary import progress_bar
+
+if TYPE_CHECKING:
+    from gridrisk.decisions.planning import Plan
+
+
+def plan(
+    study: options.StudyArgument,
+    budget: Annotated[
+        list[float] | None, typer.Option(help="Money for each year of spending. Repeat it for unequal years.")
+    ] = None,
+    years: Annotated[
+        int | None, typer.Option(help="Years of spending; by default one for each --budget.")
+    ] = None,
+    horizon_years: Annotated[
+        int | None, typer.Option(help="Years whose risk counts; by default until ten after the last work.")
+    ] = None,
+    discount: Annotated[float | None, typer.Option(help="Discount rate in % a year; by default 5.")] = None,
+    out: decisions.Out = None,
+    fleet: options.Fleet = None,
+    ratings: options.Ratings = None,
+    as_of: options.AsOf = None,
+    jobs: options.Jobs = 1,
+    seed: options.Seed = None,
+    rel_error: options.RelError = None,
+    samples: options.Samples = None,
+    scheduler: options.Scheduler = None,
+) -> None:
+    """Choose the replacements and overhauls that remove most risk within yearly budgets."""
+    from gridrisk.decisions import planning
+
+    decisions.check_folder(out)
+    with progress_bar() as progress:
+        found = planning.plan(
+            study,
+            budget or None,
+            years=years,
+            horizon_years=horizon_years,
+            discount_percent_per_year=discount,
+            scheduler=scheduler,
+            jobs=jobs,
+            progress=progress,
+            seed=seed,
+            rel_error=rel_error,
+            samples=samples,
+            as_of=as_of,
+            fleet=fleet,
+            ratings=ratings,
+        )
+    decisions.print_head(found)
+    _print_works(found)
+    _print_curve(found)
+    decisions.save(found, out)
+
+
+def _titled(text: str, found: "Plan") -> str:
+    return f"{text}, {found.diagnostics['unit']}".removesuffix(", ")
+
+
+def _print_works(found: "Plan") -> None:
+    if found.works.empty:
+        return
+    rows = [
+        (
+            *(row[name] for name in ("date", "action", "id", "kind")),
+            decisions.amount(row["cost"]) + " (assumed)" * row["cost_is_assumed"],
+            *(decisions.cell(row, f"risk_removed_{how}") for how in ("alone", "in_plan")),
+        )
+        for _, row in found.works.iterrows()
+    ]
+    header = ("from", "work", "asset", "kind", "cost", _titled("removes alone", found), "in this plan")
+    show_table("Works", header, rows, text_columns=4)
+    figures = found.diagnostics
+    say(
+        f"One by one, the works add up to {decisions.cell(figures, 'risk_removed_additive')}. Simulated together, "
+        f"on {figures['samples']:,} fresh samples, they remove {decisions.cell(figures, 'risk_removed')}."
+    )
+
+
+def _print_curve(found: "Plan") -> None:
+    rows = [
+        (
+            decisions.amount(points["budget"].iloc[0]),
+            *(decisions.cell(row, "risk_removed") for _, row in points.iterrows()),
+        )
+        for budget, points in found.curve.groupby("budget")
+        if budget
+    ]
+    if rows:
+        header = ("budget in all", *found.curve["strategy"].unique())
+        without = decisions.cell(found.diagnostics, "risk_without")
+        show_table(_titled(f"Discounted risk removed, of {without}", found), header, rows, text_columns=0)

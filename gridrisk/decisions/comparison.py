@@ -1,0 +1,226 @@
+"""Two studies, or a study and a what-if, on common random numbers."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.decisions.findings import Findings
+from gridrisk.decisions.side_by_side import SideBySide, side_by_side
+from gridrisk.decisions.works import NO_BETTER_REMEDY, is_better
+from gridrisk.equipment.base import Condition
+from gridrisk.errors import InputError, Problem, some_of, suggest
+from gridrisk.inputs import Inputs, gather
+from gridrisk.preparation import Prepared, conditions_at, prepare
+from gridrisk.results.wording import rounded_like, with_error
+from gridrisk.simulation.estimates import Z_95
+from gridrisk.simulation.runner import Execution
+
+Ids = str | Iterable[str]
+_EENS, _COST = "eens_mwh_per_year", "cost_per_year"
+_MIDDLE_OF_FIRST_YEAR = 0.5
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison(Findings):
+    """`table` is indexed by the names of the indices. It has `a`, `b` and `difference` (b less a), with errors."""
+
+    table: pd.DataFrame
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"comparison": self.table.reset_index()}
+
+
+def compare(
+    a: Any,
+    b: Any = None,
+    *,
+    replace: Ids = (),
+    overhaul: Ids = (),
+    never_fail: Ids = (),
+    changes: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int, float], None] | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Every index for `a` and for `b`, and the difference with its error. Both are what `assess` takes.
+
+    Without `b`, the second is `a` again. In the second, the assets named in `replace`, `overhaul` and
+    `never_fail` are treated so, and `changes` override settings, as in `{"fleet": "new.csv"}`. Other
+    keywords are as for `assess`, and hold for both. Assets are matched by their ids.
+    """
+    execution = Execution(jobs, scheduler, progress=progress)
+    works = {
+        "replaced": _listed(replace),
+        "overhauled": _listed(overhaul),
+        "never failing": _listed(never_fail),
+    }
+    changes = {key: value for key, value in (changes or {}).items() if value is not None}
+    if b is None and not changes and not any(works.values()):
+        remedy = "Give a second study, assets to replace, overhaul or keep from failing, or changed settings"
+        raise InputError(Problem("there is nothing to compare with", remedy))
+    first = second = gather(a, **settings)
+    if b is not None or changes:
+        second = gather(a if b is None else b, **_merged(settings, changes))
+    if first.study.simulation.method != second.study.simulation.method:
+        raise InputError(Problem("the two studies differ in their method", "Set one method for both"))
+    variants = prepare(first), _after(second, works)
+    found = side_by_side(variants, execution)
+    table = _table(found)
+    warnings = _of_either(*(variant.warnings for variant in variants)) + found.warnings
+    warnings += _mismatches(*variants, table)
+    if first.study.cost.currency != second.study.cost.currency and _COST in table.index:
+        table.loc[_COST, [column for column in table if column.startswith("difference")]] = np.nan
+        warnings += ("The studies have different currencies, so their costs are not subtracted.",)
+    what_if = [f"{some_of(ids)} {how}" for how, ids in works.items() if ids]
+    what_if += [_described(key, value) for key, value in changes.items()]
+    label = "; ".join(([] if b is None else [second.name]) + what_if)
+    return Comparison(
+        first.name,
+        _summary(table, label),
+        {"a": first.name, "b": label, "samples": found.samples, "stop": found.stop},
+        warnings,
+        _assumptions(second, works, table) + _of_either(*(variant.assumptions for variant in variants)),
+        table,
+        _today=variants[0],
+        _execution=execution,
+    )
+
+
+def _listed(ids: Ids) -> list[str]:
+    return list(
+        dict.fromkeys(map(str, ids if isinstance(ids, Iterable) and not isinstance(ids, str) else [ids]))
+    )
+
+
+def _merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    sections = {
+        key: {**settings[key], **value}
+        for key, value in changes.items()
+        if isinstance(value, Mapping) and isinstance(settings.get(key), Mapping)
+    }
+    return {**settings, **changes, **sections}
+
+
+def _described(key: str, value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(_described(name, inner) for name, inner in value.items())
+    if key in ("fleet", "profile", "network") or not np.isscalar(value):
+        return f"another {key}"
+    return f"{key} = {value!s}"
+
+
+def _after(inputs: Inputs, works: Mapping[str, list[str]]) -> Prepared:
+    position = {asset.id: n for n, asset in enumerate(inputs.assets)}
+    named = [name for ids in works.values() for name in ids]
+    problems = [
+        Problem(f"there is no asset {name!r}", suggest(name, position))
+        for name in named
+        if name not in position
+    ]
+    if twice := sorted({name for name in named if named.count(name) > 1}):
+        problems.append(Problem(f"{some_of(twice)} cannot be treated in two ways at once", "Choose one"))
+    if problems:
+        raise InputError(problems)
+    conditions, warnings = list(inputs.conditions), list(inputs.warnings)
+    a_year_later: dict[int, Condition] = {}  # sequential studies age each asset towards this
+    for how, part, years_ahead in (
+        ("replaced", 1.0, _MIDDLE_OF_FIRST_YEAR),
+        ("overhauled", inputs.study.plan.overhaul_restores, 0.0),
+    ):
+        if not works[how]:
+            continue
+        restored = conditions_at(inputs, years_ahead, dict.fromkeys(works[how], (part, 0.0)))
+        untouched = conditions_at(inputs, years_ahead)
+        idle = [
+            name for name in works[how] if not is_better(restored[position[name]], untouched[position[name]])
+        ]
+        if idle:
+            warnings.append(f"{some_of(idle)}: no better for being {how}. {NO_BETTER_REMEDY}")
+        later = (
+            restored if years_ahead else conditions_at(inputs, 1.0, dict.fromkeys(works[how], (part, 0.0)))
+        )
+        for place in (position[name] for name in works[how] if name not in idle):
+            conditions[place], a_year_later[place] = restored[place], later[place]
+    for name in works["never failing"]:
+        conditions[position[name]] = a_year_later[position[name]] = Condition((), reason="never fails")
+    prepared = prepare(replace(inputs, conditions=tuple(conditions), warnings=tuple(warnings)))
+    aged = tuple(a_year_later.get(place, own) for place, own in enumerate(prepared.next_conditions))
+    return replace(prepared, next_conditions=aged)
+
+
+def _table(found: SideBySide) -> pd.DataFrame:
+    names = pd.Index(dict.fromkeys(name for indices in found.indices for name in indices.index), name="name")
+    a, b = (indices.reindex(names) for indices in found.indices)
+    value, error = np.array([found.difference(name, 0, 1) for name in names]).T
+    columns = {"a": a["value"], "a_std_error": a["std_error"], "b": b["value"], "b_std_error": b["std_error"]}
+    return pd.DataFrame(columns).assign(
+        difference=value,
+        difference_std_error=error,
+        difference_ci95_low=value - Z_95 * error,
+        difference_ci95_high=value + Z_95 * error,
+        paired=[found.is_paired(name) for name in names],
+        unit=a["unit"].fillna(b["unit"]),
+    )
+
+
+def _of_either(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
+    return (
+        *(text if text in second else f"In A: {text}" for text in first),
+        *(f"In B: {text}" for text in second if text not in first),
+    )
+
+
+def _mismatches(first: Prepared, second: Prepared, table: pd.DataFrame) -> tuple[str, ...]:
+    ours, theirs = ({asset.id for asset in variant.inputs.assets} for variant in (first, second))
+    warnings = []
+    if 2 * len(ours & theirs) < min(len(ours), len(theirs)):
+        warnings.append(
+            f"Only {len(ours & theirs)} of {len(ours)} assets have the same id in both studies, so the samples "
+            "are hardly paired. The difference is unbiased, but less precise than it could be."
+        )
+    hours = [variant.model.grid.hours_per_year for variant in (first, second)]
+    if hours[0] != hours[1]:
+        warnings.append(
+            f"A's year has {hours[0]:g} h and B's has {hours[1]:g} h, which is part of the difference."
+        )
+    if any(variant.inputs.study.stability.cost_per_event is not None for variant in (first, second)):
+        warnings.append("The comparison is of lost load alone: its costs leave out losses of synchronism.")
+    if table.at[_EENS, "difference"] == 0:
+        warnings.append("EENS was the same in every state that was met. Rarer states may still differ.")
+    return tuple(warnings)
+
+
+def _assumptions(inputs: Inputs, works: Mapping[str, list[str]], table: pd.DataFrame) -> tuple[str, ...]:
+    notes = {
+        "A replaced asset is judged in the middle of its first year.": works["replaced"],
+        f"An overhaul gives back {100 * inputs.study.plan.overhaul_restores:g} % of the spent life.": works[
+            "overhauled"
+        ],
+        "Indices that are not paired have the error of two independent runs, which is larger than need be.": (
+            table["difference"].notna() & ~table["paired"]
+        ).any(),
+    }
+    return tuple(note for note, applies in notes.items() if applies)
+
+
+def _summary(table: pd.DataFrame, label: str) -> str:
+    row = table.loc[_EENS]
+    value, error = row["difference"], row["difference_std_error"]
+    before, after = (
+        rounded_like(row[side], row[side], max(row[f"{side}_std_error"], row[side] / 100)) for side in "ab"
+    )
+    low, high = (rounded_like(row[f"difference_ci95_{end}"], value, error) for end in ("low", "high"))
+    if abs(value) <= Z_95 * error:
+        return (
+            f"In B ({label}), EENS is {after} MWh a year against {before} in A. The difference is within "
+            f"sampling error: between {low} and {high} with 95 % confidence."
+        )
+    share = f" ({100 * abs(value) / row['a']:.3g} %)" if abs(value) <= 9 * row["a"] else ""
+    return (
+        f"In B ({label}), EENS is {'lower' if value < 0 else 'higher'} by {with_error(abs(value), error)} MWh "
+        f"a year{share}: {after} against {before} in A."
+    )

@@ -1,0 +1,65 @@
+"""What comparisons, outlooks and plans have in common."""
+
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.assessment import assess_prepared
+from gridrisk.preparation import Prepared
+from gridrisk.results.result import Result
+from gridrisk.simulation.runner import Execution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    """`summary` is the answer in words, and `diagnostics` has its figures."""
+
+    name: str
+    summary: str
+    diagnostics: dict[str, Any]
+    warnings: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    _today: Prepared = field(kw_only=True)
+    _execution: Execution = field(kw_only=True)
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The first is the main one, and gives its name to the diagnostics."""
+        raise NotImplementedError
+
+    @cached_property
+    def result(self) -> Result:
+        """The study as it stands today, with these findings among its tables. It is run on first use."""
+        today = assess_prepared(self._today, self._execution)
+        if today.partial:
+            raise KeyboardInterrupt
+        tables = self._tables()
+        return replace(
+            today,
+            tables=today.tables | tables,
+            diagnostics=today.diagnostics
+            | {next(iter(tables)): self.diagnostics | {"summary": self.summary}},
+            warnings=tuple(dict.fromkeys(self.warnings + today.warnings)),
+            assumptions=tuple(dict.fromkeys(self.assumptions + today.assumptions)),
+        )
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the result folder of `result`, with its report and workbook."""
+        self.result.save(folder)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__} for {self.name!r}: {self.summary}"
+
+
+def dates_after(as_of: date | None, years: Iterable[int]) -> list[str]:
+    assert as_of is not None
+    return [(pd.Timestamp(as_of) + pd.DateOffset(years=int(year))).date().isoformat() for year in years]
+
+
+def warnings_over_time(years: Sequence[Prepared]) -> tuple[str, ...]:
+    first = years[0].warnings
+    return (*first, *(f"In the last year: {text}" for text in years[-1].warnings if text not in first))

@@ -1,0 +1,142 @@
+"""Risk year by year, as equipment ages and load grows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.decisions.findings import Findings, dates_after, warnings_over_time
+from gridrisk.decisions.plan_words import counted
+from gridrisk.decisions.side_by_side import SideBySide, side_by_side
+from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.inputs import gather
+from gridrisk.instability_risk import InstabilityRisk
+from gridrisk.preparation import Prepared, prepare
+from gridrisk.results.wording import with_error
+from gridrisk.settings.plan import MOST_YEARS
+from gridrisk.simulation.estimates import Z_95
+from gridrisk.simulation.runner import Execution
+
+_EENS, _COST, _EVENTS = "eens_mwh_per_year", "cost_per_year", "instability_per_year"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outlook(Findings):
+    """`table` has a row for today and for each year after it, with every index and its error.
+
+    EENS and cost also have their rise since today, which is known better than the two errors suggest.
+    """
+
+    table: pd.DataFrame
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"outlook": self.table}
+
+
+def outlook(
+    source: Any,
+    years: int = 10,
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int, float], None] | None = None,
+    **settings: Any,
+) -> Outlook:
+    """The indices today and after each of `years` years, if nothing is replaced. Keywords are as for `assess`."""
+    if not isinstance(years, Integral) or not 1 <= years <= MOST_YEARS:
+        raise InputError(
+            Problem(f"years = {years!r} is not allowed", f"Give a whole number from 1 to {MOST_YEARS}")
+        )
+    execution = Execution(jobs, scheduler, progress=progress)
+    inputs = gather(source, **settings)
+    variants = [prepare(inputs, float(year)) for year in range(years + 1)]
+    found = side_by_side(variants, execution)
+    table = _table(variants, found)
+    if inputs.study.stability.cost_per_event is not None:
+        table = _with_instability(table, variants, InstabilityRisk(inputs, execution))
+    growth = inputs.study.load.growth_percent_per_year
+    return Outlook(
+        inputs.name,
+        _summary(table),
+        {"years": int(years), "samples": found.samples, "stop": found.stop},
+        found.warnings + warnings_over_time(variants),
+        (
+            f"In the outlook, load grows {growth:g} % a year, nothing is replaced or built, and a repair leaves an "
+            "asset as old as it was.",
+            *(["The outlook's cost includes losses of synchronism."] if _EVENTS in table else []),
+            *_not_ageing(variants),
+            *variants[0].assumptions,
+        ),
+        table,
+        _today=variants[0],
+        _execution=execution,
+    )
+
+
+def _table(variants: Sequence[Prepared], found: SideBySide) -> pd.DataFrame:
+    dates = dates_after(variants[0].inputs.study.as_of, range(len(variants)))
+    rows = []
+    for year, (variant, indices) in enumerate(zip(variants, found.indices, strict=True)):
+        peak_mw = float(variant.model.grid.total_demand_mw.max())
+        row: dict[str, Any] = {"years_ahead": year, "date": dates[year], "peak_demand_mw": peak_mw}
+        for name, index in indices.iterrows():
+            row |= {str(name): index["value"], f"{name}_std_error": index["std_error"]}
+            if name in (_EENS, _COST):
+                row |= {f"{name}_ci95_low": index["ci95_low"], f"{name}_ci95_high": index["ci95_high"]}
+                row[f"{name}_rise"], row[f"{name}_rise_std_error"] = found.difference(str(name), 0, year)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def _with_instability(
+    table: pd.DataFrame, variants: Sequence[Prepared], risk: InstabilityRisk
+) -> pd.DataFrame:
+    """Its cost joins that of lost load, from which it is sampled independently."""
+    rates = [risk.rates(variant.conditions) for variant in variants]
+    events = np.array(
+        [risk.events_per_year(variant.conditions, year) for year, variant in enumerate(variants)]
+    )
+    rises = [risk.estimate({0: -rates[0], year: rates[year]}, signed=True) for year in range(1, len(rates))]
+    rise = np.array([(0.0, 0.0), *((found.value[0], found.std_error[0]) for found in rises)])
+    price, columns = risk.settings.cost_per_event or 0.0, {}
+    for suffix, (value, error) in (("", events.T), ("_rise", rise.T)):
+        columns |= {
+            f"{_EVENTS}{suffix}": value,
+            f"{_EVENTS}{suffix}_std_error": error,
+            f"{_COST}{suffix}": table.get(f"{_COST}{suffix}", 0.0) + price * value,
+            f"{_COST}{suffix}_std_error": np.hypot(
+                table.get(f"{_COST}{suffix}_std_error", 0.0), price * error
+            ),
+        }
+    cost, reach = columns[_COST], Z_95 * columns[f"{_COST}_std_error"]
+    bounds = {f"{_COST}_ci95_low": np.maximum(cost - reach, 0), f"{_COST}_ci95_high": cost + reach}
+    return table.assign(**columns, **bounds)
+
+
+def _not_ageing(variants: Sequence[Prepared]) -> list[str]:
+    assets = variants[0].inputs.assets
+    constant = [
+        asset.id
+        for asset, today, later in zip(assets, variants[0].conditions, variants[-1].conditions, strict=True)
+        if (today.modes, today.stuck_probability) == (later.modes, later.stuck_probability)
+    ]
+    if not constant:
+        return []
+    return [
+        f"{len(constant)} of {counted(len(assets), 'asset')} keep today's failure rate: {some_of(constant)}."
+    ]
+
+
+def _summary(table: pd.DataFrame) -> str:
+    today, last = table.iloc[0], table.iloc[-1]
+    before, after = (
+        with_error(row[_EENS], row[f"{_EENS}_std_error"], row[f"{_EENS}_ci95_high"]) for row in (today, last)
+    )
+    rise = with_error(last[f"{_EENS}_rise"], last[f"{_EENS}_rise_std_error"])
+    return (
+        f"If nothing is replaced, EENS goes from {before} MWh a year today to {after} in "
+        f"{counted(len(table) - 1, 'year')}: a change of {rise}."
+    )

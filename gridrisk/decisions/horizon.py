@@ -1,0 +1,137 @@
+"""The years of a plan, simulated: once to choose the works, and afresh to say what they achieve."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.decisions.instability import InstabilityCost
+from gridrisk.decisions.side_by_side import sampling_warnings
+from gridrisk.decisions.surrogate import Surrogate
+from gridrisk.decisions.works import Terms, Works
+from gridrisk.grid.compile_outages import compile_outages
+from gridrisk.grid.protection import choose_protection
+from gridrisk.inputs import Inputs
+from gridrisk.preparation import prepare
+from gridrisk.simulation.joint import Joint
+from gridrisk.simulation.paired import Paired, PairedSampler
+from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.states_tally import tally_states
+from gridrisk.simulation.tally import HITS
+
+
+def _independent_sum(estimates: Iterable[tuple[float, float]]) -> tuple[float, float]:
+    values, errors = zip(*estimates, strict=True)
+    return sum(values), math.hypot(*errors)
+
+
+@dataclass(frozen=True)
+class Risk:
+    """Lost load, losses of synchronism, or both, with the methods of `Surrogate`."""
+
+    parts: tuple[Surrogate | InstabilityCost, ...]
+
+    def risk(self, choice: Ints) -> float:
+        return sum(part.risk(choice) for part in self.parts)
+
+    def gains(self, choice: Ints) -> Floats:
+        return np.sum([part.gains(choice) for part in self.parts], axis=0)
+
+    def estimate(self, terms: Sequence[tuple[float, Ints]]) -> tuple[float, float]:
+        return _independent_sum(part.estimate(terms) for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The variants of `joint` go by choice, and within it by year. The first choice is to do nothing."""
+
+    choices: Sequence[Ints]
+    joint: Joint
+    surrogate: Risk
+    is_money: bool
+    samples: int
+    stop: str
+    warnings: tuple[str, ...]
+
+    def lost_load(self, quantity: str, by_choice: Floats, by_year: Floats) -> tuple[float, float]:
+        found = self.joint.combined(quantity, np.outer(by_choice, by_year).ravel())
+        return float(found.value[0]), float(found.std_error[0])
+
+    def estimate(self, by_choice: Floats, by_year: Floats) -> tuple[float, float]:
+        """The risks of the choices in each year, times both factors and summed, and the standard error."""
+        return _independent_sum(
+            part.estimate(list(zip(by_choice, self.choices, strict=True)), by_year)
+            if isinstance(part, InstabilityCost)
+            else self.lost_load(self.joint.quantities[0], by_choice, by_year)
+            for part in self.surrogate.parts
+        )
+
+
+class Horizon:
+    def __init__(self, inputs: Inputs, terms: Terms, works: Works, execution: Execution) -> None:
+        self._inputs, self._works, self._discount = inputs, works, terms.discount(terms.middles)
+        self.years = [prepare(inputs, middle) for middle in terms.middles.tolist()]
+        self._is_priced = self.years[0].model.prices is not None
+        self._quantities = ("cost", "eens") if self._is_priced else ("eens",)
+        self._sampler = PairedSampler(inputs.study.simulation, execution, self._quantities)
+        with_instability = inputs.study.stability.cost_per_event is not None
+        self._instability = (InstabilityCost(inputs, terms, works, execution),) if with_instability else ()
+        self._counts_lost_load = self._is_priced or not with_instability
+        self._nothing = np.zeros(len(inputs.assets), np.int64)
+
+    def survey(self) -> tuple[Risk, Bools]:
+        """A surrogate to choose on, and the assets that were seen to bear on the risk."""
+        matters = np.zeros(len(self._inputs.assets), dtype=bool)
+        for part in self._instability:
+            matters |= np.any(part.gains(self._nothing) > 0, axis=0)
+        if not self._counts_lost_load:
+            return Risk(self._instability), matters
+        paired, risk = self._run([])
+        for year, losses in paired.losses.items():
+            consequences = self._sampler.consequences(self.years[year].model)
+            rng = np.random.default_rng([self._inputs.study.simulation.seed, year])
+            tally, _ = tally_states(
+                consequences, losses.states, losses.hours, losses.value, losses.count, True, rng
+            )
+            matters |= tally.sums[f"asset.{self._quantities[0]}.saved"][HITS, :-1] > 0
+        return risk, matters
+
+    def trial(self, choices: Sequence[Ints]) -> Trial:
+        """On fresh samples, with each choice's outages compiled from its conditions. The first must be precise."""
+        paired, risk = self._run(choices)
+        warnings = sampling_warnings(paired)
+        if not self._counts_lost_load:
+            warnings += (
+                "Lost load has no price, so the plan weighs losses of synchronism alone. Set voll_per_mwh.",
+            )
+        is_money = self._is_priced or bool(self._instability)
+        return Trial(
+            [self._nothing, *choices], paired.joint, risk, is_money, paired.samples, paired.stop, warnings
+        )
+
+    def _run(self, choices: Sequence[Ints]) -> tuple[Paired, Risk]:
+        years = range(len(self.years))
+        untouched = [year.model for year in self.years]
+        models = untouched + [self._model(choice, year) for choice in choices for year in years]
+        each = np.eye(len(choices) + 1)
+        level = np.outer(each[0], self._discount).ravel()
+        removed = level - np.outer(each[1 if choices else 0], self._discount).ravel()
+        # As load grows, each year needs solutions of its own, and their sum is had soonest by sharing samples out.
+        grows = self._inputs.study.load.growth_percent_per_year != 0
+        strata = np.tile(years, len(each)) * grows
+        paired = self._sampler.run(models, level[None], removed, stored=years, strata=strata)
+        if not self._counts_lost_load:
+            return paired, Risk(self._instability)
+        losses = [paired.losses[year] for year in years]
+        surrogate = Surrogate(self._works, [model.outages for model in untouched], losses, self._discount)
+        return paired, Risk((surrogate, *self._instability))
+
+    def _model(self, choice: Ints, year: int) -> RiskModel:
+        model, assets, settings = self.years[year].model, self._inputs.assets, self._inputs.study.grid
+        conditions = self._works.conditions_with(choice, year)
+        protection = choose_protection(model.grid, assets, conditions, settings)
+        outages = compile_outages(protection, assets, conditions, conditions, settings.remote_switching_h)
+        return replace(model, outages=outages)

@@ -1,0 +1,57 @@
+"""Losses of synchronism as a part of a plan's risk, where [stability] puts a cost on them."""
+
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.decisions.works import Terms, Works
+from gridrisk.inputs import Inputs
+from gridrisk.instability_risk import InstabilityRisk
+from gridrisk.simulation.runner import Execution
+
+_CACHED_RATES = 256
+
+
+class InstabilityCost:
+    """Has the methods of `Surrogate`. Its gains are those of each work alone."""
+
+    def __init__(self, inputs: Inputs, terms: Terms, works: Works, execution: Execution) -> None:
+        self._risk, self._works, self._middles = InstabilityRisk(inputs, execution), works, terms.middles
+        self._cost_per_event = inputs.study.stability.cost_per_event or 0.0
+        self._discount = terms.discount(terms.middles)
+        self._rates = lru_cache(_CACHED_RATES)(self._case_rates)
+
+    def _case_rates(self, choice: tuple[int, ...], year: int) -> Floats:
+        return self._risk.rates(self._works.conditions_with(np.array(choice), year))
+
+    def estimate(
+        self, terms: Sequence[tuple[float, Ints]], by_year: Floats | None = None
+    ) -> tuple[float, float]:
+        by_year = self._discount if by_year is None else by_year
+        rates = {
+            float(self._middles[year]): by_year[year]
+            * np.sum([factor * self._rates(tuple(choice), year) for factor, choice in terms], axis=0)
+            for year in np.flatnonzero(by_year).tolist()
+        }
+        if not any(of_year.any() for of_year in rates.values()):
+            return 0.0, 0.0
+        events = self._risk.estimate(rates, signed=True)
+        return self._cost_per_event * float(events.value[0]), self._cost_per_event * float(
+            events.std_error[0]
+        )
+
+    def risk(self, choice: Ints) -> float:
+        return self.estimate([(1, choice)])[0]
+
+    @cached_property
+    def _gains_alone(self) -> Floats:
+        possible = self._works.possible
+        gains, assets = np.zeros(possible.shape), np.arange(possible.shape[1])
+        for option, asset in zip(*np.nonzero(possible), strict=True):
+            gains[option, asset] = self.estimate([(1, 0 * assets), (-1, option * (assets == asset))])[0]
+        return gains
+
+    def gains(self, choice: Ints) -> Floats:
+        return self._gains_alone

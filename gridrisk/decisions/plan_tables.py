@@ -1,0 +1,166 @@
+"""A plan as tables. Every figure comes from samples that had no part in choosing it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.arrays import Bools, Ints
+from gridrisk.decisions.findings import dates_after
+from gridrisk.decisions.horizon import Trial
+from gridrisk.decisions.works import Terms, Works, chosen
+from gridrisk.study import Study
+
+STRATEGIES = PLAN, OLDEST, WORST = "plan", "oldest first", "worst condition first"
+NO_COST, NO_BETTER, TOO_DEAR, NO_EFFECT = (
+    "no known cost",
+    "no better after work",
+    "dearer than the budget of any year",
+    "not seen to add to the risk",
+)
+Choices = dict[str, Ints]
+_NOTHING, *_TRIED = np.eye(len(STRATEGIES) + 1)
+
+
+def _with_errors(estimates: dict[str, tuple[float, float]]) -> dict[str, float]:
+    return {
+        name + suffix: number
+        for name, estimate in estimates.items()
+        for suffix, number in zip(("", "_std_error"), estimate, strict=True)
+    }
+
+
+@dataclass(frozen=True)
+class Ledger:
+    """`by_budget` has each strategy's choice for multiples of the budget; `trial` simulated those for 1."""
+
+    study: Study
+    terms: Terms
+    works: Works
+    described: pd.DataFrame
+    by_budget: dict[float, Choices]
+    trial: Trial
+
+    @property
+    def _choice(self) -> Ints:
+        return self.by_budget[1.0][PLAN]
+
+    def _only(self, asset: int) -> Ints:
+        return self._choice * (np.arange(len(self._choice)) == asset)
+
+    def figures(self) -> dict[str, Any]:
+        trial, choice, terms = self.trial, self._choice, self.terms
+        discount, is_money = terms.discount(terms.middles), trial.is_money
+        alone = [(-1.0, self._only(asset)) for asset in np.flatnonzero(choice)]
+        estimates = {
+            "risk_without": trial.estimate(_NOTHING, discount),
+            "risk_with": trial.estimate(_TRIED[0], discount),
+            "risk_removed": trial.estimate(_NOTHING - _TRIED[0], discount),
+            "risk_removed_additive": trial.surrogate.estimate([(len(alone), 0 * choice), *alone]),
+            "eens_removed_mwh": trial.lost_load("eens", _NOTHING - _TRIED[0], np.ones(len(discount))),
+        }
+        for rule, row in zip(STRATEGIES[1:], _TRIED[1:], strict=True):
+            name = rule.replace(" ", "_")
+            estimates[f"risk_removed_by_{name}"] = trial.estimate(_NOTHING - row, discount)
+            estimates[f"lead_over_{name}"] = trial.estimate(row - _TRIED[0], discount)
+        costs = self.works.costs_of(choice)
+        return {
+            "measure": "cost" if is_money else "eens",
+            "unit": self.study.cost.currency if is_money else "MWh",
+            "with_instability": self.study.stability.cost_per_event is not None,
+            "currency": self.study.cost.currency,
+            "budgets": terms.budgets.tolist(),
+            "horizon_years": terms.horizon_years,
+            "discount_percent_per_year": terms.discount_percent,
+            "spent": float(costs.sum()),
+            "spent_at_assumed_costs": float(costs[chosen(self.works.cost_is_assumed, choice)].sum()),
+            **_with_errors(estimates),
+            "samples": trial.samples,
+            "stop": trial.stop,
+        }
+
+    def works_table(self) -> pd.DataFrame:
+        """By year, and then by what would be lost without the work."""
+        works, choice, surrogate = self.works, self._choice, self.trial.surrogate
+        assets = np.flatnonzero(choice)
+        option, year = choice[assets], works.year[choice[assets]]
+        removed = [
+            (
+                *surrogate.estimate([(1, 0 * choice), (-1, self._only(asset))]),
+                *surrogate.estimate([(1, choice - self._only(asset)), (-1, choice)]),
+            )
+            for asset in assets
+        ]
+        columns = list(
+            _with_errors(dict.fromkeys(("risk_removed_alone", "risk_removed_in_plan"), (0.0, 0.0)))
+        )
+        about = self.described.iloc[assets].reset_index(drop=True)
+        table = pd.DataFrame(
+            {
+                "year": year + 1,
+                "date": pd.Series(dates_after(self.study.as_of, year), dtype=object),
+                "action": np.array(works.action, dtype=object)[option],
+                **{name: about[name] for name in ("id", "kind", "element", "index")},
+                "cost": works.cost[option, assets],
+                "cost_is_assumed": works.cost_is_assumed[option, assets],
+            }
+        ).join(pd.DataFrame(removed, columns=columns, dtype=float))
+        present_cost = (table["cost"] * self.terms.discount(year)).replace(0, np.nan)
+        table["removed_per_cost"] = table["risk_removed_in_plan"] / present_cost
+        table = table.join(about[["age_years", "wear", "reason"]])
+        return table.sort_values(["year", "risk_removed_in_plan"], ascending=[True, False], ignore_index=True)
+
+    def years_table(self) -> pd.DataFrame:
+        """Risk is that of each year, not discounted."""
+        years = self.terms.horizon_years
+        by_choice = {"risk_without": _NOTHING, "risk_with": _TRIED[0], "risk_removed": _NOTHING - _TRIED[0]}
+        risks = [
+            _with_errors({name: self.trial.estimate(row, year) for name, row in by_choice.items()})
+            for year in np.eye(years)
+        ]
+        later = 0, years - len(self.terms.budgets)
+        money = {
+            "year": np.arange(years) + 1,
+            "date": dates_after(self.study.as_of, range(years)),
+            "budget": np.pad(self.terms.budgets, later),
+            "spent": np.pad(self.works.spent(self._choice), later),
+        }
+        return pd.DataFrame(money).join(pd.DataFrame(risks))
+
+    def curve_table(self) -> pd.DataFrame:
+        """`budget` is that of all years together."""
+        nothing, discount = 0 * self._choice, self.terms.discount(self.terms.middles)
+        rows = []
+        for factor, choices in ({0.0: dict.fromkeys(STRATEGIES, nothing)} | self.by_budget).items():
+            for (strategy, choice), tried in zip(choices.items(), _TRIED, strict=True):
+                if factor == 1:
+                    risk, removed = (self.trial.estimate(row, discount) for row in (tried, _NOTHING - tried))
+                else:
+                    risk = self.trial.surrogate.estimate([(1, choice)])
+                    removed = self.trial.surrogate.estimate([(1, nothing), (-1, choice)])
+                rows.append(
+                    {
+                        "budget": factor * self.terms.budgets.sum(),
+                        "strategy": strategy,
+                        "works": np.count_nonzero(choice),
+                        "spent": self.works.costs_of(choice).sum(),
+                        **_with_errors({"risk": risk, "risk_removed": removed}),
+                        "resimulated": factor == 1,
+                    }
+                )
+        return pd.DataFrame(rows)
+
+    def left_out_table(self, matters: Bools) -> pd.DataFrame:
+        works = self.works
+        affordable = works.possible & (works.cost <= self.terms.budgets[works.year, None])
+        reasons = {
+            NO_BETTER: ~works.improves.any(axis=0),
+            NO_COST: ~works.possible.any(axis=0),
+            NO_EFFECT: ~matters,
+            TOO_DEAR: ~affordable.any(axis=0),
+        }
+        why = np.select(list(reasons.values()), list(reasons), "")
+        left = (why != "") & (self._choice == 0)
+        table = self.described[["id", "kind", "element", "index"]].assign(why=why.tolist())
+        return table[left].sort_values("why", kind="stable", ignore_index=True)

@@ -1,0 +1,103 @@
+"""What a plan says in words: its answer, what it rests on, and what it left out."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.decisions.plan_tables import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
+from gridrisk.decisions.works import NO_BETTER_REMEDY, OVERHAUL, Works
+from gridrisk.errors import some_of
+from gridrisk.inputs import Inputs
+from gridrisk.results.wording import with_error
+
+_REMEDIES = {
+    NO_COST: " Fill in `cost`.",
+    NO_BETTER: f" {NO_BETTER_REMEDY}",
+    TOO_DEAR: "",
+    NO_EFFECT: "",
+}
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _money(amount: float, figures: Mapping[str, Any]) -> str:
+    digits = f"{amount:,.0f}" if amount >= 1000 else f"{amount:.4g}"
+    return f"{digits} {figures['currency']}".strip()
+
+
+def _risk(name: str, figures: Mapping[str, Any]) -> str:
+    return f"{with_error(figures[name], figures[f'{name}_std_error'])} {figures['unit']}".strip()
+
+
+def plan_summary(figures: Mapping[str, Any], chosen: pd.DataFrame) -> str:
+    budget, span = _money(sum(figures["budgets"]), figures), counted(figures["horizon_years"], "year")
+    if chosen.empty:
+        return f"No work that lowers the risk fits into the budget of {budget}."
+    actions = " and ".join(
+        f"{action}s {counted(count, 'asset')}" for action, count in chosen["action"].value_counts().items()
+    )
+    measure = "interruption cost" if figures["measure"] == "cost" else "energy not served"
+    measure = "cost of interruptions and instability" if figures["with_instability"] else measure
+    share = (
+        f", or {100 * figures['risk_removed'] / figures['risk_without']:.3g} %,"
+        if figures["risk_without"]
+        else ""
+    )
+    return (
+        f"The plan {actions}, for {_money(figures['spent'], figures)} of a budget of {budget}. It removes "
+        f"{_risk('risk_removed', figures)}{share} of the discounted {measure} over {span}. With the same budget, "
+        f"oldest first removes {_risk('risk_removed_by_oldest_first', figures)}, and worst condition first "
+        f"{_risk('risk_removed_by_worst_condition_first', figures)}."
+    )
+
+
+def plan_warnings(
+    inputs: Inputs, figures: Mapping[str, Any], chosen: pd.DataFrame, left_out: pd.DataFrame
+) -> tuple[str, ...]:
+    warnings = []
+    if assumed := chosen["id"][chosen["cost_is_assumed"]].tolist():
+        share = 100 * figures["spent_at_assumed_costs"] / (figures["spent"] or 1)
+        warnings.append(
+            f"{share:.0f} % of the plan's spending rests on the catalogue's assumed costs, which are not converted "
+            f"to your currency: {some_of(assumed)}. Fill in `cost`."
+        )
+    if figures["measure"] == "cost" and (losing := chosen["id"][chosen["removed_per_cost"] < 1].tolist()):
+        warnings.append(
+            f"{some_of(losing)}: the work costs more than the risk that it removes within the horizon. The plan "
+            "spends its budget on whatever removes most, whether or not that pays."
+        )
+    for why, remedy in _REMEDIES.items():
+        if ids := left_out["id"][left_out["why"] == why].tolist():
+            warnings.append(f"Left out of the plan ({why}): {some_of(ids)}.{remedy}")
+    if inputs.study.simulation.method == "sequential":
+        warnings.append("The plan is made and checked by state sampling, although the study is sequential.")
+    return tuple(warnings)
+
+
+def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -> tuple[str, ...]:
+    study, years = inputs.study, len(figures["budgets"])
+    spending = (
+        "in the first year only" if years == 1 else f"in each of {years} years, and none is carried over"
+    )
+    notes = [
+        f"Money is spent {spending}. Risk counts over {counted(figures['horizon_years'], 'year')}, each judged at "
+        f"its middle, discounted at {figures['discount_percent_per_year']:g} % a year, with load growing "
+        f"{study.load.growth_percent_per_year:g} % a year.",
+        "An asset gets one work at most, at the start of a year. The outage for the work itself is not counted.",
+    ]
+    if OVERHAUL in works.action:
+        notes.append(
+            f"An overhaul gives back {100 * study.plan.overhaul_restores:g} % of the spent life. The two simple "
+            "rules only replace."
+        )
+    if figures["with_instability"]:
+        notes.append(
+            f"A loss of synchronism costs {_money(study.stability.cost_per_event or 0, figures)}. Its cases are "
+            "simulated once, both to choose the plan and to judge it."
+        )
+    if assumed := int((works.cost_is_assumed & works.possible).any(axis=0).sum()):
+        notes.append(f"For {counted(assumed, 'asset')} with no `cost`, the catalogue's assumed one is used.")
+    return tuple(notes)

@@ -1,0 +1,139 @@
+"""Which assets to replace or overhaul, and when, for the most discounted risk removed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.arrays import Bools, Ints
+from gridrisk.decisions.findings import Findings, warnings_over_time
+from gridrisk.decisions.horizon import Horizon, Risk
+from gridrisk.decisions.plan_tables import STRATEGIES, Choices, Ledger
+from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
+from gridrisk.decisions.search import Search, by_rule
+from gridrisk.decisions.works import NO_BETTER_REMEDY, Terms, Works, list_works, terms_of
+from gridrisk.errors import InputError, Problem
+from gridrisk.inputs import Inputs, gather
+from gridrisk.preparation import prepare
+from gridrisk.results.assets import described_assets
+from gridrisk.simulation.runner import Execution
+
+_BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan(Findings):
+    """Risk is in `diagnostics["unit"]`; except in `years`, it is discounted and summed over the horizon.
+
+    `works` lists what to do, `years` the money and the risk in each year, `curve` the risk against the budget
+    for the plan and two simple rules, and `left_out` the assets that could not be chosen, with the reason.
+    """
+
+    works: pd.DataFrame
+    years: pd.DataFrame
+    curve: pd.DataFrame
+    left_out: pd.DataFrame
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "plan": self.works,
+            "plan_years": self.years,
+            "budget_curve": self.curve,
+            "plan_left_out": self.left_out,
+        }
+
+
+def plan(
+    source: Any,
+    budget: Any = None,
+    *,
+    years: int | None = None,
+    horizon_years: int | None = None,
+    discount_percent_per_year: float | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int, float], None] | None = None,
+    **settings: Any,
+) -> Plan:
+    """The works that remove most risk, if `budget` is spent in each of `years` years; a list gives unequal amounts.
+
+    These keywords override [plan]; the others, and `source`, are as for `assess`. Risk is the interruption
+    cost if the study has prices, and else EENS. What the plan removes is simulated on fresh samples.
+    """
+    execution = Execution(jobs, scheduler, progress=progress)
+    keys = {
+        "budget": budget,
+        "years": years,
+        "horizon_years": horizon_years,
+        "discount_percent_per_year": discount_percent_per_year,
+    }
+    section = dict(settings.pop("plan", None) or {}) | {key: v for key, v in keys.items() if v is not None}
+    inputs = gather(source, plan=section, **settings)
+    terms, sampled = terms_of(inputs), _by_sampling(inputs)
+    works = list_works(inputs, terms)
+    _check_works(works)
+    horizon = Horizon(sampled, terms, works, execution)
+    surrogate, matters = horizon.survey()
+    assert inputs.study.as_of is not None
+    described = described_assets(inputs.assets, inputs.conditions, inputs.study.as_of)
+    by_budget = _choices(works, terms, surrogate, matters, described)
+    trial = horizon.trial([by_budget[1.0][strategy] for strategy in STRATEGIES])
+    ledger = Ledger(inputs.study, terms, works, described, by_budget, trial)
+    figures, chosen, left_out = ledger.figures(), ledger.works_table(), ledger.left_out_table(matters)
+    return Plan(
+        inputs.name,
+        plan_summary(figures, chosen),
+        figures,
+        plan_warnings(inputs, figures, chosen, left_out) + trial.warnings + warnings_over_time(horizon.years),
+        plan_assumptions(inputs, figures, works) + horizon.years[0].assumptions,
+        chosen,
+        ledger.years_table(),
+        ledger.curve_table(),
+        left_out,
+        _today=prepare(inputs),
+        _execution=execution,
+    )
+
+
+def _by_sampling(inputs: Inputs) -> Inputs:
+    simulation = inputs.study.simulation
+    if simulation.method == "sampling":
+        return inputs
+    simulation = simulation.model_copy(update={"method": "sampling", "samples": None, "max_samples": None})
+    return replace(inputs, study=inputs.study.model_copy(update={"simulation": simulation}))
+
+
+def _check_works(works: Works) -> None:
+    if works.possible.any():
+        return
+    problems = []
+    if np.isnan(works.cost[1:]).all() or works.improves.any():
+        message = "no asset that work would improve has a cost, so there is nothing to plan"
+        problems.append(Problem(message, "Give the fleet a column `cost`, or `overhaul_cost`"))
+    if not works.improves.any():
+        problems.append(
+            Problem("replacement would improve no asset, so there is nothing to plan", NO_BETTER_REMEDY)
+        )
+    raise InputError(problems)
+
+
+def _order(described: pd.DataFrame, *columns: str) -> Ints:
+    return described.sort_values(list(columns), ascending=False, kind="stable").index.to_numpy()
+
+
+def _choices(
+    works: Works, terms: Terms, surrogate: Risk, matters: Bools, described: pd.DataFrame
+) -> dict[float, Choices]:
+    """For multiples of the budget. The search starts from the rules and from the last plan, so it beats them."""
+    orders = _order(described, "age_years"), _order(described, "wear", "failure_rate_per_year")
+    by_budget: dict[float, Choices] = {}
+    last = np.zeros(len(described), np.int64)
+    for factor in _BUDGET_FACTORS if terms.budgets.any() else (1.0,):
+        budgets = terms.budgets * factor
+        rules = [by_rule(works, budgets, order) for order in orders]
+        search = Search(works, works.possible & matters, budgets, surrogate.risk, surrogate.gains)
+        last = (search.best if factor == 1 else search.good)([last, *rules])
+        by_budget[factor] = dict(zip(STRATEGIES, (last, *rules), strict=True))
+    return by_budget

@@ -1,0 +1,152 @@
+"""Choosing works under yearly budgets.
+
+A MILP is exact for benefits that add. These do not, so it is solved again on the benefits at the margin
+of the plan so far, and a step is kept only if the surrogate confirms it. Striking out or forcing in one work
+at a time then leads out of plans that no such step improves.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.decisions.works import REPLACE, Works, chosen
+
+_MOST_STEPS = 30
+_MOST_KICKS = 10  # of each sort, in a round
+_MOST_ROUNDS = 4
+_SHORTLIST = 200
+_ROUNDING = 1 + 1e-12  # so that 0.1 and 0.2 fit into 0.3
+_WORTH_A_STEP = 1e-7  # of the risk
+_MILP_OPTIONS = {
+    "mip_rel_gap": 1e-4,
+    "node_limit": 200,
+}  # no time limit: the plan must not depend on the machine
+
+
+def by_rule(works: Works, budgets: Floats, order: Ints) -> Ints:
+    """Each year, replaces down the list whatever can be improved and still fits."""
+    choice, possible = np.zeros(works.cost.shape[1], np.int64), works.possible
+    for option in np.flatnonzero(np.array(works.action) == REPLACE):
+        left = budgets[works.year[option]] * _ROUNDING
+        for asset in order[possible[option, order] & (choice[order] == 0)]:
+            if works.cost[option, asset] <= left:
+                choice[asset], left = option, left - works.cost[option, asset]
+    return choice
+
+
+@dataclass(frozen=True)
+class Search:
+    """`allowed` is by option and asset; `risk` and `gains` are as in `Surrogate`."""
+
+    works: Works
+    allowed: Bools
+    budgets: Floats
+    risk: Callable[[Ints], float]
+    gains: Callable[[Ints], Floats]
+
+    def good(self, starts: Iterable[Ints] = ()) -> Ints:
+        """No worse than any of `starts`, less the works that are not allowed."""
+        nothing = np.zeros(self.allowed.shape[1], np.int64)
+        kept = (start * chosen(self.allowed, start) for start in starts)
+        best = min([self._descend(nothing, self.allowed), *filter(self._fits, kept)], key=self.risk)
+        return self._descend(best, self.allowed)
+
+    def best(self, starts: Iterable[Ints] = ()) -> Ints:
+        choice = self.good(starts)
+        for _ in range(_MOST_ROUNDS):
+            before = choice
+            for option, asset in self._kicks(choice):
+                kicked = self._kicked(choice, option, asset)
+                if self._is_better(kicked, choice):
+                    choice = self._descend(kicked, self.allowed)
+            if choice is before:
+                break
+        return choice
+
+    def _fits(self, choice: Ints) -> bool:
+        return bool(np.all(self.works.spent(choice) <= self.budgets * _ROUNDING))
+
+    def _is_better(self, choice: Ints, other: Ints) -> bool:
+        risk = self.risk(other)
+        return self.risk(choice) < risk - _WORTH_A_STEP * abs(risk)
+
+    def _affordable(self, allowed: Bools) -> Bools:
+        return allowed & (self.works.cost <= self.budgets[self.works.year, None] * _ROUNDING)
+
+    def _kicks(self, choice: Ints) -> list[tuple[int, int]]:
+        """The dearest works in the plan, and the most promising ones outside it."""
+        inside = np.flatnonzero(choice)
+        inside = inside[np.argsort(-self.works.costs_of(choice)[inside], kind="stable")[:_MOST_KICKS]]
+        promise = np.maximum(self.gains(choice), self.gains(0 * choice)) * self._affordable(self.allowed)
+        promise[choice, np.arange(len(choice))] = 0
+        outside = np.argsort(-promise.max(axis=0), kind="stable")[:_MOST_KICKS]
+        return [(choice[asset], asset) for asset in inside] + [
+            (promise[:, asset].argmax(), asset) for asset in outside if promise[:, asset].max() > 0
+        ]
+
+    def _kicked(self, choice: Ints, option: int, asset: int) -> Ints:
+        """The best plan nearby without this work if it is chosen, and with it if not."""
+        start, allowed = choice.copy(), self.allowed.copy()
+        if choice[asset] == option:
+            start[asset], allowed[option, asset] = 0, False
+            return self._descend(start, allowed)
+        start[asset] = option
+        start = self._step(start, self.gains(start), allowed, len(choice), forced=asset)
+        return self._descend(start, allowed, forced=asset)
+
+    def _descend(self, choice: Ints, allowed: Bools, forced: int | None = None) -> Ints:
+        """A step that fails is tried again with fewer changes, over which the benefits add better."""
+        gains, most_new = self.gains(choice), len(choice)
+        for _ in range(_MOST_STEPS):
+            proposed = self._step(choice, gains, allowed, most_new, forced)
+            new = int(np.sum((proposed != choice) & (proposed > 0)))
+            if self._is_better(proposed, choice):
+                choice, gains = proposed, self.gains(proposed)
+            elif new <= 1:
+                break
+            else:
+                most_new = new // 2
+        return choice
+
+    def _shortlist(self, gains: Floats, wanted: Bools) -> Bools:
+        """In a large fleet, the works with the most gain, and the best value up to thrice the budget."""
+        gain, cost = gains[wanted], self.works.cost[wanted]
+        by_value = np.argsort(cost / gain, kind="stable")
+        reach = np.searchsorted(np.cumsum(cost[by_value]), 3 * self.budgets.sum() * len(gains))
+        kept = np.zeros(len(gain), dtype=bool)
+        kept[by_value[: reach + _SHORTLIST]] = kept[np.argsort(-gain, kind="stable")[:_SHORTLIST]] = True
+        listed = wanted.copy()
+        listed[wanted] = kept
+        return listed
+
+    def _step(self, choice: Ints, gains: Floats, allowed: Bools, most_new: int, forced: int | None) -> Ints:
+        listed = self._shortlist(gains, self._affordable(allowed) & (gains > 0))
+        listed[choice, np.arange(len(choice))] |= (choice > 0) & (chosen(gains, choice) > 0)
+        if forced is not None:
+            listed[:, forced] = np.arange(len(listed)) == choice[forced]
+        option, asset = np.nonzero(listed)
+        proposed = np.zeros_like(choice)
+        if not len(option):
+            return proposed
+        each, year, gain = np.arange(len(option)), self.works.year[option], gains[listed]
+        shares = self.works.cost[listed] / np.where(self.budgets > 0, self.budgets, 1)[year]
+        # Scaled so that the solver's tolerance cannot let a plan exceed its budget noticeably.
+        constraints = [
+            LinearConstraint(sparse.csr_array((1e6 * shares, (year, each))), ub=1e6),
+            LinearConstraint(sparse.csr_array((np.ones(len(each)), (asset, each))), ub=1),
+            LinearConstraint(1.0 * (option != choice[asset]), ub=most_new),
+        ]
+        solution = milp(
+            -1e4 * gain / (np.abs(gain).max() or 1),
+            constraints=constraints,
+            integrality=1,
+            bounds=Bounds(1.0 * (asset == forced), 1),
+            options=dict(_MILP_OPTIONS),
+        )
+        taken = np.zeros(len(each), dtype=bool) if solution.x is None else solution.x > 0.5
+        proposed[asset[taken]] = option[taken]
+        return proposed if self._fits(proposed) else 0 * proposed

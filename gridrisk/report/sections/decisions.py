@@ -1,0 +1,138 @@
+"""A comparison, an outlook or a replacement plan."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.report import charts
+from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, table
+from gridrisk.report.story import EENS, currency
+from gridrisk.results.result import Result
+from gridrisk.results.wording import INDEX_NAMES, rounded_like
+
+ORDER = 10
+_COLOURS = charts.BLUE, charts.ORANGE, charts.GREEN
+
+
+def build(result: Result) -> Section | None:
+    for name, title, blocks in (
+        ("plan", "Replacement plan", _plan),
+        ("outlook", "Outlook", _outlook),
+        ("comparison", "Comparison", _comparison),
+    ):
+        if name in result.tables and name in result.diagnostics:
+            return Section(title, blocks(result), result.diagnostics[name]["summary"])
+    return None
+
+
+def _in(title: str, unit: str) -> str:
+    return f"{title}, {unit}" if unit else title
+
+
+def _band(chart: Any, x: pd.Series, frame: pd.DataFrame, name: str, label: str, colour: str) -> None:
+    value, reach = frame[name], charts.Z_95 * frame[f"{name}_std_error"]
+    charts.add_band(chart, x, value, (value - reach).clip(lower=0), value + reach, label, colour)
+
+
+def _from_zero(chart: Any, **x_axis: Any) -> Any:
+    return chart.update_layout(xaxis=x_axis, yaxis={"rangemode": "tozero", "exponentformat": "none"})
+
+
+def _by_year(chart: Any, years: int) -> Any:
+    return _from_zero(chart, tickformat="d", dtick=1 + years // 12, separatethousands=False)
+
+
+def _calendar_years(frame: pd.DataFrame) -> pd.Series:
+    return frame["date"].str[:4].astype(int)
+
+
+def _plan(result: Result) -> list[Block]:
+    figures, tables, money = result.diagnostics["plan"], result.tables, currency(result)
+    unit, works, curve, years = figures["unit"], tables["plan"], tables["budget_curve"], tables["plan_years"]
+    blocks: list[Block] = []
+    if len(works):
+        headers = {
+            "id": "Asset",
+            "action": "Work",
+            "date": "From",
+            "cost": _in("Cost", money),
+            **({"cost_is_assumed": "Cost assumed"} if works["cost_is_assumed"].any() else {}),
+            "risk_removed_in_plan": _in("Risk removed", unit),
+            **({"removed_per_cost": "Removed / cost"} if figures["measure"] == "cost" else {}),
+            "reason": "Condition today",
+        }
+        together, apart = (
+            f"{estimate(figures[name], figures[f'{name}_std_error'])} {unit}".strip()
+            for name in ("risk_removed", "risk_removed_additive")
+        )
+        caption = (
+            f"Risk is summed over {figures['horizon_years']} years, discounted at "
+            f"{figures['discount_percent_per_year']:g} % a year. Each row has what the plan would lose without that "
+            f"work. Each done alone, the works add up to {apart}; simulated together, they remove {together}."
+        )
+        blocks.append(table(works, headers, caption, shown=20))
+    if curve["budget"].any():
+        chart = charts.figure(
+            _in("Budget, all years together", money), _in("Discounted risk left", unit), 320
+        )
+        for (strategy, points), colour in zip(curve.groupby("strategy", sort=False), _COLOURS, strict=True):
+            _band(chart, points["budget"], points, "risk", str(strategy).capitalize(), colour)
+        chart.add_vline(sum(figures["budgets"]), line={"color": charts.GREY, "dash": "dot", "width": 1.5})
+        caption = (
+            "Risk against budget, with 95 % intervals; the dotted line is this plan's budget. The simple rules "
+            "ignore the network, so more money can buy them less."
+        )
+        blocks.append(Chart(_from_zero(chart, exponentformat="none"), caption))
+    if len(years) > 1:
+        chart = charts.figure("", _in("Risk in the year", unit), 280)
+        _band(chart, _calendar_years(years), years, "risk_without", "If nothing is done", charts.RED)
+        _band(chart, _calendar_years(years), years, "risk_with", "With the plan", charts.BLUE)
+        blocks.append(Chart(_by_year(chart, len(years)), "Risk year by year, not discounted."))
+    if len(left_out := tables["plan_left_out"]):
+        headers = {"id": "Left out of the plan", "kind": "Kind", "why": "Why"}
+        blocks.append(table(left_out, headers, shown=5))
+    return blocks
+
+
+def _outlook(result: Result) -> list[Block]:
+    outlook = result.tables["outlook"]
+    chart = charts.figure("", "EENS, MWh a year", 280)
+    ends = (outlook[EENS + end] for end in ("", "_ci95_low", "_ci95_high"))
+    charts.add_band(chart, _calendar_years(outlook), *ends)
+    headers = {
+        "date": "Date",
+        "peak_demand_mw": "Peak, MW",
+        EENS: "EENS, MWh/yr",
+        f"{EENS}_rise": "Its rise",
+        "lole_h_per_year": "LOLE, h/yr",
+        "lolf_per_year": "LOLF, /yr",
+        "instability_per_year": "Instability, /yr",
+        "cost_per_year": f"Cost, {currency(result)}/yr",
+    }
+    return [
+        Chart(
+            _by_year(chart, len(outlook)), "Energy not served if nothing is replaced, with its 95 % interval."
+        ),
+        table(outlook, headers, shown=11),
+    ]
+
+
+def _comparison(result: Result) -> list[Block]:
+    rows, about = result.tables["comparison"], result.diagnostics["comparison"]
+    intervals = [
+        " to ".join(rounded_like(end, value, error) for end in ends) if pd.notna(value) else ""
+        for value, error, *ends in rows.filter(like="difference").itertuples(index=False)
+    ]
+    columns = [
+        Column("Index", [INDEX_NAMES[name][0] for name in rows["name"]]),
+        column(rows, "unit", "Unit"),
+        column(rows, "a", "A"),
+        column(rows, "b", "B"),
+        column(rows, "difference", "B − A"),
+        Column("Its 95 % interval", intervals, column(rows, "difference", "").keys),
+    ]
+    caption = (
+        f"A is {about['a']}, which the rest of this page describes, from a run of its own. B is: {about['b']}. Both "
+        f"met the same {about['samples']:,} samples, so their difference is known better than either."
+    )
+    return [Table(columns, caption, shown=len(rows))]

@@ -1,0 +1,37 @@
+"""Estimates for several variants from the same random numbers, with the covariance between them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridrisk.arrays import Floats
+from gridrisk.simulation.estimates import Estimate, normal_estimate
+
+
+@dataclass(frozen=True)
+class Joint:
+    """`mean` has a row for each variant and a column for each quantity; `covariance` is that of `mean.ravel()`."""
+
+    quantities: tuple[str, ...]
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def of_sums(cls, quantities: tuple[str, ...], sums: Floats, products: Floats, samples: int) -> "Joint":
+        mean = sums / samples
+        covariance = (products / samples - np.outer(mean, mean)) / max(samples - 1, 1)
+        return cls(quantities, mean.reshape(-1, len(quantities)), covariance)
+
+    def std_error(self, factors: Mapping[str, Floats]) -> float:
+        """Of a sum over quantities and variants, each times its factor."""
+        flat = np.zeros(self.mean.shape)
+        for quantity, by_variant in factors.items():
+            flat[:, self.quantities.index(quantity)] = by_variant
+        terms = np.outer(flat, flat) * self.covariance
+        variance = terms.sum()
+        return float(np.sqrt(variance)) if variance > 1e-15 * np.abs(terms).sum() else 0.0
+
+    def combined(self, quantity: str, factors: Floats) -> Estimate:
+        value = np.sum(self.mean[:, self.quantities.index(quantity)] * factors)
+        return normal_estimate(np.array([value]), np.array([self.std_error({quantity: factors})]))

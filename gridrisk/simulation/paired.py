@@ -1,0 +1,215 @@
+"""State sampling for several variants of a study at once, on common random numbers."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.consequence.states import looked_up
+from gridrisk.grid.outages import UP
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.enumeration import Enumerated, single_states
+from gridrisk.simulation.estimates import Estimate, Estimator, normal_estimate
+from gridrisk.simulation.joint import Joint
+from gridrisk.simulation.paired_hosts import Host, shared_proposal
+from gridrisk.simulation.paired_job import PairedJob
+from gridrisk.simulation.proposal import Proposal
+from gridrisk.simulation.runner import Execution, Stop, run
+from gridrisk.simulation.sampling import Simulated, schedule_for
+from gridrisk.simulation.tally import RATIOS, Tally
+from gridrisk.simulation.variants import Union, Variant, unite
+
+_FIRST_STREAM = 100
+_LEAST_SAMPLES = 20_000  # fewer can miss the states in which the variants differ
+_ENTRIES_PER_BATCH = 2**21
+_DIFFERENCE_MARGIN = 3  # a difference may have this many times the relative error of the risk itself
+_NEGLIGIBLE_DIFFERENCE = 0.1  # of the risk; a smaller difference needs no more samples than this one
+
+
+@dataclass(frozen=True)
+class LossStates:
+    """A variant's states that add to its risk, which is the sum of `count` times `value`.
+
+    An enumerated state has no `sample` (-1), and the peak as its hour.
+    """
+
+    states: Ints
+    hours: Ints
+    value: Floats
+    count: Floats
+    sample: Ints
+    samples: int
+
+
+@dataclass(frozen=True)
+class Paired:
+    """`simulated` has each variant by itself, and `losses` the states of those that were stored."""
+
+    joint: Joint
+    simulated: tuple[Simulated, ...]
+    losses: dict[int, LossStates]
+    samples: int
+    stop: Stop
+    unsolved: int
+
+
+class PairedSampler:
+    """Each run draws fresh samples. A model that comes again is not tuned or enumerated again.
+
+    The first of the `quantities`, which are named as in `measure`, is the risk whose error ends a run.
+    """
+
+    def __init__(self, settings: SimulationSettings, execution: Execution, quantities: Sequence[str]) -> None:
+        self._settings, self._execution, self._quantities = settings, execution, tuple(quantities)
+        self._hosts: dict[int, Host] = {}
+        self._runs = 0
+
+    def _host(self, model: RiskModel) -> Host:
+        if id(model) not in self._hosts:
+            self._hosts[id(model)] = Host(model, self._settings, self._quantities)
+        return self._hosts[id(model)]
+
+    def consequences(self, model: RiskModel) -> Consequences:
+        return self._host(model).consequences
+
+    def run(
+        self,
+        models: Sequence[RiskModel],
+        levels: Floats,
+        contrast: Floats,
+        stored: Sequence[int] = (),
+        strata: Ints | None = None,
+    ) -> Paired:
+        """Goes on until each row of `levels`, and `contrast`, is precise enough. Both weigh the variants.
+
+        Variants in different `strata`, numbered from 0, get different samples: that suits a sum over them.
+        """
+        strata = np.zeros(len(models), np.int64) if strata is None else strata
+        settings, union = self._settings, unite(models)
+        hosts = {number: self._host(model) for number, model in union.hosts.items()}
+        singles = np.all(
+            [
+                np.append(looked_up(host.singles[:-1], union.variants[n].own, True), host.singles[-1])
+                for n, host in hosts.items()
+            ],
+            axis=0,
+        )
+        singles &= singles[-1]
+        known = [_Known(variant, union, hosts[variant.host], singles) for variant in union.variants]
+        exact = np.array([part.worth.sum(axis=0) for part in known])
+        proposal = self._proposal(union, hosts, contrast)
+        self._runs += 1
+
+        def joint(tally: Tally) -> Joint:
+            drawn = Joint.of_sums(self._quantities, tally.sums["sums"], tally.sums["products"], tally.samples)
+            return replace(drawn, mean=drawn.mean + exact)
+
+        batch = min(host.batch for host in hosts.values())
+        schedule = schedule_for(settings, len(union.process), batch, 0)
+        schedule = replace(
+            schedule,
+            least=max(schedule.least, min(_LEAST_SAMPLES * (3 if strata.any() else 1), 2 * batch)),
+            largest_batch=min(batch, max(_ENTRIES_PER_BATCH // exact.size, 16)),
+        )
+        stream = settings.seed, _FIRST_STREAM + self._runs
+        complete = all(part.probability >= 1 for part in known)
+        tally, stop = run(
+            PairedJob(
+                union, proposal, Enumerated(singles, 0.0), self._quantities, stream, tuple(stored), strata
+            ),
+            schedule,
+            lambda tally: _least_precise(joint(tally), levels, contrast, complete or exact[:, 0].any()),
+            self._execution,
+            {number: host.consequences for number, host in hosts.items()},
+        )
+        if stop == "interrupted":
+            raise KeyboardInterrupt
+        largest = proposal.largest_weight(bool(singles.all()))
+        notes = sum((host.notes for host in hosts.values()), tally)
+        return Paired(
+            joint(tally),
+            tuple(
+                _alone(number, model, known[number], tally, self._quantities, largest, stop)
+                for number, model in enumerate(models)
+            ),
+            {number: _loss_states(number, models[number], known[number], tally) for number in stored},
+            tally.samples,
+            stop,
+            int(notes.sums["unsolved"][0]),
+        )
+
+    def _proposal(self, union: Union, hosts: dict[int, Host], contrast: Floats) -> Proposal:
+        if self._settings.variance_reduction == "none" or not len(union.process):
+            return Proposal.plain(union.process, union.probability, union.hours)
+        failing = sorted(number for number, host in hosts.items() if len(host.model.outages))
+        anchors = [(number, hosts[number]) for number in dict.fromkeys((failing[0], failing[-1]))]
+        return shared_proposal(union, anchors, contrast)
+
+
+class _Known:
+    """The part of a variant that is enumerated."""
+
+    def __init__(self, variant: Variant, union: Union, host: Host, singles: np.ndarray) -> None:
+        self.states, probability = single_states(variant.process, variant.probability)
+        covered = singles[np.append(variant.in_union, -1)]
+        on_host = np.append(union.variants[variant.host].own[variant.in_union], -1)
+        self.worth = host.single_values[on_host] * (probability * covered)[:, None]
+        complete = covered.all() and variant.process.max(initial=0) == 0
+        self.probability = 1.0 if complete else float(probability[covered].sum())
+
+
+def _least_precise(joint: Joint, levels: Floats, contrast: Floats, is_known: bool) -> Estimate:
+    risks = [joint.combined(joint.quantities[0], row) for row in levels]
+    largest = max(risk.value for risk in risks)
+    if not largest and not is_known:
+        return normal_estimate(np.zeros(1), np.ones(1))  # nothing seen yet is not a precise zero
+    difference = joint.combined(joint.quantities[0], contrast)
+    scale = _DIFFERENCE_MARGIN * np.maximum(abs(difference.value), _NEGLIGIBLE_DIFFERENCE * largest)
+    return max([*risks, normal_estimate(scale, difference.std_error)], key=lambda found: found.rel_error)
+
+
+def _alone(
+    number: int,
+    model: RiskModel,
+    known: _Known,
+    tally: Tally,
+    quantities: tuple[str, ...],
+    largest_weight: float,
+    stop: Stop,
+) -> Simulated:
+    grid, outages = model.grid, model.outages
+    lacking = {"cost"} if model.prices is None else set()
+    lacking |= set() if grid.demands.customers.any() else {"saidi", "saifi"}
+    column = {name: number * len(quantities) + n for n, name in enumerate(quantities) if name not in lacking}
+    sums, products, hits = (tally.sums[name] for name in ("sums", "products", "hits"))
+    sampled, exact = Tally(tally.samples), Tally()
+    for name, n in column.items():
+        sampled.add(name, np.array([[sums[n]], [products[n, n]], [hits[n]]]))
+        exact.add(name, known.worth[:, [quantities.index(name)]].sum(axis=0, keepdims=True))
+    for top, bottom in RATIOS:
+        if top in column and bottom in column:
+            sampled.add(f"{top}*{bottom}", products[column[top], [column[bottom]]])
+    most_events = (np.sum(1 / outages.duration_h) + (grid.hours > 1)) * grid.hours_per_year
+    estimator = Estimator(exact, sampled, max(1 - known.probability, 0.0), largest_weight)
+    return Simulated(estimator, tally.samples, stop, grid.hours_per_year, most_events)
+
+
+def _loss_states(number: int, model: RiskModel, known: _Known, tally: Tally) -> LossStates:
+    sample, count, value, hours = tally.records[f"losses.{number}"].T
+    of_sample, outage = tally.records[f"outages.{number}"].T
+    enumerated = np.flatnonzero(known.worth[:, 0])
+    column = np.arange(len(outage)) - np.searchsorted(of_sample, of_sample)
+    states = np.full((len(sample) + len(enumerated), column.max(initial=0) + 1), UP, np.int32)
+    states[np.searchsorted(sample, of_sample), column] = outage
+    states[len(sample) :, :1] = known.states[enumerated]
+    ones = np.ones(len(enumerated), np.int64)
+    return LossStates(
+        states,
+        np.concatenate([hours.astype(np.int64), ones * model.grid.peak_hour]),
+        np.concatenate([value / tally.samples, known.worth[enumerated, 0]]),
+        np.concatenate([count, ones]),
+        np.concatenate([sample.astype(np.int64), -ones]),
+        tally.samples,
+    )

@@ -1,0 +1,154 @@
+"""One batch of states, weighed and solved for every variant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.dc.solver import FAILED
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.grid.outages import UP
+from gridrisk.simulation.enumeration import Enumerated
+from gridrisk.simulation.measure import measure
+from gridrisk.simulation.proposal import Proposal
+from gridrisk.simulation.states_tally import maybe_losing
+from gridrisk.simulation.tally import Tally
+from gridrisk.simulation.variants import Union
+from gridrisk.simulation.workers import Batch
+
+
+def state_values(
+    consequences: Consequences,
+    states: Ints,
+    hours: Ints,
+    quantities: tuple[str, ...],
+    tally: Tally,
+    rng: np.random.Generator | None = None,
+) -> Floats:
+    """By state and quantity; zero for one that the model lacks. States that defeat the solvers go into `tally`."""
+    values = np.zeros((len(states), len(quantities)))
+    rows = np.flatnonzero(maybe_losing(consequences, states))
+    outcomes = consequences.evaluate(states[rows], hours[rows])
+    tally.add("unsolved", np.array([np.sum(outcomes.route == FAILED)], float))
+    prices, year_h = consequences.model.prices, consequences.model.grid.hours_per_year
+    if set(quantities) <= {"eens", "cost"} and not (prices and prices.depends_on_duration):
+        # Neither needs the neighbouring states, which are most of the work.
+        for column, name in enumerate(quantities):
+            per_mwh = (
+                prices.factor
+                if prices and name == "cost"
+                else np.full(outcomes.lost_mw.shape[1], name == "eens")
+            )
+            values[rows, column] = outcomes.lost_mw @ per_mwh * year_h
+        return values
+    for part in measure(consequences, states[rows], hours[rows], outcomes, False, rng):
+        for column, name in enumerate(quantities):
+            values[rows[part.rows], column] = part.values.get(name, 0.0)
+    return values
+
+
+@dataclass(frozen=True)
+class PairedJob:
+    """Tallies "sums", "hits" and "products", by variant and quantity.
+
+    For the `stored` variants it records each state that adds to the first quantity: "losses.V" has its
+    sample, how often that was drawn, its weighted value and its hour; "outages.V" pairs samples with outages.
+    """
+
+    union: Union
+    proposal: Proposal
+    enumerated: Enumerated
+    quantities: tuple[str, ...]
+    stream: tuple[int, int]
+    stored: tuple[int, ...]
+    strata: Ints  # by variant: a sample is drawn for one stratum, and counts for its variants alone
+
+    def workspace(self) -> dict[int, Consequences]:
+        return {host: Consequences(model) for host, model in self.union.hosts.items()}
+
+    def run(self, workspace: dict[int, Consequences], batch: Batch) -> Tally:
+        rng = np.random.default_rng([*self.stream, batch.number])
+        states, hours, stratum, count = self._draw(rng, batch.samples)
+        weight = self.proposal.weights(states, hours) * (self.strata.max() + 1)
+        chance = rng.random(states.shape)
+        variants, tally = self.union.variants, Tally(batch.samples)
+        worth = np.zeros((len(states), len(variants), len(self.quantities)))
+        groups: dict[tuple[int, int], list[int]] = {}
+        for number, variant in enumerate(variants):
+            groups.setdefault((variant.host, self.strata[number]), []).append(number)
+        for (host, own_stratum), guests in groups.items():
+            drawn = np.flatnonzero(stratum == own_stratum)
+            block = states[drawn]
+            thinned = [
+                np.where(chance[drawn] < looked_up(variants[n].kept, block), block, UP) for n in guests
+            ]
+            own_hours, in_year = self._hours_of(self.union.hosts[host].grid.hours, hours[drawn])
+            values, places = self._solved(host, workspace[host], thinned, own_hours, tally, rng)
+            telling = values.any(axis=1)
+            for number, own_states, place in zip(guests, thinned, places, strict=True):
+                rows = np.flatnonzero(telling[place])
+                at, own_states = drawn[rows], own_states[rows]
+                factor = weight[at] * in_year[rows] * variants[number].likelihood(own_states)
+                worth[at, number] = values[place[rows]] * factor[:, None]
+                if number in self.stored:
+                    losing = worth[at, number, 0] != 0
+                    columns = batch.first_sample + at, count[at], worth[at, number, 0], own_hours[rows]
+                    row, column = np.nonzero((own_states != UP) & losing[:, None])
+                    outage = variants[number].own[own_states[row, column]]
+                    tally.records[f"losses.{number}"] = np.column_stack(columns)[losing]
+                    tally.records[f"outages.{number}"] = np.column_stack([columns[0][row], outage])
+        rows = np.flatnonzero(worth.any(axis=(1, 2)))
+        flat = worth[rows].reshape(len(rows), len(variants) * len(self.quantities))
+        counted = flat * count[rows, None]
+        tally.add("sums", counted.sum(axis=0))
+        tally.add("hits", np.sum((flat != 0) * count[rows, None], axis=0))
+        # einsum adds in order, unlike a threaded matrix product.
+        tally.add("products", np.einsum("si,sj->ij", counted, flat))
+        return tally
+
+    def _draw(self, rng: np.random.Generator, samples: int) -> tuple[Ints, Ints, Ints, Floats]:
+        """States, hours, strata and counts. Equal draws are merged, unless thinning will tell them apart."""
+        states, hours = self.proposal.draw(rng, samples)
+        left = ~self.enumerated.covers(states)
+        states, hours = np.sort(states[left], axis=1), hours[left]
+        states = states[:, -max(int(np.sum(states != UP, axis=1).max(initial=0)), 1) :]
+        by_chance = np.any([(v.kept > 0) & (v.kept < 1) for v in self.union.variants], axis=0)
+        apart = looked_up(by_chance, states, False).any(axis=1) * np.arange(1, len(states) + 1)
+        strata = self.strata.max() + 1
+        stratum = rng.integers(strata, size=len(states))
+        first, number = distinct(states, hours + self.union.hours * (stratum + strata * apart))
+        return states[first], hours[first], stratum[first], np.bincount(number).astype(float)
+
+    def _hours_of(self, year: int, hours: Ints) -> tuple[Ints, Floats]:
+        """A variant with a shorter year gives no weight to the hours that it lacks, and more to the others."""
+        if year == 1:
+            return np.zeros_like(hours), np.ones(len(hours))
+        return np.minimum(hours, year - 1), (hours < year) * (self.union.hours / year)
+
+    def _solved(
+        self,
+        host: int,
+        consequences: Consequences,
+        thinned: list[Ints],
+        hours: Ints,
+        tally: Tally,
+        rng: np.random.Generator,
+    ) -> tuple[Floats, Ints]:
+        """The values of the distinct states among a host's variants, and for each variant the row of each sample."""
+        differing = [np.flatnonzero(np.any(states != thinned[0], axis=1)) for states in thinned]
+        differing[0] = np.arange(len(hours))
+        stack = np.vstack([states[rows] for states, rows in zip(thinned, differing, strict=True)])
+        stack_hours = hours[np.concatenate(differing)]
+        first, number = distinct(stack, stack_hours)
+        left = ~self.enumerated.covers(stack[first])
+        on_host = looked_up(self.union.variants[host].own, stack[first[left]], UP)
+        values = np.zeros((len(first), len(self.quantities)))
+        values[left] = state_values(
+            consequences, on_host, stack_hours[first[left]], self.quantities, tally, rng
+        )
+        places = np.tile(number[: len(hours)], (len(thinned), 1))
+        parts = np.split(number, np.cumsum([len(rows) for rows in differing]))
+        for place, rows, part in zip(places, differing, parts, strict=False):
+            place[rows] = part
+        return values, places
