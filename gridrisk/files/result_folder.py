@@ -83,8 +83,10 @@ def write_folder(
         try:
             swap.replace(files, own)
         except OSError as error:
-            hint = " Close the file if it is open in another program." * isinstance(error, PermissionError)
-            raise OSError(error.errno, f"Cannot save in {folder}: {error}.{hint}") from error
+            cause = error.strerror or error
+            if isinstance(error, PermissionError):
+                cause = f"{cause} ({error.filename}). Close the file if another program has it open"
+            raise OSError(error.errno, f"Cannot save in {folder}: {cause}.") from error
 
 
 def read_folder(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:

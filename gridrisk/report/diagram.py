@@ -30,7 +30,7 @@ def network_diagram(result: Result) -> tuple[Any, bool] | None:
     buses = buses.assign(x=points[:, 0], y=points[:, 1], title=_titles(buses))
     paths = _paths(points, start, end)
     small = len(buses) <= 300
-    chart = charts.figure(height=560 if small else 720)
+    chart = charts.figure(height=340 if len(buses) < 6 else 560 if small else 720)
     for live, style in ((True, "solid"), (False, "dot")):
         if (chosen := branches["in_service"].to_numpy() == live).any():
             line = {"color": "#b6bfc9", "width": 1.3 if small else 0.6, "dash": style}

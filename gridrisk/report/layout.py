@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from gridrisk.arrays import Floats, Ints
+from gridrisk.arrays import Bools, Floats, Ints
 
 _MOST_PIVOTS = 120
 _STEPS = 80
@@ -28,7 +28,7 @@ def _turns(count: int) -> Floats:
 
 def _completed(given: Floats, links: sparse.csr_array) -> Floats:
     """A bus with no coordinates goes beside its neighbours; one with no placed neighbour, in a row below."""
-    known = np.isfinite(given).all(axis=1)
+    known: Bools = np.isfinite(given[:, 0]) & np.isfinite(given[:, 1])
     points, turns = np.where(known[:, None], given, 0.0), _turns(len(given))
     low, step = given[known].min(axis=0), np.ptp(given[known], axis=0).max() / 60
     while (reached := ~known & ((around := links @ known) > 0)).any():

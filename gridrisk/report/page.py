@@ -23,8 +23,8 @@ _HEADLINES = (
 _WARNINGS_ON_TOP = 3
 
 
-def report_page(result: Result) -> str:
-    sections = build_sections(result)
+def report_page(result: Result, sections: dict[str, Section] | None = None) -> str:
+    sections = sections or build_sections(result)
     blocks = [block for section in sections.values() for block in section.blocks]
     return _render(
         "page.html",

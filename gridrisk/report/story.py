@@ -132,10 +132,9 @@ def _carriers(result: Result) -> str:
     elif len(top):
         *first, last = map(str, top["id"])
         names = f"{', '.join(first)} and {last}, carry" if first else f"{last}, carries"
-        count = ("one", "two", "three")[len(first)].capitalize()
-        sentences.append(
-            f"{count} of the {len(assets):,} assets, {names} {percent(top[index].sum() / total)} of the risk."
-        )
+        count = ("One", "Two", "Three")[len(first)]
+        subject = f"{count} of the {len(assets):,} assets" if len(assets) > 1 else "The only asset"
+        sentences.append(f"{subject}, {names} {percent(top[index].sum() / total)} of the risk.")
     return " ".join(sentences)
 
 

@@ -18,8 +18,12 @@ _MOST_ROWS = 1_048_575
 _FOR_DRAWING_ONLY = ("buses", "branches", "connections")
 
 
-def result_workbook(result: Result, tables: Mapping[str, pd.DataFrame]) -> bytes:
-    sheets = {"summary": pd.DataFrame(_summary(result), columns=["topic", "text"]), "indices": result.indices}
+def result_workbook(result: Result, tables: Mapping[str, pd.DataFrame], leads: list[str]) -> bytes:
+    """`leads` are the sentences that sections put at the top of the report."""
+    sheets = {
+        "summary": pd.DataFrame(_summary(result, leads), columns=["topic", "text"]),
+        "indices": result.indices,
+    }
     sheets |= {name: table for name, table in tables.items() if name not in _FOR_DRAWING_ONLY}
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True}) as book:
@@ -36,10 +40,10 @@ def result_workbook(result: Result, tables: Mapping[str, pd.DataFrame]) -> bytes
     return content.getvalue()
 
 
-def _summary(result: Result) -> Iterator[tuple[str, str]]:
+def _summary(result: Result, leads: list[str]) -> Iterator[tuple[str, str]]:
     yield "Study", result.name
     for topic, lines in (
-        ("Result", lead_sentences(result)),
+        ("Partial result" if result.partial else "Result", leads + lead_sentences(result)),
         ("Limit", [verdict.sentence for verdict in verdicts(result)]),
         ("Warning", ordered_warnings(result)),
         ("Assumption", result.assumptions),

@@ -8,6 +8,7 @@ import pandas as pd
 from gridrisk.errors import InputError, Problem
 from gridrisk.files.result_folder import RECORD, REPORT, WORKBOOK, read_folder, write_folder
 from gridrisk.report.page import report_page
+from gridrisk.report.sections import build_sections
 from gridrisk.report.workbook import result_workbook
 from gridrisk.results.result import Result
 
@@ -38,9 +39,12 @@ def save(result: Result, folder: Path) -> None:
         **{key: getattr(result, key) for key in _AS_THEY_ARE},
     }
     tables = {name: getattr(result, name) for name in _MAIN_TABLES} | result.tables
+    sections = build_sections(result)
     documents = {
-        REPORT: report_page(result).encode(errors="replace"),
-        WORKBOOK: result_workbook(result, tables),
+        REPORT: report_page(result, sections).encode(errors="replace"),
+        WORKBOOK: result_workbook(
+            result, tables, [section.lead for section in sections.values() if section.lead]
+        ),
     }
     write_folder(folder, record, tables, documents)
 

@@ -108,6 +108,8 @@ def _concentration(result: Result) -> str:
     shares = assets[index].sort_values(ascending=False)
     if not shares.sum() > 0:
         return "No asset was seen to add to the risk."
+    if len(assets) == 1:
+        return ""
     few = int((shares.cumsum() < 0.8 * shares.sum()).sum()) + 1
     part = percent(shares.iloc[:few].sum() / value_of(result, index))
     sentence = (

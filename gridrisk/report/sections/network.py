@@ -17,7 +17,7 @@ def build(result: Result) -> Section | None:
     if shared_index(result):
         sentences.append(
             "Colour is the share of the risk that equipment carries: on a branch, with its breakers, or at a bus "
-            "(squares). Grey carries less, or none."
+            "(squares). Grey carries less, or none. “+2” means two more assets in that place."
         )
     if EENS in result.loads and (result.loads[EENS] > 0).any():
         sentences.append("The area of a blue circle is the energy that loads there go without.")
