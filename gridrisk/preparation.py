@@ -10,12 +10,13 @@ from gridrisk.consequence.intact import with_chosen_ratings
 from gridrisk.consequence.prices import Prices, compile_prices
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect
+from gridrisk.equipment.oltc import ThyristorOLTC
 from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.model import Grid
-from gridrisk.grid.protection import Protection, choose_protection
+from gridrisk.grid.protection import Protection, choose_protection, place_of
 from gridrisk.inputs import Inputs
 
 Restorations = Mapping[str, tuple[float, float]]
@@ -83,7 +84,8 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
     if study.grid.flow == "ac":
         from gridrisk.consequence.ac import compile_ac
 
-        ac, ac_warnings, ac_assumptions = compile_ac(inputs.net, grid, study.grid)
+        regulating = {place_of(a)[:2] for a in assets if isinstance(a.equipment, ThyristorOLTC)}
+        ac, ac_warnings, ac_assumptions = compile_ac(inputs.net, grid, study.grid, regulating)
         model = replace(model, ac=ac)
         warnings += ac_warnings
         assumptions += ac_assumptions

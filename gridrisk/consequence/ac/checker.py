@@ -1,0 +1,144 @@
+"""The AC check of one state, or of many. An answer depends on nothing but the state and the hour."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.ac.concessions import correct, in_failed_island
+from gridrisk.consequence.ac.flags import FlagColumns
+from gridrisk.consequence.ac.limits import Limits
+from gridrisk.consequence.ac.model import AcModel
+from gridrisk.consequence.ac.newton import Flow
+from gridrisk.consequence.ac.outcome import AcOutcome, violations_of
+from gridrisk.consequence.ac.state import State
+from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability
+from gridrisk.consequence.evaluate import Outcomes
+from gridrisk.grid.outages import Losses
+
+_CACHED_BYTES = 64 << 20
+_ENTRY_BYTES = 600
+_RELIEVED_PARTS = (1.0, 0.6, 0.3, 0.05)
+_ROUNDING = 1e-8  # of the demand
+
+
+class _Answer(NamedTuple):
+    demands: Ints
+    lost_mw: Floats
+    flags: Ints
+    route: int
+
+
+class AcChecker:
+    def __init__(self, model: AcModel, solver: DcSolver) -> None:
+        self._model, self._solver, self._grid = model, solver, solver.grid
+        self._columns = FlagColumns(self._grid)
+        # Hours with the same loads and capacities share their answers.
+        self._like_hour = np.unique(self._grid.series, axis=0, return_inverse=True)[1].ravel()
+        self._answers: OrderedDict[tuple[int, bytes, bytes], _Answer] = OrderedDict()
+        self._cached_bytes = 0
+
+    def state(self, available: Floats, hour: int) -> State:
+        return State(self._model, self._grid, available, hour, self._solver.solve(available, hour))
+
+    def check(self, available: Floats, hour: int) -> AcOutcome:
+        """`available` is the part of each resource that is in service."""
+        state = self.state(available, hour)
+        limits, found = Limits(state), _as_found(state)
+        if found is None:
+            return self._corrected(state, limits, None)
+        values = limits.values(found)
+        is_short = len(self._grid.links) and _sheds(state, found)
+        if is_short or limits.broken(values).any():
+            return self._corrected(state, limits, found)
+        return AcOutcome(state, found, found, self._lost_mw(state, state.shed_mw(found)), [], [])
+
+    def _corrected(self, state: State, limits: Limits, found: Flow | None) -> AcOutcome:
+        violations = [] if found is None else violations_of(state, limits, limits.values(found))
+        # Links may make good what an island lacks, so with them nothing is a shortage in advance.
+        shortage_mw = 0.0 if found is None or len(self._grid.links) else float(state.shed_mw(found).sum())
+        attempts = (correct(state, start, shortage_mw) for start in _starts(state, found))
+        corrected = next(filter(None, attempts), None)
+        if corrected is None:
+            return AcOutcome(
+                state, found, None, state.wanted_mw * ~self._grid.demands.is_loss, violations, []
+            )
+        remaining = violations_of(state, limits, limits.values(corrected.flow))
+        final = corrected.flow.copy()
+        final.power[state.demands] *= ~in_failed_island(state, limits, corrected)
+        lost_mw = self._lost_mw(state, state.shed_mw(final))
+        for_limits_mw = 0.0
+        if violations or found is None:
+            before_mw = state.dc.cut_off_mw if found is None else self._lost_mw(state, state.shed_mw(found))
+            for_limits_mw = float(lost_mw.sum() - before_mw.sum())
+        is_real = for_limits_mw > 10 * _ROUNDING * limits.total_mw
+        return AcOutcome(state, found, final, lost_mw, violations, remaining, for_limits_mw * is_real)
+
+    def _lost_mw(self, state: State, shed_mw: Floats) -> Floats:
+        shed_mw = np.where(shed_mw > _ROUNDING * state.connected_mw, shed_mw, 0.0)
+        if shed_mw.sum() <= _ROUNDING * state.connected_mw.sum():
+            shed_mw[:] = 0.0
+        return (state.wanted_mw - state.connected_mw + shed_mw) * ~self._grid.demands.is_loss
+
+    def check_many(self, losses: Losses, states: Ints, hours: Ints) -> Outcomes:
+        answers = [
+            self._remembered(availability(losses, state), hour)
+            for state, hour in zip(states, hours.tolist(), strict=True)
+        ]
+        lost_mw = _rows([a.demands for a in answers], len(self._grid.demands))
+        lost_mw.data[:] = np.concatenate([np.zeros(0), *(a.lost_mw for a in answers)])
+        flags = _rows([a.flags for a in answers], len(self._columns))
+        return Outcomes(lost_mw, np.array([a.route for a in answers], np.int8), flags)
+
+    def _remembered(self, available: Floats, hour: int) -> _Answer:
+        changed = np.flatnonzero(available != self._grid.intact)
+        key = int(self._like_hour[hour]), changed.tobytes(), available[changed].tobytes()
+        if key in self._answers:
+            self._answers.move_to_end(key)
+            return self._answers[key]
+        answer = self._answers[key] = self._answer(available, hour)
+        self._cached_bytes += _size(key, answer)
+        while self._cached_bytes > _CACHED_BYTES:
+            self._cached_bytes -= _size(*self._answers.popitem(last=False))
+        return answer
+
+    def _answer(self, available: Floats, hour: int) -> _Answer:
+        outcome = self.check(available, hour)
+        flags = {self._columns.of(kind) for kind in outcome.system_kinds}
+        flags.update(self._columns.of(v.kind, v.element, v.index) for v in outcome.violations)
+        demands = np.flatnonzero(outcome.lost_mw)
+        route = FAILED if outcome.final is None else BY_BOUND if outcome.final is outcome.found else BY_HIGHS
+        return _Answer(demands, outcome.lost_mw[demands], np.array(sorted(flags), np.int64), route)
+
+
+def _size(key: tuple[int, bytes, bytes], answer: _Answer) -> int:
+    return _ENTRY_BYTES + 2 * len(key[1]) + 2 * answer.demands.nbytes + answer.flags.nbytes
+
+
+def _rows(columns: list[Ints], width: int) -> sparse.csr_array:
+    indices = np.concatenate([np.zeros(0, np.int64), *columns])
+    start = np.cumsum([0, *map(len, columns)])
+    return sparse.csr_array((np.ones(len(indices)), indices, start), shape=(len(columns), width))
+
+
+def _sheds(state: State, flow: Flow) -> bool:
+    return bool(state.shed_mw(flow).sum() > _ROUNDING * state.connected_mw.sum())
+
+
+def _as_found(state: State) -> Flow | None:
+    """Links keep to their schedule, unless that leaves an island short."""
+    flow = state.as_scheduled()
+    if len(state.grid.links) and (flow is None or _sheds(state, flow)):
+        return state.as_scheduled(links_too=False)
+    return flow
+
+
+def _starts(state: State, found: Flow | None) -> Iterator[Flow]:
+    if found is not None:
+        yield found
+    for part in _RELIEVED_PARTS:
+        if (flow := state.relieved(part)) is not None:
+            yield flow

@@ -1,0 +1,213 @@
+"""Branch admittances and tap changers, from pandapower's own branch parameters."""
+
+import copy
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.ac.model import NONE, Complexes, Regulators, Wiring
+from gridrisk.consequence.dc.factors import elimination_order
+from gridrisk.errors import some_of
+from gridrisk.grid.model import Grid
+from gridrisk.grid.net_tables import NetTables
+from gridrisk.grid.parameters import pandapower_branches
+
+Element = tuple[str, int]
+_WINDINGS = ("hv", "mv", "lv")
+_SWITCH_R_PER_X = 2.0
+_BAND_BEYOND_HALF_STEP_PU = 1e-3
+_MOST_POSITIONS = 200
+
+
+class _Regulator(NamedTuple):
+    element: Element
+    first: float  # tap_min
+    node: int
+    lower_pu: float
+    upper_pu: float
+    step_pu: float
+    is_stepless: bool
+    last: float
+    home: float
+
+
+def compile_wiring(
+    tables: NetTables, grid: Grid, wards: Ints, regulating: Collection[Element], middle_pu: Floats
+) -> tuple[Wiring, Regulators]:
+    """`wards` are the rows of net.xward that get an inner node."""
+    branches, nodes = grid.branches, len(grid.nodes)
+    impedance, admittance = _admittances(tables.net, grid)
+    ward_node = tables.nodes("xward", "bus")[wards]
+    ward_ohm = (tables.numbers("xward", "r_ohm", 0) + 1j * tables.numbers("xward", "x_ohm", 0))[wards]
+    ward_impedance = ward_ohm / grid.nodes.vn_kv[ward_node] ** 2
+    impedance = np.append(impedance, ward_impedance)
+    admittance = np.vstack([admittance, _series_only(ward_impedance)])
+    from_node = np.append(branches.from_node, ward_node)
+    to_node = np.append(branches.to_node, nodes + np.arange(len(wards)))
+
+    found = _regulators(tables, grid, regulating, middle_pu)
+    regulator = np.full(len(from_node), NONE)
+    for number, each in enumerate(found):
+        regulator[branches.rows_of[each.element]] = number
+    tapped = np.flatnonzero(regulator != NONE)
+    stub_node, stub_admittance = _stubs(grid, admittance)
+    wiring = Wiring(
+        position=elimination_order(nodes + len(wards), from_node, to_node),
+        from_node=from_node,
+        to_node=to_node,
+        admittance=admittance,
+        fuses=impedance == 0,
+        stiffness=np.where(impedance.imag < 0, -1, 1) / np.where(impedance == 0, np.inf, np.abs(impedance)),
+        shift_rad=np.append(branches.shift_rad, np.zeros(len(wards))),
+        stub_node=stub_node,
+        stub_admittance=stub_admittance,
+        regulator=regulator,
+        tap_row=np.cumsum(regulator != NONE) - 1,
+        tap_admittance=_by_position(tables.net, grid, found, tapped),
+    )
+    kinds = {"node": np.int64, "is_stepless": bool}
+    columns = (
+        np.array([getattr(r, name) for r in found], kinds.get(name, float)) for name in Regulators._fields
+    )
+    return wiring, Regulators(*columns)
+
+
+def rated_voltages(tables: NetTables, grid: Grid) -> Floats:
+    """Loading goes by current, as in pandapower, so a winding's own rated voltage counts."""
+    branches, rated = grid.branches, np.ones((2, len(grid.branches)))
+    ends = (branches.from_side, branches.from_node), (branches.to_side, branches.to_node)
+    for end, (sides, node) in enumerate(ends):
+        rated[end, sides == ""] = 0.0
+        for table, side in [("trafo", "hv"), ("trafo", "lv"), *(("trafo3w", side) for side in _WINDINGS)]:
+            here = (branches.table == table) & (sides == side)
+            row = tables.table(table).index.get_indexer(branches.index[here])
+            rated[end, here] = tables.numbers(table, f"vn_{side}_kv")[row] / grid.nodes.vn_kv[node[here]]
+    return rated
+
+
+def _series_only(impedance: Complexes) -> Complexes:
+    return np.outer(1 / np.where(impedance == 0, np.inf, impedance), [1, -1, -1, 1])
+
+
+def _admittances(net: Any, grid: Grid) -> tuple[Complexes, Complexes]:
+    """Each branch's series impedance, and its four admittances."""
+    from pandapower.pypower.idx_brch import BR_R, BR_STATUS, BR_X
+    from pandapower.pypower.makeYbus import branch_vectors
+
+    branches = grid.branches
+    impedance = (1j + _SWITCH_R_PER_X * (branches.table == "switch")) * (1 / branches.susceptance_mw)
+    admittance = _series_only(impedance)
+    for table, matrix in pandapower_branches(net).items():
+        here = np.flatnonzero(branches.table == table)
+        row = net[table].index.get_indexer(branches.index[here])
+        if table == "trafo3w":
+            sides = np.char.add(branches.from_side[here], branches.to_side[here])
+            row = row + len(net[table]) * np.array([_WINDINGS.index(side) for side in sides], int)
+        impedance[here] = (matrix[row, BR_R] + 1j * matrix[row, BR_X]) / net.sn_mva
+        proper = (impedance[here] != 0) & np.isfinite(matrix[row, BR_R])
+        rows = np.nan_to_num(matrix[row[proper]])
+        rows[:, BR_STATUS] = 1
+        to_to, from_from, from_to, to_from = branch_vectors(rows, len(rows))
+        admittance[here[proper]] = np.column_stack([from_from, from_to, to_from, to_to]) * net.sn_mva
+    return impedance, admittance
+
+
+def _stubs(grid: Grid, admittance: Complexes) -> tuple[Ints, Complexes]:
+    """A branch that is open at one end still takes its charging or magnetising current at the other."""
+    branches, switches = grid.branches, grid.switches
+    columns = switches.element_table, switches.element_index, switches.node
+    opened = set(zip(*(column[~switches.closed].tolist() for column in columns), strict=True))
+    node, shunt = np.full(len(admittance), NONE), np.zeros(len(admittance), complex)
+    for branch in np.flatnonzero(~branches.closed & (branches.table != "switch")):
+        ends, y = (branches.from_node[branch], branches.to_node[branch]), admittance[branch]
+        for near, far in ((0, 1), (1, 0)):
+            if (branches.table[branch], branches.index[branch], ends[near]) not in opened and y[3 * far]:
+                node[branch], shunt[branch] = ends[near], y[3 * near] - y[1] * y[2] / y[3 * far]
+    return node, shunt
+
+
+def _by_position(net: Any, grid: Grid, regulators: list[_Regulator], tapped: Ints) -> Complexes:
+    """One position beyond the last is filled, so that the last can be interpolated too."""
+    positions = int(max((each.last for each in regulators), default=-2)) + 2
+    table = np.zeros((len(tapped), positions, 4), complex)
+    work = copy.copy(net)
+    for name in {each.element[0] for each in regulators}:
+        work[name] = net[name].astype({"tap_pos": float})
+    for position in range(positions):
+        for each in regulators:
+            work[each.element[0]].at[each.element[1], "tap_pos"] = each.first + min(position, each.last)
+        table[:, position] = _admittances(work, grid)[1][tapped]
+    return table
+
+
+def _controllers(tables: NetTables) -> dict[Element, Any]:
+    from pandapower.control import ContinuousTapControl, DiscreteTapControl
+
+    frame = tables.table("controller")
+    running = frame["object"][tables.in_service("controller")] if len(frame) else []
+    return {
+        (controller.element, int(index)): (controller, number)
+        for controller in running
+        if isinstance(controller, DiscreteTapControl | ContinuousTapControl)
+        for number, index in enumerate(np.atleast_1d(controller.element_index))
+    }
+
+
+def _regulators(
+    tables: NetTables, grid: Grid, regulating: Collection[Element], middle_pu: Floats
+) -> list[_Regulator]:
+    controllers = _controllers(tables)
+    found, unfit = [], []
+    for element in sorted({*controllers, *regulating} & grid.branches.rows_of.keys()):
+        regulator = _regulator(tables, element, controllers.get(element), middle_pu)
+        if regulator is None:
+            unfit.append("{}:{}".format(*element))
+        else:
+            found.append(regulator)
+    if unfit:
+        tables.warnings.append(
+            f"{some_of(unfit)}: cannot regulate, so a locked tap changes nothing. It needs tap_side, tap_min, "
+            'tap_max, tap_neutral, tap_step_percent and tap_changer_type = "Ratio".'
+        )
+    by_default = ["{}:{}".format(*each.element) for each in found if each.element not in controllers]
+    if by_default:
+        tables.assumptions.append(
+            f"{some_of(by_default)}: no tap controller in the net, so the tap changer holds its secondary bus "
+            "in the middle of that bus's voltage limits, to half a step."
+        )
+    return found
+
+
+def _regulator(tables: NetTables, element: Element, controlled: Any, middle_pu: Floats) -> _Regulator | None:
+    table, row = element[0], tables.table(element[0]).index.get_loc(element[1])
+    first, last, neutral, now, percent, degree = (
+        tables.numbers(table, f"tap_{name}")[row]
+        for name in ("min", "max", "neutral", "pos", "step_percent", "step_degree")
+    )
+    tap_side = tables.texts(table, "tap_side")[row]
+    changes_ratio = tables.texts(table, "tap_changer_type")[row] in ("Ratio", "Symmetrical", "Tabular")
+    has_steps = 1 <= last - first <= _MOST_POSITIONS and abs(percent) > 0 and np.isfinite(neutral)
+    if not (changes_ratio and has_steps and tap_side in _WINDINGS):
+        return None
+    controller, number = controlled or (None, 0)
+    side = controller.side if controller else "mv" if table == "trafo3w" and tap_side != "lv" else "lv"
+    node = tables.nodes(table, f"{side}_bus")[row]
+    # More turns on a winding raise the voltage at its own bus, beside the other's.
+    step_pu = percent / 100 * (1 if (tap_side == "hv") == (side == "hv") else -1)
+    step_pu *= -1 if np.cos(np.radians(degree)) < -1e-9 else 1
+
+    def setting(name: str) -> float:
+        values = np.atleast_1d(getattr(controller, name))
+        return float(values[min(number, len(values) - 1)])
+
+    is_stepless = controller is not None and not hasattr(controller, "vm_lower_pu")
+    if controller is None:
+        band = middle_pu[node] + np.array([-1, 1]) * (abs(step_pu) / 2 + _BAND_BEYOND_HALF_STEP_PU)
+    elif is_stepless:
+        band = setting("vm_set_pu") * (1 + np.array([-1, 1]) * setting("tol"))
+    else:
+        band = np.array([setting("vm_lower_pu"), setting("vm_upper_pu")])
+    home = np.clip(neutral if np.isnan(now) else now, first, last) - first
+    return _Regulator(element, first, node, band[0], band[1], step_pu, is_stepless, last - first, home)
