@@ -101,7 +101,8 @@ def _with_instability(
     )
     rises = [risk.estimate({0: -rates[0], year: rates[year]}, signed=True) for year in range(1, len(rates))]
     rise = np.array([(0.0, 0.0), *((found.value[0], found.std_error[0]) for found in rises)])
-    price, columns = risk.settings.cost_per_event or 0.0, {}
+    price = risk.settings.cost_per_event or 0.0
+    columns: dict[str, Any] = {}
     for suffix, (value, error) in (("", events.T), ("_rise", rise.T)):
         columns |= {
             f"{_EVENTS}{suffix}": value,

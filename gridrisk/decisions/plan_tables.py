@@ -52,7 +52,7 @@ class Ledger:
     def figures(self) -> dict[str, Any]:
         trial, choice, terms = self.trial, self._choice, self.terms
         discount, is_money = terms.discount(terms.middles), trial.is_money
-        alone = [(-1.0, self._only(asset)) for asset in np.flatnonzero(choice)]
+        alone = [(-1.0, self._only(asset)) for asset in np.flatnonzero(choice).tolist()]
         estimates = {
             "risk_without": trial.estimate(_NOTHING, discount),
             "risk_with": trial.estimate(_TRIED[0], discount),
@@ -88,9 +88,9 @@ class Ledger:
         removed = [
             (
                 *surrogate.estimate([(1, 0 * choice), (-1, self._only(asset))]),
-                *surrogate.estimate([(1, choice - self._only(asset)), (-1, choice)]),
+                *surrogate.estimate([(1, np.where(self._only(asset), 0, choice)), (-1, choice)]),
             )
-            for asset in assets
+            for asset in assets.tolist()
         ]
         columns = list(
             _with_errors(dict.fromkeys(("risk_removed_alone", "risk_removed_in_plan"), (0.0, 0.0)))

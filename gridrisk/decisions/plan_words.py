@@ -48,9 +48,7 @@ def plan_summary(figures: Mapping[str, Any], chosen: pd.DataFrame) -> str:
     )
     return (
         f"The plan {actions}, for {_money(figures['spent'], figures)} of a budget of {budget}. It removes "
-        f"{_risk('risk_removed', figures)}{share} of the discounted {measure} over {span}. With the same budget, "
-        f"oldest first removes {_risk('risk_removed_by_oldest_first', figures)}, and worst condition first "
-        f"{_risk('risk_removed_by_worst_condition_first', figures)}."
+        f"{_risk('risk_removed', figures)}{share} of the discounted {measure} over {span}."
     )
 
 

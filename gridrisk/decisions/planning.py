@@ -129,7 +129,7 @@ def _choices(
     """For multiples of the budget. The search starts from the rules and from the last plan, so it beats them."""
     orders = _order(described, "age_years"), _order(described, "wear", "failure_rate_per_year")
     by_budget: dict[float, Choices] = {}
-    last = np.zeros(len(described), np.int64)
+    last: Ints = np.zeros(len(described), np.int64)
     for factor in _BUDGET_FACTORS if terms.budgets.any() else (1.0,):
         budgets = terms.budgets * factor
         rules = [by_rule(works, budgets, order) for order in orders]

@@ -21,10 +21,9 @@ _MOST_ROUNDS = 4
 _SHORTLIST = 200
 _ROUNDING = 1 + 1e-12  # so that 0.1 and 0.2 fit into 0.3
 _WORTH_A_STEP = 1e-7  # of the risk
-_MILP_OPTIONS = {
-    "mip_rel_gap": 1e-4,
-    "node_limit": 200,
-}  # no time limit: the plan must not depend on the machine
+_SOLVER_SLACK = 1e-5  # by which its tolerances can let a plan exceed a budget
+# No time limit, since the plan must not depend on the machine.
+_MILP_OPTIONS = {"mip_rel_gap": 1e-4, "node_limit": 200}
 
 
 def by_rule(works: Works, budgets: Floats, order: Ints) -> Ints:
@@ -84,9 +83,9 @@ class Search:
         promise = np.maximum(self.gains(choice), self.gains(0 * choice)) * self._affordable(self.allowed)
         promise[choice, np.arange(len(choice))] = 0
         outside = np.argsort(-promise.max(axis=0), kind="stable")[:_MOST_KICKS]
-        return [(choice[asset], asset) for asset in inside] + [
-            (promise[:, asset].argmax(), asset) for asset in outside if promise[:, asset].max() > 0
-        ]
+        outside = outside[promise[:, outside].any(axis=0)]
+        options = np.concatenate([choice[inside], promise[:, outside].argmax(axis=0)])
+        return list(zip(options.tolist(), [*inside.tolist(), *outside.tolist()], strict=True))
 
     def _kicked(self, choice: Ints, option: int, asset: int) -> Ints:
         """The best plan nearby without this work if it is chosen, and with it if not."""
@@ -134,19 +133,20 @@ class Search:
             return proposed
         each, year, gain = np.arange(len(option)), self.works.year[option], gains[listed]
         shares = self.works.cost[listed] / np.where(self.budgets > 0, self.budgets, 1)[year]
-        # Scaled so that the solver's tolerance cannot let a plan exceed its budget noticeably.
-        constraints = [
-            LinearConstraint(sparse.csr_array((1e6 * shares, (year, each))), ub=1e6),
-            LinearConstraint(sparse.csr_array((np.ones(len(each)), (asset, each))), ub=1),
-            LinearConstraint(1.0 * (option != choice[asset]), ub=most_new),
-        ]
-        solution = milp(
-            -1e4 * gain / (np.abs(gain).max() or 1),
-            constraints=constraints,
-            integrality=1,
-            bounds=Bounds(1.0 * (asset == forced), 1),
-            options=dict(_MILP_OPTIONS),
-        )
-        taken = np.zeros(len(each), dtype=bool) if solution.x is None else solution.x > 0.5
-        proposed[asset[taken]] = option[taken]
-        return proposed if self._fits(proposed) else 0 * proposed
+        one_work_each = LinearConstraint(sparse.csr_array((np.ones(len(each)), (asset, each))), ub=1)
+        few_changes = LinearConstraint(1.0 * (option != choice[asset]), ub=most_new)
+        for limit in (1, 1 - _SOLVER_SLACK):
+            within_budget = LinearConstraint(sparse.csr_array((shares, (year, each))), ub=limit)
+            solution = milp(
+                -1e4 * gain / (np.abs(gain).max() or 1),
+                constraints=[within_budget, one_work_each, few_changes],
+                integrality=1,
+                bounds=Bounds(1.0 * (asset == forced), 1),
+                options=dict(_MILP_OPTIONS),
+            )
+            taken = np.zeros(len(each), dtype=bool) if solution.x is None else solution.x > 0.5
+            proposed[asset[taken]] = option[taken]
+            if self._fits(proposed):
+                break
+            proposed[:] = 0
+        return proposed

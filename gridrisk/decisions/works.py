@@ -31,9 +31,9 @@ class Terms:
     @property
     def middles(self) -> Floats:
         """A year is judged at its middle, since a new unit's hazard may start at zero."""
-        return np.arange(self.horizon_years) + 0.5
+        return np.arange(0.5, self.horizon_years, dtype=float)
 
-    def discount(self, years_ahead: Floats) -> Floats:
+    def discount(self, years_ahead: Floats | Ints) -> Floats:
         return (1 + self.discount_percent / 100) ** -np.asarray(years_ahead, float)
 
 
@@ -76,7 +76,7 @@ class Works:
 
     def spent(self, choice: Ints) -> Floats:
         """By year of spending."""
-        return np.bincount(self.year[choice], self.costs_of(choice), self.year.max() + 1)
+        return np.bincount(self.year[choice], self.costs_of(choice), self.year.max() + 1).astype(float)
 
 
 def chosen(by_option: np.ndarray, choice: Ints) -> np.ndarray:
@@ -111,12 +111,12 @@ def list_works(inputs: Inputs, terms: Terms) -> Works:
             if year < middle:
                 improves[len(by_option) - 1] |= list(map(is_better, by_option[-1], untouched))
         conditions.append(by_option)
-    action = (NOTHING, *(action for action, _ in options))
+    names = (NOTHING, *(action for action, _ in options))
     return Works(
-        action,
+        names,
         np.array([0, *(year for _, year in options)]),
         np.array([np.zeros(len(assets)), *(actions[action][1] for action, _ in options)]),
-        np.outer(np.array(action) == REPLACE, np.isnan(given) & ~np.isnan(listed)),
+        np.outer(np.array(names) == REPLACE, np.isnan(given) & ~np.isnan(listed)),
         improves,
         conditions,
     )

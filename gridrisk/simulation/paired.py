@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
+from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.grid.outages import UP
@@ -114,13 +114,13 @@ class PairedSampler:
             largest_batch=min(batch, max(_ENTRIES_PER_BATCH // exact.size, 16)),
         )
         stream = settings.seed, _FIRST_STREAM + self._runs
-        complete = all(part.probability >= 1 for part in known)
+        is_known = all(part.probability >= 1 for part in known) or bool(exact[:, 0].any())
         tally, stop = run(
             PairedJob(
                 union, proposal, Enumerated(singles, 0.0), self._quantities, stream, tuple(stored), strata
             ),
             schedule,
-            lambda tally: _least_precise(joint(tally), levels, contrast, complete or exact[:, 0].any()),
+            lambda tally: _least_precise(joint(tally), levels, contrast, is_known),
             self._execution,
             {number: host.consequences for number, host in hosts.items()},
         )
@@ -151,7 +151,7 @@ class PairedSampler:
 class _Known:
     """The part of a variant that is enumerated."""
 
-    def __init__(self, variant: Variant, union: Union, host: Host, singles: np.ndarray) -> None:
+    def __init__(self, variant: Variant, union: Union, host: Host, singles: Bools) -> None:
         self.states, probability = single_states(variant.process, variant.probability)
         covered = singles[np.append(variant.in_union, -1)]
         on_host = np.append(union.variants[variant.host].own[variant.in_union], -1)

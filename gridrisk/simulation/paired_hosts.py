@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gridrisk.arrays import Floats
+from gridrisk.arrays import Bools, Floats
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.settings.simulation import SimulationSettings
@@ -31,15 +31,17 @@ class Host:
         self.notes = Tally()
         none = np.zeros(len(model.outages) + 1, dtype=bool)
         plain = settings.variance_reduction == "none"
-        self._linear, self._hourly = (none, none) if plain else enumerable(self.consequences, self.batch)
-        self.singles = self._linear | self._hourly
+        self._enumerable: tuple[Bools, Bools] = (
+            (none, none) if plain else enumerable(self.consequences, self.batch)
+        )
+        self.singles = np.logical_or(*self._enumerable)
 
     @cached_property
     def single_values(self) -> Floats:
         """Of each outage alone and then of the intact state, over the year; zero where not in `singles`."""
         outages = self.model.outages
         states, _ = single_states(outages.process, outages.probability)
-        rows, hours, share = state_hours(self._linear, self._hourly, self.model.grid.hours)
+        rows, hours, share = state_hours(*self._enumerable, self.model.grid.hours)
         values = np.zeros((len(states), len(self._quantities)))
         for first in range(0, len(rows), self.batch):
             part = slice(first, first + self.batch)

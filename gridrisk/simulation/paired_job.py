@@ -85,7 +85,7 @@ class PairedJob:
             ]
             own_hours, in_year = self._hours_of(self.union.hosts[host].grid.hours, hours[drawn])
             values, places = self._solved(host, workspace[host], thinned, own_hours, tally, rng)
-            telling = values.any(axis=1)
+            telling = np.count_nonzero(values, axis=1)
             for number, own_states, place in zip(guests, thinned, places, strict=True):
                 rows = np.flatnonzero(telling[place])
                 at, own_states = drawn[rows], own_states[rows]
@@ -124,7 +124,7 @@ class PairedJob:
         """A variant with a shorter year gives no weight to the hours that it lacks, and more to the others."""
         if year == 1:
             return np.zeros_like(hours), np.ones(len(hours))
-        return np.minimum(hours, year - 1), (hours < year) * (self.union.hours / year)
+        return np.minimum(hours, year - 1), np.where(hours < year, self.union.hours / year, 0.0)
 
     def _solved(
         self,

@@ -11,6 +11,9 @@ from gridrisk.results.result import Result
 from gridrisk.results.wording import INDEX_NAMES, rounded_like
 
 ORDER = 10
+_REMOVED = [
+    f"risk_removed{how}" for how in ("", "_additive", "_by_oldest_first", "_by_worst_condition_first")
+]
 _COLOURS = charts.BLUE, charts.ORANGE, charts.GREEN
 
 
@@ -51,26 +54,29 @@ def _plan(result: Result) -> list[Block]:
     unit, works, curve, years = figures["unit"], tables["plan"], tables["budget_curve"], tables["plan_years"]
     blocks: list[Block] = []
     if len(works):
+        together, apart, oldest, worst = (
+            f"{estimate(figures[name], figures[f'{name}_std_error'])} {unit}".strip() for name in _REMOVED
+        )
+        blocks.append(
+            f"The plan removes {together}. With the same budget, replacing the oldest first would remove "
+            f"{oldest}, and those in the worst condition first, {worst}."
+        )
         headers = {
             "id": "Asset",
             "action": "Work",
-            "date": "From",
+            "from": "Year",
             "cost": _in("Cost", money),
             **({"cost_is_assumed": "Cost assumed"} if works["cost_is_assumed"].any() else {}),
             "risk_removed_in_plan": _in("Risk removed", unit),
             **({"removed_per_cost": "Removed / cost"} if figures["measure"] == "cost" else {}),
             "reason": "Condition today",
         }
-        together, apart = (
-            f"{estimate(figures[name], figures[f'{name}_std_error'])} {unit}".strip()
-            for name in ("risk_removed", "risk_removed_additive")
-        )
         caption = (
             f"Risk is summed over {figures['horizon_years']} years, discounted at "
             f"{figures['discount_percent_per_year']:g} % a year. Each row has what the plan would lose without that "
             f"work. Each done alone, the works add up to {apart}; simulated together, they remove {together}."
         )
-        blocks.append(table(works, headers, caption, shown=20))
+        blocks.append(table(works.assign(**{"from": _calendar_years(works)}), headers, caption, shown=20))
     if curve["budget"].any():
         chart = charts.figure(
             _in("Budget, all years together", money), _in("Discounted risk left", unit), 320
