@@ -47,7 +47,8 @@ class InstabilityRisk:
         machines = machine_table(inputs) if machines is None else machines
         self.grid = compile_grid(inputs.net, inputs.profiles).grid
         self.protection = choose_protection(self.grid, assets, inputs.conditions, study.grid)
-        self.dynamics = Dynamics(inputs.net, self.protection.zones, inputs.profiles, machines)
+        levels = load_levels(self.grid, self.settings)
+        self.dynamics = Dynamics(inputs.net, self.protection.zones, inputs.profiles, machines, levels)
         self.renewed = conditions_at(inputs, _RENEWED_FOR_YEARS, {asset.id: (1.0, 0.0) for asset in assets})
         last_year = max(self.settings.outlook_years, math.ceil(self.settings.horizon_years))
         foreseen = (inputs.conditions, conditions_at(inputs, last_year), self.renewed)
@@ -55,9 +56,8 @@ class InstabilityRisk:
         if not len(self.cases):
             remedy = "Give lines, transformers, buses or breakers a failure rate, or set defaults = true"
             raise InputError(Problem("no asset can have a short circuit, so none can cost stability", remedy))
-        self._levels = load_levels(self.grid, self.settings)
         self._growth = 1 + study.load.growth_percent_per_year / 100
-        self.simulator = Simulator(self.dynamics.model(self._levels), self.settings)
+        self.simulator = Simulator(self.dynamics.model(), self.settings)
         self._by_year = {0: self._sample(self.simulator, inputs.conditions)}
 
     @property
@@ -93,7 +93,7 @@ class InstabilityRisk:
 
     def _in_year(self, year: int) -> Sampled:
         if year not in self._by_year:
-            simulator = Simulator(self.dynamics.model(self._levels, self._growth**year), self.settings)
+            simulator = Simulator(self.dynamics.model(self._growth**year), self.settings)
             self._by_year[year] = self._sample(simulator, conditions_at(self.inputs, year))
         return self._by_year[year]
 

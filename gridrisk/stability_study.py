@@ -4,13 +4,12 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.errors import InputError
 from gridrisk.files.hashes import hash_frame
 from gridrisk.files.machines import read_machines
 from gridrisk.inputs import Inputs, gather
@@ -19,7 +18,14 @@ from gridrisk.limits import check_limits
 from gridrisk.preparation import conditions_at
 from gridrisk.results.assets import described_assets, with_users_columns
 from gridrisk.results.indices import convergence_table, estimate_columns, indices_table
-from gridrisk.results.instability_assets import RENEWED, SAVED, SHARE, asset_estimates, breaker_tables
+from gridrisk.results.instability_assets import (
+    RENEWED,
+    SAVED,
+    SHARE,
+    asset_estimates,
+    breaker_tables,
+    share_bounds,
+)
 from gridrisk.results.instability_faults import case_tables, faults_table, separation
 from gridrisk.results.instability_wording import model_assumptions, model_warnings
 from gridrisk.results.network import network_tables
@@ -97,6 +103,7 @@ def with_instability(result: Result, inputs: Inputs, execution: Execution) -> Re
         error = f"{name}_std_error"
         assets[name] = assets.get(name, 0.0) + joined[name].fillna(0).to_numpy()
         assets[error] = np.hypot(assets.get(error, 0.0), joined[error].fillna(0).to_numpy())
+    assets[f"{SHARE}_ci95_high"] = joined[f"{SHARE}_ci95_high"].fillna(0).to_numpy()
     return replace(
         result,
         indices=indices,
@@ -148,6 +155,8 @@ def _result(risk: InstabilityRisk) -> Result:
     assets = described_assets(inputs.assets, inputs.conditions, study.as_of).assign(
         **estimate_columns(by_asset)
     )
+    bounds = share_bounds(cases, today, rates, by_asset[SHARE])
+    assets.insert(list(assets).index(SHARE) + 2, f"{SHARE}_ci95_high", bounds)
     faults = faults_table(risk.grid, cases, hazards, risk.simulator, risk.execution)
     outlook, outlook_warnings = _outlook(risk, yearly[: settings.outlook_years + 1])
     rel_error = float(total.std_error[0] / total.value[0]) if total.value[0] else None

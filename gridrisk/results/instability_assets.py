@@ -61,6 +61,12 @@ def asset_estimates(cases: Cases, sampled: Sampled, now: Hazards, renewed: Hazar
     }
 
 
+def share_bounds(cases: Cases, sampled: Sampled, rates: Floats, share: Estimate) -> Floats:
+    """Upper ends of the shares' intervals. An asset that no sample showed to matter can still do so."""
+    involved = (_one_in_each_row(cases.faulted, len(cases.assets)) + cases.is_stuck).T * rates
+    return np.where(share.std_error > 0, share.high, sampled.estimate(involved).high)
+
+
 def _failure_rates(cases: Cases, rates: Floats, groups: Sequence[Ints]) -> tuple[sparse.csr_array, ...]:
     """Rates of the cases in which a group's breaker sticks, and of those that are its fault with none stuck.
 
@@ -79,15 +85,16 @@ def _by_group(cases: Cases, sampled: Sampled, now: Hazards, groups: Sequence[Int
     sticking, faulting = _failure_rates(cases, cases.rates_per_year(now), groups)
     is_group = np.append(np.ones(len(groups)), 0)[:, None]
     saved = _stacked(_changes(cases, now, _faultless(now), [*groups, np.zeros(0, int)]))
-    estimates = {
-        SHARE: sampled.estimate(sticking + faulting, signed=True),
-        "stuck_per_year": sampled.estimate(sticking, signed=True),
-        "internal_fault_per_year": sampled.estimate(faulting * is_group, signed=True),
-        SAVED: sampled.estimate(saved, signed=True),
+    parts = {
+        SHARE: sticking + faulting,
+        "stuck_per_year": sticking,
+        "internal_fault_per_year": faulting * is_group,
     }
-    table = pd.DataFrame(estimate_columns(estimates))
-    table.insert(2, f"{SHARE}_ci95_high", sampled.estimate(sticking + faulting).high)
-    return table
+    columns: dict[str, Floats] = {}
+    for name, rates in parts.items():
+        estimate = sampled.estimate(rates)
+        columns |= estimate_columns({name: estimate}) | {f"{name}_ci95_high": estimate.high}
+    return pd.DataFrame(columns | estimate_columns({SAVED: sampled.estimate(saved, signed=True)}))
 
 
 def breaker_tables(cases: Cases, sampled: Sampled, now: Hazards) -> dict[str, pd.DataFrame]:

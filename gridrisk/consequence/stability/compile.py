@@ -24,7 +24,7 @@ _OVERLOAD = 1.1
 _WINDINGS = ("hv", "mv", "lv")
 
 
-def solve(net: Any, case: str, remedy: str) -> Any:
+def _solve(net: Any, case: str, remedy: str) -> Any:
     import pandapower as pp
 
     for options in ({}, {"init": "dc", "max_iteration": 50}, {"init": "flat", "max_iteration": 50}):
@@ -51,15 +51,19 @@ def gate_ends(zones: Zones, gate: int) -> list[tuple[int, int]]:
 
 
 class Dynamics:
-    """The base case, from which the model at any load levels is made."""
+    """The base case, from which the model for any growth of load is made."""
 
-    def __init__(self, net: Any, zones: Zones, profiles: Profiles | None, table: MachineTable) -> None:
+    def __init__(
+        self, net: Any, zones: Zones, profiles: Profiles | None, table: MachineTable, levels: list[Level]
+    ) -> None:
         if not 0 < net.f_hz < np.inf:
             raise InputError(Problem(f"f_hz is {net.f_hz}", "Give the frequency, as 50 or 60", "net"))
         self._net, self._grid, self._profiles = net, zones.grid, profiles
+        self._levels = levels
         remedy = "Mend the net until pandapower.runpp solves it; pandapower.diagnostic may find the cause"
-        solved = solve(copy.deepcopy(net), "the base case", remedy)
-        compiled = compile_machines(solved, table)
+        solved = _solve(copy.deepcopy(net), "the base case", remedy)
+        self._today = [self._solved_at(level, 1.0) for level in levels]
+        compiled = compile_machines(solved, [net for net, _ in self._today], table)
         self._machines, self._elements = compiled.machines, compiled.elements
         self._circuit = _circuit(solved, zones)
         self._intact = Topology(self._circuit, self._machines, Switched())
@@ -74,21 +78,19 @@ class Dynamics:
                 "No machine has another, or an infinite bus, in its island to lose step with."
             )
 
-    def model(self, levels: list[Level], growth: float = 1.0) -> DynamicModel:
+    def model(self, growth: float = 1.0) -> DynamicModel:
+        solved = self._today if growth == 1 else [self._solved_at(level, growth) for level in self._levels]
         points = []
-        for level in levels:
-            grown = replace(level, factor=level.factor * growth)
-            net, load_factor = net_at(self._net, self._grid, self._profiles, grown)
-            case = f"the load level {load_factor:.3g} (times the net's demand)"
-            solve(
-                net,
-                case,
-                "Give the net voltage support for that level, or choose load_factors under [stability]",
-            )
-            point = OperatingPoint(level.probability, load_factor, *self._emf_and_shunt(net))
-            self._check(point, net, case)
-            points.append(point)
+        for level, (net, load_factor) in zip(self._levels, solved, strict=True):
+            points.append(OperatingPoint(level.probability, load_factor, *self._emf_and_shunt(net)))
+            self._check(points[-1], net, _level_name(load_factor))
         return DynamicModel(self._circuit, self._machines, tuple(points))
+
+    def _solved_at(self, level: Level, growth: float) -> tuple[Any, float]:
+        grown = replace(level, factor=level.factor * growth)
+        net, load_factor = net_at(self._net, self._grid, self._profiles, grown)
+        remedy = "Give the net voltage support for that level, or choose load_factors under [stability]"
+        return _solve(net, _level_name(load_factor), remedy), load_factor
 
     def _emf_and_shunt(self, solved: Any) -> tuple[Complexes, Complexes]:
         machines, circuit = self._machines, self._circuit
@@ -105,7 +107,8 @@ class Dynamics:
         first = np.unique(self._intact.group, return_index=True)[1]
         np.subtract.at(taken, first[self._intact.group], balance)
         np.add.at(taken, machines.node, output)
-        return emf, taken.conj() / np.where(voltage == 0, np.inf, np.abs(voltage) ** 2)
+        taken /= np.where(voltage == 0, np.inf, np.abs(voltage) ** 2)
+        return emf, taken.conj()
 
     def _check(self, point: OperatingPoint, solved: Any, case: str) -> None:
         """The machines must give the power flow's output, and be able to hold it."""
@@ -135,6 +138,10 @@ class Dynamics:
             warning = f"{table} {some_of(over)}: well above max_p_mw at some load levels, where it balances the net."
             if len(over) and warning not in self.warnings:
                 self.warnings.append(warning)
+
+
+def _level_name(load_factor: float) -> str:
+    return f"the load level {load_factor:.3g} (times the net's demand)"
 
 
 def _voltages(solved: Any, grid: Grid) -> Complexes:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from gridrisk.arrays import Floats
+from gridrisk.arrays import Bools, Floats
 from gridrisk.grid.model import CONSTANT, Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.profiles import Profiles
@@ -20,12 +20,13 @@ _SCALED_COLUMNS = {
 }
 _FOLLOWING = ("sgen", "asymmetric_sgen", "storage")
 _ACTIVE_COLUMNS = {
-    **dict.fromkeys(("load", "sgen", "storage"), ("p_mw",)),
+    **dict.fromkeys(("load", "gen", "sgen", "storage"), ("p_mw",)),
     **dict.fromkeys(("asymmetric_load", "asymmetric_sgen"), ("p_a_mw", "p_b_mw", "p_c_mw")),
     **dict.fromkeys(("ward", "xward"), ("ps_mw", "pz_mw")),
     "motor": ("pn_mech_mw",),
     "load_dc": ("p_dc_mw",),
 }
+_UNITS = ("gen", "sgen")
 _LARGEST_RISE = 100.0
 
 
@@ -63,8 +64,7 @@ def net_at(net: Any, grid: Grid, profiles: Profiles | None, level: Level) -> tup
             _follow(changed, table, profiles, level)
     before, after = _demand_mw(net), _demand_mw(changed)
     left_before, left_after = before - _fixed_infeed_mw(net), after - _fixed_infeed_mw(changed)
-    if len(net.gen):
-        _redispatch(changed, grid, level, max(left_after, 0) / left_before if left_before > 0 else 1.0)
+    _redispatch(changed, grid, level, max(left_after, 0) / left_before if left_before > 0 else 1.0)
     return changed, after / before if before else level.factor
 
 
@@ -78,8 +78,19 @@ def _demand_mw(net: Any) -> float:
     return float(sum(_active_mw(net, table).sum() for table in _SCALED_COLUMNS))
 
 
+def _dispatched(net: Any, table: str) -> Bools:
+    tables = NetTables(net)
+    if table == "gen":
+        return ~tables.flags(table, "slack", False)
+    return tables.flags(table, "controllable", False) & (table == "sgen")
+
+
 def _fixed_infeed_mw(net: Any) -> float:
-    return float(sum(_active_mw(net, t).sum() * (-1 if t == "storage" else 1) for t in _FOLLOWING))
+    return float(
+        sum(
+            _active_mw(net, t)[~_dispatched(net, t)].sum() * (-1 if t == "storage" else 1) for t in _FOLLOWING
+        )
+    )
 
 
 def _follow(net: Any, table: str, profiles: Profiles | None, level: Level) -> None:
@@ -89,7 +100,8 @@ def _follow(net: Any, table: str, profiles: Profiles | None, level: Level) -> No
     if profiles is not None and level.hour is not None:
         if consumes and profiles.factor is not None:
             factor[:] = profiles.factor[level.hour]
-        for row, index in enumerate(frame.index):
+        for row in np.flatnonzero(~_dispatched(net, table)):
+            index = frame.index[row]
             if (table, index) in profiles.factors:
                 factor[row] = profiles.factors[table, index][level.hour]
             elif (table, index) in profiles.powers_mw:
@@ -104,20 +116,28 @@ def _follow(net: Any, table: str, profiles: Profiles | None, level: Level) -> No
         frame[column] = NetTables(net).numbers(table, column, 1) * factor * (level.factor if consumes else 1)
 
 
-def _redispatch(net: Any, grid: Grid, level: Level, ratio: float) -> None:
-    """Generators follow demand in proportion, each up to its limit. The slack takes what is left."""
-    tables, sources = NetTables(net), grid.sources
-    given_mw = tables.numbers("gen", "p_mw", 0) * tables.numbers("gen", "scaling", 1)
-    limit_mw = np.maximum(tables.numbers("gen", "max_p_mw", np.inf), given_mw)
+def _limits_mw(net: Any, table: str, grid: Grid, level: Level) -> Floats:
+    sources = grid.sources
+    limit_mw = np.maximum(NetTables(net).numbers(table, "max_p_mw", np.inf), _active_mw(net, table))
     if level.hour is not None:
-        varying = (sources.table == "gen") & (sources.series != CONSTANT)
-        limit_mw[net.gen.index.get_indexer(sources.index[varying])] = grid.capacity_mw(level.hour)[varying]
-    moves = tables.in_service("gen") & (given_mw > 0) & ~tables.flags("gen", "slack", False)
+        varying = (sources.table == table) & (sources.series != CONSTANT)
+        limit_mw[net[table].index.get_indexer(sources.index[varying])] = grid.capacity_mw(level.hour)[varying]
+    return limit_mw
+
+
+def _redispatch(net: Any, grid: Grid, level: Level, ratio: float) -> None:
+    """Gens and controllable sgens follow demand in proportion, each up to its limit. The slack takes the rest."""
+    moves = {table: _dispatched(net, table) & (_active_mw(net, table) > 0) for table in _UNITS}
+    given_mw = np.concatenate([_active_mw(net, table)[rows] for table, rows in moves.items()])
+    limit_mw = np.concatenate([_limits_mw(net, table, grid, level)[rows] for table, rows in moves.items()])
 
     def surplus_mw(scale: float) -> float:
-        return float(np.minimum(scale * given_mw, limit_mw)[moves].sum() - ratio * given_mw[moves].sum())
+        return float(np.minimum(scale * given_mw, limit_mw).sum() - ratio * given_mw.sum())
 
-    if surplus_mw(ratio) < -1e-9:
-        ratio = brentq(surplus_mw, ratio, _LARGEST_RISE) if surplus_mw(_LARGEST_RISE) > 0 else _LARGEST_RISE
-    net.gen["p_mw"] = np.where(moves, np.minimum(ratio * given_mw, limit_mw), given_mw)
-    net.gen["scaling"] = 1.0
+    scale = ratio
+    if surplus_mw(ratio) < -1e-6:
+        scale = brentq(surplus_mw, ratio, _LARGEST_RISE) if surplus_mw(_LARGEST_RISE) > 0 else _LARGEST_RISE
+    parts = np.split(np.minimum(scale * given_mw, limit_mw), [moves["gen"].sum()])
+    for (table, rows), p_mw in zip(moves.items(), parts, strict=True):
+        net[table].loc[rows, "p_mw"] = p_mw
+        net[table].loc[rows, "scaling"] = 1.0

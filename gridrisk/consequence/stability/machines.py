@@ -13,7 +13,7 @@ from gridrisk.files.machines import FIGURES, MACHINE_ELEMENTS, MachineTable
 from gridrisk.grid.net_tables import NetTables
 
 _INFINITE_BUS_MVA = 1e12
-_UNLIMITED_MW = 1e5  # converters write a huge max_p_mw for "none"
+_UNLIMITED = 9999  # MW or Mvar: converters write this, or more, for "no limit"
 _LEAST_STORED_S = 1.0  # kinetic energy over output
 
 Element = tuple[str, int]
@@ -32,8 +32,8 @@ def output_mva(solved: Any, elements: tuple[Element, ...]) -> Complexes:
     return np.array([complex(res.at[index, "p_mw"], res.at[index, "q_mvar"]) for res, index in results])
 
 
-def compile_machines(solved: Any, table: MachineTable) -> CompiledMachines:
-    """`solved` is the net as given, with its power flow."""
+def compile_machines(solved: Any, at_levels: list[Any], table: MachineTable) -> CompiledMachines:
+    """`solved` is the net as given, with its power flow, and `at_levels` the same at each load level."""
     tables = NetTables(solved)
     live = solved.res_bus["vm_pu"].notna()
     running = [
@@ -49,7 +49,7 @@ def compile_machines(solved: Any, table: MachineTable) -> CompiledMachines:
             Problem("no synchronous machine is in service, so none can lose step", remedy, "net")
         )
     names = np.array([f"{name}:{index}" for name, index in elements])
-    output = np.abs(output_mva(solved, elements))
+    output = np.abs([output_mva(net, elements) for net in (solved, *at_levels)]).max(axis=0)
     figures, filled = np.ones((len(elements), len(FIGURES))), defaultdict(list)
     for row in np.flatnonzero(~infinite):
         given = table.rows.get(elements[row], {})
@@ -76,7 +76,7 @@ def compile_machines(solved: Any, table: MachineTable) -> CompiledMachines:
         "an infinite bus, since it has no machine row, though it has a max_p_mw like a power station.": [
             name
             for name, (_, index) in zip(names[infinite], np.array(elements, object)[infinite], strict=True)
-            if _cell(solved, ("ext_grid", index), "max_p_mw") < _UNLIMITED_MW
+            if _cell(solved, ("ext_grid", index), "max_p_mw") < _UNLIMITED
         ],
         "no machine row, so taken as a negative load without inertia.": [
             f"{name}:{index}" for name, index in running if (name, index) not in elements
@@ -99,9 +99,9 @@ def _fallback(net: Any, element: Element, output_mva: float) -> dict[str, tuple[
     fallback = {name: (catalogue[name], f"an assumed {name} of {catalogue[name]:g}") for name in FIGURES[1:]}
     if (rated_mva := _cell(net, element, "sn_mva")) > 0:
         return fallback | {"sn_mva": (rated_mva, "the net's sn_mva")}
-    limit_mw = _cell(net, element, "max_p_mw")
-    largest = max(output_mva, limit_mw if limit_mw < _UNLIMITED_MW else 0.0, 1e-3)
+    limits = [abs(_cell(net, element, column)) for column in ("max_p_mw", "max_q_mvar", "min_q_mvar")]
+    largest = max(output_mva, 1e-3, *(limit for limit in limits if limit < _UNLIMITED))
     cosine = catalogue["power_factor"]
     return fallback | {
-        "sn_mva": (largest / cosine, f"an assumed sn_mva of their largest output / {cosine:g}")
+        "sn_mva": (largest / cosine, f"an assumed sn_mva of their largest output or limit / {cosine:g}")
     }

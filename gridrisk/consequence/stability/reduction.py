@@ -13,7 +13,7 @@ from gridrisk.consequence.stability.swing import TRIPPED, Fault, Network
 def branch_admittances(circuit: Circuit, closed: Bools) -> Complexes:
     """A branch that is open at one end still draws its charging current at the other."""
     whole = circuit.admittance
-    admittance = whole * closed.all(axis=1)[:, None, None]
+    admittance = whole * (closed[:, 0] & closed[:, 1])[:, None, None]
     for near, far in ((0, 1), (1, 0)):
         rows = closed[:, near] & ~closed[:, far] & ~circuit.is_joint
         admittance[rows, near, near] = (

@@ -59,10 +59,10 @@ def build(result: Result) -> Section | None:
         blocks.append(table(cases, headers, "The cases that add most to the risk.", shown=5))
     curves = tables["swing_curves"]
     names = list(dict.fromkeys(curves["machine"]))
+    if names:
+        blocks.append("Each curve is a rotor angle's change, against the centre of inertia of its island.")
     for case, points in curves.groupby("case", sort=False):
-        caption = (
-            f"Swing curves of the {case}: {points['fault'].iloc[0]}. The fault is on in the shaded span."
-        )
+        caption = f"Swing curves of the {case}: {points['fault'].iloc[0]}. Shaded: fault on."
         blocks.append(Chart(_swing_chart(points, names), caption))
     return Section("Transient stability", blocks, _lead(result, settings["horizon_years"]))
 
@@ -115,7 +115,7 @@ def _faults(faults: pd.DataFrame, settings: dict[str, Any]) -> Block:
 
 
 def _swing_chart(points: pd.DataFrame, names: list[str]) -> Any:
-    chart = charts.figure("Time, s", "Angle moved from the centre of inertia, °", 340)
+    chart = charts.figure("Time, s", "Rotor angle moved, °", 340)
     for machine, curve in points.groupby("machine", sort=False):
         chart.add_scatter(
             x=curve["time_s"].round(3).tolist(),
