@@ -45,3 +45,16 @@ def runpp(net, *out, **options):
             **{"enforce_q_lims": True, "numba": False, "lightsim2grid": False, "max_iteration": 30} | options,
         )
     return net
+
+
+def feeder(p_mw, q_mvar, r_ohm, x_ohm, max_i_ka=10.0, gen_mw=None):
+    """One 10 kV line from a source at 1 pu, which is an external grid or else a generator, to one load."""
+    net = pp.create_empty_network()
+    start, end = pp.create_buses(net, 2, 10)
+    if gen_mw is None:
+        pp.create_ext_grid(net, start)
+    else:
+        pp.create_gen(net, start, 0, max_p_mw=gen_mw, min_q_mvar=-99, max_q_mvar=99)
+    pp.create_line_from_parameters(net, start, end, 1, r_ohm, x_ohm, 0, max_i_ka)
+    pp.create_load(net, end, p_mw, q_mvar)
+    return net

@@ -49,7 +49,7 @@ def compile_ac(
         rated_pu=rated_voltages(tables, grid),
     )
     if (unknown := np.isnan(wiring.stiffness[: len(grid.branches)])).any():
-        names = some_of(map(grid.branches.label, np.flatnonzero(unknown)))
+        names = some_of(map(grid.branches.label, np.flatnonzero(unknown).tolist()))
         tables.problems.append(Problem(f"{names}: no resistance, which AC flow needs", "Give it", "net"))
     if tables.problems:
         raise InputError(dict.fromkeys(tables.problems))

@@ -42,7 +42,7 @@ def _taken(tables: NetTables) -> Iterator[tuple[str, Complexes]]:
 
     def power(table: str, p: str, q: str) -> Complexes:
         total = tables.numbers(table, p, 0) + 1j * tables.numbers(table, q, 0)
-        return total * tables.numbers(table, "scaling", 1)
+        return np.asarray(total * tables.numbers(table, "scaling", 1), complex)
 
     def shares(part: str) -> Floats:
         z, i = (tables.numbers("load", f"const_{kind}_{part}_percent", 0) / 100 for kind in "zi")
@@ -52,7 +52,7 @@ def _taken(tables: NetTables) -> Iterator[tuple[str, Complexes]]:
         return np.column_stack([1 - z - i, i, z])
 
     load = power("load", "p_mw", "q_mvar")[:, None]
-    yield "load", load.real * shares("p") + 1j * load.imag * shares("q")
+    yield "load", np.asarray(load.real * shares("p") + 1j * load.imag * shares("q"), complex)
     for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
         phases = [power(table, f"p_{phase}_mw", f"q_{phase}_mvar") for phase in "abc"]
         yield table, np.outer(sign * np.sum(phases, axis=0), _CONSTANT_POWER)

@@ -41,7 +41,7 @@ def compile_wiring(
     impedance, admittance = _admittances(tables.net, grid)
     ward_node = tables.nodes("xward", "bus")[wards]
     ward_ohm = (tables.numbers("xward", "r_ohm", 0) + 1j * tables.numbers("xward", "x_ohm", 0))[wards]
-    ward_impedance = ward_ohm / grid.nodes.vn_kv[ward_node] ** 2
+    ward_impedance = np.asarray(ward_ohm / grid.nodes.vn_kv[ward_node] ** 2, complex)
     impedance = np.append(impedance, ward_impedance)
     admittance = np.vstack([admittance, _series_only(ward_impedance)])
     from_node = np.append(branches.from_node, ward_node)
@@ -88,7 +88,7 @@ def rated_voltages(tables: NetTables, grid: Grid) -> Floats:
 
 
 def _series_only(impedance: Complexes) -> Complexes:
-    return np.outer(1 / np.where(impedance == 0, np.inf, impedance), [1, -1, -1, 1])
+    return np.outer(1 / np.where(impedance == 0, np.inf, impedance), [1, -1, -1, 1]).astype(complex)
 
 
 def _admittances(net: Any, grid: Grid) -> tuple[Complexes, Complexes]:

@@ -65,8 +65,7 @@ class Correction:
         self._cost_below[limits.balance] = self._cost_below[limits.reactive] = _MACHINE_COST
         self._cost_above = self._cost_below.copy()
         self._cost_above[limits.voltage] = _OVERVOLTAGE_COST
-        self._can_move = np.ones(len(limits.low), bool)
-        self._can_move[limits.balance], self._can_move[limits.reactive] = start.is_reference, holds
+        self._can_move = limits.dependent(start)
         self._was_binding = np.zeros(len(limits.low), bool)
         self._highs, self._steps = quiet_highs(), 0
 
@@ -104,7 +103,7 @@ class Correction:
             if not (broken & ~limits.broken(expected)).any():
                 loss = self._worth[self._state.demands] @ self._state.shed_mw(flow)
                 gain = self._worth[self._columns] @ step + before - after
-                here = Corrected(flow, broken, (bool(broken.any()), loss + before))
+                here = Corrected(flow, broken, (bool(broken.any()), float(loss + before)))
                 if best is None or here.merit < best.merit:
                     best = here
                 if gain <= _WORTHWHILE * loss + _WORTHWHILE_WHILE_BROKEN * before:

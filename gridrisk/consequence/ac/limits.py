@@ -57,6 +57,12 @@ class Limits:
     def broken(self, values: Floats) -> Bools:
         return (values < self.low - TOLERANCE) | (values > self.high + TOLERANCE)
 
+    def dependent(self, flow: Flow) -> Bools:
+        """The rows that are results of the power flow. Only they have slopes."""
+        rows = np.ones(len(self.low), bool)
+        rows[self.balance], rows[self.reactive] = flow.is_reference, flow.holds_voltage
+        return rows
+
     def slopes(self, flow: Flow, rows: Ints) -> Floats:
         """How these rows change: with each control, then with each bus's voltage set-point or, where it
         has none, its reactive power, and then with each tap."""

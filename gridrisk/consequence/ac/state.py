@@ -67,7 +67,9 @@ class State:
         machines, up = self.model.machines, self._machine_up
         moving = moving & (up > 0)
         low, high = (
-            np.bincount(self._machine_bus, up * np.where(moving, limit, machines.q_mvar), self.buses)
+            np.bincount(self._machine_bus, up * np.where(moving, limit, machines.q_mvar), self.buses).astype(
+                float
+            )
             for limit in (machines.min_q_mvar, machines.max_q_mvar)
         )
         low[DEAD], high[DEAD] = -np.inf, np.inf

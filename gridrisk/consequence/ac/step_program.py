@@ -28,7 +28,7 @@ class StepProgram:
         self._highs, self._controls, self.is_solved = highs, len(restores), False
         highs.clearModel()
         highs.addCols(len(cost), cost, np.zeros(len(cost)), most, 0, _NO_INDICES, _NO_INDICES, _NO_VALUES)
-        self._add_rows(restores[None] * 1.0, np.array([-np.inf]), np.array([most_restored]))
+        self._add_rows(restores[None].astype(float), np.array([-np.inf]), np.array([most_restored]))
 
     def _add_rows(self, slopes: Floats, low: Floats, high: Floats) -> None:
         matrix = np.hstack([slopes, -slopes])
