@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +12,12 @@ import numpy as np
 from gridrisk.chronology import sequential_job, sequential_notes
 from gridrisk.consequence.dc.solver import FAILED, ROUTES
 from gridrisk.inputs import Inputs, gather
+from gridrisk.instability_risk import machine_table
+from gridrisk.limits import check_limits
 from gridrisk.preparation import Prepared, prepare
 from gridrisk.results.assets import assets_table, described_assets, events_table
 from gridrisk.results.indices import convergence_table, indices_table, loads_table, system_indices
+from gridrisk.results.network import network_tables
 from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
 from gridrisk.results.wording import stop_sentence
@@ -22,6 +26,7 @@ from gridrisk.simulation.checkpoint import Checkpoint
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.sampling import Simulated, sample
 from gridrisk.simulation.sequential.job import simulate
+from gridrisk.stability_study import with_instability
 
 
 class Interrupted(KeyboardInterrupt):
@@ -54,14 +59,31 @@ def assess(
     """
     inputs = gather(source, **settings)
     saved = None if checkpoint is None else Checkpoint(Path(checkpoint), _fingerprint(inputs, attribution))
-    result = assess_prepared(
-        prepare(inputs), Execution(jobs, scheduler, saved, resume, progress), attribution
-    )
-    if result.partial:
-        raise Interrupted(result)
+    result = assess_in_full(checked(inputs), Execution(jobs, scheduler, saved, resume, progress), attribution)
     if saved is not None:
         saved.remove()
     return result
+
+
+def checked(inputs: Inputs) -> Prepared:
+    """Prepares the study, refusing now whatever would stop it later."""
+    check_limits(inputs)
+    if inputs.study.stability.machines is not None or inputs.study.stability.cost_per_event is not None:
+        machine_table(inputs)
+    prepared = prepare(inputs)
+    if inputs.study.simulation.method == "sequential":
+        sequential_job(prepared, attributes=False)
+    return prepared
+
+
+def assess_in_full(prepared: Prepared, execution: Execution, attribution: bool = True) -> Result:
+    """With the risk of instability, if the study puts a cost on it."""
+    result = assess_prepared(prepared, execution, attribution)
+    if result.partial:
+        raise Interrupted(result)
+    if prepared.inputs.study.stability.cost_per_event is None:
+        return result
+    return with_instability(result, prepared.inputs, replace(execution, checkpoint=None, resume=False))
 
 
 def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool = True) -> Result:
@@ -101,10 +123,15 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             f"No solver could settle {routes[FAILED]:.0f} states, even on retrying. All their load counts as lost, "
             f"which makes up {unsolved_mwh:.3g} MWh a year of EENS. Check phase shifts and very small reactances."
         )
+    if simulated.diagnostics.get("neighbours_subsampled"):
+        warnings.append(
+            "The network is so large that only some outages of each sample were examined: the assets' savings "
+            "are unbiased, but their shares and the list of events are rough."
+        )
     spent = int(simulated.diagnostics.get("tuning_samples") or 0)
     described = described_assets(assets, prepared.conditions, study.as_of)
     most_mwh = float(model.grid.total_demand_mw.max() * simulated.longest_loss_h)
-    tables = {"convergence": convergence_table(estimator, spent)}
+    tables = {"convergence": convergence_table(estimator, spent)} | network_tables(inputs.net)
     assumptions = list(prepared.assumptions)
     if study.simulation.method == "sequential":
         estimates |= yearly_indices(estimator, study.simulation.risk_level, simulated.longest_loss_h)

@@ -17,12 +17,10 @@ from gridrisk.files.machines import MachineTable, read_machines
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs import Inputs
-from gridrisk.preparation import conditions_at
+from gridrisk.preparation import RENEWED_FOR_YEARS, conditions_at
 from gridrisk.simulation.estimates import Estimate
 from gridrisk.simulation.instability import Sampled, sample_cases
 from gridrisk.simulation.runner import Execution
-
-_RENEWED_FOR_YEARS = 0.5  # as in the adequacy study
 
 
 def machine_table(inputs: Inputs) -> MachineTable:
@@ -49,7 +47,7 @@ class InstabilityRisk:
         self.protection = choose_protection(self.grid, assets, inputs.conditions, study.grid)
         levels = load_levels(self.grid, self.settings)
         self.dynamics = Dynamics(inputs.net, self.protection.zones, inputs.profiles, machines, levels)
-        self.renewed = conditions_at(inputs, _RENEWED_FOR_YEARS, {asset.id: (1.0, 0.0) for asset in assets})
+        self.renewed = conditions_at(inputs, RENEWED_FOR_YEARS, {asset.id: (1.0, 0.0) for asset in assets})
         last_year = max(self.settings.outlook_years, math.ceil(self.settings.horizon_years))
         foreseen = (inputs.conditions, conditions_at(inputs, last_year), self.renewed)
         self.cases = Cases(self.protection, assets, foreseen)

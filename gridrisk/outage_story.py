@@ -49,7 +49,9 @@ class Story:
     protection: str
 
 
-def tell_outage(source: Any, failed: Sequence[str], stuck: Sequence[str] = (), hour: int | None = None, **settings: Any) -> Story:
+def tell_outage(
+    source: Any, failed: Sequence[str], stuck: Sequence[str] = (), hour: int | None = None, **settings: Any
+) -> Story:
     """`failed` and `stuck` have asset ids or ELEMENT:INDEX. All fail at once, by default at the peak."""
     prepared = prepare(gather(source, **settings))
     grid, study = prepared.model.grid, prepared.inputs.study
@@ -57,7 +59,9 @@ def tell_outage(source: Any, failed: Sequence[str], stuck: Sequence[str] = (), h
         raise InputError(Problem(f"the study has no hour {hour}", f"Give one from 0 to {grid.hours - 1}"))
     hour = grid.peak_hour if hour is None else hour
     assets, conditions, positions = _cast(prepared, failed, stuck)
-    protection = choose_protection(grid, assets, conditions, study.grid.model_copy(update={"protection": prepared.protection.mode}))
+    protection = choose_protection(
+        grid, assets, conditions, study.grid.model_copy(update={"protection": prepared.protection.mode})
+    )
     outages = compile_outages(protection, assets, conditions, conditions, study.grid.remote_switching_h)
     stager = Stager(protection, study.grid.remote_switching_h)
     timelines: dict[str, list[tuple[GridStage, int]]] = {}
@@ -67,15 +71,19 @@ def tell_outage(source: Any, failed: Sequence[str], stuck: Sequence[str] = (), h
         case = max(course.probability, key=lambda gates: course.probability[gates])
         reached |= case
         breakers = tuple(protection.breaker_at[gate] for gate in sorted(case))
-        entries = [o for o in np.flatnonzero(outages.is_entry & (outages.asset == position))]
+        entries = np.flatnonzero(outages.is_entry & (outages.asset == position)).tolist()
         outage = next((o for o in entries if outages.incidents[outages.incident[o]].stuck == breakers), UP)
         if outage == UP:
-            raise InputError(Problem(f"{assets[position].id} is out of service, or carries nothing", "Name another"))
+            raise InputError(
+                Problem(f"{assets[position].id} is out of service, or carries nothing", "Name another")
+            )
         for stage in course.clearing.get(case, course.clearing[NONE_STUCK]) + course.later:
             timelines.setdefault(assets[position].id, []).append((stage, outage))
             outage = outages.next[outage]
     consequences = Consequences(replace(prepared.model, outages=outages))
-    times = sorted({0.0} | {round(s.elapsed_h + s.duration_h, 9) for line in timelines.values() for s, _ in line})
+    times = sorted(
+        {0.0} | {round(s.elapsed_h + s.duration_h, 9) for line in timelines.values() for s, _ in line}
+    )
     narrator = _Narrator(prepared, protection, assets, consequences, hour)
     chapters = [narrator.chapter(start, end, timelines) for start, end in pairwise(times)]
     unmet = ["No stuck breaker is called on to open for this fault."] if stuck and not reached else []
@@ -84,7 +92,9 @@ def tell_outage(source: Any, failed: Sequence[str], stuck: Sequence[str] = (), h
     return Story(float(grid.total_demand_mw[hour]), intact_mw, chapters, warnings, prepared.protection.choice)
 
 
-def _cast(prepared: Prepared, failed: Sequence[str], stuck: Sequence[str]) -> tuple[list[Asset], list[Condition], list[int]]:
+def _cast(
+    prepared: Prepared, failed: Sequence[str], stuck: Sequence[str]
+) -> tuple[list[Asset], list[Condition], list[int]]:
     """The assets with nothing wrong but what is named."""
     from gridrisk.equipment.breaker import Breaker
 
@@ -109,11 +119,16 @@ def _cast(prepared: Prepared, failed: Sequence[str], stuck: Sequence[str]) -> tu
         given.append(device.condition(Service(switching_h=prepared.inputs.study.grid.switching_h)))
         return len(assets) - 1
 
-    failing, sticking = [position_of(name, False) for name in failed], [position_of(name, True) for name in stuck]
+    failing, sticking = (
+        [position_of(name, False) for name in failed],
+        [position_of(name, True) for name in stuck],
+    )
     if problems:
         raise InputError(problems)
     positions = list(dict.fromkeys(position for position in failing if position is not None))
-    conditions = [Condition((), stuck_probability=float(position in sticking)) for position in range(len(assets))]
+    conditions = [
+        Condition((), stuck_probability=float(position in sticking)) for position in range(len(assets))
+    ]
     for position in positions:
         mode = max(given[position].modes, key=lambda mode: mode.stages[0].effect == Effect.TRIP)
         conditions[position] = Condition((replace(mode, rate_per_year=1.0),))
@@ -122,7 +137,9 @@ def _cast(prepared: Prepared, failed: Sequence[str], stuck: Sequence[str]) -> tu
 
 def _takes_out(condition: Condition) -> bool:
     """Whether it has a mode that loses its whole element, and nothing else."""
-    return any(mode.stages[-1].effect in (Effect.TRIP, Effect.OUT) and not mode.also for mode in condition.modes)
+    return any(
+        mode.stages[-1].effect in (Effect.TRIP, Effect.OUT) and not mode.also for mode in condition.modes
+    )
 
 
 def _tables(prepared: Prepared) -> tuple[str, ...]:
@@ -136,9 +153,14 @@ def _unknown(prepared: Prepared, name: str, tables: tuple[str, ...], breaker: bo
     if colon and table in tables:
         return Problem(f"the network has no {table} with index {index}", f"Give an index of net.{table}")
     if colon:
-        return Problem(f"{name!r} names no {'breaker' if breaker else 'element'} of this network", suggest(table, tables))
+        return Problem(
+            f"{name!r} names no {'breaker' if breaker else 'element'} of this network", suggest(table, tables)
+        )
     ids = [asset.id for asset in prepared.inputs.assets if asset.equipment.is_breaker >= breaker]
-    return Problem(f"{name!r} is neither ELEMENT:INDEX, such as line:3, nor an asset's id", suggest(name, ids) if ids else "")
+    return Problem(
+        f"{name!r} is neither ELEMENT:INDEX, such as line:3, nor an asset's id",
+        suggest(name, ids) if ids else "",
+    )
 
 
 @dataclass(frozen=True)
@@ -149,7 +171,9 @@ class _Narrator:
     consequences: Consequences
     hour: int
 
-    def chapter(self, start_h: float, end_h: float, timelines: dict[str, list[tuple[GridStage, int]]]) -> Chapter:
+    def chapter(
+        self, start_h: float, end_h: float, timelines: dict[str, list[tuple[GridStage, int]]]
+    ) -> Chapter:
         middle_h = (start_h + end_h) / 2
         now = {
             name: (stage, outage)
@@ -157,20 +181,42 @@ class _Narrator:
             for stage, outage in line
             if stage.elapsed_h <= middle_h < stage.elapsed_h + stage.duration_h
         }
-        grid, outages, zones = self.consequences.model.grid, self.consequences.model.outages, self.protection.zones
+        grid, outages, zones = (
+            self.consequences.model.grid,
+            self.consequences.model.outages,
+            self.protection.zones,
+        )
         state = self.consequences.restoration.switched(np.array([[outage for _, outage in now.values()]]))[0]
         ties = set(outages.ties[state[state >= len(outages)] - len(outages)].tolist())
         available = availability(outages.losses, state)
         lost_mw, findings = self._lost_mw(available)
         dead = {piece for stage, _ in now.values() for piece in stage.zone}
-        gone = [r for r in np.flatnonzero(available < grid.intact) if not grid.first_demand <= r < grid.first_tap]
+        opened = zones.border(dead) if self.protection.mode == "zones" else []
+        if all(
+            stage.name == "tripped" for stage, _ in now.values()
+        ):  # no fault current comes from a dead side
+            live = self.consequences.solver.solve(available, self.hour).live
+            opened = [
+                gate
+                for gate in opened
+                if any(live[zones.nodes_at(piece)].any() for piece in set(zones.gates[gate].pieces) - dead)
+            ]
+        gone = [
+            r
+            for r in np.flatnonzero(available < grid.intact).tolist()
+            if not grid.first_demand <= r < grid.first_tap
+        ]
         out = [self._named(grid.resource_label(r)) + self._part(r, available[r]) for r in gone]
         return Chapter(
             start_h,
             math.inf if end_h > _UNKNOWN_REPAIR_H / 2 else end_h,
             {name: stage.name for name, (stage, _) in now.items()},
-            [self._gate_name(gate) for gate in zones.border(dead)] if self.protection.mode == "zones" else [],
-            [self._gate_name(n) for n, gate in enumerate(zones.gates) if gate.branch in ties and not gate.closed],
+            [self._gate_name(gate) for gate in opened],
+            [
+                self._gate_name(n)
+                for n, gate in enumerate(zones.gates)
+                if gate.branch in ties and not gate.closed
+            ],
             [name for name in dict.fromkeys(out) if not (dead and name.startswith("switch:"))],
             {self._named(grid.demands.label(row)): float(lost_mw[row]) for row in np.flatnonzero(lost_mw)},
             findings,
@@ -179,9 +225,15 @@ class _Narrator:
     def _lost_mw(self, available: Floats) -> tuple[Floats, list[str]]:
         solver, checker = self.consequences.solver, self.consequences.checker
         point = solver.solve(available, self.hour)
-        findings = ["No solver could settle this state, so all load counts as lost."] if point.route == FAILED else []
-        if np.any(point.lost_mw > point.cut_off_mw) and (binding := np.flatnonzero(solver.binding(point))).size:
-            findings.append("At their rating: " + ", ".join(self._named(solver.grid.branches.label(b)) for b in binding))
+        findings = (
+            ["No solver could settle this state, so all load counts as lost."]
+            if point.route == FAILED
+            else []
+        )
+        if np.any(point.lost_mw > point.cut_off_mw) and (binding := np.flatnonzero(point.binding)).size:
+            findings.append(
+                "At their rating: " + ", ".join(self._named(solver.grid.branches.label(b)) for b in binding)
+            )
         if checker is None:
             return point.lost_mw, findings
         checked = checker.check(available, self.hour)
@@ -194,7 +246,11 @@ class _Narrator:
 
     def _gate_name(self, gate: int) -> str:
         breaker = self.protection.breaker_at.get(gate)
-        return self._named(self.protection.zones.gates[gate].name) if breaker is None else self.assets[breaker].id
+        return (
+            self._named(self.protection.zones.gates[gate].name)
+            if breaker is None
+            else self.assets[breaker].id
+        )
 
     def _named(self, label: str) -> str:
         table, _, index = label.partition(" ")[0].partition(":")

@@ -7,13 +7,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from gridrisk.assessment import Interrupted, assess_prepared
+from gridrisk.assessment import assess_in_full, checked
 from gridrisk.errors import InputError, Problem
 from gridrisk.files.history import History, Run, open_history
 from gridrisk.files.result_folder import check_folder
 from gridrisk.inputs import Inputs, gather
-from gridrisk.limits import check_limits
-from gridrisk.preparation import prepare
 from gridrisk.results.changes import asset_changes, change_sentences, stale_register_warnings
 from gridrisk.results.result import INTACT_ID, Result
 from gridrisk.simulation.runner import Execution
@@ -35,14 +33,11 @@ def periodic_report(
     """
     path, inputs = Path(history), gather(source, **settings)
     as_of = str(inputs.study.as_of)
-    check_limits(inputs)
     check_folder(out)
-    prepared = prepare(inputs)
+    prepared = checked(inputs)
     with open_history(path) as past:  # now, so that a long run is not spent on a history that refuses it
         _check_same_study(past, inputs, path)
-    result = assess_prepared(prepared, Execution(jobs=jobs, progress=progress))
-    if result.partial:
-        raise Interrupted(result)
+    result = assess_in_full(prepared, Execution(jobs=jobs, progress=progress))
     assets = result.assets[result.assets["id"] != INTACT_ID]
     with open_history(path) as past:
         _check_same_study(past, inputs, path)

@@ -20,7 +20,7 @@ from gridrisk.grid.protection import Protection, choose_protection, place_of
 from gridrisk.inputs import Inputs
 
 Restorations = Mapping[str, tuple[float, float]]
-_RENEWED_FOR_YEARS = (
+RENEWED_FOR_YEARS = (
     0.5  # a replacement is judged in the middle of its first year, since a new unit's hazard may be 0
 )
 
@@ -71,7 +71,7 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
         conditions_at(inputs, years_ahead, restorations) if years_ahead or restorations else inputs.conditions
     )
     renewed = conditions_at(
-        inputs, years_ahead + _RENEWED_FOR_YEARS, {asset.id: (1.0, years_ahead) for asset in assets}
+        inputs, years_ahead + RENEWED_FOR_YEARS, {asset.id: (1.0, years_ahead) for asset in assets}
     )
     protection = choose_protection(grid, assets, conditions, study.grid)
     sequential = study.simulation.method == "sequential"

@@ -8,10 +8,10 @@ from gridrisk.cli.console import note, say, warn
 
 def check(study: options.StudyArgument, fleet: options.Fleet = None, ratings: options.Ratings = None) -> None:
     """Validate a study, and list every problem."""
+    from gridrisk.assessment import checked
     from gridrisk.inputs import gather
-    from gridrisk.preparation import prepare
 
-    prepared = prepare(gather(study, fleet=fleet, ratings=ratings))
+    prepared = checked(gather(study, fleet=fleet, ratings=ratings))
     inputs, grid = prepared.inputs, prepared.model.grid
     warn(prepared.warnings)
     for assumption in prepared.assumptions:
@@ -19,6 +19,8 @@ def check(study: options.StudyArgument, fleet: options.Fleet = None, ratings: op
     kinds = Counter(asset.equipment.kind + " (generic rate)" * asset.generic for asset in inputs.assets)
     hours = "constant" if grid.hours == 1 else f"{grid.hours:,} hours"
     say(f"{inputs.name}: the study is valid.", "bold")
-    say(f"Network: {len(inputs.net.bus):,} buses, {len(grid.branches):,} branches, {len(grid.sources):,} sources")
+    say(
+        f"Network: {len(inputs.net.bus):,} buses, {len(grid.branches):,} branches, {len(grid.sources):,} sources"
+    )
     say(f"Load: {grid.total_demand_mw.max():,.5g} MW at the peak, {hours}")
     say("Assets: " + ", ".join(f"{count:,} {kind}" for kind, count in kinds.most_common()))

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from gridrisk.cli import options
-from gridrisk.cli.console import note, say, show_table, warn
-from gridrisk.cli.summary import print_result, progress_bar
+from gridrisk.cli.console import note, say, show_table
+from gridrisk.cli.summary import end_by_limits, print_result, progress_bar
 
 _ROWS = 10
 
@@ -25,7 +25,6 @@ def report(
 ) -> None:
     """Run a study, add it to a history, and report what changed. Made for a scheduler."""
     from gridrisk.assessment import Interrupted
-    from gridrisk.limits import doubtful_limits, exceeded_limits
     from gridrisk.periodic import periodic_report
 
     settings = {"fleet": fleet, "as_of": as_of, "seed": seed, "samples": samples, "rel_error": rel_error}
@@ -45,7 +44,4 @@ def report(
         )
         show_table(title, ("asset", "change", "detail"), shown.to_numpy(), text_columns=3)
     say(f"\nResults are in {out}; open {out / 'report.html'}")
-    warn(doubtful_limits(result))
-    if exceeded := exceeded_limits(result):
-        say("\n".join(exceeded), "red")
-        raise typer.Exit(3)
+    end_by_limits(result)

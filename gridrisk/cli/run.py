@@ -6,8 +6,7 @@ import typer
 
 from gridrisk.cli import options
 from gridrisk.cli.console import note, say
-from gridrisk.cli.summary import print_result, progress_bar
-from gridrisk.errors import InputError, Problem
+from gridrisk.cli.summary import end_by_limits, print_result, progress_bar
 
 _CHECKPOINT = "checkpoint.npz"
 
@@ -23,14 +22,15 @@ def run(
     as_of: options.AsOf = None,
     ratings: options.Ratings = None,
     scheduler: options.Scheduler = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in the result folder.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Go on from the checkpoint in the result folder.")
+    ] = False,
 ) -> None:
     """Compute a study's risk indices, and write the result folder with its report."""
     from gridrisk.assessment import Interrupted, assess
-    from gridrisk.limits import exceeded_limits
+    from gridrisk.files.result_folder import check_folder
 
-    if any(place.exists() and not place.is_dir() for place in (out, *out.parents)):
-        raise InputError(Problem("this is not a folder", "Give --out a folder", str(out)))
+    check_folder(out)
     try:
         with progress_bar() as progress:
             result = assess(
@@ -55,7 +55,4 @@ def run(
     if result.partial:
         note("Interrupted. The same command with --resume goes on from here.")
         raise typer.Exit(1)
-    if exceeded := exceeded_limits(result):
-        for limit in exceeded:
-            say(limit, "red")
-        raise typer.Exit(3)
+    end_by_limits(result)

@@ -8,8 +8,7 @@ import typer
 
 from gridrisk.cli import options
 from gridrisk.cli.console import say, show_table
-from gridrisk.cli.summary import print_result, progress_bar
-from gridrisk.errors import InputError, Problem
+from gridrisk.cli.summary import end_by_limits, print_result, progress_bar
 from gridrisk.results.wording import with_error
 
 if TYPE_CHECKING:
@@ -36,10 +35,9 @@ def stability(
 ) -> None:
     """Compute how often faults and stuck breakers cost synchronism, and critical clearing times."""
     from gridrisk import stability_study
-    from gridrisk.limits import exceeded_limits
+    from gridrisk.files.result_folder import check_folder
 
-    if any(place.exists() and not place.is_dir() for place in (out, *out.parents)):
-        raise InputError(Problem("this is not a folder", "Give --out a folder", str(out)))
+    check_folder(out)
     with progress_bar() as progress:
         result = stability_study.stability(
             study,
@@ -57,10 +55,7 @@ def stability(
     _print_tables(result)
     result.save(out)
     say(f"\nResults are in {out}; open {out / 'report.html'}")
-    if exceeded := exceeded_limits(result):
-        for limit in exceeded:
-            say(limit, "red")
-        raise typer.Exit(3)
+    end_by_limits(result)
 
 
 def _print_tables(result: "Result") -> None:

@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+import typer
+
 from gridrisk.cli.console import console, note, say, show_table, warn
 from gridrisk.results.wording import INDEX_NAMES, rounded_like, with_error
 
@@ -53,10 +55,24 @@ def print_result(result: "Result") -> None:
         show_table("Outages that matter most", ("outages", "EENS, MWh/yr"), rows)
 
 
+def end_by_limits(result: "Result") -> None:
+    """Exits with status 3 if a limit of the study is exceeded."""
+    from gridrisk.limits import doubtful_limits, exceeded_limits
+
+    warn(doubtful_limits(result))
+    if exceeded := exceeded_limits(result):
+        say("\n".join(exceeded), "red")
+        raise typer.Exit(3)
+
+
 def print_indices(indices: "pd.DataFrame") -> None:
     rows = []
     for name, (value, error, low, high, unit) in indices.iterrows():
-        interval = " to ".join(rounded_like(end, value, error) for end in (low, high)) if math.isfinite(value) else ""
+        interval = (
+            " to ".join(rounded_like(end, value, error) for end in (low, high))
+            if math.isfinite(value)
+            else ""
+        )
         short, meaning, _ = INDEX_NAMES[str(name)]
         rows.append((short, meaning, unit, with_error(value, error, high), interval))
     show_table("Indices", ("index", "", "unit", "value ± std. error", "95 % interval"), rows, text_columns=3)
@@ -67,13 +83,21 @@ def _cell(row: "pd.Series", column: str) -> str:
 
 
 def _worst(table: "pd.DataFrame") -> list["pd.Series"]:
-    return [row for _, row in table[table[_EENS] > 0].nlargest(_ROWS, _EENS).iterrows()] if _EENS in table else []
+    return (
+        [row for _, row in table[table[_EENS] > 0].nlargest(_ROWS, _EENS).iterrows()]
+        if _EENS in table
+        else []
+    )
 
 
 def _print_worst_loads(loads: "pd.DataFrame") -> None:
     columns = (_EENS, "lole_h_per_year", "lolf_per_year")
     rows = [
-        (f"{row['element']}:{row['index']} {row['name']}", row["bus"], *(_cell(row, name) for name in columns))
+        (
+            f"{row['element']}:{row['index']} {row['name']}",
+            row["bus"],
+            *(_cell(row, name) for name in columns),
+        )
         for row in _worst(loads)
     ]
     if rows:
@@ -81,7 +105,10 @@ def _print_worst_loads(loads: "pd.DataFrame") -> None:
 
 
 def _print_worst_assets(assets: "pd.DataFrame") -> None:
-    rows = [(row["id"], row["kind"], _cell(row, _EENS), _cell(row, "eens_saved_mwh_per_year")) for row in _worst(assets)]
+    rows = [
+        (row["id"], row["kind"], _cell(row, _EENS), _cell(row, "eens_saved_mwh_per_year"))
+        for row in _worst(assets)
+    ]
     if rows:
         header = ("asset", "kind", "share, MWh/yr", "saved if it never failed")
         show_table("Assets that carry most risk", header, rows, text_columns=2)

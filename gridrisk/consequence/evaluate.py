@@ -15,6 +15,9 @@ from gridrisk.consequence.states import distinct
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import Losses, Outages
 
+LARGE_GRID = 1500
+_MANY_DOWN = 40
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -76,9 +79,16 @@ class Consequences:
         )
 
     @property
+    def compares_few(self) -> bool:
+        """Whether solving a state again for each of its outages is out of reach."""
+        many_down = self.model.outages.probability.sum() > _MANY_DOWN and self.model.grid.size > LARGE_GRID
+        return self.solver.is_congested or bool(many_down)
+
+    @property
     def work(self) -> float:
         """How long a state takes, roughly, in units that depend on the model alone and not on the machine."""
         congestion = 1 + (self.solver.intact_rows / 8) ** 2
+        congestion *= 20 if self.compares_few and not self.solver.is_congested else 1
         switching = 5 if self.model.outages.switching.any() else 1
         return self.model.grid.size * congestion * switching * (1 if self.model.ac is None else 100)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from gridrisk.arrays import Bools
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.errors import InputError, Problem
 from gridrisk.grid.model import Grid
 from gridrisk.settings.grid import GridSettings
 
@@ -28,8 +28,11 @@ def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[
         unhindered = DcSolver(unlimited).solve(grid.intact, hour)
         by_ratings_mw = point.lost_mw.sum() - unhindered.lost_mw.sum()
         # Without a solution, as when phase shifts alone overload a loop, nothing binds: see what is overloaded.
-        binding = solver.binding(unhindered if point.route == FAILED else point) & (by_ratings_mw > 1e-6)
+        overloaded = np.abs(unhindered.flow_mw) > grid.branches.rating_mw
+        binding = (overloaded if point.route == FAILED else point.binding) & (by_ratings_mw > 1e-6)
         if settings.ratings == "relax" and binding.any():
+            if solver.is_congested:  # lifting a few hundred ratings a handful at a time would take minutes
+                binding |= overloaded
             relaxed |= binding
             grid = grid.with_ratings(np.where(binding, np.inf, grid.branches.rating_mw))
         elif point.route == FAILED:
@@ -59,7 +62,7 @@ def _worst_hour(solver: DcSolver) -> tuple[int, OperatingPoint]:
 
 
 def _names(grid: Grid, branches: Bools) -> str:
-    return some_of(dict.fromkeys(map(grid.branches.label, np.flatnonzero(branches))), most=20)
+    return grid.branches.some(branches, most=20)
 
 
 def _relaxed_note(grid: Grid, relaxed: Bools) -> list[str]:
@@ -72,15 +75,15 @@ def _relaxed_note(grid: Grid, relaxed: Bools) -> list[str]:
 
 def _shedding_warning(grid: Grid, point: OperatingPoint, by_ratings_mw: float, binding: Bools) -> str:
     lost_mw, cut_off_mw = point.lost_mw.sum(), point.cut_off_mw.sum()
-    parts = [f"The intact network already sheds {lost_mw:,.4g} MW of load, and the indices include it."]
+    parts = [f"The intact network already sheds {lost_mw:,.6g} MW of load, and the indices include it."]
     if binding.any():
         parts.append(
-            f"Branch ratings cause {by_ratings_mw:,.4g} MW; binding are {_names(grid, binding)}. Correct them, or "
+            f"Branch ratings cause {by_ratings_mw:,.6g} MW; binding are {_names(grid, binding)}. Correct them, or "
             'relax them with ratings = "relax" under [grid] (--ratings relax).'
         )
     if cut_off_mw > 0:
-        names = some_of(map(grid.demands.label, np.flatnonzero(point.cut_off_mw)))
-        parts.append(f"No source that can hold up an island reaches {names} ({cut_off_mw:,.4g} MW).")
+        names = grid.demands.some(point.cut_off_mw > 0)
+        parts.append(f"No source that can hold up an island reaches {names} ({cut_off_mw:,.6g} MW).")
     if (short_mw := lost_mw - cut_off_mw - by_ratings_mw) > 1e-6:
-        parts.append(f"Sources and links are {short_mw:,.4g} MW short: check their max_p_mw.")
+        parts.append(f"Sources and links are {short_mw:,.6g} MW short: check their max_p_mw.")
     return " ".join(parts)

@@ -57,7 +57,7 @@ def compile_prices(demands: Demands, settings: CostSettings) -> Prices | None:
     unpriced = np.isnan(factor) & ~demands.is_loss & (demands.p_mw > 0)
     problems = []
     if unpriced.any():
-        message = f"other loads have an interruption cost, but not {some_of(map(demands.label, np.flatnonzero(unpriced)))}"
+        message = f"other loads have an interruption cost, but not {demands.some(unpriced)}"
         problems.append(Problem(message, "Set voll_per_mwh or a `default` damage curve under [cost]"))
     if unused := [name for name in sectors if name != "default" and name not in demands.sector]:
         message = f"[cost] has a damage curve for {some_of(unused)}, but no load has that `sector`"

@@ -1,23 +1,12 @@
 """Finding equal states. A state is a row of outage numbers in any order, padded with -1."""
 
 import numpy as np
-from numba import njit
 
 from gridrisk.arrays import Ints
-
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-
-
-@njit(cache=True, inline="always")
-def scrambled(number: np.uint64) -> np.uint64:
-    """The SplitMix64 output function: unrelated bits for neighbouring numbers."""
-    bits = (number + np.uint64(1)) * _GOLDEN
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+from gridrisk.compiled import compiled, scrambled
 
 
-@njit(cache=True)
+@compiled
 def _distinct(states: Ints, hours: Ints) -> tuple[Ints, Ints]:
     size = 16
     while size < 2 * len(states):

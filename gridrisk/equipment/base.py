@@ -87,7 +87,7 @@ class Equipment(BaseModel):
         if "kind" in cls.__dict__:
             KINDS[cls.kind] = cls
 
-    @field_validator("commissioned", mode="before")
+    @field_validator("commissioned", "inspected", mode="before", check_fields=False)
     @classmethod
     def _year_as_date(cls, value: Any) -> Any:
         is_year = isinstance(value, int | float) and 1800 <= value <= 2200 and value == int(value)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.errors import InputError, Problem
 from gridrisk.grid.branches import compile_branches, compile_switches
 from gridrisk.grid.injections import Injections, compile_stores
 from gridrisk.grid.links import compile_links
@@ -84,7 +84,7 @@ def _with_shed_weights(tables: NetTables, demands: Demands) -> Demands:
         tables.assumptions.append("Loads with a higher `priority` are shed last; those with none, first.")
     uncounted = counted & np.isnan(demands.customers)
     if uncounted.any() and not np.isnan(demands.customers).all():
-        names = some_of(demands.label(row) for row in np.flatnonzero(uncounted))
+        names = demands.some(uncounted)
         tables.warnings.append(f"{names}: no `customers`, so not in SAIFI and SAIDI.")
     return replace(demands, shed_weight=weight, customers=np.nan_to_num(demands.customers))
 

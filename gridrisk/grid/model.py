@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from gridrisk.arrays import Bools, Floats, Ints, Texts
+from gridrisk.errors import some_of
 from gridrisk.units import HOURS_PER_YEAR
 
 CONSTANT = 0  # the series that is 1 in every hour
@@ -30,8 +31,12 @@ class Rows:
     def __len__(self) -> int:
         return len(self.index)
 
-    def label(self, row: int) -> str:
+    def label(self, row: int | np.integer) -> str:
         return f"{self.table[row]}:{self.index[row]}"
+
+    def some(self, chosen: Bools, most: int = 8) -> str:
+        """The first few of the chosen rows, for a message."""
+        return some_of(dict.fromkeys(map(self.label, np.flatnonzero(chosen))), most)
 
     @cached_property
     def rows_of(self) -> dict[tuple[str, int], list[int]]:
@@ -169,7 +174,7 @@ class Grid:
         """The available part of every resource with nothing failed."""
         return np.concatenate([self.branches.closed, np.ones(self.first_tap)])
 
-    def resource_label(self, resource: int) -> str:
+    def resource_label(self, resource: int | np.integer) -> str:
         blocks = (
             (self.first_tap, self.branches),
             (self.first_demand, self.demands),

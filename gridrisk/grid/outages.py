@@ -92,4 +92,4 @@ def process_start(process: Ints) -> Ints:
 
 
 def up_probability(process: Ints, probability: Floats) -> Floats:
-    return 1 - np.bincount(process, probability)
+    return 1.0 - np.bincount(process, probability)

@@ -39,7 +39,7 @@ def choose_protection(
     positions = [position for position, asset in enumerate(assets) if asset.equipment.is_breaker]
     breakers = {place_of(assets[position]): conditions[position].stuck_probability for position in positions}
     drawn = has_drawn_breakers(grid, breakers)
-    mode, why = settings.protection, "as set"
+    mode, why = str(settings.protection), "as set"
     if mode == "auto":
         mode, why = _automatic(grid, assets, drawn, bool(breakers) or bool(settings.implied_breakers))
     implied = not drawn if settings.implied_breakers is None else settings.implied_breakers

@@ -173,6 +173,11 @@ class Zones:
             lost.update(self._at_node.get(piece, ()))
         return lost
 
+    def nodes_at(self, piece: int) -> list[int]:
+        """The node itself, or those at a branch's ends."""
+        nodes = len(self.grid.nodes)
+        return [piece] if piece < nodes else [self.gates[gate].pieces[1] for gate in self._gates_of[piece]]
+
     def protection_zones(self) -> list[list[int]]:
         return list(self._members[Reach.PROTECTION].values())
 

@@ -85,7 +85,7 @@ def stale_register_warnings(before: Run | None, now: Run, changes: pd.DataFrame)
     return [
         f"The input data are the same as on {before.as_of}, yet {some_of(improved, 3)} seem to have improved. An old "
         "reading is taken as the condition on the new date, and the same wear at a greater age means a lower failure "
-        "rate. Update the readings, or this understates the risk."
+        "rate. Update the readings, or date them in the column `inspected`; else this understates the risk."
     ]
 
 

@@ -50,7 +50,7 @@ def _verdict(result: Result, key: str, limit: float) -> Verdict:
         return _index_verdict(key, result.indices.loc[key], limit)
     if key in ASSET_LIMITS and key in result.assets and result.assets[key].notna().any():
         return _asset_verdict(key, result.assets, limit)
-    stability = any(name in result.indices.index for name in _FOR_STABILITY)
+    stability = "eens_mwh_per_year" not in result.indices.index
     if is_for_other_command(key, stability):
         command = "run" if stability else "stability"
         return Verdict("doubtful", f"The limit on {key} is not checked here: `gridrisk {command}` checks it.")

@@ -49,7 +49,9 @@ def with_error(value: float, std_error: float, upper: float | None = None) -> st
     if not std_error > 0:
         return text
     error = rounded_like(std_error, value, std_error)
-    return f"{text} ± {error if error.strip('0.') else format(std_error, '.1g')}"
+    if not error.strip("0."):  # smaller than the last digit shown: round it up to that
+        error = rounded_like(10.0 ** -_decimals(value, std_error), value, std_error)
+    return f"{text} ± {error}"
 
 
 def stop_sentence(stop: str, samples: int, method: str, rel_error: float | None, target: float) -> str:

@@ -25,7 +25,7 @@ Loss = Callable[[Ints, Ints], Floats]
 
 
 class Attribution:
-    """Make it before the neighbourhood is solved, and ask it afterwards."""
+    """Making it solves the neighbourhood, with whatever else has been requested."""
 
     def __init__(self, outages: Outages, around: Neighbourhood, slots: Slots) -> None:
         self._outages, self._around, self._slots = outages, around, slots
@@ -45,11 +45,22 @@ class Attribution:
         perfect = around.states[self._row]
         perfect[self._group, blamed.column] = causes.otherwise[self._cause]
         self._without_asset = around.request(perfect, around.hours[self._row])
-        self._losing = around.total_mw[blamed.row] > 0
-        self._alone = around.request(
-            blamed.outage[self._losing, None], around.hours[blamed.row[self._losing]]
-        )
         self._intact = around.request(np.full((len(around), 1), UP), around.hours)
+        around.solve()
+        excess_mw = around.total_mw[: len(around)] - around.total_mw[around.rows(self._intact)]
+        self._excess_mw = np.where(excess_mw > _NEGLIGIBLE * around.total_mw[: len(around)], excess_mw, 0)[
+            slots.row
+        ]
+        self._decides = (self._excess_mw > 0) & (self.added_mw() >= _DECISIVE * self._excess_mw)
+        undecided = (self._excess_mw > 0) & (
+            np.bincount(slots.row, self._decides, len(around))[slots.row] == 0
+        )
+        self._undecided = np.repeat(undecided, counts)
+        self._alone = around.request(
+            blamed.outage[self._undecided, None], around.hours[blamed.row[self._undecided]]
+        )
+        if undecided.any():
+            around.solve()
 
     def _difference(self, loss: Loss, samples: Ints, tickets: Ints) -> Floats:
         here = loss(samples, samples)
@@ -70,13 +81,13 @@ class Attribution:
         renewed = np.bincount(self._group, gain * by_cause, groups) + mean_gain**2 * jointly
 
         excess = np.maximum(self._difference(loss, samples, self._intact), 0)
-        losing_row = self._blamed.row[self._losing]
-        alone = loss(self._around.rows(self._alone), losing_row) - loss(
-            self._around.rows(self._intact)[losing_row], losing_row
+        open_row = self._blamed.row[self._undecided]
+        alone = loss(self._around.rows(self._alone), open_row) - loss(
+            self._around.rows(self._intact)[open_row], open_row
         )
         claim = np.maximum(added, 0)
         for fallback in (
-            np.bincount(self._group[self._losing], np.maximum(alone, 0), groups),
+            np.bincount(self._group[self._undecided], np.maximum(alone, 0), groups),
             np.ones(groups),
         ):
             claim = np.where(np.bincount(self._row, claim, len(samples))[self._row] > 0, claim, fallback)
@@ -99,11 +110,9 @@ class Attribution:
     def decisive(self) -> Bools:
         """The slots that make their state's loss what it is; all of a state's, if none does so by itself."""
         total_mw, row = self._around.total_mw, self._slots.row
-        excess_mw = total_mw[row] - total_mw[self._around.rows(self._intact)[row]]
-        matters = excess_mw > _NEGLIGIBLE * total_mw[row]
-        decisive = matters & (self.added_mw() >= _DECISIVE * excess_mw)
+        excess_mw, matters, decisive = self._excess_mw, self._excess_mw > 0, self._decides.copy()
         alone_mw = np.zeros(len(self._cause))
-        alone_mw[self._losing] = total_mw[self._around.rows(self._alone)]
+        alone_mw[self._undecided] = total_mw[self._around.rows(self._alone)]
         harmful_alone = alone_mw[self._own_cause] > total_mw[row] - excess_mw * (1 - _DECISIVE)
         for fallback in (matters & harmful_alone, matters):
             decisive |= fallback & (np.bincount(row, decisive, len(self._around))[row] == 0)
@@ -124,8 +133,8 @@ def tally_combinations(
     first, number = distinct(incidents)
     pairs, pair = np.unique(number * len(count) + sample, return_inverse=True)
     combination, times = pairs // max(len(count), 1), count[pairs % max(len(count), 1)]
-    mwh, hours_h = np.bincount(pair, mwh), np.bincount(pair, hours_h)
-    terms = times * mwh, times * mwh**2, times * hours_h, times * hours_h**2
+    energy, duration = np.bincount(pair, mwh), np.bincount(pair, hours_h)
+    terms = times * energy, times * energy**2, times * duration, times * duration**2
     sums = np.column_stack([np.bincount(combination, term, len(first)) for term in terms])
     largest = np.argsort(-sums[:, 0], kind="stable")[: MOST_COMBINATIONS // 5]
     rows = incidents[first[largest]].tolist()

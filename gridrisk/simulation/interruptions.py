@@ -1,10 +1,10 @@
 """Counting the interruptions that begin when the grid passes from one state to another."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from gridrisk.arrays import Floats, Ints
+from gridrisk.compiled import compiled
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.tally import Values
 
@@ -54,7 +54,7 @@ def frequencies(
     losing = np.append(np.diff(lost_mw.indptr) > 0, False)
     order = np.flatnonzero(losing[after])
     order = order[np.argsort(sample[order], kind="stable")]
-    sample, before, after, times = (np.ascontiguousarray(a[order]) for a in (sample, before, after, times))
+    sample, before, after, times = sample[order], before[order], after[order], times[order]
     shares = customer_shares(grid)
     start, demand, count, customers = _begun(
         lost_mw.indptr.astype(np.int64),
@@ -75,7 +75,7 @@ def frequencies(
     return values if shares is None else values | {"saifi": customers}
 
 
-@njit(cache=True)
+@compiled
 def _begun(
     row_start: Ints,
     demand: Ints,

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.dc.solver import FAILED
-from gridrisk.consequence.evaluate import Consequences, Outcomes, RiskModel
+from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, Outcomes, RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.attribution import Attribution, Loss
@@ -23,8 +23,7 @@ from gridrisk.simulation.neighbours import Neighbourhood, Slots, slots_of
 from gridrisk.simulation.tally import Values
 
 _ENTRIES_AT_ONCE = 2_000_000
-LARGE_GRID = 1500
-_SOURCES_COMPARED = 2  # in a state of a large grid, where dozens of units are always down
+_FEW_UNITS = 4
 
 
 @dataclass(frozen=True)
@@ -45,7 +44,7 @@ def measure(
     attributes: bool,
     rng: np.random.Generator | None = None,
 ) -> Iterator[Measured]:
-    """In parts of bounded size, and at least one. With `rng`, a large grid's neighbours are subsampled."""
+    """In parts of bounded size, and at least one. With `rng`, a very large grid's neighbours are subsampled."""
     entries = np.diff(outcomes.lost_mw.indptr)
     telling = (entries > 0) | looked_up(~_relaxations(consequences.model), states, False).any(axis=1)
     if outcomes.flags is not None:
@@ -61,20 +60,43 @@ def _relaxations(model: RiskModel) -> np.ndarray:
     return model.outages.is_relaxation & (model.ac is None)
 
 
-def compared_slots(model: RiskModel, around: Neighbourhood, rng: np.random.Generator | None) -> Slots:
+def compared_slots(
+    consequences: Consequences, around: Neighbourhood, rng: np.random.Generator | None
+) -> Slots:
     """The outages whose end can make a difference."""
-    outages, slots = model.outages, slots_of(around.states)
+    model, slots = consequences.model, slots_of(around.states)
+    if rng is not None and consequences.solver.is_congested:
+        return _subsampled(model, slots, np.ones(len(slots.row), dtype=bool), 1, rng)
     relaxes = _relaxations(model)[slots.outage]
-    kept = ~relaxes | (around.total_mw[slots.row] > 0)
-    if rng is not None and model.grid.size > LARGE_GRID:
-        single_unit = (np.bincount(outages.asset) == 1)[outages.asset]
-        optional = outages.is_relaxation[slots.outage] & single_unit[slots.outage]
-        among = np.bincount(slots.row, optional, len(around))[slots.row]
-        slots.stands_for[optional] = np.maximum(among[optional] / _SOURCES_COMPARED, 1)
-        # Systematic sampling: each is kept with the right probability, and no state is left with none.
-        reach = np.cumsum(optional / slots.stands_for) + rng.random(len(around))[slots.row]
-        kept &= ~optional | (np.floor(reach) > np.floor(reach - 1 / slots.stands_for))
-    return slots[kept]
+    helped = around.total_mw > 0
+    if model.grid.size > LARGE_GRID:
+        # If bringing all units back changes nothing, neither does bringing back any one.
+        tried = np.flatnonzero(helped & (np.bincount(slots.row, relaxes, len(around)) > 2))
+        states = around.states[tried]
+        tickets = around.request(
+            np.where(looked_up(_relaxations(model), states, False), UP, states), around.hours[tried]
+        )
+        around.solve()
+        change_mw = abs(around.lost_mw[around.rows(tickets)] - around.lost_mw[tried]).sum(axis=1)
+        helped[tried] = change_mw > 1e-8 * around.total_mw[tried]
+    slots = slots[~relaxes | helped[slots.row]]
+    if rng is not None and consequences.compares_few:
+        return _subsampled(model, slots, model.outages.is_relaxation[slots.outage], _FEW_UNITS, rng)
+    return slots
+
+
+def _subsampled(
+    model: RiskModel, slots: Slots, optional: np.ndarray, few: int, rng: np.random.Generator
+) -> Slots:
+    """A few outages of each state, weighted to stand for all. An asset that can be twice in a state always stays."""
+    outages = model.outages
+    alone = (np.bincount(outages.causes.asset) == 1)[outages.asset] & (np.diff(outages.causes.start) == 1)
+    optional, states = optional & alone[slots.outage], slots.row.max(initial=0) + 1
+    among = np.bincount(slots.row, optional, states)[slots.row]
+    slots.stands_for[optional] = np.maximum(among[optional] / few, 1)
+    # Systematic sampling: each is kept with the right probability, and no state is left with none.
+    reach = np.cumsum(optional / slots.stands_for) + rng.random(states)[slots.row]
+    return slots[~optional | (np.floor(reach) > np.floor(reach - 1 / slots.stands_for))]
 
 
 def _measure(
@@ -88,9 +110,9 @@ def _measure(
 ) -> Measured:
     model = consequences.model
     grid, outages, prices = model.grid, model.outages, model.prices
-    around = Neighbourhood(states, hours, outcomes.lost_mw)
-    slots = compared_slots(model, around, rng)
-    losing = around.total_mw > 0
+    around = Neighbourhood(consequences, states, hours, outcomes.lost_mw)
+    slots = compared_slots(consequences, around, rng)
+    losing = around.total_mw[: len(states)] > 0
     begun = slots[outages.is_entry[slots.outage] & losing[slots.row]]
     stepped = np.flatnonzero(losing & (hours != grid.mean_hour) & (grid.hours > 1))
     before_begun = around.request_changed(begun, UP)
@@ -98,7 +120,8 @@ def _measure(
     hour_before = around.request(states[stepped], (hours[stepped] - 1) % grid.hours)
     needs_causes = attributes or (prices is not None and prices.depends_on_duration)
     attribution = Attribution(outages, around, slots) if needs_causes else None
-    around.solve(consequences)
+    if attribution is None:
+        around.solve()
 
     year_h = np.full(len(states), grid.hours_per_year)
     per_h = [part.stands_for / outages.duration_h[part.outage] for part in (begun, slots)] + [

@@ -36,10 +36,13 @@ class Neighbourhood:
     `total_mw`. The sampled states themselves are the first rows.
     """
 
-    def __init__(self, states: Ints, hours: Ints, lost_mw: sparse.csr_array) -> None:
+    def __init__(
+        self, consequences: Consequences, states: Ints, hours: Ints, lost_mw: sparse.csr_array
+    ) -> None:
         self.states, self.hours, self.lost_mw = states, hours, lost_mw
         self.total_mw = lost_mw.sum(axis=1)
         self.failures = 0
+        self._consequences, self._solved = consequences, states
         self._wanted: list[tuple[Ints, Ints]] = []
         self._row = np.zeros(0, np.int64)
 
@@ -47,7 +50,7 @@ class Neighbourhood:
         return len(self.states)
 
     def request(self, states: Ints, hours: Ints) -> Ints:
-        first = sum(len(earlier) for earlier, _ in self._wanted)
+        first = len(self._row) + sum(len(earlier) for earlier, _ in self._wanted)
         self._wanted.append((states, hours))
         return first + np.arange(len(states))
 
@@ -57,17 +60,19 @@ class Neighbourhood:
         changed[np.arange(len(changed)), slots.column] = outage
         return self.request(changed, self.hours[slots.row])
 
-    def solve(self, consequences: Consequences) -> None:
-        states = stacked_states([self.states] + [states for states, _ in self._wanted])
+    def solve(self) -> None:
+        known = len(self.hours)
+        states = stacked_states([self._solved] + [states for states, _ in self._wanted])
         hours = np.concatenate([self.hours] + [hours for _, hours in self._wanted])
         first, number = distinct(states, hours)
-        new = first >= len(self)
-        outcomes = consequences.evaluate(states[first[new]], hours[first[new]])
-        self._row = np.where(new, len(self) + np.cumsum(new) - 1, first)[number[len(self) :]]
+        new = first >= known
+        outcomes = self._consequences.evaluate(states[first[new]], hours[first[new]])
+        self._row = np.append(self._row, np.where(new, known + np.cumsum(new) - 1, first)[number[known:]])
+        self._wanted, self._solved = [], stacked_states([self._solved, states[first[new]]])
         self.hours = np.concatenate([self.hours, hours[first[new]]])
         self.lost_mw = sparse.vstack([self.lost_mw, outcomes.lost_mw], format="csr")
         self.total_mw = np.concatenate([self.total_mw, outcomes.lost_mw.sum(axis=1)])
-        self.failures = int(np.sum(outcomes.route == FAILED))
+        self.failures += int(np.sum(outcomes.route == FAILED))
 
     def rows(self, tickets: Ints) -> Ints:
         return self._row[tickets]

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from math import factorial
 
 import numpy as np
-from numba import njit
 
 from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.compiled import compiled
 from gridrisk.consequence.states import looked_up, stacked_states
 from gridrisk.grid.outages import UP, process_start, up_probability
 from gridrisk.simulation.harmful_pairs import HarmfulPairs
@@ -130,7 +130,7 @@ def _independent_states(rng: np.random.Generator, samples: int, process: Ints, p
         width *= 2
 
 
-@njit(cache=True)
+@compiled
 def _scatter(rng: np.random.Generator, start: Ints, probability: Floats, states: Ints, filled: Ints) -> bool:
     """Skips from one sample in which a process is down to the next, so the work is that of the failures alone."""
     for process in range(len(start) - 1):

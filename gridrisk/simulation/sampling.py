@@ -72,7 +72,7 @@ class SamplingJob:
 
 
 def batch_size(consequences: Consequences) -> int:
-    return int(np.clip(_WORK_PER_BATCH / consequences.work, 16, _LARGEST_BATCH))
+    return int(np.clip(_WORK_PER_BATCH / consequences.work, 8, _LARGEST_BATCH))
 
 
 def tuning_round_size(settings: SimulationSettings, batch: int) -> int:
@@ -118,6 +118,7 @@ def sample(
     weights, squares = sampled.sums["weights"]
     diagnostics: dict[str, float | str | None] = {
         "sampler": tuned.note,
+        "neighbours_subsampled": consequences.compares_few,
         "tuning_samples": tuned.samples,
         "enumerated_outages": int(enumerated.singles[:-1].sum()),
         "enumerated_probability": enumerated.probability,

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ RATIOS = (("lole", "lolf"), ("saidi", "saifi"), ("load.lole", "load.lolf"))
 MOST_COMBINATIONS = 5000
 MOST_RECORDS = 10_000
 
-Values = Floats | sparse.csr_array  # a row for each sample; a vector is one column
+Values: TypeAlias = Floats | sparse.csr_array  # a row for each sample; a vector is one column
 
 
 @dataclass

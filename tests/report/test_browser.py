@@ -3,12 +3,10 @@
 from contextlib import contextmanager
 
 import pytest
-from pandapower.networks import case24_ieee_rts
 from playwright.sync_api import sync_playwright
 
 import gridrisk as gr
 from gridrisk.report.page import report_page
-from gridrisk.results.network import network_tables
 from scripts.ensure_browser import REMEDY, find_browser
 from tests.support.results import AWKWARD_NAMES, chain_result, with_every_table
 
@@ -45,7 +43,6 @@ def ranked(page):
 
 def test_a_real_run_draws_every_chart_and_prints(browser, tmp_path):
     result = gr.assess("rts79", rel_error=0.05)
-    result.tables.update(network_tables(case24_ieee_rts()))
     with opened(browser, result, tmp_path) as page:
         assert page.locator("#network, #assets, #loads, #events, #convergence, #assumptions").count() == 6
         assert page.locator(".js-plotly-plot").count() == page.locator("figure").count() == 4

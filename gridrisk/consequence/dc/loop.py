@@ -4,12 +4,13 @@ from gridrisk.arrays import Floats, Ints
 from gridrisk.compiled import kernel
 from gridrisk.consequence.dc.factors import Factors, update
 from gridrisk.consequence.dc.network import Network, Point
-from gridrisk.consequence.dc.redispatch import Columns, redispatch
+from gridrisk.consequence.dc.redispatch import Columns, redispatch, redispatch_from_last
 from gridrisk.consequence.dc.screen import compute_flows, dispatch_plainly, energise, inject
 from gridrisk.consequence.dc.simplex import Program
 from gridrisk.grid.outages import Losses
 
 BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2
+_LEAST_NODES_FOR_REUSE = 100  # in a smaller grid, starting afresh is as quick
 
 
 @kernel
@@ -33,11 +34,17 @@ def apply_outages(losses: Losses, outages: Ints, available: Floats) -> None:
 
 
 @kernel
-def settle(net: Network, f: Factors, point: Point, p: Program, c: Columns, hour: int) -> int:
-    """Solves the state in `point.available`, and says how."""
+def settle(
+    net: Network, f: Factors, point: Point, p: Program, c: Columns, hour: int, after_simplex: bool
+) -> int:
+    """Solves the state in `point.available`, and says how. `after_simplex`: the last state's program may be reused."""
+    for branch in range(len(net.susceptance) if after_simplex else 0):
+        after_simplex &= f.susceptance[branch] == net.susceptance[branch] * point.available[branch]
     if not update(f, net.susceptance, point.available):
         return UNSETTLED
     tolerance = tolerance_mw(energise(net, f.island, point, hour))
+    if after_simplex and redispatch_from_last(net, f, point, p, c, tolerance):
+        return BY_SIMPLEX
     short = dispatch_plainly(net, f.island, point, hour)
     shares_are_plain = not short or (len(net.link_from) == 0 and not net.has_weights and not net.has_losses)
     if shares_are_plain and not net.manages_stores:
@@ -88,7 +95,8 @@ def settle_states(
         if written + len(net.p_mw) > len(lost_out):
             return state
         apply_outages(losses, states[state], point.available)
-        how[state] = settle(net, f, point, p, c, hours[state])
+        reuses = len(f.island) > _LEAST_NODES_FOR_REUSE and state > 0 and how[state - 1] == BY_SIMPLEX
+        how[state] = settle(net, f, point, p, c, hours[state], reuses)
         if how[state] != UNSETTLED:
             count[state] = list_lost_load(net, point, demand_out, lost_out, written) - written
             written += count[state]

@@ -20,7 +20,7 @@ from gridrisk.consequence.dc.simplex import Program
 LOSS_COST = 1e3  # a shunt's losses cannot really be shed
 CHARGE_VALUE = 0.5  # below 1, so that no store empties to fill another
 _TIE_COST = 1e-9
-_LIMITS_PER_ROUND = 3
+_LIMITS_PER_ROUND = 4
 _SHED, _RAISE, _LOWER, _FORWARD, _BACKWARD, _SHARE = range(6)
 
 
@@ -36,6 +36,10 @@ class Columns(NamedTuple):
     sharing: Bools  # a shed column whose share is still open
     share_row: Ints
     row_branch: Ints  # by row; -1 for other than branch limits
+    row_low: Floats
+    row_high: Floats
+    start_output: Floats
+    start_demand: Floats
     start_injection: Floats
     sensitivity: Floats
 
@@ -51,6 +55,10 @@ def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
         sharing=np.zeros(most_columns, dtype=bool),
         share_row=np.zeros(most_columns, dtype=np.int64),
         row_branch=np.zeros(most_rows, dtype=np.int64),
+        row_low=np.zeros(most_rows),
+        row_high=np.zeros(most_rows),
+        start_output=np.zeros(most_columns),
+        start_demand=np.zeros(most_columns),
         start_injection=np.zeros(nodes),
         sensitivity=np.zeros(nodes),
     )
@@ -60,9 +68,44 @@ def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
 def redispatch(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
     """Improves `point` to the optimum. False if that could not be confirmed."""
     _add_columns(net, f.island, point, p, c)
+    return _optimise_in_order(net, f, point, p, c, tolerance_mw)
+
+
+@kernel
+def redispatch_from_last(
+    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float
+) -> bool:
+    """The same from the last state's rows and basis, if the two differ only in which sources are down."""
+    if c.kind[p.size[0] - 1] == _SHARE or len(net.link_from) or net.manages_stores:
+        return False
+    for demand in range(len(net.p_mw)):
+        point.shed[demand] = 0.0
+        if point.demand[demand] != c.start_demand[demand]:
+            return False
+    for column in range(p.size[0]):
+        item, low, high, cost = c.item[column], 0.0, 0.0, 0.0
+        if c.kind[column] == _SHED:
+            high, cost = point.demand[item], LOSS_COST if net.is_loss[item] else 1.0
+        elif c.kind[column] == _RAISE:
+            point.output[item] = c.start_output[item]
+            high = max(point.capacity[item] - c.start_output[item], 0.0)
+        else:
+            low, high = max(c.start_output[item] - point.capacity[item], 0.0), c.start_output[item]
+        p.low[column], p.high[column], p.cost[column] = low, high, cost
+    for row in range(p.size[1]):
+        slack = simplex.first_slack(p) + row
+        p.low[slack], p.high[slack] = c.row_low[row], c.row_high[row]
+    simplex.rebound(p)
+    return _optimise_in_order(net, f, point, p, c, tolerance_mw)
+
+
+@kernel
+def _optimise_in_order(
+    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float
+) -> bool:
     if not _solve(net, f, point, p, c, tolerance_mw):
         return False
-    columns = p.count[0]
+    columns = p.size[0]
     if net.manages_stores:
         simplex.hold_optimum(p)
         for column in range(columns):
@@ -100,17 +143,17 @@ def _add(
 
 @kernel
 def _add_columns(net: Network, island: Ints, point: Point, p: Program, c: Columns) -> None:
-    p.count[0] = p.count[1] = 0
+    p.size[0] = p.size[1] = 0
     first_source = len(net.from_node)
     for demand in range(len(net.p_mw)):
-        point.shed[demand] = 0.0
+        point.shed[demand], c.start_demand[demand] = 0.0, point.demand[demand]
         if point.demand[demand] > 0.0:
             cost = LOSS_COST if net.is_loss[demand] else 1.0
             _add(p, c, _SHED, demand, net.demand_node[demand], 1.0, point.demand[demand], cost)
     for source in range(len(net.capacity)):
         node, output = net.source_node[source], point.output[source]
-        if point.capacity[source] > output:
-            _add(p, c, _RAISE, source, node, 1.0, point.capacity[source] - output, 0.0)
+        c.start_output[source] = output
+        _add(p, c, _RAISE, source, node, 1.0, max(point.capacity[source] - output, 0.0), 0.0)
         room = output + net.charge[source] * point.available[first_source + source]
         if room > 0.0 and point.live[island[node]]:
             _add(p, c, _LOWER, source, node, -1.0, room, 0.0)
@@ -128,19 +171,24 @@ def _add_columns(net: Network, island: Ints, point: Point, p: Program, c: Column
 
 
 @kernel
+def _sum_injections(point: Point, p: Program, c: Columns) -> None:
+    for node in range(len(point.injection)):
+        point.injection[node] = c.start_injection[node]
+    for column in range(p.size[0]):
+        if p.value[column] != 0.0:
+            point.injection[c.node[column]] += c.gain[column] * p.value[column]
+            point.injection[c.far_node[column]] += c.far_gain[column] * p.value[column]
+
+
+@kernel
 def _solve(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
     """Optimises and adds broken rows in turn, until none is broken."""
     while simplex.optimise(p):
-        rows = p.count[1]
-        for node in range(len(f.island)):
-            point.injection[node] = c.start_injection[node]
-        for column in range(p.count[0]):
-            if p.value[column] != 0.0:
-                point.injection[c.node[column]] += c.gain[column] * p.value[column]
-                point.injection[c.far_node[column]] += c.far_gain[column] * p.value[column]
+        rows = p.size[1]
+        _sum_injections(point, p, c)
         if not _add_balances(f.island, point, p, c, tolerance_mw / 10):
             return False
-        if p.count[1] > rows:
+        if p.size[1] > rows:
             continue
         if compute_flows(net, f, point):
             return simplex.is_optimal(p, 10 * tolerance_mw)
@@ -152,16 +200,16 @@ def _solve(net: Network, f: Factors, point: Point, p: Program, c: Columns, toler
 @kernel
 def _add_sensed_row(p: Program, c: Columns, branch: int, now: float, limit: float) -> bool:
     """Keeps a quantity, which is `now` and follows the nodes' injections by `sensitivity`, within ±limit."""
-    row = p.count[1]
+    row = p.size[1]
     if row == len(p.basic):
         return False
     written, at_start = p.matrix[row], now
-    for column in range(p.count[0]):
+    for column in range(p.size[0]):
         slope = c.gain[column] * c.sensitivity[c.node[column]]
         written[column] = slope + c.far_gain[column] * c.sensitivity[c.far_node[column]]
         at_start -= written[column] * p.value[column]
-    c.row_branch[row] = branch
-    simplex.add_row(p, -limit - at_start, limit - at_start)
+    c.row_branch[row], c.row_low[row], c.row_high[row] = branch, -limit - at_start, limit - at_start
+    simplex.add_row(p, c.row_low[row], c.row_high[row])
     return True
 
 
@@ -186,11 +234,12 @@ def _add_limits(net: Network, f: Factors, point: Point, p: Program, c: Columns) 
     for added in range(_LIMITS_PER_ROUND):
         worst, most = -1, 0.0
         for branch in range(len(net.rating)):
-            if abs(point.flow[branch]) - net.rating[branch] > most:
-                worst, most = branch, abs(point.flow[branch]) - net.rating[branch]
+            excess = abs(point.flow[branch]) - net.rating[branch] * point.available[branch]
+            if excess > most:
+                worst, most = branch, excess
         if worst < 0:
             return added > 0
-        for row in range(p.count[1]):
+        for row in range(p.size[1]):
             if c.row_branch[row] == worst:
                 return False  # the tableau has drifted from the network
         for node in range(len(c.sensitivity)):
@@ -198,7 +247,9 @@ def _add_limits(net: Network, f: Factors, point: Point, p: Program, c: Columns) 
         c.sensitivity[net.from_node[worst]] += f.susceptance[worst]
         c.sensitivity[net.to_node[worst]] -= f.susceptance[worst]
         solve(f, c.sensitivity)
-        if not _add_sensed_row(p, c, worst, point.flow[worst], net.exact_rating[worst]):
+        if not _add_sensed_row(
+            p, c, worst, point.flow[worst], net.exact_rating[worst] * point.available[worst]
+        ):
             return False
         point.flow[worst] = 0.0
     return True
@@ -209,13 +260,13 @@ def _share_evenly(
     net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float
 ) -> bool:
     """Makes the largest shed fraction as small as it can be, then the next largest, and so on."""
-    for column in range(p.count[0]):
+    for column in range(p.size[0]):
         c.sharing[column] = c.kind[column] == _SHED
     for _ in range(MOST_SHARING_ROUNDS):
         simplex.hold_optimum(p)
         open_mw, shed_mw, count = 0.0, 0.0, 0
         _close_settled_shares(p, c)
-        for column in range(p.count[0]):
+        for column in range(p.size[0]):
             p.cost[column] = 0.0
             if c.sharing[column]:
                 open_mw, shed_mw, count = (
@@ -225,13 +276,15 @@ def _share_evenly(
                 )
         if count < 2 or shed_mw <= tolerance_mw / 10:
             return True
-        if p.count[1] + count > len(p.basic):
+        if _shares_pro_rata(net, f, point, p, c, shed_mw / open_mw):
+            return True
+        if p.size[1] + count > len(p.basic):
             return False
         largest = _add(p, c, _SHARE, 0, 0, 0.0, open_mw, 1.0)  # the largest fraction, times open_mw
         for column in range(largest):
             if c.sharing[column]:
-                row, demand_mw = p.count[1], point.demand[c.item[column]]
-                for other in range(p.count[0]):
+                row, demand_mw = p.size[1], point.demand[c.item[column]]
+                for other in range(p.size[0]):
                     p.matrix[row, other] = 0.0
                 p.matrix[row, column], p.matrix[row, largest] = 1.0, -demand_mw / open_mw
                 c.row_branch[row], c.share_row[column] = -1, row
@@ -248,16 +301,40 @@ def _share_evenly(
 
 
 @kernel
+def _shares_pro_rata(net: Network, f: Factors, point: Point, p: Program, c: Columns, fraction: float) -> bool:
+    """Gives all open shares the same fraction, if they are alike and the ratings allow it. Nothing is more even."""
+    first = -1
+    _sum_injections(point, p, c)
+    for column in range(p.size[0]):
+        if c.sharing[column]:
+            demand = c.item[column]
+            first = demand if first < 0 else first
+            alike = (
+                net.shed_weight[demand] == net.shed_weight[first]
+                and net.is_loss[demand] == net.is_loss[first]
+            )
+            if not alike or f.island[net.demand_node[demand]] != f.island[net.demand_node[first]]:
+                return False
+            point.injection[c.node[column]] += fraction * point.demand[demand] - p.value[column]
+    if not compute_flows(net, f, point):
+        return False
+    for column in range(p.size[0]):
+        if c.sharing[column]:
+            p.value[column] = fraction * point.demand[c.item[column]]
+    return True
+
+
+@kernel
 def _close_settled_shares(p: Program, c: Columns) -> None:
     """A share is settled if it is fixed, or if nothing that is still free can change it."""
-    for column in range(p.count[0]):
+    for column in range(p.size[0]):
         if p.low[column] == p.high[column]:
             c.sharing[column] = False
-    for row in range(p.count[1]):
+    for row in range(p.size[1]):
         column = p.basic[row]
-        if column < p.count[0] and c.sharing[column]:
+        if column < p.size[0] and c.sharing[column]:
             free = False
-            for place in range(p.count[0]):
+            for place in range(p.size[0]):
                 free |= abs(p.tableau[row, place] * p.direction[place]) > 1e-9
             c.sharing[column] = free
 
@@ -265,7 +342,7 @@ def _close_settled_shares(p: Program, c: Columns) -> None:
 @kernel
 def _read_off(point: Point, p: Program, c: Columns, least_shed_mw: float, tolerance_mw: float) -> bool:
     shed_mw = 0.0
-    for column in range(p.count[0]):
+    for column in range(p.size[0]):
         kind, item, value = c.kind[column], c.item[column], p.value[column]
         if kind == _SHED:
             point.shed[item] = min(max(value, 0.0), point.demand[item])

@@ -111,7 +111,10 @@ def compute_flows(net: Network, factors: Factors, point: Point) -> bool:
         point.flow[branch] = susceptance[branch] * across
     within = True
     for branch in range(len(susceptance)):
-        if not abs(point.flow[branch]) <= net.rating[branch]:
+        if (
+            point.flow[branch] != 0.0
+            and not abs(point.flow[branch]) <= net.rating[branch] * point.available[branch]
+        ):
             if point.live[factors.island[net.from_node[branch]]]:
                 within = False
             else:

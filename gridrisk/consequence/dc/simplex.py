@@ -24,7 +24,7 @@ class Program(NamedTuple):
     the true cost there is a tiny `tie_cost`, which keeps columns at rest unless they are needed.
     """
 
-    count: Ints  # columns, rows
+    size: Ints  # columns, rows
     matrix: Floats
     tableau: Floats
     low: Floats
@@ -44,7 +44,7 @@ class Program(NamedTuple):
 def empty_program(most_columns: int, most_rows: int) -> Program:
     variables = most_columns + most_rows
     return Program(
-        count=np.zeros(2, dtype=np.int64),
+        size=np.zeros(2, dtype=np.int64),
         matrix=np.zeros((most_rows, most_columns)),
         tableau=np.zeros((most_rows, most_columns)),
         low=np.zeros(variables),
@@ -70,14 +70,14 @@ def first_slack(p: Program) -> int:
 @kernel
 def add_column(p: Program, high: float, cost: float, tie_cost: float) -> int:
     """A variable from 0 to `high` that is in no row so far. Neither cost may be negative."""
-    column = p.count[0]
-    p.count[0] += 1
+    column = p.size[0]
+    p.size[0] += 1
     p.low[column], p.high[column], p.value[column] = 0.0, high, 0.0
     p.cost[column], p.tie_cost[column] = cost, tie_cost
     p.reduced[column], p.guiding[column] = cost, cost + tie_cost
     p.nonbasic[column] = column
     p.direction[column] = 1.0 if high > 0.0 else 0.0
-    for row in range(p.count[1]):
+    for row in range(p.size[1]):
         p.matrix[row, column] = 0.0
         p.tableau[row, column] = 0.0
     return column
@@ -85,8 +85,8 @@ def add_column(p: Program, high: float, cost: float, tie_cost: float) -> int:
 
 @kernel
 def add_row(p: Program, low: float, high: float) -> None:
-    """Takes in the row that the caller has written to `matrix[count[1]]`."""
-    columns, row = p.count[0], p.count[1]
+    """Takes in the row that the caller has written to `matrix[size[1]]`."""
+    columns, row = p.size[0], p.size[1]
     written, new = p.matrix[row], p.tableau[row]
     total = 0.0
     for place in range(columns):
@@ -99,7 +99,7 @@ def add_row(p: Program, low: float, high: float) -> None:
     p.low[slack], p.high[slack], p.value[slack] = low, high, total
     p.cost[slack], p.tie_cost[slack] = 0.0, 0.0
     p.basic[row] = slack
-    p.count[1] += 1
+    p.size[1] += 1
 
 
 @kernel
@@ -112,7 +112,7 @@ def _add_scaled(target: Floats, source: Floats, factor: float, length: int) -> N
 @kernel
 def _move(p: Program, place: int, step: float) -> None:
     p.value[p.nonbasic[place]] += step
-    for row in range(p.count[1]):
+    for row in range(p.size[1]):
         p.value[p.basic[row]] += p.tableau[row, place] * step
 
 
@@ -128,9 +128,9 @@ def _flip(p: Program, place: int) -> None:
 @kernel
 def optimise(p: Program) -> bool:
     """Pivots until every row holds. False if none can, or if it takes too long."""
-    for _ in range(_MOST_PIVOTS_PER_ROW * (p.count[1] + 2)):
+    for _ in range(_MOST_PIVOTS_PER_ROW * (p.size[1] + 2)):
         leaving, bound, worst = -1, 0.0, FEASIBLE
-        for row in range(p.count[1]):
+        for row in range(p.size[1]):
             variable = p.basic[row]
             if p.low[variable] - p.value[variable] > worst:
                 leaving, bound, worst = row, p.low[variable], p.low[variable] - p.value[variable]
@@ -151,7 +151,7 @@ def _entering(p: Program, row: int, bound: float) -> int:
     leaving, slopes = p.basic[row], p.tableau[row]
     sign = 1.0 if bound > p.value[leaving] else -1.0
     found = 0
-    for place in range(p.count[0]):
+    for place in range(p.size[0]):
         slope = slopes[place] * p.direction[place] * sign
         p.candidate[found] = place
         p.ratio[found] = (abs(p.guiding[place]) + 1e-18) / max(slope, _SMALLEST_PIVOT)
@@ -176,7 +176,7 @@ def _entering(p: Program, row: int, bound: float) -> int:
 
 @kernel
 def _pivot(p: Program, row: int, place: int, bound: float) -> None:
-    columns, leaving, pivot_row = p.count[0], p.basic[row], p.tableau[row]
+    columns, leaving, pivot_row = p.size[0], p.basic[row], p.tableau[row]
     pivot = pivot_row[place]
     _move(p, place, (bound - p.value[leaving]) / pivot)
     p.value[leaving] = bound
@@ -184,7 +184,7 @@ def _pivot(p: Program, row: int, place: int, bound: float) -> None:
     scale = -1.0 / pivot
     for column in range(columns):
         pivot_row[column] *= scale
-    for other in range(p.count[1]):
+    for other in range(p.size[1]):
         if other != row:
             _substitute(p.tableau[other], pivot_row, place, columns)
     _substitute(p.reduced, pivot_row, place, columns)
@@ -204,7 +204,7 @@ def _substitute(target: Floats, pivot_row: Floats, place: int, columns: int) -> 
 @kernel
 def hold_optimum(p: Program) -> None:
     """Fixes whatever has a price, so that a further objective can choose only among today's optima."""
-    for place in range(p.count[0]):
+    for place in range(p.size[0]):
         if abs(p.reduced[place]) > ZERO_COST:
             variable = p.nonbasic[place]
             p.low[variable] = p.high[variable] = p.value[variable]
@@ -214,12 +214,12 @@ def hold_optimum(p: Program) -> None:
 @kernel
 def reprice(p: Program) -> None:
     """Takes in a changed `cost`, keeping the basis."""
-    columns = p.count[0]
+    columns = p.size[0]
     for place in range(columns):
         variable = p.nonbasic[place]
         p.reduced[place] = p.cost[variable]
         p.guiding[place] = p.cost[variable] + p.tie_cost[variable]
-    for row in range(p.count[1]):
+    for row in range(p.size[1]):
         variable = p.basic[row]
         _add_scaled(p.reduced, p.tableau[row], p.cost[variable], columns)
         _add_scaled(p.guiding, p.tableau[row], p.cost[variable] + p.tie_cost[variable], columns)
@@ -229,12 +229,29 @@ def reprice(p: Program) -> None:
 
 
 @kernel
+def rebound(p: Program) -> None:
+    """Takes in changed bounds and costs, keeping the basis."""
+    columns, at_bound = p.size[0], p.ratio
+    for place in range(columns):
+        variable = p.nonbasic[place]
+        at_high = p.value[variable] > (p.low[variable] + p.high[variable]) / 2
+        at_bound[place] = p.value[variable] = p.high[variable] if at_high else p.low[variable]
+        p.direction[place] = 0.0 if p.high[variable] <= p.low[variable] else -1.0 if at_high else 1.0
+    for row in range(p.size[1]):
+        total = 0.0
+        for place in range(columns):
+            total += p.tableau[row, place] * at_bound[place]
+        p.value[p.basic[row]] = total
+    reprice(p)
+
+
+@kernel
 def is_optimal(p: Program, tolerance: float) -> bool:
     """Compares the cost with the lower bound that weak duality gives from the rows as they were written.
 
     That bound holds for any prices, so errors in the tableau can only make this check fail.
     """
-    columns, reduced = p.count[0], p.ratio
+    columns, reduced = p.size[0], p.ratio
     for column in range(columns):
         reduced[column] = p.cost[column]
     bound = 0.0

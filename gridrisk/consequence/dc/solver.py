@@ -19,6 +19,9 @@ from gridrisk.grid.outages import Losses
 BY_HIGHS, FAILED = UNSETTLED + 1, UNSETTLED + 2
 ROUTES = {BY_BOUND: "bound", BY_SIMPLEX: "simplex", BY_HIGHS: "highs", FAILED: "failed"}
 _MOST_ROWS = 600
+_PREFERRED_LOADING = 0.8
+# Sizes of the dense tableau: beyond the first for the intact grid, or the second for any state, HiGHS is quicker.
+_ENTRIES_IF_INTACT, _ENTRIES_AT_MOST = 1_200_000, 4_000_000
 _OUTPUT_ENTRIES = 1 << 18
 
 
@@ -32,9 +35,15 @@ class OperatingPoint:
     capacity_mw: Floats
     sent_mw: Floats  # by link, at the sending end, positive forward
     flow_mw: Floats  # by branch; not meaningful for those without impedance
+    rating_mw: Floats  # by branch, as derated
     island: Ints  # by node
     live: Bools  # by node
     route: int
+
+    @property
+    def binding(self) -> Bools:
+        """The branches that are at their rating."""
+        return np.abs(self.flow_mw) >= self.rating_mw * (1 - 1e-6)
 
 
 class DcSolver:
@@ -50,23 +59,43 @@ class DcSolver:
         self._position = position = elimination_order(nodes, branches.from_node, branches.to_node)
         self._net = net = network_of(grid, position, manages_stores)
         self._point = empty_point(grid)
-        columns = len(grid.demands) + 2 * len(grid.sources) + 2 * len(grid.links) + MOST_SHARING_ROUNDS
-        self._work = (
-            net,
-            empty_factors(nodes, position[branches.from_node], position[branches.to_node]),
-            self._point,
-            empty_program(columns, _MOST_ROWS),
-            empty_columns(columns, _MOST_ROWS, nodes),
-        )
+        self._factors = empty_factors(nodes, position[branches.from_node], position[branches.to_node])
+        rows = self._make_room(_ENTRIES_IF_INTACT)
         self._highs = HighsCurtailment(
             net, np.isfinite(branches.susceptance_mw), empty_point(grid), grid.peak_hour
         )
         self._demand_out = np.zeros(_OUTPUT_ENTRIES + len(grid.demands), dtype=np.int32)
         self._lost_out = np.zeros(len(self._demand_out))
+        self.is_congested = False  # so much, even intact, that every state goes straight to HiGHS
         self._prefer(grid.sources.scheduled_mw)
         self.intact = self.solve(grid.intact, grid.peak_hour)
-        self.intact_rows = int(self._work[3].count[1])  # how congested the grid is
+        self.intact_rows = int(self._work[3].size[1])
+        self.is_congested = self.intact_rows == rows
+        self._make_room(_ENTRIES_AT_MOST)
         self._prefer(self.intact.output_mw)
+        if not self.intact.lost_mw.any():
+            self._prefer_margins()
+
+    def _make_room(self, entries: int) -> int:
+        grid = self.grid
+        columns = len(grid.demands) + 2 * len(grid.sources) + 2 * len(grid.links) + MOST_SHARING_ROUNDS
+        rows = int(np.clip(entries // columns, 16, _MOST_ROWS))
+        program, meaning = empty_program(columns, rows), empty_columns(columns, rows, len(grid.nodes))
+        self._work = self._net, self._factors, self._point, program, meaning
+        return rows
+
+    def _prefer_margins(self) -> None:
+        """A dispatch that keeps clear of the ratings stays within them after most outages."""
+        limits = self._net.rating, self._net.exact_rating
+        true_limits = [limit.copy() for limit in limits]
+        for limit in limits:
+            limit *= _PREFERRED_LOADING
+        self._point.available[:] = self.grid.intact
+        if loop.settle(*self._work, self.grid.peak_hour, False) != UNSETTLED:
+            self._prefer(self._point.output)
+        for limit, true_limit in zip(limits, true_limits, strict=True):
+            limit[:] = true_limit
+        self._prefer(self.solve(self.grid.intact, self.grid.peak_hour).output_mw)
 
     def _prefer(self, output_mw: Floats) -> None:
         net = self._net
@@ -81,7 +110,7 @@ class DcSolver:
         """`available` is the part of each resource that is in service."""
         point = self._point
         point.available[:] = available
-        route = UNSETTLED if by_highs else loop.settle(*self._work, hour)
+        route = UNSETTLED if by_highs or self.is_congested else loop.settle(*self._work, hour, False)
         if route == UNSETTLED:
             route = BY_HIGHS if self._highs.solve(point, hour) else FAILED
         if route == FAILED:
@@ -90,7 +119,7 @@ class DcSolver:
         count = loop.list_lost_load(self._net, point, self._demand_out, self._lost_out, 0)
         lost_mw = np.zeros(len(point.demand))
         lost_mw[self._demand_out[:count]] = self._lost_out[:count]
-        island = point.island[self._position]
+        island, branch_up = point.island[self._position], point.available[: len(point.flow)]
         return OperatingPoint(
             lost_mw=lost_mw,
             cut_off_mw=np.minimum(point.cut_off, lost_mw),
@@ -98,22 +127,19 @@ class DcSolver:
             capacity_mw=point.capacity.copy(),
             sent_mw=point.sent.copy(),
             flow_mw=point.flow.copy(),
+            rating_mw=self.grid.branches.rating_mw * np.where(branch_up > 0, branch_up, 1),
             island=island,
             live=point.live[island],
             route=route,
         )
 
-    def binding(self, point: OperatingPoint) -> Bools:
-        """The branches that are at their rating."""
-        return np.abs(point.flow_mw) >= self.grid.branches.rating_mw * (1 - 1e-6)
-
     def solve_many(self, losses: Losses, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
         """Lost load by state and demand, and the route by which each state was solved."""
         states, hours = np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)
-        route, count = np.zeros(len(states), np.int8), np.zeros(len(states), np.int64)
+        route, count = np.full(len(states), UNSETTLED, np.int8), np.zeros(len(states), np.int64)
         demands, lost = [self._demand_out[:0]], [self._lost_out[:0]]
         first = 0
-        while first < len(states):
+        while first < len(states) and not self.is_congested:
             rest = slice(first, None)
             outputs = route[rest], count[rest], self._demand_out, self._lost_out
             first += loop.settle_states(*self._work, losses, states[rest], hours[rest], *outputs)

@@ -2,9 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import date
 from typing import ClassVar, Self
 
 import numpy as np
+from pydantic import Field
 
 from gridrisk.equipment.ageing import known_age_years
 from gridrisk.equipment.base import Condition, Service
@@ -13,13 +15,16 @@ from gridrisk.equipment.breaker.explanation import Explanation, driver_in_words,
 from gridrisk.equipment.breaker.measured import COLUMNS, MeasuredBreaker, Notes
 from gridrisk.equipment.fuzzy.assessment import Assessment, Reading, assess_wear
 from gridrisk.equipment.fuzzy.system import Floats
+from gridrisk.errors import InputError, Problem
 
 _MEASURED = (*COLUMNS, "insulation_mohm", "operations", "interrupted_ka", "interruptions")
 _SHOWN = COLUMNS[:2]  # the inputs that may have been worked out
 
 
 class FuzzyBreaker(MeasuredBreaker):
-    """The rate is wear / max(age, 10 years)."""
+    """The rate is wear / max(age, 10 years), on the day of the measurements."""
+
+    inspected: date | None = Field(None, description="date of the measurements; by default the study's as_of")
 
     def condition(self, service: Service) -> Condition:
         return self.conditions([self], [service])[0]
@@ -74,9 +79,19 @@ class FuzzyBreaker(MeasuredBreaker):
             notes.warnings.append(
                 "the pressure is so low that tripping may be blocked; the rate does not show it"
             )
+        rate = wear / max(age, least_age)
+        if self.inspected and self.commissioned:
+            age_then = self.age_years(self.inspected) or 0.0
+            if not 0 <= age_then <= age:
+                message = (
+                    f"{self.inspected} is not between commissioning and the study's date, {service.as_of}"
+                )
+                raise InputError(Problem(message, "Correct it, or set a later as_of", column="inspected"))
+            law = self._ageing_law(notes.assumed)
+            rate = wear / max(age_then, least_age) * law.growth(age) / law.growth(age_then)
         return self._condition(
             service,
-            wear / max(age, least_age),
+            rate,
             age,
             wear=wear,
             reason=reason,

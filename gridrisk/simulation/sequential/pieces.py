@@ -3,9 +3,9 @@
 from dataclasses import dataclass, fields
 
 import numpy as np
-from numba import njit
 
 from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.compiled import compiled
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct
 
@@ -54,7 +54,7 @@ def maybe_losing(consequences: Consequences, spans: Spans) -> Bools:
     return suspect
 
 
-@njit(cache=True)
+@compiled
 def _extreme_hours(load: Floats, start_h: Floats, end_h: Floats) -> tuple[Ints, Ints]:
     lowest, highest = np.empty(len(start_h), np.int64), np.empty(len(start_h), np.int64)
     for span in range(len(start_h)):

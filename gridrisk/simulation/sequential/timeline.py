@@ -9,10 +9,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridrisk.arrays import Floats, Ints
-from gridrisk.consequence.states import scrambled
+from gridrisk.compiled import compiled, scrambled
 
 EXPONENTIAL, LOGNORMAL, WEIBULL, FIXED = range(4)
 _WEATHER_KEY = np.uint64(0)
@@ -48,14 +47,14 @@ NO_WEATHER = Weather(math.inf, 0.0, 1.0, 1.0)
 # ruff: noqa: NPY002 - only numba's own generator can be seeded inside a compiled loop
 
 
-@njit(cache=True)
+@compiled
 def _seed(seed: int, year: int, key: np.uint64) -> None:
     np.random.seed(
         np.uint32(scrambled(scrambled(scrambled(np.uint64(seed)) + np.uint64(year)) + key) >> np.uint64(32))
     )
 
 
-@njit(cache=True)
+@compiled
 def _duration_h(p: Processes, process: int, outage: int, under_way: bool) -> float:
     """Only a mode's last stage varies. One that is under way at a random moment tends to be a long one."""
     law = p.repair_law[process] if p.next[outage] < 0 else FIXED
@@ -69,7 +68,7 @@ def _duration_h(p: Processes, process: int, outage: int, under_way: bool) -> flo
     return p.duration_h[outage] * relative * (np.random.random() if under_way else 1.0)
 
 
-@njit(cache=True)
+@compiled
 def _weather_changes(weather: Weather, first_h: float, last_h: float) -> Floats:
     """Times at which adverse weather begins and ends, in turn."""
     changes, now = [0.0 for _ in range(0)], first_h
@@ -84,7 +83,7 @@ def _weather_changes(weather: Weather, first_h: float, last_h: float) -> Floats:
     return np.array(changes)
 
 
-@njit(cache=True)
+@compiled
 def _next_failure(
     p: Processes, process: int, weather: Weather, changes: Floats, now: float, last_h: float
 ) -> tuple[float, int]:
@@ -115,7 +114,7 @@ def _next_failure(
     return last_h, -1
 
 
-@njit(cache=True)
+@compiled
 def _changes(
     p: Processes, weather: Weather, seed: int, year: int, first_h: float, last_h: float
 ) -> tuple[Floats, Ints]:
@@ -153,7 +152,7 @@ def _changes(
     return np.array(times), np.array(what)
 
 
-@njit(cache=True)
+@compiled
 def simulate_years(
     p: Processes, weather: Weather, seed: int, first_year: int, years: int, first_h: float, last_h: float
 ) -> tuple[Ints, Floats, Floats, Ints]:

@@ -1,10 +1,10 @@
 """What each simulated year says about each index."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from gridrisk.arrays import Floats, Ints
+from gridrisk.compiled import compiled
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.simulation.attribution import Attribution, Loss, tally_combinations
 from gridrisk.simulation.interruptions import NOTHING_LOST, durations, frequencies, with_data
@@ -88,7 +88,7 @@ def _costs(
     return with_data(lost_mw, cost), total_cost / np.where(total_mw > 0, total_mw, 1)
 
 
-@njit(cache=True)
+@compiled
 def _elapsed_h(piece: Ints, demand: Ints, start_h: Floats, follows: np.ndarray, demands: int) -> Floats:
     """For each entry, how long that demand has been interrupted."""
     since_h, last_piece, elapsed_h = np.zeros(demands), np.full(demands, -2), np.empty(len(piece))
@@ -113,9 +113,8 @@ def _attribute(
     unrelieved = (
         consequences.evaluate_merged(pieces.states, hours).lost_mw if len(model.grid.stores) else lost_mw
     )
-    around = Neighbourhood(pieces.states, hours, unrelieved)
-    attribution = Attribution(model.outages, around, compared_slots(model, around, None))
-    around.solve(consequences)
+    around = Neighbourhood(consequences, pieces.states, hours, unrelieved)
+    attribution = Attribution(model.outages, around, compared_slots(consequences, around, None))
 
     def relieved(loss: Loss, actual: Loss) -> Loss:
         return lambda rows, samples: np.maximum(

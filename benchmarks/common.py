@@ -1,0 +1,45 @@
+"""What the simulation benchmarks share. A time is this process's CPU time, after one warm-up."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+
+from gridrisk.assessment import assess_prepared
+from gridrisk.consequence.dc.solver import availability
+from gridrisk.inputs import gather
+from gridrisk.preparation import Prepared, prepare
+from gridrisk.results.result import Result
+from gridrisk.simulation.proposal import Proposal
+from gridrisk.simulation.runner import Execution
+from tests.support.plain_lp import plain_program
+from tests.support.studies import at_peak
+
+
+def timed(work: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> tuple[Any, float]:
+    start = clock()
+    return work(), clock() - start
+
+
+def prepared(source: str, peak: bool = False, **settings: Any) -> Prepared:
+    return prepare(gather(at_peak(source) if peak else source, **settings))
+
+
+def timed_run(study: Prepared, attribution: bool = True) -> tuple[Result, float]:
+    """All that `assess` does once the study is read: sampling, indices, and attribution if asked."""
+    return timed(lambda: assess_prepared(study, Execution(), attribution))
+
+
+def random_states(study: Prepared, count: int) -> np.ndarray:
+    outages = study.model.outages
+    return Proposal.plain(outages.process, outages.probability, 1).draw(np.random.default_rng(1), count)[0]
+
+
+def linprog_per_state(study: Prepared, states: np.ndarray) -> tuple[np.ndarray, float]:
+    """Curtailments, and the seconds per state inside linprog. Building its matrices is not counted."""
+    model = study.model
+    programs = [plain_program(model.grid, availability(model.outages.losses, state)) for state in states]
+    curtailments, seconds = timed(lambda: [linprog(**program).fun for program in programs])
+    return np.array(curtailments), seconds / len(states)
