@@ -3,20 +3,17 @@
 A block is a row of four numbers. The factors overwrite the matrix, with the inverse of each pivot.
 """
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridrisk.arrays import Floats, Ints
-
-Function = TypeVar("Function", bound=Callable[..., Any])
+from gridrisk.compiled import Function, _cached
 
 
 def allocating_kernel(function: Function) -> Function:
     """As `compiled.kernel`, for loops whose arrays change size from state to state."""
-    return cast(Function, njit(cache=True, error_model="numpy", nogil=True)(function))
+    return _cached(function, error_model="numpy", nogil=True)
 
 
 class Pattern(NamedTuple):

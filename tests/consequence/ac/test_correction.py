@@ -114,6 +114,8 @@ def test_slopes_are_those_of_the_power_flow():
     state = study.checker.state(study.available(), 0)
     state.balancing_source[:] = -1  # so that the reference's power shows as lacking
     limits, flow = Limits(state), state.as_scheduled()
+    flow.taps[0] += 0.5  # at a whole position, the admittances have a kink
+    assert state.solve_again(flow)
     values = limits.values(flow)
     is_loaded = np.arange(len(values)) >= limits.loading.start
     rows = np.flatnonzero(limits.dependent(flow) & np.isfinite(limits.high) & (~is_loaded | (values > 0.01)))
@@ -127,4 +129,4 @@ def test_slopes_are_those_of_the_power_flow():
             moved.vm[~flow.holds_voltage] += 1e-3  # so that Newton's method runs to full precision
             assert state.solve_again(moved)
             change += limits.values(moved)[rows] / (2 * step)
-        np.testing.assert_allclose(slopes, change, rtol=0, atol=2e-2 * max(np.abs(change).max(), 1e-2))
+        np.testing.assert_allclose(slopes, change, rtol=0, atol=1e-3 * max(np.abs(change).max(), 1e-2))
