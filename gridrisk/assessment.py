@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from gridrisk.chronology import sequential_job, sequential_notes
-from gridrisk.consequence.dc.solver import FAILED, ROUTES
+from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, ROUTES
+from gridrisk.errors import some_of
 from gridrisk.inputs import Inputs, gather
 from gridrisk.instability_risk import machine_table
 from gridrisk.limits import check_limits
@@ -20,6 +21,7 @@ from gridrisk.results.indices import convergence_table, indices_table, loads_tab
 from gridrisk.results.network import network_tables
 from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
+from gridrisk.results.violations import violations_table
 from gridrisk.results.wording import stop_sentence
 from gridrisk.results.years import yearly_indices, yearly_tables
 from gridrisk.simulation.checkpoint import Checkpoint
@@ -132,20 +134,26 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     described = described_assets(assets, prepared.conditions, study.as_of)
     most_mwh = float(model.grid.total_demand_mw.max() * simulated.longest_loss_h)
     tables = {"convergence": convergence_table(estimator, spent)} | network_tables(inputs.net)
-    assumptions = list(prepared.assumptions)
+    loads, assumptions = loads_table(simulated, model), list(prepared.assumptions)
+    if len(unseen := loads[(loads["eens_mwh_per_year"] == 0) & (loads["eens_mwh_per_year_ci95_high"] > 0)]):
+        names = some_of(unseen["element"] + ":" + unseen["index"].astype(str))
+        assumptions.append(
+            f"No sample showed a loss at {names}: the indices count none, and `loads` has upper bounds."
+        )
     if study.simulation.method == "sequential":
         estimates |= yearly_indices(estimator, study.simulation.risk_level, simulated.longest_loss_h)
         tables |= yearly_tables(estimator, model.outages, assets)
         assumptions += sequential_notes(prepared)
     if model.ac is not None:
-        from gridrisk.results.violations import violations_table
-
         tables["violations"], ac_warnings = violations_table(estimator, model)
         warnings += ac_warnings
+    route_names = (
+        ROUTES if model.ac is None else {BY_BOUND: "power flow", BY_HIGHS: "correction", FAILED: "failed"}
+    )
     return Result(
         name=inputs.name,
         indices=indices_table(estimates, study.cost.currency),
-        loads=loads_table(simulated, model),
+        loads=loads,
         assets=assets_table(estimator, model.outages, assets, described, most_mwh),
         events=events_table(estimator, model.outages, assets),
         samples=simulated.samples,
@@ -163,7 +171,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             "hours_per_year": model.grid.hours_per_year,
             "peak_demand_mw": float(model.grid.total_demand_mw.max()),
             "demand_mwh_per_year": float(np.mean(model.grid.total_demand_mw) * model.grid.hours_per_year),
-            "states_solved_by": {name: int(routes[route]) for route, name in ROUTES.items()},
+            "states_solved_by": {name: int(routes[route]) for route, name in route_names.items()},
             **simulated.diagnostics,
         },
         tables=tables,

@@ -40,6 +40,12 @@ def _check(prepared: Prepared) -> None:
         problems.append(
             Problem("no usable energy", "Give max_e_mwh, above min_e_mwh", "net.storage", rows, "max_e_mwh")
         )
+    if (powerless := stores.discharge_mw == 0).any():
+        rows, remedy = (
+            some_of(stores.index[powerless]),
+            "Give min_p_mw (negative) or sn_mva, or take it out of service",
+        )
+        problems.append(Problem("no power rating", remedy, "net.storage", rows, "min_p_mw"))
     if len(stores) and prepared.model.ac is not None:
         problems.append(
             Problem("storage with a state of charge needs DC flow", 'Set flow = "dc", or method = "sampling"')

@@ -32,6 +32,11 @@ def compiled(function: Function) -> Function:
     return _cached(function)
 
 
+def allocating_kernel(function: Function) -> Function:
+    """For numerical code whose arrays change size from call to call."""
+    return _cached(function, error_model="numpy", nogil=True)
+
+
 def kernel(function: Function) -> Function:
     """For code that allocates nothing. Counting references to tuples of arrays would take most of its time."""
     return _cached(function, _nrt=False, error_model="numpy", nogil=True)

@@ -62,8 +62,8 @@ def tell_outage(
     protection = choose_protection(
         grid, assets, conditions, study.grid.model_copy(update={"protection": prepared.protection.mode})
     )
-    outages = compile_outages(protection, assets, conditions, conditions, study.grid.remote_switching_h)
-    stager = Stager(protection, study.grid.remote_switching_h)
+    outages = compile_outages(protection, assets, conditions, conditions, study.grid)
+    stager = Stager(protection, study.grid)
     timelines: dict[str, list[tuple[GridStage, int]]] = {}
     reached: set[int] = set()
     for position in positions:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridrisk.consequence.ac import compile_ac
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.intact import with_chosen_ratings
 from gridrisk.consequence.prices import Prices, compile_prices
@@ -75,18 +76,15 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
     )
     protection = choose_protection(grid, assets, conditions, study.grid)
     sequential = study.simulation.method == "sequential"
-    outages = compile_outages(
-        protection, assets, conditions, renewed, study.grid.remote_switching_h, sequential
-    )
+    outages = compile_outages(protection, assets, conditions, renewed, study.grid, sequential)
     model = RiskModel(grid, outages, prices)
     warnings = [*intact_warnings, *inputs.warnings, *compiled.warnings, *protection.warnings]
     assumptions = [protection.choice, *_switching_note(inputs, protection), sharing, *compiled.assumptions]
     if study.grid.flow == "ac":
-        from gridrisk.consequence.ac import compile_ac
-
         regulating = {place_of(a)[:2] for a in assets if isinstance(a.equipment, ThyristorOLTC)}
         ac, ac_warnings, ac_assumptions = compile_ac(inputs.net, grid, study.grid, regulating)
         model = replace(model, ac=ac)
+        assumptions.append("Shedding for a limit of voltage or loading goes where it helps most.")
         warnings += ac_warnings
         assumptions += ac_assumptions
     else:
@@ -101,7 +99,7 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
 
 
 def _with_sharing_rule(grid: Grid, prices: Prices | None) -> tuple[Grid, str]:
-    rule = "Curtailment is the least possible, and is shared {}as evenly, in proportion to demand, as the network allows."
+    rule = "Curtailment is the least possible, and is shared {}pro rata, as far as the network allows."
     if np.any(grid.demands.shed_weight != 1):
         return grid, rule.format("by priority, and then ")
     weight = np.ones(len(grid.demands)) if prices is None else prices.first_hour_per_mwh()

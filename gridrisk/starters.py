@@ -32,6 +32,11 @@ _EXAMPLES = {  # for keys whose default is to be absent
     "voll_per_mwh": "10000",
     "damage_per_kw": "{ default = [[1, 5], [4, 20]] }",
     "machines": '"machines.csv"',
+    "cost_per_event": "50000000",
+    "load_factors": "[0.8, 1.0]",
+    "budget": "1000000",
+    "years": "3",
+    "horizon_years": "15",
     "decimal": '","',
     "date_order": '"dmy"',
     "encoding": '"cp1251"',
@@ -103,7 +108,7 @@ def _commented(model: type[BaseModel], keys: tuple[str, ...]) -> Iterator[str]:
     for key in keys:
         field = model.model_fields[key]
         absent = field.is_required() or field.default_factory is not None or field.default in (None, ())
-        value = _EXAMPLES.get(key, "...") if absent else _toml(field.default)
+        value = _EXAMPLES.get(key, "1") if absent else _toml(field.default)
         yield f"# {f'{key} = {value}':<32}  # {field.description}"
 
 

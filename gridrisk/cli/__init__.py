@@ -3,7 +3,6 @@
 import io
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -51,8 +50,7 @@ def _options(
 
 
 for _name in _COMMANDS:
-    if find_spec(f"gridrisk.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"gridrisk.cli.{_name}"), _name))
+    app.command(_name)(getattr(import_module(f"gridrisk.cli.{_name}"), _name))
 
 
 def main() -> None:

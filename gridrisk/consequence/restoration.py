@@ -1,20 +1,19 @@
 """Which normally open ties operators close once a fault is isolated.
 
-They close one tie at a time, each time the one that leaves least load unserved at the yearly peak. A
-tie must join two islands, of which at most one has an external grid, so no loop is ever made; what
-the new path cannot carry is shed. Apart from that, a bay that has lost its busbar moves to another
-busbar of the same electrical node.
+They close one tie at a time, each time the one that leaves least load unserved, with every load at its
+peak and all variable generation at its lowest. A tie must join two islands, of which at most one has an
+external grid, so no loop is ever made; what the new path cannot carry is shed. Apart from that, a bay
+that has lost its busbar moves to another busbar of the same electrical node.
 """
 
 from functools import lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.solver import DcSolver, OperatingPoint, availability
 from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.grid.graph import components
 from gridrisk.grid.outages import Outages, Switching
 
 _CACHED_PLANS = 100_000
@@ -23,6 +22,8 @@ _NEGLIGIBLE_MW = 1e-7
 
 class Restoration:
     def __init__(self, solver: DcSolver, outages: Outages) -> None:
+        if outages.switching.any() and not solver.grid.follows_one_factor:
+            solver = DcSolver(solver.grid.at_its_worst())
         self._solver, self._grid, self._outages = solver, solver.grid, outages
         branches = self._grid.branches
         self._start, self._end = branches.from_node[outages.ties], branches.to_node[outages.ties]
@@ -75,8 +76,10 @@ class Restoration:
         closed: list[int] = []
         point = self._solve(present, earlier)
         while True:
+            candidates = self._candidates(point, usable)
             trials = {
-                tie: self._solve(present, [*earlier, *closed, tie]) for tie in self._candidates(point, usable)
+                tie: self._solve(present, [*earlier, *closed, tie])
+                for tie in self._paths_first(point, candidates)
             }
             best = min(trials, key=lambda tie: round(trials[tie].lost_mw.sum(), 7), default=None)
             if best is None or trials[best].lost_mw.sum() > point.lost_mw.sum() + _NEGLIGIBLE_MW:
@@ -90,6 +93,13 @@ class Restoration:
             ):
                 closed = others
         return earlier + closed
+
+    def _paths_first(self, point: OperatingPoint, ties: list[int]) -> list[int]:
+        """Ties to dead islands without load go first, so that paths over two ties compete with those over one."""
+        loaded = np.zeros(len(point.island), dtype=bool)
+        loaded[point.island[self._grid.demands.node]] = True
+        empty = ~point.live & ~loaded[point.island]
+        return [tie for tie in ties if empty[self._start[tie]] or empty[self._end[tie]]][:1] or ties
 
     def _worth(self, point: OperatingPoint) -> tuple[float, float]:
         """Load lost, and generation that can reach a load."""
@@ -131,7 +141,4 @@ class Restoration:
     def _electrical_nodes(self, available: Floats) -> Ints:
         branches, nodes = self._grid.branches, len(self._grid.nodes)
         joins = self._is_switch & (available[: len(branches)] > 0)
-        graph = sparse.csr_array(
-            (np.ones(joins.sum()), (branches.from_node[joins], branches.to_node[joins])), (nodes, nodes)
-        )
-        return connected_components(graph, directed=False)[1]
+        return components(nodes, branches.from_node[joins], branches.to_node[joins])

@@ -17,7 +17,10 @@ class Effect(StrEnum):
 
 @dataclass(frozen=True)
 class Stage:
-    """A span of an outage, with its mean duration."""
+    """A span of an outage, with its mean duration.
+
+    `lost_fraction` counts in DERATE, and in a TRIP whose zone is the element alone, as for one of several circuits.
+    """
 
     duration_h: float
     effect: Effect = Effect.OUT
@@ -55,8 +58,8 @@ class FailureMode:
 def fault_stages(switching_h: float, repair_h: float, lost_fraction: float = 1.0) -> tuple[Stage, ...]:
     """A short circuit: the zone trips, and is cut back to the faulty part. Both times count from the fault."""
     if switching_h >= repair_h:
-        return (Stage(repair_h, Effect.TRIP),)
+        return (Stage(repair_h, Effect.TRIP, lost_fraction),)
     waiting = Stage(
         repair_h - switching_h, Effect.OUT if lost_fraction == 1 else Effect.DERATE, lost_fraction
     )
-    return (Stage(switching_h, Effect.TRIP), waiting) if switching_h > 0 else (waiting,)
+    return (Stage(switching_h, Effect.TRIP, lost_fraction), waiting) if switching_h > 0 else (waiting,)

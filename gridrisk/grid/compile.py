@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.arrays import Floats
 from gridrisk.errors import InputError, Problem
 from gridrisk.grid.branches import compile_branches, compile_switches
 from gridrisk.grid.injections import Injections, compile_stores
@@ -20,6 +21,7 @@ _MODELLED = frozenset(
     | {"gen", "sgen", "asymmetric_sgen", "ext_grid", "source_dc", "storage"}
     | {"load", "asymmetric_load", "load_dc", "motor", "ward", "xward", "shunt"}
 )
+_TRACE = 1e-12
 _BUS_COLUMNS = ("bus", "from_bus", "hv_bus", "bus_dc", "from_bus_dc")
 
 
@@ -44,7 +46,8 @@ def compile_grid(net: Any, profiles: Profiles | None = None) -> CompiledGrid:
     if tables.problems:
         raise InputError(dict.fromkeys(tables.problems))
     _name_what_is_not_modelled(tables)
-    grid = Grid(nodes, branches, sources, stores, links, demands, switches, injections.series())
+    demands, series = _with_customers_always_there(demands, injections.series())
+    grid = Grid(nodes, branches, sources, stores, links, demands, switches, series)
     return CompiledGrid(grid, tuple(dict.fromkeys(tables.warnings)), tuple(tables.assumptions))
 
 
@@ -89,6 +92,14 @@ def _with_shed_weights(tables: NetTables, demands: Demands) -> Demands:
     return replace(demands, shed_weight=weight, customers=np.nan_to_num(demands.customers))
 
 
+def _with_customers_always_there(demands: Demands, series: Floats) -> tuple[Demands, Floats]:
+    """An interruption shows as lost power, so customers who draw none are given a trace of it."""
+    served = demands.customers > 0
+    columns = np.unique(demands.series[served])
+    series[:, columns] = np.maximum(series[:, columns], _TRACE)
+    return replace(demands, p_mw=np.maximum(demands.p_mw, _TRACE * served)), series
+
+
 def _name_what_is_not_modelled(tables: NetTables) -> None:
     for name, frame in tables.net.items():
         if (
@@ -99,7 +110,9 @@ def _name_what_is_not_modelled(tables: NetTables) -> None:
             continue
         if name == "controller":
             tables.warn(
-                name, tables.in_service(name), "controllers do not run; only profiles can be taken from them."
+                name,
+                tables.in_service(name),
+                "not run, except as profiles (from_net) or as tap control in AC.",
             )
         elif "in_service" in frame and any(column in frame for column in _BUS_COLUMNS):
             tables.warn(name, tables.in_service(name), "not modelled, and taken to exchange no active power.")

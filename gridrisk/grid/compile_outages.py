@@ -11,6 +11,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import UP, Causes, Incident, Losses, Outages, Switching
 from gridrisk.grid.protection import Protection
 from gridrisk.grid.stages import NONE_STUCK, Course, GridStage, Stager
+from gridrisk.settings.grid import GridSettings
 from gridrisk.units import HOURS_PER_YEAR
 
 MAINTENANCE = "maintenance"
@@ -33,11 +34,11 @@ def compile_outages(
     assets: Sequence[Asset],
     conditions: Sequence[Condition],
     renewed: Sequence[Condition],
-    remote_switching_h: float,
+    settings: GridSettings,
     with_maintenance: bool = False,
 ) -> Outages:
     """`renewed` has the conditions that the assets would have if they were replaced."""
-    builder = _Builder(protection, assets, conditions, renewed, Stager(protection, remote_switching_h))
+    builder = _Builder(protection, assets, conditions, renewed, Stager(protection, settings))
     for position, asset in enumerate(assets):
         builder.add_failures(position)
         if with_maintenance and asset.equipment.maintenance_h_per_year:
@@ -139,7 +140,7 @@ def _starts(lengths: list[int]) -> np.ndarray:
 def _as_arrays(rows: list[_Row], protection: Protection, assets: int) -> Outages:
     grid = protection.zones.grid
     ties = np.flatnonzero(~grid.branches.closed) if protection.mode == "zones" else np.zeros(0, np.int64)
-    by_hand = {gate.branch for gate in protection.zones.gates if not gate.closed and not gate.remote}
+    by_hand = {gate.branch for gate in protection.zones.gates if gate.open_by_hand}
     changes = [row.stage.lost for row in rows] + [((tie, -1.0),) for tie in ties.tolist()]
     causes = [cause for row in rows for cause in row.causes]
     incidents: dict[Incident, int] = {}

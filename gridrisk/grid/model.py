@@ -219,5 +219,15 @@ class Grid:
         scaled = np.where(self.demands.is_loss, 1.0, factor) * self.demands.p_mw
         return replace(self, demands=replace(self.demands, p_mw=scaled))
 
+    def at_its_worst(self) -> "Grid":
+        """At constant load, with each demand at its highest and each source at its lowest."""
+        highest, lowest = self.series.max(axis=0), self.series.min(axis=0)
+        return replace(
+            self,
+            demands=replace(self.demands, p_mw=self.demands.p_mw * highest[self.demands.series]),
+            sources=replace(self.sources, capacity_mw=self.sources.capacity_mw * lowest[self.sources.series]),
+            series=np.ones_like(self.series[:2]),
+        )
+
     def with_ratings(self, rating_mw: Floats) -> "Grid":
         return replace(self, branches=replace(self.branches, rating_mw=rating_mw))

@@ -1,13 +1,20 @@
 """From a failure mode to what the grid loses in each of its stages."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
+import numpy as np
+
+from gridrisk.arrays import Bools
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
+from gridrisk.grid.graph import components
 from gridrisk.grid.outages import WHOLLY, Switching
 from gridrisk.grid.protection import Protection, place_of
 from gridrisk.grid.stuck import Stuck, stuck_cases
 from gridrisk.grid.zones import Place, Reach
+from gridrisk.settings.grid import GridSettings
 
 NONE_STUCK: Stuck = frozenset()
 
@@ -34,10 +41,10 @@ class Course:
 
 
 class Stager:
-    def __init__(self, protection: Protection, remote_switching_h: float) -> None:
+    def __init__(self, protection: Protection, settings: GridSettings) -> None:
         self._zones, self._grid = protection.zones, protection.zones.grid
         self._spreads = protection.mode == "zones"
-        self._remote_h = remote_switching_h
+        self._remote_h, self._switching_h = settings.remote_switching_h, settings.switching_h
         self._has_remote = self._spreads and bool(self._grid.switches.remote.any())
         self._has_stuck = self._spreads and any(gate.stuck_probability for gate in self._zones.gates)
         self._has_ties = self._spreads and not self._grid.branches.closed.all()
@@ -52,12 +59,15 @@ class Stager:
         if first.effect == Effect.TRIP:
             if self._has_stuck:
                 cases = stuck_cases(self._zones, self.faulted_pieces(places))
-            clearing = {stuck: self._clearing(places, first.duration_h, stuck) for stuck in cases}
+            clearing = {stuck: self._clearing(places, first, stuck) for stuck in cases}
             elapsed_h = first.duration_h
         later = []
         for stage in mode.stages[first.effect == Effect.TRIP :]:
             later.append(self._stage(places, stage, elapsed_h))
             elapsed_h += stage.duration_h
+        if first.effect in (Effect.OPEN, Effect.DERATE):
+            own_h = getattr(asset.equipment, "switching_h", None)
+            later[:1] = self._as_ties_close(later[0], self._switching_h if own_h is None else own_h)
         if len(cases) == 1:
             return Course(cases, {NONE_STUCK: []}, _merged(clearing[NONE_STUCK] + later))
         return Course(cases, clearing, _merged(later))
@@ -73,39 +83,49 @@ class Stager:
                 pieces |= set(self._zones.gates[gate].pieces)
         return pieces
 
-    def _clearing(self, places: list[Place], duration_h: float, stuck: Stuck) -> list[GridStage]:
+    def _clearing(self, places: list[Place], stage: Stage, stuck: Stuck) -> list[GridStage]:
         pieces = self.faulted_pieces(places)
-        zone = self._zones.zone(pieces, Reach.PROTECTION, stuck)
-        tripped = GridStage(
-            "tripped", 0.0, duration_h, self._lost(places, zone), Switching.NONE, frozenset(zone)
-        )
-        if not self._has_remote or self._remote_h >= duration_h:
-            return [tripped]
-        zone = self._zones.zone(pieces, Reach.REMOTE, stuck)
-        lost = self._lost(places, zone)
-        switching = self._switching(lost, Switching.REMOTE)
+
+        def cleared(name: str, reach: Reach, start_h: float, end_h: float, ties: Switching) -> GridStage:
+            zone = self._zones.zone(pieces, reach, stuck)
+            lost = self._lost(places, zone)
+            if stage.lost_fraction < 1 and zone <= pieces:
+                zone, lost = set(), self._derated(places, stage)
+            return GridStage(
+                name, start_h, end_h - start_h, lost, self._switching(lost, ties), frozenset(zone)
+            )
+
+        if not self._has_remote or self._remote_h >= stage.duration_h:
+            return [cleared("tripped", Reach.PROTECTION, 0.0, stage.duration_h, Switching.NONE)]
         return [
-            replace(tripped, duration_h=self._remote_h),
-            GridStage(
-                "switched remotely",
-                self._remote_h,
-                duration_h - self._remote_h,
-                lost,
-                switching,
-                frozenset(zone),
-            ),
+            cleared("tripped", Reach.PROTECTION, 0.0, self._remote_h, Switching.NONE),
+            cleared("switched remotely", Reach.REMOTE, self._remote_h, stage.duration_h, Switching.REMOTE),
         ]
+
+    def _as_ties_close(self, stage: GridStage, switching_h: float) -> list[GridStage]:
+        """An outage that begins with no fault to clear must still wait for the operators."""
+        if stage.switching == Switching.NONE:
+            return [stage]
+        remote_h = min(self._remote_h, switching_h) if self._has_remote else switching_h
+        ends_h = [min(end_h, stage.duration_h) for end_h in (0.0, remote_h, switching_h, stage.duration_h)]
+        return [
+            replace(stage, elapsed_h=start_h, duration_h=end_h - start_h, switching=ties)
+            for (start_h, end_h), ties in zip(pairwise(ends_h), Switching, strict=True)
+            if end_h > start_h
+        ]
+
+    def _derated(self, places: list[Place], stage: Stage) -> tuple[tuple[int, float], ...]:
+        return tuple((resource, stage.lost_fraction) for resource in self._own(places))
 
     def _stage(self, places: list[Place], stage: Stage, elapsed_h: float) -> GridStage:
         zone: set[int] = set()
-        switching = Switching.NONE
         if stage.effect == Effect.TAP_LOCKED:
             name = "tap locked"
             lost = tuple(
                 (self._grid.first_tap + r, WHOLLY) for r in self._own(places) if r < len(self._grid.branches)
             )
         elif stage.effect == Effect.DERATE:
-            name, lost = "derated", tuple((resource, stage.lost_fraction) for resource in self._own(places))
+            name, lost = "derated", self._derated(places, stage)
         elif stage.effect == Effect.OPEN:
             name, lost = "open", self._lost(places, zone)
         elif stage.effect == Effect.TRIP:
@@ -116,7 +136,7 @@ class Stager:
             needing_room = [place for place in places if not self._is_breaker(place)]
             zone = self._zones.zone(self.faulted_pieces(needing_room), Reach.ISOLATION)
             name, lost = "isolated", self._lost(places, zone)
-            switching = self._switching(lost, Switching.ALL)
+        switching = self._switching(lost, Switching.NONE if stage.effect == Effect.TRIP else Switching.ALL)
         return GridStage(name, elapsed_h, stage.duration_h, lost, switching, frozenset(zone))
 
     def _is_breaker(self, place: Place) -> bool:
@@ -145,14 +165,31 @@ class Stager:
         )
 
     def _switching(self, lost: tuple[tuple[int, float], ...], possible: Switching) -> Switching:
-        """Operators switch when a path or an infeed is gone, not for a generating unit."""
-        grid = self._grid
-        cuts = any(
-            r < grid.first_source
-            or (r < grid.first_link and grid.sources.table[r - grid.first_source] == "ext_grid")
-            for r, _ in lost
+        return (
+            possible if self._has_ties and any(self._calls_for_ties[r] for r, _ in lost) else Switching.NONE
         )
-        return possible if self._has_ties and cuts else Switching.NONE
+
+    @cached_property
+    def _calls_for_ties(self) -> Bools:
+        """By resource: a path, an infeed, or a source of an island that has no infeed but a tie to another."""
+        grid, branches = self._grid, self._grid.branches
+        island = components(
+            len(grid.nodes), branches.from_node[branches.closed], branches.to_node[branches.closed]
+        )
+        start, end = island[branches.from_node], island[branches.to_node]
+        is_infeed = grid.sources.table == "ext_grid"
+        on_its_own = np.isin(island, [start[start != end], end[start != end]]) & ~np.isin(
+            island, island[grid.sources.node[is_infeed]]
+        )
+        calls = np.zeros(len(grid.intact), dtype=bool)
+        calls[: grid.first_demand] = np.concatenate(
+            [
+                np.ones(len(branches), dtype=bool),
+                is_infeed | on_its_own[grid.sources.node],
+                on_its_own[grid.links.from_node] | on_its_own[grid.links.to_node],
+            ]
+        )
+        return calls
 
 
 def _merged(stages: list[GridStage]) -> list[GridStage]:

@@ -9,10 +9,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gridrisk.arrays import Ints
+from gridrisk.grid.graph import components
 from gridrisk.grid.model import Grid
 
 Place = tuple[str, int, str | None]  # table, index, side
@@ -36,15 +35,13 @@ class Gate:
     closed: bool = True
     switched: bool = False
     interrupts: bool = False
-    remote: bool = False
+    remote: bool = False  # can be opened remotely
+    open_by_hand: bool = False  # is open, and cannot be closed remotely
     stuck_probability: float = 0.0
 
 
 def _components(count: int, pairs: list[tuple[int, int]]) -> Ints:
-    ends = np.array(pairs, dtype=np.int64).reshape(-1, 2).T
-    return connected_components(
-        sparse.coo_array((np.ones(len(pairs)), ends), (count, count)), directed=False
-    )[1]
+    return components(count, *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
 
 
 class Zones:
@@ -117,6 +114,7 @@ class Zones:
                 gate.closed &= bool(switches.closed[row])
                 gate.interrupts |= bool(switches.interrupts[row])
                 gate.remote |= bool(switches.remote[row])
+                gate.open_by_hand |= not (switches.closed[row] or switches.remote[row])
 
     def _imply_breakers(self, everywhere: bool) -> None:
         """In a grid with some substations drawn, only the bare ends at other buses get one."""
@@ -145,8 +143,7 @@ class Zones:
     def _substation(self, bus: int) -> set[int]:
         branches = self.grid.branches
         inside = np.isin(branches.table, ("switch", "trafo", "trafo3w"))
-        pairs = list(zip(branches.from_node[inside].tolist(), branches.to_node[inside].tolist(), strict=True))
-        label = _components(len(self.grid.nodes), pairs)
+        label = components(len(self.grid.nodes), branches.from_node[inside], branches.to_node[inside])
         return set(np.flatnonzero(label == label[self.grid.nodes.rows_of["bus", bus][0]]).tolist())
 
     def zone(self, pieces: Iterable[int], reach: Reach, stuck: Iterable[int] = ()) -> set[int]:

@@ -17,7 +17,7 @@ class GridSettings(Section):
         None, description="assume a breaker at branch ends without one; by default, if the net has no breaker"
     )
     ratings: Literal["enforce", "relax", "ignore"] = Field(
-        "enforce", description="relax: raise those that the intact network exceeds; ignore: no branch limits"
+        "enforce", description="relax: lift those that the intact network exceeds; ignore: no branch limits"
     )
     rating_factor: float = Field(1.0, gt=0, description="multiplies every rating, as for emergency ratings")
     switching_h: float = Field(1.0, ge=0, description="time to isolate a fault, for assets that give none")

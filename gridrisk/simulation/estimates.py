@@ -1,6 +1,7 @@
 """From sums to estimates with their errors."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -10,6 +11,7 @@ from gridrisk.simulation.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
 
 Z_95 = 1.959964
 _ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events
+_ENOUGH_IF_WEIGHTED = 4
 
 
 @dataclass(frozen=True)
@@ -50,12 +52,14 @@ class Estimator:
     """An exactly summed part plus a sampled one.
 
     The sampled part has at most `sampled_probability`, and no sample a weight above `largest_weight`.
+    `missed` is what is known to lie, on average, in events that the samples have not met.
     """
 
     exact: Tally
     sampled: Tally
     sampled_probability: float = 1.0
     largest_weight: float = 1.0
+    missed: Mapping[str, float] = field(default_factory=dict)
 
     def __contains__(self, name: str) -> bool:
         return name in self.sampled.sums
@@ -78,8 +82,14 @@ class Estimator:
             events, each = (mean[few] / error[few]) ** 2, error[few] ** 2 / mean[few]
             low[few], high[few] = gammaincinv(events, 0.025) * each, gammaincinv(events + 1, 0.975) * each
         unseen = sums[HITS] == 0
-        bound = np.broadcast_to(self.unseen_probability * most, mean.shape)
-        high, error = np.where(unseen, bound, high), np.where(unseen, bound / Z_95, error)
+        if self.largest_weight > 1 and len(mean) == 1 and not signed:
+            # A handful of light samples says little of the heavy ones that may have been missed.
+            unseen |= mean**2 < _ENOUGH_IF_WEIGHTED * error**2
+        bound = self.unseen_probability * most
+        high = high + unseen * bound
+        error = np.where(unseen & ((exact == 0) | (len(mean) == 1)), np.hypot(error, bound / Z_95), error)
+        if missed := self.missed.get(name):
+            high, error = high + Z_95 * missed, np.hypot(error, missed)
         return Estimate(exact + mean, error, exact + low, exact + high)
 
     def ratio(self, top: str, bottom: str, most: tuple[Floats | float, Floats | float]) -> Estimate:

@@ -1,7 +1,7 @@
 """Where states are drawn from, and the weights that make that unbiased.
 
 The proposal is a mixture. Its parts draw processes with their true or with tilted probabilities, and
-then force zero to three further outages, or a pair that is known to be harmful.
+then force zero to three further outages, or a set that is known to be harmful.
 The plain part keeps every weight bounded, and the forced
 parts reach every outage, however rare, whether or not the tuning ever saw it.
 """
@@ -15,11 +15,12 @@ from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.compiled import compiled
 from gridrisk.consequence.states import looked_up, stacked_states
 from gridrisk.grid.outages import UP, process_start, up_probability
+from gridrisk.simulation.harmful_cuts import HarmfulCuts
 from gridrisk.simulation.harmful_pairs import HarmfulPairs
 
 # tilted?, outages forced
-PARTS = ((False, 0), (False, 1), (False, 2), (False, 3), (True, 0), (True, 1), (False, 2))
-PLAIN, FORCED_PAIR, HARMFUL_PAIR = 0, 2, 6
+PARTS = ((False, 0), (False, 1), (False, 2), (False, 3), (True, 0), (True, 1), (False, 2), (False, 3))
+PLAIN, FORCED_PAIR, HARMFUL_PAIR, HARMFUL_CUT = 0, 2, 6, 7
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,8 @@ class Proposal:
     forcing: Floats  # by outage; sums to 1
     hour_probability: Floats  # in all parts but the plain one
     shares: Floats  # of PARTS
-    pairs: HarmfulPairs | None = None
+    pairs: HarmfulPairs | None = None  # without these, their parts force outages at random
+    cuts: HarmfulCuts | None = None
 
     @classmethod
     def plain(cls, process: Ints, probability: Floats, hours: int) -> "Proposal":
@@ -57,6 +59,8 @@ class Proposal:
             drawn = _independent_states(rng, count, self.process, self.tilted if tilted else self.probability)
             if part == HARMFUL_PAIR and self.pairs is not None:
                 drawn = self._force(drawn, self.pairs.draw(rng, count))
+            elif part == HARMFUL_CUT and self.cuts is not None:
+                drawn = self._force(drawn, self.cuts.draw(rng, count))
             elif forced:
                 drawn = self._force(drawn, rng.choice(len(self.forcing), (count, forced), p=self.forcing))
             states.append(drawn)
@@ -70,10 +74,11 @@ class Proposal:
         return (states[0], hours[0]) if len(states) == 1 else (stacked_states(states), np.concatenate(hours))
 
     def _force(self, states: Ints, forced: Ints) -> Ints:
-        process, forced_process = looked_up(self.process, states, -1), self.process[forced]
+        process, forced_process = looked_up(self.process, states, -1), looked_up(self.process, forced, -1)
         for column in range(forced.shape[1]):
             states[process == forced_process[:, [column]]] = UP
-        apart = np.all(np.diff(np.sort(forced_process, axis=1), axis=1) > 0, axis=1)
+        ordered = np.sort(forced_process, axis=1)
+        apart = np.all((np.diff(ordered, axis=1) > 0) | (ordered[:, 1:] < 0), axis=1)
         return np.hstack([states, forced], dtype=np.int32)[apart]
 
     def densities(self, states: Ints, hours: Ints) -> Floats:
@@ -92,6 +97,8 @@ class Proposal:
         ]
         if self.pairs is not None:
             columns[HARMFUL_PAIR] = self.pairs.density(states, self.probability)
+        if self.cuts is not None:
+            columns[HARMFUL_CUT] = self.cuts.density(states, self.probability)
         return np.column_stack([c if part == PLAIN else c * by_hour for part, c in enumerate(columns)])
 
     def weights(self, states: Ints, hours: Ints) -> Floats:

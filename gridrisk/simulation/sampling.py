@@ -13,8 +13,8 @@ from gridrisk.simulation.estimates import Estimator
 from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.runner import Execution, Schedule, Stop, run
 from gridrisk.simulation.states_tally import count_as_bounded, maybe_losing, tally_states
-from gridrisk.simulation.tally import Tally
-from gridrisk.simulation.tuning import PAIR_ROUNDS, ROUNDS, Tuned, tune
+from gridrisk.simulation.tally import SUM, Tally
+from gridrisk.simulation.tuning import CUT_ROUNDS, PAIR_ROUNDS, ROUNDS, Tuned, tune, untuned
 from gridrisk.simulation.workers import Batch
 
 _WORK_PER_BATCH = 2**26
@@ -77,7 +77,7 @@ def batch_size(consequences: Consequences) -> int:
 
 def tuning_round_size(settings: SimulationSettings, batch: int) -> int:
     allowed = settings.samples or settings.max_samples
-    size = min(4000, batch // 2, allowed // (3 * (ROUNDS + PAIR_ROUNDS)) if allowed else batch)
+    size = min(4000, batch // 2, allowed // (3 * (ROUNDS + PAIR_ROUNDS + CUT_ROUNDS)) if allowed else batch)
     return size if size >= 200 else 0
 
 
@@ -98,19 +98,25 @@ def sample(
     batch = batch_size(consequences)
     enumerated, exact = Enumerated.nothing(len(outages)), Tally()
     tuned = Tuned(Proposal.plain(outages.process, outages.probability, grid.hours), 0, "plain sampling")
+    most_mwh, to_resolve = grid.total_demand_mw.max() * grid.hours_per_year, len(outages)
     if settings.variance_reduction == "auto":
         enumerated, exact = enumerate_singles(consequences, batch, attributes)
-        if len(outages):
+        known_mwh = exact.sums["eens"][SUM, 0] if exact.sums else 0.0
+        if len(outages) and (1 - enumerated.probability) * most_mwh < settings.rel_error * known_mwh:
+            tuned, to_resolve = (
+                Tuned(untuned(model), 0, "not tuned, since nearly all risk is summed exactly"),
+                0,
+            )
+        elif len(outages):
             tuned = tune(consequences, enumerated, settings.seed, tuning_round_size(settings, batch))
 
     def estimator(sampled: Tally) -> Estimator:
         largest_weight = tuned.proposal.largest_weight(bool(enumerated.singles.all()))
         return Estimator(exact, sampled, max(1 - enumerated.probability, 0.0), largest_weight)
 
-    most_mwh = grid.total_demand_mw.max() * grid.hours_per_year
     sampled, stop = run(
         SamplingJob(model, tuned.proposal, enumerated, settings.seed, attributes),
-        schedule_for(settings, len(outages), batch, tuned.samples),
+        schedule_for(settings, to_resolve, batch, tuned.samples),
         lambda tally: estimator(tally).of("eens", most_mwh),
         execution,
         consequences,

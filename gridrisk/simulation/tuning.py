@@ -15,19 +15,23 @@ from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.enumeration import Enumerated
+from gridrisk.simulation.harmful_cuts import search_cuts
 from gridrisk.simulation.harmful_pairs import screen_pairs
 from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.states_tally import tally_states
 from gridrisk.simulation.tally import SUM
 
 ROUNDS = 3
-PAIR_ROUNDS = 3  # screening pairs may take the work of this many rounds
-_FIRST_SHARES = np.array([0.15, 0.2, 0.2, 0.05, 0.15, 0.15, 0.1])
-_LEAST_SHARES = np.array([0.05, 0.08, 0.05, 0.02, 0.02, 0.08, 0.1])
+PAIR_ROUNDS, CUT_ROUNDS = (
+    3,
+    2,
+)  # screening pairs and searching for larger cuts may take the work of so many rounds
+_FIRST_SHARES = np.array([0.12, 0.2, 0.15, 0.05, 0.15, 0.15, 0.1, 0.08])
+_LEAST_SHARES = np.array([0.05, 0.08, 0.05, 0.02, 0.02, 0.08, 0.1, 0.03])
 _LEAST_EFFECTIVE_EVENTS = 8
 _MOST_DOWN = 0.8
 _HOUR_BANDS = 20
-_TUNING_STREAM = 1
+_TUNING_STREAM, _SEARCH_STREAM = 1, 11
 
 
 @dataclass(frozen=True)
@@ -58,7 +62,10 @@ def tune(consequences: Consequences, enumerated: Enumerated, seed: int, samples_
     if samples_per_round == 0:
         return Tuned(first, 0, "not tuned, since the run is too short")
     pairs, screened = screen_pairs(consequences, PAIR_ROUNDS * samples_per_round)
-    proposal = first = replace(first, pairs=pairs)
+    cuts, searched = search_cuts(
+        consequences, CUT_ROUNDS * samples_per_round, np.random.default_rng([seed, _SEARCH_STREAM])
+    )
+    proposal = first = replace(first, pairs=pairs, cuts=cuts)
     saved, by_band = np.zeros(len(outages)), np.zeros(band.max() + 1)
     pilots: list[tuple[Ints, Ints, Floats, Floats]] = []
     for number in range(ROUNDS):
@@ -75,7 +82,7 @@ def tune(consequences: Consequences, enumerated: Enumerated, seed: int, samples_
         if by_band.any():
             proposal = _fitted(first, np.clip(saved / by_band.sum(), 0, 1), _hour_probability(band, by_band))
     worth = np.concatenate([mwh * weight for _, _, mwh, weight in pilots])
-    spent = screened + ROUNDS * samples_per_round
+    spent = screened + searched + ROUNDS * samples_per_round
     if worth.sum() ** 2 <= _LEAST_EFFECTIVE_EVENTS * np.sum(worth**2):
         return Tuned(
             first, spent, "not tuned, since the tuning met too few losses of load to trust its weights"

@@ -9,7 +9,7 @@ import gridrisk as gr
 from gridrisk.inputs import gather
 from gridrisk.outage_story import tell_outage
 from gridrisk.preparation import prepare
-from tests.support.studies import empty_net, fails, line
+from tests.support.studies import assert_near, down, empty_net, fails, line
 
 FIRST_ORDER = 2e-3
 
@@ -224,3 +224,79 @@ def test_auto_says_what_it_chose_and_warns_of_large_zones(build, mode, too_large
     prepared = prepare(gather(build()))
     assert prepared.assumptions[0].startswith(f"Protection is by {mode} (chosen because")
     assert any("Implausibly large" in warning for warning in prepared.warnings) == too_large
+
+
+@pytest.mark.parametrize("protection", ["element", "zones"])
+def test_one_of_several_circuits_trips_alone(protection):
+    net = empty_net(2)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 1, 10)
+    fails(net, "line", line(net, 0, 1, mw=10, parallel=2), 1, 10, units=2)
+    assert_near(gr.assess(net, protection=protection), "edns_mw", 10 * down(1, 10) ** 2)
+
+
+def test_a_tie_closes_when_both_circuits_are_down():
+    net = open_ring()
+    net.gridrisk_assets["units"] = 2
+    result = gr.assess(net)
+    assert result.loads.lole_h_per_year[1] == pytest.approx(2 * 1, rel=5e-3)  # the shared breaker still trips
+
+
+def with_standby(tie_mw=100.0):
+    """A load of 5 MW at bus 1, and a grid at bus 0 behind an open breaker."""
+    net = empty_net(4)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 1, 5)
+    pp.create_switch(net, 1, line(net, 0, 1, mw=tie_mw), "l", closed=False, type="CB")
+    return net
+
+
+def lost_mwh(net, **settings):
+    return gr.assess(net, **settings).indices.value["eens_mwh_per_year"]
+
+
+def test_a_tie_closes_for_an_islands_own_unit():
+    net = with_standby()
+    fails(net, "gen", pp.create_gen(net, 1, 5, max_p_mw=9, slack=True), 1, 10, switching_h=1)
+    assert lost_mwh(net) == pytest.approx(5 * 1, rel=FIRST_ORDER)
+
+
+def test_a_tie_closes_after_an_opening_without_command():
+    net = with_standby()
+    breaker(net, "line", line(net, 0, 1), side="from", spurious_rate_per_year=1, spurious_h=10)
+    assert lost_mwh(net) == pytest.approx(5 * 1, rel=FIRST_ORDER)
+
+
+def test_a_path_over_two_ties_beats_a_weak_one():
+    net = with_standby(tie_mw=1)
+    for ends in ((0, 2), (2, 1)):
+        pp.create_switch(net, *ends, "b", closed=False, type="LBS")
+    fails(net, "ext_grid", pp.create_ext_grid(net, 1), 1, 10, switching_h=1)
+    assert lost_mwh(net) == pytest.approx(5 * 1, rel=FIRST_ORDER)
+
+
+def test_a_tie_closes_for_a_load_that_is_idle_at_the_peak():
+    net = with_standby()
+    pp.create_load(net, 0, 50)
+    fails(net, "ext_grid", pp.create_ext_grid(net, 1), 1, 10, switching_h=1)
+    night = np.tile([1.0, 0.0], 4380)
+    profile = gr.Profiles(8760, None, {("load", 0): night, ("load", 1): 1 - night})
+    assert lost_mwh(net, profile=profile) == pytest.approx(5 / 2, rel=FIRST_ORDER)
+
+
+def test_a_remote_breaker_does_not_make_its_open_disconnector_remote():
+    net = with_standby()
+    net.switch["remote"] = False
+    pp.create_switch(net, 1, 0, "l", type="CB", remote=True)
+    fails(net, "ext_grid", pp.create_ext_grid(net, 1), 1, 10, switching_h=2)
+    assert lost_mwh(net) == pytest.approx(5 * 2, rel=FIRST_ORDER)
+
+
+def test_customers_are_interrupted_even_while_they_draw_nothing():
+    net = two_feeders()
+    pp.create_load(net, 1, 0)
+    net.load["customers"] = [10, 0, 30]
+    indices = gr.assess(net, profile=np.tile([1.0, 0.0], 4380)).indices.value
+    assert (indices["saifi_per_year"], indices["saidi_h_per_year"]) == pytest.approx(
+        (0.5, 2), rel=FIRST_ORDER
+    )

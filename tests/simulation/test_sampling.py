@@ -2,11 +2,13 @@ import copy
 
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import gridrisk as gr
 from gridrisk.assessment import assess_prepared
 from gridrisk.consequence.dc.solver import DcSolver
+from gridrisk.equipment.base import KINDS
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs import gather
 from gridrisk.preparation import prepare
@@ -155,15 +157,15 @@ def test_with_no_event_there_is_an_upper_bound():
     assert any("sample cap" in warning for warning in result.warnings)
 
 
-def test_tuning_that_meets_no_loss_falls_back_and_stays_unbiased():
+def test_tuning_that_meets_no_loss_falls_back_and_gives_a_bound():
     net = empty_net(1)
     pp.create_load(net, 0, 1)
-    for _ in range(4):
+    for _ in range(8):
         fails(net, "ext_grid", pp.create_ext_grid(net, 0), 2, 5)
     result = gr.assess(net, samples=300_000)
     assert result.diagnostics["sampler"].startswith("not tuned")
     assert 0 < result.diagnostics["effective_sample_size"] < 300_000
-    assert result.indices.ci95_low["lolp"] <= down(2, 5) ** 4 <= result.indices.ci95_high["lolp"]
+    assert result.indices.ci95_low["lolp"] <= down(2, 5) ** 8 <= result.indices.ci95_high["lolp"]
 
 
 def test_assess_leaves_the_net_alone_and_runs_exactly_the_samples_asked_for():
@@ -190,7 +192,9 @@ def test_a_series_for_each_load_and_for_generation():
     assert_near(result, "eens_mwh_per_year", down(1, 10) * short_mw.sum())
 
 
-def test_a_kind_of_ones_own_needs_one_class():
+def test_a_kind_of_ones_own_needs_one_class(monkeypatch):
+    monkeypatch.setitem(KINDS, "derating", None)  # so that it is forgotten afterwards
+
     class Derating(gr.Equipment):
         def failure_modes(self, service):
             return [gr.FailureMode("hot", 4, [gr.Stage(6, gr.Effect.DERATE, 0.75)])]
@@ -202,3 +206,25 @@ def test_a_kind_of_ones_own_needs_one_class():
     pp.create_load(net, 1, 10)
     gr.attach(net, "line", line(net, 0, 1, mw=16), Derating())
     assert gr.assess(net).indices.value["edns_mw"] == pytest.approx(6 * down(4, 6))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_a_cut_of_three_is_found_among_many_assets_that_do_not_matter(seed):
+    net = empty_net(3)
+    pp.create_ext_grid(net, 0)
+    pp.create_loads(net, [1, 2], [1, 300])
+    pp.create_sgens(net, [0] * 30, 1)
+    for bus in (1, 1, 2, 2, 2):
+        line(net, 0, bus)
+    rows = [("line", index, 1, 10) for index in range(5)] + [("sgen", index, 5, 50) for index in range(30)]
+    fleet = pd.DataFrame(rows, columns=["element", "index", "failure_rate_per_year", "repair_h"])
+    result = gr.assess(net, fleet=fleet.assign(id=fleet.index, kind="component"), seed=seed)
+    assert_column(result.loads, "edns_mw", np.array([down(1, 10) ** 2, 300 * down(1, 10) ** 3]))
+    assert_near(result, "edns_mw", down(1, 10) ** 2 + 300 * down(1, 10) ** 3)
+
+
+def test_derating_applies_to_the_true_capacity_of_a_large_unit():
+    net = empty_net(1)
+    pp.create_load(net, 0, 10)
+    fails(net, "gen", pp.create_gen(net, 0, 0, max_p_mw=1000), 50, 200, units=10, switching_h=0)
+    assert_near(gr.assess(net), "lolp", down(50, 200) ** 10)

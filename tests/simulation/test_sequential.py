@@ -130,3 +130,30 @@ def test_a_store_without_energy_is_refused():
     pp.create_storage(net, 1, 0, np.nan)
     with pytest.raises(gr.InputError, match="max_e_mwh"):
         years(net)
+
+
+@pytest.mark.parametrize(
+    "stores", [[(10, 20), (10, 40)], [(10, 40), (10, 20)], [(10, 30), (10, 30)], [(15, 10), (15, 50)]]
+)
+def test_several_stores_are_drawn_down_together(stores):
+    """60 MWh carry 15 MW through 4 h of maintenance only if no store that is needed empties early."""
+    net = one_supply(rate=0, maintenance_h_per_year=4, maintenance_start_h=1000)
+    net.load["p_mw"] = 15.0
+    for number, (mw, mwh) in enumerate(stores):
+        pp.create_storage(net, 1, 0, mwh, sn_mva=mw, grid_forming=number == 0)
+    assert years(net, 2).indices.value["eens_mwh_per_year"] == pytest.approx(0, abs=1e-5)
+
+
+def test_a_store_without_power_is_refused():
+    net = one_supply()
+    pp.create_storage(net, 1, 0, 100)
+    with pytest.raises(gr.InputError, match="no power rating"):
+        years(net)
+
+
+def test_a_loss_that_never_varies_does_not_end_the_run_before_rare_failures_are_met():
+    net = one_supply(rate=0, maintenance_h_per_year=1, maintenance_start_h=10)
+    fails(net, "load", pp.create_load(net, 0, 50), 1e-5, 1000)
+    result = gr.assess(net, method="sequential", max_samples=400)
+    assert not result.converged
+    assert result.indices.ci95_high["eens_mwh_per_year"] >= 10 + 1e-5 * 1000 * 50

@@ -8,12 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import Function, _cached
-
-
-def allocating_kernel(function: Function) -> Function:
-    """As `compiled.kernel`, for loops whose arrays change size from state to state."""
-    return _cached(function, error_model="numpy", nogil=True)
+from gridrisk.compiled import allocating_kernel
 
 
 class Pattern(NamedTuple):

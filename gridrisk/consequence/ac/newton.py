@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.arrays import Bools, Floats
+from gridrisk.compiled import allocating_kernel
 from gridrisk.consequence.ac.circuit import Circuit
-from gridrisk.consequence.ac.lu import allocating_kernel, factorise, solve
+from gridrisk.consequence.ac.lu import factorise, solve
 from gridrisk.consequence.ac.model import Complexes, Wiring
 
 _MOST_ITERATIONS = 20

@@ -7,7 +7,6 @@ from typing import Any
 import highspy
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.highs_order import NoOptimumError, next_optimum, optimum, share_evenly
@@ -15,6 +14,7 @@ from gridrisk.consequence.dc.loop import tolerance_mw
 from gridrisk.consequence.dc.network import Network, Point
 from gridrisk.consequence.dc.redispatch import CHARGE_VALUE, LOSS_COST
 from gridrisk.consequence.dc.screen import energise
+from gridrisk.grid.graph import components
 
 _ATTEMPTS: tuple[dict[str, str], ...] = ({}, {"presolve": "on"}, {"solver": "ipm"})
 _WARM = {"simplex_dual_edge_weight_strategy": 1}  # exact weights cost more to set up than a few pivots save
@@ -80,9 +80,10 @@ class HighsCurtailment:
         free_angle = np.full(nodes, np.inf)
         free_angle[np.unique(island, return_index=True)[1]] = 0
         rating = np.where(conducts, net.exact_rating, 0.0) * branch_up
-        rest = [point.capacity, net.charge * source_up * live[net.source_node], net.forward * link_up]
-        high = np.concatenate([free_angle, rating, *rest, net.backward * link_up, point.demand])
-        lp = highspy.HighsLp()
+        rest = [point.capacity, net.charge * source_up * live[net.source_node]]
+        transfers = np.minimum(np.array([net.forward, net.backward]) * link_up, net.ample_mw)
+        high = np.concatenate([free_angle, rating, *rest, *transfers, point.demand])
+        lp: Any = highspy.HighsLp()
         lp.num_col_, lp.num_row_ = len(high), nodes + len(rating)
         lp.col_lower_ = np.concatenate([-free_angle, -rating, np.zeros(len(high) - nodes - len(rating))])
         lp.col_upper_ = high
@@ -126,10 +127,7 @@ class HighsCurtailment:
 
     def _islands(self, joined: Bools) -> Ints:
         net, nodes = self._net, len(self._intact.angle)
-        graph = sparse.coo_array(
-            (joined[joined], (net.from_node[joined], net.to_node[joined])), (nodes, nodes)
-        )
-        return connected_components(graph, directed=False)[1].astype(np.int64)
+        return components(nodes, net.from_node[joined], net.to_node[joined])
 
     def _cost(self, length: int, **blocks: Floats) -> Floats:
         cost = np.zeros(length)

@@ -8,6 +8,7 @@ from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
 
 _SWITCH_STIFFNESS = 1e10  # a closed switch, beside the stiffest true branch
+_UNLIMITED_MW = 1e30
 MOST_SHARING_ROUNDS = 64
 
 
@@ -40,6 +41,9 @@ class Network(NamedTuple):
     shed_weight: Floats
     series: Floats
     load_level: Floats  # by hour, of the yearly peak
+    ample_mw: (
+        float  # no source or link can be asked for more; capping them at it keeps the programs well scaled
+    )
     has_weights: bool
     has_losses: bool
     manages_stores: bool
@@ -67,9 +71,6 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
     branches, sources, links, demands = grid.branches, grid.sources, grid.links, grid.demands
     finite = np.isfinite(branches.susceptance_mw)
     stiff = _SWITCH_STIFFNESS * np.abs(branches.susceptance_mw[finite]).max(initial=1.0)
-    # No source or link can be asked for more than this, so it stands in for "unlimited".
-    ample_mw = 4 * (grid.total_demand_mw.max() + grid.stores.charge_mw.sum()) + 1.0
-    capacity = np.where(np.isfinite(sources.capacity_mw), sources.capacity_mw, ample_mw)
     level = np.append(grid.total_demand_mw, grid.total_demand_mw.mean())
     return Network(
         from_node=position[branches.from_node].astype(np.uint32),
@@ -80,7 +81,7 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
         exact_rating=np.array(branches.rating_mw),
         shifted=np.flatnonzero(branches.shift_rad),
         source_node=position[sources.node].astype(np.uint32),
-        capacity=np.minimum(capacity, np.where(sources.series == 0, ample_mw, np.inf)),
+        capacity=np.minimum(sources.capacity_mw, _UNLIMITED_MW),
         source_series=sources.series.astype(np.uint32),
         forms_grid=np.array(sources.forms_grid),
         is_store=(sources.table == "storage") & manages_stores,
@@ -88,8 +89,8 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
         preferred_share=np.zeros(len(sources)),
         link_from=position[links.from_node].astype(np.uint32),
         link_to=position[links.to_node].astype(np.uint32),
-        forward=np.minimum(links.forward_mw, ample_mw),
-        backward=np.minimum(links.backward_mw, ample_mw),
+        forward=np.minimum(links.forward_mw, _UNLIMITED_MW),
+        backward=np.minimum(links.backward_mw, _UNLIMITED_MW),
         efficiency=np.array(links.efficiency),
         demand_node=position[demands.node].astype(np.uint32),
         p_mw=np.array(demands.p_mw),
@@ -98,6 +99,7 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
         shed_weight=demands.shed_weight / demands.shed_weight.max(initial=1e-300),
         series=np.array(grid.series),
         load_level=level / max(level.max(), 1e-300),
+        ample_mw=float(4 * (grid.total_demand_mw.max() + grid.stores.charge_mw.sum()) + 1),
         has_weights=len(np.unique(demands.shed_weight)) > 1,
         has_losses=bool(demands.is_loss.any()),
         manages_stores=manages_stores,

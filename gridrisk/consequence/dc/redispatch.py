@@ -161,9 +161,13 @@ def _add_columns(net: Network, island: Ints, point: Point, p: Program, c: Column
         start, end = net.link_from[link], net.link_to[link]
         if point.live[island[start]] and point.live[island[end]]:
             available = point.available[first_source + len(net.capacity) + link]
-            column = _add(p, c, _FORWARD, link, start, -1.0, net.forward[link] * available, 0.0)
+            column = _add(
+                p, c, _FORWARD, link, start, -1.0, min(net.forward[link] * available, net.ample_mw), 0.0
+            )
             c.far_node[column], c.far_gain[column] = end, net.efficiency[link]
-            column = _add(p, c, _BACKWARD, link, end, -1.0, net.backward[link] * available, 0.0)
+            column = _add(
+                p, c, _BACKWARD, link, end, -1.0, min(net.backward[link] * available, net.ample_mw), 0.0
+            )
             c.far_node[column], c.far_gain[column] = start, net.efficiency[link]
     inject(net, point, point.shed)
     for node in range(len(island)):

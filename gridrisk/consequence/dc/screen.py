@@ -20,7 +20,7 @@ def energise(net: Network, island: Ints, point: Point, hour: int) -> float:
         live[node], point.island[node] = False, island[node]
     for source in range(len(net.capacity)):
         capacity = net.capacity[source] * net.series[hour, net.source_series[source]]
-        point.capacity[source] = capacity * available[first_source + source]
+        point.capacity[source] = min(capacity * available[first_source + source], net.ample_mw)
         if net.forms_grid[source] and point.capacity[source] > 0.0:
             live[island[net.source_node[source]]] = True
     spreading = len(net.link_from) > 0

@@ -99,7 +99,9 @@ class DcSolver:
 
     def _prefer(self, output_mw: Floats) -> None:
         net = self._net
-        capacity_mw = net.capacity * net.series[self.grid.peak_hour, net.source_series]
+        capacity_mw = np.minimum(
+            net.capacity * net.series[self.grid.peak_hour, net.source_series], net.ample_mw
+        )
         net.preferred_share[:] = np.clip(output_mw / np.where(capacity_mw > 0, capacity_mw, np.inf), 0, 1)
 
     def set_store_limits(self, discharge_mw: Floats, charge_mw: Floats) -> None:

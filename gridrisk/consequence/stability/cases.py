@@ -17,6 +17,7 @@ from gridrisk.grid.protection import Protection, place_of
 from gridrisk.grid.stages import NONE_STUCK, Stager
 from gridrisk.grid.stuck import Stuck, stuck_cases
 from gridrisk.grid.zones import Place, Reach, Zones
+from gridrisk.settings.grid import GridSettings
 
 # With switching_h = 0 these have no stage in which the zone is tripped, but they are short circuits still.
 _SHORT_CIRCUITS = ("fault", "internal_fault", "common_mode")
@@ -56,7 +57,7 @@ class Cases:
         self, protection: Protection, assets: Sequence[Asset], foreseen: Sequence[Sequence[Condition]]
     ) -> None:
         self._protection, self._zones, self.assets = protection, protection.zones, assets
-        self._stager = Stager(protection, 0.0)
+        self._stager = Stager(protection, GridSettings())
         self.modes: dict[ModeKey, int] = {}
         for conditions in foreseen:
             for position, condition in enumerate(conditions):
