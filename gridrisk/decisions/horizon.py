@@ -80,6 +80,7 @@ class Horizon:
         with_instability = inputs.study.stability.cost_per_event is not None
         self._instability = (InstabilityCost(inputs, terms, works, execution),) if with_instability else ()
         self._counts_lost_load = self._is_priced or not with_instability
+        self._grows = inputs.study.load.growth_percent_per_year != 0
         self._nothing = np.zeros(len(inputs.assets), np.int64)
 
     def survey(self) -> tuple[Risk, Bools]:
@@ -90,7 +91,9 @@ class Horizon:
         if not self._counts_lost_load:
             return Risk(self._instability), matters
         paired, risk = self._run([])
-        for year, losses in paired.losses.items():
+        # Without growth the years have the same states, so the first and the last tell all.
+        for year in paired.losses if self._grows else {0, len(self.years) - 1}:
+            losses = paired.losses[year]
             consequences = self._sampler.consequences(self.years[year].model)
             rng = np.random.default_rng([self._inputs.study.simulation.seed, year])
             tally, _ = tally_states(
@@ -120,8 +123,7 @@ class Horizon:
         level = np.outer(each[0], self._discount).ravel()
         removed = level - np.outer(each[1 if choices else 0], self._discount).ravel()
         # As load grows, each year needs solutions of its own, and their sum is had soonest by sharing samples out.
-        grows = self._inputs.study.load.growth_percent_per_year != 0
-        strata = np.tile(years, len(each)) * grows
+        strata = np.tile(years, len(each)) * self._grows
         paired = self._sampler.run(models, level[None], removed, stored=years, strata=strata)
         if not self._counts_lost_load:
             return paired, Risk(self._instability)
@@ -133,5 +135,5 @@ class Horizon:
         model, assets, settings = self.years[year].model, self._inputs.assets, self._inputs.study.grid
         conditions = self._works.conditions_with(choice, year)
         protection = choose_protection(model.grid, assets, conditions, settings)
-        outages = compile_outages(protection, assets, conditions, conditions, settings.remote_switching_h)
+        outages = compile_outages(protection, assets, conditions, conditions, settings)
         return replace(model, outages=outages)

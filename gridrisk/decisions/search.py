@@ -5,8 +5,11 @@ of the plan so far, and a step is kept only if the surrogate confirms it. Striki
 at a time then leads out of plans that no such step improves.
 """
 
-from collections.abc import Callable, Iterable
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +27,23 @@ _WORTH_A_STEP = 1e-7  # of the risk
 _SOLVER_SLACK = 1e-5  # by which its tolerances can let a plan exceed a budget
 # No time limit, since the plan must not depend on the machine.
 _MILP_OPTIONS = {"mip_rel_gap": 1e-4, "node_limit": 200}
+
+
+@contextmanager
+def _standard_output_muted() -> Iterator[None]:
+    """The HiGHS inside scipy now and then prints a line of its own debugging, whatever its options."""
+    try:
+        kept = os.dup(1)
+    except OSError:  # a windowed program has none
+        yield
+        return
+    try:
+        with Path(os.devnull).open("wb") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(kept, 1)
+        os.close(kept)
 
 
 def by_rule(works: Works, budgets: Floats, order: Ints) -> Ints:
@@ -137,13 +157,14 @@ class Search:
         few_changes = LinearConstraint(1.0 * (option != choice[asset]), ub=most_new)
         for limit in (1, 1 - _SOLVER_SLACK):
             within_budget = LinearConstraint(sparse.csr_array((shares, (year, each))), ub=limit)
-            solution = milp(
-                -1e4 * gain / (np.abs(gain).max() or 1),
-                constraints=[within_budget, one_work_each, few_changes],
-                integrality=1,
-                bounds=Bounds(1.0 * (asset == forced), 1),
-                options=dict(_MILP_OPTIONS),
-            )
+            with _standard_output_muted():
+                solution = milp(
+                    -1e4 * gain / (np.abs(gain).max() or 1),
+                    constraints=[within_budget, one_work_each, few_changes],
+                    integrality=1,
+                    bounds=Bounds(1.0 * (asset == forced), 1),
+                    options=dict(_MILP_OPTIONS),
+                )
             taken = np.zeros(len(each), dtype=bool) if solution.x is None else solution.x > 0.5
             proposed[asset[taken]] = option[taken]
             if self._fits(proposed):

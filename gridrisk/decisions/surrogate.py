@@ -141,6 +141,6 @@ class Surrogate:
             exact += worth[~drawn].sum()
             sampled[losses.sample[drawn]] += worth[drawn] * self._samples
             count[losses.sample[drawn]] = losses.count[drawn]
-        total, squares = (np.sum(count * sampled**power, keepdims=True) for power in (1, 2))
+        total, squares = (np.array([np.sum(count * sampled**power)]) for power in (1, 2))
         mean, error = mean_and_error(total, squares, self._samples)
         return float(exact + mean[0]), float(error[0])
