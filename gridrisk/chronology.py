@@ -27,7 +27,8 @@ def sequential_notes(prepared: Prepared) -> list[str]:
     if len(prepared.model.grid.stores):
         notes.append(
             "Storage is held in reserve: it discharges only to avert curtailment, and recharges as soon as it can. "
-            "It loses no energy unless it has a round_trip_efficiency_percent, and holds up an island only if grid_forming."
+            "It loses no energy unless it has a round_trip_efficiency_percent, "
+            "and holds up an island only if grid_forming."
         )
     return notes
 

@@ -1,6 +1,7 @@
 """Installs the last commit outside the checkout, from a wheel and from a git URL, and runs the main job.
 
-Usage: python scripts/check_install.py [PYTHON ...]. The runs have an ASCII locale and a folder with a space in its name.
+Usage: python scripts/check_install.py [PYTHON ...]
+The runs have an ASCII locale and a folder with a space in its name.
 """
 
 import json

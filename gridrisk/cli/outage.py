@@ -18,11 +18,13 @@ _MOST_NAMES = 12
 def outage(
     study: options.StudyArgument,
     elements: Annotated[
-        list[str], typer.Argument(metavar="ELEMENT:INDEX...", help="What fails, such as line:3; or an asset's id.")
+        list[str],
+        typer.Argument(metavar="ELEMENT:INDEX...", help="What fails, such as line:3; or an asset's id."),
     ],
     fleet: options.Fleet = None,
     stuck: Annotated[
-        list[str] | None, typer.Option(metavar="BREAKER", help="A breaker that fails to open: its id, or switch:INDEX.")
+        list[str] | None,
+        typer.Option(metavar="BREAKER", help="A breaker that fails to open: its id, or switch:INDEX."),
     ] = None,
     hour: Annotated[int | None, typer.Option(help="The hour of the profile, from 0; else the peak.")] = None,
     ratings: options.Ratings = None,
@@ -42,7 +44,9 @@ def outage(
         earlier = chapter.lost_mw
     losing = [(sum(c.lost_mw.values()), c.end_h - c.start_h) for c in story.chapters if c.lost_mw]
     known_mwh = sum(mw * span_h for mw, span_h in losing if math.isfinite(span_h))
-    rest = "".join(f", and {mw:,.6g} MWh for each further hour of repair" for mw, span_h in losing if math.isinf(span_h))
+    rest = "".join(
+        f", and {mw:,.6g} MWh for each further hour of repair" for mw, span_h in losing if math.isinf(span_h)
+    )
     say(f"\nEnergy not served: {known_mwh:,.6g} MWh{rest}", "bold")
 
 
@@ -50,7 +54,9 @@ def _print_chapter(chapter: "Chapter", earlier: dict[str, float]) -> None:
     end = f"{chapter.end_h:g} h" if math.isfinite(chapter.end_h) else "the end of repair (no time is given)"
     stages = "; ".join(f"{name} {stage}" for name, stage in chapter.stages.items())
     say(f"\nFrom {chapter.start_h:g} h to {end}: {stages}", "bold")
-    losses = [f"{name} ({mw:,.4g} MW)" for name, mw in sorted(chapter.lost_mw.items(), key=lambda item: -item[1])]
+    losses = [
+        f"{name} ({mw:,.4g} MW)" for name, mw in sorted(chapter.lost_mw.items(), key=lambda item: -item[1])
+    ]
     for label, names in (
         ("Open", chapter.opened),
         ("Out", chapter.out),

@@ -16,7 +16,7 @@ from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.grid.graph import components
 from gridrisk.grid.outages import Outages, Switching
 
-_CACHED_PLANS = 100_000
+_CACHED_PLANS, _CACHED_MOVES = 100_000, 5_000
 _NEGLIGIBLE_MW = 1e-7
 
 
@@ -29,10 +29,11 @@ class Restoration:
         self._start, self._end = branches.from_node[outages.ties], branches.to_node[outages.ties]
         self._is_switch = np.isinf(branches.susceptance_mw)
         self._is_infeed = self._grid.sources.table == "ext_grid"
-        node = self._electrical_nodes(self._grid.intact)
+        node = self._electrical_nodes(self._conducting(self._grid.intact))
         self._transfers = np.flatnonzero(
             self._is_switch[outages.ties] & (node[self._start] == node[self._end])
         )
+        self._moves = lru_cache(_CACHED_MOVES)(self._moves_for)
         self.plan = lru_cache(_CACHED_PLANS)(self._plan)
 
     def switched(self, states: Ints) -> Ints:
@@ -130,15 +131,23 @@ class Restoration:
         candidates = self._transfers[usable[self._transfers]]
         if not len(candidates):
             return []
-        node, moved = self._electrical_nodes(self._available(present, closed)), []
-        for tie in candidates.tolist():
+        return list(
+            self._moves(self._conducting(self._available(present, closed)), tuple(candidates.tolist()))
+        )
+
+    def _moves_for(self, conducting: bytes, candidates: tuple[int, ...]) -> tuple[int, ...]:
+        node, moved = self._electrical_nodes(conducting), []
+        for tie in candidates:
             start, end = node[self._start[tie]], node[self._end[tie]]
             if start != end:
                 node[node == start] = end
                 moved.append(tie)
-        return moved
+        return tuple(moved)
 
-    def _electrical_nodes(self, available: Floats) -> Ints:
-        branches, nodes = self._grid.branches, len(self._grid.nodes)
-        joins = self._is_switch & (available[: len(branches)] > 0)
-        return components(nodes, branches.from_node[joins], branches.to_node[joins])
+    def _conducting(self, available: Floats) -> bytes:
+        """Which switches between buses conduct, in a form that can key a cache."""
+        return (self._is_switch & (available[: len(self._is_switch)] > 0)).tobytes()
+
+    def _electrical_nodes(self, conducting: bytes) -> Ints:
+        branches, joins = self._grid.branches, np.frombuffer(conducting, dtype=bool)
+        return components(len(self._grid.nodes), branches.from_node[joins], branches.to_node[joins])

@@ -4,7 +4,7 @@ There are too many such sets to try. So states with a great deal down are drawn,
 down to the likeliest outages without which one of its loads would be served.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -36,9 +36,6 @@ class HarmfulCuts:
         )
         shared.data = odds[shared.indices] * (shared.data == np.sum(self.cuts >= 0, axis=1)[shared.indices])
         return shared.sum(axis=1)
-
-    def renumbered(self, number: Ints) -> "HarmfulCuts":
-        return replace(self, cuts=looked_up(number, self.cuts, UP).astype(np.int32))
 
 
 def _members(states: Ints, outages: int) -> sparse.csr_array:

@@ -11,6 +11,7 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.enumeration import Enumerated, enumerable, single_states, state_hours
+from gridrisk.simulation.harmful_cuts import HarmfulCuts
 from gridrisk.simulation.harmful_pairs import HarmfulPairs
 from gridrisk.simulation.paired_job import state_values
 from gridrisk.simulation.proposal import Proposal
@@ -84,6 +85,20 @@ def shared_proposal(union: Union, anchors: Sequence[tuple[int, Host]], contrast:
         hour_probability=by_hour / by_hour.sum(),
         shares=np.mean([host.tuned.shares for _, host in anchors], axis=0),
         pairs=_shared_pairs(union, anchors),
+        cuts=_shared_cuts(union, anchors),
+    )
+
+
+def _shared_cuts(union: Union, anchors: Sequence[tuple[int, Host]]) -> HarmfulCuts | None:
+    found = [
+        (looked_up(union.variants[number].in_union, cuts.cuts, -1).astype(np.int32), cuts.chance)
+        for number, host in anchors
+        if (cuts := host.tuned.cuts) is not None
+    ]
+    if not found:
+        return None
+    return HarmfulCuts(
+        np.vstack([cuts for cuts, _ in found]), np.concatenate([p for _, p in found]) / len(found)
     )
 
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import rel_entr
 
 from gridrisk.arrays import Floats, Ints
-from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.enumeration import Enumerated
 from gridrisk.simulation.harmful_cuts import search_cuts
@@ -31,6 +32,7 @@ _LEAST_SHARES = np.array([0.05, 0.08, 0.05, 0.02, 0.02, 0.08, 0.1, 0.03])
 _LEAST_EFFECTIVE_EVENTS = 8
 _MOST_DOWN = 0.8
 _HOUR_BANDS = 20
+_MOST_RARITY = 14.0  # about the logarithm of a million
 _TUNING_STREAM, _SEARCH_STREAM = 1, 11
 
 
@@ -158,4 +160,14 @@ def _tilted_to_reserve(model: RiskModel) -> Floats:
         return float(np.sum(tilted(strength) * lost_mw) - reserve_mw)
 
     strength = brentq(excess_mw, 0, 12) if excess_mw(0) < 0 < excess_mw(12) else 0.0
+    if grid.size > LARGE_GRID:  # there a shortage is slow to solve, and not worth drawing if it never happens
+
+        def rarity(strength: float) -> float:
+            return float(
+                rel_entr(tilted(strength), outages.probability).sum()
+                + rel_entr(1 - np.bincount(outages.process, tilted(strength)), up).sum()
+            )
+
+        if rarity(strength) > _MOST_RARITY:
+            strength = brentq(lambda weaker: rarity(weaker) - _MOST_RARITY / 10, 0, strength)
     return _capped(Proposal.plain(outages.process, outages.probability, 1), tilted(strength))

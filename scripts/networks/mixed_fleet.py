@@ -67,7 +67,9 @@ class Substations:
 
     def ring(self, site: str, names: list[str]) -> dict[str, int]:
         angles = np.pi / 2 - 2 * np.pi * np.arange(len(names)) / len(names)
-        buses = [self.bus(site, n, 1.5 * np.cos(a), 1.5 * np.sin(a)) for n, a in zip(names, angles, strict=True)]
+        buses = [
+            self.bus(site, n, 1.5 * np.cos(a), 1.5 * np.sin(a)) for n, a in zip(names, angles, strict=True)
+        ]
         for number, (first, second) in enumerate(zip(buses, buses[1:] + buses[:1], strict=True), 1):
             self.breaker(first, second, f"{site} ring {number}")
         return dict(zip(names, buses, strict=True))
@@ -77,11 +79,16 @@ class Substations:
         self.breaker(*bars, f"{site} coupler")
         for number, name in enumerate(names):
             dx, dy = (-1, 1)[number % 2], 1 - number // 2
-            inner, bays[name] = self.bus(site, f"{name} bay", 1.3 * dx, dy), self.bus(site, name, 2 * dx, 1.5 * dy)
+            inner, bays[name] = (
+                self.bus(site, f"{name} bay", 1.3 * dx, dy),
+                self.bus(site, name, 2 * dx, 1.5 * dy),
+            )
             self.breaker(inner, bays[name], f"{site} {name}")
             for bar in (0, 1):
                 label = f"{site} {name} selector {bar + 1}"
-                pp.create_switch(self.net, bars[bar], inner, "b", bar == number % 2, "DS", name=label, remote=False)
+                pp.create_switch(
+                    self.net, bars[bar], inner, "b", bar == number % 2, "DS", name=label, remote=False
+                )
         return bays
 
     def single_bus(self, site: str, names: list[str]) -> dict[str, int]:
@@ -106,18 +113,28 @@ def build() -> pp.pandapowerNet:
     for number, (start, end, km) in enumerate(LINES):
         circuit = f" {LINES[: number + 1].count((start, end, km))}" * (LINES.count((start, end, km)) > 1)
         ends = bays[start][end + circuit], bays[end][start + circuit]
-        line = pp.create_line_from_parameters(net, *ends, km, 0.04, 0.32, 11, 1.1, name=f"{start}-{end}{circuit}", type="ol")
+        line = pp.create_line_from_parameters(
+            net, *ends, km, 0.04, 0.32, 11, 1.1, name=f"{start}-{end}{circuit}", type="ol"
+        )
         for site, bus in zip((start, end), ends, strict=True):
-            pp.create_switch(net, bus, line, "l", type="DS", name=f"{site} line {line} disconnector", remote=False)
+            pp.create_switch(
+                net, bus, line, "l", type="DS", name=f"{site} line {line} disconnector", remote=False
+            )
     _supply_loads(net, draw, bays)
     pp.create_ext_grid(net, bays["North"]["Grid"], 1.03, name="Interconnection", min_p_mw=0, max_p_mw=500)
     for site, name, mw in [("North", f"G{n}", 250) for n in (1, 2, 3)] + [("Lake", "Hydro", 120)]:
         limits = {"min_p_mw": 0, "max_p_mw": mw, "min_q_mvar": -0.4 * mw, "max_q_mvar": 0.6 * mw}
-        pp.create_gen(net, bays[site][name], 0.65 * mw, 1.03, name=f"{site} {name}", sn_mva=mw / 0.85, **limits)
+        pp.create_gen(
+            net, bays[site][name], 0.65 * mw, 1.03, name=f"{site} {name}", sn_mva=mw / 0.85, **limits
+        )
     abroad = draw.bus("East", "neighbour", 6, 1, 400)
     pp.create_ext_grid(net, abroad, name="Neighbour")
-    reactive = {f"{end}_q_{side}_mvar": q for end, q in (("min", -120), ("max", 120)) for side in ("from", "to")}
-    pp.create_dcline(net, abroad, bays["East"]["Link"], 200, 1.5, 0, 1, 1.02, name="Link", max_p_mw=300, **reactive)
+    reactive = {
+        f"{end}_q_{side}_mvar": q for end, q in (("min", -120), ("max", 120)) for side in ("from", "to")
+    }
+    pp.create_dcline(
+        net, abroad, bays["East"]["Link"], 200, 1.5, 0, 1, 1.02, name="Link", max_p_mw=300, **reactive
+    )
     return net
 
 
@@ -125,12 +142,36 @@ def _supply_loads(net: pp.pandapowerNet, draw: Substations, bays: dict[str, dict
     for site, (mva, loads) in SUPPLIES.items():
         sections = []
         for number, (name, mw, customers, voll) in enumerate(loads, 1):
-            high, low = bays[site][f"T{number}"], draw.bus(site, f"110 kV {number}", 3.6 * number - 5.4, -3.2, 110)
-            taps = {"tap_side": "hv", "tap_neutral": 0, "tap_pos": 0, "tap_min": -8, "tap_max": 8, "tap_step_percent": 1.25}
-            trafo = pp.create_transformer_from_parameters(
-                net, high, low, mva, 330, 115, 0.25, 12, 100, 0.1, name=f"{site} T{number}", tap_changer_type="Ratio", **taps
+            high, low = (
+                bays[site][f"T{number}"],
+                draw.bus(site, f"110 kV {number}", 3.6 * number - 5.4, -3.2, 110),
             )
-            pp.create_switch(net, high, trafo, "t", type="DS", name=f"{site} T{number} disconnector", remote=False)
+            taps = {
+                "tap_side": "hv",
+                "tap_neutral": 0,
+                "tap_pos": 0,
+                "tap_min": -8,
+                "tap_max": 8,
+                "tap_step_percent": 1.25,
+            }
+            trafo = pp.create_transformer_from_parameters(
+                net,
+                high,
+                low,
+                mva,
+                330,
+                115,
+                0.25,
+                12,
+                100,
+                0.1,
+                name=f"{site} T{number}",
+                tap_changer_type="Ratio",
+                **taps,
+            )
+            pp.create_switch(
+                net, high, trafo, "t", type="DS", name=f"{site} T{number} disconnector", remote=False
+            )
             pp.create_switch(net, low, trafo, "t", type="CB", name=f"{site} T{number} 110 kV", remote=True)
             pp.create_load(net, low, mw, 0.25 * mw, name=name, customers=customers, voll_per_mwh=voll)
             sections.append(low)
@@ -146,7 +187,10 @@ def _breakers(net: pp.pandapowerNet) -> list[dict]:
     for name, bus in net.switch.loc[net.switch["type"] == "CB", ["name", "bus"]].to_numpy():
         high_voltage = net.bus.vn_kv[bus] > 110
         row = {"id": f"CB {name}", "element": "switch", "name": name, "substation": net.bus.zone[bus]}
-        row |= {"cost": 300_000 if high_voltage else 110_000, "overhaul_cost": 90_000 if high_voltage else 40_000}
+        row |= {
+            "cost": 300_000 if high_voltage else 110_000,
+            "overhaul_cost": 90_000 if high_voltage else 40_000,
+        }
         if len(poles := published[published["name"] == name]):
             source = f"Bardyk and Bondarenko 2022, {poles['id'].iloc[0]}"
             rows += [pole | row | {"origin": source} for pole in poles.to_dict("records")]
@@ -168,7 +212,9 @@ def _breakers(net: pp.pandapowerNet) -> list[dict]:
 def fleet(net: pp.pandapowerNet) -> pd.DataFrame:
     rows: list[dict] = []
 
-    def add(table: str, names: list[str], kind: str = "component", prefix: str = "", **figures: object) -> None:
+    def add(
+        table: str, names: list[str], kind: str = "component", prefix: str = "", **figures: object
+    ) -> None:
         place = {"kind": kind, "element": table, "origin": "synthetic"}
         rows.extend({"id": prefix + name, "name": name} | place | figures for name in names)
 
@@ -177,7 +223,13 @@ def fleet(net: pp.pandapowerNet) -> pd.DataFrame:
     add("ext_grid", ["Interconnection"], failure_rate_per_year=0.5, repair_h=8)
     bars = [name for name in net.bus.name if " bar" in name]
     add("bus", bars, failure_rate_per_year=0.008, repair_h=6, switching_h=0.75)
-    ageing = {"weibull_shape": 2.5, "weibull_scale_years": 85, "repair_h": 768, "switching_h": 0.75, "cost": 3_500_000}
+    ageing = {
+        "weibull_shape": 2.5,
+        "weibull_scale_years": 85,
+        "repair_h": 768,
+        "switching_h": 0.75,
+        "cost": 3_500_000,
+    }
     for name, year in zip(net.trafo.name, (1998, 2011, 1987, 2004, 1983, 1995, 2015), strict=True):
         add("trafo", [name], commissioned=year, **ageing, **({"spare_h": 72} if name == "Lake T1" else {}))
     for name, cycles in (("South T1", 620_000), ("South T2", 180_000)):

@@ -114,7 +114,7 @@ def test_assets_that_cannot_be_chosen_are_named():
     net = case.net()
     net.load.loc[2, "p_mw"] = 0
     fleet = case.fleet(
-        cost=[np.nan, 9000, 50, 50, 50, 50, 50, 50, 50], weibull_shape=[3, 3, 1, 3, 3, 3, 3, 3, 3]
+        cost=[np.nan, 9000, 50, 50, 50, 960, 50, 50, 50], weibull_shape=[3, 3, 1, 3, 3, 3, 3, 3, 3]
     )
     found = plan(net, 1000, horizon_years=1, fleet=fleet, as_of="2026-01-01", samples=5000)
     assert found.left_out.groupby("why")["id"].agg(" ".join).to_dict() == {
@@ -123,8 +123,7 @@ def test_assets_that_cannot_be_chosen_are_named():
         "no better after work": "L2",
         "not seen to add to the risk": "L6 L7 L8",
     }
-    # L4 and L5 are parallel: with one of them new, the other's benefit is too small for samples to resolve.
-    assert sorted(found.works["id"]) in (["L3", "L4"], ["L3", "L5"], ["L3", "L4", "L5"])
+    assert sorted(found.works["id"]) == ["L3", "L4"]  # L5, parallel to L4, would take the whole budget
     assert sum(warning.startswith("Left out") for warning in found.warnings) == 4
 
 

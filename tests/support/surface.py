@@ -12,6 +12,8 @@ from gridrisk import lifetime
 from gridrisk.cli import app
 from gridrisk.settings.validation import sections_of
 
+_ONLY_RETURNED = ("Result", "Comparison", "Outlook", "Plan")
+
 
 def _parameters(name, function):
     for position, parameter in enumerate(inspect.signature(function).parameters.values()):
@@ -47,6 +49,8 @@ def _members(name, thing):
         yield from (f"{name}.{member.name}" for member in thing)
     elif issubclass(thing, BaseModel):
         yield from _fields(name, thing)
+    elif name in _ONLY_RETURNED:
+        yield from (f"{name}.{field.name}" for field in dataclasses.fields(thing) if field.name[0] != "_")
     elif dataclasses.is_dataclass(thing):
         yield from _parameters(name, thing)
     if inspect.isclass(thing):

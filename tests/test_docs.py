@@ -1,0 +1,55 @@
+"""Runs each page's `python` and `console` blocks, in order, in an empty folder."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+from gridrisk.equipment.base import KINDS
+from tests.support.cli import command_line
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    gridrisk, names, kinds = command_line(monkeypatch, capsys), {"__name__": "example"}, set(KINDS)
+    for language, block in BLOCK.findall(text_of(page)):
+        if language == "python":
+            exec(compile(block, str(page), "exec"), names)
+            continue
+        for command in re.findall(r"^\$ (.*)", block, re.MULTILINE):
+            program, *arguments = shlex.split(command, comments=True)
+            assert program == "gridrisk"
+            ran = gridrisk(*arguments)
+            assert ran.status == 0, f"{command}\n{ran.err}"
+    for kind in set(KINDS) - kinds:
+        if KINDS[kind].__module__ == "example":
+            del KINDS[kind]
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", text_of(page), re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text_of(PAGES[0])] == []
