@@ -254,7 +254,7 @@ def read_table(
     are in `table.bad_positions`, and the caller adds its own findings to `table.problems` and raises them.
     `also_known` helps to find the header of a table whose column names are not known beforehand.
     """
-    reading = reading or _OUTER_READING.get() or ReadingSettings()
+    reading = reading or outer_reading()
     known = {*_names(columns), *map(key_of, reading.columns)}
 
     def is_known(name: str) -> bool:
@@ -285,6 +285,10 @@ def reading_as(reading: ReadingSettings) -> Iterator[None]:
         yield
     finally:
         _OUTER_READING.reset(token)
+
+
+def outer_reading() -> ReadingSettings:
+    return _OUTER_READING.get() or ReadingSettings()
 
 
 def in_row_order(problems: Sequence[Problem]) -> list[Problem]:

@@ -1,7 +1,7 @@
 """A fleet table to assets."""
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +21,7 @@ from gridrisk.settings.reading import ReadingSettings
 OWN_PREFIX = "gridrisk_"  # of the columns that gridrisk adds to a fleet stored on a net
 _KEPT = ("name", "cim_id", "pole", "cost", "overhaul_cost")
 _BLANK = Component(failure_rate_per_year=0, repair_h=1)  # stands in until the default rate is known
+_LOG = "interruption_log"
 _MOST_PROBLEMS = 10_000
 _MOST_SHARED_DEVICES = 10_000
 
@@ -99,6 +100,7 @@ class _RowReader:
         self._others = {
             name: cells for name, cells in table.others.items() if not name.startswith(OWN_PREFIX)
         }
+        self._shared_logs = _shared_logs(table)
         self._files: dict[Path, None] = {}
         self._devices: dict[str, Equipment] = {}
         self._unused: dict[tuple[str, str], list[Any]] = defaultdict(list)
@@ -222,6 +224,8 @@ class _RowReader:
         may_be_blank = kind is Component or (kind.kind == "breaker" and "side" not in record)
         if self._blanks and may_be_blank and fields.keys() <= {"commissioned", "units"}:
             return _BLANK
+        if fields.get(_LOG) in self._shared_logs:  # so that no breaker is charged with all the others' faults
+            fields.setdefault("log_id", record.get("id"))
         for name in file_fields(kind):
             if isinstance(fields.get(name), str):
                 fields[name] = self._file(name, fields[name])
@@ -275,6 +279,12 @@ class _RowReader:
         return element, self._locator.find(
             element, record.get("index"), record.get("name"), record.get("cim_id")
         )
+
+
+def _shared_logs(table: Table) -> set[str]:
+    """The interruption logs that more than one breaker names."""
+    pairs = set(zip(table[_LOG], table["id"], strict=True)) if _LOG in table else set()
+    return {log for log, breakers in Counter(log for log, _ in pairs).items() if log and breakers > 1}
 
 
 def _vocabulary(ours: list[str], theirs: Mapping[str, str], setting: str) -> dict[str, str]:

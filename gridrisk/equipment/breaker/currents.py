@@ -9,15 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.files.table import Column, in_row_order, outer_reading, read_table
 
 Pairs = tuple[tuple[float, float], ...]  # (current in kA, number of interruptions)
 
 MOST_KA = 300.0
 IN_KA = f"Give currents in kA, from 0 to {MOST_KA:g}"
 _FORM = 'Write kA:number with semicolons between, as in "4:2000; 40:18"'
-_PLAIN_LOG = (  # a study's [reading] settings do not reach a log
-    "Save the log as UTF-8 CSV or as one sheet, with a column current_ka and no thousands separators"
-)
 _TOTAL = re.compile(r"\s*(total|sum|summe|gesamt|разом|всього|усього|итого|всего)\b", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d{1,2}\b)")
 
@@ -60,7 +58,7 @@ def logged_currents(path: Path, log_id: str | None) -> list[tuple[float, float]]
     """One breaker's interruptions, from a log of its own or from one with an `id` column."""
     try:
         status = path.stat()
-        by_breaker = _read_log(path, (status.st_mtime_ns, status.st_size))
+        by_breaker = _read_log(path, (status.st_mtime_ns, status.st_size, repr(outer_reading())))
     except OSError as error:
         found = f"{path} cannot be opened ({error.strerror})"
         raise InputError(Problem(found, "Check the path", column="interruption_log")) from None
@@ -69,7 +67,7 @@ def logged_currents(path: Path, log_id: str | None) -> list[tuple[float, float]]
         raise InputError(
             Problem(
                 str(replace(problem, remedy="")),
-                _PLAIN_LOG if "[reading" in problem.remedy else problem.remedy,
+                problem.remedy,
                 column="interruption_log",
             )
             for problem in by_breaker.problems
@@ -90,11 +88,9 @@ def logged_currents(path: Path, log_id: str | None) -> list[tuple[float, float]]
 
 @lru_cache(maxsize=16)
 def _read_log(
-    path: Path, _version: tuple[int, int]
+    path: Path, _version: tuple[int, int, str]
 ) -> dict[str | None, list[tuple[float, float]]] | InputError:
     """Returns its error, so that a bad log too is read only once for a whole fleet."""
-    from gridrisk.files.table import Column, in_row_order, read_table
-
     columns = [
         Column("current_ka", required=True, aliases=("interrupted_ka", "i_ka")),
         Column("count", "integer", aliases=("interruptions",)),
