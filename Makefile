@@ -9,7 +9,7 @@ demo: $(VENV)/.product
 
 test: $(VENV)/.test
 	$(BIN)/python scripts/ensure_browser.py
-	$(BIN)/python -m pytest -q -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

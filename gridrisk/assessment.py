@@ -98,10 +98,20 @@ def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool 
 
 
 def _fingerprint(inputs: Inputs, attribution: bool) -> dict[str, str]:
-    settings = {
-        key: v if isinstance(v, str) else json.dumps(v) for key, v in settings_of(inputs.study).items()
-    }
-    return settings | inputs.hashes | versions() | {"attribution": str(attribution)}
+    settings = {}
+    for name, value in settings_of(inputs.study).items():
+        keys = (
+            {f"{name}.{key}": inner for key, inner in value.items()}
+            if isinstance(value, dict)
+            else {name: value}
+        )
+        settings |= {key: json.dumps(inner) for key, inner in keys.items()}
+    return (
+        settings
+        | {f"the contents of {name}": digest for name, digest in inputs.hashes.items()}
+        | versions()
+        | {"attribution": str(attribution)}
+    )
 
 
 def result_of(prepared: Prepared, simulated: Simulated) -> Result:

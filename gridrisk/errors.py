@@ -1,10 +1,12 @@
 """Errors that a user can mend, each with its place and remedy."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 _MOST_PROBLEMS_SHOWN = 200
+_LEAST_REPEATS = 4
+_AS_LATIN = str.maketrans("АВЕІКМНОРСТХаеіорсух", "ABEIKMHOPCTXaeiopcyx")
 
 
 @dataclass(frozen=True)
@@ -43,20 +45,40 @@ class InputError(ValueError):
     def __str__(self) -> str:
         if len(self.problems) == 1:
             return str(self.problems[0])
+        shown = _repeats_joined(self.problems)
         lines = [f"{len(self.problems)} problems in the input:"]
-        lines += [f"  - {problem}" for problem in self.problems[:_MOST_PROBLEMS_SHOWN]]
-        if len(self.problems) > _MOST_PROBLEMS_SHOWN:
-            lines.append(f"  ... and {len(self.problems) - _MOST_PROBLEMS_SHOWN} more.")
+        lines += [f"  - {problem}" for problem in shown[:_MOST_PROBLEMS_SHOWN]]
+        if len(shown) > _MOST_PROBLEMS_SHOWN:
+            lines.append(f"  ... and {len(shown) - _MOST_PROBLEMS_SHOWN} more.")
         return "\n".join(lines)
+
+
+def _repeats_joined(problems: tuple[Problem, ...]) -> list[Problem]:
+    """A problem that many rows have is told once, with those rows."""
+    rows: dict[Problem, list[int | str | None]] = {}
+    for problem in problems:
+        rows.setdefault(replace(problem, row=None), []).append(problem.row)
+    joined = []
+    for problem in problems:
+        same = rows[replace(problem, row=None)]
+        if len(same) < _LEAST_REPEATS:
+            joined.append(problem)
+        elif problem.row == same[0]:
+            joined.append(replace(problem, row=some_of(same, most=20)))
+    return joined
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A remedy for a word that is not among `choices`: the nearest ones, or else the choices."""
     known = list(choices)
+    if twins := [
+        name for name in known if name.translate(_AS_LATIN) == word.translate(_AS_LATIN) and name != word
+    ]:
+        return f"Did you mean {twins[0]!r}? It looks the same, but one has Cyrillic letters for Latin ones"
     nearest = get_close_matches(word, known, n=3, cutoff=0.6)
     if nearest:
         return "Did you mean " + " or ".join(repr(name) for name in nearest) + "?"
-    return "Use one of: " + ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
+    return "Use one of: " + some_of(known, most=25)
 
 
 def some_of(names: Iterable[object], most: int = 8) -> str:

@@ -148,7 +148,7 @@ def _assets(
         remedy = "List or attach some, or set defaults = true for generic rates"
         file = str(fleet) if _is_path(fleet) else None
         found.problems.append(Problem("there are no assets, so nothing can fail", remedy, file))
-    found.warnings += doubtful_assets(net, assets)
+    found.warnings += doubtful_assets(net, assets, study.as_of or date.today())
     if study.defaults:
         assets, warnings = with_defaults(net, assets)
         found.warnings[:0] = warnings

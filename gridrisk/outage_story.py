@@ -103,7 +103,7 @@ def _cast(
 
     def position_of(name: str, breaker: bool) -> int | None:
         by_id = [n for n, asset in enumerate(assets) if asset.id == name]
-        table, _, index = name.partition(":")
+        table, _, index = _by_element_name(prepared, name).partition(":")
         if by_id and (assets[by_id[0]].equipment.is_breaker or not breaker):
             return by_id[0]
         tables = ("switch",) if breaker else _tables(prepared)
@@ -133,6 +133,15 @@ def _cast(
         mode = max(given[position].modes, key=lambda mode: mode.stages[0].effect == Effect.TRIP)
         conditions[position] = Condition((replace(mode, rate_per_year=1.0),))
     return assets, conditions, positions
+
+
+def _by_element_name(prepared: Prepared, name: str) -> str:
+    """ELEMENT:INDEX of the one element that has this name; else the name itself."""
+    frames = {table: prepared.inputs.net[table] for table in _tables(prepared)}
+    found = [
+        f"{table}:{index}" for table, frame in frames.items() for index in frame.index[frame["name"] == name]
+    ]
+    return found[0] if len(found) == 1 and ":" not in name else name
 
 
 def _takes_out(condition: Condition) -> bool:

@@ -14,6 +14,7 @@ from gridrisk.equipment.modes import Effect
 from gridrisk.equipment.oltc import ThyristorOLTC
 from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.fleet.conditions import conditions_of
+from gridrisk.fleet.register import KEPT
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.model import Grid
@@ -89,6 +90,11 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
         assumptions += ac_assumptions
     else:
         assumptions.append("Power flow is DC: no losses, voltages or reactive power.")
+    if unused := dict.fromkeys(name for asset in assets for name in asset.extra if name not in KEPT):
+        names = some_of(map(repr, unused), most=20)
+        assumptions.append(
+            f"The fleet's columns {names} are kept, but not used; [reading.columns] can map them."
+        )
     if study.grid.ratings == "ignore":
         assumptions.append("Branch ratings are ignored.")
     warnings += _without_effect(inputs, tuple(conditions), model) + (

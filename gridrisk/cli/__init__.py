@@ -10,6 +10,7 @@ import typer
 from gridrisk import __version__
 from gridrisk.cli.console import note, say
 from gridrisk.errors import InputError
+from gridrisk.interrupts import plain_interrupts
 
 _COMMANDS = (
     "run",
@@ -58,7 +59,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the locale lacks must not end a run
     try:
-        app(prog_name="gridrisk")
+        with plain_interrupts():
+            app(prog_name="gridrisk")
+    except KeyboardInterrupt:
+        sys.exit(130)  # as for any other Ctrl-C before there is a result
     except InputError as error:
         note(f"Error: {error}", "red")
         sys.exit(2)

@@ -34,7 +34,7 @@ def progress_bar() -> Iterator[Callable[[int, int, float], None] | None]:
 
         def show(samples: int, expected: int, rel_error: float) -> None:
             reached = f"error {100 * rel_error:.2g} %" if math.isfinite(rel_error) else "no event yet"
-            bar.update(task, completed=samples, total=expected, description=f"{samples:,} samples, {reached}")
+            bar.update(task, completed=samples, total=expected, description=f"{samples:,} done, {reached}")
 
         yield show
 

@@ -16,7 +16,7 @@ from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import Losses, Outages
 
 LARGE_GRID = 1500
-_MANY_DOWN = 40
+_MOST_WORK_PER_SAMPLE = 2.5e6
 
 
 @dataclass(frozen=True)
@@ -79,18 +79,20 @@ class Consequences:
         )
 
     @property
+    def _dc_work(self) -> float:
+        return self.model.grid.size * (1 + (self.solver.intact_rows / 8) ** 2)
+
+    @property
     def compares_few(self) -> bool:
         """Whether solving a state again for each of its outages is out of reach."""
-        many_down = self.model.outages.probability.sum() > _MANY_DOWN and self.model.grid.size > LARGE_GRID
-        return self.solver.is_congested or bool(many_down)
+        down = self.model.outages.probability.sum()
+        return self.solver.is_congested or bool(self._dc_work * down > _MOST_WORK_PER_SAMPLE)
 
     @property
     def work(self) -> float:
         """How long a state takes, roughly, in units that depend on the model alone and not on the machine."""
-        congestion = 1 + (self.solver.intact_rows / 8) ** 2
-        congestion *= 20 if self.compares_few and not self.solver.is_congested else 1
-        switching = 5 if self.model.outages.switching.any() else 1
-        return self.model.grid.size * congestion * switching * (1 if self.model.ac is None else 100)
+        work = max(self._dc_work, _MOST_WORK_PER_SAMPLE / 4 * self.compares_few)
+        return work * (5 if self.model.outages.switching.any() else 1) * (1 if self.model.ac is None else 100)
 
     def evaluate(self, states: Ints, hours: Ints) -> Outcomes:
         """Each row is solved: merge equal ones first, or use `evaluate_merged`."""

@@ -14,7 +14,7 @@ from gridrisk.results.wording import with_error
 _REMEDIES = {
     NO_COST: " Fill in `cost`.",
     NO_BETTER: f" {NO_BETTER_REMEDY}",
-    TOO_DEAR: "",
+    TOO_DEAR: " Where the fleet gives no `cost`, that is by the catalogue's assumed one.",
     NO_EFFECT: "",
 }
 

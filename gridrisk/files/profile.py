@@ -19,6 +19,7 @@ from gridrisk.settings.load import LoadSettings
 from gridrisk.settings.reading import ReadingSettings
 
 PROFILED = ("load", "sgen", "gen")
+_ODD_SCALE = 30
 _FACTOR = Column("factor", aliases=("load_factor", "factor_pu"))
 _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNORECASE)
 _MW_PER_UNIT = {"mw": 1.0, "kw": 0.001}
@@ -59,13 +60,33 @@ def read_profile(
     if table.problems:
         raise InputError(in_row_order(table.problems))
     profiles = _profiles(table, series, clock, load)
-    warnings = table.warnings + clock.warnings + constant_loads(net, profiles)
+    warnings = table.warnings + clock.warnings + constant_loads(net, profiles) + _out_of_scale(net, profiles)
     if unstated := [one.column for one in series if not (one.unit or load.unit)]:
         warnings.append(
             f"{table.file}: the columns {some_of(unstated)} give no unit, and are read as factors on each "
             'element\'s p_mw. Set unit = "factor" or unit = "mw" under [load] to say which is meant.'
         )
     return profiles, warnings
+
+
+def _out_of_scale(net: Any, profiles: Profiles) -> list[str]:
+    """A slip of unit makes a series hundreds of times too large or too small."""
+    peaks = {f"{table}:{index}": np.max(factors) for (table, index), factors in profiles.factors.items()}
+    for (table, index), powers_mw in profiles.powers_mw.items():
+        if "p_mw" in net[table] and (own_mw := abs(net[table].at[index, "p_mw"])) > 0:
+            peaks[f"{table}:{index}"] = np.max(np.abs(powers_mw)) / own_mw
+    if profiles.factor is not None:
+        peaks["`factor`"] = np.max(profiles.factor)
+    odd = [
+        f"{name} ({peak:.2g} times)"
+        for name, peak in peaks.items()
+        if peak > _ODD_SCALE or 0 < peak < 1 / _ODD_SCALE
+    ]
+    return (
+        [f"The profile's peak is far from the net's own p_mw for {some_of(odd)}. Check its unit."]
+        if odd
+        else []
+    )
 
 
 def constant_loads(net: Any, profiles: Profiles) -> list[str]:
@@ -75,7 +96,11 @@ def constant_loads(net: Any, profiles: Profiles) -> list[str]:
     rest = [
         index for index in net.load.index[net.load.in_service.astype(bool)] if ("load", index) not in shaped
     ]
-    return [f"These loads have no profile, and keep their p_mw all year: {some_of(rest)}."] if rest else []
+    return (
+        [f"These loads have no profile, and keep their p_mw all year: {some_of(f'load:{i}' for i in rest)}."]
+        if rest
+        else []
+    )
 
 
 def _as_table(source: Any) -> Any:

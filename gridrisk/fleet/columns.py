@@ -19,7 +19,7 @@ COMMON_COLUMNS = (
     Column("cim_id", "text", aliases=("mrid", "origin_id", "rdf_id")),
     Column("side", "word", words=("from", "to", "hv", "mv", "lv")),
     Column("pole", "text"),
-    Column("cost"),
+    Column("cost", aliases=("replacement_cost",)),
     Column("overhaul_cost"),
 )
 _TYPES: dict[frozenset[Any], ColumnType] = {

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from functools import cache
 from typing import Any
 
@@ -19,6 +20,7 @@ from gridrisk.fleet.places import ELEMENTS
 _PARTS = frozenset({"thyristor_oltc", "hvdc_valve", "common_mode"})
 _CABLE_NF_PER_KM = 50  # overhead lines have about 10, and cables well over 100
 _component = cache(DefaultRate.component)
+_LEAST_USUAL_MOHM, _MOST_USUAL_PER_KM_YEAR = 100, 0.5
 
 
 def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[str]]:
@@ -62,7 +64,12 @@ def never_failing(net: Any, assets: Sequence[Asset]) -> list[str]:
     return [f"Elements with no failure rate of their own never fail ({counts}). {advice}"] if counts else []
 
 
-def doubtful_assets(net: Any, assets: Sequence[Asset]) -> list[str]:
+def _number(equipment: object, name: str) -> float:
+    value = getattr(equipment, name, None)
+    return value if isinstance(value, float) else 0.0
+
+
+def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[str]:
     """Warnings for rows that are valid, but may not mean what the user thinks."""
     parallel = {table: _units(net[table]).to_dict() for table in ELEMENTS if "parallel" in net.get(table, ())}
     no_lengths = lacks_lengths(net)
@@ -70,6 +77,14 @@ def doubtful_assets(net: Any, assets: Sequence[Asset]) -> list[str]:
     seen = set()
     for asset in assets:
         equipment = asset.equipment
+        if (equipment.commissioned or as_of) > as_of:
+            doubts["They are commissioned after the study's date, but count as in service"].append(asset.id)
+        if 0 < _number(equipment, "insulation_mohm") < _LEAST_USUAL_MOHM:
+            doubts[f"Their insulation is below {_LEAST_USUAL_MOHM} MΩ, as if given in GΩ"].append(asset.id)
+        if _number(equipment, "failure_rate_per_km_year") > _MOST_USUAL_PER_KM_YEAR:
+            doubts[
+                f"They fail more than {_MOST_USUAL_PER_KM_YEAR} times per km and year, as if given per 100 km"
+            ].append(asset.id)
         if asset.generic or equipment.kind != "component":
             continue
         if (

@@ -19,7 +19,7 @@ from gridrisk.fleet.places import ELEMENTS, Locator, check_seat, clashes, member
 from gridrisk.settings.reading import ReadingSettings
 
 OWN_PREFIX = "gridrisk_"  # of the columns that gridrisk adds to a fleet stored on a net
-_KEPT = ("name", "cim_id", "pole", "cost", "overhaul_cost")
+KEPT = ("name", "cim_id", "pole", "cost", "overhaul_cost")
 _BLANK = Component(failure_rate_per_year=0, repair_h=1)  # stands in until the default rate is known
 _LOG = "interruption_log"
 _MOST_PROBLEMS = 10_000
@@ -163,7 +163,7 @@ class _RowReader:
         """A row with a bad figure still gives an asset, so that a repeated id is found in the same pass."""
         table, row = self._table, self._table.rows[position]
         extra = {name: cell for name, cells in self._others.items() if (cell := cells[position]) is not None}
-        extra |= {name: record[name] for name in _KEPT if name in record}
+        extra |= {name: record[name] for name in KEPT if name in record}
         found += [
             Problem(f"{extra[name]:g} is negative", "Give a cost of zero or more", column=name)
             for name in ("cost", "overhaul_cost")
@@ -218,7 +218,7 @@ class _RowReader:
     ) -> Equipment:
         own = self._fields[kind.kind]
         fields = {name: value for name, value in record.items() if name in own}
-        for name in record.keys() - own - {"id", "kind", "element", "index", "side", *_KEPT}:
+        for name in record.keys() - own - {"id", "kind", "element", "index", "side", *KEPT}:
             self._unused[kind.kind, name].append(self._table.rows[position])
             extra[name] = record[name]
         may_be_blank = kind is Component or (kind.kind == "breaker" and "side" not in record)

@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 from gridrisk.report.blocks import Chart, Section, Table
 from gridrisk.report.sections import assets, build_sections, indices
 from gridrisk.report.story import is_about_intact_shedding, lead_sentences, ordered_warnings
+from gridrisk.results.changes import STALE_REGISTER
 from gridrisk.results.result import Result
 from gridrisk.results.verdicts import sentences, verdicts
 from gridrisk.results.wording import INDEX_NAMES, rounded_like
@@ -44,7 +45,8 @@ def notebook_summary(result: Result) -> str:
 def _render(template: str, result: Result, sections: dict[str, Section], **more: Any) -> str:
     warnings, limits = ordered_warnings(result), verdicts(result)
     alerts = [("Check the network first", text) for text in warnings if is_about_intact_shedding(text)]
-    others = warnings[len(alerts) :]
+    alerts += [("The register is out of date", text) for text in warnings if text.startswith(STALE_REGISTER)]
+    others = [text for text in warnings if text not in [alert for _, alert in alerts]]
     if result.partial:
         alerts.append(
             ("Partial result", "The run was interrupted, so the figures are less precise than was asked.")

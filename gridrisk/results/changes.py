@@ -19,6 +19,7 @@ _WATCHED = {
 }
 _LEAST_CHANGE = 0.01  # relative
 _KINDS = ("worsened", "added", "removed", "improved")
+STALE_REGISTER = "The input data are the same as on"
 
 
 def asset_changes(before: Run | None, now: Run) -> pd.DataFrame:
@@ -83,9 +84,9 @@ def stale_register_warnings(before: Run | None, now: Run, changes: pd.DataFrame)
     if before is None or improved.empty or before.hashes != now.hashes:
         return []
     return [
-        f"The input data are the same as on {before.as_of}, yet {some_of(improved, 3)} seem to have improved. An old "
+        f"{STALE_REGISTER} {before.as_of}, yet {some_of(improved, 3)} seem to have improved. An old "
         "reading is taken as the condition on the new date, and the same wear at a greater age means a lower failure "
-        "rate. Update the readings, or date them in the column `inspected`; else this understates the risk."
+        "rate. Update the readings, or date a breaker's in the column `inspected`; else this understates the risk."
     ]
 
 

@@ -51,7 +51,7 @@ class Checkpoint:
             raise InputError(Problem("the checkpoint is from a newer gridrisk", _AFRESH, str(self.path)))
         then = dict(arrays["fingerprint"].tolist())
         if changed := [key for key in then | self.fingerprint if then.get(key) != self.fingerprint.get(key)]:
-            was = [f"as_of (it was {then[key]})" if key == "as_of" else key for key in changed]
+            was = [key if key.startswith("the ") else f"{key} (it was {then.get(key)})" for key in changed]
             message = f"the inputs have changed since the checkpoint: {some_of(was)}"
             raise InputError(Problem(message, f"Restore them. Or: {_AFRESH}", str(self.path)))
         keys = np.split(arrays["combination_members"], np.cumsum(arrays["combination_sizes"]))[:-1]

@@ -12,7 +12,7 @@ from gridrisk.simulation.proposal import is_among
 from gridrisk.simulation.states_tally import tally_states
 from gridrisk.simulation.tally import Tally
 
-_LEAST_PROBABILITY = 0.02  # where many things are always down, single outages hardly occur
+LEAST_PROBABILITY = 0.02  # where many things are always down, single outages hardly occur
 _BATCHES_OF_WORK = 8
 _HOURLY_BATCHES = 1  # sampling hours converges fast, so going through them all is worth less
 
@@ -44,7 +44,7 @@ def enumerable(consequences: Consequences, batch: int) -> tuple[Bools, Bools]:
     grid, outages = consequences.model.grid, consequences.model.outages
     states, probability = single_states(outages.process, outages.probability)
     affordable, none = _BATCHES_OF_WORK * batch, np.zeros(len(states), dtype=bool)
-    if probability.sum() < _LEAST_PROBABILITY or len(states) > affordable:
+    if probability.sum() < LEAST_PROBABILITY or len(states) > affordable:
         return none, none
     if grid.hours == 1:
         return ~none, none

@@ -12,6 +12,7 @@ from typing import Any, Literal
 import numpy as np
 
 from gridrisk.errors import InputError, Problem
+from gridrisk.interrupts import plain_interrupts
 from gridrisk.simulation.checkpoint import Checkpoint
 from gridrisk.simulation.estimates import Estimate
 from gridrisk.simulation.tally import Tally
@@ -86,23 +87,24 @@ def run(
                 yield batch
 
     try:
-        stop = _reason_to_stop(schedule, state[1], watched) if state[0] else None
-        for batch, tally in finished_batches(job, wanted, execution.jobs, execution.scheduler, workspace):
-            waiting[batch.number] = tally
-            while not stop and state[0] in waiting:
-                total = state[1] + waiting[state[0]]
-                estimate = watched(total)
-                _record(total, estimate)
-                state = state[0] + 1, total  # in one step, so that Ctrl-C finds the two in agreement
-                del waiting[state[0] - 1]
-                stop = _reason_to_stop(schedule, total, watched)
-                if execution.progress:
-                    execution.progress(
-                        total.samples, _expected_samples(schedule, total, estimate), estimate.rel_error
-                    )
-            if checkpoint and not stop and time.monotonic() - saved_at >= CHECKPOINT_EVERY_S:
-                checkpoint.save(*state)
-                saved_at = time.monotonic()
+        with plain_interrupts():
+            stop = _reason_to_stop(schedule, state[1], watched) if state[0] else None
+            for batch, tally in finished_batches(job, wanted, execution.jobs, execution.scheduler, workspace):
+                waiting[batch.number] = tally
+                while not stop and state[0] in waiting:
+                    total = state[1] + waiting[state[0]]
+                    estimate = watched(total)
+                    _record(total, estimate)
+                    state = state[0] + 1, total  # in one step, so that Ctrl-C finds the two in agreement
+                    del waiting[state[0] - 1]
+                    stop = _reason_to_stop(schedule, total, watched)
+                    if execution.progress:
+                        execution.progress(
+                            total.samples, _expected_samples(schedule, total, estimate), estimate.rel_error
+                        )
+                if checkpoint and not stop and time.monotonic() - saved_at >= CHECKPOINT_EVERY_S:
+                    checkpoint.save(*state)
+                    saved_at = time.monotonic()
     except KeyboardInterrupt:
         if state[1].samples < 2:
             raise

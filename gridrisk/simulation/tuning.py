@@ -15,10 +15,10 @@ from scipy.special import rel_entr
 from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.grid.model import Grid
-from gridrisk.simulation.enumeration import Enumerated
+from gridrisk.simulation.enumeration import LEAST_PROBABILITY, Enumerated, single_states
 from gridrisk.simulation.harmful_cuts import search_cuts
 from gridrisk.simulation.harmful_pairs import screen_pairs
-from gridrisk.simulation.proposal import Proposal
+from gridrisk.simulation.proposal import PLAIN, Proposal
 from gridrisk.simulation.states_tally import tally_states
 from gridrisk.simulation.tally import SUM
 
@@ -60,7 +60,10 @@ def untuned(model: RiskModel) -> Proposal:
 def tune(consequences: Consequences, enumerated: Enumerated, seed: int, samples_per_round: int) -> Tuned:
     model = consequences.model
     outages, band = model.outages, _hour_bands(model.grid)
-    first = untuned(model)
+    first = _aimed_at_singles(untuned(model), consequences, enumerated)
+    if consequences.solver.intact.lost_mw.any() and not enumerated.singles[-1]:
+        # Every sample then loses load, and uneven weights would only add noise to that.
+        first = replace(first, shares=0.15 * first.shares + 0.85 * np.eye(len(first.shares))[PLAIN])
     if samples_per_round == 0:
         return Tuned(first, 0, "not tuned, since the run is too short")
     pairs, screened = screen_pairs(consequences, PAIR_ROUNDS * samples_per_round)
@@ -90,6 +93,23 @@ def tune(consequences: Consequences, enumerated: Enumerated, seed: int, samples_
             first, spent, "not tuned, since the tuning met too few losses of load to trust its weights"
         )
     return Tuned(replace(proposal, shares=_best_shares(proposal, pilots)), spent, "tuned by cross-entropy")
+
+
+def _aimed_at_singles(proposal: Proposal, consequences: Consequences, enumerated: Enumerated) -> Proposal:
+    """Single outages that lose load but were not summed exactly get half the forcing, and all hours their due."""
+    grid, outages = consequences.model.grid, consequences.model.outages
+    states, probability = single_states(outages.process, outages.probability)
+    if enumerated.singles.all() or probability.sum() < LEAST_PROBABILITY or grid.size > LARGE_GRID:
+        return proposal
+    lost_mw = consequences.evaluate(states, np.full(len(states), grid.peak_hour)).lost_mw.sum(axis=1)
+    risk = (probability * np.maximum(lost_mw - lost_mw[-1], 0) * ~enumerated.singles)[:-1]
+    if not risk.any():
+        return proposal
+    forcing, by_hour = (
+        (proposal.forcing + risk / risk.sum()) / 2,
+        (proposal.hour_probability + 2 / grid.hours) / 3,
+    )
+    return replace(proposal, forcing=forcing, hour_probability=by_hour)
 
 
 def covering(asset: Ints, probability: Floats) -> Floats:

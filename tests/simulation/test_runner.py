@@ -151,3 +151,14 @@ def test_the_sums_do_not_grow_with_the_samples():
         tally = sampling.sample(model, settings, runner.Execution()).estimator.sampled
         sizes.append(sum(np.size(sums) for sums in tally.sums.values()))
     assert sizes[0] == sizes[1]
+
+
+def test_ctrl_c_that_compiled_code_turns_into_another_error_still_gives_a_partial_result(study):
+    def press_ctrl_c(*_):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt as error:
+            raise SystemError("returned a result with an exception set") from error
+
+    with pytest.raises(gr.Interrupted):
+        study(progress=press_ctrl_c, **SETTINGS["sequential"])

@@ -12,7 +12,8 @@ from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.highs_order import NoOptimumError, next_optimum, optimum, share_evenly
 from gridrisk.consequence.dc.loop import tolerance_mw
 from gridrisk.consequence.dc.network import Network, Point
-from gridrisk.consequence.dc.redispatch import CHARGE_VALUE, LOSS_COST
+from gridrisk.consequence.dc.program import LOSS_COST
+from gridrisk.consequence.dc.redispatch import CHARGE_VALUE
 from gridrisk.consequence.dc.screen import energise
 from gridrisk.grid.graph import components
 

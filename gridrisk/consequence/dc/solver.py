@@ -11,14 +11,14 @@ from gridrisk.consequence.dc.factors import elimination_order, empty_factors
 from gridrisk.consequence.dc.highs import HighsCurtailment
 from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
 from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, empty_point, network_of
-from gridrisk.consequence.dc.redispatch import empty_columns
+from gridrisk.consequence.dc.program import empty_columns
 from gridrisk.consequence.dc.simplex import empty_program
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Losses
 
 BY_HIGHS, FAILED = UNSETTLED + 1, UNSETTLED + 2
 ROUTES = {BY_BOUND: "bound", BY_SIMPLEX: "simplex", BY_HIGHS: "highs", FAILED: "failed"}
-_MOST_ROWS = 600
+_MANY_ROWS, _MOST_ROWS = 150, 600
 _PREFERRED_LOADING = 0.8
 # Sizes of the dense tableau: beyond the first for the intact grid, or the second for any state, HiGHS is quicker.
 _ENTRIES_IF_INTACT, _ENTRIES_AT_MOST = 1_200_000, 4_000_000
@@ -70,7 +70,7 @@ class DcSolver:
         self._prefer(grid.sources.scheduled_mw)
         self.intact = self.solve(grid.intact, grid.peak_hour)
         self.intact_rows = int(self._work[3].size[1])
-        self.is_congested = self.intact_rows == rows
+        self.is_congested = self.intact.route > UNSETTLED and self.intact_rows >= min(rows, _MANY_ROWS)
         self._make_room(_ENTRIES_AT_MOST)
         self._prefer(self.intact.output_mw)
         if not self.intact.lost_mw.any():

@@ -1,0 +1,189 @@
+"""The curtailment program of one state: its columns, and its rows, which are added as they are broken."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.compiled import kernel
+from gridrisk.consequence.dc import simplex
+from gridrisk.consequence.dc.factors import Factors, solve
+from gridrisk.consequence.dc.network import Network, Point
+from gridrisk.consequence.dc.screen import compute_flows, inject
+from gridrisk.consequence.dc.simplex import Program
+
+LOSS_COST = 1e3  # a shunt's losses cannot really be shed
+_TIE_COST = 1e-9
+_LIMITS_PER_ROUND = 4
+SHED, RAISE, LOWER, FORWARD, BACKWARD, SHARE = range(6)
+
+
+class Columns(NamedTuple):
+    """What each column of the program stands for. It injects `gain` at `node`, and `far_gain` at `far_node`."""
+
+    kind: Ints
+    item: Ints
+    node: Ints
+    gain: Floats
+    far_node: Ints
+    far_gain: Floats
+    sharing: Bools  # a shed column whose share is still open
+    share_row: Ints
+    row_branch: Ints  # by row; -1 for other than branch limits
+    row_low: Floats
+    row_high: Floats
+    start_output: Floats
+    start_demand: Floats
+    start_injection: Floats
+    sensitivity: Floats
+
+
+def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
+    return Columns(
+        kind=np.zeros(most_columns, dtype=np.int8),
+        item=np.zeros(most_columns, dtype=np.int64),
+        node=np.zeros(most_columns, dtype=np.uint32),
+        gain=np.zeros(most_columns),
+        far_node=np.zeros(most_columns, dtype=np.uint32),
+        far_gain=np.zeros(most_columns),
+        sharing=np.zeros(most_columns, dtype=bool),
+        share_row=np.zeros(most_columns, dtype=np.int64),
+        row_branch=np.zeros(most_rows, dtype=np.int64),
+        row_low=np.zeros(most_rows),
+        row_high=np.zeros(most_rows),
+        start_output=np.zeros(most_columns),
+        start_demand=np.zeros(most_columns),
+        start_injection=np.zeros(nodes),
+        sensitivity=np.zeros(nodes),
+    )
+
+
+@kernel
+def add_column(
+    p: Program, c: Columns, kind: int, item: int, node: int, gain: float, high: float, cost: float
+) -> int:
+    # Unequal tie costs keep the pivots from going round in circles.
+    column = simplex.add_column(p, high, cost, _TIE_COST * (1.0 + (item * 0.618034) % 1.0 / 8))
+    c.kind[column], c.item[column], c.node[column], c.gain[column] = kind, item, node, gain
+    c.far_node[column], c.far_gain[column], c.sharing[column] = node, 0.0, False
+    return column
+
+
+@kernel
+def add_columns(net: Network, island: Ints, point: Point, p: Program, c: Columns) -> None:
+    p.size[0] = p.size[1] = 0
+    first_source = len(net.from_node)
+    for demand in range(len(net.p_mw)):
+        point.shed[demand], c.start_demand[demand] = 0.0, point.demand[demand]
+        if point.demand[demand] > 0.0:
+            cost = LOSS_COST if net.is_loss[demand] else 1.0
+            add_column(p, c, SHED, demand, net.demand_node[demand], 1.0, point.demand[demand], cost)
+    for source in range(len(net.capacity)):
+        node, output = net.source_node[source], point.output[source]
+        c.start_output[source] = output
+        add_column(p, c, RAISE, source, node, 1.0, max(point.capacity[source] - output, 0.0), 0.0)
+        room = output + net.charge[source] * point.available[first_source + source]
+        if room > 0.0 and point.live[island[node]]:
+            add_column(p, c, LOWER, source, node, -1.0, room, 0.0)
+    for link in range(len(net.link_from)):
+        start, end = net.link_from[link], net.link_to[link]
+        if point.live[island[start]] and point.live[island[end]]:
+            available = point.available[first_source + len(net.capacity) + link]
+            column = add_column(
+                p, c, FORWARD, link, start, -1.0, min(net.forward[link] * available, net.ample_mw), 0.0
+            )
+            c.far_node[column], c.far_gain[column] = end, net.efficiency[link]
+            column = add_column(
+                p, c, BACKWARD, link, end, -1.0, min(net.backward[link] * available, net.ample_mw), 0.0
+            )
+            c.far_node[column], c.far_gain[column] = start, net.efficiency[link]
+    inject(net, point, point.shed)
+    for node in range(len(island)):
+        c.start_injection[node] = point.injection[node]
+
+
+@kernel
+def sum_injections(point: Point, p: Program, c: Columns) -> None:
+    for node in range(len(point.injection)):
+        point.injection[node] = c.start_injection[node]
+    for column in range(p.size[0]):
+        if p.value[column] != 0.0:
+            point.injection[c.node[column]] += c.gain[column] * p.value[column]
+            point.injection[c.far_node[column]] += c.far_gain[column] * p.value[column]
+
+
+@kernel
+def solve_within_limits(
+    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float
+) -> bool:
+    """Optimises and adds broken rows in turn, until none is broken."""
+    while simplex.optimise(p):
+        rows = p.size[1]
+        sum_injections(point, p, c)
+        if not _add_balances(f.island, point, p, c, tolerance_mw / 10):
+            return False
+        if p.size[1] > rows:
+            continue
+        if compute_flows(net, f, point):
+            return simplex.is_optimal(p, 10 * tolerance_mw)
+        if not _add_limits(net, f, point, p, c):
+            return False
+    return False
+
+
+@kernel
+def _add_sensed_row(p: Program, c: Columns, branch: int, now: float, limit: float) -> bool:
+    """Keeps a quantity, which is `now` and follows the nodes' injections by `sensitivity`, within ±limit."""
+    row = p.size[1]
+    if row == len(p.basic):
+        return False
+    written, at_start = p.matrix[row], now
+    for column in range(p.size[0]):
+        slope = c.gain[column] * c.sensitivity[c.node[column]]
+        written[column] = slope + c.far_gain[column] * c.sensitivity[c.far_node[column]]
+        at_start -= written[column] * p.value[column]
+    c.row_branch[row], c.row_low[row], c.row_high[row] = branch, -limit - at_start, limit - at_start
+    simplex.add_row(p, c.row_low[row], c.row_high[row])
+    return True
+
+
+@kernel
+def _add_balances(island: Ints, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
+    surplus = point.angle
+    for node in range(len(island)):
+        surplus[node] = 0.0
+    for node in range(len(island)):
+        surplus[island[node]] += point.injection[node]
+    for reference in range(len(island)):
+        if not abs(surplus[reference]) <= tolerance_mw:
+            for node in range(len(island)):
+                c.sensitivity[node] = 1.0 if island[node] == reference else 0.0
+            if not _add_sensed_row(p, c, -1, surplus[reference], 0.0):
+                return False
+    return True
+
+
+@kernel
+def _add_limits(net: Network, f: Factors, point: Point, p: Program, c: Columns) -> bool:
+    for added in range(_LIMITS_PER_ROUND):
+        worst, most = -1, 0.0
+        for branch in range(len(net.rating)):
+            excess = abs(point.flow[branch]) - net.rating[branch] * point.available[branch]
+            if excess > most:
+                worst, most = branch, excess
+        if worst < 0:
+            return added > 0
+        for row in range(p.size[1]):
+            if c.row_branch[row] == worst:
+                return False  # the tableau has drifted from the network
+        for node in range(len(c.sensitivity)):
+            c.sensitivity[node] = 0.0
+        c.sensitivity[net.from_node[worst]] += f.susceptance[worst]
+        c.sensitivity[net.to_node[worst]] -= f.susceptance[worst]
+        solve(f, c.sensitivity)
+        if not _add_sensed_row(
+            p, c, worst, point.flow[worst], net.exact_rating[worst] * point.available[worst]
+        ):
+            return False
+        point.flow[worst] = 0.0
+    return True
