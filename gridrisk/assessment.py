@@ -98,7 +98,7 @@ def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool 
 
 
 def _fingerprint(inputs: Inputs, attribution: bool) -> dict[str, str]:
-    settings = {}
+    settings: dict[str, str] = {}
     for name, value in settings_of(inputs.study).items():
         keys = (
             {f"{name}.{key}": inner for key, inner in value.items()}
