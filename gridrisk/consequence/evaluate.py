@@ -2,13 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.consequence.dc.loop import LEAST_NODES_FOR_REUSE
 from gridrisk.consequence.dc.solver import DcSolver
+from gridrisk.consequence.memory import Memory, Solve
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.restoration import Restoration
 from gridrisk.consequence.states import distinct
@@ -72,6 +75,9 @@ class Consequences:
         self.restoration = Restoration(self.solver, model.outages)
         self.checker = None if model.ac is None else model.ac.checker(self.solver)
         grid = model.grid
+        self._solve: Solve = partial(self.solver.solve_many, model.outages.losses)
+        if grid.hours == 1 and len(grid.nodes) <= LEAST_NODES_FOR_REUSE:
+            self._solve = Memory(self._solve, len(grid.demands)).solve
         self.is_convex_in_load = grid.follows_one_factor and model.ac is None
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
         self.peak_is_worst = not (
@@ -99,7 +105,7 @@ class Consequences:
         states = self.restoration.switched(states)
         if self.checker is not None:
             return self.checker.check_many(self.model.outages.losses, states, hours)
-        return Outcomes(*self.solver.solve_many(self.model.outages.losses, states, hours))
+        return Outcomes(*self._solve(states, hours))
 
     def evaluate_merged(self, states: Ints, hours: Ints) -> Outcomes:
         first, number = distinct(states, hours)

@@ -7,34 +7,46 @@ from gridrisk.compiled import compiled, scrambled
 
 
 @compiled
-def _distinct(states: Ints, hours: Ints) -> tuple[Ints, Ints]:
-    size = 16
-    while size < 2 * len(states):
-        size *= 2
-    slots = np.full(size, -1, np.int32)
+def _keys(states: Ints, hours: Ints) -> np.ndarray:
     keys = np.empty(len(states), np.uint64)
-    first, number = np.empty(len(states), np.int64), np.empty(len(states), np.int64)
-    found = 0
     for row in range(len(states)):
-        # Two different states share a 64-bit key about once in 10^19 pairs.
         key = scrambled(np.uint64(hours[row]) + np.uint64(1 << 40))
         for column in range(states.shape[1]):
             if states[row, column] >= 0:
                 key += scrambled(np.uint64(states[row, column]))
+        keys[row] = key
+    return keys
+
+
+@compiled
+def _distinct(keys: np.ndarray) -> tuple[Ints, Ints]:
+    size = 16
+    while size < 2 * len(keys):
+        size *= 2
+    slots = np.full(size, -1, np.int32)
+    found_keys = np.empty(len(keys), np.uint64)
+    first, number = np.empty(len(keys), np.int64), np.empty(len(keys), np.int64)
+    found = 0
+    for row, key in enumerate(keys):
         slot = np.int64(key & np.uint64(size - 1))
-        while slots[slot] >= 0 and keys[slots[slot]] != key:
+        while slots[slot] >= 0 and found_keys[slots[slot]] != key:
             slot = (slot + 1) & (size - 1)
         if slots[slot] < 0:
-            slots[slot], keys[found], first[found] = found, key, row
+            slots[slot], found_keys[found], first[found] = found, key, row
             found += 1
         number[row] = slots[slot]
     return first[:found], number
 
 
+def state_keys(states: Ints, hours: Ints | None = None) -> np.ndarray:
+    """64 bits for each (state, hour). Two different ones share them about once in 10^19 pairs."""
+    hours = np.zeros(len(states), np.int64) if hours is None else np.ascontiguousarray(hours, np.int64)
+    return _keys(np.ascontiguousarray(states, np.int32), hours)
+
+
 def distinct(states: Ints, hours: Ints | None = None) -> tuple[Ints, Ints]:
     """The first row of each distinct (state, hour), and for every row which of those it equals."""
-    hours = np.zeros(len(states), np.int64) if hours is None else np.ascontiguousarray(hours, np.int64)
-    return _distinct(np.ascontiguousarray(states, np.int32), hours)
+    return _distinct(state_keys(states, hours))
 
 
 def stacked_states(parts: list[Ints]) -> Ints:

@@ -15,6 +15,7 @@ from gridrisk.inputs import gather
 from gridrisk.preparation import prepare
 from gridrisk.simulation import runner, sampling
 from gridrisk.simulation.checkpoint import Checkpoint
+from tests.support.studies import at_peak
 
 SETTINGS = {"sampling": {"rel_error": 0.003}, "sequential": {"method": "sequential", "samples": 800}}
 
@@ -162,3 +163,8 @@ def test_ctrl_c_that_compiled_code_turns_into_another_error_still_gives_a_partia
 
     with pytest.raises(gr.Interrupted):
         study(progress=press_ctrl_c, **SETTINGS["sequential"])
+
+
+def test_answers_remembered_by_one_worker_change_no_digit():
+    study, settings = at_peak("rbts"), {"samples": 400_000, "variance_reduction": "none"}
+    assert_identical(gr.assess(study, jobs=2, **settings), gr.assess(study, **settings))

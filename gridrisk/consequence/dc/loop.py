@@ -11,7 +11,7 @@ from gridrisk.consequence.dc.simplex import Program
 from gridrisk.grid.outages import Losses
 
 BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2
-_LEAST_NODES_FOR_REUSE = 100  # in a smaller grid, starting afresh is as quick
+LEAST_NODES_FOR_REUSE = 100  # in a smaller grid, starting afresh is as quick
 
 
 @kernel
@@ -96,7 +96,7 @@ def settle_states(
         if written + len(net.p_mw) > len(lost_out):
             return state
         apply_outages(losses, states[state], point.available)
-        reuses = len(f.island) > _LEAST_NODES_FOR_REUSE and state > 0 and how[state - 1] == BY_SIMPLEX
+        reuses = len(f.island) > LEAST_NODES_FOR_REUSE and state > 0 and how[state - 1] == BY_SIMPLEX
         how[state] = settle(net, f, point, p, c, hours[state], reuses)
         if how[state] != UNSETTLED:
             count[state] = list_lost_load(net, point, demand_out, lost_out, written) - written

@@ -21,9 +21,9 @@ network = cache(build)
 
 
 @cache
-def assessed(case, construction):
+def assessed(case, construction, samples=1000):
     net = network(*CASES[case])
-    return gr.assess(net, fleet=fleet(net, construction, spare_transformers=case == "E"), samples=1000)
+    return gr.assess(net, fleet=fleet(net, construction, spare_transformers=case == "E"), samples=samples)
 
 
 @pytest.mark.parametrize(("case", "construction"), INDICES.index)
@@ -39,7 +39,7 @@ def test_system_indices(case, construction):
 @pytest.mark.parametrize("construction", ["line", "cable"])
 def test_published_load_points(construction):
     expected = pd.read_csv(HERE / "load_points.csv", index_col=["construction", "name"]).loc[construction]
-    found = assessed("A", construction).loads.set_index("name").loc[expected.index, expected.columns]
+    found = assessed("A", construction, 20_000).loads.set_index("name").loc[expected.index, expected.columns]
     assert len(found) == 22
     assert found.to_numpy() == pytest.approx(expected.to_numpy(), rel=0.01)
 
