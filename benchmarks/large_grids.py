@@ -61,7 +61,7 @@ def memory(source: str, **settings: Any) -> float:
 def main() -> None:
     speed()
     memory("pandapower:case9241pegase", samples=16, **PLAIN)
-    memory("pandapower:case9241pegase", samples=200, ratings="relax", **PLAIN)
+    memory("pandapower:case9241pegase", samples=30, ratings="relax", **PLAIN)
     short, long = (memory("rts79", samples=samples, **PLAIN) for samples in (5_000_000, 50_000_000))
     print(f"ten times the samples: {long / short:.2f} x the memory")
 

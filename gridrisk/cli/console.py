@@ -1,5 +1,6 @@
 """Terminal output: results to standard output, all else to standard error, users' text as text."""
 
+import os
 import re
 from collections.abc import Iterable, Sequence
 
@@ -17,8 +18,14 @@ def plain(value: object) -> str:
     return _CONTROL.sub(lambda match: repr(match.group())[1:-1], str(value))
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A reader that has seen enough, such as `head`, must not stop the results from being saved."""
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def console(stderr: bool = False) -> Console:
-    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    made = _Console(stderr=stderr, markup=False, highlight=False, emoji=False)
     if not made.is_terminal:
         made.width = _PIPED_WIDTH
     return made

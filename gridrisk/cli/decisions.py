@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gridrisk.cli.console import note, say, warn
-from gridrisk.errors import InputError, Problem
 from gridrisk.results.wording import with_error
 
 if TYPE_CHECKING:
@@ -19,8 +18,10 @@ Out = Annotated[
 
 def check_folder(out: Path | None) -> None:
     """Before the work, so that none is lost."""
-    if out is not None and not all(place.is_dir() for place in (out, *out.parents) if place.exists()):
-        raise InputError(Problem("this is not a folder", "Give --out a folder", str(out)))
+    from gridrisk.files import result_folder
+
+    if out is not None:
+        result_folder.check_folder(out)
 
 
 def print_head(findings: "Findings") -> None:

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import rel_entr
 
 from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
@@ -32,7 +31,6 @@ _LEAST_SHARES = np.array([0.05, 0.08, 0.05, 0.02, 0.02, 0.08, 0.1, 0.03])
 _LEAST_EFFECTIVE_EVENTS = 8
 _MOST_DOWN = 0.8
 _HOUR_BANDS = 20
-_MOST_RARITY = 14.0  # about the logarithm of a million
 _TUNING_STREAM, _SEARCH_STREAM = 1, 11
 
 
@@ -161,6 +159,10 @@ def _hour_probability(band: Ints, by_band: Floats) -> Floats:
 def _tilted_to_reserve(model: RiskModel) -> Floats:
     """An exponential tilt under which the capacity that is down equals, on average, the reserve at the peak."""
     grid, outages = model.grid, model.outages
+    if (
+        grid.size > LARGE_GRID
+    ):  # there the network binds long before, and such states take a hundred times longer
+        return outages.probability
     capacity_mw = grid.capacity_mw(grid.peak_hour)
     by_resource = np.zeros(len(grid.intact))
     by_resource[grid.first_source : grid.first_link] = np.where(np.isfinite(capacity_mw), capacity_mw, 0)
@@ -180,14 +182,4 @@ def _tilted_to_reserve(model: RiskModel) -> Floats:
         return float(np.sum(tilted(strength) * lost_mw) - reserve_mw)
 
     strength = brentq(excess_mw, 0, 12) if excess_mw(0) < 0 < excess_mw(12) else 0.0
-    if grid.size > LARGE_GRID:  # there a shortage is slow to solve, and not worth drawing if it never happens
-
-        def rarity(strength: float) -> float:
-            return float(
-                rel_entr(tilted(strength), outages.probability).sum()
-                + rel_entr(1 - np.bincount(outages.process, tilted(strength)), up).sum()
-            )
-
-        if rarity(strength) > _MOST_RARITY:
-            strength = brentq(lambda weaker: rarity(weaker) - _MOST_RARITY / 10, 0, strength)
     return _capped(Proposal.plain(outages.process, outages.probability, 1), tilted(strength))

@@ -106,3 +106,11 @@ def test_outage_with_a_stuck_breaker(gridrisk):
     ran = gridrisk("outage", "mixed_fleet", "line:6", "--stuck", "CB East South")
     assert "Losing supply: load:2 Port (140 MW)" in ran.out
     assert "switched remotely" in ran.out
+
+
+def test_results_are_saved_although_nobody_reads_the_output(tmp_path):
+    command = [sys.executable, "-m", "gridrisk", "run", "rbts", "--samples", "100", "--out", tmp_path]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as running:
+        running.stdout.close()
+    assert running.returncode == 0
+    assert (tmp_path / "result.json").exists()
