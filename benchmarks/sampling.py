@@ -14,7 +14,7 @@ from gridrisk.assessment import assess_prepared
 from gridrisk.preparation import Prepared
 from gridrisk.simulation.runner import Execution
 
-SAMPLES, LONG_RUN = 20_000_000, 200_000_000
+SAMPLES, LONG_RUN = 20_000_000, 300_000_000
 
 
 def rundcopp_per_state(study: Prepared, count: int) -> float:

@@ -58,7 +58,7 @@ def finished_batches(
     with _backend(parcel, jobs, scheduler):
         while True:
             parallel = Parallel(
-                return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs+1", max_nbytes=None
+                return_as="generator_unordered", batch_size=1, pre_dispatch="2*n_jobs", max_nbytes=None
             )
             try:
                 for finished in parallel(delayed(_run_batch)(parcel, batch) for batch in wanted()):
