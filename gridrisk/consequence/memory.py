@@ -19,7 +19,8 @@ class Memory:
     def __init__(self, solve: Solve, demands: int) -> None:
         self._solve = solve
         self._keys, self._row = np.zeros(0, np.uint64), np.zeros(0, np.int64)
-        self._lost_mw, self._route = sparse.csr_array((0, demands)), np.zeros(0, np.int8)
+        self._lost_mw = sparse.csr_array((0, demands))
+        self._route: Ints = np.zeros(0, np.int8)
 
     def solve(self, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
         keys, known = state_keys(states, hours), len(self._keys)
