@@ -3,7 +3,6 @@
 import json
 import os
 from collections.abc import Callable
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +84,7 @@ def assess_in_full(prepared: Prepared, execution: Execution, attribution: bool =
         raise Interrupted(result)
     if prepared.inputs.study.stability.cost_per_event is None:
         return result
-    return with_instability(result, prepared.inputs, replace(execution, checkpoint=None, resume=False))
+    return with_instability(result, prepared.inputs, execution)
 
 
 def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool = True) -> Result:

@@ -45,6 +45,7 @@ def _can_give(inputs: Inputs, key: str) -> bool:
                 study.cost.voll_per_mwh is not None
                 or bool(study.cost.damage_per_kw)
                 or loads_have("voll_per_mwh")
+                or study.stability.cost_per_event is not None
             )
         case "wear":
             return any(condition.wear is not None for condition in inputs.conditions)

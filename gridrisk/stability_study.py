@@ -37,8 +37,6 @@ from gridrisk.simulation.estimates import Z_95, Estimate, Estimator
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.tally import Tally
 
-__all__ = ["InstabilityRisk", "stability", "with_instability"]
-
 _COST = "cost_per_year"
 _COST_COLUMNS = {_COST: SHARE, "cost_saved_per_year": SAVED, "cost_saved_by_replacement_per_year": RENEWED}
 

@@ -15,10 +15,11 @@ from scipy.stats import lognorm
 import gridrisk as gr
 from gridrisk.assessment import assess_prepared
 from gridrisk.inputs import gather
+from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.preparation import prepare
 from gridrisk.results.result import load_result
 from gridrisk.simulation.runner import Execution
-from gridrisk.stability_study import InstabilityRisk, stability, with_instability
+from gridrisk.stability_study import stability, with_instability
 from tests.support.stability import (
     THREE_PHASE,
     add_one_machine,

@@ -27,7 +27,7 @@ class Outcomes:
     """One row for each state. `flags` marks, with ones, what else a limit check found."""
 
     lost_mw: sparse.csr_array  # by demand, with sorted indices
-    route: Ints  # how the DC solution was found; see `dc.solver.ROUTES`
+    route: Ints  # see `dc.solver.ROUTES`; under AC, BY_BOUND is a power flow and BY_HIGHS a correction
     flags: sparse.csr_array | None = None
 
     def __getitem__(self, rows: Ints) -> "Outcomes":

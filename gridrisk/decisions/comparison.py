@@ -13,14 +13,13 @@ from gridrisk.decisions.works import NO_BETTER_REMEDY, is_better
 from gridrisk.equipment.base import Condition
 from gridrisk.errors import InputError, Problem, some_of, suggest
 from gridrisk.inputs import Inputs, gather
-from gridrisk.preparation import Prepared, conditions_at, prepare
+from gridrisk.preparation import RENEWED_FOR_YEARS, Prepared, conditions_at, prepare
 from gridrisk.results.wording import rounded_like, with_error
 from gridrisk.simulation.estimates import Z_95
 from gridrisk.simulation.runner import Execution
 
 Ids = str | Iterable[str]
 _EENS, _COST = "eens_mwh_per_year", "cost_per_year"
-_MIDDLE_OF_FIRST_YEAR = 0.5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,7 +127,7 @@ def _after(inputs: Inputs, works: Mapping[str, list[str]]) -> Prepared:
     conditions, warnings = list(inputs.conditions), list(inputs.warnings)
     a_year_later: dict[int, Condition] = {}  # sequential studies age each asset towards this
     for how, part, years_ahead in (
-        ("replaced", 1.0, _MIDDLE_OF_FIRST_YEAR),
+        ("replaced", 1.0, RENEWED_FOR_YEARS),
         ("overhauled", inputs.study.plan.overhaul_restores, 0.0),
     ):
         if not works[how]:

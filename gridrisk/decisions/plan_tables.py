@@ -12,7 +12,8 @@ from gridrisk.decisions.horizon import Trial
 from gridrisk.decisions.works import Terms, Works, chosen
 from gridrisk.study import Study
 
-STRATEGIES = PLAN, OLDEST, WORST = "plan", "oldest first", "worst condition first"
+PLAN = "plan"
+STRATEGIES = PLAN, "oldest first", "worst condition first"
 NO_COST, NO_BETTER, TOO_DEAR, NO_EFFECT = (
     "no known cost",
     "no better after work",

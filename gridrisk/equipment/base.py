@@ -28,7 +28,7 @@ class Service:
     restored_after_years: float = 0.0
     switching_h: float = 1.0  # for a device that gives none
     length_km: float | None = None
-    vn_kv: float | None = None
+    vn_kv: float | None = None  # of its bus, for users' own kinds
     fault_current_ka: Callable[[], float] | None = None  # runs a short-circuit study, so call it only at need
 
 

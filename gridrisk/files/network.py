@@ -197,6 +197,8 @@ def _from_sqlite(path: Path) -> Any:
 
 
 def _from_matpower(path: Path) -> Any:
+    if not path.suffix.islower():
+        raise refusal(path, "the MATPOWER converter needs the ending in lower case", "Rename the file")
     if path.suffix == ".m":
         _need(path, "matpowercaseframes", "converters")
         if statement := _MATPOWER_CODE.search(read_text(path)[0]):

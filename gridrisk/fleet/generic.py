@@ -20,6 +20,7 @@ from gridrisk.fleet.places import ELEMENTS
 _PARTS = frozenset({"thyristor_oltc", "hvdc_valve", "common_mode"})
 _CABLE_NF_PER_KM = 50  # overhead lines have about 10, and cables well over 100
 _component = cache(DefaultRate.component)
+_MOST_PER_UNIT = 1.5  # up to this, the breaker itself asks whether per unit was meant
 _LEAST_USUAL_MOHM, _MOST_USUAL_PER_KM_YEAR = 100, 0.5
 
 
@@ -79,7 +80,7 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[str]
         equipment = asset.equipment
         if (equipment.commissioned or as_of) > as_of:
             doubts["They are commissioned after the study's date, but count as in service"].append(asset.id)
-        if 0 < _number(equipment, "insulation_mohm") < _LEAST_USUAL_MOHM:
+        if _MOST_PER_UNIT < _number(equipment, "insulation_mohm") < _LEAST_USUAL_MOHM:
             doubts[f"Their insulation is below {_LEAST_USUAL_MOHM} MΩ, as if given in GΩ"].append(asset.id)
         if _number(equipment, "failure_rate_per_km_year") > _MOST_USUAL_PER_KM_YEAR:
             doubts[

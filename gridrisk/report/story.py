@@ -105,7 +105,14 @@ def _customers(result: Result) -> str:
 def _cost(result: Result) -> str:
     if not value_of(result, "cost_per_year") > 0:
         return ""
-    return f"Interruptions cost {_about(result, 'cost_per_year')} {currency(result)}".rstrip() + " a year."
+    causes = "Interruptions"
+    if "instability_per_year" in result.indices.index:
+        causes = (
+            "Lost load and synchronism"
+            if "eens_mwh_per_year" in result.indices.index
+            else "Losses of synchronism"
+        )
+    return f"{causes} cost {_about(result, 'cost_per_year')} {currency(result)}".rstrip() + " a year."
 
 
 def is_ranking_rough(result: Result) -> bool:

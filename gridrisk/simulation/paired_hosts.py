@@ -17,10 +17,9 @@ from gridrisk.simulation.paired_job import state_values
 from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.sampling import batch_size, tuning_round_size
 from gridrisk.simulation.tally import Tally
-from gridrisk.simulation.tuning import covering, tune
+from gridrisk.simulation.tuning import capped, covering, tune
 from gridrisk.simulation.variants import Union
 
-_MOST_DOWN = 0.8
 _FORCING_SHARES = 0.55, 0.15, 0.3  # for the outages that carry the risk, for all, and for those that differ
 
 
@@ -69,8 +68,6 @@ def shared_proposal(union: Union, anchors: Sequence[tuple[int, Host]], contrast:
             hours.append(
                 np.pad(tuned.hour_probability, (0, union.hours - len(tuned.hour_probability)), "edge")
             )
-    tilted = np.max(tilts, axis=0)
-    down, least = (np.bincount(union.process, p)[union.process] for p in (tilted, union.probability))
     by_hour = np.sum(hours, axis=0) if hours else np.ones(union.hours)
     risky, evenly = np.mean(forcings, axis=0), covering(union.asset, union.probability)
     change = np.abs(np.sum(contrast[:, None] * union.probabilities(), axis=0)) / union.probability
@@ -78,7 +75,7 @@ def shared_proposal(union: Union, anchors: Sequence[tuple[int, Host]], contrast:
     parts = risky, evenly, differing if differing.any() else risky
     return replace(
         Proposal.plain(union.process, union.probability, union.hours),
-        tilted=tilted * np.minimum(1, np.maximum(_MOST_DOWN, least) / down),
+        tilted=capped(union.process, union.probability, np.max(tilts, axis=0)),
         forcing=np.sum(
             [share * p / p.sum() for share, p in zip(_FORCING_SHARES, parts, strict=True)], axis=0
         ),

@@ -22,8 +22,9 @@ class Tally:
     """`sums[name]` has a column for each item, and the rows SUM, SQUARES, HITS and PLAIN_SQUARES: the
     last is what SQUARES would be under plain sampling. `sums["a*b"]` has sums of products.
 
-    `combinations` has sums of energy, its squares and hours, for sets of incidents. `records` has rows
-    that are kept one by one; of those under "largest", only the MOST_RECORDS with the largest first column.
+    `combinations` has sums of energy and of hours, each followed by its squares, for sets of incidents.
+    `records` has rows that are kept one by one; of those under "largest",
+    only the MOST_RECORDS with the largest first column.
     """
 
     samples: int = 0

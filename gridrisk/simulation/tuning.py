@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.grid.model import Grid
+from gridrisk.grid.outages import up_probability
 from gridrisk.simulation.enumeration import LEAST_PROBABILITY, Enumerated, single_states
 from gridrisk.simulation.harmful_cuts import search_cuts
 from gridrisk.simulation.harmful_pairs import screen_pairs
@@ -22,10 +23,8 @@ from gridrisk.simulation.states_tally import tally_states
 from gridrisk.simulation.tally import SUM
 
 ROUNDS = 3
-PAIR_ROUNDS, CUT_ROUNDS = (
-    3,
-    2,
-)  # screening pairs and searching for larger cuts may take the work of so many rounds
+# Screening pairs and searching for larger cuts may take the work of so many rounds.
+PAIR_ROUNDS, CUT_ROUNDS = 3, 2
 _FIRST_SHARES = np.array([0.12, 0.2, 0.15, 0.05, 0.15, 0.15, 0.1, 0.08])
 _LEAST_SHARES = np.array([0.05, 0.08, 0.05, 0.02, 0.02, 0.08, 0.1, 0.03])
 _LEAST_EFFECTIVE_EVENTS = 8
@@ -118,15 +117,18 @@ def covering(asset: Ints, probability: Floats) -> Floats:
 
 
 def _fitted(first: Proposal, criticality: Floats, hour_probability: Floats) -> Proposal:
-    tilted = _capped(first, first.probability + 0.9 * (1 - first.probability) * criticality)
+    tilted = capped(
+        first.process, first.probability, first.probability + 0.9 * (1 - first.probability) * criticality
+    )
     forcing = (
         first.forcing if not criticality.any() else (first.forcing + criticality / criticality.sum()) / 2
     )
     return replace(first, tilted=tilted, forcing=forcing, hour_probability=hour_probability)
 
 
-def _capped(proposal: Proposal, tilted: Floats) -> Floats:
-    down, least = (np.bincount(proposal.process, p)[proposal.process] for p in (tilted, proposal.probability))
+def capped(process: Ints, probability: Floats, tilted: Floats) -> Floats:
+    """Leaves every process some chance of being up."""
+    down, least = (np.bincount(process, p)[process] for p in (tilted, probability))
     return tilted * np.minimum(1, np.maximum(_MOST_DOWN, least) / down)
 
 
@@ -159,9 +161,8 @@ def _hour_probability(band: Ints, by_band: Floats) -> Floats:
 def _tilted_to_reserve(model: RiskModel) -> Floats:
     """An exponential tilt under which the capacity that is down equals, on average, the reserve at the peak."""
     grid, outages = model.grid, model.outages
-    if (
-        grid.size > LARGE_GRID
-    ):  # there the network binds long before, and such states take a hundred times longer
+    if grid.size > LARGE_GRID:
+        # There the network binds long before, and such states take a hundred times longer.
         return outages.probability
     capacity_mw = grid.capacity_mw(grid.peak_hour)
     by_resource = np.zeros(len(grid.intact))
@@ -172,7 +173,7 @@ def _tilted_to_reserve(model: RiskModel) -> Floats:
         : len(outages)
     ]
     reserve_mw = capacity_mw.sum() - grid.total_demand_mw[grid.peak_hour]
-    up = 1 - np.bincount(outages.process, outages.probability)
+    up = up_probability(outages.process, outages.probability)
 
     def tilted(strength: float) -> Floats:
         odds = outages.probability * np.exp(strength * lost_mw / max(lost_mw.max(), 1e-300))
@@ -182,4 +183,4 @@ def _tilted_to_reserve(model: RiskModel) -> Floats:
         return float(np.sum(tilted(strength) * lost_mw) - reserve_mw)
 
     strength = brentq(excess_mw, 0, 12) if excess_mw(0) < 0 < excess_mw(12) else 0.0
-    return _capped(Proposal.plain(outages.process, outages.probability, 1), tilted(strength))
+    return capped(outages.process, outages.probability, tilted(strength))

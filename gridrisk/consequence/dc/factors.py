@@ -72,10 +72,9 @@ def empty_factors(nodes: int, from_node: Ints, to_node: Ints) -> Factors:
     branch_entry = np.full(len(low), -1)
     branch_entry[proper] = np.searchsorted(entry_key, low[proper] * nodes + high[proper])
     branch_start, branch_order = _grouped(branch_entry[proper], entries)
+    # Unsigned indices spare numba its check for negative ones.
     return Factors(
-        column_start=column_start.astype(
-            np.uint32
-        ),  # unsigned indices spare numba its check for negative ones
+        column_start=column_start.astype(np.uint32),
         entry_row=entry_row.astype(np.uint32),
         entry_column=entry_column.astype(np.uint32),
         term_start=term_start.astype(np.uint32),

@@ -101,6 +101,5 @@ def share_evenly(
         highs.addRows(count, np.full(count, -np.inf), demand_mw[sharing], 2 * count, starts, index, slopes)
         value = optimum(highs)
         at_largest = _hold_optimum(highs)[first_row:]
-        sharing = sharing[
-            ~at_largest & (np.bincount(group, at_largest) > 0)[group]
-        ]  # else its largest is zero
+        # A group with no load at its largest fraction sheds nothing, and is settled too.
+        sharing = sharing[~at_largest & (np.bincount(group, at_largest) > 0)[group]]

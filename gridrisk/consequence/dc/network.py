@@ -41,9 +41,8 @@ class Network(NamedTuple):
     shed_weight: Floats
     series: Floats
     load_level: Floats  # by hour, of the yearly peak
-    ample_mw: (
-        float  # no source or link can be asked for more; capping them at it keeps the programs well scaled
-    )
+    # No source or link can be asked for more; capping them at it keeps the programs well scaled.
+    ample_mw: float
     has_weights: bool
     has_losses: bool
     manages_stores: bool

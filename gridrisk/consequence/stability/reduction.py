@@ -2,12 +2,12 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from gridrisk.arrays import Bools, Ints
 from gridrisk.consequence.stability.model import Circuit, Complexes, Machines, OperatingPoint, Spot, Switched
 from gridrisk.consequence.stability.swing import TRIPPED, Fault, Network
+from gridrisk.grid.graph import components
 
 
 def branch_admittances(circuit: Circuit, closed: Bools) -> Complexes:
@@ -25,8 +25,7 @@ def branch_admittances(circuit: Circuit, closed: Bools) -> Complexes:
 def _components(nodes: int, pairs: Ints) -> Ints:
     if not len(pairs):
         return np.arange(nodes)
-    graph = sparse.csr_array((np.ones(len(pairs)), pairs.T), (nodes, nodes))
-    return connected_components(graph, directed=False)[1]
+    return components(nodes, *pairs.T)
 
 
 class Topology:

@@ -16,12 +16,12 @@ from gridrisk.consequence.stability.swing import STABLE
 from gridrisk.files.machines import read_machines
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs import gather
+from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.profiles import Profiles
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.instability import sample_cases
 from gridrisk.simulation.runner import Execution
-from gridrisk.stability_study import InstabilityRisk
 from tests.support.stability import LINE, breaker, equal_area_s, machine_rows, one_machine
 
 
