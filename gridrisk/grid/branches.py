@@ -8,10 +8,9 @@ from gridrisk.arrays import Floats
 from gridrisk.errors import InputError
 from gridrisk.grid.model import Branches, Nodes, Switches
 from gridrisk.grid.net_tables import NetTables, stacked
-from gridrisk.grid.parameters import pandapower_branches
+from gridrisk.grid.parameters import WINDINGS, pandapower_branches
 
 _SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to"), "tcsc": ("from", "to")}
-_WINDINGS = ("hv", "mv", "lv")
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _INTERRUPTING_TYPES = ("cb", "fuse", "breaker", "circuit breaker", "circuit_breaker", "recloser")
 _ISOLATING_TYPES = ("", "ls", "lbs", "ds", "none", "nan")
@@ -58,7 +57,7 @@ def compile_switches(tables: NetTables) -> Switches:
 
 
 def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches) -> Branches:
-    parts = [_two_ended(tables, table) for table in _SIDES] + [_winding(tables, side) for side in _WINDINGS]
+    parts = [_two_ended(tables, table) for table in _SIDES] + [_winding(tables, side) for side in WINDINGS]
     if tables.problems:
         raise InputError(tables.problems)  # pandapower would stumble over them
     matrices = pandapower_branches(tables.net)
@@ -115,7 +114,7 @@ def _add_electrical(
         reactance = _tcsc_ohm(tables) / nodes.vn_kv[part["from_node"]] ** 2
         part["shift_rad"] = 0.0
     else:
-        rows = np.split(matrices[table], 3)[_WINDINGS.index(side)] if table == "trafo3w" else matrices[table]
+        rows = np.split(matrices[table], 3)[WINDINGS.index(side)] if table == "trafo3w" else matrices[table]
         reactance = rows[:, BR_X] * np.where(rows[:, TAP] == 0, 1.0, rows[:, TAP]) / tables.net.sn_mva
         part["shift_rad"] = np.radians(rows[:, SHIFT])
     unusable = part["keep"] & ~(np.isfinite(reactance) & np.isfinite(part["shift_rad"]))

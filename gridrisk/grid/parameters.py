@@ -8,6 +8,7 @@ import pandas as pd
 from gridrisk.arrays import Floats
 from gridrisk.errors import InputError, Problem
 
+WINDINGS = ("hv", "mv", "lv")  # in the order of the branch matrix
 _WITH_HIDDEN_BUSES = ("xward", "ssc", "vsc")
 _READ = ("bus", "line", "trafo", "trafo3w", "impedance")
 

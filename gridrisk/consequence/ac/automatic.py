@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats
+from gridrisk.arrays import Bools, Complexes, Floats
 from gridrisk.compiled import allocating_kernel
 from gridrisk.consequence.ac.circuit import DEAD, Circuit, assemble
-from gridrisk.consequence.ac.model import Complexes, Controls, Regulators, Wiring
+from gridrisk.consequence.ac.model import Controls, Regulators, Wiring
 from gridrisk.consequence.ac.newton import Flow, guess_angles, newton
 
 _MOST_BALANCING_ROUNDS = 40

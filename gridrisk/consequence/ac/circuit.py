@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.compiled import allocating_kernel
 from gridrisk.consequence.ac.lu import Pattern, entry_at, filled_pattern
-from gridrisk.consequence.ac.model import NONE, Complexes, Wiring
+from gridrisk.consequence.ac.model import NONE, Wiring
 
 DEAD = 0  # the bus, and the island, of all nodes without voltage
 

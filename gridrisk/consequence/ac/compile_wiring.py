@@ -6,16 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.consequence.ac.model import NONE, Complexes, Regulators, Wiring
+from gridrisk.arrays import Complexes, Floats, Ints
+from gridrisk.consequence.ac.model import NONE, Regulators, Wiring
 from gridrisk.consequence.dc.factors import elimination_order
 from gridrisk.errors import some_of
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
-from gridrisk.grid.parameters import pandapower_branches
+from gridrisk.grid.parameters import WINDINGS, pandapower_branches
 
 Element = tuple[str, int]
-_WINDINGS = ("hv", "mv", "lv")
 _SWITCH_R_PER_X = 2.0
 _BAND_BEYOND_HALF_STEP_PU = 1e-3
 _MOST_POSITIONS = 200
@@ -80,7 +79,7 @@ def rated_voltages(tables: NetTables, grid: Grid) -> Floats:
     ends = (branches.from_side, branches.from_node), (branches.to_side, branches.to_node)
     for end, (sides, node) in enumerate(ends):
         rated[end, sides == ""] = 0.0
-        for table, side in [("trafo", "hv"), ("trafo", "lv"), *(("trafo3w", side) for side in _WINDINGS)]:
+        for table, side in [("trafo", "hv"), ("trafo", "lv"), *(("trafo3w", side) for side in WINDINGS)]:
             here = (branches.table == table) & (sides == side)
             row = tables.table(table).index.get_indexer(branches.index[here])
             rated[end, here] = tables.numbers(table, f"vn_{side}_kv")[row] / grid.nodes.vn_kv[node[here]]
@@ -104,7 +103,7 @@ def _admittances(net: Any, grid: Grid) -> tuple[Complexes, Complexes]:
         row = net[table].index.get_indexer(branches.index[here])
         if table == "trafo3w":
             sides = np.char.add(branches.from_side[here], branches.to_side[here])
-            row = row + len(net[table]) * np.array([_WINDINGS.index(side) for side in sides], int)
+            row = row + len(net[table]) * np.array([WINDINGS.index(side) for side in sides], int)
         impedance[here] = (matrix[row, BR_R] + 1j * matrix[row, BR_X]) / net.sn_mva
         proper = (impedance[here] != 0) & np.isfinite(matrix[row, BR_R])
         rows = np.nan_to_num(matrix[row[proper]])
@@ -189,7 +188,7 @@ def _regulator(tables: NetTables, element: Element, controlled: Any, middle_pu: 
     tap_side = tables.texts(table, "tap_side")[row]
     changes_ratio = tables.texts(table, "tap_changer_type")[row] in ("Ratio", "Symmetrical", "Tabular")
     has_steps = 1 <= last - first <= _MOST_POSITIONS and abs(percent) > 0 and np.isfinite(neutral)
-    if not (changes_ratio and has_steps and tap_side in _WINDINGS):
+    if not (changes_ratio and has_steps and tap_side in WINDINGS):
         return None
     controller, number = controlled or (None, 0)
     side = controller.side if controller else "mv" if table == "trafo3w" and tap_side != "lv" else "lv"

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.consequence.ac.circuit import DEAD
 from gridrisk.consequence.ac.lu import solve_transposed
-from gridrisk.consequence.ac.model import NONE, Complexes
+from gridrisk.consequence.ac.model import NONE
 from gridrisk.consequence.ac.newton import Flow, factorise_with_given, jacobian
 from gridrisk.consequence.ac.state import State
 

@@ -8,16 +8,12 @@ injected, split into the parts that go with the voltage to the powers 0, 1 and 2
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.consequence.dc.solver import DcSolver
 
 if TYPE_CHECKING:
     from gridrisk.consequence.ac.checker import AcChecker
 
-Complexes = NDArray[np.complex128]
 NONE = -1  # in place of a resource, node, control or regulator
 AMPLE_MW = 1e7  # stands in for "unlimited"
 

@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 
+from gridrisk.arrays import Complexes
 from gridrisk.consequence.stability.levels import Level, net_at
 from gridrisk.consequence.stability.machines import compile_machines, output_mva
-from gridrisk.consequence.stability.model import Circuit, Complexes, DynamicModel, OperatingPoint, Switched
+from gridrisk.consequence.stability.model import Circuit, DynamicModel, OperatingPoint, Switched
 from gridrisk.consequence.stability.reduction import Reduction, Topology, branch_admittances
 from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.files.machines import MachineTable
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
+from gridrisk.grid.parameters import WINDINGS
 from gridrisk.grid.zones import Zones
 from gridrisk.profiles import Profiles
 
 _SWITCH_Z_PER_X = 2 + 1j  # pandapower takes R / X = 2
 _MISMATCH = 1e-4  # of all machines' output
 _OVERLOAD = 1.1
-_WINDINGS = ("hv", "mv", "lv")
 
 
 def _solve(net: Any, case: str, remedy: str) -> Any:
@@ -172,7 +173,7 @@ def _circuit(solved: Any, zones: Zones) -> Circuit:
             continue
         position = solved[table].index.get_indexer(branches.index[rows])
         if table == "trafo3w":
-            winding = [_WINDINGS.index(branches.from_side[row] or branches.to_side[row]) for row in rows]
+            winding = [WINDINGS.index(branches.from_side[row] or branches.to_side[row]) for row in rows]
             position = position + len(solved.trafo3w) * np.array(winding)
         data = solved._ppc["branch"][solved._pd2ppc_lookups["branch"][table][0] + position].real
         data[:, BR_STATUS] = 1

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.consequence.stability.model import Complexes, Machines
+from gridrisk.arrays import Complexes
+from gridrisk.consequence.stability.model import Machines
 from gridrisk.equipment.entries import entry
 from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.files.machines import FIGURES, MACHINE_ELEMENTS, MachineTable

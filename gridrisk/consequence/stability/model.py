@@ -5,12 +5,7 @@ Voltages are per unit and powers in MW, so admittances are in MVA and no system 
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
-from gridrisk.arrays import Bools, Floats, Ints
-
-Complexes = NDArray[np.complex128]
+from gridrisk.arrays import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridrisk.arrays import Bools, Ints
-from gridrisk.consequence.stability.model import Circuit, Complexes, Machines, OperatingPoint, Spot, Switched
+from gridrisk.arrays import Bools, Complexes, Ints
+from gridrisk.consequence.stability.model import Circuit, Machines, OperatingPoint, Spot, Switched
 from gridrisk.consequence.stability.swing import TRIPPED, Fault, Network
 from gridrisk.grid.graph import components
 

@@ -9,6 +9,7 @@ from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column,
 from gridrisk.report.story import EENS, currency
 from gridrisk.results.result import Result
 from gridrisk.results.wording import INDEX_NAMES, rounded_like
+from gridrisk.simulation.estimates import Z_95
 
 ORDER = 10
 _REMOVED = [
@@ -33,7 +34,7 @@ def _in(title: str, unit: str) -> str:
 
 
 def _band(chart: Any, x: pd.Series, frame: pd.DataFrame, name: str, label: str, colour: str) -> None:
-    value, reach = frame[name], charts.Z_95 * frame[f"{name}_std_error"]
+    value, reach = frame[name], Z_95 * frame[f"{name}_std_error"]
     charts.add_band(chart, x, value, (value - reach).clip(lower=0), value + reach, label, colour)
 
 
