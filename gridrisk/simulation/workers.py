@@ -4,11 +4,12 @@ import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 from joblib import Parallel, delayed, parallel_config
+from joblib.parallel import LokyBackend
 
 from gridrisk.errors import InputError, Problem
 from gridrisk.simulation.tally import Tally
@@ -46,6 +47,19 @@ def _run_batch(parcel: _Parcel, batch: Batch) -> tuple[Batch, Tally]:
     return batch, parcel.job.run(_local.workspace, batch)
 
 
+class _KeepingBackend(LokyBackend):
+    """When a worker dies, joblib drops the results that it has not handed over yet. This keeps them."""
+
+    def __init__(self, kept: dict[int, tuple[Batch, Tally]]) -> None:
+        super().__init__(inner_max_num_threads=1)
+        self._kept = kept
+
+    def retrieve_result_callback(self, future: Any) -> Any:
+        results = super().retrieve_result_callback(future)
+        self._kept.update({batch.number: (batch, tally) for batch, tally in results})
+        return results
+
+
 def finished_batches(
     job: Job, wanted: Callable[[], Iterable[Batch]], jobs: int, scheduler: str | None, workspace: Any = None
 ) -> Iterator[tuple[Batch, Tally]]:
@@ -55,28 +69,30 @@ def finished_batches(
         yield from ((batch, job.run(workspace, batch)) for batch in wanted())
         return
     parcel, restarts = _Parcel(job), 0
-    with _backend(parcel, jobs, scheduler):
+    kept: dict[int, tuple[Batch, Tally]] = {}
+    with (
+        parallel_config(_KeepingBackend(kept), n_jobs=jobs)
+        if scheduler is None
+        else _cluster(parcel, scheduler)
+    ):
         while True:
             parallel = Parallel(
-                return_as="generator_unordered", batch_size=1, pre_dispatch="2*n_jobs", max_nbytes=None
+                return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs+1", max_nbytes=None
             )
             try:
                 for finished in parallel(delayed(_run_batch)(parcel, batch) for batch in wanted()):
                     restarts = 0
+                    kept.pop(finished[0].number, None)
                     yield finished
                 return
             except BrokenExecutor as error:
-                restarts += 1
+                restarts = 1 if kept else restarts + 1
+                while kept:
+                    yield kept.popitem()[1]
                 if restarts > _MOST_RESTARTS:
                     raise OSError(
                         "workers keep dying, probably for want of memory: use fewer jobs"
                     ) from error
-
-
-def _backend(parcel: _Parcel, jobs: int, scheduler: str | None) -> AbstractContextManager[Any]:
-    if scheduler is None:
-        return parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1)
-    return _cluster(parcel, scheduler)
 
 
 @contextmanager
