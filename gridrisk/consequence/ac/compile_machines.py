@@ -57,6 +57,13 @@ def _units(tables: NetTables, grid: Grid) -> dict[str, Any]:
         )
         curved = tables.flags(table, "reactive_capability_curve", False)
         tables.warn(table, curved, "its capability curve is not used, only min_q_mvar and max_q_mvar.")
+    absorbs_more = tables.numbers("sgen", "min_q_mvar") + tables.numbers("sgen", "max_q_mvar") < 0
+    tables.warn(
+        "sgen",
+        absorbs_more & tables.flags("sgen", "controllable", False),
+        "its limits let it absorb more reactive power than it can give. They may be mirrored, as in cases that "
+        "pandapower converted from MATPOWER: if so, swap min_q_mvar and max_q_mvar, and change their signs.",
+    )
     holds = np.isin(sources.table, ("gen", "ext_grid", "source_dc"))
     is_store = sources.table == "storage"  # which counts its powers as a load does
     low, high = np.where(is_store, -high, low), np.where(is_store, -low, high)
