@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.assessment import assess_prepared
+from gridrisk.assessment import Interrupted, assess_in_full
 from gridrisk.preparation import Prepared
 from gridrisk.results.result import Result
 from gridrisk.simulation.runner import Execution
@@ -34,9 +34,10 @@ class Findings:
     @cached_property
     def result(self) -> Result:
         """The study as it stands today, with these findings among its tables. It is run on first use."""
-        today = assess_prepared(self._today, self._execution)
-        if today.partial:
-            raise KeyboardInterrupt
+        try:
+            today = assess_in_full(self._today, self._execution)
+        except Interrupted:
+            raise KeyboardInterrupt from None  # a partial result without the findings is not what was asked for
         tables = self._tables()
         return replace(
             today,
