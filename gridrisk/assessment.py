@@ -20,13 +20,15 @@ from gridrisk.results.indices import convergence_table, indices_table, loads_tab
 from gridrisk.results.network import network_tables
 from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
+from gridrisk.results.trust import trust_in
 from gridrisk.results.violations import violations_table
 from gridrisk.results.wording import stop_sentence
 from gridrisk.results.years import yearly_indices, yearly_tables
 from gridrisk.simulation.checkpoint import Checkpoint
 from gridrisk.simulation.runner import Execution
-from gridrisk.simulation.sampling import Simulated, sample
+from gridrisk.simulation.sampling import sample
 from gridrisk.simulation.sequential.job import simulate
+from gridrisk.simulation.simulated import Simulated
 from gridrisk.stability_study import with_instability
 
 
@@ -127,6 +129,8 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     warnings = list(prepared.warnings)
     if simulated.stop in ("max_samples", "interrupted"):
         warnings.append(stopped)
+    trust = trust_in(simulated, model, target)
+    warnings += trust.warnings
     if eens.value[0] == 0 and eens.high[0] > 0:
         warnings.append("No loss of load was seen. Each index is therefore known only by its upper bound.")
     if routes[FAILED]:
@@ -141,16 +145,16 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
         )
     spent = int(simulated.diagnostics.get("tuning_samples") or 0)
     described = described_assets(assets, prepared.conditions, study.as_of)
-    most_mwh = float(model.grid.total_demand_mw.max() * simulated.longest_loss_h)
+    most_mwh = float(model.grid.total_demand_mw.max() * simulated.bounds.longest_loss_h)
     tables = {"convergence": convergence_table(estimator, spent)} | network_tables(inputs.net)
-    loads, assumptions = loads_table(simulated, model), list(prepared.assumptions)
+    loads, assumptions = loads_table(simulated, model), [*prepared.assumptions, *trust.assumptions]
     if len(unseen := loads[(loads["eens_mwh_per_year"] == 0) & (loads["eens_mwh_per_year_ci95_high"] > 0)]):
         names = some_of(unseen["element"] + ":" + unseen["index"].astype(str))
         assumptions.append(
             f"No sample showed a loss at {names}: the indices count none, and `loads` has upper bounds."
         )
     if study.simulation.method == "sequential":
-        estimates |= yearly_indices(estimator, study.simulation.risk_level, simulated.longest_loss_h)
+        estimates |= yearly_indices(estimator, study.simulation.risk_level, simulated.bounds.longest_loss_h)
         tables |= yearly_tables(estimator, model.outages, assets)
         assumptions += sequential_notes(prepared)
     if model.ac is not None:
@@ -166,7 +170,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
         assets=assets_table(estimator, model.outages, assets, described, most_mwh),
         events=events_table(estimator, model.outages, assets),
         samples=simulated.samples,
-        converged=bool(eens.rel_error <= target and unsolved_mwh <= target * eens.value[0]),
+        converged=bool(trust.is_converged and unsolved_mwh <= target * eens.value[0]),
         stop=simulated.stop,
         warnings=tuple(warnings),
         assumptions=tuple(assumptions),
@@ -182,6 +186,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             "demand_mwh_per_year": float(np.mean(model.grid.total_demand_mw) * model.grid.hours_per_year),
             "states_solved_by": {name: int(routes[route]) for route, name in route_names.items()},
             **simulated.diagnostics,
+            **trust.diagnostics,
         },
         tables=tables,
     )

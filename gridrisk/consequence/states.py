@@ -1,6 +1,7 @@
 """Finding equal states. A state is a row of outage numbers in any order, padded with -1."""
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.arrays import Ints
 from gridrisk.compiled import compiled, scrambled
@@ -62,3 +63,21 @@ def stacked_states(parts: list[Ints]) -> Ints:
 def looked_up(values: np.ndarray, states: Ints, padding: float = 0) -> np.ndarray:
     """`values` at each outage of the states."""
     return np.append(values, np.array(padding, values.dtype))[states]
+
+
+def padded(counts: Ints, outages: Ints) -> Ints:
+    """States from a list of outages, of which each takes so many."""
+    states = np.full((len(counts), max(counts.max(initial=0), 1)), -1, np.int32)
+    states[np.arange(states.shape[1]) < counts[:, None]] = outages
+    return states
+
+
+def compacted(states: Ints) -> Ints:
+    """The same states in the same order, with no more padding than the longest needs."""
+    return padded(np.sum(states >= 0, axis=1), states[states >= 0])
+
+
+def membership(states: Ints, outages: int) -> sparse.csr_array:
+    """By state and outage, with ones."""
+    row, column = np.nonzero(states >= 0)
+    return sparse.csr_array((np.ones(len(row)), (row, states[row, column])), shape=(len(states), outages))

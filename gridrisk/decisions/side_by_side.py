@@ -9,6 +9,7 @@ import pandas as pd
 from gridrisk.assessment import assess_prepared
 from gridrisk.preparation import Prepared
 from gridrisk.results.indices import indices_table, system_indices
+from gridrisk.results.trust import search_warnings
 from gridrisk.simulation.joint import Joint
 from gridrisk.simulation.paired import Paired, PairedSampler
 from gridrisk.simulation.runner import Execution
@@ -98,6 +99,7 @@ def sampling_warnings(paired: Paired) -> tuple[str, ...]:
         )
     if paired.unsolved:
         warnings.append(f"No solver could settle {paired.unsolved} states. All their load counts as lost.")
+    warnings += dict.fromkeys(text for found in paired.searches for text in search_warnings(found))
     return tuple(warnings)
 
 
@@ -120,6 +122,11 @@ def _by_years(variants: Sequence[Prepared], hours: tuple[float, ...], execution:
     flat = np.hstack([table.reindex(columns=list(columns.values()), fill_value=0.0) for table in years])
     products = np.einsum("si,sj->ij", flat, flat)
     joint = Joint.of_sums(tuple(columns), flat.sum(axis=0), products, len(flat))
+    # A run's own errors also allow for events that its years have met too seldom.
+    names = [{quantity: index for index, quantity in _PLAIN.items()}[quantity] for quantity in columns]
+    errors = np.array([result.indices["std_error"].reindex(names, fill_value=0.0) for result in results])
+    beyond = np.maximum(errors**2 - np.diag(joint.covariance).reshape(errors.shape), 0)
+    joint = joint.with_common_error(np.sqrt(beyond) * (joint.mean > 0))
     warnings = dict.fromkeys(
         warning
         for result, variant in zip(results, variants, strict=True)

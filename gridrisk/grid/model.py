@@ -199,6 +199,11 @@ class Grid:
         return self._total_mw(self.demands.series, self.demands.p_mw)
 
     @cached_property
+    def peak_demand_mw(self) -> Floats:
+        """By demand, the most that it can lose."""
+        return self.demands.p_mw * self.series.max(axis=0)[self.demands.series] * ~self.demands.is_loss
+
+    @cached_property
     def stress_mw(self) -> Floats:
         """Demand less variable generation, by hour."""
         varies = self.sources.series != CONSTANT

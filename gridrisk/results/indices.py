@@ -2,51 +2,41 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
 from gridrisk.arrays import Floats
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.results.wording import INDEX_NAMES
 from gridrisk.simulation.estimates import Estimate, Estimator
-from gridrisk.simulation.sampling import Simulated
-
-
-def peak_demand_mw(model: RiskModel) -> Floats:
-    demands = model.grid.demands
-    return demands.p_mw * model.grid.series.max(axis=0)[demands.series] * ~demands.is_loss
-
-
-def highest_price_per_mwh(model: RiskModel) -> Floats:
-    return np.zeros(len(model.grid.demands)) if model.prices is None else model.prices.first_hour_per_mwh()
+from gridrisk.simulation.simulated import Simulated
 
 
 def _indices(simulated: Simulated, model: RiskModel, prefix: str) -> dict[str, Estimate]:
     estimator, year_h = simulated.estimator, model.grid.hours_per_year
-    peak_mw = peak_demand_mw(model)
-    most_h, most_events = simulated.longest_loss_h, simulated.most_events
-    most_mwh, most_cost = peak_mw * most_h, peak_mw * most_h * highest_price_per_mwh(model)
-    if not prefix:
-        most_mwh, most_cost = most_mwh.sum(), most_cost.sum()
-    eens, lole = estimator.of(f"{prefix}eens", most_mwh), estimator.of(f"{prefix}lole", most_h)
+    most = simulated.bounds.longest_loss_h, simulated.bounds.most_events
+
+    def of(quantity: str) -> Estimate:
+        return estimator.of(prefix + quantity, simulated.bounds.most(model, prefix + quantity))
+
+    eens, lole = of("eens"), of("lole")
     found = {
         "eens_mwh_per_year": eens,
         "lole_h_per_year": lole,
-        "lolf_per_year": estimator.of(f"{prefix}lolf", most_events),
-        "lold_h": estimator.ratio(f"{prefix}lole", f"{prefix}lolf", (most_h, most_events)),
+        "lolf_per_year": of("lolf"),
+        "lold_h": estimator.ratio(f"{prefix}lole", f"{prefix}lolf", most),
         "lolp": lole / year_h,
         "edns_mw": eens / year_h,
     }
     if f"{prefix}saidi" in estimator:
-        saidi = estimator.of("saidi", most_h)
+        saidi = of("saidi")
         found |= {
-            "saifi_per_year": estimator.of("saifi", most_events),
+            "saifi_per_year": of("saifi"),
             "saidi_h_per_year": saidi,
-            "caidi_h": estimator.ratio("saidi", "saifi", (most_h, most_events)),
+            "caidi_h": estimator.ratio("saidi", "saifi", most),
             "asai": (saidi / year_h).complement(),
         }
     if f"{prefix}cost" in estimator:
-        found["cost_per_year"] = estimator.of(f"{prefix}cost", most_cost)
+        found["cost_per_year"] = of("cost")
     return found
 
 
@@ -88,7 +78,7 @@ def loads_table(simulated: Simulated, model: RiskModel) -> pd.DataFrame:
         "index": demands.index,
         "name": demands.name,
         "bus": grid.nodes.index[demands.node],
-        "peak_mw": peak_demand_mw(model),
+        "peak_mw": grid.peak_demand_mw,
         **({"customers": demands.customers} if demands.customers.any() else {}),
         **estimate_columns(estimates),
         "eens_mwh_per_year_ci95_high": estimates["eens_mwh_per_year"].high,

@@ -1,13 +1,13 @@
 """From sums to estimates with their errors."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import gammaincinv
 
 from gridrisk.arrays import Floats
 from gridrisk.simulation.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
+from gridrisk.simulation.unmet import Unmet
 
 Z_95 = 1.959964
 _ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events
@@ -52,14 +52,14 @@ class Estimator:
     """An exactly summed part plus a sampled one.
 
     The sampled part has at most `sampled_probability`, and no sample a weight above `largest_weight`.
-    `missed` is what is known to lie, on average, in events that the samples have not met.
+    `unmet` has the events that the samples may have met too seldom to show their spread.
     """
 
     exact: Tally
     sampled: Tally
     sampled_probability: float = 1.0
     largest_weight: float = 1.0
-    missed: Mapping[str, float] = field(default_factory=dict)
+    unmet: tuple[Unmet, ...] = ()
 
     def __contains__(self, name: str) -> bool:
         return name in self.sampled.sums
@@ -74,23 +74,31 @@ class Estimator:
         """`most` is the largest value that one sample can have. It bounds what was never seen."""
         sums = self.sampled.sums[name]
         exact = self.exact.sums[name][SUM] if name in self.exact.sums else np.zeros(sums.shape[1])
-        mean, error = mean_and_error(sums[SUM], sums[SQUARES], self.sampled.samples)
+        mean, spread = mean_and_error(sums[SUM], sums[SQUARES], self.sampled.samples)
+        error = spread.copy()
         low, high = mean - Z_95 * error, mean + Z_95 * error
-        if not signed:
-            # From a few events the mean is skewed like a Poisson count, and gets that count's interval.
-            few = (error > 0) & (mean > 0) & (mean**2 < _ENOUGH_FOR_NORMAL * error**2)
-            events, each = (mean[few] / error[few]) ** 2, error[few] ** 2 / mean[few]
-            low[few], high[few] = gammaincinv(events, 0.025) * each, gammaincinv(events + 1, 0.975) * each
+        # From a few events the mean is skewed like a Poisson count, and gets that count's interval.
+        few = (error > 0) & ((mean > 0) | signed) & (mean**2 < _ENOUGH_FOR_NORMAL * error**2)
+        events = np.maximum((mean[few] / error[few]) ** 2, 1 if signed else 0)
+        each = error[few] / np.sqrt(events)
+        error[few] = (gammaincinv(events + 1, 0.975) - events) * each / Z_95
+        low[few] = mean[few] - Z_95 * error[few] if signed else gammaincinv(events, 0.025) * each
+        high[few] = mean[few] + Z_95 * error[few]
         unseen = sums[HITS] == 0
         if self.largest_weight > 1 and len(mean) == 1 and not signed:
             # A handful of light samples says little of the heavy ones that may have been missed.
-            unseen |= mean**2 < _ENOUGH_IF_WEIGHTED * error**2
+            unseen |= mean**2 < _ENOUGH_IF_WEIGHTED * spread**2
         bound = self.unseen_probability * most
         high = high + unseen * bound
         error = np.where(unseen & ((exact == 0) | (len(mean) == 1)), np.hypot(error, bound / Z_95), error)
-        if missed := self.missed.get(name):
-            high, error = high + Z_95 * missed, np.hypot(error, missed)
-        return Estimate(exact + mean, error, exact + low, exact + high)
+        hidden = self.hidden_error(name)
+        low = mean - np.hypot(mean - low, Z_95 * hidden)
+        high, error = mean + np.hypot(high - mean, Z_95 * hidden), np.hypot(error, hidden)
+        return Estimate(exact + mean, error, exact + (low if signed else np.maximum(low, 0)), exact + high)
+
+    def hidden_error(self, name: str) -> Floats:
+        """The part of the standard error that is for `unmet` events."""
+        return np.sqrt(sum(np.square(unmet.error(name, self.sampled.samples)) for unmet in self.unmet))
 
     def ratio(self, top: str, bottom: str, most: tuple[Floats | float, Floats | float]) -> Estimate:
         """By the delta method. Not a number where the denominator is zero."""

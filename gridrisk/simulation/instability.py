@@ -17,7 +17,7 @@ from gridrisk.consequence.stability.swing import STABLE, UNSTABLE_AFTER_CALM, Tr
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.estimates import Estimate, Estimator
-from gridrisk.simulation.runner import Execution, Schedule, Stop, run
+from gridrisk.simulation.runner import Execution, Schedule, Stop, Watched, run
 from gridrisk.simulation.tally import HITS, SQUARES, SUM, Tally
 from gridrisk.simulation.workers import Batch
 
@@ -195,7 +195,7 @@ def sample_cases(
     tally, stop = run(
         job,
         _schedule(simulation, len(simulator.model.machines)),
-        lambda so_far: Sampled(job, so_far).estimate(rates_per_year),
+        lambda so_far: Watched(Sampled(job, so_far).estimate(rates_per_year)),
         execution,
         simulator,
     )

@@ -1,7 +1,7 @@
 """Estimates for several variants from the same random numbers, with the covariance between them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,11 @@ class Joint:
         mean = sums / samples
         covariance = (products / samples - np.outer(mean, mean)) / max(samples - 1, 1)
         return cls(quantities, mean.reshape(-1, len(quantities)), covariance)
+
+    def with_common_error(self, errors: Floats) -> "Joint":
+        """With a further error, shaped like `mean`, that moves a quantity the same way in all variants."""
+        is_same = np.tile(np.eye(len(self.quantities)), (len(self.mean), len(self.mean)))
+        return replace(self, covariance=self.covariance + np.outer(errors, errors) * is_same)
 
     def std_error(self, factors: Mapping[str, Floats]) -> float:
         """Of a sum over quantities and variants, each times its factor."""

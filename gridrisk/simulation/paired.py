@@ -10,15 +10,18 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.budgets import schedule_for
+from gridrisk.simulation.cuts.search import Found
 from gridrisk.simulation.enumeration import Enumerated, single_states
 from gridrisk.simulation.estimates import Estimate, Estimator, normal_estimate
 from gridrisk.simulation.joint import Joint
 from gridrisk.simulation.paired_hosts import Host, shared_proposal
 from gridrisk.simulation.paired_job import PairedJob
 from gridrisk.simulation.proposal import Proposal
-from gridrisk.simulation.runner import Execution, Stop, run
-from gridrisk.simulation.sampling import Simulated, schedule_for
+from gridrisk.simulation.runner import Execution, Stop, Watched, run
+from gridrisk.simulation.simulated import Bounds, Simulated
 from gridrisk.simulation.tally import RATIOS, Tally
+from gridrisk.simulation.unmet import Unmet
 from gridrisk.simulation.variants import Union, Variant, unite
 
 _FIRST_STREAM = 100
@@ -53,6 +56,7 @@ class Paired:
     samples: int
     stop: Stop
     unsolved: int
+    searches: tuple[Found, ...]
 
 
 class PairedSampler:
@@ -99,17 +103,28 @@ class PairedSampler:
         singles &= singles[-1]
         known = [_Known(variant, union, hosts[variant.host], singles) for variant in union.variants]
         exact = np.array([part.worth.sum(axis=0) for part in known])
-        proposal = self._proposal(union, hosts, contrast)
+        failing = [n for n, model in enumerate(models) if len(model.outages)]
+        anchors = [(n, hosts[union.variants[n].host]) for n in dict.fromkeys(failing[:1] + failing[-1:])]
+        proposal = Proposal.plain(union.process, union.probability, union.hours)
+        if anchors and settings.variance_reduction == "auto":
+            proposal = shared_proposal(union, anchors, contrast, singles)
+        tuned = list({id(host): host.tuned for _, host in anchors}.values())
+        # What the searches may have missed in the first and the last variant is taken to hold for all.
+        unmet = tuple(part for one in tuned for part in one.unmet)
         self._runs += 1
 
         def joint(tally: Tally) -> Joint:
             drawn = Joint.of_sums(self._quantities, tally.sums["sums"], tally.sums["products"], tally.samples)
-            return replace(drawn, mean=drawn.mean + exact)
+            hidden = [Estimator(Tally(), tally, unmet=unmet).hidden_error(name) for name in self._quantities]
+            mean = drawn.mean + exact
+            in_proportion = mean / np.where(mean.any(axis=0), np.abs(mean).max(axis=0), 1)
+            return replace(drawn, mean=mean).with_common_error(in_proportion * np.hstack(hidden))
 
         batch = min(host.batch for host in hosts.values())
         schedule = schedule_for(settings, len(union.process), batch, 0)
         schedule = replace(
             schedule,
+            first_batch=None,
             least=max(schedule.least, min(_LEAST_SAMPLES * (3 if strata.any() else 1), 2 * batch)),
             largest_batch=min(batch, max(_ENTRIES_PER_BATCH // exact.size, 16)),
         )
@@ -120,7 +135,7 @@ class PairedSampler:
                 union, proposal, Enumerated(singles, 0.0), self._quantities, stream, tuple(stored), strata
             ),
             schedule,
-            lambda tally: _least_precise(joint(tally), levels, contrast, is_known),
+            lambda tally: Watched(_least_precise(joint(tally), levels, contrast, is_known)),
             self._execution,
             {number: host.consequences for number, host in hosts.items()},
         )
@@ -131,21 +146,15 @@ class PairedSampler:
         return Paired(
             joint(tally),
             tuple(
-                _alone(number, model, known[number], tally, self._quantities, largest, stop)
+                _alone(number, model, known[number], tally, self._quantities, largest, stop, unmet)
                 for number, model in enumerate(models)
             ),
             {number: _loss_states(number, models[number], known[number], tally) for number in stored},
             tally.samples,
             stop,
             int(notes.sums["unsolved"][0]),
+            tuple(one.found for one in tuned if one.found),
         )
-
-    def _proposal(self, union: Union, hosts: dict[int, Host], contrast: Floats) -> Proposal:
-        if self._settings.variance_reduction == "none" or not len(union.process):
-            return Proposal.plain(union.process, union.probability, union.hours)
-        failing = sorted(number for number, host in hosts.items() if len(host.model.outages))
-        anchors = [(number, hosts[number]) for number in dict.fromkeys((failing[0], failing[-1]))]
-        return shared_proposal(union, anchors, contrast)
 
 
 class _Known:
@@ -178,10 +187,10 @@ def _alone(
     quantities: tuple[str, ...],
     largest_weight: float,
     stop: Stop,
+    unmet: tuple[Unmet, ...],
 ) -> Simulated:
-    grid, outages = model.grid, model.outages
     lacking = {"cost"} if model.prices is None else set()
-    lacking |= set() if grid.demands.customers.any() else {"saidi", "saifi"}
+    lacking |= set() if model.grid.demands.customers.any() else {"saidi", "saifi"}
     column = {name: number * len(quantities) + n for n, name in enumerate(quantities) if name not in lacking}
     sums, products, hits = (tally.sums[name] for name in ("sums", "products", "hits"))
     sampled, exact = Tally(tally.samples), Tally()
@@ -191,9 +200,8 @@ def _alone(
     for top, bottom in RATIOS:
         if top in column and bottom in column:
             sampled.add(f"{top}*{bottom}", products[column[top], [column[bottom]]])
-    most_events = (np.sum(1 / outages.duration_h) + (grid.hours > 1)) * grid.hours_per_year
-    estimator = Estimator(exact, sampled, max(1 - known.probability, 0.0), largest_weight)
-    return Simulated(estimator, tally.samples, stop, grid.hours_per_year, most_events)
+    estimator = Estimator(exact, sampled, max(1 - known.probability, 0.0), largest_weight, unmet)
+    return Simulated(estimator, tally.samples, stop, Bounds.of_states(model))
 
 
 def _loss_states(number: int, model: RiskModel, known: _Known, tally: Tally) -> LossStates:

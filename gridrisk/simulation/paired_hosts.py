@@ -5,22 +5,24 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.arrays import Bools, Floats
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.budgets import batch_size, pilot_size, search_budget
+from gridrisk.simulation.cuts.cut_sets import CutModel, CutSampler, Space, sampler_of
 from gridrisk.simulation.enumeration import Enumerated, enumerable, single_states, state_hours
-from gridrisk.simulation.harmful_cuts import HarmfulCuts
-from gridrisk.simulation.harmful_pairs import HarmfulPairs
 from gridrisk.simulation.paired_job import state_values
-from gridrisk.simulation.proposal import Proposal
-from gridrisk.simulation.sampling import batch_size, tuning_round_size
+from gridrisk.simulation.proposal import CUT, Proposal, capped
+from gridrisk.simulation.sampling import plainly
 from gridrisk.simulation.tally import Tally
-from gridrisk.simulation.tuning import capped, covering, tune
+from gridrisk.simulation.tuning import Tuned, covering, left_to_sampling, tune
 from gridrisk.simulation.variants import Union
 
 _FORCING_SHARES = 0.55, 0.15, 0.3  # for the outages that carry the risk, for all, and for those that differ
+_DIFFERENCE_SHARE = 0.5  # of the draws from cuts, beside those that a single study would make
 
 
 class Host:
@@ -52,16 +54,24 @@ class Host:
         return values
 
     @cached_property
-    def tuned(self) -> Proposal:
-        size = tuning_round_size(self._settings, self.batch)
-        return tune(self.consequences, Enumerated(self.singles, 0.0), self._settings.seed, size).proposal
+    def tuned(self) -> Tuned:
+        consequences, settings = self.consequences, self._settings
+        if settings.variance_reduction == "none":
+            return plainly(consequences, settings)
+        budget, pilot = search_budget(consequences, settings), pilot_size(settings, self.batch)
+        return tune(consequences, Enumerated(self.singles, 0.0), settings.seed, budget, pilot)
 
 
-def shared_proposal(union: Union, anchors: Sequence[tuple[int, Host]], contrast: Floats) -> Proposal:
-    """Blends the proposals that suit the `anchors`, and forces the outages on which `contrast` turns."""
+def shared_proposal(
+    union: Union, anchors: Sequence[tuple[int, Host]], contrast: Floats, singles: Bools
+) -> Proposal:
+    """Blends the proposals that suit the `anchors`, and forces the outages on which `contrast` turns.
+
+    An anchor is the number of a variant, and its host. `singles` marks the outages that are summed exactly.
+    """
     tilts, forcings, hours = [union.probability], [], []
     for number, host in anchors:
-        own, tuned = union.variants[number].own, host.tuned
+        own, tuned = union.variants[union.variants[number].host].own, host.tuned.proposal
         tilts.append(looked_up(tuned.tilted, own))
         forcings.append(looked_up(tuned.forcing, own))
         if len(tuned.hour_probability) > 1 or union.hours == 1:
@@ -73,6 +83,10 @@ def shared_proposal(union: Union, anchors: Sequence[tuple[int, Host]], contrast:
     change = np.abs(np.sum(contrast[:, None] * union.probabilities(), axis=0)) / union.probability
     differing = np.where(change > 1e-9, change, 0.0) * (risky + evenly)
     parts = risky, evenly, differing if differing.any() else risky
+    samplers = (_cut_sampler(union, number, host, change, singles) for number, host in anchors)
+    cuts = tuple(sampler for sampler in samplers if sampler)
+    shares = np.mean([host.tuned.proposal.shares for _, host in anchors], axis=0)
+    shares[CUT:] *= bool(cuts)
     return replace(
         Proposal.plain(union.process, union.probability, union.hours),
         tilted=capped(union.process, union.probability, np.max(tilts, axis=0)),
@@ -80,36 +94,45 @@ def shared_proposal(union: Union, anchors: Sequence[tuple[int, Host]], contrast:
             [share * p / p.sum() for share, p in zip(_FORCING_SHARES, parts, strict=True)], axis=0
         ),
         hour_probability=by_hour / by_hour.sum(),
-        shares=np.mean([host.tuned.shares for _, host in anchors], axis=0),
-        pairs=_shared_pairs(union, anchors),
-        cuts=_shared_cuts(union, anchors),
+        shares=shares / shares.sum(),
+        cuts=cuts,
     )
 
 
-def _shared_cuts(union: Union, anchors: Sequence[tuple[int, Host]]) -> HarmfulCuts | None:
-    found = [
-        (looked_up(union.variants[number].in_union, cuts.cuts, -1).astype(np.int32), cuts.chance)
-        for number, host in anchors
-        if (cuts := host.tuned.cuts) is not None
-    ]
-    if not found:
-        return None
-    return HarmfulCuts(
-        np.vstack([cuts for cuts, _ in found]), np.concatenate([p for _, p in found]) / len(found)
+def _cut_sampler(union: Union, number: int, host: Host, change: Floats, singles: Bools) -> CutSampler | None:
+    """The host's cuts among the union's outages, drawn by their risk in this variant, and by how far it changes."""
+    assert host.tuned.found is not None
+    risks, variant = host.tuned.found.risks, union.variants[number]
+    effects, cuts, space = risks.effects, risks.model.cuts, risks.model.space
+    in_union, own = union.variants[variant.host].in_union, union.variants[variant.host].own
+    by_effect = np.bincount(effects.of_outage, looked_up(variant.probability, variant.own[in_union]))
+    risks = replace(risks, present=cuts.probability(by_effect))
+    sampled = left_to_sampling(risks, Enumerated(singles[np.append(in_union, -1)], 0.0))
+    changed = cuts.members @ np.bincount(effects.of_outage, (change[in_union] > 1e-9) * effects.chance)
+    differing = risks.adds["eens"].toarray().ravel() * np.sqrt(sampled) * changed.clip(0, 1)
+    weight = risks.attention(sampled) + _DIFFERENCE_SHARE * differing / (differing.sum() or 1)
+
+    # A process is listed with all its outages, and in the union it may have more.
+    moved = sparse.coo_array(cuts.unit_mw)
+    places = moved.row, in_union[moved.col]
+    listed = sparse.csr_array(
+        (np.ones(moved.nnz), (moved.row, union.process[places[1]])),
+        shape=(len(cuts), union.process.max() + 1),
     )
-
-
-def _shared_pairs(union: Union, anchors: Sequence[tuple[int, Host]]) -> HarmfulPairs | None:
-    found = [
-        (union.variants[number].in_union[pairs.outages], pairs.chance)
-        for number, host in anchors
-        if (pairs := host.tuned.pairs) is not None
-    ]
-    if not found:
-        return None
-    outages = np.unique(np.concatenate([own for own, _ in found]))
-    table = np.zeros((len(outages), len(outages)))
-    for own, chance in found:
-        place = np.searchsorted(outages, own)
-        table[np.ix_(place, place)] += (chance + chance.T) / len(found)
-    return HarmfulPairs(outages, np.triu(table))
+    row, outage = listed[:, union.process].nonzero()
+    unit_mw = sparse.csr_array(
+        (
+            np.append(moved.data, np.zeros(len(row))),
+            (np.append(places[0], row), np.append(places[1], outage)),
+        ),
+        shape=(len(cuts), len(union.process)),
+    )
+    hours = np.minimum(np.arange(union.hours), space.series.shape[1] - 1)
+    shared = Space(
+        union.process,
+        union.probability,
+        looked_up(space.effect, own, -1),
+        looked_up(space.chance, own),
+        np.ascontiguousarray(space.series[:, hours]),
+    )
+    return sampler_of(CutModel(replace(cuts, unit_mw=unit_mw), shared), weight)

@@ -1,26 +1,26 @@
 """Where states are drawn from, and the weights that make that unbiased.
 
-The proposal is a mixture. Its parts draw processes with their true or with tilted probabilities, and
-then force zero to three further outages, or a set that is known to be harmful.
-The plain part keeps every weight bounded, and the forced
-parts reach every outage, however rare, whether or not the tuning ever saw it.
+The proposal is a mixture. Most of it draws from the cuts that the search found. The other parts need no knowledge:
+they draw processes with their true or with tilted probabilities, and may force one to three further outages.
+The plain part keeps every weight bounded, and the forced parts reach every outage, however rare.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from math import factorial
 
 import numpy as np
 
 from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.compiled import compiled
-from gridrisk.consequence.states import looked_up, stacked_states
+from gridrisk.consequence.states import compacted, looked_up, stacked_states
 from gridrisk.grid.outages import UP, process_start, up_probability
-from gridrisk.simulation.harmful_cuts import HarmfulCuts
-from gridrisk.simulation.harmful_pairs import HarmfulPairs
+from gridrisk.simulation.cuts.cut_sets import CutSampler
 
-# tilted?, outages forced
-PARTS = ((False, 0), (False, 1), (False, 2), (False, 3), (True, 0), (True, 1), (False, 2), (False, 3))
-PLAIN, FORCED_PAIR, HARMFUL_PAIR, HARMFUL_CUT = 0, 2, 6, 7
+# The parts of the mixture. The first four force as many outages as their number. The last is the one before it
+# with about one more outage anywhere, which shows what other assets add to a known loss.
+PLAIN, FORCED_ONE, FORCED_PAIR, FORCED_THREE, TILTED, CUT, CUT_AND_MORE = PARTS = range(7)
+_MOST_DOWN = 0.8
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,9 @@ class Proposal:
     probability: Floats
     tilted: Floats
     forcing: Floats  # by outage; sums to 1
-    hour_probability: Floats  # in all parts but the plain one
+    hour_probability: Floats  # in the forced and tilted parts
     shares: Floats  # of PARTS
-    pairs: HarmfulPairs | None = None  # without these, their parts force outages at random
-    cuts: HarmfulCuts | None = None
+    cuts: tuple[CutSampler, ...] = ()  # which share their parts equally
 
     @classmethod
     def plain(cls, process: Ints, probability: Floats, hours: int) -> "Proposal":
@@ -49,57 +48,75 @@ class Proposal:
     def is_plain(self) -> bool:
         return bool(self.shares[PLAIN] == 1)
 
+    def with_cuts(self, sampler: CutSampler | None, plainly: bool = False) -> "Proposal":
+        """Without a sampler, the other parts share its draws. `plainly` leaves out the part with more outages."""
+        shares = self.shares.copy()
+        shares[CUT if sampler is None else CUT_AND_MORE if plainly else len(PARTS) :] = 0
+        return replace(self, cuts=() if sampler is None else (sampler,), shares=shares / shares.sum())
+
+    @cached_property
+    def _cut_parts(self) -> dict[int, list[CutSampler]]:
+        more = capped(self.process, self.probability, self.probability + self.forcing)
+        with_more = (sampler.under(more) for sampler in self.cuts)
+        return {
+            CUT: list(self.cuts),
+            CUT_AND_MORE: [sampler for sampler in with_more if sampler] if self.shares[CUT_AND_MORE] else [],
+        }
+
     def draw(self, rng: np.random.Generator, samples: int) -> tuple[Ints, Ints]:
         """States and hours. Draws that force one process twice are worth nothing, and are left out."""
-        states, hours, hour_count = [], [], len(self.hour_probability)
+        drawn: list[tuple[Ints, Ints]] = []
         for part, count in enumerate(rng.multinomial(samples, self.shares)):
-            if count == 0:
-                continue
-            tilted, forced = PARTS[part]
-            drawn = _independent_states(rng, count, self.process, self.tilted if tilted else self.probability)
-            if part == HARMFUL_PAIR and self.pairs is not None:
-                drawn = self._force(drawn, self.pairs.draw(rng, count))
-            elif part == HARMFUL_CUT and self.cuts is not None:
-                drawn = self._force(drawn, self.cuts.draw(rng, count))
-            elif forced:
-                drawn = self._force(drawn, rng.choice(len(self.forcing), (count, forced), p=self.forcing))
-            states.append(drawn)
-            evenly = part == PLAIN or hour_count == 1
-            size = len(states[-1])
-            hours.append(
-                rng.integers(hour_count, size=size)
-                if evenly
-                else rng.choice(hour_count, size, p=self.hour_probability)
-            )
-        return (states[0], hours[0]) if len(states) == 1 else (stacked_states(states), np.concatenate(hours))
+            if count and part < CUT:
+                drawn.append(self._draw_generally(rng, part, count))
+            elif count and (samplers := self._cut_parts[part]):
+                counts = rng.multinomial(count, np.full(len(samplers), 1 / len(samplers)))
+                drawn += [self._draw_cuts(rng, *pair) for pair in zip(samplers, counts, strict=True)]
+        if len(drawn) == 1:
+            return drawn[0]
+        return compacted(stacked_states([states for states, _ in drawn])), np.concatenate(
+            [h for _, h in drawn]
+        )
 
-    def _force(self, states: Ints, forced: Ints) -> Ints:
-        process, forced_process = looked_up(self.process, states, -1), looked_up(self.process, forced, -1)
-        for column in range(forced.shape[1]):
-            states[process == forced_process[:, [column]]] = UP
-        ordered = np.sort(forced_process, axis=1)
-        apart = np.all((np.diff(ordered, axis=1) > 0) | (ordered[:, 1:] < 0), axis=1)
-        return np.hstack([states, forced], dtype=np.int32)[apart]
+    def _draw_generally(self, rng: np.random.Generator, part: int, count: int) -> tuple[Ints, Ints]:
+        states = _independent_states(
+            rng, count, self.process, self.tilted if part == TILTED else self.probability
+        )
+        if PLAIN < part < TILTED:
+            states = forced_on(
+                self.process, states, rng.choice(len(self.forcing), (count, part), p=self.forcing)
+            )[0]
+        hours = len(self.hour_probability)
+        if part == PLAIN or hours == 1:
+            return states, rng.integers(hours, size=len(states))
+        return states, rng.choice(hours, len(states), p=self.hour_probability)
+
+    def _draw_cuts(self, rng: np.random.Generator, sampler: CutSampler, count: int) -> tuple[Ints, Ints]:
+        plain = _independent_states(rng, count, self.process, sampler.model.space.probability)
+        states, forced, hours = sampler.draw(rng, plain)
+        states, possible = forced_on(self.process, states, forced)
+        return states, hours[possible]
 
     def densities(self, states: Ints, hours: Ints) -> Floats:
         """For each part, how much more often than plain sampling it draws each state."""
-        tilt = np.exp(np.minimum(log_ratio(self.process, self.tilted, self.probability, states), 600))
-        by_hour = self.hour_probability[hours] * len(self.hour_probability)
+
+        def ratio(probability: Floats) -> Floats:
+            return np.exp(np.minimum(log_ratio(self.process, probability, self.probability, states), 600))
+
+        density = np.zeros((len(states), len(PARTS)))
+        density[:, PLAIN] = 1
         # A forced outage replaces its process's draw, so k of them give k! times the k-th symmetric sum.
-        symmetric = [np.ones(len(states))] + [np.zeros(len(states)) for _ in range(3)]
         for odds in looked_up(self.forcing / self.probability, states).T:
-            for order in (3, 2, 1):
-                symmetric[order] += symmetric[order - 1] * odds
-        tilted_once = looked_up(self.forcing / self.tilted, states).sum(axis=1)
-        columns = [
-            tilt * (tilted_once if forced else 1) if tilted else factorial(forced) * symmetric[forced]
-            for tilted, forced in PARTS
-        ]
-        if self.pairs is not None:
-            columns[HARMFUL_PAIR] = self.pairs.density(states, self.probability)
-        if self.cuts is not None:
-            columns[HARMFUL_CUT] = self.cuts.density(states, self.probability)
-        return np.column_stack([c if part == PLAIN else c * by_hour for part, c in enumerate(columns)])
+            for order in (FORCED_THREE, FORCED_PAIR, FORCED_ONE):
+                density[:, order] += density[:, order - 1] * odds
+        density[:, :TILTED] *= [factorial(order) for order in range(TILTED)]
+        density[:, TILTED] = ratio(self.tilted)
+        density[:, FORCED_ONE:CUT] *= (self.hour_probability[hours] * len(self.hour_probability))[:, None]
+        for part, samplers in self._cut_parts.items():
+            for sampler in samplers:
+                by_law = ratio(sampler.model.space.probability) if part == CUT_AND_MORE else 1
+                density[:, part] += by_law * sampler.density(states, hours) / len(samplers)
+        return density
 
     def weights(self, states: Ints, hours: Ints) -> Floats:
         if self.is_plain:
@@ -114,6 +131,22 @@ class Proposal:
                 self.shares[FORCED_PAIR] * 2 * np.min(self.forcing / self.probability) ** 2 * by_hour
             )
         return 1 / least_density
+
+
+def forced_on(process: Ints, states: Ints, forced: Ints) -> tuple[Ints, Bools]:
+    """The states with these outages in place of their processes' own; only those in which no process is forced twice."""
+    drawn_process, forced_process = looked_up(process, states, -1), looked_up(process, forced, -1)
+    for column in range(forced.shape[1]):
+        states[drawn_process == forced_process[:, [column]]] = UP
+    ordered = np.sort(forced_process, axis=1)
+    apart = np.all((np.diff(ordered, axis=1) > 0) | (ordered[:, 1:] < 0), axis=1)
+    return np.hstack([states, forced], dtype=np.int32)[apart], apart
+
+
+def capped(process: Ints, probability: Floats, tilted: Floats) -> Floats:
+    """Leaves every process some chance of being up."""
+    down, least = (np.bincount(process, p)[process] for p in (tilted, probability))
+    return tilted * np.minimum(1, np.maximum(_MOST_DOWN, least) / down)
 
 
 def log_ratio(process: Ints, probability: Floats, reference: Floats, states: Ints) -> Floats:

@@ -7,7 +7,7 @@ so neither the number of workers nor an interruption changes a digit.
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from gridrisk.simulation.workers import Batch, Job, finished_batches
 
 Stop = Literal["rel_error", "samples", "max_samples", "interrupted"]
 CHECKPOINT_EVERY_S = 20.0
+OTHERS_MARGIN = 3
 _CONVERGENCE_STEP = 1.03  # the record of convergence keeps points at least this factor apart
 
 
@@ -51,29 +52,38 @@ class Schedule:
     most: int
     largest_batch: int
     rel_error: float | None
+    first_batch: int | None = None  # by default half of `least`
 
     def batches(self) -> Iterator[Batch]:
         number = done = 0
         while done < self.most:
             # Batches grow with the run, so that it overshoots its target by a quarter at most.
-            wanted = (
-                max(self.least // 2, done // 4, 1)
-                if self.rel_error
-                else max(-(-self.most // 8), self.least // 2)
-            )
+            first = self.least // 2 if self.first_batch is None else self.first_batch
+            wanted = max(first, done // 4, 1) if self.rel_error else max(-(-self.most // 8), first)
             size = min(wanted, self.largest_batch, self.most - done)
             yield Batch(number, done, size)
             number, done = number + 1, done + size
 
 
+class Watched(NamedTuple):
+    """`main` must reach `rel_error`, and the `others` three times that."""
+
+    main: Estimate
+    others: tuple[Estimate, ...] = ()
+
+    @property
+    def rel_error(self) -> float:
+        return max(self.main.rel_error, *(other.rel_error / OTHERS_MARGIN for other in self.others), 0.0)
+
+
 def run(
     job: Job,
     schedule: Schedule,
-    watched: Callable[[Tally], Estimate],
+    watched: Callable[[Tally], Watched],
     execution: Execution,
     workspace: Any = None,
 ) -> tuple[Tally, Stop]:
-    """`watched` is the estimate whose error ends the run. Its course is kept as the record "convergence"."""
+    """`watched` has the estimates whose errors end the run. The course of the main one is kept as the record "convergence"."""
     checkpoint = execution.checkpoint
     state = checkpoint.load() if checkpoint and execution.resume else (0, Tally())
     waiting: dict[int, Tally] = {}
@@ -88,19 +98,19 @@ def run(
 
     try:
         with plain_interrupts():
-            stop = _reason_to_stop(schedule, state[1], watched) if state[0] else None
+            stop = _reason_to_stop(schedule, state[1], watched(state[1])) if state[0] else None
             for batch, tally in finished_batches(job, wanted, execution.jobs, execution.scheduler, workspace):
                 waiting[batch.number] = tally
                 while not stop and state[0] in waiting:
                     total = state[1] + waiting[state[0]]
-                    estimate = watched(total)
-                    _record(total, estimate)
+                    now = watched(total)
+                    _record(total, now.main)
                     state = state[0] + 1, total  # in one step, so that Ctrl-C finds the two in agreement
                     del waiting[state[0] - 1]
-                    stop = _reason_to_stop(schedule, total, watched)
+                    stop = _reason_to_stop(schedule, total, now)
                     if execution.progress:
                         execution.progress(
-                            total.samples, _expected_samples(schedule, total, estimate), estimate.rel_error
+                            total.samples, _expected_samples(schedule, total, now), now.main.rel_error
                         )
                 if checkpoint and not stop and time.monotonic() - saved_at >= CHECKPOINT_EVERY_S:
                     checkpoint.save(*state)
@@ -115,22 +125,18 @@ def run(
     return state[1], stop
 
 
-def _reason_to_stop(schedule: Schedule, tally: Tally, watched: Callable[[Tally], Estimate]) -> Stop | None:
-    if (
-        schedule.rel_error
-        and tally.samples >= schedule.least
-        and watched(tally).rel_error <= schedule.rel_error
-    ):
+def _reason_to_stop(schedule: Schedule, tally: Tally, watched: Watched) -> Stop | None:
+    if schedule.rel_error and tally.samples >= schedule.least and watched.rel_error <= schedule.rel_error:
         return "rel_error"
     if tally.samples >= schedule.most:
         return "max_samples" if schedule.rel_error else "samples"
     return None
 
 
-def _expected_samples(schedule: Schedule, tally: Tally, estimate: Estimate) -> int:
+def _expected_samples(schedule: Schedule, tally: Tally, watched: Watched) -> int:
     if not schedule.rel_error:
         return schedule.most
-    needed = tally.samples * (estimate.rel_error / schedule.rel_error) ** 2
+    needed = tally.samples * (watched.rel_error / schedule.rel_error) ** 2
     return int(min(max(needed, schedule.least, tally.samples), schedule.most))
 
 

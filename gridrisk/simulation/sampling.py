@@ -1,6 +1,6 @@
 """State sampling: the grid at random moments of its steady state."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,31 +8,20 @@ from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import distinct
 from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.budgets import batch_size, pilot_size, schedule_for, search_budget
+from gridrisk.simulation.cuts.search import search_cuts
 from gridrisk.simulation.enumeration import Enumerated, enumerate_singles
 from gridrisk.simulation.estimates import Estimator
 from gridrisk.simulation.proposal import Proposal
-from gridrisk.simulation.runner import Execution, Schedule, Stop, run
+from gridrisk.simulation.runner import Execution, run
+from gridrisk.simulation.simulated import Bounds, Simulated, headline
 from gridrisk.simulation.states_tally import count_as_bounded, maybe_losing, tally_states
 from gridrisk.simulation.tally import SUM, Tally
-from gridrisk.simulation.tuning import CUT_ROUNDS, PAIR_ROUNDS, ROUNDS, Tuned, tune, untuned
+from gridrisk.simulation.tuning import SEARCH_STREAM, Tuned, tune, untuned
+from gridrisk.simulation.unmet import Unmet
 from gridrisk.simulation.workers import Batch
 
-_WORK_PER_BATCH = 2**26
-_LARGEST_BATCH = 2**19
-_SAMPLES_PER_OUTAGE = 60  # the least that lets attribution see each one in some company
 _SAMPLING_STREAM = 0
-
-
-@dataclass(frozen=True)
-class Simulated:
-    """A finished run. No sample can lose load for more than `longest_loss_h`, or more often than `most_events`."""
-
-    estimator: Estimator
-    samples: int
-    stop: Stop
-    longest_loss_h: float
-    most_events: float
-    diagnostics: dict[str, float | str | None] = field(default_factory=dict)
 
 
 def draw_distinct(
@@ -71,53 +60,48 @@ class SamplingJob:
         return tally
 
 
-def batch_size(consequences: Consequences) -> int:
-    return int(np.clip(_WORK_PER_BATCH / consequences.work, 8, _LARGEST_BATCH))
-
-
-def tuning_round_size(settings: SimulationSettings, batch: int) -> int:
-    allowed = settings.samples or settings.max_samples
-    size = min(4000, batch // 2, allowed // (3 * (ROUNDS + PAIR_ROUNDS + CUT_ROUNDS)) if allowed else batch)
-    return size if size >= 200 else 0
-
-
-def schedule_for(settings: SimulationSettings, outages: int, batch: int, spent: int) -> Schedule:
-    """`spent` samples have gone into tuning, and count towards the study's total."""
-    least = min(max(4096, _SAMPLES_PER_OUTAGE * outages), 2 * batch)
-    if settings.samples:
-        return Schedule(least, settings.samples - spent, batch, None)
-    most = settings.max_samples or batch * (128 if settings.variance_reduction == "none" else 16)
-    return Schedule(least, most - spent, batch, settings.rel_error)
+def plainly(consequences: Consequences, settings: SimulationSettings) -> Tuned:
+    """No variance reduction. A short search still looks for rare cuts, so that the errors can allow for them."""
+    outages = consequences.model.outages
+    proposal = Proposal.plain(outages.process, outages.probability, consequences.model.grid.hours)
+    if not len(outages):
+        return Tuned(proposal, "plain sampling")
+    rng = np.random.default_rng([settings.seed, SEARCH_STREAM])
+    found = search_cuts(consequences, proposal, search_budget(consequences, settings), rng)
+    unmet = Unmet(found.risks.probability, found.risks.adds), *(finds.unmet for finds in found.last_finds)
+    return Tuned(proposal, "plain sampling", found, unmet)
 
 
 def sample(
     model: RiskModel, settings: SimulationSettings, execution: Execution, attributes: bool = True
 ) -> Simulated:
-    grid, outages = model.grid, model.outages
-    consequences = Consequences(model)
-    batch = batch_size(consequences)
+    outages, consequences = model.outages, Consequences(model)
+    batch, bounds = batch_size(consequences), Bounds.of_states(model)
     enumerated, exact = Enumerated.nothing(len(outages)), Tally()
-    tuned = Tuned(Proposal.plain(outages.process, outages.probability, grid.hours), 0, "plain sampling")
-    most_mwh, to_resolve = grid.total_demand_mw.max() * grid.hours_per_year, len(outages)
     if settings.variance_reduction == "auto":
         enumerated, exact = enumerate_singles(consequences, batch, attributes)
-        known_mwh = exact.sums["eens"][SUM, 0] if exact.sums else 0.0
-        if len(outages) and (1 - enumerated.probability) * most_mwh < settings.rel_error * known_mwh:
-            tuned, to_resolve = (
-                Tuned(untuned(model), 0, "not tuned, since nearly all risk is summed exactly"),
-                0,
-            )
-        elif len(outages):
-            tuned = tune(consequences, enumerated, settings.seed, tuning_round_size(settings, batch))
+    known_mwh, to_resolve = exact.sums["eens"][SUM, 0] if exact.sums else 0.0, len(outages)
+    if settings.variance_reduction == "none" or not len(outages):
+        tuned = plainly(consequences, settings)
+    elif enumerated.probability >= 1:
+        note = "not tuned, since all risk is summed exactly"
+        tuned, to_resolve = Tuned(untuned(model).with_cuts(None), note), 0
+    else:
+        budget = search_budget(consequences, settings)
+        tuned = tune(consequences, enumerated, settings.seed, budget, pilot_size(settings, batch))
+    largest_weight = tuned.proposal.largest_weight(bool(enumerated.singles.all()))
 
     def estimator(sampled: Tally) -> Estimator:
-        largest_weight = tuned.proposal.largest_weight(bool(enumerated.singles.all()))
-        return Estimator(exact, sampled, max(1 - enumerated.probability, 0.0), largest_weight)
+        return Estimator(exact, sampled, max(1 - enumerated.probability, 0.0), largest_weight, tuned.unmet)
 
+    # Fixed before any sample that counts is drawn, so that a run cannot end because it has been lucky.
+    foreseen = (
+        tuned.variance / (settings.rel_error * (known_mwh + tuned.eens_mwh)) ** 2 if tuned.variance else 0
+    )
     sampled, stop = run(
         SamplingJob(model, tuned.proposal, enumerated, settings.seed, attributes),
-        schedule_for(settings, to_resolve, batch, tuned.samples),
-        lambda tally: estimator(tally).of("eens", most_mwh),
+        schedule_for(settings, to_resolve, batch, tuned.samples, foreseen),
+        lambda tally: headline(estimator(tally), model, bounds),
         execution,
         consequences,
     )
@@ -131,14 +115,6 @@ def sample(
         "effective_sample_size": float(weights**2 / squares) if squares else 0.0,
         "plain_samples_worth": estimator(sampled).plain_samples_worth("eens"),
     }
-    shortest_h = np.full(outages.processes, np.inf)
-    np.minimum.at(shortest_h, outages.process, outages.duration_h)
-    most_events = (np.sum(1 / shortest_h) + (grid.hours > 1)) * grid.hours_per_year
     return Simulated(
-        estimator(sampled),
-        sampled.samples + tuned.samples,
-        stop,
-        grid.hours_per_year,
-        most_events,
-        diagnostics,
+        estimator(sampled), sampled.samples + tuned.samples, stop, bounds, diagnostics, tuned.found
     )

@@ -1,9 +1,8 @@
-"""Fitting the proposal to the grid, by the cross-entropy method.
+"""Fitting the proposal to the grid: a search for its cuts, and then a pilot run.
 
-The best tilt gives each outage the probability that it has in lost energy. That is its own
-probability plus (1 - it) x (what is saved without it) / EENS, and paired comparison measures the
-saving with little noise, so outages that do not matter stay untilted. The tuning's samples are spent
-on this alone; no estimate uses them.
+The pilot sets the mixture's shares, the least length of the run, and a tilt by the cross-entropy method. The best
+tilt gives each outage the probability that it has in lost energy: its own, plus (1 - it) x (what is saved without
+it) / EENS. The pilot's samples are spent on this alone; no estimate uses them.
 """
 
 from dataclasses import dataclass, replace
@@ -15,33 +14,37 @@ from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import up_probability
-from gridrisk.simulation.enumeration import LEAST_PROBABILITY, Enumerated, single_states
-from gridrisk.simulation.harmful_cuts import search_cuts
-from gridrisk.simulation.harmful_pairs import screen_pairs
-from gridrisk.simulation.proposal import PLAIN, Proposal
+from gridrisk.simulation.cuts.cut_sets import sampler_of
+from gridrisk.simulation.cuts.risks import CutRisks
+from gridrisk.simulation.cuts.search import Budget, Found, search_cuts
+from gridrisk.simulation.enumeration import Enumerated
+from gridrisk.simulation.proposal import CUT, CUT_AND_MORE, PLAIN, Proposal, capped
 from gridrisk.simulation.states_tally import tally_states
 from gridrisk.simulation.tally import SUM
+from gridrisk.simulation.unmet import Unmet
 
-ROUNDS = 3
-# Screening pairs and searching for larger cuts may take the work of so many rounds.
-PAIR_ROUNDS, CUT_ROUNDS = 3, 2
-_FIRST_SHARES = np.array([0.12, 0.2, 0.15, 0.05, 0.15, 0.15, 0.1, 0.08])
-_LEAST_SHARES = np.array([0.05, 0.08, 0.05, 0.02, 0.02, 0.08, 0.1, 0.03])
+_FIRST_SHARES = np.array([0.08, 0.06, 0.1, 0.03, 0.08, 0.47, 0.18])
+_LEAST_SHARES = np.array([0.05, 0.03, 0.05, 0.02, 0.03, 0.35, 0.15])
 _LEAST_EFFECTIVE_EVENTS = 8
-_MOST_DOWN = 0.8
 _HOUR_BANDS = 20
-_TUNING_STREAM, _SEARCH_STREAM = 1, 11
+_TUNING_STREAM, SEARCH_STREAM = 1, 11
 
 
 @dataclass(frozen=True)
 class Tuned:
+    """`samples` went into the pilot, in which one sample's EENS had this `variance`."""
+
     proposal: Proposal
-    samples: int
     note: str
+    found: Found | None = None
+    unmet: tuple[Unmet, ...] = ()
+    samples: int = 0
+    eens_mwh: float = 0.0
+    variance: float = 0.0
 
 
 def untuned(model: RiskModel) -> Proposal:
-    """Reaches every asset, and leans to the hours and unit outages that use up the reserve."""
+    """Reaches every asset, and leans to the hours and unit outages that use up the reserve. It has no cuts yet."""
     grid, outages = model.grid, model.outages
     band = _hour_bands(grid)
     return Proposal(
@@ -54,59 +57,70 @@ def untuned(model: RiskModel) -> Proposal:
     )
 
 
-def tune(consequences: Consequences, enumerated: Enumerated, seed: int, samples_per_round: int) -> Tuned:
-    model = consequences.model
-    outages, band = model.outages, _hour_bands(model.grid)
-    first = _aimed_at_singles(untuned(model), consequences, enumerated)
+def tune(consequences: Consequences, enumerated: Enumerated, seed: int, budget: Budget, pilot: int) -> Tuned:
+    general = untuned(consequences.model)
+    found = search_cuts(consequences, general, budget, np.random.default_rng([seed, SEARCH_STREAM]))
+    sampled = left_to_sampling(found.risks, enumerated)
+    sampler = sampler_of(found.risks.model, found.risks.attention(sampled))
+    proposal = general.with_cuts(sampler)
     if consequences.solver.intact.lost_mw.any() and not enumerated.singles[-1]:
         # Every sample then loses load, and uneven weights would only add noise to that.
-        first = replace(first, shares=0.15 * first.shares + 0.85 * np.eye(len(first.shares))[PLAIN])
-    if samples_per_round == 0:
-        return Tuned(first, 0, "not tuned, since the run is too short")
-    pairs, screened = screen_pairs(consequences, PAIR_ROUNDS * samples_per_round)
-    cuts, searched = search_cuts(
-        consequences, CUT_ROUNDS * samples_per_round, np.random.default_rng([seed, _SEARCH_STREAM])
-    )
-    proposal = first = replace(first, pairs=pairs, cuts=cuts)
-    saved, by_band = np.zeros(len(outages)), np.zeros(band.max() + 1)
-    pilots: list[tuple[Ints, Ints, Floats, Floats]] = []
-    for number in range(ROUNDS):
-        rng = np.random.default_rng([seed, _TUNING_STREAM, number])
-        states, hours = proposal.draw(rng, samples_per_round)
-        left = ~enumerated.covers(states)
-        states, hours = states[left], hours[left]
-        weight = proposal.weights(states, hours)
-        tally, outcomes = tally_states(consequences, states, hours, weight, np.ones(len(states)), True, rng)
-        mwh = outcomes.lost_mw.sum(axis=1) * model.grid.hours_per_year
-        saved += tally.sums["outage.saved"][SUM]
-        by_band += np.bincount(band[hours], weight * mwh, len(by_band))
-        pilots.append((states[mwh > 0], hours[mwh > 0], mwh[mwh > 0], weight[mwh > 0]))
-        if by_band.any():
-            proposal = _fitted(first, np.clip(saved / by_band.sum(), 0, 1), _hour_probability(band, by_band))
-    worth = np.concatenate([mwh * weight for _, _, mwh, weight in pilots])
-    spent = screened + searched + ROUNDS * samples_per_round
-    if worth.sum() ** 2 <= _LEAST_EFFECTIVE_EVENTS * np.sum(worth**2):
-        return Tuned(
-            first, spent, "not tuned, since the tuning met too few losses of load to trust its weights"
+        proposal = replace(proposal, shares=0.4 * proposal.shares + 0.6 * np.eye(len(proposal.shares))[PLAIN])
+    tuned = Tuned(proposal, "no pilot, since the run is too short")
+    if pilot:
+        tuned = _after_pilot(
+            consequences, enumerated, proposal, pilot, np.random.default_rng([seed, _TUNING_STREAM])
         )
-    return Tuned(replace(proposal, shares=_best_shares(proposal, pilots)), spent, "tuned by cross-entropy")
+    shares, risks = tuned.proposal.shares, replace(found.risks, present=found.risks.present * sampled)
+    chance = shares[PLAIN] * risks.probability
+    if sampler is not None:
+        chance += sampler.chance * (shares[CUT] * sampled + shares[CUT_AND_MORE] * np.maximum(sampled, 0.5))
+    unmet = Unmet(chance, risks.adds), *(finds.unmet for finds in found.last_finds)
+    return replace(tuned, found=found, unmet=unmet)
 
 
-def _aimed_at_singles(proposal: Proposal, consequences: Consequences, enumerated: Enumerated) -> Proposal:
-    """Single outages that lose load but were not summed exactly get half the forcing, and all hours their due."""
-    grid, outages = consequences.model.grid, consequences.model.outages
-    states, probability = single_states(outages.process, outages.probability)
-    if enumerated.singles.all() or probability.sum() < LEAST_PROBABILITY or grid.size > LARGE_GRID:
-        return proposal
-    lost_mw = consequences.evaluate(states, np.full(len(states), grid.peak_hour)).lost_mw.sum(axis=1)
-    risk = (probability * np.maximum(lost_mw - lost_mw[-1], 0) * ~enumerated.singles)[:-1]
-    if not risk.any():
-        return proposal
-    forcing, by_hour = (
-        (proposal.forcing + risk / risk.sum()) / 2,
-        (proposal.hour_probability + 2 / grid.hours) / 3,
+def left_to_sampling(risks: CutRisks, enumerated: Enumerated) -> Floats:
+    """By cut, the part of its risk that is not summed exactly: for a single outage, that with another one down."""
+    cuts, effects = risks.model.cuts, risks.effects
+    outages, order = effects.outages, np.diff(cuts.members.indptr)
+    is_summed = np.bincount(effects.of_outage, ~enumerated.singles[:-1]) == 0
+    summed = (
+        enumerated.singles[-1] & (order <= 1) & (cuts.members @ is_summed == order) & (cuts.range_mw == 0)
     )
-    return replace(proposal, forcing=forcing, hour_probability=by_hour)
+    log_up = np.log(up_probability(outages.process, outages.probability))
+    others_down = -np.expm1(log_up.sum() - cuts.members @ (effects.by_process @ log_up))
+    return np.where(summed, others_down.clip(0, 1), 1.0)
+
+
+def _after_pilot(
+    consequences: Consequences,
+    enumerated: Enumerated,
+    first: Proposal,
+    samples: int,
+    rng: np.random.Generator,
+) -> Tuned:
+    grid = consequences.model.grid
+    states, hours = first.draw(rng, samples)
+    left = ~enumerated.covers(states)
+    states, hours, band = states[left], hours[left], _hour_bands(grid)
+    weight = first.weights(states, hours)
+    tally, outcomes = tally_states(consequences, states, hours, weight, np.ones(len(states)), True, rng)
+    mwh = outcomes.lost_mw.sum(axis=1) * grid.hours_per_year
+    worth = weight * mwh
+    if worth.sum() ** 2 <= _LEAST_EFFECTIVE_EVENTS * np.sum(worth**2):
+        return Tuned(first, "not tuned, since the pilot met too few losses of load to trust", samples=samples)
+    criticality = np.clip(tally.sums["outage.saved"][SUM] / worth.sum(), 0, 1)
+    proposal = _fitted(
+        first, criticality, _hour_probability(band, np.bincount(band[hours], worth, band.max() + 1))
+    )
+    density, squares = proposal.densities(states[mwh > 0], hours[mwh > 0]), (worth * mwh)[mwh > 0]
+    shares = _best_shares(density, squares, _LEAST_SHARES * (first.shares > 0))
+    mean = worth.sum() / samples
+    variance = np.sum(squares / np.sum(density * shares, axis=1)) / samples - mean**2
+    note = "tuned by its cuts and a pilot run"
+    return Tuned(
+        replace(proposal, shares=shares), note, samples=samples, eens_mwh=mean, variance=max(variance, 0)
+    )
 
 
 def covering(asset: Ints, probability: Floats) -> Floats:
@@ -126,19 +140,11 @@ def _fitted(first: Proposal, criticality: Floats, hour_probability: Floats) -> P
     return replace(first, tilted=tilted, forcing=forcing, hour_probability=hour_probability)
 
 
-def capped(process: Ints, probability: Floats, tilted: Floats) -> Floats:
-    """Leaves every process some chance of being up."""
-    down, least = (np.bincount(process, p)[process] for p in (tilted, probability))
-    return tilted * np.minimum(1, np.maximum(_MOST_DOWN, least) / down)
-
-
-def _best_shares(proposal: Proposal, pilots: list[tuple[Ints, Ints, Floats, Floats]]) -> Floats:
-    """The mixture with the least variance on the tuning's samples, above floors that keep it safe."""
-    density = np.vstack([proposal.densities(states, hours) for states, hours, _, _ in pilots])
-    squares = np.concatenate([weight * mwh**2 for _, _, mwh, weight in pilots])
-    free = np.full(len(_LEAST_SHARES), 1 / len(_LEAST_SHARES))
+def _best_shares(density: Floats, squares: Floats, least: Floats) -> Floats:
+    """The mixture with the least variance on the pilot's samples, above floors that keep it safe."""
+    free = (least > 0) / np.count_nonzero(least)
     for _ in range(60):
-        shares = _LEAST_SHARES + (1 - _LEAST_SHARES.sum()) * free
+        shares = least + (1 - least.sum()) * free
         mixed = np.sum(density * shares, axis=1)
         free = free * np.sqrt(np.sum((squares / mixed)[:, None] * (density / mixed[:, None]), axis=0))
         free /= free.sum()

@@ -157,15 +157,21 @@ def test_with_no_event_there_is_an_upper_bound():
     assert any("sample cap" in warning for warning in result.warnings)
 
 
-def test_tuning_that_meets_no_loss_falls_back_and_gives_a_bound():
+def test_a_cut_of_eight_infeeds_is_found():
     net = empty_net(1)
     pp.create_load(net, 0, 1)
     for _ in range(8):
         fails(net, "ext_grid", pp.create_ext_grid(net, 0), 2, 5)
+    assert_near(gr.assess(net), "lolp", down(2, 5) ** 8)
+
+
+def test_tuning_that_meets_no_loss_falls_back_and_gives_a_bound():
+    net = two_lines()
+    line(net, 0, 1)
     result = gr.assess(net, samples=300_000)
     assert result.diagnostics["sampler"].startswith("not tuned")
     assert 0 < result.diagnostics["effective_sample_size"] < 300_000
-    assert result.indices.ci95_low["lolp"] <= down(2, 5) ** 8 <= result.indices.ci95_high["lolp"]
+    assert result.indices.ci95_low["lolp"] == 0 < result.indices.ci95_high["lolp"]
 
 
 def test_assess_leaves_the_net_alone_and_runs_exactly_the_samples_asked_for():

@@ -58,6 +58,16 @@ class HighsCurtailment:
             return True
         return False
 
+    def node_prices(self, point: Point, hour: int) -> Floats | None:
+        """The duals of the nodes' balances, for the state in `point.available`."""
+        highs = self._model(point, hour, {})
+        self._start_warm(highs)
+        try:
+            optimum(highs)
+        except NoOptimumError:
+            return None
+        return np.array(highs.getSolution().row_dual)[: len(point.angle)]
+
     def _start_warm(self, highs: Any) -> None:
         if self._basis is None:
             intact = self._model(self._intact, self._peak_hour, {"presolve": "on"})

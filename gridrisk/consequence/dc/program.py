@@ -16,6 +16,7 @@ LOSS_COST = 1e3  # a shunt's losses cannot really be shed
 _TIE_COST = 1e-9
 _LIMITS_PER_ROUND = 4
 SHED, RAISE, LOWER, FORWARD, BACKWARD, SHARE = range(6)
+BALANCE = -2
 
 
 class Columns(NamedTuple):
@@ -29,7 +30,7 @@ class Columns(NamedTuple):
     far_gain: Floats
     sharing: Bools  # a shed column whose share is still open
     share_row: Ints
-    row_branch: Ints  # by row; -1 for other than branch limits
+    row_branch: Ints  # by row; -1 for a share, and BALANCE less its reference node for an island's balance
     row_low: Floats
     row_high: Floats
     start_output: Floats
@@ -158,7 +159,7 @@ def _add_balances(island: Ints, point: Point, p: Program, c: Columns, tolerance_
         if not abs(surplus[reference]) <= tolerance_mw:
             for node in range(len(island)):
                 c.sensitivity[node] = 1.0 if island[node] == reference else 0.0
-            if not _add_sensed_row(p, c, -1, surplus[reference], 0.0):
+            if not _add_sensed_row(p, c, BALANCE - reference, surplus[reference], 0.0):
                 return False
     return True
 

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc import loop
+from gridrisk.consequence.dc.duals import simplex_prices
 from gridrisk.consequence.dc.factors import elimination_order, empty_factors
 from gridrisk.consequence.dc.highs import HighsCurtailment
 from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
@@ -134,6 +135,16 @@ class DcSolver:
             live=point.live[island],
             route=route,
         )
+
+    def node_prices(self, available: Floats, hour: int) -> Floats | None:
+        """By node, the curtailment that one more MW of load adds there: zero where dead. None if unsolved."""
+        self._point.available[:] = available
+        prices = None if self.is_congested else simplex_prices(*self._work, hour)
+        if prices is None:
+            prices = self._highs.node_prices(self._point, hour)
+        if prices is None:
+            return None
+        return (prices * self._point.live[self._point.island])[self._position]
 
     def solve_many(self, losses: Losses, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
         """Lost load by state and demand, and the route by which each state was solved."""

@@ -10,12 +10,12 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.estimates import Estimator
 from gridrisk.simulation.runner import Execution, Schedule, run
-from gridrisk.simulation.sampling import Simulated
-from gridrisk.simulation.sequential.missed import RareSingles
+from gridrisk.simulation.sequential.missed import rare_events
 from gridrisk.simulation.sequential.pieces import Spans, maybe_losing
 from gridrisk.simulation.sequential.storage import Reserve
 from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years
 from gridrisk.simulation.sequential.years import tally_years
+from gridrisk.simulation.simulated import Bounds, Simulated, headline
 from gridrisk.simulation.tally import Tally
 from gridrisk.simulation.workers import Batch
 
@@ -88,18 +88,18 @@ def simulate(job: SequentialJob, settings: SimulationSettings, execution: Execut
     most = settings.samples or settings.max_samples or max(250 * batch, 100)
     # What no year showed is bounded as one event a year, of the longest mean duration and all the load.
     longest_h = float(min(job.model.outages.duration_h.max(initial=0), grid.hours_per_year))
-    singles = RareSingles.of(consequences)
+    bounds, (found, unmet) = Bounds(longest_h, 1.0), rare_events(job.model, settings, most)
 
     def estimator(tally: Tally) -> Estimator:
-        return Estimator(Tally(), tally, missed=singles.missed(tally.samples))
+        return Estimator(Tally(), tally, unmet=unmet)
 
     sampled, stop = run(
         job,
         Schedule(least, most, batch, None if settings.samples else settings.rel_error),
-        lambda tally: estimator(tally).of("eens", grid.total_demand_mw.max() * longest_h),
+        lambda tally: headline(estimator(tally), job.model, bounds),
         execution,
         consequences,
     )
     return Simulated(
-        estimator(sampled), sampled.samples, stop, longest_h, 1.0, {"sampler": "sequential years"}
+        estimator(sampled), sampled.samples, stop, bounds, {"sampler": "sequential years"}, found
     )

@@ -1,40 +1,37 @@
-"""What a run of years has probably not met yet."""
+"""What a run of years may not have met yet.
 
-from dataclasses import dataclass
+Without it, years that are much alike would end a run before a rare, large loss had occurred once.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
-from gridrisk.arrays import Floats
-from gridrisk.consequence.evaluate import Consequences
-from gridrisk.simulation.enumeration import single_states
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.cuts.search import Found
+from gridrisk.simulation.sampling import plainly
+from gridrisk.simulation.unmet import Unmet
 
-_MOST_WORK = 2**28
+_STATES_PER_YEAR = 200  # plain samples that meet about as many losses as one simulated year
 
 
-@dataclass(frozen=True)
-class RareSingles:
-    """Single outages that lose load at the mean hour: how often each occurs, and what it adds to each index.
-
-    Years with a loss that never varies, as from maintenance, would otherwise end a run with no error at all.
-    """
-
-    per_year: Floats
-    adds: dict[str, Floats]
-
-    @classmethod
-    def of(cls, consequences: Consequences) -> "RareSingles":
-        grid, outages = consequences.model.grid, consequences.model.outages
-        if len(outages) * consequences.work > _MOST_WORK:
-            return cls(np.zeros(0), {})
-        states = single_states(outages.process, outages.probability)[0]
-        lost_mw = consequences.evaluate(states, np.full(len(states), grid.mean_hour)).lost_mw.sum(axis=1)
-        extra_mw = np.maximum(lost_mw[:-1] - lost_mw[-1], 0)
-        hours = outages.probability * grid.hours_per_year * (extra_mw > 0)
-        per_year = hours / outages.duration_h
-        return cls(per_year, {"eens": hours * extra_mw, "lole": hours, "lolf": per_year * outages.is_entry})
-
-    def missed(self, years: int) -> dict[str, float]:
-        """The expected part of each index that lies in outages which have not occurred once."""
-        return {
-            name: float(np.sum(adds * np.exp(-self.per_year * years))) for name, adds in self.adds.items()
-        }
+def rare_events(
+    model: RiskModel, settings: SimulationSettings, years: int
+) -> tuple[Found | None, tuple[Unmet, ...]]:
+    """The grid's cuts, with how often each occurs in a year, for a run of at most so many `years`."""
+    outages, year_h = model.outages, model.grid.hours_per_year
+    probability = np.where(
+        outages.is_planned, np.minimum(outages.duration_h / year_h, 0.5), outages.probability
+    )
+    steady = replace(model, outages=replace(outages, probability=probability), ac=None)
+    as_states = {"variance_reduction": "none", "samples": None, "max_samples": years * _STATES_PER_YEAR}
+    found = plainly(Consequences(steady), settings.model_copy(update=as_states)).found
+    if found is None:
+        return None, ()
+    unmet = []
+    for risks in (found.risks, *(finds.risks for finds in found.last_finds)):
+        # A loss that needs nothing to fail comes every year.
+        per_year = np.where(risks.repairs_per_h > 0, risks.probability * year_h * risks.repairs_per_h, 1.0)
+        unmet.append(Unmet(per_year, risks.adds))
+    return found, tuple(unmet)

@@ -1,0 +1,84 @@
+"""Whether a run can vouch for its errors, and what to say if it cannot."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.simulation.cuts.search import Found
+from gridrisk.simulation.runner import OTHERS_MARGIN
+from gridrisk.simulation.simulated import HEADLINE_QUANTITIES, Simulated, headline
+
+_LABELS = {"cost": "the cost", "saifi": "SAIFI", "saidi": "SAIDI"}
+_MORE_WORK = "A larger max_samples, or samples, lets the search go on longer."
+
+
+@dataclass(frozen=True)
+class Trust:
+    is_converged: bool
+    warnings: tuple[str, ...]
+    assumptions: tuple[str, ...]
+    diagnostics: dict[str, Any]
+
+
+def search_warnings(found: Found) -> list[str]:
+    if not found.is_judged:
+        return [
+            f"The search for rare combinations of outages ended after {found.solved:,} states, too soon to tell "
+            f"what it has missed. The errors may be too small, so the run does not count as converged. {_MORE_WORK}"
+        ]
+    if not found.is_saturated:
+        return [
+            f"The search for rare combinations of outages was still finding some that matter when it ended, after "
+            f"{found.solved:,} states. The errors include an estimate of what it has missed. {_MORE_WORK}"
+        ]
+    return []
+
+
+def trust_in(simulated: Simulated, model: RiskModel, target: float) -> Trust:
+    estimator, found = simulated.estimator, simulated.search
+    watched = headline(estimator, model, simulated.bounds)
+    warnings = [] if found is None else search_warnings(found)
+    hidden_mwh = float(np.max(estimator.hidden_error("eens")))
+    if watched.main.rel_error > target and hidden_mwh > watched.main.std_error[0] / 2**0.5:
+        remedy = (
+            'Use method = "sampling" with variance_reduction = "auto", which aims at them, or run longer.'
+        )
+        warnings.append(
+            f"Most of the error in EENS, {hidden_mwh:.3g} MWh a year, is for rare combinations of outages that "
+            f"so short a run seldom meets. {remedy if estimator.largest_weight == 1 else _MORE_WORK}"
+        )
+    if simulated.stop == "max_samples":
+        errors = {
+            _LABELS[name]: estimator.of(name, simulated.bounds.most(model, name)).rel_error
+            for name in HEADLINE_QUANTITIES
+            if name in estimator
+        }
+        warnings += [
+            f"The relative error of {label} is {100 * error:.2g} %, more than {OTHERS_MARGIN} times rel_error. "
+            "Raise max_samples."
+            for label, error in errors.items()
+            if OTHERS_MARGIN * target < error < np.inf
+        ]
+    if found is None:
+        return Trust(watched.rel_error <= target, tuple(warnings), (), {})
+    diagnostics = {
+        "cuts": len(found.risks.own),
+        "search_states": found.solved,
+        "search_saturated": found.is_saturated,
+        "unmet_eens_mwh_per_year": hidden_mwh,
+    }
+    return Trust(watched.rel_error <= target and found.is_judged, tuple(warnings), _reach(found), diagnostics)
+
+
+def _reach(found: Found) -> tuple[str, ...]:
+    """What the search has not tried."""
+    notes = []
+    if found.ac_pair_passes is not None and found.ac_pair_passes < 3:
+        notes.append(
+            f"Rare combinations of outages were sought under DC flow. Under AC flow about "
+            f"{-100 * np.expm1(-found.ac_pair_passes):.2g} % of the pairs were tried, so a rare pair that breaks "
+            "only a limit of voltage may be missing from the indices and their errors."
+        )
+    return tuple(notes)

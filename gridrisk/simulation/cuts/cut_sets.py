@@ -1,0 +1,236 @@
+"""Cuts, and drawing states from them."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.consequence.states import padded
+from gridrisk.simulation.cuts import kernels
+from gridrisk.simulation.cuts.kernels import LEVELS, Packed
+
+# Of a cut's draws: in proportion to the shortfall, for energy; evenly over shortfalls, for duration and
+# frequency; and evenly over near misses too, for where the linear model is a little out.
+_MEASURE_SHARES = np.array([0.55, 0.3, 0.15])
+
+
+@dataclass(frozen=True)
+class Cuts:
+    """Ways to lose load, one in each row.
+
+    A *cut* is a set of effects, with a linear model of the shortfall while they are present: the sum of `series_mw`
+    times the hour's series, and of `unit_mw` for the unit outages that are down. It stands for every combination of
+    units and hours that makes that positive. A minimal cut set in the classic sense is one with no units.
+
+    Attributes:
+        members: By effect, with ones.
+        unit_mw: By outage. A process is listed with all its outages, or not at all.
+        series_mw: By series.
+        split: By demand, its part of the shortfall.
+        is_total: Whether those demands lose all their load.
+        range_mw: The most unit capacity lost that is worth telling apart.
+        near_mw: How far short of a loss a state may be, and still be drawn.
+    """
+
+    members: sparse.csr_array
+    unit_mw: sparse.csr_array
+    series_mw: sparse.csr_array
+    split: sparse.csr_array
+    is_total: Bools
+    range_mw: Floats
+    near_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.is_total)
+
+    def __getitem__(self, rows: Ints) -> "Cuts":
+        return Cuts(*(getattr(self, column.name)[rows] for column in fields(self)))
+
+    def __add__(self, other: "Cuts") -> "Cuts":
+        pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
+        return Cuts(
+            *(
+                np.concatenate(pair) if isinstance(pair[0], np.ndarray) else sparse.vstack(pair, "csr")
+                for pair in pairs
+            )
+        )
+
+    def probability(self, of_effect: Floats) -> Floats:
+        """That all of each cut's effects are present."""
+        return np.exp(self.members @ np.log(np.maximum(of_effect, 1e-300)))
+
+
+@dataclass(frozen=True)
+class Space:
+    """The outages and hours that states are made of.
+
+    Attributes:
+        effect: By outage; -1 for one that is in no cut's effect.
+        chance: By outage, how often it is drawn to stand for its effect.
+        series: By series and hour.
+    """
+
+    process: Ints
+    probability: Floats
+    effect: Ints
+    chance: Floats
+    series: Floats
+
+
+@dataclass(frozen=True)
+class CutModel:
+    """Cuts in a space: what they predict, and how to draw from them."""
+
+    cuts: Cuts
+    space: Space
+
+    @cached_property
+    def _packed(self) -> Packed:
+        cuts, space = self.cuts, self.space
+        units, members = cuts.unit_mw.sorted_indices(), cuts.members
+        step_mw = np.where(cuts.range_mw > 0, cuts.range_mw / (LEVELS - 1), 1.0)
+        owner = np.repeat(np.arange(len(cuts)), np.diff(units.indptr))
+        steps = np.minimum(np.ceil(units.data / step_mw[owner] - 1e-9), LEVELS - 1)
+        added_mw = np.maximum(steps * step_mw[owner] - units.data, 0) * space.probability[units.indices]
+        effects = members.shape[1]
+        key = np.where(np.diff(members.indptr), np.append(members.indices, 0)[members.indptr[:-1]], effects)
+        indices = (
+            members.indptr,
+            members.indices,
+            np.append(0, np.cumsum(np.bincount(key, minlength=effects + 1))),
+            np.argsort(key, kind="stable"),
+            units.indptr,
+            units.indices,
+        )
+        return Packed._make(
+            [
+                *(array.astype(np.int64) for array in indices),
+                units.data.astype(float),
+                steps.astype(np.int64),
+                cuts.series_mw.indptr.astype(np.int64),
+                cuts.series_mw.indices.astype(np.int64),
+                cuts.series_mw.data.astype(float),
+                step_mw,
+                np.bincount(owner, added_mw, len(cuts)).astype(float),
+                cuts.near_mw.astype(float),
+                space.series,
+                space.effect.astype(np.int64),
+                space.process.astype(np.int64),
+            ]
+        )
+
+    @cached_property
+    def _shortfalls(self) -> tuple[Floats, Ints]:
+        return kernels.shortfalls(self._packed, np.array(self.space.probability))
+
+    def joined(self, other: "CutModel") -> "CutModel":
+        """Both sets of cuts, without going through their hours again."""
+        model = CutModel(self.cuts + other.cuts, self.space)
+        vars(model)["_shortfalls"] = tuple(
+            map(np.concatenate, zip(self._shortfalls, other._shortfalls, strict=True))
+        )
+        return model
+
+    @property
+    def shortfall_mw(self) -> Floats:
+        """By cut, the mean while its effects are present; like the next."""
+        return self._shortfalls[0][:, kernels.ENERGY] * self._packed.step_mw
+
+    @property
+    def loss_probability(self) -> Floats:
+        return self._shortfalls[0][:, kernels.LOSS]
+
+    @property
+    def hardest_hour(self) -> Ints:
+        return self._shortfalls[1]
+
+    @cached_property
+    def _factors(self) -> Floats:
+        means = self._shortfalls[0]
+        possible = means > 1e-200
+        shares = _MEASURE_SHARES * possible
+        return shares / np.where(possible, means * shares.sum(axis=1, keepdims=True), 1)
+
+    @property
+    def can_be_drawn(self) -> Bools:
+        return self._factors.any(axis=1)
+
+    def draw(self, rng: np.random.Generator, drawn: Ints, states: Ints) -> tuple[Ints, Ints, Ints]:
+        """Turns plain `states` into states of the `drawn` cuts, which are sorted.
+
+        Returns the states with their units drawn again, the outages to force on them, and the hours.
+        """
+        down, counts, hours = kernels.draw_shortfalls(
+            rng, self._packed, self._factors, np.array(self.space.probability), drawn.astype(np.int64), states
+        )
+        members, space = self.cuts.members[drawn], self.space
+        forced = padded(
+            np.diff(members.indptr), drawn_within(rng, space.effect, space.chance, members.indices)
+        )
+        return np.hstack([states, padded(counts, down)]), forced, hours
+
+    def density(self, chance: Floats, states: Ints, hours: Ints) -> Floats:
+        """How much more often than plain sampling these come from `draw`, with cuts drawn by `chance`."""
+        odds = self.space.chance / self.space.probability
+        return kernels.densities(self._packed, self._factors * chance[:, None], odds, *_typed(states, hours))
+
+    def predicted_mw(
+        self, states: Ints, hours: Ints, row: Ints, load: Ints, wanted_mw: Floats, near: bool = False
+    ) -> tuple[Floats, Floats]:
+        """For each (`row`, `load`), whose demand is `wanted_mw`: the most that a cut has it lose, and the sum."""
+        match_row, cut, shortfall_mw = kernels.predictions(self._packed, *_typed(states, hours), float(near))
+        found = []
+        for is_total in (False, True):
+            chosen = self.cuts.is_total[cut] == is_total
+            start = np.searchsorted(match_row[chosen], np.arange(len(states) + 1))
+            amount = np.ones(chosen.sum()) if is_total else shortfall_mw[chosen]
+            pairs = row.astype(np.int64), load.astype(np.int64)
+            found.append(kernels.largest_by_load(start, cut[chosen], amount, self._split, *pairs))
+        (part_mw, parts_mw), (total, totals) = found
+        return np.maximum(part_mw, total * wanted_mw), parts_mw + totals * wanted_mw
+
+    @cached_property
+    def _split(self) -> tuple[Ints, Ints, Floats]:
+        split = self.cuts.split.sorted_indices()
+        share = np.where(np.repeat(self.cuts.is_total, np.diff(split.indptr)), 1.0, split.data)
+        return split.indptr.astype(np.int64), split.indices.astype(np.int64), share
+
+
+@dataclass(frozen=True)
+class CutSampler:
+    """`chance` is the probability of drawing each cut."""
+
+    model: CutModel
+    chance: Floats
+
+    def draw(self, rng: np.random.Generator, states: Ints) -> tuple[Ints, Ints, Ints]:
+        drawn = np.repeat(np.arange(len(self.chance)), rng.multinomial(len(states), self.chance))
+        return self.model.draw(rng, drawn, states)
+
+    def density(self, states: Ints, hours: Ints) -> Floats:
+        return self.model.density(self.chance, states, hours)
+
+    def under(self, probability: Floats) -> "CutSampler | None":
+        return sampler_of(
+            CutModel(self.model.cuts, replace(self.model.space, probability=probability)), self.chance
+        )
+
+
+def sampler_of(model: CutModel, weight: Floats) -> CutSampler | None:
+    weight = weight * model.can_be_drawn
+    return CutSampler(model, weight / weight.sum()) if weight.any() else None
+
+
+def drawn_within(rng: np.random.Generator, group: Ints, weight: Floats, groups: Ints) -> Ints:
+    """A member of each of these `groups`, in proportion to its `weight`."""
+    order = np.argsort(group, kind="stable")
+    reach = np.append(0, np.cumsum(weight[order]))
+    first, end = np.searchsorted(group[order], groups, "left"), np.searchsorted(group[order], groups, "right")
+    wanted = reach[first] + rng.random(len(groups)) * (reach[end] - reach[first])
+    return order[np.clip(np.searchsorted(reach, wanted, "right") - 1, first, end - 1)]
+
+
+def _typed(states: Ints, hours: Ints) -> tuple[Ints, Ints]:
+    return np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)

@@ -1,0 +1,143 @@
+"""Outages grouped by what they take away. Cuts are made of these groups."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.grid.model import Grid
+from gridrisk.grid.outages import Outages, Switching
+
+
+@dataclass(frozen=True)
+class Effects:
+    """An *effect* is a group of outages that take away the same; a derating is one by itself, since two add up.
+
+    A *unit outage* takes away nothing but sources, links, and spurs that lead to sources alone. Its harm is
+    nearly linear in the capacity lost. All others are *network outages*.
+    """
+
+    grid: Grid
+    outages: Outages
+
+    def __len__(self) -> int:
+        return len(self.probability)
+
+    @cached_property
+    def lost(self) -> sparse.csr_array:
+        """By outage and resource, the part that is taken away."""
+        losses, count = self.outages.losses, len(self.outages)
+        end = losses.start[count]
+        return sparse.csr_array(
+            (losses.amount[:end].clip(0, 1), losses.resource[:end], losses.start[: count + 1]),
+            shape=(count, len(losses.intact)),
+            copy=True,
+        )
+
+    @cached_property
+    def of_outage(self) -> Ints:
+        derates = (self.lost.sum(axis=1) < np.diff(self.lost.indptr)) * (1 + np.arange(len(self.outages)))
+        return np.unique(np.where(derates, -derates, self.outages.effect), return_inverse=True)[1]
+
+    @cached_property
+    def probability(self) -> Floats:
+        return np.bincount(self.of_outage, self.outages.probability)
+
+    @cached_property
+    def ending_per_h(self) -> Floats:
+        outages = self.outages
+        return np.bincount(self.of_outage, outages.probability / outages.duration_h) / self.probability
+
+    @cached_property
+    def chance(self) -> Floats:
+        """By outage, how often it stands for its effect: for energy, for frequency, and for its own asset's sake."""
+        outages = self.outages
+        parts = outages.probability, outages.probability / outages.duration_h, outages.probability**0.25
+        return np.sum(
+            [
+                share * part / np.bincount(self.of_outage, part)[self.of_outage]
+                for share, part in zip((0.5, 0.25, 0.25), parts, strict=True)
+            ],
+            axis=0,
+        )
+
+    @cached_property
+    def by_asset(self) -> sparse.csr_array:
+        """By effect and asset, the part of the effect's probability that the asset is a cause of."""
+        outages = self.outages
+        outage = np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
+        effect = self.of_outage[outage]
+        return sparse.csr_array(
+            (outages.probability[outage] / self.probability[effect], (effect, outages.causes.asset)),
+            shape=(len(self), outages.assets),
+        )
+
+    @cached_property
+    def by_process(self) -> sparse.csr_array:
+        shape = len(self), self.outages.processes
+        return sparse.csr_array((self.chance, (self.of_outage, self.outages.process)), shape=shape)
+
+    @cached_property
+    def _spurs(self) -> tuple[Bools, sparse.csr_array]:
+        """The branches that lead to no load, and by resource the sources and links that go with it."""
+        grid, branches = self.grid, self.grid.branches
+        ends = np.column_stack([branches.from_node, branches.to_node]).tolist()
+        at: list[set[int]] = [set() for _ in range(len(grid.nodes))]
+        for branch in np.flatnonzero(branches.closed).tolist():
+            for node in ends[branch]:
+                at[node].add(branch)
+        beyond: list[list[int]] = [[] for _ in at]
+        for source, node in enumerate(grid.sources.node.tolist()):
+            beyond[node].append(grid.first_source + source)
+        loads = grid.demands.node[~grid.demands.is_loss]
+        needed = {*loads.tolist(), *grid.links.from_node.tolist(), *grid.links.to_node.tolist()}
+        pairs = [(resource, resource) for resource in range(grid.first_source, grid.first_demand)]
+        is_spur, leaves = ~branches.closed, list(range(len(at)))
+        while leaves:
+            leaf = leaves.pop()
+            if len(at[leaf]) == 1 and leaf not in needed:
+                branch = at[leaf].pop()
+                stem = sum(ends[branch]) - leaf
+                at[stem].discard(branch)
+                is_spur[branch] = True
+                pairs += [(branch, source) for source in beyond[leaf]]
+                beyond[stem] += beyond[leaf]
+                leaves.append(stem)
+        rows, columns = np.array(pairs, np.int64).reshape(-1, 2).T
+        return is_spur, sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(grid.intact),) * 2)
+
+    @cached_property
+    def is_unit(self) -> Bools:
+        """By outage."""
+        grid = self.grid
+        of_network = np.ones(len(grid.intact))
+        of_network[: grid.first_source] = ~self._spurs[0]
+        of_network[grid.first_source : grid.first_demand] = 0
+        strands = np.diff((self.lost @ self._spurs[1]).indptr) > 0
+        stays_off = self.outages.switching == Switching.NONE
+        # A tie at the spur's end may bring the source back.
+        has_tie = self.lost[:, : grid.first_source] @ ~grid.branches.closed > 0
+        return strands & (self.lost @ of_network == 0) & (stays_off | ~has_tie)
+
+    @cached_property
+    def supply_lost(self) -> sparse.csr_array:
+        """By outage and resource, the part of each source and link that a unit outage takes away."""
+        lost = sparse.csr_array(sparse.diags_array(self.is_unit.astype(float)) @ self.lost @ self._spurs[1])
+        lost.data = lost.data.clip(0, 1)
+        return lost
+
+    @cached_property
+    def node(self) -> Ints:
+        """By outage, a node where it happens: of a branch, the end with fewer branches."""
+        grid, branches = self.grid, self.grid.branches
+        degree = np.bincount(np.append(branches.from_node, branches.to_node), minlength=len(grid.nodes))
+        end = np.where(
+            degree[branches.to_node] <= degree[branches.from_node], branches.to_node, branches.from_node
+        )
+        by_resource = np.concatenate(
+            [end, grid.sources.node, grid.links.to_node, grid.demands.node, end, [0]]
+        )
+        last = np.append(-1, self.lost.indices)[self.lost.indptr[1:]]
+        return by_resource[last]

@@ -1,0 +1,287 @@
+"""Compiled work on cuts. `cut_sets.py` says what they are.
+
+A cut's unit outages are counted in whole steps, so that their sum has an exact distribution: a capacity
+outage probability table. Draws and densities use the same steps, so rounding costs efficiency and never bias.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.compiled import compiled
+
+LEVELS = 256  # of the table; the last stands for all above it
+ENERGY, LOSS, NEAR_LOSS = range(3)
+
+
+class Packed(NamedTuple):
+    """Each `*_start` cuts the arrays after it into one run for each cut; `keyed_start`, for each effect."""
+
+    member_start: Ints
+    member: Ints
+    keyed_start: Ints  # cuts by one of their effects, and last those that have none
+    keyed: Ints
+    unit_start: Ints
+    unit: Ints  # ascending, so that those of a process are together
+    unit_mw: Floats
+    unit_steps: Ints
+    term_start: Ints
+    term_series: Ints
+    term_mw: Floats
+    step_mw: Floats
+    rounding_mw: Floats  # what counting in steps adds, on average
+    near_mw: Floats
+    series: Floats  # by series and hour
+    effect: Ints  # by outage, like the next
+    process: Ints
+
+
+@compiled
+def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints]:
+    """Row k is the distribution of steps lost in the first k processes; and where each process's units begin."""
+    first, last = cuts.unit_start[cut], cuts.unit_start[cut + 1]
+    start, count = np.full(last - first + 1, last), 0
+    for entry in range(first, last):
+        if entry == first or cuts.process[cuts.unit[entry]] != cuts.process[cuts.unit[entry - 1]]:
+            start[count] = entry
+            count += 1
+    table = np.zeros((count + 1, LEVELS if count else 1))
+    table[0, 0] = 1.0
+    for row in range(count):
+        before, after, up = table[row], table[row + 1], 1.0
+        for entry in range(start[row], start[row + 1]):
+            down, steps = probability[cuts.unit[entry]], cuts.unit_steps[entry]
+            up -= down
+            for level in range(LEVELS):
+                after[min(level + steps, LEVELS - 1)] += down * before[level]
+        for level in range(LEVELS):
+            after[level] += up * before[level]
+    return table, start
+
+
+@compiled
+def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
+    """Each hour's margin in steps, and its three measures of shortfall, given the `chance` of each level."""
+    hours, levels = cuts.series.shape[1], len(chance)
+    margin = np.zeros(hours)
+    for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):
+        values, mw = cuts.series[cuts.term_series[term]], cuts.term_mw[term]
+        for hour in range(hours):
+            margin[hour] += mw * values[hour]
+    tail, moment = np.zeros(levels + 1), np.zeros(levels + 1)
+    for level in range(levels - 1, -1, -1):
+        tail[level], moment[level] = (
+            tail[level + 1] + chance[level],
+            moment[level + 1] + level * chance[level],
+        )
+    measures, near = np.empty((3, hours)), cuts.near_mw[cut] / cuts.step_mw[cut]
+    for hour in range(hours):
+        margin[hour] = steps = (cuts.rounding_mw[cut] - margin[hour]) / cuts.step_mw[cut]
+        short = int(min(max(np.floor(steps) + 1, 0), levels))
+        measures[ENERGY, hour] = max(moment[short] - steps * tail[short], 0.0)
+        measures[LOSS, hour] = tail[short]
+        measures[NEAR_LOSS, hour] = tail[int(min(max(np.floor(steps - near) + 1, 0), levels))]
+    return margin, measures
+
+
+@compiled
+def _emphasis(cuts: Packed, cut: int, factors: Floats, level: int, margin: float) -> float:
+    near = cuts.near_mw[cut] / cuts.step_mw[cut]
+    return (
+        factors[cut, ENERGY] * max(level - margin, 0.0)
+        + factors[cut, LOSS] * (level > margin)
+        + factors[cut, NEAR_LOSS] * (level > margin - near)
+    )
+
+
+@compiled
+def shortfalls(cuts: Packed, probability: Floats) -> tuple[Floats, Ints]:
+    """By cut, with its effects present: the yearly means of the three measures, and its hardest hour."""
+    means, hardest = np.zeros((len(cuts.step_mw), 3)), np.zeros(len(cuts.step_mw), np.int64)
+    for cut in range(len(means)):
+        margin, measures = _by_hour(cuts, cut, _table(cuts, cut, probability)[0][-1])
+        for hour in range(len(margin)):
+            for measure in range(3):
+                means[cut, measure] += measures[measure, hour]
+            if margin[hour] < margin[hardest[cut]]:
+                hardest[cut] = hour
+    return means / cuts.series.shape[1], hardest
+
+
+@compiled
+def _pick(rng: np.random.Generator, reach: Floats) -> int:
+    """An index, with the probabilities of which `reach` is the running sum."""
+    low, high, wanted = 0, len(reach) - 1, rng.random() * reach[-1]
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if reach[middle] > wanted else (middle + 1, high)
+    return low
+
+
+@compiled
+def _add_units_down(
+    rng: np.random.Generator,
+    cuts: Packed,
+    table: Floats,
+    start: Ints,
+    probability: Floats,
+    level: int,
+    down: list,
+) -> None:
+    """Goes back through the table from `level`, and appends the outages that make it up."""
+    for row in range(len(table) - 2, -1, -1):
+        left, before = rng.random() * table[row + 1, level], level
+        for entry in range(start[row], start[row + 1]):
+            lowest = level - cuts.unit_steps[entry]
+            for earlier in range(max(lowest, 0), LEVELS if level == LEVELS - 1 else lowest + 1):
+                if left >= 0:
+                    left -= probability[cuts.unit[entry]] * table[row, earlier]
+                    if left < 0:
+                        down.append(cuts.unit[entry])
+                        before = earlier
+        level = before
+
+
+@compiled
+def draw_shortfalls(
+    rng: np.random.Generator, cuts: Packed, factors: Floats, probability: Floats, drawn: Ints, states: Ints
+) -> tuple[Ints, Ints, Ints]:
+    """Draws the units and the hour for each of the `drawn` cuts, which are sorted, and strikes those units'
+    processes from `states`. Returns the outages drawn, how many for each row, and the hours."""
+    down, counts, hours = [np.int64(0)][:0], np.zeros(len(drawn), np.int64), np.zeros(len(drawn), np.int64)
+    redrawn_for, row = np.full(len(cuts.effect), -1), 0
+    while row < len(drawn):
+        cut = drawn[row]
+        table, start = _table(cuts, cut, probability)
+        margin, measures = _by_hour(cuts, cut, table[-1])
+        by_hour, by_level, reach = np.empty(len(margin)), np.empty(table.shape[1]), 0.0
+        for hour in range(len(margin)):
+            for measure in range(3):
+                reach += factors[cut, measure] * measures[measure, hour]
+            by_hour[hour] = reach
+        for entry in range(cuts.unit_start[cut], cuts.unit_start[cut + 1]):
+            redrawn_for[cuts.process[cuts.unit[entry]]] = cut
+        while row < len(drawn) and drawn[row] == cut:
+            hours[row], reach, so_far = _pick(rng, by_hour), 0.0, len(down)
+            for level in range(len(by_level)):
+                reach += table[-1, level] * _emphasis(cuts, cut, factors, level, margin[hours[row]])
+                by_level[level] = reach
+            _add_units_down(rng, cuts, table, start, probability, _pick(rng, by_level), down)
+            counts[row] = len(down) - so_far
+            for column in range(states.shape[1]):
+                if states[row, column] >= 0 and redrawn_for[cuts.process[states[row, column]]] == cut:
+                    states[row, column] = -1
+            row += 1
+    return np.array(down), counts, hours
+
+
+@compiled
+def _present_cuts(
+    cuts: Packed, state: Ints, odds: Floats, by_effect: Floats, found: Ints, product: Floats
+) -> int:
+    """Lists the cuts whose effects are all in the state, with the product of those effects' summed `odds`."""
+    count = 0
+    for outage in state:
+        if outage >= 0 and cuts.effect[outage] >= 0:
+            by_effect[cuts.effect[outage]] += odds[outage]
+    for column in range(len(state) + 1):
+        key = len(cuts.keyed_start) - 2
+        if column < len(state):
+            key = cuts.effect[state[column]] if state[column] >= 0 else -1
+            for earlier in state[:column]:
+                if earlier >= 0 and cuts.effect[earlier] == key:
+                    key = -1
+        if key < 0:
+            continue
+        for cut in cuts.keyed[cuts.keyed_start[key] : cuts.keyed_start[key + 1]]:
+            together = 1.0
+            for entry in range(cuts.member_start[cut], cuts.member_start[cut + 1]):
+                together *= by_effect[cuts.member[entry]]
+            if together > 0:
+                found[count], product[count] = cut, together
+                count += 1
+    for outage in state:
+        if outage >= 0 and cuts.effect[outage] >= 0:
+            by_effect[cuts.effect[outage]] = 0.0
+    return count
+
+
+@compiled
+def _shortfall(cuts: Packed, cut: int, is_down: Floats, hour: int) -> tuple[float, float, int]:
+    """The cut's shortfall with all units up, and what those that are down add: in MW, and in steps."""
+    base_mw, units_mw, steps = 0.0, 0.0, 0
+    for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):
+        base_mw += cuts.term_mw[term] * cuts.series[cuts.term_series[term], hour]
+    for entry in range(cuts.unit_start[cut], cuts.unit_start[cut + 1]):
+        if is_down[cuts.unit[entry]]:
+            units_mw, steps = units_mw + cuts.unit_mw[entry], steps + cuts.unit_steps[entry]
+    return base_mw, units_mw, min(steps, LEVELS - 1)
+
+
+@compiled
+def densities(cuts: Packed, factors: Floats, odds: Floats, states: Ints, hours: Ints) -> Floats:
+    """`factors` include each cut's chance of being drawn, and `odds` is an outage's chance over its probability."""
+    density, by_effect = np.zeros(len(states)), np.zeros(len(cuts.keyed_start))
+    found, product = np.empty(len(factors), np.int64), np.empty(len(factors))
+    is_down = np.zeros(len(odds) + 1)
+    for row in range(len(states)):
+        for outage in states[row]:
+            is_down[outage] = 1
+        for match in range(_present_cuts(cuts, states[row], odds, by_effect, found, product)):
+            cut = found[match]
+            base_mw, _, level = _shortfall(cuts, cut, is_down, hours[row])
+            margin = (cuts.rounding_mw[cut] - base_mw) / cuts.step_mw[cut]
+            density[row] += product[match] * _emphasis(cuts, cut, factors, level, margin)
+        for outage in states[row]:
+            is_down[outage] = 0
+    return density
+
+
+@compiled
+def predictions(cuts: Packed, states: Ints, hours: Ints, near: float) -> tuple[Ints, Ints, Floats]:
+    """The rows, cuts and shortfalls in MW, wherever a cut predicts one; `near` times its allowance is added."""
+    rows, which, shortfall_mw = [np.int64(0)][:0], [np.int64(0)][:0], [0.0][:0]
+    found, product = np.empty(len(cuts.step_mw), np.int64), np.empty(len(cuts.step_mw))
+    by_effect, ones, is_down = (
+        np.zeros(len(cuts.keyed_start)),
+        np.ones(len(cuts.effect)),
+        np.zeros(len(cuts.effect) + 1),
+    )
+    for row in range(len(states)):
+        for outage in states[row]:
+            is_down[outage] = 1
+        for cut in found[: _present_cuts(cuts, states[row], ones, by_effect, found, product)]:
+            base_mw, units_mw, _ = _shortfall(cuts, cut, is_down, hours[row])
+            if base_mw + units_mw + near * cuts.near_mw[cut] > 0:
+                rows.append(np.int64(row))
+                which.append(cut)
+                shortfall_mw.append(base_mw + units_mw + near * cuts.near_mw[cut])
+        for outage in states[row]:
+            is_down[outage] = 0
+    return np.array(rows), np.array(which), np.array(shortfall_mw)
+
+
+@compiled
+def largest_by_load(
+    match_start: Ints,
+    cut: Ints,
+    shortfall_mw: Floats,
+    split: tuple[Ints, Ints, Floats],
+    row: Ints,
+    load: Ints,
+) -> tuple[Floats, Floats]:
+    """For each (`row`, `load`), the largest and the sum of what the row's cuts give that load."""
+    start, demand, share = split
+    largest, total = np.zeros(len(row)), np.zeros(len(row))
+    for pair in range(len(row)):
+        for match in range(match_start[row[pair]], match_start[row[pair] + 1]):
+            low, high = start[cut[match]], start[cut[match] + 1]
+            end = high
+            while low < high:
+                middle = (low + high) // 2
+                low, high = (middle + 1, high) if demand[middle] < load[pair] else (low, middle)
+            if low < end and demand[low] == load[pair]:
+                largest[pair] = max(largest[pair], shortfall_mw[match] * share[low])
+                total[pair] += shortfall_mw[match] * share[low]
+    return largest, total

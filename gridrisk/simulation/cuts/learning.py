@@ -1,0 +1,134 @@
+"""Learning cuts from states: every loss that no known cut explains is pared down, and becomes a cut."""
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.states import compacted, distinct, looked_up
+from gridrisk.grid.outages import UP
+from gridrisk.simulation.cuts.cut_sets import CutModel, Space
+from gridrisk.simulation.cuts.effects import Effects
+from gridrisk.simulation.cuts.linearise import WHOLE, Lineariser
+from gridrisk.simulation.cuts.probes import Known
+
+_EXPLAINED = 1.6  # a load's loss is explained if it is at most this many times what a cut predicts
+_NEGLIGIBLE = 1e-6  # of what is known for the system, the load and each effect: such a cut is not kept
+_LEAST_FRACTION = 1e-4  # of a demand: less is taken for no loss
+_FIRST_PROBES = 32  # learnt from at once; more as knowledge grows, since fewer then find the same thing
+_LOADS_PER_PROBE = 3
+_ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried
+
+
+class Learner:
+    """`model` has the cuts so far, and `solved` counts the states that they took."""
+
+    def __init__(self, dc: Consequences, effects: Effects, rng: np.random.Generator) -> None:
+        self._dc, self._effects, self._rng = dc, effects, rng
+        self._grid, outages = effects.grid, effects.outages
+        series = np.ascontiguousarray(self._grid.series[:-1].T, np.float32)
+        self._lineariser = Lineariser(dc, effects, series)
+        space = Space(outages.process, outages.probability, effects.of_outage, effects.chance, series)
+        none = np.zeros(0, np.int64)
+        no_loss = sparse.csr_array((0, len(self._grid.demands)))
+        self.model = CutModel(self._lineariser.cuts(none[:, None], none, no_loss, none, none > 0), space)
+        self.solved = 0
+
+    def learn(
+        self, consequences: Consequences, states: Ints, hours: Ints, known: Known, most_solved: float
+    ) -> bool:
+        """False if `solved` reached `most_solved` first."""
+        first = 0
+        while first < len(states):
+            if self.solved > most_solved:
+                return False
+            part = slice(
+                first, first + min(max(_FIRST_PROBES, len(self.model.cuts)), int(most_solved) // 40 + 1)
+            )
+            self._learn(consequences, compacted(states[part]), hours[part], known)
+            first = part.stop
+        return True
+
+    def _learn(self, consequences: Consequences, states: Ints, hours: Ints, known: Known) -> None:
+        lost = sparse.coo_array(self._lost_mw(consequences, states, hours))
+        row, load, lost_mw = lost.row, lost.col, lost.data
+        for _ in range(_LOADS_PER_PROBE):
+            left = self._is_unexplained(consequences, states, hours, row, load, lost_mw)
+            row, load, lost_mw = row[left], load[left], lost_mw[left]
+            order = np.lexsort((self._rng.standard_exponential(len(row)) / np.sqrt(lost_mw), row))
+            chosen = order[np.diff(row[order], prepend=-1) > 0]
+            if not len(chosen):
+                return
+            rows = row[chosen]
+            pared = self._pared(consequences, states[rows], hours[rows], load[chosen])
+            matters = self._matters(pared, load[chosen], lost_mw[chosen], known)
+            self._add(consequences, pared[matters], hours[rows][matters], load[chosen][matters])
+            left = np.isin(row, rows[matters])
+            left[chosen] = False
+            row, load, lost_mw = row[left], load[left], lost_mw[left]
+
+    def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:
+        first, number = distinct(states, hours)
+        self.solved += len(first)
+        return consequences.evaluate(states[first], hours[first]).lost_mw[number]
+
+    def wanted_mw(self, hours: Ints, load: Ints) -> Floats:
+        demands = self._grid.demands
+        return demands.p_mw[load] * self._grid.series[hours, demands.series[load]]
+
+    def _is_unexplained(
+        self, consequences: Consequences, states: Ints, hours: Ints, row: Ints, load: Ints, lost_mw: Floats
+    ) -> Bools:
+        wanted_mw = self.wanted_mw(hours[row], load)
+        predicted_mw, _ = self.model.predicted_mw(
+            states, hours, row, load, wanted_mw, consequences is not self._dc
+        )
+        return lost_mw > _EXPLAINED * predicted_mw + _LEAST_FRACTION * wanted_mw
+
+    def _pared(self, consequences: Consequences, states: Ints, hours: Ints, load: Ints) -> Ints:
+        """Takes outages away, in runs that grow while that works, as long as the load's loss stays unexplained."""
+        rng, effects, count = self._rng, self._effects, len(states)
+        # Half of them lose their least likely outages first, and so end at likely cuts; the others, at any.
+        rarity = np.log(looked_up(effects.outages.probability, states, 1)) * rng.integers(2, size=(count, 1))
+        states = np.take_along_axis(
+            states, np.argsort(rarity + rng.normal(0, 1.5, states.shape), axis=1), axis=1
+        )
+        untried, is_unit = states >= 0, looked_up(effects.is_unit, states, False)
+        run, is_whole = np.maximum(untried.sum(axis=1) // 3, 1), np.zeros(count, dtype=bool)
+        while len(rows := np.flatnonzero(untried.any(axis=1))):
+            taken = untried[rows] & (np.cumsum(untried[rows], axis=1) <= run[rows, None])
+            trial, each = np.where(taken, UP, states[rows]), np.arange(len(rows))
+            lost_mw = _entries(self._lost_mw(consequences, trial, hours[rows]), load[rows])
+            works = self._is_unexplained(consequences, trial, hours[rows], each, load[rows], lost_mw)
+            states[rows[works]] = trial[works]
+            is_whole[rows[works]] = (lost_mw >= WHOLE * self.wanted_mw(hours[rows], load[rows]))[works]
+            size = taken.sum(axis=1)
+            untried[rows] &= ~(taken & (works | (size == 1))[:, None])
+            run[rows] = np.maximum(np.where(works, size + (size + 1) // 2, size // 2), 1)
+            needed = np.sum(is_unit & ~untried & (states >= 0), axis=1)
+            untried &= ~(is_unit & ((needed >= _ENOUGH_UNITS) & ~is_whole)[:, None])
+        return compacted(states)
+
+    def _matters(self, states: Ints, load: Ints, lost_mw: Floats, known: Known) -> Bools:
+        effects = self._effects
+        effect = np.where(looked_up(effects.is_unit, states, True), UP, looked_up(effects.of_outage, states))
+        probability = looked_up(effects.probability, effect, 1).prod(axis=1)
+        least = np.minimum(known.by_demand[load], looked_up(known.by_effect, effect, np.inf).min(axis=1))
+        return probability >= _NEGLIGIBLE * np.minimum(least, known.lost_mw / lost_mw)
+
+    def _add(self, consequences: Consequences, states: Ints, hours: Ints, load: Ints) -> None:
+        first = distinct(states, hours + self._grid.hours * load.astype(np.int64))[0]
+        states, hours, load = states[first], hours[first], load[first]
+        lost_mw = self._lost_mw(consequences, states, hours)
+        by_dc = np.ones(len(states), dtype=bool)
+        if consequences is not self._dc:
+            dc_mw = self._dc.evaluate(states, hours).lost_mw
+            by_dc = _EXPLAINED * _entries(dc_mw, load) >= _entries(lost_mw, load)
+        cuts = self._lineariser.cuts(states, hours, lost_mw, load, by_dc)
+        self.model = CutModel(self.model.cuts + cuts, self.model.space)
+
+
+def _entries(matrix: sparse.csr_array, column: Ints) -> Floats:
+    """One from each row."""
+    row = np.repeat(np.arange(len(column)), np.diff(matrix.indptr))
+    return np.bincount(row, matrix.data * (matrix.indices == column[row]), len(column))

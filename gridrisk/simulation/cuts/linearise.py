@@ -1,0 +1,216 @@
+"""From states that lose load to the cuts that stand for them, and for all states like them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.consequence.dc.solver import availability
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.states import distinct, looked_up, membership
+from gridrisk.grid.graph import components
+from gridrisk.grid.model import CONSTANT
+from gridrisk.grid.outages import UP
+from gridrisk.simulation.cuts.cut_sets import Cuts
+from gridrisk.simulation.cuts.effects import Effects
+from gridrisk.simulation.interruptions import lost_fraction, with_data
+
+WHOLE = 1 - 1e-9  # of a demand: no less is a total loss
+_LEAST_PRICE = 1e-4
+_NEAR = 0.04  # of a pocket's load: about the size of losses, which AC flow adds to it
+_RANGE_DEVIATIONS = 5
+
+_Row = tuple[Ints, Floats]
+
+
+class _Cut(NamedTuple):
+    """One row of `Cuts`."""
+
+    members: _Row
+    unit_mw: _Row
+    series_mw: _Row
+    split: _Row
+    range_mw: float
+    near_mw: float
+
+    @property
+    def key(self) -> bytes:
+        return self.members[0].tobytes() + self.split[0].tobytes() + self.series_mw[1].round(1).tobytes()
+
+
+class Lineariser:
+    """`consequences` are under DC flow, and `series` is by series and hour."""
+
+    def __init__(self, consequences: Consequences, effects: Effects, series: Floats) -> None:
+        self._consequences, self._effects, self._series = consequences, effects, series
+        self._grid, self._outages = grid, _ = consequences.model.grid, consequences.model.outages
+        varies = (grid.sources.series != CONSTANT) & np.isfinite(grid.sources.capacity_mw)
+        self._variable_mw = np.where(varies, grid.sources.capacity_mw, 0)
+        can_fail = effects.supply_lost.sum(axis=0)[grid.first_source : grid.first_link] > 0
+        self._variable_sources_fail = bool(np.any(varies & can_fail))
+
+    def cuts(self, states: Ints, hours: Ints, lost_mw: sparse.csr_array, load: Ints, by_dc: Bools) -> Cuts:
+        """One for the loss of each state's `load`, less those that repeat another.
+
+        `by_dc` is false for a loss that DC flow does not account for, and so has no prices for.
+        """
+        is_whole = with_data(lost_mw, 1.0 * (lost_fraction(self._grid, lost_mw, hours) >= WHOLE))
+        is_total = is_whole.sum(axis=1) == np.diff(lost_mw.indptr)
+        rows: dict[bytes, _Cut] = {}
+        for row in np.flatnonzero(~is_total):
+            lost = np.zeros(lost_mw.shape[1])
+            entries = slice(lost_mw.indptr[row], lost_mw.indptr[row + 1])
+            lost[lost_mw.indices[entries]] = lost_mw.data[entries]
+            found = self._partial(states[row][states[row] >= 0], hours[row], lost, load[row], by_dc[row])
+            if found is None:
+                is_total[row] = True
+            else:
+                rows.setdefault(found.key, found)
+        totals = np.flatnonzero(is_total)
+        totals = totals[distinct(looked_up(self._effects.of_outage, states[totals], UP))[0]]
+        return self._totals(states[totals], is_whole[totals]) + self._assembled(list(rows.values()))
+
+    def _totals(self, states: Ints, is_whole: sparse.csr_array) -> Cuts:
+        grid, demands, count = self._grid, self._grid.demands, len(states)
+        is_whole.eliminate_zeros()
+        by_series = sparse.csr_array(
+            (demands.p_mw, (np.arange(len(demands)), demands.series)),
+            shape=(len(demands), grid.series.shape[1]),
+        )
+        mean_mw = with_data(is_whole, grid.demand_mw(grid.mean_hour)[is_whole.indices])
+        members = membership(looked_up(self._effects.of_outage, states, UP), len(self._effects))
+        return Cuts(
+            with_data(members, np.ones(members.nnz)),
+            sparse.csr_array((count, len(self._outages))),
+            sparse.csr_array(is_whole @ by_series),
+            with_data(mean_mw, mean_mw.data / np.repeat(mean_mw.sum(axis=1), np.diff(mean_mw.indptr))),
+            np.ones(count, dtype=bool),
+            np.zeros(count),
+            np.zeros(count),
+        )
+
+    def _assembled(self, rows: list[_Cut]) -> Cuts:
+        def matrix(parts: list[_Row], width: int) -> sparse.csr_array:
+            start = np.cumsum([0, *(len(columns) for columns, _ in parts)])
+            columns = np.concatenate([np.zeros(0, np.int64), *(columns for columns, _ in parts)])
+            values = np.concatenate([np.zeros(0), *(values for _, values in parts)])
+            return sparse.csr_array((values, columns, start), shape=(len(parts), width))
+
+        return Cuts(
+            matrix([row.members for row in rows], len(self._effects)),
+            matrix([row.unit_mw for row in rows], len(self._outages)),
+            matrix([row.series_mw for row in rows], len(self._series)),
+            matrix([row.split for row in rows], len(self._grid.demands)),
+            np.zeros(len(rows), dtype=bool),
+            np.array([row.range_mw for row in rows]),
+            np.array([row.near_mw for row in rows]),
+        )
+
+    def _partial(self, state: Ints, hour: int, lost_mw: Floats, load: int, by_dc: bool) -> _Cut | None:
+        """None if the load is simply cut off."""
+        grid, effects, outages, demands = self._grid, self._effects, self._outages, self._grid.demands
+        is_partial = (lost_mw > 0) & (lost_mw < WHOLE * grid.demand_mw(hour))
+        units = state[effects.is_unit[state]]
+        price, available = self._pocket_prices(state, hour, load) if by_dc else (None, grid.intact)
+        if price is None:
+            if not is_partial[load]:
+                return None
+            # With no prices, all outages are the cut's own, and its shortfall follows the loads that are short.
+            units, price = units[:0], np.bincount(demands.node, lost_mw > 0, len(grid.nodes)).clip(0, 1)
+            available = np.concatenate([np.zeros(grid.first_demand), available[grid.first_demand :]])
+        demand_price = np.minimum(price[demands.node], 1) * available[grid.first_demand : grid.first_tap]
+        peak_mw = np.sum(np.maximum(demand_price, 0) * grid.peak_demand_mw)
+
+        def worth_mw(hour: int) -> Floats:
+            by_resource = np.minimum(self._worth_mw(price, hour) * available, peak_mw)
+            return np.minimum(effects.supply_lost @ by_resource, peak_mw)
+
+        series_mw, unit_mw = self._series_mw(price, demand_price, available), worth_mw(hour)
+        margin_mw = unit_mw[units].sum()
+        if self._variable_sources_fail:
+            # What such a source is worth changes by the hour, and a cut has one figure: that of its hardest hour.
+            # An outage that counts for much more just now is one of the cut's own.
+            terms = np.flatnonzero(series_mw)
+            now_mw, unit_mw = (
+                unit_mw,
+                worth_mw(int(np.argmax(np.sum(self._series[terms] * series_mw[terms, None], 0)))),
+            )
+            own = units[now_mw[units] - unit_mw[units] > _NEAR * peak_mw]
+            available = np.maximum(available - effects.supply_lost[own].sum(axis=0), 0)
+            units, series_mw = np.setdiff1d(units, own), self._series_mw(price, demand_price, available)
+            margin_mw = unit_mw[units].sum()
+        # Loads that come earlier in the order of shedding are lost whole, and belong to other cuts.
+        losing = np.flatnonzero((is_partial if is_partial[load] else lost_mw > 0) & (price[demands.node] > 0))
+        margin_mw -= lost_mw[losing].sum()
+        series_mw[CONSTANT] -= margin_mw + np.sum(series_mw * grid.series[hour])
+
+        is_member = np.zeros(len(effects), dtype=bool)
+        is_member[effects.of_outage[state]], is_member[effects.of_outage[units]] = True, False
+        is_listed = np.bincount(outages.process, unit_mw, outages.processes) > 0
+        is_listed[outages.process[is_member[effects.of_outage]]] = False
+        listed, terms = np.flatnonzero(is_listed[outages.process]), np.flatnonzero(series_mw)
+        return _Cut(
+            (np.flatnonzero(is_member), np.ones(is_member.sum())),
+            (listed, unit_mw[listed]),
+            (terms, series_mw[terms]),
+            (losing, lost_mw[losing] / lost_mw[losing].sum()),
+            _range_mw(unit_mw[listed], outages.probability[listed], margin_mw),
+            _NEAR * peak_mw,
+        )
+
+    def _series_mw(self, price: Floats, demand_price: Floats, available: Floats) -> Floats:
+        """By series, the shortfall that it adds: through loads, less through variable sources."""
+        grid, demands, sources = self._grid, self._grid.demands, self._grid.sources
+        source_price = price[sources.node].clip(0) * available[grid.first_source : grid.first_link]
+        series_mw = np.bincount(demands.series, demand_price * demands.p_mw, len(self._series))
+        return series_mw - np.bincount(sources.series, source_price * self._variable_mw, len(self._series))
+
+    def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats]:
+        """By node, within the stretch of priced nodes that holds the load; and what the network outages leave.
+
+        A unit outage is priced as the loss of its sources alone, so that they stay connected and get a price.
+        """
+        grid, effects, branches = self._grid, self._effects, self._grid.branches
+        is_unit = effects.is_unit[state]
+        switched = self._consequences.restoration.switched(state[None])[0].copy()
+        switched[: len(state)] = np.where(is_unit, UP, state)
+        available = availability(self._outages.losses, switched)
+        supply, left = effects.supply_lost, available.copy()
+        for unit in state[is_unit]:
+            entries = slice(supply.indptr[unit], supply.indptr[unit + 1])
+            left[supply.indices[entries]] -= supply.data[entries]
+        price = self._consequences.solver.node_prices(np.where(left > 1e-9, left, 0), hour)
+        node = grid.demands.node[load]
+        if price is None or price[node] < _LEAST_PRICE or available[grid.first_demand + load] < 1:
+            return None, grid.intact
+        is_priced = np.abs(price) >= _LEAST_PRICE
+        if is_priced.all() and available[: len(branches)].all():
+            return price, available
+        start = np.append(branches.from_node[available[: len(branches)] > 0], grid.links.from_node)
+        end = np.append(branches.to_node[available[: len(branches)] > 0], grid.links.to_node)
+        joins = is_priced[start] & is_priced[end]
+        pocket = components(len(price), start[joins], end[joins])
+        return price * (pocket == pocket[node]), available
+
+    def _worth_mw(self, price: Floats, hour: int) -> Floats:
+        """By resource, the shortfall that losing a source or a link adds."""
+        grid, links = self._grid, self._grid.links
+        start, end = price[links.from_node], price[links.to_node]
+        most_mw = grid.total_demand_mw.max()
+        worth_mw = np.zeros(len(grid.intact))
+        worth_mw[grid.first_source : grid.first_link] = price[grid.sources.node].clip(0) * np.minimum(
+            np.nan_to_num(grid.capacity_mw(hour)), most_mw
+        )
+        worth_mw[grid.first_link : grid.first_demand] = np.maximum(
+            (links.efficiency * end - start).clip(0) * np.minimum(links.forward_mw, most_mw),
+            (links.efficiency * start - end).clip(0) * np.minimum(links.backward_mw, most_mw),
+        )
+        return worth_mw
+
+
+def _range_mw(unit_mw: Floats, probability: Floats, margin_mw: float) -> float:
+    """Beyond the margin by two of the largest units, and by several deviations of the sum."""
+    mean_mw, deviation_mw = np.sum(probability * unit_mw), np.sqrt(np.sum(probability * unit_mw**2))
+    reach_mw = max(margin_mw, mean_mw) + 2 * unit_mw.max(initial=0) + _RANGE_DEVIATIONS * deviation_mw
+    return float(min(unit_mw.sum(), reach_mw))

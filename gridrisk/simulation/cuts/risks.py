@@ -1,0 +1,103 @@
+"""What each cut adds to each index, by its linear model. These figures steer the sampling, and bound what a
+run has not met; no estimate is made of them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Floats
+from gridrisk.consequence.prices import Prices
+from gridrisk.simulation.cuts.cut_sets import CutModel
+from gridrisk.simulation.cuts.effects import Effects
+from gridrisk.simulation.interruptions import customer_shares, with_data
+
+_PEAK_H = 4.0  # about how long a shortfall lasts that the load's own course ends
+# The parts of all draws that go by each quantity. Those of loads and assets are shared out equally among them.
+_ATTENTION = {
+    "eens": 0.42,
+    "lole": 0.04,
+    "lolf": 0.06,
+    "saifi": 0.16,
+    "saidi": 0.04,
+    "cost": 0.08,
+    "load.eens": 0.14,
+    "load.lolf": 0.03,
+    "asset.eens.saved": 0.15,
+}
+
+
+@dataclass(frozen=True)
+class CutRisks:
+    """`own` is the part of each cut's risk that no earlier cut stands for; `present`, the probability of its effects."""
+
+    model: CutModel
+    effects: Effects
+    prices: Prices | None
+    own: Floats
+    present: Floats
+
+    @cached_property
+    def probability(self) -> Floats:
+        """Of a loss through each cut."""
+        return self.own * self.present * self.model.loss_probability
+
+    @cached_property
+    def repairs_per_h(self) -> Floats:
+        """How fast a cut's states end by a repair."""
+        cuts, outages = self.model.cuts, self.effects.outages
+        weight = cuts.unit_mw @ outages.probability
+        by_units = cuts.unit_mw @ (outages.probability / outages.duration_h) / np.where(weight > 0, weight, 1)
+        return cuts.members @ self.effects.ending_per_h + 2 * by_units
+
+    @cached_property
+    def adds(self) -> dict[str, sparse.csr_array]:
+        """By cut and item, under the names that `measure` gives."""
+        cuts, grid = self.model.cuts, self.effects.grid
+        year_h = grid.hours_per_year
+        ending_per_h = self.repairs_per_h + (~cuts.is_total & (grid.hours > 1)) / _PEAK_H
+        eens, lole = self.own * self.present * self.model.shortfall_mw * year_h, self.probability * year_h
+        losing = with_data(cuts.split, np.ones(cuts.split.nnz))
+        found = {
+            "eens": eens,
+            "lole": lole,
+            "lolf": lole * ending_per_h,
+            "load.eens": scaled(cuts.split, eens),
+            "load.lole": scaled(losing, lole),
+            "load.lolf": scaled(losing, lole * ending_per_h),
+        }
+        if (shares := customer_shares(grid)) is not None:
+            mean_mw = grid.demand_mw(grid.mean_hour)
+            found["saidi"] = found["load.eens"] @ (shares / np.where(mean_mw > 0, mean_mw, np.inf))
+            found["saifi"] = found["saidi"] * ending_per_h
+        by_asset = sparse.csr_array(cuts.members @ self.effects.by_asset)
+        by_asset.resize((len(cuts), by_asset.shape[1] + 1))  # the last column is the intact network's
+        totals = {"eens": eens}
+        if (prices := self.prices) is not None:
+            per_mwh = prices.per_mwh(np.zeros(len(cuts)), 1 / np.maximum(ending_per_h, 1 / year_h))
+            mwh = found["load.eens"]
+            cut = np.repeat(np.arange(len(cuts)), np.diff(mwh.indptr))
+            price = per_mwh[cut, prices.curve[mwh.indices]] * prices.factor[mwh.indices]
+            found["load.cost"] = with_data(mwh, mwh.data * price)
+            totals["cost"] = found["cost"] = found["load.cost"].sum(axis=1)
+        for name, total in totals.items():
+            found[f"asset.{name}.saved"] = scaled(by_asset, total)
+            found[f"asset.{name}.share"] = scaled(by_asset, total / np.maximum(by_asset.sum(axis=1), 1))
+        return {name: sparse.csr_array(v[:, None] if v.ndim == 1 else v) for name, v in found.items()}
+
+    def attention(self, sampled: Floats) -> Floats:
+        """How often to draw each cut, if the part `sampled` of its risk is left to sampling."""
+        weight = np.zeros(len(self.own))
+        for name, share in _ATTENTION.items():
+            if name in self.adds:
+                totals = self.adds[name].sum(axis=0)
+                part = np.sqrt(sampled) * (self.adds[name] @ (1 / np.where(totals > 0, totals, np.inf)))
+                weight += share * part / (part.sum() or 1)
+        # A little by the root, for cuts whose risk the linear model underrates.
+        root = np.sqrt(weight)
+        return weight + 0.05 * root / (root.sum() or 1)
+
+
+def scaled(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
+    return with_data(matrix, matrix.data * np.repeat(by_row, np.diff(matrix.indptr)))

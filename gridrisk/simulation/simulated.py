@@ -1,0 +1,60 @@
+"""A finished run, and the figures that decide when one is finished."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridrisk.arrays import Floats
+from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.simulation.cuts.search import Found
+from gridrisk.simulation.estimates import Estimator
+from gridrisk.simulation.runner import Stop, Watched
+
+HEADLINE_QUANTITIES = ("cost", "saifi", "saidi")  # besides EENS
+
+
+@dataclass(frozen=True)
+class Bounds:
+    """No sample can lose load for more than `longest_loss_h`, or more often than `most_events`."""
+
+    longest_loss_h: float
+    most_events: float
+
+    @classmethod
+    def of_states(cls, model: RiskModel) -> "Bounds":
+        grid, outages = model.grid, model.outages
+        shortest_h = np.full(outages.processes, np.inf)
+        np.minimum.at(shortest_h, outages.process, outages.duration_h)
+        return cls(grid.hours_per_year, (np.sum(1 / shortest_h) + (grid.hours > 1)) * grid.hours_per_year)
+
+    def most(self, model: RiskModel, name: str) -> Floats | float:
+        """The largest value that one sample can give a quantity, such as "eens" or "load.cost"."""
+        by_load, _, quantity = name.rpartition(".")
+        if quantity not in ("eens", "cost"):
+            return self.most_events if quantity in ("lolf", "saifi") else self.longest_loss_h
+        most = model.grid.peak_demand_mw * self.longest_loss_h
+        if quantity == "cost" and model.prices is not None:
+            most = most * model.prices.first_hour_per_mwh()
+        return most if by_load else float(most.sum())
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """`search` is None where none was needed."""
+
+    estimator: Estimator
+    samples: int
+    stop: Stop
+    bounds: Bounds
+    diagnostics: dict[str, float | str | None] = field(default_factory=dict)
+    search: Found | None = None
+
+
+def headline(estimator: Estimator, model: RiskModel, bounds: Bounds) -> Watched:
+    """A figure that is zero though load is lost, as when those loads have no customers, cannot hold a run up."""
+    others = (
+        estimator.of(name, bounds.most(model, name)) for name in HEADLINE_QUANTITIES if name in estimator
+    )
+    return Watched(
+        estimator.of("eens", bounds.most(model, "eens")), tuple(found for found in others if found.value[0])
+    )
