@@ -85,25 +85,20 @@ class Consequences:
         )
 
     @property
-    def _state_work(self) -> float:
+    def _dc_work(self) -> float:
         return self.model.grid.size * (1 + (self.solver.intact_rows / 8) ** 2)
 
     @property
     def compares_few(self) -> bool:
         """Whether solving a state again for each of its outages is out of reach."""
         down = self.model.outages.probability.sum()
-        return self.solver.is_congested or bool(self._state_work * down > _MOST_WORK_PER_SAMPLE)
-
-    @property
-    def dc_work(self) -> float:
-        """How long a state takes, roughly, in units that depend on the model alone and not on the machine."""
-        work = max(self._state_work, _MOST_WORK_PER_SAMPLE / 4 * self.compares_few)
-        return work * (5 if self.model.outages.switching.any() else 1)
+        return self.solver.is_congested or bool(self._dc_work * down > _MOST_WORK_PER_SAMPLE)
 
     @property
     def work(self) -> float:
-        """The same under the study's own kind of flow."""
-        return self.dc_work * (1 if self.model.ac is None else 100)
+        """How long a state takes, roughly, in units that depend on the model alone and not on the machine."""
+        work = max(self._dc_work, _MOST_WORK_PER_SAMPLE / 4 * self.compares_few)
+        return work * (5 if self.model.outages.switching.any() else 1) * (1 if self.model.ac is None else 100)
 
     def evaluate(self, states: Ints, hours: Ints) -> Outcomes:
         """Each row is solved: merge equal ones first, or use `evaluate_merged`."""

@@ -13,6 +13,7 @@ from gridrisk.grid.outages import Incident, Outages
 from gridrisk.results.indices import estimate_columns
 from gridrisk.results.result import INTACT_ID
 from gridrisk.simulation.estimates import Estimate, Estimator, mean_and_error
+from gridrisk.simulation.tally import HITS
 
 _MOST_EVENTS = 100
 _COLUMNS = {
@@ -76,7 +77,11 @@ def assets_table(
     if estimates:
         # An asset that was never seen to matter can still do so, as far as the samples can tell.
         saved = estimator.of("asset.eens.saved", signed=True)
-        unseen = (saved.std_error == 0) * np.minimum(estimator.unseen_probability, down) * most_mwh
+        unseen = (
+            (estimator.sampled.sums["asset.eens.saved"][HITS] == 0)
+            * np.minimum(estimator.unseen_probability, down)
+            * most_mwh
+        )
         table["eens_saved_mwh_per_year_ci95_high"] = saved.high + unseen
     table = with_users_columns(table, assets)
     if not estimates or estimates["eens_mwh_per_year"].value[-1] <= 0:

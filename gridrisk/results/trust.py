@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
-from gridrisk.simulation.cuts.search import Found
+from gridrisk.simulation.cuts.search import PAIR_PASSES, Found
 from gridrisk.simulation.runner import OTHERS_MARGIN
 from gridrisk.simulation.simulated import HEADLINE_QUANTITIES, Simulated, headline
 
 _LABELS = {"cost": "the cost", "saifi": "SAIFI", "saidi": "SAIDI"}
+_MANY_ITEMS = 0.1
 _MORE_WORK = "A larger max_samples, or samples, lets the search go on longer."
 
 
@@ -63,6 +64,12 @@ def trust_in(simulated: Simulated, model: RiskModel, target: float) -> Trust:
         ]
     if found is None:
         return Trust(watched.rel_error <= target, tuple(warnings), (), {})
+    if found.changed_items > _MANY_ITEMS and found.is_saturated and estimator.largest_weight > 1:
+        warnings.append(
+            "The search for rare combinations of outages settled the system's indices, but its last round still added "
+            f"to {100 * found.changed_items:.0f} % of the loads or assets. Their figures may be low, beyond their "
+            "errors. A smaller rel_error lets it go on longer."
+        )
     diagnostics = {
         "cuts": len(found.risks.own),
         "search_states": found.solved,
@@ -75,10 +82,19 @@ def trust_in(simulated: Simulated, model: RiskModel, target: float) -> Trust:
 def _reach(found: Found) -> tuple[str, ...]:
     """What the search has not tried."""
     notes = []
-    if found.ac_pair_passes is not None and found.ac_pair_passes < 3:
+    if found.pair_passes < PAIR_PASSES / 2 and not found.risks.effects.outages.switching.any():
         notes.append(
-            f"Rare combinations of outages were sought under DC flow. Under AC flow about "
-            f"{-100 * np.expm1(-found.ac_pair_passes):.2g} % of the pairs were tried, so a rare pair that breaks "
-            "only a limit of voltage may be missing from the indices and their errors."
+            "Besides the outages that border each part of the grid, the search for rare combinations tried "
+            f"{_tried(found.pair_passes)} of all pairs of network outages. The errors allow for the others in proportion."
+        )
+    if found.ac_pair_passes is not None and found.ac_pair_passes < PAIR_PASSES / 2:
+        notes.append(
+            f"Rare combinations of outages were sought under DC flow. Under AC flow {_tried(found.ac_pair_passes)} of "
+            "all pairs were tried, so a rare pair that breaks only a limit of voltage may be missing from the "
+            "indices and their errors."
         )
     return tuple(notes)
+
+
+def _tried(passes: float) -> str:
+    return f"about {-100 * np.expm1(-passes):.2g} %"

@@ -1,11 +1,10 @@
-"""How much work a run may do. All of it is counted in states, so no figure depends on the machine's speed."""
-
-from dataclasses import replace
+"""How much work a run may do. All of it is counted, not timed, so no figure depends on the machine's speed."""
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.cuts.learning import LEAST_STATE_WORK
 from gridrisk.simulation.cuts.search import Budget
 from gridrisk.simulation.runner import Schedule
 
@@ -15,17 +14,15 @@ _BATCHES, _PLAIN_BATCHES = 16, 128  # the default cap on a run
 _LEAST_SAMPLES = 4096
 _SAMPLES_PER_OUTAGE = 60  # the least that lets attribution see each one in some company
 _PILOT_SAMPLES, _LEAST_PILOT_SAMPLES = 2000, 100
-_STATES_PER_SAMPLE = 4  # a sample is solved again for each of its outages
-_ITEM_STATES_PER_OUTAGE = 150  # beyond that, only the system's indices keep a search going
-_AC_STATES_PER_OUTAGE = 12
-
-
-def _states_per_batch(work: float) -> int:
-    return int(np.clip(_WORK_PER_BATCH / work, 8, _LARGEST_BATCH))
+_SEARCH_WORK = 2**34  # some minutes: only a search that keeps finding cuts that matter takes it all
+_SHORTEST_SEARCH, _PLAIN_SEARCH = 1 / 256, 1 / 8  # of that
+_ITEM_WORK = _PAIR_WORK = 2**31  # at a rel_error of 1 %, and less at a looser one
+_ITEM_STATES_PER_OUTAGE = 1000
+_AC_STATES_PER_OUTAGE, _LEAST_AC_STATES = 12, 600
 
 
 def batch_size(consequences: Consequences) -> int:
-    return _states_per_batch(consequences.work)
+    return int(np.clip(_WORK_PER_BATCH / consequences.work, 8, _LARGEST_BATCH))
 
 
 def most_samples(settings: SimulationSettings, batch: int) -> int:
@@ -53,25 +50,21 @@ def schedule_for(
 
 
 def search_budget(consequences: Consequences, settings: SimulationSettings) -> Budget:
-    """A search may take about as long as the longest run. It ends much sooner where it saturates."""
+    """It grows with `samples` or `max_samples`, and is whole from a quarter of the default cap on."""
     outages, batch = len(consequences.model.outages), batch_size(consequences)
-    dc_batch, most = _states_per_batch(consequences.dc_work), most_samples(settings, batch)
-    states = max(
-        min(_STATES_PER_SAMPLE * most * dc_batch // batch, max(_BATCHES * dc_batch, most)), dc_batch // 8
-    )
-    budget = Budget(
-        states,
-        0,
-        0,
-        min(max(least_samples(outages, batch), 2 / settings.rel_error**2), most),
+    most, is_plain = most_samples(settings, batch), settings.variance_reduction == "none"
+    length = most / (batch * (_PLAIN_BATCHES if is_plain else _BATCHES))
+    work = _SEARCH_WORK * max(min(4 * length, 1), length, _SHORTEST_SEARCH)
+    care = min(0.01 / settings.rel_error, 1)
+    if is_plain:
+        work = max(work * _PLAIN_SEARCH, _SEARCH_WORK * _SHORTEST_SEARCH)
+        return Budget(work, 0, min(_PAIR_WORK * care, work / 4), 0, most // 8, settings.rel_error)
+    state_work = max(consequences.model.grid.size, LEAST_STATE_WORK)
+    return Budget(
+        work,
+        min(_ITEM_WORK * care, _ITEM_STATES_PER_OUTAGE * outages * state_work, work / 2),
+        min(_PAIR_WORK * care, work / 2),
+        min(max(_AC_STATES_PER_OUTAGE * outages, _LEAST_AC_STATES), most / 2) * consequences.work,
+        int(min(max(least_samples(outages, batch), 2 / settings.rel_error**2), most)),
         settings.rel_error,
-    )
-    if settings.variance_reduction == "none":
-        return replace(
-            budget, states=max(min(states, most // 2, 4 * dc_batch), dc_batch // 8), samples=most // 8
-        )
-    return replace(
-        budget,
-        item_states=min(_ITEM_STATES_PER_OUTAGE * outages, states // 2),
-        ac_states=min(max(_AC_STATES_PER_OUTAGE * outages, 600), most // 2),
     )

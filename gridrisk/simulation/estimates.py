@@ -7,7 +7,7 @@ from scipy.special import gammaincinv
 
 from gridrisk.arrays import Floats
 from gridrisk.simulation.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
-from gridrisk.simulation.unmet import Unmet
+from gridrisk.simulation.unmet import Resolution, Unmet
 
 Z_95 = 1.959964
 _ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events
@@ -59,7 +59,7 @@ class Estimator:
     sampled: Tally
     sampled_probability: float = 1.0
     largest_weight: float = 1.0
-    unmet: tuple[Unmet, ...] = ()
+    unmet: tuple[Unmet | Resolution, ...] = ()
 
     def __contains__(self, name: str) -> bool:
         return name in self.sampled.sums

@@ -21,7 +21,7 @@ from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.runner import Execution, Stop, Watched, run
 from gridrisk.simulation.simulated import Bounds, Simulated
 from gridrisk.simulation.tally import RATIOS, Tally
-from gridrisk.simulation.unmet import Unmet
+from gridrisk.simulation.unmet import Resolution, Unmet
 from gridrisk.simulation.variants import Union, Variant, unite
 
 _FIRST_STREAM = 100
@@ -187,7 +187,7 @@ def _alone(
     quantities: tuple[str, ...],
     largest_weight: float,
     stop: Stop,
-    unmet: tuple[Unmet, ...],
+    unmet: tuple[Unmet | Resolution, ...],
 ) -> Simulated:
     lacking = {"cost"} if model.prices is None else set()
     lacking |= set() if model.grid.demands.customers.any() else {"saidi", "saifi"}

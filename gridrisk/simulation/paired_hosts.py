@@ -106,7 +106,7 @@ def _cut_sampler(union: Union, number: int, host: Host, change: Floats, singles:
     effects, cuts, space = risks.effects, risks.model.cuts, risks.model.space
     in_union, own = union.variants[variant.host].in_union, union.variants[variant.host].own
     by_effect = np.bincount(effects.of_outage, looked_up(variant.probability, variant.own[in_union]))
-    risks = replace(risks, present=cuts.probability(by_effect))
+    risks = replace(risks, present=cuts.probability(by_effect.astype(float)))
     sampled = left_to_sampling(risks, Enumerated(singles[np.append(in_union, -1)], 0.0))
     changed = cuts.members @ np.bincount(effects.of_outage, (change[in_union] > 1e-9) * effects.chance)
     differing = risks.adds["eens"].toarray().ravel() * np.sqrt(sampled) * changed.clip(0, 1)

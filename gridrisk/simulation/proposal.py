@@ -134,7 +134,7 @@ class Proposal:
 
 
 def forced_on(process: Ints, states: Ints, forced: Ints) -> tuple[Ints, Bools]:
-    """The states with these outages in place of their processes' own; only those in which no process is forced twice."""
+    """The states with these outages in place of their processes' own, where no process is forced twice; and which."""
     drawn_process, forced_process = looked_up(process, states, -1), looked_up(process, forced, -1)
     for column in range(forced.shape[1]):
         states[drawn_process == forced_process[:, [column]]] = UP

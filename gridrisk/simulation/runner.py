@@ -83,7 +83,7 @@ def run(
     execution: Execution,
     workspace: Any = None,
 ) -> tuple[Tally, Stop]:
-    """`watched` has the estimates whose errors end the run. The course of the main one is kept as the record "convergence"."""
+    """`watched` has the estimates whose errors end the run. The main one's course is the record "convergence"."""
     checkpoint = execution.checkpoint
     state = checkpoint.load() if checkpoint and execution.resume else (0, Tally())
     waiting: dict[int, Tally] = {}

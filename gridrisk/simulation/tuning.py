@@ -18,10 +18,10 @@ from gridrisk.simulation.cuts.cut_sets import sampler_of
 from gridrisk.simulation.cuts.risks import CutRisks
 from gridrisk.simulation.cuts.search import Budget, Found, search_cuts
 from gridrisk.simulation.enumeration import Enumerated
-from gridrisk.simulation.proposal import CUT, CUT_AND_MORE, PLAIN, Proposal, capped
+from gridrisk.simulation.proposal import CUT, CUT_AND_MORE, FORCED_PAIR, PLAIN, Proposal, capped
 from gridrisk.simulation.states_tally import tally_states
 from gridrisk.simulation.tally import SUM
-from gridrisk.simulation.unmet import Unmet
+from gridrisk.simulation.unmet import Resolution, Unmet
 
 _FIRST_SHARES = np.array([0.08, 0.06, 0.1, 0.03, 0.08, 0.47, 0.18])
 _LEAST_SHARES = np.array([0.05, 0.03, 0.05, 0.02, 0.03, 0.35, 0.15])
@@ -37,7 +37,7 @@ class Tuned:
     proposal: Proposal
     note: str
     found: Found | None = None
-    unmet: tuple[Unmet, ...] = ()
+    unmet: tuple[Unmet | Resolution, ...] = ()
     samples: int = 0
     eens_mwh: float = 0.0
     variance: float = 0.0
@@ -76,7 +76,28 @@ def tune(consequences: Consequences, enumerated: Enumerated, seed: int, budget: 
     if sampler is not None:
         chance += sampler.chance * (shares[CUT] * sampled + shares[CUT_AND_MORE] * np.maximum(sampled, 0.5))
     unmet = Unmet(chance, risks.adds), *(finds.unmet for finds in found.last_finds)
-    return replace(tuned, found=found, unmet=unmet)
+    return replace(tuned, found=found, unmet=(*unmet, _resolution(found.risks, tuned.proposal)))
+
+
+def _resolution(risks: CutRisks, proposal: Proposal) -> Resolution:
+    outages = risks.effects.outages
+    causes, shares = outages.causes, proposal.shares
+    outage = np.repeat(np.arange(len(outages)), np.diff(causes.start))
+    drawn = outages.probability + (shares[CUT_AND_MORE] + shares[FORCED_PAIR]) * proposal.forcing
+    down, drawn_down = (
+        np.bincount(causes.asset, by_outage[outage], outages.assets + 1)
+        for by_outage in (outages.probability, drawn)
+    )
+    weight, gain = down / np.where(down > 0, drawn_down, 1), np.zeros(len(down))
+    np.maximum.at(gain, causes.asset, np.abs(causes.renewal_gain))
+    return Resolution(
+        {
+            f"asset.{name}.{kind}": risks.adds[name].sum() * weight * factor
+            for name in ("eens", "cost")
+            if name in risks.adds
+            for kind, factor in (("share", 1), ("saved", 1), ("renewed", gain))
+        }
+    )
 
 
 def left_to_sampling(risks: CutRisks, enumerated: Enumerated) -> Floats:
@@ -111,7 +132,9 @@ def _after_pilot(
         return Tuned(first, "not tuned, since the pilot met too few losses of load to trust", samples=samples)
     criticality = np.clip(tally.sums["outage.saved"][SUM] / worth.sum(), 0, 1)
     proposal = _fitted(
-        first, criticality, _hour_probability(band, np.bincount(band[hours], worth, band.max() + 1))
+        first,
+        criticality,
+        _hour_probability(band, np.bincount(band[hours], worth, band.max() + 1).astype(float)),
     )
     density, squares = proposal.densities(states[mwh > 0], hours[mwh > 0]), (worth * mwh)[mwh > 0]
     shares = _best_shares(density, squares, _LEAST_SHARES * (first.shares > 0))

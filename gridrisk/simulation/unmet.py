@@ -46,3 +46,14 @@ class Unmet:
         item, risk, chance = item[order], risk[order], chance[order]
         reach = np.cumsum(chance)
         return item, risk, chance, np.maximum(reach - (reach - chance)[np.searchsorted(item, item)], chance)
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """An asset may make some loss worse that it was never drawn with. Its figures are then short by up to one hit
+    of the usual worth, which is `worth[name]`, by asset, over the number of samples."""
+
+    worth: Mapping[str, Floats]
+
+    def error(self, name: str, samples: int) -> Floats | float:
+        return self.worth.get(name, 0.0) / (2 * max(samples, 1))

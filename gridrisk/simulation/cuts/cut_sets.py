@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +18,27 @@ _MEASURE_SHARES = np.array([0.55, 0.3, 0.15])
 
 
 @dataclass(frozen=True)
-class Cuts:
+class RowSet:
+    """Fields that are arrays, dense or sparse, with the same rows."""
+
+    def _columns(self) -> list[Any]:
+        return [getattr(self, column.name) for column in fields(self)]
+
+    def __len__(self) -> int:
+        return self._columns()[0].shape[0]
+
+    def __getitem__(self, rows: Ints) -> Self:
+        return type(self)(*(column[rows] for column in self._columns()))
+
+    def __add__(self, other: Self) -> Self:
+        pairs = zip(self._columns(), other._columns(), strict=True)
+        return type(self)(
+            *(sparse.vstack(p, "csr") if sparse.issparse(p[0]) else np.concatenate(p) for p in pairs)
+        )
+
+
+@dataclass(frozen=True)
+class Cuts(RowSet):
     """Ways to lose load, one in each row.
 
     A *cut* is a set of effects, with a linear model of the shortfall while they are present: the sum of `series_mw`
@@ -42,20 +63,9 @@ class Cuts:
     range_mw: Floats
     near_mw: Floats
 
-    def __len__(self) -> int:
-        return len(self.is_total)
-
-    def __getitem__(self, rows: Ints) -> "Cuts":
-        return Cuts(*(getattr(self, column.name)[rows] for column in fields(self)))
-
-    def __add__(self, other: "Cuts") -> "Cuts":
-        pairs = ((getattr(self, column.name), getattr(other, column.name)) for column in fields(self))
-        return Cuts(
-            *(
-                np.concatenate(pair) if isinstance(pair[0], np.ndarray) else sparse.vstack(pair, "csr")
-                for pair in pairs
-            )
-        )
+    def some_load(self, rng: np.random.Generator, cuts: Ints) -> Ints:
+        """One of the demands that each of these cuts makes short."""
+        return self.split.indices[self.split.indptr[cuts] + rng.integers(np.diff(self.split.indptr)[cuts])]
 
     def probability(self, of_effect: Floats) -> Floats:
         """That all of each cut's effects are present."""
@@ -155,7 +165,7 @@ class CutModel:
 
     @property
     def can_be_drawn(self) -> Bools:
-        return self._factors.any(axis=1)
+        return self._factors.sum(axis=1) > 0
 
     def draw(self, rng: np.random.Generator, drawn: Ints, states: Ints) -> tuple[Ints, Ints, Ints]:
         """Turns plain `states` into states of the `drawn` cuts, which are sorted.

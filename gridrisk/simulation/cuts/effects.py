@@ -43,7 +43,7 @@ class Effects:
 
     @cached_property
     def probability(self) -> Floats:
-        return np.bincount(self.of_outage, self.outages.probability)
+        return np.bincount(self.of_outage, self.outages.probability).astype(float)
 
     @cached_property
     def ending_per_h(self) -> Floats:

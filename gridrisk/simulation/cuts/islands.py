@@ -63,7 +63,7 @@ def islands_of(effects: Effects, states: Ints, ties_closed: Bools, peak_mw: Floa
     feeds = np.concatenate(
         [grid.sources.node[grid.sources.forms_grid], grid.links.from_node, grid.links.to_node]
     )
-    fed = np.unique(island.reshape(count, nodes)[:, feeds])
+    fed = np.unique(island.reshape(-1, nodes)[:, feeds])
     root = np.full(len(fed), total)
     graph = sparse.csr_array(
         (
@@ -72,7 +72,7 @@ def islands_of(effects: Effects, states: Ints, ties_closed: Bools, peak_mw: Floa
         ),
         shape=(total + 1, total + 1),
     )
-    load_mw = np.bincount(island, np.tile(peak_mw, count), total + 1)
+    load_mw = np.bincount(island, np.tile(peak_mw, count), total + 1).astype(float)
     found_at, block, beyond_mw = _blocks(
         graph.indptr.astype(np.int64), graph.indices.astype(np.int64), load_mw
     )

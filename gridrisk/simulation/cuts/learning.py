@@ -10,18 +10,21 @@ from gridrisk.grid.outages import UP
 from gridrisk.simulation.cuts.cut_sets import CutModel, Space
 from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.cuts.linearise import WHOLE, Lineariser
-from gridrisk.simulation.cuts.probes import Known
+from gridrisk.simulation.cuts.risks import Known
 
 _EXPLAINED = 1.6  # a load's loss is explained if it is at most this many times what a cut predicts
-_NEGLIGIBLE = 1e-6  # of what is known for the system, the load and each effect: such a cut is not kept
+_NEGLIGIBLE = 1e-5  # of what is known for the system, the load and each effect: such a cut is not kept
 _LEAST_FRACTION = 1e-4  # of a demand: less is taken for no loss
-_FIRST_PROBES = 32  # learnt from at once; more as knowledge grows, since fewer then find the same thing
+# Learnt from at once: more as knowledge grows, since fewer then find the same thing.
+_FIRST_PROBES, _MOST_PROBES = 128, 4096
+LEAST_STATE_WORK = 2000  # below that, handling a state takes longer than solving it
+_ROUTE_WORK = np.array([1, 6, 1, 500, 500])  # by `dc.solver.ROUTES`
 _LOADS_PER_PROBE = 3
 _ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried
 
 
 class Learner:
-    """`model` has the cuts so far, and `solved` counts the states that they took."""
+    """`model` has the cuts so far. They took `solved` states, which is `work` in the units of `Consequences.work`."""
 
     def __init__(self, dc: Consequences, effects: Effects, rng: np.random.Generator) -> None:
         self._dc, self._effects, self._rng = dc, effects, rng
@@ -32,22 +35,32 @@ class Learner:
         none = np.zeros(0, np.int64)
         no_loss = sparse.csr_array((0, len(self._grid.demands)))
         self.model = CutModel(self._lineariser.cuts(none[:, None], none, no_loss, none, none > 0), space)
-        self.solved = 0
+        self.solved, self.work = 0, 0.0
+        self._state_work = max(self._grid.size, LEAST_STATE_WORK) * _ROUTE_WORK
+
+    @property
+    def mean_state_work(self) -> float:
+        return self.work / self.solved if self.solved else self._state_work[0]
 
     def learn(
-        self, consequences: Consequences, states: Ints, hours: Ints, known: Known, most_solved: float
-    ) -> bool:
-        """False if `solved` reached `most_solved` first."""
-        first = 0
-        while first < len(states):
-            if self.solved > most_solved:
-                return False
-            part = slice(
-                first, first + min(max(_FIRST_PROBES, len(self.model.cuts)), int(most_solved) // 40 + 1)
+        self, consequences: Consequences, states: Ints, hours: Ints, known: Known, most_work: float
+    ) -> float:
+        """Returns the part of the states that it came to before `work` reached `most_work`."""
+        first, start = 0, self.work
+        while first < len(states) and self.work < most_work:
+            work_per_probe = (self.work - start) / first if first else self._state_work.max()
+            size = int(
+                min(
+                    (most_work - self.work) / (2 * work_per_probe) + 1,
+                    max(first, _FIRST_PROBES),
+                    _MOST_PROBES,
+                )
             )
-            self._learn(consequences, compacted(states[part]), hours[part], known)
-            first = part.stop
-        return True
+            self._learn(
+                consequences, compacted(states[first : first + size]), hours[first : first + size], known
+            )
+            first += size
+        return min(first / len(states), 1) if len(states) else 1
 
     def _learn(self, consequences: Consequences, states: Ints, hours: Ints, known: Known) -> None:
         lost = sparse.coo_array(self._lost_mw(consequences, states, hours))
@@ -70,7 +83,10 @@ class Learner:
     def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:
         first, number = distinct(states, hours)
         self.solved += len(first)
-        return consequences.evaluate(states[first], hours[first]).lost_mw[number]
+        outcomes = consequences.evaluate(states[first], hours[first])
+        is_dc = consequences is self._dc
+        self.work += self._state_work[outcomes.route].sum() if is_dc else len(first) * consequences.work
+        return outcomes.lost_mw[number]
 
     def wanted_mw(self, hours: Ints, load: Ints) -> Floats:
         demands = self._grid.demands
@@ -131,4 +147,4 @@ class Learner:
 def _entries(matrix: sparse.csr_array, column: Ints) -> Floats:
     """One from each row."""
     row = np.repeat(np.arange(len(column)), np.diff(matrix.indptr))
-    return np.bincount(row, matrix.data * (matrix.indices == column[row]), len(column))
+    return np.bincount(row, matrix.data * (matrix.indices == column[row]), len(column)).astype(float)

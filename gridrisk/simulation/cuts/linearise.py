@@ -120,7 +120,7 @@ class Lineariser:
             units, price = units[:0], np.bincount(demands.node, lost_mw > 0, len(grid.nodes)).clip(0, 1)
             available = np.concatenate([np.zeros(grid.first_demand), available[grid.first_demand :]])
         demand_price = np.minimum(price[demands.node], 1) * available[grid.first_demand : grid.first_tap]
-        peak_mw = np.sum(np.maximum(demand_price, 0) * grid.peak_demand_mw)
+        peak_mw = float(np.sum(np.maximum(demand_price, 0) * grid.peak_demand_mw))
 
         def worth_mw(hour: int) -> Floats:
             by_resource = np.minimum(self._worth_mw(price, hour) * available, peak_mw)
@@ -132,13 +132,12 @@ class Lineariser:
             # What such a source is worth changes by the hour, and a cut has one figure: that of its hardest hour.
             # An outage that counts for much more just now is one of the cut's own.
             terms = np.flatnonzero(series_mw)
-            now_mw, unit_mw = (
-                unit_mw,
-                worth_mw(int(np.argmax(np.sum(self._series[terms] * series_mw[terms, None], 0)))),
-            )
+            hardest = np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms]).argmax()
+            now_mw, unit_mw = unit_mw, worth_mw(int(hardest))
             own = units[now_mw[units] - unit_mw[units] > _NEAR * peak_mw]
-            available = np.maximum(available - effects.supply_lost[own].sum(axis=0), 0)
-            units, series_mw = np.setdiff1d(units, own), self._series_mw(price, demand_price, available)
+            if len(own):
+                available = np.maximum(available - effects.supply_lost[own].sum(axis=0), 0)
+                units, series_mw = np.setdiff1d(units, own), self._series_mw(price, demand_price, available)
             margin_mw = unit_mw[units].sum()
         # Loads that come earlier in the order of shedding are lost whole, and belong to other cuts.
         losing = np.flatnonzero((is_partial if is_partial[load] else lost_mw > 0) & (price[demands.node] > 0))
@@ -163,7 +162,7 @@ class Lineariser:
         """By series, the shortfall that it adds: through loads, less through variable sources."""
         grid, demands, sources = self._grid, self._grid.demands, self._grid.sources
         source_price = price[sources.node].clip(0) * available[grid.first_source : grid.first_link]
-        series_mw = np.bincount(demands.series, demand_price * demands.p_mw, len(self._series))
+        series_mw = np.bincount(demands.series, demand_price * demands.p_mw, len(self._series)).astype(float)
         return series_mw - np.bincount(sources.series, source_price * self._variable_mw, len(self._series))
 
     def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats]:

@@ -13,6 +13,9 @@ from gridrisk.simulation.cuts.cut_sets import CutModel
 from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.interruptions import customer_shares, with_data
 
+SMALL_ITEM = (
+    0.2  # of an equal share of the risk: a load, asset or effect with less is judged as if it had this
+)
 _PEAK_H = 4.0  # about how long a shortfall lasts that the load's own course ends
 # The parts of all draws that go by each quantity. Those of loads and assets are shared out equally among them.
 _ATTENTION = {
@@ -29,8 +32,17 @@ _ATTENTION = {
 
 
 @dataclass(frozen=True)
+class Known:
+    """The probability of a loss, by demand and by effect, and the mean load lost, through the cuts known so far."""
+
+    by_demand: Floats
+    by_effect: Floats
+    lost_mw: float
+
+
+@dataclass(frozen=True)
 class CutRisks:
-    """`own` is the part of each cut's risk that no earlier cut stands for; `present`, the probability of its effects."""
+    """`own` is the part of a cut's risk that no earlier cut stands for; `present`, the probability of its effects."""
 
     model: CutModel
     effects: Effects
@@ -85,6 +97,12 @@ class CutRisks:
             found[f"asset.{name}.saved"] = scaled(by_asset, total)
             found[f"asset.{name}.share"] = scaled(by_asset, total / np.maximum(by_asset.sum(axis=1), 1))
         return {name: sparse.csr_array(v[:, None] if v.ndim == 1 else v) for name, v in found.items()}
+
+    @property
+    def known(self) -> Known:
+        year_h, by_effect = self.effects.grid.hours_per_year, self.model.cuts.members.T @ self.probability
+        by_effect = np.maximum(by_effect, SMALL_ITEM * self.probability.sum() / len(by_effect))
+        return Known(self.adds["load.lole"].sum(axis=0) / year_h, by_effect, self.adds["eens"].sum() / year_h)
 
     def attention(self, sampled: Floats) -> Floats:
         """How often to draw each cut, if the part `sampled` of its risk is left to sampling."""

@@ -16,6 +16,8 @@ FAMILIES = {
         pockets.rare_large_loads,
         pockets.stuck_breakers,
         pockets.windy_pockets,
+        pockets.unequal_corridors,
+        pockets.generating_areas,
     )
 }
 INDICES = {"eens": "eens_mwh_per_year", "lolf": "lolf_per_year", "saifi": "saifi_per_year"}

@@ -198,3 +198,49 @@ def windy_pockets(buses, seed):
 
         grid.pocket(bus, (line_mw + unit_mw) * rng.uniform(0.9, 1.4), parts, supply_mw, daily)
     return grid.finished()
+
+
+def unequal_corridors(buses, seed):
+    """Corridors of two lines in series share a load by their impedances, so the weakest binds long before the sum."""
+    grid = Pockets(buses, seed)
+    while grid.has_room:
+        rng, hub, bus, parts = grid.rng, grid.hub(), grid.bus(), []
+        count = int(rng.integers(3, 5))
+        x_ohm = rng.uniform(3, 20, count)
+        rating_mw = 600 / x_ohm * rng.uniform(0.6, 1.4, count)
+        for mw, x in zip(rating_mw, x_ohm, strict=True):
+            middle = grid.bus()
+            parts += [
+                grid.failing("line", grid.line(*ends, mw, x / 2)) for ends in ((hub, middle), (middle, bus))
+            ]
+
+        def supply_mw(state, x_ohm=x_ohm, rating_mw=rating_mw):
+            up = np.all(np.reshape(state, (-1, 2)) == UP, axis=1)
+            return np.min((rating_mw * x_ohm)[up]) * np.sum(1 / x_ohm[up]) if up.any() else 0
+
+        firm_mw = min(supply_mw(np.eye(2 * count)[2 * corridor]) for corridor in range(count))
+        grid.pocket(bus, firm_mw * rng.uniform(0.7, 0.98), parts, supply_mw)
+    return grid.finished()
+
+
+def generating_areas(buses, seed):
+    """Areas that live on their own units and one weak tie. The largest unit has a line of its own, which can fail."""
+    grid = Pockets(buses, seed)
+    weekly = np.repeat(grid.rng.uniform(0.6, 1, 53), 168)[:YEAR_H] * (
+        0.8 + 0.2 * np.cos(2 * np.pi * HOURS / 24)
+    )
+    while grid.has_room:
+        rng, hub, bus, plant = grid.rng, grid.hub(), grid.bus(), grid.bus()
+        sizes_mw = np.sort(rng.lognormal(3.5, 0.7, 6))
+        for _ in range(4):
+            grid.line(bus, grid.bus())
+        parts = [grid.failing("gen", grid.gen(bus, mw), (0.5, 8), (20, 80)) for mw in sizes_mw[:4]]
+        parts += [grid.failing("line", grid.line(hub, bus, sizes_mw[4]))]
+        parts += [grid.failing("gen", grid.gen(plant, sizes_mw[5]), (0.5, 8), (20, 80))]
+        parts += [grid.failing("line", grid.line(plant, bus), (0.01, 0.1), (100, 800))]
+
+        def supply_mw(state, mw=sizes_mw):
+            return _up(state[:5], mw[:5]) + mw[5] * (state[5:] == (UP, UP))
+
+        grid.pocket(bus, sizes_mw[:5].sum() * rng.uniform(0.6, 0.95), parts, supply_mw, weekly)
+    return grid.finished()

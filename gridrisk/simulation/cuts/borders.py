@@ -1,0 +1,145 @@
+"""Probes that take out the border of an island, or some of it, with some of the island's own units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Floats, Ints
+from gridrisk.consequence.states import distinct, looked_up, padded
+from gridrisk.grid.outages import UP
+from gridrisk.simulation.cuts.cut_sets import RowSet
+from gridrisk.simulation.cuts.effects import Effects
+from gridrisk.simulation.cuts.hard_hours import HardHours
+from gridrisk.simulation.cuts.islands import islands_of
+from gridrisk.simulation.cuts.risks import Known
+from gridrisk.simulation.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
+from gridrisk.simulation.interruptions import with_data
+
+_ENTRIES_AT_ONCE = 1_000_000
+_MOST_BORDER = 12  # outages round an island; a pocket with more is left to the scattered probes
+_LEAST_PROMISE = 1e-4  # of the known risk of the system, a load or an effect: less is not worth a probe
+_FOR_SYSTEM = 100  # a hundredth of the system's risk ranks with all of a load's
+_RATING_USABLE = 0.6  # parallel branches share unequally, so a border may bind at this part of its ratings
+_PROBES_PER_ROUND = 8  # of one border, at most
+
+
+@dataclass(frozen=True)
+class _Pockets(RowSet):
+    """Islands that are worth probing.
+
+    Attributes:
+        needed: The part of the border that must go before the rest may bind.
+        stake_mw: The most that the island can lose, or can withhold from the others.
+        exports: Whether that is its generation.
+        probed: How often it has been.
+    """
+
+    nodes: sparse.csr_array
+    border: sparse.csr_array
+    needed: Floats
+    stake_mw: Floats
+    exports: np.ndarray
+    probed: Ints
+
+
+class Borders:
+    """Keeps the islands that it has met, and probes the most promising ones that it has probed least."""
+
+    def __init__(
+        self, effects: Effects, targets: Targets, hours: HardHours, rng: np.random.Generator
+    ) -> None:
+        self._effects, self._targets, self._hours, self._rng = effects, targets, hours, rng
+        self._grid = grid = effects.grid
+        self._peak_mw = np.bincount(grid.demands.node, grid.peak_demand_mw, len(grid.nodes)).astype(float)
+        capacity_mw = grid.sources.capacity_mw.clip(0, self._peak_mw.sum())
+        self._capacity_mw = np.bincount(grid.sources.node, capacity_mw, len(grid.nodes))
+        self._pockets = self._percolated(0)
+
+    def probes(self, percolations: int, count: int, known: Known) -> tuple[Ints, Ints]:
+        rng, pockets = self._rng, self._pockets
+        at_once = max(_ENTRIES_AT_ONCE // (self._grid.size + len(self._effects.outages)), 1)
+        for first in range(0, percolations, at_once):
+            pockets += self._percolated(min(at_once, percolations - first))
+            effect = looked_up(self._effects.of_outage, _rows(pockets.border), UP)
+            pockets = pockets[
+                distinct(effect, (pockets.nodes @ np.arange(len(self._peak_mw))).astype(np.int64))[0]
+            ]
+            pockets = pockets[np.flatnonzero(self._promise(pockets, known) > _LEAST_PROMISE)]
+        # A border that can only cut its island off needs one probe. Any other, one for each way to be short, and more.
+        has_units = (
+            pockets.nodes @ np.bincount(self._targets.node, self._targets.is_unit, len(self._peak_mw)) > 0
+        )
+        ways = np.where((pockets.needed < 1) | has_units, 4 * 2 ** np.diff(pockets.border.indptr), 1)
+        row, turn = np.nonzero(np.arange(_PROBES_PER_ROUND) < (ways - pockets.probed)[:, None])
+        turn += pockets.probed[row]
+        rank = (
+            np.log10(self._promise(pockets, known))[row]
+            - (turn + np.diff(pockets.border.indptr)[row]) / 5
+            + rng.normal(0, 0.1, len(row))
+        )
+        chosen = np.argsort(-rank, kind="stable")[:count]
+        pockets.probed[:] += np.bincount(row[chosen], minlength=len(pockets))
+        self._pockets = pockets
+        return self._probes(pockets[row[chosen]], turn[chosen])
+
+    def _percolated(self, count: int) -> _Pockets:
+        rng, targets = self._rng, self._targets
+        is_down = rng.random((count, len(targets))) < log_uniform(rng, 0.04, 0.7, count)[:, None]
+        states = targets.states(is_down & ~targets.is_unit)
+        islands = islands_of(self._effects, states, rng.random(count) < 0.7, self._peak_mw)
+        load_mw = islands.nodes @ self._peak_mw
+        surplus_mw = np.minimum(islands.nodes @ self._capacity_mw, self._peak_mw.sum()) - load_mw
+        stake_mw, order = np.maximum(load_mw + islands.beyond_mw, surplus_mw), np.diff(islands.border.indptr)
+        spare = np.floor(stake_mw / np.maximum(_RATING_USABLE * islands.least_rating_mw, 1e-9))
+        needed = np.maximum(islands.branches - spare, 1) / np.maximum(islands.branches, 1)
+        pockets = _Pockets(islands.nodes, islands.border, needed, stake_mw, stake_mw == surplus_mw, 0 * order)
+        return pockets[np.flatnonzero((order > 0) & (order <= _MOST_BORDER) & (stake_mw > 0))]
+
+    def _promise(self, pockets: _Pockets, known: Known) -> Floats:
+        """An optimistic risk, as a part of what is known: for the system, or the load or effect with the least."""
+        effects, demands = self._effects, self._grid.demands
+        probability = np.exp(
+            pockets.needed * (pockets.border @ np.log(effects.probability[effects.of_outage]))
+        )
+        if not len(pockets):
+            return probability
+        lost_mw = probability * pockets.stake_mw
+        promise = _FOR_SYSTEM * lost_mw / max(known.lost_mw, lost_mw.max())
+        by_node = np.full(len(self._peak_mw), np.inf)
+        np.minimum.at(by_node, demands.node, np.where(self._grid.peak_demand_mw > 0, known.by_demand, np.inf))
+        for members, least in (
+            (pockets.nodes, by_node),
+            (pockets.border, known.by_effect[effects.of_outage]),
+        ):
+            of_entry, best = np.repeat(probability, np.diff(members.indptr)), np.zeros(len(least))
+            np.maximum.at(best, members.indices, of_entry)
+            least = np.where(least > 0, least, best)[members.indices]
+            promise = np.maximum(
+                promise, with_data(members, np.minimum(of_entry / least, 1)).max(axis=1).toarray().ravel()
+            )
+        return promise
+
+    def _probes(self, pockets: _Pockets, turn: Ints) -> tuple[Ints, Ints]:
+        """The first two turns take the whole border: without the island's units, and with them."""
+        rng, targets, count = self._rng, self._targets, len(pockets)
+        outages = _rows(pockets.border)
+        order = np.diff(pockets.border.indptr)
+        taken = np.where(turn < 2, order, np.minimum(rng.integers(1, np.maximum(order, 2), count), 4))
+        place = np.argsort(np.argsort(rng.random(outages.shape) + (outages < 0), axis=1), axis=1)
+        outages[place >= taken[:, None]] = UP
+        units = np.flatnonzero(targets.is_unit)
+        own = sparse.csr_array(pockets.nodes[:, targets.node[units]])
+        fraction = np.where(turn < 2, turn, rng.choice([0.4, 1.0], count))
+        fraction *= np.minimum(MOST_MORE_UNITS / np.maximum(np.diff(own.indptr), 1), 1)
+        own.data = 1.0 * (rng.random(own.nnz) < np.repeat(fraction, np.diff(own.indptr)))
+        own.eliminate_zeros()
+        down = padded(np.diff(own.indptr), targets.outages(units[own.indices]))
+        hours = np.where(
+            pockets.exports & (fraction == 0), self._grid.peak_hour, self._hours.of_regions(pockets.nodes)
+        )
+        return targets.possible(np.hstack([outages, down])), hours
+
+
+def _rows(matrix: sparse.csr_array) -> Ints:
+    return padded(np.diff(matrix.indptr), matrix.indices)

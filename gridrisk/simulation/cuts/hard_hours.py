@@ -1,0 +1,58 @@
+"""The hours in which a part of the grid is hardest to supply."""
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.arrays import Ints
+from gridrisk.grid.model import CONSTANT, Grid
+
+_PER_NODE = 3
+_SPREAD = 200  # of all levels of the system's stress, more of them near its peak
+_ENTRIES_AT_ONCE = 1_000_000
+
+
+class HardHours:
+    """`hours` are those that are hard for some node or for the system, by falling stress of the system."""
+
+    def __init__(self, grid: Grid) -> None:
+        demands, sources = grid.demands, grid.sources
+        varies = (sources.series != CONSTANT) & np.isfinite(sources.capacity_mw)
+        places = (
+            np.append(demands.node, sources.node[varies]),
+            np.append(demands.series, sources.series[varies]),
+        )
+        self._net_load_mw = sparse.csr_array(
+            (np.append(demands.p_mw, -sources.capacity_mw[varies]), places),
+            shape=(len(grid.nodes), grid.series.shape[1]),
+        )
+        hours = self._candidates(grid)
+        self.hours = hours[np.argsort(-grid.stress_mw[hours], kind="stable")]
+        self._levels = grid.series[self.hours].T.copy()
+
+    def _candidates(self, grid: Grid) -> Ints:
+        by_stress = np.argsort(-grid.stress_mw, kind="stable")
+        if grid.follows_one_factor:
+            return np.unique(by_stress[[0, -1]])
+        found = [by_stress[(np.linspace(0, 1, _SPREAD) ** 3 * (grid.hours - 1)).astype(np.int64)]]
+        series, loaded = (
+            np.ascontiguousarray(grid.series[:-1].T),
+            np.flatnonzero(np.diff(self._net_load_mw.indptr)),
+        )
+        at_once = _ENTRIES_AT_ONCE // grid.hours + 1
+        for first in range(0, len(loaded), at_once):
+            net_mw = self._net_load_mw[loaded[first : first + at_once]] @ series
+            found.append(np.argpartition(-net_mw, min(_PER_NODE, grid.hours - 1))[:, :_PER_NODE].ravel())
+        return np.unique(np.concatenate(found))
+
+    def of_regions(self, regions: sparse.csr_array) -> Ints:
+        """For each set of nodes, when its load less its variable generation is highest; if never, the system's peak."""
+        by_series, at_once = regions @ self._net_load_mw, _ENTRIES_AT_ONCE // len(self.hours) + 1
+        found = [
+            (by_series[n : n + at_once] @ self._levels).argmax(axis=1)
+            for n in range(0, regions.shape[0], at_once)
+        ]
+        return self.hours[np.concatenate([np.zeros(0, np.int64), *found])]
+
+    def of_system(self, rng: np.random.Generator, count: int) -> Ints:
+        """Mostly the hardest."""
+        return self.hours[(rng.random(count) ** 6 * len(self.hours)).astype(np.int64)]
