@@ -10,7 +10,7 @@ import sys
 import pandas as pd
 from joblib import Parallel, delayed
 
-from tests.support.exact.coverage import FAMILIES, INDICES, trial
+from tests.support.exact.coverage import FAMILIES, comparison_trial, trial
 
 SIZES = (20, 30, 40, 60, 80, 120, 200)
 LARGE_SIZES = (500, 2000)
@@ -24,6 +24,7 @@ def main() -> int:
     parser.add_argument("--large", type=int, nargs="*", default=LARGE_SIZES, help="the large sizes, in buses")
     parser.add_argument("--most-buses", type=int, default=max(SIZES), help="of the other runs")
     parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--compare", action="store_true", help="check comparisons instead")
     parser.add_argument("--method", default="sampling")
     parser.add_argument("--variance-reduction", default="auto")
     parser.add_argument("--rel-error", type=float, default=0.01)
@@ -36,13 +37,16 @@ def main() -> int:
     trials = [(family, buses) for buses in sizes for family in given.families]
     runs = pd.DataFrame(
         Parallel(given.jobs, batch_size=1)(
-            delayed(trial)(*each, given.first_seed + number, **settings) for number, each in enumerate(trials)
+            delayed(comparison_trial if given.compare else trial)(
+                *each, given.first_seed + number, **settings
+            )
+            for number, each in enumerate(trials)
         )
     )
     if given.csv:
         runs.to_csv(given.csv, index=False)
-    runs["worst_z"] = runs[[f"{name}_z" for name in INDICES]].abs().max(axis=1) * runs.converged
-    covered = [*INDICES, "loads", "assets"]
+    runs["worst_z"] = runs.filter(regex="_z$").abs().max(axis=1) * runs.converged
+    covered = ["a", "b", "difference"] if given.compare else ["eens", "lolf", "saifi", "loads", "assets"]
     how = {
         "seed": "count",
         "converged": "mean",

@@ -82,7 +82,7 @@ def trust_in(simulated: Simulated, model: RiskModel, target: float) -> Trust:
 def _reach(found: Found) -> tuple[str, ...]:
     """What the search has not tried."""
     notes = []
-    if found.pair_passes < PAIR_PASSES / 2 and not found.risks.effects.outages.switching.any():
+    if found.pair_passes < PAIR_PASSES / 2:
         notes.append(
             "Besides the outages that border each part of the grid, the search for rare combinations tried "
             f"{_tried(found.pair_passes)} of all pairs of network outages. The errors allow for the others in proportion."

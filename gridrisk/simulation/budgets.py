@@ -56,15 +56,16 @@ def search_budget(consequences: Consequences, settings: SimulationSettings) -> B
     length = most / (batch * (_PLAIN_BATCHES if is_plain else _BATCHES))
     work = _SEARCH_WORK * max(min(4 * length, 1), length, _SHORTEST_SEARCH)
     care = min(0.01 / settings.rel_error, 1)
+    ac_work = min(max(_AC_STATES_PER_OUTAGE * outages, _LEAST_AC_STATES), most / 2) * consequences.work
     if is_plain:
         work = max(work * _PLAIN_SEARCH, _SEARCH_WORK * _SHORTEST_SEARCH)
-        return Budget(work, 0, min(_PAIR_WORK * care, work / 4), 0, most // 8, settings.rel_error)
+        return Budget(work, 0, min(_PAIR_WORK * care, work / 4), ac_work, most // 8, settings.rel_error)
     state_work = max(consequences.model.grid.size, LEAST_STATE_WORK)
     return Budget(
         work,
         min(_ITEM_WORK * care, _ITEM_STATES_PER_OUTAGE * outages * state_work, work / 2),
         min(_PAIR_WORK * care, work / 2),
-        min(max(_AC_STATES_PER_OUTAGE * outages, _LEAST_AC_STATES), most / 2) * consequences.work,
+        ac_work,
         int(min(max(least_samples(outages, batch), 2 / settings.rel_error**2), most)),
         settings.rel_error,
     )

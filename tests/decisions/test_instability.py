@@ -1,4 +1,5 @@
 import pandapower as pp
+import pandapower.networks as pn
 import pytest
 
 import gridrisk as gr
@@ -48,3 +49,19 @@ def test_an_outlook_adds_its_cost():
         assert_near(row, "instability_per_year", events)
         assert_near(row, "cost_per_year", PRICE * events)
         assert_near(row, "cost_per_year_rise", PRICE * (events - 3))
+
+
+def test_todays_cost_in_a_saved_plan_or_outlook_includes_instability(tmp_path):
+    net = pn.case9()
+    for index in (1, 2, 4, 5, 7, 8):
+        line = gr.Component(failure_rate_per_year=0.5, repair_h=10, new_failure_rate_per_year=0.1)
+        gr.attach(net, "line", index, line, cost=1)
+    stability = {"cost_per_event": 1e6, "clearing_s": 0.3, "backup_clearing_s": 0.5, "outlook_years": 1}
+    settings = {"voll_per_mwh": 1000, "samples": 4000, "stability": stability}
+    today = gr.assess(net, **settings).indices.value
+    assert today["cost_per_year"] > 5 * 1000 * today["eens_mwh_per_year"]
+    for found in (gr.outlook(net, years=1, **settings), gr.plan(net, budget=1, horizon_years=2, **settings)):
+        found.save(tmp_path / "saved")
+        assert gr.load_result(tmp_path / "saved").indices.value["cost_per_year"] == pytest.approx(
+            today["cost_per_year"]
+        )

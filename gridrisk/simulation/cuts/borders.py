@@ -1,14 +1,16 @@
 """Probes that take out the border of an island, or some of it, with some of the island's own units."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
+from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import distinct, looked_up, padded
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.cuts.cut_sets import RowSet
+from gridrisk.simulation.cuts.cut_sets import RowSet, drawn_within
+from gridrisk.simulation.cuts.edge_cuts import EdgeCuts
 from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.cuts.hard_hours import HardHours
 from gridrisk.simulation.cuts.islands import islands_of
@@ -21,7 +23,8 @@ _MOST_BORDER = 12  # outages round an island; a pocket with more is left to the 
 _LEAST_PROMISE = 1e-4  # of the known risk of the system, a load or an effect: less is not worth a probe
 _FOR_SYSTEM = 100  # a hundredth of the system's risk ranks with all of a load's
 _RATING_USABLE = 0.6  # parallel branches share unequally, so a border may bind at this part of its ratings
-_PROBES_PER_ROUND = 8  # of one border, at most
+_SHORT_BORDER = 4
+_PROBES_PER_ROUND = 16  # of one border, at most
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,7 @@ class _Pockets(RowSet):
     border: sparse.csr_array
     needed: Floats
     stake_mw: Floats
-    exports: np.ndarray
+    exports: Bools
     probed: Ints
 
 
@@ -54,13 +57,17 @@ class Borders:
         self._peak_mw = np.bincount(grid.demands.node, grid.peak_demand_mw, len(grid.nodes)).astype(float)
         capacity_mw = grid.sources.capacity_mw.clip(0, self._peak_mw.sum())
         self._capacity_mw = np.bincount(grid.sources.node, capacity_mw, len(grid.nodes))
-        self._pockets = self._percolated(0)
+        self._cutting = sparse.csr_array(effects.lost[:, : len(grid.branches)].T)
+        self._cutting.data = effects.outages.probability[self._cutting.indices] * (self._cutting.data >= 1)
+        conducts = grid.branches.closed.copy()
+        conducts[effects.outages.ties] = True
+        self._edge_cuts = EdgeCuts(grid, conducts, self._cutting.sum(axis=1), rng)
+        self._pockets, self._is_first = self._around(np.zeros((0, 1), np.int32), np.zeros(0, bool)), True
 
     def probes(self, percolations: int, count: int, known: Known) -> tuple[Ints, Ints]:
         rng, pockets = self._rng, self._pockets
-        at_once = max(_ENTRIES_AT_ONCE // (self._grid.size + len(self._effects.outages)), 1)
-        for first in range(0, percolations, at_once):
-            pockets += self._percolated(min(at_once, percolations - first))
+        for found in self._new_pockets(percolations):
+            pockets += found
             effect = looked_up(self._effects.of_outage, _rows(pockets.border), UP)
             pockets = pockets[
                 distinct(effect, (pockets.nodes @ np.arange(len(self._peak_mw))).astype(np.int64))[0]
@@ -83,11 +90,25 @@ class Borders:
         self._pockets = pockets
         return self._probes(pockets[row[chosen]], turn[chosen])
 
-    def _percolated(self, count: int) -> _Pockets:
-        rng, targets = self._rng, self._targets
-        is_down = rng.random((count, len(targets))) < log_uniform(rng, 0.04, 0.7, count)[:, None]
-        states = targets.states(is_down & ~targets.is_unit)
-        islands = islands_of(self._effects, states, rng.random(count) < 0.7, self._peak_mw)
+    def _new_pockets(self, percolations: int) -> Iterator[_Pockets]:
+        """At first from every cut of two or three branches, and later from some; and from random percolations."""
+        rng, targets, cuts = self._rng, self._targets, len(self._edge_cuts.cuts)
+        at_once = max(_ENTRIES_AT_ONCE // (self._grid.size + len(self._effects.outages)), 1)
+        rows = rng.permutation(np.tile(np.arange(cuts), percolations // max(cuts, 1) + 1))
+        rows, self._is_first = rows[: max(percolations, cuts * self._is_first)], False
+        branch = np.repeat(np.arange(self._cutting.shape[0]), np.diff(self._cutting.indptr))
+        for first in range(0, len(rows), at_once):
+            states = self._edge_cuts.drawn(rows[first : first + at_once])
+            entries = drawn_within(rng, branch, np.sqrt(self._cutting.data), states[states >= 0])
+            states[states >= 0] = self._cutting.indices[entries]
+            yield self._around(targets.possible(states), np.ones(len(states), bool))
+        for first in range(0, percolations, at_once):
+            count = min(at_once, percolations - first)
+            is_down = rng.random((count, len(targets))) < log_uniform(rng, 0.08, 0.7, count)[:, None]
+            yield self._around(targets.states(is_down & ~targets.is_unit), rng.random(count) < 0.7)
+
+    def _around(self, states: Ints, ties_closed: Bools) -> _Pockets:
+        islands = islands_of(self._effects, states, ties_closed, self._peak_mw)
         load_mw = islands.nodes @ self._peak_mw
         surplus_mw = np.minimum(islands.nodes @ self._capacity_mw, self._peak_mw.sum()) - load_mw
         stake_mw, order = np.maximum(load_mw + islands.beyond_mw, surplus_mw), np.diff(islands.border.indptr)
@@ -121,16 +142,17 @@ class Borders:
         return promise
 
     def _probes(self, pockets: _Pockets, turn: Ints) -> tuple[Ints, Ints]:
-        """The first two turns take the whole border: without the island's units, and with them."""
+        """Turns go through the parts of a short border in order, the whole first, each without units and with all."""
         rng, targets, count = self._rng, self._targets, len(pockets)
-        outages = _rows(pockets.border)
-        order = np.diff(pockets.border.indptr)
-        taken = np.where(turn < 2, order, np.minimum(rng.integers(1, np.maximum(order, 2), count), 4))
+        outages, order = _rows(pockets.border), np.diff(pockets.border.indptr)
+        laps, part = np.divmod(turn // 2, 2**order - 1)
         place = np.argsort(np.argsort(rng.random(outages.shape) + (outages < 0), axis=1), axis=1)
-        outages[place >= taken[:, None]] = UP
+        at_random = place < rng.integers(1, _SHORT_BORDER + 1, (count, 1))
+        in_order = (part[:, None] >> np.arange(outages.shape[1])) % 2 == 1
+        outages[~np.where((order > _SHORT_BORDER)[:, None], at_random, in_order) & (part > 0)[:, None]] = UP
         units = np.flatnonzero(targets.is_unit)
         own = sparse.csr_array(pockets.nodes[:, targets.node[units]])
-        fraction = np.where(turn < 2, turn, rng.choice([0.4, 1.0], count))
+        fraction = np.where(turn % 2, 1.0, 0.5 * (laps > 0))
         fraction *= np.minimum(MOST_MORE_UNITS / np.maximum(np.diff(own.indptr), 1), 1)
         own.data = 1.0 * (rng.random(own.nnz) < np.repeat(fraction, np.diff(own.indptr)))
         own.eliminate_zeros()

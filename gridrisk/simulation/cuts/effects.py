@@ -8,15 +8,15 @@ from scipy import sparse
 
 from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
-from gridrisk.grid.outages import Outages, Switching
+from gridrisk.grid.outages import Outages, process_start
 
 
 @dataclass(frozen=True)
 class Effects:
     """An *effect* is a group of outages that take away the same; a derating is one by itself, since two add up.
 
-    A *unit outage* takes away nothing but sources, links, and spurs that lead to sources alone. Its harm is
-    nearly linear in the capacity lost. All others are *network outages*.
+    A *unit outage* takes away nothing but sources or links. Its harm is nearly linear in the capacity lost. All others
+    are *network outages*.
     """
 
     grid: Grid
@@ -80,53 +80,29 @@ class Effects:
         return sparse.csr_array((self.chance, (self.of_outage, self.outages.process)), shape=shape)
 
     @cached_property
-    def _spurs(self) -> tuple[Bools, sparse.csr_array]:
-        """The branches that lead to no load, and by resource the sources and links that go with it."""
-        grid, branches = self.grid, self.grid.branches
-        ends = np.column_stack([branches.from_node, branches.to_node]).tolist()
-        at: list[set[int]] = [set() for _ in range(len(grid.nodes))]
-        for branch in np.flatnonzero(branches.closed).tolist():
-            for node in ends[branch]:
-                at[node].add(branch)
-        beyond: list[list[int]] = [[] for _ in at]
-        for source, node in enumerate(grid.sources.node.tolist()):
-            beyond[node].append(grid.first_source + source)
-        loads = grid.demands.node[~grid.demands.is_loss]
-        needed = {*loads.tolist(), *grid.links.from_node.tolist(), *grid.links.to_node.tolist()}
-        pairs = [(resource, resource) for resource in range(grid.first_source, grid.first_demand)]
-        is_spur, leaves = ~branches.closed, list(range(len(at)))
-        while leaves:
-            leaf = leaves.pop()
-            if len(at[leaf]) == 1 and leaf not in needed:
-                branch = at[leaf].pop()
-                stem = sum(ends[branch]) - leaf
-                at[stem].discard(branch)
-                is_spur[branch] = True
-                pairs += [(branch, source) for source in beyond[leaf]]
-                beyond[stem] += beyond[leaf]
-                leaves.append(stem)
-        rows, columns = np.array(pairs, np.int64).reshape(-1, 2).T
-        return is_spur, sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=(len(grid.intact),) * 2)
-
-    @cached_property
     def is_unit(self) -> Bools:
-        """By outage."""
-        grid = self.grid
+        """By outage. Of processes that take the same source, only the likeliest count, so that no MW is lost twice."""
+        grid, outages, lost = self.grid, self.outages, self.lost
         of_network = np.ones(len(grid.intact))
-        of_network[: grid.first_source] = ~self._spurs[0]
         of_network[grid.first_source : grid.first_demand] = 0
-        strands = np.diff((self.lost @ self._spurs[1]).indptr) > 0
-        stays_off = self.outages.switching == Switching.NONE
-        # A tie at the spur's end may bring the source back.
-        has_tie = self.lost[:, : grid.first_source] @ ~grid.branches.closed > 0
-        return strands & (self.lost @ of_network == 0) & (stays_off | ~has_tie)
+        is_unit = (np.diff(lost.indptr) > 0) & (lost @ of_network == 0)
+        start, taken = process_start(outages.process), np.zeros(len(grid.intact))
+        probability = np.bincount(outages.process, outages.probability * is_unit)
+        for process in np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)].tolist():
+            most: dict[int, float] = {}
+            for outage in range(start[process], start[process + 1]):
+                for entry in range(lost.indptr[outage], lost.indptr[outage + 1] if is_unit[outage] else 0):
+                    most[lost.indices[entry]] = max(most.get(lost.indices[entry], 0), lost.data[entry])
+            if all(taken[resource] + amount < 1 + 1e-9 for resource, amount in most.items()):
+                taken[list(most)] += list(most.values())
+            else:
+                is_unit[start[process] : start[process + 1]] = False
+        return is_unit
 
     @cached_property
     def supply_lost(self) -> sparse.csr_array:
-        """By outage and resource, the part of each source and link that a unit outage takes away."""
-        lost = sparse.csr_array(sparse.diags_array(self.is_unit.astype(float)) @ self.lost @ self._spurs[1])
-        lost.data = lost.data.clip(0, 1)
-        return lost
+        """The same as `lost`, for unit outages alone."""
+        return sparse.csr_array(sparse.diags_array(self.is_unit.astype(float)) @ self.lost)
 
     @cached_property
     def node(self) -> Ints:

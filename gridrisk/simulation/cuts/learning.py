@@ -19,6 +19,7 @@ _LEAST_FRACTION = 1e-4  # of a demand: less is taken for no loss
 _FIRST_PROBES, _MOST_PROBES = 128, 4096
 LEAST_STATE_WORK = 2000  # below that, handling a state takes longer than solving it
 _ROUTE_WORK = np.array([1, 6, 1, 500, 500])  # by `dc.solver.ROUTES`
+_SWITCHING_WORK = 15  # choosing ties, in states
 _LOADS_PER_PROBE = 3
 _ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried
 
@@ -36,7 +37,8 @@ class Learner:
         no_loss = sparse.csr_array((0, len(self._grid.demands)))
         self.model = CutModel(self._lineariser.cuts(none[:, None], none, no_loss, none, none > 0), space)
         self.solved, self.work = 0, 0.0
-        self._state_work = max(self._grid.size, LEAST_STATE_WORK) * _ROUTE_WORK
+        solving = max(self._grid.size, LEAST_STATE_WORK) * _ROUTE_WORK
+        self._state_work = solving + _SWITCHING_WORK * solving[0] * outages.switching.any()
 
     @property
     def mean_state_work(self) -> float:
@@ -48,7 +50,9 @@ class Learner:
         """Returns the part of the states that it came to before `work` reached `most_work`."""
         first, start = 0, self.work
         while first < len(states) and self.work < most_work:
-            work_per_probe = (self.work - start) / first if first else self._state_work.max()
+            work_per_probe = (
+                (self.work - start) / first if first else max(self._state_work.max(), consequences.work)
+            )
             size = int(
                 min(
                     (most_work - self.work) / (2 * work_per_probe) + 1,

@@ -166,26 +166,17 @@ class Lineariser:
         return series_mw - np.bincount(sources.series, source_price * self._variable_mw, len(self._series))
 
     def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats]:
-        """By node, within the stretch of priced nodes that holds the load; and what the network outages leave.
-
-        A unit outage is priced as the loss of its sources alone, so that they stay connected and get a price.
-        """
-        grid, effects, branches = self._grid, self._effects, self._grid.branches
-        is_unit = effects.is_unit[state]
-        switched = self._consequences.restoration.switched(state[None])[0].copy()
-        switched[: len(state)] = np.where(is_unit, UP, state)
-        available = availability(self._outages.losses, switched)
-        supply, left = effects.supply_lost, available.copy()
-        for unit in state[is_unit]:
-            entries = slice(supply.indptr[unit], supply.indptr[unit + 1])
-            left[supply.indices[entries]] -= supply.data[entries]
-        price = self._consequences.solver.node_prices(np.where(left > 1e-9, left, 0), hour)
+        """By node, within the stretch of priced nodes that holds the load; and what the network outages leave."""
+        grid, losses, branches = self._grid, self._outages.losses, self._grid.branches
+        switched = self._consequences.restoration.switched(state[None])[0]
+        price = self._consequences.solver.node_prices(availability(losses, switched), hour)
+        available = availability(
+            losses, np.append(state[~self._effects.is_unit[state]], switched[len(state) :])
+        )
         node = grid.demands.node[load]
         if price is None or price[node] < _LEAST_PRICE or available[grid.first_demand + load] < 1:
             return None, grid.intact
         is_priced = np.abs(price) >= _LEAST_PRICE
-        if is_priced.all() and available[: len(branches)].all():
-            return price, available
         start = np.append(branches.from_node[available[: len(branches)] > 0], grid.links.from_node)
         end = np.append(branches.to_node[available[: len(branches)] > 0], grid.links.to_node)
         joins = is_priced[start] & is_priced[end]

@@ -15,12 +15,12 @@ from gridrisk.simulation.cuts.hard_hours import HardHours
 from gridrisk.simulation.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
 
 _ENTRIES_AT_ONCE, _CACHED_ENTRIES = 1_000_000, 20_000_000
-_MOST_ENTRIES = 200_000_000  # of random numbers for one set of probes
+_MOST_ENTRIES, _MOST_PROBES = 200_000_000, 60_000  # random numbers and probes in one group test
 _REGION_NODES = 40  # so many stand for a larger region's load
 
 
 class Probes:
-    """Each method returns states and their hours. `pair_passes` is how often an average pair has been tried."""
+    """Each method returns states and their hours."""
 
     def __init__(
         self, effects: Effects, targets: Targets, hours: HardHours, rng: np.random.Generator
@@ -33,7 +33,6 @@ class Probes:
         self._graph = sparse.csr_array((np.ones(2 * len(start)), ends), shape=(len(grid.nodes),) * 2)
         cached = lru_cache(_CACHED_ENTRIES // (len(grid.nodes) + len(targets)) + 1)
         self._nearest, self._places = cached(self._by_distance), cached(self._places_of_targets)
-        self.pair_passes = 0.0 if np.sum(~targets.is_unit) > 1 else np.inf
 
     def singles(self) -> tuple[Ints, Ints]:
         """The intact state in hard hours; and each effect alone, the likeliest first, at the peak and at its own."""
@@ -57,11 +56,11 @@ class Probes:
         states = self._in_regions(centre, size, down, np.full(count, 0.1 if everywhere else 0.7))
         return states, self._hours_of_regions(centre, size)
 
-    def all_pairs(self, passes: float, most_down: int) -> tuple[Ints, Ints]:
-        """Enough probes all over the grid to try an average pair so often."""
-        count = 3.3 * passes * (np.sum(~self._targets.is_unit) / most_down) ** 2
+    def all_sets(self, order: int, passes: float, most_down: int) -> tuple[Ints, Ints]:
+        """Enough probes all over the grid to try an average set of so many network outages so often."""
+        count = (order + 1.3) * passes * (np.sum(~self._targets.is_unit) / most_down) ** order
         return self.scattered(
-            int(min(count, _MOST_ENTRIES / len(self._targets))) + 1, most_down, everywhere=True
+            int(min(count, _MOST_ENTRIES / len(self._targets), _MOST_PROBES)) + 1, most_down, True
         )
 
     def passes_in(self, states: Ints) -> float:
@@ -70,7 +69,7 @@ class Probes:
             np.sum(~looked_up(self._effects.is_unit, states, True), axis=1),
             np.sum(~self._targets.is_unit),
         )
-        return float(np.sum(down * (down - 1)) / (targets * (targets - 1))) if targets > 1 else np.inf
+        return float(np.sum(down * (down - 1)) / (targets * (targets - 1))) if targets > 1 else 1.0
 
     def near_cuts(self, sampler: CutSampler, count: int, most_down: int) -> tuple[Ints, Ints]:
         """States of known cuts, with an effect left out or others added, at their own hard hours."""

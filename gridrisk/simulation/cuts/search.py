@@ -5,23 +5,20 @@ round measures what may be missing still. That goes into the errors, as far as s
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.grid.outages import UP
 from gridrisk.simulation.cuts.borders import Borders
-from gridrisk.simulation.cuts.cut_sets import CutModel, CutSampler, sampler_of
 from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.cuts.hard_hours import HardHours
 from gridrisk.simulation.cuts.learning import Learner
+from gridrisk.simulation.cuts.ledger import Finds, Ledger
 from gridrisk.simulation.cuts.probes import Probes
 from gridrisk.simulation.cuts.risks import SMALL_ITEM, CutRisks
 from gridrisk.simulation.cuts.targets import Targets
-from gridrisk.simulation.proposal import Proposal, forced_on
-from gridrisk.simulation.unmet import Unmet
+from gridrisk.simulation.proposal import Proposal
 
 _SYSTEM, _ITEMS = ("eens", "lolf", "saifi", "cost"), ("load.eens", "asset.eens.saved")
 # Of rel_error: what the last round may have added to the error of a system index, and what the round before may have.
@@ -37,11 +34,11 @@ _FIRST_PROBES, _FIRST_AC_PROBES = 64, 8  # of each kind
 _FIRST_ROUNDS_STATES = (
     200  # that the least rounds take, about, for each of the first round's probes of a kind
 )
-_FIRST_PERCOLATIONS, _MOST_PERCOLATIONS = 64, 512
-_MOST_DOWN, _MOST_DOWN_IF_SLOW = 48, 4  # network outages in a probe; switching and AC flow are slow with many
+_PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)  # in a round
+_MOST_DOWN, _MOST_DOWN_IF_SLOW = 48, 6  # network outages in a probe; switching and AC flow are slow with many
+_IF_SLOW, _FOR_TRIPLES = 1 / 16, 1 / 16  # of the work for pairs
 _MOST_EXTRAPOLATION = 30
-_TRIALS_PER_CUT = 8
-_LEAST_OWN = 0.02
+_OVERRUN = 1.5  # a round that has begun may go on to so many times the budget
 
 
 @dataclass(frozen=True)
@@ -63,17 +60,6 @@ class Budget:
     rel_error: float
 
 
-class Finds(NamedTuple):
-    """The risk that a round's new cuts alone stand for, and the weight that their states had without them."""
-
-    risks: CutRisks
-    weight: Floats
-
-    @property
-    def unmet(self) -> Unmet:
-        return Unmet(self.risks.probability / self.weight, self.risks.adds)
-
-
 @dataclass(frozen=True)
 class Found:
     """What a search found.
@@ -84,7 +70,7 @@ class Found:
         is_saturated: Whether the last round added next to nothing to the system's indices.
         is_judged: Whether it had the rounds that `last_finds` needs to mean something.
         changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
-        pair_passes: How often an average pair of network outages was tried at random; infinite if there is none.
+        pair_passes: How often an average pair of network outages was tried at random; infinite if none could matter.
         ac_pair_passes: The same under AC flow.
     """
 
@@ -104,11 +90,15 @@ def search_cuts(
     """`general` is how states are drawn apart from cuts."""
     model = consequences.model
     dc = consequences if model.ac is None else Consequences(replace(model, ac=None))
-    search = _Search(dc, general, budget, rng)
-    found = search.run(dc, budget)
-    if model.ac is None or not budget.ac_work:
+    effects = Effects(model.grid, model.outages)
+    tools = effects, Targets(effects, rng), HardHours(model.grid), rng
+    ledger = Ledger(Learner(dc, effects, rng), effects, model.prices, general, rng)
+    found = _Search(dc, ledger, Probes(*tools), Borders(*tools), budget).run()
+    if model.ac is None:
         return found
-    more = search.run(consequences, replace(budget, work=budget.ac_work, item_work=0))
+    # What parts the grid or overloads it is known by now. AC flow adds what breaks a limit of voltage.
+    ac_budget = replace(budget, work=budget.ac_work, item_work=0, pair_work=budget.ac_work / 2)
+    more = _Search(consequences, ledger, Probes(*tools), None, ac_budget).run()
     return replace(
         found,
         risks=more.risks,
@@ -119,122 +109,115 @@ def search_cuts(
 
 
 class _Search:
-    def __init__(self, dc: Consequences, general: Proposal, budget: Budget, rng: np.random.Generator) -> None:
-        self._dc, self._general, self._budget, self._rng = dc, general, budget, rng
-        self._effects = Effects(dc.model.grid, dc.model.outages)
-        self._learner = Learner(dc, self._effects, rng)
-        self._risks = self._risks_with(np.zeros(0))
-        self._tools = self._effects, Targets(self._effects, rng), HardHours(dc.model.grid), rng
-        self._borders = Borders(*self._tools)
+    """Under one kind of flow."""
 
-    def _risks_with(self, own: Floats) -> CutRisks:
-        model = self._learner.model
-        present = model.cuts.probability(self._effects.probability)
-        return CutRisks(model, self._effects, self._dc.model.prices, own, present)
+    def __init__(
+        self,
+        consequences: Consequences,
+        ledger: Ledger,
+        probes: Probes,
+        borders: Borders | None,
+        budget: Budget,
+    ) -> None:
+        self._consequences, self._ledger, self._learner = consequences, ledger, ledger.learner
+        self._probes, self._borders, self._budget = probes, borders, budget
+        self._effects, self._start, self._pair_passes = ledger.risks.effects, ledger.learner.work, 0.0
+        self._is_slow = borders is None or bool(self._effects.outages.switching.any())
+        self._most_down = int(
+            np.clip(np.sqrt(len(self._effects)), 3, _MOST_DOWN_IF_SLOW if self._is_slow else _MOST_DOWN)
+        )
 
-    def _sampler(self) -> CutSampler | None:
-        return sampler_of(self._risks.model, self._risks.attention(np.ones(len(self._risks.own))))
+    @property
+    def _spent(self) -> float:
+        return self._learner.work - self._start
 
-    def run(self, consequences: Consequences, budget: Budget) -> Found:
-        learner, effects, probes = self._learner, self._effects, Probes(*self._tools)
-        is_dc, start = consequences is self._dc, learner.work
-        is_slow = not is_dc or bool(effects.outages.switching.any())
-        most_down = _MOST_DOWN_IF_SLOW if is_slow else int(np.clip(np.sqrt(len(effects)), 3, _MOST_DOWN))
-
-        def learnt(batches: list[tuple[Ints, Ints]], passes: float, limit: float) -> tuple[Finds, bool]:
-            """The finds, and whether all probes were tried. These tried an average pair `passes` times."""
-            sampler, known = self._sampler(), self._risks.known
-            parts = [learner.learn(consequences, *batch, known, start + limit) for batch in batches]
-            probes.pair_passes += passes * parts[-1] if passes < np.inf else 0
-            # Cuts that only scattered probes can find are missed in proportion as pairs are left untried.
-            tried = 1 if is_slow else np.clip(passes * parts[-1], 1 / _MOST_EXTRAPOLATION, 1)
-            return self._review(sampler, 1 / tried), min(parts) == 1
-
-        learnt([probes.singles()], np.inf, budget.work / 2)
-        affordable = int(budget.item_work / (_FIRST_ROUNDS_STATES * learner.mean_state_work))
-        count = max(min(len(effects), affordable), _FIRST_PROBES) if is_dc else _FIRST_AC_PROBES
-        percolations, was_settling = _FIRST_PERCOLATIONS, False
+    def run(self) -> Found:
+        budget, ledger = self._budget, self._ledger
+        self._learn(self._probes.singles(), budget.work / 2)
+        ledger.review()
+        affordable = int(budget.item_work / (_FIRST_ROUNDS_STATES * self._learner.mean_state_work))
+        count = (
+            _FIRST_AC_PROBES
+            if self._borders is None
+            else max(min(len(self._effects), affordable), _FIRST_PROBES)
+        )
         finds: tuple[Finds, ...] = ()
-        rounds, is_saturated, changed, next_work = 0, False, 1.0, 0.0
-        while learner.work + next_work <= start + budget.work:
-            before, sampler = learner.work, self._sampler()
-            aimed = [self._borders.probes(percolations, 3 * count, self._risks.known)] if is_dc else []
-            aimed += [probes.near_cuts(sampler, count, min(most_down, 6))] if sampler else []
-            aimed += [probes.scattered(count // 2, most_down, everywhere=False)]
-            first, is_whole = learnt(aimed, np.inf, 1.5 * budget.work)
-            anywhere = probes.scattered(count // 2, most_down, everywhere=True)
-            second, is_also_whole = learnt([anywhere], probes.passes_in(anywhere[0]), 1.5 * budget.work)
-            finds, changed = (first, second), self._changed_items((first, second))
-            is_saturated = is_whole and is_also_whole and was_settling and self._is_within(finds, _SATURATED)
+        rounds, was_settling, is_saturated, changed, next_work = 0, False, False, 1.0, 0.0
+        while self._spent + next_work <= budget.work:
+            before = self._spent
+            finds = self._round(count)
+            if self._spent >= _OVERRUN * budget.work:
+                is_saturated = False
+                break
+            rounds, growth = rounds + 1, 2 if rounds else 1
+            next_work, changed = (self._spent - before) * growth, self._changed_items(finds)
+            is_saturated = was_settling and self._is_within(finds, _SATURATED)
             was_settling = self._is_within(finds, _SETTLING)
-            rounds += is_whole and is_also_whole
-            growth = 1 if rounds == 1 else 2
-            next_work = (learner.work - before) * growth
-            import os, time
-
-            if os.environ.get("DBG"):
-                print(
-                    round(time.process_time()),
-                    round(learner.work / budget.work, 3),
-                    rounds,
-                    count,
-                    learner.solved,
-                    len(self._risks.own),
-                    round(probes.pair_passes, 2),
-                    [p.round(5) for p in self._parts(finds, _SYSTEM)],
-                    changed,
-                    flush=True,
-                )
-            has_items = changed <= _CHANGED_ITEMS or learner.work + next_work > start + budget.item_work
+            has_items = changed <= _CHANGED_ITEMS or self._spent + next_work > budget.item_work
             if rounds >= _LEAST_ROUNDS and is_saturated and has_items:
-                if is_slow or probes.pair_passes >= PAIR_PASSES or not budget.pair_work:
-                    break
-                anywhere = probes.all_pairs(PAIR_PASSES - probes.pair_passes, most_down)
-                limit = learner.work - start + budget.pair_work
-                finds = first, learnt([anywhere], probes.passes_in(anywhere[0]), limit)[0]
+                finds = self._after_group_tests(finds)
                 if is_saturated := self._is_within(finds, _SATURATED):
                     break
-            count, percolations = count * growth, min(percolations * growth, _MOST_PERCOLATIONS)
-        return Found(
-            self._risks, finds, learner.solved, is_saturated, rounds >= 2, changed, probes.pair_passes
+            count *= growth
+        passes = self._pair_passes if self._could_matter(2) else np.inf
+        return Found(ledger.risks, finds, self._learner.solved, is_saturated, rounds >= 2, changed, passes)
+
+    def _learn(self, probes: tuple[Ints, Ints], most_work: float) -> float:
+        return self._learner.learn(
+            self._consequences, *probes, self._ledger.risks.known, self._start + most_work
         )
 
-    def _review(self, sampler: CutSampler | None, extrapolation: float) -> Finds:
-        """Takes in the cuts that are new since the last review, and tries states of each against the old ones."""
-        rng, learner, old = self._rng, self._learner, self._risks
-        new = CutModel(
-            learner.model.cuts[np.arange(len(old.own), len(learner.model.cuts))], learner.model.space
-        )
-        count = len(new.cuts)
-        cut = np.repeat(np.flatnonzero(new.can_be_drawn), _TRIALS_PER_CUT)
-        units, forced, hours = new.draw(rng, cut, np.full((len(cut), 1), UP, np.int32))
-        states, possible = forced_on(new.space.process, units, forced)
-        cut, hours = cut[possible], hours[possible]
-        load = new.cuts.some_load(rng, cut)
-        places = states, hours, np.arange(len(cut)), load, learner.wanted_mw(hours, load)
-        (before_mw, _), (now_mw, together_mw) = old.model.predicted_mw(*places), new.predicted_mw(*places)
-        losing = together_mw > 0
-        added = np.maximum(now_mw - before_mw, 0) / np.where(losing, together_mw, 1)
-        own = np.bincount(cut, added, count) / np.maximum(np.bincount(cut, losing, count), 1)
-        weight = self._general.with_cuts(sampler, plainly=True).weights(states, hours)
-        mean_weight = np.bincount(cut, added * weight, count) / np.maximum(
-            np.bincount(cut, added, count), 1e-300
+    def _round(self, count: int) -> tuple[Finds, Finds]:
+        """What the aimed probes found, and what those all over the grid did."""
+        probes, most_work, sampler = self._probes, _OVERRUN * self._budget.work, self._ledger.sampler()
+        if self._borders is not None:
+            percolations = int(np.clip(_PERCOLATED_ENTRIES / self._effects.grid.size, *_PERCOLATIONS))
+            self._learn(self._borders.probes(percolations, 3 * count, self._ledger.risks.known), most_work)
+        if sampler is not None:
+            self._learn(probes.near_cuts(sampler, count, min(self._most_down, 6)), most_work)
+        self._learn(probes.scattered(count // 2, self._most_down, everywhere=False), most_work)
+        aimed = self._ledger.review()
+        return aimed, self._group_test(
+            [(probes.scattered(count // 2, self._most_down, everywhere=True), most_work)]
         )
 
-        present = new.cuts.probability(self._effects.probability)
-        risks = CutRisks(new, self._effects, old.prices, own * extrapolation, present)
-        learner.model = old.model.joined(new)
-        self._risks = self._risks_with(np.append(old.own, np.maximum(own, _LEAST_OWN)))
-        return Finds(risks, np.maximum(mean_weight, 1e-300))
+    def _group_test(self, tests: list[tuple[tuple[Ints, Ints], float]]) -> Finds:
+        """What only such probes can find is missed in proportion as they leave pairs untried."""
+        passes = sum(
+            self._learn(probes, most_work) * self._probes.passes_in(probes[0]) for probes, most_work in tests
+        )
+        self._pair_passes += passes
+        return self._ledger.review(1 / float(np.clip(passes, 1 / _MOST_EXTRAPOLATION, 1)))
+
+    def _could_matter(self, order: int) -> bool:
+        """Whether so many network outages could, if they were the likeliest and cost all load."""
+        effects = self._effects
+        likeliest = np.sort(np.bincount(effects.of_outage, effects.outages.probability * ~effects.is_unit))[
+            -order:
+        ]
+        most_mw = np.prod(likeliest) * effects.grid.total_demand_mw.max() * (len(likeliest) == order)
+        return bool(most_mw > _SATURATED * self._budget.rel_error * self._ledger.risks.known.lost_mw)
+
+    def _after_group_tests(self, finds: tuple[Finds, ...]) -> tuple[Finds, ...]:
+        """Tries every pair several times, and triples as far as a small budget goes."""
+        probes, work, tests = self._probes, self._budget.pair_work * (_IF_SLOW if self._is_slow else 1), []
+        if self._pair_passes < PAIR_PASSES and self._could_matter(2):
+            tests.append(
+                (probes.all_sets(2, PAIR_PASSES - self._pair_passes, self._most_down), self._spent + work)
+            )
+        if self._could_matter(3) and not self._is_slow:
+            most_work = self._spent + work * _FOR_TRIPLES
+            tests.insert(0, (probes.all_sets(3, PAIR_PASSES, self._most_down * 3 // 2), most_work))
+        return (finds[0], self._group_test(tests)) if tests else finds
 
     def _parts(self, finds: tuple[Finds, ...], names: tuple[str, ...]) -> list[Floats]:
         """For each quantity, the error that these finds bring to each item that has any risk, as a part of that risk."""
         parts = []
         for name in names:
-            if name in self._risks.adds:
-                total = self._risks.adds[name].sum(axis=0)
+            if name in self._ledger.risks.adds:
+                total = self._ledger.risks.adds[name].sum(axis=0)
                 error = np.hypot(*(each.unmet.error(name, self._budget.samples) for each in finds))
-                mean = self._risks.adds["eens" if name in _ITEMS else name].sum() / len(total)
+                mean = self._ledger.risks.adds["eens" if name in _ITEMS else name].sum() / len(total)
                 parts.append(error[total > 0] / np.maximum(total, SMALL_ITEM * mean)[total > 0])
         return parts
 

@@ -24,7 +24,7 @@ def rare_events(
     probability = np.where(
         outages.is_planned, np.minimum(outages.duration_h / year_h, 0.5), outages.probability
     )
-    steady = replace(model, outages=replace(outages, probability=probability), ac=None)
+    steady = replace(model, outages=replace(outages, probability=probability))
     as_states = {"variance_reduction": "none", "samples": None, "max_samples": years * _STATES_PER_YEAR}
     found = plainly(Consequences(steady), settings.model_copy(update=as_states)).found
     if found is None:

@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
+import pandas as pd
 import pytest
 
 import gridrisk as gr
@@ -12,6 +13,7 @@ from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.inputs import gather
 from gridrisk.preparation import prepare
 from tests.support.ac import Study, feeder
+from tests.support.studies import down
 
 
 def test_answers_do_not_depend_on_what_came_before():
@@ -87,3 +89,16 @@ def test_the_industrial_scenario_owes_its_voltage_risk_to_the_weak_tap_changer()
 def test_the_oberrhein_scenario_is_sound_under_ac_flow():
     study = prepare(gather("mv_oberrhein", flow="ac"))
     assert not study.warnings and study.model.grid.demands.customers.all()
+
+
+def test_mirrored_reactive_limits_are_named_and_the_shipped_rts79_has_none():
+    fleet = pd.DataFrame(
+        [{"id": "U", "kind": "component", "element": "gen", "index": 2, "mttf_h": 1e4, "repair_h": 1}]
+    )
+    mirrored, shipped = (
+        gr.assess(net, fleet=fleet, flow="ac") for net in ("pandapower:case24_ieee_rts", "shipped:rts79")
+    )
+    assert any("sgen 0, 1" in warning and "mirrored" in warning for warning in mirrored.warnings)
+    assert mirrored.indices.value["edns_mw"] / down(0.876, 1) > 70
+    assert not any("mirrored" in warning for warning in shipped.warnings)
+    assert shipped.indices.value["edns_mw"] == 0

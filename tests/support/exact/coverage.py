@@ -45,3 +45,22 @@ def trial(family, buses, seed, **settings):
     by_asset = _covers(assets, "eens_saved_mwh_per_year", np.array(list(truth.saved.values())))
     unseen = np.mean(result.loads.eens_mwh_per_year == 0)
     return row | {"loads": by_load.mean(), "assets": by_asset.mean(), "loads_unseen": unseen}
+
+
+def comparison_trial(family, buses, seed, **settings):
+    """The study against itself with one of its ten riskiest assets never failing."""
+    case, start = FAMILIES[family](buses, seed), time.process_time()
+    truth = case.truth
+    name = sorted(truth.saved, key=truth.saved.get)[-1 - seed % 10]
+    found = gr.compare(case.net, never_fail=name, seed=seed, **case.settings, **settings)
+    row = {"family": family, "buses": len(case.net.bus), "seed": seed}
+    row |= {"converged": found.diagnostics["stop"] == "rel_error", "seconds": time.process_time() - start}
+    eens = found.table.loc["eens_mwh_per_year"]
+    for column, right in (
+        ("a", truth.eens),
+        ("b", truth.eens - truth.saved[name]),
+        ("difference", -truth.saved[name]),
+    ):
+        row[f"{column}_z"] = (eens[column] - right) / (eens[f"{column}_std_error"] + ROUNDING * truth.eens)
+        row[column] = abs(row[f"{column}_z"]) <= Z_95
+    return row

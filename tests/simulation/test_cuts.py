@@ -1,0 +1,157 @@
+"""The parts of the search, each against something that does not use them."""
+
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+import pandapower as pp
+import pytest
+
+import gridrisk as gr
+from gridrisk.consequence.dc.solver import DcSolver
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.states import distinct, looked_up, membership
+from gridrisk.grid.compile import compile_grid
+from gridrisk.grid.graph import components
+from gridrisk.inputs import gather
+from gridrisk.preparation import prepare
+from gridrisk.simulation.budgets import search_budget
+from gridrisk.simulation.cuts.edge_cuts import EdgeCuts
+from gridrisk.simulation.cuts.effects import Effects
+from gridrisk.simulation.cuts.islands import islands_of
+from gridrisk.simulation.enumeration import Enumerated
+from gridrisk.simulation.proposal import CUT, CUT_AND_MORE
+from gridrisk.simulation.tuning import tune
+from tests.support.plain_lp import plain_curtailment_mw
+from tests.support.random_grids import attach_random_failures, random_net
+from tests.support.studies import empty_net, fails, line
+
+
+@pytest.mark.parametrize("by_highs", [False, True])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_nodes_price_lies_between_the_slopes_of_curtailment_in_its_load(seed, by_highs):
+    net = random_net(seed)
+    net.load["p_mw"] *= 2.37
+    solver = DcSolver(compile_grid(net).grid)
+    solver.is_congested = by_highs
+    grid, step_mw = solver.grid, 1e-3
+    prices, shed_mw = solver.node_prices(grid.intact, 0), plain_curtailment_mw(grid, grid.intact)
+    for load, node in zip(grid.demands.index, grid.demands.node, strict=True):
+        slopes = []
+        for sign in (-1, 1):
+            net.load.loc[load, "p_mw"] += sign * step_mw
+            moved = compile_grid(net).grid
+            slopes.append(sign * (plain_curtailment_mw(moved, moved.intact) - shed_mw) / step_mw)
+            net.load.loc[load, "p_mw"] -= sign * step_mw
+        assert slopes[0] - 1e-4 <= min(prices[node], 1) <= slopes[1] + 1e-4
+
+
+@pytest.mark.parametrize("part", [CUT, CUT_AND_MORE])
+def test_states_come_from_cuts_as_often_as_their_density_says(part):
+    net = random_net(2)
+    attach_random_failures(net, 2, 6)
+    pp.create_gen(net, net.bus.index[0], 0, max_p_mw=17)
+    fails(net, "gen", 3, 9, 40, units=2, switching_h=0)
+    study = prepare(gather(net, profile=np.tile([0.7, 1.3, 1.6], 2920)))
+    outages, consequences = study.model.outages, Consequences(study.model)
+    budget = search_budget(consequences, study.inputs.study.simulation)
+    proposal = tune(consequences, Enumerated.nothing(len(outages)), 1, budget, 0).proposal
+    assert proposal.cuts[0].model.cuts.unit_mw.nnz
+    proposal.shares[:] = np.eye(len(proposal.shares))[part]
+    samples = 200_000
+    states, hours = proposal.draw(np.random.default_rng(1), samples)
+    first, number = distinct(states, hours % 3)
+    up = 1 - np.bincount(outages.process, outages.probability)
+    probability = (
+        looked_up(outages.probability / up[outages.process], states[first], 1).prod(axis=1) * up.prod() / 3
+    )
+    expected = samples * probability * proposal.densities(states[first], hours[first])[:, part]
+    common = expected > 20
+    assert expected[common].sum() > 0.95 * len(states)
+    chi_squared = np.sum((np.bincount(number) - expected)[common] ** 2 / expected[common])
+    assert abs(chi_squared - common.sum()) < 4 * np.sqrt(2 * common.sum())
+
+
+def test_each_islands_border_is_what_parts_it_from_the_source():
+    graph, rng = nx.gnm_random_graph(14, 20, seed=4), np.random.default_rng(0)
+    assert nx.is_connected(graph)
+    net, edges = empty_net(14), list(graph.edges)
+    pp.create_ext_grid(net, 0)
+    pp.create_loads(net, range(1, 14), 1)
+    for edge in edges:
+        fails(net, "line", line(net, *edge), switching_h=0)
+    model = prepare(gather(net)).model
+    effects, checked = Effects(model.grid, model.outages), 0
+    for _ in range(30):
+        state = np.flatnonzero(rng.random(20) < 0.4)
+        islands = islands_of(effects, state[None], np.zeros(1, bool), np.ones(14))
+        for row in range(islands.nodes.shape[0]):
+            nodes = set(islands.nodes[[row]].indices)
+            if 0 not in nodes:
+                fed = nx.node_connected_component(graph.subgraph(set(graph) - nodes), 0)
+                border = {n for n, edge in enumerate(edges) if set(edge) & nodes and set(edge) & fed}
+                assert set(islands.border[[row]].indices) == border
+                assert islands.beyond_mw[row] == 14 - len(nodes) - len(fed)
+                checked += 1
+    assert checked > 30
+
+
+def test_the_search_finds_every_pair_of_a_ring_and_no_single():
+    net = empty_net(9)
+    pp.create_ext_grid(net, 0)
+    pp.create_loads(net, range(1, 9), 1)
+    for bus in range(9):
+        fails(net, "line", line(net, bus, (bus + 1) % 9), switching_h=0)
+    study = prepare(gather(net))
+    consequences = Consequences(study.model)
+    budget = search_budget(consequences, study.inputs.study.simulation)
+    found = tune(consequences, Enumerated.nothing(9), 1, budget, 0).found
+    pairs = membership(np.array(list(combinations(range(9), 2))), 9)
+    assert found.is_saturated
+    assert sorted(found.risks.model.cuts.members.toarray().tolist()) == sorted(pairs.toarray().tolist())
+
+
+def test_a_source_that_two_assets_can_take_is_counted_once():
+    net = empty_net(1)
+    pp.create_load(net, 0, 10)
+    pp.create_gens(net, [0, 0], 0, max_p_mw=20)
+    for rate in (1, 5):
+        gr.attach(net, "gen", 0, gr.Component(failure_rate_per_year=rate, repair_h=10), id=f"G{rate}")
+    fails(net, "gen", 1, units=2)
+    model = prepare(gather(net)).model
+    effects = Effects(model.grid, model.outages)
+    assert {
+        key[0] for key, is_unit in zip(model.outages.keys, effects.is_unit, strict=True) if not is_unit
+    } == {"G1"}
+
+
+def test_components_are_those_of_networkx():
+    graph = nx.gnm_random_graph(300, 200, seed=1)
+    label = components(300, *np.array(graph.edges).T)
+    by_first_member = sorted(nx.connected_components(graph), key=min)
+    assert [set(np.flatnonzero(label == n)) for n in range(label.max() + 1)] == by_first_member
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_edge_cuts_are_all_the_pairs_and_triples_that_part_the_grid(seed):
+    rng = np.random.default_rng(seed)
+    edges = [(n, rng.integers(n)) for n in range(1, 12)] + [
+        rng.choice(12, 2, replace=False) for _ in range(8)
+    ]
+    net = empty_net(12)
+    for bus in (0, 7):
+        pp.create_ext_grid(net, bus)
+    for edge in edges:
+        line(net, *edge)
+
+    def parts(out):
+        left = [tuple(edge) for n, edge in enumerate(edges) if n not in out]
+        return not nx.is_connected(nx.Graph([(0, 7), *((n, n) for n in range(12)), *left]))
+
+    def is_minimal(out):
+        return parts(out) and not any(parts(set(out) - {n}) for n in out)
+
+    expected = {out for size in (2, 3) for out in combinations(range(19), size) if is_minimal(out)}
+    cuts = EdgeCuts(compile_grid(net).grid, np.ones(19, bool), np.ones(19), rng)
+    drawn = cuts.drawn(np.repeat(np.arange(len(cuts.cuts)), 500))
+    assert {tuple(sorted(set(row) - {-1})) for row in drawn.tolist() if row[0] != row[1]} == expected
