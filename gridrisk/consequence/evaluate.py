@@ -76,8 +76,9 @@ class Consequences:
         self.checker = None if model.ac is None else model.ac.checker(self.solver)
         grid = model.grid
         self._solve: Solve = partial(self.solver.solve_many, model.outages.losses)
+        self._cached: Solve = self._solve
         if grid.hours == 1 and len(grid.nodes) <= LEAST_NODES_FOR_REUSE:
-            self._solve = Memory(self._solve, len(grid.demands)).solve
+            self._cached = Memory(self._solve, len(grid.demands)).solve
         self.is_convex_in_load = grid.follows_one_factor and model.ac is None
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
         self.peak_is_worst = not (
@@ -100,12 +101,12 @@ class Consequences:
         work = max(self._dc_work, _MOST_WORK_PER_SAMPLE / 4 * self.compares_few)
         return work * (5 if self.model.outages.switching.any() else 1) * (1 if self.model.ac is None else 100)
 
-    def evaluate(self, states: Ints, hours: Ints) -> Outcomes:
-        """Each row is solved: merge equal ones first, or use `evaluate_merged`."""
+    def evaluate(self, states: Ints, hours: Ints, may_recur: bool = True) -> Outcomes:
+        """Each row is solved: merge equal ones first, or use `evaluate_merged`. Those that `may_recur` are cached."""
         states = self.restoration.switched(states)
         if self.checker is not None:
             return self.checker.check_many(self.model.outages.losses, states, hours)
-        return Outcomes(*self._solve(states, hours))
+        return Outcomes(*(self._cached if may_recur else self._solve)(states, hours))
 
     def evaluate_merged(self, states: Ints, hours: Ints) -> Outcomes:
         first, number = distinct(states, hours)

@@ -85,7 +85,7 @@ def _reach(found: Found) -> tuple[str, ...]:
     if found.pair_passes < PAIR_PASSES / 2:
         notes.append(
             "Besides the outages that border each part of the grid, the search for rare combinations tried "
-            f"{_tried(found.pair_passes)} of all pairs of network outages. The errors allow for the others in proportion."
+            f"{_tried(found.pair_passes)} of all pairs of network outages. The errors allow for the rest."
         )
     if found.ac_pair_passes is not None and found.ac_pair_passes < PAIR_PASSES / 2:
         notes.append(

@@ -78,5 +78,5 @@ def _cancelling(labels: Ints) -> Ints:
             if wanted > labels[second] and may_be_label[wanted & mask]:
                 for third in range(second + 1, len(labels)):
                     if labels[third] == wanted:
-                        found.extend([first, second, third])
+                        found.extend([np.int64(first), np.int64(second), np.int64(third)])
     return np.array(found)

@@ -87,7 +87,7 @@ class Learner:
     def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:
         first, number = distinct(states, hours)
         self.solved += len(first)
-        outcomes = consequences.evaluate(states[first], hours[first])
+        outcomes = consequences.evaluate(states[first], hours[first], may_recur=False)
         is_dc = consequences is self._dc
         self.work += self._state_work[outcomes.route].sum() if is_dc else len(first) * consequences.work
         return outcomes.lost_mw[number]
@@ -142,7 +142,7 @@ class Learner:
         lost_mw = self._lost_mw(consequences, states, hours)
         by_dc = np.ones(len(states), dtype=bool)
         if consequences is not self._dc:
-            dc_mw = self._dc.evaluate(states, hours).lost_mw
+            dc_mw = self._dc.evaluate(states, hours, may_recur=False).lost_mw
             by_dc = _EXPLAINED * _entries(dc_mw, load) >= _entries(lost_mw, load)
         cuts = self._lineariser.cuts(states, hours, lost_mw, load, by_dc)
         self.model = CutModel(self.model.cuts + cuts, self.model.space)

@@ -211,12 +211,12 @@ class _Search:
         return (finds[0], self._group_test(tests)) if tests else finds
 
     def _parts(self, finds: tuple[Finds, ...], names: tuple[str, ...]) -> list[Floats]:
-        """For each quantity, the error that these finds bring to each item that has any risk, as a part of that risk."""
+        """By quantity, the error that these finds bring to each item that has any risk, as a part of that risk."""
         parts = []
         for name in names:
             if name in self._ledger.risks.adds:
                 total = self._ledger.risks.adds[name].sum(axis=0)
-                error = np.hypot(*(each.unmet.error(name, self._budget.samples) for each in finds))
+                error = np.sqrt(sum(each.unmet.error(name, self._budget.samples) ** 2 for each in finds))
                 mean = self._ledger.risks.adds["eens" if name in _ITEMS else name].sum() / len(total)
                 parts.append(error[total > 0] / np.maximum(total, SMALL_ITEM * mean)[total > 0])
         return parts
