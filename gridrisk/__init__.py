@@ -7,12 +7,12 @@ __version__ = "0.1.0"
 
 # Imported on first use, so that `gridrisk --help` and the workers never load pandapower.
 _HOMES = {
-    "InputError": "errors",
+    "InputError": "core.errors",
     "assess": "assessment",
     "Interrupted": "assessment",
     "Result": "results.result",
     "load_result": "results.result",
-    "Profiles": "profiles",
+    "Profiles": "core.profiles",
     "periodic_report": "periodic",
     "exceeded_limits": "limits",
     "stability": "stability_study",

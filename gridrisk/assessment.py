@@ -10,7 +10,7 @@ import numpy as np
 
 from gridrisk.chronology import sequential_job, sequential_notes
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, ROUTES
-from gridrisk.errors import some_of
+from gridrisk.core.errors import some_of
 from gridrisk.inputs import Inputs, gather
 from gridrisk.instability_risk import machine_table
 from gridrisk.limits import check_limits

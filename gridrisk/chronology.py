@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridrisk.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.grid.model import Grid
 from gridrisk.preparation import Prepared
 from gridrisk.simulation.sequential.job import SequentialJob

@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.breaker.explanation import condition_in_words
 from gridrisk.equipment.breaker.wear import FuzzyBreaker
-from gridrisk.errors import InputError, Problem, some_of, suggest
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
 from gridrisk.fleet.register import read_fleet

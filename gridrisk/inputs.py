@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.profiles import Profiles
 from gridrisk.equipment.base import Condition
-from gridrisk.errors import InputError, Problem
 from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
 from gridrisk.files.network import check_network, load_network, network_files
 from gridrisk.files.profile import read_profile
@@ -26,7 +27,6 @@ from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.stored import read_stored, stored_frame
-from gridrisk.profiles import Profiles
 from gridrisk.study import Study, missing_files, named_files, overridden, read_study
 
 

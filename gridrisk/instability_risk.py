@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.stability.cases import Cases
 from gridrisk.consequence.stability.compile import Dynamics
 from gridrisk.consequence.stability.levels import load_levels
 from gridrisk.consequence.stability.simulator import Simulator
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition
-from gridrisk.errors import InputError, Problem
 from gridrisk.files.machines import MachineTable, read_machines
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.protection import choose_protection

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.equipment.ageing import law_columns
-from gridrisk.errors import InputError, Problem, suggest
 from gridrisk.files.life_table import Unit, read_lives
 from gridrisk.files.table import TableSource
 from gridrisk.lifetime.accelerated import in_service

@@ -1,6 +1,6 @@
 """The study's [limits]: before a run, whether they can be checked; after it, whether they are kept."""
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.inputs import Inputs
 from gridrisk.results.result import Result
 from gridrisk.results.verdicts import NEEDS, is_for_other_command, sentences, verdicts

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.dc.solver import FAILED, availability
 from gridrisk.consequence.evaluate import Consequences
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import Effect
-from gridrisk.errors import InputError, Problem, suggest
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.outages import UP

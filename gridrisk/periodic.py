@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridrisk.assessment import assess_in_full, checked
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.history import History, Run, open_history
 from gridrisk.files.result_folder import check_folder
 from gridrisk.inputs import Inputs, gather

@@ -9,10 +9,10 @@ from gridrisk.consequence.ac import compile_ac
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.intact import with_chosen_ratings
 from gridrisk.consequence.prices import Prices, compile_prices
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect
 from gridrisk.equipment.oltc import ThyristorOLTC
-from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.register import KEPT
 from gridrisk.grid.compile import compile_grid

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.files.hashes import hash_frame
 from gridrisk.files.machines import read_machines
 from gridrisk.inputs import Inputs, gather

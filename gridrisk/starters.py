@@ -9,11 +9,11 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.shipped import scenario_names, shipped_folder
 from gridrisk.files.network import is_named_network, load_network, network_files
 from gridrisk.fleet.workbook import fleet_workbook
 from gridrisk.settings.validation import sections_of
-from gridrisk.shipped import scenario_names, shipped_folder
 from gridrisk.study import STUDY_FILE, Study, load_study, named_files
 
 _FLEET_FILE = "fleet.xlsx"

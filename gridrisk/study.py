@@ -10,7 +10,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field, field_validator
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.shipped import scenario_names, shipped_folder
 from gridrisk.files.encoding import read_text
 from gridrisk.files.limits import MOST_STUDY_BYTES, check_file, refusal
 from gridrisk.files.network import is_named_network
@@ -24,7 +25,6 @@ from gridrisk.settings.section import Section
 from gridrisk.settings.simulation import SimulationSettings, WeatherSettings
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.settings.validation import Model, given, sections_of, validated
-from gridrisk.shipped import scenario_names, shipped_folder
 
 STUDY_FILE = "study.toml"
 _FLAT_SECTIONS = ("grid", "simulation", "cost")

@@ -9,8 +9,8 @@ import typer
 
 from gridrisk import __version__
 from gridrisk.cli.console import note, say
-from gridrisk.errors import InputError
-from gridrisk.interrupts import plain_interrupts
+from gridrisk.core.errors import InputError
+from gridrisk.core.interrupts import plain_interrupts
 
 _COMMANDS = (
     "run",

@@ -9,7 +9,7 @@ import typer
 from gridrisk.cli import decisions, options
 from gridrisk.cli.console import show_table
 from gridrisk.cli.summary import progress_bar
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.results.wording import INDEX_NAMES, rounded_like
 
 

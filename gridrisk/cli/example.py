@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from gridrisk.cli.console import say, show_table
-from gridrisk.shipped import scenario_names, shipped_folder
+from gridrisk.core.shipped import scenario_names, shipped_folder
 
 
 def example(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from gridrisk.cli.console import note, say, show_table, warn
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 
 if TYPE_CHECKING:
     from gridrisk.life_fit import LifeFit

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridrisk.cli.console import note, plain, say, warn
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.files.spreadsheet_text import escape_cell
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ import typer
 
 from gridrisk.cli import options
 from gridrisk.cli.console import note, say, warn
-from gridrisk.errors import some_of
+from gridrisk.core.errors import some_of
 
 if TYPE_CHECKING:
     from gridrisk.outage_story import Chapter

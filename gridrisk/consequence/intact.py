@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from gridrisk.arrays import Bools
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.arrays import Bools
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.grid.model import Grid
 from gridrisk.settings.grid import GridSettings
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Ints
 from gridrisk.consequence.states import state_keys
+from gridrisk.core.arrays import Ints
 
 _MOST_ENTRIES = 1_500_000
 

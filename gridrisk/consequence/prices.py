@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.grid.model import Demands
 from gridrisk.settings.cost import CostSettings
 

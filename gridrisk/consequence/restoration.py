@@ -10,9 +10,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.solver import DcSolver, OperatingPoint, availability
 from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.graph import components
 from gridrisk.grid.outages import Outages, Switching
 

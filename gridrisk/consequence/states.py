@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Ints
-from gridrisk.compiled import compiled, scrambled
+from gridrisk.core.arrays import Ints
+from gridrisk.core.compiled import compiled, scrambled
 
 
 @compiled

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.decisions.findings import Findings
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
 from gridrisk.decisions.works import NO_BETTER_REMEDY, is_better
 from gridrisk.equipment.base import Condition
-from gridrisk.errors import InputError, Problem, some_of, suggest
 from gridrisk.inputs import Inputs, gather
 from gridrisk.preparation import RENEWED_FOR_YEARS, Prepared, conditions_at, prepare
 from gridrisk.results.wording import rounded_like, with_error

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.decisions.findings import Findings, dates_after, warnings_over_time
 from gridrisk.decisions.plan_words import counted
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
-from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.inputs import gather
 from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.preparation import Prepared, prepare

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.decisions.instability import InstabilityCost
 from gridrisk.decisions.side_by_side import sampling_warnings
 from gridrisk.decisions.surrogate import Surrogate

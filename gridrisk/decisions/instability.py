@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs import Inputs
 from gridrisk.instability_risk import InstabilityRisk

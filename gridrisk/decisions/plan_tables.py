@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.arrays import Bools, Ints
+from gridrisk.core.arrays import Bools, Ints
 from gridrisk.decisions.findings import dates_after
 from gridrisk.decisions.horizon import Trial
 from gridrisk.decisions.works import Terms, Works, chosen

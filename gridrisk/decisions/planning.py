@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.arrays import Bools, Ints
+from gridrisk.core.arrays import Bools, Ints
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.decisions.findings import Findings, warnings_over_time
 from gridrisk.decisions.horizon import Horizon, Risk
 from gridrisk.decisions.plan_tables import STRATEGIES, Choices, Ledger
 from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
 from gridrisk.decisions.search import Search, by_rule
 from gridrisk.decisions.works import NO_BETTER_REMEDY, Terms, Works, list_works, terms_of
-from gridrisk.errors import InputError, Problem
 from gridrisk.inputs import Inputs, gather
 from gridrisk.preparation import prepare
 from gridrisk.results.assets import described_assets

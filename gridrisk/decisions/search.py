@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.decisions.works import REPLACE, Works, chosen
 
 _MOST_STEPS = 30

@@ -8,15 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.decisions.works import Works
 from gridrisk.equipment.base import Condition
 from gridrisk.grid.outages import UP, Outages, up_probability
 from gridrisk.simulation.estimates import mean_and_error
 from gridrisk.simulation.paired import LossStates
 from gridrisk.simulation.proposal import log_ratio
-from gridrisk.units import HOURS_PER_YEAR
 
 _LEAST_RATIO = 1e-7  # slopes divide by it
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition
-from gridrisk.errors import InputError, Problem
 from gridrisk.inputs import Inputs
 from gridrisk.preparation import conditions_at
 

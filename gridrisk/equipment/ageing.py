@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Equipment, Service
-from gridrisk.errors import InputError, Problem
 from gridrisk.lifetime.laws import Lognormal, Weibull
 
 

@@ -7,8 +7,8 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.equipment.modes import FailureMode
-from gridrisk.errors import InputError, Problem, suggest
 
 KINDS: dict[str, type["Equipment"]] = {}
 

@@ -6,9 +6,9 @@ from typing import Any, ClassVar
 
 from pydantic import Field, field_validator
 
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.component import Component
-from gridrisk.errors import InputError, Problem, some_of
 
 _MEMBER = re.compile(r"([a-z][a-z0-9_]*):([0-9]+)")
 

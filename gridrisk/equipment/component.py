@@ -6,13 +6,13 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.ageing import age_and_rate, known_age_years, law_of_row, work_is_done
 from gridrisk.equipment.base import Condition, Equipment, Service
 from gridrisk.equipment.entries import entries, entry
 from gridrisk.equipment.modes import FailureMode, fault_stages
-from gridrisk.errors import InputError, Problem
 from gridrisk.lifetime.laws import Lognormal, Weibull
-from gridrisk.units import HOURS_PER_YEAR
 
 _CATALOGUE = "components"
 _RATE_FIELDS = ("failure_rate_per_year", "failure_rate_per_km_year", "mttf_h")

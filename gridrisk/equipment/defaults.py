@@ -6,8 +6,8 @@ from functools import cache
 
 from pydantic import BaseModel, ConfigDict
 
+from gridrisk.core.shipped import shipped_folder
 from gridrisk.equipment.component import Component
-from gridrisk.shipped import shipped_folder
 
 
 class DefaultRate(BaseModel):

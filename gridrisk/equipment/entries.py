@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from gridrisk.errors import InputError, Problem, suggest
-from gridrisk.shipped import shipped_folder
+from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.shipped import shipped_folder
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,13 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.ageing import work_is_done
 from gridrisk.equipment.base import Condition, Equipment, Service
 from gridrisk.equipment.entries import Entry, entry
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
-from gridrisk.errors import InputError, Problem
 from gridrisk.lifetime.blocks import Block, Group, Part
-from gridrisk.units import HOURS_PER_YEAR
 
 _PER_MILLION = 1e-6
 

@@ -4,7 +4,7 @@ import codecs
 import re
 from pathlib import Path
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.limits import refusal
 
 _MARKS = (

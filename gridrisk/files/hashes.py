@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.profiles import Profiles
+from gridrisk.core.profiles import Profiles
 
 
 def hash_files(paths: Iterable[Path]) -> str:

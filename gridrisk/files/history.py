@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 
 SCHEMA_VERSION = 1
 _APPLICATION_ID = int.from_bytes(b"grsk")

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.units import DAYS_PER_YEAR
 from gridrisk.files.table import Column, Table, TableSource, in_row_order, read_table
 from gridrisk.lifetime.data import LifeData
 from gridrisk.settings.reading import ReadingSettings
-from gridrisk.units import DAYS_PER_YEAR
 
 Unit = Literal["cycles", "years"]
 

@@ -3,7 +3,7 @@
 import zipfile
 from pathlib import Path
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
 
 MEGABYTE = 2**20
 MOST_FILE_BYTES = 500 * MEGABYTE

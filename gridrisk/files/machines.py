@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.files.table import Column, Table, TableSource, in_row_order, read_table
 from gridrisk.settings.reading import ReadingSettings
 

@@ -10,13 +10,13 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.shipped import shipped_folder
 from gridrisk.files.encoding import read_text
 from gridrisk.files.limits import check_file, refusal
 from gridrisk.files.network_vetting import UnsafeContentError, vet_cell, vet_json
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.files.table_workbook import scan_sheets
-from gridrisk.shipped import shipped_folder
 
 _PICKLES = (".p", ".pkl", ".pickle")
 _FROM_PYTHON = "If you trust the file, open it with pandapower yourself and pass the net to gridrisk.assess"

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.profiles import Profiles
 from gridrisk.files.profile_clock import Clock, is_time_column, table_clock
 from gridrisk.files.table import Column, Table, in_row_order, read_table
 from gridrisk.files.table_header import key_of, text_of
-from gridrisk.profiles import Profiles
 from gridrisk.settings.load import LoadSettings
 from gridrisk.settings.reading import ReadingSettings
 

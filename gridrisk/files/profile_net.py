@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.profiles import Profiles
 from gridrisk.files.profile import PROFILED, constant_loads
 from gridrisk.files.profile_clock import counted_clock
-from gridrisk.profiles import Profiles
 
 _Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
 _LABEL = "the network's profiles"

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.folder_swap import FolderSwap
 from gridrisk.files.typed_csv import from_csv, to_csv
 

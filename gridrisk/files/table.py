@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
-from gridrisk.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.files.limits import check_file
 from gridrisk.files.table_cells import Cells, frame_cells, text_cells
 from gridrisk.files.table_dates import DateReader

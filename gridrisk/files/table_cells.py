@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.encoding import read_text
 from gridrisk.files.limits import check_shape, refusal
 from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, text_of

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from numbers import Real
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
 _EXCEL_EPOCH = datetime(1899, 12, 30)

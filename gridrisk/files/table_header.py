@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Sequence
 from difflib import SequenceMatcher
 from typing import Any
 
-from gridrisk.errors import Problem
+from gridrisk.core.errors import Problem
 
 HEADER_SEARCH_ROWS = 100
 _UNIT_ENDING = re.compile(

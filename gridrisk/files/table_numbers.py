@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 
 _GAPS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 _CURRENCY = re.compile(r"^[$€£¥₴₽₹]\s*|\s*[$€£¥₴₽₹]$")

@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.kinds import known_kinds
-from gridrisk.errors import InputError, Problem
 from gridrisk.files.table import TableSource
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import clashes

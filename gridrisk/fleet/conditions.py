@@ -11,9 +11,9 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.defaults import default_rates
-from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.fleet.asset import Asset
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.errors import some_of
 from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.defaults import DefaultRate, default_rate, default_rates
-from gridrisk.errors import some_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import voltages_kv
 from gridrisk.fleet.places import ELEMENTS

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.equipment.base import Equipment
-from gridrisk.errors import InputError, Problem, some_of, suggest
 from gridrisk.files.table_header import text_of
 from gridrisk.fleet.asset import Asset
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.kinds import known_kinds
-from gridrisk.errors import InputError, Problem, some_of, suggest
 from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table, reading_as
 from gridrisk.files.table_header import key_of
 from gridrisk.fleet.asset import Asset

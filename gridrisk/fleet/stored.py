@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Equipment
-from gridrisk.errors import InputError, Problem
 from gridrisk.files.table_header import text_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.columns import MEASUREMENTS, file_fields

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Floats
-from gridrisk.errors import InputError
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import InputError
 from gridrisk.grid.model import Branches, Nodes, Switches
 from gridrisk.grid.net_tables import NetTables, stacked
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.arrays import Floats
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.profiles import Profiles
 from gridrisk.grid.branches import compile_branches, compile_switches
 from gridrisk.grid.injections import Injections, compile_stores
 from gridrisk.grid.links import compile_links
 from gridrisk.grid.model import Demands, Grid, Nodes
 from gridrisk.grid.net_tables import NetTables
-from gridrisk.profiles import Profiles
 
 _MODELLED = frozenset(
     {"bus", "line", "trafo", "trafo3w", "impedance", "tcsc", "switch"}

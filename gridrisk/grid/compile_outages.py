@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
@@ -12,7 +13,6 @@ from gridrisk.grid.outages import UP, Causes, Incident, Losses, Outages, Switchi
 from gridrisk.grid.protection import Protection
 from gridrisk.grid.stages import NONE_STUCK, Course, GridStage, Stager
 from gridrisk.settings.grid import GridSettings
-from gridrisk.units import HOURS_PER_YEAR
 
 MAINTENANCE = "maintenance"
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridrisk.arrays import Ints
-from gridrisk.compiled import compiled
+from gridrisk.core.arrays import Ints
+from gridrisk.core.compiled import compiled
 
 
 def components(count: int, first: Ints, second: Ints) -> Ints:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.profiles import Profiles
 from gridrisk.grid.model import COMMON_FACTOR, CONSTANT, Demands, Nodes, Sources, Stores
 from gridrisk.grid.net_tables import NetTables, stacked
-from gridrisk.profiles import Profiles
 
 _PLACE: dict[str, type] = {"table": str, "index": np.int64, "node": np.int64, "series": np.int64}
 _SOURCE_COLUMNS = _PLACE | {"capacity_mw": float, "scheduled_mw": float, "forms_grid": bool}

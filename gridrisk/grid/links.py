@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Links, Nodes
 from gridrisk.grid.net_tables import NetTables, stacked
 

@@ -9,9 +9,9 @@ from functools import cached_property
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints, Texts
-from gridrisk.errors import some_of
-from gridrisk.units import HOURS_PER_YEAR
+from gridrisk.core.arrays import Bools, Floats, Ints, Texts
+from gridrisk.core.errors import some_of
+from gridrisk.core.units import HOURS_PER_YEAR
 
 CONSTANT = 0  # the series that is 1 in every hour
 COMMON_FACTOR = 1  # the series that scales all demands without one of their own

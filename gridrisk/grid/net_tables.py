@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.arrays import Bools, Floats, Ints
-from gridrisk.errors import Problem, some_of
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.errors import Problem, some_of
 
 _YES = ("true", "1", "1.0", "yes")
 _NO = ("false", "0", "0.0", "no")

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 
 UP = -1
 WHOLLY = 2.0  # an amount lost that closing a tie cannot make good

@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.arrays import Floats
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import InputError, Problem
 
 WINDINGS = ("hv", "mv", "lv")  # in the order of the branch matrix
 _WITH_HIDDEN_BUSES = ("xward", "ssc", "vsc")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.equipment.base import Condition
-from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.model import Grid
 from gridrisk.grid.zones import Place, Zones, has_drawn_breakers

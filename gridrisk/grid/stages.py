@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gridrisk.arrays import Bools
+from gridrisk.core.arrays import Bools
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.graph import components

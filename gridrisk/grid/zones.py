@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from gridrisk.arrays import Ints
+from gridrisk.core.arrays import Ints
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import Grid
 

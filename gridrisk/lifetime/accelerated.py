@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.lifetime.laws import Lognormal, Weibull, require_positive
 
 FATIGUE_EXPONENT = 2.986

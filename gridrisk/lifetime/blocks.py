@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.lifetime.laws import Floats
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 
 
 class LifeData:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import approx_fprime, brentq, minimize, minimize_scalar
 from scipy.special import log_ndtr, ndtri, ndtri_exp
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.lifetime.data import LifeData
 from gridrisk.lifetime.laws import Floats, Lognormal, Weibull
 

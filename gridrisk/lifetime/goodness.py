@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import rel_entr
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.lifetime.data import LifeData
 from gridrisk.lifetime.fitting import refit
 from gridrisk.lifetime.laws import Floats, LifeLaw, Lognormal, Weibull

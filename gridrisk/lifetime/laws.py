@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import gamma, log_ndtr, ndtri_exp
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 
 Floats = NDArray[np.float64]
 

@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 from scipy.sparse.csgraph import breadth_first_order
 from scipy.special import gammaln, xlogy
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.lifetime.laws import Floats, LifeLaw
 
 Transition = tuple[str, str, float]

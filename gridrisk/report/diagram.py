@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.arrays import Floats
-from gridrisk.errors import some_of
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import some_of
 from gridrisk.report import charts
 from gridrisk.report.blocks import number, percent
 from gridrisk.report.layout import positions

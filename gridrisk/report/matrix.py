@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.errors import some_of
+from gridrisk.core.errors import some_of
 from gridrisk.report import charts
 from gridrisk.report.blocks import number, percent
 from gridrisk.report.story import EENS, real_assets, value_of

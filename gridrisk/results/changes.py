@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import some_of
+from gridrisk.core.errors import some_of
 from gridrisk.files.history import Run
 from gridrisk.results.wording import with_error
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.arrays import Floats
 from gridrisk.results.wording import INDEX_NAMES
 from gridrisk.simulation.estimates import Estimate, Estimator
 from gridrisk.simulation.simulated import Simulated

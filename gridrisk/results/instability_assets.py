@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.stability.cases import Cases, Hazards
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.results.indices import estimate_columns
 from gridrisk.simulation.estimates import Estimate
 from gridrisk.simulation.instability import Sampled

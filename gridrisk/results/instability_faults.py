@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.stability.cases import Cases, Hazards, Site
 from gridrisk.consequence.stability.model import Disturbance, Switched
 from gridrisk.consequence.stability.simulator import Simulator
 from gridrisk.consequence.stability.swing import STABLE, TRIPPED, Trials
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.results.indices import estimate_columns
 from gridrisk.simulation.critical_times import critical_times

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridrisk.consequence.stability.cases import Cases
 from gridrisk.consequence.stability.model import DynamicModel
-from gridrisk.errors import some_of
+from gridrisk.core.errors import some_of
 from gridrisk.grid.model import Grid
 from gridrisk.settings.stability import StabilitySettings
 

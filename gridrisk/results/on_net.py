@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.fleet.places import ELEMENTS
 from gridrisk.results.result import Result
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.result_folder import RECORD, REPORT, WORKBOOK, read_folder, write_folder
 from gridrisk.report.page import report_page
 from gridrisk.report.sections import build_sections

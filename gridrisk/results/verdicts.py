@@ -7,7 +7,7 @@ from typing import Literal
 
 import pandas as pd
 
-from gridrisk.errors import some_of
+from gridrisk.core.errors import some_of
 from gridrisk.results.result import Result
 from gridrisk.results.wording import INDEX_NAMES, with_error
 from gridrisk.settings.limits import ASSET_LIMITS

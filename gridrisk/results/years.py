@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import binom
 
-from gridrisk.arrays import Floats
+from gridrisk.core.arrays import Floats
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Outages
 from gridrisk.results.assets import incident_name

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -11,8 +11,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import distinct
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP, Outages
 from gridrisk.simulation.neighbours import Neighbourhood, Slots
 from gridrisk.simulation.tally import MOST_COMBINATIONS

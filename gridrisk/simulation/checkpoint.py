@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.simulation.tally import Tally
 
 _FORMAT = 1

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.stability.model import Disturbance, DynamicModel
 from gridrisk.consequence.stability.simulator import Simulator
+from gridrisk.core.arrays import Floats
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.tally import Tally

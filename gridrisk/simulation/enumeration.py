@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.evaluate import Consequences
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP, up_probability
 from gridrisk.simulation.interruptions import lost_fraction, with_data
 from gridrisk.simulation.proposal import is_among

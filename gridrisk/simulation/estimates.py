@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv
 
-from gridrisk.arrays import Floats
+from gridrisk.core.arrays import Floats
 from gridrisk.simulation.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
 from gridrisk.simulation.unmet import Resolution, Unmet
 

@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.stability.model import Disturbance, DynamicModel
 from gridrisk.consequence.stability.simulator import Simulator, severities, trials_of
 from gridrisk.consequence.stability.swing import STABLE, UNSTABLE_AFTER_CALM, Trials
+from gridrisk.core.arrays import Floats
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.estimates import Estimate, Estimator

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import compiled
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import compiled
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.tally import Values
 

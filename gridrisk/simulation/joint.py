@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridrisk.arrays import Floats
+from gridrisk.core.arrays import Floats
 from gridrisk.simulation.estimates import Estimate, normal_estimate
 
 

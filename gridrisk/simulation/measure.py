@@ -12,10 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, Outcomes, RiskModel
 from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.attribution import Attribution, Loss
 from gridrisk.simulation.interruptions import durations, frequencies, with_data

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, stacked_states
+from gridrisk.core.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.budgets import schedule_for

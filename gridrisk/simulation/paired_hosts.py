@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Bools, Floats
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.budgets import batch_size, pilot_size, search_budget
 from gridrisk.simulation.cuts.cut_sets import CutModel, CutSampler, Space, sampler_of

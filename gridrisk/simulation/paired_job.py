@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.enumeration import Enumerated
 from gridrisk.simulation.measure import measure

@@ -11,9 +11,9 @@ from math import factorial
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
-from gridrisk.compiled import compiled
 from gridrisk.consequence.states import compacted, looked_up, stacked_states
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.compiled import compiled
 from gridrisk.grid.outages import UP, process_start, up_probability
 from gridrisk.simulation.cuts.cut_sets import CutSampler
 

@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from gridrisk.errors import InputError, Problem
-from gridrisk.interrupts import plain_interrupts
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.interrupts import plain_interrupts
 from gridrisk.simulation.checkpoint import Checkpoint
 from gridrisk.simulation.estimates import Estimate
 from gridrisk.simulation.tally import Tally

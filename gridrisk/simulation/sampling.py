@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import distinct
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.budgets import batch_size, pilot_size, schedule_for, search_budget
 from gridrisk.simulation.cuts.search import search_cuts

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.arrays import Floats
 from gridrisk.simulation.cuts.search import Found
 from gridrisk.simulation.estimates import Estimator
 from gridrisk.simulation.runner import Stop, Watched

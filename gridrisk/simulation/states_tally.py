@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.dc.solver import BY_BOUND, FAILED, ROUTES
 from gridrisk.consequence.evaluate import Consequences, Outcomes
 from gridrisk.consequence.states import distinct
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.attribution import tally_combinations
 from gridrisk.simulation.measure import measure
 from gridrisk.simulation.tally import Tally

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats
+from gridrisk.core.arrays import Floats
 
 SUM, SQUARES, HITS, PLAIN_SQUARES = range(4)
 RATIOS = (("lole", "lolf"), ("saidi", "saifi"), ("load.lole", "load.lolf"))

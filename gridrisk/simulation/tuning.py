@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import up_probability
 from gridrisk.simulation.cuts.cut_sets import sampler_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 
 _ENOUGH_HITS = 15  # after about so many, the samples' own variance speaks for events of that size
 

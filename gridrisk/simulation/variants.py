@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP, Outages
 from gridrisk.simulation.proposal import log_ratio
 

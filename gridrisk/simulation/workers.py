@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import LokyBackend
 
-from gridrisk.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.simulation.tally import Tally
 
 _MOST_RESTARTS = 3  # in a row, with no batch finished in between

@@ -4,7 +4,7 @@ import pytest
 from typer.testing import CliRunner
 
 from gridrisk.cli import app
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.fleet.register import read_fleet
 from gridrisk.life_fit import fit_life
 from gridrisk.lifetime.laws import Lognormal, Weibull

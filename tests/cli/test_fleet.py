@@ -9,8 +9,8 @@ import pytest
 from typer.testing import CliRunner
 
 from gridrisk.cli import app
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.breaker import SF6Breaker
-from gridrisk.errors import InputError
 from gridrisk.fleet.attach import assets_on, attach, attach_fleet
 from gridrisk.fleet_listing import list_fleet
 

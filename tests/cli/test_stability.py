@@ -5,7 +5,7 @@ import pytest
 from typer.testing import CliRunner
 
 from gridrisk.cli import app
-from gridrisk.shipped import shipped_folder
+from gridrisk.core.shipped import shipped_folder
 
 EVENTS = "instability_per_year"
 

@@ -1,9 +1,9 @@
 import pytest
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.common_mode import CommonMode
 from gridrisk.equipment.modes import Effect, Stage
-from gridrisk.errors import InputError
 
 
 def test_members_share_one_fault():

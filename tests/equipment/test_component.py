@@ -3,11 +3,11 @@ from datetime import date
 import pytest
 from scipy import stats
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.entries import entries
 from gridrisk.equipment.modes import Effect, Stage
-from gridrisk.errors import InputError
 
 WEIBULL = {"weibull_shape": 3, "weibull_scale_years": 50, "commissioned": 1996}
 AGEING = {"failure_rate_per_year": 0.1, "ageing_percent_per_year": 5}

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.modes import Effect, Stage
 from gridrisk.equipment.oltc import ThyristorOLTC, compare_tap_changers
-from gridrisk.errors import InputError
 
 TODAY = date(2026, 1, 1)
 ONE_THYRISTOR = {

@@ -6,12 +6,12 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.common_mode import CommonMode
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.oltc import ThyristorOLTC
 from gridrisk.equipment.valve import HVDCValve
-from gridrisk.errors import InputError
 from gridrisk.fleet.attach import assets_on, attach, attach_fleet
 from gridrisk.fleet.register import read_fleet
 

@@ -1,9 +1,9 @@
 import pytest
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.modes import Effect, Stage
 from gridrisk.equipment.valve import HVDCValve
-from gridrisk.errors import InputError
 
 PER_UNIT_YEAR = 12 * 8760e-6
 NEW, OLD = 6.4335 * PER_UNIT_YEAR, (6.4335 - 0.16 + 22.831) * PER_UNIT_YEAR

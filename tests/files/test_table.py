@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.files import limits
 from gridrisk.files.table import Column, read_table
 from gridrisk.settings.reading import ReadingSettings

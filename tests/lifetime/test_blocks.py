@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.lifetime.blocks import Part, k_of_n, parallel, series
 
 A, B, C, D = Part("a", 1.0), Part("b", 0.03), Part("c", 7.0), Part("d", 0.4)

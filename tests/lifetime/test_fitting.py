@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.lifetime.data import LifeData
 from gridrisk.lifetime.fitting import family_of, fit_law, fit_on_paper, paper_points
 from gridrisk.lifetime.laws import Lognormal, Weibull

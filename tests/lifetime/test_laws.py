@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.lifetime.accelerated import forced_current_a, in_service, rectangular_pulse
 from gridrisk.lifetime.laws import Lognormal, Weibull
 

@@ -3,7 +3,7 @@ from datetime import date
 import pandas as pd
 import pytest
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.files.life_table import read_lives
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 from gridrisk.lifetime.laws import Lognormal, Weibull
 from gridrisk.lifetime.markov import MarkovChain
 

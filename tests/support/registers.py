@@ -6,7 +6,7 @@ from functools import cache
 import pandapower as pp
 import pytest
 
-from gridrisk.errors import InputError
+from gridrisk.core.errors import InputError
 
 
 @cache

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Complexes, Floats
-from gridrisk.compiled import allocating_kernel
 from gridrisk.consequence.ac.circuit import DEAD, Circuit, assemble
 from gridrisk.consequence.ac.model import Controls, Regulators, Wiring
 from gridrisk.consequence.ac.newton import Flow, guess_angles, newton
+from gridrisk.core.arrays import Bools, Complexes, Floats
+from gridrisk.core.compiled import allocating_kernel
 
 _MOST_BALANCING_ROUNDS = 40
 _MOST_TAP_ROUNDS = 60

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.ac.concessions import correct, in_failed_island
 from gridrisk.consequence.ac.flags import FlagColumns
 from gridrisk.consequence.ac.limits import Limits
@@ -17,6 +16,7 @@ from gridrisk.consequence.ac.outcome import AcOutcome, violations_of
 from gridrisk.consequence.ac.state import State
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability
 from gridrisk.consequence.evaluate import Outcomes
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import Losses
 
 _CACHED_BYTES = 64 << 20

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Complexes, Floats, Ints
-from gridrisk.compiled import allocating_kernel
 from gridrisk.consequence.ac.lu import Pattern, entry_at, filled_pattern
 from gridrisk.consequence.ac.model import NONE, Wiring
+from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.core.compiled import allocating_kernel
 
 DEAD = 0  # the bus, and the island, of all nodes without voltage
 

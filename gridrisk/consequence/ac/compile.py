@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.ac.compile_machines import compile_machines
 from gridrisk.consequence.ac.compile_powers import compile_powers
 from gridrisk.consequence.ac.compile_wiring import Element, compile_wiring, rated_voltages
 from gridrisk.consequence.ac.model import AcModel
 from gridrisk.consequence.ac.outcome import AcOutcome
 from gridrisk.consequence.dc.solver import DcSolver
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.settings.grid import GridSettings

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Ints
 from gridrisk.consequence.ac.compile_powers import column_of, flag_of, slack_sources
 from gridrisk.consequence.ac.model import NONE, Machines
+from gridrisk.core.arrays import Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables, stacked
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.consequence.ac.model import AMPLE_MW, NONE, Controls, FixedPowers, Schedule
+from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.grid.model import CONSTANT, Grid, Rows
 from gridrisk.grid.net_tables import NetTables, stacked
 

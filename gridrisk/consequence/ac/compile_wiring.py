@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Complexes, Floats, Ints
 from gridrisk.consequence.ac.model import NONE, Regulators, Wiring
 from gridrisk.consequence.dc.factors import elimination_order
-from gridrisk.errors import some_of
+from gridrisk.core.arrays import Complexes, Floats, Ints
+from gridrisk.core.errors import some_of
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches

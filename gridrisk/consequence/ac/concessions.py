@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from gridrisk.arrays import Bools
 from gridrisk.consequence.ac.correction import Corrected, Correction
 from gridrisk.consequence.ac.limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.newton import Flow
 from gridrisk.consequence.ac.state import State
+from gridrisk.core.arrays import Bools
 
 _WORTH_GIVING_UP = 0.95  # of the shedding, for a limit that can be kept
 

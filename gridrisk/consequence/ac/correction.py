@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.ac.limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.newton import Flow
 from gridrisk.consequence.ac.state import State
 from gridrisk.consequence.ac.step_program import StepProgram, quiet_highs
+from gridrisk.core.arrays import Bools, Floats, Ints
 
 _MOST_STEPS = 60
 _STEPS_AT_FULL_REACH = 12

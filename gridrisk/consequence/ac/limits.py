@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.consequence.ac.circuit import DEAD
 from gridrisk.consequence.ac.lu import solve_transposed
 from gridrisk.consequence.ac.model import NONE
 from gridrisk.consequence.ac.newton import Flow, factorise_with_given, jacobian
 from gridrisk.consequence.ac.state import State
+from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
 
 TOLERANCE = 1e-5  # of the nominal voltage, a rating, or an island's demand
 

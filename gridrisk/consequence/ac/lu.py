@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import allocating_kernel
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import allocating_kernel
 
 
 class Pattern(NamedTuple):

@@ -8,8 +8,8 @@ injected, split into the parts that go with the voltage to the powers 0, 1 and 2
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from gridrisk.arrays import Bools, Complexes, Floats, Ints
 from gridrisk.consequence.dc.solver import DcSolver
+from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
 
 if TYPE_CHECKING:
     from gridrisk.consequence.ac.checker import AcChecker

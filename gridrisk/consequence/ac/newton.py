@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Complexes, Floats
-from gridrisk.compiled import allocating_kernel
 from gridrisk.consequence.ac.circuit import Circuit
 from gridrisk.consequence.ac.lu import factorise, solve
 from gridrisk.consequence.ac.model import Wiring
+from gridrisk.core.arrays import Bools, Complexes, Floats
+from gridrisk.core.compiled import allocating_kernel
 
 _MOST_ITERATIONS = 20
 _TOLERANCE_MVA = 1e-8

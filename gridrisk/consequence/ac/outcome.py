@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats
 from gridrisk.consequence.ac.circuit import DEAD
 from gridrisk.consequence.ac.limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.newton import Flow
 from gridrisk.consequence.ac.state import State
-from gridrisk.errors import some_of
+from gridrisk.core.arrays import Bools, Floats
+from gridrisk.core.errors import some_of
 
 _MOST_NAMED = 4
 

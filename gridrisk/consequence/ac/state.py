@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats
 from gridrisk.consequence.ac.automatic import Duty, inject, settle
 from gridrisk.consequence.ac.circuit import DEAD, assemble, circuit_of
 from gridrisk.consequence.ac.model import AMPLE_MW, NONE, AcModel
 from gridrisk.consequence.ac.newton import Flow, empty_flow, newton
 from gridrisk.consequence.dc.solver import OperatingPoint
+from gridrisk.core.arrays import Bools, Floats
 from gridrisk.grid.model import Grid
 
 

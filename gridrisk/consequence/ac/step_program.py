@@ -3,7 +3,7 @@
 import highspy
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats
+from gridrisk.core.arrays import Bools, Floats
 
 _NEGLIGIBLE = 1e-9
 _NO_INDICES, _NO_VALUES = np.zeros(0, np.int32), np.zeros(0)

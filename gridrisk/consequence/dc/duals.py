@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.dc.factors import Factors, solve, update
 from gridrisk.consequence.dc.loop import tolerance_mw
 from gridrisk.consequence.dc.network import Network, Point
 from gridrisk.consequence.dc.program import BALANCE, Columns, add_columns, solve_within_limits
 from gridrisk.consequence.dc.screen import dispatch_plainly, energise
 from gridrisk.consequence.dc.simplex import Program
+from gridrisk.core.arrays import Floats
 
 
 def simplex_prices(

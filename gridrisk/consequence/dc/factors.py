@@ -12,8 +12,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridrisk.arrays import Bools, Floats, Ints
-from gridrisk.compiled import kernel
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.compiled import kernel
 
 _CANCELLED = 1e-9  # a pivot this small beside its terms, as negative reactances can make it, is not trusted
 

@@ -8,13 +8,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.highs_order import NoOptimumError, next_optimum, optimum, share_evenly
 from gridrisk.consequence.dc.loop import tolerance_mw
 from gridrisk.consequence.dc.network import Network, Point
 from gridrisk.consequence.dc.program import LOSS_COST
 from gridrisk.consequence.dc.redispatch import CHARGE_VALUE
 from gridrisk.consequence.dc.screen import energise
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.graph import components
 
 _ATTEMPTS: tuple[dict[str, str], ...] = ({}, {"presolve": "on"}, {"solver": "ipm"})

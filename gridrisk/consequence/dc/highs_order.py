@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.simplex import ZERO_COST
+from gridrisk.core.arrays import Bools, Floats, Ints
 
 _PRIMAL_SIMPLEX = 4  # a new objective leaves the point feasible
 _MANY_SHARES = 40

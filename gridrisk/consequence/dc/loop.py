@@ -1,13 +1,13 @@
 """The compiled loop over states."""
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import kernel
 from gridrisk.consequence.dc.factors import Factors, update
 from gridrisk.consequence.dc.network import Network, Point
 from gridrisk.consequence.dc.program import Columns
 from gridrisk.consequence.dc.redispatch import redispatch, redispatch_from_last
 from gridrisk.consequence.dc.screen import compute_flows, dispatch_plainly, energise, inject
 from gridrisk.consequence.dc.simplex import Program
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import kernel
 from gridrisk.grid.outages import Losses
 
 BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2

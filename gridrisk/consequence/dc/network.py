@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
 
 _SWITCH_STIFFNESS = 1e10  # a closed switch, beside the stiffest true branch

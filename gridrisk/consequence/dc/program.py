@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
-from gridrisk.compiled import kernel
 from gridrisk.consequence.dc import simplex
 from gridrisk.consequence.dc.factors import Factors, solve
 from gridrisk.consequence.dc.network import Network, Point
 from gridrisk.consequence.dc.screen import compute_flows, inject
 from gridrisk.consequence.dc.simplex import Program
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.compiled import kernel
 
 LOSS_COST = 1e3  # a shunt's losses cannot really be shed
 _TIE_COST = 1e-9

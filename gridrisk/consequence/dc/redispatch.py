@@ -5,7 +5,6 @@ optima of those before: least curtailment, least use of storage, lightest loads 
 most even shares. An answer counts only if a fresh power flow and the dual bound both confirm it.
 """
 
-from gridrisk.compiled import kernel
 from gridrisk.consequence.dc import simplex
 from gridrisk.consequence.dc.factors import Factors
 from gridrisk.consequence.dc.network import Network, Point
@@ -23,6 +22,7 @@ from gridrisk.consequence.dc.program import (
 )
 from gridrisk.consequence.dc.sharing import share_evenly
 from gridrisk.consequence.dc.simplex import Program
+from gridrisk.core.compiled import kernel
 
 CHARGE_VALUE = 0.5  # below 1, so that no store empties to fill another
 

@@ -1,10 +1,10 @@
 """The cheap exact bound. No dispatch can shed less than an island's shortage of capacity, so one that
 sheds just that, pro rata, and keeps within all ratings is the answer."""
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import kernel
 from gridrisk.consequence.dc.factors import Factors, solve
 from gridrisk.consequence.dc.network import Network, Point
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import kernel
 
 _DEMAND, _CAPACITY, _PREFERRED = 0, 1, 2
 

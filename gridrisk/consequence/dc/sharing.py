@@ -1,6 +1,5 @@
 """Choosing, among the dispatches that shed least, the one that shares the shedding most evenly."""
 
-from gridrisk.compiled import kernel
 from gridrisk.consequence.dc import simplex
 from gridrisk.consequence.dc.factors import Factors
 from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, Network, Point
@@ -14,6 +13,7 @@ from gridrisk.consequence.dc.program import (
 )
 from gridrisk.consequence.dc.screen import compute_flows
 from gridrisk.consequence.dc.simplex import Program
+from gridrisk.core.compiled import kernel
 
 
 @kernel

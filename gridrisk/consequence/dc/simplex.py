@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import kernel
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import kernel
 
 FEASIBLE = 1e-9
 ZERO_COST = 1e-7

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc import loop
 from gridrisk.consequence.dc.duals import simplex_prices
 from gridrisk.consequence.dc.factors import elimination_order, empty_factors
@@ -14,6 +13,7 @@ from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
 from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, empty_point, network_of
 from gridrisk.consequence.dc.program import empty_columns
 from gridrisk.consequence.dc.simplex import empty_program
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Losses
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.stability.compile import gate_ends
 from gridrisk.consequence.stability.model import Disturbance, Spot, Switched
+from gridrisk.core.arrays import Floats
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect, FailureMode
 from gridrisk.fleet.asset import Asset

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from gridrisk.arrays import Bools, Floats
+from gridrisk.core.arrays import Bools, Floats
+from gridrisk.core.profiles import Profiles
 from gridrisk.grid.model import CONSTANT, Grid
 from gridrisk.grid.net_tables import NetTables
-from gridrisk.profiles import Profiles
 from gridrisk.settings.stability import StabilitySettings
 
 _WARD = ("ps_mw", "qs_mvar", "pz_mw", "qz_mvar")

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.arrays import Complexes
 from gridrisk.consequence.stability.model import Machines
+from gridrisk.core.arrays import Complexes
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.equipment.entries import entry
-from gridrisk.errors import InputError, Problem, some_of
 from gridrisk.files.machines import FIGURES, MACHINE_ELEMENTS, MachineTable
 from gridrisk.grid.net_tables import NetTables
 

@@ -5,7 +5,7 @@ Voltages are per unit and powers in MW, so admittances are in MVA and no system 
 
 from dataclasses import dataclass
 
-from gridrisk.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridrisk.arrays import Bools, Complexes, Ints
 from gridrisk.consequence.stability.model import Circuit, Machines, OperatingPoint, Spot, Switched
 from gridrisk.consequence.stability.swing import TRIPPED, Fault, Network
+from gridrisk.core.arrays import Bools, Complexes, Ints
 from gridrisk.grid.graph import components
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.stability.model import Disturbance, DynamicModel, Spot, Switched
 from gridrisk.consequence.stability.reduction import Reduction, Topology
 from gridrisk.consequence.stability.swing import STABLE, Course, Fault, Network, Rotors, Trials, simulate
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.settings.stability import StabilitySettings
 
 _INTACT = Switched()

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from gridrisk.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
 
 TRIPPED = -1  # the island of a machine that is off the grid
 STABLE, UNSTABLE, UNSTABLE_AFTER_CALM = range(3)

@@ -4,13 +4,13 @@ from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.ageing import known_age_years
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.breaker.catalogue import find_type, kind_figures, unknown_type
 from gridrisk.equipment.breaker.life import restored_part
 from gridrisk.equipment.breaker.rated import RatedBreaker
-from gridrisk.errors import InputError, Problem
-from gridrisk.units import HOURS_PER_YEAR
 
 
 class AgedBreaker(RatedBreaker):

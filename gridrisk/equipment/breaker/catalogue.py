@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
 
-from gridrisk.errors import Problem, suggest
-from gridrisk.shipped import shipped_folder
+from gridrisk.core.errors import Problem, suggest
+from gridrisk.core.shipped import shipped_folder
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from gridrisk.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.files.table import Column, in_row_order, outer_reading, read_table
 
 Pairs = tuple[tuple[float, float], ...]  # (current in kA, number of interruptions)

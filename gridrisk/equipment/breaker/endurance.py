@@ -8,9 +8,9 @@ from typing import Literal
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.breaker.currents import Pairs, parse_pairs
 from gridrisk.equipment.fuzzy.system import Floats
-from gridrisk.errors import InputError, Problem
 
 CurveFamily = Literal["spline", "hyperbolic", "exponential", "polynomial3", "polynomial4"]
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.breaker.catalogue import find_type, kind_figures, unknown_type
 from gridrisk.equipment.breaker.currents import MOST_KA, as_text, logged_currents, parse_pairs
@@ -15,7 +16,6 @@ from gridrisk.equipment.breaker.rated import RatedBreaker, share_problems
 from gridrisk.equipment.breaker.rule_base import INPUTS, RuleBase, rule_base
 from gridrisk.equipment.fuzzy.assessment import Reading
 from gridrisk.equipment.fuzzy.system import Inference
-from gridrisk.errors import InputError, Problem, suggest
 
 Word = Literal["low", "medium", "high"]
 

@@ -7,12 +7,12 @@ from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition, Equipment, Service
 from gridrisk.equipment.breaker.catalogue import kind_figures
 from gridrisk.equipment.breaker.life import AgeingLaw, future_rate, restored_part
 from gridrisk.equipment.breaker.plain import BREAKER_ELEMENTS
 from gridrisk.equipment.modes import Effect, FailureMode, Stage, fault_stages
-from gridrisk.errors import InputError, Problem
 
 _SHARES = ("share_internal_fault", "share_spurious_opening", "share_stuck")
 _FOR_MODES = (*_SHARES, "repair_h", "spurious_h", "inspection_interval_years")

@@ -10,10 +10,10 @@ import numpy as np
 from charset_normalizer import from_bytes
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.equipment.breaker.catalogue import catalogue_file
 from gridrisk.equipment.fuzzy.definition import empty_table, input_variable, output_variable, with_rules
 from gridrisk.equipment.fuzzy.system import FuzzySystem, Trapezoid
-from gridrisk.errors import InputError, Problem, suggest
 
 INPUTS = ("mechanical", "switching", "pressure", "insulation")
 _MOST_BYTES = 2_000_000

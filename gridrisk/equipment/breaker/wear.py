@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 import numpy as np
 from pydantic import Field
 
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.ageing import known_age_years
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.breaker.catalogue import find_type, kind_figures, unknown_type
@@ -15,7 +16,6 @@ from gridrisk.equipment.breaker.explanation import Explanation, driver_in_words,
 from gridrisk.equipment.breaker.measured import COLUMNS, MeasuredBreaker, Notes
 from gridrisk.equipment.fuzzy.assessment import Assessment, Reading, assess_wear
 from gridrisk.equipment.fuzzy.system import Floats
-from gridrisk.errors import InputError, Problem
 
 _MEASURED = (*COLUMNS, "insulation_mohm", "operations", "interrupted_ka", "interruptions")
 _SHOWN = COLUMNS[:2]  # the inputs that may have been worked out

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.equipment.fuzzy.system import FuzzySystem, Trapezoid, Variable
-from gridrisk.errors import InputError, Problem, some_of, suggest
 
 NO_RULE = -1
 MOST_RULES = 20_000

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.ageing import age_and_rate, known_age_years, law_of_row, work_is_done
 from gridrisk.equipment.base import Condition, Equipment, Service
 from gridrisk.equipment.entries import Entry, entry
 from gridrisk.equipment.modes import Effect, FailureMode, Stage, fault_stages
 from gridrisk.equipment.oltc.design import ModuleDesign, module_chain
 from gridrisk.equipment.oltc.transitions import chain_of_text, text_of_file
-from gridrisk.errors import InputError, Problem
 from gridrisk.lifetime.laws import LifeLaw, Weibull
 from gridrisk.lifetime.markov import MarkovChain
-from gridrisk.units import HOURS_PER_YEAR
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from pathlib import Path
 
-from gridrisk.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.files.table import Column, read_table
 from gridrisk.lifetime.markov import MarkovChain
 

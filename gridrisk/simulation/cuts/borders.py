@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import distinct, looked_up, padded
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.cuts.cut_sets import RowSet, drawn_within
 from gridrisk.simulation.cuts.edge_cuts import EdgeCuts

@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import padded
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.simulation.cuts import kernels
 from gridrisk.simulation.cuts.kernels import LEVELS, Packed
 

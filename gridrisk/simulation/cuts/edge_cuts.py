@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from gridrisk.arrays import Bools, Floats, Ints
-from gridrisk.compiled import compiled
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.compiled import compiled
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.cuts.cut_sets import drawn_within

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Ints
+from gridrisk.core.arrays import Ints
 from gridrisk.grid.model import CONSTANT, Grid
 
 _PER_NODE = 3

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
-from gridrisk.compiled import compiled
 from gridrisk.consequence.states import membership
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.compiled import compiled
 from gridrisk.grid.graph import components
 from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.interruptions import with_data

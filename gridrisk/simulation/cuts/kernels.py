@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import compiled
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import compiled
 
 LEVELS = 256  # of the table; the last stands for all above it
 ENERGY, LOSS, NEAR_LOSS = range(3)

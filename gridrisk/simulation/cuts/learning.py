@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import compacted, distinct, looked_up
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.cuts.cut_sets import CutModel, Space
 from gridrisk.simulation.cuts.effects import Effects

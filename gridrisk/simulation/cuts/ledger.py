@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.prices import Prices
+from gridrisk.core.arrays import Floats
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.cuts.cut_sets import CutModel, CutSampler, sampler_of
 from gridrisk.simulation.cuts.effects import Effects

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.dc.solver import availability
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up, membership
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.outages import UP

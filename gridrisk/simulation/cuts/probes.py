@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import looked_up, stacked_states
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.cuts.cut_sets import CutSampler, drawn_within
 from gridrisk.simulation.cuts.effects import Effects

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.prices import Prices
+from gridrisk.core.arrays import Floats
 from gridrisk.simulation.cuts.cut_sets import CutModel
 from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.interruptions import customer_shares, with_data

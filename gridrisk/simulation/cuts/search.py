@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
 from gridrisk.consequence.evaluate import Consequences
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.cuts.borders import Borders
 from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.cuts.hard_hours import HardHours

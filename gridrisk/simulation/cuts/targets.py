@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
 from gridrisk.consequence.states import padded
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.simulation.cuts.cut_sets import drawn_within
 from gridrisk.simulation.cuts.effects import Effects
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from gridrisk.arrays import Bools, Floats, Ints
-from gridrisk.compiled import compiled
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.compiled import compiled
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,9 @@ from hashlib import blake2b
 import numpy as np
 from scipy.optimize import brentq
 
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
-from gridrisk.errors import InputError, Problem
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Outages, process_start, up_probability
 from gridrisk.settings.simulation import WeatherSettings
@@ -21,7 +22,6 @@ from gridrisk.simulation.sequential.timeline import (
     Processes,
     Weather,
 )
-from gridrisk.units import HOURS_PER_YEAR
 
 _LAWS = {
     None: EXPONENTIAL,

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint, availability
 from gridrisk.consequence.evaluate import Consequences
+from gridrisk.core.arrays import Floats
 from gridrisk.simulation.sequential.pieces import Spans
 
 _NEGLIGIBLE = 1e-9

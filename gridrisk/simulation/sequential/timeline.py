@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import compiled, scrambled
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import compiled, scrambled
 
 EXPONENTIAL, LOGNORMAL, WEIBULL, FIXED = range(4)
 _WEATHER_KEY = np.uint64(0)

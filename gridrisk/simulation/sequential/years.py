@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import sparse
 
-from gridrisk.arrays import Floats, Ints
-from gridrisk.compiled import compiled
 from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import compiled
 from gridrisk.simulation.attribution import Attribution, Loss, tally_combinations
 from gridrisk.simulation.interruptions import NOTHING_LOST, durations, frequencies, with_data
 from gridrisk.simulation.measure import compared_slots, priced_loss

@@ -13,11 +13,11 @@ import gridrisk as gr
 from gridrisk.consequence.stability.levels import Level, load_levels, net_at
 from gridrisk.consequence.stability.simulator import Simulator, severities, trials_of
 from gridrisk.consequence.stability.swing import STABLE
+from gridrisk.core.profiles import Profiles
 from gridrisk.files.machines import read_machines
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs import gather
 from gridrisk.instability_risk import InstabilityRisk
-from gridrisk.profiles import Profiles
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.instability import sample_cases

@@ -2,8 +2,8 @@ import math
 
 import pytest
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.breaker import AirBreaker, SF6Breaker
-from gridrisk.errors import InputError
 from tests.support.breakers import WORN, condition
 
 LTV = "LTV-420E2-40/4000"

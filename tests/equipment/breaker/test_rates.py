@@ -4,10 +4,10 @@ from itertools import product
 import numpy as np
 import pytest
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.breaker import AirBreaker, Breaker, OilBreaker, SF6Breaker, VacuumBreaker
 from gridrisk.equipment.breaker.catalogue import catalogue_file
 from gridrisk.equipment.modes import Effect, Stage
-from gridrisk.errors import InputError
 from tests.support.breakers import condition, rate
 
 OLD = AirBreaker(commissioned=1992, wear=0.75)  # 30 years, which is the kind's doubling age

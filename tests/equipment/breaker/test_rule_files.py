@@ -1,7 +1,7 @@
 import pytest
 
+from gridrisk.core.errors import InputError
 from gridrisk.equipment.breaker import SF6Breaker
-from gridrisk.errors import InputError
 from tests.support.breakers import condition
 
 MIDDLING = {

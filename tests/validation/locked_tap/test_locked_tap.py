@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import gridrisk as gr
-from gridrisk.profiles import Profiles
+from gridrisk.core.profiles import Profiles
 from tests.support.ac import Study
 
 CASE = tomllib.loads(Path(__file__).with_name("case.toml").read_text(encoding="utf-8"))
