@@ -11,7 +11,7 @@ import gridrisk as gr
 from benchmarks.breakers import cpu_seconds
 from gridrisk.decisions.comparison import compare
 from gridrisk.decisions.planning import plan
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.results.wording import with_error
 
 STUDY = "mixed_fleet"

@@ -11,9 +11,9 @@ import numpy as np
 from gridrisk.chronology import sequential_job, sequential_notes
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, ROUTES
 from gridrisk.core.errors import some_of
-from gridrisk.inputs import Inputs, gather
+from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.inputs.limits import check_limits
 from gridrisk.instability_risk import machine_table
-from gridrisk.limits import check_limits
 from gridrisk.preparation import Prepared, prepare
 from gridrisk.results.assets import assets_table, described_assets, events_table
 from gridrisk.results.indices import convergence_table, indices_table, loads_table, system_indices

@@ -86,7 +86,7 @@ def fleet_condition(
     source: Any, as_of: date | None = None, reading: ReadingSettings | Mapping[str, Any] | None = None
 ) -> FleetCondition:
     if _has_network(source):
-        from gridrisk.inputs import gather
+        from gridrisk.inputs.gather import gather
 
         inputs = gather(source, as_of=as_of, reading=reading)
         day = inputs.study.as_of or date.today()

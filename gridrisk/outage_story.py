@@ -20,7 +20,7 @@ from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.outages import UP
 from gridrisk.grid.protection import Protection, choose_protection
 from gridrisk.grid.stages import NONE_STUCK, GridStage, Stager
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.preparation import Prepared, prepare
 
 _UNKNOWN_REPAIR_H = 1e9

@@ -19,7 +19,7 @@ from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.model import Grid
 from gridrisk.grid.protection import Protection, choose_protection, place_of
-from gridrisk.inputs import Inputs
+from gridrisk.inputs.gather import Inputs
 
 Restorations = Mapping[str, tuple[float, float]]
 RENEWED_FOR_YEARS = (

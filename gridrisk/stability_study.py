@@ -12,9 +12,9 @@ import pandas as pd
 from gridrisk.core.errors import InputError
 from gridrisk.files.hashes import hash_frame
 from gridrisk.files.machines import read_machines
-from gridrisk.inputs import Inputs, gather
+from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.inputs.limits import check_limits
 from gridrisk.instability_risk import InstabilityRisk
-from gridrisk.limits import check_limits
 from gridrisk.preparation import conditions_at
 from gridrisk.results.assets import described_assets, with_users_columns
 from gridrisk.results.indices import convergence_table, estimate_columns, indices_table

@@ -13,8 +13,8 @@ from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.shipped import scenario_names, shipped_folder
 from gridrisk.files.network import is_named_network, load_network, network_files
 from gridrisk.fleet.workbook import fleet_workbook
+from gridrisk.inputs.study_file import STUDY_FILE, Study, load_study, named_files
 from gridrisk.settings.validation import sections_of
-from gridrisk.study import STUDY_FILE, Study, load_study, named_files
 
 _FLEET_FILE = "fleet.xlsx"
 _EXAMPLES = {  # for keys whose default is to be absent

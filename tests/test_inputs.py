@@ -17,9 +17,9 @@ from gridrisk.core.shipped import scenario_names
 from gridrisk.equipment.component import Component
 from gridrisk.fleet.attach import attach
 from gridrisk.fleet.columns import fleet_columns
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
+from gridrisk.inputs.study_file import Study, load_study
 from gridrisk.settings.validation import sections_of
-from gridrisk.study import Study, load_study
 from tests.support.registers import component_row, message_of, problems_of, small_net, written
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 from gridrisk import InputError
-from gridrisk.inputs import gather
-from gridrisk.limits import check_limits, doubtful_limits, exceeded_limits
+from gridrisk.inputs.gather import gather
+from gridrisk.results.verdicts import check_limits, doubtful_limits, exceeded_limits
 from gridrisk.results.wording import INDEX_NAMES
 from gridrisk.settings.limits import LimitSettings
 from tests.support.results import chain_result, indices

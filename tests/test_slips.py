@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import gridrisk as gr
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.preparation import prepare
 from tests.support.studies import empty_net, line
 

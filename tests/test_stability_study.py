@@ -14,7 +14,7 @@ from scipy.stats import lognorm
 
 import gridrisk as gr
 from gridrisk.assessment import assess_prepared
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.preparation import prepare
 from gridrisk.results.result import load_result

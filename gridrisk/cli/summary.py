@@ -57,7 +57,7 @@ def print_result(result: "Result") -> None:
 
 def end_by_limits(result: "Result") -> None:
     """Exits with status 3 if a limit of the study is exceeded."""
-    from gridrisk.limits import doubtful_limits, exceeded_limits
+    from gridrisk.results.verdicts import doubtful_limits, exceeded_limits
 
     warn(doubtful_limits(result))
     if exceeded := exceeded_limits(result):

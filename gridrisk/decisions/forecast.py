@@ -12,7 +12,7 @@ from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.decisions.findings import Findings, dates_after, warnings_over_time
 from gridrisk.decisions.plan_words import counted
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.preparation import Prepared, prepare
 from gridrisk.results.wording import with_error

@@ -14,7 +14,7 @@ from gridrisk.decisions.surrogate import Surrogate
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.protection import choose_protection
-from gridrisk.inputs import Inputs
+from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation import prepare
 from gridrisk.simulation.joint import Joint
 from gridrisk.simulation.paired import Paired, PairedSampler

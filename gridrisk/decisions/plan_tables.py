@@ -10,7 +10,7 @@ from gridrisk.core.arrays import Bools, Ints
 from gridrisk.decisions.findings import dates_after
 from gridrisk.decisions.horizon import Trial
 from gridrisk.decisions.works import Terms, Works, chosen
-from gridrisk.study import Study
+from gridrisk.inputs.study_file import Study
 
 PLAN = "plan"
 STRATEGIES = PLAN, "oldest first", "worst condition first"

@@ -10,7 +10,7 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition
-from gridrisk.inputs import Inputs
+from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation import conditions_at
 
 NOTHING, REPLACE, OVERHAUL = "", "replace", "overhaul"

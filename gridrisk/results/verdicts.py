@@ -45,6 +45,16 @@ def sentences(found: Iterable[Verdict], state: str) -> list[str]:
     return [verdict.sentence for verdict in found if verdict.state == state]
 
 
+def exceeded_limits(result: Result) -> list[str]:
+    """A sentence for each limit that is exceeded, or that the run should have checked and could not."""
+    return sentences(verdicts(result), "exceeded")
+
+
+def doubtful_limits(result: Result) -> list[str]:
+    """Warnings: limits that are kept only within sampling error, or that belong to another kind of run."""
+    return sentences(verdicts(result), "doubtful")
+
+
 def _verdict(result: Result, key: str, limit: float) -> Verdict:
     if key in result.indices.index:
         return _index_verdict(key, result.indices.loc[key], limit)

@@ -6,7 +6,7 @@ import pandapower.networks as pn
 import pytest
 
 import gridrisk as gr
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.outage_story import tell_outage
 from gridrisk.preparation import prepare
 from tests.support.studies import assert_near, down, empty_net, fails, line

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import gridrisk as gr
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.preparation import prepare
 from gridrisk.simulation import runner, sampling
 from gridrisk.simulation.checkpoint import Checkpoint

@@ -10,7 +10,7 @@ from gridrisk.assessment import assess_prepared
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.equipment.base import KINDS
 from gridrisk.grid.compile import compile_grid
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.preparation import prepare
 from gridrisk.simulation.runner import Execution
 from tests.support.plain_lp import plain_curtailment_mw

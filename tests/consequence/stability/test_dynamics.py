@@ -16,7 +16,7 @@ from gridrisk.consequence.stability.swing import STABLE
 from gridrisk.core.profiles import Profiles
 from gridrisk.files.machines import read_machines
 from gridrisk.grid.compile import compile_grid
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings

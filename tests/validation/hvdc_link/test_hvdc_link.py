@@ -8,7 +8,7 @@ from scipy.stats import binom
 
 import gridrisk as gr
 from gridrisk.core.shipped import shipped_folder
-from gridrisk.inputs import gather
+from gridrisk.inputs.gather import gather
 
 CASE = tomllib.loads(Path(__file__).with_name("case.toml").read_text(encoding="utf-8"))
 EXPECTED, TOLERANCE = CASE["eens_mwh_per_year"], CASE["tolerance"]

@@ -27,7 +27,7 @@ from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.stored import read_stored, stored_frame
-from gridrisk.study import Study, missing_files, named_files, overridden, read_study
+from gridrisk.inputs.study_file import Study, missing_files, named_files, overridden, read_study
 
 
 @dataclass(frozen=True)

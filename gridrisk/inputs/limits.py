@@ -1,19 +1,8 @@
-"""The study's [limits]: before a run, whether they can be checked; after it, whether they are kept."""
+"""Whether the study's [limits] can be checked, before a run is spent on it."""
 
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.inputs import Inputs
-from gridrisk.results.result import Result
-from gridrisk.results.verdicts import NEEDS, is_for_other_command, sentences, verdicts
-
-
-def exceeded_limits(result: Result) -> list[str]:
-    """A sentence for each limit that is exceeded, or that the run should have checked and could not."""
-    return sentences(verdicts(result), "exceeded")
-
-
-def doubtful_limits(result: Result) -> list[str]:
-    """Warnings: limits that are kept only within sampling error, or that belong to another kind of run."""
-    return sentences(verdicts(result), "doubtful")
+from gridrisk.inputs.gather import Inputs
+from gridrisk.results.verdicts import NEEDS, is_for_other_command
 
 
 def check_limits(inputs: Inputs, stability: bool = False) -> None:
