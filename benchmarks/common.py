@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from gridrisk.assessment import assess_prepared
 from gridrisk.consequence.dc.solver import availability
 from gridrisk.inputs.gather import gather
-from gridrisk.preparation import Prepared, prepare
+from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.results.result import Result
 from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.runner import Execution

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.chronology import sequential_job, sequential_notes
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, ROUTES
 from gridrisk.core.errors import some_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.instability_risk import machine_table
-from gridrisk.preparation import Prepared, prepare
+from gridrisk.preparation.model import Prepared, prepare
+from gridrisk.preparation.sequential import sequential_job, sequential_notes
 from gridrisk.results.assets import assets_table, described_assets, events_table
 from gridrisk.results.indices import convergence_table, indices_table, loads_table, system_indices
 from gridrisk.results.network import network_tables

@@ -17,7 +17,7 @@ from gridrisk.files.machines import MachineTable, read_machines
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
-from gridrisk.preparation import RENEWED_FOR_YEARS, conditions_at
+from gridrisk.preparation.model import RENEWED_FOR_YEARS, conditions_at
 from gridrisk.simulation.estimates import Estimate
 from gridrisk.simulation.instability import Sampled, sample_cases
 from gridrisk.simulation.runner import Execution

@@ -21,7 +21,7 @@ from gridrisk.grid.outages import UP
 from gridrisk.grid.protection import Protection, choose_protection
 from gridrisk.grid.stages import NONE_STUCK, GridStage, Stager
 from gridrisk.inputs.gather import gather
-from gridrisk.preparation import Prepared, prepare
+from gridrisk.preparation.model import Prepared, prepare
 
 _UNKNOWN_REPAIR_H = 1e9
 

@@ -15,7 +15,7 @@ from gridrisk.files.machines import read_machines
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.instability_risk import InstabilityRisk
-from gridrisk.preparation import conditions_at
+from gridrisk.preparation.model import conditions_at
 from gridrisk.results.assets import described_assets, with_users_columns
 from gridrisk.results.indices import convergence_table, estimate_columns, indices_table
 from gridrisk.results.instability_assets import (

@@ -7,7 +7,7 @@ import pytest
 
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from tests.support.studies import empty_net, line
 
 ROW = {

@@ -16,7 +16,7 @@ import gridrisk as gr
 from gridrisk.assessment import assess_prepared
 from gridrisk.inputs.gather import gather
 from gridrisk.instability_risk import InstabilityRisk
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from gridrisk.results.result import load_result
 from gridrisk.simulation.runner import Execution
 from gridrisk.stability_study import stability, with_instability

@@ -13,7 +13,7 @@ from gridrisk.decisions.side_by_side import SideBySide, side_by_side
 from gridrisk.decisions.works import NO_BETTER_REMEDY, is_better
 from gridrisk.equipment.base import Condition
 from gridrisk.inputs.gather import Inputs, gather
-from gridrisk.preparation import RENEWED_FOR_YEARS, Prepared, conditions_at, prepare
+from gridrisk.preparation.model import RENEWED_FOR_YEARS, Prepared, conditions_at, prepare
 from gridrisk.results.wording import rounded_like, with_error
 from gridrisk.simulation.estimates import Z_95
 from gridrisk.simulation.runner import Execution

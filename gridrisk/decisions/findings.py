@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from gridrisk.assessment import Interrupted, assess_in_full
-from gridrisk.preparation import Prepared
+from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
 from gridrisk.simulation.runner import Execution
 

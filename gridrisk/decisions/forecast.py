@@ -14,7 +14,7 @@ from gridrisk.decisions.plan_words import counted
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
 from gridrisk.inputs.gather import gather
 from gridrisk.instability_risk import InstabilityRisk
-from gridrisk.preparation import Prepared, prepare
+from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.results.wording import with_error
 from gridrisk.settings.plan import MOST_YEARS
 from gridrisk.simulation.estimates import Z_95

@@ -15,7 +15,7 @@ from gridrisk.decisions.works import Terms, Works
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from gridrisk.simulation.joint import Joint
 from gridrisk.simulation.paired import Paired, PairedSampler
 from gridrisk.simulation.runner import Execution

@@ -16,7 +16,7 @@ from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_w
 from gridrisk.decisions.search import Search, by_rule
 from gridrisk.decisions.works import NO_BETTER_REMEDY, Terms, Works, list_works, terms_of
 from gridrisk.inputs.gather import Inputs, gather
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from gridrisk.results.assets import described_assets
 from gridrisk.simulation.runner import Execution
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.assessment import assess_prepared
-from gridrisk.preparation import Prepared
+from gridrisk.preparation.model import Prepared
 from gridrisk.results.indices import indices_table, system_indices
 from gridrisk.results.trust import search_warnings
 from gridrisk.simulation.joint import Joint

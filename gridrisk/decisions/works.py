@@ -11,7 +11,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition
 from gridrisk.inputs.gather import Inputs
-from gridrisk.preparation import conditions_at
+from gridrisk.preparation.model import conditions_at
 
 NOTHING, REPLACE, OVERHAUL = "", "replace", "overhaul"
 NO_BETTER_REMEDY = (

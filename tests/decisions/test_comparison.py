@@ -7,7 +7,7 @@ import gridrisk as gr
 from gridrisk.decisions.comparison import compare
 from gridrisk.decisions.side_by_side import side_by_side
 from gridrisk.inputs.gather import gather
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from gridrisk.simulation.runner import Execution
 from tests.support.decisions import busbar, busbar_eens, feeders
 

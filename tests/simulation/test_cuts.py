@@ -14,7 +14,7 @@ from gridrisk.consequence.states import distinct, looked_up, membership
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.graph import components
 from gridrisk.inputs.gather import gather
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from gridrisk.simulation.budgets import search_budget
 from gridrisk.simulation.cuts.edge_cuts import EdgeCuts
 from gridrisk.simulation.cuts.effects import Effects

@@ -12,7 +12,7 @@ import pytest
 
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from gridrisk.simulation import runner, sampling
 from gridrisk.simulation.checkpoint import Checkpoint
 from tests.support.studies import at_peak

@@ -11,7 +11,7 @@ import pytest
 import gridrisk as gr
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.inputs.gather import gather
-from gridrisk.preparation import prepare
+from gridrisk.preparation.model import prepare
 from tests.support.ac import Study, feeder
 from tests.support.studies import down
 

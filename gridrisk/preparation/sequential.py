@@ -6,7 +6,7 @@ import numpy as np
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.grid.model import Grid
-from gridrisk.preparation import Prepared
+from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.sequential.job import SequentialJob
 from gridrisk.simulation.sequential.processes import processes_of, weather_of
 

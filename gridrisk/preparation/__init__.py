@@ -1,0 +1,1 @@
+"""From inputs to the model that is simulated, and changes to that model."""
