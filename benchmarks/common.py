@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from gridrisk.assessment import assess_prepared
 from gridrisk.consequence.dc.solver import availability
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.results.result import Result
 from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.runner import Execution
+from gridrisk.studies.assessment import assess_prepared
 from tests.support.plain_lp import plain_program
 from tests.support.studies import at_peak
 

@@ -11,7 +11,6 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
-from gridrisk import starters
 from gridrisk.cli import app
 from gridrisk.core.shipped import scenario_names
 from gridrisk.equipment.component import Component
@@ -20,6 +19,7 @@ from gridrisk.fleet.columns import fleet_columns
 from gridrisk.inputs.gather import gather
 from gridrisk.inputs.study_file import Study, load_study
 from gridrisk.settings.validation import sections_of
+from gridrisk.studies import starters
 from tests.support.registers import component_row, message_of, problems_of, small_net, written
 
 

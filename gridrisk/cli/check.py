@@ -8,8 +8,8 @@ from gridrisk.cli.console import note, say, warn
 
 def check(study: options.StudyArgument, fleet: options.Fleet = None, ratings: options.Ratings = None) -> None:
     """Validate a study, and list every problem."""
-    from gridrisk.assessment import checked
     from gridrisk.inputs.gather import gather
+    from gridrisk.studies.assessment import checked
 
     prepared = checked(gather(study, fleet=fleet, ratings=ratings))
     inputs, grid = prepared.inputs, prepared.model.grid

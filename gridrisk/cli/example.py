@@ -19,7 +19,7 @@ def example(
         show_table("", ["Scenario", "Title"], [(known, _title(known)) for known in scenario_names()], 2)
         say("\nRun one with `gridrisk run NAME`, or copy it with `gridrisk example NAME`.")
         return
-    from gridrisk.starters import copy_scenario
+    from gridrisk.studies.starters import copy_scenario
 
     folder = folder or Path(name)
     written = copy_scenario(name, folder)

@@ -11,7 +11,7 @@ from gridrisk.cli.console import note, say, show_table, warn
 from gridrisk.core.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from gridrisk.life_fit import LifeFit
+    from gridrisk.studies.life_fit import LifeFit
 
 _DAY = ["%Y-%m-%d"]
 
@@ -49,8 +49,8 @@ def fit(
     from pydantic import ValidationError
 
     from gridrisk.equipment.base import field_problems
-    from gridrisk.life_fit import fit_life
     from gridrisk.settings.reading import ReadingSettings
+    from gridrisk.studies.life_fit import fit_life
 
     if plot and (plot.suffix.lower() not in (".html", ".htm") or not plot.parent.is_dir()):
         raise InputError(

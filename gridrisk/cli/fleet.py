@@ -41,7 +41,7 @@ def fleet(
     date_order: Annotated[str | None, typer.Option(help="dmy or mdy, if its dates are in doubt.")] = None,
 ) -> None:
     """List each asset's wear, failure rate and failure probability, worst first."""
-    from gridrisk.fleet_listing import fleet_condition
+    from gridrisk.studies.fleet_listing import fleet_condition
 
     if csv and explain is not None:
         raise InputError(Problem("an explanation has no CSV form", "Give --csv or --explain"))

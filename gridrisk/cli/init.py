@@ -13,7 +13,7 @@ def init(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder to write to.")] = Path(),
 ) -> None:
     """Write a study file and a fleet workbook to fill in."""
-    from gridrisk.starters import start_study
+    from gridrisk.studies.starters import start_study
 
     study, fleet = start_study(network, out)
     say(f"Wrote {study} and {fleet}.")

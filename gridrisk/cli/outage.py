@@ -10,7 +10,7 @@ from gridrisk.cli.console import note, say, warn
 from gridrisk.core.errors import some_of
 
 if TYPE_CHECKING:
-    from gridrisk.outage_story import Chapter
+    from gridrisk.studies.outage import Chapter
 
 _MOST_NAMES = 12
 
@@ -30,7 +30,7 @@ def outage(
     ratings: options.Ratings = None,
 ) -> None:
     """Tell what an outage does, stage by stage: what opens, who loses supply, what is switched, who waits."""
-    from gridrisk.outage_story import tell_outage
+    from gridrisk.studies.outage import tell_outage
 
     story = tell_outage(study, elements, stuck or (), hour, fleet=fleet, ratings=ratings)
     warn(story.warnings)

@@ -24,8 +24,8 @@ def report(
     rel_error: options.RelError = None,
 ) -> None:
     """Run a study, add it to a history, and report what changed. Made for a scheduler."""
-    from gridrisk.assessment import Interrupted
-    from gridrisk.periodic import periodic_report
+    from gridrisk.studies.assessment import Interrupted
+    from gridrisk.studies.periodic import periodic_report
 
     settings = {"fleet": fleet, "as_of": as_of, "seed": seed, "samples": samples, "rel_error": rel_error}
     try:

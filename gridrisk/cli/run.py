@@ -27,8 +27,8 @@ def run(
     ] = False,
 ) -> None:
     """Compute a study's risk indices, and write the result folder with its report."""
-    from gridrisk.assessment import Interrupted, assess
     from gridrisk.files.result_folder import check_folder
+    from gridrisk.studies.assessment import Interrupted, assess
 
     check_folder(out)
     try:

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.assessment import Interrupted, assess_in_full
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
 from gridrisk.simulation.runner import Execution
+from gridrisk.studies.assessment import Interrupted, assess_in_full
 
 
 @dataclass(frozen=True, eq=False, repr=False)

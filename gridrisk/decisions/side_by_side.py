@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridrisk.assessment import assess_prepared
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.indices import indices_table, system_indices
 from gridrisk.results.trust import search_warnings
 from gridrisk.simulation.joint import Joint
 from gridrisk.simulation.paired import Paired, PairedSampler
 from gridrisk.simulation.runner import Execution
+from gridrisk.studies.assessment import assess_prepared
 
 _QUANTITIES = ("eens", "lole", "lolf", "saidi", "saifi", "cost")
 _YEAR_COLUMNS = {"eens": "ens_mwh", "lole": "lol_h", "lolf": "events", "days": "lol_days", "cost": "cost"}

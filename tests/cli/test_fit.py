@@ -6,8 +6,8 @@ from typer.testing import CliRunner
 from gridrisk.cli import app
 from gridrisk.core.errors import InputError
 from gridrisk.fleet.register import read_fleet
-from gridrisk.life_fit import fit_life
 from gridrisk.lifetime.laws import Lognormal, Weibull
+from gridrisk.studies.life_fit import fit_life
 from tests.support.lives import field_records, rig_log, stopped_test
 
 

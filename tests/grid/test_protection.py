@@ -7,8 +7,8 @@ import pytest
 
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
-from gridrisk.outage_story import tell_outage
 from gridrisk.preparation.model import prepare
+from gridrisk.studies.outage import tell_outage
 from tests.support.studies import assert_near, down, empty_net, fails, line
 
 FIRST_ORDER = 2e-3

@@ -6,13 +6,13 @@ import pandas as pd
 import pytest
 
 import gridrisk as gr
-from gridrisk.assessment import assess_prepared
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.equipment.base import KINDS
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.runner import Execution
+from gridrisk.studies.assessment import assess_prepared
 from tests.support.plain_lp import plain_curtailment_mw
 from tests.support.random_grids import (
     attach_random_failures,

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from gridrisk.fleet_listing import list_fleet
+from gridrisk.studies.fleet_listing import list_fleet
 
 HERE = Path(__file__).parent
 CASE = tomllib.loads((HERE / "case.toml").read_text(encoding="utf-8"))

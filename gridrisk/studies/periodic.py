@@ -7,7 +7,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from gridrisk.assessment import assess_in_full, checked
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.history import History, Run, open_history
 from gridrisk.files.result_folder import check_folder
@@ -15,6 +14,7 @@ from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.results.changes import asset_changes, change_sentences, stale_register_warnings
 from gridrisk.results.result import INTACT_ID, Result
 from gridrisk.simulation.runner import Execution
+from gridrisk.studies.assessment import assess_in_full, checked
 
 
 def periodic_report(
