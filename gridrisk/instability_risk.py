@@ -6,10 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridrisk.consequence.stability.cases import Cases
-from gridrisk.consequence.stability.compile import Dynamics
-from gridrisk.consequence.stability.levels import load_levels
-from gridrisk.consequence.stability.simulator import Simulator
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition
@@ -21,6 +17,10 @@ from gridrisk.preparation.model import RENEWED_FOR_YEARS, conditions_at
 from gridrisk.simulation.estimates import Estimate
 from gridrisk.simulation.instability import Sampled, sample_cases
 from gridrisk.simulation.runner import Execution
+from gridrisk.transient.dynamics.cases import Cases
+from gridrisk.transient.dynamics.compile import Dynamics
+from gridrisk.transient.dynamics.levels import load_levels
+from gridrisk.transient.dynamics.simulator import Simulator
 
 
 def machine_table(inputs: Inputs) -> MachineTable:

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridrisk.consequence.stability.cases import Cases, Hazards
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.results.indices import estimate_columns
 from gridrisk.simulation.estimates import Estimate
 from gridrisk.simulation.instability import Sampled
+from gridrisk.transient.dynamics.cases import Cases, Hazards
 
 SHARE = "instability_per_year"
 SAVED = "instability_saved_per_year"

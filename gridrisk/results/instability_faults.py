@@ -6,10 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from gridrisk.consequence.stability.cases import Cases, Hazards, Site
-from gridrisk.consequence.stability.model import Disturbance, Switched
-from gridrisk.consequence.stability.simulator import Simulator
-from gridrisk.consequence.stability.swing import STABLE, TRIPPED, Trials
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.results.indices import estimate_columns
@@ -17,6 +13,10 @@ from gridrisk.simulation.critical_times import critical_times
 from gridrisk.simulation.instability import Sampled
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.tally import SUM
+from gridrisk.transient.dynamics.cases import Cases, Hazards, Site
+from gridrisk.transient.dynamics.model import Disturbance, Switched
+from gridrisk.transient.dynamics.simulator import Simulator
+from gridrisk.transient.dynamics.swing import STABLE, TRIPPED, Trials
 
 _MOST_CASES = 100
 _DRAWN_CASES = 3

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from gridrisk.consequence.stability.cases import Cases
-from gridrisk.consequence.stability.model import DynamicModel
 from gridrisk.core.errors import some_of
 from gridrisk.grid.model import Grid
 from gridrisk.settings.stability import StabilitySettings
+from gridrisk.transient.dynamics.cases import Cases
+from gridrisk.transient.dynamics.model import DynamicModel
 
 _ASSUMED_SETTINGS = [
     name for name, field in StabilitySettings.model_fields.items() if "(assumed)" in (field.description or "")

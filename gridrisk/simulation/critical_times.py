@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.consequence.stability.model import Disturbance, DynamicModel
-from gridrisk.consequence.stability.simulator import Simulator
 from gridrisk.core.arrays import Floats
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.tally import Tally
 from gridrisk.simulation.workers import Batch, finished_batches
+from gridrisk.transient.dynamics.model import Disturbance, DynamicModel
+from gridrisk.transient.dynamics.simulator import Simulator
 
 _FAULTS_PER_BATCH = 32
 

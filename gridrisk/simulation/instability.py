@@ -10,9 +10,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.stability.model import Disturbance, DynamicModel
-from gridrisk.consequence.stability.simulator import Simulator, severities, trials_of
-from gridrisk.consequence.stability.swing import STABLE, UNSTABLE_AFTER_CALM, Trials
 from gridrisk.core.arrays import Floats
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
@@ -20,6 +17,9 @@ from gridrisk.simulation.estimates import Estimate, Estimator
 from gridrisk.simulation.runner import Execution, Schedule, Stop, Watched, run
 from gridrisk.simulation.tally import HITS, SQUARES, SUM, Tally
 from gridrisk.simulation.workers import Batch
+from gridrisk.transient.dynamics.model import Disturbance, DynamicModel
+from gridrisk.transient.dynamics.simulator import Simulator, severities, trials_of
+from gridrisk.transient.dynamics.swing import STABLE, UNSTABLE_AFTER_CALM, Trials
 
 # One trial in so many runs on after it looks calm. If it then loses step it counts for all of them,
 # so that the early exit cannot bias the estimate.

@@ -10,9 +10,6 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import gridrisk as gr
-from gridrisk.consequence.stability.levels import Level, load_levels, net_at
-from gridrisk.consequence.stability.simulator import Simulator, severities, trials_of
-from gridrisk.consequence.stability.swing import STABLE
 from gridrisk.core.profiles import Profiles
 from gridrisk.files.machines import read_machines
 from gridrisk.grid.compile import compile_grid
@@ -22,6 +19,9 @@ from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.instability import sample_cases
 from gridrisk.simulation.runner import Execution
+from gridrisk.transient.dynamics.levels import Level, load_levels, net_at
+from gridrisk.transient.dynamics.simulator import Simulator, severities, trials_of
+from gridrisk.transient.dynamics.swing import STABLE
 from tests.support.stability import LINE, breaker, equal_area_s, machine_rows, one_machine
 
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.consequence.stability.model import Disturbance, DynamicModel, Spot, Switched
-from gridrisk.consequence.stability.reduction import Reduction, Topology
-from gridrisk.consequence.stability.swing import STABLE, Course, Fault, Network, Rotors, Trials, simulate
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.settings.stability import StabilitySettings
+from gridrisk.transient.dynamics.model import Disturbance, DynamicModel, Spot, Switched
+from gridrisk.transient.dynamics.reduction import Reduction, Topology
+from gridrisk.transient.dynamics.swing import STABLE, Course, Fault, Network, Rotors, Trials, simulate
 
 _INTACT = Switched()
 _LONGEST_STEP_S = 0.01

@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.stability.compile import gate_ends
-from gridrisk.consequence.stability.model import Disturbance, Spot, Switched
 from gridrisk.core.arrays import Floats
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect, FailureMode
@@ -18,6 +16,8 @@ from gridrisk.grid.stages import NONE_STUCK, Stager
 from gridrisk.grid.stuck import Stuck, stuck_cases
 from gridrisk.grid.zones import Place, Reach, Zones
 from gridrisk.settings.grid import GridSettings
+from gridrisk.transient.dynamics.compile import gate_ends
+from gridrisk.transient.dynamics.model import Disturbance, Spot, Switched
 
 # With switching_h = 0 these have no stage in which the zone is tripped, but they are short circuits still.
 _SHORT_CIRCUITS = ("fault", "internal_fault", "common_mode")

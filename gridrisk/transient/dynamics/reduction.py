@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from gridrisk.consequence.stability.model import Circuit, Machines, OperatingPoint, Spot, Switched
-from gridrisk.consequence.stability.swing import TRIPPED, Fault, Network
 from gridrisk.core.arrays import Bools, Complexes, Ints
 from gridrisk.grid.graph import components
+from gridrisk.transient.dynamics.model import Circuit, Machines, OperatingPoint, Spot, Switched
+from gridrisk.transient.dynamics.swing import TRIPPED, Fault, Network
 
 
 def branch_admittances(circuit: Circuit, closed: Bools) -> Complexes:

@@ -6,10 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.consequence.stability.levels import Level, net_at
-from gridrisk.consequence.stability.machines import compile_machines, output_mva
-from gridrisk.consequence.stability.model import Circuit, DynamicModel, OperatingPoint, Switched
-from gridrisk.consequence.stability.reduction import Reduction, Topology, branch_admittances
 from gridrisk.core.arrays import Complexes
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.profiles import Profiles
@@ -19,6 +15,10 @@ from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.grid.parameters import WINDINGS
 from gridrisk.grid.zones import Zones
+from gridrisk.transient.dynamics.levels import Level, net_at
+from gridrisk.transient.dynamics.machines import compile_machines, output_mva
+from gridrisk.transient.dynamics.model import Circuit, DynamicModel, OperatingPoint, Switched
+from gridrisk.transient.dynamics.reduction import Reduction, Topology, branch_admittances
 
 _SWITCH_Z_PER_X = 2 + 1j  # pandapower takes R / X = 2
 _MISMATCH = 1e-4  # of all machines' output

@@ -1,0 +1,1 @@
+"""Transient stability, from the machine table to its result tables."""
