@@ -13,11 +13,11 @@ import numpy as np
 import pandapower.networks as pn
 
 import gridrisk as gr
-from gridrisk.files.machines import read_machines
 from gridrisk.inputs.gather import gather
-from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.transient.dynamics.simulator import Simulator, trials_of
 from gridrisk.transient.dynamics.swing import STABLE
+from gridrisk.transient.machine_table import read_machines
+from gridrisk.transient.risk import InstabilityRisk
 from scripts.compare_andes import add_andes_option, ask_andes, faults_of, machines_of
 from tests.support.stability import LINE
 

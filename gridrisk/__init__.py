@@ -15,7 +15,7 @@ _HOMES = {
     "Profiles": "core.profiles",
     "periodic_report": "studies.periodic",
     "exceeded_limits": "results.verdicts",
-    "stability": "stability_study",
+    "stability": "transient.study",
     "compare": "decisions.comparison",
     "outlook": "decisions.forecast",
     "plan": "decisions.planning",

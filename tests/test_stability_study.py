@@ -14,12 +14,12 @@ from scipy.stats import lognorm
 
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
-from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.preparation.model import prepare
 from gridrisk.results.result import load_result
 from gridrisk.simulation.runner import Execution
-from gridrisk.stability_study import stability, with_instability
 from gridrisk.studies.assessment import assess_prepared
+from gridrisk.transient.risk import InstabilityRisk
+from gridrisk.transient.study import stability, with_instability
 from tests.support.stability import (
     THREE_PHASE,
     add_one_machine,

@@ -34,8 +34,8 @@ def stability(
     scheduler: options.Scheduler = None,
 ) -> None:
     """Compute how often faults and stuck breakers cost synchronism, and critical clearing times."""
-    from gridrisk import stability_study
     from gridrisk.files.result_folder import check_folder
+    from gridrisk.transient import study as stability_study
 
     check_folder(out)
     with progress_bar() as progress:

@@ -8,8 +8,8 @@ import numpy as np
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
-from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.simulation.runner import Execution
+from gridrisk.transient.risk import InstabilityRisk
 
 _CACHED_RATES = 256
 

@@ -12,7 +12,6 @@ from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, ROUTES
 from gridrisk.core.errors import some_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
-from gridrisk.instability_risk import machine_table
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.preparation.sequential import sequential_job, sequential_notes
 from gridrisk.results.assets import assets_table, described_assets, events_table
@@ -29,7 +28,8 @@ from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.sampling import sample
 from gridrisk.simulation.sequential.job import simulate
 from gridrisk.simulation.simulated import Simulated
-from gridrisk.stability_study import with_instability
+from gridrisk.transient.risk import machine_table
+from gridrisk.transient.study import with_instability
 
 
 class Interrupted(KeyboardInterrupt):

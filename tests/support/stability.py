@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import gridrisk as gr
-from gridrisk.stability_study import stability
+from gridrisk.transient.study import stability
 
 KV = 220.0
 LINE_PU, STEP_UP_PU, MACHINE_PU, H_S = 0.5, 0.1, 0.25, 5.0  # on 100 MVA

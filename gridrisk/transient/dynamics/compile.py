@@ -9,7 +9,6 @@ import numpy as np
 from gridrisk.core.arrays import Complexes
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.profiles import Profiles
-from gridrisk.files.machines import MachineTable
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
@@ -19,6 +18,7 @@ from gridrisk.transient.dynamics.levels import Level, net_at
 from gridrisk.transient.dynamics.machines import compile_machines, output_mva
 from gridrisk.transient.dynamics.model import Circuit, DynamicModel, OperatingPoint, Switched
 from gridrisk.transient.dynamics.reduction import Reduction, Topology, branch_admittances
+from gridrisk.transient.machine_table import MachineTable
 
 _SWITCH_Z_PER_X = 2 + 1j  # pandapower takes R / X = 2
 _MISMATCH = 1e-4  # of all machines' output

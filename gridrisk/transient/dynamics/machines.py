@@ -9,9 +9,9 @@ import numpy as np
 from gridrisk.core.arrays import Complexes
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.equipment.entries import entry
-from gridrisk.files.machines import FIGURES, MACHINE_ELEMENTS, MachineTable
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.transient.dynamics.model import Machines
+from gridrisk.transient.machine_table import FIGURES, MACHINE_ELEMENTS, MachineTable
 
 _INFINITE_BUS_MVA = 1e12
 _UNLIMITED = 9999  # MW or Mvar: converters write this, or more, for "no limit"

@@ -11,17 +11,17 @@ from scipy.integrate import solve_ivp
 
 import gridrisk as gr
 from gridrisk.core.profiles import Profiles
-from gridrisk.files.machines import read_machines
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs.gather import gather
-from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.instability import sample_cases
 from gridrisk.simulation.runner import Execution
 from gridrisk.transient.dynamics.levels import Level, load_levels, net_at
 from gridrisk.transient.dynamics.simulator import Simulator, severities, trials_of
 from gridrisk.transient.dynamics.swing import STABLE
+from gridrisk.transient.machine_table import read_machines
+from gridrisk.transient.risk import InstabilityRisk
+from gridrisk.transient.sampling import sample_cases
 from tests.support.stability import LINE, breaker, equal_area_s, machine_rows, one_machine
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 import pandapower as pp
 import pytest
 
-from gridrisk.stability_study import stability
+from gridrisk.transient.study import stability
 from tests.support.stability import equal_area_s, machine_rows, one_machine
 
 CASE = tomllib.loads(Path(__file__).with_name("case.toml").read_text(encoding="utf-8"))

@@ -11,23 +11,11 @@ import pandas as pd
 
 from gridrisk.core.errors import InputError
 from gridrisk.files.hashes import hash_frame
-from gridrisk.files.machines import read_machines
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
-from gridrisk.instability_risk import InstabilityRisk
 from gridrisk.preparation.model import conditions_at
 from gridrisk.results.assets import described_assets, with_users_columns
 from gridrisk.results.indices import convergence_table, estimate_columns, indices_table
-from gridrisk.results.instability_assets import (
-    RENEWED,
-    SAVED,
-    SHARE,
-    asset_estimates,
-    breaker_tables,
-    share_bounds,
-)
-from gridrisk.results.instability_faults import case_tables, faults_table, separation
-from gridrisk.results.instability_wording import model_assumptions, model_warnings
 from gridrisk.results.network import network_tables
 from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
@@ -36,6 +24,18 @@ from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.estimates import Z_95, Estimate, Estimator
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.tally import Tally
+from gridrisk.transient.asset_tables import (
+    RENEWED,
+    SAVED,
+    SHARE,
+    asset_estimates,
+    breaker_tables,
+    share_bounds,
+)
+from gridrisk.transient.fault_tables import case_tables, faults_table, separation
+from gridrisk.transient.machine_table import read_machines
+from gridrisk.transient.notes import model_assumptions, model_warnings
+from gridrisk.transient.risk import InstabilityRisk
 
 _COST = "cost_per_year"
 _COST_COLUMNS = {_COST: SHARE, "cost_saved_per_year": SAVED, "cost_saved_by_replacement_per_year": RENEWED}

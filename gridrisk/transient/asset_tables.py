@@ -9,8 +9,8 @@ from scipy import sparse
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.results.indices import estimate_columns
 from gridrisk.simulation.estimates import Estimate
-from gridrisk.simulation.instability import Sampled
 from gridrisk.transient.dynamics.cases import Cases, Hazards
+from gridrisk.transient.sampling import Sampled
 
 SHARE = "instability_per_year"
 SAVED = "instability_saved_per_year"

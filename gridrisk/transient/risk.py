@@ -9,18 +9,18 @@ import numpy as np
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition
-from gridrisk.files.machines import MachineTable, read_machines
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.model import RENEWED_FOR_YEARS, conditions_at
 from gridrisk.simulation.estimates import Estimate
-from gridrisk.simulation.instability import Sampled, sample_cases
 from gridrisk.simulation.runner import Execution
 from gridrisk.transient.dynamics.cases import Cases
 from gridrisk.transient.dynamics.compile import Dynamics
 from gridrisk.transient.dynamics.levels import load_levels
 from gridrisk.transient.dynamics.simulator import Simulator
+from gridrisk.transient.machine_table import MachineTable, read_machines
+from gridrisk.transient.sampling import Sampled, sample_cases
 
 
 def machine_table(inputs: Inputs) -> MachineTable:

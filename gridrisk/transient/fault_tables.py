@@ -9,14 +9,14 @@ from scipy import sparse
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.results.indices import estimate_columns
-from gridrisk.simulation.critical_times import critical_times
-from gridrisk.simulation.instability import Sampled
 from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.tally import SUM
+from gridrisk.transient.critical_times import critical_times
 from gridrisk.transient.dynamics.cases import Cases, Hazards, Site
 from gridrisk.transient.dynamics.model import Disturbance, Switched
 from gridrisk.transient.dynamics.simulator import Simulator
 from gridrisk.transient.dynamics.swing import STABLE, TRIPPED, Trials
+from gridrisk.transient.sampling import Sampled
 
 _MOST_CASES = 100
 _DRAWN_CASES = 3
