@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
-from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.engine.runner import Execution
 from gridrisk.studies.assessment import Interrupted, assess_in_full
 
 

@@ -16,11 +16,11 @@ from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation.joint import Joint
+from gridrisk.simulation.engine.joint import Joint
+from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.tally import HITS
 from gridrisk.simulation.paired import Paired, PairedSampler
-from gridrisk.simulation.runner import Execution
 from gridrisk.simulation.states_tally import tally_states
-from gridrisk.simulation.tally import HITS
 
 
 def _independent_sum(estimates: Iterable[tuple[float, float]]) -> tuple[float, float]:

@@ -8,7 +8,7 @@ import numpy as np
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
-from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.engine.runner import Execution
 from gridrisk.transient.risk import InstabilityRisk
 
 _CACHED_RATES = 256

@@ -9,9 +9,9 @@ import pandas as pd
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.indices import indices_table, system_indices
 from gridrisk.results.trust import search_warnings
-from gridrisk.simulation.joint import Joint
+from gridrisk.simulation.engine.joint import Joint
+from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.paired import Paired, PairedSampler
-from gridrisk.simulation.runner import Execution
 from gridrisk.studies.assessment import assess_prepared
 
 _QUANTITIES = ("eens", "lole", "lolf", "saidi", "saifi", "cost")

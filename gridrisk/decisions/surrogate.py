@@ -14,7 +14,7 @@ from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.decisions.works import Works
 from gridrisk.equipment.base import Condition
 from gridrisk.grid.outages import UP, Outages, up_probability
-from gridrisk.simulation.estimates import mean_and_error
+from gridrisk.simulation.engine.estimates import mean_and_error
 from gridrisk.simulation.paired import LossStates
 from gridrisk.simulation.proposal import log_ratio
 

@@ -12,8 +12,8 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Incident, Outages
 from gridrisk.results.indices import estimate_columns
 from gridrisk.results.result import INTACT_ID
-from gridrisk.simulation.estimates import Estimate, Estimator, mean_and_error
-from gridrisk.simulation.tally import HITS
+from gridrisk.simulation.engine.estimates import Estimate, Estimator, mean_and_error
+from gridrisk.simulation.engine.tally import HITS
 
 _MOST_EVENTS = 100
 _COLUMNS = {

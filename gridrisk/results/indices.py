@@ -7,8 +7,8 @@ import pandas as pd
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
 from gridrisk.results.wording import INDEX_NAMES
-from gridrisk.simulation.estimates import Estimate, Estimator
-from gridrisk.simulation.simulated import Simulated
+from gridrisk.simulation.engine.estimates import Estimate, Estimator
+from gridrisk.simulation.engine.simulated import Simulated
 
 
 def _indices(simulated: Simulated, model: RiskModel, prefix: str) -> dict[str, Estimate]:

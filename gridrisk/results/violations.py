@@ -5,7 +5,7 @@ import pandas as pd
 
 from gridrisk.consequence.ac.flags import FlagColumns
 from gridrisk.consequence.evaluate import RiskModel
-from gridrisk.simulation.estimates import Estimator
+from gridrisk.simulation.engine.estimates import Estimator
 
 _WARNINGS = {
     "not_converged": "the AC power flow does not converge until the state is corrected, which is taken to happen in "

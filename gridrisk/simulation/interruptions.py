@@ -6,7 +6,7 @@ from scipy import sparse
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.model import Grid
-from gridrisk.simulation.tally import Values
+from gridrisk.simulation.engine.tally import Values
 
 NOTHING_LOST = -1
 

@@ -12,16 +12,16 @@ from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.budgets import schedule_for
 from gridrisk.simulation.cuts.search import Found
+from gridrisk.simulation.engine.estimates import Estimate, Estimator, normal_estimate
+from gridrisk.simulation.engine.joint import Joint
+from gridrisk.simulation.engine.runner import Execution, Stop, Watched, run
+from gridrisk.simulation.engine.simulated import Bounds, Simulated
+from gridrisk.simulation.engine.tally import RATIOS, Tally
+from gridrisk.simulation.engine.unmet import Resolution, Unmet
 from gridrisk.simulation.enumeration import Enumerated, single_states
-from gridrisk.simulation.estimates import Estimate, Estimator, normal_estimate
-from gridrisk.simulation.joint import Joint
 from gridrisk.simulation.paired_hosts import Host, shared_proposal
 from gridrisk.simulation.paired_job import PairedJob
 from gridrisk.simulation.proposal import Proposal
-from gridrisk.simulation.runner import Execution, Stop, Watched, run
-from gridrisk.simulation.simulated import Bounds, Simulated
-from gridrisk.simulation.tally import RATIOS, Tally
-from gridrisk.simulation.unmet import Resolution, Unmet
 from gridrisk.simulation.variants import Union, Variant, unite
 
 _FIRST_STREAM = 100

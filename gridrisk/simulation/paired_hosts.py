@@ -13,11 +13,11 @@ from gridrisk.core.arrays import Bools, Floats
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.budgets import batch_size, pilot_size, search_budget
 from gridrisk.simulation.cuts.cut_sets import CutModel, CutSampler, Space, sampler_of
+from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.enumeration import Enumerated, enumerable, single_states, state_hours
 from gridrisk.simulation.paired_job import state_values
 from gridrisk.simulation.proposal import CUT, Proposal, capped
 from gridrisk.simulation.sampling import plainly
-from gridrisk.simulation.tally import Tally
 from gridrisk.simulation.tuning import Tuned, covering, left_to_sampling, tune
 from gridrisk.simulation.variants import Union
 

@@ -9,13 +9,13 @@ from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
+from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.enumeration import Enumerated
 from gridrisk.simulation.measure import measure
 from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.states_tally import maybe_losing
-from gridrisk.simulation.tally import Tally
 from gridrisk.simulation.variants import Union
-from gridrisk.simulation.workers import Batch
 
 
 def state_values(

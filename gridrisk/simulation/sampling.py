@@ -10,16 +10,16 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.budgets import batch_size, pilot_size, schedule_for, search_budget
 from gridrisk.simulation.cuts.search import search_cuts
+from gridrisk.simulation.engine.estimates import Estimator
+from gridrisk.simulation.engine.runner import Execution, run
+from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
+from gridrisk.simulation.engine.tally import SUM, Tally
+from gridrisk.simulation.engine.unmet import Unmet
+from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.enumeration import Enumerated, enumerate_singles
-from gridrisk.simulation.estimates import Estimator
 from gridrisk.simulation.proposal import Proposal
-from gridrisk.simulation.runner import Execution, run
-from gridrisk.simulation.simulated import Bounds, Simulated, headline
 from gridrisk.simulation.states_tally import count_as_bounded, maybe_losing, tally_states
-from gridrisk.simulation.tally import SUM, Tally
 from gridrisk.simulation.tuning import SEARCH_STREAM, Tuned, tune, untuned
-from gridrisk.simulation.unmet import Unmet
-from gridrisk.simulation.workers import Batch
 
 _SAMPLING_STREAM = 0
 

@@ -7,8 +7,8 @@ from gridrisk.consequence.evaluate import Consequences, Outcomes
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.attribution import tally_combinations
+from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.measure import measure
-from gridrisk.simulation.tally import Tally
 
 
 def maybe_losing(consequences: Consequences, states: Ints) -> np.ndarray:

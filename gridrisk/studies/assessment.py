@@ -23,11 +23,11 @@ from gridrisk.results.trust import trust_in
 from gridrisk.results.violations import violations_table
 from gridrisk.results.wording import stop_sentence
 from gridrisk.results.years import yearly_indices, yearly_tables
-from gridrisk.simulation.checkpoint import Checkpoint
-from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.engine.checkpoint import Checkpoint
+from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling import sample
 from gridrisk.simulation.sequential.job import simulate
-from gridrisk.simulation.simulated import Simulated
 from gridrisk.transient.risk import machine_table
 from gridrisk.transient.study import with_instability
 

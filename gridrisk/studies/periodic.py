@@ -13,7 +13,7 @@ from gridrisk.files.result_folder import check_folder
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.results.changes import asset_changes, change_sentences, stale_register_warnings
 from gridrisk.results.result import INTACT_ID, Result
-from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.engine.runner import Execution
 from gridrisk.studies.assessment import assess_in_full, checked
 
 

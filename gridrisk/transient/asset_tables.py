@@ -8,7 +8,7 @@ from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.results.indices import estimate_columns
-from gridrisk.simulation.estimates import Estimate
+from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.transient.dynamics.cases import Cases, Hazards
 from gridrisk.transient.sampling import Sampled
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from gridrisk.core.arrays import Floats
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.runner import Execution
-from gridrisk.simulation.tally import Tally
-from gridrisk.simulation.workers import Batch, finished_batches
+from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.workers import Batch, finished_batches
 from gridrisk.transient.dynamics.model import Disturbance, DynamicModel
 from gridrisk.transient.dynamics.simulator import Simulator
 

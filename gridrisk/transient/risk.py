@@ -13,8 +13,8 @@ from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.model import RENEWED_FOR_YEARS, conditions_at
-from gridrisk.simulation.estimates import Estimate
-from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.engine.estimates import Estimate
+from gridrisk.simulation.engine.runner import Execution
 from gridrisk.transient.dynamics.cases import Cases
 from gridrisk.transient.dynamics.compile import Dynamics
 from gridrisk.transient.dynamics.levels import load_levels

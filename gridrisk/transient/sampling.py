@@ -13,10 +13,10 @@ from scipy import sparse
 from gridrisk.core.arrays import Floats
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.estimates import Estimate, Estimator
-from gridrisk.simulation.runner import Execution, Schedule, Stop, Watched, run
-from gridrisk.simulation.tally import HITS, SQUARES, SUM, Tally
-from gridrisk.simulation.workers import Batch
+from gridrisk.simulation.engine.estimates import Estimate, Estimator
+from gridrisk.simulation.engine.runner import Execution, Schedule, Stop, Watched, run
+from gridrisk.simulation.engine.tally import HITS, SQUARES, SUM, Tally
+from gridrisk.simulation.engine.workers import Batch
 from gridrisk.transient.dynamics.model import Disturbance, DynamicModel
 from gridrisk.transient.dynamics.simulator import Simulator, severities, trials_of
 from gridrisk.transient.dynamics.swing import STABLE, UNSTABLE_AFTER_CALM, Trials

@@ -21,9 +21,9 @@ from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
 from gridrisk.results.wording import stop_sentence
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.estimates import Z_95, Estimate, Estimator
-from gridrisk.simulation.runner import Execution
-from gridrisk.simulation.tally import Tally
+from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator
+from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.tally import Tally
 from gridrisk.transient.asset_tables import (
     RENEWED,
     SAVED,

@@ -8,7 +8,7 @@ from gridrisk.decisions.horizon import Horizon
 from gridrisk.decisions.planning import plan
 from gridrisk.decisions.works import list_works, terms_of
 from gridrisk.inputs.gather import gather
-from gridrisk.simulation.runner import Execution
+from gridrisk.simulation.engine.runner import Execution
 from tests.support.decisions import busbar, busbar_eens, feeders
 
 HORIZON = 4

@@ -9,7 +9,7 @@ from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column,
 from gridrisk.report.story import EENS, currency
 from gridrisk.results.result import Result
 from gridrisk.results.wording import INDEX_NAMES, rounded_like
-from gridrisk.simulation.estimates import Z_95
+from gridrisk.simulation.engine.estimates import Z_95
 
 ORDER = 10
 _REMOVED = [

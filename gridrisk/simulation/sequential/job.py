@@ -8,16 +8,16 @@ from scipy import sparse
 from gridrisk.consequence.dc.solver import FAILED, ROUTES
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.estimates import Estimator
-from gridrisk.simulation.runner import Execution, Schedule, run
+from gridrisk.simulation.engine.estimates import Estimator
+from gridrisk.simulation.engine.runner import Execution, Schedule, run
+from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
+from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.sequential.missed import rare_events
 from gridrisk.simulation.sequential.pieces import Spans, maybe_losing
 from gridrisk.simulation.sequential.storage import Reserve
 from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years
 from gridrisk.simulation.sequential.years import tally_years
-from gridrisk.simulation.simulated import Bounds, Simulated, headline
-from gridrisk.simulation.tally import Tally
-from gridrisk.simulation.workers import Batch
 
 _WORK_PER_BATCH = 2**25
 _MOST_YEARS_PER_BATCH = 20_000

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from gridrisk.core.arrays import Floats
-from gridrisk.simulation.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
-from gridrisk.simulation.unmet import Resolution, Unmet
+from gridrisk.simulation.engine.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
+from gridrisk.simulation.engine.unmet import Resolution, Unmet
 
 Z_95 = 1.959964
 _ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events

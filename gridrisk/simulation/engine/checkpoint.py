@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from gridrisk.core.errors import InputError, Problem, some_of
-from gridrisk.simulation.tally import Tally
+from gridrisk.simulation.engine.tally import Tally
 
 _FORMAT = 1
 _AFRESH = "Run without --resume to start afresh"

@@ -13,10 +13,10 @@ import numpy as np
 
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.interrupts import plain_interrupts
-from gridrisk.simulation.checkpoint import Checkpoint
-from gridrisk.simulation.estimates import Estimate
-from gridrisk.simulation.tally import Tally
-from gridrisk.simulation.workers import Batch, Job, finished_batches
+from gridrisk.simulation.engine.checkpoint import Checkpoint
+from gridrisk.simulation.engine.estimates import Estimate
+from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.workers import Batch, Job, finished_batches
 
 Stop = Literal["rel_error", "samples", "max_samples", "interrupted"]
 CHECKPOINT_EVERY_S = 20.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridrisk.core.arrays import Floats
-from gridrisk.simulation.estimates import Estimate, normal_estimate
+from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import LokyBackend
 
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.simulation.tally import Tally
+from gridrisk.simulation.engine.tally import Tally
 
 _MOST_RESTARTS = 3  # in a row, with no batch finished in between
 _CONNECT_TIMEOUT_S = 15

@@ -1,0 +1,1 @@
+"""Running batches, adding them up, and turning the sums into estimates."""
