@@ -8,7 +8,7 @@ from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP, up_probability
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.interruptions import lost_fraction, with_data
+from gridrisk.simulation.measures.interruptions import lost_fraction, with_data
 from gridrisk.simulation.proposal import is_among
 from gridrisk.simulation.states_tally import tally_states
 

@@ -12,7 +12,7 @@ from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.enumeration import Enumerated
-from gridrisk.simulation.measure import measure
+from gridrisk.simulation.measures.measure import measure
 from gridrisk.simulation.proposal import Proposal
 from gridrisk.simulation.states_tally import maybe_losing
 from gridrisk.simulation.variants import Union

@@ -6,9 +6,9 @@ from gridrisk.consequence.dc.solver import BY_BOUND, FAILED, ROUTES
 from gridrisk.consequence.evaluate import Consequences, Outcomes
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.simulation.attribution import tally_combinations
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.measure import measure
+from gridrisk.simulation.measures.attribution import tally_combinations
+from gridrisk.simulation.measures.measure import measure
 
 
 def maybe_losing(consequences: Consequences, states: Ints) -> np.ndarray:

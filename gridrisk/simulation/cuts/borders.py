@@ -16,7 +16,7 @@ from gridrisk.simulation.cuts.hard_hours import HardHours
 from gridrisk.simulation.cuts.islands import islands_of
 from gridrisk.simulation.cuts.risks import Known
 from gridrisk.simulation.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
-from gridrisk.simulation.interruptions import with_data
+from gridrisk.simulation.measures.interruptions import with_data
 
 _ENTRIES_AT_ONCE = 1_000_000
 _MOST_BORDER = 12  # outages round an island; a pocket with more is left to the scattered probes

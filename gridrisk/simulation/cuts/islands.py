@@ -13,7 +13,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.graph import components
 from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.interruptions import with_data
+from gridrisk.simulation.measures.interruptions import with_data
 
 
 @dataclass(frozen=True)

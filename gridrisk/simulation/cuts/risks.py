@@ -11,7 +11,7 @@ from gridrisk.consequence.prices import Prices
 from gridrisk.core.arrays import Floats
 from gridrisk.simulation.cuts.cut_sets import CutModel
 from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.interruptions import customer_shares, with_data
+from gridrisk.simulation.measures.interruptions import customer_shares, with_data
 
 SMALL_ITEM = (
     0.2  # of an equal share of the risk: a load, asset or effect with less is judged as if it had this

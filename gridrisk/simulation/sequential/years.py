@@ -6,11 +6,11 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
-from gridrisk.simulation.attribution import Attribution, Loss, tally_combinations
 from gridrisk.simulation.engine.tally import MOST_RECORDS, Tally, Values
-from gridrisk.simulation.interruptions import NOTHING_LOST, durations, frequencies, with_data
-from gridrisk.simulation.measure import compared_slots, priced_loss
-from gridrisk.simulation.neighbours import Neighbourhood
+from gridrisk.simulation.measures.attribution import Attribution, Loss, tally_combinations
+from gridrisk.simulation.measures.interruptions import NOTHING_LOST, durations, frequencies, with_data
+from gridrisk.simulation.measures.measure import compared_slots, priced_loss
+from gridrisk.simulation.measures.neighbours import Neighbourhood
 from gridrisk.simulation.sequential.pieces import Spans
 
 RECORDED_INCIDENTS = 6

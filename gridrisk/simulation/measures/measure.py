@@ -17,10 +17,10 @@ from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, Outcomes, Ri
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.attribution import Attribution, Loss
 from gridrisk.simulation.engine.tally import Values
-from gridrisk.simulation.interruptions import durations, frequencies, with_data
-from gridrisk.simulation.neighbours import Neighbourhood, Slots, slots_of
+from gridrisk.simulation.measures.attribution import Attribution, Loss
+from gridrisk.simulation.measures.interruptions import durations, frequencies, with_data
+from gridrisk.simulation.measures.neighbours import Neighbourhood, Slots, slots_of
 
 _ENTRIES_AT_ONCE = 2_000_000
 _FEW_UNITS = 4

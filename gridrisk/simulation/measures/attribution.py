@@ -15,7 +15,7 @@ from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP, Outages
 from gridrisk.simulation.engine.tally import MOST_COMBINATIONS
-from gridrisk.simulation.neighbours import Neighbourhood, Slots
+from gridrisk.simulation.measures.neighbours import Neighbourhood, Slots
 
 _NEGLIGIBLE = 1e-7  # of a state's loss: differences below it are the solver's rounding
 _DECISIVE = 0.05  # of a state's loss: what an outage must add to be named in its combination

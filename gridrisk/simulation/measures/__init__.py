@@ -1,0 +1,1 @@
+"""From lost load to energy, duration, frequency, cost and attribution."""
