@@ -12,7 +12,7 @@ from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.runner import Execution
-from gridrisk.simulation.proposal import Proposal
+from gridrisk.simulation.sampling.proposal import Proposal
 from gridrisk.studies.assessment import assess_prepared
 from tests.support.plain_lp import plain_program
 from tests.support.studies import at_peak

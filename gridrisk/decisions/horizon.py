@@ -20,7 +20,7 @@ from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import HITS
 from gridrisk.simulation.paired import Paired, PairedSampler
-from gridrisk.simulation.states_tally import tally_states
+from gridrisk.simulation.sampling.states_tally import tally_states
 
 
 def _independent_sum(estimates: Iterable[tuple[float, float]]) -> tuple[float, float]:

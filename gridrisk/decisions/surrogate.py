@@ -16,7 +16,7 @@ from gridrisk.equipment.base import Condition
 from gridrisk.grid.outages import UP, Outages, up_probability
 from gridrisk.simulation.engine.estimates import mean_and_error
 from gridrisk.simulation.paired import LossStates
-from gridrisk.simulation.proposal import log_ratio
+from gridrisk.simulation.sampling.proposal import log_ratio
 
 _LEAST_RATIO = 1e-7  # slopes divide by it
 

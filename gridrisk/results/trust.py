@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
-from gridrisk.simulation.cuts.search import PAIR_PASSES, Found
 from gridrisk.simulation.engine.runner import OTHERS_MARGIN
 from gridrisk.simulation.engine.simulated import HEADLINE_QUANTITIES, Simulated, headline
+from gridrisk.simulation.sampling.cuts.search import PAIR_PASSES, Found
 
 _LABELS = {"cost": "the cost", "saifi": "SAIFI", "saidi": "SAIDI"}
 _MANY_ITEMS = 0.1

@@ -10,18 +10,18 @@ from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.budgets import schedule_for
-from gridrisk.simulation.cuts.search import Found
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, normal_estimate
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution, Stop, Watched, run
 from gridrisk.simulation.engine.simulated import Bounds, Simulated
 from gridrisk.simulation.engine.tally import RATIOS, Tally
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
-from gridrisk.simulation.enumeration import Enumerated, single_states
 from gridrisk.simulation.paired_hosts import Host, shared_proposal
 from gridrisk.simulation.paired_job import PairedJob
-from gridrisk.simulation.proposal import Proposal
+from gridrisk.simulation.sampling.budgets import schedule_for
+from gridrisk.simulation.sampling.cuts.search import Found
+from gridrisk.simulation.sampling.enumeration import Enumerated, single_states
+from gridrisk.simulation.sampling.proposal import Proposal
 from gridrisk.simulation.variants import Union, Variant, unite
 
 _FIRST_STREAM = 100

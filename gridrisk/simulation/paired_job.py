@@ -11,10 +11,10 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
-from gridrisk.simulation.enumeration import Enumerated
 from gridrisk.simulation.measures.measure import measure
-from gridrisk.simulation.proposal import Proposal
-from gridrisk.simulation.states_tally import maybe_losing
+from gridrisk.simulation.sampling.enumeration import Enumerated
+from gridrisk.simulation.sampling.proposal import Proposal
+from gridrisk.simulation.sampling.states_tally import maybe_losing
 from gridrisk.simulation.variants import Union
 
 

@@ -16,7 +16,7 @@ from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP, Outages
-from gridrisk.simulation.proposal import log_ratio
+from gridrisk.simulation.sampling.proposal import log_ratio
 
 _MOST_WEIGHT_VARIANCE = 0.05
 _MOST_DOWN = 0.9

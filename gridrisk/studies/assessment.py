@@ -26,7 +26,7 @@ from gridrisk.results.years import yearly_indices, yearly_tables
 from gridrisk.simulation.engine.checkpoint import Checkpoint
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.simulated import Simulated
-from gridrisk.simulation.sampling import sample
+from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.job import simulate
 from gridrisk.transient.risk import machine_table
 from gridrisk.transient.study import with_instability

@@ -15,13 +15,13 @@ from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.graph import components
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation.budgets import search_budget
-from gridrisk.simulation.cuts.edge_cuts import EdgeCuts
-from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.cuts.islands import islands_of
-from gridrisk.simulation.enumeration import Enumerated
-from gridrisk.simulation.proposal import CUT, CUT_AND_MORE
-from gridrisk.simulation.tuning import tune
+from gridrisk.simulation.sampling.budgets import search_budget
+from gridrisk.simulation.sampling.cuts.edge_cuts import EdgeCuts
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.islands import islands_of
+from gridrisk.simulation.sampling.enumeration import Enumerated
+from gridrisk.simulation.sampling.proposal import CUT, CUT_AND_MORE
+from gridrisk.simulation.sampling.tuning import tune
 from tests.support.plain_lp import plain_curtailment_mw
 from tests.support.random_grids import attach_random_failures, random_net
 from tests.support.studies import empty_net, fails, line

@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import binom
 
 import gridrisk as gr
-from gridrisk.simulation import budgets
+from gridrisk.simulation.sampling import budgets
 from tests.support.exact.building import Builder
 from tests.support.exact.coverage import FAMILIES, comparison_trial, trial
 from tests.support.studies import assert_near, down

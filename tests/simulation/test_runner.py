@@ -13,9 +13,9 @@ import pytest
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation import sampling
 from gridrisk.simulation.engine import runner
 from gridrisk.simulation.engine.checkpoint import Checkpoint
+from gridrisk.simulation.sampling import sampler as sampling
 from tests.support.studies import at_peak
 
 SETTINGS = {"sampling": {"rel_error": 0.003}, "sequential": {"method": "sequential", "samples": 800}}

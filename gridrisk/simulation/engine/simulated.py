@@ -6,9 +6,9 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
-from gridrisk.simulation.cuts.search import Found
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Stop, Watched
+from gridrisk.simulation.sampling.cuts.search import Found
 
 HEADLINE_QUANTITIES = ("cost", "saifi", "saidi")  # besides EENS
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.cuts.search import Found
 from gridrisk.simulation.engine.unmet import Unmet
-from gridrisk.simulation.sampling import plainly
+from gridrisk.simulation.sampling.cuts.search import Found
+from gridrisk.simulation.sampling.sampler import plainly
 
 _STATES_PER_YEAR = 200  # plain samples that meet about as many losses as one simulated year
 

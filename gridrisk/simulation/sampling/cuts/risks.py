@@ -9,9 +9,9 @@ from scipy import sparse
 
 from gridrisk.consequence.prices import Prices
 from gridrisk.core.arrays import Floats
-from gridrisk.simulation.cuts.cut_sets import CutModel
-from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.measures.interruptions import customer_shares, with_data
+from gridrisk.simulation.sampling.cuts.cut_sets import CutModel
+from gridrisk.simulation.sampling.cuts.effects import Effects
 
 SMALL_ITEM = (
     0.2  # of an equal share of the risk: a load, asset or effect with less is judged as if it had this

@@ -12,9 +12,9 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.cuts.cut_sets import Cuts
-from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.measures.interruptions import lost_fraction, with_data
+from gridrisk.simulation.sampling.cuts.cut_sets import Cuts
+from gridrisk.simulation.sampling.cuts.effects import Effects
 
 WHOLE = 1 - 1e-9  # of a demand: no less is a total loss
 _LEAST_PRICE = 1e-4

@@ -14,14 +14,14 @@ from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import up_probability
-from gridrisk.simulation.cuts.cut_sets import sampler_of
-from gridrisk.simulation.cuts.risks import CutRisks
-from gridrisk.simulation.cuts.search import Budget, Found, search_cuts
 from gridrisk.simulation.engine.tally import SUM
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
-from gridrisk.simulation.enumeration import Enumerated
-from gridrisk.simulation.proposal import CUT, CUT_AND_MORE, FORCED_PAIR, PLAIN, Proposal, capped
-from gridrisk.simulation.states_tally import tally_states
+from gridrisk.simulation.sampling.cuts.cut_sets import sampler_of
+from gridrisk.simulation.sampling.cuts.risks import CutRisks
+from gridrisk.simulation.sampling.cuts.search import Budget, Found, search_cuts
+from gridrisk.simulation.sampling.enumeration import Enumerated
+from gridrisk.simulation.sampling.proposal import CUT, CUT_AND_MORE, FORCED_PAIR, PLAIN, Proposal, capped
+from gridrisk.simulation.sampling.states_tally import tally_states
 
 _FIRST_SHARES = np.array([0.08, 0.06, 0.1, 0.03, 0.08, 0.47, 0.18])
 _LEAST_SHARES = np.array([0.05, 0.03, 0.05, 0.02, 0.03, 0.35, 0.15])

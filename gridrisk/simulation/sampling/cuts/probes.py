@@ -9,10 +9,10 @@ from scipy.sparse.csgraph import breadth_first_order
 from gridrisk.consequence.states import looked_up, stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.cuts.cut_sets import CutSampler, drawn_within
-from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.cuts.hard_hours import HardHours
-from gridrisk.simulation.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
+from gridrisk.simulation.sampling.cuts.cut_sets import CutSampler, drawn_within
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
+from gridrisk.simulation.sampling.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
 
 _ENTRIES_AT_ONCE, _CACHED_ENTRIES = 1_000_000, 20_000_000
 _MOST_ENTRIES, _MOST_PROBES = 200_000_000, 60_000  # random numbers and probes in one group test

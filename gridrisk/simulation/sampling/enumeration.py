@@ -9,8 +9,8 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP, up_probability
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.measures.interruptions import lost_fraction, with_data
-from gridrisk.simulation.proposal import is_among
-from gridrisk.simulation.states_tally import tally_states
+from gridrisk.simulation.sampling.proposal import is_among
+from gridrisk.simulation.sampling.states_tally import tally_states
 
 LEAST_PROBABILITY = 0.02  # where many things are always down, single outages hardly occur
 _BATCHES_OF_WORK = 8

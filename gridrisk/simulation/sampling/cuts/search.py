@@ -10,15 +10,15 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.simulation.cuts.borders import Borders
-from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.cuts.hard_hours import HardHours
-from gridrisk.simulation.cuts.learning import Learner
-from gridrisk.simulation.cuts.ledger import Finds, Ledger
-from gridrisk.simulation.cuts.probes import Probes
-from gridrisk.simulation.cuts.risks import SMALL_ITEM, CutRisks
-from gridrisk.simulation.cuts.targets import Targets
-from gridrisk.simulation.proposal import Proposal
+from gridrisk.simulation.sampling.cuts.borders import Borders
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
+from gridrisk.simulation.sampling.cuts.learning import Learner
+from gridrisk.simulation.sampling.cuts.ledger import Finds, Ledger
+from gridrisk.simulation.sampling.cuts.probes import Probes
+from gridrisk.simulation.sampling.cuts.risks import SMALL_ITEM, CutRisks
+from gridrisk.simulation.sampling.cuts.targets import Targets
+from gridrisk.simulation.sampling.proposal import Proposal
 
 _SYSTEM, _ITEMS = ("eens", "lolf", "saifi", "cost"), ("load.eens", "asset.eens.saved")
 # Of rel_error: what the last round may have added to the error of a system index, and what the round before may have.

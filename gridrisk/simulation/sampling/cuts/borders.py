@@ -9,14 +9,14 @@ from scipy import sparse
 from gridrisk.consequence.states import distinct, looked_up, padded
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.cuts.cut_sets import RowSet, drawn_within
-from gridrisk.simulation.cuts.edge_cuts import EdgeCuts
-from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.cuts.hard_hours import HardHours
-from gridrisk.simulation.cuts.islands import islands_of
-from gridrisk.simulation.cuts.risks import Known
-from gridrisk.simulation.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
 from gridrisk.simulation.measures.interruptions import with_data
+from gridrisk.simulation.sampling.cuts.cut_sets import RowSet, drawn_within
+from gridrisk.simulation.sampling.cuts.edge_cuts import EdgeCuts
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
+from gridrisk.simulation.sampling.cuts.islands import islands_of
+from gridrisk.simulation.sampling.cuts.risks import Known
+from gridrisk.simulation.sampling.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
 
 _ENTRIES_AT_ONCE = 1_000_000
 _MOST_BORDER = 12  # outages round an island; a pocket with more is left to the scattered probes

@@ -12,8 +12,8 @@ from gridrisk.consequence.states import membership
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.graph import components
-from gridrisk.simulation.cuts.effects import Effects
 from gridrisk.simulation.measures.interruptions import with_data
+from gridrisk.simulation.sampling.cuts.effects import Effects
 
 
 @dataclass(frozen=True)

@@ -8,18 +8,18 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.budgets import batch_size, pilot_size, schedule_for, search_budget
-from gridrisk.simulation.cuts.search import search_cuts
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Execution, run
 from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
 from gridrisk.simulation.engine.tally import SUM, Tally
 from gridrisk.simulation.engine.unmet import Unmet
 from gridrisk.simulation.engine.workers import Batch
-from gridrisk.simulation.enumeration import Enumerated, enumerate_singles
-from gridrisk.simulation.proposal import Proposal
-from gridrisk.simulation.states_tally import count_as_bounded, maybe_losing, tally_states
-from gridrisk.simulation.tuning import SEARCH_STREAM, Tuned, tune, untuned
+from gridrisk.simulation.sampling.budgets import batch_size, pilot_size, schedule_for, search_budget
+from gridrisk.simulation.sampling.cuts.search import search_cuts
+from gridrisk.simulation.sampling.enumeration import Enumerated, enumerate_singles
+from gridrisk.simulation.sampling.proposal import Proposal
+from gridrisk.simulation.sampling.states_tally import count_as_bounded, maybe_losing, tally_states
+from gridrisk.simulation.sampling.tuning import SEARCH_STREAM, Tuned, tune, untuned
 
 _SAMPLING_STREAM = 0
 

@@ -15,7 +15,7 @@ from gridrisk.consequence.states import compacted, looked_up, stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.outages import UP, process_start, up_probability
-from gridrisk.simulation.cuts.cut_sets import CutSampler
+from gridrisk.simulation.sampling.cuts.cut_sets import CutSampler
 
 # The parts of the mixture. The first four force as many outages as their number. The last is the one before it
 # with about one more outage anywhere, which shows what other assets add to a known loss.

@@ -7,10 +7,10 @@ from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import compacted, distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.cuts.cut_sets import CutModel, Space
-from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.cuts.linearise import WHOLE, Lineariser
-from gridrisk.simulation.cuts.risks import Known
+from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, Space
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.linearise import WHOLE, Lineariser
+from gridrisk.simulation.sampling.cuts.risks import Known
 
 _EXPLAINED = 1.6  # a load's loss is explained if it is at most this many times what a cut predicts
 _NEGLIGIBLE = 1e-5  # of what is known for the system, the load and each effect: such a cut is not kept

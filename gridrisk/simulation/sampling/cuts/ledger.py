@@ -7,12 +7,12 @@ import numpy as np
 from gridrisk.consequence.prices import Prices
 from gridrisk.core.arrays import Floats
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.cuts.cut_sets import CutModel, CutSampler, sampler_of
-from gridrisk.simulation.cuts.effects import Effects
-from gridrisk.simulation.cuts.learning import Learner
-from gridrisk.simulation.cuts.risks import CutRisks
 from gridrisk.simulation.engine.unmet import Unmet
-from gridrisk.simulation.proposal import Proposal, forced_on
+from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, sampler_of
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.learning import Learner
+from gridrisk.simulation.sampling.cuts.risks import CutRisks
+from gridrisk.simulation.sampling.proposal import Proposal, forced_on
 
 _TRIALS_PER_CUT = 8
 _LEAST_OWN = 0.02  # so few trials cannot show that a cut adds nothing

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from gridrisk.consequence.states import padded
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.simulation.cuts import kernels
-from gridrisk.simulation.cuts.kernels import LEVELS, Packed
+from gridrisk.simulation.sampling.cuts import kernels
+from gridrisk.simulation.sampling.cuts.kernels import LEVELS, Packed
 
 # Of a cut's draws: in proportion to the shortfall, for energy; evenly over shortfalls, for duration and
 # frequency; and evenly over near misses too, for where the linear model is a little out.

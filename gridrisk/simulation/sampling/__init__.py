@@ -1,0 +1,1 @@
+"""State sampling: enumeration, the search for cuts, and importance sampling."""
