@@ -19,7 +19,7 @@ from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import HITS
-from gridrisk.simulation.paired import Paired, PairedSampler
+from gridrisk.simulation.paired.sampler import Paired, PairedSampler
 from gridrisk.simulation.sampling.states_tally import tally_states
 
 

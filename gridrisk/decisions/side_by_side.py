@@ -11,7 +11,7 @@ from gridrisk.results.indices import indices_table, system_indices
 from gridrisk.results.trust import search_warnings
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
-from gridrisk.simulation.paired import Paired, PairedSampler
+from gridrisk.simulation.paired.sampler import Paired, PairedSampler
 from gridrisk.studies.assessment import assess_prepared
 
 _QUANTITIES = ("eens", "lole", "lolf", "saidi", "saifi", "cost")

@@ -15,7 +15,7 @@ from gridrisk.decisions.works import Works
 from gridrisk.equipment.base import Condition
 from gridrisk.grid.outages import UP, Outages, up_probability
 from gridrisk.simulation.engine.estimates import mean_and_error
-from gridrisk.simulation.paired import LossStates
+from gridrisk.simulation.paired.sampler import LossStates
 from gridrisk.simulation.sampling.proposal import log_ratio
 
 _LEAST_RATIO = 1e-7  # slopes divide by it

@@ -16,13 +16,13 @@ from gridrisk.simulation.engine.runner import Execution, Stop, Watched, run
 from gridrisk.simulation.engine.simulated import Bounds, Simulated
 from gridrisk.simulation.engine.tally import RATIOS, Tally
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
-from gridrisk.simulation.paired_hosts import Host, shared_proposal
-from gridrisk.simulation.paired_job import PairedJob
+from gridrisk.simulation.paired.job import PairedJob
+from gridrisk.simulation.paired.shared_model import Host, shared_proposal
+from gridrisk.simulation.paired.variants import Union, Variant, unite
 from gridrisk.simulation.sampling.budgets import schedule_for
 from gridrisk.simulation.sampling.cuts.search import Found
 from gridrisk.simulation.sampling.enumeration import Enumerated, single_states
 from gridrisk.simulation.sampling.proposal import Proposal
-from gridrisk.simulation.variants import Union, Variant, unite
 
 _FIRST_STREAM = 100
 _LEAST_SAMPLES = 20_000  # fewer can miss the states in which the variants differ

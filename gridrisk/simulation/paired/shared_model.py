@@ -12,14 +12,14 @@ from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Bools, Floats
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.paired_job import state_values
+from gridrisk.simulation.paired.job import state_values
+from gridrisk.simulation.paired.variants import Union
 from gridrisk.simulation.sampling.budgets import batch_size, pilot_size, search_budget
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, Space, sampler_of
 from gridrisk.simulation.sampling.enumeration import Enumerated, enumerable, single_states, state_hours
 from gridrisk.simulation.sampling.proposal import CUT, Proposal, capped
 from gridrisk.simulation.sampling.sampler import plainly
 from gridrisk.simulation.sampling.tuning import Tuned, covering, left_to_sampling, tune
-from gridrisk.simulation.variants import Union
 
 _FORCING_SHARES = 0.55, 0.15, 0.3  # for the outages that carry the risk, for all, and for those that differ
 _DIFFERENCE_SHARE = 0.5  # of the draws from cuts, beside those that a single study would make

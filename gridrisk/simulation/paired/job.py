@@ -12,10 +12,10 @@ from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.measures.measure import measure
+from gridrisk.simulation.paired.variants import Union
 from gridrisk.simulation.sampling.enumeration import Enumerated
 from gridrisk.simulation.sampling.proposal import Proposal
 from gridrisk.simulation.sampling.states_tally import maybe_losing
-from gridrisk.simulation.variants import Union
 
 
 def state_values(

@@ -1,0 +1,1 @@
+"""Several variants of a study on common random numbers, and reweighting."""
