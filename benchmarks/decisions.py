@@ -12,7 +12,7 @@ from benchmarks.breakers import cpu_seconds
 from gridrisk.decisions.comparison import compare
 from gridrisk.decisions.planning import plan
 from gridrisk.inputs.gather import gather
-from gridrisk.results.wording import with_error
+from gridrisk.tables.wording import with_error
 
 STUDY = "mixed_fleet"
 BUDGET = 1_500_000

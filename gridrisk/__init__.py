@@ -14,7 +14,7 @@ _HOMES = {
     "load_result": "results.result",
     "Profiles": "core.profiles",
     "periodic_report": "studies.periodic",
-    "exceeded_limits": "results.verdicts",
+    "exceeded_limits": "tables.verdicts",
     "stability": "transient.study",
     "compare": "decisions.comparison",
     "outlook": "decisions.forecast",

@@ -2,9 +2,9 @@ import pytest
 
 from gridrisk import InputError
 from gridrisk.inputs.gather import gather
-from gridrisk.results.verdicts import check_limits, doubtful_limits, exceeded_limits
-from gridrisk.results.wording import INDEX_NAMES
 from gridrisk.settings.limits import LimitSettings
+from gridrisk.tables.verdicts import check_limits, doubtful_limits, exceeded_limits
+from gridrisk.tables.wording import INDEX_NAMES
 from tests.support.results import chain_result, indices
 
 

@@ -13,8 +13,8 @@ from typer.testing import CliRunner
 from gridrisk import InputError, Result, load_result
 from gridrisk.cli import app
 from gridrisk.files.history import Run, open_history
-from gridrisk.results.changes import asset_changes, change_sentences, stale_register_warnings
 from gridrisk.studies.periodic import periodic_report
+from gridrisk.tables.changes import asset_changes, change_sentences, stale_register_warnings
 from tests.support.results import chain_result, indices
 
 SQL_NAME = "'); DROP TABLE runs; -- [red]"

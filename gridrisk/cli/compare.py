@@ -10,7 +10,7 @@ from gridrisk.cli import decisions, options
 from gridrisk.cli.console import show_table
 from gridrisk.cli.summary import progress_bar
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.results.wording import INDEX_NAMES, rounded_like
+from gridrisk.tables.wording import INDEX_NAMES, rounded_like
 
 
 def _ids(text: str) -> Any:

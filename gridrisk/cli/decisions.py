@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from gridrisk.cli.console import note, say, warn
-from gridrisk.results.wording import with_error
+from gridrisk.tables.wording import with_error
 
 if TYPE_CHECKING:
     from gridrisk.decisions.findings import Findings

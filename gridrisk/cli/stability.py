@@ -9,7 +9,7 @@ import typer
 from gridrisk.cli import options
 from gridrisk.cli.console import say, show_table
 from gridrisk.cli.summary import end_by_limits, print_result, progress_bar
-from gridrisk.results.wording import with_error
+from gridrisk.tables.wording import with_error
 
 if TYPE_CHECKING:
     import pandas as pd

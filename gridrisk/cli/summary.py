@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import typer
 
 from gridrisk.cli.console import console, note, say, show_table, warn
-from gridrisk.results.wording import INDEX_NAMES, rounded_like, with_error
+from gridrisk.tables.wording import INDEX_NAMES, rounded_like, with_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,7 +57,7 @@ def print_result(result: "Result") -> None:
 
 def end_by_limits(result: "Result") -> None:
     """Exits with status 3 if a limit of the study is exceeded."""
-    from gridrisk.results.verdicts import doubtful_limits, exceeded_limits
+    from gridrisk.tables.verdicts import doubtful_limits, exceeded_limits
 
     warn(doubtful_limits(result))
     if exceeded := exceeded_limits(result):

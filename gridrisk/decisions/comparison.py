@@ -14,9 +14,9 @@ from gridrisk.decisions.works import NO_BETTER_REMEDY, is_better
 from gridrisk.equipment.base import Condition
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.model import RENEWED_FOR_YEARS, Prepared, conditions_at, prepare
-from gridrisk.results.wording import rounded_like, with_error
 from gridrisk.simulation.engine.estimates import Z_95
 from gridrisk.simulation.engine.runner import Execution
+from gridrisk.tables.wording import rounded_like, with_error
 
 Ids = str | Iterable[str]
 _EENS, _COST = "eens_mwh_per_year", "cost_per_year"

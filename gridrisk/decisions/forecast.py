@@ -14,10 +14,10 @@ from gridrisk.decisions.plan_words import counted
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
-from gridrisk.results.wording import with_error
 from gridrisk.settings.plan import MOST_YEARS
 from gridrisk.simulation.engine.estimates import Z_95
 from gridrisk.simulation.engine.runner import Execution
+from gridrisk.tables.wording import with_error
 from gridrisk.transient.risk import InstabilityRisk
 
 _EENS, _COST, _EVENTS = "eens_mwh_per_year", "cost_per_year", "instability_per_year"

@@ -9,7 +9,7 @@ from gridrisk.core.errors import some_of
 from gridrisk.decisions.plan_tables import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
 from gridrisk.decisions.works import NO_BETTER_REMEDY, OVERHAUL, Works
 from gridrisk.inputs.gather import Inputs
-from gridrisk.results.wording import with_error
+from gridrisk.tables.wording import with_error
 
 _REMEDIES = {
     NO_COST: " Fill in `cost`.",

@@ -17,8 +17,8 @@ from gridrisk.decisions.search import Search, by_rule
 from gridrisk.decisions.works import NO_BETTER_REMEDY, Terms, Works, list_works, terms_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.model import prepare
-from gridrisk.results.assets import described_assets
 from gridrisk.simulation.engine.runner import Execution
+from gridrisk.tables.assets import described_assets
 
 _BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.preparation.model import Prepared
-from gridrisk.results.indices import indices_table, system_indices
-from gridrisk.results.trust import search_warnings
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.paired.sampler import Paired, PairedSampler
 from gridrisk.studies.assessment import assess_prepared
+from gridrisk.tables.indices import indices_table, system_indices
+from gridrisk.tables.trust import search_warnings
 
 _QUANTITIES = ("eens", "lole", "lolf", "saidi", "saifi", "cost")
 _YEAR_COLUMNS = {"eens": "ens_mwh", "lole": "lol_h", "lolf": "events", "days": "lol_days", "cost": "cost"}

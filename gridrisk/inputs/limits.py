@@ -2,7 +2,7 @@
 
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.inputs.gather import Inputs
-from gridrisk.results.verdicts import NEEDS, is_for_other_command
+from gridrisk.tables.verdicts import NEEDS, is_for_other_command
 
 
 def check_limits(inputs: Inputs, stability: bool = False) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.results.wording import rounded_like, with_error
+from gridrisk.tables.wording import rounded_like, with_error
 
 
 @dataclass(frozen=True)

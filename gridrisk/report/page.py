@@ -12,10 +12,10 @@ from plotly.offline import get_plotlyjs
 from gridrisk.report.blocks import Chart, Section, Table
 from gridrisk.report.sections import assets, build_sections, indices
 from gridrisk.report.story import is_about_intact_shedding, lead_sentences, ordered_warnings
-from gridrisk.results.changes import STALE_REGISTER
 from gridrisk.results.result import Result
-from gridrisk.results.verdicts import sentences, verdicts
-from gridrisk.results.wording import INDEX_NAMES, rounded_like
+from gridrisk.tables.changes import STALE_REGISTER
+from gridrisk.tables.verdicts import sentences, verdicts
+from gridrisk.tables.wording import INDEX_NAMES, rounded_like
 
 _HEADLINES = (
     *("eens_mwh_per_year", "instability_per_year", "instability_probability", "cost_per_year"),

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridrisk.report.blocks import number, percent
 from gridrisk.results.result import INTACT_ID, Result
-from gridrisk.results.wording import rounded_like
+from gridrisk.tables.wording import rounded_like
 
 EENS = "eens_mwh_per_year"
 _SHARED_INDICES = (EENS, "instability_per_year")

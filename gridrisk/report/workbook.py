@@ -12,7 +12,7 @@ import xlsxwriter
 from gridrisk.files.typed_csv import flattened
 from gridrisk.report.story import flat_settings, lead_sentences, ordered_warnings
 from gridrisk.results.result import Result
-from gridrisk.results.verdicts import verdicts
+from gridrisk.tables.verdicts import verdicts
 
 _MOST_ROWS = 1_048_575
 _FOR_DRAWING_ONLY = ("buses", "branches", "connections")

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gridrisk.core.errors import InputError
-from gridrisk.results.wording import with_error
+from gridrisk.tables.wording import with_error
 
 INTACT_ID = "(intact network)"  # the row of `assets` for load that is shed with nothing failed
 _SEQUENTIAL = 'losses of load, from method = "sequential"'

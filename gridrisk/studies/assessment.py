@@ -14,20 +14,20 @@ from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.preparation.sequential import sequential_job, sequential_notes
-from gridrisk.results.assets import assets_table, described_assets, events_table
-from gridrisk.results.indices import convergence_table, indices_table, loads_table, system_indices
-from gridrisk.results.network import network_tables
-from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
-from gridrisk.results.trust import trust_in
-from gridrisk.results.violations import violations_table
-from gridrisk.results.wording import stop_sentence
-from gridrisk.results.years import yearly_indices, yearly_tables
 from gridrisk.simulation.engine.checkpoint import Checkpoint
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.job import simulate
+from gridrisk.tables.assets import assets_table, described_assets, events_table
+from gridrisk.tables.indices import convergence_table, indices_table, loads_table, system_indices
+from gridrisk.tables.network import network_tables
+from gridrisk.tables.provenance import settings_of, versions
+from gridrisk.tables.trust import trust_in
+from gridrisk.tables.violations import violations_table
+from gridrisk.tables.wording import stop_sentence
+from gridrisk.tables.years import yearly_indices, yearly_tables
 from gridrisk.transient.risk import machine_table
 from gridrisk.transient.study import with_instability
 

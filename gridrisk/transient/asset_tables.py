@@ -7,8 +7,8 @@ import pandas as pd
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.results.indices import estimate_columns
 from gridrisk.simulation.engine.estimates import Estimate
+from gridrisk.tables.indices import estimate_columns
 from gridrisk.transient.dynamics.cases import Cases, Hazards
 from gridrisk.transient.sampling import Sampled
 

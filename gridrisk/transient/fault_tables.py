@@ -8,9 +8,9 @@ from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
-from gridrisk.results.indices import estimate_columns
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import SUM
+from gridrisk.tables.indices import estimate_columns
 from gridrisk.transient.critical_times import critical_times
 from gridrisk.transient.dynamics.cases import Cases, Hazards, Site
 from gridrisk.transient.dynamics.model import Disturbance, Switched

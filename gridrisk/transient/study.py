@@ -14,16 +14,16 @@ from gridrisk.files.hashes import hash_frame
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.preparation.model import conditions_at
-from gridrisk.results.assets import described_assets, with_users_columns
-from gridrisk.results.indices import convergence_table, estimate_columns, indices_table
-from gridrisk.results.network import network_tables
-from gridrisk.results.provenance import settings_of, versions
 from gridrisk.results.result import Result
-from gridrisk.results.wording import stop_sentence
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import Tally
+from gridrisk.tables.assets import described_assets, with_users_columns
+from gridrisk.tables.indices import convergence_table, estimate_columns, indices_table
+from gridrisk.tables.network import network_tables
+from gridrisk.tables.provenance import settings_of, versions
+from gridrisk.tables.wording import stop_sentence
 from gridrisk.transient.asset_tables import (
     RENEWED,
     SAVED,

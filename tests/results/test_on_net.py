@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from gridrisk import InputError
-from gridrisk.results.network import network_tables
+from gridrisk.tables.network import network_tables
 from tests.support.results import bare_result, chain_result
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.results.result import Result
-from gridrisk.results.wording import INDEX_NAMES
+from gridrisk.tables.wording import INDEX_NAMES
 
 AWKWARD_NAMES = (
     "</script><script>document.title='ran'</script>",

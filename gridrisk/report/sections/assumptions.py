@@ -12,7 +12,7 @@ from gridrisk.report.story import (
     value_of,
 )
 from gridrisk.results.result import Result
-from gridrisk.results.verdicts import sentences, verdicts
+from gridrisk.tables.verdicts import sentences, verdicts
 
 ORDER = 90
 

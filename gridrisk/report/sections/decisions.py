@@ -8,8 +8,8 @@ from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, table
 from gridrisk.report.story import EENS, currency
 from gridrisk.results.result import Result
-from gridrisk.results.wording import INDEX_NAMES, rounded_like
 from gridrisk.simulation.engine.estimates import Z_95
+from gridrisk.tables.wording import INDEX_NAMES, rounded_like
 
 ORDER = 10
 _REMOVED = [

@@ -4,8 +4,8 @@ import math
 
 from gridrisk.report.blocks import Bullets, Column, Section, Table
 from gridrisk.results.result import Result
-from gridrisk.results.verdicts import verdicts
-from gridrisk.results.wording import INDEX_NAMES, rounded_like, with_error
+from gridrisk.tables.verdicts import verdicts
+from gridrisk.tables.wording import INDEX_NAMES, rounded_like, with_error
 
 ORDER = 20
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.files.history import Run
-from gridrisk.results.wording import with_error
+from gridrisk.tables.wording import with_error
 
 _EENS = "eens_mwh_per_year"
 _WATCHED = {

@@ -9,8 +9,8 @@ import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.results.result import Result
-from gridrisk.results.wording import INDEX_NAMES, with_error
 from gridrisk.settings.limits import ASSET_LIMITS
+from gridrisk.tables.wording import INDEX_NAMES, with_error
 
 _FOR_STABILITY = ("instability_per_year", "instability_probability")
 NEEDS = {

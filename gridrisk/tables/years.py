@@ -9,9 +9,9 @@ from scipy.stats import binom
 from gridrisk.core.arrays import Floats
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Outages
-from gridrisk.results.assets import incident_name
 from gridrisk.results.result import INTACT_ID
 from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator, normal_estimate
+from gridrisk.tables.assets import incident_name
 
 _YEAR_COLUMNS = ("ens_mwh", "lol_h", "events", "lol_days", "cost")
 

@@ -6,9 +6,9 @@ import pandas as pd
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
-from gridrisk.results.wording import INDEX_NAMES
 from gridrisk.simulation.engine.estimates import Estimate, Estimator
 from gridrisk.simulation.engine.simulated import Simulated
+from gridrisk.tables.wording import INDEX_NAMES
 
 
 def _indices(simulated: Simulated, model: RiskModel, prefix: str) -> dict[str, Estimate]:

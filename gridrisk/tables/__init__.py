@@ -1,0 +1,1 @@
+"""Estimates as tables, and the plain data of a result. Nothing here solves anything."""
