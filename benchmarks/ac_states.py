@@ -13,7 +13,7 @@ import pandapower as pp
 import pandapower.networks as pn
 
 from benchmarks.common import timed
-from gridrisk.consequence.ac.limits import Limits
+from gridrisk.consequence.ac.operating_limits import Limits
 from tests.support.ac import Study
 
 NETWORKS = ("mv_oberrhein", "create_cigre_network_mv", "case118", "case39", "case24_ieee_rts")

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from gridrisk.consequence.dc.loop import LEAST_NODES_FOR_REUSE
 from gridrisk.consequence.dc.solver import DcSolver
-from gridrisk.consequence.memory import Memory, Solve
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.restoration import Restoration
+from gridrisk.consequence.state_cache import Memory, Solve
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import COMMON_FACTOR, Grid

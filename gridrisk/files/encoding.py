@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.files.limits import refusal
+from gridrisk.files.size_limits import refusal
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

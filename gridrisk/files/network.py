@@ -13,9 +13,9 @@ from typing import Any
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.shipped import shipped_folder
 from gridrisk.files.encoding import read_text
-from gridrisk.files.limits import check_file, refusal
 from gridrisk.files.network_vetting import UnsafeContentError, vet_cell, vet_json
 from gridrisk.files.quiet import quiet_pandapower
+from gridrisk.files.size_limits import check_file, refusal
 from gridrisk.files.table_workbook import scan_sheets
 
 _PICKLES = (".p", ".pkl", ".pickle")

@@ -4,7 +4,7 @@ import json
 import re
 from typing import Any
 
-from gridrisk.files.limits import MOST_NESTING
+from gridrisk.files.size_limits import MOST_NESTING
 
 _MODULES = re.compile(
     r"builtins|numpy|networkx|shapely|geopandas\.geodataframe|pandas(\.core\.(frame|series|indexes\.[a-z]+))?"

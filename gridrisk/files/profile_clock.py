@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.files.limits import refusal
+from gridrisk.files.size_limits import refusal
 from gridrisk.files.table import Column, Table
 from gridrisk.files.table_dates import split_clock
 from gridrisk.files.table_header import key_of, text_of

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
-from gridrisk.files.limits import check_file
+from gridrisk.files.size_limits import check_file
 from gridrisk.files.table_cells import Cells, frame_cells, text_cells
 from gridrisk.files.table_dates import DateReader
 from gridrisk.files.table_header import key_of, near_misses, text_of

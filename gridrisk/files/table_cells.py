@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.encoding import read_text
-from gridrisk.files.limits import check_shape, refusal
+from gridrisk.files.size_limits import check_shape, refusal
 from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, text_of
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from gridrisk.core.errors import InputError, some_of
-from gridrisk.files.limits import MEGABYTE, check_shape, refusal
+from gridrisk.files.size_limits import MEGABYTE, check_shape, refusal
 from gridrisk.files.table_cells import Cells, row_cells
 from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, key_of
 from gridrisk.files.table_numbers import ShownAsPercent

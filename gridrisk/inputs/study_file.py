@@ -13,8 +13,8 @@ from pydantic import BaseModel, Field, field_validator
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.shipped import scenario_names, shipped_folder
 from gridrisk.files.encoding import read_text
-from gridrisk.files.limits import MOST_STUDY_BYTES, check_file, refusal
 from gridrisk.files.network import is_named_network
+from gridrisk.files.size_limits import MOST_STUDY_BYTES, check_file, refusal
 from gridrisk.settings.cost import CostSettings
 from gridrisk.settings.grid import GridSettings
 from gridrisk.settings.limits import LimitSettings

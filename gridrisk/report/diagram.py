@@ -10,7 +10,7 @@ from gridrisk.core.errors import some_of
 from gridrisk.report import charts
 from gridrisk.report.blocks import number, percent
 from gridrisk.report.layout import positions
-from gridrisk.report.story import EENS, real_assets, shared_index
+from gridrisk.report.summary import EENS, real_assets, shared_index
 from gridrisk.results.result import Result
 
 _PLACE = ["element", "index"]

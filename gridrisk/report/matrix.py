@@ -8,7 +8,7 @@ import numpy as np
 from gridrisk.core.errors import some_of
 from gridrisk.report import charts
 from gridrisk.report.blocks import number, percent
-from gridrisk.report.story import EENS, real_assets, value_of
+from gridrisk.report.summary import EENS, real_assets, value_of
 from gridrisk.results.result import Result
 
 _SAVED = "eens_saved_mwh_per_year"

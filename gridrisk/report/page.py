@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 
 from gridrisk.report.blocks import Chart, Section, Table
 from gridrisk.report.sections import assets, build_sections, indices
-from gridrisk.report.story import is_about_intact_shedding, lead_sentences, ordered_warnings
+from gridrisk.report.summary import is_about_intact_shedding, lead_sentences, ordered_warnings
 from gridrisk.results.result import Result
 from gridrisk.tables.changes import STALE_REGISTER
 from gridrisk.tables.verdicts import sentences, verdicts

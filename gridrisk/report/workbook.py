@@ -10,7 +10,7 @@ import pandas as pd
 import xlsxwriter
 
 from gridrisk.files.typed_csv import flattened
-from gridrisk.report.story import flat_settings, lead_sentences, ordered_warnings
+from gridrisk.report.summary import flat_settings, lead_sentences, ordered_warnings
 from gridrisk.results.result import Result
 from gridrisk.tables.verdicts import verdicts
 

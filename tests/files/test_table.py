@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gridrisk.core.errors import InputError
-from gridrisk.files import limits
+from gridrisk.files import size_limits as limits
 from gridrisk.files.table import Column, read_table
 from gridrisk.settings.reading import ReadingSettings
 from tests.support.registers import message_of, problems_of, written

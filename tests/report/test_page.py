@@ -7,7 +7,7 @@ import pytest
 from gridrisk import InputError
 from gridrisk.report.layout import positions
 from gridrisk.report.page import report_page
-from gridrisk.report.story import lead_sentences
+from gridrisk.report.summary import lead_sentences
 from tests.support.results import AWKWARD_NAMES, bare_result, chain_result, indices, with_every_table
 
 

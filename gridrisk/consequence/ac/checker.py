@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.ac.concessions import correct, in_failed_island
 from gridrisk.consequence.ac.flags import FlagColumns
-from gridrisk.consequence.ac.limits import Limits
+from gridrisk.consequence.ac.limit_relaxation import correct, in_failed_island
 from gridrisk.consequence.ac.model import AcModel
 from gridrisk.consequence.ac.newton import Flow
+from gridrisk.consequence.ac.operating_limits import Limits
 from gridrisk.consequence.ac.outcome import AcOutcome, violations_of
 from gridrisk.consequence.ac.state import State
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability

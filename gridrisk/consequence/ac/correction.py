@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.consequence.ac.limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.newton import Flow
+from gridrisk.consequence.ac.operating_limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.state import State
 from gridrisk.consequence.ac.step_program import StepProgram, quiet_highs
 from gridrisk.core.arrays import Bools, Floats, Ints

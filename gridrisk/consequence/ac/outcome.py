@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.consequence.ac.circuit import DEAD
-from gridrisk.consequence.ac.limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.newton import Flow
+from gridrisk.consequence.ac.operating_limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.state import State
 from gridrisk.core.arrays import Bools, Floats
 from gridrisk.core.errors import some_of

@@ -8,7 +8,7 @@ import pandas as pd
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section, Table, number, percent, table
 from gridrisk.report.matrix import risk_matrix
-from gridrisk.report.story import (
+from gridrisk.report.summary import (
     EENS,
     assumed_groups,
     currency,

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from gridrisk.report.blocks import Block, Bullets, Column, Section, Table, table
-from gridrisk.report.story import (
+from gridrisk.report.summary import (
     assumed_groups,
     assumed_sentence,
     flat_settings,

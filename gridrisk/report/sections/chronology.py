@@ -6,7 +6,7 @@ import numpy as np
 
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section, number, percent, table
-from gridrisk.report.story import EENS, value_of
+from gridrisk.report.summary import EENS, value_of
 from gridrisk.results.result import Result
 
 ORDER = 65

@@ -4,7 +4,7 @@ from typing import Any
 
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section
-from gridrisk.report.story import EENS
+from gridrisk.report.summary import EENS
 from gridrisk.results.result import Result
 
 ORDER = 80

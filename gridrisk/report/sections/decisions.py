@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, table
-from gridrisk.report.story import EENS, currency
+from gridrisk.report.summary import EENS, currency
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.estimates import Z_95
 from gridrisk.tables.wording import INDEX_NAMES, rounded_like

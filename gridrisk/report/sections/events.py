@@ -1,7 +1,7 @@
 """The outage combinations that matter most."""
 
 from gridrisk.report.blocks import Section, percent, table
-from gridrisk.report.story import EENS, value_of
+from gridrisk.report.summary import EENS, value_of
 from gridrisk.results.result import Result
 
 ORDER = 60

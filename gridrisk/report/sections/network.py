@@ -2,7 +2,7 @@
 
 from gridrisk.report.blocks import Chart, Section
 from gridrisk.report.diagram import network_diagram
-from gridrisk.report.story import EENS, shared_index
+from gridrisk.report.summary import EENS, shared_index
 from gridrisk.results.result import Result
 
 ORDER = 30

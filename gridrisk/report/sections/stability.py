@@ -7,7 +7,7 @@ from plotly.colors import qualitative
 
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Bullets, Chart, Section, number, percent, table
-from gridrisk.report.story import value_of
+from gridrisk.report.summary import value_of
 from gridrisk.results.result import Result
 
 ORDER = 25

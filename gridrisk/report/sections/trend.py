@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section, table
-from gridrisk.report.story import EENS, currency
+from gridrisk.report.summary import EENS, currency
 from gridrisk.results.result import Result
 
 ORDER = 15

@@ -13,8 +13,8 @@ from gridrisk.simulation.engine.runner import Execution, Schedule, run
 from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
+from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
 from gridrisk.simulation.sequential.missed import rare_events
-from gridrisk.simulation.sequential.pieces import Spans, maybe_losing
 from gridrisk.simulation.sequential.storage import Reserve
 from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years
 from gridrisk.simulation.sequential.years import tally_years

@@ -9,7 +9,7 @@ from scipy import sparse
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint, availability
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats
-from gridrisk.simulation.sequential.pieces import Spans
+from gridrisk.simulation.sequential.intervals import Spans
 
 _NEGLIGIBLE = 1e-9
 

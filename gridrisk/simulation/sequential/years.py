@@ -11,7 +11,7 @@ from gridrisk.simulation.measures.attribution import Attribution, Loss, tally_co
 from gridrisk.simulation.measures.interruptions import NOTHING_LOST, durations, frequencies, with_data
 from gridrisk.simulation.measures.measure import compared_slots, priced_loss
 from gridrisk.simulation.measures.neighbours import Neighbourhood
-from gridrisk.simulation.sequential.pieces import Spans
+from gridrisk.simulation.sequential.intervals import Spans
 
 RECORDED_INCIDENTS = 6
 _SAME_TIME_H = 1e-7

@@ -6,7 +6,7 @@ import pandapower.networks as pn
 import pytest
 from pandapower.control import DiscreteTapControl
 
-from gridrisk.consequence.ac.limits import Limits
+from gridrisk.consequence.ac.operating_limits import Limits
 from tests.support.ac import Study, feeder, runpp
 
 SERVED_AT_LOWEST_MW = 0.9 * np.sqrt(1 - 0.9**2) / 0.1  # through 10 ohm of reactance: V sin(angle) / X

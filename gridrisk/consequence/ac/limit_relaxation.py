@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridrisk.consequence.ac.correction import Corrected, Correction
-from gridrisk.consequence.ac.limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.newton import Flow
+from gridrisk.consequence.ac.operating_limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.state import State
 from gridrisk.core.arrays import Bools
 
