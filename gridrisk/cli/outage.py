@@ -10,7 +10,7 @@ from gridrisk.cli.console import note, say, warn
 from gridrisk.core.errors import some_of
 
 if TYPE_CHECKING:
-    from gridrisk.studies.outage import Chapter
+    from gridrisk.studies.outage import Interval
 
 _MOST_NAMES = 12
 
@@ -30,19 +30,19 @@ def outage(
     ratings: options.Ratings = None,
 ) -> None:
     """Tell what an outage does, stage by stage: what opens, who loses supply, what is switched, who waits."""
-    from gridrisk.studies.outage import tell_outage
+    from gridrisk.studies.outage import outage_timeline
 
-    story = tell_outage(study, elements, stuck or (), hour, fleet=fleet, ratings=ratings)
-    warn(story.warnings)
-    note(f"Note: {story.protection}", "dim")
-    say(f"Outage of {', '.join(elements)}, at a demand of {story.demand_mw:,.6g} MW throughout", "bold")
-    if story.intact_lost_mw:
-        say(f"The figures include {story.intact_lost_mw:,.6g} MW that the intact network sheds.")
+    timeline = outage_timeline(study, elements, stuck or (), hour, fleet=fleet, ratings=ratings)
+    warn(timeline.warnings)
+    note(f"Note: {timeline.protection}", "dim")
+    say(f"Outage of {', '.join(elements)}, at a demand of {timeline.demand_mw:,.6g} MW throughout", "bold")
+    if timeline.intact_lost_mw:
+        say(f"The figures include {timeline.intact_lost_mw:,.6g} MW that the intact network sheds.")
     earlier: dict[str, float] = {}
-    for chapter in story.chapters:
-        _print_chapter(chapter, earlier)
-        earlier = chapter.lost_mw
-    losing = [(sum(c.lost_mw.values()), c.end_h - c.start_h) for c in story.chapters if c.lost_mw]
+    for interval in timeline.intervals:
+        _print_chapter(interval, earlier)
+        earlier = interval.lost_mw
+    losing = [(sum(c.lost_mw.values()), c.end_h - c.start_h) for c in timeline.intervals if c.lost_mw]
     known_mwh = sum(mw * span_h for mw, span_h in losing if math.isfinite(span_h))
     rest = "".join(
         f", and {mw:,.6g} MWh for each further hour of repair" for mw, span_h in losing if math.isinf(span_h)
@@ -50,22 +50,22 @@ def outage(
     say(f"\nEnergy not served: {known_mwh:,.6g} MWh{rest}", "bold")
 
 
-def _print_chapter(chapter: "Chapter", earlier: dict[str, float]) -> None:
-    end = f"{chapter.end_h:g} h" if math.isfinite(chapter.end_h) else "the end of repair (no time is given)"
-    stages = "; ".join(f"{name} {stage}" for name, stage in chapter.stages.items())
-    say(f"\nFrom {chapter.start_h:g} h to {end}: {stages}", "bold")
+def _print_chapter(interval: "Interval", earlier: dict[str, float]) -> None:
+    end = f"{interval.end_h:g} h" if math.isfinite(interval.end_h) else "the end of repair (no time is given)"
+    stages = "; ".join(f"{name} {stage}" for name, stage in interval.stages.items())
+    say(f"\nFrom {interval.start_h:g} h to {end}: {stages}", "bold")
     losses = [
-        f"{name} ({mw:,.4g} MW)" for name, mw in sorted(chapter.lost_mw.items(), key=lambda item: -item[1])
+        f"{name} ({mw:,.4g} MW)" for name, mw in sorted(interval.lost_mw.items(), key=lambda item: -item[1])
     ]
     for label, names in (
-        ("Open", chapter.opened),
-        ("Out", chapter.out),
-        ("Ties closed", chapter.closed),
-        ("Supply restored", [name for name in earlier if name not in chapter.lost_mw]),
+        ("Open", interval.opened),
+        ("Out", interval.out),
+        ("Ties closed", interval.closed),
+        ("Supply restored", [name for name in earlier if name not in interval.lost_mw]),
         ("Still waiting" if earlier else "Losing supply", losses),
     ):
         if names:
             say(f"  {label}: {some_of(names, _MOST_NAMES)}")
-    for finding in chapter.findings:
+    for finding in interval.findings:
         say(f"  {finding}")
-    say(f"  Load curtailed: {sum(chapter.lost_mw.values()):,.6g} MW")
+    say(f"  Load curtailed: {sum(interval.lost_mw.values()):,.6g} MW")

@@ -12,7 +12,7 @@ from gridrisk.consequence.dc.loop import LEAST_NODES_FOR_REUSE
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.restoration import Restoration
-from gridrisk.consequence.state_cache import Memory, Solve
+from gridrisk.consequence.state_cache import Solve, StateCache
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import COMMON_FACTOR, Grid
@@ -27,12 +27,12 @@ class Outcomes:
     """One row for each state. `flags` marks, with ones, what else a limit check found."""
 
     lost_mw: sparse.csr_array  # by demand, with sorted indices
-    route: Ints  # see `dc.solver.ROUTES`; under AC, BY_BOUND is a power flow and BY_HIGHS a correction
+    solved_by: Ints  # see `dc.solver.SOLVERS`; under AC, BY_BOUND is a power flow and BY_HIGHS a correction
     flags: sparse.csr_array | None = None
 
     def __getitem__(self, rows: Ints) -> "Outcomes":
         return Outcomes(
-            self.lost_mw[rows], self.route[rows], None if self.flags is None else self.flags[rows]
+            self.lost_mw[rows], self.solved_by[rows], None if self.flags is None else self.flags[rows]
         )
 
 
@@ -78,7 +78,7 @@ class Consequences:
         self._solve: Solve = partial(self.solver.solve_many, model.outages.losses)
         self._cached: Solve = self._solve
         if grid.hours == 1 and len(grid.nodes) <= LEAST_NODES_FOR_REUSE:
-            self._cached = Memory(self._solve, len(grid.demands)).solve
+            self._cached = StateCache(self._solve, len(grid.demands)).solve
         self.is_convex_in_load = grid.follows_one_factor and model.ac is None
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
         self.peak_is_worst = not (

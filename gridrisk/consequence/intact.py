@@ -23,19 +23,19 @@ def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[
     while True:
         solver = DcSolver(grid)
         hour, point = _worst_hour(solver)
-        if point.route != FAILED and not point.lost_mw.any():
+        if point.solved_by != FAILED and not point.lost_mw.any():
             return grid, _relaxed_note(grid, relaxed)
         unhindered = DcSolver(unlimited).solve(grid.intact, hour)
         by_ratings_mw = point.lost_mw.sum() - unhindered.lost_mw.sum()
         # Without a solution, as when phase shifts alone overload a loop, nothing binds: see what is overloaded.
         overloaded = np.abs(unhindered.flow_mw) > grid.branches.rating_mw
-        binding = (overloaded if point.route == FAILED else point.binding) & (by_ratings_mw > 1e-6)
+        binding = (overloaded if point.solved_by == FAILED else point.binding) & (by_ratings_mw > 1e-6)
         if settings.ratings == "relax" and binding.any():
             if solver.is_congested:  # lifting a few hundred ratings a handful at a time would take minutes
                 binding |= overloaded
             relaxed |= binding
             grid = grid.with_ratings(np.where(binding, np.inf, grid.branches.rating_mw))
-        elif point.route == FAILED:
+        elif point.solved_by == FAILED:
             message = f"no dispatch keeps the intact network within the ratings of {_names(grid, binding)}"
             raise InputError(
                 Problem(message, 'Check phase shifts and ratings, or set ratings = "relax"', "net")

@@ -13,26 +13,29 @@ _MOST_ENTRIES = 1_500_000
 Solve = Callable[[Ints, Ints], tuple[sparse.csr_array, Ints]]
 
 
-class Memory:
+class StateCache:
     """Keeps the first states that it meets, which are the likely ones. `solve` must not depend on their order."""
 
     def __init__(self, solve: Solve, demands: int) -> None:
         self._solve = solve
         self._keys, self._row = np.zeros(0, np.uint64), np.zeros(0, np.int64)
         self._lost_mw = sparse.csr_array((0, demands))
-        self._route: Ints = np.zeros(0, np.int8)
+        self._solved_by: Ints = np.zeros(0, np.int8)
 
     def solve(self, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
         keys, known = state_keys(states, hours), len(self._keys)
         place = np.searchsorted(self._keys, keys)
         new = np.append(self._keys, np.uint64(0))[place] != keys
         # Sorted, so that deratings add up to the same bits however the state was drawn.
-        lost_mw, route = self._solve(np.sort(states[new], axis=1), hours[new])
+        lost_mw, solved_by = self._solve(np.sort(states[new], axis=1), hours[new])
         row = np.where(new, known + np.cumsum(new) - 1, np.append(self._row, 0)[place])
-        lost_mw, route = sparse.vstack([self._lost_mw, lost_mw], format="csr"), np.append(self._route, route)
-        if new.any() and lost_mw.nnz + len(route) <= _MOST_ENTRIES:
+        lost_mw, solved_by = (
+            sparse.vstack([self._lost_mw, lost_mw], format="csr"),
+            np.append(self._solved_by, solved_by),
+        )
+        if new.any() and lost_mw.nnz + len(solved_by) <= _MOST_ENTRIES:
             all_keys = np.append(self._keys, keys[new])
             order = np.argsort(all_keys, kind="stable")
             self._keys, self._row = all_keys[order], np.append(self._row, row[new])[order]
-            self._lost_mw, self._route = lost_mw, route
-        return lost_mw[row], route[row]
+            self._lost_mw, self._solved_by = lost_mw, solved_by
+        return lost_mw[row], solved_by[row]

@@ -11,7 +11,7 @@ from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import UP, Causes, Incident, Losses, Outages, Switching
 from gridrisk.grid.protection import Protection
-from gridrisk.grid.stages import NONE_STUCK, Course, GridStage, Stager
+from gridrisk.grid.stages import NONE_STUCK, FaultSequence, FaultSequencer, GridStage
 from gridrisk.settings.grid import GridSettings
 
 MAINTENANCE = "maintenance"
@@ -38,7 +38,7 @@ def compile_outages(
     with_maintenance: bool = False,
 ) -> Outages:
     """`renewed` has the conditions that the assets would have if they were replaced."""
-    builder = _Builder(protection, assets, conditions, renewed, Stager(protection, settings))
+    builder = _Builder(protection, assets, conditions, renewed, FaultSequencer(protection, settings))
     for position, asset in enumerate(assets):
         builder.add_failures(position)
         if with_maintenance and asset.equipment.maintenance_h_per_year:
@@ -61,7 +61,7 @@ class _Builder:
     assets: Sequence[Asset]
     conditions: Sequence[Condition]
     renewed: Sequence[Condition]
-    stager: Stager
+    sequencer: FaultSequencer
     rows: list[_Row] = field(default_factory=list)
 
     def _new_process(self) -> int:
@@ -71,54 +71,67 @@ class _Builder:
         asset, condition = self.assets[position], self.conditions[position]
         odds, new_odds = _down_odds(condition), _down_odds(self.renewed[position])
         up, new_up = 1 / (1 + sum(odds.values())), 1 / (1 + sum(new_odds.values()))
-        courses = [
-            (mode, self.stager.course(asset, mode)) for mode in condition.modes if mode.rate_per_year > 0
+        sequences = [
+            (mode, self.sequencer.sequence(asset, mode)) for mode in condition.modes if mode.rate_per_year > 0
         ]
-        if not any(stage.lost for _, c in courses for stage in c.clearing[NONE_STUCK] + c.later):
+        if not any(stage.lost for _, c in sequences for stage in c.clearing[NONE_STUCK] + c.later):
             return
         for unit in range(condition.units):
             process = self._new_process()
-            for number, (mode, course) in enumerate(courses):
+            for number, (mode, sequence) in enumerate(sequences):
                 gain = 1 - new_odds.get(mode.name, 0.0) * new_up / (odds[mode.name] * up)
                 entries_per_h = mode.rate_per_year / HOURS_PER_YEAR * up
-                key = asset.id, unit, mode.name, sum(other.name == mode.name for other, _ in courses[:number])
-                self._add_course(key, process, Incident(position, mode.name), course, entries_per_h, gain)
+                key = (
+                    asset.id,
+                    unit,
+                    mode.name,
+                    sum(other.name == mode.name for other, _ in sequences[:number]),
+                )
+                self._add_sequence(key, process, Incident(position, mode.name), sequence, entries_per_h, gain)
 
     def add_maintenance(self, position: int, duration_h: float) -> None:
         asset = self.assets[position]
-        course = self.stager.course(asset, FailureMode(MAINTENANCE, 1.0, (Stage(duration_h, Effect.OUT),)))
-        self._add_course(
-            (asset.id, MAINTENANCE), self._new_process(), Incident(position, MAINTENANCE), course, 0, 0
+        sequence = self.sequencer.sequence(
+            asset, FailureMode(MAINTENANCE, 1.0, (Stage(duration_h, Effect.OUT),))
+        )
+        self._add_sequence(
+            (asset.id, MAINTENANCE), self._new_process(), Incident(position, MAINTENANCE), sequence, 0, 0
         )
 
-    def _add_course(
-        self, key: tuple, process: int, incident: Incident, course: Course, entries_per_h: float, gain: float
+    def _add_sequence(
+        self,
+        key: tuple,
+        process: int,
+        incident: Incident,
+        sequence: FaultSequence,
+        entries_per_h: float,
+        gain: float,
     ) -> None:
-        steps = len(course.clearing[NONE_STUCK])
-        first_of = {stuck: len(self.rows) + number * steps for number, stuck in enumerate(course.clearing)}
+        steps = len(sequence.clearing[NONE_STUCK])
+        first_of = {stuck: len(self.rows) + number * steps for number, stuck in enumerate(sequence.clearing)}
         first_later = len(self.rows) + len(first_of) * steps
-        for stuck, stages in course.clearing.items():
-            breakers = {gate: self.protection.breaker_at[gate] for gate in sorted(stuck)}
+        for stuck, stages in sequence.clearing.items():
+            breakers = {device: self.protection.breaker_at[device] for device in sorted(stuck)}
             names = tuple(sorted(self.assets[breaker].id for breaker in breakers.values()))
             for step, stage in enumerate(stages):
-                probability = entries_per_h * course.probability[stuck] * stage.duration_h
+                probability = entries_per_h * sequence.probability[stuck] * stage.duration_h
                 with_stuck = incident._replace(stuck=tuple(breakers.values()))
                 row = _Row(
                     (*key, names, stage.name, step), process, with_stuck, stage, probability, step == 0
                 )
                 row.next = (
-                    first_of[stuck] + step + 1 if step + 1 < steps else first_later if course.later else UP
+                    first_of[stuck] + step + 1 if step + 1 < steps else first_later if sequence.later else UP
                 )
                 row.causes.append((incident.asset, UP, gain))
-                for gate, breaker in breakers.items():
-                    without = max((case for case in first_of if case <= stuck - {gate}), key=len)
+                for device, breaker in breakers.items():
+                    without = max((case for case in first_of if case <= stuck - {device}), key=len)
                     stuck_gain = (
                         1
                         - self.renewed[breaker].stuck_probability / self.conditions[breaker].stuck_probability
                     )
                     row.causes.append((breaker, first_of[without] + step, stuck_gain))
                 self.rows.append(row)
-        for step, stage in enumerate(course.later):
+        for step, stage in enumerate(sequence.later):
             is_entry = steps + step == 0
             row = _Row(
                 (*key, (), stage.name, steps + step),
@@ -128,7 +141,7 @@ class _Builder:
                 entries_per_h * stage.duration_h,
                 is_entry,
             )
-            row.next = first_later + step + 1 if step + 1 < len(course.later) else UP
+            row.next = first_later + step + 1 if step + 1 < len(sequence.later) else UP
             row.causes.append((incident.asset, UP, gain))
             self.rows.append(row)
 
@@ -140,7 +153,7 @@ def _starts(lengths: list[int]) -> np.ndarray:
 def _as_arrays(rows: list[_Row], protection: Protection, assets: int) -> Outages:
     grid = protection.zones.grid
     ties = np.flatnonzero(~grid.branches.closed) if protection.mode == "zones" else np.zeros(0, np.int64)
-    by_hand = {gate.branch for gate in protection.zones.gates if gate.open_by_hand}
+    by_hand = {device.branch for device in protection.zones.switching_devices if device.open_by_hand}
     changes = [row.stage.lost for row in rows] + [((tie, -1.0),) for tie in ties.tolist()]
     causes = [cause for row in rows for cause in row.causes]
     incidents: dict[Incident, int] = {}
@@ -156,7 +169,7 @@ def _as_arrays(rows: list[_Row], protection: Protection, assets: int) -> Outages
         is_planned=np.array([row.key[1] == MAINTENANCE for row in rows], bool),
         next=np.array([row.next for row in rows], np.int32),
         switching=np.array([row.stage.switching for row in rows], np.int8),
-        is_relaxation=np.array(
+        repair_never_harms=np.array(
             [
                 row.next == UP
                 and row.stage.switching == Switching.NONE

@@ -64,7 +64,7 @@ class Outages:
     is_planned: Bools  # maintenance, which only sequential studies meet
     next: Ints
     switching: Ints
-    is_relaxation: Bools  # takes away only sources or links, so that ending it cannot add to curtailment
+    repair_never_harms: Bools  # takes away only sources or links, so that ending it cannot add to curtailment
     effect: Ints  # equal for outages that take away the same
     incident: Ints
     incidents: tuple[Incident, ...]

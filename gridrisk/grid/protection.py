@@ -19,7 +19,7 @@ _MOST_LINES = 150
 
 @dataclass(frozen=True)
 class Protection:
-    """`mode` is "element" or "zones". `breaker_at` maps gates to the positions of their assets."""
+    """`mode` is "element" or "zones". `breaker_at` maps switching devices to the positions of their assets."""
 
     mode: str
     zones: Zones
@@ -55,7 +55,7 @@ def choose_protection(
             where += ", with a breaker implied at each branch end" + (" of the other buses" if drawn else "")
         choice = f"Protection is by zones ({why}): a fault spreads to the {where}."
         warnings += _large_zones(zones)
-    return Protection(mode, zones, _breakers_by_gate(zones, assets, positions), choice, tuple(warnings))
+    return Protection(mode, zones, _breakers_by_device(zones, assets, positions), choice, tuple(warnings))
 
 
 def _automatic(grid: Grid, assets: Sequence[Asset], drawn: bool, listed: bool) -> tuple[str, str]:
@@ -69,13 +69,13 @@ def _automatic(grid: Grid, assets: Sequence[Asset], drawn: bool, listed: bool) -
     return "element", "chosen because no switch is of type CB or fuse"
 
 
-def _breakers_by_gate(zones: Zones, assets: Sequence[Asset], positions: list[int]) -> dict[int, int]:
+def _breakers_by_device(zones: Zones, assets: Sequence[Asset], positions: list[int]) -> dict[int, int]:
     found: dict[int, int] = {}
     problems = []
     for position in positions:
-        asset, gate = assets[position], zones.gate_at(place_of(assets[position]))
-        if gate is not None and found.setdefault(gate, position) != position:
-            message = f"the breakers {assets[found[gate]].id!r} and {asset.id!r} are at the same branch end"
+        asset, device = assets[position], zones.device_at(place_of(assets[position]))
+        if device is not None and found.setdefault(device, position) != position:
+            message = f"the breakers {assets[found[device]].id!r} and {asset.id!r} are at the same branch end"
             problems.append(Problem(message, "Keep one, or draw a bus between them", asset.file, asset.row))
     if problems:
         raise InputError(problems)
@@ -86,12 +86,12 @@ def _large_zones(zones: Zones) -> list[str]:
     grid, nodes = zones.grid, len(zones.grid.nodes)
     demand_mw = np.bincount(grid.demands.node, grid.demands.p_mw, nodes + len(grid.branches))
     found = []
-    for pieces in zones.protection_zones():
-        lines = [p - nodes for p in pieces if p >= nodes and grid.branches.table[p - nodes] == "line"]
+    for sections in zones.protection_zones():
+        lines = [p - nodes for p in sections if p >= nodes and grid.branches.table[p - nodes] == "line"]
         if len(lines) <= _MOST_TRANSMISSION_LINES:
             continue
         line_kv = grid.nodes.vn_kv[grid.branches.from_node[lines]]
-        load_mw = demand_mw[pieces].sum()
+        load_mw = demand_mw[sections].sum()
         if (
             len(lines) > _MOST_LINES
             or line_kv.max() > 2 * line_kv.min()

@@ -21,7 +21,7 @@ NONE_STUCK: Stuck = frozenset()
 
 @dataclass(frozen=True)
 class GridStage:
-    """`lost` pairs resources with amounts. `zone` has the dead pieces."""
+    """`lost` pairs resources with amounts. `zone` has the dead sections."""
 
     name: str
     elapsed_h: float
@@ -32,7 +32,7 @@ class GridStage:
 
 
 @dataclass(frozen=True)
-class Course:
+class FaultSequence:
     """How a mode runs: a clearing that depends on which breakers are stuck, then stages that do not."""
 
     probability: dict[Stuck, float]
@@ -40,16 +40,18 @@ class Course:
     later: list[GridStage]
 
 
-class Stager:
+class FaultSequencer:
     def __init__(self, protection: Protection, settings: GridSettings) -> None:
         self._zones, self._grid = protection.zones, protection.zones.grid
         self._spreads = protection.mode == "zones"
         self._remote_h, self._switching_h = settings.remote_switching_h, settings.switching_h
         self._has_remote = self._spreads and bool(self._grid.switches.remote.any())
-        self._has_stuck = self._spreads and any(gate.stuck_probability for gate in self._zones.gates)
+        self._has_stuck = self._spreads and any(
+            device.stuck_probability for device in self._zones.switching_devices
+        )
         self._has_ties = self._spreads and not self._grid.branches.closed.all()
 
-    def course(self, asset: Asset, mode: FailureMode) -> Course:
+    def sequence(self, asset: Asset, mode: FailureMode) -> FaultSequence:
         places: list[Place] = [(table, index, None) for table, index in mode.also]
         on_side = asset.equipment.is_breaker and asset.side is not None
         places.append(place_of(asset) if on_side else (*place_of(asset)[:2], None))
@@ -58,7 +60,7 @@ class Stager:
         clearing: dict[Stuck, list[GridStage]] = {NONE_STUCK: []}
         if first.effect == Effect.TRIP:
             if self._has_stuck:
-                cases = stuck_cases(self._zones, self.faulted_pieces(places))
+                cases = stuck_cases(self._zones, self.faulted_sections(places))
             clearing = {stuck: self._clearing(places, first, stuck) for stuck in cases}
             elapsed_h = first.duration_h
         later = []
@@ -69,27 +71,27 @@ class Stager:
             own_h = getattr(asset.equipment, "switching_h", None)
             later[:1] = self._as_ties_close(later[0], self._switching_h if own_h is None else own_h)
         if len(cases) == 1:
-            return Course(cases, {NONE_STUCK: []}, _merged(clearing[NONE_STUCK] + later))
-        return Course(cases, clearing, _merged(later))
+            return FaultSequence(cases, {NONE_STUCK: []}, _merged(clearing[NONE_STUCK] + later))
+        return FaultSequence(cases, clearing, _merged(later))
 
-    def faulted_pieces(self, places: list[Place]) -> set[int]:
+    def faulted_sections(self, places: list[Place]) -> set[int]:
         """A fault in a switch is a fault on both its sides."""
-        pieces: set[int] = set()
+        sections: set[int] = set()
         for place in places:
-            gate = self._zones.gate_at(place)
-            if gate is None and place[2] is None:
-                pieces |= self._zones.pieces_of(*place[:2])
-            elif gate is not None and self._spreads:
-                pieces |= set(self._zones.gates[gate].pieces)
-        return pieces
+            device = self._zones.device_at(place)
+            if device is None and place[2] is None:
+                sections |= self._zones.sections_of(*place[:2])
+            elif device is not None and self._spreads:
+                sections |= set(self._zones.switching_devices[device].sections)
+        return sections
 
     def _clearing(self, places: list[Place], stage: Stage, stuck: Stuck) -> list[GridStage]:
-        pieces = self.faulted_pieces(places)
+        sections = self.faulted_sections(places)
 
         def cleared(name: str, reach: Reach, start_h: float, end_h: float, ties: Switching) -> GridStage:
-            zone = self._zones.zone(pieces, reach, stuck)
+            zone = self._zones.zone(sections, reach, stuck)
             lost = self._lost(places, zone)
-            if stage.lost_fraction < 1 and zone <= pieces:
+            if stage.lost_fraction < 1 and zone <= sections:
                 zone, lost = set(), self._derated(places, stage)
             return GridStage(
                 name, start_h, end_h - start_h, lost, self._switching(lost, ties), frozenset(zone)
@@ -129,28 +131,28 @@ class Stager:
         elif stage.effect == Effect.OPEN:
             name, lost = "open", self._lost(places, zone)
         elif stage.effect == Effect.TRIP:
-            zone = self._zones.zone(self.faulted_pieces(places), Reach.PROTECTION)
+            zone = self._zones.zone(self.faulted_sections(places), Reach.PROTECTION)
             name, lost = "tripped", self._lost(places, zone)
         else:
             # A breaker is taken to have disconnectors of its own; anything else needs the next switches.
             needing_room = [place for place in places if not self._is_breaker(place)]
-            zone = self._zones.zone(self.faulted_pieces(needing_room), Reach.ISOLATION)
+            zone = self._zones.zone(self.faulted_sections(needing_room), Reach.ISOLATION)
             name, lost = "isolated", self._lost(places, zone)
         switching = self._switching(lost, Switching.NONE if stage.effect == Effect.TRIP else Switching.ALL)
         return GridStage(name, elapsed_h, stage.duration_h, lost, switching, frozenset(zone))
 
     def _is_breaker(self, place: Place) -> bool:
-        gate = self._zones.gate_at(place)
-        return gate is not None and self._zones.gates[gate].interrupts
+        device = self._zones.device_at(place)
+        return device is not None and self._zones.switching_devices[device].interrupts
 
     def _own(self, places: list[Place]) -> list[int]:
         """The resources of the elements themselves."""
         grid, own = self._grid, set()
         for place in places:
-            if (gate := self._zones.gate_at(place)) is not None:
-                own.add(self._zones.gates[gate].branch)
+            if (device := self._zones.device_at(place)) is not None:
+                own.add(self._zones.switching_devices[device].branch)
             elif place[2] is None:
-                own |= self._zones.resources(self._zones.pieces_of(*place[:2]))
+                own |= self._zones.resources(self._zones.sections_of(*place[:2]))
                 blocks = (
                     (grid.first_source, grid.sources),
                     (grid.first_link, grid.links),

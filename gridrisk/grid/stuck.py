@@ -13,15 +13,18 @@ _ALMOST_CERTAIN = 1 - 1e-9  # so that the case with no stuck breaker, which attr
 Stuck = frozenset[int]
 
 
-def stuck_cases(zones: Zones, pieces: set[int]) -> dict[Stuck, float]:
-    """Sets of gates that stay closed on a fault in `pieces`, with probabilities that sum to 1."""
+def stuck_cases(zones: Zones, sections: set[int]) -> dict[Stuck, float]:
+    """Sets of switching devices that stay closed on a fault in `sections`, with probabilities that sum to 1."""
     cases: dict[Stuck, float] = {}
 
     def follow(stuck: Stuck, opened: Stuck, probability: float) -> None:
-        border = [g for g in zones.border(zones.zone(pieces, Reach.PROTECTION, stuck)) if g not in opened]
-        chance = {gate: min(zones.gates[gate].stuck_probability, _ALMOST_CERTAIN) for gate in border}
+        border = [g for g in zones.border(zones.zone(sections, Reach.PROTECTION, stuck)) if g not in opened]
+        chance = {
+            device: min(zones.switching_devices[device].stuck_probability, _ALMOST_CERTAIN)
+            for device in border
+        }
         least = LEAST_DOUBLE_PROBABILITY / probability if stuck else 0.0
-        chance = {gate: p for gate, p in chance.items() if p > least}
+        chance = {device: p for device, p in chance.items() if p > least}
         for more, share in _ring_cases(chance, probability).items():
             if more:
                 follow(stuck | more, opened | (frozenset(border) - more), probability * share)
@@ -34,8 +37,8 @@ def stuck_cases(zones: Zones, pieces: set[int]) -> dict[Stuck, float]:
 
 def _ring_cases(chance: dict[int, float], reached: float) -> dict[Stuck, float]:
     """The outcomes at one ring of breakers, which is reached with probability `reached`."""
-    odds = {gate: p / (1 - p) for gate, p in chance.items()}
-    all_open = prod(1 - chance[gate] for gate in odds)
+    odds = {device: p / (1 - p) for device, p in chance.items()}
+    all_open = prod(1 - chance[device] for device in odds)
     cases: dict[Stuck, float] = {frozenset(): all_open}
     for size in range(2, len(odds) + 1):
         likely = [
@@ -43,9 +46,9 @@ def _ring_cases(chance: dict[int, float], reached: float) -> dict[Stuck, float]:
             for g in odds
             if reached * all_open * odds[g] * max(odds.values()) ** (size - 1) >= LEAST_DOUBLE_PROBABILITY
         ]
-        for gates in combinations(likely, size):
-            share = all_open * prod(odds[gate] for gate in gates)
+        for switching_devices in combinations(likely, size):
+            share = all_open * prod(odds[device] for device in switching_devices)
             if share * reached >= LEAST_DOUBLE_PROBABILITY:
-                cases[frozenset(gates)] = share
+                cases[frozenset(switching_devices)] = share
     rest = max(1 - sum(cases.values()), 1e-300)
-    return cases | {frozenset([gate]): rest * odds[gate] / sum(odds.values()) for gate in odds}
+    return cases | {frozenset([device]): rest * odds[device] / sum(odds.values()) for device in odds}

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, ROUTES
+from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, SOLVERS
 from gridrisk.core.errors import some_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
@@ -121,7 +121,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     assert study.as_of is not None
     estimates = system_indices(simulated, model)
     eens = estimates["eens_mwh_per_year"]
-    routes = estimator.sampled.sums["routes"] + estimator.exact.sums.get("routes", 0)
+    by_solver = estimator.sampled.sums["by_solver"] + estimator.exact.sums.get("by_solver", 0)
     unsolved_mwh = float(estimator.of("unsolved").value[0])
     rel_error = float(eens.std_error[0] / eens.value[0]) if eens.value[0] else None
     target = study.simulation.rel_error
@@ -133,9 +133,9 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     warnings += trust.warnings
     if eens.value[0] == 0 and eens.high[0] > 0:
         warnings.append("No loss of load was seen. Each index is therefore known only by its upper bound.")
-    if routes[FAILED]:
+    if by_solver[FAILED]:
         warnings.append(
-            f"No solver could settle {routes[FAILED]:.0f} states, even on retrying. All their load counts as lost, "
+            f"No solver could settle {by_solver[FAILED]:.0f} states, even on retrying. All their load counts as lost, "
             f"which makes up {unsolved_mwh:.3g} MWh a year of EENS. Check phase shifts and very small reactances."
         )
     if simulated.diagnostics.get("neighbours_subsampled"):
@@ -160,8 +160,8 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     if model.ac is not None:
         tables["violations"], ac_warnings = violations_table(estimator, model)
         warnings += ac_warnings
-    route_names = (
-        ROUTES if model.ac is None else {BY_BOUND: "power flow", BY_HIGHS: "correction", FAILED: "failed"}
+    solver_names = (
+        SOLVERS if model.ac is None else {BY_BOUND: "power flow", BY_HIGHS: "correction", FAILED: "failed"}
     )
     return Result(
         name=inputs.name,
@@ -184,7 +184,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             "hours_per_year": model.grid.hours_per_year,
             "peak_demand_mw": float(model.grid.total_demand_mw.max()),
             "demand_mwh_per_year": float(np.mean(model.grid.total_demand_mw) * model.grid.hours_per_year),
-            "states_solved_by": {name: int(routes[route]) for route, name in route_names.items()},
+            "states_solved_by": {name: int(by_solver[solver]) for solver, name in solver_names.items()},
             **simulated.diagnostics,
             **trust.diagnostics,
         },

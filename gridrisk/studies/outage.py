@@ -19,7 +19,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.outages import UP
 from gridrisk.grid.protection import Protection, choose_protection
-from gridrisk.grid.stages import NONE_STUCK, GridStage, Stager
+from gridrisk.grid.stages import NONE_STUCK, FaultSequencer, GridStage
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
 
@@ -27,7 +27,7 @@ _UNKNOWN_REPAIR_H = 1e9
 
 
 @dataclass(frozen=True)
-class Chapter:
+class Interval:
     """A span in which nothing changes. `end_h` is infinite if no repair time is known."""
 
     start_h: float
@@ -41,58 +41,62 @@ class Chapter:
 
 
 @dataclass(frozen=True)
-class Story:
+class OutageTimeline:
     demand_mw: float
     intact_lost_mw: float
-    chapters: list[Chapter]
+    intervals: list[Interval]
     warnings: tuple[str, ...]
     protection: str
 
 
-def tell_outage(
+def outage_timeline(
     source: Any, failed: Sequence[str], stuck: Sequence[str] = (), hour: int | None = None, **settings: Any
-) -> Story:
+) -> OutageTimeline:
     """`failed` and `stuck` have asset ids or ELEMENT:INDEX. All fail at once, by default at the peak."""
     prepared = prepare(gather(source, **settings))
     grid, study = prepared.model.grid, prepared.inputs.study
     if hour is not None and not 0 <= hour < grid.hours:
         raise InputError(Problem(f"the study has no hour {hour}", f"Give one from 0 to {grid.hours - 1}"))
     hour = grid.peak_hour if hour is None else hour
-    assets, conditions, positions = _cast(prepared, failed, stuck)
+    assets, conditions, positions = _assets_as_named(prepared, failed, stuck)
     protection = choose_protection(
         grid, assets, conditions, study.grid.model_copy(update={"protection": prepared.protection.mode})
     )
     outages = compile_outages(protection, assets, conditions, conditions, study.grid)
-    stager = Stager(protection, study.grid)
+    sequencer = FaultSequencer(protection, study.grid)
     timelines: dict[str, list[tuple[GridStage, int]]] = {}
     reached: set[int] = set()
     for position in positions:
-        course = stager.course(assets[position], conditions[position].modes[0])
-        case = max(course.probability, key=lambda gates: course.probability[gates])
+        sequence = sequencer.sequence(assets[position], conditions[position].modes[0])
+        case = max(
+            sequence.probability, key=lambda switching_devices: sequence.probability[switching_devices]
+        )
         reached |= case
-        breakers = tuple(protection.breaker_at[gate] for gate in sorted(case))
+        breakers = tuple(protection.breaker_at[device] for device in sorted(case))
         entries = np.flatnonzero(outages.is_entry & (outages.asset == position)).tolist()
         outage = next((o for o in entries if outages.incidents[outages.incident[o]].stuck == breakers), UP)
         if outage == UP:
             raise InputError(
                 Problem(f"{assets[position].id} is out of service, or carries nothing", "Name another")
             )
-        for stage in course.clearing.get(case, course.clearing[NONE_STUCK]) + course.later:
+        for stage in sequence.clearing.get(case, sequence.clearing[NONE_STUCK]) + sequence.later:
             timelines.setdefault(assets[position].id, []).append((stage, outage))
             outage = outages.next[outage]
     consequences = Consequences(replace(prepared.model, outages=outages))
     times = sorted(
         {0.0} | {round(s.elapsed_h + s.duration_h, 9) for line in timelines.values() for s, _ in line}
     )
-    narrator = _Narrator(prepared, protection, assets, consequences, hour)
-    chapters = [narrator.chapter(start, end, timelines) for start, end in pairwise(times)]
+    describer = _IntervalDescriber(prepared, protection, assets, consequences, hour)
+    intervals = [describer.interval(start, end, timelines) for start, end in pairwise(times)]
     unmet = ["No stuck breaker is called on to open for this fault."] if stuck and not reached else []
     intact_mw = float(consequences.evaluate(np.full((1, 1), UP), np.array([hour])).lost_mw.sum())
     warnings = (*prepared.warnings, *unmet)
-    return Story(float(grid.total_demand_mw[hour]), intact_mw, chapters, warnings, prepared.protection.choice)
+    return OutageTimeline(
+        float(grid.total_demand_mw[hour]), intact_mw, intervals, warnings, prepared.protection.choice
+    )
 
 
-def _cast(
+def _assets_as_named(
     prepared: Prepared, failed: Sequence[str], stuck: Sequence[str]
 ) -> tuple[list[Asset], list[Condition], list[int]]:
     """The assets with nothing wrong but what is named."""
@@ -173,16 +177,16 @@ def _unknown(prepared: Prepared, name: str, tables: tuple[str, ...], breaker: bo
 
 
 @dataclass(frozen=True)
-class _Narrator:
+class _IntervalDescriber:
     prepared: Prepared
     protection: Protection
     assets: list[Asset]
     consequences: Consequences
     hour: int
 
-    def chapter(
+    def interval(
         self, start_h: float, end_h: float, timelines: dict[str, list[tuple[GridStage, int]]]
-    ) -> Chapter:
+    ) -> Interval:
         middle_h = (start_h + end_h) / 2
         now = {
             name: (stage, outage)
@@ -199,16 +203,19 @@ class _Narrator:
         ties = set(outages.ties[state[state >= len(outages)] - len(outages)].tolist())
         available = availability(outages.losses, state)
         lost_mw, findings = self._lost_mw(available)
-        dead = {piece for stage, _ in now.values() for piece in stage.zone}
+        dead = {section for stage, _ in now.values() for section in stage.zone}
         opened = zones.border(dead) if self.protection.mode == "zones" else []
         if all(
             stage.name == "tripped" for stage, _ in now.values()
         ):  # no fault current comes from a dead side
             live = self.consequences.solver.solve(available, self.hour).live
             opened = [
-                gate
-                for gate in opened
-                if any(live[zones.nodes_at(piece)].any() for piece in set(zones.gates[gate].pieces) - dead)
+                device
+                for device in opened
+                if any(
+                    live[zones.nodes_at(section)].any()
+                    for section in set(zones.switching_devices[device].sections) - dead
+                )
             ]
         gone = [
             r
@@ -216,15 +223,15 @@ class _Narrator:
             if not grid.first_demand <= r < grid.first_tap
         ]
         out = [self._named(grid.resource_label(r)) + self._part(r, available[r]) for r in gone]
-        return Chapter(
+        return Interval(
             start_h,
             math.inf if end_h > _UNKNOWN_REPAIR_H / 2 else end_h,
             {name: stage.name for name, (stage, _) in now.items()},
-            [self._gate_name(gate) for gate in opened],
+            [self._device_name(device) for device in opened],
             [
-                self._gate_name(n)
-                for n, gate in enumerate(zones.gates)
-                if gate.branch in ties and not gate.closed
+                self._device_name(n)
+                for n, device in enumerate(zones.switching_devices)
+                if device.branch in ties and not device.closed
             ],
             [name for name in dict.fromkeys(out) if not (dead and name.startswith("switch:"))],
             {self._named(grid.demands.label(row)): float(lost_mw[row]) for row in np.flatnonzero(lost_mw)},
@@ -236,7 +243,7 @@ class _Narrator:
         point = solver.solve(available, self.hour)
         findings = (
             ["No solver could settle this state, so all load counts as lost."]
-            if point.route == FAILED
+            if point.solved_by == FAILED
             else []
         )
         if np.any(point.lost_mw > point.cut_off_mw) and (binding := np.flatnonzero(point.binding)).size:
@@ -253,10 +260,10 @@ class _Narrator:
             return " (tap changer only)"
         return f" ({100 * (1 - available):.0f} % of it)" if available > 0 else ""
 
-    def _gate_name(self, gate: int) -> str:
-        breaker = self.protection.breaker_at.get(gate)
+    def _device_name(self, device: int) -> str:
+        breaker = self.protection.breaker_at.get(device)
         return (
-            self._named(self.protection.zones.gates[gate].name)
+            self._named(self.protection.zones.switching_devices[device].name)
             if breaker is None
             else self.assets[breaker].id
         )

@@ -25,13 +25,13 @@ def test_fast_path_equals_a_plain_lp_state_by_state(seed):
     if seed % 3 == 0:
         net.load["priority"] = [1, 2, 1, 1]
     grid = compile_grid(net).grid
-    solver, routes = DcSolver(grid), []
+    solver, by_solver = DcSolver(grid), []
     for available in random_states(grid, seed, 25):
         point = solver.solve(available, 0)
         assert point.lost_mw.sum() == pytest.approx(plain_curtailment_mw(grid, available), abs=1e-6)
         assert point.lost_mw == pytest.approx(solver.solve(available, 0, by_highs=True).lost_mw, abs=1e-5)
-        routes.append(point.route)
-    assert set(routes) <= {BY_BOUND, BY_SIMPLEX}
+        by_solver.append(point.solved_by)
+    assert set(by_solver) <= {BY_BOUND, BY_SIMPLEX}
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -118,7 +118,7 @@ def test_a_solver_failure_is_retried(monkeypatch):
     available = grid.intact.copy()
     available[1] = 0
     point = solver.solve(available, 0, by_highs=True)
-    assert (point.route, len(set(map(id, attempts)))) == (BY_HIGHS, 3)
+    assert (point.solved_by, len(set(map(id, attempts)))) == (BY_HIGHS, 3)
     assert point.lost_mw.sum() == pytest.approx(30)
 
 
@@ -136,7 +136,7 @@ def test_a_state_with_no_solution_counts_as_all_load_lost_and_is_reported():
     assert any("No solver could settle" in warning for warning in result.warnings)
     assert not result.converged
     grid = compile_grid(net).grid
-    assert DcSolver(grid).solve(np.r_[0, grid.intact[1:]], 0).route == FAILED
+    assert DcSolver(grid).solve(np.r_[0, grid.intact[1:]], 0).solved_by == FAILED
 
 
 def test_reactances_that_cancel():

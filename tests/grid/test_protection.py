@@ -8,7 +8,7 @@ import pytest
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
-from gridrisk.studies.outage import tell_outage
+from gridrisk.studies.outage import outage_timeline
 from tests.support.studies import assert_near, down, empty_net, fails, line
 
 FIRST_ORDER = 2e-3
@@ -159,7 +159,7 @@ def test_only_one_of_two_ties_is_closed_and_it_is_the_better():
     net = open_ring(tie_mw=2)
     pp.create_switch(net, 2, line(net, 0, 2, mw=3), "l", closed=False, type="LBS", name="stronger")
     pp.create_switch(net, 0, 3, "l", type="CB")
-    tripped, isolated = tell_outage(net, ["line:0"]).chapters
+    tripped, isolated = outage_timeline(net, ["line:0"]).intervals
     assert (tripped.closed, isolated.closed) == ([], ["switch:4 stronger"])
     assert isolated.lost_mw == pytest.approx({"load:0": 4, "load:1": 3})
     assert (isolated.start_h, isolated.end_h) == (1, 5)

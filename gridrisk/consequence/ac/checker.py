@@ -29,7 +29,7 @@ class _Answer(NamedTuple):
     demands: Ints
     lost_mw: Floats
     flags: Ints
-    route: int
+    solved_by: int
 
 
 class AcChecker:
@@ -91,7 +91,7 @@ class AcChecker:
         lost_mw = _rows([a.demands for a in answers], len(self._grid.demands))
         lost_mw.data[:] = np.concatenate([np.zeros(0), *(a.lost_mw for a in answers)])
         flags = _rows([a.flags for a in answers], len(self._columns))
-        return Outcomes(lost_mw, np.array([a.route for a in answers], np.int8), flags)
+        return Outcomes(lost_mw, np.array([a.solved_by for a in answers], np.int8), flags)
 
     def _remembered(self, available: Floats, hour: int) -> _Answer:
         changed = np.flatnonzero(available != self._grid.intact)
@@ -110,8 +110,10 @@ class AcChecker:
         flags = {self._columns.of(kind) for kind in outcome.system_kinds}
         flags.update(self._columns.of(v.kind, v.element, v.index) for v in outcome.violations)
         demands = np.flatnonzero(outcome.lost_mw)
-        route = FAILED if outcome.final is None else BY_BOUND if outcome.final is outcome.found else BY_HIGHS
-        return _Answer(demands, outcome.lost_mw[demands], np.array(sorted(flags), np.int64), route)
+        solved_by = (
+            FAILED if outcome.final is None else BY_BOUND if outcome.final is outcome.found else BY_HIGHS
+        )
+        return _Answer(demands, outcome.lost_mw[demands], np.array(sorted(flags), np.int64), solved_by)
 
 
 def _size(key: tuple[int, bytes, bytes], answer: _Answer) -> int:

@@ -35,7 +35,7 @@ def apply_outages(losses: Losses, outages: Ints, available: Floats) -> None:
 
 
 @kernel
-def settle(
+def solve_state(
     net: Network, f: Factors, point: Point, p: Program, c: Columns, hour: int, after_simplex: bool
 ) -> int:
     """Solves the state in `point.available`, and says how. `after_simplex`: the last state's program may be reused."""
@@ -76,7 +76,7 @@ def list_lost_load(net: Network, point: Point, demand_out: Ints, lost_out: Float
 
 
 @kernel
-def settle_states(
+def solve_states(
     net: Network,
     f: Factors,
     point: Point,
@@ -97,7 +97,7 @@ def settle_states(
             return state
         apply_outages(losses, states[state], point.available)
         reuses = len(f.island) > LEAST_NODES_FOR_REUSE and state > 0 and how[state - 1] == BY_SIMPLEX
-        how[state] = settle(net, f, point, p, c, hours[state], reuses)
+        how[state] = solve_state(net, f, point, p, c, hours[state], reuses)
         if how[state] != UNSETTLED:
             count[state] = list_lost_load(net, point, demand_out, lost_out, written) - written
             written += count[state]

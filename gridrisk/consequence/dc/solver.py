@@ -1,25 +1,27 @@
 """Minimum curtailment of one state, or of many."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.dc import loop
 from gridrisk.consequence.dc.duals import simplex_prices
-from gridrisk.consequence.dc.factors import elimination_order, empty_factors
+from gridrisk.consequence.dc.factors import Factors, elimination_order, empty_factors
 from gridrisk.consequence.dc.highs import HighsCurtailment
 from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
-from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, empty_point, network_of
-from gridrisk.consequence.dc.program import empty_columns
-from gridrisk.consequence.dc.simplex import empty_program
+from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, Network, Point, empty_point, network_of
+from gridrisk.consequence.dc.program import Columns, empty_columns
+from gridrisk.consequence.dc.simplex import Program, empty_program
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Losses
 
 BY_HIGHS, FAILED = UNSETTLED + 1, UNSETTLED + 2
-ROUTES = {BY_BOUND: "bound", BY_SIMPLEX: "simplex", BY_HIGHS: "highs", FAILED: "failed"}
+SOLVERS = {BY_BOUND: "bound", BY_SIMPLEX: "simplex", BY_HIGHS: "highs", FAILED: "failed"}
 _MANY_ROWS, _MOST_ROWS = 150, 600
+_ROWS = 1  # in `Program.size`
 _PREFERRED_LOADING = 0.8
 # Sizes of the dense tableau: beyond the first for the intact grid, or the second for any state, HiGHS is quicker.
 _ENTRIES_IF_INTACT, _ENTRIES_AT_MOST = 1_200_000, 4_000_000
@@ -39,12 +41,22 @@ class OperatingPoint:
     rating_mw: Floats  # by branch, as derated
     island: Ints  # by node
     live: Bools  # by node
-    route: int
+    solved_by: int
 
     @property
     def binding(self) -> Bools:
         """The branches that are at their rating."""
         return np.abs(self.flow_mw) >= self.rating_mw * (1 - 1e-6)
+
+
+class _Work(NamedTuple):
+    """What the kernels take first."""
+
+    net: Network
+    factors: Factors
+    point: Point
+    program: Program
+    columns: Columns
 
 
 class DcSolver:
@@ -70,8 +82,8 @@ class DcSolver:
         self.is_congested = False  # so much, even intact, that every state goes straight to HiGHS
         self._prefer(grid.sources.scheduled_mw)
         self.intact = self.solve(grid.intact, grid.peak_hour)
-        self.intact_rows = int(self._work[3].size[1])
-        self.is_congested = self.intact.route > UNSETTLED and self.intact_rows >= min(rows, _MANY_ROWS)
+        self.intact_rows = int(self._work.program.size[_ROWS])
+        self.is_congested = self.intact.solved_by > UNSETTLED and self.intact_rows >= min(rows, _MANY_ROWS)
         self._make_room(_ENTRIES_AT_MOST)
         self._prefer(self.intact.output_mw)
         if not self.intact.lost_mw.any():
@@ -82,7 +94,7 @@ class DcSolver:
         columns = len(grid.demands) + 2 * len(grid.sources) + 2 * len(grid.links) + MOST_SHARING_ROUNDS
         rows = int(np.clip(entries // columns, 16, _MOST_ROWS))
         program, meaning = empty_program(columns, rows), empty_columns(columns, rows, len(grid.nodes))
-        self._work = self._net, self._factors, self._point, program, meaning
+        self._work = _Work(self._net, self._factors, self._point, program, meaning)
         return rows
 
     def _prefer_margins(self) -> None:
@@ -92,7 +104,7 @@ class DcSolver:
         for limit in limits:
             limit *= _PREFERRED_LOADING
         self._point.available[:] = self.grid.intact
-        if loop.settle(*self._work, self.grid.peak_hour, False) != UNSETTLED:
+        if loop.solve_state(*self._work, self.grid.peak_hour, False) != UNSETTLED:
             self._prefer(self._point.output)
         for limit, true_limit in zip(limits, true_limits, strict=True):
             limit[:] = true_limit
@@ -113,10 +125,10 @@ class DcSolver:
         """`available` is the part of each resource that is in service."""
         point = self._point
         point.available[:] = available
-        route = UNSETTLED if by_highs or self.is_congested else loop.settle(*self._work, hour, False)
-        if route == UNSETTLED:
-            route = BY_HIGHS if self._highs.solve(point, hour) else FAILED
-        if route == FAILED:
+        solved_by = UNSETTLED if by_highs or self.is_congested else loop.solve_state(*self._work, hour, False)
+        if solved_by == UNSETTLED:
+            solved_by = BY_HIGHS if self._highs.solve(point, hour) else FAILED
+        if solved_by == FAILED:
             point.shed[:] = point.demand
             point.output[:] = point.sent[:] = point.flow[:] = 0
         count = loop.list_lost_load(self._net, point, self._demand_out, self._lost_out, 0)
@@ -133,7 +145,7 @@ class DcSolver:
             rating_mw=self.grid.branches.rating_mw * np.where(branch_up > 0, branch_up, 1),
             island=island,
             live=point.live[island],
-            route=route,
+            solved_by=solved_by,
         )
 
     def node_prices(self, available: Floats, hour: int) -> Floats | None:
@@ -147,31 +159,31 @@ class DcSolver:
         return (prices * self._point.live[self._point.island])[self._position]
 
     def solve_many(self, losses: Losses, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
-        """Lost load by state and demand, and the route by which each state was solved."""
+        """Lost load by state and demand, and which of SOLVERS solved each state."""
         states, hours = np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)
-        route, count = np.full(len(states), UNSETTLED, np.int8), np.zeros(len(states), np.int64)
+        solved_by, count = np.full(len(states), UNSETTLED, np.int8), np.zeros(len(states), np.int64)
         demands, lost = [self._demand_out[:0]], [self._lost_out[:0]]
         first = 0
         while first < len(states) and not self.is_congested:
             rest = slice(first, None)
-            outputs = route[rest], count[rest], self._demand_out, self._lost_out
-            first += loop.settle_states(*self._work, losses, states[rest], hours[rest], *outputs)
+            outputs = solved_by[rest], count[rest], self._demand_out, self._lost_out
+            first += loop.solve_states(*self._work, losses, states[rest], hours[rest], *outputs)
             written = count[rest].sum()
             demands.append(self._demand_out[:written].copy())
             lost.append(self._lost_out[:written].copy())
         shape = len(states), len(self.grid.demands)
         start = np.concatenate([[0], np.cumsum(count)])
         lost_mw = sparse.csr_array((np.concatenate(lost), np.concatenate(demands), start), shape=shape)
-        unsettled = np.flatnonzero(route == UNSETTLED)
+        unsettled = np.flatnonzero(solved_by == UNSETTLED)
         if len(unsettled):
             rows = []
             for state in unsettled:
                 point = self.solve(availability(losses, states[state]), hours[state], by_highs=True)
-                route[state] = point.route
+                solved_by[state] = point.solved_by
                 rows.append(sparse.csr_array(point.lost_mw[None]))
             spread = sparse.eye_array(len(states), format="csc")[:, unsettled]
             lost_mw = sparse.csr_array(lost_mw + spread @ sparse.vstack(rows))
-        return lost_mw, route
+        return lost_mw, solved_by
 
 
 def availability(losses: Losses, outages: Ints) -> Floats:

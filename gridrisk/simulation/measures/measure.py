@@ -57,7 +57,7 @@ def measure(
 
 def _relaxations(model: RiskModel) -> np.ndarray:
     """Under AC flow, one more unit can make things worse."""
-    return model.outages.is_relaxation & (model.ac is None)
+    return model.outages.repair_never_harms & (model.ac is None)
 
 
 def compared_slots(
@@ -81,7 +81,7 @@ def compared_slots(
         helped[tried] = change_mw > 1e-8 * around.total_mw[tried]
     slots = slots[~relaxes | helped[slots.row]]
     if rng is not None and consequences.compares_few:
-        return _subsampled(model, slots, model.outages.is_relaxation[slots.outage], _FEW_UNITS, rng)
+        return _subsampled(model, slots, model.outages.repair_never_harms[slots.outage], _FEW_UNITS, rng)
     return slots
 
 
@@ -137,7 +137,7 @@ def _measure(
         after=np.concatenate([begun.row, around.rows(after_ended), stepped]),
         times=np.concatenate(per_h) * grid.hours_per_year,
     )
-    values["unsolved"] = values["eens"] * (outcomes.route == FAILED)
+    values["unsolved"] = values["eens"] * (outcomes.solved_by == FAILED)
     if outcomes.flags is not None:
         values["flags"] = outcomes.flags
     losses: dict[str, Loss] = {"eens": lambda rows, _: around.total_mw[rows] * grid.hours_per_year}

@@ -72,7 +72,7 @@ class Neighbourhood:
         self.hours = np.concatenate([self.hours, hours[first[new]]])
         self.lost_mw = sparse.vstack([self.lost_mw, outcomes.lost_mw], format="csr")
         self.total_mw = np.concatenate([self.total_mw, outcomes.lost_mw.sum(axis=1)])
-        self.failures += int(np.sum(outcomes.route == FAILED))
+        self.failures += int(np.sum(outcomes.solved_by == FAILED))
 
     def rows(self, tickets: Ints) -> Ints:
         return self._row[tickets]

@@ -30,7 +30,7 @@ def state_values(
     values = np.zeros((len(states), len(quantities)))
     rows = np.flatnonzero(maybe_losing(consequences, states))
     outcomes = consequences.evaluate(states[rows], hours[rows])
-    tally.add("unsolved", np.array([np.sum(outcomes.route == FAILED)], float))
+    tally.add("unsolved", np.array([np.sum(outcomes.solved_by == FAILED)], float))
     prices, year_h = consequences.model.prices, consequences.model.grid.hours_per_year
     if set(quantities) <= {"eens", "cost"} and not (prices and prices.depends_on_duration):
         # Neither needs the neighbouring states, which are most of the work.
@@ -77,16 +77,16 @@ class PairedJob:
         groups: dict[tuple[int, int], list[int]] = {}
         for number, variant in enumerate(variants):
             groups.setdefault((variant.host, self.strata[number]), []).append(number)
-        for (host, own_stratum), guests in groups.items():
+        for (host, own_stratum), sharing in groups.items():
             drawn = np.flatnonzero(stratum == own_stratum)
             block = states[drawn]
             thinned = [
-                np.where(chance[drawn] < looked_up(variants[n].kept, block), block, UP) for n in guests
+                np.where(chance[drawn] < looked_up(variants[n].kept, block), block, UP) for n in sharing
             ]
             own_hours, in_year = self._hours_of(self.union.hosts[host].grid.hours, hours[drawn])
             values, places = self._solved(host, workspace[host], thinned, own_hours, tally, rng)
             telling = np.count_nonzero(values, axis=1)
-            for number, own_states, place in zip(guests, thinned, places, strict=True):
+            for number, own_states, place in zip(sharing, thinned, places, strict=True):
                 rows = np.flatnonzero(telling[place])
                 at, own_states = drawn[rows], own_states[rows]
                 factor = weight[at] * in_year[rows] * variants[number].likelihood(own_states)

@@ -17,7 +17,7 @@ from gridrisk.simulation.engine.simulated import Bounds, Simulated
 from gridrisk.simulation.engine.tally import RATIOS, Tally
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
 from gridrisk.simulation.paired.job import PairedJob
-from gridrisk.simulation.paired.shared_model import Host, shared_proposal
+from gridrisk.simulation.paired.shared_model import SharedModel, shared_proposal
 from gridrisk.simulation.paired.variants import Union, Variant, unite
 from gridrisk.simulation.sampling.budgets import schedule_for
 from gridrisk.simulation.sampling.cuts.search import Found
@@ -67,12 +67,12 @@ class PairedSampler:
 
     def __init__(self, settings: SimulationSettings, execution: Execution, quantities: Sequence[str]) -> None:
         self._settings, self._execution, self._quantities = settings, execution, tuple(quantities)
-        self._hosts: dict[int, Host] = {}
+        self._hosts: dict[int, SharedModel] = {}
         self._runs = 0
 
-    def _host(self, model: RiskModel) -> Host:
+    def _host(self, model: RiskModel) -> SharedModel:
         if id(model) not in self._hosts:
-            self._hosts[id(model)] = Host(model, self._settings, self._quantities)
+            self._hosts[id(model)] = SharedModel(model, self._settings, self._quantities)
         return self._hosts[id(model)]
 
     def consequences(self, model: RiskModel) -> Consequences:
@@ -160,7 +160,7 @@ class PairedSampler:
 class _Known:
     """The part of a variant that is enumerated."""
 
-    def __init__(self, variant: Variant, union: Union, host: Host, singles: Bools) -> None:
+    def __init__(self, variant: Variant, union: Union, host: SharedModel, singles: Bools) -> None:
         self.states, probability = single_states(variant.process, variant.probability)
         covered = singles[np.append(variant.in_union, -1)]
         on_host = np.append(union.variants[variant.host].own[variant.in_union], -1)

@@ -25,7 +25,7 @@ _FORCING_SHARES = 0.55, 0.15, 0.3  # for the outages that carry the risk, for al
 _DIFFERENCE_SHARE = 0.5  # of the draws from cuts, beside those that a single study would make
 
 
-class Host:
+class SharedModel:
     def __init__(self, model: RiskModel, settings: SimulationSettings, quantities: tuple[str, ...]) -> None:
         self.model, self._settings, self._quantities = model, settings, quantities
         self.consequences = Consequences(model)
@@ -63,7 +63,7 @@ class Host:
 
 
 def shared_proposal(
-    union: Union, anchors: Sequence[tuple[int, Host]], contrast: Floats, singles: Bools
+    union: Union, anchors: Sequence[tuple[int, SharedModel]], contrast: Floats, singles: Bools
 ) -> Proposal:
     """Blends the proposals that suit the `anchors`, and forces the outages on which `contrast` turns.
 
@@ -99,7 +99,9 @@ def shared_proposal(
     )
 
 
-def _cut_sampler(union: Union, number: int, host: Host, change: Floats, singles: Bools) -> CutSampler | None:
+def _cut_sampler(
+    union: Union, number: int, host: SharedModel, change: Floats, singles: Bools
+) -> CutSampler | None:
     """The host's cuts among the union's outages, drawn by their risk in this variant, and by how far it changes."""
     assert host.tuned.found is not None
     risks, variant = host.tuned.found.risks, union.variants[number]

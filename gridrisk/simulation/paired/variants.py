@@ -117,12 +117,12 @@ def _kept(probability: Floats, likeliest: Floats) -> Floats:
     return kept
 
 
-def _can_host(host: RiskModel, guest: RiskModel, on_host: Ints) -> bool:
-    """True if each of the guest's states has the same consequences, and the same neighbours, on the host."""
-    ours, theirs = host.outages, guest.outages
+def _can_host(host: RiskModel, other: RiskModel, on_host: Ints) -> bool:
+    """True if each of the other's states has the same consequences, and the same neighbours, on the host."""
+    ours, theirs = host.outages, other.outages
     if np.any(on_host == UP) or not _same(
         (host.grid, host.prices, host.ac, ours.ties, ours.tie_is_remote),
-        (guest.grid, guest.prices, guest.ac, theirs.ties, theirs.tie_is_remote),
+        (other.grid, other.prices, other.ac, theirs.ties, theirs.tie_is_remote),
     ):
         return False
     lengths = np.diff(theirs.losses.start)[: len(theirs)]

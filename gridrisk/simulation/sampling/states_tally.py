@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gridrisk.consequence.dc.solver import BY_BOUND, FAILED, ROUTES
+from gridrisk.consequence.dc.solver import BY_BOUND, FAILED, SOLVERS
 from gridrisk.consequence.evaluate import Consequences, Outcomes
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
@@ -17,7 +17,7 @@ def maybe_losing(consequences: Consequences, states: Ints) -> np.ndarray:
         return np.ones(len(states), dtype=bool)
     first, number = distinct(states)
     common = np.flatnonzero(np.bincount(number, minlength=len(first)) > 2)
-    relaxes = np.append(consequences.model.outages.is_relaxation, True)
+    relaxes = np.append(consequences.model.outages.repair_never_harms, True)
     common = common[relaxes[states[first[common]]].all(axis=1)]
     suspect = np.ones(len(first), dtype=bool)
     suspect[common] = ~consequences.safe_all_year(states[first[common]])
@@ -36,20 +36,20 @@ def tally_states(
     """Each row is a distinct state that was met `count` times. `Tally.samples` is left to the caller."""
     tally = Tally()
     outcomes = consequences.evaluate(states, hours)
-    routes = np.bincount(outcomes.route, minlength=max(ROUTES) + 1).astype(float)
+    by_solver = np.bincount(outcomes.solved_by, minlength=max(SOLVERS) + 1).astype(float)
     for part in measure(consequences, states, hours, outcomes, attributes, rng):
         weights, counts = weight[part.rows], count[part.rows]
         tally.observe(part.values, weights, counts)
-        routes[FAILED] += part.failed_neighbours
+        by_solver[FAILED] += part.failed_neighbours
         if part.combinations is not None:
             losing = np.flatnonzero(part.values["eens"])
             mwh, hours_h = (part.values[name][losing] * weights[losing] for name in ("eens", "lole"))
             tally.add_combinations(
                 tally_combinations(part.combinations[losing], losing, mwh, hours_h, counts)
             )
-    tally.add("routes", routes)
+    tally.add("by_solver", by_solver)
     return tally, outcomes
 
 
 def count_as_bounded(tally: Tally, states: int) -> None:
-    tally.add("routes", states * np.eye(max(ROUTES) + 1)[BY_BOUND])
+    tally.add("by_solver", states * np.eye(max(SOLVERS) + 1)[BY_BOUND])

@@ -1,4 +1,4 @@
-"""From spans of constant outages to *pieces*, in which the load is constant too."""
+"""From spans of constant outages to *intervals*, in which the load is constant too."""
 
 from dataclasses import dataclass, fields
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.dc.solver import FAILED, ROUTES
+from gridrisk.consequence.dc.solver import FAILED, SOLVERS
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimator
@@ -49,25 +49,27 @@ class SequentialJob:
         grid = self.model.grid
         timing = batch.first_sample, batch.samples, -self.warm_up_h, grid.hours_per_year
         spans = Spans(*simulate_years(self.processes, self.weather, self.seed, *timing))
-        pieces = (spans if self.model.ac else spans[maybe_losing(consequences, spans)]).by_the_hour()
-        outcomes = consequences.evaluate_merged(pieces.states, pieces.hours(grid.hours))
-        routes = np.bincount(outcomes.route, minlength=max(ROUTES) + 1).astype(float)
-        span_h = (pieces.end_h - pieces.start_h) * (pieces.start_h >= 0)
+        intervals = (spans if self.model.ac else spans[maybe_losing(consequences, spans)]).by_the_hour()
+        outcomes = consequences.evaluate_merged(intervals.states, intervals.hours(grid.hours))
+        by_solver = np.bincount(outcomes.solved_by, minlength=max(SOLVERS) + 1).astype(float)
+        span_h = (intervals.end_h - intervals.start_h) * (intervals.start_h >= 0)
         into_years = sparse.csr_array(
-            (span_h, (pieces.year, np.arange(len(pieces)))), shape=(batch.samples, len(pieces))
+            (span_h, (intervals.year, np.arange(len(intervals)))), shape=(batch.samples, len(intervals))
         )
-        checks = {"unsolved": into_years @ (outcomes.lost_mw.sum(axis=1) * (outcomes.route == FAILED))}
+        checks = {"unsolved": into_years @ (outcomes.lost_mw.sum(axis=1) * (outcomes.solved_by == FAILED))}
         if outcomes.flags is not None:
             checks["flags"] = into_years @ outcomes.flags / grid.hours_per_year
         losing = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
-        pieces, lost_mw = pieces[losing], outcomes.lost_mw[losing]
+        intervals, lost_mw = intervals[losing], outcomes.lost_mw[losing]
         if len(grid.stores):
             reserve = Reserve(consequences)
-            pieces, lost_mw = reserve.relieve(spans, pieces)
-            routes[FAILED] += reserve.failures
-        tally = tally_years(consequences, batch.samples, batch.first_sample, pieces, lost_mw, self.attributes)
+            intervals, lost_mw = reserve.relieve(spans, intervals)
+            by_solver[FAILED] += reserve.failures
+        tally = tally_years(
+            consequences, batch.samples, batch.first_sample, intervals, lost_mw, self.attributes
+        )
         tally.observe(checks, np.ones(batch.samples), np.ones(batch.samples))
-        tally.add("routes", routes)
+        tally.add("by_solver", by_solver)
         return tally
 
 

@@ -22,7 +22,7 @@ class Reserve:
         self.failures = 0
 
     def relieve(self, spans: Spans, short: Spans) -> tuple[Spans, sparse.csr_array]:
-        """The pieces that still lose load, and how much. `short` has those that lose some without storage."""
+        """The intervals that still lose load, and how much. `short` has those that lose some without storage."""
         rows: list[tuple[int, float, float]] = []
         lost: list[Floats] = []
         for year in np.unique(spans.year):
@@ -58,7 +58,7 @@ class Reserve:
                 )
             step_h = min(math.floor(now) + 1, spans.end_h[span]) - now
             point = self._dispatch(available, math.floor(now) % self._grid.hours, stored_mwh, step_h)
-            self.failures += point.route == FAILED
+            self.failures += point.solved_by == FAILED
             output_mw = point.output_mw[stores.source]
             gain_mw = -np.where(np.abs(output_mw) > _NEGLIGIBLE, output_mw, 0) * np.where(
                 output_mw < 0, stores.efficiency, 1

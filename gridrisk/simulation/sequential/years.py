@@ -22,66 +22,70 @@ def tally_years(
     consequences: Consequences,
     years: int,
     first_year: int,
-    pieces: Spans,
+    intervals: Spans,
     lost_mw: sparse.csr_array,
     attributes: bool,
 ) -> Tally:
-    """`pieces` are those that lose load."""
+    """`intervals` are those that lose load."""
     model = consequences.model
-    grid, rows = model.grid, np.arange(len(pieces))
-    hours, counted = pieces.hours(grid.hours), pieces.start_h >= 0
-    span_h = (pieces.end_h - pieces.start_h) * counted
-    follows = np.zeros(len(pieces), dtype=bool)
-    follows[1:] = (np.diff(pieces.year) == 0) & (pieces.start_h[1:] - pieces.end_h[:-1] < _SAME_TIME_H)
+    grid, rows = model.grid, np.arange(len(intervals))
+    hours, counted = intervals.hours(grid.hours), intervals.start_h >= 0
+    span_h = (intervals.end_h - intervals.start_h) * counted
+    follows = np.zeros(len(intervals), dtype=bool)
+    follows[1:] = (np.diff(intervals.year) == 0) & (
+        intervals.start_h[1:] - intervals.end_h[:-1] < _SAME_TIME_H
+    )
     before = np.where(follows, rows - 1, NOTHING_LOST)
 
-    by_piece = durations(grid, lost_mw, hours, span_h)
-    by_piece["heat"] = _by_month_and_hour(pieces, np.asarray(by_piece["eens"]), grid.hours_per_year)
-    day = np.where(counted, pieces.year * 400 + pieces.start_h // 24, -1)
-    by_piece["days"] = 1.0 * (counted & (np.diff(day, prepend=-1) != 0))
+    by_interval = durations(grid, lost_mw, hours, span_h)
+    by_interval["heat"] = _by_month_and_hour(intervals, np.asarray(by_interval["eens"]), grid.hours_per_year)
+    day = np.where(counted, intervals.year * 400 + intervals.start_h // 24, -1)
+    by_interval["days"] = 1.0 * (counted & (np.diff(day, prepend=-1) != 0))
     per_mw = None
     if model.prices is not None:
-        by_piece["load.cost"], per_mw = _costs(model, pieces, lost_mw, follows, span_h)
-        by_piece["cost"] = by_piece["load.cost"].sum(axis=1)
+        by_interval["load.cost"], per_mw = _costs(model, intervals, lost_mw, follows, span_h)
+        by_interval["cost"] = by_interval["load.cost"].sum(axis=1)
     tally = Tally(years)
-    incidents = np.where(pieces.states >= 0, np.append(model.outages.incident, -1)[pieces.states], -1)
+    incidents = np.where(intervals.states >= 0, np.append(model.outages.incident, -1)[intervals.states], -1)
     if attributes:
-        by_asset, incidents = _attribute(consequences, pieces, lost_mw, span_h, per_mw)
-        by_piece |= by_asset
+        by_asset, incidents = _attribute(consequences, intervals, lost_mw, span_h, per_mw)
+        by_interval |= by_asset
         tally.add_combinations(
-            tally_combinations(incidents, pieces.year, np.asarray(by_piece["eens"]), span_h, np.ones(years))
+            tally_combinations(
+                incidents, intervals.year, np.asarray(by_interval["eens"]), span_h, np.ones(years)
+            )
         )
 
-    into_years = sparse.csr_array((np.ones(len(rows)), (pieces.year, rows)), shape=(years, len(rows)))
-    by_year: dict[str, Values] = {name: into_years @ values for name, values in by_piece.items()}
-    by_year |= frequencies(grid, lost_mw, hours, years, pieces.year, before, rows, 1.0 * counted)
+    into_years = sparse.csr_array((np.ones(len(rows)), (intervals.year, rows)), shape=(years, len(rows)))
+    by_year: dict[str, Values] = {name: into_years @ values for name, values in by_interval.items()}
+    by_year |= frequencies(grid, lost_mw, hours, years, intervals.year, before, rows, 1.0 * counted)
     tally.observe(by_year, np.ones(years), np.ones(years))
     columns = ["eens", "lole", "lolf", "days"] + ["cost"] * (model.prices is not None)
     tally.records["years"] = np.column_stack([by_year[name] for name in columns])
-    tally.records["largest"] = _events(pieces, lost_mw.sum(axis=1), follows, incidents, first_year)
+    tally.records["largest"] = _events(intervals, lost_mw.sum(axis=1), follows, incidents, first_year)
     return tally
 
 
-def _by_month_and_hour(pieces: Spans, mwh: Floats, year_h: float) -> sparse.csr_array:
-    day, hour = np.divmod(np.maximum(pieces.start_h, 0).astype(np.int64), 24)
+def _by_month_and_hour(intervals: Spans, mwh: Floats, year_h: float) -> sparse.csr_array:
+    day, hour = np.divmod(np.maximum(intervals.start_h, 0).astype(np.int64), 24)
     month = np.searchsorted(_MONTH_ENDS_DAYS + (np.arange(12) > 0) * (year_h == 8784), day, side="right")
     return sparse.csr_array((mwh, (np.arange(len(mwh)), month * 24 + hour)), shape=(len(mwh), 12 * 24))
 
 
 def _costs(
-    model: RiskModel, pieces: Spans, lost_mw: sparse.csr_array, follows: np.ndarray, span_h: Floats
+    model: RiskModel, intervals: Spans, lost_mw: sparse.csr_array, follows: np.ndarray, span_h: Floats
 ) -> tuple[sparse.csr_array, Floats]:
-    """Cost by piece and demand, each on its own clock; and each piece's mean cost per MW, by curve."""
+    """Cost by interval and demand, each on its own clock; and each interval's mean cost per MW, by curve."""
     assert model.prices is not None
     prices, demand = model.prices, lost_mw.indices.astype(np.int64)
-    piece = np.repeat(np.arange(len(pieces)), np.diff(lost_mw.indptr))
-    elapsed_h = _elapsed_h(piece, demand, pieces.start_h, follows, len(prices.curve))
-    price = prices.per_mwh(elapsed_h, elapsed_h + (pieces.end_h - pieces.start_h)[piece])[
-        np.arange(len(piece)), prices.curve[demand]
+    interval = np.repeat(np.arange(len(intervals)), np.diff(lost_mw.indptr))
+    elapsed_h = _elapsed_h(interval, demand, intervals.start_h, follows, len(prices.curve))
+    price = prices.per_mwh(elapsed_h, elapsed_h + (intervals.end_h - intervals.start_h)[interval])[
+        np.arange(len(interval)), prices.curve[demand]
     ]
     valued_mw = lost_mw.data * prices.factor[demand]
-    cost = valued_mw * price * span_h[piece]
-    cell, shape = piece * len(prices.curves) + prices.curve[demand], (len(pieces), len(prices.curves))
+    cost = valued_mw * price * span_h[interval]
+    cell, shape = interval * len(prices.curves) + prices.curve[demand], (len(intervals), len(prices.curves))
     total_cost, total_mw = (
         np.bincount(cell, amounts, np.prod(shape)).reshape(shape) for amounts in (cost, valued_mw)
     )
@@ -89,31 +93,31 @@ def _costs(
 
 
 @compiled
-def _elapsed_h(piece: Ints, demand: Ints, start_h: Floats, follows: np.ndarray, demands: int) -> Floats:
+def _elapsed_h(interval: Ints, demand: Ints, start_h: Floats, follows: np.ndarray, demands: int) -> Floats:
     """For each entry, how long that demand has been interrupted."""
-    since_h, last_piece, elapsed_h = np.zeros(demands), np.full(demands, -2), np.empty(len(piece))
-    for entry in range(len(piece)):
-        here, now = demand[entry], piece[entry]
-        if not (follows[now] and last_piece[here] == now - 1):
+    since_h, last_interval, elapsed_h = np.zeros(demands), np.full(demands, -2), np.empty(len(interval))
+    for entry in range(len(interval)):
+        here, now = demand[entry], interval[entry]
+        if not (follows[now] and last_interval[here] == now - 1):
             since_h[here] = start_h[now]
-        last_piece[here], elapsed_h[entry] = now, start_h[now] - since_h[here]
+        last_interval[here], elapsed_h[entry] = now, start_h[now] - since_h[here]
     return elapsed_h
 
 
 def _attribute(
     consequences: Consequences,
-    pieces: Spans,
+    intervals: Spans,
     lost_mw: sparse.csr_array,
     span_h: Floats,
     per_mw: Floats | None,
 ) -> tuple[dict[str, Values], Ints]:
-    """Neighbours are solved without storage, and then relieved by what it gave in the piece itself."""
+    """Neighbours are solved without storage, and then relieved by what it gave in the interval itself."""
     model = consequences.model
-    hours = pieces.hours(model.grid.hours)
+    hours = intervals.hours(model.grid.hours)
     unrelieved = (
-        consequences.evaluate_merged(pieces.states, hours).lost_mw if len(model.grid.stores) else lost_mw
+        consequences.evaluate_merged(intervals.states, hours).lost_mw if len(model.grid.stores) else lost_mw
     )
-    around = Neighbourhood(consequences, pieces.states, hours, unrelieved)
+    around = Neighbourhood(consequences, intervals.states, hours, unrelieved)
     attribution = Attribution(model.outages, around, compared_slots(consequences, around, None))
 
     def relieved(loss: Loss, actual: Loss) -> Loss:
@@ -137,13 +141,19 @@ def _attribute(
     return values, attribution.combinations()
 
 
-def _events(pieces: Spans, total_mw: Floats, follows: np.ndarray, incidents: Ints, first_year: int) -> Floats:
+def _events(
+    intervals: Spans, total_mw: Floats, follows: np.ndarray, incidents: Ints, first_year: int
+) -> Floats:
     """The largest unbroken losses: energy, year, start, duration, peak, and the incidents at that peak."""
-    event, span_h = np.cumsum(~follows) - 1, pieces.end_h - pieces.start_h
+    event, span_h = np.cumsum(~follows) - 1, intervals.end_h - intervals.start_h
     first = np.flatnonzero(~follows)
     worst = np.lexsort((-total_mw, event))[first]
     named = np.pad(-np.sort(-incidents[worst], axis=1), ((0, 0), (0, RECORDED_INCIDENTS)), constant_values=-1)
-    columns = np.bincount(event, total_mw * span_h), pieces.year[first] + first_year, pieces.start_h[first]
+    columns = (
+        np.bincount(event, total_mw * span_h),
+        intervals.year[first] + first_year,
+        intervals.start_h[first],
+    )
     rows = np.column_stack(
         [*columns, np.bincount(event, span_h), total_mw[worst], named[:, :RECORDED_INCIDENTS]]
     )

@@ -12,7 +12,7 @@ from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect, FailureMode
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.protection import Protection, place_of
-from gridrisk.grid.stages import NONE_STUCK, Stager
+from gridrisk.grid.stages import NONE_STUCK, FaultSequencer
 from gridrisk.grid.stuck import Stuck, stuck_cases
 from gridrisk.grid.zones import Place, Reach, Zones
 from gridrisk.settings.grid import GridSettings
@@ -57,7 +57,7 @@ class Cases:
         self, protection: Protection, assets: Sequence[Asset], foreseen: Sequence[Sequence[Condition]]
     ) -> None:
         self._protection, self._zones, self.assets = protection, protection.zones, assets
-        self._stager = Stager(protection, GridSettings())
+        self._stager = FaultSequencer(protection, GridSettings())
         self.modes: dict[ModeKey, int] = {}
         for conditions in foreseen:
             for position, condition in enumerate(conditions):
@@ -112,9 +112,11 @@ class Cases:
 
     def _zones_with(self, stuck_probability: Floats) -> Zones:
         zones = copy.copy(self._zones)
-        zones.gates = list(zones.gates)
-        for gate, asset in self._protection.breaker_at.items():
-            zones.gates[gate] = replace(zones.gates[gate], stuck_probability=float(stuck_probability[asset]))
+        zones.switching_devices = list(zones.switching_devices)
+        for device, asset in self._protection.breaker_at.items():
+            zones.switching_devices[device] = replace(
+                zones.switching_devices[device], stuck_probability=float(stuck_probability[asset])
+            )
         return zones
 
     def _add_mode(self, key: ModeKey) -> None:
@@ -124,41 +126,45 @@ class Cases:
         spots = next(filter(None, map(self._spots, places)), [])
         if not spots:
             return  # a generator, a load, or something out of service
-        pieces, sets = self._stager.faulted_pieces(places), {NONE_STUCK}
+        sections, sets = self._stager.faulted_sections(places), {NONE_STUCK}
         spreads = self._protection.mode == "zones"
         if spreads:
-            sets.update(stuck for variant in self._variants for stuck in stuck_cases(variant, pieces))
-        own_gates = [] if spreads else [g for place in places if (g := zones.gate_at(place)) is not None]
+            sets.update(stuck for variant in self._variants for stuck in stuck_cases(variant, sections))
+        own_gates = [] if spreads else [g for place in places if (g := zones.device_at(place)) is not None]
         breaker_at = self._protection.breaker_at if spreads else {}
-        first_zone = zones.zone(pieces, Reach.PROTECTION)
+        first_zone = zones.zone(sections, Reach.PROTECTION)
         for spot in spots:
             start = len(self)
             for stuck in sorted(sets, key=sorted):
-                zone = zones.zone(pieces, Reach.PROTECTION, stuck)
+                zone = zones.zone(sections, Reach.PROTECTION, stuck)
                 border = zones.border(zone)
                 first_step = self._switched(set(zones.border(first_zone)) - stuck, first_zone)
                 cleared = self._switched({*border, *own_gates}, zone)
-                self.disturbances.append(Disturbance(spot, first_step, cleared, self._backups(pieces, stuck)))
-                self.stuck.append(tuple(breaker_at[gate] for gate in sorted(stuck)))
-                self._opening.append(tuple(breaker_at[gate] for gate in border if gate in breaker_at))
+                self.disturbances.append(
+                    Disturbance(spot, first_step, cleared, self._backups(sections, stuck))
+                )
+                self.stuck.append(tuple(breaker_at[device] for device in sorted(stuck)))
+                self._opening.append(tuple(breaker_at[device] for device in border if device in breaker_at))
             self.sites.append(Site(self.modes[key], key[0], 1 / len(spots), spot, range(start, len(self))))
 
-    def _switched(self, gates: set[int], zone: set[int]) -> Switched:
-        ends = frozenset(end for gate in gates for end in gate_ends(self._zones, gate))
-        return Switched(ends, frozenset(piece for piece in zone if piece < len(self._zones.grid.nodes)))
+    def _switched(self, switching_devices: set[int], zone: set[int]) -> Switched:
+        ends = frozenset(end for device in switching_devices for end in gate_ends(self._zones, device))
+        return Switched(ends, frozenset(section for section in zone if section < len(self._zones.grid.nodes)))
 
-    def _backups(self, pieces: set[int], stuck: Stuck) -> int:
+    def _backups(self, sections: set[int], stuck: Stuck) -> int:
         """A stuck breaker behind a stuck breaker adds the backup delay again."""
         met, steps = NONE_STUCK, 0
-        while more := stuck.intersection(self._zones.border(self._zones.zone(pieces, Reach.PROTECTION, met))):
+        while more := stuck.intersection(
+            self._zones.border(self._zones.zone(sections, Reach.PROTECTION, met))
+        ):
             met, steps = met | more, steps + 1
         return steps
 
     def _spots(self, place: Place) -> list[Spot]:
         """A line faults anywhere along it, any other branch at one of its terminals."""
         zones, branches = self._zones, self._zones.grid.branches
-        if (gate := zones.gate_at(place)) is not None:
-            branch, end = gate_ends(zones, gate)[0]
+        if (device := zones.device_at(place)) is not None:
+            branch, end = gate_ends(zones, device)[0]
             if branches.table[branch] == "switch":
                 return [Spot(node=int(branches.from_node[branch]))]
             return [Spot(branch, (float(end), float(end)))]
@@ -169,5 +175,5 @@ class Cases:
             return [Spot(row, (0.0, 1.0)) for row in rows]
         sides = (branches.from_side, branches.to_side)
         terminals = [Spot(row, (end, end)) for row in rows for end in (0.0, 1.0) if sides[int(end)][row]]
-        buses = sorted(zones.pieces_of(*place[:2])) if place[0] in ("bus", "substation") else []
+        buses = sorted(zones.sections_of(*place[:2])) if place[0] in ("bus", "substation") else []
         return terminals or [Spot(node=node) for node in buses if zones.grid.nodes.table[node] == "bus"]

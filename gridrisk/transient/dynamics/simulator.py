@@ -10,7 +10,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.transient.dynamics.model import Disturbance, DynamicModel, Spot, Switched
 from gridrisk.transient.dynamics.reduction import Reduction, Topology
-from gridrisk.transient.dynamics.swing import STABLE, Course, Fault, Network, Rotors, Trials, simulate
+from gridrisk.transient.dynamics.swing import STABLE, Fault, FaultSequence, Network, Rotors, Trials, simulate
 
 _INTACT = Switched()
 _LONGEST_STEP_S = 0.01
@@ -84,12 +84,12 @@ class Simulator:
             limit_rad,
         )
 
-    def _course(self, disturbance: Disturbance, level: int) -> Course:
+    def _course(self, disturbance: Disturbance, level: int) -> FaultSequence:
         first = self._faulted(level, _INTACT, disturbance.spot)
         second = (
             self._faulted(level, disturbance.first_step, disturbance.spot) if disturbance.backups else first
         )
-        return Course(*first, *second, self._network(level, disturbance.cleared))
+        return FaultSequence(*first, *second, self._network(level, disturbance.cleared))
 
     def verdicts(self, disturbance: Disturbance, level: int, trials: Trials) -> Ints:
         return simulate(self.rotors[level], self._course(disturbance, level), trials, np.empty((0, 0)))

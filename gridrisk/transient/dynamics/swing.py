@@ -45,7 +45,7 @@ class Rotors(NamedTuple):
     limit_rad: float
 
 
-class Course(NamedTuple):
+class FaultSequence(NamedTuple):
     """The networks with the fault on, after the first breakers have opened, and after the last."""
 
     faulted: Network
@@ -138,7 +138,7 @@ def _all_swung_back(rotors: Rotors, island: Ints, speed: Floats, turns: Floats, 
 
 
 @_compiled
-def simulate(rotors: Rotors, course: Course, trials: Trials, trace: Floats) -> Ints:
+def simulate(rotors: Rotors, course: FaultSequence, trials: Trials, trace: Floats) -> Ints:
     """The verdict on each trial. As far as it has rows, `trace` gets the time and the angles moved.
 
     A trial is calm once every machine has swung out and back, and no swing was wide.

@@ -18,7 +18,7 @@ _LEAST_FRACTION = 1e-4  # of a demand: less is taken for no loss
 # Learnt from at once: more as knowledge grows, since fewer then find the same thing.
 _FIRST_PROBES, _MOST_PROBES = 128, 4096
 LEAST_STATE_WORK = 2000  # below that, handling a state takes longer than solving it
-_ROUTE_WORK = np.array([1, 6, 1, 500, 500])  # by `dc.solver.ROUTES`
+_WORK_BY_SOLVER = np.array([1, 6, 1, 500, 500])  # by `dc.solver.SOLVERS`
 _SWITCHING_WORK = 15  # choosing ties, in states
 _LOADS_PER_PROBE = 3
 _ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried
@@ -37,7 +37,7 @@ class Learner:
         no_loss = sparse.csr_array((0, len(self._grid.demands)))
         self.model = CutModel(self._lineariser.cuts(none[:, None], none, no_loss, none, none > 0), space)
         self.solved, self.work = 0, 0.0
-        solving = max(self._grid.size, LEAST_STATE_WORK) * _ROUTE_WORK
+        solving = max(self._grid.size, LEAST_STATE_WORK) * _WORK_BY_SOLVER
         self._state_work = solving + _SWITCHING_WORK * solving[0] * outages.switching.any()
 
     @property
@@ -89,7 +89,7 @@ class Learner:
         self.solved += len(first)
         outcomes = consequences.evaluate(states[first], hours[first], may_recur=False)
         is_dc = consequences is self._dc
-        self.work += self._state_work[outcomes.route].sum() if is_dc else len(first) * consequences.work
+        self.work += self._state_work[outcomes.solved_by].sum() if is_dc else len(first) * consequences.work
         return outcomes.lost_mw[number]
 
     def wanted_mw(self, hours: Ints, load: Ints) -> Floats:
