@@ -10,7 +10,8 @@ from gridrisk.cli import decisions, options
 from gridrisk.cli.console import show_table
 from gridrisk.cli.summary import progress_bar
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.tables.wording import INDEX_NAMES, rounded_like
+from gridrisk.core.indices import index_named
+from gridrisk.tables.wording import rounded_like
 
 
 def _ids(text: str) -> Any:
@@ -71,7 +72,7 @@ def compare(
             rounded_like(end, row["difference"], row["difference_std_error"]) for end in ends
         )
         cells = (decisions.cell(row, column) for column in ("a", "b", "difference"))
-        rows.append((INDEX_NAMES[str(name)][0], row["unit"], *cells, interval.replace("n/a to n/a", "")))
+        rows.append((index_named(str(name)).label, row["unit"], *cells, interval.replace("n/a to n/a", "")))
     title = f"Indices ± std. error, from {found.diagnostics['samples']:,} paired samples"
     show_table(title, ("index", "unit", "A", "B", "B - A", "its 95 % interval"), rows, text_columns=2)
     decisions.save(found, out)

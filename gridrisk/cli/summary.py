@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 import typer
 
 from gridrisk.cli.console import console, note, say, show_table, warn
-from gridrisk.tables.wording import INDEX_NAMES, rounded_like, with_error
+from gridrisk.core.indices import index_named
+from gridrisk.tables.wording import rounded_like, with_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,8 +74,8 @@ def print_indices(indices: "pd.DataFrame") -> None:
             if math.isfinite(value)
             else ""
         )
-        short, meaning, _ = INDEX_NAMES[str(name)]
-        rows.append((short, meaning, unit, with_error(value, error, high), interval))
+        index = index_named(str(name))
+        rows.append((index.label, index.meaning, unit, with_error(value, error, high), interval))
     show_table("Indices", ("index", "", "unit", "value ± std. error", "95 % interval"), rows, text_columns=3)
 
 

@@ -6,27 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.indices import FORMULAS, QUANTITIES, Formula
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.paired.sampler import Paired, PairedSampler
 from gridrisk.studies.assessment import assess_prepared
-from gridrisk.tables.indices import indices_table, system_indices
+from gridrisk.tables.indices import estimated_indices, indices_table
 from gridrisk.tables.trust import search_warnings
 
-_QUANTITIES = ("eens", "lole", "lolf", "saidi", "saifi", "cost")
+_OF_STATES = tuple(quantity for quantity in QUANTITIES if quantity != "days")  # a state has no calendar
 _YEAR_COLUMNS = {"eens": "ens_mwh", "lole": "lol_h", "lolf": "events", "days": "lol_days", "cost": "cost"}
-_PLAIN = {
-    "eens_mwh_per_year": "eens",
-    "lole_h_per_year": "lole",
-    "lolf_per_year": "lolf",
-    "saifi_per_year": "saifi",
-    "saidi_h_per_year": "saidi",
-    "cost_per_year": "cost",
-    "lole_days_per_year": "days",
-}
-_PER_HOUR = {"lolp": ("lole", 1), "edns_mw": ("eens", 1), "asai": ("saidi", -1)}
-_RATIOS = {"lold_h": ("lole", "lolf"), "caidi_h": ("saidi", "saifi")}
 
 
 @dataclass(frozen=True)
@@ -43,14 +33,7 @@ class SideBySide:
     def _slopes(self, index: str, variant: int) -> dict[str, float]:
         """How the index moves with the quantities; empty if it is not made of those that are paired."""
         mean = dict(zip(self.joint.quantities, self.joint.mean[variant].tolist(), strict=True))
-        if _PLAIN.get(index) in mean:
-            return {_PLAIN[index]: 1.0}
-        if index in _PER_HOUR and _PER_HOUR[index][0] in mean:
-            return {_PER_HOUR[index][0]: _PER_HOUR[index][1] / self.hours_per_year[variant]}
-        if index in _RATIOS and mean.get(_RATIOS[index][1]):
-            top, bottom = _RATIOS[index]
-            return {top: 1 / mean[bottom], bottom: -mean[top] / mean[bottom] ** 2}
-        return {}
+        return FORMULAS[index].slopes(mean, self.hours_per_year[variant]) if index in FORMULAS else {}
 
     def is_paired(self, index: str) -> bool:
         return any(self._slopes(index, variant) for variant in range(len(self.indices)))
@@ -81,10 +64,10 @@ def side_by_side(variants: Sequence[Prepared], execution: Execution) -> SideBySi
     if settings.method == "sequential":
         return _by_years(variants, hours, execution)
     each = np.eye(len(variants))
-    sampler = PairedSampler(settings, execution, _QUANTITIES)
+    sampler = PairedSampler(settings, execution, _OF_STATES)
     paired = sampler.run([variant.model for variant in variants], each, each[-1] - each[0])
     indices = tuple(
-        indices_table(system_indices(simulated, variant.model), variant.inputs.study.cost.currency)
+        indices_table(estimated_indices(simulated, variant.model), variant.inputs.study.cost.currency)
         for simulated, variant in zip(paired.simulated, variants, strict=True)
     )
     return SideBySide(indices, paired.joint, hours, paired.samples, paired.stop, sampling_warnings(paired))
@@ -123,7 +106,7 @@ def _by_years(variants: Sequence[Prepared], hours: tuple[float, ...], execution:
     products = np.einsum("si,sj->ij", flat, flat)
     joint = Joint.of_sums(tuple(columns), flat.sum(axis=0), products, len(flat))
     # A run's own errors also allow for events that its years have met too seldom.
-    names = [{quantity: index for index, quantity in _PLAIN.items()}[quantity] for quantity in columns]
+    names = [{formula: key for key, formula in FORMULAS.items()}[Formula(quantity)] for quantity in columns]
     errors = np.array([result.indices["std_error"].reindex(names, fill_value=0.0) for result in results])
     beyond = np.maximum(errors**2 - np.diag(joint.covariance).reshape(errors.shape), 0)
     joint = joint.with_common_error(np.sqrt(beyond) * (joint.mean > 0))

@@ -1,6 +1,7 @@
 """Whether the study's [limits] can be checked, before a run is spent on it."""
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.indices import INDICES, Need
 from gridrisk.inputs.gather import Inputs
 from gridrisk.tables.verdicts import NEEDS, is_for_other_command
 
@@ -24,12 +25,12 @@ def _can_give(inputs: Inputs, key: str) -> bool:
         tables = (inputs.net[name] for name in ("load", "motor", "ward", "xward"))
         return any(column in table and table[column].notna().any() for table in tables)
 
-    match key:
-        case "saifi_per_year" | "saidi_h_per_year" | "caidi_h" | "asai":
+    match INDICES[key].needs if key in INDICES else key:
+        case Need.CUSTOMERS:
             return loads_have("customers")
-        case "lole_days_per_year" | "ens_var_mwh" | "ens_cvar_mwh":
+        case Need.YEARS:
             return study.simulation.method == "sequential"
-        case "cost_per_year":
+        case Need.PRICE:
             return (
                 study.cost.voll_per_mwh is not None
                 or bool(study.cost.damage_per_kw)

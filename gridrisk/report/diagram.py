@@ -11,7 +11,7 @@ from gridrisk.report import charts
 from gridrisk.report.blocks import number, percent
 from gridrisk.report.layout import positions
 from gridrisk.report.summary import EENS, real_assets, shared_index
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 _PLACE = ["element", "index"]
 _MOST_NAMED_BUSES = 40
@@ -19,7 +19,7 @@ _LETTERS = "ABCDEF"
 _STEPS = np.array([factor * 10.0**power for power in range(-7, 0) for factor in (1, 3)])
 
 
-def network_diagram(result: Result) -> tuple[Any, bool] | None:
+def network_diagram(result: ResultData) -> tuple[Any, bool] | None:
     """The figure, and whether it uses the net's own coordinates."""
     buses, branches = result.tables.get("buses"), result.tables.get("branches")
     if buses is None or branches is None or buses.empty:
@@ -116,7 +116,7 @@ def _add_lost_load(chart: Any, buses: pd.DataFrame, loads: pd.DataFrame, small: 
 
 
 def _places(
-    result: Result, index: str, buses: pd.DataFrame, branches: pd.DataFrame, paths: Floats
+    result: ResultData, index: str, buses: pd.DataFrame, branches: pd.DataFrame, paths: Floats
 ) -> pd.DataFrame:
     """A row for each branch and each bus whose assets carry risk. `branch` is -1 at a bus."""
     assets = real_assets(result)
@@ -135,7 +135,7 @@ def _places(
 
 
 def _add_risk(
-    chart: Any, result: Result, buses: pd.DataFrame, branches: pd.DataFrame, paths: Floats, small: bool
+    chart: Any, result: ResultData, buses: pd.DataFrame, branches: pd.DataFrame, paths: Floats, small: bool
 ) -> None:
     index = shared_index(result)
     if index is None or not set(_PLACE) <= set(result.assets):

@@ -9,14 +9,14 @@ from gridrisk.core.errors import some_of
 from gridrisk.report import charts
 from gridrisk.report.blocks import number, percent
 from gridrisk.report.summary import EENS, real_assets, value_of
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 _SAVED = "eens_saved_mwh_per_year"
 _PROBABILITY_EDGES = (0.001, 0.01, 0.1, 0.5)
 _PROBABILITY_BANDS = ("under 0.1 %", "0.1 to 1 %", "1 to 10 %", "10 to 50 %", "over 50 %")
 
 
-def risk_matrix(result: Result) -> Any | None:
+def risk_matrix(result: ResultData) -> Any | None:
     """Consequence is the energy saved if the asset never failed, per failure."""
     assets, total = real_assets(result), value_of(result, EENS)
     if not {EENS, _SAVED, "failure_rate_per_year", "failure_probability"} <= set(assets):

@@ -9,40 +9,37 @@ from markupsafe import Markup
 from plotly.io import to_json
 from plotly.offline import get_plotlyjs
 
+from gridrisk.core.indices import HEADLINES, INDICES
 from gridrisk.report.blocks import Chart, Section, Table
 from gridrisk.report.sections import assets, build_sections, indices
 from gridrisk.report.summary import is_about_intact_shedding, lead_sentences, ordered_warnings
-from gridrisk.results.result import Result
 from gridrisk.tables.changes import STALE_REGISTER
+from gridrisk.tables.data import ResultData
 from gridrisk.tables.verdicts import sentences, verdicts
-from gridrisk.tables.wording import INDEX_NAMES, rounded_like
+from gridrisk.tables.wording import rounded_like
 
-_HEADLINES = (
-    *("eens_mwh_per_year", "instability_per_year", "instability_probability", "cost_per_year"),
-    *("saidi_h_per_year", "saifi_per_year", "lole_h_per_year", "lolf_per_year", "lold_h"),
-)
 _WARNINGS_ON_TOP = 3
 
 
-def report_page(result: Result, sections: dict[str, Section] | None = None) -> str:
+def report_page(result: ResultData, sections: dict[str, Section] | None = None) -> str:
     sections = sections or build_sections(result)
     blocks = [block for section in sections.values() for block in section.blocks]
     return _render(
         "page.html",
         result,
         sections,
-        headlines=[_headline(result, name) for name in _HEADLINES if name in result.indices.index][:4],
+        headlines=[_headline(result, name) for name in HEADLINES if name in result.indices.index][:4],
         plotly_js=Markup(get_plotlyjs()) if any(isinstance(block, Chart) for block in blocks) else "",
     )
 
 
-def notebook_summary(result: Result) -> str:
+def notebook_summary(result: ResultData) -> str:
     """Without scripts, so that it shows in any notebook."""
     tables = {"Indices": indices.indices_table(result), "Assets": assets.ranking(result, shown=5)}
     return _render("notebook.html", result, {}, tables=tables)
 
 
-def _render(template: str, result: Result, sections: dict[str, Section], **more: Any) -> str:
+def _render(template: str, result: ResultData, sections: dict[str, Section], **more: Any) -> str:
     warnings, limits = ordered_warnings(result), verdicts(result)
     alerts = [("Check the network first", text) for text in warnings if is_about_intact_shedding(text)]
     alerts += [("The register is out of date", text) for text in warnings if text.startswith(STALE_REGISTER)]
@@ -69,7 +66,7 @@ def _render(template: str, result: Result, sections: dict[str, Section], **more:
     )
 
 
-def _headline(result: Result, name: str) -> dict[str, str]:
+def _headline(result: ResultData, name: str) -> dict[str, str]:
     row = result.indices.loc[name]
     error = max(row["std_error"], abs(row["value"]) / 10)
     value, low, high = (
@@ -77,10 +74,10 @@ def _headline(result: Result, name: str) -> dict[str, str]:
     )
     if row["value"] == 0 and row["ci95_high"] > 0:
         value = f"< {high}"
-    short, meaning, _ = INDEX_NAMES[name]
+    index = INDICES[name]
     interval = "" if low == high else f"95 %: {low} to {high}"
     return {
-        "meaning": f"{meaning} ({short})" if short.isupper() else meaning,
+        "meaning": f"{index.meaning} ({index.label})" if index.label.isupper() else index.meaning,
         "value": value,
         "unit": row["unit"],
         "interval": interval,

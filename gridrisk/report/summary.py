@@ -7,36 +7,37 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.indices import Risk
 from gridrisk.report.blocks import number, percent
-from gridrisk.results.result import INTACT_ID, Result
+from gridrisk.tables.data import INTACT_ID, ResultData
 from gridrisk.tables.wording import rounded_like
 
 EENS = "eens_mwh_per_year"
 _SHARED_INDICES = (EENS, "instability_per_year")
 
 
-def currency(result: Result) -> str:
+def currency(result: ResultData) -> str:
     return str((result.settings.get("cost") or {}).get("currency") or "")
 
 
-def value_of(result: Result, index: str) -> float:
+def value_of(result: ResultData, index: str) -> float:
     """Not a number if the result lacks it."""
     return float(result.indices.at[index, "value"]) if index in result.indices.index else math.nan
 
 
-def shared_index(result: Result) -> str | None:
+def shared_index(result: ResultData) -> str | None:
     """The index that is above zero and split among the assets, if there is one."""
     return next(
         (name for name in _SHARED_INDICES if name in result.assets and value_of(result, name) > 0), None
     )
 
 
-def real_assets(result: Result) -> pd.DataFrame:
+def real_assets(result: ResultData) -> pd.DataFrame:
     assets = result.assets
     return assets[assets["id"] != INTACT_ID] if "id" in assets else assets
 
 
-def ordered_warnings(result: Result) -> list[str]:
+def ordered_warnings(result: ResultData) -> list[str]:
     """Shedding by the intact network comes first."""
     return sorted(result.warnings, key=lambda warning: not is_about_intact_shedding(warning))
 
@@ -45,18 +46,18 @@ def is_about_intact_shedding(warning: str) -> bool:
     return "intact network already sheds" in warning
 
 
-def lead_sentences(result: Result) -> list[str]:
+def lead_sentences(result: ResultData) -> list[str]:
     sentences = (_energy(result), _frequency(result), _customers(result), _cost(result), _carriers(result))
     return [sentence for sentence in (*sentences, assumed_sentence(result)) if sentence]
 
 
-def _about(result: Result, index: str, end: str = "value") -> str:
+def _about(result: ResultData, index: str, end: str = "value") -> str:
     """To about three digits, and fewer if the error is large."""
     row = result.indices.loc[index]
     return rounded_like(row[end], row["value"], max(row["std_error"], row["value"] / 10))
 
 
-def _energy(result: Result) -> str:
+def _energy(result: ResultData) -> str:
     if EENS not in result.indices.index:
         return ""
     row = result.indices.loc[EENS]
@@ -74,7 +75,7 @@ def _energy(result: Result) -> str:
     return f"In an average year, {_about(result, EENS)} MWh is not served{interval}{part}."
 
 
-def _frequency(result: Result) -> str:
+def _frequency(result: ResultData) -> str:
     if value_of(result, "lolp") > 0.999:
         return "Some load is without supply all year round."
     per_year = value_of(result, "lolf_per_year")
@@ -97,25 +98,21 @@ def _duration(hours: float) -> str:
     return f"{amount} {unit}{'s' * (amount != '1')}"
 
 
-def _customers(result: Result) -> str:
+def _customers(result: ResultData) -> str:
     hours = value_of(result, "saidi_h_per_year")
     return f"The average customer is without supply for {_duration(hours)} a year." if hours > 0 else ""
 
 
-def _cost(result: Result) -> str:
+def _cost(result: ResultData) -> str:
     if not value_of(result, "cost_per_year") > 0:
         return ""
     causes = "Interruptions"
-    if "instability_per_year" in result.indices.index:
-        causes = (
-            "Lost load and synchronism"
-            if "eens_mwh_per_year" in result.indices.index
-            else "Losses of synchronism"
-        )
+    if Risk.INSTABILITY in result.risks:
+        causes = "Lost load and synchronism" if Risk.LOST_LOAD in result.risks else "Losses of synchronism"
     return f"{causes} cost {_about(result, 'cost_per_year')} {currency(result)}".rstrip() + " a year."
 
 
-def is_ranking_rough(result: Result) -> bool:
+def is_ranking_rough(result: ResultData) -> bool:
     """True if the 95 % interval of one of the three largest shares reaches zero."""
     index, assets = shared_index(result), real_assets(result)
     if f"{index}_std_error" not in assets:
@@ -124,7 +121,7 @@ def is_ranking_rough(result: Result) -> bool:
     return bool((top[index] < 2 * top[f"{index}_std_error"]).any())
 
 
-def _carriers(result: Result) -> str:
+def _carriers(result: ResultData) -> str:
     index = shared_index(result)
     if index is None:
         return ""
@@ -145,7 +142,7 @@ def _carriers(result: Result) -> str:
     return " ".join(sentences)
 
 
-def assumed_groups(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
+def assumed_groups(result: ResultData) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Assets with generic rates, and the others that have an assumed figure."""
     assets = real_assets(result)
     flags = assets.reindex(columns=["generic", "assumed"]).astype(object)
@@ -153,7 +150,7 @@ def assumed_groups(result: Result) -> tuple[pd.DataFrame, pd.DataFrame]:
     return assets[generic], assets[~generic & flags["assumed"].notna() & flags["assumed"].ne("")]
 
 
-def assumed_sentence(result: Result) -> str:
+def assumed_sentence(result: ResultData) -> str:
     index, (generic, assumed) = shared_index(result), assumed_groups(result)
     parts = []
     for group, what in ((generic, "generic catalogue rates"), (assumed, "at least one assumed figure")):
@@ -175,7 +172,7 @@ def assumed_sentence(result: Result) -> str:
     return sentence and f"{sentence[0].upper()}{sentence[1:]}."
 
 
-def flat_settings(result: Result) -> Iterator[tuple[str, str]]:
+def flat_settings(result: ResultData) -> Iterator[tuple[str, str]]:
     """The settings that have a value, then versions and hashes, under dotted keys."""
     yield from _flat(result.settings, "")
     yield from _flat(result.versions, "version.")

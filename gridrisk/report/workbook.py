@@ -11,14 +11,14 @@ import xlsxwriter
 
 from gridrisk.files.typed_csv import flattened
 from gridrisk.report.summary import flat_settings, lead_sentences, ordered_warnings
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 from gridrisk.tables.verdicts import verdicts
 
 _MOST_ROWS = 1_048_575
 _FOR_DRAWING_ONLY = ("buses", "branches", "connections")
 
 
-def result_workbook(result: Result, tables: Mapping[str, pd.DataFrame], leads: list[str]) -> bytes:
+def result_workbook(result: ResultData, tables: Mapping[str, pd.DataFrame], leads: list[str]) -> bytes:
     """`leads` are the sentences that sections put at the top of the report."""
     sheets = {
         "summary": pd.DataFrame(_summary(result, leads), columns=["topic", "text"]),
@@ -40,7 +40,7 @@ def result_workbook(result: Result, tables: Mapping[str, pd.DataFrame], leads: l
     return content.getvalue()
 
 
-def _summary(result: Result, leads: list[str]) -> Iterator[tuple[str, str]]:
+def _summary(result: ResultData, leads: list[str]) -> Iterator[tuple[str, str]]:
     yield "Study", result.name
     for topic, lines in (
         ("Partial result" if result.partial else "Result", leads + lead_sentences(result)),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.fleet.places import ELEMENTS
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 _PLACE = ["element", "index"]
 _SHARES = {
@@ -17,7 +17,7 @@ _SHARES = {
 }
 
 
-def write_tables(result: Result, net: Any) -> None:
+def write_tables(result: ResultData, net: Any) -> None:
     """Each element's table has a row for every element. Tables of an earlier result go."""
     by_element = _by_element(result)
     tables = {"res_risk": result.indices.copy(), "res_asset_risk": result.assets.copy()}
@@ -36,7 +36,7 @@ def write_tables(result: Result, net: Any) -> None:
     net.update(tables)
 
 
-def _by_element(result: Result) -> pd.DataFrame:
+def _by_element(result: ResultData) -> pd.DataFrame:
     """What each load loses, and the summed shares of each element's assets.
 
     The shares' errors are summed too, which bounds the error of the sum whatever their correlation.

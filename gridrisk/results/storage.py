@@ -1,16 +1,18 @@
 """A result as the contents of its folder, and back."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.indices import Risk, index_named
 from gridrisk.files.result_folder import RECORD, REPORT, WORKBOOK, read_folder, write_folder
 from gridrisk.report.page import report_page
 from gridrisk.report.sections import build_sections
 from gridrisk.report.workbook import result_workbook
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 _AS_THEY_ARE = ("name", "samples", "converged", "stop", "settings", "versions", "hashes", "diagnostics")
 _MAIN_TABLES = ("loads", "assets", "events")
@@ -28,12 +30,13 @@ def index_records(indices: pd.DataFrame) -> dict[str, dict[str, Any]]:
     }
 
 
-def save(result: Result, folder: Path) -> None:
+def save(result: ResultData, folder: Path) -> None:
     if clashing := [name for name in result.tables if name.lower() in _MAIN_TABLES]:
         raise InputError(Problem(f"`tables` cannot have an entry {clashing[0]!r}", "Rename it"))
     record = {
         "indices": index_records(result.indices),
         "partial": result.partial,
+        "risks": result.risks,
         "warnings": result.warnings,
         "assumptions": result.assumptions,
         **{key: getattr(result, key) for key in _AS_THEY_ARE},
@@ -49,7 +52,8 @@ def save(result: Result, folder: Path) -> None:
     write_folder(folder, record, tables, documents)
 
 
-def load(folder: Path) -> Result:
+def load(folder: Path) -> dict[str, Any]:
+    """The fields of the result."""
     try:
         record, tables = read_folder(folder)
         numbers = ["value", "std_error", "ci95_low", "ci95_high"]
@@ -57,8 +61,10 @@ def load(folder: Path) -> Result:
             (name, e["value"], e["std_error"], *e["ci95"], e["unit"]) for name, e in record["indices"].items()
         ]
         indices = pd.DataFrame(rows, columns=["name", *numbers, "unit"]).astype(dict.fromkeys(numbers, float))
-        return Result(
+        return dict(
             indices=indices.set_index("name"),
+            # A result that does not say what it measured shows it by its indices.
+            risks=tuple(record.get("risks") or _risks_of(record["indices"])),
             warnings=tuple(record["warnings"]),
             assumptions=tuple(record["assumptions"]),
             tables={name: table for name, table in tables.items() if name not in _MAIN_TABLES},
@@ -70,3 +76,8 @@ def load(folder: Path) -> Result:
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         found = f"{RECORD} is damaged ({error!r})"
         raise InputError(Problem(found, "Restore it, or run the study again", str(folder))) from error
+
+
+def _risks_of(keys: Iterable[str]) -> list[Risk]:
+    measured = {index_named(key).risk for key in keys if not index_named(key).is_money}
+    return [risk for risk in Risk if risk in measured]

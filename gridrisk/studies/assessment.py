@@ -21,7 +21,7 @@ from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.job import simulate
 from gridrisk.tables.assets import assets_table, described_assets, events_table
-from gridrisk.tables.indices import convergence_table, indices_table, loads_table, system_indices
+from gridrisk.tables.indices import convergence_table, estimated_indices, indices_table, loads_table
 from gridrisk.tables.network import network_tables
 from gridrisk.tables.provenance import settings_of, versions
 from gridrisk.tables.trust import trust_in
@@ -119,7 +119,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     inputs, model, estimator = prepared.inputs, prepared.model, simulated.estimator
     study, assets = inputs.study, inputs.assets
     assert study.as_of is not None
-    estimates = system_indices(simulated, model)
+    estimates = estimated_indices(simulated, model)
     eens = estimates["eens_mwh_per_year"]
     by_solver = estimator.sampled.sums["by_solver"] + estimator.exact.sums.get("by_solver", 0)
     unsolved_mwh = float(estimator.of("unsolved").value[0])
@@ -154,7 +154,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             f"No sample showed a loss at {names}: the indices count none, and `loads` has upper bounds."
         )
     if study.simulation.method == "sequential":
-        estimates |= yearly_indices(estimator, study.simulation.risk_level, simulated.bounds.longest_loss_h)
+        estimates |= yearly_indices(estimator, study.simulation.risk_level)
         tables |= yearly_tables(estimator, model.outages, assets)
         assumptions += sequential_notes(prepared)
     if model.ac is not None:

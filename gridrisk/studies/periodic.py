@@ -11,10 +11,11 @@ from gridrisk.core.errors import InputError, Problem
 from gridrisk.files.history import History, Run, open_history
 from gridrisk.files.result_folder import check_folder
 from gridrisk.inputs.gather import Inputs, gather
-from gridrisk.results.result import INTACT_ID, Result
+from gridrisk.results.result import Result
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.studies.assessment import assess_in_full, checked
 from gridrisk.tables.changes import asset_changes, change_sentences, stale_register_warnings
+from gridrisk.tables.data import INTACT_ID
 
 
 def periodic_report(

@@ -10,9 +10,9 @@ import pandas as pd
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Incident, Outages
-from gridrisk.results.result import INTACT_ID
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, mean_and_error
 from gridrisk.simulation.engine.tally import HITS
+from gridrisk.tables.data import INTACT_ID
 from gridrisk.tables.indices import estimate_columns
 
 _MOST_EVENTS = 100

@@ -6,55 +6,35 @@ import pandas as pd
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
+from gridrisk.core.indices import FORMULAS, INDICES, Formula
 from gridrisk.simulation.engine.estimates import Estimate, Estimator
 from gridrisk.simulation.engine.simulated import Simulated
-from gridrisk.tables.wording import INDEX_NAMES
 
 
-def _indices(simulated: Simulated, model: RiskModel, prefix: str) -> dict[str, Estimate]:
-    estimator, year_h = simulated.estimator, model.grid.hours_per_year
-    most = simulated.bounds.longest_loss_h, simulated.bounds.most_events
+def estimated_indices(simulated: Simulated, model: RiskModel, prefix: str = "") -> dict[str, Estimate]:
+    """Every index whose quantities were measured: for the system, or for the grouping with this prefix."""
+    estimator = simulated.estimator
 
-    def of(quantity: str) -> Estimate:
-        return estimator.of(prefix + quantity, simulated.bounds.most(model, prefix + quantity))
+    def most(quantity: str) -> Floats | float:
+        return simulated.bounds.most(model, prefix + quantity)
 
-    eens, lole = of("eens"), of("lole")
-    found = {
-        "eens_mwh_per_year": eens,
-        "lole_h_per_year": lole,
-        "lolf_per_year": of("lolf"),
-        "lold_h": estimator.ratio(f"{prefix}lole", f"{prefix}lolf", most),
-        "lolp": lole / year_h,
-        "edns_mw": eens / year_h,
+    def estimate(formula: Formula) -> Estimate:
+        name = prefix + formula.quantity
+        if formula.over:
+            return estimator.ratio(name, prefix + formula.over, (most(formula.quantity), most(formula.over)))
+        found = estimator.of(name, most(formula.quantity))
+        found = found / model.grid.hours_per_year if formula.per_hour else found
+        return found.complement() if formula.complement else found
+
+    return {
+        key: estimate(formula) for key, formula in FORMULAS.items() if prefix + formula.quantity in estimator
     }
-    if f"{prefix}saidi" in estimator:
-        saidi = of("saidi")
-        found |= {
-            "saifi_per_year": of("saifi"),
-            "saidi_h_per_year": saidi,
-            "caidi_h": estimator.ratio("saidi", "saifi", most),
-            "asai": (saidi / year_h).complement(),
-        }
-    if f"{prefix}cost" in estimator:
-        found["cost_per_year"] = of("cost")
-    return found
-
-
-def system_indices(simulated: Simulated, model: RiskModel) -> dict[str, Estimate]:
-    return _indices(simulated, model, "")
 
 
 def indices_table(estimates: Mapping[str, Estimate], currency: str = "") -> pd.DataFrame:
     rows = [
-        (
-            name,
-            e.value[0],
-            e.std_error[0],
-            e.low[0],
-            e.high[0],
-            currency * (name == "cost_per_year") + INDEX_NAMES[name][2],
-        )
-        for name, e in estimates.items()
+        (key, e.value[0], e.std_error[0], e.low[0], e.high[0], INDICES[key].unit_in(currency))
+        for key, e in estimates.items()
     ]
     return pd.DataFrame(
         rows, columns=["name", "value", "std_error", "ci95_low", "ci95_high", "unit"]
@@ -72,7 +52,7 @@ def estimate_columns(estimates: Mapping[str, Estimate]) -> dict[str, Floats]:
 def loads_table(simulated: Simulated, model: RiskModel) -> pd.DataFrame:
     """In the net's order: loads, then other demands such as motors and wards."""
     grid, demands = model.grid, model.grid.demands
-    estimates = _indices(simulated, model, "load.")
+    estimates = estimated_indices(simulated, model, "load.")
     columns = {
         "element": demands.table.tolist(),
         "index": demands.index,

@@ -7,10 +7,9 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.simulation.engine.runner import OTHERS_MARGIN
-from gridrisk.simulation.engine.simulated import HEADLINE_QUANTITIES, Simulated, headline
+from gridrisk.simulation.engine.simulated import HOLDING_RUN, Simulated, headline
 from gridrisk.simulation.sampling.cuts.search import PAIR_PASSES, Found
 
-_LABELS = {"cost": "the cost", "saifi": "SAIFI", "saidi": "SAIDI"}
 _MANY_ITEMS = 0.1
 _MORE_WORK = "A larger max_samples, or samples, lets the search go on longer."
 
@@ -52,8 +51,8 @@ def trust_in(simulated: Simulated, model: RiskModel, target: float) -> Trust:
         )
     if simulated.stop == "max_samples":
         errors = {
-            _LABELS[name]: estimator.of(name, simulated.bounds.most(model, name)).rel_error
-            for name in HEADLINE_QUANTITIES
+            label: estimator.of(name, simulated.bounds.most(model, name)).rel_error
+            for name, label in HOLDING_RUN.items()
             if name in estimator
         }
         warnings += [

@@ -8,17 +8,12 @@ from typing import Literal
 import pandas as pd
 
 from gridrisk.core.errors import some_of
-from gridrisk.results.result import Result
+from gridrisk.core.indices import INDICES, Risk, index_named
 from gridrisk.settings.limits import ASSET_LIMITS
-from gridrisk.tables.wording import INDEX_NAMES, with_error
+from gridrisk.tables.data import ResultData
+from gridrisk.tables.wording import with_error
 
-_FOR_STABILITY = ("instability_per_year", "instability_probability")
-NEEDS = {
-    **dict.fromkeys(
-        ("saifi_per_year", "saidi_h_per_year", "caidi_h", "asai"), "a `customers` column in net.load"
-    ),
-    **dict.fromkeys(("lole_days_per_year", "ens_var_mwh", "ens_cvar_mwh"), 'method = "sequential"'),
-    "cost_per_year": "a price of lost load, such as voll_per_mwh under [cost]",
+NEEDS = {key: index.needs.value[1] for key, index in INDICES.items() if index.needs} | {
     "wear": "an asset whose wear is known",
     "age_years": "an asset with a `commissioned` date",
 }
@@ -33,10 +28,10 @@ class Verdict:
 
 
 def is_for_other_command(key: str, stability: bool) -> bool:
-    return key not in ASSET_LIMITS and (key in _FOR_STABILITY) != stability
+    return key in INDICES and (INDICES[key].risk is Risk.INSTABILITY) != stability
 
 
-def verdicts(result: Result) -> list[Verdict]:
+def verdicts(result: ResultData) -> list[Verdict]:
     limits = result.settings.get("limits") or {}
     return [_verdict(result, key, limit) for key, limit in limits.items() if limit is not None]
 
@@ -45,22 +40,22 @@ def sentences(found: Iterable[Verdict], state: str) -> list[str]:
     return [verdict.sentence for verdict in found if verdict.state == state]
 
 
-def exceeded_limits(result: Result) -> list[str]:
+def exceeded_limits(result: ResultData) -> list[str]:
     """A sentence for each limit that is exceeded, or that the run should have checked and could not."""
     return sentences(verdicts(result), "exceeded")
 
 
-def doubtful_limits(result: Result) -> list[str]:
+def doubtful_limits(result: ResultData) -> list[str]:
     """Warnings: limits that are kept only within sampling error, or that belong to another kind of run."""
     return sentences(verdicts(result), "doubtful")
 
 
-def _verdict(result: Result, key: str, limit: float) -> Verdict:
+def _verdict(result: ResultData, key: str, limit: float) -> Verdict:
     if key in result.indices.index:
         return _index_verdict(key, result.indices.loc[key], limit)
     if key in ASSET_LIMITS and key in result.assets and result.assets[key].notna().any():
         return _asset_verdict(key, result.assets, limit)
-    stability = "eens_mwh_per_year" not in result.indices.index
+    stability = Risk.LOST_LOAD not in result.risks
     if is_for_other_command(key, stability):
         command = "run" if stability else "stability"
         return Verdict("doubtful", f"The limit on {key} is not checked here: `gridrisk {command}` checks it.")
@@ -69,15 +64,15 @@ def _verdict(result: Result, key: str, limit: float) -> Verdict:
 
 
 def _index_verdict(key: str, index: pd.Series, limit: float) -> Verdict:
-    name, value, lower = INDEX_NAMES[key][0], index["value"], key == "asai"
+    name, value, lower = index_named(key).label, index["value"], index_named(key).higher_is_better
     if math.isnan(value):
         return Verdict("doubtful", f"The limit on {key} is not checked: no event was seen to measure it by.")
     unit = f" {index['unit']}".rstrip()
     stated = f"{name} is {with_error(value, index['std_error'], index['ci95_high'])}{unit}"
-    bound = f"the {'lower ' * lower}limit of {limit:,.10g}{unit}"
+    bound = f"the {'lower limit' if lower else 'limit'} of {limit:,.10g}{unit}"
     undecided = index["ci95_low"] < index["ci95_high"] and index["ci95_low"] <= limit <= index["ci95_high"]
     if value < limit if lower else value > limit:
-        doubt = " The excess is within sampling error." * bool(undecided)
+        doubt = " The excess is within sampling error." if undecided else ""
         return Verdict("exceeded", f"{stated}, {'below' if lower else 'above'} {bound}.{doubt}")
     if undecided:
         return Verdict("doubtful", f"{stated}. Sampling error leaves it open whether {bound} is kept.")

@@ -1,25 +1,6 @@
-"""Numbers and index names as people read them."""
+"""Numbers as people read them."""
 
 import math
-
-INDEX_NAMES = {
-    "eens_mwh_per_year": ("EENS", "Expected energy not served", "MWh/yr"),
-    "lole_h_per_year": ("LOLE", "Loss-of-load expectation", "h/yr"),
-    "lolf_per_year": ("LOLF", "Loss-of-load frequency", "/yr"),
-    "lold_h": ("LOLD", "Mean duration of a loss of load", "h"),
-    "lolp": ("LOLP", "Loss-of-load probability", ""),
-    "edns_mw": ("EDNS", "Expected demand not served", "MW"),
-    "saifi_per_year": ("SAIFI", "Interruptions per customer", "/yr"),
-    "saidi_h_per_year": ("SAIDI", "Time without supply per customer", "h/yr"),
-    "caidi_h": ("CAIDI", "Mean duration of an interruption", "h"),
-    "asai": ("ASAI", "Availability of supply", ""),
-    "cost_per_year": ("Cost", "Interruption cost", "/yr"),
-    "lole_days_per_year": ("LOLE days", "Days with a loss of load", "d/yr"),
-    "ens_var_mwh": ("VaR", "Energy not served in a bad year", "MWh"),
-    "ens_cvar_mwh": ("CVaR", "Mean over the years that are worse still", "MWh"),
-    "instability_per_year": ("Instability", "Losses of synchronism", "/yr"),
-    "instability_probability": ("P(instability)", "Probability of one within the horizon", ""),
-}
 
 
 def _decimals(value: float, std_error: float) -> int:

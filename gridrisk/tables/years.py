@@ -9,25 +9,21 @@ from scipy.stats import binom
 from gridrisk.core.arrays import Floats
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Outages
-from gridrisk.results.result import INTACT_ID
 from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator, normal_estimate
 from gridrisk.tables.assets import incident_name
+from gridrisk.tables.data import INTACT_ID
 
 _YEAR_COLUMNS = ("ens_mwh", "lol_h", "events", "lol_days", "cost")
 
 
-def yearly_indices(estimator: Estimator, level: float, longest_loss_h: float) -> dict[str, Estimate]:
+def yearly_indices(estimator: Estimator, level: float) -> dict[str, Estimate]:
     ens_mwh = np.sort(estimator.sampled.records["years"][:, 0])
     value_at_risk = _quantile(ens_mwh, level)
     beyond = value_at_risk.value + np.maximum(ens_mwh - value_at_risk.value, 0) / (1 - level)
     conditional = normal_estimate(
         beyond.mean(keepdims=True), beyond.std(ddof=1, keepdims=True) / np.sqrt(len(beyond))
     )
-    return {
-        "lole_days_per_year": estimator.of("days", longest_loss_h / 24 + 1),
-        "ens_var_mwh": value_at_risk,
-        "ens_cvar_mwh": conditional,
-    }
+    return {"ens_var_mwh": value_at_risk, "ens_cvar_mwh": conditional}
 
 
 def _quantile(ordered: Floats, level: float) -> Estimate:

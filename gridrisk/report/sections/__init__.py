@@ -8,7 +8,7 @@ result has nothing for it. Any index, table or column may be absent, and any tab
 
     ORDER = 25
 
-    def build(result: Result) -> Section | None:
+    def build(result: ResultData) -> Section | None:
         faults = result.tables.get("faults")
         if faults is None:
             return None
@@ -34,10 +34,10 @@ from importlib import import_module
 from pkgutil import iter_modules
 
 from gridrisk.report.blocks import Section
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 
-def build_sections(result: Result) -> dict[str, Section]:
+def build_sections(result: ResultData) -> dict[str, Section]:
     """By the name of their module, in the order of the page."""
     modules = {found.name: import_module(f"{__name__}.{found.name}") for found in iter_modules(__path__)}
     built = {

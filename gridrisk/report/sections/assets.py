@@ -17,13 +17,13 @@ from gridrisk.report.summary import (
     shared_index,
     value_of,
 )
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 40
 _RENEWED = "eens_saved_by_replacement_mwh_per_year"
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     if result.assets.empty:
         return None
     blocks: list[Block] = [_concentration(result)]
@@ -39,7 +39,7 @@ def build(result: Result) -> Section | None:
     return Section("Assets", blocks)
 
 
-def share_chart(result: Result, top: int = 10) -> Any | None:
+def share_chart(result: ResultData, top: int = 10) -> Any | None:
     index, assets = shared_index(result), real_assets(result)
     if index is None or not (assets[index] > 0).any():
         return None
@@ -54,7 +54,7 @@ def share_chart(result: Result, top: int = 10) -> Any | None:
     )
 
 
-def ranking(result: Result, shown: int = 12) -> Table:
+def ranking(result: ResultData, shown: int = 12) -> Table:
     assets = result.assets
     headers = {
         "id": "Asset",
@@ -79,7 +79,7 @@ def ranking(result: Result, shown: int = 12) -> Table:
     return replace(table(assets, headers, caption, shown), notes=_reasons(result))
 
 
-def _reasons(result: Result) -> list[str]:
+def _reasons(result: ResultData) -> list[str]:
     """What it is, why it fails as it does, what a failure costs, and what about that is not known."""
     generic, assumed = assumed_groups(result)
     columns = ["kind", "element", "index", "reason", "failure_rate_per_year", "eens_saved_mwh_per_year"]
@@ -101,7 +101,7 @@ def _reasons(result: Result) -> list[str]:
     return reasons
 
 
-def _concentration(result: Result) -> str:
+def _concentration(result: ResultData) -> str:
     index, assets = shared_index(result), real_assets(result)
     if index is None:
         return "This run gives the assets no shares of risk."

@@ -11,13 +11,13 @@ from gridrisk.report.summary import (
     shared_index,
     value_of,
 )
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 from gridrisk.tables.verdicts import sentences, verdicts
 
 ORDER = 90
 
 
-def build(result: Result) -> Section:
+def build(result: ResultData) -> Section:
     none_assumed = "No asset has a generic rate or an assumed figure." if "assumed" in result.assets else ""
     blocks: list[Block] = [
         Bullets(ordered_warnings(result) + sentences(verdicts(result), "doubtful"), "Warnings"),
@@ -29,7 +29,7 @@ def build(result: Result) -> Section:
     return Section("Assumptions", blocks)
 
 
-def _settings(result: Result) -> Table:
+def _settings(result: ResultData) -> Table:
     """A row for each section of the study file, so that all of it fits on paper."""
     groups: dict[str, list[str]] = {}
     for key, value in flat_settings(result):
@@ -42,7 +42,7 @@ def _settings(result: Result) -> Table:
     return Table(columns, "result.json has the inputs' hashes in full.", len(groups))
 
 
-def _assumed_figures(result: Result) -> Table:
+def _assumed_figures(result: ResultData) -> Table:
     generic, assumed = assumed_groups(result)
     index = shared_index(result)
     groups = [("generic catalogue rate", generic)] * bool(len(generic))

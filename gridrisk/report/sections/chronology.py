@@ -7,14 +7,14 @@ import numpy as np
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section, number, percent, table
 from gridrisk.report.summary import EENS, value_of
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 65
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _BINS = 50
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     blocks: list[Block] = []
     if (figure := years_chart(result)) is not None:
         energy = result.tables["years"]["ens_mwh"]
@@ -39,7 +39,7 @@ def build(result: Result) -> Section | None:
     return Section("Years and seasons", blocks) if blocks else None
 
 
-def years_chart(result: Result) -> Any | None:
+def years_chart(result: ResultData) -> Any | None:
     years = result.tables.get("years")
     if years is None or not (years["ens_mwh"] > 0).any():
         return None
@@ -77,7 +77,7 @@ def years_chart(result: Result) -> Any | None:
     return chart.update_layout(yaxis=y_axis, xaxis={"tickformat": ",~r"}, bargap=0.08)
 
 
-def heat_map(result: Result) -> Any | None:
+def heat_map(result: ResultData) -> Any | None:
     cells = result.tables.get("heat_map")
     if cells is None or not (cells[EENS] > 0).any():
         return None

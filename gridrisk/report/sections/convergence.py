@@ -2,15 +2,15 @@
 
 from typing import Any
 
+from gridrisk.core.indices import Risk
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section
-from gridrisk.report.summary import EENS
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 80
 
 
-def build(result: Result) -> Section:
+def build(result: ResultData) -> Section:
     notes = result.diagnostics
     sentences = [notes.get("stopped") or f"The run drew {result.samples:,} samples."]
     if not result.converged:
@@ -27,14 +27,14 @@ def build(result: Result) -> Section:
     return Section("Convergence", blocks)
 
 
-def convergence_chart(result: Result) -> Any | None:
+def convergence_chart(result: ResultData) -> Any | None:
     course = result.tables.get("convergence")
     if course is None or course.empty:
         return None
     sequential = "years" in result.tables
     chart = charts.figure(
         "Simulated years" if sequential else "Samples",
-        "EENS, MWh a year" if EENS in result.indices.index else "Estimate",
+        "EENS, MWh a year" if Risk.LOST_LOAD in result.risks else "Estimate",
         260,
     )
     charts.add_band(chart, course["samples"], course["value"], course["ci95_low"], course["ci95_high"])

@@ -4,12 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.indices import index_named
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, table
 from gridrisk.report.summary import EENS, currency
-from gridrisk.results.result import Result
 from gridrisk.simulation.engine.estimates import Z_95
-from gridrisk.tables.wording import INDEX_NAMES, rounded_like
+from gridrisk.tables.data import ResultData
+from gridrisk.tables.wording import rounded_like
 
 ORDER = 10
 _REMOVED = [
@@ -18,7 +19,7 @@ _REMOVED = [
 _COLOURS = charts.BLUE, charts.ORANGE, charts.GREEN
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     for name, title, blocks in (
         ("plan", "Replacement plan", _plan),
         ("outlook", "Outlook", _outlook),
@@ -50,7 +51,7 @@ def _calendar_years(frame: pd.DataFrame) -> pd.Series:
     return frame["date"].str[:4].astype(int)
 
 
-def _plan(result: Result) -> list[Block]:
+def _plan(result: ResultData) -> list[Block]:
     figures, tables, money = result.diagnostics["plan"], result.tables, currency(result)
     unit, works, curve, years = figures["unit"], tables["plan"], tables["budget_curve"], tables["plan_years"]
     blocks: list[Block] = []
@@ -101,7 +102,7 @@ def _plan(result: Result) -> list[Block]:
     return blocks
 
 
-def _outlook(result: Result) -> list[Block]:
+def _outlook(result: ResultData) -> list[Block]:
     outlook = result.tables["outlook"]
     chart = charts.figure("", "EENS, MWh a year", 280)
     ends = (outlook[EENS + end] for end in ("", "_ci95_low", "_ci95_high"))
@@ -124,14 +125,14 @@ def _outlook(result: Result) -> list[Block]:
     ]
 
 
-def _comparison(result: Result) -> list[Block]:
+def _comparison(result: ResultData) -> list[Block]:
     rows, about = result.tables["comparison"], result.diagnostics["comparison"]
     intervals = [
         " to ".join(rounded_like(end, value, error) for end in ends) if pd.notna(value) else ""
         for value, error, *ends in rows.filter(like="difference").itertuples(index=False)
     ]
     columns = [
-        Column("Index", [INDEX_NAMES[name][0] for name in rows["name"]]),
+        Column("Index", [index_named(name).label for name in rows["name"]]),
         column(rows, "unit", "Unit"),
         column(rows, "a", "A"),
         column(rows, "b", "B"),

@@ -2,13 +2,13 @@
 
 from gridrisk.report.blocks import Section, percent, table
 from gridrisk.report.summary import EENS, value_of
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 60
 _SHOWN = 10
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     events, total = result.events, value_of(result, EENS)
     if events.empty or EENS not in events or not total > 0:
         return None

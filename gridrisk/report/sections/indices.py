@@ -2,24 +2,25 @@
 
 import math
 
+from gridrisk.core.indices import index_named
 from gridrisk.report.blocks import Bullets, Column, Section, Table
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 from gridrisk.tables.verdicts import verdicts
-from gridrisk.tables.wording import INDEX_NAMES, rounded_like, with_error
+from gridrisk.tables.wording import rounded_like, with_error
 
 ORDER = 20
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     if result.indices.empty:
         return None
     limits = Bullets([verdict.sentence for verdict in verdicts(result)], "Limits of the study")
     return Section("Indices", [indices_table(result), limits])
 
 
-def indices_table(result: Result) -> Table:
+def indices_table(result: ResultData) -> Table:
     indices = result.indices
-    names = [INDEX_NAMES.get(name, (name, "", "")) for name in indices.index]
+    names = [index_named(name) for name in indices.index]
     rows = indices[["value", "std_error", "ci95_low", "ci95_high"]].to_numpy(float).tolist()
     keys = [row[0] if math.isfinite(row[0]) else None for row in rows]
     intervals = [
@@ -27,8 +28,8 @@ def indices_table(result: Result) -> Table:
         for value, error, *ends in rows
     ]
     columns = [
-        Column("Index", [short for short, _, _ in names]),
-        Column("Meaning", [meaning for _, meaning, _ in names]),
+        Column("Index", [index.label for index in names]),
+        Column("Meaning", [index.meaning for index in names]),
         Column(
             "Value ± standard error", [with_error(value, error, high) for value, error, _, high in rows], keys
         ),

@@ -7,12 +7,12 @@ import pandas as pd
 from gridrisk.report import charts
 from gridrisk.report.blocks import Section, table
 from gridrisk.report.summary import EENS, currency
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 50
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     if EENS not in result.loads or result.loads.empty:
         return None
     headers = {
@@ -35,7 +35,7 @@ def build(result: Result) -> Section | None:
     return Section("Load points", [table(loads, headers, caption)])
 
 
-def load_chart(result: Result, top: int) -> Any | None:
+def load_chart(result: ResultData, top: int) -> Any | None:
     if EENS not in result.loads or result.loads.empty:
         return None
     worst = _worst_first(result.loads).head(top)

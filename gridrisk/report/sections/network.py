@@ -3,12 +3,12 @@
 from gridrisk.report.blocks import Chart, Section
 from gridrisk.report.diagram import network_diagram
 from gridrisk.report.summary import EENS, shared_index
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 30
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     drawn = network_diagram(result)
     if drawn is None:
         return None

@@ -8,7 +8,7 @@ from plotly.colors import qualitative
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Bullets, Chart, Section, number, percent, table
 from gridrisk.report.summary import value_of
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 25
 _EVENTS = "instability_per_year"
@@ -27,7 +27,7 @@ _LIMITS = (
 )
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     if _EVENTS not in result.indices.index:
         return None
     settings, tables = result.settings["stability"], result.tables
@@ -67,7 +67,7 @@ def build(result: Result) -> Section | None:
     return Section("Transient stability", blocks, _lead(result, settings["horizon_years"]))
 
 
-def _lead(result: Result, horizon_years: float) -> str:
+def _lead(result: ResultData, horizon_years: float) -> str:
     events = value_of(result, _EVENTS)
     if events == 0:
         bound = number(result.indices.at[_EVENTS, "ci95_high"])

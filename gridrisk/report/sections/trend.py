@@ -7,7 +7,7 @@ import pandas as pd
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section, table
 from gridrisk.report.summary import EENS, currency
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 15
 _CAPTION = (
@@ -16,7 +16,7 @@ _CAPTION = (
 )
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     history, changes = result.tables.get("history"), result.tables.get("changes")
     if history is None or changes is None:
         return None

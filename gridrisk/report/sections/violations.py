@@ -1,13 +1,13 @@
 """Voltage and loading violations of an AC run."""
 
 from gridrisk.report.blocks import Section, table
-from gridrisk.results.result import Result
+from gridrisk.tables.data import ResultData
 
 ORDER = 70
 _TITLE = "Voltage and loading"
 
 
-def build(result: Result) -> Section | None:
+def build(result: ResultData) -> Section | None:
     violations = result.tables.get("violations")
     if violations is None:
         return None

@@ -6,11 +6,12 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
+from gridrisk.core.indices import FORMULAS, INDICES
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Stop, Watched
 from gridrisk.simulation.sampling.cuts.search import Found
 
-HEADLINE_QUANTITIES = ("cost", "saifi", "saidi")  # besides EENS
+HOLDING_RUN = {FORMULAS[key].quantity: index.label for key, index in INDICES.items() if index.holds_run}
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Bounds:
     def most(self, model: RiskModel, name: str) -> Floats | float:
         """The largest value that one sample can give a quantity, such as "eens" or "load.cost"."""
         by_load, _, quantity = name.rpartition(".")
+        if quantity == "days":
+            return self.longest_loss_h / 24 + 1
         if quantity not in ("eens", "cost"):
             return self.most_events if quantity in ("lolf", "saifi") else self.longest_loss_h
         most = model.grid.peak_demand_mw * self.longest_loss_h
@@ -52,9 +55,7 @@ class Simulated:
 
 def headline(estimator: Estimator, model: RiskModel, bounds: Bounds) -> Watched:
     """A figure that is zero though load is lost, as when those loads have no customers, cannot hold a run up."""
-    others = (
-        estimator.of(name, bounds.most(model, name)) for name in HEADLINE_QUANTITIES if name in estimator
-    )
+    others = (estimator.of(name, bounds.most(model, name)) for name in HOLDING_RUN if name in estimator)
     return Watched(
         estimator.of("eens", bounds.most(model, "eens")), tuple(found for found in others if found.value[0])
     )

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats
+from gridrisk.core.indices import RATIOS
 
 SUM, SQUARES, HITS, PLAIN_SQUARES = range(4)
-RATIOS = (("lole", "lolf"), ("saidi", "saifi"), ("load.lole", "load.lolf"))
 MOST_COMBINATIONS = 5000
 MOST_RECORDS = 10_000
 
@@ -36,9 +36,12 @@ class Tally:
         """Adds `count` samples of each row, each worth `weight` times its value."""
         for name, matrix in values.items():
             self.add(name, _moments(matrix, weight, count))
-        for first, second in RATIOS:
-            if first in values and second in values:
-                self.add(f"{first}*{second}", _moments(values[first] * values[second], weight**2, count)[SUM])
+        for prefix in {name[: name.rfind(".") + 1]: None for name in values}:
+            for first, second in ((prefix + top, prefix + bottom) for top, bottom in RATIOS):
+                if first in values and second in values:
+                    self.add(
+                        f"{first}*{second}", _moments(values[first] * values[second], weight**2, count)[SUM]
+                    )
 
     def add(self, name: str, amounts: Floats) -> None:
         self.sums[name] = self.sums[name] + amounts if name in self.sums else amounts

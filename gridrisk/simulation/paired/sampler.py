@@ -8,13 +8,14 @@ import numpy as np
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.indices import RATIOS
 from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, normal_estimate
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution, Stop, Watched, run
 from gridrisk.simulation.engine.simulated import Bounds, Simulated
-from gridrisk.simulation.engine.tally import RATIOS, Tally
+from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
 from gridrisk.simulation.paired.job import PairedJob
 from gridrisk.simulation.paired.shared_model import SharedModel, shared_proposal
