@@ -5,13 +5,14 @@ import numpy as np
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
 from gridrisk.core.arrays import Bools
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
 from gridrisk.settings.grid import GridSettings
 
 _MOST_STATE_HOURS = 2_000_000  # grid size times the hours that are looked at
 
 
-def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[str]]:
+def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[Note]]:
     """The grid with the ratings that the study asks for, and what must be said about its intact state."""
     unlimited = grid.with_ratings(np.full(len(grid.branches), np.inf))
     grid = (
@@ -65,15 +66,18 @@ def _names(grid: Grid, branches: Bools) -> str:
     return grid.branches.some(branches, most=20)
 
 
-def _relaxed_note(grid: Grid, relaxed: Bools) -> list[str]:
+def _relaxed_note(grid: Grid, relaxed: Bools) -> list[Note]:
     if not relaxed.any():
         return []
     return [
-        f"The ratings of {_names(grid, relaxed)} are lifted, because the intact network could not keep to them."
+        Note(
+            Code.RATINGS_RELAXED,
+            f"The ratings of {_names(grid, relaxed)} are lifted, because the intact network could not keep to them.",
+        )
     ]
 
 
-def _shedding_warning(grid: Grid, point: OperatingPoint, by_ratings_mw: float, binding: Bools) -> str:
+def _shedding_warning(grid: Grid, point: OperatingPoint, by_ratings_mw: float, binding: Bools) -> Note:
     lost_mw, cut_off_mw = point.lost_mw.sum(), point.cut_off_mw.sum()
     parts = [f"The intact network already sheds {lost_mw:,.6g} MW of load, and the indices include it."]
     if binding.any():
@@ -86,4 +90,4 @@ def _shedding_warning(grid: Grid, point: OperatingPoint, by_ratings_mw: float, b
         parts.append(f"No source that can hold up an island reaches {names} ({cut_off_mw:,.6g} MW).")
     if (short_mw := lost_mw - cut_off_mw - by_ratings_mw) > 1e-6:
         parts.append(f"Sources and links are {short_mw:,.6g} MW short: check their max_p_mw.")
-    return " ".join(parts)
+    return Note(Code.INTACT_NETWORK_SHEDS, " ".join(parts))

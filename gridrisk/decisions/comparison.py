@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.findings import Findings
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
 from gridrisk.decisions.works import NO_BETTER_REMEDY, is_better
@@ -73,7 +74,12 @@ def compare(
     warnings += _mismatches(*variants, table)
     if first.study.cost.currency != second.study.cost.currency and _COST in table.index:
         table.loc[_COST, [column for column in table if column.startswith("difference")]] = np.nan
-        warnings += ("The studies have different currencies, so their costs are not subtracted.",)
+        warnings += (
+            Note(
+                Code.STUDIES_DIFFER,
+                "The studies have different currencies, so their costs are not subtracted.",
+            ),
+        )
     what_if = [f"{some_of(ids)} {how}" for how, ids in works.items() if ids]
     what_if += [_described(key, value) for key, value in changes.items()]
     label = "; ".join(([] if b is None else [second.name]) + what_if)
@@ -138,7 +144,12 @@ def _after(inputs: Inputs, works: Mapping[str, list[str]]) -> Prepared:
             name for name in works[how] if not is_better(restored[position[name]], untouched[position[name]])
         ]
         if idle:
-            warnings.append(f"{some_of(idle)}: no better for being {how}. {NO_BETTER_REMEDY}")
+            warnings.append(
+                Note(
+                    Code.WORK_WITHOUT_EFFECT,
+                    f"{some_of(idle)}: no better for being {how}. {NO_BETTER_REMEDY}",
+                )
+            )
         later = (
             restored if years_ahead else conditions_at(inputs, 1.0, dict.fromkeys(works[how], (part, 0.0)))
         )
@@ -166,42 +177,60 @@ def _table(found: SideBySide) -> pd.DataFrame:
     )
 
 
-def _of_either(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
+def _of_either(first: tuple[Note, ...], second: tuple[Note, ...]) -> tuple[Note, ...]:
     return (
-        *(text if text in second else f"In A: {text}" for text in first),
-        *(f"In B: {text}" for text in second if text not in first),
+        *(text if text in second else text.after("In A: ") for text in first),
+        *(text.after("In B: ") for text in second if text not in first),
     )
 
 
-def _mismatches(first: Prepared, second: Prepared, table: pd.DataFrame) -> tuple[str, ...]:
+def _mismatches(first: Prepared, second: Prepared, table: pd.DataFrame) -> tuple[Note, ...]:
     ours, theirs = ({asset.id for asset in variant.inputs.assets} for variant in (first, second))
     warnings = []
     if 2 * len(ours & theirs) < min(len(ours), len(theirs)):
         warnings.append(
-            f"Only {len(ours & theirs)} of {len(ours)} assets have the same id in both studies, so the samples "
-            "are hardly paired. The difference is unbiased, but less precise than it could be."
+            Note(
+                Code.STUDIES_DIFFER,
+                f"Only {len(ours & theirs)} of {len(ours)} assets have the same id in both studies, so the samples "
+                "are hardly paired. The difference is unbiased, but less precise than it could be.",
+            )
         )
     hours = [variant.model.grid.hours_per_year for variant in (first, second)]
     if hours[0] != hours[1]:
         warnings.append(
-            f"A's year has {hours[0]:g} h and B's has {hours[1]:g} h, which is part of the difference."
+            Note(
+                Code.STUDIES_DIFFER,
+                f"A's year has {hours[0]:g} h and B's has {hours[1]:g} h, which is part of the difference.",
+            )
         )
     if any(variant.inputs.study.stability.cost_per_event is not None for variant in (first, second)):
-        warnings.append("The comparison is of lost load alone: its costs leave out losses of synchronism.")
+        warnings.append(
+            Note(
+                Code.RISK_LEFT_OUT,
+                "The comparison is of lost load alone: its costs leave out losses of synchronism.",
+            )
+        )
     if table.at[_EENS, "difference"] == 0:
-        warnings.append("EENS was the same in every state that was met. Rarer states may still differ.")
+        warnings.append(
+            Note(
+                Code.STUDIES_DIFFER,
+                "EENS was the same in every state that was met. Rarer states may still differ.",
+            )
+        )
     return tuple(warnings)
 
 
-def _assumptions(inputs: Inputs, works: Mapping[str, list[str]], table: pd.DataFrame) -> tuple[str, ...]:
+def _assumptions(inputs: Inputs, works: Mapping[str, list[str]], table: pd.DataFrame) -> tuple[Note, ...]:
     notes = {
-        "A replaced asset is judged in the middle of its first year.": works["replaced"],
-        f"An overhaul gives back {100 * inputs.study.plan.overhaul_restores:g} % of the spent life.": works[
-            "overhauled"
-        ],
-        "Indices that are not paired have the error of two independent runs, which is larger than need be.": (
-            table["difference"].notna() & ~table["paired"]
-        ).any(),
+        Note(Code.METHOD, "A replaced asset is judged in the middle of its first year."): works["replaced"],
+        Note(
+            Code.METHOD,
+            f"An overhaul gives back {100 * inputs.study.plan.overhaul_restores:g} % of the spent life.",
+        ): works["overhauled"],
+        Note(
+            Code.METHOD,
+            "Indices that are not paired have the error of two independent runs, which is larger than need be.",
+        ): (table["difference"].notna() & ~table["paired"]).any(),
     }
     return tuple(note for note, applies in notes.items() if applies)
 

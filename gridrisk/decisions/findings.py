@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.notes import Note
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.runner import Execution
@@ -22,8 +23,8 @@ class Findings:
     name: str
     summary: str
     diagnostics: dict[str, Any]
-    warnings: tuple[str, ...]
-    assumptions: tuple[str, ...]
+    warnings: tuple[Note, ...]
+    assumptions: tuple[Note, ...]
     _today: Prepared = field(kw_only=True)
     _execution: Execution = field(kw_only=True)
 
@@ -61,6 +62,6 @@ def dates_after(as_of: date | None, years: Iterable[int]) -> list[str]:
     return [(pd.Timestamp(as_of) + pd.DateOffset(years=int(year))).date().isoformat() for year in years]
 
 
-def warnings_over_time(years: Sequence[Prepared]) -> tuple[str, ...]:
+def warnings_over_time(years: Sequence[Prepared]) -> tuple[Note, ...]:
     first = years[0].warnings
-    return (*first, *(f"In the last year: {text}" for text in years[-1].warnings if text not in first))
+    return (*first, *(text.after("In the last year: ") for text in years[-1].warnings if text not in first))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.findings import Findings, dates_after, warnings_over_time
 from gridrisk.decisions.plan_words import counted
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
@@ -64,9 +65,16 @@ def outlook(
         {"years": int(years), "samples": found.samples, "stop": found.stop},
         found.warnings + warnings_over_time(variants),
         (
-            f"In the outlook, load grows {growth:g} % a year, nothing is replaced or built, and a repair leaves an "
-            "asset as old as it was.",
-            *(["The outlook's cost includes losses of synchronism."] if _EVENTS in table else []),
+            Note(
+                Code.METHOD,
+                f"In the outlook, load grows {growth:g} % a year, nothing is replaced or built, and a repair leaves an "
+                "asset as old as it was.",
+            ),
+            *(
+                [Note(Code.METHOD, "The outlook's cost includes losses of synchronism.")]
+                if _EVENTS in table
+                else []
+            ),
             *_not_ageing(variants),
             *variants[0].assumptions,
         ),
@@ -117,7 +125,7 @@ def _with_instability(
     return table.assign(**columns, **bounds)
 
 
-def _not_ageing(variants: Sequence[Prepared]) -> list[str]:
+def _not_ageing(variants: Sequence[Prepared]) -> list[Note]:
     assets = variants[0].inputs.assets
     constant = [
         asset.id
@@ -127,7 +135,10 @@ def _not_ageing(variants: Sequence[Prepared]) -> list[str]:
     if not constant:
         return []
     return [
-        f"{len(constant)} of {counted(len(assets), 'asset')} keep today's failure rate: {some_of(constant)}."
+        Note(
+            Code.METHOD,
+            f"{len(constant)} of {counted(len(assets), 'asset')} keep today's failure rate: {some_of(constant)}.",
+        )
     ]
 
 

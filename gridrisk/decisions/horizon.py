@@ -8,6 +8,7 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.instability import InstabilityCost
 from gridrisk.decisions.side_by_side import sampling_warnings
 from gridrisk.decisions.surrogate import Surrogate
@@ -54,7 +55,7 @@ class Trial:
     is_money: bool
     samples: int
     stop: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     def lost_load(self, quantity: str, by_choice: Floats, by_year: Floats) -> tuple[float, float]:
         found = self.joint.combined(quantity, np.outer(by_choice, by_year).ravel())
@@ -108,7 +109,10 @@ class Horizon:
         warnings = sampling_warnings(paired)
         if not self._counts_lost_load:
             warnings += (
-                "Lost load has no price, so the plan weighs losses of synchronism alone. Set voll_per_mwh.",
+                Note(
+                    Code.RISK_LEFT_OUT,
+                    "Lost load has no price, so the plan weighs losses of synchronism alone. Set voll_per_mwh.",
+                ),
             )
         is_money = self._is_priced or bool(self._instability)
         return Trial(

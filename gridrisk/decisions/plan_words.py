@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.plan_tables import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
 from gridrisk.decisions.works import NO_BETTER_REMEDY, OVERHAUL, Works
 from gridrisk.inputs.gather import Inputs
@@ -54,48 +55,78 @@ def plan_summary(figures: Mapping[str, Any], chosen: pd.DataFrame) -> str:
 
 def plan_warnings(
     inputs: Inputs, figures: Mapping[str, Any], chosen: pd.DataFrame, left_out: pd.DataFrame
-) -> tuple[str, ...]:
+) -> tuple[Note, ...]:
     warnings = []
     if assumed := chosen["id"][chosen["cost_is_assumed"]].tolist():
         share = 100 * figures["spent_at_assumed_costs"] / (figures["spent"] or 1)
         warnings.append(
-            f"{share:.0f} % of the plan's spending rests on the catalogue's assumed costs, which are not converted "
-            f"to your currency: {some_of(assumed)}. Fill in `cost`."
+            Note(
+                Code.COSTS_ASSUMED,
+                f"{share:.0f} % of the plan's spending rests on the catalogue's assumed costs, which are not converted "
+                f"to your currency: {some_of(assumed)}. Fill in `cost`.",
+            )
         )
     if figures["measure"] == "cost" and (losing := chosen["id"][chosen["removed_per_cost"] < 1].tolist()):
         warnings.append(
-            f"{some_of(losing)}: the work costs more than the risk that it removes within the horizon. The plan "
-            "spends its budget on whatever removes most, whether or not that pays."
+            Note(
+                Code.WORK_DOES_NOT_PAY,
+                f"{some_of(losing)}: the work costs more than the risk that it removes within the horizon. The plan "
+                "spends its budget on whatever removes most, whether or not that pays.",
+            )
         )
     for why, remedy in _REMEDIES.items():
         if ids := left_out["id"][left_out["why"] == why].tolist():
-            warnings.append(f"Left out of the plan ({why}): {some_of(ids)}.{remedy}")
+            warnings.append(
+                Note(Code.WORK_WITHOUT_EFFECT, f"Left out of the plan ({why}): {some_of(ids)}.{remedy}")
+            )
     if inputs.study.simulation.method == "sequential":
-        warnings.append("The plan is made and checked by state sampling, although the study is sequential.")
+        warnings.append(
+            Note(
+                Code.RISK_LEFT_OUT,
+                "The plan is made and checked by state sampling, although the study is sequential.",
+            )
+        )
     return tuple(warnings)
 
 
-def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -> tuple[str, ...]:
+def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -> tuple[Note, ...]:
     study, years = inputs.study, len(figures["budgets"])
     spending = (
         "in the first year only" if years == 1 else f"in each of {years} years, and none is carried over"
     )
     notes = [
-        f"Money is spent {spending}. Risk counts over {counted(figures['horizon_years'], 'year')}, each judged at "
-        f"its middle, discounted at {figures['discount_percent_per_year']:g} % a year, with load growing "
-        f"{study.load.growth_percent_per_year:g} % a year.",
-        "An asset gets one work at most, at the start of a year. The outage for the work itself is not counted.",
+        Note(
+            Code.METHOD,
+            f"Money is spent {spending}. Risk counts over {counted(figures['horizon_years'], 'year')}, each judged at "
+            f"its middle, discounted at {figures['discount_percent_per_year']:g} % a year, with load growing "
+            f"{study.load.growth_percent_per_year:g} % a year.",
+        ),
+        Note(
+            Code.METHOD,
+            "An asset gets one work at most, at the start of a year. The outage for the work itself is not counted.",
+        ),
     ]
     if OVERHAUL in works.action:
         notes.append(
-            f"An overhaul gives back {100 * study.plan.overhaul_restores:g} % of the spent life. The two simple "
-            "rules only replace."
+            Note(
+                Code.METHOD,
+                f"An overhaul gives back {100 * study.plan.overhaul_restores:g} % of the spent life. The two simple "
+                "rules only replace.",
+            )
         )
     if figures["with_instability"]:
         notes.append(
-            f"A loss of synchronism costs {_money(study.stability.cost_per_event or 0, figures)}. Its cases are "
-            "simulated once, both to choose the plan and to judge it."
+            Note(
+                Code.METHOD,
+                f"A loss of synchronism costs {_money(study.stability.cost_per_event or 0, figures)}. Its cases are "
+                "simulated once, both to choose the plan and to judge it.",
+            )
         )
     if assumed := int((works.cost_is_assumed & works.possible).any(axis=0).sum()):
-        notes.append(f"For {counted(assumed, 'asset')} with no `cost`, the catalogue's assumed one is used.")
+        notes.append(
+            Note(
+                Code.COSTS_ASSUMED,
+                f"For {counted(assumed, 'asset')} with no `cost`, the catalogue's assumed one is used.",
+            )
+        )
     return tuple(notes)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.indices import FORMULAS, QUANTITIES, Formula
+from gridrisk.core.notes import Code, Note, code_of
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
@@ -28,7 +29,7 @@ class SideBySide:
     hours_per_year: tuple[float, ...]
     samples: int
     stop: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     def _slopes(self, index: str, variant: int) -> dict[str, float]:
         """How the index moves with the quantities; empty if it is not made of those that are paired."""
@@ -73,15 +74,23 @@ def side_by_side(variants: Sequence[Prepared], execution: Execution) -> SideBySi
     return SideBySide(indices, paired.joint, hours, paired.samples, paired.stop, sampling_warnings(paired))
 
 
-def sampling_warnings(paired: Paired) -> tuple[str, ...]:
+def sampling_warnings(paired: Paired) -> tuple[Note, ...]:
     warnings = []
     if paired.stop == "max_samples":
         warnings.append(
-            f"Stopped at the sample cap, {paired.samples:,} paired samples, short of rel_error. The errors shown "
-            "are those reached; max_samples raises the cap."
+            Note(
+                Code.SAMPLE_CAP,
+                f"Stopped at the sample cap, {paired.samples:,} paired samples, short of rel_error. The errors shown "
+                "are those reached; max_samples raises the cap.",
+            )
         )
     if paired.unsolved:
-        warnings.append(f"No solver could settle {paired.unsolved} states. All their load counts as lost.")
+        warnings.append(
+            Note(
+                Code.STATES_UNSOLVED,
+                f"No solver could settle {paired.unsolved} states. All their load counts as lost.",
+            )
+        )
     warnings += dict.fromkeys(text for found in paired.searches for text in search_warnings(found))
     return tuple(warnings)
 
@@ -111,7 +120,7 @@ def _by_years(variants: Sequence[Prepared], hours: tuple[float, ...], execution:
     beyond = np.maximum(errors**2 - np.diag(joint.covariance).reshape(errors.shape), 0)
     joint = joint.with_common_error(np.sqrt(beyond) * (joint.mean > 0))
     warnings = dict.fromkeys(
-        warning
+        Note(code_of(warning), warning)
         for result, variant in zip(results, variants, strict=True)
         for warning in result.warnings
         if warning not in variant.warnings

@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.size_limits import refusal
 
 _MARKS = (
@@ -21,7 +22,7 @@ _SAMPLE_BYTES = 200_000
 _SETTING = 'set `encoding` under [reading] in the study file, as encoding = "cp1251"'
 
 
-def read_text(path: Path, code_page: str | None = None) -> tuple[str, list[str]]:
+def read_text(path: Path, code_page: str | None = None) -> tuple[str, list[Note]]:
     """The file's text, and a warning if its code page had to be inferred."""
     data = path.read_bytes()
     unicode = _unicode_form(data)
@@ -45,7 +46,12 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, list[str]]
     if code_page or not first:
         return text, []
     sample = " ".join(text[max(first.start() - 6, 0) : first.start() + 14].split())
-    return text, [f"{path} is not UTF-8, and was read as {encoding}. If {sample!r} looks wrong, {_SETTING}."]
+    return text, [
+        Note(
+            Code.ENCODING_GUESSED,
+            f"{path} is not UTF-8, and was read as {encoding}. If {sample!r} looks wrong, {_SETTING}.",
+        )
+    ]
 
 
 def _checked(path: Path, text: str) -> str:

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import DAYS_PER_YEAR
 from gridrisk.files.table import Column, Table, TableSource, in_row_order, read_table
 from gridrisk.lifetime.data import LifeData
@@ -38,7 +39,7 @@ class LifeTable:
     data: LifeData
     unit: Unit
     file: str
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
 
 def read_lives(
@@ -71,7 +72,9 @@ def read_lives(
         data, used = _dated(table, observed_from, as_of), {"commissioned", "failed_on", "removed_on", "count"}
     unused = [column.name for column in _COLUMNS if column.name in table and column.name not in {*used, "id"}]
     if unused or table.others:
-        table.warnings.append(f"{table.file}: columns not used: {some_of([*unused, *table.others])}.")
+        table.warnings.append(
+            Note(Code.COLUMN_UNUSED, f"{table.file}: columns not used: {some_of([*unused, *table.others])}.")
+        )
     return LifeTable(data, unit, table.file, tuple(table.warnings))
 
 
@@ -97,8 +100,11 @@ def _failures(table: Table) -> list[bool]:
         )
     if not marks:
         table.warnings.append(
-            f"{table.file}: there is no column failed, so every row is taken for a failure. "
-            "If survivors are left out, the fitted life is too short."
+            Note(
+                Code.LIFE_DATA,
+                f"{table.file}: there is no column failed, so every row is taken for a failure. "
+                "If survivors are left out, the fitted life is too short.",
+            )
         )
         return [True] * len(table)
     _require(table, marks[0])
@@ -191,15 +197,24 @@ def _dated(table: Table, observed_from: date | None, as_of: date | None) -> Life
         kept.append(int(end >= max(first, start)))
     if not all(kept):
         table.warnings.append(
-            f"{table.file}: {kept.count(0)} rows lie outside the period observed, and are left out."
+            Note(
+                Code.LIFE_DATA,
+                f"{table.file}: {kept.count(0)} rows lie outside the period observed, and are left out.",
+            )
         )
     if as_of is None:
         table.warnings.append(
-            f"The records are taken to be complete up to today, {last}; if not, give as_of."
+            Note(
+                Code.LIFE_DATA,
+                f"The records are taken to be complete up to today, {last}; if not, give as_of.",
+            )
         )
     if observed_from is None:
         table.warnings.append(
-            "The records are taken to hold every failure since the first unit was commissioned. "
-            "If they begin later, give observed_from, or the fitted life is too long."
+            Note(
+                Code.LIFE_DATA,
+                "The records are taken to hold every failure since the first unit was commissioned. "
+                "If they begin later, give observed_from, or the fitted life is too long.",
+            )
         )
     return _counted(table, life, failed, entry, kept)

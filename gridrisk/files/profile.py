@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.files.profile_clock import Clock, is_time_column, table_clock
 from gridrisk.files.table import Column, Table, in_row_order, read_table
@@ -37,7 +38,7 @@ class _Series:
 
 def read_profile(
     source: Any, net: Any, load: LoadSettings | None = None, reading: ReadingSettings | None = None
-) -> tuple[Profiles, list[str]]:
+) -> tuple[Profiles, list[Note]]:
     """`source` is a path or a DataFrame, or a Series or array of factors. Returns warnings too."""
     load, reading = load or LoadSettings(), reading or ReadingSettings()
     names = _Names(net)
@@ -63,13 +64,16 @@ def read_profile(
     warnings = table.warnings + clock.warnings + constant_loads(net, profiles) + _out_of_scale(net, profiles)
     if unstated := [one.column for one in series if not (one.unit or load.unit)]:
         warnings.append(
-            f"{table.file}: the columns {some_of(unstated)} give no unit, and are read as factors on each "
-            'element\'s p_mw. Set unit = "factor" or unit = "mw" under [load] to say which is meant.'
+            Note(
+                Code.PROFILE_UNIT,
+                f"{table.file}: the columns {some_of(unstated)} give no unit, and are read as factors on each "
+                'element\'s p_mw. Set unit = "factor" or unit = "mw" under [load] to say which is meant.',
+            )
         )
     return profiles, warnings
 
 
-def _out_of_scale(net: Any, profiles: Profiles) -> list[str]:
+def _out_of_scale(net: Any, profiles: Profiles) -> list[Note]:
     """A slip of unit makes a series hundreds of times too large or too small."""
     peaks = {f"{table}:{index}": np.max(factors) for (table, index), factors in profiles.factors.items()}
     for (table, index), powers_mw in profiles.powers_mw.items():
@@ -83,13 +87,18 @@ def _out_of_scale(net: Any, profiles: Profiles) -> list[str]:
         if peak > _ODD_SCALE or 0 < peak < 1 / _ODD_SCALE
     ]
     return (
-        [f"The profile's peak is far from the net's own p_mw for {some_of(odd)}. Check its unit."]
+        [
+            Note(
+                Code.PROFILE_UNIT,
+                f"The profile's peak is far from the net's own p_mw for {some_of(odd)}. Check its unit.",
+            )
+        ]
         if odd
         else []
     )
 
 
-def constant_loads(net: Any, profiles: Profiles) -> list[str]:
+def constant_loads(net: Any, profiles: Profiles) -> list[Note]:
     if profiles.factor is not None:
         return []
     shaped = {*profiles.factors, *profiles.powers_mw}
@@ -97,7 +106,12 @@ def constant_loads(net: Any, profiles: Profiles) -> list[str]:
         index for index in net.load.index[net.load.in_service.astype(bool)] if ("load", index) not in shaped
     ]
     return (
-        [f"These loads have no profile, and keep their p_mw all year: {some_of(f'load:{i}' for i in rest)}."]
+        [
+            Note(
+                Code.PROFILE_MISSING,
+                f"These loads have no profile, and keep their p_mw all year: {some_of(f'load:{i}' for i in rest)}.",
+            )
+        ]
         if rest
         else []
     )
@@ -156,7 +170,12 @@ def _element_columns(table: Table, names: _Names, columns: list[str]) -> list[_S
         elif len(table.problems) > _MOST_PROBLEMS_SHOWN:
             found, remedy = "no load, sgen or gen has this name", "Rename or remove it"
         elif "factor" in table and not _may_mean_element(column, names):
-            table.warnings.append(f"{table.file}: the column {column!r} names no element, and is not used.")
+            table.warnings.append(
+                Note(
+                    Code.COLUMN_UNUSED,
+                    f"{table.file}: the column {column!r} names no element, and is not used.",
+                )
+            )
             continue
         else:
             found, remedy = "no load, sgen or gen has this name", suggest(column, ["factor", *names.shown])

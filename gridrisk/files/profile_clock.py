@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.size_limits import refusal
 from gridrisk.files.table import Column, Table
 from gridrisk.files.table_dates import split_clock
@@ -35,7 +36,7 @@ class Clock:
 
     order: NDArray[np.intp]
     rows_per_hour: int
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
     @property
     def hours(self) -> int:
@@ -53,7 +54,10 @@ def counted_clock(file: str, rows: int, step_minutes: int | None, order: Any = N
         if not step_minutes:
             remedy += ". For steps under an hour, add timestamps, or set step_minutes under [load]"
         raise refusal(file, f"the profile has {rows} rows, which make {rows / per_hour:g} hours", remedy)
-    averaged = f"{file}: its rows are taken as {60 // per_hour}-minute steps, and averaged to hours."
+    averaged = Note(
+        Code.PROFILE_CLOCK,
+        f"{file}: its rows are taken as {60 // per_hour}-minute steps, and averaged to hours.",
+    )
     return Clock(np.arange(rows) if order is None else order, per_hour, [averaged] if per_hour > 1 else [])
 
 
@@ -144,7 +148,12 @@ def _stamped_clock(table: Table, column: str, moments: list[datetime], time_zone
         )
     warnings = []
     if not time_zone and moments[0].tzinfo is None and _undo_clock_changes(minutes, moments, step):
-        warnings.append(f"{table.file}: its timestamps are taken as local time, with daylight saving.")
+        warnings.append(
+            Note(
+                Code.PROFILE_CLOCK,
+                f"{table.file}: its timestamps are taken as local time, with daylight saving.",
+            )
+        )
     ranks = np.argsort(minutes, kind="stable")
     breaks = np.flatnonzero(np.diff(minutes[ranks]) != step)
     if len(breaks):
@@ -162,7 +171,10 @@ def _stamped_clock(table: Table, column: str, moments: list[datetime], time_zone
     start = moments[ranks[0]]
     if 8 < start.timetuple().tm_yday < 359:
         warnings.append(
-            f"{table.file} starts on {start:%d %B}; hours and months in the results count from there."
+            Note(
+                Code.PROFILE_CLOCK,
+                f"{table.file} starts on {start:%d %B}; hours and months in the results count from there.",
+            )
         )
     return Clock(clock.order, clock.rows_per_hour, clock.warnings + warnings)
 

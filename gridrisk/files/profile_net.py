@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.files.profile import PROFILED, constant_loads
 from gridrisk.files.profile_clock import counted_clock
@@ -19,9 +20,9 @@ def has_profiles(net: Any) -> bool:
     return isinstance(net.get("profiles"), dict) or any(True for _ in _controllers(net))
 
 
-def net_profiles(net: Any, step_minutes: int | None = None) -> tuple[Profiles, list[str]]:
+def net_profiles(net: Any, step_minutes: int | None = None) -> tuple[Profiles, list[Note]]:
     """Where an element has both, its controller wins."""
-    warnings: list[str] = []
+    warnings: list[Note] = []
     try:
         found = {
             place: (is_mw, values) for place, is_mw, values in (*_simbench(net), *_controlled(net, warnings))
@@ -54,7 +55,12 @@ def net_profiles(net: Any, step_minutes: int | None = None) -> tuple[Profiles, l
     if gaps:
         raise InputError(Problem(f"those of {some_of(gaps)} have empty values", "Fill them in", _LABEL))
     if negative:
-        warnings.append(f"Negative values in the profiles of {some_of(negative)} are taken as zero.")
+        warnings.append(
+            Note(
+                Code.PROFILE_CHANGED,
+                f"Negative values in the profiles of {some_of(negative)} are taken as zero.",
+            )
+        )
     profiles = Profiles(clock.hours, None, factors, powers_mw)
     return profiles, warnings + clock.warnings + constant_loads(net, profiles)
 
@@ -83,7 +89,7 @@ def _controllers(net: Any) -> Iterator[Any]:
                 yield controller
 
 
-def _controlled(net: Any, warnings: list[str]) -> Iterator[_Found]:
+def _controlled(net: Any, warnings: list[Note]) -> Iterator[_Found]:
     unused = set()
     for controller in _controllers(net):
         element, variable = controller.element, controller.variable
@@ -101,4 +107,9 @@ def _controlled(net: Any, warnings: list[str]) -> Iterator[_Found]:
                 frame[str(name)].to_numpy(float) * controller.scale_factor * other,
             )
     if unused:
-        warnings.append(f"The controllers on {some_of(sorted(unused))} are not used as profiles.")
+        warnings.append(
+            Note(
+                Code.PROFILE_MISSING,
+                f"The controllers on {some_of(sorted(unused))} are not used as profiles.",
+            )
+        )

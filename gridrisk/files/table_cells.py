@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.notes import Note
 from gridrisk.files.encoding import read_text
 from gridrisk.files.size_limits import check_shape, refusal
 from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, text_of
@@ -34,7 +35,7 @@ class Cells:
     columns: list[list[Any]]
     usual_decimal: str | None = None
     problems: list[Problem] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
 
 
 def frame_cells(frame: "pd.DataFrame", label: str) -> Cells:

@@ -7,6 +7,7 @@ from difflib import SequenceMatcher
 from typing import Any
 
 from gridrisk.core.errors import Problem
+from gridrisk.core.notes import Code, Note
 
 HEADER_SEARCH_ROWS = 100
 _UNIT_ENDING = re.compile(
@@ -44,7 +45,7 @@ def text_of(cell: object) -> str:
 
 def near_misses(
     others: Iterable[str], absent: Sequence[str], file: str, row: int | None
-) -> tuple[list[Problem], list[str]]:
+) -> tuple[list[Problem], list[Note]]:
     """Problems for the user's columns that must have been meant as absent ones; warnings for those that may."""
     problems, warnings = [], []
     for other in others:
@@ -57,7 +58,10 @@ def near_misses(
             problems.append(Problem("this column is not known", remedy, file, row, other))
         elif likeness >= _PERHAPS_MEANT:
             warnings.append(
-                f"{file}: the column {other!r} is not used. If it means {meant!r}, rename it; if not, {keep}."
+                Note(
+                    Code.COLUMN_UNUSED,
+                    f"{file}: the column {other!r} is not used. If it means {meant!r}, rename it; if not, {keep}.",
+                )
             )
     return problems, warnings
 

@@ -12,6 +12,7 @@ from typing import Any
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.defaults import default_rates
 from gridrisk.files.quiet import quiet_pandapower
@@ -79,13 +80,13 @@ def worst_poles(
     return [asset for asset, _ in worst.values()], [condition for _, condition in worst.values()]
 
 
-def condition_warnings(assets: Sequence[Asset], conditions: Sequence[Condition]) -> list[str]:
+def condition_warnings(assets: Sequence[Asset], conditions: Sequence[Condition]) -> list[Note]:
     """Each warning once, with the assets that it is about."""
     ids: dict[str, dict[str, None]] = defaultdict(dict)
     for asset, condition in zip(assets, conditions, strict=True):
         for warning in condition.warnings:
             ids[warning][asset.id] = None
-    return [f"{some_of(about)}: {warning}" for warning, about in ids.items()]
+    return [Note(Code.ASSET_DATA, f"{some_of(about)}: {warning}") for warning, about in ids.items()]
 
 
 def voltages_kv(net: Any, element: str, side: str | None = None) -> pd.Series:

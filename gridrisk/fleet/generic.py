@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.defaults import DefaultRate, default_rate, default_rates
 from gridrisk.fleet.asset import Asset
@@ -24,7 +25,7 @@ _MOST_PER_UNIT = 1.5  # up to this, the breaker itself asks whether per unit was
 _LEAST_USUAL_MOHM, _MOST_USUAL_PER_KM_YEAR = 100, 0.5
 
 
-def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[str]]:
+def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[Note]]:
     """`assets`, then a generic one for each element that they leave out. A blank row lends it its id."""
     listed = [asset for asset in assets if not asset.generic]
     blank = {(asset.element, asset.index): asset for asset in assets if asset.generic}
@@ -42,27 +43,46 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
             )
     lent = {asset.id for asset in added}
     idle = _counts(asset.element for asset in assets if asset.generic and asset.id not in lent)
-    warnings = [f"Some blank rows take no generic rate, and add no failures ({idle})."] if idle else []
+    warnings = (
+        [Note(Code.NEVER_FAILS, f"Some blank rows take no generic rate, and add no failures ({idle}).")]
+        if idle
+        else []
+    )
     if not added:
         return listed, warnings
     counts = _counts(asset.element for asset in added)
     opening = "Some failure rates are generic" if listed else "All failure rates are generic"
     warnings[:0] = [
-        f"{opening}: catalogue defaults stand in for your own data ({counts}). Unless listed, external "
-        "grids, buses, switches, loads, storage and uncontrollable sgens never fail."
+        Note(
+            Code.GENERIC_RATES,
+            f"{opening}: catalogue defaults stand in for your own data ({counts}). Unless listed, external "
+            "grids, buses, switches, loads, storage and uncontrollable sgens never fail.",
+        )
     ]
     if per_circuit and any(asset.element == "line" for asset in added):
         warnings.append(
-            "Every line is 1 km long, as in networks converted from MATPOWER, so lines take a generic rate "
-            "per circuit instead of one per km."
+            Note(
+                Code.GENERIC_RATES,
+                "Every line is 1 km long, as in networks converted from MATPOWER, so lines take a generic rate "
+                "per circuit instead of one per km.",
+            )
         )
     return listed + added, warnings
 
 
-def never_failing(net: Any, assets: Sequence[Asset]) -> list[str]:
+def never_failing(net: Any, assets: Sequence[Asset]) -> list[Note]:
     counts = _counts(element for element, *_ in _unlisted(net, assets))
     advice = "Set defaults = true to give them generic rates, or defaults = false if this is meant."
-    return [f"Elements with no failure rate of their own never fail ({counts}). {advice}"] if counts else []
+    return (
+        [
+            Note(
+                Code.NEVER_FAILS,
+                f"Elements with no failure rate of their own never fail ({counts}). {advice}",
+            )
+        ]
+        if counts
+        else []
+    )
 
 
 def _number(equipment: object, name: str) -> float:
@@ -70,7 +90,7 @@ def _number(equipment: object, name: str) -> float:
     return value if isinstance(value, float) else 0.0
 
 
-def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[str]:
+def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note]:
     """Warnings for rows that are valid, but may not mean what the user thinks."""
     parallel = {table: _units(net[table]).to_dict() for table in ELEMENTS if "parallel" in net.get(table, ())}
     no_lengths = lacks_lengths(net)
@@ -100,7 +120,9 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[str]
         if (asset.element, asset.index, equipment) in seen:
             doubts["They repeat another asset on the same element, and both count"].append(asset.id)
         seen.add((asset.element, asset.index, equipment))
-    return [f"Check the assets {some_of(ids)}. {doubt}." for doubt, ids in doubts.items()]
+    return [
+        Note(Code.ASSET_DATA, f"Check the assets {some_of(ids)}. {doubt}.") for doubt, ids in doubts.items()
+    ]
 
 
 def lacks_lengths(net: Any) -> bool:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.kinds import known_kinds
@@ -31,14 +32,14 @@ class Register:
     """What a fleet table gave: the assets of its good rows, and what is wrong with the others."""
 
     assets: list[Asset] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     files: dict[Path, None] = field(default_factory=dict)  # those that its rows name, in order
 
 
 def read_fleet(
     source: TableSource, reading: ReadingSettings | None = None, net: Any = None
-) -> tuple[list[Asset], list[str]]:
+) -> tuple[list[Asset], list[Note]]:
     """The assets of a fleet table, a row each, and warnings. Without `net`, rows need not name an element."""
     register = read_register(source, reading, net)
     if problems := register.problems + clashes(register.assets):
@@ -140,20 +141,30 @@ class _RowReader:
         register.warnings += self._warnings()
         return register
 
-    def _warnings(self) -> list[str]:
+    def _warnings(self) -> list[Note]:
         table = self._table
         known = {key_of(column.name) for column in fleet_columns(self._kinds.values())}
         warnings = [
-            f"{table.file}: no kind in the table uses the column {name!r}, so it has no effect."
+            Note(
+                Code.COLUMN_UNUSED,
+                f"{table.file}: no kind in the table uses the column {name!r}, so it has no effect.",
+            )
             for name, cells in self._others.items()
             if key_of(name) in known and not table.is_mapped(name) and any(cell is not None for cell in cells)
         ]
         warnings += [
-            f"{table.file}: a {kind} does not use {column!r} there, so it has no effect in row {some_of(rows)}."
+            Note(
+                Code.COLUMN_UNUSED,
+                f"{table.file}: a {kind} does not use {column!r} there, so it has no effect in row {some_of(rows)}.",
+            )
             for (kind, column), rows in self._unused.items()
         ]
         warnings += [
-            f"{table.file}: column {int(name.removeprefix(UNNAMED)) + 1} has values but no header, and is not used."
+            Note(
+                Code.COLUMN_UNUSED,
+                f"{table.file}: column {int(name.removeprefix(UNNAMED)) + 1} has values but no header, and is not "
+                "used.",
+            )
             for name in self._others
             if name.startswith(UNNAMED) and name.removeprefix(UNNAMED).isdecimal()
         ]

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Branches, Nodes, Switches
 from gridrisk.grid.net_tables import NetTables, stacked
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches
@@ -40,10 +41,19 @@ def compile_switches(tables: NetTables) -> Switches:
     types = np.array([text.strip().lower() for text in tables.texts("switch", "type")], dtype=str)
     unknown = ~np.isin(types, _INTERRUPTING_TYPES + _ISOLATING_TYPES)
     tables.warn(
-        "switch", unknown, "of unknown type, so taken as disconnectors. Set type to CB or fuse if they trip."
+        "switch",
+        unknown,
+        Note(
+            Code.ELEMENT_REINTERPRETED,
+            "of unknown type, so taken as disconnectors. Set type to CB or fuse if they trip.",
+        ),
     )
     rated = np.isfinite(tables.numbers("switch", "in_ka")) & (kinds == "bus")
-    tables.warn("switch", rated, "the rating in_ka of a switch between buses is not enforced.")
+    tables.warn(
+        "switch",
+        rated,
+        Note(Code.ELEMENT_SIMPLIFIED, "the rating in_ka of a switch between buses is not enforced."),
+    )
     return Switches(
         np.full(len(frame), "switch"),
         frame.index.to_numpy(np.int64, copy=True),
@@ -120,7 +130,9 @@ def _add_electrical(
     unusable = part["keep"] & ~(np.isfinite(reactance) & np.isfinite(part["shift_rad"]))
     tables.refuse(table, unusable, None, "its reactance cannot be computed", "Fill in its electrical data")
     tables.warn(
-        table, part["keep"] & (reactance == 0), "no reactance, so joined like a closed switch and not rated."
+        table,
+        part["keep"] & (reactance == 0),
+        Note(Code.ELEMENT_REINTERPRETED, "no reactance, so joined like a closed switch and not rated."),
     )
     with np.errstate(divide="ignore"):
         part["susceptance_mw"] = np.where(reactance == 0, np.inf, 1 / reactance)
@@ -139,12 +151,16 @@ def _rating_mw(tables: NetTables, nodes: Nodes, part: dict[str, Any], side: str)
     rating = rating * tables.numbers(table, "max_loading_percent", 100) / 100
     tables.refuse(table, part["keep"] & (rating < 0), None, "its rating is negative", "Correct it")
     unrated = ~(rating > 0)  # pandapower too reads a zero as "no limit"
-    tables.warn(table, part["keep"] & unrated, "no rating, so the flow is not limited.")
+    tables.warn(
+        table, part["keep"] & unrated, Note(Code.LIMIT_MISSING, "no rating, so the flow is not limited.")
+    )
     return np.where(unrated, np.inf, rating)
 
 
 def _tcsc_ohm(tables: NetTables) -> Floats:
-    tables.warn("tcsc", tables.in_service("tcsc"), "held at its present firing angle.")
+    tables.warn(
+        "tcsc", tables.in_service("tcsc"), Note(Code.ELEMENT_SIMPLIFIED, "held at its present firing angle.")
+    )
     angle = np.radians(tables.required("tcsc", "thyristor_firing_angle_degree"))
     reactor, capacitor = tables.required("tcsc", "x_l_ohm"), tables.required("tcsc", "x_cvar_ohm")
     with np.errstate(divide="ignore", invalid="ignore"):

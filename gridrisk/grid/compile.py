@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.grid.branches import compile_branches, compile_switches
 from gridrisk.grid.injections import Injections, compile_stores
@@ -28,8 +29,8 @@ _BUS_COLUMNS = ("bus", "from_bus", "hv_bus", "bus_dc", "from_bus_dc")
 @dataclass(frozen=True)
 class CompiledGrid:
     grid: Grid
-    warnings: tuple[str, ...]
-    assumptions: tuple[str, ...]
+    warnings: tuple[Note, ...]
+    assumptions: tuple[Note, ...]
 
 
 def compile_grid(net: Any, profiles: Profiles | None = None) -> CompiledGrid:
@@ -84,11 +85,15 @@ def _with_shed_weights(tables: NetTables, demands: Demands) -> Demands:
     weight = np.ones(len(demands))
     if given.any():
         weight[given] += 1 + np.unique(priority[given], return_inverse=True)[1]
-        tables.assumptions.append("Loads with a higher `priority` are shed last; those with none, first.")
+        tables.assumptions.append(
+            Note(Code.METHOD, "Loads with a higher `priority` are shed last; those with none, first.")
+        )
     uncounted = counted & np.isnan(demands.customers)
     if uncounted.any() and not np.isnan(demands.customers).all():
         names = demands.some(uncounted)
-        tables.warnings.append(f"{names}: no `customers`, so not in SAIFI and SAIDI.")
+        tables.warnings.append(
+            Note(Code.CUSTOMERS_MISSING, f"{names}: no `customers`, so not in SAIFI and SAIDI.")
+        )
     return replace(demands, shed_weight=weight, customers=np.nan_to_num(demands.customers))
 
 
@@ -112,7 +117,13 @@ def _name_what_is_not_modelled(tables: NetTables) -> None:
             tables.warn(
                 name,
                 tables.in_service(name),
-                "not run, except as profiles (from_net) or as tap control in AC.",
+                Note(
+                    Code.ELEMENT_SIMPLIFIED, "not run, except as profiles (from_net) or as tap control in AC."
+                ),
             )
         elif "in_service" in frame and any(column in frame for column in _BUS_COLUMNS):
-            tables.warn(name, tables.in_service(name), "not modelled, and taken to exchange no active power.")
+            tables.warn(
+                name,
+                tables.in_service(name),
+                Note(Code.ELEMENT_SIMPLIFIED, "not modelled, and taken to exchange no active power."),
+            )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.grid.model import COMMON_FACTOR, CONSTANT, Demands, Nodes, Sources, Stores
 from gridrisk.grid.net_tables import NetTables, stacked
@@ -68,17 +69,29 @@ class Injections:
         active = tables.in_service(table) & self._nodes.in_service[node]
         if table in _CONSUMERS:
             cut_off = tables.in_service(table) & ~active
-            tables.warn(table, cut_off, "at a bus that is out of service, so left out of the study.")
+            tables.warn(
+                table,
+                cut_off,
+                Note(Code.ELEMENT_SIMPLIFIED, "at a bus that is out of service, so left out of the study."),
+            )
         place = {"table": table, "index": tables.table(table).index.to_numpy(), "node": node}
         given_mw, given_series = self._signed_part(powers, -1 if consumes else 1, CONSTANT)
         taken_default = COMMON_FACTOR if table in _CONSUMERS else CONSTANT
         taken_mw, taken_series = self._signed_part(powers, 1 if consumes else -1, taken_default)
         if consumes:
             tables.warn(
-                table, active & (given_mw > 0), "negative demand, taken as generation that can be curtailed."
+                table,
+                active & (given_mw > 0),
+                Note(
+                    Code.ELEMENT_REINTERPRETED, "negative demand, taken as generation that can be curtailed."
+                ),
             )
         else:
-            tables.warn(table, active & (taken_mw > 0), "negative generation, taken as demand.")
+            tables.warn(
+                table,
+                active & (taken_mw > 0),
+                Note(Code.ELEMENT_REINTERPRETED, "negative generation, taken as demand."),
+            )
         self._sources.append(
             place
             | {
@@ -157,7 +170,11 @@ def _consumers(tables: NetTables) -> list[_Powers]:
 
 
 def _shunt_mw(tables: NetTables) -> Floats:
-    tables.warn("shunt", tables.flags("shunt", "step_dependency_table", False), "its step table is not used.")
+    tables.warn(
+        "shunt",
+        tables.flags("shunt", "step_dependency_table", False),
+        Note(Code.ELEMENT_SIMPLIFIED, "its step table is not used."),
+    )
     bus_kv = tables.numbers("bus", "vn_kv")[tables.nodes("shunt", "bus")]
     ratio = bus_kv / tables.numbers("shunt", "vn_kv", bus_kv)
     return tables.numbers("shunt", "p_mw", 0) * tables.numbers("shunt", "step", 1) * ratio**2
@@ -179,8 +196,14 @@ def _units(tables: NetTables, table: str, redispatched: Bools) -> _Powers:
     scheduled_mw, limit_mw = _scaled(tables, table, "p_mw"), tables.numbers(table, "max_p_mw")
     without_limit = redispatched & np.isnan(limit_mw) & tables.in_service(table)
     slack = tables.flags(table, "slack", False)
-    tables.warn(table, without_limit & ~slack, "no max_p_mw, so it gives at most its p_mw.")
-    tables.warn(table, without_limit & slack, "a slack with no max_p_mw, so it is unlimited.")
+    tables.warn(
+        table, without_limit & ~slack, Note(Code.LIMIT_MISSING, "no max_p_mw, so it gives at most its p_mw.")
+    )
+    tables.warn(
+        table,
+        without_limit & slack,
+        Note(Code.LIMIT_MISSING, "a slack with no max_p_mw, so it is unlimited."),
+    )
     limit_mw = np.where(without_limit & slack, np.inf, limit_mw)
     return _Powers(
         table,

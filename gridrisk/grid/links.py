@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Links, Nodes
 from gridrisk.grid.net_tables import NetTables, stacked
 
@@ -31,7 +32,10 @@ def compile_links(tables: NetTables, nodes: Nodes) -> Links:
     links = Links(**stacked(parts, _COLUMNS))
     if len(links):
         tables.assumptions.append(
-            "A DC link carries any power up to its rating, either way, and can energise the area that it feeds."
+            Note(
+                Code.METHOD,
+                "A DC link carries any power up to its rating, either way, and can energise the area that it feeds.",
+            )
         )
     return links
 
@@ -52,7 +56,11 @@ def _transfer(tables: NetTables, table: str, ends: tuple[Ints, Ints], rating_mw:
 def _dclines(tables: NetTables) -> dict[str, Any]:
     given = np.abs(tables.numbers("dcline", "max_p_mw"))
     unrated = np.isnan(given)
-    tables.warn("dcline", unrated & tables.in_service("dcline"), "no max_p_mw, so limited to p_mw.")
+    tables.warn(
+        "dcline",
+        unrated & tables.in_service("dcline"),
+        Note(Code.LIMIT_MISSING, "no max_p_mw, so limited to p_mw."),
+    )
     rating = np.where(unrated, np.abs(tables.required("dcline", "p_mw")), given)
     part = _transfer(
         tables, "dcline", (tables.nodes("dcline", "from_bus"), tables.nodes("dcline", "to_bus")), rating
@@ -77,7 +85,11 @@ def _converters(tables: NetTables) -> list[dict[str, Any]]:
     parts = []
     for table, poles in _CONVERTER_POLES.items():
         rating = tables.numbers(table, "max_p_mw", np.inf)
-        tables.warn(table, np.isinf(rating) & tables.in_service(table), "no max_p_mw column, so not limited.")
+        tables.warn(
+            table,
+            np.isinf(rating) & tables.in_service(table),
+            Note(Code.LIMIT_MISSING, "no max_p_mw column, so not limited."),
+        )
         for pole in poles:
             ends = tables.nodes(table, "bus"), tables.nodes(table, pole, "bus_dc")
             parts.append(_transfer(tables, table, ends, rating / len(poles)))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import Problem, some_of
+from gridrisk.core.notes import Note
 
 _YES = ("true", "1", "1.0", "yes")
 _NO = ("false", "0", "0.0", "no")
@@ -17,8 +18,8 @@ _NO = ("false", "0", "0.0", "no")
 class NetTables:
     net: Any
     problems: list[Problem] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    assumptions: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
+    assumptions: list[Note] = field(default_factory=list)
 
     def table(self, name: str) -> pd.DataFrame:
         found = self.net.get(name)
@@ -29,9 +30,9 @@ class NetTables:
             rows = some_of(self.table(table).index[wrong])
             self.problems.append(Problem(message, remedy, f"net.{table}", rows, column))
 
-    def warn(self, table: str, concerned: Bools, message: str) -> None:
+    def warn(self, table: str, concerned: Bools, message: Note) -> None:
         if np.any(concerned):
-            self.warnings.append(f"{table} {some_of(self.table(table).index[concerned])}: {message}")
+            self.warnings.append(message.after(f"{table} {some_of(self.table(table).index[concerned])}: "))
 
     def numbers(self, table: str, column: str, default: float | Floats = np.nan) -> Floats:
         """The column as floats, with `default` where it is empty or absent."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.model import Grid
@@ -24,8 +25,8 @@ class Protection:
     mode: str
     zones: Zones
     breaker_at: dict[int, int]
-    choice: str
-    warnings: tuple[str, ...]
+    choice: Note
+    warnings: tuple[Note, ...]
 
 
 def place_of(asset: Asset) -> Place:
@@ -46,14 +47,22 @@ def choose_protection(
     zones = Zones(grid, breakers, implied, spreads=mode == "zones")
     warnings = []
     if mode == "element":
-        choice = f"Protection is by element ({why}): a fault removes only its element, and no tie is closed."
+        choice = Note(
+            Code.METHOD,
+            f"Protection is by element ({why}): a fault removes only its element, and no tie is closed.",
+        )
         if any(breakers.values()):
-            warnings.append('Stuck breakers have no effect with protection = "element"; use "zones".')
+            warnings.append(
+                Note(
+                    Code.ASSET_WITHOUT_EFFECT,
+                    'Stuck breakers have no effect with protection = "element"; use "zones".',
+                )
+            )
     else:
         where = "breakers and fuses"
         if implied:
             where += ", with a breaker implied at each branch end" + (" of the other buses" if drawn else "")
-        choice = f"Protection is by zones ({why}): a fault spreads to the {where}."
+        choice = Note(Code.METHOD, f"Protection is by zones ({why}): a fault spreads to the {where}.")
         warnings += _large_zones(zones)
     return Protection(mode, zones, _breakers_by_device(zones, assets, positions), choice, tuple(warnings))
 
@@ -82,7 +91,7 @@ def _breakers_by_device(zones: Zones, assets: Sequence[Asset], positions: list[i
     return found
 
 
-def _large_zones(zones: Zones) -> list[str]:
+def _large_zones(zones: Zones) -> list[Note]:
     grid, nodes = zones.grid, len(zones.grid.nodes)
     demand_mw = np.bincount(grid.demands.node, grid.demands.p_mw, nodes + len(grid.branches))
     found = []
@@ -105,6 +114,9 @@ def _large_zones(zones: Zones) -> list[str]:
         return []
     listed = some_of((text for _, text in sorted(found, reverse=True)), most=3)
     return [
-        f"Implausibly large protection zone: one fault trips {listed}. If the network leaves out breakers, the "
-        'risk is overstated: add switches of type CB, or set implied_breakers = true or protection = "element".'
+        Note(
+            Code.LARGE_PROTECTION_ZONE,
+            f"Implausibly large protection zone: one fault trips {listed}. If the network leaves out breakers, the "
+            'risk is overstated: add switches of type CB, or set implied_breakers = true or protection = "element".',
+        )
     ]

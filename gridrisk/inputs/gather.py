@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.equipment.base import Condition
 from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
@@ -40,14 +41,14 @@ class Inputs:
     assets: tuple[Asset, ...]
     conditions: tuple[Condition, ...]
     profiles: Profiles | None
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
     hashes: dict[str, str]
 
 
 @dataclass
 class _Findings:
     problems: list[Problem] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Note] = field(default_factory=list)
     asset_files: list[Path] = field(default_factory=list)
 
     @contextmanager
@@ -166,7 +167,10 @@ def _profiles(profile: Any, net: Any, study: Study, found: _Findings) -> Profile
     elif study.load.from_net:
         profiles, warnings = net_profiles(net, study.load.step_minutes)
     else:
-        unused = "The network's own profiles are not used: set from_net = true under [load] to use them."
+        unused = Note(
+            Code.PROFILE_MISSING,
+            "The network's own profiles are not used: set from_net = true under [load] to use them.",
+        )
         profiles, warnings = None, [unused] if has_profiles(net) else []
     found.warnings += warnings
     return profiles

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import BaseModel, Field, field_validator
 
 from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.shipped import scenario_names, shipped_folder
 from gridrisk.files.encoding import read_text
 from gridrisk.files.network import is_named_network
@@ -71,7 +72,7 @@ def load_study(source: str | os.PathLike[str]) -> Study:
     return study
 
 
-def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem], list[str]]:
+def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem], list[Note]]:
     """The study made of the good keys, the problems with the others, and warnings. Paths are not checked."""
     text = os.fspath(source)
     if is_named_network(text):
@@ -143,11 +144,20 @@ def missing_files(study: Study) -> dict[str, Problem]:
     return problems
 
 
-def _parse(path: Path) -> tuple[dict[str, Any], list[str]]:
+def _parse(path: Path) -> tuple[dict[str, Any], list[Note]]:
     check_file(path, MOST_STUDY_BYTES)
     text, inferred = read_text(path)
     text = re.sub(r"(?m)^[^\"'\n]*", lambda bare: bare[0].replace("\xa0", " "), re.sub("\r\n?", "\n", text))
-    warnings = [f"{path} is not UTF-8, so names in it may be misread. Save it as UTF-8."] if inferred else []
+    warnings = (
+        [
+            Note(
+                Code.ENCODING_GUESSED,
+                f"{path} is not UTF-8, so names in it may be misread. Save it as UTF-8.",
+            )
+        ]
+        if inferred
+        else []
+    )
     try:
         return tomllib.loads(text), warnings
     except (ValueError, RecursionError) as error:

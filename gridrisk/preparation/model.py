@@ -10,6 +10,7 @@ from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.intact import with_chosen_ratings
 from gridrisk.consequence.prices import Prices, compile_prices
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect
 from gridrisk.equipment.oltc import ThyristorOLTC
@@ -35,8 +36,8 @@ class Prepared:
     conditions: tuple[Condition, ...]
     protection: Protection
     model: RiskModel
-    warnings: tuple[str, ...]
-    assumptions: tuple[str, ...]
+    warnings: tuple[Note, ...]
+    assumptions: tuple[Note, ...]
     next_conditions: tuple[Condition, ...] = ()
 
 
@@ -85,18 +86,23 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
         regulating = {place_of(a)[:2] for a in assets if isinstance(a.equipment, ThyristorOLTC)}
         ac, ac_warnings, ac_assumptions = compile_ac(inputs.net, grid, study.grid, regulating)
         model = replace(model, ac=ac)
-        assumptions.append("Shedding for a limit of voltage or loading goes where it helps most.")
+        assumptions.append(
+            Note(Code.METHOD, "Shedding for a limit of voltage or loading goes where it helps most.")
+        )
         warnings += ac_warnings
         assumptions += ac_assumptions
     else:
-        assumptions.append("Power flow is DC: no losses, voltages or reactive power.")
+        assumptions.append(Note(Code.METHOD, "Power flow is DC: no losses, voltages or reactive power."))
     if unused := dict.fromkeys(name for asset in assets for name in asset.extra if name not in KEPT):
         names = some_of(map(repr, unused), most=20)
         assumptions.append(
-            f"The fleet's columns {names} are kept, but not used; [reading.columns] can map them."
+            Note(
+                Code.COLUMN_UNUSED,
+                f"The fleet's columns {names} are kept, but not used; [reading.columns] can map them.",
+            )
         )
     if study.grid.ratings == "ignore":
-        assumptions.append("Branch ratings are ignored.")
+        assumptions.append(Note(Code.METHOD, "Branch ratings are ignored."))
     warnings += _without_effect(inputs, tuple(conditions), model) + (
         [] if sequential else _chronology(inputs, grid)
     )
@@ -104,28 +110,36 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
     return Prepared(inputs, tuple(conditions), protection, model, tuple(warnings), tuple(assumptions), aged)
 
 
-def _with_sharing_rule(grid: Grid, prices: Prices | None) -> tuple[Grid, str]:
-    rule = "Curtailment is the least possible, and is shared {}pro rata, as far as the network allows."
+def _with_sharing_rule(grid: Grid, prices: Prices | None) -> tuple[Grid, Note]:
+    def rule(first: str) -> Note:
+        return Note(
+            Code.METHOD,
+            f"Curtailment is the least possible, and is shared {first}pro rata, as far as the network allows.",
+        )
+
     if np.any(grid.demands.shed_weight != 1):
-        return grid, rule.format("by priority, and then ")
+        return grid, rule("by priority, and then ")
     weight = np.ones(len(grid.demands)) if prices is None else prices.first_hour_per_mwh()
     if len(np.unique(weight[~grid.demands.is_loss])) == 1:
-        return grid, rule.format("")
-    return replace(grid, demands=replace(grid.demands, shed_weight=weight)), rule.format(
+        return grid, rule("")
+    return replace(grid, demands=replace(grid.demands, shed_weight=weight)), rule(
         "cheapest load first, and then "
     )
 
 
-def _switching_note(inputs: Inputs, protection: Protection) -> list[str]:
+def _switching_note(inputs: Inputs, protection: Protection) -> list[Note]:
     untimed = sum(getattr(asset.equipment, "switching_h", 0) is None for asset in inputs.assets)
     if protection.mode != "zones" or not untimed:
         return []
     return [
-        f"{untimed} assets give no switching_h and take {inputs.study.grid.switching_h:g} h, from [grid]."
+        Note(
+            Code.DEFAULT_USED,
+            f"{untimed} assets give no switching_h and take {inputs.study.grid.switching_h:g} h, from [grid].",
+        )
     ]
 
 
-def _without_effect(inputs: Inputs, conditions: tuple[Condition, ...], model: RiskModel) -> list[str]:
+def _without_effect(inputs: Inputs, conditions: tuple[Condition, ...], model: RiskModel) -> list[Note]:
     active = set(model.outages.causes.asset.tolist())
     pairs = list(zip(inputs.assets, conditions, strict=True))
     idle = [
@@ -136,7 +150,12 @@ def _without_effect(inputs: Inputs, conditions: tuple[Condition, ...], model: Ri
         and any(mode.rate_per_year for mode in condition.modes)
     ]
     warnings = (
-        [f"{some_of(idle)}: on an element that is out of service or carries nothing, so of no effect."]
+        [
+            Note(
+                Code.ASSET_WITHOUT_EFFECT,
+                f"{some_of(idle)}: on an element that is out of service or carries nothing, so of no effect.",
+            )
+        ]
         if idle
         else []
     )
@@ -145,22 +164,33 @@ def _without_effect(inputs: Inputs, conditions: tuple[Condition, ...], model: Ri
     ]
     if locking and model.ac is None:
         warnings.append(
-            f'{some_of(locking)}: a locked tap costs nothing under DC flow; flow = "ac" shows its risk.'
+            Note(
+                Code.ASSET_WITHOUT_EFFECT,
+                f'{some_of(locking)}: a locked tap costs nothing under DC flow; flow = "ac" shows its risk.',
+            )
         )
     return warnings
 
 
-def _chronology(inputs: Inputs, grid: Grid) -> list[str]:
+def _chronology(inputs: Inputs, grid: Grid) -> list[Note]:
     """What state sampling cannot honour."""
     warnings = []
     if len(grid.stores):
         names = some_of(map(grid.stores.label, range(len(grid.stores))))
         warnings.append(
-            f"{names}: sampling knows no state of charge, so a store gives its scheduled discharge (its limit, if "
-            'controllable) for as long as needed, and never charges. Use method = "sequential".'
+            Note(
+                Code.NEEDS_SEQUENTIAL,
+                f"{names}: sampling knows no state of charge, so a store gives its scheduled discharge (its limit, if "
+                'controllable) for as long as needed, and never charges. Use method = "sequential".',
+            )
         )
     if planned := [asset.id for asset in inputs.assets if asset.equipment.maintenance_h_per_year]:
-        warnings.append(f'{some_of(planned)}: maintenance is left out. It needs method = "sequential".')
+        warnings.append(
+            Note(
+                Code.NEEDS_SEQUENTIAL,
+                f'{some_of(planned)}: maintenance is left out. It needs method = "sequential".',
+            )
+        )
     if inputs.study.weather:
-        warnings.append('[weather] is left out. It needs method = "sequential".')
+        warnings.append(Note(Code.NEEDS_SEQUENTIAL, '[weather] is left out. It needs method = "sequential".'))
     return warnings

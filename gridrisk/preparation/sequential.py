@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.sequential.job import SequentialJob
@@ -22,13 +23,16 @@ def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
     return SequentialJob(model, processes, weather_of(study.weather), study.simulation.seed, attributes)
 
 
-def sequential_notes(prepared: Prepared) -> list[str]:
-    notes = ["The simulated year begins on 1 January, and failure rates age through it."]
+def sequential_notes(prepared: Prepared) -> list[Note]:
+    notes = [Note(Code.METHOD, "The simulated year begins on 1 January, and failure rates age through it.")]
     if len(prepared.model.grid.stores):
         notes.append(
-            "Storage is held in reserve: it discharges only to avert curtailment, and recharges as soon as it can. "
-            "It loses no energy unless it has a round_trip_efficiency_percent, "
-            "and holds up an island only if grid_forming."
+            Note(
+                Code.METHOD,
+                "Storage is held in reserve: it discharges only to avert curtailment, and recharges as soon as it can. "
+                "It loses no energy unless it has a round_trip_efficiency_percent, "
+                "and holds up an island only if grid_forming.",
+            )
         )
     return notes
 

@@ -10,14 +10,18 @@ from plotly.io import to_json
 from plotly.offline import get_plotlyjs
 
 from gridrisk.core.indices import HEADLINES, INDICES
+from gridrisk.core.notes import Code, code_of
 from gridrisk.report.blocks import Chart, Section, Table
 from gridrisk.report.sections import assets, build_sections, indices
-from gridrisk.report.summary import is_about_intact_shedding, lead_sentences, ordered_warnings
-from gridrisk.tables.changes import STALE_REGISTER
+from gridrisk.report.summary import lead_sentences, ordered_warnings
 from gridrisk.tables.data import ResultData
 from gridrisk.tables.verdicts import sentences, verdicts
 from gridrisk.tables.wording import rounded_like
 
+_ALERTS = {
+    Code.INTACT_NETWORK_SHEDS: "Check the network first",
+    Code.STALE_REGISTER: "The register is out of date",
+}
 _WARNINGS_ON_TOP = 3
 
 
@@ -41,8 +45,7 @@ def notebook_summary(result: ResultData) -> str:
 
 def _render(template: str, result: ResultData, sections: dict[str, Section], **more: Any) -> str:
     warnings, limits = ordered_warnings(result), verdicts(result)
-    alerts = [("Check the network first", text) for text in warnings if is_about_intact_shedding(text)]
-    alerts += [("The register is out of date", text) for text in warnings if text.startswith(STALE_REGISTER)]
+    alerts = [(title, text) for code, title in _ALERTS.items() for text in warnings if code_of(text) == code]
     others = [text for text in warnings if text not in [alert for _, alert in alerts]]
     if result.partial:
         alerts.append(

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from gridrisk.core.indices import Risk
+from gridrisk.core.notes import Code, code_of
 from gridrisk.report.blocks import number, percent
 from gridrisk.tables.data import INTACT_ID, ResultData
 from gridrisk.tables.wording import rounded_like
@@ -39,11 +40,7 @@ def real_assets(result: ResultData) -> pd.DataFrame:
 
 def ordered_warnings(result: ResultData) -> list[str]:
     """Shedding by the intact network comes first."""
-    return sorted(result.warnings, key=lambda warning: not is_about_intact_shedding(warning))
-
-
-def is_about_intact_shedding(warning: str) -> bool:
-    return "intact network already sheds" in warning
+    return sorted(result.warnings, key=lambda warning: code_of(warning) != Code.INTACT_NETWORK_SHEDS)
 
 
 def lead_sentences(result: ResultData) -> list[str]:

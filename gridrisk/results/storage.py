@@ -8,6 +8,7 @@ import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.indices import Risk, index_named
+from gridrisk.core.notes import Code, Note, code_of
 from gridrisk.files.result_folder import RECORD, REPORT, WORKBOOK, read_folder, write_folder
 from gridrisk.report.page import report_page
 from gridrisk.report.sections import build_sections
@@ -15,6 +16,12 @@ from gridrisk.report.workbook import result_workbook
 from gridrisk.tables.data import ResultData
 
 _AS_THEY_ARE = ("name", "samples", "converged", "stop", "settings", "versions", "hashes", "diagnostics")
+_CODES = {"warnings": "warning_codes", "assumptions": "assumption_codes"}
+# Results that were saved without codes have these words in the notes that the report picks out.
+_UNCODED = {
+    "intact network already sheds": Code.INTACT_NETWORK_SHEDS,
+    "input data are the same as on": Code.STALE_REGISTER,
+}
 _MAIN_TABLES = ("loads", "assets", "events")
 
 
@@ -40,6 +47,8 @@ def save(result: ResultData, folder: Path) -> None:
         "warnings": result.warnings,
         "assumptions": result.assumptions,
         **{key: getattr(result, key) for key in _AS_THEY_ARE},
+        "diagnostics": result.diagnostics
+        | {key: list(map(code_of, getattr(result, name))) for name, key in _CODES.items()},
     }
     tables = {name: getattr(result, name) for name in _MAIN_TABLES} | result.tables
     sections = build_sections(result)
@@ -65,8 +74,10 @@ def load(folder: Path) -> dict[str, Any]:
             indices=indices.set_index("name"),
             # A result that does not say what it measured shows it by its indices.
             risks=tuple(record.get("risks") or _risks_of(record["indices"])),
-            warnings=tuple(record["warnings"]),
-            assumptions=tuple(record["assumptions"]),
+            **{
+                name: _notes(record[name], record["diagnostics"].pop(key, None))
+                for name, key in _CODES.items()
+            },
             tables={name: table for name, table in tables.items() if name not in _MAIN_TABLES},
             **{name: tables[name] for name in _MAIN_TABLES},
             **{key: record[key] for key in _AS_THEY_ARE},
@@ -81,3 +92,11 @@ def load(folder: Path) -> dict[str, Any]:
 def _risks_of(keys: Iterable[str]) -> list[Risk]:
     measured = {index_named(key).risk for key in keys if not index_named(key).is_money}
     return [risk for risk in Risk if risk in measured]
+
+
+def _notes(texts: list[str], codes: list[str] | None) -> tuple[Note, ...]:
+    if codes is None:
+        codes = [
+            next((code for words, code in _UNCODED.items() if words in text), Code.OTHER) for text in texts
+        ]
+    return tuple(Note(code, text) for code, text in zip(codes, texts, strict=True))

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, SOLVERS
 from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.preparation.model import Prepared, prepare
@@ -128,20 +129,34 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     stopped = stop_sentence(simulated.stop, simulated.samples, study.simulation.method, rel_error, target)
     warnings = list(prepared.warnings)
     if simulated.stop in ("max_samples", "interrupted"):
-        warnings.append(stopped)
+        warnings.append(
+            Note(Code.INTERRUPTED if simulated.stop == "interrupted" else Code.SAMPLE_CAP, stopped)
+        )
     trust = trust_in(simulated, model, target)
     warnings += trust.warnings
     if eens.value[0] == 0 and eens.high[0] > 0:
-        warnings.append("No loss of load was seen. Each index is therefore known only by its upper bound.")
+        warnings.append(
+            Note(
+                Code.NOTHING_SEEN,
+                "No loss of load was seen. Each index is therefore known only by its upper bound.",
+            )
+        )
     if by_solver[FAILED]:
         warnings.append(
-            f"No solver could settle {by_solver[FAILED]:.0f} states, even on retrying. All their load counts as lost, "
-            f"which makes up {unsolved_mwh:.3g} MWh a year of EENS. Check phase shifts and very small reactances."
+            Note(
+                Code.STATES_UNSOLVED,
+                f"No solver could settle {by_solver[FAILED]:.0f} states, even on retrying. All their load counts "
+                f"as lost, which makes up {unsolved_mwh:.3g} MWh a year of EENS. Check phase shifts and very "
+                "small reactances.",
+            )
         )
     if simulated.diagnostics.get("neighbours_subsampled"):
         warnings.append(
-            "The network is so large that only some outages of each sample were examined: the assets' savings "
-            "are unbiased, but their shares and the list of events are rough."
+            Note(
+                Code.SHARES_ROUGH,
+                "The network is so large that only some outages of each sample were examined: the assets' savings "
+                "are unbiased, but their shares and the list of events are rough.",
+            )
         )
     spent = int(simulated.diagnostics.get("tuning_samples") or 0)
     described = described_assets(assets, prepared.conditions, study.as_of)
@@ -151,7 +166,10 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
     if len(unseen := loads[(loads["eens_mwh_per_year"] == 0) & (loads["eens_mwh_per_year_ci95_high"] > 0)]):
         names = some_of(unseen["element"] + ":" + unseen["index"].astype(str))
         assumptions.append(
-            f"No sample showed a loss at {names}: the indices count none, and `loads` has upper bounds."
+            Note(
+                Code.LOADS_UNSEEN,
+                f"No sample showed a loss at {names}: the indices count none, and `loads` has upper bounds.",
+            )
         )
     if study.simulation.method == "sequential":
         estimates |= yearly_indices(estimator, study.simulation.risk_level)

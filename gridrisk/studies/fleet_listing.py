@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.breaker.explanation import condition_in_words
 from gridrisk.equipment.breaker.wear import FuzzyBreaker
@@ -34,7 +35,7 @@ class FleetCondition:
     assets: list[Asset]
     conditions: list[Condition | None]
     as_of: date
-    warnings: list[str]
+    warnings: list[Note]
 
     def table(self, horizon_years: float = 1.0) -> pd.DataFrame:
         if not 0 < horizon_years < math.inf:
@@ -99,7 +100,7 @@ def fleet_condition(
     conditions = conditions_of(assets, None, day)
     notes += condition_warnings(assets, conditions)
     if per_km:
-        notes.append(f"{some_of(asset.id for asset in per_km)}: {_NO_LENGTH}")
+        notes.append(Note(Code.ASSET_DATA, f"{some_of(asset.id for asset in per_km)}: {_NO_LENGTH}"))
     assets, conditions = worst_poles(assets, conditions)
     return FleetCondition(assets + per_km, [*conditions, *[None] * len(per_km)], day, notes)
 

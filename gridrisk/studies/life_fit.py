@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.ageing import law_columns
 from gridrisk.files.life_table import Unit, read_lives
 from gridrisk.files.table import TableSource
@@ -35,7 +36,7 @@ class LifeFit:
     chosen: Family
     acceleration: float
     burn_in: float
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     @property
     def law(self) -> Weibull | Lognormal:
@@ -117,27 +118,43 @@ def fit_life(
     chosen = max(wanted, key=lambda family: fits[family].log_likelihood)
     warnings = (
         *table.warnings,
-        *map(str, refusals),
+        *(Note(Code.LIFE_DATA, str(refusal)) for refusal in refusals),
         *_doubts(table.data, fits, chosen, tests.get(chosen, [])),
     )
     return LifeFit(table.data, table.unit, table.file, fits, tests, chosen, acceleration, burn_in, warnings)
 
 
-def _doubts(data: LifeData, fits: dict[Family, Fit], chosen: Family, tests: list[GoodnessOfFit]) -> list[str]:
+def _doubts(
+    data: LifeData, fits: dict[Family, Fit], chosen: Family, tests: list[GoodnessOfFit]
+) -> list[Note]:
     doubts = []
     if data.failures < _FEW_FAILURES:
         doubts.append(
-            f"With {data.failures} failures the shape tends to come out too steep, and the intervals too narrow."
+            Note(
+                Code.LIFE_DATA,
+                f"With {data.failures} failures the shape tends to come out too steep, and the intervals too narrow.",
+            )
         )
     likelihoods = [fit.log_likelihood for fit in fits.values()]
     if len(fits) > 1 and max(likelihoods) - min(likelihoods) < _CLEAR_LEAD:
         doubts.append(
-            "The data do not tell the two laws apart; outside the lives observed they may differ widely."
+            Note(
+                Code.LIFE_LAW_REJECTED,
+                "The data do not tell the two laws apart; outside the lives observed they may differ widely.",
+            )
         )
     if against := [test.test for test in tests if test.p_value <= 0.05]:
-        doubts.append(f"At the 5 % level, the {chosen} law is rejected by: {', '.join(against)}.")
+        doubts.append(
+            Note(
+                Code.LIFE_LAW_REJECTED,
+                f"At the 5 % level, the {chosen} law is rejected by: {', '.join(against)}.",
+            )
+        )
         if len(data.failures_and_at_risk()[0]) < 0.8 * data.failures:
             doubts.append(
-                "Many failures share one life. Rounded lives can make the tests reject a sound law."
+                Note(
+                    Code.LIFE_DATA,
+                    "Many failures share one life. Rounded lives can make the tests reject a sound law.",
+                )
             )
     return doubts

@@ -12,6 +12,7 @@ from gridrisk.consequence.dc.solver import FAILED, availability
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import Effect
@@ -45,7 +46,7 @@ class OutageTimeline:
     demand_mw: float
     intact_lost_mw: float
     intervals: list[Interval]
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
     protection: str
 
 
@@ -88,7 +89,11 @@ def outage_timeline(
     )
     describer = _IntervalDescriber(prepared, protection, assets, consequences, hour)
     intervals = [describer.interval(start, end, timelines) for start, end in pairwise(times)]
-    unmet = ["No stuck breaker is called on to open for this fault."] if stuck and not reached else []
+    unmet = (
+        [Note(Code.BREAKER_NOT_CALLED, "No stuck breaker is called on to open for this fault.")]
+        if stuck and not reached
+        else []
+    )
     intact_mw = float(consequences.evaluate(np.full((1, 1), UP), np.array([hour])).lost_mw.sum())
     warnings = (*prepared.warnings, *unmet)
     return OutageTimeline(

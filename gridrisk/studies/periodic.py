@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.history import History, Run, open_history
 from gridrisk.files.result_folder import check_folder
 from gridrisk.inputs.gather import Inputs, gather
@@ -79,13 +80,21 @@ def _check_same_study(past: History, inputs: Inputs, path: Path) -> None:
         raise InputError(Problem(found, remedy, str(path)))
 
 
-def _date_warnings(as_of: str, dates: list[str], overridden: bool) -> list[str]:
+def _date_warnings(as_of: str, dates: list[str], overridden: bool) -> list[Note]:
     warnings = []
     if as_of in dates and not overridden and as_of != str(date.today()):
         warnings.append(
-            f"The study fixes as_of at {as_of}, so this run replaced that date's entry and the history does not grow. "
-            "Remove as_of from the study, or pass --as-of."
+            Note(
+                Code.HISTORY_DATE,
+                f"The study fixes as_of at {as_of}, so this run replaced that date's entry and the history does "
+                "not grow. Remove as_of from the study, or pass --as-of.",
+            )
         )
     if dates and dates[-1] > as_of:
-        warnings.append(f"The history goes on to {dates[-1]}. This report leaves out the runs after {as_of}.")
+        warnings.append(
+            Note(
+                Code.HISTORY_DATE,
+                f"The history goes on to {dates[-1]}. This report leaves out the runs after {as_of}.",
+            )
+        )
     return warnings

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.history import Run
 from gridrisk.tables.wording import with_error
 
@@ -19,7 +20,6 @@ _WATCHED = {
 }
 _LEAST_CHANGE = 0.01  # relative
 _KINDS = ("worsened", "added", "removed", "improved")
-STALE_REGISTER = "The input data are the same as on"
 
 
 def asset_changes(before: Run | None, now: Run) -> pd.DataFrame:
@@ -78,15 +78,19 @@ def change_sentences(before: Run | None, now: Run, changes: pd.DataFrame) -> lis
     return sentences
 
 
-def stale_register_warnings(before: Run | None, now: Run, changes: pd.DataFrame) -> list[str]:
+def stale_register_warnings(before: Run | None, now: Run, changes: pd.DataFrame) -> list[Note]:
     """Old readings under a new date look like wear that has stopped."""
     improved = changes.loc[changes["change"] == "improved", "id"]
     if before is None or improved.empty or before.hashes != now.hashes:
         return []
     return [
-        f"{STALE_REGISTER} {before.as_of}, yet {some_of(improved, 3)} seem to have improved. An old "
-        "reading is taken as the condition on the new date, and the same wear at a greater age means a lower failure "
-        "rate. Update the readings, or date a breaker's in the column `inspected`; else this understates the risk."
+        Note(
+            Code.STALE_REGISTER,
+            f"The input data are the same as on {before.as_of}, yet {some_of(improved, 3)} seem to have improved. "
+            "An old reading is taken as the condition on the new date, and the same wear at a greater age means "
+            "a lower failure rate. Update the readings, or date a breaker's in the column `inspected`; else this "
+            "understates the risk.",
+        )
     ]
 
 

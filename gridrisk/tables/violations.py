@@ -5,6 +5,7 @@ import pandas as pd
 
 from gridrisk.consequence.ac.flags import FlagColumns
 from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.notes import Code, Note
 from gridrisk.simulation.engine.estimates import Estimator
 
 _WARNINGS = {
@@ -15,7 +16,7 @@ _WARNINGS = {
 }
 
 
-def violations_table(estimator: Estimator, model: RiskModel) -> tuple[pd.DataFrame, list[str]]:
+def violations_table(estimator: Estimator, model: RiskModel) -> tuple[pd.DataFrame, list[Note]]:
     """The system's rows, then the others from the most likely down; and what must be said of them."""
     columns = FlagColumns(model.grid)
     table = pd.DataFrame(columns.meanings, columns=["element", "index", "kind"]).astype({"index": "Int64"})
@@ -23,7 +24,10 @@ def violations_table(estimator: Estimator, model: RiskModel) -> tuple[pd.DataFra
     table["probability"], table["probability_std_error"] = estimate.value, estimate.std_error
     hours = model.grid.hours_per_year
     warnings = [
-        f"For {estimate.value[column] * hours:.3g} ± {estimate.std_error[column] * hours:.2g} h a year, {text}"
+        Note(
+            Code.AC_VIOLATION_REMAINS,
+            f"For {estimate.value[column] * hours:.3g} ± {estimate.std_error[column] * hours:.2g} h a year, {text}",
+        )
         for kind, text in _WARNINGS.items()
         if estimate.value[column := columns.of(kind)] > 0
     ]

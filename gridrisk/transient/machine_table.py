@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.table import Column, Table, TableSource, in_row_order, read_table
 from gridrisk.settings.reading import ReadingSettings
 
@@ -25,7 +26,7 @@ class MachineTable:
     """`rows` maps (element, index) to the figures that are filled in."""
 
     rows: dict[tuple[str, int], dict[str, float]]
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
 
 
 def read_machines(source: TableSource, net: Any, reading: ReadingSettings) -> MachineTable:
@@ -48,7 +49,9 @@ def read_machines(source: TableSource, net: Any, reading: ReadingSettings) -> Ma
     if table.problems:
         raise InputError(in_row_order(table.problems))
     if table.others:
-        table.warnings.append(f"{table.file}: columns not used: {some_of(table.others)}.")
+        table.warnings.append(
+            Note(Code.COLUMN_UNUSED, f"{table.file}: columns not used: {some_of(table.others)}.")
+        )
     return MachineTable(rows, (*table.warnings, *_doubts(rows, net)))
 
 
@@ -68,7 +71,7 @@ def _bad_figures(table: Table, position: int, record: dict[str, Any]) -> list[Pr
     return problems
 
 
-def _doubts(rows: dict[tuple[str, int], dict[str, float]], net: Any) -> list[str]:
+def _doubts(rows: dict[tuple[str, int], dict[str, float]], net: Any) -> list[Note]:
     system_bases = (_USUAL_SYSTEM_BASE_MVA, net.sn_mva)
     heavy = [
         f"{element}:{index}"
@@ -80,4 +83,4 @@ def _doubts(rows: dict[tuple[str, int], dict[str, float]], net: Any) -> list[str
         (heavy, f"h_s is above {_MOST_H_S} s. If it is on a system base, give that base as sn_mva."),
         (weak, f"xd_transient_pu is above {_MOST_REACTANCE_PU}. It is per unit on sn_mva, not per cent."),
     )
-    return [f"{some_of(names)}: {text}" for names, text in doubts if names]
+    return [Note(Code.MACHINE_DATA, f"{some_of(names)}: {text}") for names, text in doubts if names]

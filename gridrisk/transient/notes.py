@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.transient.dynamics.cases import Cases
@@ -18,7 +19,7 @@ _ASSUMED_SETTINGS = [
 
 def model_assumptions(
     settings: StabilitySettings, model: DynamicModel, separations_per_year: float
-) -> list[str]:
+) -> list[Note]:
     factors = [100 * point.load_factor for point in model.points]
     levels = (
         f"{len(factors)} load levels, from {min(factors):.0f} to {max(factors):.0f} % of the net's demand; generators "
@@ -27,33 +28,52 @@ def model_assumptions(
         else f"one load level, {factors[0]:.0f} % of the net's demand"
     )
     found = [
-        "Stability uses the classical model: no exciters, governors or saliency, loads as impedances, no reclosing.",
-        f"Synchronism is lost if two machines of one island move {settings.angle_limit_degrees:g}° apart, during "
-        f"the fault or within {settings.simulated_s:g} s of its clearing.",
-        f"Faults strike the intact network at {levels}. Outages of generators and loads are not short circuits, "
-        "and are left out.",
+        Note(
+            Code.METHOD,
+            "Stability uses the classical model: no exciters, governors or saliency, loads as impedances, no "
+            "reclosing.",
+        ),
+        Note(
+            Code.METHOD,
+            f"Synchronism is lost if two machines of one island move {settings.angle_limit_degrees:g}° apart, during "
+            f"the fault or within {settings.simulated_s:g} s of its clearing.",
+        ),
+        Note(
+            Code.METHOD,
+            f"Faults strike the intact network at {levels}. Outages of generators and loads are not short circuits, "
+            "and are left out.",
+        ),
     ]
     if separations_per_year:
         found.append(
-            f"{separations_per_year:.3g} faults a year are cleared by tripping machines or splitting the grid. That "
-            "alone does not count as instability, and an island's frequency is not judged."
+            Note(
+                Code.METHOD,
+                f"{separations_per_year:.3g} faults a year are cleared by tripping machines or splitting the "
+                "grid. That alone does not count as instability, and an island's frequency is not judged.",
+            )
         )
     if assumed := [name for name in _ASSUMED_SETTINGS if name not in settings.model_fields_set]:
         listed = ", ".join(f"{name} = {getattr(settings, name):g}" for name in assumed)
-        found.append(f"Assumed, since [stability] does not give them: {listed}.")
+        found.append(Note(Code.DEFAULT_USED, f"Assumed, since [stability] does not give them: {listed}."))
     return found
 
 
-def model_warnings(grid: Grid, cases: Cases, faults: pd.DataFrame, units: Sequence[int]) -> list[str]:
+def model_warnings(grid: Grid, cases: Cases, faults: pd.DataFrame, units: Sequence[int]) -> list[Note]:
     at_once = faults[faults["cct_s"] == 0]
     doubts = {
-        "losing it costs synchronism even with no fault, at the highest load level.": [
+        Note(
+            Code.UNSTABLE_WITHOUT_FAULT,
+            "losing it costs synchronism even with no fault, at the highest load level.",
+        ): [
             f"{element}:{index}" for element, index in zip(at_once["element"], at_once["index"], strict=True)
         ],
-        "a fault in one of its parallel units trips them all, which overstates instability. Give each its own row "
-        "in the net.": [cases.assets[asset].id for asset in np.unique(cases.faulted) if units[asset] > 1],
-        "its terminals are impedances in the stability model, with no control.": [
-            grid.links.label(row) for row in range(len(grid.links))
-        ],
+        Note(
+            Code.ELEMENT_SIMPLIFIED,
+            "a fault in one of its parallel units trips them all, which overstates instability. Give each its own row "
+            "in the net.",
+        ): [cases.assets[asset].id for asset in np.unique(cases.faulted) if units[asset] > 1],
+        Note(
+            Code.ELEMENT_SIMPLIFIED, "its terminals are impedances in the stability model, with no control."
+        ): [grid.links.label(row) for row in range(len(grid.links))],
     }
-    return [f"{some_of(dict.fromkeys(names))}: {text}" for text, names in doubts.items() if names]
+    return [text.after(f"{some_of(dict.fromkeys(names))}: ") for text, names in doubts.items() if names]

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.hashes import hash_frame
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.limits import check_limits
@@ -93,7 +94,7 @@ def with_instability(result: Result, inputs: Inputs, execution: Execution) -> Re
                 result.indices.loc[_COST], more.indices.loc[_COST]
             )
         parts = "lost load and losses of synchronism" if priced else "losses of synchronism alone"
-        assumptions.append(f"Costs are those of {parts}.")
+        assumptions.append(Note(Code.METHOD, f"Costs are those of {parts}."))
     assets, joined = result.assets.copy(), more.assets.set_index("id").reindex(result.assets["id"])
     for name in (SHARE, SAVED, RENEWED, *(_COST_COLUMNS if _has_cost(more) else ())):
         if name in _COST_COLUMNS and priced and name not in assets:
@@ -168,9 +169,14 @@ def _result(risk: InstabilityRisk) -> Result:
         *outlook_warnings,
     ]
     if rel_error is None:
-        warnings.append("No loss of synchronism was seen, so its rate is known only by its upper bound.")
+        warnings.append(
+            Note(
+                Code.NOTHING_SEEN,
+                "No loss of synchronism was seen, so its rate is known only by its upper bound.",
+            )
+        )
     elif today.stop == "max_samples":
-        warnings.append(f"Stability: {stopped}")
+        warnings.append(Note(Code.SAMPLE_CAP, f"Stability: {stopped}"))
     separations = float(rates @ [separation(risk.simulator, each) for each in cases.disturbances])
     return Result(
         name=inputs.name,
@@ -221,7 +227,7 @@ def _probability(risk: InstabilityRisk, yearly: list[np.ndarray], horizon_years:
     )
 
 
-def _outlook(risk: InstabilityRisk, yearly: list[np.ndarray]) -> tuple[pd.DataFrame, list[str]]:
+def _outlook(risk: InstabilityRisk, yearly: list[np.ndarray]) -> tuple[pd.DataFrame, list[Note]]:
     assert risk.inputs.study.as_of is not None
     rows, warnings = [], []
     for year, rates in enumerate(yearly):
@@ -229,7 +235,10 @@ def _outlook(risk: InstabilityRisk, yearly: list[np.ndarray]) -> tuple[pd.DataFr
             events = risk.estimate({year: rates})
         except InputError as error:
             warnings.append(
-                f"The stability outlook ends before year {year}, when {error.problems[0].message}."
+                Note(
+                    Code.OPERATING_POINT,
+                    f"The stability outlook ends before year {year}, when {error.problems[0].message}.",
+                )
             )
             break
         columns = estimate_columns(

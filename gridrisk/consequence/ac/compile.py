@@ -14,20 +14,22 @@ from gridrisk.consequence.ac.outcome import AcOutcome
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.settings.grid import GridSettings
 
 _NO_LIMITS_PU = 0.0, 2.0  # what pandapower writes for a bus that was given none
-_METHOD = (
+_METHOD = Note(
+    Code.METHOD,
     "Power flow is AC, from the net's own dispatch scaled to the hour's load. Violations are counted before "
-    "correction. Outputs, voltage set-points and taps are then moved, and load is shed where it helps most."
+    "correction. Outputs, voltage set-points and taps are then moved, and load is shed where it helps most.",
 )
 
 
 def compile_ac(
     net: Any, grid: Grid, settings: GridSettings, regulating: Collection[Element] = ()
-) -> tuple[AcModel, list[str], list[str]]:
+) -> tuple[AcModel, list[Note], list[Note]]:
     """The model, warnings and assumptions. The transformers in `regulating` do so even with no controller."""
     tables = NetTables(net)
     tables.assumptions.append(_METHOD)
@@ -54,12 +56,19 @@ def compile_ac(
     if tables.problems:
         raise InputError(dict.fromkeys(tables.problems))
     for table in ("svc", "ssc"):
-        tables.warn(table, tables.in_service(table), "its reactive power is left out of the AC flow.")
+        tables.warn(
+            table,
+            tables.in_service(table),
+            Note(Code.ELEMENT_SIMPLIFIED, "its reactive power is left out of the AC flow."),
+        )
     solver = DcSolver(grid)
     if len(regulators.node):
         model = _with_taps_at_mean_load(model, solver)
         tables.assumptions.append(
-            "A locked tap stays where it stands in the intact network at the year's mean load."
+            Note(
+                Code.METHOD,
+                "A locked tap stays where it stands in the intact network at the year's mean load.",
+            )
         )
     return model, _intact_warnings(model, solver) + tables.warnings, tables.assumptions
 
@@ -73,8 +82,11 @@ def _voltage_limits(tables: NetTables, settings: GridSettings) -> tuple[Floats, 
     )
     if without := np.count_nonzero(~(has_low & has_high)):
         tables.assumptions.append(
-            f"{without} buses lack voltage limits and take {settings.min_vm_pu:g} to {settings.max_vm_pu:g} pu, "
-            "from [grid]."
+            Note(
+                Code.DEFAULT_USED,
+                f"{without} buses lack voltage limits and take {settings.min_vm_pu:g} to {settings.max_vm_pu:g} pu, "
+                "from [grid].",
+            )
         )
     return low, high
 
@@ -84,7 +96,7 @@ def _with_taps_at_mean_load(model: AcModel, solver: DcSolver) -> AcModel:
     return model if flow is None else replace(model, regulators=model.regulators._replace(home=flow.taps))
 
 
-def _intact_warnings(model: AcModel, solver: DcSolver) -> list[str]:
+def _intact_warnings(model: AcModel, solver: DcSolver) -> list[Note]:
     grid, checker = solver.grid, model.checker(solver)
     hours = {int(np.argmin(grid.stress_mw)): " at the lightest load", grid.peak_hour: " at peak load"}
     warnings = []
@@ -99,7 +111,8 @@ def _intact_warnings(model: AcModel, solver: DcSolver) -> list[str]:
     return warnings
 
 
-def _intact_warning(outcome: AcOutcome, when: str) -> str:
+def _intact_warning(outcome: AcOutcome, when: str) -> Note:
     lost_mw = outcome.lost_mw.sum()
     ending = f"The indices include the {lost_mw:,.4g} MW lost." if lost_mw else "It costs no load."
-    return " ".join([f"The intact network is outside its AC limits{when}.", *outcome.findings, ending])
+    sentences = f"The intact network is outside its AC limits{when}.", *outcome.findings, ending
+    return Note(Code.INTACT_AC_VIOLATION, " ".join(sentences))

@@ -7,6 +7,7 @@ import numpy as np
 from gridrisk.consequence.ac.compile_powers import column_of, flag_of, slack_sources
 from gridrisk.consequence.ac.model import NONE, Machines
 from gridrisk.core.arrays import Ints
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables, stacked
 
@@ -56,13 +57,22 @@ def _units(tables: NetTables, grid: Grid) -> dict[str, Any]:
             table, crossed & tables.in_service(table), "min_q_mvar", "above max_q_mvar", "Correct it"
         )
         curved = tables.flags(table, "reactive_capability_curve", False)
-        tables.warn(table, curved, "its capability curve is not used, only min_q_mvar and max_q_mvar.")
+        tables.warn(
+            table,
+            curved,
+            Note(
+                Code.ELEMENT_SIMPLIFIED, "its capability curve is not used, only min_q_mvar and max_q_mvar."
+            ),
+        )
     absorbs_more = tables.numbers("sgen", "min_q_mvar") + tables.numbers("sgen", "max_q_mvar") < 0
     tables.warn(
         "sgen",
         absorbs_more & tables.flags("sgen", "controllable", False),
-        "its limits let it absorb more reactive power than it can give. They may be mirrored, as in cases that "
-        "pandapower converted from MATPOWER: if so, swap min_q_mvar and max_q_mvar, and change their signs.",
+        Note(
+            Code.REACTIVE_LIMITS_MIRRORED,
+            "its limits let it absorb more reactive power than it can give. They may be mirrored, as in cases that "
+            "pandapower converted from MATPOWER: if so, swap min_q_mvar and max_q_mvar, and change their signs.",
+        ),
     )
     holds = np.isin(sources.table, ("gen", "ext_grid", "source_dc"))
     is_store = sources.table == "storage"  # which counts its powers as a load does
@@ -72,7 +82,7 @@ def _units(tables: NetTables, grid: Grid) -> dict[str, Any]:
     tables.warn(
         "gen",
         np.isin(tables.table("gen").index, sources.index[(sources.table == "gen") & ~is_limited]),
-        "no min_q_mvar or max_q_mvar, so its reactive power is unlimited.",
+        Note(Code.LIMIT_MISSING, "no min_q_mvar or max_q_mvar, so its reactive power is unlimited."),
     )
     return {
         "node": sources.node,

@@ -10,6 +10,7 @@ from gridrisk.consequence.ac.model import NONE, Regulators, Wiring
 from gridrisk.consequence.dc.factors import elimination_order
 from gridrisk.core.arrays import Complexes, Floats, Ints
 from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches
@@ -167,14 +168,20 @@ def _regulators(
             found.append(regulator)
     if unfit:
         tables.warnings.append(
-            f"{some_of(unfit)}: cannot regulate, so a locked tap changes nothing. It needs tap_side, tap_min, "
-            'tap_max, tap_neutral, tap_step_percent and tap_changer_type = "Ratio".'
+            Note(
+                Code.ASSET_WITHOUT_EFFECT,
+                f"{some_of(unfit)}: cannot regulate, so a locked tap changes nothing. It needs tap_side, tap_min, "
+                'tap_max, tap_neutral, tap_step_percent and tap_changer_type = "Ratio".',
+            )
         )
     by_default = ["{}:{}".format(*each.element) for each in found if each.element not in controllers]
     if by_default:
         tables.assumptions.append(
-            f"{some_of(by_default)}: no tap controller in the net, so the tap changer holds its secondary bus "
-            "in the middle of that bus's voltage limits, to half a step."
+            Note(
+                Code.DEFAULT_USED,
+                f"{some_of(by_default)}: no tap controller in the net, so the tap changer holds its secondary bus "
+                "in the middle of that bus's voltage limits, to half a step.",
+            )
         )
     return found
 

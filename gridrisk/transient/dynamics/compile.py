@@ -8,6 +8,7 @@ import numpy as np
 
 from gridrisk.core.arrays import Complexes
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.grid.model import Grid
@@ -72,11 +73,17 @@ class Dynamics:
         unfed = solved.res_bus.index[solved.res_bus["vm_pu"].isna() & solved.bus["in_service"]]
         if len(unfed):
             self.warnings.append(
-                f"bus {some_of(unfed)}: no slack feeds it, so it and its machines are left out."
+                Note(
+                    Code.OPERATING_POINT,
+                    f"bus {some_of(unfed)}: no slack feeds it, so it and its machines are left out.",
+                )
             )
         if np.bincount(self._intact.island).max() < 2:
             self.warnings.append(
-                "No machine has another, or an infinite bus, in its island to lose step with."
+                Note(
+                    Code.MACHINE_DATA,
+                    "No machine has another, or an infinite bus, in its island to lose step with.",
+                )
             )
 
     def model(self, growth: float = 1.0) -> DynamicModel:
@@ -136,7 +143,10 @@ class Dynamics:
         for table in ("gen", "ext_grid"):
             limit_mw = tables.numbers(table, "max_p_mw", np.inf)
             over = solved[table].index[solved[f"res_{table}"]["p_mw"].to_numpy() > _OVERLOAD * limit_mw + 1]
-            warning = f"{table} {some_of(over)}: well above max_p_mw at some load levels, where it balances the net."
+            warning = Note(
+                Code.OPERATING_POINT,
+                f"{table} {some_of(over)}: well above max_p_mw at some load levels, where it balances the net.",
+            )
             if len(over) and warning not in self.warnings:
                 self.warnings.append(warning)
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from gridrisk.core.arrays import Complexes
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.entries import entry
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.transient.dynamics.model import Machines
@@ -24,8 +25,8 @@ Element = tuple[str, int]
 class CompiledMachines:
     machines: Machines
     elements: tuple[Element, ...]
-    warnings: tuple[str, ...]
-    assumptions: tuple[str, ...]
+    warnings: tuple[Note, ...]
+    assumptions: tuple[Note, ...]
 
 
 def output_mva(solved: Any, elements: tuple[Element, ...]) -> Complexes:
@@ -66,7 +67,10 @@ def compile_machines(solved: Any, at_levels: list[Any], table: MachineTable) -> 
         np.where(infinite, 0.0, damping_pu / (2 * h_s)),
     )
     warnings = [
-        f"{some_of(listed)}: machine data are missing, so they take {what}. Give your own in the machine table."
+        Note(
+            Code.MACHINE_DATA,
+            f"{some_of(listed)}: machine data are missing, so they take {what}. Give your own in the machine table.",
+        )
         for what, listed in filled.items()
         if what
     ]
@@ -83,10 +87,18 @@ def compile_machines(solved: Any, at_levels: list[Any], table: MachineTable) -> 
             f"{name}:{index}" for name, index in running if (name, index) not in elements
         ],
     }
-    warnings += [f"{some_of(listed)}: {text}" for text, listed in doubts.items() if len(listed)]
-    assumptions = [f"The frequency is {solved.f_hz:g} Hz, from the net's f_hz."]
+    warnings += [
+        Note(Code.MACHINE_DATA, f"{some_of(listed)}: {text}")
+        for text, listed in doubts.items()
+        if len(listed)
+    ]
+    assumptions = [Note(Code.METHOD, f"The frequency is {solved.f_hz:g} Hz, from the net's f_hz.")]
     if infinite.any():
-        assumptions.append(f"Infinite bus, with no impedance and a fixed angle: {some_of(names[infinite])}.")
+        assumptions.append(
+            Note(
+                Code.METHOD, f"Infinite bus, with no impedance and a fixed angle: {some_of(names[infinite])}."
+            )
+        )
     return CompiledMachines(machines, elements, (*table.warnings, *warnings), tuple(assumptions))
 
 
