@@ -1,59 +1,21 @@
 """From states to lost load: switching, then power flow."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import Protocol
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
-from gridrisk.consequence.dc.loop import LEAST_NODES_FOR_REUSE
 from gridrisk.consequence.dc.solver import DcSolver
+from gridrisk.consequence.dc_flow import DcFlow
+from gridrisk.consequence.model import ConsequenceModel, Outcomes
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.restoration import Restoration
-from gridrisk.consequence.state_cache import Solve, StateCache
 from gridrisk.consequence.states import distinct
-from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Bools, Ints
 from gridrisk.grid.model import COMMON_FACTOR, Grid
-from gridrisk.grid.outages import Losses, Outages
+from gridrisk.grid.outages import Outages
 
 LARGE_GRID = 1500
 _MOST_WORK_PER_SAMPLE = 2.5e6
-
-
-@dataclass(frozen=True)
-class Outcomes:
-    """One row for each state. `flags` marks, with ones, what else a limit check found."""
-
-    lost_mw: sparse.csr_array  # by demand, with sorted indices
-    solved_by: Ints  # see `dc.solver.SOLVERS`; under AC, BY_BOUND is a power flow and BY_HIGHS a correction
-    flags: sparse.csr_array | None = None
-
-    def __getitem__(self, rows: Ints) -> "Outcomes":
-        return Outcomes(
-            self.lost_mw[rows], self.solved_by[rows], None if self.flags is None else self.flags[rows]
-        )
-
-
-class Checked(Protocol):
-    @property
-    def lost_mw(self) -> Floats: ...
-
-    @property
-    def findings(self) -> Sequence[str]: ...
-
-
-class LimitChecker(Protocol):
-    def check(self, available: Floats, hour: int) -> Checked: ...
-
-    def check_many(self, losses: Losses, states: Ints, hours: Ints) -> Outcomes: ...
-
-
-class LimitModel(Protocol):
-    """Limits beyond DC flow, as data that can be sent to a worker."""
-
-    def checker(self, solver: DcSolver) -> LimitChecker: ...
 
 
 @dataclass(frozen=True)
@@ -63,7 +25,7 @@ class RiskModel:
     grid: Grid
     outages: Outages
     prices: Prices | None = None
-    ac: LimitModel | None = None
+    flow: ConsequenceModel = field(default_factory=DcFlow)
 
 
 class Consequences:
@@ -73,13 +35,8 @@ class Consequences:
         self.model = model
         self.solver = DcSolver(model.grid)
         self.restoration = Restoration(self.solver, model.outages)
-        self.checker = None if model.ac is None else model.ac.checker(self.solver)
-        grid = model.grid
-        self._solve: Solve = partial(self.solver.solve_many, model.outages.losses)
-        self._cached: Solve = self._solve
-        if grid.hours == 1 and len(grid.nodes) <= LEAST_NODES_FOR_REUSE:
-            self._cached = StateCache(self._solve, len(grid.demands)).solve
-        self.is_convex_in_load = grid.follows_one_factor and model.ac is None
+        self.evaluator, grid = model.flow.evaluator(self.solver, model.outages.losses), model.grid
+        self.is_convex_in_load = grid.follows_one_factor and model.flow.is_convex_in_load
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
         self.peak_is_worst = not (
             grid.branches.shift_rad.any() or np.any(grid.demands.series < COMMON_FACTOR)
@@ -99,14 +56,11 @@ class Consequences:
     def work(self) -> float:
         """How long a state takes, roughly, in units that depend on the model alone and not on the machine."""
         work = max(self._dc_work, _MOST_WORK_PER_SAMPLE / 4 * self.compares_few)
-        return work * (5 if self.model.outages.switching.any() else 1) * (1 if self.model.ac is None else 100)
+        return work * (5 if self.model.outages.switching.any() else 1) * self.model.flow.relative_work
 
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool = True) -> Outcomes:
         """Each row is solved: merge equal ones first, or use `evaluate_merged`. Those that `may_recur` are cached."""
-        states = self.restoration.switched(states)
-        if self.checker is not None:
-            return self.checker.check_many(self.model.outages.losses, states, hours)
-        return Outcomes(*(self._cached if may_recur else self._solve)(states, hours))
+        return self.evaluator.evaluate(self.restoration.switched(states), hours, may_recur)
 
     def evaluate_merged(self, states: Ints, hours: Ints) -> Outcomes:
         first, number = distinct(states, hours)

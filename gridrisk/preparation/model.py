@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridrisk.consequence.ac import compile_ac
+from gridrisk.consequence.ac_flow import AcFlow
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.intact import with_chosen_ratings
 from gridrisk.consequence.prices import Prices, compile_prices
@@ -85,7 +86,7 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
     if study.grid.flow == "ac":
         regulating = {place_of(a)[:2] for a in assets if isinstance(a.equipment, ThyristorOLTC)}
         ac, ac_warnings, ac_assumptions = compile_ac(inputs.net, grid, study.grid, regulating)
-        model = replace(model, ac=ac)
+        model = replace(model, flow=AcFlow(ac))
         assumptions.append(
             Note(Code.METHOD, "Shedding for a limit of voltage or loading goes where it helps most.")
         )
@@ -162,7 +163,7 @@ def _without_effect(inputs: Inputs, conditions: tuple[Condition, ...], model: Ri
     locking = [
         a.id for a, c in pairs if any(s.effect == Effect.TAP_LOCKED for mode in c.modes for s in mode.stages)
     ]
-    if locking and model.ac is None:
+    if locking and not model.flow.sees_taps:
         warnings.append(
             Note(
                 Code.ASSET_WITHOUT_EFFECT,

@@ -4,11 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.sequential.job import SequentialJob
+from gridrisk.simulation.sequential.policies import Reserve
 from gridrisk.simulation.sequential.processes import processes_of, weather_of
 
 
@@ -20,7 +22,9 @@ def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
         model.outages, inputs.assets, prepared.conditions, prepared.next_conditions, study.weather
     )
     model = replace(model, grid=_with_idle_stores(model.grid))
-    return SequentialJob(model, processes, weather_of(study.weather), study.simulation.seed, attributes)
+    return SequentialJob(
+        model, processes, weather_of(study.weather), study.simulation.seed, attributes, Reserve()
+    )
 
 
 def sequential_notes(prepared: Prepared) -> list[Note]:
@@ -51,7 +55,7 @@ def _check(prepared: Prepared) -> None:
             "Give min_p_mw (negative) or sn_mva, or take it out of service",
         )
         problems.append(Problem("no power rating", remedy, "net.storage", rows, "min_p_mw"))
-    if len(stores) and prepared.model.ac is not None:
+    if len(stores) and not isinstance(prepared.model.flow, DcFlow):
         problems.append(
             Problem("storage with a state of charge needs DC flow", 'Set flow = "dc", or method = "sampling"')
         )

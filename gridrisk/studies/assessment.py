@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, SOLVERS
+from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.inputs.gather import Inputs, gather
@@ -175,12 +175,9 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
         estimates |= yearly_indices(estimator, study.simulation.risk_level)
         tables |= yearly_tables(estimator, model.outages, assets)
         assumptions += sequential_notes(prepared)
-    if model.ac is not None:
+    if "flags" in estimator:
         tables["violations"], ac_warnings = violations_table(estimator, model)
         warnings += ac_warnings
-    solver_names = (
-        SOLVERS if model.ac is None else {BY_BOUND: "power flow", BY_HIGHS: "correction", FAILED: "failed"}
-    )
     return Result(
         name=inputs.name,
         indices=indices_table(estimates, study.cost.currency),
@@ -202,7 +199,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             "hours_per_year": model.grid.hours_per_year,
             "peak_demand_mw": float(model.grid.total_demand_mw.max()),
             "demand_mwh_per_year": float(np.mean(model.grid.total_demand_mw) * model.grid.hours_per_year),
-            "states_solved_by": {name: int(by_solver[solver]) for solver, name in solver_names.items()},
+            "states_solved_by": {name: int(by_solver[solver]) for solver, name in model.flow.solvers.items()},
             **simulated.diagnostics,
             **trust.diagnostics,
         },

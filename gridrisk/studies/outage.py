@@ -244,7 +244,7 @@ class _IntervalDescriber:
         )
 
     def _lost_mw(self, available: Floats) -> tuple[Floats, list[str]]:
-        solver, checker = self.consequences.solver, self.consequences.checker
+        solver = self.consequences.solver
         point = solver.solve(available, self.hour)
         findings = (
             ["No solver could settle this state, so all load counts as lost."]
@@ -255,10 +255,8 @@ class _IntervalDescriber:
             findings.append(
                 "At their rating: " + ", ".join(self._named(solver.grid.branches.label(b)) for b in binding)
             )
-        if checker is None:
-            return point.lost_mw, findings
-        checked = checker.check(available, self.hour)
-        return checked.lost_mw, findings + list(checked.findings)
+        lost_mw, more = self.consequences.evaluator.explain(available, self.hour)
+        return lost_mw, [*findings, *more]
 
     def _part(self, resource: int, available: float) -> str:
         if resource >= self.consequences.model.grid.first_tap:

@@ -20,7 +20,7 @@ import sys
 from gridrisk.cli import app
 app(["--help"], standalone_mode=False)
 assert not {"pandas", "numba"} & set(sys.modules)
-import gridrisk.simulation.sampling, gridrisk.simulation.sequential.job, gridrisk.consequence.ac
+import gridrisk.simulation.sampling.sampler, gridrisk.simulation.sequential.job, gridrisk.consequence.ac
 assert "pandapower" not in sys.modules
 """
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=False)

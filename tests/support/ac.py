@@ -7,6 +7,7 @@ import numpy as np
 import pandapower as pp
 
 from gridrisk.consequence.ac import compile_ac
+from gridrisk.consequence.ac.checker import AcChecker
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.grid.compile import compile_grid
 from gridrisk.settings.grid import GridSettings
@@ -18,7 +19,7 @@ class Study:
         self.model, self.warnings, self.assumptions = compile_ac(
             net, self.grid, GridSettings(flow="ac", **settings), regulating
         )
-        self.checker = self.model.checker(DcSolver(self.grid))
+        self.checker = AcChecker(self.model, DcSolver(self.grid))
 
     def available(self, out=(), locked=()):
         grid, available = self.grid, self.grid.intact.copy()

@@ -15,7 +15,7 @@ from gridrisk.consequence.ac.operating_limits import Limits
 from gridrisk.consequence.ac.outcome import AcOutcome, violations_of
 from gridrisk.consequence.ac.state import State
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability
-from gridrisk.consequence.evaluate import Outcomes
+from gridrisk.consequence.model import Outcomes
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import Losses
 

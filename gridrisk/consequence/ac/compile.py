@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gridrisk.consequence.ac.checker import AcChecker
 from gridrisk.consequence.ac.compile_machines import compile_machines
 from gridrisk.consequence.ac.compile_powers import compile_powers
 from gridrisk.consequence.ac.compile_wiring import Element, compile_wiring, rated_voltages
@@ -92,12 +93,12 @@ def _voltage_limits(tables: NetTables, settings: GridSettings) -> tuple[Floats, 
 
 
 def _with_taps_at_mean_load(model: AcModel, solver: DcSolver) -> AcModel:
-    flow = model.checker(solver).state(solver.grid.intact, solver.grid.mean_hour).as_scheduled()
+    flow = AcChecker(model, solver).state(solver.grid.intact, solver.grid.mean_hour).as_scheduled()
     return model if flow is None else replace(model, regulators=model.regulators._replace(home=flow.taps))
 
 
 def _intact_warnings(model: AcModel, solver: DcSolver) -> list[Note]:
-    grid, checker = solver.grid, model.checker(solver)
+    grid, checker = solver.grid, AcChecker(model, solver)
     hours = {int(np.argmin(grid.stress_mw)): " at the lightest load", grid.peak_hour: " at peak load"}
     warnings = []
     for hour, when in reversed(hours.items()):

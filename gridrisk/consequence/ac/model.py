@@ -6,13 +6,9 @@ injected, split into the parts that go with the voltage to the powers 0, 1 and 2
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
-
-if TYPE_CHECKING:
-    from gridrisk.consequence.ac.checker import AcChecker
 
 NONE = -1  # in place of a resource, node, control or regulator
 AMPLE_MW = 1e7  # stands in for "unlimited"
@@ -113,8 +109,3 @@ class AcModel:
     min_vm_pu: Floats
     max_vm_pu: Floats
     rated_pu: Floats  # by end and branch: the voltage at which the rating holds; 0 at an end without one
-
-    def checker(self, solver: DcSolver) -> "AcChecker":
-        from gridrisk.consequence.ac.checker import AcChecker
-
-        return AcChecker(self, solver)

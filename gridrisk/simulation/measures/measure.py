@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
-from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, Outcomes, RiskModel
+from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
+from gridrisk.consequence.model import Outcomes
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
@@ -57,7 +58,7 @@ def measure(
 
 def _relaxations(model: RiskModel) -> np.ndarray:
     """Under AC flow, one more unit can make things worse."""
-    return model.outages.repair_never_harms & (model.ac is None)
+    return model.outages.repair_never_harms & model.flow.supply_never_harms
 
 
 def compared_slots(

@@ -30,7 +30,7 @@ def state_values(
     values = np.zeros((len(states), len(quantities)))
     rows = np.flatnonzero(maybe_losing(consequences, states))
     outcomes = consequences.evaluate(states[rows], hours[rows])
-    tally.add("unsolved", np.array([np.sum(outcomes.solved_by == FAILED)], float))
+    tally.add("unsolved", outcomes.by_solver[[FAILED]])
     prices, year_h = consequences.model.prices, consequences.model.grid.hours_per_year
     if set(quantities) <= {"eens", "cost"} and not (prices and prices.depends_on_duration):
         # Neither needs the neighbouring states, which are most of the work.

@@ -121,8 +121,8 @@ def _can_host(host: RiskModel, other: RiskModel, on_host: Ints) -> bool:
     """True if each of the other's states has the same consequences, and the same neighbours, on the host."""
     ours, theirs = host.outages, other.outages
     if np.any(on_host == UP) or not _same(
-        (host.grid, host.prices, host.ac, ours.ties, ours.tie_is_remote),
-        (other.grid, other.prices, other.ac, theirs.ties, theirs.tie_is_remote),
+        (host.grid, host.prices, host.flow, ours.ties, ours.tie_is_remote),
+        (other.grid, other.prices, other.flow, theirs.ties, theirs.tie_is_remote),
     ):
         return False
     lengths = np.diff(theirs.losses.start)[: len(theirs)]

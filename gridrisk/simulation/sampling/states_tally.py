@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from gridrisk.consequence.dc.solver import BY_BOUND, FAILED, SOLVERS
-from gridrisk.consequence.evaluate import Consequences, Outcomes
+from gridrisk.consequence.dc.solver import BY_BOUND, FAILED
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.model import Outcomes
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.engine.tally import Tally
@@ -36,7 +37,7 @@ def tally_states(
     """Each row is a distinct state that was met `count` times. `Tally.samples` is left to the caller."""
     tally = Tally()
     outcomes = consequences.evaluate(states, hours)
-    by_solver = np.bincount(outcomes.solved_by, minlength=max(SOLVERS) + 1).astype(float)
+    by_solver = outcomes.by_solver
     for part in measure(consequences, states, hours, outcomes, attributes, rng):
         weights, counts = weight[part.rows], count[part.rows]
         tally.observe(part.values, weights, counts)
@@ -52,4 +53,4 @@ def tally_states(
 
 
 def count_as_bounded(tally: Tally, states: int) -> None:
-    tally.add("by_solver", states * np.eye(max(SOLVERS) + 1)[BY_BOUND])
+    tally.add("by_solver", states * np.eye(FAILED + 1)[BY_BOUND])

@@ -43,7 +43,9 @@ class Spans:
 def maybe_losing(consequences: Consequences, spans: Spans) -> Bools:
     """False for spans that are safe throughout, as shown by their highest and lowest load."""
     grid = consequences.model.grid
-    if grid.hours > 1 and not consequences.is_convex_in_load:
+    if not (
+        consequences.is_convex_in_load or (grid.hours == 1 and consequences.model.flow.is_convex_in_load)
+    ):
         return np.ones(len(spans), dtype=bool)
     first, number = distinct(spans.states)
     suspect = ~consequences.safe_all_year(spans.states[first])[number]

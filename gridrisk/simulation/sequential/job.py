@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.dc.solver import FAILED, SOLVERS
+from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimator
@@ -15,7 +15,8 @@ from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
 from gridrisk.simulation.sequential.missed import rare_events
-from gridrisk.simulation.sequential.storage import Reserve
+from gridrisk.simulation.sequential.policies import StoragePolicy
+from gridrisk.simulation.sequential.storage import StoreSimulator
 from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years
 from gridrisk.simulation.sequential.years import tally_years
 
@@ -32,6 +33,7 @@ class SequentialJob:
     weather: Weather
     seed: int
     attributes: bool
+    storage: StoragePolicy
 
     @property
     def warm_up_h(self) -> float:
@@ -49,9 +51,9 @@ class SequentialJob:
         grid = self.model.grid
         timing = batch.first_sample, batch.samples, -self.warm_up_h, grid.hours_per_year
         spans = Spans(*simulate_years(self.processes, self.weather, self.seed, *timing))
-        intervals = (spans if self.model.ac else spans[maybe_losing(consequences, spans)]).by_the_hour()
+        intervals = spans[maybe_losing(consequences, spans)].by_the_hour()
         outcomes = consequences.evaluate_merged(intervals.states, intervals.hours(grid.hours))
-        by_solver = np.bincount(outcomes.solved_by, minlength=max(SOLVERS) + 1).astype(float)
+        by_solver = outcomes.by_solver
         span_h = (intervals.end_h - intervals.start_h) * (intervals.start_h >= 0)
         into_years = sparse.csr_array(
             (span_h, (intervals.year, np.arange(len(intervals)))), shape=(batch.samples, len(intervals))
@@ -62,9 +64,9 @@ class SequentialJob:
         losing = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
         intervals, lost_mw = intervals[losing], outcomes.lost_mw[losing]
         if len(grid.stores):
-            reserve = Reserve(consequences)
-            intervals, lost_mw = reserve.relieve(spans, intervals)
-            by_solver[FAILED] += reserve.failures
+            stores = StoreSimulator(consequences, self.storage)
+            intervals, lost_mw = stores.relieve(spans, intervals)
+            by_solver[FAILED] += stores.failures
         tally = tally_years(
             consequences, batch.samples, batch.first_sample, intervals, lost_mw, self.attributes
         )
@@ -76,9 +78,7 @@ class SequentialJob:
 def _years_per_batch(job: SequentialJob, consequences: Consequences) -> int:
     grid, outages = job.model.grid, job.model.outages
     states = 1 + 2 * grid.hours_per_year * np.sum(outages.probability / outages.duration_h)
-    hourly = (
-        job.model.ac is not None or not grid.follows_one_factor or consequences.solver.intact.lost_mw.any()
-    )
+    hourly = not consequences.is_convex_in_load or consequences.solver.intact.lost_mw.any()
     states += grid.hours_per_year * (1 if hourly else 0.02)
     return int(np.clip(_WORK_PER_BATCH / (consequences.work * states), 1, _MOST_YEARS_PER_BATCH))
 

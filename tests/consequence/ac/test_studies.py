@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import gridrisk as gr
+from gridrisk.consequence.ac.checker import AcChecker
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
@@ -20,7 +21,7 @@ def test_answers_do_not_depend_on_what_came_before():
     model = prepare(gather(pn.case30(), flow="ac")).model
     states = np.random.default_rng(1).integers(len(model.outages), size=(25, 2))
     hours, losses = np.zeros(len(states), int), model.outages.losses
-    first, second = (model.ac.checker(DcSolver(model.grid)) for _ in range(2))
+    first, second = (AcChecker(model.flow.model, DcSolver(model.grid)) for _ in range(2))
     forward = first.check_many(losses, states, hours)
     assert forward.lost_mw.nnz
     for checker in (first, second):
@@ -32,8 +33,8 @@ def test_a_worker_needs_no_pandapower():
     model = prepare(gather("industrial")).model
     code = (
         "import pickle, sys; from gridrisk.consequence.evaluate import Consequences;"
-        "c = Consequences(pickle.load(sys.stdin.buffer)); assert c.checker.check(c.model.grid.intact, 0).converged;"
-        "assert 'pandapower' not in sys.modules"
+        "c = Consequences(pickle.load(sys.stdin.buffer)); assert c.evaluator.checker.check(c.model.grid.intact, "
+        "0).converged;assert 'pandapower' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], input=pickle.dumps(model), check=True)
 

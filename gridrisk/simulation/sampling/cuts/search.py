@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.sampling.cuts.borders import Borders
@@ -89,12 +90,12 @@ def search_cuts(
 ) -> Found:
     """`general` is how states are drawn apart from cuts."""
     model = consequences.model
-    dc = consequences if model.ac is None else Consequences(replace(model, ac=None))
+    dc = consequences if model.flow == DcFlow() else Consequences(replace(model, flow=DcFlow()))
     effects = Effects(model.grid, model.outages)
     tools = effects, Targets(effects, rng), HardHours(model.grid), rng
     ledger = Ledger(Learner(dc, effects, rng), effects, model.prices, general, rng)
     found = _Search(dc, ledger, Probes(*tools), Borders(*tools), budget).run()
-    if model.ac is None:
+    if dc is consequences:
         return found
     # What parts the grid or overloads it is known by now. AC flow adds what breaks a limit of voltage.
     ac_budget = replace(budget, work=budget.ac_work, item_work=0, pair_work=budget.ac_work / 2)
