@@ -34,7 +34,9 @@ def timed_run(study: Prepared, attribution: bool = True) -> tuple[Result, float]
 
 def random_states(study: Prepared, count: int) -> np.ndarray:
     outages = study.model.outages
-    return Proposal.plain(outages.process, outages.probability, 1).draw(np.random.default_rng(1), count)[0]
+    return Proposal.plain(outages.process, outages.probability, study.model.grid.time).draw(
+        np.random.default_rng(1), count
+    )[0]
 
 
 def linprog_per_state(study: Prepared, states: np.ndarray) -> tuple[np.ndarray, float]:

@@ -33,7 +33,7 @@ def main() -> None:
     study = prepared("rts79", method="sequential", samples=YEARS)
     result, seconds = timed_run(study)
     grid, net = study.model.grid, study.inputs.net
-    rate = YEARS * grid.hours / seconds
+    rate = YEARS * grid.time.rows / seconds
     print(f"gridrisk: {rate / 1e6:.2f} million h/s")
     print(
         result.indices.loc[["eens_mwh_per_year", "lole_h_per_year", "lolf_per_year"], ["value", "std_error"]]
@@ -53,7 +53,7 @@ def main() -> None:
                 command, env=os.environ | ONE_THREAD, check=True, stdout=subprocess.PIPE, text=True
             )
             found = json.loads(output.stdout.splitlines()[-1])
-            peer_rate = PEER_YEARS * grid.hours / found["seconds"]
+            peer_rate = PEER_YEARS * grid.time.rows / found["seconds"]
             print(
                 f"{name}: {peer_rate / 1e6:.2f} million h/s, EENS {found['mwh']:.0f} MWh; "
                 f"gridrisk is {rate / peer_rate:.1f} x"

@@ -17,7 +17,7 @@ def check(study: options.StudyArgument, fleet: options.Fleet = None, ratings: op
     for assumption in prepared.assumptions:
         note(f"Note: {assumption}", "dim")
     kinds = Counter(asset.equipment.kind + " (generic rate)" * asset.generic for asset in inputs.assets)
-    hours = "constant" if grid.hours == 1 else f"{grid.hours:,} hours"
+    hours = "constant" if grid.time.is_constant else f"{grid.time.rows:,} hours"
     say(f"{inputs.name}: the study is valid.", "bold")
     say(
         f"Network: {len(inputs.net.bus):,} buses, {len(grid.branches):,} branches, {len(grid.sources):,} sources"

@@ -30,7 +30,7 @@ class _DcEvaluator:
         self._solver, grid = solver, solver.grid
         self._solve: Solve = partial(solver.solve_many, losses)
         self._cached: Solve = self._solve
-        if grid.hours == 1 and len(grid.nodes) <= LEAST_NODES_FOR_REUSE:
+        if grid.time.is_constant and len(grid.nodes) <= LEAST_NODES_FOR_REUSE:
             self._cached = StateCache(self._solve, len(grid.demands)).solve
 
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:

@@ -195,7 +195,7 @@ def _mismatches(first: Prepared, second: Prepared, table: pd.DataFrame) -> tuple
                 "are hardly paired. The difference is unbiased, but less precise than it could be.",
             )
         )
-    hours = [variant.model.grid.hours_per_year for variant in (first, second)]
+    hours = [variant.model.grid.time.year_h for variant in (first, second)]
     if hours[0] != hours[1]:
         warnings.append(
             Note(

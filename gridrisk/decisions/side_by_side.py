@@ -61,7 +61,7 @@ class SideBySide:
 def side_by_side(variants: Sequence[Prepared], execution: Execution) -> SideBySide:
     """The first variant's [simulation] holds for all. The last is the one whose difference from it must be precise."""
     settings = variants[0].inputs.study.simulation
-    hours = tuple(variant.model.grid.hours_per_year for variant in variants)
+    hours = tuple(variant.model.grid.time.year_h for variant in variants)
     if settings.method == "sequential":
         return _by_years(variants, hours, execution)
     each = np.eye(len(variants))

@@ -11,7 +11,7 @@ import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints, Texts
 from gridrisk.core.errors import some_of
-from gridrisk.core.units import HOURS_PER_YEAR
+from gridrisk.grid.time_base import TimeBase
 
 CONSTANT = 0  # the series that is 1 in every hour
 COMMON_FACTOR = 1  # the series that scales all demands without one of their own
@@ -125,7 +125,7 @@ class Switches(Rows):
 
 @dataclass(frozen=True)
 class Grid:
-    """`series` has a row for each hour (one row at constant load), then a row of yearly means."""
+    """`series` has the rows of `time`, then a row of yearly means."""
 
     nodes: Nodes
     branches: Branches
@@ -137,16 +137,8 @@ class Grid:
     series: Floats
 
     @property
-    def hours(self) -> int:
-        return len(self.series) - 1
-
-    @property
-    def mean_hour(self) -> int:
-        return self.hours
-
-    @property
-    def hours_per_year(self) -> float:
-        return HOURS_PER_YEAR if self.hours == 1 else float(self.hours)
+    def time(self) -> TimeBase:
+        return TimeBase(len(self.series) - 1)
 
     @property
     def first_source(self) -> int:

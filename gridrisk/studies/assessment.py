@@ -6,8 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
@@ -196,9 +194,9 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             "stopped": stopped,
             "rel_error": rel_error,
             "protection": prepared.protection.mode,
-            "hours_per_year": model.grid.hours_per_year,
+            "hours_per_year": model.grid.time.year_h,
             "peak_demand_mw": float(model.grid.total_demand_mw.max()),
-            "demand_mwh_per_year": float(np.mean(model.grid.total_demand_mw) * model.grid.hours_per_year),
+            "demand_mwh_per_year": model.grid.time.mean(model.grid.total_demand_mw) * model.grid.time.year_h,
             "states_solved_by": {name: int(by_solver[solver]) for solver, name in model.flow.solvers.items()},
             **simulated.diagnostics,
             **trust.diagnostics,

@@ -56,8 +56,8 @@ def outage_timeline(
     """`failed` and `stuck` have asset ids or ELEMENT:INDEX. All fail at once, by default at the peak."""
     prepared = prepare(gather(source, **settings))
     grid, study = prepared.model.grid, prepared.inputs.study
-    if hour is not None and not 0 <= hour < grid.hours:
-        raise InputError(Problem(f"the study has no hour {hour}", f"Give one from 0 to {grid.hours - 1}"))
+    if hour is not None and not 0 <= hour < grid.time.rows:
+        raise InputError(Problem(f"the study has no hour {hour}", f"Give one from 0 to {grid.time.rows - 1}"))
     hour = grid.peak_hour if hour is None else hour
     assets, conditions, positions = _assets_as_named(prepared, failed, stuck)
     protection = choose_protection(

@@ -23,7 +23,7 @@ def estimated_indices(simulated: Simulated, model: RiskModel, prefix: str = "") 
         if formula.over:
             return estimator.ratio(name, prefix + formula.over, (most(formula.quantity), most(formula.over)))
         found = estimator.of(name, most(formula.quantity))
-        found = found / model.grid.hours_per_year if formula.per_hour else found
+        found = found / model.grid.time.year_h if formula.per_hour else found
         return found.complement() if formula.complement else found
 
     return {

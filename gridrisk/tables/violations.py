@@ -22,7 +22,7 @@ def violations_table(estimator: Estimator, model: RiskModel) -> tuple[pd.DataFra
     table = pd.DataFrame(columns.meanings, columns=["element", "index", "kind"]).astype({"index": "Int64"})
     estimate = estimator.of("flags", 1.0)
     table["probability"], table["probability_std_error"] = estimate.value, estimate.std_error
-    hours = model.grid.hours_per_year
+    hours = model.grid.time.year_h
     warnings = [
         Note(
             Code.AC_VIOLATION_REMAINS,

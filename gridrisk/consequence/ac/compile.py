@@ -93,7 +93,7 @@ def _voltage_limits(tables: NetTables, settings: GridSettings) -> tuple[Floats, 
 
 
 def _with_taps_at_mean_load(model: AcModel, solver: DcSolver) -> AcModel:
-    flow = AcChecker(model, solver).state(solver.grid.intact, solver.grid.mean_hour).as_scheduled()
+    flow = AcChecker(model, solver).state(solver.grid.intact, solver.grid.time.mean_row).as_scheduled()
     return model if flow is None else replace(model, regulators=model.regulators._replace(home=flow.taps))
 
 

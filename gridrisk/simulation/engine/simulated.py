@@ -26,7 +26,9 @@ class Bounds:
         grid, outages = model.grid, model.outages
         shortest_h = np.full(outages.processes, np.inf)
         np.minimum.at(shortest_h, outages.process, outages.duration_h)
-        return cls(grid.hours_per_year, (np.sum(1 / shortest_h) + (grid.hours > 1)) * grid.hours_per_year)
+        return cls(
+            grid.time.year_h, (np.sum(1 / shortest_h) + (not grid.time.is_constant)) * grid.time.year_h
+        )
 
     def most(self, model: RiskModel, name: str) -> Floats | float:
         """The largest value that one sample can give a quantity, such as "eens" or "load.cost"."""

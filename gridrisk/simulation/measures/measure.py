@@ -115,16 +115,16 @@ def _measure(
     slots = compared_slots(consequences, around, rng)
     losing = around.total_mw[: len(states)] > 0
     begun = slots[outages.is_entry[slots.outage] & losing[slots.row]]
-    stepped = np.flatnonzero(losing & (hours != grid.mean_hour) & (grid.hours > 1))
+    stepped = np.flatnonzero(losing & grid.time.steps_into(hours))
     before_begun = around.request_changed(begun, UP)
     after_ended = around.request_changed(slots, outages.next[slots.outage])
-    hour_before = around.request(states[stepped], (hours[stepped] - 1) % grid.hours)
+    hour_before = around.request(states[stepped], grid.time.before(hours[stepped]))
     needs_causes = attributes or (prices is not None and prices.depends_on_duration)
     attribution = Attribution(outages, around, slots) if needs_causes else None
     if attribution is None:
         around.solve()
 
-    year_h = np.full(len(states), grid.hours_per_year)
+    year_h = np.full(len(states), grid.time.year_h)
     per_h = [part.stands_for / outages.duration_h[part.outage] for part in (begun, slots)] + [
         np.ones(len(stepped))
     ]
@@ -136,15 +136,15 @@ def _measure(
         sample=np.concatenate([begun.row, slots.row, stepped]),
         before=np.concatenate([around.rows(before_begun), slots.row, around.rows(hour_before)]),
         after=np.concatenate([begun.row, around.rows(after_ended), stepped]),
-        times=np.concatenate(per_h) * grid.hours_per_year,
+        times=np.concatenate(per_h) * grid.time.year_h,
     )
     values["unsolved"] = values["eens"] * (outcomes.solved_by == FAILED)
     if outcomes.flags is not None:
         values["flags"] = outcomes.flags
-    losses: dict[str, Loss] = {"eens": lambda rows, _: around.total_mw[rows] * grid.hours_per_year}
+    losses: dict[str, Loss] = {"eens": lambda rows, _: around.total_mw[rows] * grid.time.year_h}
     if prices is not None:
         spans_h = _interruption_h(model, len(states), slots[attribution.decisive()] if attribution else slots)
-        per_mw = prices.per_mwh(*spans_h) * grid.hours_per_year
+        per_mw = prices.per_mwh(*spans_h) * grid.time.year_h
         losses["cost"] = priced_loss(model, around.lost_mw, per_mw)
         lost = outcomes.lost_mw
         price = per_mw[np.repeat(np.arange(len(states)), np.diff(lost.indptr)), prices.curve[lost.indices]]
@@ -154,7 +154,7 @@ def _measure(
         return Measured(rows, values, None, around.failures)
     for name, loss in losses.items():
         values |= attribution.by_asset(name, loss)
-    added = attribution.added_mw() * slots.stands_for * grid.hours_per_year
+    added = attribution.added_mw() * slots.stands_for * grid.time.year_h
     values["outage.saved"] = sparse.csr_array(
         (added, (slots.row, slots.outage)), shape=(len(states), len(outages))
     )
@@ -178,4 +178,4 @@ def _interruption_h(model: RiskModel, states: int, decisive: Slots) -> tuple[Flo
     count = np.bincount(decisive.row, minlength=states)
     ending_per_h = np.bincount(decisive.row, 1 / outages.duration_h[decisive.outage], states)
     start_h = np.bincount(decisive.row, outages.elapsed_h[decisive.outage], states) * (count == 1)
-    return start_h, start_h + 1 / np.where(count > 0, ending_per_h, 1 / model.grid.hours_per_year)
+    return start_h, start_h + 1 / np.where(count > 0, ending_per_h, 1 / model.grid.time.year_h)

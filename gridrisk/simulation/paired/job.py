@@ -31,7 +31,7 @@ def state_values(
     rows = np.flatnonzero(maybe_losing(consequences, states))
     outcomes = consequences.evaluate(states[rows], hours[rows])
     tally.add("unsolved", outcomes.by_solver[[FAILED]])
-    prices, year_h = consequences.model.prices, consequences.model.grid.hours_per_year
+    prices, year_h = consequences.model.prices, consequences.model.grid.time.year_h
     if set(quantities) <= {"eens", "cost"} and not (prices and prices.depends_on_duration):
         # Neither needs the neighbouring states, which are most of the work.
         for column, name in enumerate(quantities):
@@ -83,7 +83,8 @@ class PairedJob:
             thinned = [
                 np.where(chance[drawn] < looked_up(variants[n].kept, block), block, UP) for n in sharing
             ]
-            own_hours, in_year = self._hours_of(self.union.hosts[host].grid.hours, hours[drawn])
+            own_row, row_weight = self.union.hosts[host].grid.time.rows_for(self.union.time)
+            own_hours, in_year = own_row[hours[drawn]], row_weight[hours[drawn]]
             values, places = self._solved(host, workspace[host], thinned, own_hours, tally, rng)
             telling = np.count_nonzero(values, axis=1)
             for number, own_states, place in zip(sharing, thinned, places, strict=True):
@@ -117,14 +118,8 @@ class PairedJob:
         apart = looked_up(by_chance, states, False).any(axis=1) * np.arange(1, len(states) + 1)
         strata = self.strata.max() + 1
         stratum = rng.integers(strata, size=len(states))
-        first, number = distinct(states, hours + self.union.hours * (stratum + strata * apart))
+        first, number = distinct(states, hours + self.union.time.rows * (stratum + strata * apart))
         return states[first], hours[first], stratum[first], np.bincount(number).astype(float)
-
-    def _hours_of(self, year: int, hours: Ints) -> tuple[Ints, Floats]:
-        """A variant with a shorter year gives no weight to the hours that it lacks, and more to the others."""
-        if year == 1:
-            return np.zeros_like(hours), np.ones(len(hours))
-        return np.minimum(hours, year - 1), np.where(hours < year, self.union.hours / year, 0.0)
 
     def _solved(
         self,

@@ -106,7 +106,7 @@ class PairedSampler:
         exact = np.array([part.worth.sum(axis=0) for part in known])
         failing = [n for n, model in enumerate(models) if len(model.outages)]
         anchors = [(n, hosts[union.variants[n].host]) for n in dict.fromkeys(failing[:1] + failing[-1:])]
-        proposal = Proposal.plain(union.process, union.probability, union.hours)
+        proposal = Proposal.plain(union.process, union.probability, union.time)
         if anchors and settings.variance_reduction == "auto":
             proposal = shared_proposal(union, anchors, contrast, singles)
         tuned = list({id(host): host.tuned for _, host in anchors}.values())

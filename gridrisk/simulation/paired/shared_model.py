@@ -43,7 +43,7 @@ class SharedModel:
         """Of each outage alone and then of the intact state, over the year; zero where not in `singles`."""
         outages = self.model.outages
         states, _ = single_states(outages.process, outages.probability)
-        rows, hours, share = state_hours(*self._enumerable, self.model.grid.hours)
+        rows, hours, share = state_hours(*self._enumerable, self.model.grid.time)
         values = np.zeros((len(states), len(self._quantities)))
         for first in range(0, len(rows), self.batch):
             part = slice(first, first + self.batch)
@@ -74,11 +74,9 @@ def shared_proposal(
         own, tuned = union.variants[union.variants[number].host].own, host.tuned.proposal
         tilts.append(looked_up(tuned.tilted, own))
         forcings.append(looked_up(tuned.forcing, own))
-        if len(tuned.hour_probability) > 1 or union.hours == 1:
-            hours.append(
-                np.pad(tuned.hour_probability, (0, union.hours - len(tuned.hour_probability)), "edge")
-            )
-    by_hour = np.sum(hours, axis=0) if hours else np.ones(union.hours)
+        if union.time.is_constant or not tuned.time.is_constant:
+            hours.append(tuned.hour_probability[tuned.time.rows_for(union.time)[0]])
+    by_hour = np.sum(hours, axis=0) if hours else np.ones(union.time.rows)
     risky, evenly = np.mean(forcings, axis=0), covering(union.asset, union.probability)
     change = np.abs(np.sum(contrast[:, None] * union.probabilities(), axis=0)) / union.probability
     differing = np.where(change > 1e-9, change, 0.0) * (risky + evenly)
@@ -88,7 +86,7 @@ def shared_proposal(
     shares = np.mean([host.tuned.proposal.shares for _, host in anchors], axis=0)
     shares[CUT:] *= bool(cuts)
     return replace(
-        Proposal.plain(union.process, union.probability, union.hours),
+        Proposal.plain(union.process, union.probability, union.time),
         tilted=capped(union.process, union.probability, np.max(tilts, axis=0)),
         forcing=np.sum(
             [share * p / p.sum() for share, p in zip(_FORCING_SHARES, parts, strict=True)], axis=0
@@ -129,7 +127,7 @@ def _cut_sampler(
         ),
         shape=(len(cuts), len(union.process)),
     )
-    hours = np.minimum(np.arange(union.hours), space.series.shape[1] - 1)
+    hours = effects.grid.time.rows_for(union.time)[0]
     shared = Space(
         union.process,
         union.probability,

@@ -16,6 +16,7 @@ from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP, Outages
+from gridrisk.grid.time_base import TimeBase
 from gridrisk.simulation.sampling.proposal import log_ratio
 
 _MOST_WEIGHT_VARIANCE = 0.05
@@ -46,7 +47,7 @@ class Union:
     process: Ints
     asset: Ints
     probability: Floats
-    hours: int
+    time: TimeBase  # the longest
     variants: tuple[Variant, ...]
     hosts: dict[int, RiskModel]  # by the position of the variant whose model it is
 
@@ -87,7 +88,7 @@ def unite(models: Sequence[RiskModel]) -> Union:
         process,
         np.array([assets[name[0]] for name in number], np.int64),
         likeliest,
-        max(model.grid.hours for model in models),
+        max((model.grid.time for model in models), key=lambda time: time.rows),
         tuple(variants[row] for row in range(len(models))),
         hosts,
     )

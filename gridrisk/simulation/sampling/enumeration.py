@@ -7,6 +7,7 @@ import numpy as np
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP, up_probability
+from gridrisk.grid.time_base import TimeBase
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.measures.interruptions import lost_fraction, with_data
 from gridrisk.simulation.sampling.proposal import is_among
@@ -46,13 +47,13 @@ def enumerable(consequences: Consequences, batch: int) -> tuple[Bools, Bools]:
     affordable, none = _BATCHES_OF_WORK * batch, np.zeros(len(states), dtype=bool)
     if probability.sum() < LEAST_PROBABILITY or len(states) > affordable:
         return none, none
-    if grid.hours == 1:
+    if grid.time.is_constant:
         return ~none, none
     linear = _linear_in_load(consequences, states) if consequences.is_convex_in_load else none
     hourly = ~linear
     affordable = _HOURLY_BATCHES * batch
-    if hourly.sum() * grid.hours > affordable:
-        hourly &= (states[:, 0] == UP) & (grid.hours <= affordable)
+    if hourly.sum() * grid.time.rows > affordable:
+        hourly &= (states[:, 0] == UP) & (grid.time.rows <= affordable)
     return linear, hourly
 
 
@@ -60,7 +61,7 @@ def enumerate_singles(consequences: Consequences, batch: int, attributes: bool) 
     grid, outages = consequences.model.grid, consequences.model.outages
     states, probability = single_states(outages.process, outages.probability)
     linear, hourly = enumerable(consequences, batch)
-    rows, hours, share = state_hours(linear, hourly, grid.hours)
+    rows, hours, share = state_hours(linear, hourly, grid.time)
     tally = Tally()
     for first in range(0, len(rows), batch):
         part = slice(first, first + batch)
@@ -73,15 +74,18 @@ def enumerate_singles(consequences: Consequences, batch: int, attributes: bool) 
     return Enumerated(covered, 1.0 if complete else float(probability[covered].sum())), tally
 
 
-def state_hours(linear: Bools, hourly: Bools, hours: int) -> tuple[Ints, Ints, Floats]:
+def state_hours(linear: Bools, hourly: Bools, time: TimeBase) -> tuple[Ints, Ints, Floats]:
     """Rows of `single_states`, their hours, and the part of the year that each stands for."""
     once, always = np.flatnonzero(linear), np.flatnonzero(hourly)
     return (
-        np.concatenate([once, np.repeat(always, hours)]),
+        np.concatenate([once, np.repeat(always, time.rows)]),
         np.concatenate(
-            [np.full(len(once), hours if hours > 1 else 0), np.tile(np.arange(hours), len(always))]
+            [
+                np.full(len(once), 0 if time.is_constant else time.mean_row),
+                np.tile(np.arange(time.rows), len(always)),
+            ]
         ),
-        np.concatenate([np.ones(len(once)), np.full(len(always) * hours, 1 / hours)]),
+        np.concatenate([np.ones(len(once)), np.tile(time.probability, len(always))]),
     )
 
 
@@ -95,7 +99,7 @@ def _linear_in_load(consequences: Consequences, states: Ints) -> Bools:
     load = grid.total_demand_mw
     linear = np.full(len(states), grid.series[:, grid.demands.series].min(initial=1) > 0)
     patterns = []
-    for hour in (int(load.argmin()), grid.mean_hour, int(load.argmax())):
+    for hour in (int(load.argmin()), grid.time.mean_row, int(load.argmax())):
         hours = np.full(len(states), hour)
         lost_mw = consequences.evaluate(states, hours).lost_mw
         linear &= with_data(lost_mw, 1.0 * (lost_fraction(grid, lost_mw, hours) < 1 - 1e-12)).sum(axis=1) == 0

@@ -15,6 +15,7 @@ from gridrisk.consequence.states import compacted, looked_up, stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.outages import UP, process_start, up_probability
+from gridrisk.grid.time_base import TimeBase
 from gridrisk.simulation.sampling.cuts.cut_sets import CutSampler
 
 # The parts of the mixture. The first four force as many outages as their number. The last is the one before it
@@ -27,6 +28,7 @@ _MOST_DOWN = 0.8
 class Proposal:
     process: Ints
     probability: Floats
+    time: TimeBase
     tilted: Floats
     forcing: Floats  # by outage; sums to 1
     hour_probability: Floats  # in the forced and tilted parts
@@ -34,13 +36,14 @@ class Proposal:
     cuts: tuple[CutSampler, ...] = ()  # which share their parts equally
 
     @classmethod
-    def plain(cls, process: Ints, probability: Floats, hours: int) -> "Proposal":
+    def plain(cls, process: Ints, probability: Floats, time: TimeBase) -> "Proposal":
         return cls(
             process,
             probability,
+            time,
             probability,
             probability,
-            np.full(hours, 1 / hours),
+            time.probability,
             np.eye(len(PARTS))[PLAIN],
         )
 
@@ -86,10 +89,7 @@ class Proposal:
             states = forced_on(
                 self.process, states, rng.choice(len(self.forcing), (count, part), p=self.forcing)
             )[0]
-        hours = len(self.hour_probability)
-        if part == PLAIN or hours == 1:
-            return states, rng.integers(hours, size=len(states))
-        return states, rng.choice(hours, len(states), p=self.hour_probability)
+        return states, self.time.draw(rng, len(states), None if part == PLAIN else self.hour_probability)
 
     def _draw_cuts(self, rng: np.random.Generator, sampler: CutSampler, count: int) -> tuple[Ints, Ints]:
         plain = _independent_states(rng, count, self.process, sampler.model.space.probability)
@@ -111,7 +111,7 @@ class Proposal:
                 density[:, order] += density[:, order - 1] * odds
         density[:, :TILTED] *= [factorial(order) for order in range(TILTED)]
         density[:, TILTED] = ratio(self.tilted)
-        density[:, FORCED_ONE:CUT] *= (self.hour_probability[hours] * len(self.hour_probability))[:, None]
+        density[:, FORCED_ONE:CUT] *= self.time.density(self.hour_probability)[hours, None]
         for part, samplers in self._cut_parts.items():
             for sampler in samplers:
                 by_law = ratio(sampler.model.space.probability) if part == CUT_AND_MORE else 1
@@ -126,7 +126,7 @@ class Proposal:
     def largest_weight(self, only_multiple_outages: bool) -> float:
         least_density = self.shares[PLAIN]
         if only_multiple_outages and not self.is_plain:
-            by_hour = self.hour_probability.min() * len(self.hour_probability)
+            by_hour = self.time.density(self.hour_probability).min()
             least_density += (
                 self.shares[FORCED_PAIR] * 2 * np.min(self.forcing / self.probability) ** 2 * by_hour
             )

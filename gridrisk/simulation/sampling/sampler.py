@@ -63,7 +63,7 @@ class SamplingJob:
 def plainly(consequences: Consequences, settings: SimulationSettings) -> Tuned:
     """No variance reduction. A short search still looks for rare cuts, so that the errors can allow for them."""
     outages = consequences.model.outages
-    proposal = Proposal.plain(outages.process, outages.probability, consequences.model.grid.hours)
+    proposal = Proposal.plain(outages.process, outages.probability, consequences.model.grid.time)
     if not len(outages):
         return Tuned(proposal, "plain sampling")
     rng = np.random.default_rng([settings.seed, SEARCH_STREAM])

@@ -14,7 +14,7 @@ from gridrisk.simulation.measures.measure import measure
 
 def maybe_losing(consequences: Consequences, states: Ints) -> np.ndarray:
     """False for states that lose nothing in any hour, and whose neighbours need no look either."""
-    if consequences.model.grid.hours == 1 or not consequences.is_convex_in_load:
+    if consequences.model.grid.time.is_constant or not consequences.is_convex_in_load:
         return np.ones(len(states), dtype=bool)
     first, number = distinct(states)
     common = np.flatnonzero(np.bincount(number, minlength=len(first)) > 2)

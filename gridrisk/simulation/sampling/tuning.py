@@ -50,6 +50,7 @@ def untuned(model: RiskModel) -> Proposal:
     return Proposal(
         outages.process,
         outages.probability,
+        grid.time,
         _tilted_to_reserve(model),
         covering(outages.asset, outages.probability),
         _hour_probability(band, np.ones(band.max() + 1)),
@@ -126,7 +127,7 @@ def _after_pilot(
     states, hours, band = states[left], hours[left], _hour_bands(grid)
     weight = first.weights(states, hours)
     tally, outcomes = tally_states(consequences, states, hours, weight, np.ones(len(states)), True, rng)
-    mwh = outcomes.lost_mw.sum(axis=1) * grid.hours_per_year
+    mwh = outcomes.lost_mw.sum(axis=1) * grid.time.year_h
     worth = weight * mwh
     if worth.sum() ** 2 <= _LEAST_EFFECTIVE_EVENTS * np.sum(worth**2):
         return Tuned(first, "not tuned, since the pilot met too few losses of load to trust", samples=samples)
@@ -177,7 +178,7 @@ def _best_shares(density: Floats, squares: Floats, least: Floats) -> Floats:
 def _hour_bands(grid: Grid) -> Ints:
     """Hours by stress, in bands that are narrow at the peak."""
     rank = np.argsort(np.argsort(-grid.stress_mw, kind="stable"))
-    return np.unique((np.cbrt(rank / grid.hours) * _HOUR_BANDS).astype(np.int64), return_inverse=True)[1]
+    return np.unique((np.cbrt(rank / grid.time.rows) * _HOUR_BANDS).astype(np.int64), return_inverse=True)[1]
 
 
 def _hour_probability(band: Ints, by_band: Floats) -> Floats:

@@ -25,10 +25,6 @@ class Spans:
     def __getitem__(self, rows: Ints | Bools) -> "Spans":
         return Spans(*(getattr(self, column.name)[rows] for column in fields(self)))
 
-    def hours(self, profile_hours: int) -> Ints:
-        """The hour of the profile in which each begins."""
-        return np.floor(self.start_h).astype(np.int64) % profile_hours
-
     def by_the_hour(self) -> "Spans":
         first = np.floor(self.start_h)
         counts = (np.ceil(self.end_h) - first).astype(np.int64)
@@ -43,13 +39,11 @@ class Spans:
 def maybe_losing(consequences: Consequences, spans: Spans) -> Bools:
     """False for spans that are safe throughout, as shown by their highest and lowest load."""
     grid = consequences.model.grid
-    if not (
-        consequences.is_convex_in_load or (grid.hours == 1 and consequences.model.flow.is_convex_in_load)
-    ):
+    if not consequences.is_convex_in_load:
         return np.ones(len(spans), dtype=bool)
     first, number = distinct(spans.states)
     suspect = ~consequences.safe_all_year(spans.states[first])[number]
-    if grid.hours > 1:
+    if not grid.time.is_constant:
         open_spans = spans[suspect]
         lowest, highest = _extreme_hours(grid.total_demand_mw, open_spans.start_h, open_spans.end_h)
         suspect[suspect] = ~consequences.safe_between(open_spans.states, lowest, highest)

@@ -42,17 +42,17 @@ class SequentialJob:
         warm_up_h = _WEEK_H if len(model.grid.stores) or self.weather.adverse_h else 1.0
         if prices is not None and prices.depends_on_duration:
             warm_up_h = max(warm_up_h, *(curve[-1, 0] for curve in prices.curves))
-        return float(min(np.ceil(warm_up_h), model.grid.hours_per_year))
+        return float(min(np.ceil(warm_up_h), model.grid.time.year_h))
 
     def workspace(self) -> Consequences:
         return Consequences(self.model)
 
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
         grid = self.model.grid
-        timing = batch.first_sample, batch.samples, -self.warm_up_h, grid.hours_per_year
+        timing = batch.first_sample, batch.samples, -self.warm_up_h, grid.time.year_h
         spans = Spans(*simulate_years(self.processes, self.weather, self.seed, *timing))
         intervals = spans[maybe_losing(consequences, spans)].by_the_hour()
-        outcomes = consequences.evaluate_merged(intervals.states, intervals.hours(grid.hours))
+        outcomes = consequences.evaluate_merged(intervals.states, grid.time.row_at(intervals.start_h))
         by_solver = outcomes.by_solver
         span_h = (intervals.end_h - intervals.start_h) * (intervals.start_h >= 0)
         into_years = sparse.csr_array(
@@ -60,7 +60,7 @@ class SequentialJob:
         )
         checks = {"unsolved": into_years @ (outcomes.lost_mw.sum(axis=1) * (outcomes.solved_by == FAILED))}
         if outcomes.flags is not None:
-            checks["flags"] = into_years @ outcomes.flags / grid.hours_per_year
+            checks["flags"] = into_years @ outcomes.flags / grid.time.year_h
         losing = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
         intervals, lost_mw = intervals[losing], outcomes.lost_mw[losing]
         if len(grid.stores):
@@ -77,9 +77,9 @@ class SequentialJob:
 
 def _years_per_batch(job: SequentialJob, consequences: Consequences) -> int:
     grid, outages = job.model.grid, job.model.outages
-    states = 1 + 2 * grid.hours_per_year * np.sum(outages.probability / outages.duration_h)
+    states = 1 + 2 * grid.time.year_h * np.sum(outages.probability / outages.duration_h)
     hourly = not consequences.is_convex_in_load or consequences.solver.intact.lost_mw.any()
-    states += grid.hours_per_year * (1 if hourly else 0.02)
+    states += grid.time.year_h * (1 if hourly else 0.02)
     return int(np.clip(_WORK_PER_BATCH / (consequences.work * states), 1, _MOST_YEARS_PER_BATCH))
 
 
@@ -89,7 +89,7 @@ def simulate(job: SequentialJob, settings: SimulationSettings, execution: Execut
     least = max(min(_LEAST_YEARS, 10 * batch), 10)
     most = settings.samples or settings.max_samples or max(250 * batch, 100)
     # What no year showed is bounded as one event a year, of the longest mean duration and all the load.
-    longest_h = float(min(job.model.outages.duration_h.max(initial=0), grid.hours_per_year))
+    longest_h = float(min(job.model.outages.duration_h.max(initial=0), grid.time.year_h))
     bounds, (found, unmet) = Bounds(longest_h, 1.0), rare_events(job.model, settings, most)
 
     def estimator(tally: Tally) -> Estimator:

@@ -20,7 +20,7 @@ def rare_events(
     model: RiskModel, settings: SimulationSettings, years: int
 ) -> tuple[Found | None, tuple[Unmet, ...]]:
     """The grid's cuts, with how often each occurs in a year, for a run of at most so many `years`."""
-    outages, year_h = model.outages, model.grid.hours_per_year
+    outages, year_h = model.outages, model.grid.time.year_h
     probability = np.where(
         outages.is_planned, np.minimum(outages.duration_h / year_h, 0.5), outages.probability
     )

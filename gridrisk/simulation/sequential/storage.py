@@ -57,7 +57,7 @@ class StoreSimulator:
                 )
             step_h = min(math.floor(now) + 1, spans.end_h[span]) - now
             point = self._policy.dispatch(
-                self._solver, available, math.floor(now) % self._grid.hours, stored_mwh, step_h
+                self._solver, available, int(self._grid.time.row_at(np.array(now))), stored_mwh, step_h
             )
             self.failures += point.solved_by == FAILED
             output_mw = point.output_mw[stores.source]

@@ -6,6 +6,7 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
+from gridrisk.grid.time_base import TimeBase
 from gridrisk.simulation.engine.tally import MOST_RECORDS, Tally, Values
 from gridrisk.simulation.measures.attribution import Attribution, Loss, tally_combinations
 from gridrisk.simulation.measures.interruptions import NOTHING_LOST, durations, frequencies, with_data
@@ -15,7 +16,6 @@ from gridrisk.simulation.sequential.intervals import Spans
 
 RECORDED_INCIDENTS = 6
 _SAME_TIME_H = 1e-7
-_MONTH_ENDS_DAYS = np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 32])
 
 
 def tally_years(
@@ -29,7 +29,7 @@ def tally_years(
     """`intervals` are those that lose load."""
     model = consequences.model
     grid, rows = model.grid, np.arange(len(intervals))
-    hours, counted = intervals.hours(grid.hours), intervals.start_h >= 0
+    hours, counted = grid.time.row_at(intervals.start_h), intervals.start_h >= 0
     span_h = (intervals.end_h - intervals.start_h) * counted
     follows = np.zeros(len(intervals), dtype=bool)
     follows[1:] = (np.diff(intervals.year) == 0) & (
@@ -38,7 +38,7 @@ def tally_years(
     before = np.where(follows, rows - 1, NOTHING_LOST)
 
     by_interval = durations(grid, lost_mw, hours, span_h)
-    by_interval["heat"] = _by_month_and_hour(intervals, np.asarray(by_interval["eens"]), grid.hours_per_year)
+    by_interval["heat"] = _by_month_and_hour(intervals, np.asarray(by_interval["eens"]), grid.time)
     day = np.where(counted, intervals.year * 400 + intervals.start_h // 24, -1)
     by_interval["days"] = 1.0 * (counted & (np.diff(day, prepend=-1) != 0))
     per_mw = None
@@ -66,9 +66,8 @@ def tally_years(
     return tally
 
 
-def _by_month_and_hour(intervals: Spans, mwh: Floats, year_h: float) -> sparse.csr_array:
-    day, hour = np.divmod(np.maximum(intervals.start_h, 0).astype(np.int64), 24)
-    month = np.searchsorted(_MONTH_ENDS_DAYS + (np.arange(12) > 0) * (year_h == 8784), day, side="right")
+def _by_month_and_hour(intervals: Spans, mwh: Floats, time: TimeBase) -> sparse.csr_array:
+    month, hour = time.month_and_hour(intervals.start_h)
     return sparse.csr_array((mwh, (np.arange(len(mwh)), month * 24 + hour)), shape=(len(mwh), 12 * 24))
 
 
@@ -113,7 +112,7 @@ def _attribute(
 ) -> tuple[dict[str, Values], Ints]:
     """Neighbours are solved without storage, and then relieved by what it gave in the interval itself."""
     model = consequences.model
-    hours = intervals.hours(model.grid.hours)
+    hours = model.grid.time.row_at(intervals.start_h)
     unrelieved = (
         consequences.evaluate_merged(intervals.states, hours).lost_mw if len(model.grid.stores) else lost_mw
     )

@@ -43,14 +43,15 @@ def load_levels(grid: Grid, settings: StabilitySettings) -> list[Level]:
     """Bands are equally wide, so that the few hours of the peak, where the risk is, have one of their own."""
     if settings.load_factors:
         return [Level(1 / len(settings.load_factors), factor) for factor in sorted(settings.load_factors)]
-    if grid.hours == 1:
+    if grid.time.is_constant:
         return [Level(1.0)]
     stress = grid.stress_mw
     band = np.digitize(stress, np.linspace(stress.min(), stress.max(), settings.load_levels + 1)[1:-1])
     bands = [np.flatnonzero(band == number) for number in np.unique(band)]
     return [
         Level(
-            len(hours) / grid.hours, hour=int(hours[np.argmin(np.abs(stress[hours] - stress[hours].mean()))])
+            grid.time.share_of(hours),
+            hour=int(hours[np.argmin(np.abs(stress[hours] - stress[hours].mean()))]),
         )
         for hours in bands
     ]

@@ -33,15 +33,15 @@ class HardHours:
         by_stress = np.argsort(-grid.stress_mw, kind="stable")
         if grid.follows_one_factor:
             return np.unique(by_stress[[0, -1]])
-        found = [by_stress[(np.linspace(0, 1, _SPREAD) ** 3 * (grid.hours - 1)).astype(np.int64)]]
+        found = [by_stress[(np.linspace(0, 1, _SPREAD) ** 3 * (grid.time.rows - 1)).astype(np.int64)]]
         series, loaded = (
             np.ascontiguousarray(grid.series[:-1].T),
             np.flatnonzero(np.diff(self._net_load_mw.indptr)),
         )
-        at_once = _ENTRIES_AT_ONCE // grid.hours + 1
+        at_once = _ENTRIES_AT_ONCE // grid.time.rows + 1
         for first in range(0, len(loaded), at_once):
             net_mw = self._net_load_mw[loaded[first : first + at_once]] @ series
-            found.append(np.argpartition(-net_mw, min(_PER_NODE, grid.hours - 1))[:, :_PER_NODE].ravel())
+            found.append(np.argpartition(-net_mw, min(_PER_NODE, grid.time.rows - 1))[:, :_PER_NODE].ravel())
         return np.unique(np.concatenate(found))
 
     def of_regions(self, regions: sparse.csr_array) -> Ints:

@@ -137,7 +137,7 @@ class Learner:
         return probability >= _NEGLIGIBLE * np.minimum(least, known.lost_mw / lost_mw)
 
     def _add(self, consequences: Consequences, states: Ints, hours: Ints, load: Ints) -> None:
-        first = distinct(states, hours + self._grid.hours * load.astype(np.int64))[0]
+        first = distinct(states, hours + self._grid.time.rows * load.astype(np.int64))[0]
         states, hours, load = states[first], hours[first], load[first]
         lost_mw = self._lost_mw(consequences, states, hours)
         by_dc = np.ones(len(states), dtype=bool)

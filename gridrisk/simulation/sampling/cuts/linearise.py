@@ -78,7 +78,7 @@ class Lineariser:
             (demands.p_mw, (np.arange(len(demands)), demands.series)),
             shape=(len(demands), grid.series.shape[1]),
         )
-        mean_mw = with_data(is_whole, grid.demand_mw(grid.mean_hour)[is_whole.indices])
+        mean_mw = with_data(is_whole, grid.demand_mw(grid.time.mean_row)[is_whole.indices])
         members = membership(looked_up(self._effects.of_outage, states, UP), len(self._effects))
         return Cuts(
             with_data(members, np.ones(members.nnz)),

@@ -67,8 +67,8 @@ class CutRisks:
     def adds(self) -> dict[str, sparse.csr_array]:
         """By cut and item, under the names that `measure` gives."""
         cuts, grid = self.model.cuts, self.effects.grid
-        year_h = grid.hours_per_year
-        ending_per_h = self.repairs_per_h + (~cuts.is_total & (grid.hours > 1)) / _PEAK_H
+        year_h = grid.time.year_h
+        ending_per_h = self.repairs_per_h + (~cuts.is_total & (not grid.time.is_constant)) / _PEAK_H
         eens, lole = self.own * self.present * self.model.shortfall_mw * year_h, self.probability * year_h
         losing = with_data(cuts.split, np.ones(cuts.split.nnz))
         found = {
@@ -80,7 +80,7 @@ class CutRisks:
             "load.lolf": scaled(losing, lole * ending_per_h),
         }
         if (shares := customer_shares(grid)) is not None:
-            mean_mw = grid.demand_mw(grid.mean_hour)
+            mean_mw = grid.demand_mw(grid.time.mean_row)
             found["saidi"] = found["load.eens"] @ (shares / np.where(mean_mw > 0, mean_mw, np.inf))
             found["saifi"] = found["saidi"] * ending_per_h
         by_asset = sparse.csr_array(cuts.members @ self.effects.by_asset)
@@ -100,7 +100,7 @@ class CutRisks:
 
     @property
     def known(self) -> Known:
-        year_h, by_effect = self.effects.grid.hours_per_year, self.model.cuts.members.T @ self.probability
+        year_h, by_effect = self.effects.grid.time.year_h, self.model.cuts.members.T @ self.probability
         by_effect = np.maximum(by_effect, SMALL_ITEM * self.probability.sum() / len(by_effect))
         return Known(self.adds["load.lole"].sum(axis=0) / year_h, by_effect, self.adds["eens"].sum() / year_h)
 
