@@ -60,6 +60,8 @@ class Equipment(BaseModel):
     kind: ClassVar[str]
     elements: ClassVar[frozenset[str] | None] = None  # tables that it may sit on; None for any
     is_breaker: ClassVar[bool] = False  # sits on a switch, or on a side of a branch
+    has_poles: ClassVar[bool] = False  # is measured pole by pole, so that rows with one id are its poles
+    regulates_voltage: ClassVar[bool] = False  # moves its transformer's tap under AC flow, with no controller
 
     type: str | None = Field(None, description="catalogue entry that fills empty cells")
     commissioned: date | None = Field(None, description="date, or year, of entry into service")
@@ -92,6 +94,20 @@ class Equipment(BaseModel):
     def _year_as_date(cls, value: Any) -> Any:
         is_year = isinstance(value, int | float) and 1800 <= value <= 2200 and value == int(value)
         return date(int(value), 1, 1) if is_year else value
+
+    @property
+    def own_switching_h(self) -> float | None:
+        """Its field `switching_h`, if the kind has one and it is filled in."""
+        return getattr(self, "switching_h", None)
+
+    @property
+    def needs_length(self) -> bool:
+        """Whether its rate is per km."""
+        return getattr(self, "failure_rate_per_km_year", None) is not None
+
+    def places(self) -> list[tuple[str, int]]:
+        """The elements that it takes out, as (table, index), if it is not tied to one."""
+        return []
 
     def age_years(self, as_of: date) -> float | None:
         """Counts calendar years, so that an age is whole on every anniversary, whatever the leap days."""

@@ -119,7 +119,7 @@ def _credited(asset: Asset, condition: Condition) -> Condition:
     entry = default_rates().get(asset.equipment.type or "") if asset.generic else None
     if entry is None:
         return condition
-    per_km = getattr(asset.equipment, "failure_rate_per_km_year", None) is not None
+    per_km = asset.equipment.needs_length
     assumed = tuple(name for name in entry.assumed if not (per_km and name == "circuit_km"))
     return replace(condition, reason=f"generic rate ({entry.source})", assumed=assumed)
 

@@ -25,8 +25,7 @@ _MOST_POLES = 3
 
 def members_of(equipment: Equipment) -> list[tuple[str, int]]:
     """The elements of a common-mode group, with a substation as the bus that names it."""
-    places = equipment.places() if hasattr(equipment, "places") else []
-    return [("bus" if table == "substation" else table, index) for table, index in places]
+    return [("bus" if table == "substation" else table, index) for table, index in equipment.places()]
 
 
 def wrong(column: str, message: str, remedy: str) -> InputError:
@@ -163,9 +162,7 @@ def _are_poles(rows: list[Asset]) -> bool:
         return False
     poles = {row.extra.get("pole") for row in rows}
     if poles == {None}:
-        return (
-            "mechanical_wear" in type(equipment).model_fields
-        )  # wear is measured pole by pole; plain rates are not
+        return equipment.has_poles
     return None not in poles and len(poles) == len(rows)
 
 

@@ -72,7 +72,7 @@ def _automatic(grid: Grid, assets: Sequence[Asset], drawn: bool, listed: bool) -
         return "zones", "chosen because the network has breakers or fuses"
     if listed:
         return "zones", "chosen because the study has breakers"
-    timed = any(getattr(a.equipment, "switching_h", None) is not None and not a.generic for a in assets)
+    timed = any(a.equipment.own_switching_h is not None and not a.generic for a in assets)
     if timed and not grid.branches.closed.all():
         return "zones", "chosen because the network has open ties, and the fleet has switching times"
     return "element", "chosen because no switch is of type CB or fuse"

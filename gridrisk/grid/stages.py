@@ -68,7 +68,7 @@ class FaultSequencer:
             later.append(self._stage(places, stage, elapsed_h))
             elapsed_h += stage.duration_h
         if first.effect in (Effect.OPEN, Effect.DERATE):
-            own_h = getattr(asset.equipment, "switching_h", None)
+            own_h = asset.equipment.own_switching_h
             later[:1] = self._as_ties_close(later[0], self._switching_h if own_h is None else own_h)
         if len(cases) == 1:
             return FaultSequence(cases, {NONE_STUCK: []}, _merged(clearing[NONE_STUCK] + later))

@@ -14,7 +14,6 @@ from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect
-from gridrisk.equipment.oltc import ThyristorOLTC
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.register import KEPT
 from gridrisk.grid.compile import compile_grid
@@ -84,7 +83,7 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, restorations: Restorations
     warnings = [*intact_warnings, *inputs.warnings, *compiled.warnings, *protection.warnings]
     assumptions = [protection.choice, *_switching_note(inputs, protection), sharing, *compiled.assumptions]
     if study.grid.flow == "ac":
-        regulating = {place_of(a)[:2] for a in assets if isinstance(a.equipment, ThyristorOLTC)}
+        regulating = {place_of(a)[:2] for a in assets if a.equipment.regulates_voltage}
         ac, ac_warnings, ac_assumptions = compile_ac(inputs.net, grid, study.grid, regulating)
         model = replace(model, flow=AcFlow(ac))
         assumptions.append(

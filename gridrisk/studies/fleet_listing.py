@@ -95,8 +95,8 @@ def fleet_condition(
 
     day = as_of or date.today()
     assets, notes = read_fleet(source, section_from(ReadingSettings, reading, "reading"))
-    per_km = [asset for asset in assets if _needs_length(asset)]
-    assets = [asset for asset in assets if not _needs_length(asset)]
+    per_km = [asset for asset in assets if asset.equipment.needs_length]
+    assets = [asset for asset in assets if not asset.equipment.needs_length]
     conditions = conditions_of(assets, None, day)
     notes += condition_warnings(assets, conditions)
     if per_km:
@@ -113,7 +113,7 @@ def _has_network(source: Any) -> bool:
 
 
 def _needs_length(asset: Asset) -> bool:
-    return getattr(asset.equipment, "failure_rate_per_km_year", None) is not None
+    return asset.equipment.needs_length
 
 
 def _row(asset: Asset, condition: Condition | None) -> dict[str, Any]:

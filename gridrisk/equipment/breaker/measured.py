@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -44,6 +44,8 @@ class Notes(NamedTuple):
 
 class MeasuredBreaker(RatedBreaker):
     wear: float | None = Field(None, ge=0, le=1, description="spent life, in place of the measurements")
+    has_poles: ClassVar[bool] = True
+
     mechanical_wear: float | Word | None = Field(None, description="operations done / rated operations")
     operations: float | None = Field(None, ge=0, description="the counter, in place of mechanical_wear")
     rated_operations: float | None = Field(None, gt=0, description="the maker's mechanical life")

@@ -31,6 +31,7 @@ class ThyristorOLTC(Equipment):
     """It fails when any of its modules does. Empty fields come from the catalogue entry `type`."""
 
     kind: ClassVar[str] = "thyristor_oltc"
+    regulates_voltage: ClassVar[bool] = True
     elements: ClassVar[frozenset[str]] = frozenset({"trafo", "trafo3w"})
 
     modules: int | None = Field(None, ge=1, le=1000, description="thyristor modules, all of them needed")
