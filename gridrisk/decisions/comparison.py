@@ -1,7 +1,7 @@
 """Two studies, or a study and a what-if, on common random numbers."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,15 +11,19 @@ from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.findings import Findings
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
-from gridrisk.decisions.works import NO_BETTER_REMEDY, is_better
-from gridrisk.equipment.base import Condition
 from gridrisk.inputs.gather import Inputs, gather
-from gridrisk.preparation.model import RENEWED_FOR_YEARS, Prepared, conditions_at, prepare
+from gridrisk.preparation.changes import Change, NeverFail, Overhaul, Replace, changed
+from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.simulation.engine.estimates import Z_95
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.tables.wording import rounded_like, with_error
 
 Ids = str | Iterable[str]
+_CHANGES: dict[str, Callable[[list[str]], Change]] = {
+    "replaced": Replace,
+    "overhauled": Overhaul,
+    "never failing": NeverFail,
+}
 _EENS, _COST = "eens_mwh_per_year", "cost_per_year"
 
 
@@ -130,36 +134,7 @@ def _after(inputs: Inputs, works: Mapping[str, list[str]]) -> Prepared:
         problems.append(Problem(f"{some_of(twice)} cannot be treated in two ways at once", "Choose one"))
     if problems:
         raise InputError(problems)
-    conditions, warnings = list(inputs.conditions), list(inputs.warnings)
-    a_year_later: dict[int, Condition] = {}  # sequential studies age each asset towards this
-    for how, part, years_ahead in (
-        ("replaced", 1.0, RENEWED_FOR_YEARS),
-        ("overhauled", inputs.study.plan.overhaul_restores, 0.0),
-    ):
-        if not works[how]:
-            continue
-        restored = conditions_at(inputs, years_ahead, dict.fromkeys(works[how], (part, 0.0)))
-        untouched = conditions_at(inputs, years_ahead)
-        idle = [
-            name for name in works[how] if not is_better(restored[position[name]], untouched[position[name]])
-        ]
-        if idle:
-            warnings.append(
-                Note(
-                    Code.WORK_WITHOUT_EFFECT,
-                    f"{some_of(idle)}: no better for being {how}. {NO_BETTER_REMEDY}",
-                )
-            )
-        later = (
-            restored if years_ahead else conditions_at(inputs, 1.0, dict.fromkeys(works[how], (part, 0.0)))
-        )
-        for place in (position[name] for name in works[how] if name not in idle):
-            conditions[place], a_year_later[place] = restored[place], later[place]
-    for name in works["never failing"]:
-        conditions[position[name]] = a_year_later[position[name]] = Condition((), reason="never fails")
-    prepared = prepare(replace(inputs, conditions=tuple(conditions), warnings=tuple(warnings)))
-    aged = tuple(a_year_later.get(place, own) for place, own in enumerate(prepared.next_conditions))
-    return replace(prepared, next_conditions=aged)
+    return changed(prepare(inputs), [_CHANGES[how](ids) for how, ids in works.items() if ids])
 
 
 def _table(found: SideBySide) -> pd.DataFrame:

@@ -103,9 +103,9 @@ def _with_instability(
     table: pd.DataFrame, variants: Sequence[Prepared], risk: InstabilityRisk
 ) -> pd.DataFrame:
     """Its cost joins that of lost load, from which it is sampled independently."""
-    rates = [risk.rates(variant.conditions) for variant in variants]
+    rates = [risk.rates(variant.fleet.conditions) for variant in variants]
     events = np.array(
-        [risk.events_per_year(variant.conditions, year) for year, variant in enumerate(variants)]
+        [risk.events_per_year(variant.fleet.conditions, year) for year, variant in enumerate(variants)]
     )
     rises = [risk.estimate({0: -rates[0], year: rates[year]}, signed=True) for year in range(1, len(rates))]
     rise = np.array([(0.0, 0.0), *((found.value[0], found.std_error[0]) for found in rises)])
@@ -129,7 +129,9 @@ def _not_ageing(variants: Sequence[Prepared]) -> list[Note]:
     assets = variants[0].inputs.assets
     constant = [
         asset.id
-        for asset, today, later in zip(assets, variants[0].conditions, variants[-1].conditions, strict=True)
+        for asset, today, later in zip(
+            assets, variants[0].fleet.conditions, variants[-1].fleet.conditions, strict=True
+        )
         if (today.modes, today.stuck_probability) == (later.modes, later.stuck_probability)
     ]
     if not constant:

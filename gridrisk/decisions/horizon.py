@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,9 +13,8 @@ from gridrisk.decisions.instability import InstabilityCost
 from gridrisk.decisions.side_by_side import sampling_warnings
 from gridrisk.decisions.surrogate import Surrogate
 from gridrisk.decisions.works import Terms, Works
-from gridrisk.grid.compile_outages import compile_outages
-from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
+from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
@@ -136,8 +135,4 @@ class Horizon:
         return paired, Risk((surrogate, *self._instability))
 
     def _model(self, choice: Ints, year: int) -> RiskModel:
-        model, assets, settings = self.years[year].model, self._inputs.assets, self._inputs.study.grid
-        conditions = self._works.conditions_with(choice, year)
-        protection = choose_protection(model.grid, assets, conditions, settings)
-        outages = compile_outages(protection, assets, conditions, conditions, settings)
-        return replace(model, outages=outages)
+        return changed(self.years[year], [SetConditions(self._works.conditions_with(choice, year))]).model

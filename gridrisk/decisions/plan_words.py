@@ -8,8 +8,9 @@ import pandas as pd
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.plan_tables import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
-from gridrisk.decisions.works import NO_BETTER_REMEDY, OVERHAUL, Works
+from gridrisk.decisions.works import OVERHAUL, Works
 from gridrisk.inputs.gather import Inputs
+from gridrisk.preparation.changes import NO_BETTER_REMEDY
 from gridrisk.tables.wording import with_error
 
 _REMEDIES = {

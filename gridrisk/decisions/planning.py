@@ -14,8 +14,9 @@ from gridrisk.decisions.horizon import Horizon, Risk
 from gridrisk.decisions.plan_tables import STRATEGIES, Choices, Ledger
 from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
 from gridrisk.decisions.search import Search, by_rule
-from gridrisk.decisions.works import NO_BETTER_REMEDY, Terms, Works, list_works, terms_of
+from gridrisk.decisions.works import Terms, Works, list_works, terms_of
 from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.preparation.changes import NO_BETTER_REMEDY
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.tables.assets import described_assets

@@ -11,12 +11,10 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Condition
 from gridrisk.inputs.gather import Inputs
+from gridrisk.preparation.changes import is_better
 from gridrisk.preparation.model import conditions_at
 
 NOTHING, REPLACE, OVERHAUL = "", "replace", "overhaul"
-NO_BETTER_REMEDY = (
-    "A plain rate improves only with new_failure_rate_per_year, or with an age and an ageing rate."
-)
 _DEFAULT_LIFE_OF_BENEFITS = 10  # years, from the last work
 
 
@@ -81,14 +79,6 @@ class Works:
 
 def chosen(by_option: np.ndarray, choice: Ints) -> np.ndarray:
     return by_option[choice, np.arange(len(choice))]
-
-
-def is_better(after: Condition, before: Condition) -> bool:
-    def marks(condition: Condition) -> Floats:
-        down_h = sum(m.rate_per_year * stage.duration_h for m in condition.modes for stage in m.stages)
-        return np.array([condition.failure_rate_per_year, down_h, condition.stuck_probability])
-
-    return bool(np.any(marks(after) < marks(before) * (1 - 1e-9)))
 
 
 def list_works(inputs: Inputs, terms: Terms) -> Works:

@@ -19,7 +19,7 @@ def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
     study = inputs.study
     _check(prepared)
     processes = processes_of(
-        model.outages, inputs.assets, prepared.conditions, prepared.next_conditions, study.weather
+        model.outages, inputs.assets, prepared.fleet.conditions, prepared.fleet.next_conditions, study.weather
     )
     model = replace(model, grid=_with_idle_stores(model.grid))
     return SequentialJob(

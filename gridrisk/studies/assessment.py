@@ -157,7 +157,7 @@ def result_of(prepared: Prepared, simulated: Simulated) -> Result:
             )
         )
     spent = int(simulated.diagnostics.get("tuning_samples") or 0)
-    described = described_assets(assets, prepared.conditions, study.as_of)
+    described = described_assets(assets, prepared.fleet.conditions, study.as_of)
     most_mwh = float(model.grid.total_demand_mw.max() * simulated.bounds.longest_loss_h)
     tables = {"convergence": convergence_table(estimator, spent)} | network_tables(inputs.net)
     loads, assumptions = loads_table(simulated, model), [*prepared.assumptions, *trust.assumptions]

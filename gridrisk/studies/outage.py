@@ -17,11 +17,11 @@ from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import Effect
 from gridrisk.fleet.asset import Asset
-from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.outages import UP
-from gridrisk.grid.protection import Protection, choose_protection
+from gridrisk.grid.protection import Protection
 from gridrisk.grid.stages import NONE_STUCK, FaultSequencer, GridStage
 from gridrisk.inputs.gather import gather
+from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import Prepared, prepare
 
 _UNKNOWN_REPAIR_H = 1e9
@@ -60,21 +60,19 @@ def outage_timeline(
         raise InputError(Problem(f"the study has no hour {hour}", f"Give one from 0 to {grid.time.rows - 1}"))
     hour = grid.peak_hour if hour is None else hour
     assets, conditions, positions = _assets_as_named(prepared, failed, stuck)
-    protection = choose_protection(
-        grid, assets, conditions, study.grid.model_copy(update={"protection": prepared.protection.mode})
-    )
-    outages = compile_outages(protection, assets, conditions, conditions, study.grid)
+    failing = changed(prepared, [SetConditions(conditions, assets)])
+    protection, outages = failing.protection, failing.model.outages
     sequencer = FaultSequencer(protection, study.grid)
     timelines: dict[str, list[tuple[GridStage, int]]] = {}
     reached: set[int] = set()
     for position in positions:
         sequence = sequencer.sequence(assets[position], conditions[position].modes[0])
-        case = max(
-            sequence.probability, key=lambda switching_devices: sequence.probability[switching_devices]
-        )
+        case = max(sequence.probability, key=lambda stuck: sequence.probability[stuck])
         reached |= case
         breakers = tuple(protection.breaker_at[device] for device in sorted(case))
-        entries = np.flatnonzero(outages.is_entry & (outages.asset == position)).tolist()
+        entries = np.flatnonzero(
+            outages.is_entry & ~outages.is_planned & (outages.asset == position)
+        ).tolist()
         outage = next((o for o in entries if outages.incidents[outages.incident[o]].stuck == breakers), UP)
         if outage == UP:
             raise InputError(
@@ -83,7 +81,7 @@ def outage_timeline(
         for stage in sequence.clearing.get(case, sequence.clearing[NONE_STUCK]) + sequence.later:
             timelines.setdefault(assets[position].id, []).append((stage, outage))
             outage = outages.next[outage]
-    consequences = Consequences(replace(prepared.model, outages=outages))
+    consequences = Consequences(failing.model)
     times = sorted(
         {0.0} | {round(s.elapsed_h + s.duration_h, 9) for line in timelines.values() for s, _ in line}
     )
@@ -107,7 +105,7 @@ def _assets_as_named(
     """The assets with nothing wrong but what is named."""
     from gridrisk.equipment.breaker import Breaker
 
-    assets, given = list(prepared.inputs.assets), list(prepared.conditions)
+    assets, given = list(prepared.inputs.assets), list(prepared.fleet.conditions)
     problems: list[Problem] = []
 
     def position_of(name: str, breaker: bool) -> int | None:

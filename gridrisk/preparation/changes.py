@@ -1,0 +1,115 @@
+"""Changes to a prepared study, as values. Comparisons, plans and `gridrisk outage` make their variants by these."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from gridrisk.core.arrays import Floats
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.equipment.base import Condition
+from gridrisk.fleet.asset import Asset
+from gridrisk.inputs.gather import Inputs
+from gridrisk.preparation.model import RENEWED_FOR_YEARS, Fleet, Network, Prepared, assembled, conditions_at
+
+NO_BETTER_REMEDY = (
+    "A plain rate improves only with new_failure_rate_per_year, or with an age and an ageing rate."
+)
+
+
+class Change(Protocol):
+    def apply(self, inputs: Inputs, network: Network, fleet: Fleet) -> tuple[Network, Fleet]: ...
+
+
+def changed(prepared: Prepared, changes: Iterable[Change]) -> Prepared:
+    network, fleet = prepared.network, prepared.fleet
+    for change in changes:
+        network, fleet = change.apply(prepared.inputs, network, fleet)
+    return assembled(prepared.inputs, network, fleet, like=prepared.protection)
+
+
+@dataclass(frozen=True)
+class Replace:
+    """These assets are new today, and are judged in the middle of their first year."""
+
+    ids: Sequence[str]
+
+    def apply(self, inputs: Inputs, network: Network, fleet: Fleet) -> tuple[Network, Fleet]:
+        return network, _restored(
+            inputs, fleet, self.ids, "replaced", 1.0, (RENEWED_FOR_YEARS, RENEWED_FOR_YEARS)
+        )
+
+
+@dataclass(frozen=True)
+class Overhaul:
+    """These assets get `overhaul_restores` of their spent life back today."""
+
+    ids: Sequence[str]
+
+    def apply(self, inputs: Inputs, network: Network, fleet: Fleet) -> tuple[Network, Fleet]:
+        part = inputs.study.plan.overhaul_restores
+        return network, _restored(inputs, fleet, self.ids, "overhauled", part, (0.0, 1.0))
+
+
+@dataclass(frozen=True)
+class NeverFail:
+    """These assets neither fail nor stick."""
+
+    ids: Sequence[str]
+
+    def apply(self, inputs: Inputs, network: Network, fleet: Fleet) -> tuple[Network, Fleet]:
+        perfect = dict.fromkeys(_positions(fleet, self.ids), Condition((), reason="never fails"))
+        return network, _with_conditions(fleet, perfect, perfect)
+
+
+@dataclass(frozen=True)
+class SetConditions:
+    """Every asset is, and stays, in the condition given. `assets` may add some to the end of the fleet."""
+
+    conditions: Sequence[Condition]
+    assets: Sequence[Asset] | None = None
+
+    def apply(self, inputs: Inputs, network: Network, fleet: Fleet) -> tuple[Network, Fleet]:
+        given = tuple(self.conditions)
+        later = given if fleet.next_conditions else ()
+        return network, Fleet(tuple(self.assets or fleet.assets), given, given, later, fleet.warnings)
+
+
+def is_better(after: Condition, before: Condition) -> bool:
+    def marks(condition: Condition) -> Floats:
+        down_h = sum(m.rate_per_year * stage.duration_h for m in condition.modes for stage in m.stages)
+        return np.array([condition.failure_rate_per_year, down_h, condition.stuck_probability])
+
+    return bool(np.any(marks(after) < marks(before) * (1 - 1e-9)))
+
+
+def _positions(fleet: Fleet, ids: Sequence[str]) -> list[int]:
+    position = {asset.id: number for number, asset in enumerate(fleet.assets)}
+    return [position[name] for name in ids]
+
+
+def _restored(
+    inputs: Inputs, fleet: Fleet, ids: Sequence[str], how: str, part: float, years_ahead: tuple[float, float]
+) -> Fleet:
+    """`years_ahead` is when the assets are judged: for their condition, and for the one that they age towards."""
+    now, later = (conditions_at(inputs, years, dict.fromkeys(ids, (part, 0.0))) for years in years_ahead)
+    untouched, places = conditions_at(inputs, years_ahead[0]), _positions(fleet, ids)
+    better = [place for place in places if is_better(now[place], untouched[place])]
+    if idle := [fleet.assets[place].id for place in places if place not in better]:
+        warning = Note(
+            Code.WORK_WITHOUT_EFFECT, f"{some_of(idle)}: no better for being {how}. {NO_BETTER_REMEDY}"
+        )
+        fleet = replace(fleet, warnings=(*fleet.warnings, warning))
+    return _with_conditions(
+        fleet, {place: now[place] for place in better}, {place: later[place] for place in better}
+    )
+
+
+def _with_conditions(fleet: Fleet, now: Mapping[int, Condition], later: Mapping[int, Condition]) -> Fleet:
+    return replace(
+        fleet,
+        conditions=tuple(now.get(place, own) for place, own in enumerate(fleet.conditions)),
+        next_conditions=tuple(later.get(place, own) for place, own in enumerate(fleet.next_conditions)),
+    )

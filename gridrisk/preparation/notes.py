@@ -1,0 +1,105 @@
+"""What must be said about a prepared study."""
+
+from collections.abc import Sequence
+
+from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.equipment.base import Condition
+from gridrisk.equipment.modes import Effect
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.register import KEPT
+from gridrisk.grid.model import Grid
+from gridrisk.grid.protection import Protection
+from gridrisk.inputs.gather import Inputs
+
+DC_FLOW = Note(Code.METHOD, "Power flow is DC: no losses, voltages or reactive power.")
+AC_SHEDDING = Note(Code.METHOD, "Shedding for a limit of voltage or loading goes where it helps most.")
+
+
+def sharing_rule(first: str) -> Note:
+    text = f"Curtailment is the least possible, and is shared {first}pro rata, as far as the network allows."
+    return Note(Code.METHOD, text)
+
+
+def unused_inputs(inputs: Inputs) -> list[Note]:
+    notes = []
+    if unused := dict.fromkeys(name for asset in inputs.assets for name in asset.extra if name not in KEPT):
+        names = some_of(map(repr, unused), most=20)
+        text = f"The fleet's columns {names} are kept, but not used; [reading.columns] can map them."
+        notes.append(Note(Code.COLUMN_UNUSED, text))
+    if inputs.study.grid.ratings == "ignore":
+        notes.append(Note(Code.METHOD, "Branch ratings are ignored."))
+    return notes
+
+
+def switching_note(inputs: Inputs, protection: Protection) -> list[Note]:
+    untimed = sum(
+        "switching_h" in type(a.equipment).model_fields and a.equipment.own_switching_h is None
+        for a in inputs.assets
+    )
+    if protection.mode != "zones" or not untimed:
+        return []
+    return [
+        Note(
+            Code.DEFAULT_USED,
+            f"{untimed} assets give no switching_h and take {inputs.study.grid.switching_h:g} h, from [grid].",
+        )
+    ]
+
+
+def without_effect(assets: Sequence[Asset], conditions: Sequence[Condition], model: RiskModel) -> list[Note]:
+    active = set(model.outages.causes.asset.tolist())
+    pairs = list(zip(assets, conditions, strict=True))
+    idle = [
+        asset.id
+        for position, (asset, condition) in enumerate(pairs)
+        if position not in active
+        and not asset.generic
+        and any(mode.rate_per_year for mode in condition.modes)
+    ]
+    warnings = (
+        [
+            Note(
+                Code.ASSET_WITHOUT_EFFECT,
+                f"{some_of(idle)}: on an element that is out of service or carries nothing, so of no effect.",
+            )
+        ]
+        if idle
+        else []
+    )
+    locking = [
+        a.id for a, c in pairs if any(s.effect == Effect.TAP_LOCKED for mode in c.modes for s in mode.stages)
+    ]
+    if locking and not model.flow.sees_taps:
+        warnings.append(
+            Note(
+                Code.ASSET_WITHOUT_EFFECT,
+                f'{some_of(locking)}: a locked tap costs nothing under DC flow; flow = "ac" shows its risk.',
+            )
+        )
+    return warnings
+
+
+def sequential_only(inputs: Inputs, grid: Grid) -> list[Note]:
+    """What state sampling cannot honour."""
+    warnings = []
+    if len(grid.stores):
+        names = some_of(map(grid.stores.label, range(len(grid.stores))))
+        warnings.append(
+            Note(
+                Code.NEEDS_SEQUENTIAL,
+                f"{names}: sampling knows no state of charge, so a store gives its scheduled discharge (its limit, if "
+                'controllable) for as long as needed, and never charges. Use method = "sequential".',
+            )
+        )
+    if planned := [asset.id for asset in inputs.assets if asset.equipment.maintenance_h_per_year]:
+        warnings.append(
+            Note(
+                Code.NEEDS_SEQUENTIAL,
+                f'{some_of(planned)}: maintenance is left out. It needs method = "sequential".',
+            )
+        )
+    if inputs.study.weather:
+        warnings.append(Note(Code.NEEDS_SEQUENTIAL, '[weather] is left out. It needs method = "sequential".'))
+    return warnings

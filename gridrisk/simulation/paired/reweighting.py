@@ -1,0 +1,72 @@
+"""The risk under other failure rates, without solving a state again."""
+
+import numpy as np
+
+from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.core.arrays import Bools, Floats
+from gridrisk.grid.outages import UP, Outages, up_probability
+from gridrisk.simulation.paired.sampler import LossStates
+from gridrisk.simulation.sampling.proposal import log_ratio
+
+LEAST_RATIO = 1e-7  # slopes divide by it
+
+
+class Reweighted:
+    """Stored loss states, under a `ratio` on the probability of each cause. Only those `touched` may differ from 1.
+
+    A fault whose breaker no longer sticks is still a fault: its probability moves to the milder outage.
+    """
+
+    def __init__(self, outages: Outages, losses: LossStates, touched: Bools) -> None:
+        causes = outages.causes
+        self.outages, self.losses = outages, losses
+        self._own = causes.start[:-1]
+        outage = np.repeat(np.arange(len(outages)), np.diff(causes.start))
+        self._stuck = np.setdiff1d(np.arange(len(outage)), self._own)
+        self._outage, self._milder = outage[self._stuck], causes.otherwise[self._stuck]
+        self._cleared = np.arange(len(outages))  # the same stage with no breaker stuck
+        self._cleared[self._outage] = self._milder
+        while np.any(self._cleared[self._cleared] != self._cleared):
+            self._cleared = self._cleared[self._cleared]
+        # Outages that nothing touches are struck out, after which most states are alike.
+        touched = np.bincount(outages.process[outage], touched, outages.processes) > 0
+        states = np.where(looked_up(touched[outages.process], losses.states, False), losses.states, UP)
+        first, self.number = distinct(states)
+        states = np.sort(states[first], axis=1)
+        self._states = states[:, np.any(states != UP, axis=0)]
+        self.value = np.bincount(self.number, losses.count * losses.value, len(first))
+
+    def _shifted(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
+        """The new probabilities, and the parts of each outage that stay and move."""
+        outages, size = self.outages, len(self.outages)
+        faults = outages.probability * ratio[self._own]
+        stays = np.exp(np.bincount(self._outage, np.log(ratio[self._stuck]), size))
+        moves = stays[self._outage] * (1 / ratio[self._stuck] - 1)
+        rest = 1 - stays - np.bincount(self._outage, moves, size)
+        probability = faults * stays + np.bincount(self._milder, faults[self._outage] * moves, size)
+        probability += np.bincount(self._cleared, faults * rest, size)
+        return np.maximum(probability, outages.probability * LEAST_RATIO**4), stays, moves
+
+    def _weights(self, probability: Floats) -> Floats:
+        return np.exp(log_ratio(self.outages.process, probability, self.outages.probability, self._states))
+
+    def weights(self, ratio: Floats) -> Floats:
+        return self._weights(self._shifted(ratio)[0])
+
+    def slopes(self, ratio: Floats) -> Floats:
+        """By cause, how the risk moves with its ratio."""
+        process, size = self.outages.process, len(self.outages)
+        probability, stays, moves = self._shifted(ratio)
+        terms = self.value * self._weights(probability)
+        within = np.bincount(self._states.ravel() + 1, np.repeat(terms, self._states.shape[1]), size + 1)[1:]
+        while_up = (terms.sum() - np.bincount(process, within)) / up_probability(process, probability)
+        added = within / probability - while_up[process]
+        beyond = added - added[self._cleared]
+        by_sticking = stays * beyond + np.bincount(self._outage, moves * beyond[self._milder], size)
+        slopes = np.empty(len(ratio))
+        slopes[self._own] = self.outages.probability * (added[self._cleared] + by_sticking)
+        stuck, faults = ratio[self._stuck], self.outages.probability * ratio[self._own]
+        slopes[self._stuck] = (faults[self._outage] / stuck) * (
+            by_sticking[self._outage] - stays[self._outage] * beyond[self._milder] / stuck
+        )
+        return slopes
