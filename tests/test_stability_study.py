@@ -34,6 +34,17 @@ QUICK = {"samples": 4000, "outlook_years": 0}
 LATE = {"clearing_s": 0.25, "backup_clearing_s": 0.4, **THREE_PHASE}
 
 
+def events_per_year(risk, conditions, years_ahead=0.0, less=None):
+    rates = risk.rates(conditions) - (0 if less is None else risk.rates(less))
+    found = risk.estimate({years_ahead: rates}, signed=less is not None)
+    return found.value[0], found.std_error[0]
+
+
+def without_cost(inputs):
+    unpriced = inputs.study.stability.model_copy(update={"cost_per_event": None})
+    return replace(inputs, study=inputs.study.model_copy(update={"stability": unpriced}))
+
+
 def agrees(value, std_error, expected):
     return abs(value - expected) <= 4 * std_error <= 0.25 * abs(expected)
 
@@ -117,16 +128,16 @@ def test_other_conditions_need_no_new_simulation(tmp_path):
     inputs = study(tmp_path, with_worn_breaker(0.2), backup_clearing_s=0.8)
     risk = InstabilityRisk(inputs, Execution())
     line, worn = inputs.conditions
-    at = {p: risk.events_per_year([line, replace(worn, stuck_probability=p)])[0] for p in (0, 0.2, 1)}
+    at = {p: events_per_year(risk, [line, replace(worn, stuck_probability=p)])[0] for p in (0, 0.2, 1)}
     assert at[1] > 1.2 * at[0] > 0
     assert at[0.2] == pytest.approx(0.8 * at[0] + 0.2 * at[1])
     twice = replace(line, modes=(replace(line.modes[0], rate_per_year=2.0),))
-    assert risk.events_per_year([twice, worn], years_ahead=7)[0] == pytest.approx(2 * at[0.2])
-    assert risk.saved_per_year([twice, worn], [line, worn]) == pytest.approx(
-        risk.events_per_year([line, worn])
+    assert events_per_year(risk, [twice, worn], years_ahead=7)[0] == pytest.approx(2 * at[0.2])
+    assert events_per_year(risk, [twice, worn], less=[line, worn]) == pytest.approx(
+        events_per_year(risk, [line, worn])
     )
     fresh = InstabilityRisk(study(tmp_path, with_worn_breaker(1.0), backup_clearing_s=0.8))
-    value, error = fresh.events_per_year(fresh.inputs.conditions)
+    value, error = events_per_year(fresh, fresh.inputs.conditions)
     assert agrees(at[1], 2 * error, value)
 
 
@@ -135,8 +146,8 @@ def test_load_growth_enters_later_years(tmp_path):
     pp.create_load(net, 2, 100)
     risk = InstabilityRisk(study(tmp_path, net, growth=20))
     now, later = unstable_share(0.8), unstable_share(0.96)
-    assert agrees(*risk.events_per_year(risk.inputs.conditions, 1), later)
-    assert agrees(*risk.events_per_year(risk.inputs.conditions, 0.25), 0.75 * now + 0.25 * later)
+    assert agrees(*events_per_year(risk, risk.inputs.conditions, 1), later)
+    assert agrees(*events_per_year(risk, risk.inputs.conditions, 0.25), 0.75 * now + 0.25 * later)
 
 
 def test_the_outlook_ages_and_ends_where_the_power_flow_does():
@@ -187,7 +198,7 @@ def test_instability_joins_the_costs_of_adequacy(tmp_path):
     net = with_worn_breaker(0.2)
     pp.create_load(net, 1, 10)
     inputs = study(tmp_path, net, cost_per_event=5e4)
-    plain = assess_prepared(prepare(inputs), Execution())
+    plain = assess_prepared(prepare(without_cost(inputs)), Execution())
     both = with_instability(plain, inputs, Execution())
     (events, error), (lost, lost_error) = index(both), index(plain, "cost_per_year")
     assert events > 0 and lost > 0

@@ -8,13 +8,14 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.indices import INDICES
 from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.findings import Findings
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.changes import Change, NeverFail, Overhaul, Replace, changed
 from gridrisk.preparation.model import Prepared, prepare
-from gridrisk.simulation.engine.estimates import Z_95
+from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Z_95
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.tables.wording import rounded_like, with_error
 
@@ -73,7 +74,7 @@ def compare(
         raise InputError(Problem("the two studies differ in their method", "Set one method for both"))
     variants = prepare(first), _after(second, works)
     found = side_by_side(variants, execution)
-    table = _table(found)
+    table = _table(found, (first.study.cost.currency, second.study.cost.currency))
     warnings = _of_either(*(variant.warnings for variant in variants)) + found.warnings
     warnings += _mismatches(*variants, table)
     if first.study.cost.currency != second.study.cost.currency and _COST in table.index:
@@ -137,19 +138,23 @@ def _after(inputs: Inputs, works: Mapping[str, list[str]]) -> Prepared:
     return changed(prepare(inputs), [_CHANGES[how](ids) for how, ids in works.items() if ids])
 
 
-def _table(found: SideBySide) -> pd.DataFrame:
-    names = pd.Index(dict.fromkeys(name for indices in found.indices for name in indices.index), name="name")
-    a, b = (indices.reindex(names) for indices in found.indices)
-    value, error = np.array([found.difference(name, 0, 1) for name in names]).T
-    columns = {"a": a["value"], "a_std_error": a["std_error"], "b": b["value"], "b_std_error": b["std_error"]}
-    return pd.DataFrame(columns).assign(
-        difference=value,
-        difference_std_error=error,
-        difference_ci95_low=value - Z_95 * error,
-        difference_ci95_high=value + Z_95 * error,
-        paired=[found.is_paired(name) for name in names],
-        unit=a["unit"].fillna(b["unit"]),
-    )
+def _table(found: SideBySide, currencies: tuple[str, str]) -> pd.DataFrame:
+    rows = {}
+    for key in found.estimates[0] | found.estimates[1]:
+        a, b = (estimates.get(key, NO_ESTIMATE) for estimates in found.estimates)
+        difference = found.difference(key, 0, 1)
+        rows[key] = (
+            a.columns("a")
+            | b.columns("b")
+            | difference.columns("difference")
+            | {
+                "difference_ci95_low": difference.low[0],
+                "difference_ci95_high": difference.high[0],
+                "paired": found.is_paired(key),
+                "unit": INDICES[key].unit_in(currencies[key not in found.estimates[0]]),
+            }
+        )
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
 
 
 def _of_either(first: tuple[Note, ...], second: tuple[Note, ...]) -> tuple[Note, ...]:

@@ -13,7 +13,7 @@ from gridrisk.core.notes import Note
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.runner import Execution
-from gridrisk.studies.assessment import Interrupted, assess_in_full
+from gridrisk.studies.assessment import Interrupted, assess_prepared
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +36,7 @@ class Findings:
     def result(self) -> Result:
         """The study as it stands today, with these findings among its tables. It is run on first use."""
         try:
-            today = assess_in_full(self._today, self._execution)
+            today = assess_prepared(self._today, self._execution)
         except Interrupted:
             raise KeyboardInterrupt from None  # a partial result without the findings is not what was asked for
         tables = self._tables()

@@ -5,22 +5,22 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.findings import Findings, dates_after, warnings_over_time
 from gridrisk.decisions.plan_words import counted
-from gridrisk.decisions.side_by_side import SideBySide, side_by_side
+from gridrisk.decisions.side_by_side import side_by_side
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.settings.plan import MOST_YEARS
-from gridrisk.simulation.engine.estimates import Z_95
+from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.tables.wording import with_error
 from gridrisk.transient.risk import InstabilityRisk
 
+Estimates = dict[str, Estimate]
 _EENS, _COST, _EVENTS = "eens_mwh_per_year", "cost_per_year", "instability_per_year"
 
 
@@ -55,9 +55,14 @@ def outlook(
     inputs = gather(source, **settings)
     variants = [prepare(inputs, float(year)) for year in range(years + 1)]
     found = side_by_side(variants, execution)
-    table = _table(variants, found)
+    levels = [dict(estimates) for estimates in found.estimates]
+    rises = [
+        {key: found.difference(key, 0, year) for key in (_EENS, _COST) if key in levels[0]}
+        for year in range(years + 1)
+    ]
     if inputs.study.stability.cost_per_event is not None:
-        table = _with_instability(table, variants, InstabilityRisk(inputs, execution))
+        _add_instability(levels, rises, variants, InstabilityRisk(inputs, execution))
+    table = _table(variants, levels, rises)
     growth = inputs.study.load.growth_percent_per_year
     return Outlook(
         inputs.name,
@@ -84,45 +89,35 @@ def outlook(
     )
 
 
-def _table(variants: Sequence[Prepared], found: SideBySide) -> pd.DataFrame:
+def _table(variants: Sequence[Prepared], levels: list[Estimates], rises: list[Estimates]) -> pd.DataFrame:
     dates = dates_after(variants[0].inputs.study.as_of, range(len(variants)))
     rows = []
-    for year, (variant, indices) in enumerate(zip(variants, found.indices, strict=True)):
+    for year, (variant, level, rise) in enumerate(zip(variants, levels, rises, strict=True)):
         peak_mw = float(variant.model.grid.total_demand_mw.max())
         row: dict[str, Any] = {"years_ahead": year, "date": dates[year], "peak_demand_mw": peak_mw}
-        for name, index in indices.iterrows():
-            row |= {str(name): index["value"], f"{name}_std_error": index["std_error"]}
-            if name in (_EENS, _COST):
-                row |= {f"{name}_ci95_low": index["ci95_low"], f"{name}_ci95_high": index["ci95_high"]}
-                row[f"{name}_rise"], row[f"{name}_rise_std_error"] = found.difference(str(name), 0, year)
+        for key, estimate in level.items():
+            row |= estimate.columns(key)
+            if key in (_EENS, _COST):
+                row |= {f"{key}_ci95_low": estimate.low[0], f"{key}_ci95_high": estimate.high[0]}
+            if key in rise:
+                row |= rise[key].columns(f"{key}_rise")
         rows.append(row)
     return pd.DataFrame(rows)
 
 
-def _with_instability(
-    table: pd.DataFrame, variants: Sequence[Prepared], risk: InstabilityRisk
-) -> pd.DataFrame:
+def _add_instability(
+    levels: list[Estimates], rises: list[Estimates], variants: Sequence[Prepared], risk: InstabilityRisk
+) -> None:
     """Its cost joins that of lost load, from which it is sampled independently."""
     rates = [risk.rates(variant.fleet.conditions) for variant in variants]
-    events = np.array(
-        [risk.events_per_year(variant.fleet.conditions, year) for year, variant in enumerate(variants)]
-    )
-    rises = [risk.estimate({0: -rates[0], year: rates[year]}, signed=True) for year in range(1, len(rates))]
-    rise = np.array([(0.0, 0.0), *((found.value[0], found.std_error[0]) for found in rises)])
-    price = risk.settings.cost_per_event or 0.0
-    columns: dict[str, Any] = {}
-    for suffix, (value, error) in (("", events.T), ("_rise", rise.T)):
-        columns |= {
-            f"{_EVENTS}{suffix}": value,
-            f"{_EVENTS}{suffix}_std_error": error,
-            f"{_COST}{suffix}": table.get(f"{_COST}{suffix}", 0.0) + price * value,
-            f"{_COST}{suffix}_std_error": np.hypot(
-                table.get(f"{_COST}{suffix}_std_error", 0.0), price * error
-            ),
-        }
-    cost, reach = columns[_COST], Z_95 * columns[f"{_COST}_std_error"]
-    bounds = {f"{_COST}_ci95_low": np.maximum(cost - reach, 0), f"{_COST}_ci95_high": cost + reach}
-    return table.assign(**columns, **bounds)
+    for year, (level, rise) in enumerate(zip(levels, rises, strict=True)):
+        level[_EVENTS] = risk.estimate({year: rates[year]})
+        rise[_EVENTS] = (
+            risk.estimate({0: -rates[0], year: rates[year]}, signed=True) if year else normal_estimate(0, 0)
+        )
+        for estimates in (level, rise):
+            cost = estimates[_EVENTS] * (risk.settings.cost_per_event or 0.0)
+            estimates[_COST] = estimates[_COST] + cost if _COST in estimates else cost
 
 
 def _not_ageing(variants: Sequence[Prepared]) -> list[Note]:

@@ -1,8 +1,10 @@
 """The years of a plan, simulated: once to choose the works, and afresh to say what they achieve."""
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
+from typing import Protocol
 
 import numpy as np
 
@@ -16,6 +18,7 @@ from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import prepare
+from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import HITS
@@ -23,16 +26,23 @@ from gridrisk.simulation.paired.sampler import Paired, PairedSampler
 from gridrisk.simulation.sampling.states_tally import tally_states
 
 
-def _independent_sum(estimates: Iterable[tuple[float, float]]) -> tuple[float, float]:
-    values, errors = zip(*estimates, strict=True)
-    return sum(values), math.hypot(*errors)
+class PlanRisk(Protocol):
+    """Discounted risk over the horizon, for any choice of works."""
+
+    def risk(self, choice: Ints) -> float: ...
+
+    def gains(self, choice: Ints) -> Floats:
+        """By option and asset: the risk removed, against no work on that asset."""
+
+    def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
+        """The sum of the risks of some choices, each times its factor."""
 
 
 @dataclass(frozen=True)
-class Risk:
-    """Lost load, losses of synchronism, or both, with the methods of `Surrogate`."""
+class TotalRisk:
+    """The sum of independent kinds: lost load, losses of synchronism, or both."""
 
-    parts: tuple[Surrogate | InstabilityCost, ...]
+    parts: tuple[PlanRisk, ...]
 
     def risk(self, choice: Ints) -> float:
         return sum(part.risk(choice) for part in self.parts)
@@ -40,8 +50,8 @@ class Risk:
     def gains(self, choice: Ints) -> Floats:
         return np.sum([part.gains(choice) for part in self.parts], axis=0)
 
-    def estimate(self, terms: Sequence[tuple[float, Ints]]) -> tuple[float, float]:
-        return _independent_sum(part.estimate(terms) for part in self.parts)
+    def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
+        return reduce(add, (part.estimate(terms) for part in self.parts))
 
 
 @dataclass(frozen=True)
@@ -50,24 +60,24 @@ class Trial:
 
     choices: Sequence[Ints]
     joint: Joint
-    surrogate: Risk
+    surrogate: TotalRisk
     is_money: bool
     samples: int
     stop: str
     warnings: tuple[Note, ...]
 
-    def lost_load(self, quantity: str, by_choice: Floats, by_year: Floats) -> tuple[float, float]:
-        found = self.joint.combined(quantity, np.outer(by_choice, by_year).ravel())
-        return float(found.value[0]), float(found.std_error[0])
+    def lost_load(self, quantity: str, by_choice: Floats, by_year: Floats) -> Estimate:
+        return self.joint.combined(quantity, np.outer(by_choice, by_year).ravel())
 
-    def estimate(self, by_choice: Floats, by_year: Floats) -> tuple[float, float]:
-        """The risks of the choices in each year, times both factors and summed, and the standard error."""
-        return _independent_sum(
+    def estimate(self, by_choice: Floats, by_year: Floats) -> Estimate:
+        """The risks of the choices in each year, times both factors and summed."""
+        parts = (
             part.estimate(list(zip(by_choice, self.choices, strict=True)), by_year)
             if isinstance(part, InstabilityCost)
             else self.lost_load(self.joint.quantities[0], by_choice, by_year)
             for part in self.surrogate.parts
         )
+        return reduce(add, parts)
 
 
 class Horizon:
@@ -83,13 +93,13 @@ class Horizon:
         self._grows = inputs.study.load.growth_percent_per_year != 0
         self._nothing = np.zeros(len(inputs.assets), np.int64)
 
-    def survey(self) -> tuple[Risk, Bools]:
+    def survey(self) -> tuple[TotalRisk, Bools]:
         """A surrogate to choose on, and the assets that were seen to bear on the risk."""
         matters = np.zeros(len(self._inputs.assets), dtype=bool)
         for part in self._instability:
             matters |= np.any(part.gains(self._nothing) > 0, axis=0)
         if not self._counts_lost_load:
-            return Risk(self._instability), matters
+            return TotalRisk(self._instability), matters
         paired, risk = self._run([])
         # Without growth the years have the same states, so the first and the last tell all.
         for year in paired.losses if self._grows else {0, len(self.years) - 1}:
@@ -118,7 +128,7 @@ class Horizon:
             [self._nothing, *choices], paired.joint, risk, is_money, paired.samples, paired.stop, warnings
         )
 
-    def _run(self, choices: Sequence[Ints]) -> tuple[Paired, Risk]:
+    def _run(self, choices: Sequence[Ints]) -> tuple[Paired, TotalRisk]:
         years = range(len(self.years))
         untouched = [year.model for year in self.years]
         models = untouched + [self._model(choice, year) for choice in choices for year in years]
@@ -129,10 +139,10 @@ class Horizon:
         strata = np.tile(years, len(each)) * self._grows
         paired = self._sampler.run(models, level[None], removed, stored=years, strata=strata)
         if not self._counts_lost_load:
-            return paired, Risk(self._instability)
+            return paired, TotalRisk(self._instability)
         losses = [paired.losses[year] for year in years]
         surrogate = Surrogate(self._works, [model.outages for model in untouched], losses, self._discount)
-        return paired, Risk((surrogate, *self._instability))
+        return paired, TotalRisk((surrogate, *self._instability))
 
     def _model(self, choice: Ints, year: int) -> RiskModel:
         return changed(self.years[year], [SetConditions(self._works.conditions_with(choice, year))]).model

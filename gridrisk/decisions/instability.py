@@ -8,6 +8,7 @@ import numpy as np
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
+from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.transient.risk import InstabilityRisk
 
@@ -15,7 +16,7 @@ _CACHED_RATES = 256
 
 
 class InstabilityCost:
-    """Has the methods of `Surrogate`. Its gains are those of each work alone."""
+    """A `PlanRisk` whose gains are those of each work alone."""
 
     def __init__(self, inputs: Inputs, terms: Terms, works: Works, execution: Execution) -> None:
         self._risk, self._works, self._middles = InstabilityRisk(inputs, execution), works, terms.middles
@@ -26,9 +27,7 @@ class InstabilityCost:
     def _case_rates(self, choice: tuple[int, ...], year: int) -> Floats:
         return self._risk.rates(self._works.conditions_with(np.array(choice), year))
 
-    def estimate(
-        self, terms: Sequence[tuple[float, Ints]], by_year: Floats | None = None
-    ) -> tuple[float, float]:
+    def estimate(self, terms: Sequence[tuple[float, Ints]], by_year: Floats | None = None) -> Estimate:
         by_year = self._discount if by_year is None else by_year
         rates = {
             float(self._middles[year]): by_year[year]
@@ -36,21 +35,18 @@ class InstabilityCost:
             for year in np.flatnonzero(by_year).tolist()
         }
         if not any(of_year.any() for of_year in rates.values()):
-            return 0.0, 0.0
-        events = self._risk.estimate(rates, signed=True)
-        return self._cost_per_event * float(events.value[0]), self._cost_per_event * float(
-            events.std_error[0]
-        )
+            return normal_estimate(0, 0)
+        return self._risk.estimate(rates, signed=True) * self._cost_per_event
 
     def risk(self, choice: Ints) -> float:
-        return self.estimate([(1, choice)])[0]
+        return float(self.estimate([(1, choice)]).value[0])
 
     @cached_property
     def _gains_alone(self) -> Floats:
         possible = self._works.possible
         gains, assets = np.zeros(possible.shape), np.arange(possible.shape[1])
         for option, asset in zip(*np.nonzero(possible), strict=True):
-            gains[option, asset] = self.estimate([(1, 0 * assets), (-1, option * (assets == asset))])[0]
+            gains[option, asset] = self.estimate([(1, 0 * assets), (-1, option * (assets == asset))]).value[0]
         return gains
 
     def gains(self, choice: Ints) -> Floats:

@@ -11,6 +11,7 @@ from gridrisk.decisions.findings import dates_after
 from gridrisk.decisions.horizon import Trial
 from gridrisk.decisions.works import Terms, Works, chosen
 from gridrisk.inputs.study_file import Study
+from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Estimate
 
 PLAN = "plan"
 STRATEGIES = PLAN, "oldest first", "worst condition first"
@@ -24,11 +25,11 @@ Choices = dict[str, Ints]
 _NOTHING, *_TRIED = np.eye(len(STRATEGIES) + 1)
 
 
-def _with_errors(estimates: dict[str, tuple[float, float]]) -> dict[str, float]:
+def _with_errors(estimates: dict[str, Estimate]) -> dict[str, float]:
     return {
-        name + suffix: number
+        column: number
         for name, estimate in estimates.items()
-        for suffix, number in zip(("", "_std_error"), estimate, strict=True)
+        for column, number in estimate.columns(name).items()
     }
 
 
@@ -86,16 +87,15 @@ class Ledger:
         works, choice, surrogate = self.works, self._choice, self.trial.surrogate
         assets = np.flatnonzero(choice)
         option, year = choice[assets], works.year[choice[assets]]
+        names = "risk_removed_alone", "risk_removed_in_plan"
         removed = [
-            (
-                *surrogate.estimate([(1, 0 * choice), (-1, self._only(asset))]),
-                *surrogate.estimate([(1, np.where(self._only(asset), 0, choice)), (-1, choice)]),
+            surrogate.estimate([(1, 0 * choice), (-1, self._only(asset))]).columns(names[0])
+            | surrogate.estimate([(1, np.where(self._only(asset), 0, choice)), (-1, choice)]).columns(
+                names[1]
             )
             for asset in assets.tolist()
         ]
-        columns = list(
-            _with_errors(dict.fromkeys(("risk_removed_alone", "risk_removed_in_plan"), (0.0, 0.0)))
-        )
+        columns = list(_with_errors(dict.fromkeys(names, NO_ESTIMATE)))
         about = self.described.iloc[assets].reset_index(drop=True)
         table = pd.DataFrame(
             {

@@ -10,7 +10,7 @@ import pandas as pd
 from gridrisk.core.arrays import Bools, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.decisions.findings import Findings, warnings_over_time
-from gridrisk.decisions.horizon import Horizon, Risk
+from gridrisk.decisions.horizon import Horizon, TotalRisk
 from gridrisk.decisions.plan_tables import STRATEGIES, Choices, Ledger
 from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
 from gridrisk.decisions.search import Search, by_rule
@@ -125,7 +125,7 @@ def _order(described: pd.DataFrame, *columns: str) -> Ints:
 
 
 def _choices(
-    works: Works, terms: Terms, surrogate: Risk, matters: Bools, described: pd.DataFrame
+    works: Works, terms: Terms, surrogate: TotalRisk, matters: Bools, described: pd.DataFrame
 ) -> dict[float, Choices]:
     """For multiples of the budget. The search starts from the rules and from the last plan, so it beats them."""
     orders = _order(described, "age_years"), _order(described, "wear", "failure_rate_per_year")

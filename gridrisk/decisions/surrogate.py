@@ -13,7 +13,7 @@ from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.decisions.works import Works
 from gridrisk.equipment.base import Condition
 from gridrisk.grid.outages import Outages
-from gridrisk.simulation.engine.estimates import mean_and_error
+from gridrisk.simulation.engine.estimates import Estimate, mean_and_error, normal_estimate
 from gridrisk.simulation.paired.reweighting import LEAST_RATIO, Reweighted
 from gridrisk.simulation.paired.sampler import LossStates
 
@@ -86,8 +86,8 @@ class Surrogate:
                 )
         return gains
 
-    def estimate(self, terms: Sequence[tuple[float, Ints]]) -> tuple[float, float]:
-        """The sum of the risks of some choices, each times its factor, and the standard error of that sum."""
+    def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
+        """The sum of the risks of some choices, each times its factor."""
         exact, sampled, count = 0.0, np.zeros(self._samples), np.zeros(self._samples)
         for discount, year in self._years:
             losses = year.states.losses
@@ -98,4 +98,4 @@ class Surrogate:
             count[losses.sample[drawn]] = losses.count[drawn]
         total, squares = (np.array([np.sum(count * sampled**power)]) for power in (1, 2))
         mean, error = mean_and_error(total, squares, self._samples)
-        return float(exact + mean[0]), float(error[0])
+        return normal_estimate(exact + mean, error)

@@ -14,7 +14,7 @@ from gridrisk.files.result_folder import check_folder
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.runner import Execution
-from gridrisk.studies.assessment import assess_in_full, checked
+from gridrisk.studies.assessment import assess_prepared, checked
 from gridrisk.tables.changes import asset_changes, change_sentences, stale_register_warnings
 from gridrisk.tables.data import INTACT_ID
 
@@ -39,7 +39,7 @@ def periodic_report(
     prepared = checked(inputs)
     with open_history(path) as past:  # now, so that a long run is not spent on a history that refuses it
         _check_same_study(past, inputs, path)
-    result = assess_in_full(prepared, Execution(jobs=jobs, progress=progress))
+    result = assess_prepared(prepared, Execution(jobs=jobs, progress=progress))
     assets = result.assets[result.assets["id"] != INTACT_ID]
     with open_history(path) as past:
         _check_same_study(past, inputs, path)

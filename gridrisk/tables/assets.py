@@ -16,7 +16,7 @@ from gridrisk.tables.data import INTACT_ID
 from gridrisk.tables.indices import estimate_columns
 
 _MOST_EVENTS = 100
-_COLUMNS = {
+ASSET_COLUMNS = {
     "eens_mwh_per_year": "asset.eens.share",
     "eens_saved_mwh_per_year": "asset.eens.saved",
     "eens_saved_by_replacement_mwh_per_year": "asset.eens.renewed",
@@ -60,7 +60,7 @@ def assets_table(
     cause_probability = np.repeat(outages.probability, np.diff(outages.causes.start))
     down = np.append(np.bincount(outages.causes.asset, cause_probability, len(assets)), 0.0)
     estimates: dict[str, Estimate] = {
-        column: estimator.of(name, signed=True) for column, name in _COLUMNS.items() if name in estimator
+        column: estimator.of(name, signed=True) for column, name in ASSET_COLUMNS.items() if name in estimator
     }
     intact: dict[str, Any] = {
         "id": INTACT_ID,

@@ -62,19 +62,6 @@ class InstabilityRisk:
     def today(self) -> Sampled:
         return self._by_year[0]
 
-    def events_per_year(
-        self, conditions: Sequence[Condition], years_ahead: float = 0.0
-    ) -> tuple[float, float]:
-        """The value and its standard error. `conditions` go with `inputs.assets`."""
-        return _pair(self.estimate({years_ahead: self.rates(conditions)}))
-
-    def saved_per_year(
-        self, conditions: Sequence[Condition], other_conditions: Sequence[Condition], years_ahead: float = 0.0
-    ) -> tuple[float, float]:
-        """Events under `conditions` less those under `other_conditions`, from the same samples."""
-        difference = self.rates(conditions) - self.rates(other_conditions)
-        return _pair(self.estimate({years_ahead: difference}, signed=True))
-
     def rates(self, conditions: Sequence[Condition]) -> Floats:
         return self.cases.rates_per_year(self.cases.hazards(conditions))
 
@@ -101,7 +88,3 @@ class InstabilityRisk:
             simulation = simulation.model_copy(update={"samples": None, "max_samples": None})
         disturbances = tuple(self.cases.disturbances)
         return sample_cases(simulator, disturbances, self.rates(conditions), simulation, self.execution)
-
-
-def _pair(estimate: Estimate) -> tuple[float, float]:
-    return float(estimate.value[0]), float(estimate.std_error[0])

@@ -10,20 +10,21 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError
+from gridrisk.core.indices import Risk
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.hashes import hash_frame
-from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.inputs.gather import gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.preparation.model import conditions_at
+from gridrisk.results.building import build_result
 from gridrisk.results.result import Result
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.tables.assets import described_assets, with_users_columns
-from gridrisk.tables.indices import convergence_table, estimate_columns, indices_table
-from gridrisk.tables.network import network_tables
-from gridrisk.tables.provenance import settings_of, versions
+from gridrisk.tables.indices import convergence_table, estimate_columns
+from gridrisk.tables.parts import RiskPart
 from gridrisk.tables.wording import stop_sentence
 from gridrisk.transient.asset_tables import (
     RENEWED,
@@ -77,60 +78,8 @@ def stability(
             study=inputs.study.model_copy(update={"stability": unnamed}),
             hashes=inputs.hashes | {"stability.machines": hash_frame(machines)},
         )
-    return _result(InstabilityRisk(inputs, execution, table))
-
-
-def with_instability(result: Result, inputs: Inputs, execution: Execution) -> Result:
-    """An adequacy result, with the instability indices, tables and columns, and their cost in its costs."""
-    more = _result(InstabilityRisk(inputs, execution))
-    priced = _COST in result.indices.index
-    indices = pd.concat(
-        [result.indices, more.indices.drop(index=_COST) if priced and _has_cost(more) else more.indices]
-    )
-    assumptions = [*result.assumptions, *more.assumptions]
-    if _has_cost(more):
-        if priced:
-            indices.loc[_COST, ["value", "std_error", "ci95_low", "ci95_high"]] = _summed(
-                result.indices.loc[_COST], more.indices.loc[_COST]
-            )
-        parts = "lost load and losses of synchronism" if priced else "losses of synchronism alone"
-        assumptions.append(Note(Code.METHOD, f"Costs are those of {parts}."))
-    assets, joined = result.assets.copy(), more.assets.set_index("id").reindex(result.assets["id"])
-    for name in (SHARE, SAVED, RENEWED, *(_COST_COLUMNS if _has_cost(more) else ())):
-        if name in _COST_COLUMNS and priced and name not in assets:
-            continue  # lost load was not attributed, so this would be only a part of the cost
-        error = f"{name}_std_error"
-        assets[name] = assets.get(name, 0.0) + joined[name].fillna(0).to_numpy()
-        assets[error] = np.hypot(assets.get(error, 0.0), joined[error].fillna(0).to_numpy())
-    assets[f"{SHARE}_ci95_high"] = joined[f"{SHARE}_ci95_high"].fillna(0).to_numpy()
-    return replace(
-        result,
-        indices=indices,
-        assets=assets,
-        converged=result.converged and more.converged,
-        warnings=tuple(dict.fromkeys(result.warnings + more.warnings)),
-        assumptions=tuple(dict.fromkeys(assumptions)),
-        diagnostics=result.diagnostics | {"stability": more.diagnostics},
-        tables=result.tables | {name: t for name, t in more.tables.items() if name not in result.tables},
-    )
-
-
-def _has_cost(result: Result) -> bool:
-    return _COST in result.indices.index
-
-
-def _summed(first: pd.Series, second: pd.Series) -> list[float]:
-    """Of two independent estimates."""
-    value = first["value"] + second["value"]
-    below, above = (
-        math.hypot(first[end] - first["value"], second[end] - second["value"])
-        for end in ("ci95_low", "ci95_high")
-    )
-    return [value, math.hypot(first["std_error"], second["std_error"]), value - below, value + above]
-
-
-def _times(estimate: Estimate, factor: float) -> Estimate:
-    return Estimate(**{name: factor * values for name, values in vars(estimate).items()})
+    part = instability_part(InstabilityRisk(inputs, execution, table))
+    return build_result(part, inputs.name, inputs.study, inputs.net, inputs.hashes)
 
 
 def _at_least_once(events: Estimate) -> Estimate:
@@ -138,7 +87,7 @@ def _at_least_once(events: Estimate) -> Estimate:
     return Estimate(value, np.where(value > 0, (1 - value) * events.std_error, high / Z_95), low, high)
 
 
-def _result(risk: InstabilityRisk) -> Result:
+def instability_part(risk: InstabilityRisk) -> RiskPart:
     inputs, settings, cases, today = risk.inputs, risk.settings, risk.cases, risk.today
     study, hazards = inputs.study, cases.hazards(inputs.conditions)
     assert study.as_of is not None
@@ -149,8 +98,8 @@ def _result(risk: InstabilityRisk) -> Result:
     estimates = {SHARE: total, "instability_probability": _probability(risk, yearly, settings.horizon_years)}
     by_asset = asset_estimates(cases, today, hazards, cases.hazards(risk.renewed))
     if (cost := settings.cost_per_event) is not None:
-        estimates[_COST] = _times(total, cost)
-        by_asset |= {name: _times(by_asset[events], cost) for name, events in _COST_COLUMNS.items()}
+        estimates[_COST] = total * cost
+        by_asset |= {name: by_asset[events] * cost for name, events in _COST_COLUMNS.items()}
     assets = described_assets(inputs.assets, inputs.conditions, study.as_of).assign(
         **estimate_columns(by_asset)
     )
@@ -178,14 +127,18 @@ def _result(risk: InstabilityRisk) -> Result:
     elif today.stop == "max_samples":
         warnings.append(Note(Code.SAMPLE_CAP, f"Stability: {stopped}"))
     separations = float(rates @ [separation(risk.simulator, each) for each in cases.disturbances])
-    return Result(
-        name=inputs.name,
-        indices=indices_table(estimates, study.cost.currency),
-        loads=pd.DataFrame({"index": pd.Series(dtype=np.int64)}),
+    measured = {
+        name + end: _COST if name in _COST_COLUMNS else SHARE
+        for name in by_asset
+        for end in ("", "_std_error")
+    }
+    return RiskPart(
+        risks=(Risk.INSTABILITY,),
+        estimates=estimates,
         assets=with_users_columns(assets, inputs.assets).sort_values(
             SHARE, ascending=False, kind="stable", ignore_index=True
         ),
-        events=pd.DataFrame({"outages": pd.Series(dtype=object)}),
+        asset_columns=measured | {f"{SHARE}_ci95_high": SHARE},
         samples=samples,
         converged=bool(total.rel_error <= target),
         stop=today.stop,
@@ -195,9 +148,6 @@ def _result(risk: InstabilityRisk) -> Result:
             *model_assumptions(settings, risk.simulator.model, separations),
             *risk.dynamics.assumptions,
         ),
-        settings=settings_of(study),
-        versions=versions(),
-        hashes=inputs.hashes,
         diagnostics={
             "stopped": stopped,
             "rel_error": rel_error,
@@ -214,7 +164,6 @@ def _result(risk: InstabilityRisk) -> Result:
             **case_tables(risk.grid, cases, rates, today, risk.simulator),
             "instability_outlook": outlook,
             "convergence": convergence_table(Estimator(Tally(), today.tally)),
-            **network_tables(inputs.net),
         },
     )
 

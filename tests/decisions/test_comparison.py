@@ -45,7 +45,10 @@ def test_the_interval_covers_the_exact_difference(years_ahead):
         found = side_by_side([replace(today, inputs=seeded), later], Execution())
         differences = {name: found.difference(name, 0, 1) for name in (EENS, "lold_h")}
         errors.append(
-            [(v - exact[1][name] + exact[0][name]) / error for name, (v, error) in differences.items()]
+            [
+                (d.value[0] - exact[1][name] + exact[0][name]) / d.std_error[0]
+                for name, d in differences.items()
+            ]
         )
     # Three standard errors of a share of 100, of their mean, and of their spread.
     assert np.all(np.mean(np.abs(errors) < 1.96, axis=0) >= 0.885)

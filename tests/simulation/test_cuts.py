@@ -107,7 +107,7 @@ def test_the_search_finds_every_pair_of_a_ring_and_no_single():
     budget = search_budget(consequences, study.inputs.study.simulation)
     found = tune(consequences, Enumerated.nothing(9), 1, budget, 0).found
     pairs = membership(np.array(list(combinations(range(9), 2))), 9)
-    assert found.is_saturated
+    assert found.report.is_saturated
     assert sorted(found.risks.model.cuts.members.toarray().tolist()) == sorted(pairs.toarray().tolist())
 
 

@@ -23,6 +23,17 @@ class Estimate:
     low: Floats
     high: Floats
 
+    def __add__(self, other: "Estimate") -> "Estimate":
+        """Of two independent estimates."""
+        value = self.value + other.value
+        below = np.hypot(self.value - self.low, other.value - other.low)
+        above = np.hypot(self.high - self.value, other.high - other.value)
+        return Estimate(value, np.hypot(self.std_error, other.std_error), value - below, value + above)
+
+    def __mul__(self, factor: float) -> "Estimate":
+        """`factor` is not negative."""
+        return Estimate(factor * self.value, factor * self.std_error, factor * self.low, factor * self.high)
+
     def __truediv__(self, divisor: float) -> "Estimate":
         return Estimate(
             self.value / divisor, self.std_error / divisor, self.low / divisor, self.high / divisor
@@ -31,6 +42,10 @@ class Estimate:
     def complement(self) -> "Estimate":
         return Estimate(1 - self.value, self.std_error, 1 - self.high, 1 - self.low)
 
+    def columns(self, name: str) -> dict[str, float]:
+        """The first item, as tables give it."""
+        return {name: float(self.value[0]), f"{name}_std_error": float(self.std_error[0])}
+
     @property
     def rel_error(self) -> float:
         """Of the first item. It is taken from the interval, so that a few lucky events cannot end a run."""
@@ -38,8 +53,12 @@ class Estimate:
         return 0.0 if spread == 0 else np.inf if self.value[0] == 0 else spread / abs(float(self.value[0]))
 
 
-def normal_estimate(value: Floats, std_error: Floats) -> Estimate:
+def normal_estimate(value: Floats | float, std_error: Floats | float) -> Estimate:
+    value, std_error = np.atleast_1d(value), np.atleast_1d(std_error)
     return Estimate(value, std_error, value - Z_95 * std_error, value + Z_95 * std_error)
+
+
+NO_ESTIMATE = normal_estimate(np.nan, np.nan)
 
 
 def mean_and_error(total: Floats, squares: Floats, samples: int) -> tuple[Floats, Floats]:

@@ -39,4 +39,4 @@ class Joint:
 
     def combined(self, quantity: str, factors: Floats) -> Estimate:
         value = np.sum(self.mean[:, self.quantities.index(quantity)] * factors)
-        return normal_estimate(np.array([value]), np.array([self.std_error({quantity: factors})]))
+        return normal_estimate(value, self.std_error({quantity: factors}))

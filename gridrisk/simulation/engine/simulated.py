@@ -9,7 +9,6 @@ from gridrisk.core.arrays import Floats
 from gridrisk.core.indices import FORMULAS, INDICES
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Stop, Watched
-from gridrisk.simulation.sampling.cuts.search import Found
 
 HOLDING_RUN = {FORMULAS[key].quantity: index.label for key, index in INDICES.items() if index.holds_run}
 
@@ -44,6 +43,28 @@ class Bounds:
 
 
 @dataclass(frozen=True)
+class SearchReport:
+    """How far the search for cuts got.
+
+    Attributes:
+        solved: The states that it took.
+        is_saturated: Whether the last round added next to nothing to the system's indices.
+        is_judged: Whether it had enough rounds for the last to say what is missing.
+        changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
+        pair_passes: How often an average pair of network outages was tried at random; infinite if none could matter.
+        ac_pair_passes: The same under AC flow.
+    """
+
+    cuts: int
+    solved: int
+    is_saturated: bool
+    is_judged: bool
+    changed_items: float
+    pair_passes: float
+    ac_pair_passes: float | None = None
+
+
+@dataclass(frozen=True)
 class Simulated:
     """`search` is None where none was needed."""
 
@@ -52,7 +73,7 @@ class Simulated:
     stop: Stop
     bounds: Bounds
     diagnostics: dict[str, float | str | None] = field(default_factory=dict)
-    search: Found | None = None
+    search: SearchReport | None = None
 
 
 def headline(estimator: Estimator, model: RiskModel, bounds: Bounds) -> Watched:

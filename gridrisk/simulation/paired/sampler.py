@@ -14,14 +14,13 @@ from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, normal_estimate
 from gridrisk.simulation.engine.joint import Joint
 from gridrisk.simulation.engine.runner import Execution, Stop, Watched, run
-from gridrisk.simulation.engine.simulated import Bounds, Simulated
+from gridrisk.simulation.engine.simulated import Bounds, SearchReport, Simulated
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
 from gridrisk.simulation.paired.job import PairedJob
 from gridrisk.simulation.paired.shared_model import SharedModel, shared_proposal
 from gridrisk.simulation.paired.variants import Union, Variant, unite
 from gridrisk.simulation.sampling.budgets import schedule_for
-from gridrisk.simulation.sampling.cuts.search import Found
 from gridrisk.simulation.sampling.enumeration import Enumerated, single_states
 from gridrisk.simulation.sampling.proposal import Proposal
 
@@ -57,7 +56,7 @@ class Paired:
     samples: int
     stop: Stop
     unsolved: int
-    searches: tuple[Found, ...]
+    searches: tuple[SearchReport, ...]
 
 
 class PairedSampler:
@@ -154,7 +153,7 @@ class PairedSampler:
             tally.samples,
             stop,
             int(notes.sums["unsolved"][0]),
-            tuple(one.found for one in tuned if one.found),
+            tuple(one.search for one in tuned if one.search),
         )
 
 

@@ -116,5 +116,5 @@ def sample(
         "plain_samples_worth": estimator(sampled).plain_samples_worth("eens"),
     }
     return Simulated(
-        estimator(sampled), sampled.samples + tuned.samples, stop, bounds, diagnostics, tuned.found
+        estimator(sampled), sampled.samples + tuned.samples, stop, bounds, diagnostics, tuned.search
     )

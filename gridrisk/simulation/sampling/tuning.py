@@ -14,6 +14,7 @@ from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import up_probability
+from gridrisk.simulation.engine.simulated import SearchReport
 from gridrisk.simulation.engine.tally import SUM
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
 from gridrisk.simulation.sampling.cuts.cut_sets import sampler_of
@@ -41,6 +42,10 @@ class Tuned:
     samples: int = 0
     eens_mwh: float = 0.0
     variance: float = 0.0
+
+    @property
+    def search(self) -> SearchReport | None:
+        return None if self.found is None else self.found.report
 
 
 def untuned(model: RiskModel) -> Proposal:

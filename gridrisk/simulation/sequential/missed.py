@@ -9,8 +9,8 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.engine.simulated import SearchReport
 from gridrisk.simulation.engine.unmet import Unmet
-from gridrisk.simulation.sampling.cuts.search import Found
 from gridrisk.simulation.sampling.sampler import plainly
 
 _STATES_PER_YEAR = 200  # plain samples that meet about as many losses as one simulated year
@@ -18,7 +18,7 @@ _STATES_PER_YEAR = 200  # plain samples that meet about as many losses as one si
 
 def rare_events(
     model: RiskModel, settings: SimulationSettings, years: int
-) -> tuple[Found | None, tuple[Unmet, ...]]:
+) -> tuple[SearchReport | None, tuple[Unmet, ...]]:
     """The grid's cuts, with how often each occurs in a year, for a run of at most so many `years`."""
     outages, year_h = model.outages, model.grid.time.year_h
     probability = np.where(
@@ -34,4 +34,4 @@ def rare_events(
         # A loss that needs nothing to fail comes every year.
         per_year = np.where(risks.repairs_per_h > 0, risks.probability * year_h * risks.repairs_per_h, 1.0)
         unmet.append(Unmet(per_year, risks.adds))
-    return found, tuple(unmet)
+    return found.report, tuple(unmet)

@@ -11,6 +11,7 @@ import numpy as np
 from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.simulation.engine.simulated import SearchReport
 from gridrisk.simulation.sampling.cuts.borders import Borders
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
@@ -29,7 +30,7 @@ _ITEM_CHANGE, _CHANGED_ITEMS = (
     0.05,
     0.02,
 )  # and it may have moved this part of the loads or assets by that much
-PAIR_PASSES = 4  # a pair that is tried so often on average is left out once in 50 times
+_PAIR_PASSES = 4  # a pair that is tried so often on average is left out once in 50 times
 _LEAST_ROUNDS = 3
 _FIRST_PROBES, _FIRST_AC_PROBES = 64, 8  # of each kind
 _FIRST_ROUNDS_STATES = (
@@ -63,26 +64,11 @@ class Budget:
 
 @dataclass(frozen=True)
 class Found:
-    """What a search found.
-
-    Attributes:
-        last_finds: Those of its last round, under each kind of flow.
-        solved: The states that it took.
-        is_saturated: Whether the last round added next to nothing to the system's indices.
-        is_judged: Whether it had the rounds that `last_finds` needs to mean something.
-        changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
-        pair_passes: How often an average pair of network outages was tried at random; infinite if none could matter.
-        ac_pair_passes: The same under AC flow.
-    """
+    """What a search found. `last_finds` are those of its last round, under each kind of flow."""
 
     risks: CutRisks
     last_finds: tuple[Finds, ...]
-    solved: int
-    is_saturated: bool
-    is_judged: bool
-    changed_items: float
-    pair_passes: float
-    ac_pair_passes: float | None = None
+    report: SearchReport
 
 
 def search_cuts(
@@ -100,13 +86,10 @@ def search_cuts(
     # What parts the grid or overloads it is known by now. AC flow adds what breaks a limit of voltage.
     ac_budget = replace(budget, work=budget.ac_work, item_work=0, pair_work=budget.ac_work / 2)
     more = _Search(consequences, ledger, Probes(*tools), None, ac_budget).run()
-    return replace(
-        found,
-        risks=more.risks,
-        last_finds=found.last_finds + more.last_finds,
-        solved=more.solved,
-        ac_pair_passes=more.pair_passes,
+    report = replace(
+        found.report, cuts=more.report.cuts, solved=more.report.solved, ac_pair_passes=more.report.pair_passes
     )
+    return Found(more.risks, found.last_finds + more.last_finds, report)
 
 
 class _Search:
@@ -161,7 +144,10 @@ class _Search:
                     break
             count *= growth
         passes = self._pair_passes if self._could_matter(2) else np.inf
-        return Found(ledger.risks, finds, self._learner.solved, is_saturated, rounds >= 2, changed, passes)
+        report = SearchReport(
+            len(ledger.risks.own), self._learner.solved, is_saturated, rounds >= 2, changed, passes
+        )
+        return Found(ledger.risks, finds, report)
 
     def _learn(self, probes: tuple[Ints, Ints], most_work: float) -> float:
         return self._learner.learn(
@@ -202,13 +188,13 @@ class _Search:
     def _after_group_tests(self, finds: tuple[Finds, ...]) -> tuple[Finds, ...]:
         """Tries every pair several times, and triples as far as a small budget goes."""
         probes, work, tests = self._probes, self._budget.pair_work * (_IF_SLOW if self._is_slow else 1), []
-        if self._pair_passes < PAIR_PASSES and self._could_matter(2):
+        if self._pair_passes < _PAIR_PASSES and self._could_matter(2):
             tests.append(
-                (probes.all_sets(2, PAIR_PASSES - self._pair_passes, self._most_down), self._spent + work)
+                (probes.all_sets(2, _PAIR_PASSES - self._pair_passes, self._most_down), self._spent + work)
             )
         if self._could_matter(3) and not self._is_slow:
             most_work = self._spent + work * _FOR_TRIPLES
-            tests.insert(0, (probes.all_sets(3, PAIR_PASSES, self._most_down * 3 // 2), most_work))
+            tests.insert(0, (probes.all_sets(3, _PAIR_PASSES, self._most_down * 3 // 2), most_work))
         return (finds[0], self._group_test(tests)) if tests else finds
 
     def _parts(self, finds: tuple[Finds, ...], names: tuple[str, ...]) -> list[Floats]:

@@ -1,0 +1,35 @@
+"""The one place where a result is put together."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel
+
+from gridrisk.results.result import Result
+from gridrisk.tables.indices import indices_table
+from gridrisk.tables.network import network_tables
+from gridrisk.tables.parts import RiskPart
+from gridrisk.tables.provenance import settings_of, versions
+
+
+def build_result(part: RiskPart, name: str, study: BaseModel, net: Any, hashes: dict[str, str]) -> Result:
+    settings, tables = settings_of(study), dict(part.tables)
+    return Result(
+        name=name,
+        indices=indices_table(part.estimates, settings["cost"]["currency"]),
+        loads=tables.pop("loads", pd.DataFrame({"index": pd.Series(dtype=np.int64)})),
+        assets=part.assets,
+        events=tables.pop("events", pd.DataFrame({"outages": pd.Series(dtype=object)})),
+        samples=part.samples,
+        converged=part.converged,
+        stop=part.stop,
+        warnings=part.warnings,
+        assumptions=part.assumptions,
+        settings=settings,
+        versions=versions(),
+        hashes=hashes,
+        diagnostics=part.diagnostics,
+        tables=tables | network_tables(net),
+        risks=part.risks,
+    )

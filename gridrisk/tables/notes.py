@@ -1,0 +1,106 @@
+"""What must be said about a run, in words."""
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.simulation.engine.runner import OTHERS_MARGIN
+from gridrisk.simulation.engine.simulated import SearchReport
+
+_MANY_ITEMS = 0.1  # of the loads or assets
+_FEW_PASSES = 2  # of an average pair: with fewer, more than one in eight is left untried
+_SEARCH = "The search for rare combinations of outages"
+_MORE_WORK = "A larger max_samples, or samples, lets the search go on longer."
+NOTHING_SEEN = Note(
+    Code.NOTHING_SEEN, "No loss of load was seen. Each index is therefore known only by its upper bound."
+)
+SHARES_ROUGH = Note(
+    Code.SHARES_ROUGH,
+    "The network is so large that only some outages of each sample were examined: the assets' savings "
+    "are unbiased, but their shares and the list of events are rough.",
+)
+
+
+def search_warnings(search: SearchReport) -> list[Note]:
+    if not search.is_judged:
+        text = (
+            f"{_SEARCH} ended after {search.solved:,} states, too soon to tell what it has missed. The errors may be "
+            f"too small, so the run does not count as converged. {_MORE_WORK}"
+        )
+        return [Note(Code.SEARCH_CUT_SHORT, text)]
+    if not search.is_saturated:
+        text = (
+            f"{_SEARCH} was still finding some that matter when it ended, after {search.solved:,} states. The errors "
+            f"include an estimate of what it has missed. {_MORE_WORK}"
+        )
+        return [Note(Code.SEARCH_UNSATURATED, text)]
+    return []
+
+
+def unsettled_items(search: SearchReport) -> list[Note]:
+    text = (
+        f"{_SEARCH} settled the system's indices, but its last round still added to {100 * search.changed_items:.0f} % "
+        "of the loads or assets. Their figures may be low, beyond their errors. A smaller rel_error lets it go on "
+        "longer."
+    )
+    return (
+        [Note(Code.SEARCH_UNSATURATED, text)]
+        if search.is_saturated and search.changed_items > _MANY_ITEMS
+        else []
+    )
+
+
+def search_reach(search: SearchReport) -> list[Note]:
+    """What the search has not tried."""
+    texts = []
+    if search.pair_passes < _FEW_PASSES:
+        texts.append(
+            "Besides the outages that border each part of the grid, the search for rare combinations tried "
+            f"{_tried(search.pair_passes)} of all pairs of network outages. The errors allow for the rest."
+        )
+    if search.ac_pair_passes is not None and search.ac_pair_passes < _FEW_PASSES:
+        texts.append(
+            f"Rare combinations of outages were sought under DC flow. Under AC flow {_tried(search.ac_pair_passes)} of "
+            "all pairs were tried, so a rare pair that breaks only a limit of voltage may be missing from the "
+            "indices and their errors."
+        )
+    return [Note(Code.SEARCH_REACH, text) for text in texts]
+
+
+def _tried(passes: float) -> str:
+    return f"about {-100 * np.expm1(-passes):.2g} %"
+
+
+def rare_events_unmet(error_mwh: float, is_weighted: bool) -> Note:
+    by_sampling = (
+        'Use method = "sampling" with variance_reduction = "auto", which aims at them, or run longer.'
+    )
+    return Note(
+        Code.RARE_EVENTS_UNMET,
+        f"Most of the error in EENS, {error_mwh:.3g} MWh a year, is for rare combinations of outages that so short "
+        f"a run seldom meets. {_MORE_WORK if is_weighted else by_sampling}",
+    )
+
+
+def imprecise(label: str, rel_error: float) -> Note:
+    return Note(
+        Code.SAMPLE_CAP,
+        f"The relative error of {label} is {100 * rel_error:.2g} %, more than {OTHERS_MARGIN} times rel_error. "
+        "Raise max_samples.",
+    )
+
+
+def unsolved_states(states: float, mwh: float) -> Note:
+    return Note(
+        Code.STATES_UNSOLVED,
+        f"No solver could settle {states:.0f} states, even on retrying. All their load counts as lost, which makes "
+        f"up {mwh:.3g} MWh a year of EENS. Check phase shifts and very small reactances.",
+    )
+
+
+def unseen_loads(loads: pd.DataFrame) -> list[Note]:
+    unseen = loads[(loads["eens_mwh_per_year"] == 0) & (loads["eens_mwh_per_year_ci95_high"] > 0)]
+    names = some_of(unseen["element"] + ":" + unseen["index"].astype(str))
+    text = f"No sample showed a loss at {names}: the indices count none, and `loads` has upper bounds."
+    return [Note(Code.LOADS_UNSEEN, text)] if len(unseen) else []
