@@ -1,6 +1,7 @@
 """From states to lost load: switching, then power flow."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.restoration import Restoration
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Bools, Ints
+from gridrisk.grid.groupings import Grouping, usual_groupings
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import Outages
 
@@ -26,6 +28,12 @@ class RiskModel:
     outages: Outages
     prices: Prices | None = None
     flow: ConsequenceModel = field(default_factory=DcFlow)
+    more_groupings: tuple[Grouping, ...] = ()
+
+    @cached_property
+    def groupings(self) -> tuple[Grouping, ...]:
+        """The system, the single loads, and any more."""
+        return *usual_groupings(self.grid.demands), *self.more_groupings
 
 
 class Consequences:

@@ -9,15 +9,15 @@ from gridrisk.core.indices import FORMULAS, QUANTITIES, Formula
 from gridrisk.core.notes import Code, Note
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Estimate, normal_estimate
-from gridrisk.simulation.engine.joint import Joint
+from gridrisk.simulation.engine.joint import Joint, sums_and_products
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.paired.sampler import Paired, PairedSampler
 from gridrisk.studies.lost_load import lost_load_part
 from gridrisk.tables.indices import estimated_indices
 from gridrisk.tables.notes import search_reach, search_warnings
+from gridrisk.tables.years import YEAR_COLUMNS
 
 _OF_STATES = tuple(quantity for quantity in QUANTITIES if quantity != "days")  # a state has no calendar
-_YEAR_COLUMNS = {"eens": "ens_mwh", "lole": "lol_h", "lolf": "events", "days": "lol_days", "cost": "cost"}
 
 
 @dataclass(frozen=True)
@@ -108,11 +108,10 @@ def _by_years(variants: Sequence[Prepared], hours: tuple[float, ...], execution:
         raise KeyboardInterrupt
     years = [result.tables["years"] for result in results]
     columns = {
-        name: column for name, column in _YEAR_COLUMNS.items() if any(column in table for table in years)
+        name: column for name, column in YEAR_COLUMNS.items() if any(column in table for table in years)
     }
     flat = np.hstack([table.reindex(columns=list(columns.values()), fill_value=0.0) for table in years])
-    products = np.einsum("si,sj->ij", flat, flat)
-    joint = Joint.of_sums(tuple(columns), flat.sum(axis=0), products, len(flat))
+    joint = Joint.of_sums(tuple(columns), *sums_and_products(flat, np.ones(len(flat))), len(flat))
     # A run's own errors also allow for events that its years have met too seldom.
     names = [{formula: key for key, formula in FORMULAS.items()}[Formula(quantity)] for quantity in columns]
     errors = np.array(

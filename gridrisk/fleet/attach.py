@@ -12,7 +12,6 @@ from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.kinds import known_kinds
 from gridrisk.files.table import TableSource
-from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.stored import equipment_cells, read_stored, store, stored_frame
@@ -58,14 +57,6 @@ def attach_fleet(
     """
     register = read_register(fleet, section_from(ReadingSettings, reading, "reading"), net)
     _add(net, stored_frame(net), register)
-
-
-def assets_on(net: Any) -> list[Asset]:
-    """The attached assets, a row each."""
-    register = read_stored(net, stored_frame(net))
-    if problems := register.problems + clashes(register.assets):
-        raise InputError(problems)
-    return register.assets
 
 
 def _add(net: Any, earlier: pd.DataFrame, register: Register) -> None:

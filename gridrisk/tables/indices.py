@@ -7,6 +7,7 @@ import pandas as pd
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
 from gridrisk.core.indices import FORMULAS, INDICES, Formula
+from gridrisk.grid.groupings import LOADS
 from gridrisk.simulation.engine.estimates import Estimate, Estimator
 from gridrisk.simulation.engine.simulated import Simulated
 
@@ -52,7 +53,7 @@ def estimate_columns(estimates: Mapping[str, Estimate]) -> dict[str, Floats]:
 def loads_table(simulated: Simulated, model: RiskModel) -> pd.DataFrame:
     """In the net's order: loads, then other demands such as motors and wards."""
     grid, demands = model.grid, model.grid.demands
-    estimates = estimated_indices(simulated, model, "load.")
+    estimates = estimated_indices(simulated, model, LOADS)
     columns = {
         "element": demands.table.tolist(),
         "index": demands.index,
@@ -68,6 +69,5 @@ def loads_table(simulated: Simulated, model: RiskModel) -> pd.DataFrame:
 
 def convergence_table(estimator: Estimator, spent: int = 0) -> pd.DataFrame:
     """The course of the estimate that the run watched. `spent` samples went before it."""
-    columns = ["samples", "value", "std_error", "ci95_low", "ci95_high"]
-    table = pd.DataFrame(estimator.sampled.records["convergence"], columns=columns)
-    return table.assign(samples=table["samples"].astype(int) + spent)
+    table = pd.DataFrame(estimator.sampled.records["convergence"])
+    return table.assign(samples=table["samples"] + spent)

@@ -13,11 +13,11 @@ from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator, norm
 from gridrisk.tables.assets import incident_name
 from gridrisk.tables.data import INTACT_ID
 
-_YEAR_COLUMNS = ("ens_mwh", "lol_h", "events", "lol_days", "cost")
+YEAR_COLUMNS = {"eens": "ens_mwh", "lole": "lol_h", "lolf": "events", "days": "lol_days", "cost": "cost"}
 
 
 def yearly_indices(estimator: Estimator, level: float) -> dict[str, Estimate]:
-    ens_mwh = np.sort(estimator.sampled.records["years"][:, 0])
+    ens_mwh = np.sort(estimator.sampled.records["years"]["eens"])
     value_at_risk = _quantile(ens_mwh, level)
     beyond = value_at_risk.value + np.maximum(ens_mwh - value_at_risk.value, 0) / (1 - level)
     conditional = normal_estimate(
@@ -38,12 +38,12 @@ def _quantile(ordered: Floats, level: float) -> Estimate:
 
 def yearly_tables(estimator: Estimator, outages: Outages, assets: Sequence[Asset]) -> dict[str, pd.DataFrame]:
     records, heat = estimator.sampled.records, estimator.of("heat")
-    years = pd.DataFrame(records["years"], columns=_YEAR_COLUMNS[: records["years"].shape[1]])
+    years = pd.DataFrame(records["years"]).rename(columns=YEAR_COLUMNS)
     years = years.round({"events": 0, "lol_days": 0}).astype({"events": np.int64, "lol_days": np.int64})
     largest = records["largest"]
     names = [
         " + ".join(incident_name(outages.incidents[i], assets) for i in row if i >= 0) or INTACT_ID
-        for row in largest[:, 5:].astype(int).tolist()
+        for row in largest["incidents"].tolist()
     ]
     return {
         "years": years.rename_axis("year").reset_index(),
@@ -57,11 +57,8 @@ def yearly_tables(estimator: Estimator, outages: Outages, assets: Sequence[Asset
         ),
         "interruptions": pd.DataFrame(
             {
-                "year": largest[:, 1].astype(np.int64),
-                "start_h": largest[:, 2],
-                "duration_h": largest[:, 3],
-                "ens_mwh": largest[:, 0],
-                "peak_mw": largest[:, 4],
+                "year": largest["year"].astype(np.int64),
+                **{name: largest[name] for name in ("start_h", "duration_h", "ens_mwh", "peak_mw")},
                 "outages": pd.Series(names, dtype=object),
             }
         ),

@@ -11,8 +11,9 @@ from typer.testing import CliRunner
 from gridrisk.cli import app
 from gridrisk.core.errors import InputError
 from gridrisk.equipment.breaker import SF6Breaker
-from gridrisk.fleet.attach import assets_on, attach, attach_fleet
+from gridrisk.fleet.attach import attach, attach_fleet
 from gridrisk.studies.fleet_listing import list_fleet
+from tests.support.registers import assets_on
 
 FLEET = """id,kind,pole,commissioned,wear,failure_rate_per_year,failure_rate_per_km_year,repair_h
 Q1,air_breaker,A,1992,0.3,,,

@@ -12,8 +12,9 @@ from gridrisk.equipment.common_mode import CommonMode
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.oltc import ThyristorOLTC
 from gridrisk.equipment.valve import HVDCValve
-from gridrisk.fleet.attach import assets_on, attach, attach_fleet
+from gridrisk.fleet.attach import attach, attach_fleet
 from gridrisk.fleet.register import read_fleet
+from tests.support.registers import assets_on
 
 SERVICE = Service(as_of=date(2026, 1, 1), length_km=2)
 

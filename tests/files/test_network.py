@@ -12,9 +12,9 @@ from pandapower.converter.matpower import to_mpc
 
 from gridrisk.files import network
 from gridrisk.files.network import load_network
-from gridrisk.fleet.attach import assets_on, attach_fleet
+from gridrisk.fleet.attach import attach_fleet
 from tests.support.cgmes import write_cgmes
-from tests.support.registers import component_row, message_of, small_net, written
+from tests.support.registers import assets_on, component_row, message_of, small_net, written
 
 CASE = """function mpc = two
 mpc.version = '2';

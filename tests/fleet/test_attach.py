@@ -11,9 +11,9 @@ from gridrisk.equipment.base import KINDS, Equipment
 from gridrisk.equipment.breaker import Breaker, SF6Breaker
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import FailureMode, Stage
-from gridrisk.fleet.attach import assets_on, attach, attach_fleet
+from gridrisk.fleet.attach import attach, attach_fleet
 from gridrisk.fleet.conditions import conditions_of
-from tests.support.registers import component_row, message_of, small_net
+from tests.support.registers import assets_on, component_row, message_of, small_net
 
 LINE = Component(failure_rate_per_year=0.39, repair_h=10)
 BREAKER = Breaker(failure_rate_per_year=0.01, repair_h=5)

@@ -7,6 +7,8 @@ import pandapower as pp
 import pytest
 
 from gridrisk.core.errors import InputError
+from gridrisk.fleet.places import clashes
+from gridrisk.fleet.stored import read_stored, stored_frame
 
 
 @cache
@@ -49,3 +51,11 @@ def problems_of(function, *arguments, **keywords):
 
 def message_of(function, *arguments, **keywords):
     return "\n".join(map(str, problems_of(function, *arguments, **keywords)))
+
+
+def assets_on(net):
+    """The attached assets, a row each."""
+    register = read_stored(net, stored_frame(net))
+    if problems := register.problems + clashes(register.assets):
+        raise InputError(problems)
+    return register.assets

@@ -9,7 +9,7 @@ import numpy as np
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.simulation.engine.tally import Tally
 
-_FORMAT = 1
+_FORMAT = 2
 _AFRESH = "Run without --resume to start afresh"
 
 
@@ -47,8 +47,9 @@ class Checkpoint:
             raise InputError(Problem("there is no checkpoint to resume", _AFRESH, str(self.path))) from None
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
             raise InputError(Problem("the checkpoint is damaged", _AFRESH, str(self.path))) from None
-        if version > _FORMAT:
-            raise InputError(Problem("the checkpoint is from a newer gridrisk", _AFRESH, str(self.path)))
+        if version != _FORMAT:
+            found = f"the checkpoint is from {'a newer' if version > _FORMAT else 'an older'} gridrisk"
+            raise InputError(Problem(found, _AFRESH, str(self.path)))
         then = dict(arrays["fingerprint"].tolist())
         if changed := [key for key in then | self.fingerprint if then.get(key) != self.fingerprint.get(key)]:
             was = [key if key.startswith("the ") else f"{key} (it was {then.get(key)})" for key in changed]

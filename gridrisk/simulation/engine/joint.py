@@ -40,3 +40,9 @@ class Joint:
     def combined(self, quantity: str, factors: Floats) -> Estimate:
         value = np.sum(self.mean[:, self.quantities.index(quantity)] * factors)
         return normal_estimate(value, self.std_error({quantity: factors}))
+
+
+def sums_and_products(values: Floats, count: Floats) -> tuple[Floats, Floats]:
+    """What `Joint.of_sums` takes, from a row of `values` for each sample, which was drawn `count` times."""
+    counted = values * count[:, None]
+    return counted.sum(axis=0), np.einsum("si,sj->ij", counted, values)  # in order, unlike a threaded product

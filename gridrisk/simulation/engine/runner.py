@@ -15,7 +15,7 @@ from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.interrupts import plain_interrupts
 from gridrisk.simulation.engine.checkpoint import Checkpoint
 from gridrisk.simulation.engine.estimates import Estimate
-from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.tally import Tally, record_of
 from gridrisk.simulation.engine.workers import Batch, Job, finished_batches
 
 Stop = Literal["rel_error", "samples", "max_samples", "interrupted"]
@@ -141,8 +141,14 @@ def _expected_samples(schedule: Schedule, tally: Tally, watched: Watched) -> int
 
 
 def _record(tally: Tally, estimate: Estimate) -> None:
-    points = tally.records.get("convergence", np.zeros((0, 5)))
-    if len(points) > 1 and points[-1, 0] < _CONVERGENCE_STEP * points[-2, 0]:
+    point = record_of(
+        samples=np.array([tally.samples]),
+        value=estimate.value[:1],
+        std_error=estimate.std_error[:1],
+        ci95_low=estimate.low[:1],
+        ci95_high=estimate.high[:1],
+    )
+    points = tally.records.get("convergence", point[:0])
+    if len(points) > 1 and points["samples"][-1] < _CONVERGENCE_STEP * points["samples"][-2]:
         points = points[:-1]
-    point = tally.samples, estimate.value[0], estimate.std_error[0], estimate.low[0], estimate.high[0]
-    tally.records["convergence"] = np.vstack([points, point])
+    tally.records["convergence"] = np.concatenate([points, point])

@@ -31,7 +31,7 @@ class Bounds:
 
     def most(self, model: RiskModel, name: str) -> Floats | float:
         """The largest value that one sample can give a quantity, such as "eens" or "load.cost"."""
-        by_load, _, quantity = name.rpartition(".")
+        quantity = name.rpartition(".")[2]
         if quantity == "days":
             return self.longest_loss_h / 24 + 1
         if quantity not in ("eens", "cost"):
@@ -39,7 +39,8 @@ class Bounds:
         most = model.grid.peak_demand_mw * self.longest_loss_h
         if quantity == "cost" and model.prices is not None:
             most = most * model.prices.first_hour_per_mwh()
-        return most if by_load else float(most.sum())
+        grouping = next(each for each in model.groupings if each.prefix + quantity == name)
+        return float(most.sum()) if grouping.groups == 1 else np.bincount(grouping.group, most).astype(float)
 
 
 @dataclass(frozen=True)

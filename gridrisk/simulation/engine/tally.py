@@ -23,14 +23,14 @@ class Tally:
     last is what SQUARES would be under plain sampling. `sums["a*b"]` has sums of products.
 
     `combinations` has sums of energy and of hours, each followed by its squares, for sets of incidents.
-    `records` has rows that are kept one by one; of those under "largest",
-    only the MOST_RECORDS with the largest first column.
+    `records` has rows that are kept one by one, with named columns; of those under "largest", only the
+    MOST_RECORDS with the most "ens_mwh".
     """
 
     samples: int = 0
     sums: dict[str, Floats] = field(default_factory=dict)
     combinations: dict[tuple[int, ...], Floats] = field(default_factory=dict)
-    records: dict[str, Floats] = field(default_factory=dict)
+    records: dict[str, np.ndarray] = field(default_factory=dict)
 
     def observe(self, values: Mapping[str, Values], weight: Floats, count: Floats) -> None:
         """Adds `count` samples of each row, each worth `weight` times its value."""
@@ -68,8 +68,18 @@ class Tally:
             )
         if len(largest := total.records.get("largest", ())) > MOST_RECORDS:
             rows = np.asarray(largest)
-            total.records["largest"] = rows[np.argsort(-rows[:, 0], kind="stable")[:MOST_RECORDS]]
+            total.records["largest"] = rows[np.argsort(-rows["ens_mwh"], kind="stable")[:MOST_RECORDS]]
         return total
+
+
+def record_of(**columns: np.ndarray) -> np.ndarray:
+    """Rows for `Tally.records`."""
+    rows = np.empty(
+        len(next(iter(columns.values()))), [(name, c.dtype, c.shape[1:]) for name, c in columns.items()]
+    )
+    for name, column in columns.items():
+        rows[name] = column
+    return rows
 
 
 def _moments(matrix: Values, weight: Floats, count: Floats) -> Floats:

@@ -1,10 +1,12 @@
-"""Counting the interruptions that begin when the grid passes from one state to another."""
+"""Energy, hours, cost and interruptions, from lost load, for each grouping of the loads."""
 
 import numpy as np
 from scipy import sparse
 
+from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
+from gridrisk.grid.groupings import SYSTEM, Grouping
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.engine.tally import Values
 
@@ -21,27 +23,42 @@ def with_data(matrix: sparse.csr_array, data: Floats) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
-def customer_shares(grid: Grid) -> Floats | None:
-    customers = grid.demands.customers
-    return customers / customers.sum() if customers.any() else None
-
-
-def durations(grid: Grid, lost_mw: sparse.csr_array, hours: Ints, span_h: Floats) -> dict[str, Values]:
-    """Energy and hours lost if each row lasts `span_h`. Shedding part of a load cuts off that part of its customers."""
-    spans_h = np.repeat(span_h, np.diff(lost_mw.indptr))
-    values: dict[str, Values] = {
-        "eens": lost_mw.sum(axis=1) * span_h,
-        "lole": (np.diff(lost_mw.indptr) > 0) * span_h,
-        "load.eens": with_data(lost_mw, lost_mw.data * spans_h),
-        "load.lole": with_data(lost_mw, spans_h),
+def _named(grouping: Grouping, by_quantity: dict[str, sparse.csr_array]) -> dict[str, Values]:
+    """The system's quantities are plain vectors."""
+    return {
+        grouping.prefix + name: values.toarray().ravel() if grouping.prefix == SYSTEM else values
+        for name, values in by_quantity.items()
     }
-    if (shares := customer_shares(grid)) is not None:
-        values["saidi"] = with_data(lost_mw, lost_fraction(grid, lost_mw, hours) * spans_h) @ shares
+
+
+def durations(model: RiskModel, lost_mw: sparse.csr_array, hours: Ints, span_h: Floats) -> dict[str, Values]:
+    """Energy and hours lost if each row lasts `span_h`. Shedding part of a load cuts off that part of its customers."""
+    values: dict[str, Values] = {}
+    for grouping in model.groupings:
+        lost = grouping.summed(lost_mw)
+        spans_h = np.repeat(span_h, np.diff(lost.indptr))
+        found = {"eens": with_data(lost, lost.data * spans_h), "lole": with_data(lost, spans_h)}
+        if grouping.customer_share is not None:
+            cut_h = lost_fraction(model.grid, lost_mw, hours) * np.repeat(span_h, np.diff(lost_mw.indptr))
+            found["saidi"] = grouping.summed(
+                with_data(lost_mw, cut_h * grouping.customer_share[lost_mw.indices])
+            )
+        values |= _named(grouping, found)
+    return values
+
+
+def costs(model: RiskModel, lost_mw: sparse.csr_array, per_mw: Floats | float) -> dict[str, Values]:
+    """`per_mw` is, for each stored entry, the price on its demand's curve times the hours that it stands for."""
+    assert model.prices is not None
+    cost = with_data(lost_mw, lost_mw.data * per_mw * model.prices.factor[lost_mw.indices])
+    values: dict[str, Values] = {}
+    for grouping in model.groupings:
+        values |= _named(grouping, {"cost": grouping.summed(cost)})
     return values
 
 
 def frequencies(
-    grid: Grid,
+    model: RiskModel,
     lost_mw: sparse.csr_array,
     hours: Ints,
     samples: int,
@@ -51,46 +68,41 @@ def frequencies(
     times: Floats,
 ) -> dict[str, Values]:
     """Each transition goes from row `before` to row `after`, and counts `times` for its `sample`."""
-    losing = np.append(np.diff(lost_mw.indptr) > 0, False)
-    order = np.flatnonzero(losing[after])
+    order = np.flatnonzero(np.append(np.diff(lost_mw.indptr) > 0, False)[after])
     order = order[np.argsort(sample[order], kind="stable")]
-    sample, before, after, times = sample[order], before[order], after[order], times[order]
-    shares = customer_shares(grid)
-    start, demand, count, customers = _begun(
-        lost_mw.indptr.astype(np.int64),
-        lost_mw.indices.astype(np.int64),
-        np.zeros(lost_mw.nnz)
-        if shares is None
-        else lost_fraction(grid, lost_mw, hours) * shares[lost_mw.indices],
-        (samples, len(grid.demands)),
-        sample.astype(np.int64),
-        before.astype(np.int64),
-        after.astype(np.int64),
-        times,
-    )
-    values: dict[str, Values] = {
-        "lolf": np.bincount(sample, times * ~losing[before], samples).astype(float),
-        "load.lolf": sparse.csr_array((count, demand, start), shape=(samples, len(grid.demands))),
-    }
-    return values if shares is None else values | {"saifi": customers}
+    sample, before, after = (rows[order].astype(np.int64) for rows in (sample, before, after))
+
+    def rises(levels: sparse.csr_array, group: Ints, groups: int) -> sparse.csr_array:
+        matrix = levels.indptr.astype(np.int64), levels.indices.astype(np.int64), levels.data
+        found = _rises(matrix, group.astype(np.int64), (samples, groups), sample, before, after, times[order])
+        return sparse.csr_array(found, shape=(samples, groups))
+
+    values: dict[str, Values] = {}
+    for grouping in model.groupings:
+        lost, groups = grouping.summed(lost_mw), grouping.groups
+        found = {"lolf": rises(with_data(lost, np.ones(lost.nnz)), np.arange(groups), groups)}
+        if grouping.customer_share is not None:
+            cut_off = lost_fraction(model.grid, lost_mw, hours) * grouping.customer_share[lost_mw.indices]
+            found["saifi"] = rises(with_data(lost_mw, cut_off), grouping.group, groups)
+        values |= _named(grouping, found)
+    return values
 
 
 @compiled
-def _begun(
-    row_start: Ints,
-    demand: Ints,
-    cut: Floats,
+def _rises(
+    levels: tuple[Ints, Ints, Floats],
+    group: Ints,
     shape: tuple[int, int],
     sample: Ints,
     before: Ints,
     after: Ints,
     times: Floats,
-) -> tuple[Ints, Ints, Floats, Floats]:
-    """Interruptions by sample and demand, as sparse rows, and the share of customers newly cut off."""
+) -> tuple[Floats, Ints, Ints]:
+    """How far the columns of `levels` rise in the transitions, by sample and by their `group`, as sparse rows."""
+    row_start, column, level = levels
     most = min(int(np.sum(row_start[after + 1] - row_start[after])), shape[0] * shape[1])
-    found, count = np.empty(most, np.int64), np.empty(most)
-    start, customers = np.zeros(shape[0] + 1, np.int64), np.zeros(shape[0])
-    place, cut_before = np.full(shape[1], -1), np.full(shape[1], -1.0)
+    found, total, start = np.empty(most, np.int64), np.empty(most), np.zeros(shape[0] + 1, np.int64)
+    place, level_before = np.full(shape[1], -1), np.zeros(len(group))
     written = first_of_sample = 0
     for pair in range(len(sample)):
         if pair and sample[pair] != sample[pair - 1]:
@@ -99,16 +111,15 @@ def _begun(
             (0, 0) if before[pair] == NOTHING_LOST else (row_start[before[pair]], row_start[before[pair] + 1])
         )
         for entry in range(earlier[0], earlier[1]):
-            cut_before[demand[entry]] = cut[entry]
+            level_before[column[entry]] = level[entry]
         for entry in range(row_start[after[pair]], row_start[after[pair] + 1]):
-            here = demand[entry]
-            customers[sample[pair]] += times[pair] * max(cut[entry] - max(cut_before[here], 0.0), 0.0)
-            if cut_before[here] < 0:
+            rise, here = level[entry] - level_before[column[entry]], group[column[entry]]
+            if rise > 0:
                 if place[here] < first_of_sample:
-                    place[here], found[written], count[written] = written, here, 0.0
+                    place[here], found[written], total[written] = written, here, 0.0
                     written += 1
                     start[sample[pair] + 1] += 1
-                count[place[here]] += times[pair]
+                total[place[here]] += times[pair] * rise
         for entry in range(earlier[0], earlier[1]):
-            cut_before[demand[entry]] = -1.0
-    return np.cumsum(start), found[:written], count[:written], customers
+            level_before[column[entry]] = 0.0
+    return total[:written], found[:written], np.cumsum(start)

@@ -20,7 +20,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Values
 from gridrisk.simulation.measures.attribution import Attribution, Loss
-from gridrisk.simulation.measures.interruptions import durations, frequencies, with_data
+from gridrisk.simulation.measures.interruptions import costs, durations, frequencies
 from gridrisk.simulation.measures.neighbours import Neighbourhood, Slots, slots_of
 
 _ENTRIES_AT_ONCE = 2_000_000
@@ -128,8 +128,8 @@ def _measure(
     per_h = [part.stands_for / outages.duration_h[part.outage] for part in (begun, slots)] + [
         np.ones(len(stepped))
     ]
-    values = durations(grid, outcomes.lost_mw, hours, year_h) | frequencies(
-        grid,
+    values = durations(model, outcomes.lost_mw, hours, year_h) | frequencies(
+        model,
         around.lost_mw,
         around.hours,
         len(states),
@@ -148,8 +148,7 @@ def _measure(
         losses["cost"] = priced_loss(model, around.lost_mw, per_mw)
         lost = outcomes.lost_mw
         price = per_mw[np.repeat(np.arange(len(states)), np.diff(lost.indptr)), prices.curve[lost.indices]]
-        values["load.cost"] = with_data(lost, lost.data * price * prices.factor[lost.indices])
-        values["cost"] = values["load.cost"].sum(axis=1)
+        values |= costs(model, lost, price)
     if not attributes or attribution is None:
         return Measured(rows, values, None, around.failures)
     for name, loss in losses.items():

@@ -9,8 +9,10 @@ from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.joint import sums_and_products
+from gridrisk.simulation.engine.tally import Tally, record_of
 from gridrisk.simulation.engine.workers import Batch
+from gridrisk.simulation.measures.interruptions import costs
 from gridrisk.simulation.measures.measure import measure
 from gridrisk.simulation.paired.variants import Union
 from gridrisk.simulation.sampling.enumeration import Enumerated
@@ -34,13 +36,10 @@ def state_values(
     prices, year_h = consequences.model.prices, consequences.model.grid.time.year_h
     if set(quantities) <= {"eens", "cost"} and not (prices and prices.depends_on_duration):
         # Neither needs the neighbouring states, which are most of the work.
+        lost_mw, model = outcomes.lost_mw, consequences.model
+        found = {"eens": lost_mw.sum(axis=1) * year_h} | (costs(model, lost_mw, year_h) if prices else {})
         for column, name in enumerate(quantities):
-            per_mwh = (
-                prices.factor
-                if prices and name == "cost"
-                else np.full(outcomes.lost_mw.shape[1], name == "eens")
-            )
-            values[rows, column] = outcomes.lost_mw @ per_mwh * year_h
+            values[rows, column] = found.get(name, 0.0)
         return values
     for part in measure(consequences, states[rows], hours[rows], outcomes, False, rng):
         for column, name in enumerate(quantities):
@@ -94,18 +93,24 @@ class PairedJob:
                 worth[at, number] = values[place[rows]] * factor[:, None]
                 if number in self.stored:
                     losing = worth[at, number, 0] != 0
-                    columns = batch.first_sample + at, count[at], worth[at, number, 0], own_hours[rows]
+                    columns = {
+                        "sample": batch.first_sample + at,
+                        "count": count[at],
+                        "value": worth[at, number, 0],
+                        "hour": own_hours[rows],
+                    }
                     row, column = np.nonzero((own_states != UP) & losing[:, None])
                     outage = variants[number].own[own_states[row, column]]
-                    tally.records[f"losses.{number}"] = np.column_stack(columns)[losing]
-                    tally.records[f"outages.{number}"] = np.column_stack([columns[0][row], outage])
+                    tally.records[f"losses.{number}"] = record_of(**columns)[losing]
+                    tally.records[f"outages.{number}"] = record_of(
+                        sample=columns["sample"][row], outage=outage
+                    )
         rows = np.flatnonzero(worth.any(axis=(1, 2)))
         flat = worth[rows].reshape(len(rows), len(variants) * len(self.quantities))
-        counted = flat * count[rows, None]
-        tally.add("sums", counted.sum(axis=0))
+        sums, products = sums_and_products(flat, count[rows])
+        tally.add("sums", sums)
         tally.add("hits", np.sum((flat != 0) * count[rows, None], axis=0))
-        # einsum adds in order, unlike a threaded matrix product.
-        tally.add("products", np.einsum("si,sj->ij", counted, flat))
+        tally.add("products", products)
         return tally
 
     def _draw(self, rng: np.random.Generator, samples: int) -> tuple[Ints, Ints, Ints, Floats]:

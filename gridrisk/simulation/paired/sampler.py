@@ -205,8 +205,8 @@ def _alone(
 
 
 def _loss_states(number: int, model: RiskModel, known: _Known, tally: Tally) -> LossStates:
-    sample, count, value, hours = tally.records[f"losses.{number}"].T
-    of_sample, outage = tally.records[f"outages.{number}"].T
+    losses, outages = tally.records[f"losses.{number}"], tally.records[f"outages.{number}"]
+    sample, of_sample, outage = losses["sample"], outages["sample"], outages["outage"]
     enumerated = np.flatnonzero(known.worth[:, 0])
     column = np.arange(len(outage)) - np.searchsorted(of_sample, of_sample)
     states = np.full((len(sample) + len(enumerated), column.max(initial=0) + 1), UP, np.int32)
@@ -215,9 +215,9 @@ def _loss_states(number: int, model: RiskModel, known: _Known, tally: Tally) -> 
     ones = np.ones(len(enumerated), np.int64)
     return LossStates(
         states,
-        np.concatenate([hours.astype(np.int64), ones * model.grid.peak_hour]),
-        np.concatenate([value / tally.samples, known.worth[enumerated, 0]]),
-        np.concatenate([count, ones]),
-        np.concatenate([sample.astype(np.int64), -ones]),
+        np.concatenate([losses["hour"], ones * model.grid.peak_hour]),
+        np.concatenate([losses["value"] / tally.samples, known.worth[enumerated, 0]]),
+        np.concatenate([losses["count"], ones]),
+        np.concatenate([sample, -ones]),
         tally.samples,
     )

@@ -7,9 +7,9 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.time_base import TimeBase
-from gridrisk.simulation.engine.tally import MOST_RECORDS, Tally, Values
+from gridrisk.simulation.engine.tally import MOST_RECORDS, Tally, Values, record_of
 from gridrisk.simulation.measures.attribution import Attribution, Loss, tally_combinations
-from gridrisk.simulation.measures.interruptions import NOTHING_LOST, durations, frequencies, with_data
+from gridrisk.simulation.measures.interruptions import NOTHING_LOST, costs, durations, frequencies
 from gridrisk.simulation.measures.measure import compared_slots, priced_loss
 from gridrisk.simulation.measures.neighbours import Neighbourhood
 from gridrisk.simulation.sequential.intervals import Spans
@@ -37,14 +37,14 @@ def tally_years(
     )
     before = np.where(follows, rows - 1, NOTHING_LOST)
 
-    by_interval = durations(grid, lost_mw, hours, span_h)
+    by_interval = durations(model, lost_mw, hours, span_h)
     by_interval["heat"] = _by_month_and_hour(intervals, np.asarray(by_interval["eens"]), grid.time)
     day = np.where(counted, intervals.year * 400 + intervals.start_h // 24, -1)
     by_interval["days"] = 1.0 * (counted & (np.diff(day, prepend=-1) != 0))
     per_mw = None
     if model.prices is not None:
-        by_interval["load.cost"], per_mw = _costs(model, intervals, lost_mw, follows, span_h)
-        by_interval["cost"] = by_interval["load.cost"].sum(axis=1)
+        by_entry, per_mw = _prices(model, intervals, lost_mw, follows, span_h)
+        by_interval |= costs(model, lost_mw, by_entry)
     tally = Tally(years)
     incidents = np.where(intervals.states >= 0, np.append(model.outages.incident, -1)[intervals.states], -1)
     if attributes:
@@ -58,10 +58,10 @@ def tally_years(
 
     into_years = sparse.csr_array((np.ones(len(rows)), (intervals.year, rows)), shape=(years, len(rows)))
     by_year: dict[str, Values] = {name: into_years @ values for name, values in by_interval.items()}
-    by_year |= frequencies(grid, lost_mw, hours, years, intervals.year, before, rows, 1.0 * counted)
+    by_year |= frequencies(model, lost_mw, hours, years, intervals.year, before, rows, 1.0 * counted)
     tally.observe(by_year, np.ones(years), np.ones(years))
-    columns = ["eens", "lole", "lolf", "days"] + ["cost"] * (model.prices is not None)
-    tally.records["years"] = np.column_stack([by_year[name] for name in columns])
+    recorded = (name for name in ("eens", "lole", "lolf", "days", "cost") if name in by_year)
+    tally.records["years"] = record_of(**{name: np.asarray(by_year[name]) for name in recorded})
     tally.records["largest"] = _events(intervals, lost_mw.sum(axis=1), follows, incidents, first_year)
     return tally
 
@@ -71,10 +71,10 @@ def _by_month_and_hour(intervals: Spans, mwh: Floats, time: TimeBase) -> sparse.
     return sparse.csr_array((mwh, (np.arange(len(mwh)), month * 24 + hour)), shape=(len(mwh), 12 * 24))
 
 
-def _costs(
+def _prices(
     model: RiskModel, intervals: Spans, lost_mw: sparse.csr_array, follows: np.ndarray, span_h: Floats
-) -> tuple[sparse.csr_array, Floats]:
-    """Cost by interval and demand, each on its own clock; and each interval's mean cost per MW, by curve."""
+) -> tuple[Floats, Floats]:
+    """What a MW costs: by stored entry, each demand on its own clock; and on average, by interval and curve."""
     assert model.prices is not None
     prices, demand = model.prices, lost_mw.indices.astype(np.int64)
     interval = np.repeat(np.arange(len(intervals)), np.diff(lost_mw.indptr))
@@ -88,7 +88,7 @@ def _costs(
     total_cost, total_mw = (
         np.bincount(cell, amounts, np.prod(shape)).reshape(shape) for amounts in (cost, valued_mw)
     )
-    return with_data(lost_mw, cost), total_cost / np.where(total_mw > 0, total_mw, 1)
+    return price * span_h[interval], total_cost / np.where(total_mw > 0, total_mw, 1)
 
 
 @compiled
@@ -143,18 +143,18 @@ def _attribute(
 def _events(
     intervals: Spans, total_mw: Floats, follows: np.ndarray, incidents: Ints, first_year: int
 ) -> Floats:
-    """The largest unbroken losses: energy, year, start, duration, peak, and the incidents at that peak."""
+    """The largest unbroken losses, each with the incidents at its peak."""
     event, span_h = np.cumsum(~follows) - 1, intervals.end_h - intervals.start_h
     first = np.flatnonzero(~follows)
     worst = np.lexsort((-total_mw, event))[first]
     named = np.pad(-np.sort(-incidents[worst], axis=1), ((0, 0), (0, RECORDED_INCIDENTS)), constant_values=-1)
-    columns = (
-        np.bincount(event, total_mw * span_h),
-        intervals.year[first] + first_year,
-        intervals.start_h[first],
+    rows = record_of(
+        year=intervals.year[first] + first_year,
+        start_h=intervals.start_h[first],
+        duration_h=np.bincount(event, span_h).astype(float),
+        ens_mwh=np.bincount(event, total_mw * span_h).astype(float),
+        peak_mw=total_mw[worst],
+        incidents=named[:, :RECORDED_INCIDENTS].astype(np.int64),
     )
-    rows = np.column_stack(
-        [*columns, np.bincount(event, span_h), total_mw[worst], named[:, :RECORDED_INCIDENTS]]
-    )
-    rows = rows[rows[:, 2] + rows[:, 3] > 0]
-    return rows[np.argsort(-rows[:, 0], kind="stable")[:MOST_RECORDS]]
+    rows = rows[rows["start_h"] + rows["duration_h"] > 0]
+    return rows[np.argsort(-rows["ens_mwh"], kind="stable")[:MOST_RECORDS]]

@@ -9,7 +9,8 @@ from scipy import sparse
 
 from gridrisk.consequence.prices import Prices
 from gridrisk.core.arrays import Floats
-from gridrisk.simulation.measures.interruptions import customer_shares, with_data
+from gridrisk.grid.groupings import usual_groupings
+from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
@@ -79,7 +80,7 @@ class CutRisks:
             "load.lole": scaled(losing, lole),
             "load.lolf": scaled(losing, lole * ending_per_h),
         }
-        if (shares := customer_shares(grid)) is not None:
+        if (shares := usual_groupings(grid.demands)[0].customer_share) is not None:
             mean_mw = grid.demand_mw(grid.time.mean_row)
             found["saidi"] = found["load.eens"] @ (shares / np.where(mean_mw > 0, mean_mw, np.inf))
             found["saifi"] = found["saidi"] * ending_per_h
