@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.indices import INDICES
 from gridrisk.results.result import Result
-from gridrisk.tables.wording import INDEX_NAMES
 
 AWKWARD_NAMES = (
     "</script><script>document.title='ran'</script>",
@@ -29,7 +29,7 @@ AWKWARD_NAMES = (
 
 def indices(**estimates: tuple[float, float]) -> pd.DataFrame:
     rows = [
-        (name, v, e, v - 1.96 * e, v + 1.96 * e, INDEX_NAMES[name][2]) for name, (v, e) in estimates.items()
+        (name, v, e, v - 1.96 * e, v + 1.96 * e, INDICES[name].unit) for name, (v, e) in estimates.items()
     ]
     frame = pd.DataFrame(rows, columns=["name", "value", "std_error", "ci95_low", "ci95_high", "unit"])
     return frame.set_index("name").astype({"value": float, "std_error": float})

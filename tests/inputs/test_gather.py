@@ -157,7 +157,7 @@ def test_init_gives_a_study_that_runs_blank_and_filled_in(folder):
 
 
 def test_the_manual_has_every_key_and_common_column():
-    docs = Path(__file__).parents[1] / "docs"
+    docs = Path(__file__).parents[2] / "docs"
     keys = [key for _, section in sections_of(Study) for key in section.model_fields]
     keys += Study.model_fields.keys() - dict(sections_of(Study)).keys()
     columns = [column.name for column in fleet_columns([Component])]
