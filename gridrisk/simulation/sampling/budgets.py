@@ -6,7 +6,7 @@ from gridrisk.consequence.evaluate import Consequences
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.runner import Schedule
 from gridrisk.simulation.sampling.cuts.learning import LEAST_STATE_WORK
-from gridrisk.simulation.sampling.cuts.search import Budget
+from gridrisk.simulation.sampling.search import Budget
 
 _WORK_PER_BATCH = 2**26  # some seconds
 _LARGEST_BATCH = 2**19

@@ -15,9 +15,9 @@ from gridrisk.simulation.engine.tally import SUM, Tally
 from gridrisk.simulation.engine.unmet import Unmet
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.sampling.budgets import batch_size, pilot_size, schedule_for, search_budget
-from gridrisk.simulation.sampling.cuts.search import search_cuts
 from gridrisk.simulation.sampling.enumeration import Enumerated, enumerate_singles
 from gridrisk.simulation.sampling.proposal import Proposal
+from gridrisk.simulation.sampling.search import search_cuts
 from gridrisk.simulation.sampling.states_tally import count_as_bounded, maybe_losing, tally_states
 from gridrisk.simulation.sampling.tuning import SEARCH_STREAM, Tuned, tune, untuned
 

@@ -19,9 +19,9 @@ from gridrisk.simulation.engine.tally import SUM
 from gridrisk.simulation.engine.unmet import Resolution, Unmet
 from gridrisk.simulation.sampling.cuts.cut_sets import sampler_of
 from gridrisk.simulation.sampling.cuts.risks import CutRisks
-from gridrisk.simulation.sampling.cuts.search import Budget, Found, search_cuts
 from gridrisk.simulation.sampling.enumeration import Enumerated
 from gridrisk.simulation.sampling.proposal import CUT, CUT_AND_MORE, FORCED_PAIR, PLAIN, Proposal, capped
+from gridrisk.simulation.sampling.search import Budget, Found, search_cuts
 from gridrisk.simulation.sampling.states_tally import tally_states
 
 _FIRST_SHARES = np.array([0.08, 0.06, 0.1, 0.03, 0.08, 0.47, 0.18])

@@ -16,10 +16,10 @@ from gridrisk.simulation.sampling.cuts.borders import Borders
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
 from gridrisk.simulation.sampling.cuts.learning import Learner
-from gridrisk.simulation.sampling.cuts.ledger import Finds, Ledger
 from gridrisk.simulation.sampling.cuts.probes import Probes
 from gridrisk.simulation.sampling.cuts.risks import SMALL_ITEM, CutRisks
 from gridrisk.simulation.sampling.cuts.targets import Targets
+from gridrisk.simulation.sampling.ledger import Finds, Ledger
 from gridrisk.simulation.sampling.proposal import Proposal
 
 _SYSTEM, _ITEMS = ("eens", "lolf", "saifi", "cost"), ("load.eens", "asset.eens.saved")
