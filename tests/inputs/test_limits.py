@@ -2,8 +2,9 @@ import pytest
 
 from gridrisk import InputError
 from gridrisk.inputs.gather import gather
+from gridrisk.inputs.limits import check_limits
 from gridrisk.settings.limits import LimitSettings
-from gridrisk.tables.verdicts import check_limits, doubtful_limits, exceeded_limits
+from gridrisk.tables.verdicts import doubtful_limits, exceeded_limits
 from gridrisk.tables.wording import INDEX_NAMES
 from tests.support.results import chain_result, indices
 

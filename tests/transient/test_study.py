@@ -19,7 +19,7 @@ from gridrisk.results.result import load_result
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.studies.assessment import assess_prepared
 from gridrisk.transient.risk import InstabilityRisk
-from gridrisk.transient.study import stability, with_instability
+from gridrisk.transient.study import stability
 from tests.support.stability import (
     THREE_PHASE,
     add_one_machine,
@@ -199,14 +199,14 @@ def test_instability_joins_the_costs_of_adequacy(tmp_path):
     pp.create_load(net, 1, 10)
     inputs = study(tmp_path, net, cost_per_event=5e4)
     plain = assess_prepared(prepare(without_cost(inputs)), Execution())
-    both = with_instability(plain, inputs, Execution())
+    both = assess_prepared(prepare(inputs), Execution())
     (events, error), (lost, lost_error) = index(both), index(plain, "cost_per_year")
     assert events > 0 and lost > 0
     assert index(both, "cost_per_year") == pytest.approx(
         (lost + 5e4 * events, np.hypot(lost_error, 5e4 * error))
     )
     assert both.assets["cost_per_year"].sum() == pytest.approx(lost + 5e4 * events)
-    assert "faults" in both.tables and both.tables["convergence"] is plain.tables["convergence"]
+    assert "faults" in both.tables and both.tables["convergence"].equals(plain.tables["convergence"])
 
 
 def test_missing_machine_data_are_named():
