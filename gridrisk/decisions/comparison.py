@@ -93,7 +93,9 @@ def compare(
         _summary(table, label),
         {"a": first.name, "b": label, "samples": found.samples, "stop": found.stop},
         warnings,
-        _assumptions(second, works, table) + _of_either(*(variant.assumptions for variant in variants)),
+        _assumptions(second, works, table)
+        + found.assumptions
+        + _of_either(*(variant.assumptions for variant in variants)),
         table,
         _today=variants[0],
         _execution=execution,

@@ -81,6 +81,7 @@ def outlook(
                 else []
             ),
             *_not_ageing(variants),
+            *found.assumptions,
             *variants[0].assumptions,
         ),
         table,

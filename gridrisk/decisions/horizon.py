@@ -12,7 +12,7 @@ from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.instability import InstabilityCost
-from gridrisk.decisions.side_by_side import sampling_warnings
+from gridrisk.decisions.side_by_side import sampling_assumptions, sampling_warnings
 from gridrisk.decisions.surrogate import Surrogate
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
@@ -65,6 +65,7 @@ class Trial:
     samples: int
     stop: str
     warnings: tuple[Note, ...]
+    assumptions: tuple[Note, ...]
 
     def lost_load(self, quantity: str, by_choice: Floats, by_year: Floats) -> Estimate:
         return self.joint.combined(quantity, np.outer(by_choice, by_year).ravel())
@@ -125,7 +126,14 @@ class Horizon:
             )
         is_money = self._is_priced or bool(self._instability)
         return Trial(
-            [self._nothing, *choices], paired.joint, risk, is_money, paired.samples, paired.stop, warnings
+            [self._nothing, *choices],
+            paired.joint,
+            risk,
+            is_money,
+            paired.samples,
+            paired.stop,
+            warnings,
+            sampling_assumptions(paired),
         )
 
     def _run(self, choices: Sequence[Ints]) -> tuple[Paired, TotalRisk]:

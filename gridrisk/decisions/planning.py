@@ -88,7 +88,7 @@ def plan(
         plan_summary(figures, chosen),
         figures,
         plan_warnings(inputs, figures, chosen, left_out) + trial.warnings + warnings_over_time(horizon.years),
-        plan_assumptions(inputs, figures, works) + horizon.years[0].assumptions,
+        plan_assumptions(inputs, figures, works) + trial.assumptions + horizon.years[0].assumptions,
         chosen,
         ledger.years_table(),
         ledger.curve_table(),

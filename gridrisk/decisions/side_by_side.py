@@ -30,6 +30,7 @@ class SideBySide:
     samples: int
     stop: str
     warnings: tuple[Note, ...]
+    assumptions: tuple[Note, ...]
 
     def _slopes(self, index: str, variant: int) -> dict[str, float]:
         """How the index moves with the quantities; empty if it is not made of those that are paired."""
@@ -68,7 +69,15 @@ def side_by_side(variants: Sequence[Prepared], execution: Execution) -> SideBySi
     sampler = PairedSampler(settings, execution, _OF_STATES)
     paired = sampler.run([variant.model for variant in variants], each, each[-1] - each[0])
     indices = tuple(map(estimated_indices, paired.simulated, (variant.model for variant in variants)))
-    return SideBySide(indices, paired.joint, hours, paired.samples, paired.stop, sampling_warnings(paired))
+    return SideBySide(
+        indices,
+        paired.joint,
+        hours,
+        paired.samples,
+        paired.stop,
+        sampling_warnings(paired),
+        sampling_assumptions(paired),
+    )
 
 
 def sampling_warnings(paired: Paired) -> tuple[Note, ...]:
@@ -88,10 +97,12 @@ def sampling_warnings(paired: Paired) -> tuple[Note, ...]:
                 f"No solver could settle {paired.unsolved} states. All their load counts as lost.",
             )
         )
-    warnings += dict.fromkeys(
-        text for found in paired.searches for text in search_warnings(found) + search_reach(found)
-    )
+    warnings += dict.fromkeys(text for found in paired.searches for text in search_warnings(found))
     return tuple(warnings)
+
+
+def sampling_assumptions(paired: Paired) -> tuple[Note, ...]:
+    return tuple(dict.fromkeys(note for search in paired.searches for note in search_reach(search)))
 
 
 def _by_years(variants: Sequence[Prepared], hours: tuple[float, ...], execution: Execution) -> SideBySide:
@@ -122,6 +133,9 @@ def _by_years(variants: Sequence[Prepared], hours: tuple[float, ...], execution:
     )
     beyond = np.maximum(errors**2 - np.diag(joint.covariance).reshape(errors.shape), 0)
     joint = joint.with_common_error(np.sqrt(beyond) * (joint.mean > 0))
+    reach = dict.fromkeys(
+        note for run in results for note in run.assumptions if note.code == Code.SEARCH_REACH
+    )
     warnings = dict.fromkeys(
         warning
         for result, variant in zip(results, variants, strict=True)
@@ -129,5 +143,11 @@ def _by_years(variants: Sequence[Prepared], hours: tuple[float, ...], execution:
         if warning not in variant.warnings
     )
     return SideBySide(
-        tuple(r.estimates for r in results), joint, hours, first.samples, first.stop, tuple(warnings)
+        tuple(r.estimates for r in results),
+        joint,
+        hours,
+        first.samples,
+        first.stop,
+        tuple(warnings),
+        tuple(reach),
     )

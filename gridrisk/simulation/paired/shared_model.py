@@ -82,7 +82,7 @@ def shared_proposal(
     differing = np.where(change > 1e-9, change, 0.0) * (risky + evenly)
     parts = risky, evenly, differing if differing.any() else risky
     samplers = (_cut_sampler(union, number, host, change, singles) for number, host in anchors)
-    cuts = tuple(sampler for sampler in samplers if sampler)
+    cuts = tuple(sampler.without_negligible() for sampler in samplers if sampler)
     shares = np.mean([host.tuned.proposal.shares for _, host in anchors], axis=0)
     shares[CUT:] *= bool(cuts)
     return replace(

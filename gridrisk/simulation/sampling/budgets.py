@@ -15,7 +15,7 @@ _LEAST_SAMPLES = 4096
 _SAMPLES_PER_OUTAGE = 60  # the least that lets attribution see each one in some company
 _PILOT_SAMPLES, _LEAST_PILOT_SAMPLES = 2000, 100
 _SEARCH_WORK = 2**34  # some minutes: only a search that keeps finding cuts that matter takes it all
-_SHORTEST_SEARCH, _PLAIN_SEARCH = 1 / 256, 1 / 8  # of that
+_SHORTEST_SEARCH, _PLAIN_SEARCH = 1 / 64, 1 / 8  # of that
 _ITEM_WORK = _PAIR_WORK = 2**31  # at a rel_error of 1 %, and less at a looser one
 _ITEM_STATES_PER_OUTAGE = 1000
 _AC_STATES_PER_OUTAGE, _LEAST_AC_STATES = 12, 600
@@ -55,17 +55,19 @@ def search_budget(consequences: Consequences, settings: SimulationSettings) -> B
     most, is_plain = most_samples(settings, batch), settings.variance_reduction == "none"
     length = most / (batch * (_PLAIN_BATCHES if is_plain else _BATCHES))
     work = _SEARCH_WORK * max(min(4 * length, 1), length, _SHORTEST_SEARCH)
-    care = min(0.01 / settings.rel_error, 1)
+    # A short run is no more precise than this, and needs no better a search.
+    rel_error = max(settings.rel_error, most**-0.5)
+    care = min(0.01 / rel_error, 1)
     ac_work = min(max(_AC_STATES_PER_OUTAGE * outages, _LEAST_AC_STATES), most / 2) * consequences.work
     if is_plain:
         work = max(work * _PLAIN_SEARCH, _SEARCH_WORK * _SHORTEST_SEARCH)
-        return Budget(work, 0, min(_PAIR_WORK * care, work / 4), ac_work, most // 8, settings.rel_error)
+        return Budget(work, 0, min(_PAIR_WORK * care, work / 4), ac_work, most // 8, rel_error)
     state_work = max(consequences.model.grid.size, LEAST_STATE_WORK)
     return Budget(
         work,
         min(_ITEM_WORK * care, _ITEM_STATES_PER_OUTAGE * outages * state_work, work / 2),
         min(_PAIR_WORK * care, work / 2),
         ac_work,
-        int(min(max(least_samples(outages, batch), 2 / settings.rel_error**2), most)),
-        settings.rel_error,
+        int(min(max(least_samples(outages, batch), 2 / rel_error**2), most)),
+        rel_error,
     )

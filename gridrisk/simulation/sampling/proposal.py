@@ -55,7 +55,11 @@ class Proposal:
         """Without a sampler, the other parts share its draws. `plainly` leaves out the part with more outages."""
         shares = self.shares.copy()
         shares[CUT if sampler is None else CUT_AND_MORE if plainly else len(PARTS) :] = 0
-        return replace(self, cuts=() if sampler is None else (sampler,), shares=shares / shares.sum())
+        return replace(
+            self,
+            cuts=() if sampler is None else (sampler.without_negligible(),),
+            shares=shares / shares.sum(),
+        )
 
     @cached_property
     def _cut_parts(self) -> dict[int, list[CutSampler]]:

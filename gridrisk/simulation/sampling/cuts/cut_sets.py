@@ -135,6 +135,12 @@ class CutModel:
     def _shortfalls(self) -> tuple[Floats, Ints]:
         return kernels.shortfalls(self._packed, np.array(self.space.probability))
 
+    def of(self, rows: Ints) -> "CutModel":
+        """Some of the cuts, without going through their hours again."""
+        model = CutModel(self.cuts[rows], self.space)
+        vars(model)["_shortfalls"] = tuple(values[rows] for values in self._shortfalls)
+        return model
+
     def joined(self, other: "CutModel") -> "CutModel":
         """Both sets of cuts, without going through their hours again."""
         model = CutModel(self.cuts + other.cuts, self.space)
@@ -221,6 +227,11 @@ class CutSampler:
 
     def density(self, states: Ints, hours: Ints) -> Floats:
         return self.model.density(self.chance, states, hours)
+
+    def without_negligible(self) -> "CutSampler":
+        """Cuts that are never drawn only take time."""
+        kept = np.flatnonzero(self.chance > 0)
+        return CutSampler(self.model.of(kept), self.chance[kept])
 
     def under(self, probability: Floats) -> "CutSampler | None":
         return sampler_of(

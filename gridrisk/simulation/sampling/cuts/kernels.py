@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.core.compiled import compiled
+from gridrisk.core.compiled import compiled, kernel
 
 LEVELS = 256  # of the table; the last stands for all above it
 ENERGY, LOSS, NEAR_LOSS = range(3)
@@ -85,7 +85,7 @@ def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
     return margin, measures
 
 
-@compiled
+@kernel
 def _emphasis(cuts: Packed, cut: int, factors: Floats, level: int, margin: float) -> float:
     near = cuts.near_mw[cut] / cuts.step_mw[cut]
     return (
@@ -176,7 +176,7 @@ def draw_shortfalls(
     return np.array(down), counts, hours
 
 
-@compiled
+@kernel
 def _present_cuts(
     cuts: Packed, state: Ints, odds: Floats, by_effect: Floats, found: Ints, product: Floats
 ) -> int:
@@ -207,12 +207,18 @@ def _present_cuts(
     return count
 
 
-@compiled
-def _shortfall(cuts: Packed, cut: int, is_down: Floats, hour: int) -> tuple[float, float, int]:
-    """The cut's shortfall with all units up, and what those that are down add: in MW, and in steps."""
+@kernel
+def _shortfall(cuts: Packed, cut: int, is_down: Floats, level: Floats, hour: int) -> tuple[float, float, int]:
+    """The cut's shortfall with all units up, and what those that are down add: in MW, and in steps.
+
+    `level` has each series's value and, in a second row, the hour that it is for: many cuts ask for the same.
+    """
     base_mw, units_mw, steps = 0.0, 0.0, 0
     for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):
-        base_mw += cuts.term_mw[term] * cuts.series[cuts.term_series[term], hour]
+        series = cuts.term_series[term]
+        if level[1, series] != hour:
+            level[0, series], level[1, series] = cuts.series[series, hour], hour
+        base_mw += cuts.term_mw[term] * level[0, series]
     for entry in range(cuts.unit_start[cut], cuts.unit_start[cut + 1]):
         if is_down[cuts.unit[entry]]:
             units_mw, steps = units_mw + cuts.unit_mw[entry], steps + cuts.unit_steps[entry]
@@ -225,12 +231,13 @@ def densities(cuts: Packed, factors: Floats, odds: Floats, states: Ints, hours: 
     density, by_effect = np.zeros(len(states)), np.zeros(len(cuts.keyed_start))
     found, product = np.empty(len(factors), np.int64), np.empty(len(factors))
     is_down = np.zeros(len(odds) + 1)
+    by_series = np.full((2, len(cuts.series)), -1.0)
     for row in range(len(states)):
         for outage in states[row]:
             is_down[outage] = 1
         for match in range(_present_cuts(cuts, states[row], odds, by_effect, found, product)):
             cut = found[match]
-            base_mw, _, level = _shortfall(cuts, cut, is_down, hours[row])
+            base_mw, _, level = _shortfall(cuts, cut, is_down, by_series, hours[row])
             margin = (cuts.rounding_mw[cut] - base_mw) / cuts.step_mw[cut]
             density[row] += product[match] * _emphasis(cuts, cut, factors, level, margin)
         for outage in states[row]:
@@ -248,11 +255,12 @@ def predictions(cuts: Packed, states: Ints, hours: Ints, near: float) -> tuple[I
         np.ones(len(cuts.effect)),
         np.zeros(len(cuts.effect) + 1),
     )
+    by_series = np.full((2, len(cuts.series)), -1.0)
     for row in range(len(states)):
         for outage in states[row]:
             is_down[outage] = 1
         for cut in found[: _present_cuts(cuts, states[row], ones, by_effect, found, product)]:
-            base_mw, units_mw, _ = _shortfall(cuts, cut, is_down, hours[row])
+            base_mw, units_mw, _ = _shortfall(cuts, cut, is_down, by_series, hours[row])
             if base_mw + units_mw + near * cuts.near_mw[cut] > 0:
                 rows.append(np.int64(row))
                 which.append(cut)

@@ -18,6 +18,7 @@ SMALL_ITEM = (
     0.2  # of an equal share of the risk: a load, asset or effect with less is judged as if it had this
 )
 _PEAK_H = 4.0  # about how long a shortfall lasts that the load's own course ends
+_LEAST_ATTENTION = 1e-7  # a cut with less is next to nothing to the system, and to every load and asset
 # The parts of all draws that go by each quantity. Those of loads and assets are shared out equally among them.
 _ATTENTION = {
     "eens": 0.42,
@@ -113,6 +114,7 @@ class CutRisks:
                 totals = self.adds[name].sum(axis=0)
                 part = np.sqrt(sampled) * (self.adds[name] @ (1 / np.where(totals > 0, totals, np.inf)))
                 weight += share * part / (part.sum() or 1)
+        weight *= weight > _LEAST_ATTENTION
         # A little by the root, for cuts whose risk the linear model underrates.
         root = np.sqrt(weight)
         return weight + 0.05 * root / (root.sum() or 1)
