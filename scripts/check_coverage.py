@@ -28,12 +28,15 @@ def main() -> int:
     parser.add_argument("--method", default="sampling")
     parser.add_argument("--variance-reduction", default="auto")
     parser.add_argument("--rel-error", type=float, default=0.01)
+    parser.add_argument("--max-samples", type=int)
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--csv", help="a file for every run's figures")
     given = parser.parse_args()
     small = [size for size in SIZES if size <= given.most_buses]
     sizes = [*sorted(given.large, reverse=True), *(small[run % len(small)] for run in range(given.runs))]
-    settings = {name: getattr(given, name) for name in ("method", "variance_reduction", "rel_error")}
+    settings = {
+        name: getattr(given, name) for name in ("method", "variance_reduction", "rel_error", "max_samples")
+    }
     trials = [(family, buses) for buses in sizes for family in given.families]
     runs = pd.DataFrame(
         Parallel(given.jobs, batch_size=1)(
