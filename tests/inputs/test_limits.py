@@ -1,11 +1,11 @@
 import pytest
 
 from gridrisk import InputError
+from gridrisk.core.indices import INDICES
 from gridrisk.inputs.gather import gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.settings.limits import LimitSettings
 from gridrisk.tables.verdicts import doubtful_limits, exceeded_limits
-from gridrisk.tables.wording import INDEX_NAMES
 from tests.support.results import chain_result, indices
 
 
@@ -15,7 +15,7 @@ def limited(**limits):
 
 
 def test_every_index_can_be_limited():
-    assert set(INDEX_NAMES) <= set(LimitSettings.model_fields)
+    assert set(INDICES) <= set(LimitSettings.model_fields)
 
 
 @pytest.mark.parametrize(

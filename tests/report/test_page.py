@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from gridrisk import InputError
+from gridrisk.core.notes import Code, Note
 from gridrisk.report.layout import positions
 from gridrisk.report.page import report_page
 from gridrisk.report.summary import lead_sentences
@@ -38,9 +39,8 @@ def test_noisy_shares_name_no_culprit():
 
 
 def test_intact_shedding_comes_first_and_a_partial_run_says_so():
-    page = visible(
-        chain_result(warnings=("Other.", "The intact network already sheds 5 MW."), stop="interrupted")
-    )
+    sheds = Note(Code.INTACT_NETWORK_SHEDS, "The intact network already sheds 5 MW.")
+    page = visible(chain_result(warnings=("Other.", sheds), stop="interrupted"))
     order = [
         page.index(words) for words in ("already sheds", "Partial result", "In an average year", "Other.")
     ]

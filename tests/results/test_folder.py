@@ -79,7 +79,8 @@ def test_json_is_strict_and_follows_the_contract(tmp_path):
     found = indices(eens_mwh_per_year=(10, 1), lold_h=(np.nan, np.nan))
     bare_result(indices=found, stop="interrupted", diagnostics={"a": np.inf, "b": np.int64(2)}).save(tmp_path)
     record = json.loads((tmp_path / "result.json").read_bytes(), parse_constant=pytest.fail)
-    assert (record["format"], record["partial"], record["diagnostics"]) == (1, True, {"a": None, "b": 2})
+    diagnostics = {"a": None, "b": 2, "warning_codes": [], "assumption_codes": []}
+    assert (record["format"], record["partial"], record["diagnostics"]) == (1, True, diagnostics)
     assert record["indices"]["eens_mwh_per_year"]["ci95"] == pytest.approx([8.04, 11.96])
     assert record["indices"]["lold_h"]["value"] is None
 

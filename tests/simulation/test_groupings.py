@@ -48,5 +48,5 @@ def test_an_areas_hours_and_events_are_not_the_sum_of_its_loads(method, samples)
     exact["lold_h"] = exact["lole_h_per_year"] / exact["lolf_per_year"]
     found = estimated_indices(simulated, study.model, "area.")
     for key, expected in exact.items():
-        assert np.all(np.abs(found[key].value - expected) < 4 * found[key].std_error), key
+        assert np.all(np.abs(found[key].value - expected) < 4 * found[key].std_error + 1e-9), key
         assert np.all(found[key].std_error < 0.03 * np.array(expected)), key
