@@ -42,6 +42,9 @@ def random_states(study: Prepared, count: int) -> np.ndarray:
 def linprog_per_state(study: Prepared, states: np.ndarray) -> tuple[np.ndarray, float]:
     """Curtailments, and the seconds per state inside linprog. Building its matrices is not counted."""
     model = study.model
-    programs = [plain_program(model.grid, availability(model.outages.losses, state)) for state in states]
+    programs = [
+        plain_program(model.grid, availability(model.outages.losses, model.outages.effects_in(state)))
+        for state in states
+    ]
     curtailments, seconds = timed(lambda: [linprog(**program).fun for program in programs])
     return np.array(curtailments), seconds / len(states)

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from gridrisk.consequence.ac.checker import AcChecker
 from gridrisk.consequence.ac.model import AcModel
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver
@@ -33,6 +35,12 @@ class _AcEvaluator:
 
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
         return self.checker.check_many(self.losses, states, hours)
+
+    def evaluate_each(self, losses: Losses, hours: Ints) -> Outcomes:
+        return self.checker.check_many(losses, np.arange(len(hours))[:, None], hours)
+
+    def lost_mw(self, available: Floats, hour: int) -> Floats:
+        return self.checker.lost_mw(available, hour)
 
     def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
         outcome = self.checker.check(available, hour)

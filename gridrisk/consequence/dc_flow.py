@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from functools import partial
 from typing import ClassVar
 
+import numpy as np
+
 from gridrisk.consequence.dc.loop import LEAST_NODES_FOR_REUSE
 from gridrisk.consequence.dc.solver import SOLVERS, DcSolver
-from gridrisk.consequence.model import Outcomes
+from gridrisk.consequence.model import BY_STRUCTURE, Outcomes
 from gridrisk.consequence.state_cache import Solve, StateCache
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import Losses
@@ -19,7 +21,7 @@ class DcFlow:
     supply_never_harms: ClassVar[bool] = True
     sees_taps: ClassVar[bool] = False
     relative_work: ClassVar[float] = 1
-    solvers: ClassVar[Mapping[int, str]] = SOLVERS
+    solvers: ClassVar[Mapping[int, str]] = SOLVERS | {BY_STRUCTURE: "radial"}
 
     def evaluator(self, solver: DcSolver, losses: Losses) -> "_DcEvaluator":
         return _DcEvaluator(solver, losses)
@@ -36,5 +38,11 @@ class _DcEvaluator:
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
         return Outcomes(*(self._cached if may_recur else self._solve)(states, hours))
 
+    def evaluate_each(self, losses: Losses, hours: Ints) -> Outcomes:
+        return Outcomes(*self._solver.solve_many(losses, np.arange(len(hours))[:, None], hours))
+
+    def lost_mw(self, available: Floats, hour: int) -> Floats:
+        return self._solver.solve(available, hour).lost_mw
+
     def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
-        return self._solver.solve(available, hour).lost_mw, ()
+        return self.lost_mw(available, hour), ()

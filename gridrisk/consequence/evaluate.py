@@ -1,20 +1,23 @@
 """From states to lost load: switching, then power flow."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.consequence.dc_flow import DcFlow
-from gridrisk.consequence.model import ConsequenceModel, Outcomes
+from gridrisk.consequence.model import ConsequenceModel, Evaluator, Outcomes
 from gridrisk.consequence.prices import Prices
-from gridrisk.consequence.restoration import Restoration
-from gridrisk.consequence.states import distinct
+from gridrisk.consequence.radial.evaluator import RadialEvaluator, is_largely_radial
+from gridrisk.consequence.restoration.operators import Operators
+from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Bools, Ints
 from gridrisk.grid.groupings import Grouping, usual_groupings
 from gridrisk.grid.model import COMMON_FACTOR, Grid
-from gridrisk.grid.outages import Outages
+from gridrisk.grid.outages import UP, Outages
 
 LARGE_GRID = 1500
 _MOST_WORK_PER_SAMPLE = 2.5e6
@@ -39,16 +42,33 @@ class RiskModel:
 class Consequences:
     """Holds scratch space and caches, neither of which changes any answer."""
 
-    def __init__(self, model: RiskModel) -> None:
+    def __init__(self, model: RiskModel, uses_structure: bool = True) -> None:
         self.model = model
-        self.solver = DcSolver(model.grid)
-        self.restoration = Restoration(self.solver, model.outages)
-        self.evaluator, grid = model.flow.evaluator(self.solver, model.outages.losses), model.grid
+        grid = model.grid
+        self._evaluate: Callable[[Ints, Ints, bool], Outcomes] = self._generally
+        self.is_radial = model.flow == DcFlow() and uses_structure and is_largely_radial(grid)
+        if self.is_radial:
+            self._evaluate = RadialEvaluator(grid, model.outages, self._generally).evaluate
         self.is_convex_in_load = grid.follows_one_factor and model.flow.is_convex_in_load
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
         self.peak_is_worst = not (
             grid.branches.shift_rad.any() or np.any(grid.demands.series < COMMON_FACTOR)
         )
+
+    @cached_property
+    def solver(self) -> DcSolver:
+        return DcSolver(self.model.grid)
+
+    @cached_property
+    def evaluator(self) -> Evaluator:
+        return self.model.flow.evaluator(self.solver, self.model.outages.losses)
+
+    @cached_property
+    def operators(self) -> Operators:
+        return Operators(self.solver, self.evaluator, self.model.outages, self.model.flow.relative_work)
+
+    def _generally(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
+        return self.operators.evaluate(states, hours, may_recur)
 
     @property
     def _dc_work(self) -> float:
@@ -68,11 +88,23 @@ class Consequences:
 
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool = True) -> Outcomes:
         """Each row is solved: merge equal ones first, or use `evaluate_merged`. Those that `may_recur` are cached."""
-        return self.evaluator.evaluate(self.restoration.switched(states), hours, may_recur)
+        return self._evaluate(self.model.outages.effects_in(states), hours, may_recur)
 
     def evaluate_merged(self, states: Ints, hours: Ints) -> Outcomes:
         first, number = distinct(states, hours)
         return self.evaluate(states[first], hours[first])[number]
+
+    def sustained_mw(self, states: Ints, hours: Ints, lost_mw: sparse.csr_array) -> sparse.csr_array:
+        """The part of these states' `lost_mw` that is still lost when their momentary stages have passed."""
+        outages = self.model.outages
+        if not outages.has_momentary:
+            return lost_mw
+        later = looked_up(outages.outlasting, states, UP)
+        passes = np.any(later != states, axis=1) & (np.diff(lost_mw.indptr) > 0)
+        rows = np.flatnonzero(passes)
+        left_mw = lost_mw[rows].minimum(self.evaluate_merged(later[rows], hours[rows]).lost_mw)
+        source = np.where(passes, len(passes) + np.cumsum(passes) - 1, np.arange(len(passes)))
+        return sparse.vstack([lost_mw, left_mw], format="csr")[source]
 
     def safe_between(self, states: Ints, lowest_hours: Ints, highest_hours: Ints) -> Bools:
         """Which states shed nothing at any load between those of two hours. Needs `is_convex_in_load`."""

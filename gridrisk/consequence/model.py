@@ -11,6 +11,9 @@ from gridrisk.consequence.dc.solver import FAILED, DcSolver
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import Losses
 
+# Further values of `Outcomes.solved_by`.
+BY_STRUCTURE, SWITCHING_UNPROVEN, SOLVED_BY = FAILED + 1, FAILED + 2, FAILED + 3
+
 
 @dataclass(frozen=True)
 class Outcomes:
@@ -31,17 +34,31 @@ class Outcomes:
             self.lost_mw[rows], self.solved_by[rows], None if self.flags is None else self.flags[rows]
         )
 
+    def replaced(self, rows: Ints, others: "Outcomes") -> "Outcomes":
+        """With `others` in place of these rows."""
+        source = np.arange(len(self.solved_by))
+        source[rows] = len(source) + np.arange(len(rows))
+        flags = None if self.flags is None else sparse.vstack([self.flags, others.flags], format="csr")
+        lost_mw = sparse.vstack([self.lost_mw, others.lost_mw], format="csr")
+        return Outcomes(lost_mw, np.append(self.solved_by, others.solved_by), flags)[source]
+
     @property
     def by_solver(self) -> Floats:
-        """How many states each solver took; the last entry is for those that defeated all."""
-        return np.bincount(self.solved_by, minlength=FAILED + 1).astype(float)
+        """How many states have each value of `solved_by`."""
+        return np.bincount(self.solved_by, minlength=SOLVED_BY).astype(float)
 
 
 class Evaluator(Protocol):
     """Holds scratch space and caches, neither of which changes any answer."""
 
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
-        """States that `may_recur` are worth caching."""
+        """States are rows of entries of the model's `Losses`. Those that `may_recur` are worth caching."""
+
+    def evaluate_each(self, losses: Losses, hours: Ints) -> Outcomes:
+        """Each entry of these `losses` is a state."""
+
+    def lost_mw(self, available: Floats, hour: int) -> Floats:
+        """Of one state, by demand."""
 
     def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
         """One state's lost load by demand, and sentences on what only this model sees in it."""

@@ -8,3 +8,9 @@ Complexes = NDArray[np.complex128]
 Ints = NDArray[np.integer]
 Bools = NDArray[np.bool_]
 Texts = NDArray[np.str_]
+
+
+def ranges(first: Ints, counts: Ints) -> tuple[Ints, Ints]:
+    """Ranges of integers, one after the other: for each integer, the number of its range, and itself."""
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]

@@ -89,7 +89,7 @@ _ALL = (
     Index(
         "saifi_per_year",
         "SAIFI",
-        "Interruptions per customer",
+        "Sustained interruptions per customer",
         "/yr",
         Formula("saifi"),
         Need.CUSTOMERS,
@@ -112,6 +112,14 @@ _ALL = (
         "Mean duration of an interruption",
         "h",
         Formula("saidi", over="saifi"),
+        Need.CUSTOMERS,
+    ),
+    Index(
+        "maifi_per_year",
+        "MAIFI",
+        "Momentary interruption events per customer",
+        "/yr",
+        Formula("maifi"),
         Need.CUSTOMERS,
     ),
     Index(

@@ -33,6 +33,9 @@ class Code(StrEnum):
     REACTIVE_LIMITS_MIRRORED = auto()
     CUSTOMERS_MISSING = auto()
     LARGE_PROTECTION_ZONE = auto()
+    TIES_UNUSED = auto()
+    ISLANDS_HELD = auto()
+    NO_RECLOSER = auto()
     NEEDS_SEQUENTIAL = auto()
 
     # The run
@@ -44,6 +47,7 @@ class Code(StrEnum):
     RARE_EVENTS_UNMET = auto()
     STATES_UNSOLVED = auto()
     SHARES_ROUGH = auto()
+    SWITCHING_UNPROVEN = auto()
     AC_VIOLATION_REMAINS = auto()
 
     # Stability
@@ -66,6 +70,7 @@ class Code(StrEnum):
     DEFAULT_USED = auto()
     LOADS_UNSEEN = auto()
     SEARCH_REACH = auto()
+    SINGLES_SAMPLED = auto()
     OTHER = auto()
 
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from gridrisk.core.errors import InputError, Problem, suggest
-from gridrisk.equipment.modes import FailureMode
+from gridrisk.equipment.modes import Effect, FailureMode
 
 KINDS: dict[str, type["Equipment"]] = {}
 
@@ -48,7 +48,9 @@ class Condition:
 
     @property
     def failure_rate_per_year(self) -> float:
-        return self.units * sum(mode.rate_per_year for mode in self.modes) + self.hidden_rate_per_year
+        """Temporary faults leave nothing to repair, and do not count."""
+        lasting = (mode.rate_per_year for mode in self.modes if mode.stages[0].effect != Effect.TEMPORARY)
+        return self.units * sum(lasting) + self.hidden_rate_per_year
 
 
 class Equipment(BaseModel):

@@ -11,9 +11,11 @@ from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.ageing import age_and_rate, known_age_years, law_of_row, work_is_done
 from gridrisk.equipment.base import Condition, Equipment, Service
 from gridrisk.equipment.entries import entries, entry
-from gridrisk.equipment.modes import FailureMode, fault_stages
+from gridrisk.equipment.modes import Effect, FailureMode, Stage, fault_stages
 from gridrisk.lifetime.laws import Lognormal, Weibull
 
+TEMPORARY_FAULT = "temporary_fault"
+_SHORTEST_FAULT_H = 1 / 3600  # even with switching_h = 0, the lights blink
 _CATALOGUE = "components"
 _RATE_FIELDS = ("failure_rate_per_year", "failure_rate_per_km_year", "mttf_h")
 _LAW_FIELDS = ("weibull_shape", "weibull_scale_years", "lognormal_sigma", "lognormal_median_years")
@@ -35,6 +37,8 @@ class Component(Equipment):
     lognormal_median_years: float | None = Field(None, gt=0, description="age by which half have failed")
     ageing_percent_per_year: float | None = Field(None, ge=0, le=100, description="growth of a plain rate")
     new_failure_rate_per_year: float | None = Field(None, ge=0, description="rate of a replacement")
+    temporary_rate_per_year: float | None = Field(None, ge=0, description="faults that reclosing clears")
+    temporary_rate_per_km_year: float | None = Field(None, ge=0, description="the same, per km of line")
     repair_h: float = Field(gt=0, description="mean time from the fault to the end of repair")
     switching_h: float | None = Field(None, ge=0, description="time from the fault to its isolation")
     spare_h: float | None = Field(None, gt=0, description="time to put a spare in, if one is kept")
@@ -60,6 +64,9 @@ class Component(Equipment):
             remedy = "Give exactly one of " + ", ".join(_RATE_FIELDS) + ", or a life law"
             raise InputError(Problem(found, remedy, column=given[-1] if given else _RATE_FIELDS[0]))
         problems = []
+        if self.temporary_rate_per_year is not None and self.temporary_rate_per_km_year is not None:
+            found = "the rate of temporary faults is given twice"
+            problems.append(Problem(found, "Give it per year or per km", column="temporary_rate_per_km_year"))
         if law and self.commissioned is None:
             problems.append(Problem("a life law needs an age", "Fill it in", column="commissioned"))
         if law and self.ageing_percent_per_year:
@@ -94,10 +101,7 @@ class Component(Equipment):
 
     def _rate_today(self, service: Service) -> float:
         if self.failure_rate_per_km_year is not None:
-            if service.length_km is None:
-                remedy = "Attach it to a line, or give failure_rate_per_year"
-                raise InputError(Problem("a rate per km needs a length", remedy, column=_RATE_FIELDS[1]))
-            return self.failure_rate_per_km_year * service.length_km
+            return self.failure_rate_per_km_year * _length_km(service, "failure_rate")
         return HOURS_PER_YEAR / self.mttf_h if self.mttf_h else self.failure_rate_per_year or 0.0
 
     def _aged_plain_rate(self, service: Service) -> float:
@@ -115,11 +119,24 @@ class Component(Equipment):
             service.years_ahead - service.restored_after_years
         )
 
+    def _temporary(self, service: Service, switching_h: float) -> list[FailureMode]:
+        """Branches, birds and lightning cause them, so they neither age nor go with a replacement."""
+        rate = self.temporary_rate_per_year
+        if self.temporary_rate_per_km_year:
+            rate = self.temporary_rate_per_km_year * _length_km(service, "temporary_rate")
+        if not rate:
+            return []
+        stage = Stage(max(switching_h, _SHORTEST_FAULT_H), Effect.TEMPORARY, 1 / self.units)
+        return [FailureMode(TEMPORARY_FAULT, rate, (stage,))]
+
     def condition(self, service: Service) -> Condition:
         switching_h = service.switching_h if self.switching_h is None else self.switching_h
         out_h = min(self.repair_h, self.spare_h or self.repair_h)
         stages = fault_stages(switching_h, out_h, 1 / self.units)
-        modes = (FailureMode("fault", self.rate_per_year(service), stages),)
+        modes = (
+            FailureMode("fault", self.rate_per_year(service), stages),
+            *self._temporary(service, switching_h),
+        )
         known = entries(_CATALOGUE).get(self.type.casefold()) if self.type else None
         listed = (
             {name for name, value in known.figures.items() if getattr(self, name) == value}
@@ -137,3 +154,10 @@ class Component(Equipment):
         if self.ageing_percent_per_year:
             reason += f", growing {self.ageing_percent_per_year:g} % a year"
         return Condition(modes, self.units, reason=reason, assumed=assumed)
+
+
+def _length_km(service: Service, rate: str) -> float:
+    if service.length_km is None:
+        remedy = f"Attach it to a line, or give {rate}_per_year"
+        raise InputError(Problem("a rate per km needs a length", remedy, column=f"{rate}_per_km_year"))
+    return service.length_km

@@ -3,12 +3,14 @@
 import math
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import lru_cache
 
 
 class Effect(StrEnum):
     """What is lost during a stage, relative to the element that the equipment sits on."""
 
     TRIP = "trip"  # protection clears a fault: the whole protection zone is lost
+    TEMPORARY = "temporary"  # a fault that tripping clears: as TRIP, but a recloser cuts the stage short
     OUT = "out"  # the element is isolated for repair, and operators have switched around it
     OPEN = "open"  # the element carries nothing, and nothing else changes
     DERATE = "derate"  # `lost_fraction` of the element is lost
@@ -55,6 +57,7 @@ class FailureMode:
             raise ValueError(f"the failure mode {self.name!r} needs at least one stage")
 
 
+@lru_cache(1024)
 def fault_stages(switching_h: float, repair_h: float, lost_fraction: float = 1.0) -> tuple[Stage, ...]:
     """A short circuit: the zone trips, and is cut back to the faulty part. Both times count from the fault."""
     if switching_h >= repair_h:

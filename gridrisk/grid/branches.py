@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.core.arrays import Floats
+from gridrisk.core.arrays import Bools, Floats
 from gridrisk.core.errors import InputError
 from gridrisk.core.notes import Code, Note
-from gridrisk.grid.model import Branches, Nodes, Switches
+from gridrisk.grid.model import TRANSMISSION_KV, Branches, Nodes, Switches
 from gridrisk.grid.net_tables import NetTables, stacked
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches
 
@@ -27,6 +27,7 @@ _COLUMNS: dict[str, type] = {
     "shift_rad": float,
     "rating_mw": float,
     "closed": bool,
+    "in_service": bool,
 }
 
 
@@ -54,6 +55,19 @@ def compile_switches(tables: NetTables) -> Switches:
         rated,
         Note(Code.ELEMENT_SIMPLIFIED, "the rating in_ka of a switch between buses is not enforced."),
     )
+    success = tables.numbers("switch", "success_probability", 1)
+    tables.refuse(
+        "switch", (success < 0) | (success > 1), "success_probability", "out of range", "Give 0 to 1"
+    )
+    interrupts, is_fuse = np.isin(types, _INTERRUPTING_TYPES), types == "fuse"
+    saves_fuses = tables.flags("switch", "fuse_saving", False)
+    tables.refuse(
+        "switch",
+        saves_fuses & (is_fuse | ~interrupts),
+        "fuse_saving",
+        "only a recloser or a breaker can save fuses",
+        "Set its type to recloser, or this to false",
+    )
     return Switches(
         np.full(len(frame), "switch"),
         frame.index.to_numpy(np.int64, copy=True),
@@ -61,22 +75,41 @@ def compile_switches(tables: NetTables) -> Switches:
         kinds,
         elements,
         tables.flags("switch", "closed", True).copy(),
-        np.isin(types, _INTERRUPTING_TYPES),
+        interrupts,
+        is_fuse,
+        (types == "recloser") | saves_fuses,
+        saves_fuses.copy(),
         tables.flags("switch", "remote", False).copy(),
+        success,
     )
 
 
-def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches) -> Branches:
+def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches, spare_ties: bool) -> Branches:
+    """With `spare_ties`, lines and transformers that are out of service are ties."""
     parts = [_two_ended(tables, table) for table in _SIDES] + [_winding(tables, side) for side in WINDINGS]
     if tables.problems:
         raise InputError(tables.problems)  # pandapower would stumble over them
     matrices = pandapower_branches(tables.net)
     parts = [part for part in parts if len(part["index"])]
     for part in parts:
-        part["keep"] = part["keep"] & nodes.in_service[part["from_node"]] & nodes.in_service[part["to_node"]]
-        part["closed"] = _no_switch_open(part, switches)
+        has_ends = nodes.in_service[part["from_node"]] & nodes.in_service[part["to_node"]]
+        spare = has_ends & ~part["in_service"] & (part["table"] in ("line", "trafo"))
+        if not spare_ties:
+            _name_unused(tables, part["table"], spare, nodes.vn_kv[part["to_node"]] < TRANSMISSION_KV)
+        part["keep"] = (has_ends & part["in_service"]) | (spare & spare_ties)
+        part["closed"] = _no_switch_open(part, switches) & part["in_service"]
         _add_electrical(tables, nodes, part, matrices)
     return Branches(**stacked([*parts, _bus_switches(tables, nodes, switches)], _COLUMNS))
+
+
+def _name_unused(tables: NetTables, table: str, spare: Bools, in_distribution: Bools) -> None:
+    """In a distribution grid they are likely to be ties, and to change the result."""
+    note = Note(
+        Code.TIES_UNUSED,
+        "out of service, so never closed to restore supply. If these are open points, set out_of_service_ties = true.",
+    )
+    tables.warn(table, spare & in_distribution, note)
+    tables.assume(table, spare & ~in_distribution, note)
 
 
 def _two_ended(tables: NetTables, table: str) -> dict[str, Any]:
@@ -88,7 +121,7 @@ def _two_ended(tables: NetTables, table: str) -> dict[str, Any]:
         "to_node": tables.nodes(table, f"{second}_bus"),
         "from_side": first,
         "to_side": second,
-        "keep": tables.in_service(table),
+        "in_service": tables.in_service(table),
     }
 
 
@@ -103,7 +136,7 @@ def _winding(tables: NetTables, side: str) -> dict[str, Any]:
         "to_node": star if inward else outer,
         "from_side": side if inward else "",
         "to_side": "" if inward else side,
-        "keep": tables.in_service("trafo3w"),
+        "in_service": tables.in_service("trafo3w"),
     }
 
 
@@ -184,5 +217,6 @@ def _bus_switches(tables: NetTables, nodes: Nodes, switches: Switches) -> dict[s
         "shift_rad": 0.0,
         "rating_mw": np.inf,
         "closed": switches.closed,
+        "in_service": True,
         "keep": between_buses & nodes.in_service[switches.node] & nodes.in_service[far],
     }

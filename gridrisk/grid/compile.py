@@ -33,7 +33,9 @@ class CompiledGrid:
     assumptions: tuple[Note, ...]
 
 
-def compile_grid(net: Any, profiles: Profiles | None = None) -> CompiledGrid:
+def compile_grid(
+    net: Any, profiles: Profiles | None = None, out_of_service_ties: bool = False
+) -> CompiledGrid:
     """Reads the net without changing it. Raises `InputError` with all that is wrong in it."""
     tables = NetTables(net)
     _check_indices(tables)
@@ -43,12 +45,13 @@ def compile_grid(net: Any, profiles: Profiles | None = None) -> CompiledGrid:
     sources, links = injections.sources(), compile_links(tables, nodes)
     stores = compile_stores(tables, sources)
     demands = _with_shed_weights(tables, injections.demands())
-    branches = compile_branches(tables, nodes, switches)
+    branches = compile_branches(tables, nodes, switches, out_of_service_ties)
     if tables.problems:
         raise InputError(dict.fromkeys(tables.problems))
     _name_what_is_not_modelled(tables)
     demands, series = _with_customers_always_there(demands, injections.series())
     grid = Grid(nodes, branches, sources, stores, links, demands, switches, series)
+    _name_island_holders(tables, grid)
     return CompiledGrid(grid, tuple(dict.fromkeys(tables.warnings)), tuple(tables.assumptions))
 
 
@@ -103,6 +106,22 @@ def _with_customers_always_there(demands: Demands, series: Floats) -> tuple[Dema
     columns = np.unique(demands.series[served])
     series[:, columns] = np.maximum(series[:, columns], _TRACE)
     return replace(demands, p_mw=np.maximum(demands.p_mw, _TRACE * served)), series
+
+
+def _name_island_holders(tables: NetTables, grid: Grid) -> None:
+    """Units that are taken to ride through the loss of the external grid. On a feeder, few really do."""
+    sources = grid.sources
+    if not np.any(sources.table == "ext_grid"):
+        return
+    holds = "taken to hold up an island that is cut off from the external grid"
+    for table in ("gen", "sgen"):
+        own, index = (sources.table == table) & sources.forms_grid, tables.table(table).index
+        embedded = index.isin(sources.index[own & (grid.feeder[sources.node] >= 0)])
+        doubtful = embedded & ~tables.flags(table, "grid_forming", False)
+        remedy = "Set grid_forming to false if it trips, as on loss of mains, or to true."
+        tables.warn(table, doubtful, Note(Code.ISLANDS_HELD, f"embedded generation, {holds}. {remedy}"))
+        others = index.isin(sources.index[own]) & ~doubtful
+        tables.assume(table, others, Note(Code.ISLANDS_HELD, f"{holds}, unless grid_forming is false."))
 
 
 def _name_what_is_not_modelled(tables: NetTables) -> None:

@@ -1,32 +1,62 @@
-"""From assets and their conditions to `Outages`."""
+"""From assets and their conditions to `Outages`.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+Faults in one zone run alike, so each distinct sequence is laid out once, as a *pattern* of rows. Every failure mode
+of every unit is then an *entry* that repeats a pattern at its own rate.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
+from gridrisk.core.arrays import Floats, Ints, ranges
 from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
-from gridrisk.grid.outages import UP, Causes, Incident, Losses, Outages, Switching
+from gridrisk.grid.outages import UP, WHOLLY, Causes, Incident, Losses, Outages, Switching
 from gridrisk.grid.protection import Protection
-from gridrisk.grid.stages import NONE_STUCK, FaultSequence, FaultSequencer, GridStage
+from gridrisk.grid.stages import NONE_STUCK, FaultSequence, FaultSequencer, GridStage, Lost
+from gridrisk.grid.ties import ALL_WORK, Switchgear, TieCase, TieCases
 from gridrisk.settings.grid import GridSettings
 
 MAINTENANCE = "maintenance"
+_MINUTES_PER_HOUR = 60
 
 
-@dataclass
-class _Row:
+class _Row(NamedTuple):
+    """Other rows are given by how far they are from this one, and 0 is for none.
+
+    Attributes:
+        share: Of the mode's faults, the part that comes to this row.
+        stuck: The breakers, as assets; `without` has for each the row in which it is not stuck.
+    """
+
+    key: tuple
+    stage: GridStage
+    share: float
+    is_entry: bool
+    next: int
+    ties: TieCase
+    stuck: tuple[int, ...] = ()
+    without: tuple[int, ...] = ()
+
+
+class _Pattern(NamedTuple):
+    first: int
+    rows: int
+    down_h: float
+    loses_anything: bool
+
+
+class _Entry(NamedTuple):
     key: tuple
     process: int
-    incident: Incident
-    stage: GridStage
-    probability: float
-    is_entry: bool
-    next: int = UP
-    causes: list[tuple[int, int, float]] = field(default_factory=list)
+    asset: int
+    mode: str
+    pattern: _Pattern
+    per_h: float
+    renewal_gain: float
 
 
 def compile_outages(
@@ -38,12 +68,16 @@ def compile_outages(
     with_maintenance: bool = False,
 ) -> Outages:
     """`renewed` has the conditions that the assets would have if they were replaced."""
-    builder = _Builder(protection, assets, conditions, renewed, FaultSequencer(protection, settings))
+    builder = _Builder(protection, assets, settings)
     for position, asset in enumerate(assets):
-        builder.add_failures(position)
+        builder.add_failures(position, conditions[position], renewed[position])
         if with_maintenance and asset.equipment.maintenance_h_per_year:
             builder.add_maintenance(position, asset.equipment.maintenance_h_per_year)
-    return _as_arrays(builder.rows, protection, len(assets))
+    stuck_gain = {
+        breaker: 1 - renewed[breaker].stuck_probability / (conditions[breaker].stuck_probability or 1)
+        for breaker in protection.breaker_at.values()
+    }
+    return _as_arrays(builder, stuck_gain, settings.momentary_minutes / _MINUTES_PER_HOUR)
 
 
 def _down_odds(condition: Condition) -> dict[str, float]:
@@ -55,148 +89,201 @@ def _down_odds(condition: Condition) -> dict[str, float]:
     return odds
 
 
-@dataclass
+def _renewal_gains(condition: Condition, renewed: Condition) -> dict[str, float]:
+    """By mode, the part of its probability that replacing the asset removes."""
+    if condition.modes is renewed.modes or condition.modes == renewed.modes:
+        return {}
+    odds, new_odds = _down_odds(condition), _down_odds(renewed)
+    ratio = (1 + sum(odds.values())) / (1 + sum(new_odds.values()))
+    return {name: 1 - ratio * new_odds.get(name, 0.0) / own for name, own in odds.items() if own}
+
+
 class _Builder:
-    protection: Protection
-    assets: Sequence[Asset]
-    conditions: Sequence[Condition]
-    renewed: Sequence[Condition]
-    sequencer: FaultSequencer
-    rows: list[_Row] = field(default_factory=list)
+    def __init__(self, protection: Protection, assets: Sequence[Asset], settings: GridSettings) -> None:
+        self.grid, self.assets, self._breaker_at = protection.zones.grid, assets, protection.breaker_at
+        self.switchgear = Switchgear.of(protection.zones.devices, protection.mode == "zones")
+        self.tie_cases = TieCases(self.grid, self.switchgear)
+        self.rows: list[_Row] = []
+        self.entries: list[_Entry] = []
+        self._sequencer, self._processes = FaultSequencer(protection, settings), 0
+        self._patterns: dict[FaultSequence, _Pattern] = {}
+        self._cases: dict[tuple[Lost, ...], dict[TieCase, float]] = {}
 
-    def _new_process(self) -> int:
-        return self.rows[-1].process + 1 if self.rows else 0
-
-    def add_failures(self, position: int) -> None:
-        asset, condition = self.assets[position], self.conditions[position]
-        odds, new_odds = _down_odds(condition), _down_odds(self.renewed[position])
-        up, new_up = 1 / (1 + sum(odds.values())), 1 / (1 + sum(new_odds.values()))
-        sequences = [
-            (mode, self.sequencer.sequence(asset, mode)) for mode in condition.modes if mode.rate_per_year > 0
-        ]
-        if not any(stage.lost for _, c in sequences for stage in c.clearing[NONE_STUCK] + c.later):
+    def add_failures(self, position: int, condition: Condition, renewed: Condition) -> None:
+        asset, gains = self.assets[position], _renewal_gains(condition, renewed)
+        modes = [(mode, self._pattern(asset, mode)) for mode in condition.modes if mode.rate_per_year > 0]
+        if not any(pattern.loses_anything for _, pattern in modes):
             return
+        cycle_h = HOURS_PER_YEAR + sum(mode.rate_per_year * pattern.down_h for mode, pattern in modes)
         for unit in range(condition.units):
-            process = self._new_process()
-            for number, (mode, sequence) in enumerate(sequences):
-                gain = 1 - new_odds.get(mode.name, 0.0) * new_up / (odds[mode.name] * up)
-                entries_per_h = mode.rate_per_year / HOURS_PER_YEAR * up
-                key = (
-                    asset.id,
-                    unit,
-                    mode.name,
-                    sum(other.name == mode.name for other, _ in sequences[:number]),
-                )
-                self._add_sequence(key, process, Incident(position, mode.name), sequence, entries_per_h, gain)
+            names: list[str] = []
+            for mode, pattern in modes:
+                key = asset.id, unit, mode.name, names.count(mode.name)
+                names.append(mode.name)
+                per_h, gain = mode.rate_per_year / cycle_h, gains.get(mode.name, 0.0)
+                self.entries.append(_Entry(key, self._processes, position, mode.name, pattern, per_h, gain))
+            self._processes += 1
 
     def add_maintenance(self, position: int, duration_h: float) -> None:
-        asset = self.assets[position]
-        sequence = self.sequencer.sequence(
-            asset, FailureMode(MAINTENANCE, 1.0, (Stage(duration_h, Effect.OUT),))
+        asset, mode = self.assets[position], FailureMode(MAINTENANCE, 1.0, (Stage(duration_h, Effect.OUT),))
+        # Planned work waits for a day on which its ties can be used.
+        pattern = self._laid_out(self._sequencer.sequence(asset, mode), {ALL_WORK: 1.0})
+        self.entries.append(
+            _Entry((asset.id, MAINTENANCE), self._processes, position, MAINTENANCE, pattern, 0, 0)
         )
-        self._add_sequence(
-            (asset.id, MAINTENANCE), self._new_process(), Incident(position, MAINTENANCE), sequence, 0, 0
-        )
+        self._processes += 1
 
-    def _add_sequence(
-        self,
-        key: tuple,
-        process: int,
-        incident: Incident,
-        sequence: FaultSequence,
-        entries_per_h: float,
-        gain: float,
-    ) -> None:
-        steps = len(sequence.clearing[NONE_STUCK])
-        first_of = {stuck: len(self.rows) + number * steps for number, stuck in enumerate(sequence.clearing)}
-        first_later = len(self.rows) + len(first_of) * steps
-        for stuck, stages in sequence.clearing.items():
-            breakers = {device: self.protection.breaker_at[device] for device in sorted(stuck)}
-            names = tuple(sorted(self.assets[breaker].id for breaker in breakers.values()))
-            for step, stage in enumerate(stages):
-                probability = entries_per_h * sequence.probability[stuck] * stage.duration_h
-                with_stuck = incident._replace(stuck=tuple(breakers.values()))
-                row = _Row(
-                    (*key, names, stage.name, step), process, with_stuck, stage, probability, step == 0
-                )
-                row.next = (
-                    first_of[stuck] + step + 1 if step + 1 < steps else first_later if sequence.later else UP
-                )
-                row.causes.append((incident.asset, UP, gain))
-                for device, breaker in breakers.items():
-                    without = max((case for case in first_of if case <= stuck - {device}), key=len)
-                    stuck_gain = (
-                        1
-                        - self.renewed[breaker].stuck_probability / self.conditions[breaker].stuck_probability
-                    )
-                    row.causes.append((breaker, first_of[without] + step, stuck_gain))
-                self.rows.append(row)
-        for step, stage in enumerate(sequence.later):
-            is_entry = steps + step == 0
-            row = _Row(
-                (*key, (), stage.name, steps + step),
-                process,
-                incident,
-                stage,
-                entries_per_h * stage.duration_h,
-                is_entry,
+    def _pattern(self, asset: Asset, mode: FailureMode) -> _Pattern:
+        sequence = self._sequencer.sequence(asset, mode)
+        if sequence not in self._patterns:
+            self._patterns[sequence] = self._laid_out(sequence, self._tie_cases(sequence))
+        return self._patterns[sequence]
+
+    def _tie_cases(self, sequence: FaultSequence) -> dict[TieCase, float]:
+        if not self.tie_cases.can_fail:
+            return {ALL_WORK: 1.0}
+        stages = [*(stage for steps in sequence.clearing.values() for stage in steps), *sequence.later]
+        lost = tuple(stage.lost for stage in stages if stage.switching)
+        if lost not in self._cases:
+            resources = np.concatenate([np.zeros(0, np.int64), *(each.resources for each in lost)])
+            self._cases[lost] = self.tie_cases.of(np.unique(resources))
+        return self._cases[lost]
+
+    def _laid_out(self, sequence: FaultSequence, cases: dict[TieCase, float]) -> _Pattern:
+        first, stages = len(self.rows), sequence.clearing[NONE_STUCK] + sequence.later
+        for case, share in cases.items():
+            self.rows.extend(self._rows(sequence, case, share))
+        down_h = sum(stage.duration_h for stage in stages)
+        return _Pattern(first, len(self.rows) - first, down_h, any(len(s.lost.resources) for s in stages))
+
+    def _rows(self, sequence: FaultSequence, ties: TieCase, share: float) -> Iterator[_Row]:
+        steps, later = len(sequence.clearing[NONE_STUCK]), sequence.later
+        first_of = {stuck: number * steps for number, stuck in enumerate(sequence.clearing)}
+        case = (ties.failed,) if ties.failed else ()
+        for stuck, stages in sequence.clearing.items() if steps else ():
+            breakers = tuple(self._breaker_at[device] for device in sorted(stuck))
+            names = tuple(sorted(self.assets[breaker].id for breaker in breakers))
+            milder = (
+                max((c for c in first_of if c <= stuck - {device}), key=len) for device in sorted(stuck)
             )
-            row.next = first_later + step + 1 if step + 1 < len(sequence.later) else UP
-            row.causes.append((incident.asset, UP, gain))
-            self.rows.append(row)
+            without = tuple(first_of[other] - first_of[stuck] for other in milder)
+            for step, stage in enumerate(stages):
+                onward = (
+                    1 if step + 1 < steps else (len(first_of) * steps - first_of[stuck] - step) * bool(later)
+                )
+                part = share * sequence.probability[stuck]
+                yield _Row(
+                    (*case, names, stage.name, step), stage, part, step == 0, onward, ties, breakers, without
+                )
+        for step, stage in enumerate(later, steps):
+            yield _Row(
+                (*case, (), stage.name, step),
+                stage,
+                share,
+                step == 0,
+                int(step + 1 < steps + len(later)),
+                ties,
+            )
 
 
-def _starts(lengths: list[int]) -> np.ndarray:
+def _starts(lengths: Sequence[int] | Ints) -> Ints:
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 
-def _as_arrays(rows: list[_Row], protection: Protection, assets: int) -> Outages:
-    grid = protection.zones.grid
-    ties = np.flatnonzero(~grid.branches.closed) if protection.mode == "zones" else np.zeros(0, np.int64)
-    by_hand = {device.branch for device in protection.zones.switching_devices if device.open_by_hand}
-    changes = [row.stage.lost for row in rows] + [((tie, -1.0),) for tie in ties.tolist()]
-    causes = [cause for row in rows for cause in row.causes]
-    incidents: dict[Incident, int] = {}
-    effects: dict[tuple, int] = {}
-    incident = np.array([incidents.setdefault(row.incident, len(incidents)) for row in rows], np.int64)
+def _as_arrays(builder: _Builder, stuck_gain: dict[int, float], momentary_h: float) -> Outages:
+    grid, rows, entries = builder.grid, builder.rows, builder.entries
+    entry, row = ranges(
+        np.array([e.pattern.first for e in entries], np.int64),
+        np.array([e.pattern.rows for e in entries], np.int64),
+    )
+    pairs = [(entries[e], rows[r]) for e, r in zip(entry.tolist(), row.tolist(), strict=True)]
+    effects: dict[tuple[Lost, Switching, TieCase], int] = {}
+    incidents: dict[tuple, int] = {}
+    effect = np.zeros(len(rows), np.int32)
+    for number in dict.fromkeys(row.tolist()):
+        stage, ties = rows[number].stage, rows[number].ties
+        effect[number] = effects.setdefault(
+            (stage.lost, stage.switching, ties if stage.switching else ALL_WORK), len(effects)
+        )
+    incident = [incidents.setdefault((e.asset, e.mode, r.stuck), len(incidents)) for e, r in pairs]
+    duration_h = np.array([r.stage.duration_h for r in rows], float)[row]
+    elapsed_h = np.array([r.stage.elapsed_h for r in rows], float)[row]
+    onward = np.array([r.next for r in rows], np.int64)[row]
+    following = np.where(onward, np.arange(len(row)) + onward, UP).astype(np.int32)
+    switching = np.array([ties for _, ties, _ in effects], np.int8)
+    of_supply = np.array(
+        [
+            np.all((lost.resources >= grid.first_source) & (lost.resources < grid.first_demand))
+            for lost, _, _ in effects
+        ],
+        bool,
+    )
+    per_h = np.array([e.per_h for e in entries], float)[entry]
     return Outages(
-        keys=tuple(row.key for row in rows),
-        process=np.array([row.process for row in rows], np.int64),
-        probability=np.array([row.probability for row in rows], float),
-        duration_h=np.array([row.stage.duration_h for row in rows], float),
-        elapsed_h=np.array([row.stage.elapsed_h for row in rows], float),
-        is_entry=np.array([row.is_entry for row in rows], bool),
-        is_planned=np.array([row.key[1] == MAINTENANCE for row in rows], bool),
-        next=np.array([row.next for row in rows], np.int32),
-        switching=np.array([row.stage.switching for row in rows], np.int8),
-        repair_never_harms=np.array(
-            [
-                row.next == UP
-                and row.stage.switching == Switching.NONE
-                and all(grid.first_source <= resource < grid.first_demand for resource, _ in row.stage.lost)
-                for row in rows
-            ],
-            bool,
+        keys=tuple([e.key + r.key for e, r in pairs]),
+        process=np.array([e.process for e in entries], np.int64)[entry],
+        probability=per_h * np.array([r.share for r in rows], float)[row] * duration_h,
+        duration_h=duration_h,
+        elapsed_h=elapsed_h,
+        is_entry=np.array([r.is_entry for r in rows], bool)[row],
+        is_planned=np.array([e.key[1] == MAINTENANCE for e in entries], bool)[entry],
+        next=following,
+        outlasting=_outlasting(following, elapsed_h + duration_h <= momentary_h * (1 + 1e-9)),
+        repair_never_harms=(following == UP) & (of_supply & (switching == Switching.NONE))[effect[row]],
+        effect=effect[row],
+        incident=np.array(incident, np.int64),
+        incidents=tuple(map(Incident._make, incidents)),
+        causes=_causes(builder, entry, row, stuck_gain),
+        losses=_losses([lost for lost, _, _ in effects], builder),
+        switching=switching,
+        tie_cases=tuple(case for _, _, case in effects),
+        switchgear=builder.switchgear,
+        ties_share_luck=builder.tie_cases.shares_luck,
+        assets=len(builder.assets),
+    )
+
+
+def _outlasting(following: Ints, is_momentary: np.ndarray) -> Ints:
+    outlasting = np.arange(len(following), dtype=np.int32)
+    while (passing := (outlasting != UP) & is_momentary[outlasting]).any():
+        outlasting[passing] = following[outlasting[passing]]
+    return outlasting
+
+
+def _causes(builder: _Builder, entry: Ints, row: Ints, stuck_gain: dict[int, float]) -> Causes:
+    rows, entries = builder.rows, builder.entries
+    counts = np.array([len(r.stuck) for r in rows], np.int64)
+    start, (outage, listed) = _starts(1 + counts[row]), ranges(_starts(counts)[row], counts[row])
+    breakers = [breaker for r in rows for breaker in r.stuck]
+    is_own = np.zeros(start[-1], dtype=bool)
+    is_own[start[:-1]] = True
+
+    def column(own: Floats | Ints | int, stuck: Floats | Ints, dtype: type) -> np.ndarray:
+        values: np.ndarray = np.empty(start[-1], dtype)
+        values[is_own], values[~is_own] = own, stuck
+        return values
+
+    return Causes(
+        start,
+        column(np.array([e.asset for e in entries])[entry], np.array(breakers)[listed], np.int64),
+        column(UP, outage + np.array([away for r in rows for away in r.without])[listed], np.int32),
+        column(
+            np.array([e.renewal_gain for e in entries])[entry],
+            np.array([stuck_gain[b] for b in breakers])[listed],
+            float,
         ),
-        effect=np.array(
-            [effects.setdefault((row.stage.lost, row.stage.switching), n) for n, row in enumerate(rows)],
-            np.int32,
+    )
+
+
+def _losses(effects: list[Lost], builder: _Builder) -> Losses:
+    closed = builder.grid.branches.closed
+    switched = np.arange(len(closed) if len(builder.switchgear.ties) else 0)
+    lengths = [len(lost.resources) for lost in effects]
+    return Losses(
+        _starts(lengths + [1] * len(switched)),
+        np.concatenate([*(lost.resources for lost in effects), switched]),
+        np.append(
+            np.repeat([lost.amount for lost in effects], lengths), np.where(closed, WHOLLY, -1.0)[switched]
         ),
-        incident=incident,
-        incidents=tuple(incidents),
-        losses=Losses(
-            _starts([len(lost) for lost in changes]),
-            np.array([resource for lost in changes for resource, _ in lost], np.int64),
-            np.array([amount for lost in changes for _, amount in lost], float),
-            grid.intact,
-        ),
-        causes=Causes(
-            _starts([len(row.causes) for row in rows]),
-            np.array([cause[0] for cause in causes], np.int64),
-            np.array([cause[1] for cause in causes], np.int32),
-            np.array([cause[2] for cause in causes], float),
-        ),
-        ties=ties,
-        tie_is_remote=np.array([tie not in by_hand for tie in ties.tolist()], bool),
-        assets=assets,
+        builder.grid.intact,
     )

@@ -1,6 +1,7 @@
 """Everything that gives or takes power at one bus, as sources and demands with their hourly series."""
 
 from dataclasses import dataclass
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,12 @@ from gridrisk.grid.model import COMMON_FACTOR, CONSTANT, Demands, Nodes, Sources
 from gridrisk.grid.net_tables import NetTables, stacked
 
 _PLACE: dict[str, type] = {"table": str, "index": np.int64, "node": np.int64, "series": np.int64}
-_SOURCE_COLUMNS = _PLACE | {"capacity_mw": float, "scheduled_mw": float, "forms_grid": bool}
+_SOURCE_COLUMNS = _PLACE | {
+    "capacity_mw": float,
+    "scheduled_mw": float,
+    "forms_grid": bool,
+    "is_dispatched": bool,
+}
 _DEMAND_COLUMNS = _PLACE | {
     "name": object,
     "p_mw": float,
@@ -22,6 +28,7 @@ _DEMAND_COLUMNS = _PLACE | {
     "voll_per_mwh": float,
     "sector": str,
 }
+_LARGE_UNIT = 0.05  # of all demand
 _CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward", "load_dc")
 
 
@@ -33,6 +40,7 @@ class _Powers:
     p_mw: Floats
     scheduled_mw: Floats | None = None
     forms_grid: Bools | bool = False
+    is_dispatched: Bools | bool = False
 
 
 class Injections:
@@ -42,7 +50,8 @@ class Injections:
         self._tables, self._nodes = tables, nodes
         self._profiles = profiles or Profiles(1)
         ones = np.ones(self._profiles.hours)
-        self._series = [ones, ones if self._profiles.factor is None else self._profiles.factor]
+        self._series: list[Floats] = [ones, ones if self._profiles.factor is None else self._profiles.factor]
+        self._known: dict[bytes, int] = {}
         self._sources: list[dict[str, Any]] = []
         self._demands: list[dict[str, Any]] = []
         for powers in _consumers(tables) + _producers(tables):
@@ -54,7 +63,8 @@ class Injections:
         return np.vstack([hourly, hourly.mean(axis=0)])
 
     def sources(self) -> Sources:
-        return Sources(**stacked(self._sources, _SOURCE_COLUMNS))
+        columns = stacked(self._sources, _SOURCE_COLUMNS)
+        return Sources(**columns, is_large=columns["capacity_mw"] >= _LARGE_UNIT * self.demands().p_mw.sum())
 
     def demands(self) -> Demands:
         return Demands(**stacked(self._demands, _DEMAND_COLUMNS))
@@ -99,6 +109,7 @@ class Injections:
                 "series": given_series,
                 "scheduled_mw": given_mw if powers.scheduled_mw is None else powers.scheduled_mw,
                 "forms_grid": powers.forms_grid,
+                "is_dispatched": powers.is_dispatched | powers.forms_grid,
                 "keep": active & ((given_mw > 0) | (not consumes)),
             }
         )
@@ -127,12 +138,15 @@ class Injections:
         size_mw = np.clip(sign * powers.p_mw, 0, None)
         series = np.full(len(size_mw), default_series)
         profiles = self._profiles
+        if not (profiles.factors or profiles.powers_mw):
+            return size_mw, series
+        shapes: dict[tuple[int, float], tuple[float, int]] = {}  # thousands of loads may share one array
         for row, index in enumerate(self._tables.table(powers.table).index.tolist()):
             key = (powers.table, index)
             if key in profiles.powers_mw:
-                hourly_mw = profiles.powers_mw[key]
+                hourly, scale = profiles.powers_mw[key], float(sign)
             elif key in profiles.factors and np.isfinite(powers.p_mw[row]):
-                hourly_mw = profiles.factors[key] * powers.p_mw[row]
+                hourly, scale = profiles.factors[key], sign * powers.p_mw[row]
             else:
                 if key in profiles.factors and sign > 0:
                     unlimited = np.arange(len(size_mw)) == row
@@ -140,12 +154,22 @@ class Injections:
                         powers.table, unlimited, "max_p_mw", "a factor needs a limit", "Give one"
                     )
                 continue
-            part_mw = np.clip(sign * hourly_mw, 0, None)
-            size_mw[row] = part_mw.max()
-            if size_mw[row] > 0:
-                series[row] = len(self._series)
-                self._series.append(part_mw / size_mw[row])
+            shape = id(hourly), float(np.sign(scale))
+            if shape not in shapes:
+                shapes[shape] = self._peak_and_series(np.clip(shape[1] * hourly, 0, None))
+            peak, number = shapes[shape]
+            size_mw[row], series[row] = peak * abs(scale), number if peak else default_series
         return size_mw, series
+
+    def _peak_and_series(self, hourly: Floats) -> tuple[float, int]:
+        """Equal shapes share a series."""
+        if not (peak := float(hourly.max())):
+            return 0.0, CONSTANT
+        shape = hourly / peak
+        number = self._known.setdefault(blake2b(shape.tobytes()).digest(), len(self._series))
+        if number == len(self._series):
+            self._series.append(shape)
+        return peak, number
 
 
 def _scaled(tables: NetTables, table: str, *columns: str) -> Floats:
@@ -209,6 +233,11 @@ def _units(tables: NetTables, table: str, redispatched: Bools) -> _Powers:
         table,
         np.where(redispatched & ~np.isnan(limit_mw), limit_mw, scheduled_mw),
         scheduled_mw,
+        np.where(
+            redispatched,
+            tables.flags(table, "grid_forming", True),
+            tables.flags(table, "grid_forming", False),
+        ),
         redispatched,
     )
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints, Texts
 from gridrisk.core.errors import some_of
+from gridrisk.grid.graph import Trees, components, trees
 from gridrisk.grid.time_base import TimeBase
 
 CONSTANT = 0  # the series that is 1 in every hour
 COMMON_FACTOR = 1  # the series that scales all demands without one of their own
+TRANSMISSION_KV = 60
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Nodes(Rows):
 
 @dataclass(frozen=True)
 class Branches(Rows):
-    """flow = susceptance x (angle at from - angle at to - shift). Only those in service are listed."""
+    """flow = susceptance x (angle at from - angle at to - shift). Those out of service are listed only as ties."""
 
     from_node: Ints
     to_node: Ints
@@ -66,6 +68,7 @@ class Branches(Rows):
     shift_rad: Floats
     rating_mw: Floats
     closed: Bools  # false for a tie: a branch that an open switch keeps from conducting
+    in_service: Bools
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,8 @@ class Sources(Rows):
     series: Ints
     scheduled_mw: Floats
     forms_grid: Bools  # can hold up an island alone
+    is_dispatched: Bools  # follows the load, and has a reactive range
+    is_large: Bools  # and so no embedded generation
 
 
 @dataclass(frozen=True)
@@ -120,7 +125,11 @@ class Switches(Rows):
     element_index: Ints
     closed: Bools
     interrupts: Bools  # a breaker or a fuse
+    is_fuse: Bools
+    recloses: Bools
+    saves_fuses: Bools  # trips before the fuses behind it melt
     remote: Bools
+    success_probability: Floats  # of closing it as a tie
 
 
 @dataclass(frozen=True)
@@ -165,6 +174,65 @@ class Grid:
     def intact(self) -> Floats:
         """The available part of every resource with nothing failed."""
         return np.concatenate([self.branches.closed, np.ones(self.first_tap)])
+
+    @cached_property
+    def island(self) -> Ints:
+        """By node, with nothing failed."""
+        return self._joined_by(self.branches.closed)
+
+    @cached_property
+    def station(self) -> Ints:
+        """By node: equal for those that switches and transformers join."""
+        return self._joined_by(np.isin(self.branches.table, ("switch", "trafo", "trafo3w")))
+
+    def _joined_by(self, branches: Bools) -> Ints:
+        return components(len(self.nodes), self.branches.from_node[branches], self.branches.to_node[branches])
+
+    @cached_property
+    def is_infeed(self) -> Bools:
+        """By source: external grids, large units, and all that form the grid in an island that has neither."""
+        sources, island = self.sources, self.island[self.sources.node]
+        main = (sources.table == "ext_grid") | (sources.forms_grid & sources.is_large)
+        return main | (sources.forms_grid & ~np.isin(island, island[main]))
+
+    @cached_property
+    def radial(self) -> Trees:
+        """The nodes as trees, whose edges are branches. Meshes, infeeds, links and all between them are the core."""
+        branches, kept = self.branches, np.zeros(len(self.nodes), dtype=bool)
+        kept[
+            np.concatenate([self.sources.node[self.is_infeed], self.links.from_node, self.links.to_node])
+        ] = True
+        closed = np.flatnonzero(branches.closed)
+        found = trees(len(kept), branches.from_node[closed], branches.to_node[closed], kept)
+        return found._replace(edge=np.append(closed, -1)[found.edge])
+
+    @cached_property
+    def position_below(self) -> Ints:
+        """By branch, the position in `radial` of the node that hangs on it; -1 for ties and in the core."""
+        below = np.full(len(self.branches) + 1, -1)
+        below[self.radial.edge] = np.arange(len(self.nodes))
+        return below[:-1]
+
+    @cached_property
+    def feeder(self) -> Ints:
+        """By node: from 0 for each part that lines below TRANSMISSION_KV lead to from a supply station; else -1.
+
+        A supply station has a higher voltage or an external grid; or, in an island with neither, an infeed.
+        """
+        branches, sources = self.branches, self.sources
+        supplying = np.append(
+            np.flatnonzero(self.nodes.vn_kv >= TRANSMISSION_KV), sources.node[sources.table == "ext_grid"]
+        )
+        others = sources.node[self.is_infeed]
+        supplying = np.append(supplying, others[~np.isin(self.island[others], self.island[supplying])])
+        station = self._joined_by(
+            branches.closed & (self.station[branches.from_node] == self.station[branches.to_node])
+        )
+        is_out = ~np.isin(station, station[supplying]) & np.isin(self.island, self.island[supplying])
+        part = self._joined_by(branches.closed & is_out[branches.from_node] & is_out[branches.to_node])
+        feeder = np.full(len(self.nodes), -1)
+        feeder[is_out] = np.unique(part[is_out], return_inverse=True)[1]
+        return feeder
 
     def resource_label(self, resource: int | np.integer) -> str:
         blocks = (
@@ -218,11 +286,16 @@ class Grid:
 
     def at_its_worst(self) -> "Grid":
         """At constant load, with each demand at its highest and each source at its lowest."""
-        highest, lowest = self.series.max(axis=0), self.series.min(axis=0)
+        return self.held_at(self.series.max(axis=0), self.series.min(axis=0))
+
+    def held_at(self, of_demands: Floats, of_sources: Floats) -> "Grid":
+        """At constant load, with these values of the series."""
         return replace(
             self,
-            demands=replace(self.demands, p_mw=self.demands.p_mw * highest[self.demands.series]),
-            sources=replace(self.sources, capacity_mw=self.sources.capacity_mw * lowest[self.sources.series]),
+            demands=replace(self.demands, p_mw=self.demands.p_mw * of_demands[self.demands.series]),
+            sources=replace(
+                self.sources, capacity_mw=self.sources.capacity_mw * of_sources[self.sources.series]
+            ),
             series=np.ones_like(self.series[:2]),
         )
 

@@ -31,8 +31,14 @@ class NetTables:
             self.problems.append(Problem(message, remedy, f"net.{table}", rows, column))
 
     def warn(self, table: str, concerned: Bools, message: Note) -> None:
-        if np.any(concerned):
-            self.warnings.append(message.after(f"{table} {some_of(self.table(table).index[concerned])}: "))
+        self.warnings += self._about(table, concerned, message)
+
+    def assume(self, table: str, concerned: Bools, message: Note) -> None:
+        self.assumptions += self._about(table, concerned, message)
+
+    def _about(self, table: str, concerned: Bools, message: Note) -> list[Note]:
+        rows = self.table(table).index[concerned] if np.any(concerned) else ()
+        return [message.after(f"{table} {some_of(rows)}: ")] if len(rows) else []
 
     def numbers(self, table: str, column: str, default: float | Floats = np.nan) -> Floats:
         """The column as floats, with `default` where it is empty or absent."""
@@ -65,7 +71,10 @@ class NetTables:
 
     def texts(self, table: str, column: str) -> list[str]:
         frame = self.table(table)
-        return ["" if pd.isna(v) else str(v) for v in frame[column]] if column in frame else [""] * len(frame)
+        if column not in frame:
+            return [""] * len(frame)
+        cells = zip(frame[column].tolist(), frame[column].isna().tolist(), strict=True)
+        return ["" if is_empty else str(cell) for cell, is_empty in cells]
 
     def in_service(self, table: str) -> Bools:
         return self.flags(table, "in_service", True)

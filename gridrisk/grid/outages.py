@@ -1,8 +1,8 @@
 """What can be wrong with the grid, as arrays.
 
 A *process* is one unit of one asset; processes are independent. Each is up, or in one of its
-*outages*: a stage of a failure mode, with the resources that it takes away. A *state* is a row of
-outage numbers, padded with -1.
+*outages*: a stage of a failure mode. Outages that take away the same, and leave operators the same
+means, have one *effect*. A *state* is a row of outage numbers, padded with -1.
 """
 
 from dataclasses import dataclass
@@ -11,8 +11,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.grid.ties import Switchgear, TieCase
 
 UP = -1
 WHOLLY = 2.0  # an amount lost that closing a tie cannot make good
@@ -35,7 +37,7 @@ class Incident(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """What each outage takes away. After the outages comes one entry for each tie, which closes it."""
+    """What each effect takes away. If there are ties, an entry follows for each branch, which closes or opens it."""
 
     start: Ints
     resource: Ints
@@ -63,19 +65,47 @@ class Outages:
     is_entry: Bools  # the first stage of its mode
     is_planned: Bools  # maintenance, which only sequential studies meet
     next: Ints
-    switching: Ints
+    outlasting: Ints  # itself; or, for a stage that ends within `momentary_minutes`, the first later one that does not
     repair_never_harms: Bools  # takes away only sources or links, so that ending it cannot add to curtailment
-    effect: Ints  # equal for outages that take away the same
+    effect: Ints
     incident: Ints
     incidents: tuple[Incident, ...]
-    losses: Losses
     causes: Causes
-    ties: Ints  # branches that operators may close
-    tie_is_remote: Bools
+    losses: Losses
+    switching: Ints  # by effect, like the next
+    tie_cases: tuple[TieCase, ...]
+    switchgear: Switchgear
+    ties_share_luck: bool
     assets: int
 
     def __len__(self) -> int:
         return len(self.process)
+
+    @property
+    def effects(self) -> int:
+        return len(self.switching)
+
+    def effects_in(self, states: Ints) -> Ints:
+        """The states, with effects in place of outages."""
+        return self._padded_effect[states]
+
+    @cached_property
+    def _padded_effect(self) -> Ints:
+        return np.append(self.effect, np.int32(UP))
+
+    @cached_property
+    def has_momentary(self) -> bool:
+        return bool(np.any(self.outlasting != np.arange(len(self))))
+
+    @cached_property
+    def lost(self) -> sparse.csr_array:
+        """By effect and resource, the part that is taken away."""
+        losses, end = self.losses, self.losses.start[self.effects]
+        return sparse.csr_array(
+            (losses.amount[:end].clip(0, 1), losses.resource[:end], losses.start[: self.effects + 1]),
+            shape=(self.effects, len(losses.intact)),
+            copy=True,
+        )
 
     @cached_property
     def asset(self) -> Ints:

@@ -1,37 +1,50 @@
 """From a failure mode to what the grid loses in each of its stages."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.core.arrays import Bools
+from gridrisk.core.arrays import Bools, Ints
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
+from gridrisk.grid.devices import Place
 from gridrisk.grid.graph import components
 from gridrisk.grid.outages import WHOLLY, Switching
 from gridrisk.grid.protection import Protection, place_of
 from gridrisk.grid.stuck import Stuck, stuck_cases
-from gridrisk.grid.zones import Place, Reach
+from gridrisk.grid.zones import Reach
 from gridrisk.settings.grid import GridSettings
 
 NONE_STUCK: Stuck = frozenset()
+_FAULTS = (Effect.TRIP, Effect.TEMPORARY)
+_SECONDS_PER_HOUR = 3600
 
 
-@dataclass(frozen=True)
-class GridStage:
-    """`lost` pairs resources with amounts. `zone` has the dead sections."""
+@dataclass(frozen=True, eq=False, slots=True)
+class Lost:
+    """An `amount` of each of some resources. A sequencer makes equal ones only once."""
+
+    resources: Ints
+    amount: float
+    calls_for_ties: bool
+
+
+class GridStage(NamedTuple):
+    """`zones` are the labels, at that `reach`, of what is dead."""
 
     name: str
     elapsed_h: float
     duration_h: float
-    lost: tuple[tuple[int, float], ...]
+    lost: Lost
     switching: Switching
-    zone: frozenset[int] = frozenset()
+    reach: Reach = Reach.PROTECTION
+    zones: frozenset[int] = frozenset()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class FaultSequence:
     """How a mode runs: a clearing that depends on which breakers are stuck, then stages that do not."""
 
@@ -40,69 +53,162 @@ class FaultSequence:
     later: list[GridStage]
 
 
+class _Site(NamedTuple):
+    """Where a mode strikes.
+
+    Attributes:
+        faulted: The sections with the fault.
+        needing_room: Those that repair takes out. A breaker is taken to have disconnectors of its own.
+        own: The resources of the elements themselves; empty if they are lost with the zones anyway.
+    """
+
+    faulted: frozenset[int]
+    needing_room: frozenset[int]
+    own: frozenset[int]
+
+
 class FaultSequencer:
     def __init__(self, protection: Protection, settings: GridSettings) -> None:
-        self._zones, self._grid = protection.zones, protection.zones.grid
+        self._zones, self._devices, self._grid = (
+            protection.zones,
+            protection.zones.devices,
+            protection.zones.grid,
+        )
         self._spreads = protection.mode == "zones"
         self._remote_h, self._switching_h = settings.remote_switching_h, settings.switching_h
-        self._has_remote = self._spreads and bool(self._grid.switches.remote.any())
-        self._has_stuck = self._spreads and any(
-            device.stuck_probability for device in self._zones.switching_devices
-        )
+        self._reclosing_h = settings.reclosing_s / _SECONDS_PER_HOUR
+        self._has_remote = self._spreads and bool(self._devices.remote.any())
+        self._has_stuck = self._spreads and bool(self._devices.stuck_probability.any())
+        self._saves_fuses = self._spreads and bool(self._devices.saves_fuses.any())
         self._has_ties = self._spreads and not self._grid.branches.closed.all()
+        # Faults in one zone are many, and have the same consequences.
+        self._known: dict[tuple[bytes, float], Lost] = {}
+        self._sequence, self._lost = cache(self._sequence_at), cache(self._lost_with)
+        self._labels, self._fuse_saver = cache(self._zones.labels), cache(self._zones.behind_fuse_saver)
+        self._stuck_cases = cache(lambda sections: stuck_cases(self._zones, set(sections)))
+        self._feeding = cache(self._zones.feeding)
 
     def sequence(self, asset: Asset, mode: FailureMode) -> FaultSequence:
-        places: list[Place] = [(table, index, None) for table, index in mode.also]
-        on_side = asset.equipment.is_breaker and asset.side is not None
-        places.append(place_of(asset) if on_side else (*place_of(asset)[:2], None))
-        first, elapsed_h = mode.stages[0], 0.0
+        return self._sequence(self._site(asset, mode), mode.stages, asset.equipment.own_switching_h)
+
+    @cached_property
+    def _stand_ins(self) -> list[_Site]:
+        """By section, the site of the first that is in all the same zones."""
+        protection, remote, isolation = self._zones.label
+        keys = (protection * len(remote) + remote) * len(isolation) + isolation
+        _, first, number = np.unique(keys, return_index=True, return_inverse=True)
+        sites = [_Site(sections := frozenset([section]), sections, frozenset()) for section in first.tolist()]
+        return [sites[site] for site in number.tolist()]
+
+    def _site(self, asset: Asset, mode: FailureMode) -> _Site:
+        table, index, side = place_of(asset)
+        side = side if asset.equipment.is_breaker else None
+        if side is None and table != "switch" and not mode.also and _takes_zones_only(mode.stages):
+            sections = self._zones.sections_of(table, index)
+            if len(sections) == 1:
+                return self._stand_ins[sections.pop()]
+        places: list[Place] = [*((table, index, None) for table, index in mode.also), (table, index, side)]
+        needing_room = self.faulted_sections([place for place in places if not self._is_breaker(place)])
+        return _Site(frozenset(self.faulted_sections(places)), frozenset(needing_room), self._own(places))
+
+    def _sequence_at(
+        self, site: _Site, stages: tuple[Stage, ...], own_switching_h: float | None
+    ) -> FaultSequence:
+        first, elapsed_h = stages[0], 0.0
         cases = {NONE_STUCK: 1.0}
         clearing: dict[Stuck, list[GridStage]] = {NONE_STUCK: []}
-        if first.effect == Effect.TRIP:
-            if self._has_stuck:
-                cases = stuck_cases(self._zones, self.faulted_sections(places))
-            clearing = {stuck: self._clearing(places, first, stuck) for stuck in cases}
+        if first.effect in _FAULTS:
+            cases = self._stuck_cases(site.faulted) if self._has_stuck else cases
+            clear = self._clearing if first.effect == Effect.TRIP else self._reclosing
+            clearing = {stuck: clear(site, first, stuck) for stuck in cases}
             elapsed_h = first.duration_h
         later = []
-        for stage in mode.stages[first.effect == Effect.TRIP :]:
-            later.append(self._stage(places, stage, elapsed_h))
+        for stage in stages[first.effect in _FAULTS :]:
+            later.append(self._stage(site, stage, elapsed_h))
             elapsed_h += stage.duration_h
         if first.effect in (Effect.OPEN, Effect.DERATE):
-            own_h = asset.equipment.own_switching_h
-            later[:1] = self._as_ties_close(later[0], self._switching_h if own_h is None else own_h)
+            later[:1] = self._as_ties_close(
+                later[0], self._switching_h if own_switching_h is None else own_switching_h
+            )
         if len(cases) == 1:
-            return FaultSequence(cases, {NONE_STUCK: []}, _merged(clearing[NONE_STUCK] + later))
+            steps = [step for step in clearing[NONE_STUCK] if later or len(step.lost.resources)]
+            return FaultSequence(cases, {NONE_STUCK: []}, _merged(steps + later))
         return FaultSequence(cases, clearing, _merged(later))
 
     def faulted_sections(self, places: list[Place]) -> set[int]:
         """A fault in a switch is a fault on both its sides."""
         sections: set[int] = set()
         for place in places:
-            device = self._zones.device_at(place)
+            device = self._devices.at(place)
             if device is None and place[2] is None:
                 sections |= self._zones.sections_of(*place[:2])
             elif device is not None and self._spreads:
-                sections |= set(self._zones.switching_devices[device].sections)
+                sections |= set(self._devices.sections[device].tolist())
         return sections
 
-    def _clearing(self, places: list[Place], stage: Stage, stuck: Stuck) -> list[GridStage]:
-        sections = self.faulted_sections(places)
+    def _cleared(self, site: _Site, stage: Stage, step: GridStage) -> GridStage:
+        """One of several circuits trips alone, unless its zone holds more."""
+        if stage.lost_fraction < 1 and self._zones.members(step.zones, step.reach) <= site.faulted:
+            lost = self._interned(site.own, stage.lost_fraction)
+            return step._replace(lost=lost, switching=_possible(lost, step.switching), zones=frozenset())
+        return step
 
-        def cleared(name: str, reach: Reach, start_h: float, end_h: float, ties: Switching) -> GridStage:
-            zone = self._zones.zone(sections, reach, stuck)
-            lost = self._lost(places, zone)
-            if stage.lost_fraction < 1 and zone <= sections:
-                zone, lost = set(), self._derated(places, stage)
-            return GridStage(
-                name, start_h, end_h - start_h, lost, self._switching(lost, ties), frozenset(zone)
+    def _dead(
+        self,
+        name: str,
+        site: _Site,
+        span_h: tuple[float, float],
+        reach: Reach,
+        zones: frozenset[int],
+        ties: Switching,
+    ) -> GridStage:
+        lost = self._lost(site.own, zones, reach)
+        return GridStage(name, span_h[0], span_h[1] - span_h[0], lost, _possible(lost, ties), reach, zones)
+
+    def _clearing(self, site: _Site, stage: Stage, stuck: Stuck) -> list[GridStage]:
+        """A recloser that saves fuses tries a permanent fault too, before it lets the fuse melt."""
+        tripped = self._labels(site.faulted, Reach.PROTECTION, stuck)
+        saver = self._fuse_saver(self._labels(site.faulted, Reach.PROTECTION)) if self._saves_fuses else None
+        melted_h = min(self._reclosing_h, stage.duration_h) if saver else 0.0
+        remote_h = (
+            min(max(self._remote_h, melted_h), stage.duration_h) if self._has_remote else stage.duration_h
+        )
+        steps = []
+        if saver:
+            steps.append(
+                self._dead(
+                    "reclosing", site, (0.0, melted_h), Reach.PROTECTION, saver | tripped, Switching.NONE
+                )
             )
+        if remote_h > melted_h:
+            steps.append(
+                self._dead("tripped", site, (melted_h, remote_h), Reach.PROTECTION, tripped, Switching.NONE)
+            )
+        if stage.duration_h > remote_h:
+            zones, span_h = self._labels(site.faulted, Reach.REMOTE, stuck), (remote_h, stage.duration_h)
+            steps.append(self._dead("switched remotely", site, span_h, Reach.REMOTE, zones, Switching.REMOTE))
+        return [self._cleared(site, stage, step) for step in steps]
 
-        if not self._has_remote or self._remote_h >= stage.duration_h:
-            return [cleared("tripped", Reach.PROTECTION, 0.0, stage.duration_h, Switching.NONE)]
-        return [
-            cleared("tripped", Reach.PROTECTION, 0.0, self._remote_h, Switching.NONE),
-            cleared("switched remotely", Reach.REMOTE, self._remote_h, stage.duration_h, Switching.REMOTE),
-        ]
+    def _reclosing(self, site: _Site, stage: Stage, stuck: Stuck) -> list[GridStage]:
+        """A temporary fault ends when what tripped is closed again. With a breaker stuck, that takes a crew."""
+        own, tripped = (self._labels(site.faulted, Reach.PROTECTION, case) for case in (NONE_STUCK, stuck))
+        saver = self._fuse_saver(own) if self._saves_fuses else frozenset()
+        feeding, devices = self._feeding(own) if self._spreads else [], self._devices
+        name, end_h = "tripped", stage.duration_h
+        if saver or devices.recloses[feeding].all():
+            name, end_h = "reclosing", self._reclosing_h
+        elif (devices.remote & ~devices.is_fuse)[feeding].all():
+            end_h = min(max(self._remote_h, self._reclosing_h), end_h)
+        steps = [self._dead(name, site, (0.0, end_h), Reach.PROTECTION, saver | tripped, Switching.NONE)]
+        if stage.duration_h > end_h:
+            waiting = self._dead(
+                "tripped", site, (end_h, stage.duration_h), Reach.PROTECTION, tripped, Switching.NONE
+            )
+            nothing = self._interned(frozenset(), WHOLLY)
+            steps.append(
+                waiting if stuck else waiting._replace(name="cleared", lost=nothing, zones=frozenset())
+            )
+        return [self._cleared(site, stage, step) if len(step.lost.resources) else step for step in steps]
 
     def _as_ties_close(self, stage: GridStage, switching_h: float) -> list[GridStage]:
         """An outage that begins with no fault to clear must still wait for the operators."""
@@ -111,65 +217,62 @@ class FaultSequencer:
         remote_h = min(self._remote_h, switching_h) if self._has_remote else switching_h
         ends_h = [min(end_h, stage.duration_h) for end_h in (0.0, remote_h, switching_h, stage.duration_h)]
         return [
-            replace(stage, elapsed_h=start_h, duration_h=end_h - start_h, switching=ties)
+            stage._replace(elapsed_h=start_h, duration_h=end_h - start_h, switching=ties)
             for (start_h, end_h), ties in zip(pairwise(ends_h), Switching, strict=True)
             if end_h > start_h
         ]
 
-    def _derated(self, places: list[Place], stage: Stage) -> tuple[tuple[int, float], ...]:
-        return tuple((resource, stage.lost_fraction) for resource in self._own(places))
-
-    def _stage(self, places: list[Place], stage: Stage, elapsed_h: float) -> GridStage:
-        zone: set[int] = set()
+    def _stage(self, site: _Site, stage: Stage, elapsed_h: float) -> GridStage:
+        reach, zones, ties = Reach.ISOLATION, frozenset[int](), Switching.ALL
         if stage.effect == Effect.TAP_LOCKED:
-            name = "tap locked"
-            lost = tuple(
-                (self._grid.first_tap + r, WHOLLY) for r in self._own(places) if r < len(self._grid.branches)
-            )
+            taps = (self._grid.first_tap + r for r in site.own if r < len(self._grid.branches))
+            name, lost = "tap locked", self._interned(frozenset(taps), WHOLLY)
         elif stage.effect == Effect.DERATE:
-            name, lost = "derated", self._derated(places, stage)
+            name, lost = "derated", self._interned(site.own, stage.lost_fraction)
         elif stage.effect == Effect.OPEN:
-            name, lost = "open", self._lost(places, zone)
-        elif stage.effect == Effect.TRIP:
-            zone = self._zones.zone(self.faulted_sections(places), Reach.PROTECTION)
-            name, lost = "tripped", self._lost(places, zone)
+            name, lost = "open", self._interned(site.own, WHOLLY)
+        elif stage.effect in _FAULTS:
+            reach, zones, ties = (
+                Reach.PROTECTION,
+                self._labels(site.faulted, Reach.PROTECTION),
+                Switching.NONE,
+            )
+            name, lost = "tripped", self._lost(site.own, zones, reach)
         else:
-            # A breaker is taken to have disconnectors of its own; anything else needs the next switches.
-            needing_room = [place for place in places if not self._is_breaker(place)]
-            zone = self._zones.zone(self.faulted_sections(needing_room), Reach.ISOLATION)
-            name, lost = "isolated", self._lost(places, zone)
-        switching = self._switching(lost, Switching.NONE if stage.effect == Effect.TRIP else Switching.ALL)
-        return GridStage(name, elapsed_h, stage.duration_h, lost, switching, frozenset(zone))
+            zones = self._labels(site.needing_room, reach)
+            name, lost = "isolated", self._lost(site.own, zones, reach)
+        return GridStage(name, elapsed_h, stage.duration_h, lost, _possible(lost, ties), reach, zones)
 
     def _is_breaker(self, place: Place) -> bool:
-        device = self._zones.device_at(place)
-        return device is not None and self._zones.switching_devices[device].interrupts
+        device = self._devices.at(place)
+        return device is not None and bool(self._devices.interrupts[device])
 
-    def _own(self, places: list[Place]) -> list[int]:
-        """The resources of the elements themselves."""
+    def _own(self, places: list[Place]) -> frozenset[int]:
         grid, own = self._grid, set()
+        blocks = (
+            (grid.first_source, grid.sources),
+            (grid.first_link, grid.links),
+            (grid.first_demand, grid.demands),
+        )
         for place in places:
-            if (device := self._zones.device_at(place)) is not None:
-                own.add(self._zones.switching_devices[device].branch)
+            if (device := self._devices.at(place)) is not None:
+                own.add(int(self._devices.branch[device]))
             elif place[2] is None:
                 own |= self._zones.resources(self._zones.sections_of(*place[:2]))
-                blocks = (
-                    (grid.first_source, grid.sources),
-                    (grid.first_link, grid.links),
-                    (grid.first_demand, grid.demands),
-                )
                 own.update(first + row for first, rows in blocks for row in rows.rows_of.get(place[:2], ()))
-        return sorted(own)
+        return frozenset(own)
 
-    def _lost(self, places: list[Place], zone: set[int]) -> tuple[tuple[int, float], ...]:
-        return tuple(
-            (resource, WHOLLY) for resource in sorted({*self._own(places), *self._zones.resources(zone)})
-        )
+    def _lost_with(self, own: frozenset[int], zones: frozenset[int], reach: Reach) -> Lost:
+        return self._interned(own | self._zones.resources_of_zones(zones, reach), WHOLLY)
 
-    def _switching(self, lost: tuple[tuple[int, float], ...], possible: Switching) -> Switching:
-        return (
-            possible if self._has_ties and any(self._calls_for_ties[r] for r, _ in lost) else Switching.NONE
-        )
+    def _interned(self, resources: frozenset[int], amount: float) -> Lost:
+        ordered = np.array(sorted(resources), np.int64)
+        key = ordered.tobytes(), amount
+        if key not in self._known:
+            self._known[key] = Lost(
+                ordered, amount, self._has_ties and bool(self._calls_for_ties[ordered].any())
+            )
+        return self._known[key]
 
     @cached_property
     def _calls_for_ties(self) -> Bools:
@@ -179,19 +282,27 @@ class FaultSequencer:
             len(grid.nodes), branches.from_node[branches.closed], branches.to_node[branches.closed]
         )
         start, end = island[branches.from_node], island[branches.to_node]
-        is_infeed = grid.sources.table == "ext_grid"
+        is_external = grid.sources.table == "ext_grid"
         on_its_own = np.isin(island, [start[start != end], end[start != end]]) & ~np.isin(
-            island, island[grid.sources.node[is_infeed]]
+            island, island[grid.sources.node[is_external]]
         )
         calls = np.zeros(len(grid.intact), dtype=bool)
         calls[: grid.first_demand] = np.concatenate(
             [
                 np.ones(len(branches), dtype=bool),
-                is_infeed | on_its_own[grid.sources.node],
+                is_external | on_its_own[grid.sources.node],
                 on_its_own[grid.links.from_node] | on_its_own[grid.links.to_node],
             ]
         )
         return calls
+
+
+def _takes_zones_only(stages: tuple[Stage, ...]) -> bool:
+    return all(stage.lost_fraction == 1 and stage.effect in (*_FAULTS, Effect.OUT) for stage in stages)
+
+
+def _possible(lost: Lost, ties: Switching) -> Switching:
+    return ties if lost.calls_for_ties else Switching.NONE
 
 
 def _merged(stages: list[GridStage]) -> list[GridStage]:
@@ -199,8 +310,8 @@ def _merged(stages: list[GridStage]) -> list[GridStage]:
     merged: list[GridStage] = []
     for stage in stages:
         if merged and (merged[-1].lost, merged[-1].switching) == (stage.lost, stage.switching):
-            merged[-1] = replace(
-                merged[-1], name=stage.name, duration_h=merged[-1].duration_h + stage.duration_h
+            merged[-1] = merged[-1]._replace(
+                name=stage.name, duration_h=merged[-1].duration_h + stage.duration_h
             )
         else:
             merged.append(stage)

@@ -19,10 +19,7 @@ def stuck_cases(zones: Zones, sections: set[int]) -> dict[Stuck, float]:
 
     def follow(stuck: Stuck, opened: Stuck, probability: float) -> None:
         border = [g for g in zones.border(zones.zone(sections, Reach.PROTECTION, stuck)) if g not in opened]
-        chance = {
-            device: min(zones.switching_devices[device].stuck_probability, _ALMOST_CERTAIN)
-            for device in border
-        }
+        chance = {g: min(float(zones.devices.stuck_probability[g]), _ALMOST_CERTAIN) for g in border}
         least = LEAST_DOUBLE_PROBABILITY / probability if stuck else 0.0
         chance = {device: p for device, p in chance.items() if p > least}
         for more, share in _ring_cases(chance, probability).items():

@@ -1,20 +1,14 @@
-"""How far a fault spreads: the zones that breakers, fuses and disconnectors cut the grid into.
+"""How far a fault spreads: the zones that breakers, fuses and disconnectors cut the grid's sections into."""
 
-The grid is seen as *sections* (nodes, and the bodies of two-ended branches) joined by *switching devices*.
-"""
-
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 from enum import IntEnum
+from functools import cached_property
 
 import numpy as np
 
-from gridrisk.core.arrays import Ints
-from gridrisk.grid.graph import components
-from gridrisk.grid.model import Grid
-
-Place = tuple[str, int, str | None]  # table, index, side
+from gridrisk.core.arrays import Bools, Ints
+from gridrisk.grid.devices import SwitchingDevices
+from gridrisk.grid.graph import Trees, components, grouped, trees
 
 
 class Reach(IntEnum):
@@ -25,119 +19,38 @@ class Reach(IntEnum):
     ISOLATION = 2  # any switch
 
 
-@dataclass
-class SwitchingDevice:
-    """A branch's end, or a switch between buses. Switches in series at one end act as one device."""
+class _Lists:
+    def __init__(self, group: Ints, values: Ints, groups: int) -> None:
+        self._start, self._values = grouped(group, values, groups)
 
-    sections: tuple[int, int]
-    branch: int
-    name: str
-    closed: bool = True
-    switched: bool = False
-    interrupts: bool = False
-    remote: bool = False  # can be opened remotely
-    open_by_hand: bool = False  # is open, and cannot be closed remotely
-    stuck_probability: float = 0.0
-
-
-def _components(count: int, pairs: list[tuple[int, int]]) -> Ints:
-    return components(count, *np.array(pairs, dtype=np.int64).reshape(-1, 2).T)
+    def __getitem__(self, group: int) -> list[int]:
+        return self._values[self._start[group] : self._start[group + 1]].tolist()
 
 
 class Zones:
-    """`breakers` maps the places of breaker assets to their probability of failing to open.
+    """`label` is by reach and section. With `spreads` false, every section is its own zone."""
 
-    With `spreads` false, every section is its own zone.
-    """
-
-    def __init__(
-        self, grid: Grid, breakers: Mapping[Place, float], implied: bool, spreads: bool = True
-    ) -> None:
-        self.grid = grid
-        self.switching_devices: list[SwitchingDevice] = []
-        self._device_at: dict[Place, int] = {}
-        self._lay_devices()
-        for place, stuck_probability in breakers.items():
-            if place in self._device_at:
-                device = self.switching_devices[self._device_at[place]]
-                device.switched = device.interrupts = True
-                device.stuck_probability = stuck_probability
-        if implied:
-            self._imply_breakers(everywhere=not has_drawn_breakers(grid, breakers))
-        sections = len(grid.nodes) + len(grid.branches)
-        self._label = [
-            _components(
-                sections,
-                [device.sections for device in self.switching_devices if spreads and _passes(device, reach)],
-            ).tolist()
-            for reach in Reach
-        ]
-        self._members: list[dict[int, list[int]]] = [defaultdict(list) for _ in Reach]
-        for members, labels in zip(self._members, self._label, strict=True):
-            for section, label in enumerate(labels):
-                members[label].append(section)
-        self._devices_of: dict[int, list[int]] = defaultdict(list)
-        for number, device in enumerate(self.switching_devices):
-            for section in device.sections:
-                self._devices_of[section].append(number)
-        self._at_node: dict[int, list[int]] = defaultdict(list)
-        for first, nodes in (
+    def __init__(self, devices: SwitchingDevices, spreads: bool = True) -> None:
+        self.devices, self.grid = devices, devices.grid
+        grid, sections = self.grid, len(self.grid.nodes) + len(self.grid.branches)
+        self.label = np.array(
+            [components(sections, *devices.sections[spreads & _passes(devices, reach)].T) for reach in Reach]
+        )
+        device = np.repeat(np.arange(len(devices)), 2)
+        self._devices_of = _Lists(devices.sections.ravel(), device, sections)
+        blocks = (
             (grid.first_source, grid.sources.node),
             (grid.first_link, grid.links.from_node),
             (grid.first_link, grid.links.to_node),
             (grid.first_demand, grid.demands.node),
-        ):
-            for row, node in enumerate(nodes.tolist()):
-                self._at_node[node].append(first + row)
-
-    def _lay_devices(self) -> None:
-        grid, branches, switches = self.grid, self.grid.branches, self.grid.switches
-        at_end: dict[tuple[str, int, int], int] = {}
-        columns = (branches.table, branches.index, branches.from_node, branches.to_node)
-        for row, (table, index, start, end) in enumerate(zip(*(c.tolist() for c in columns), strict=True)):
-            if table == "switch":
-                self._device_at[table, index, None] = len(self.switching_devices)
-                self.switching_devices.append(SwitchingDevice((start, end), row, f"switch:{index}"))
-                continue
-            sides = str(branches.from_side[row]), str(branches.to_side[row])
-            body = start if not sides[0] else end if not sides[1] else len(grid.nodes) + row
-            for node, side in zip((start, end), sides, strict=True):
-                if side:
-                    self._device_at[table, index, side] = at_end[table, index, node] = len(
-                        self.switching_devices
-                    )
-                    self.switching_devices.append(
-                        SwitchingDevice((body, node), row, f"{table}:{index} ({side} end)")
-                    )
-        for row, index in enumerate(switches.index.tolist()):
-            key = str(switches.element_table[row]), int(switches.element_index[row]), int(switches.node[row])
-            number = self._device_at.get(("switch", index, None), at_end.get(key))
-            if number is not None:
-                self._device_at["switch", index, None] = number
-                device = self.switching_devices[number]
-                device.name, device.switched = device.name if device.interrupts else f"switch:{index}", True
-                device.closed &= bool(switches.closed[row])
-                device.interrupts |= bool(switches.interrupts[row])
-                device.remote |= bool(switches.remote[row])
-                device.open_by_hand |= not (switches.closed[row] or switches.remote[row])
-
-    def _imply_breakers(self, everywhere: bool) -> None:
-        """In a grid with some substations drawn, only the bare ends at other buses get one."""
-        between_buses = self.grid.branches.table == "switch"
-        drawn = {
-            section
-            for device in self.switching_devices
-            if between_buses[device.branch]
-            for section in device.sections
-        }
-        for device in self.switching_devices:
-            if not between_buses[device.branch] and (
-                everywhere or not (device.switched or device.sections[1] in drawn)
-            ):
-                device.switched = device.interrupts = True
-
-    def device_at(self, place: Place) -> int | None:
-        return self._device_at.get(place)
+        )
+        section = np.concatenate([devices.sections.ravel(), *(nodes for _, nodes in blocks)])
+        resource = np.concatenate(
+            [devices.branch[device], *(first + np.arange(len(n)) for first, n in blocks)]
+        )
+        self._resources_of = _Lists(section, resource, sections)
+        self._resources = [_Lists(label[section], resource, sections) for label in self.label]
+        self._members = [_Lists(label, np.arange(sections), sections) for label in self.label]
 
     def sections_of(self, table: str, index: int) -> set[int]:
         """Empty for what is out of service, and for what hangs on a bus behind its own protection."""
@@ -145,65 +58,94 @@ class Zones:
         if table == "substation":
             return self._substation(index)
         if table == "switch":
-            device = self._device_at.get((table, index, None))
-            return set() if device is None else set(self.switching_devices[device].sections)
-        nodes = {node for node in grid.nodes.rows_of.get((table, index), ()) if grid.nodes.in_service[node]}
-        return nodes or {len(grid.nodes) + row for row in grid.branches.rows_of.get((table, index), ())}
+            device = self.devices.at((table, index, None))
+            return set() if device is None else set(self.devices.sections[device].tolist())
+        if table in ("bus", "trafo3w", "bus_dc"):
+            return {
+                node for node in grid.nodes.rows_of.get((table, index), ()) if grid.nodes.in_service[node]
+            }
+        return {len(grid.nodes) + row for row in grid.branches.rows_of.get((table, index), ())}
 
     def _substation(self, bus: int) -> set[int]:
-        branches = self.grid.branches
-        inside = np.isin(branches.table, ("switch", "trafo", "trafo3w"))
-        label = components(len(self.grid.nodes), branches.from_node[inside], branches.to_node[inside])
-        return set(np.flatnonzero(label == label[self.grid.nodes.rows_of["bus", bus][0]]).tolist())
+        station = self.grid.station
+        return set(np.flatnonzero(station == station[self.grid.nodes.rows_of["bus", bus][0]]).tolist())
 
-    def zone(self, sections: Iterable[int], reach: Reach, stuck: Iterable[int] = ()) -> set[int]:
-        """The sections that are dead with these, if the switching devices in `stuck` do not open."""
-        label = self._label[reach]
-        labels = {label[section] for section in sections}
-        bridges = [
-            {label[section] for section in self.switching_devices[device].sections} for device in stuck
-        ]
+    def labels(self, sections: Iterable[int], reach: Reach, stuck: Iterable[int] = ()) -> frozenset[int]:
+        """The zones that are dead with these sections, if the devices in `stuck` do not open."""
+        label = self.label[reach]
+        labels = {label.item(section) for section in sections}
+        bridges = [set(label[self.devices.sections[device]].tolist()) for device in stuck]
         for _ in bridges:
             for sides in bridges:
                 if sides & labels:
                     labels |= sides
-        return {section for found in labels for section in self._members[reach][found]}
+        return frozenset(labels)
+
+    def members(self, labels: Iterable[int], reach: Reach) -> set[int]:
+        return {section for label in labels for section in self._members[reach][label]}
+
+    def zone(self, sections: Iterable[int], reach: Reach, stuck: Iterable[int] = ()) -> set[int]:
+        """The sections of `labels`."""
+        return self.members(self.labels(sections, reach, stuck), reach)
 
     def border(self, zone: set[int]) -> list[int]:
-        """The switching devices that open to cut this zone off."""
-        touching = sorted({device for section in zone for device in self._devices_of[section]})
+        """The devices that open to cut this zone off."""
+        touching = np.array(sorted({device for section in zone for device in self._devices_of[section]}), int)
+        touching = touching[self.devices.closed[touching]]
+        sides = self.devices.sections[touching].tolist()
         return [
-            g
-            for g in touching
-            if self.switching_devices[g].closed and not zone.issuperset(self.switching_devices[g].sections)
+            device for device, pair in zip(touching.tolist(), sides, strict=True) if not zone.issuperset(pair)
         ]
 
-    def resources(self, zone: Iterable[int]) -> set[int]:
+    def resources(self, sections: Iterable[int]) -> set[int]:
         """All that is lost with these sections."""
-        lost: set[int] = set()
-        for section in zone:
-            lost.update(self.switching_devices[device].branch for device in self._devices_of[section])
-            lost.update(self._at_node.get(section, ()))
-        return lost
+        return {resource for section in sections for resource in self._resources_of[section]}
+
+    def resources_of_zones(self, labels: Iterable[int], reach: Reach) -> set[int]:
+        return set().union(*(self._resources[reach][label] for label in labels))
 
     def nodes_at(self, section: int) -> list[int]:
         """The node itself, or those at a branch's ends."""
-        nodes = len(self.grid.nodes)
-        return (
-            [section]
-            if section < nodes
-            else [self.switching_devices[device].sections[1] for device in self._devices_of[section]]
-        )
+        is_node = section < len(self.grid.nodes)
+        return [section] if is_node else self.devices.sections[self._devices_of[section], 1].tolist()
 
-    def protection_zones(self) -> list[list[int]]:
-        return list(self._members[Reach.PROTECTION].values())
+    @cached_property
+    def _supply(self) -> tuple[Ints, Trees]:
+        """The closed breakers and fuses, and the protection zones as trees that hang on the infeeds by them."""
+        devices, label = self.devices, self.label[Reach.PROTECTION]
+        sides = label[devices.sections]
+        joining = np.flatnonzero(devices.closed & devices.interrupts & (sides[:, 0] != sides[:, 1]))
+        has_infeed = np.zeros(len(label), dtype=bool)
+        has_infeed[label[self.grid.sources.node[self.grid.is_infeed]]] = True
+        return joining, trees(len(label), sides[joining, 0], sides[joining, 1], has_infeed)
+
+    def feeding(self, labels: frozenset[int]) -> list[int]:
+        """The breakers and fuses through which infeeds supply a fault in these protection zones."""
+        joining, supply = self._supply
+        label, found = self.label[Reach.PROTECTION], []
+        for own in labels:
+            if (edge := supply.edge[supply.position[own]]) >= 0:
+                found.append(int(joining[edge]))
+            else:
+                border = self.border(self.members([own], Reach.PROTECTION))
+                is_core = supply.parent[supply.position[label[self.devices.sections[border]]]] < 0
+                found += [device for device, sides in zip(border, is_core, strict=True) if sides.all()]
+        return [
+            device for device in found if not labels.issuperset(label[self.devices.sections[device]].tolist())
+        ]
+
+    def behind_fuse_saver(self, labels: frozenset[int]) -> frozenset[int]:
+        """The protection zones that a recloser trips before the fuses of these can melt; none if no recloser does."""
+        devices, feeding = self.devices, self.feeding(labels)
+        if not (feeding and devices.is_fuse[feeding].all()):
+            return frozenset()
+        while fuses := [device for device in feeding if devices.is_fuse[device]]:
+            labels = labels.union(self.label[Reach.PROTECTION][devices.sections[fuses]].ravel().tolist())
+            feeding = self.feeding(labels)
+        return labels if feeding and devices.saves_fuses[feeding].all() else frozenset()
 
 
-def _passes(device: SwitchingDevice, reach: Reach) -> bool:
+def _passes(devices: SwitchingDevices, reach: Reach) -> Bools:
     if reach == Reach.ISOLATION:
-        return not device.switched
-    return device.closed and not device.interrupts and not (device.remote and reach == Reach.REMOTE)
-
-
-def has_drawn_breakers(grid: Grid, breakers: Iterable[Place]) -> bool:
-    return bool(grid.switches.interrupts.any()) or any(table == "switch" for table, _, _ in breakers)
+        return ~devices.switched
+    return devices.closed & ~devices.interrupts & ~(devices.remote & (reach == Reach.REMOTE))

@@ -119,16 +119,25 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         *fleet.warnings,
         *network.grid_warnings,
         *protection.warnings,
+        *notes.unreclosed_warning(fleet.assets, protection, fleet.conditions),
         *network.flow_warnings,
         *notes.without_effect(fleet.assets, fleet.conditions, model),
         *([] if is_sequential else notes.sequential_only(inputs, grid)),
     )
-    assumptions = (like or protection).choice, *notes.switching_note(inputs, protection), *network.assumptions
+    assumptions = (
+        (like or protection).choice,
+        *notes.switching_note(inputs, protection),
+        *notes.restoration_notes(model),
+        *network.assumptions,
+    )
     return Prepared(inputs, network, fleet, protection, model, warnings, assumptions)
 
 
 def _network(inputs: Inputs, years_ahead: float) -> Network:
-    study, compiled = inputs.study, compile_grid(inputs.net, inputs.profiles)
+    study, compiled = (
+        inputs.study,
+        compile_grid(inputs.net, inputs.profiles, inputs.study.grid.out_of_service_ties),
+    )
     if not np.any(compiled.grid.demands.p_mw[~compiled.grid.demands.is_loss] > 0):
         raise InputError(
             Problem("the network has no load in service, so none can be lost", "Add its loads", "net")

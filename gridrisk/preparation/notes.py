@@ -10,7 +10,9 @@ from gridrisk.equipment.modes import Effect
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.register import KEPT
 from gridrisk.grid.model import Grid
-from gridrisk.grid.protection import Protection
+from gridrisk.grid.protection import Protection, place_of
+from gridrisk.grid.ties import MOST_INDEPENDENT_TIES
+from gridrisk.grid.zones import Reach
 from gridrisk.inputs.gather import Inputs
 
 DC_FLOW = Note(Code.METHOD, "Power flow is DC: no losses, voltages or reactive power.")
@@ -46,6 +48,45 @@ def switching_note(inputs: Inputs, protection: Protection) -> list[Note]:
             f"{untimed} assets give no switching_h and take {inputs.study.grid.switching_h:g} h, from [grid].",
         )
     ]
+
+
+def restoration_notes(model: RiskModel) -> list[Note]:
+    outages, notes = model.outages, []
+    if outages.switching.any():
+        notes.append(
+            Note(Code.METHOD, "A tie picks up what it can carry in each hour, if need be a part of a load.")
+        )
+    if outages.ties_share_luck:
+        text = (
+            f"Some faults may need more than {MOST_INDEPENDENT_TIES} ties that can fail. For those, ties of different "
+            "feeders are taken to fail together, each as often as it should."
+        )
+        notes.append(Note(Code.METHOD, text))
+    return notes
+
+
+def unreclosed_warning(
+    assets: Sequence[Asset], protection: Protection, conditions: Sequence[Condition]
+) -> list[Note]:
+    """A fuse that blows is meant to. A breaker may well reclose in reality, though the net does not say so."""
+    zones, devices = protection.zones, protection.zones.devices
+    faulted = {
+        zones.labels(zones.sections_of(*place_of(asset)[:2]), Reach.PROTECTION)
+        for asset, condition in zip(assets, conditions, strict=True)
+        if protection.mode == "zones"
+        and any(mode.stages[0].effect == Effect.TEMPORARY for mode in condition.modes)
+    }
+    feeding = sorted({device for labels in faulted for device in zones.feeding(labels)})
+    plain = [
+        devices.name(device)
+        for device in feeding
+        if not (devices.recloses[device] or devices.is_fuse[device])
+    ]
+    text = (
+        f"{some_of(plain)}: trips for temporary faults and stays open until operators close it. If it recloses by "
+        "itself, set its type to recloser."
+    )
+    return [Note(Code.NO_RECLOSER, text)] if plain else []
 
 
 def without_effect(assets: Sequence[Asset], conditions: Sequence[Condition], model: RiskModel) -> list[Note]:

@@ -21,6 +21,11 @@ class GridSettings(Section):
     )
     rating_factor: float = Field(1.0, gt=0, description="multiplies every rating, as for emergency ratings")
     switching_h: float = Field(1.0, ge=0, description="time to isolate a fault, for assets that give none")
-    remote_switching_h: float = Field(0.05, gt=0, description="the same, by remote-controlled switches")
+    remote_switching_h: float = Field(0.05, ge=0, description="the same, by remote-controlled switches")
+    reclosing_s: float = Field(5.0, gt=0, description="how long a recloser stays open for a temporary fault")
+    momentary_minutes: float = Field(
+        5.0, ge=0, description="interruptions up to this length count in MAIFI, and not in SAIFI or SAIDI"
+    )
+    out_of_service_ties: bool = Field(False, description="branches out of service may be closed as ties")
     min_vm_pu: float = Field(0.9, gt=0, description="lower voltage limit of buses that have none (AC)")
     max_vm_pu: float = Field(1.1, gt=0, description="upper voltage limit of buses that have none (AC)")

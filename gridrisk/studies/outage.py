@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.consequence.dc.solver import FAILED, availability
+from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, suggest
@@ -73,6 +73,7 @@ def outage_timeline(
         entries = np.flatnonzero(
             outages.is_entry & ~outages.is_planned & (outages.asset == position)
         ).tolist()
+        entries.sort(key=lambda entry: len(outages.keys[entry]))  # first those in which no tie fails
         outage = next((o for o in entries if outages.incidents[outages.incident[o]].stuck == breakers), UP)
         if outage == UP:
             raise InputError(
@@ -202,14 +203,14 @@ class _IntervalDescriber:
             self.consequences.model.outages,
             self.protection.zones,
         )
-        state = self.consequences.restoration.switched(np.array([[outage for _, outage in now.values()]]))[0]
-        ties = set(outages.ties[state[state >= len(outages)] - len(outages)].tolist())
-        available = availability(outages.losses, state)
+        state, devices = outages.effects_in(np.array([outage for _, outage in now.values()])), zones.devices
+        operated = np.isin(devices.branch, self.consequences.operators.operated(state, self.hour))
+        available = self.consequences.operators.restored(state, self.hour)
         lost_mw, findings = self._lost_mw(available)
-        dead = {section for stage, _ in now.values() for section in stage.zone}
+        dead = {section for stage, _ in now.values() for section in zones.members(stage.zones, stage.reach)}
         opened = zones.border(dead) if self.protection.mode == "zones" else []
         if all(
-            stage.name == "tripped" for stage, _ in now.values()
+            stage.name in ("tripped", "reclosing") for stage, _ in now.values()
         ):  # no fault current comes from a dead side
             live = self.consequences.solver.solve(available, self.hour).live
             opened = [
@@ -217,12 +218,14 @@ class _IntervalDescriber:
                 for device in opened
                 if any(
                     live[zones.nodes_at(section)].any()
-                    for section in set(zones.switching_devices[device].sections) - dead
+                    for section in set(devices.sections[device].tolist()) - dead
                 )
             ]
+        splitting = np.flatnonzero(operated & devices.switched & grid.branches.closed[devices.branch])
+        opened += splitting[np.unique(devices.branch[splitting], return_index=True)[1]].tolist()
         gone = [
             r
-            for r in np.flatnonzero(available < grid.intact).tolist()
+            for r in np.flatnonzero(self.consequences.operators.available(state) < grid.intact).tolist()
             if not grid.first_demand <= r < grid.first_tap
         ]
         out = [self._named(grid.resource_label(r)) + self._part(r, available[r]) for r in gone]
@@ -231,11 +234,7 @@ class _IntervalDescriber:
             math.inf if end_h > _UNKNOWN_REPAIR_H / 2 else end_h,
             {name: stage.name for name, (stage, _) in now.items()},
             [self._device_name(device) for device in opened],
-            [
-                self._device_name(n)
-                for n, device in enumerate(zones.switching_devices)
-                if device.branch in ties and not device.closed
-            ],
+            [self._device_name(device) for device in np.flatnonzero(operated & ~devices.closed).tolist()],
             [name for name in dict.fromkeys(out) if not (dead and name.startswith("switch:"))],
             {self._named(grid.demands.label(row)): float(lost_mw[row]) for row in np.flatnonzero(lost_mw)},
             findings,
@@ -249,7 +248,9 @@ class _IntervalDescriber:
             if point.solved_by == FAILED
             else []
         )
-        if np.any(point.lost_mw > point.cut_off_mw) and (binding := np.flatnonzero(point.binding)).size:
+        grid = solver.grid
+        is_held_back = np.any(point.live[grid.demands.node] & (point.lost_mw > 0))
+        if is_held_back and (binding := np.flatnonzero(point.binding)).size:
             findings.append(
                 "At their rating: " + ", ".join(self._named(solver.grid.branches.label(b)) for b in binding)
             )
@@ -264,7 +265,7 @@ class _IntervalDescriber:
     def _device_name(self, device: int) -> str:
         breaker = self.protection.breaker_at.get(device)
         return (
-            self._named(self.protection.zones.switching_devices[device].name)
+            self._named(self.protection.zones.devices.name(device))
             if breaker is None
             else self.assets[breaker].id
         )

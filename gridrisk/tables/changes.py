@@ -10,9 +10,10 @@ import pandas as pd
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.history import Run
+from gridrisk.settings.grid import GridSettings
 from gridrisk.tables.wording import with_error
 
-_EENS = "eens_mwh_per_year"
+_EENS, _SAIFI, _MAIFI = "eens_mwh_per_year", "saifi_per_year", "maifi_per_year"
 _WATCHED = {
     "wear": "wear",
     "failure_rate_per_year": "failures a year",
@@ -73,6 +74,7 @@ def change_sentences(before: Run | None, now: Run, changes: pd.DataFrame) -> lis
         _risk_sentence(before, now),
         f"Assets: {listed}." if listed else "No asset was added, removed, worsened or improved.",
     ]
+    sentences += _momentary_sentence(before, now)
     if others := _other_changes(before, now):
         sentences.append(f"Also changed: {some_of(others)}.")
     return sentences
@@ -108,6 +110,28 @@ def _risk_sentence(before: Run, now: Run) -> str:
     return f"{since} has {verb}{by}, from {was} to {is_now} MWh a year. That exceeds sampling error."
 
 
+def _settings(run: Run) -> dict[str, Any]:
+    """A run from before a setting existed had its default, but counted every interruption as sustained."""
+    return {
+        **run.settings,
+        "grid": GridSettings(momentary_minutes=0).model_dump() | run.settings.get("grid", {}),
+    }
+
+
+def _momentary_sentence(before: Run, now: Run) -> list[str]:
+    was, is_now = (_settings(run)["grid"]["momentary_minutes"] for run in (before, now))
+    if was == is_now or any(_SAIFI not in run.indices.index for run in (before, now)):
+        return []
+    old, new = (run.indices["value"] for run in (before, now))
+    if not (old.get(_MAIFI) or new.get(_MAIFI)):
+        return []
+    return [
+        f"SAIFI has gone from {old[_SAIFI]:.3g} to {new[_SAIFI]:.3g}, but is counted differently: interruptions of up "
+        f"to {is_now:g} minutes now go into MAIFI ({new.get(_MAIFI, 0):.3g} a year), against {was:g} minutes on "
+        f"{before.as_of}. SAIDI and CAIDI follow. To count as before, set momentary_minutes = {was:g} under [grid]."
+    ]
+
+
 def _other_changes(before: Run, now: Run) -> list[str]:
     """Causes of a change in risk that the list of assets does not show."""
 
@@ -122,6 +146,6 @@ def _other_changes(before: Run, now: Run) -> list[str]:
 
     return [
         *(f"the {key.replace('_', ' ')} data" for key in differing(before.hashes, now.hashes)),
-        *(f"the setting {key}" for key in differing(before.settings, now.settings) if key != "as_of"),
+        *(f"the setting {key}" for key in differing(_settings(before), _settings(now)) if key != "as_of"),
         *(f"the version of {key}" for key in differing(before.versions, now.versions)),
     ]

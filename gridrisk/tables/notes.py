@@ -104,3 +104,19 @@ def unseen_loads(loads: pd.DataFrame) -> list[Note]:
     names = some_of(unseen["element"] + ":" + unseen["index"].astype(str))
     text = f"No sample showed a loss at {names}: the indices count none, and `loads` has upper bounds."
     return [Note(Code.LOADS_UNSEEN, text)] if len(unseen) else []
+
+
+def switching_unproven(states: float) -> Note:
+    return Note(
+        Code.SWITCHING_UNPROVEN,
+        f"In {states:,.0f} states an area could be split between its ties in too many ways to try them all. The best "
+        "plan that was found is used, so their lost load may be a little high.",
+    )
+
+
+def singles_sampled(sampled: int, outages: int) -> Note:
+    return Note(
+        Code.SINGLES_SAMPLED,
+        f"{sampled:,} of {outages:,} single outages are sampled, not summed exactly: what they cost depends on "
+        "the hour, they are too many, or they seldom come alone.",
+    )

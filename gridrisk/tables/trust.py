@@ -7,6 +7,7 @@ import numpy as np
 
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.consequence.model import SWITCHING_UNPROVEN
 from gridrisk.core.notes import Code, Note
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.runner import OTHERS_MARGIN
@@ -48,6 +49,9 @@ def trust_in(simulated: Simulated, model: RiskModel, settings: SimulationSetting
     warnings += notes.unsettled_items(search) if search and is_weighted else []
     warnings += [notes.NOTHING_SEEN] if eens.value[0] == 0 and eens.high[0] > 0 else []
     warnings += [notes.unsolved_states(by_solver[FAILED], unsolved_mwh)] if by_solver[FAILED] else []
+    warnings += (
+        [notes.switching_unproven(by_solver[SWITCHING_UNPROVEN])] if by_solver[SWITCHING_UNPROVEN] else []
+    )
     warnings += [notes.SHARES_ROUGH] if simulated.diagnostics.get("neighbours_subsampled") else []
 
     diagnostics: dict[str, Any] = {
@@ -64,4 +68,6 @@ def trust_in(simulated: Simulated, model: RiskModel, settings: SimulationSetting
         }
     is_sound = unsolved_mwh <= target * eens.value[0] and (search is None or search.is_judged)
     reach = notes.search_reach(search) if search else []
+    if left := simulated.diagnostics.get("sampled_outages"):
+        reach.append(notes.singles_sampled(int(left), len(model.outages)))
     return Trust(bool(watched.rel_error <= target and is_sound), warnings, reach, diagnostics)

@@ -30,7 +30,16 @@ def test_every_index_is_in_the_manual_and_can_have_a_limit():
 @pytest.mark.parametrize("key", FORMULAS)
 def test_an_indexs_slopes_are_those_of_its_value(key):
     means, formula = (
-        {"eens": 3.0, "lole": 5.0, "lolf": 2.0, "saidi": 7.0, "saifi": 4.0, "cost": 9.0, "days": 1.0},
+        {
+            "eens": 3.0,
+            "lole": 5.0,
+            "lolf": 2.0,
+            "saidi": 7.0,
+            "maifi": 0.7,
+            "saifi": 4.0,
+            "cost": 9.0,
+            "days": 1.0,
+        },
         FORMULAS[key],
     )
 

@@ -93,6 +93,10 @@ class AcChecker:
         flags = _rows([a.flags for a in answers], len(self._columns))
         return Outcomes(lost_mw, np.array([a.solved_by for a in answers], np.int8), flags)
 
+    def lost_mw(self, available: Floats, hour: int) -> Floats:
+        answer = self._remembered(available, hour)
+        return np.bincount(answer.demands, answer.lost_mw, len(self._grid.demands)).astype(float)
+
     def _remembered(self, available: Floats, hour: int) -> _Answer:
         changed = np.flatnonzero(available != self._grid.intact)
         key = int(self._like_hour[hour]), changed.tobytes(), available[changed].tobytes()

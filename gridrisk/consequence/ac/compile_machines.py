@@ -37,7 +37,7 @@ def compile_machines(tables: NetTables, grid: Grid, wards: Ints) -> Machines:
     }
     parts = [
         units | {"keep": is_infeed},
-        units | {"keep": grid.sources.forms_grid & ~is_infeed},
+        units | {"keep": grid.sources.is_dispatched & ~is_infeed},
         *(_terminals(tables, grid, side) for side in ("from", "to")),
         inner,
     ]

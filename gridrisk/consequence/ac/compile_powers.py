@@ -84,7 +84,7 @@ def compile_powers(tables: NetTables, grid: Grid) -> tuple[Controls, FixedPowers
     for table, triple in _taken(tables):
         index, node = tables.table(table).index, tables.nodes(table, "bus")
         p_mw = triple.real.sum(axis=1)
-        is_machine = np.isin(index, sources.index[(sources.table == table) & sources.forms_grid])
+        is_machine = np.isin(index, sources.index[(sources.table == table) & sources.is_dispatched])
         follows = (p_mw != 0) & (table not in ("shunt", "storage")) & ~is_machine
         per_mw = np.where(follows[:, None], triple, triple.real) / np.where(p_mw != 0, p_mw, 1)[:, None]
         per_mw[p_mw == 0] = _CONSTANT_POWER
@@ -125,7 +125,10 @@ def _controls(grid: Grid, given: Complexes, taken: Complexes, slack: Bools) -> C
         np.vstack([given, -taken, np.outer(per_mw, _CONSTANT_POWER)]),
         *_groups([slacks, np.flatnonzero(others), *by_weight]),
         *_groups(
-            [slacks, *(np.flatnonzero(others & kind) for kind in (sources.forms_grid, ~sources.forms_grid))]
+            [
+                slacks,
+                *(np.flatnonzero(others & kind) for kind in (sources.is_dispatched, ~sources.is_dispatched)),
+            ]
         ),
     )
 
@@ -133,7 +136,7 @@ def _controls(grid: Grid, given: Complexes, taken: Complexes, slack: Bools) -> C
 def _schedule(tables: NetTables, grid: Grid, slack: Bools, demand_mw: float) -> Schedule:
     sources, links = grid.sources, grid.links
     has_profile = sources.series != CONSTANT
-    follows_load = sources.forms_grid & ~has_profile & (sources.table != "storage")
+    follows_load = sources.is_dispatched & ~has_profile & (sources.table != "storage")
     output_mw = np.where(slack, 0.0, np.where(has_profile, np.inf, sources.scheduled_mw))
     is_demand_too = [element in grid.demands.rows_of for element in sources.rows_of]
     pumping_mw = np.where(follows_load & ~np.array(is_demand_too, bool), np.minimum(output_mw, 0), 0.0)

@@ -120,7 +120,7 @@ def _stubs(grid: Grid, admittance: Complexes) -> tuple[Ints, Complexes]:
     columns = switches.element_table, switches.element_index, switches.node
     opened = set(zip(*(column[~switches.closed].tolist() for column in columns), strict=True))
     node, shunt = np.full(len(admittance), NONE), np.zeros(len(admittance), complex)
-    for branch in np.flatnonzero(~branches.closed & (branches.table != "switch")):
+    for branch in np.flatnonzero(~branches.closed & branches.in_service & (branches.table != "switch")):
         ends, y = (branches.from_node[branch], branches.to_node[branch]), admittance[branch]
         for near, far in ((0, 1), (1, 0)):
             if (branches.table[branch], branches.index[branch], ends[near]) not in opened and y[3 * far]:

@@ -121,6 +121,10 @@ class DcSolver:
         self._net.capacity[self.grid.stores.source] = discharge_mw
         self._net.charge[self.grid.stores.source] = charge_mw
 
+    def set_demands(self, p_mw: Floats) -> None:
+        """The preferred dispatch stays that for the grid's own."""
+        self._net.p_mw[:] = p_mw
+
     def solve(self, available: Floats, hour: int, by_highs: bool = False) -> OperatingPoint:
         """`available` is the part of each resource that is in service."""
         point = self._point

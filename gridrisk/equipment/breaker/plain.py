@@ -27,7 +27,7 @@ class Breaker(Component):
 
     def condition(self, service: Service) -> Condition:
         component, growth = super().condition(service), self._growth(service)
-        modes = [replace(mode, name="internal_fault") for mode in component.modes]
+        modes = [replace(component.modes[0], name="internal_fault"), *component.modes[1:]]
         if self.spurious_rate_per_year:
             opened = Stage(self.spurious_h or self.repair_h, Effect.OPEN)
             modes.append(FailureMode("spurious_opening", self.spurious_rate_per_year * growth, (opened,)))

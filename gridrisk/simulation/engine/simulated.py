@@ -35,7 +35,7 @@ class Bounds:
         if quantity == "days":
             return self.longest_loss_h / 24 + 1
         if quantity not in ("eens", "cost"):
-            return self.most_events if quantity in ("lolf", "saifi") else self.longest_loss_h
+            return self.most_events if quantity in ("lolf", "saifi", "maifi") else self.longest_loss_h
         most = model.grid.peak_demand_mw * self.longest_loss_h
         if quantity == "cost" and model.prices is not None:
             most = most * model.prices.first_hour_per_mwh()

@@ -11,6 +11,7 @@ from gridrisk.grid.model import Grid
 from gridrisk.simulation.engine.tally import Values
 
 NOTHING_LOST = -1
+_ROUNDING = 1e-9
 
 
 def lost_fraction(grid: Grid, lost_mw: sparse.csr_array, hours: Ints) -> Floats:
@@ -23,6 +24,12 @@ def with_data(matrix: sparse.csr_array, data: Floats) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def without_rounding(whole: sparse.csr_array, part: sparse.csr_array) -> sparse.csr_array:
+    """The difference, less the entries that are only rounding."""
+    rest = whole - part
+    return rest * (abs(rest) > _ROUNDING * abs(part))
+
+
 def _named(grouping: Grouping, by_quantity: dict[str, sparse.csr_array]) -> dict[str, Values]:
     """The system's quantities are plain vectors."""
     return {
@@ -31,17 +38,19 @@ def _named(grouping: Grouping, by_quantity: dict[str, sparse.csr_array]) -> dict
     }
 
 
-def durations(model: RiskModel, lost_mw: sparse.csr_array, hours: Ints, span_h: Floats) -> dict[str, Values]:
+def durations(
+    model: RiskModel, lost_mw: sparse.csr_array, sustained_mw: sparse.csr_array, hours: Ints, span_h: Floats
+) -> dict[str, Values]:
     """Energy and hours lost if each row lasts `span_h`. Shedding part of a load cuts off that part of its customers."""
     values: dict[str, Values] = {}
+    cut_h = lost_fraction(model.grid, sustained_mw, hours) * np.repeat(span_h, np.diff(sustained_mw.indptr))
     for grouping in model.groupings:
         lost = grouping.summed(lost_mw)
         spans_h = np.repeat(span_h, np.diff(lost.indptr))
         found = {"eens": with_data(lost, lost.data * spans_h), "lole": with_data(lost, spans_h)}
         if grouping.customer_share is not None:
-            cut_h = lost_fraction(model.grid, lost_mw, hours) * np.repeat(span_h, np.diff(lost_mw.indptr))
             found["saidi"] = grouping.summed(
-                with_data(lost_mw, cut_h * grouping.customer_share[lost_mw.indices])
+                with_data(sustained_mw, cut_h * grouping.customer_share[sustained_mw.indices])
             )
         values |= _named(grouping, found)
     return values
@@ -60,6 +69,7 @@ def costs(model: RiskModel, lost_mw: sparse.csr_array, per_mw: Floats | float) -
 def frequencies(
     model: RiskModel,
     lost_mw: sparse.csr_array,
+    sustained_mw: sparse.csr_array,
     hours: Ints,
     samples: int,
     sample: Ints,
@@ -77,13 +87,20 @@ def frequencies(
         found = _rises(matrix, group.astype(np.int64), (samples, groups), sample, before, after, times[order])
         return sparse.csr_array(found, shape=(samples, groups))
 
+    def customers_cut(mw: sparse.csr_array, grouping: Grouping) -> sparse.csr_array:
+        assert grouping.customer_share is not None
+        cut_off = lost_fraction(model.grid, mw, hours) * grouping.customer_share[mw.indices]
+        return rises(with_data(mw, cut_off), grouping.group, grouping.groups)
+
     values: dict[str, Values] = {}
     for grouping in model.groupings:
         lost, groups = grouping.summed(lost_mw), grouping.groups
         found = {"lolf": rises(with_data(lost, np.ones(lost.nnz)), np.arange(groups), groups)}
         if grouping.customer_share is not None:
-            cut_off = lost_fraction(model.grid, lost_mw, hours) * grouping.customer_share[lost_mw.indices]
-            found["saifi"] = rises(with_data(lost_mw, cut_off), grouping.group, groups)
+            found["saifi"] = customers_cut(sustained_mw, grouping)
+            found["maifi"] = sparse.csr_array((samples, groups))
+            if sustained_mw is not lost_mw:
+                found["maifi"] = without_rounding(customers_cut(lost_mw, grouping), found["saifi"])
         values |= _named(grouping, found)
     return values
 

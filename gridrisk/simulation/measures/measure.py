@@ -128,9 +128,12 @@ def _measure(
     per_h = [part.stands_for / outages.duration_h[part.outage] for part in (begun, slots)] + [
         np.ones(len(stepped))
     ]
-    values = durations(model, outcomes.lost_mw, hours, year_h) | frequencies(
+    sustained_mw = around.sustained_mw()
+    own_mw = outcomes.lost_mw if sustained_mw is around.lost_mw else sustained_mw[: len(states)]
+    values = durations(model, outcomes.lost_mw, own_mw, hours, year_h) | frequencies(
         model,
         around.lost_mw,
+        sustained_mw,
         around.hours,
         len(states),
         sample=np.concatenate([begun.row, slots.row, stepped]),

@@ -74,5 +74,11 @@ class Neighbourhood:
         self.total_mw = np.concatenate([self.total_mw, outcomes.lost_mw.sum(axis=1)])
         self.failures += int(np.sum(outcomes.solved_by == FAILED))
 
+    def sustained_mw(self) -> sparse.csr_array:
+        """Like `lost_mw`, where customers need it told apart."""
+        if not self._consequences.model.grid.demands.customers.any():
+            return self.lost_mw
+        return self._consequences.sustained_mw(self._solved, self.hours, self.lost_mw)
+
     def rows(self, tickets: Ints) -> Ints:
         return self._row[tickets]

@@ -190,7 +190,7 @@ def _alone(
     unmet: tuple[Unmet | Resolution, ...],
 ) -> Simulated:
     lacking = {"cost"} if model.prices is None else set()
-    lacking |= set() if model.grid.demands.customers.any() else {"saidi", "saifi"}
+    lacking |= set() if model.grid.demands.customers.any() else {"saidi", "saifi", "maifi"}
     column = {name: number * len(quantities) + n for n, name in enumerate(quantities) if name not in lacking}
     sums, products, hits = (tally.sums[name] for name in ("sums", "products", "hits"))
     sampled, exact = Tally(tally.samples), Tally()

@@ -122,22 +122,27 @@ def _can_host(host: RiskModel, other: RiskModel, on_host: Ints) -> bool:
     """True if each of the other's states has the same consequences, and the same neighbours, on the host."""
     ours, theirs = host.outages, other.outages
     if np.any(on_host == UP) or not _same(
-        (host.grid, host.prices, host.flow, ours.ties, ours.tie_is_remote),
-        (other.grid, other.prices, other.flow, theirs.ties, theirs.tie_is_remote),
+        (host.grid, host.prices, host.flow, ours.switchgear),
+        (other.grid, other.prices, other.flow, theirs.switchgear),
     ):
         return False
-    lengths = np.diff(theirs.losses.start)[: len(theirs)]
-    if not np.array_equal(np.diff(ours.losses.start)[on_host], lengths):
-        return False
-    entries = np.arange(lengths.sum())
-    hosted = entries + np.repeat(ours.losses.start[on_host] - theirs.losses.start[: len(theirs)], lengths)
+    here, there = np.divmod(
+        np.unique(ours.effect[on_host] * np.int64(theirs.effects) + theirs.effect), theirs.effects or 1
+    )
     return (
-        np.array_equal(ours.losses.resource[hosted], theirs.losses.resource[entries])
-        and np.array_equal(ours.losses.amount[hosted], theirs.losses.amount[entries])
-        and np.array_equal(ours.next[on_host], looked_up(on_host, theirs.next, UP))
+        not (ours.lost[here] != theirs.lost[there]).nnz
+        and np.array_equal(ours.switching[here], theirs.switching[there])
+        and all(
+            ours.tie_cases[a] == theirs.tie_cases[b]
+            for a, b in zip(here.tolist(), there.tolist(), strict=True)
+        )
+        and all(
+            np.array_equal(getattr(ours, name)[on_host], looked_up(on_host, getattr(theirs, name), UP))
+            for name in ("next", "outlasting")
+        )
         and all(
             np.array_equal(getattr(ours, name)[on_host], getattr(theirs, name))
-            for name in ("duration_h", "elapsed_h", "is_entry", "switching")
+            for name in ("duration_h", "elapsed_h", "is_entry")
         )
     )
 

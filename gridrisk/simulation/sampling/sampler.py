@@ -111,6 +111,9 @@ def sample(
         "neighbours_subsampled": consequences.compares_few,
         "tuning_samples": tuned.samples,
         "enumerated_outages": int(enumerated.singles[:-1].sum()),
+        "sampled_outages": int(np.sum(~enumerated.singles[:-1]))
+        if settings.variance_reduction == "auto"
+        else None,
         "enumerated_probability": enumerated.probability,
         "effective_sample_size": float(weights**2 / squares) if squares else 0.0,
         "plain_samples_worth": estimator(sampled).plain_samples_worth("eens"),

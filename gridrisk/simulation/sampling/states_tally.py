@@ -4,7 +4,7 @@ import numpy as np
 
 from gridrisk.consequence.dc.solver import BY_BOUND, FAILED
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.consequence.model import Outcomes
+from gridrisk.consequence.model import SOLVED_BY, Outcomes
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.engine.tally import Tally
@@ -53,4 +53,4 @@ def tally_states(
 
 
 def count_as_bounded(tally: Tally, states: int) -> None:
-    tally.add("by_solver", states * np.eye(FAILED + 1)[BY_BOUND])
+    tally.add("by_solver", states * np.eye(SOLVED_BY)[BY_BOUND])

@@ -202,11 +202,7 @@ def _tilted_to_reserve(model: RiskModel) -> Floats:
     capacity_mw = grid.capacity_mw(grid.peak_hour)
     by_resource = np.zeros(len(grid.intact))
     by_resource[grid.first_source : grid.first_link] = np.where(np.isfinite(capacity_mw), capacity_mw, 0)
-    losses = outages.losses
-    outage = np.repeat(np.arange(len(losses.start) - 1), np.diff(losses.start))
-    lost_mw = np.bincount(outage, by_resource[losses.resource] * losses.amount.clip(0, 1), len(outages))[
-        : len(outages)
-    ]
+    lost_mw = (outages.lost @ by_resource)[outages.effect]
     reserve_mw = capacity_mw.sum() - grid.total_demand_mw[grid.peak_hour]
     up = up_probability(outages.process, outages.probability)
 

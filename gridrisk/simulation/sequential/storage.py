@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.dc.solver import FAILED, DcSolver, availability
+from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.core.arrays import Floats
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.sequential.intervals import Spans
 from gridrisk.simulation.sequential.policies import NEGLIGIBLE, StoragePolicy
 
@@ -40,9 +40,9 @@ class StoreSimulator:
         self, spans: Spans, first: int, last: int, short_h: Floats
     ) -> Iterator[tuple[int, float, float, Floats]]:
         """Steps through a year, skipping the time in which the stores are at rest and not needed."""
-        stores, losses = self._grid.stores, self._consequences.model.outages.losses
+        stores = self._grid.stores
         stored_mwh, now, year_end_h = stores.initial_mwh.copy(), spans.start_h[first], spans.end_h[last - 1]
-        span, available = -1, losses.intact
+        span = -1
         while now < year_end_h:
             room_mwh = stores.energy_mwh - stored_mwh
             if self._policy.is_at_rest(stores, stored_mwh) and len(short_h):
@@ -52,12 +52,9 @@ class StoreSimulator:
                 return
             if span < 0 or now >= spans.end_h[span]:
                 span = first + int(np.searchsorted(spans.end_h[first:last], now, side="right"))
-                available = availability(
-                    losses, self._consequences.restoration.switched(spans.states[[span]])[0]
-                )
             step_h = min(math.floor(now) + 1, spans.end_h[span]) - now
-            point = self._policy.dispatch(
-                self._solver, available, int(self._grid.time.row_at(np.array(now))), stored_mwh, step_h
+            point = self._dispatched(
+                spans.states[span], int(self._grid.time.row_at(np.array(now))), stored_mwh, step_h
             )
             self.failures += point.solved_by == FAILED
             output_mw = point.output_mw[stores.source]
@@ -73,3 +70,12 @@ class StoreSimulator:
             if point.lost_mw.any() and until - now > 10 * NEGLIGIBLE:
                 yield span, now, until, point.lost_mw
             now = until
+
+    def _dispatched(self, state: Ints, hour: int, stored_mwh: Floats, step_h: float) -> OperatingPoint:
+        def dispatch(available: Floats) -> OperatingPoint:
+            return self._policy.dispatch(self._solver, available, hour, stored_mwh, step_h)
+
+        effects = self._consequences.model.outages.effects_in(state)
+        return dispatch(
+            self._consequences.operators.restored(effects, hour, lambda left: dispatch(left).lost_mw)
+        )

@@ -37,7 +37,8 @@ def tally_years(
     )
     before = np.where(follows, rows - 1, NOTHING_LOST)
 
-    by_interval = durations(model, lost_mw, hours, span_h)
+    sustained_mw = consequences.sustained_mw(intervals.states, hours, lost_mw)
+    by_interval = durations(model, lost_mw, sustained_mw, hours, span_h)
     by_interval["heat"] = _by_month_and_hour(intervals, np.asarray(by_interval["eens"]), grid.time)
     day = np.where(counted, intervals.year * 400 + intervals.start_h // 24, -1)
     by_interval["days"] = 1.0 * (counted & (np.diff(day, prepend=-1) != 0))
@@ -58,7 +59,9 @@ def tally_years(
 
     into_years = sparse.csr_array((np.ones(len(rows)), (intervals.year, rows)), shape=(years, len(rows)))
     by_year: dict[str, Values] = {name: into_years @ values for name, values in by_interval.items()}
-    by_year |= frequencies(model, lost_mw, hours, years, intervals.year, before, rows, 1.0 * counted)
+    by_year |= frequencies(
+        model, lost_mw, sustained_mw, hours, years, intervals.year, before, rows, 1.0 * counted
+    )
     tally.observe(by_year, np.ones(years), np.ones(years))
     recorded = (name for name in ("eens", "lole", "lolf", "days", "cost") if name in by_year)
     tally.records["years"] = record_of(**{name: np.asarray(by_year[name]) for name in recorded})

@@ -11,10 +11,11 @@ from gridrisk.core.arrays import Floats
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect, FailureMode
 from gridrisk.fleet.asset import Asset
+from gridrisk.grid.devices import Place
 from gridrisk.grid.protection import Protection, place_of
 from gridrisk.grid.stages import NONE_STUCK, FaultSequencer
 from gridrisk.grid.stuck import Stuck, stuck_cases
-from gridrisk.grid.zones import Place, Reach, Zones
+from gridrisk.grid.zones import Reach, Zones
 from gridrisk.settings.grid import GridSettings
 from gridrisk.transient.dynamics.compile import gate_ends
 from gridrisk.transient.dynamics.model import Disturbance, Spot, Switched
@@ -47,7 +48,11 @@ class Hazards:
 
 
 def _short_circuits(condition: Condition) -> Iterator[FailureMode]:
-    return (m for m in condition.modes if m.stages[0].effect == Effect.TRIP or m.name in _SHORT_CIRCUITS)
+    return (
+        m
+        for m in condition.modes
+        if m.stages[0].effect in (Effect.TRIP, Effect.TEMPORARY) or m.name in _SHORT_CIRCUITS
+    )
 
 
 class Cases:
@@ -112,11 +117,9 @@ class Cases:
 
     def _zones_with(self, stuck_probability: Floats) -> Zones:
         zones = copy.copy(self._zones)
-        zones.switching_devices = list(zones.switching_devices)
-        for device, asset in self._protection.breaker_at.items():
-            zones.switching_devices[device] = replace(
-                zones.switching_devices[device], stuck_probability=float(stuck_probability[asset])
-            )
+        by_device, breaker_at = np.zeros(len(zones.devices)), self._protection.breaker_at
+        by_device[list(breaker_at)] = stuck_probability[list(breaker_at.values())]
+        zones.devices = replace(zones.devices, stuck_probability=by_device)
         return zones
 
     def _add_mode(self, key: ModeKey) -> None:
@@ -130,7 +133,7 @@ class Cases:
         spreads = self._protection.mode == "zones"
         if spreads:
             sets.update(stuck for variant in self._variants for stuck in stuck_cases(variant, sections))
-        own_gates = [] if spreads else [g for place in places if (g := zones.device_at(place)) is not None]
+        own_gates = [] if spreads else [g for place in places if (g := zones.devices.at(place)) is not None]
         breaker_at = self._protection.breaker_at if spreads else {}
         first_zone = zones.zone(sections, Reach.PROTECTION)
         for spot in spots:
@@ -163,7 +166,7 @@ class Cases:
     def _spots(self, place: Place) -> list[Spot]:
         """A line faults anywhere along it, any other branch at one of its terminals."""
         zones, branches = self._zones, self._zones.grid.branches
-        if (device := zones.device_at(place)) is not None:
+        if (device := zones.devices.at(place)) is not None:
             branch, end = gate_ends(zones, device)[0]
             if branches.table[branch] == "switch":
                 return [Spot(node=int(branches.from_node[branch]))]

@@ -45,7 +45,7 @@ def _solve(net: Any, case: str, remedy: str) -> Any:
 
 def gate_ends(zones: Zones, device: int) -> list[tuple[int, int]]:
     """The branch ends that a device opens."""
-    branch, node = zones.switching_devices[device].branch, zones.switching_devices[device].sections[1]
+    branch, node = int(zones.devices.branch[device]), zones.devices.sections[device, 1]
     branches = zones.grid.branches
     if branches.table[branch] == "switch":
         return [(branch, 0), (branch, 1)]
@@ -192,8 +192,8 @@ def _circuit(solved: Any, zones: Zones) -> Circuit:
         series[rows] = (data[:, BR_R] + 1j * data[:, BR_X]) / solved.sn_mva
         ratio[rows] = np.where(data[:, TAP] == 0, 1, data[:, TAP]) * np.exp(1j * np.radians(data[:, SHIFT]))
     closed = np.ones((len(branches), 2), bool)
-    for number, device in enumerate(zones.switching_devices):
-        for end in gate_ends(zones, number):
-            closed[end] = device.closed
+    for device, is_closed in enumerate(zones.devices.closed):
+        for end in gate_ends(zones, device):
+            closed[end] = is_closed
     ends = np.column_stack([branches.from_node, branches.to_node])
     return Circuit(len(grid.nodes), ends, closed, admittance, ratio, series, is_joint)

@@ -19,7 +19,7 @@ from tests.support.studies import down
 
 def test_answers_do_not_depend_on_what_came_before():
     model = prepare(gather(pn.case30(), flow="ac")).model
-    states = np.random.default_rng(1).integers(len(model.outages), size=(25, 2))
+    states = model.outages.effects_in(np.random.default_rng(1).integers(len(model.outages), size=(25, 2)))
     hours, losses = np.zeros(len(states), int), model.outages.losses
     first, second = (AcChecker(model.flow.model, DcSolver(model.grid)) for _ in range(2))
     forward = first.check_many(losses, states, hours)

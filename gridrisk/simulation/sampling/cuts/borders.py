@@ -60,7 +60,7 @@ class Borders:
         self._cutting = sparse.csr_array(effects.lost[:, : len(grid.branches)].T)
         self._cutting.data = effects.outages.probability[self._cutting.indices] * (self._cutting.data >= 1)
         conducts = grid.branches.closed.copy()
-        conducts[effects.outages.ties] = True
+        conducts[effects.outages.switchgear.ties] = True
         self._edge_cuts = EdgeCuts(grid, conducts, self._cutting.sum(axis=1), rng)
         self._pockets, self._is_first = self._around(np.zeros((0, 1), np.int32), np.zeros(0, bool)), True
 

@@ -28,13 +28,7 @@ class Effects:
     @cached_property
     def lost(self) -> sparse.csr_array:
         """By outage and resource, the part that is taken away."""
-        losses, count = self.outages.losses, len(self.outages)
-        end = losses.start[count]
-        return sparse.csr_array(
-            (losses.amount[:end].clip(0, 1), losses.resource[:end], losses.start[: count + 1]),
-            shape=(count, len(losses.intact)),
-            copy=True,
-        )
+        return self.outages.lost[self.outages.effect]
 
     @cached_property
     def of_outage(self) -> Ints:

@@ -41,7 +41,7 @@ def islands_of(effects: Effects, states: Ints, ties_closed: Bools, peak_mw: Floa
     nodes = len(grid.nodes)
     down, cutting = membership(states, len(effects.outages)), effects.lost[:, : len(branches)]
     can_conduct = np.repeat(branches.closed[None], count, axis=0)
-    can_conduct[:, effects.outages.ties] |= ties_closed[:, None]
+    can_conduct[:, effects.outages.switchgear.ties] |= ties_closed[:, None]
     is_out = (down @ cutting).toarray() > 1 - 1e-9
 
     def ends(chosen: Bools) -> tuple[Ints, Ints, Ints, Ints]:

@@ -18,7 +18,7 @@ _LEAST_FRACTION = 1e-4  # of a demand: less is taken for no loss
 # Learnt from at once: more as knowledge grows, since fewer then find the same thing.
 _FIRST_PROBES, _MOST_PROBES = 128, 4096
 LEAST_STATE_WORK = 2000  # below that, handling a state takes longer than solving it
-_WORK_BY_SOLVER = np.array([1, 6, 1, 500, 500])  # by `dc.solver.SOLVERS`
+_WORK_BY_SOLVER = np.array([1, 6, 1, 500, 500, 1, 500])  # by `Outcomes.solved_by`
 _SWITCHING_WORK = 15  # choosing ties, in states
 _LOADS_PER_PROBE = 3
 _ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.dc.solver import availability
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up, membership
 from gridrisk.core.arrays import Bools, Floats, Ints
@@ -167,12 +166,11 @@ class Lineariser:
 
     def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats]:
         """By node, within the stretch of priced nodes that holds the load; and what the network outages leave."""
-        grid, losses, branches = self._grid, self._outages.losses, self._grid.branches
-        switched = self._consequences.restoration.switched(state[None])[0]
-        price = self._consequences.solver.node_prices(availability(losses, switched), hour)
-        available = availability(
-            losses, np.append(state[~self._effects.is_unit[state]], switched[len(state) :])
-        )
+        grid, branches, operators = self._grid, self._grid.branches, self._consequences.operators
+        effects = self._outages.effects_in(state)
+        operated = operators.operated(effects, int(hour))
+        price = self._consequences.solver.node_prices(operators.available(effects, operated), hour)
+        available = operators.available(effects[~self._effects.is_unit[state]], operated)
         node = grid.demands.node[load]
         if price is None or price[node] < _LEAST_PRICE or available[grid.first_demand + load] < 1:
             return None, grid.intact

@@ -1,0 +1,186 @@
+"""The part of the trees that a state can affect, as a small graph of its own.
+
+It holds all that is cut off, and every subtree whose feed may bind. Above those, supply cannot run short.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.consequence.radial.forest import EffectArrays, Forest
+from gridrisk.consequence.radial.sweeps import NONE, Graph, Loads, graph_of
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.compiled import allocating_kernel
+
+
+class Scratch(NamedTuple):
+    """Between states, `taken` (by resource) is all zero, and `number` (by node) all NONE."""
+
+    taken: Floats
+    number: Ints
+    nodes: Ints
+    tie_ends: Ints
+
+
+class Affected(NamedTuple):
+    """Edge k feeds node k, and the `ties` come after those. `upstream` is by edge: the root that supplies it."""
+
+    nodes: Ints
+    ties: Ints
+    graph: Graph
+    upstream: Ints
+    is_supported: bool
+
+
+@allocating_kernel
+def take_away(effects: EffectArrays, state: Ints, least_switching: int, taken: Floats) -> None:
+    """Leaves in `taken` what the effects with at least that `Switching` take."""
+    for keeps in (False, True):
+        for effect in state:
+            if effect >= 0 and not (keeps and effects.switching[effect] < least_switching):
+                for entry in range(effects.start[effect], effects.start[effect + 1]):
+                    resource = effects.resource[entry]
+                    taken[resource] = taken[resource] + effects.amount[entry] if keeps else 0.0
+
+
+@allocating_kernel
+def left_of(amount: float, taken: Floats, resource: int) -> float:
+    if resource == NONE:
+        return amount
+    return amount * (1 - taken[resource]) if taken[resource] < 1 - 1e-9 else 0.0
+
+
+@allocating_kernel
+def _add_subtree(end: Ints, number: Ints, nodes: Ints, top: int, count: int) -> int:
+    node = top
+    while node < end[top]:
+        if number[node] == NONE:
+            number[node], nodes[count] = count, node
+            node, count = node + 1, count + 1
+        else:
+            node = end[node]
+    return count
+
+
+@allocating_kernel
+def _add_binding(f: Forest, s: Scratch, lowest: int, more_mw: float, count: int) -> int:
+    """Adds the largest subtree round this node whose feed might not carry so much more."""
+    top, node = NONE, lowest
+    while node != NONE:
+        if f.peak_mw[node] + more_mw > left_of(f.rating_mw[node], s.taken, f.feed[node]):
+            top = node
+        node = f.parent[node]
+    return count if top == NONE else _add_subtree(f.end, s.number, s.nodes, top, count)
+
+
+@allocating_kernel
+def _tie_fails(effects: EffectArrays, state: Ints, tie: int) -> bool:
+    """Of two faults that need one tie, the first decides its luck."""
+    first, fails = len(effects.switching), False
+    for effect in state:
+        if 0 <= effect < first:
+            for entry in range(effects.needed_start[effect], effects.needed_start[effect + 1]):
+                if effects.needed[entry] == tie:
+                    first, fails = effect, effects.fails[entry]
+    return fails
+
+
+@allocating_kernel
+def affected_by(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch) -> Affected:
+    """`s.taken` must hold all of the state's losses. The nodes stay marked in `s.number`."""
+    count, least, most = 0, 2, 0
+    for effect in state:
+        if effect >= 0:
+            least, most = min(least, effects.switching[effect]), max(most, effects.switching[effect])
+            for resource in effects.resource[effects.start[effect] : effects.start[effect + 1]]:
+                if f.fed[resource] != NONE and left_of(1.0, s.taken, resource) == 0:
+                    count = _add_subtree(f.end, s.number, s.nodes, f.fed[resource], count)
+    dead, ends, dead_mw, is_supported = 0, 0, 0.0, True
+    while most and dead < count:
+        node = s.nodes[dead]
+        for demand in range(f.demand_start[node], f.demand_start[node + 1]):
+            dead_mw += f.demand_mw[demand] * f.series[hour, f.demand_series[demand]]
+        for entry in range(f.tie_start[node], f.tie_start[node + 1]):
+            far = f.tie_far[entry]
+            is_supported &= far != NONE
+            if (
+                far != NONE
+                and not 0 <= s.number[far] <= dead
+                and not _tie_fails(effects, state, f.tie[entry])
+            ):
+                s.tie_ends[2 * ends], s.tie_ends[2 * ends + 1], ends = entry, node, ends + 1
+                if f.rating_mw[f.root[far]] == 0:  # a spare busbar, which may lead on to supply
+                    count = _add_subtree(f.end, s.number, s.nodes, f.root[far], count)
+        dead += 1
+    for end in range(ends):
+        far = f.tie_far[s.tie_ends[2 * end]]
+        if not 0 <= s.number[far] < dead:
+            count = _add_binding(f, s, far, dead_mw, count)
+    for node in s.nodes[: dead if ends and least < most else 0]:  # what trips later may have carried a plan
+        if f.parent[node] != NONE and not 0 <= s.number[f.parent[node]] < dead:
+            count = _add_binding(f, s, f.parent[node], dead_mw, count)
+    for effect in state:
+        for resource in effects.resource[
+            effects.start[effect] : effects.start[effect + 1] if effect >= 0 else 0
+        ]:
+            node = f.fed[resource]
+            if node != NONE and f.peak_mw[node] > left_of(f.rating_mw[node], s.taken, resource):
+                count = _add_subtree(f.end, s.number, s.nodes, node, count)
+    for node in f.strained:
+        count = _add_subtree(f.end, s.number, s.nodes, node, count)
+    return _as_graph(f, s, count, ends, is_supported)
+
+
+@allocating_kernel
+def _as_graph(f: Forest, s: Scratch, count: int, ends: int, is_supported: bool) -> Affected:
+    first, second = np.empty(count + ends, np.int64), np.empty(count + ends, np.int64)
+    upstream, ties = np.empty(count + ends, np.int64), np.empty(ends, np.int64)
+    for edge in range(count + ends):
+        near, far, place = 0, 0, edge
+        if edge < count:
+            near, far = s.nodes[edge], f.parent[s.nodes[edge]]
+        else:
+            entry, near = s.tie_ends[2 * (edge - count)], s.tie_ends[2 * (edge - count) + 1]
+            far, place = f.tie_far[entry], count
+            for other in range(ends):  # in the order of their numbers
+                place += f.tie[s.tie_ends[2 * other]] < f.tie[entry]
+            ties[place - count] = f.tie[entry]
+        first[place], upstream[place] = s.number[near], f.root[near if far == NONE else far]
+        second[place] = count if far == NONE or s.number[far] == NONE else s.number[far]
+    return Affected(s.nodes[:count], ties, graph_of(count + 1, first, second), upstream, is_supported)
+
+
+@allocating_kernel
+def ratings_mw(f: Forest, part: Affected, taken: Floats) -> Floats:
+    """By edge; zero where it is lost."""
+    count = len(part.nodes)
+    rating_mw = np.empty(count + len(part.ties))
+    for edge, node in enumerate(part.nodes):
+        rating_mw[edge] = left_of(f.rating_mw[node], taken, f.feed[node])
+    for edge, tie in enumerate(part.ties):
+        rating_mw[count + edge] = left_of(f.tie_rating_mw[tie], taken, f.tie_branch[tie])
+    return rating_mw
+
+
+@allocating_kernel
+def loads_at(f: Forest, nodes: Ints, taken: Floats, hour: int) -> tuple[Loads, Bools]:
+    """With the nodes that can hold up an island."""
+    start = np.zeros(len(nodes) + 2, np.int64)
+    for number, node in enumerate(nodes):
+        start[number + 1] = start[number + 2] = (
+            start[number] + f.demand_start[node + 1] - f.demand_start[node]
+        )
+    connected_mw, weight = np.empty(start[-1]), np.empty(start[-1])
+    capacity_mw, forms_grid = np.zeros(len(nodes) + 1), np.zeros(len(nodes) + 1, np.bool_)
+    for number, node in enumerate(nodes):
+        for own, demand in enumerate(range(f.demand_start[node], f.demand_start[node + 1]), start[number]):
+            wanted_mw = f.demand_mw[demand] * f.series[hour, f.demand_series[demand]]
+            connected_mw[own] = left_of(wanted_mw, taken, f.demand_resource[demand])
+            weight[own] = 1e300 if f.is_loss[demand] else f.shed_weight[demand]
+        for source in range(f.source_start[node], f.source_start[node + 1]):
+            rated_mw = f.capacity_mw[source] * f.series[hour, f.source_series[source]]
+            own_mw = left_of(rated_mw, taken, f.source_resource[source])
+            capacity_mw[number] += own_mw
+            forms_grid[number] |= f.forms_grid[source] and own_mw > 0
+    forms_grid[-1] = True
+    return Loads(start, connected_mw, weight, capacity_mw), forms_grid

@@ -1,0 +1,194 @@
+"""The grid's trees and the outages' effects, in the form that the kernels read."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.core.arrays import Bools, Floats, Ints, ranges
+from gridrisk.grid.model import CONSTANT, Grid
+from gridrisk.grid.outages import Outages, Switching
+
+NONE, NEVER = -1, 3  # the second follows the values of `Switching`
+_HOURLY_ENTRIES = 4_000_000
+
+
+class Forest(NamedTuple):
+    """Nodes are given by their position in `Grid.radial`, and demands, sources and ties are sorted by it.
+
+    Attributes:
+        feed: The resource that a node hangs on: a branch, or for a root its external grid; else NONE.
+        rating_mw: Of that. Infinite for a root in the meshed core, and zero for one without supply.
+        peak_mw: No less than all the demand that hangs on it, in any hour.
+        opens_at: The least `Switching` at which operators can open it.
+        strained: Nodes whose subtree may lose load with nothing failed.
+        fed: By resource, the node that it feeds.
+        listed: By resource, its place among the demands here.
+        tie: By end of a tie, the tie's number; `tie_far` is its other end, or NONE if that is beyond these kernels.
+    """
+
+    parent: Ints
+    end: Ints
+    root: Ints
+    feed: Ints
+    rating_mw: Floats
+    peak_mw: Floats
+    opens_at: Ints
+    strained: Ints
+    fed: Ints
+    listed: Ints
+    series: Floats
+    demand_start: Ints
+    demand_resource: Ints
+    demand_node: Ints
+    demand_mw: Floats
+    demand_series: Ints
+    shed_weight: Floats
+    is_loss: Bools
+    source_start: Ints
+    source_resource: Ints
+    capacity_mw: Floats
+    source_series: Ints
+    forms_grid: Bools
+    tie_start: Ints
+    tie: Ints
+    tie_far: Ints
+    tie_branch: Ints
+    tie_rating_mw: Floats
+    closes_at: Ints
+
+
+class EffectArrays(NamedTuple):
+    """By effect: what it takes away, and the ties that it may need, with whether they fail."""
+
+    start: Ints
+    resource: Ints
+    amount: Floats
+    switching: Ints
+    needed_start: Ints
+    needed: Ints
+    fails: Bools
+
+
+def effect_arrays(outages: Outages) -> EffectArrays:
+    losses, cases = outages.losses, outages.tie_cases
+    return EffectArrays(
+        losses.start,
+        losses.resource,
+        losses.amount,
+        outages.switching.astype(np.int64),
+        np.cumsum([0, *(len(case.needed) for case in cases)]),
+        np.array([tie for case in cases for tie in case.needed], np.int64),
+        np.array([tie in case.failed for case in cases for tie in case.needed], bool),
+    )
+
+
+class Islands:
+    """By island: `is_tree` if it hangs on one external grid alone, `is_dead` if on nothing, else `is_meshed`."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._island, sources, branches = grid.island, grid.sources, grid.branches
+        self.core_nodes = self.count(grid.radial.order[grid.radial.parent < 0])
+        feeds = self.count(
+            np.concatenate([sources.node[grid.is_infeed], grid.links.from_node, grid.links.to_node])
+        )
+        external = self.count(sources.node[(sources.table == "ext_grid") & (sources.series == CONSTANT)])
+        self.is_dead = feeds == 0
+        # An island that its own units hold up may be joined to a tree while both are live.
+        ends = np.array([branches.from_node, branches.to_node])[:, ~branches.closed]
+        joinable = self.count(ends[::-1][((feeds > 0) & (external == 0))[grid.island[ends]]])
+        self.is_tree = (self.core_nodes == 1) & (feeds == 1) & (external == 1) & (joinable == 0)
+        self.is_meshed = ~self.is_tree & ~self.is_dead
+
+    def count(self, nodes: Ints) -> Ints:
+        return np.bincount(self._island[nodes], minlength=self._island.max() + 1)
+
+
+def core_nodes(grid: Grid) -> Bools:
+    """By node: those that need a power flow."""
+    return (grid.radial.parent[grid.radial.position] < 0) & Islands(grid).is_meshed[grid.island]
+
+
+def forest_of(grid: Grid, outages: Outages) -> Forest:
+    radial, islands, gear = grid.radial, Islands(grid), outages.switchgear
+    sources, demands, position, island = (
+        grid.sources,
+        grid.demands,
+        radial.position,
+        grid.island[radial.order],
+    )
+    feed = radial.edge.copy()
+    rating_mw = np.append(grid.branches.rating_mw, 0.0)[feed]
+    rating_mw[(feed == NONE) & islands.is_meshed[island]] = np.inf
+    roots = np.flatnonzero(grid.is_infeed & islands.is_tree[grid.island[sources.node]])
+    feed[position[sources.node[roots]]] = grid.first_source + roots
+    rating_mw[position[sources.node[roots]]] = sources.capacity_mw[roots]
+
+    def by_node(nodes: Ints) -> tuple[Ints, Ints]:
+        order = np.argsort(position[nodes], kind="stable")
+        return np.searchsorted(position[nodes][order], np.arange(len(position) + 1)), order
+
+    def place_of(resources: Ints) -> Ints:
+        places = np.full(len(grid.intact) + 1, NONE)
+        places[resources] = np.arange(len(resources))
+        return places[:-1]
+
+    demand_start, demand = by_node(demands.node)
+    embedded = np.flatnonzero(~grid.is_infeed & ~core_nodes(grid)[sources.node])
+    source_start, source = by_node(sources.node[embedded])
+    source = embedded[source]
+    peak_mw = _peaks_mw(grid, demand, demand_start[:-1], demand_start[radial.end], rating_mw)
+
+    is_meant_dead = islands.is_dead & (islands.count(demands.node[grid.peak_demand_mw > 0]) > 0)
+    ends = np.array([grid.branches.from_node, grid.branches.to_node])[:, gear.ties]
+    tie = np.flatnonzero(~is_meant_dead[grid.island[ends]].any(axis=0))
+    tie_start, order = by_node(ends[:, tie].ravel())
+    far = ends[::-1, tie].ravel()[order]
+    is_beyond = (islands.is_dead & (islands.core_nodes > 1))[grid.island[far]]
+    opens_at = np.where(gear.opens_remotely, Switching.REMOTE, np.where(gear.openable, Switching.ALL, NEVER))
+    return Forest(
+        radial.parent,
+        radial.end,
+        radial.root,
+        feed,
+        rating_mw,
+        peak_mw,
+        np.append(opens_at, NEVER)[radial.edge],
+        np.flatnonzero(peak_mw > rating_mw * (1 + 1e-9)),
+        place_of(feed),
+        place_of(grid.first_demand + demand),
+        np.array(grid.series),
+        demand_start,
+        grid.first_demand + demand,
+        position[demands.node[demand]],
+        demands.p_mw[demand],
+        demands.series[demand],
+        demands.shed_weight[demand],
+        demands.is_loss[demand],
+        source_start,
+        grid.first_source + source,
+        np.minimum(sources.capacity_mw[source], 1e30),
+        sources.series[source],
+        sources.forms_grid[source],
+        tie_start,
+        np.tile(tie, 2)[order],
+        np.where(is_beyond, NONE, position[far]),
+        gear.ties,
+        grid.branches.rating_mw[gear.ties],
+        np.where(gear.closes_remotely, Switching.REMOTE, Switching.ALL).astype(np.int64),
+    )
+
+
+def _peaks_mw(grid: Grid, demand: Ints, first: Ints, end: Ints, rating_mw: Floats) -> Floats:
+    """The sum of the demands' own peaks; where that is above the rating, the peak of their sum."""
+    p_mw, series = grid.demands.p_mw[demand], grid.demands.series[demand]
+    reach_mw = np.append(0, np.cumsum(p_mw * grid.series.max(axis=0)[series]))
+    # Customers who draw only a trace must not be lost in the rounding of that sum.
+    peak_mw = np.maximum(reach_mw[end] - reach_mw[first], 1e-12 * (end > first))
+    doubtful = np.flatnonzero((peak_mw > rating_mw) & (rating_mw > 0) & (not grid.time.is_constant))
+    by_hour = grid.series.T.copy() if len(doubtful) else grid.series.T
+    for part in np.array_split(doubtful, 1 + len(doubtful) * grid.time.rows // _HOURLY_ENTRIES):
+        row, entry = ranges(first[part], (end - first)[part])
+        by_series = sparse.csr_array((p_mw[entry], (row, series[entry])), shape=(len(part), len(by_hour)))
+        peak_mw[part] = (by_series @ by_hour).max(axis=1, initial=0)
+    return peak_mw

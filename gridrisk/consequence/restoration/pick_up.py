@@ -1,0 +1,87 @@
+"""How much load ties may pick up, so that no load loses supply that it would have had without them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.grid.model import Grid
+
+Flow = Callable[[Floats], Floats]  # from what is available to the lost load by demand
+_ROUNDING = 1e-7  # of the demand
+_PRECISION, _MOST_STEPS = 1e-5, 24  # of the load to be picked up
+
+
+def limited(grid: Grid, hour: int, flow: Flow, unswitched: Floats, switched: Floats, area: Ints) -> Floats:
+    """`switched`, less the demand that must stay off. `area` is by demand, and equal for those behind one tie.
+
+    All areas gain together as far as they can, and then each by itself takes what room is left.
+    """
+    picker = _Picker(grid, hour, flow, flow(unswitched), switched)
+    lost_mw = flow(switched)
+    if picker.harm_mw(lost_mw) == 0:
+        return switched
+    if picker.harm_mw(flow(picker.available(picker.floor_mw))) > 0:
+        return unswitched
+    picker.raise_to(lost_mw, np.ones(len(area), dtype=bool))
+    areas = np.unique(area[picker.floor_mw > picker.least_mw])
+    for own in areas if len(areas) > 1 else ():
+        wanted_mw = np.where(area == own, picker.least_mw, picker.floor_mw)
+        picker.raise_to(flow(picker.available(wanted_mw)), area == own)
+    return picker.available(picker.floor_mw)
+
+
+class _Picker:
+    """No load may lose more than `floor_mw`, which falls as load is picked up. None can lose less than `least_mw`."""
+
+    def __init__(self, grid: Grid, hour: int, flow: Flow, floor_mw: Floats, switched: Floats) -> None:
+        self._flow, self._switched, self._weight = flow, switched, grid.demands.shed_weight
+        self._demands, self._demand_mw = slice(grid.first_demand, grid.first_tap), grid.demand_mw(hour)
+        self.floor_mw, self.least_mw = floor_mw, self._demand_mw * (1 - switched[self._demands])
+
+    def available(self, off_mw: Floats) -> Floats:
+        available = self._switched.copy()
+        left = 1 - off_mw / np.where(self._demand_mw > 0, self._demand_mw, 1)
+        available[self._demands] = np.clip(left, 0, available[self._demands])
+        return available
+
+    def harm_mw(self, lost_mw: Floats) -> float:
+        harm_mw = float(np.sum(np.maximum(lost_mw - self.floor_mw, 0)))
+        return harm_mw * (harm_mw > _ROUNDING * self._demand_mw.sum())
+
+    def raise_to(self, lost_mw: Floats, chosen: Bools) -> None:
+        """Lowers the floor of the `chosen` towards what they lose when they are let displace the others."""
+        room_mw = np.maximum(self.floor_mw - lost_mw, 0) * chosen
+        low, high, high_harm = 0.0, float(room_mw.sum()), self.harm_mw(lost_mw)
+        step, guess, is_probe = (
+            _PRECISION * high,
+            high - high_harm,
+            False,
+        )  # in a radial grid, that guess is right
+        for _ in range(_MOST_STEPS if high_harm else 0):
+            if high - low <= 2 * step:
+                break
+            guess = max(guess, low + step) if guess < high else (low + high) / 2
+            harm = self.harm_mw(self._flow(self.available(self._shared(room_mw, guess))))
+            if harm:
+                slope = max((high_harm - harm) / (high - guess), 1e-3)
+                high, high_harm, guess, is_probe = guess, harm, guess - harm / slope, False
+            else:
+                low, guess, is_probe = guess, high if is_probe else guess, True
+        self.floor_mw = self._shared(room_mw, low if high_harm else high)
+
+    def _shared(self, room_mw: Floats, total_mw: float) -> Floats:
+        """The floor with so much picked up: the heaviest loads first, and among equals those that lose most."""
+        off_mw = self.floor_mw.copy()
+        for weight in np.unique(self._weight[room_mw > 0])[::-1]:
+            own = np.flatnonzero((self._weight == weight) & (room_mw > 0))
+            demand_mw, most_mw = self._demand_mw[own], off_mw[own]
+            least_mw = most_mw - room_mw[own]
+            levels = np.unique(np.append(least_mw / demand_mw, most_mw / demand_mw))
+            sums_mw = np.clip(np.outer(levels, demand_mw), least_mw, most_mw).sum(axis=1)
+            level = np.interp(most_mw.sum() - total_mw, sums_mw, levels)
+            off_mw[own] = np.clip(level * demand_mw, least_mw, most_mw)
+            total_mw -= room_mw[own].sum()
+            if total_mw <= 0:
+                break
+        return off_mw
