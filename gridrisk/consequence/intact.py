@@ -3,6 +3,7 @@
 import numpy as np
 
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
+from gridrisk.consequence.radial.forest import serves_by_structure
 from gridrisk.core.arrays import Bools
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
@@ -20,6 +21,8 @@ def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[
         if settings.ratings == "ignore"
         else grid.with_ratings(grid.branches.rating_mw * settings.rating_factor)
     )
+    if serves_by_structure(grid):
+        return grid, []
     relaxed = np.zeros(len(grid.branches), dtype=bool)
     while True:
         solver = DcSolver(grid)

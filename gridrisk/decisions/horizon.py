@@ -111,6 +111,10 @@ class Horizon:
                 consequences, losses.states, losses.hours, losses.value, losses.count, True, rng
             )
             matters |= tally.sums[f"asset.{self._quantities[0]}.saved"][HITS, :-1] > 0
+            outages = self.years[year].model.outages
+            matters[outages.causes.asset[np.repeat(losses.by_outage != 0, np.diff(outages.causes.start))]] = (
+                True
+            )
         return risk, matters
 
     def trial(self, choices: Sequence[Ints]) -> Trial:

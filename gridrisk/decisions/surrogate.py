@@ -56,6 +56,10 @@ class _Year:
     def weights(self, choice: Ints) -> Floats:
         return self.states.weights(self.ratio(choice))
 
+    def risk(self, choice: Ints) -> float:
+        ratio = self.ratio(choice)
+        return float(np.sum(self.states.value * self.states.weights(ratio))) + self.states.summed(ratio)
+
 
 class Surrogate:
     """Risk here is summed over the horizon, each year times its `discount`."""
@@ -72,9 +76,7 @@ class Surrogate:
         ]
 
     def risk(self, choice: Ints) -> float:
-        return float(
-            sum(factor * np.sum(year.states.value * year.weights(choice)) for factor, year in self._years)
-        )
+        return sum(factor * year.risk(choice) for factor, year in self._years)
 
     def gains(self, choice: Ints) -> Floats:
         """By option and asset: the risk removed, against no work on that asset, with all others as chosen."""
@@ -94,6 +96,9 @@ class Surrogate:
             weights = np.sum([factor * year.weights(choice) for factor, choice in terms], axis=0)
             worth, drawn = discount * losses.value * weights[year.states.number], losses.sample >= 0
             exact += worth[~drawn].sum()
+            exact += discount * sum(
+                factor * year.states.summed(year.ratio(choice)) for factor, choice in terms
+            )
             sampled[losses.sample[drawn]] += worth[drawn] * self._samples
             count[losses.sample[drawn]] = losses.count[drawn]
         total, squares = (np.array([np.sum(count * sampled**power)]) for power in (1, 2))

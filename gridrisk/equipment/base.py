@@ -104,8 +104,11 @@ class Equipment(BaseModel):
 
     @property
     def needs_length(self) -> bool:
-        """Whether its rate is per km."""
-        return getattr(self, "failure_rate_per_km_year", None) is not None
+        """Whether it has a rate per km."""
+        fields = vars(self)
+        return fields.get("failure_rate_per_km_year") is not None or bool(
+            fields.get("temporary_rate_per_km_year")
+        )
 
     def places(self) -> list[tuple[str, int]]:
         """The elements that it takes out, as (table, index), if it is not tied to one."""

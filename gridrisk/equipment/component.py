@@ -77,6 +77,13 @@ class Component(Equipment):
         return self
 
     def _law(self) -> Weibull | Lognormal | None:
+        if not (
+            self.weibull_shape
+            or self.weibull_scale_years
+            or self.lognormal_sigma
+            or self.lognormal_median_years
+        ):
+            return None
         return law_of_row(vars(self), "years")
 
     def rate_per_year(self, service: Service) -> float:

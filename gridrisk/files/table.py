@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.files.size_limits import check_file
@@ -173,13 +173,15 @@ class Table:
                 Problem("the column is empty", "Fill it in", self.file, self.header_row, header)
             )
             return cells
-        convert = self._converter(column)
+        convert, plain = self._converter(column), {"number": float, "integer": int}.get(column.type)
         done: dict[str, Any] = {}
         values: list[Any] = [None] * len(cells)
         failures = 0
         for position, cell in enumerate(cells):
             if cell is None:
                 value = None
+            elif type(cell) is plain and abs(cast(float, cell)) < 1e15:
+                value = cell
             elif not isinstance(cell, str):
                 value = convert(cell)
             elif (value := done.get(cell)) is None:

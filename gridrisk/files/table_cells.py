@@ -47,7 +47,12 @@ def frame_cells(frame: "pd.DataFrame", label: str) -> Cells:
     if all(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()
     columns = [
-        [None if gap else _trimmed(cell) for cell, gap in zip(column.tolist(), column.isna(), strict=True)]
+        column.tolist()
+        if column.dtype.kind in "if" and not column.hasnans
+        else [
+            None if gap else _trimmed(cell)
+            for cell, gap in zip(column.tolist(), column.isna().tolist(), strict=True)
+        ]
         for _, column in frame.items()
     ]
     return Cells(label, [text_of(name) for name in frame.columns], None, rows, columns, ".")

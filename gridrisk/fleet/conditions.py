@@ -14,6 +14,7 @@ import pandas as pd
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition, Service
+from gridrisk.equipment.component import Component
 from gridrisk.equipment.defaults import default_rates
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.fleet.asset import Asset
@@ -37,14 +38,32 @@ def conditions_of(
     """
     sites = None if net is None else _Sites(net)
     by_kind: dict[type, list[int]] = defaultdict(list)
-    services = []
+    services: dict[int, Service] = {}
+    firsts: dict[tuple, int] = {}
+    like = []  # the first asset that has the same device in the same service
     for position, asset in enumerate(assets):
-        by_kind[type(asset.equipment)].append(position)
         restored, after_years = (restorations or {}).get(asset.id, (0.0, 0.0))
-        site = sites.of(asset) if sites and asset.index is not None else {}
-        services.append(Service(as_of, years_ahead, restored, after_years, switching_h, **site))
+        length_km, vn_kv = sites.of(asset) if sites and asset.index is not None else (None, None)
+        # Only a plain component is known to ask for no more of its site.
+        key = (
+            id(asset.equipment),
+            restored,
+            after_years,
+            length_km if asset.equipment.needs_length else length_km is None,
+        )
+        like.append(firsts.setdefault(key, position) if type(asset.equipment) is Component else position)
+        if like[-1] == position:
+            by_kind[type(asset.equipment)].append(position)
+            current_ka = partial(sites.fault_current_ka, asset) if sites and asset.index is not None else None
+            services[position] = Service(
+                as_of, years_ahead, restored, after_years, switching_h, length_km, vn_kv, current_ka
+            )
     found: dict[int, Condition] = {}
     problems: list[Problem] = []
+
+    twins: dict[int, list[int]] = defaultdict(list)
+    for position, first_position in enumerate(like):
+        twins[first_position].append(position)
 
     def evaluate(positions: list[int]) -> None:
         """A kind's error does not say which device it is about, so a failing batch is halved."""
@@ -57,16 +76,16 @@ def conditions_of(
             found.update(zip(positions, conditions, strict=True))
         except ValueError as error:
             if len(positions) == 1:
-                problems.extend(_placed(first, error))
+                problems.extend(p for twin in twins[positions[0]] for p in _placed(assets[twin], error))
             elif len(problems) < _MOST_PROBLEMS:
                 evaluate(positions[: len(positions) // 2])
                 evaluate(positions[len(positions) // 2 :])
 
     for positions in by_kind.values():
         evaluate(positions)
-    if problems or len(found) < len(assets):
+    if problems or len(found) < len(services):
         raise InputError(dict.fromkeys(problems))
-    return [_credited(asset, found[position]) for position, asset in enumerate(assets)]
+    return [_credited(asset, found[position]) for position, asset in zip(like, assets, strict=True)]
 
 
 def worst_poles(
@@ -131,20 +150,17 @@ class _Sites:
         self._net = net
         self._tables: dict[tuple[Any, str | None], tuple[dict[Any, float], dict[Any, float]]] = {}
 
-    def of(self, asset: Asset) -> dict[str, Any]:
+    def of(self, asset: Asset) -> tuple[float | None, float | None]:
+        """Its length and its voltage."""
         key: Any = asset.element, asset.side
         if key not in self._tables:
             table = self._net[asset.element]
             lengths = table.length_km.dropna().to_dict() if "length_km" in table else {}
             self._tables[key] = lengths, voltages_kv(self._net, *key).dropna().to_dict()
         lengths, voltages = self._tables[key]
-        return {
-            "length_km": lengths.get(asset.index),
-            "vn_kv": voltages.get(asset.index),
-            "fault_current_ka": partial(self._fault_current_ka, asset),
-        }
+        return lengths.get(asset.index), voltages.get(asset.index)
 
-    def _fault_current_ka(self, asset: Asset) -> float:
+    def fault_current_ka(self, asset: Asset) -> float:
         table = self._net[asset.element]
         bus: Any = (
             asset.index if asset.element == "bus" else table.at[asset.index, _bus_column(table, asset.side)]

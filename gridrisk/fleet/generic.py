@@ -86,7 +86,7 @@ def never_failing(net: Any, assets: Sequence[Asset]) -> list[Note]:
 
 
 def _number(equipment: object, name: str) -> float:
-    value = getattr(equipment, name, None)
+    value = vars(equipment).get(name)
     return value if isinstance(value, float) else 0.0
 
 
@@ -95,7 +95,7 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
     parallel = {table: _units(net[table]).to_dict() for table in ELEMENTS if "parallel" in net.get(table, ())}
     no_lengths = lacks_lengths(net)
     doubts: dict[str, list[str]] = defaultdict(list)
-    seen = set()
+    seen: dict[tuple, list[Equipment]] = defaultdict(list)
     for asset in assets:
         equipment = asset.equipment
         if (equipment.commissioned or as_of) > as_of:
@@ -117,9 +117,9 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
             ].append(asset.id)
         if no_lengths and asset.element == "line" and getattr(equipment, "failure_rate_per_km_year", None):
             doubts["They have a rate per km, but every line of the network is 1 km long"].append(asset.id)
-        if (asset.element, asset.index, equipment) in seen:
+        if equipment in (others := seen[asset.element, asset.index]):
             doubts["They repeat another asset on the same element, and both count"].append(asset.id)
-        seen.add((asset.element, asset.index, equipment))
+        others.append(equipment)
     return [
         Note(Code.ASSET_DATA, f"Check the assets {some_of(ids)}. {doubt}.") for doubt, ids in doubts.items()
     ]

@@ -5,7 +5,8 @@ of every unit is then an *entry* that repeats a pattern at its own rate.
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
-from gridrisk.grid.outages import UP, WHOLLY, Causes, Incident, Losses, Outages, Switching
+from gridrisk.grid.outages import UP, Causes, Incident, Outages, Switching, losses_of
 from gridrisk.grid.protection import Protection
 from gridrisk.grid.stages import NONE_STUCK, FaultSequence, FaultSequencer, GridStage, Lost
 from gridrisk.grid.ties import ALL_WORK, Switchgear, TieCase, TieCases
@@ -196,31 +197,27 @@ def _as_arrays(builder: _Builder, stuck_gain: dict[int, float], momentary_h: flo
         np.array([e.pattern.first for e in entries], np.int64),
         np.array([e.pattern.rows for e in entries], np.int64),
     )
-    pairs = [(entries[e], rows[r]) for e, r in zip(entry.tolist(), row.tolist(), strict=True)]
     effects: dict[tuple[Lost, Switching, TieCase], int] = {}
-    incidents: dict[tuple, int] = {}
     effect = np.zeros(len(rows), np.int32)
     for number in dict.fromkeys(row.tolist()):
         stage, ties = rows[number].stage, rows[number].ties
         effect[number] = effects.setdefault(
             (stage.lost, stage.switching, ties if stage.switching else ALL_WORK), len(effects)
         )
-    incident = [incidents.setdefault((e.asset, e.mode, r.stuck), len(incidents)) for e, r in pairs]
+    incident, incidents = _incidents(builder, entry, row)
     duration_h = np.array([r.stage.duration_h for r in rows], float)[row]
     elapsed_h = np.array([r.stage.elapsed_h for r in rows], float)[row]
     onward = np.array([r.next for r in rows], np.int64)[row]
     following = np.where(onward, np.arange(len(row)) + onward, UP).astype(np.int32)
     switching = np.array([ties for _, ties, _ in effects], np.int8)
-    of_supply = np.array(
-        [
-            np.all((lost.resources >= grid.first_source) & (lost.resources < grid.first_demand))
-            for lost, _, _ in effects
-        ],
-        bool,
+    losses = losses_of(
+        grid, [(lost.resources, lost.amount) for lost, _, _ in effects], bool(len(builder.switchgear.ties))
     )
+    is_network = (losses.resource < grid.first_source) | (losses.resource >= grid.first_demand)
+    of_supply = np.diff(np.append(0, np.cumsum(is_network))[losses.start[: len(effects) + 1]]) == 0
     per_h = np.array([e.per_h for e in entries], float)[entry]
     return Outages(
-        keys=tuple([e.key + r.key for e, r in pairs]),
+        keys=_Keys([e.key for e in entries], [r.key for r in rows], entry, row),
         process=np.array([e.process for e in entries], np.int64)[entry],
         probability=per_h * np.array([r.share for r in rows], float)[row] * duration_h,
         duration_h=duration_h,
@@ -231,15 +228,47 @@ def _as_arrays(builder: _Builder, stuck_gain: dict[int, float], momentary_h: flo
         outlasting=_outlasting(following, elapsed_h + duration_h <= momentary_h * (1 + 1e-9)),
         repair_never_harms=(following == UP) & (of_supply & (switching == Switching.NONE))[effect[row]],
         effect=effect[row],
-        incident=np.array(incident, np.int64),
-        incidents=tuple(map(Incident._make, incidents)),
+        incident=incident,
+        incidents=incidents,
         causes=_causes(builder, entry, row, stuck_gain),
-        losses=_losses([lost for lost, _, _ in effects], builder),
+        losses=losses,
         switching=switching,
         tie_cases=tuple(case for _, _, case in effects),
         switchgear=builder.switchgear,
         ties_share_luck=builder.tie_cases.shares_luck,
         assets=len(builder.assets),
+    )
+
+
+@dataclass(frozen=True)
+class _Keys(Sequence[tuple]):
+    """Made when they are asked for, which a plain run never does."""
+
+    of_entry: list[tuple]
+    of_row: list[tuple]
+    entry: Ints
+    row: Ints
+
+    def __len__(self) -> int:
+        return len(self.entry)
+
+    def __getitem__(self, outage: Any) -> Any:
+        return self.of_entry[self.entry[outage]] + self.of_row[self.row[outage]]
+
+
+def _incidents(builder: _Builder, entry: Ints, row: Ints) -> tuple[Ints, tuple[Incident, ...]]:
+    """By outage its incident, and those in the order of their first outages."""
+    modes: dict[tuple[int, str], int] = {}
+    cases: dict[tuple[int, ...], int] = {}
+    mode = np.array([modes.setdefault((e.asset, e.mode), len(modes)) for e in builder.entries], np.int64)[
+        entry
+    ]
+    case = np.array([cases.setdefault(r.stuck, len(cases)) for r in builder.rows], np.int64)[row]
+    _, first, incident = np.unique(mode * len(cases) + case, return_index=True, return_inverse=True)
+    faults, stuck, firsts = list(modes), list(cases), np.sort(first)
+    pairs = zip(mode[firsts].tolist(), case[firsts].tolist(), strict=True)
+    return np.searchsorted(firsts, first)[incident], tuple(
+        [Incident(faults[m][0], faults[m][1], stuck[c]) for m, c in pairs]
     )
 
 
@@ -272,18 +301,4 @@ def _causes(builder: _Builder, entry: Ints, row: Ints, stuck_gain: dict[int, flo
             np.array([stuck_gain[b] for b in breakers])[listed],
             float,
         ),
-    )
-
-
-def _losses(effects: list[Lost], builder: _Builder) -> Losses:
-    closed = builder.grid.branches.closed
-    switched = np.arange(len(closed) if len(builder.switchgear.ties) else 0)
-    lengths = [len(lost.resources) for lost in effects]
-    return Losses(
-        _starts(lengths + [1] * len(switched)),
-        np.concatenate([*(lost.resources for lost in effects), switched]),
-        np.append(
-            np.repeat([lost.amount for lost in effects], lengths), np.where(closed, WHOLLY, -1.0)[switched]
-        ),
-        builder.grid.intact,
     )

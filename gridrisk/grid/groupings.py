@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.grid.model import Demands
+from gridrisk.grid.model import Demands, Grid
 
-SYSTEM, LOADS = "", "load."
+SYSTEM, LOADS, FEEDERS = "", "load.", "feeder."
 
 
 @dataclass(frozen=True)
@@ -55,4 +55,16 @@ class Grouping:
 def usual_groupings(demands: Demands) -> tuple[Grouping, Grouping]:
     """The whole system, and each load by itself."""
     count = len(demands)
-    return Grouping.of(SYSTEM, demands, np.zeros(count, np.int64)), Grouping(LOADS, np.arange(count), count)
+    return Grouping.of(SYSTEM, demands, np.zeros(count, np.int64)), Grouping.of(
+        LOADS, demands, np.arange(count)
+    )
+
+
+def feeder_groupings(grid: Grid) -> tuple[Grouping, ...]:
+    """One, if any load is on a feeder. Its groups follow `Grid.feeder`, so those on none come first."""
+    feeder = grid.feeder[grid.demands.node]
+    return (
+        (Grouping.of(FEEDERS, grid.demands, np.unique(feeder, return_inverse=True)[1]),)
+        if np.any(feeder >= 0)
+        else ()
+    )

@@ -5,6 +5,7 @@ A *process* is one unit of one asset; processes are independent. Each is up, or 
 means, have one *effect*. A *state* is a row of outage numbers, padded with -1.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -14,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.grid.model import Grid
 from gridrisk.grid.ties import Switchgear, TieCase
 
 UP = -1
@@ -57,7 +59,7 @@ class Causes:
 
 @dataclass(frozen=True)
 class Outages:
-    keys: tuple[tuple, ...]  # name the same outage in two variants of a study: (asset id, unit, ...)
+    keys: Sequence[tuple]  # name the same outage in two variants of a study: (asset id, unit, ...)
     process: Ints  # ascending
     probability: Floats
     duration_h: Floats
@@ -123,3 +125,16 @@ def process_start(process: Ints) -> Ints:
 
 def up_probability(process: Ints, probability: Floats) -> Floats:
     return 1.0 - np.bincount(process, probability)
+
+
+def losses_of(grid: Grid, effects: Sequence[tuple[Ints, Floats | float]], has_ties: bool) -> Losses:
+    """Each effect is its resources, and the amounts of them."""
+    switched = np.arange(len(grid.branches) if has_ties else 0)
+    lengths = [len(resources) for resources, _ in effects]
+    amounts = (np.full(length, amount) for length, (_, amount) in zip(lengths, effects, strict=True))
+    return Losses(
+        np.cumsum([0, *lengths, *[1] * len(switched)]),
+        np.concatenate([*(resources for resources, _ in effects), switched]),
+        np.concatenate([*amounts, np.where(grid.branches.closed, WHOLLY, -1.0)[switched]]),
+        grid.intact,
+    )

@@ -1,7 +1,7 @@
 """From a failure mode to what the grid loses in each of its stages."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -86,7 +86,7 @@ class FaultSequencer:
         self._sequence, self._lost = cache(self._sequence_at), cache(self._lost_with)
         self._labels, self._fuse_saver = cache(self._zones.labels), cache(self._zones.behind_fuse_saver)
         self._stuck_cases = cache(lambda sections: stuck_cases(self._zones, set(sections)))
-        self._feeding = cache(self._zones.feeding)
+        self._feeding, self._clearings = cache(self._zones.feeding), cache(self._clearing)
 
     def sequence(self, asset: Asset, mode: FailureMode) -> FaultSequence:
         return self._sequence(self._site(asset, mode), mode.stages, asset.equipment.own_switching_h)
@@ -119,7 +119,7 @@ class FaultSequencer:
         clearing: dict[Stuck, list[GridStage]] = {NONE_STUCK: []}
         if first.effect in _FAULTS:
             cases = self._stuck_cases(site.faulted) if self._has_stuck else cases
-            clear = self._clearing if first.effect == Effect.TRIP else self._reclosing
+            clear = self._clearings if first.effect == Effect.TRIP else self._reclosing
             clearing = {stuck: clear(site, first, stuck) for stuck in cases}
             elapsed_h = first.duration_h
         later = []
@@ -263,7 +263,9 @@ class FaultSequencer:
         return frozenset(own)
 
     def _lost_with(self, own: frozenset[int], zones: frozenset[int], reach: Reach) -> Lost:
-        return self._interned(own | self._zones.resources_of_zones(zones, reach), WHOLLY)
+        return self._interned(
+            own.union(*(self._zones.resources_of_zone(label, reach) for label in zones)), WHOLLY
+        )
 
     def _interned(self, resources: frozenset[int], amount: float) -> Lost:
         ordered = np.array(sorted(resources), np.int64)
@@ -297,6 +299,7 @@ class FaultSequencer:
         return calls
 
 
+@lru_cache(1024)
 def _takes_zones_only(stages: tuple[Stage, ...]) -> bool:
     return all(stage.lost_fraction == 1 and stage.effect in (*_FAULTS, Effect.OUT) for stage in stages)
 

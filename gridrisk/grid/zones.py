@@ -101,8 +101,8 @@ class Zones:
         """All that is lost with these sections."""
         return {resource for section in sections for resource in self._resources_of[section]}
 
-    def resources_of_zones(self, labels: Iterable[int], reach: Reach) -> set[int]:
-        return set().union(*(self._resources[reach][label] for label in labels))
+    def resources_of_zone(self, label: int, reach: Reach) -> list[int]:
+        return self._resources[reach][label]
 
     def nodes_at(self, section: int) -> list[int]:
         """The node itself, or those at a branch's ends."""

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.garbage import collection_paused
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.equipment.base import Condition
@@ -59,6 +60,7 @@ class _Findings:
             self.problems += error.problems
 
 
+@collection_paused()
 def gather(source: Any, **overrides: Any) -> Inputs:
     """Reads a net, a `Study`, a study file, a network file or a shipped scenario.
 

@@ -13,12 +13,14 @@ from gridrisk.consequence.intact import with_chosen_ratings
 from gridrisk.consequence.model import ConsequenceModel
 from gridrisk.consequence.prices import Prices, compile_prices
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.garbage import collection_paused
 from gridrisk.core.notes import Note
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
+from gridrisk.grid.groupings import feeder_groupings
 from gridrisk.grid.model import Grid
 from gridrisk.grid.protection import Protection, choose_protection, place_of
 from gridrisk.inputs.gather import Inputs
@@ -88,6 +90,7 @@ def conditions_at(
     )
 
 
+@collection_paused()
 def prepare(inputs: Inputs, years_ahead: float = 0.0) -> Prepared:
     """The study as it will stand after `years_ahead`, with equipment aged and load grown."""
     network, assets = _network(inputs, years_ahead), inputs.assets
@@ -102,6 +105,7 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0) -> Prepared:
     return assembled(inputs, network, fleet)
 
 
+@collection_paused()
 def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection | None = None) -> Prepared:
     """With `like`, faults spread as they do there, whatever this fleet would choose."""
     grid, settings = network.grid, inputs.study.grid
@@ -112,7 +116,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
     outages = compile_outages(
         protection, fleet.assets, fleet.conditions, fleet.renewed, settings, is_sequential
     )
-    model = RiskModel(grid, outages, network.prices, network.flow)
+    model = RiskModel(grid, outages, network.prices, network.flow, feeder_groupings(grid))
     warnings = (
         *network.intact_warnings,
         *inputs.warnings,

@@ -8,6 +8,7 @@ from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.job import simulate
 from gridrisk.tables.assets import ASSET_COLUMNS, assets_table, described_assets, events_table
+from gridrisk.tables.feeders import feeder_tables
 from gridrisk.tables.indices import convergence_table, estimated_indices, loads_table
 from gridrisk.tables.notes import unseen_loads
 from gridrisk.tables.parts import RiskPart
@@ -33,6 +34,7 @@ def _part(prepared: Prepared, simulated: Simulated) -> RiskPart:
         "events": events_table(estimator, model.outages, assets),
         "convergence": convergence_table(estimator, int(simulated.diagnostics.get("tuning_samples") or 0)),
     }
+    tables |= feeder_tables(simulated, model, prepared.inputs.net, tables["loads"])
     warnings = [*prepared.warnings, *trust.warnings]
     assumptions = [*prepared.assumptions, *trust.assumptions, *unseen_loads(tables["loads"])]
     if study.simulation.method == "sequential":

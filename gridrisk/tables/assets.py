@@ -49,6 +49,8 @@ def described_assets(assets: Sequence[Asset], conditions: Sequence[Condition], a
 
 
 def with_users_columns(table: pd.DataFrame, assets: Sequence[Asset]) -> pd.DataFrame:
+    if not any(asset.extra for asset in assets):
+        return table
     extra = pd.DataFrame([dict(asset.extra) for asset in assets])
     return table.join(extra.rename(columns=lambda name: f"fleet_{name}" if name in table else name))
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
-from gridrisk.core.indices import FORMULAS, INDICES, Formula
+from gridrisk.core.indices import FORMULAS, INDICES, Formula, Need
 from gridrisk.grid.groupings import LOADS
 from gridrisk.simulation.engine.estimates import Estimate, Estimator
 from gridrisk.simulation.engine.simulated import Simulated
@@ -50,10 +51,24 @@ def estimate_columns(estimates: Mapping[str, Estimate]) -> dict[str, Floats]:
     }
 
 
+def group_columns(
+    simulated: Simulated, model: RiskModel, prefix: str, customers: Floats | None
+) -> dict[str, Floats]:
+    """The indices of a grouping. Those per customer are empty for a group that has none."""
+    columns: dict[str, Floats] = {}
+    for key, estimate in estimated_indices(simulated, model, prefix).items():
+        is_known = customers > 0 if customers is not None and INDICES[key].needs is Need.CUSTOMERS else True
+        columns |= {
+            name: np.where(is_known, values, np.nan)
+            for name, values in estimate_columns({key: estimate}).items()
+        }
+    return columns
+
+
 def loads_table(simulated: Simulated, model: RiskModel) -> pd.DataFrame:
     """In the net's order: loads, then other demands such as motors and wards."""
     grid, demands = model.grid, model.grid.demands
-    estimates = estimated_indices(simulated, model, LOADS)
+    eens = simulated.estimator.of(LOADS + "eens", simulated.bounds.most(model, LOADS + "eens"))
     columns = {
         "element": demands.table.tolist(),
         "index": demands.index,
@@ -61,8 +76,8 @@ def loads_table(simulated: Simulated, model: RiskModel) -> pd.DataFrame:
         "bus": grid.nodes.index[demands.node],
         "peak_mw": grid.peak_demand_mw,
         **({"customers": demands.customers} if demands.customers.any() else {}),
-        **estimate_columns(estimates),
-        "eens_mwh_per_year_ci95_high": estimates["eens_mwh_per_year"].high,
+        **group_columns(simulated, model, LOADS, demands.customers),
+        "eens_mwh_per_year_ci95_high": eens.high,
     }
     return pd.DataFrame(columns)[~demands.is_loss].reset_index(drop=True)
 

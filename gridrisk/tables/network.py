@@ -66,7 +66,11 @@ def network_tables(net: Any) -> dict[str, pd.DataFrame]:
 
 
 def _rows(element: str, table: pd.DataFrame, **columns: Any) -> pd.DataFrame:
-    names = ["" if pd.isna(name) else text_of(name) for name in table.get("name", [None] * len(table))]
+    given = table["name"] if "name" in table else pd.Series(None, table.index, object)
+    names = [
+        "" if is_empty else text_of(name)
+        for name, is_empty in zip(given.tolist(), given.isna().tolist(), strict=True)
+    ]
     return pd.DataFrame(
         {
             "element": pd.Series([element] * len(table), dtype=object),
@@ -79,6 +83,8 @@ def _rows(element: str, table: pd.DataFrame, **columns: Any) -> pd.DataFrame:
 
 
 def _point(geo: Any) -> tuple[float, float]:
+    if geo is None:
+        return np.nan, np.nan
     try:
         x, y = map(float, (json.loads(geo) if isinstance(geo, str) else geo)["coordinates"][:2])
     except (TypeError, ValueError, LookupError):

@@ -58,4 +58,5 @@ def test_both_paths_lose_the_same_and_never_a_load_that_had_supply(seed, kind):
     solver, effects = Consequences(model).solver, model.outages.effects_in(states)
     unswitched = solver.solve_many(model.outages.losses, effects, hours)[0].toarray()
     assert np.all(np.maximum(fast, general) <= unswitched + 1e-5)
+    assert not np.any((fast + general > 0) & (unswitched == 0))
     assert np.any(fast < unswitched - 0.1)

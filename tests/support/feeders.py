@@ -108,3 +108,67 @@ def _most_served_mw(net, closed, ends, sources, healthy):
     bounds += [(mw * (bus in healthy), mw) for bus, mw in zip(net.load.bus, net.load.p_mw, strict=True)]
     cost = np.append(np.zeros(len(columns) - len(net.load)), -np.ones(len(net.load)))
     return -linprog(cost, A_eq=balance, b_eq=np.zeros(len(balance)), bounds=bounds).fun
+
+
+class Utility:
+    """Feeders of 100 buses, ten to a station. Each has a trunk of 50 sections with a switch on every fifth, fused
+    laterals of one to four sections, and a tie from its end to its neighbour's. Rates and repair times vary."""
+
+    def __init__(self, buses, seed=0, limit_mw=100.0):
+        rng, feeders = np.random.default_rng(seed), buses // 100
+        stations, trunk = -(-feeders // 10), 50
+        place, first = np.arange(100 * feeders) % 100, np.arange(100 * feeders) // 100 * 100
+        self.is_fused = (place == trunk) | (
+            (place > trunk) & ((rng.random(len(place)) < 0.4) | (place % 4 == 0))
+        )
+        self.is_switched, self.first = (place < trunk) & (place % 5 == 0), first
+        self.parent = np.where(self.is_fused, first + rng.integers(trunk, size=len(place)), first + place - 1)
+        self.parent[place == 0] = -1
+        lines = np.arange(len(place))
+        start, end = np.where(place == 0, first // 1000, stations + self.parent), stations + lines
+        self.net = net = empty_net(stations + len(lines), KV)
+        for station in range(stations):
+            pp.create_ext_grid(net, station)
+        pp.create_lines_from_parameters(net, start, end, 0.2, 0.16, 0.11, 0.0, limit_mw / KV / 3**0.5)
+        guarded = lines[self.is_switched | self.is_fused]
+        kinds = np.where(place == 0, "CB", np.where(self.is_fused, "fuse", "LBS"))[guarded]
+        pp.create_switches(net, start[guarded], guarded, "l", type=list(kinds))
+        ends = end[place == trunk - 1][: feeders // 2 * 2]
+        pp.create_switches(net, ends[::2], ends[1::2], "b", closed=False, type="LBS")
+        self.has_tie = first < 100 * len(ends)
+        pp.create_loads(net, end, rng.uniform(0.005, 0.05, len(lines)))
+        net.load["customers"] = rng.integers(1, 40, len(lines))
+        self.fleet = pd.DataFrame(
+            {"id": [f"L{line}" for line in lines], "kind": "component", "element": "line", "index": lines}
+        )
+        self.fleet["failure_rate_per_year"] = rng.uniform(0.002, 0.02, len(lines)).round(4)
+        self.fleet = self.fleet.assign(repair_h=rng.choice([3.0, 5.0, 8.0], len(lines)), switching_h=1.0)
+
+    def first_order(self):
+        """Each load's interruptions and hours a year, and each line's energy, with no overlaps and ample ties."""
+        rate, repair_h = self.fleet.failure_rate_per_year.to_numpy(), self.fleet.repair_h.to_numpy()
+        count, load_mw = len(rate), self.net.load.p_mw.to_numpy()
+        zone, section = np.zeros((2, count), int)  # the line with the fuse or the switch that is next above
+        for own, above in enumerate(self.parent):
+            zone[own] = own if above < 0 or self.is_fused[own] else zone[above]
+            section[own] = own if self.is_switched[own] or self.is_fused[own] else section[above]
+        host = np.where(
+            self.is_fused[zone], section[self.parent[zone]], section
+        )  # the trunk's section that it hangs on
+        on_trunk = ~self.is_fused[zone]
+        trips = np.bincount(zone, rate, count)
+        events = trips[self.first] + trips[zone] * ~on_trunk
+        waits_h = np.bincount(section, rate * (repair_h - 1), count)
+        hours_h, waiting_mw = (
+            events + waits_h[section] * ~on_trunk,
+            np.bincount(section, load_mw * ~on_trunk, count),
+        )
+        tripped_mw = np.where(
+            on_trunk, np.bincount(self.first, load_mw, count)[self.first], waiting_mw[section]
+        )
+        for feeder in np.unique(self.first):
+            own, heads = slice(feeder, feeder + 100), np.arange(feeder, feeder + 50, 5)
+            waits = (host[own, None] == heads) if self.has_tie[feeder] else (host[own, None] >= heads)
+            hours_h[own] += waits @ waits_h[heads]
+            waiting_mw[heads] = load_mw[own] @ waits
+        return events, hours_h, rate * (tripped_mw + (repair_h - 1) * waiting_mw[section])

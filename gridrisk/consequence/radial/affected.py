@@ -10,7 +10,7 @@ import numpy as np
 from gridrisk.consequence.radial.forest import EffectArrays, Forest
 from gridrisk.consequence.radial.sweeps import NONE, Graph, Loads, graph_of
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.core.compiled import allocating_kernel
+from gridrisk.core.compiled import allocating_kernel, kernel
 
 
 class Scratch(NamedTuple):
@@ -32,7 +32,7 @@ class Affected(NamedTuple):
     is_supported: bool
 
 
-@allocating_kernel
+@kernel
 def take_away(effects: EffectArrays, state: Ints, least_switching: int, taken: Floats) -> None:
     """Leaves in `taken` what the effects with at least that `Switching` take."""
     for keeps in (False, True):
@@ -43,14 +43,14 @@ def take_away(effects: EffectArrays, state: Ints, least_switching: int, taken: F
                     taken[resource] = taken[resource] + effects.amount[entry] if keeps else 0.0
 
 
-@allocating_kernel
+@kernel
 def left_of(amount: float, taken: Floats, resource: int) -> float:
     if resource == NONE:
         return amount
     return amount * (1 - taken[resource]) if taken[resource] < 1 - 1e-9 else 0.0
 
 
-@allocating_kernel
+@kernel
 def _add_subtree(end: Ints, number: Ints, nodes: Ints, top: int, count: int) -> int:
     node = top
     while node < end[top]:
@@ -62,7 +62,7 @@ def _add_subtree(end: Ints, number: Ints, nodes: Ints, top: int, count: int) -> 
     return count
 
 
-@allocating_kernel
+@kernel
 def _add_binding(f: Forest, s: Scratch, lowest: int, more_mw: float, count: int) -> int:
     """Adds the largest subtree round this node whose feed might not carry so much more."""
     top, node = NONE, lowest
@@ -73,7 +73,7 @@ def _add_binding(f: Forest, s: Scratch, lowest: int, more_mw: float, count: int)
     return count if top == NONE else _add_subtree(f.end, s.number, s.nodes, top, count)
 
 
-@allocating_kernel
+@kernel
 def _tie_fails(effects: EffectArrays, state: Ints, tie: int) -> bool:
     """Of two faults that need one tie, the first decides its luck."""
     first, fails = len(effects.switching), False

@@ -38,6 +38,10 @@ class Core:
     resources: Ints
     demand: Ints
 
+    def touched_by(self, outages: Outages) -> Bools:
+        """By effect."""
+        return np.diff(outages.lost[:, self.resources].indptr) > 0
+
 
 def core_of(grid: Grid) -> Core | None:
     is_core, radial = core_nodes(grid), grid.radial

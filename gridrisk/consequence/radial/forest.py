@@ -109,40 +109,53 @@ def core_nodes(grid: Grid) -> Bools:
     return (grid.radial.parent[grid.radial.position] < 0) & Islands(grid).is_meshed[grid.island]
 
 
+class _Feeds:
+    """What each node hangs on, and all the demand that hangs on it."""
+
+    def __init__(self, grid: Grid, islands: Islands) -> None:
+        radial, sources = grid.radial, grid.sources
+        self.feed = radial.edge.copy()
+        self.rating_mw = np.append(grid.branches.rating_mw, 0.0)[self.feed]
+        self.rating_mw[(self.feed == NONE) & islands.is_meshed[grid.island[radial.order]]] = np.inf
+        roots = np.flatnonzero(grid.is_infeed & islands.is_tree[grid.island[sources.node]])
+        self.feed[radial.position[sources.node[roots]]] = grid.first_source + roots
+        self.rating_mw[radial.position[sources.node[roots]]] = sources.capacity_mw[roots]
+        self.demand_start, self.demand = start, demand = _by_node(grid, grid.demands.node)
+        self.peak_mw = _peaks_mw(grid, demand, start[:-1], start[radial.end], self.rating_mw)
+        self.strained = np.flatnonzero(self.peak_mw > self.rating_mw * (1 + 1e-9))
+
+
+def _by_node(grid: Grid, nodes: Ints) -> tuple[Ints, Ints]:
+    """Where each position's entries start, and their order."""
+    position = grid.radial.position
+    order = np.argsort(position[nodes], kind="stable")
+    return np.searchsorted(position[nodes][order], np.arange(len(position) + 1)), order
+
+
+def serves_by_structure(grid: Grid) -> bool:
+    """True if the grid is all trees, and none can lose load with nothing failed."""
+    islands = Islands(grid)
+    return not islands.is_meshed.any() and not len(_Feeds(grid, islands).strained)
+
+
 def forest_of(grid: Grid, outages: Outages) -> Forest:
     radial, islands, gear = grid.radial, Islands(grid), outages.switchgear
-    sources, demands, position, island = (
-        grid.sources,
-        grid.demands,
-        radial.position,
-        grid.island[radial.order],
-    )
-    feed = radial.edge.copy()
-    rating_mw = np.append(grid.branches.rating_mw, 0.0)[feed]
-    rating_mw[(feed == NONE) & islands.is_meshed[island]] = np.inf
-    roots = np.flatnonzero(grid.is_infeed & islands.is_tree[grid.island[sources.node]])
-    feed[position[sources.node[roots]]] = grid.first_source + roots
-    rating_mw[position[sources.node[roots]]] = sources.capacity_mw[roots]
-
-    def by_node(nodes: Ints) -> tuple[Ints, Ints]:
-        order = np.argsort(position[nodes], kind="stable")
-        return np.searchsorted(position[nodes][order], np.arange(len(position) + 1)), order
+    sources, demands, position, feeds = grid.sources, grid.demands, radial.position, _Feeds(grid, islands)
 
     def place_of(resources: Ints) -> Ints:
         places = np.full(len(grid.intact) + 1, NONE)
         places[resources] = np.arange(len(resources))
         return places[:-1]
 
-    demand_start, demand = by_node(demands.node)
+    demand = feeds.demand
     embedded = np.flatnonzero(~grid.is_infeed & ~core_nodes(grid)[sources.node])
-    source_start, source = by_node(sources.node[embedded])
+    source_start, source = _by_node(grid, sources.node[embedded])
     source = embedded[source]
-    peak_mw = _peaks_mw(grid, demand, demand_start[:-1], demand_start[radial.end], rating_mw)
 
     is_meant_dead = islands.is_dead & (islands.count(demands.node[grid.peak_demand_mw > 0]) > 0)
     ends = np.array([grid.branches.from_node, grid.branches.to_node])[:, gear.ties]
     tie = np.flatnonzero(~is_meant_dead[grid.island[ends]].any(axis=0))
-    tie_start, order = by_node(ends[:, tie].ravel())
+    tie_start, order = _by_node(grid, ends[:, tie].ravel())
     far = ends[::-1, tie].ravel()[order]
     is_beyond = (islands.is_dead & (islands.core_nodes > 1))[grid.island[far]]
     opens_at = np.where(gear.opens_remotely, Switching.REMOTE, np.where(gear.openable, Switching.ALL, NEVER))
@@ -150,15 +163,15 @@ def forest_of(grid: Grid, outages: Outages) -> Forest:
         radial.parent,
         radial.end,
         radial.root,
-        feed,
-        rating_mw,
-        peak_mw,
+        feeds.feed,
+        feeds.rating_mw,
+        feeds.peak_mw,
         np.append(opens_at, NEVER)[radial.edge],
-        np.flatnonzero(peak_mw > rating_mw * (1 + 1e-9)),
-        place_of(feed),
+        feeds.strained,
+        place_of(feeds.feed),
         place_of(grid.first_demand + demand),
         np.array(grid.series),
-        demand_start,
+        feeds.demand_start,
         grid.first_demand + demand,
         position[demands.node[demand]],
         demands.p_mw[demand],

@@ -17,7 +17,7 @@ from gridrisk.consequence.radial.forest import NEVER, EffectArrays, Forest
 from gridrisk.consequence.radial.sweeps import NONE, Hung, Loads, draws_mw, hang, least_shed_mw, shed_fairly
 from gridrisk.consequence.radial.switching import conducting, restore
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.core.compiled import allocating_kernel
+from gridrisk.core.compiled import allocating_kernel, kernel
 
 SOLVED, UNPROVEN, UNSETTLED = range(3)
 
@@ -145,7 +145,7 @@ def _list_within(
     return written
 
 
-@allocating_kernel
+@kernel
 def _list_beyond(
     f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch, out: Output, row: int, written: int
 ) -> int:

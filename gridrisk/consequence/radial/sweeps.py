@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.core.compiled import allocating_kernel
+from gridrisk.core.compiled import allocating_kernel, kernel
 
 NONE = -1
 
@@ -66,7 +66,7 @@ def hang(graph: Graph, conducts: Bools, forms_grid: Bools) -> Hung:
     return Hung(order[:done], edge_of, parent, root)
 
 
-@allocating_kernel
+@kernel
 def limit_mw(hung: Hung, rating_mw: Floats, node: int) -> float:
     """The most that a live node can draw from above."""
     if hung.edge[node] != NONE:
@@ -74,12 +74,12 @@ def limit_mw(hung: Hung, rating_mw: Floats, node: int) -> float:
     return np.inf if node == len(hung.edge) - 1 else 0.0
 
 
-@allocating_kernel
+@kernel
 def exceeds(draw_mw: float, most_mw: float) -> bool:
     return draw_mw > most_mw * (1 + 1e-9) + 1e-7
 
 
-@allocating_kernel
+@kernel
 def least_shed_mw(hung: Hung, rating_mw: Floats, draw_mw: Floats) -> float:
     """`draw_mw` has each node's own, and is left with what its subtree would draw but for its own rating."""
     shed_mw = 0.0
@@ -143,7 +143,7 @@ def shed_fairly(hung: Hung, rating_mw: Floats, loads: Loads, most_mw: Floats, sh
     return least_shed_mw(hung, rating_mw, draws_mw(loads, shed_mw)) == 0
 
 
-@allocating_kernel
+@kernel
 def _share(demands: Ints, more_mw: float, loads: Loads, most_mw: Floats, shed_mw: Floats) -> None:
     """The lightest first; and among equals, so that the largest shed fraction is as small as can be."""
     done = -np.inf

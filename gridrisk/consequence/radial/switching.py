@@ -13,7 +13,7 @@ from gridrisk.consequence.radial.sweeps import (
     limit_mw,
 )
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.core.compiled import allocating_kernel, scrambled
+from gridrisk.core.compiled import allocating_kernel, kernel, scrambled
 
 _MOST_TRIALS, _LEAST_TRIALS, _TRIAL_WORK = (
     8000,
@@ -152,13 +152,13 @@ def _search(
             shed_mw[varied] = np.inf
 
 
-@allocating_kernel
+@kernel
 def _copy(flags: Bools, target: Bools) -> None:
     for edge in range(len(flags)):
         target[edge] = flags[edge]
 
 
-@allocating_kernel
+@kernel
 def _is_new(slots: np.ndarray, key: np.uint64) -> bool:
     slot = np.int64(key & np.uint64(_SLOTS - 1))
     while slots[slot] and slots[slot] != key:

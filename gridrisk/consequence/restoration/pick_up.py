@@ -46,8 +46,9 @@ class _Picker:
         return available
 
     def harm_mw(self, lost_mw: Floats) -> float:
-        harm_mw = float(np.sum(np.maximum(lost_mw - self.floor_mw, 0)))
-        return harm_mw * (harm_mw > _ROUNDING * self._demand_mw.sum())
+        """Any loss at all of a load that had none counts, since it would count as an interruption."""
+        harm_mw = lost_mw - self.floor_mw
+        return float(np.sum(harm_mw[harm_mw > _ROUNDING * self._demand_mw * (self.floor_mw > 0)]))
 
     def raise_to(self, lost_mw: Floats, chosen: Bools) -> None:
         """Lowers the floor of the `chosen` towards what they lose when they are let displace the others."""
@@ -61,7 +62,7 @@ class _Picker:
         for _ in range(_MOST_STEPS if high_harm else 0):
             if high - low <= 2 * step:
                 break
-            guess = max(guess, low + step) if guess < high else (low + high) / 2
+            guess = max(guess - step / 100, low + step) if guess < high else (low + high) / 2
             harm = self.harm_mw(self._flow(self.available(self._shared(room_mw, guess))))
             if harm:
                 slope = max((high_harm - harm) / (high - guess), 1e-3)

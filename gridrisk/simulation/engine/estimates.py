@@ -7,7 +7,7 @@ from scipy.special import gammaincinv
 
 from gridrisk.core.arrays import Floats
 from gridrisk.simulation.engine.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
-from gridrisk.simulation.engine.unmet import Resolution, Unmet
+from gridrisk.simulation.engine.unmet import HiddenError
 
 Z_95 = 1.959964
 _ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events
@@ -61,6 +61,12 @@ def normal_estimate(value: Floats | float, std_error: Floats | float) -> Estimat
 NO_ESTIMATE = normal_estimate(np.nan, np.nan)
 
 
+def _poisson_high(events: Floats) -> Floats:
+    """Most of many items have the same count, and the quantile is slow."""
+    counts, number = np.unique(events, return_inverse=True)
+    return gammaincinv(counts + 1, 0.975)[number]
+
+
 def mean_and_error(total: Floats, squares: Floats, samples: int) -> tuple[Floats, Floats]:
     mean = total / max(samples, 1)
     return mean, np.sqrt(np.maximum(squares / max(samples, 1) - mean**2, 0) / max(samples - 1, 1))
@@ -71,14 +77,16 @@ class Estimator:
     """An exactly summed part plus a sampled one.
 
     The sampled part has at most `sampled_probability`, and no sample a weight above `largest_weight`.
-    `unmet` has the events that the samples may have met too seldom to show their spread.
+    `unmet` has the events that the samples may have met too seldom to show their spread. If the sampled part
+    `is_residual`, it corrects the exact one, and may be negative.
     """
 
     exact: Tally
     sampled: Tally
     sampled_probability: float = 1.0
     largest_weight: float = 1.0
-    unmet: tuple[Unmet | Resolution, ...] = ()
+    unmet: tuple[HiddenError, ...] = ()
+    is_residual: bool = False
 
     def __contains__(self, name: str) -> bool:
         return name in self.sampled.sums
@@ -94,16 +102,17 @@ class Estimator:
         sums = self.sampled.sums[name]
         exact = self.exact.sums[name][SUM] if name in self.exact.sums else np.zeros(sums.shape[1])
         mean, spread = mean_and_error(sums[SUM], sums[SQUARES], self.sampled.samples)
-        error = spread.copy()
+        error, least = spread.copy(), -np.inf if signed else 0 if self.is_residual else exact
+        signed |= self.is_residual
         low, high = mean - Z_95 * error, mean + Z_95 * error
         # From a few events the mean is skewed like a Poisson count, and gets that count's interval.
         few = (error > 0) & ((mean > 0) | signed) & (mean**2 < _ENOUGH_FOR_NORMAL * error**2)
         events = np.maximum((mean[few] / error[few]) ** 2, 1 if signed else 0)
         each = error[few] / np.sqrt(events)
-        error[few] = (gammaincinv(events + 1, 0.975) - events) * each / Z_95
+        error[few] = (_poisson_high(events) - events) * each / Z_95
         low[few] = mean[few] - Z_95 * error[few] if signed else gammaincinv(events, 0.025) * each
         high[few] = mean[few] + Z_95 * error[few]
-        unseen = sums[HITS] == 0
+        unseen = (sums[HITS] == 0) & ~(self.is_residual & (exact != 0))
         if self.largest_weight > 1 and len(mean) == 1 and not signed:
             # A handful of light samples says little of the heavy ones that may have been missed.
             unseen |= mean**2 < _ENOUGH_IF_WEIGHTED * spread**2
@@ -113,7 +122,7 @@ class Estimator:
         hidden = self.hidden_error(name)
         low = mean - np.hypot(mean - low, Z_95 * hidden)
         high, error = mean + np.hypot(high - mean, Z_95 * hidden), np.hypot(error, hidden)
-        return Estimate(exact + mean, error, exact + (low if signed else np.maximum(low, 0)), exact + high)
+        return Estimate(exact + mean, error, np.maximum(exact + low, least), exact + high)
 
     def hidden_error(self, name: str) -> Floats:
         """The part of the standard error that is for `unmet` events."""

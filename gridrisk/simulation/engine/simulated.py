@@ -34,8 +34,13 @@ class Bounds:
         quantity = name.rpartition(".")[2]
         if quantity == "days":
             return self.longest_loss_h / 24 + 1
+        if quantity == "maifi":  # whatever else is down, it takes a fault with a momentary stage
+            outages = model.outages
+            brief = outages.outlasting != np.arange(len(outages))
+            per_year = np.sum((outages.probability / outages.duration_h)[brief]) * model.grid.time.year_h
+            return min(float(per_year), self.most_events)
         if quantity not in ("eens", "cost"):
-            return self.most_events if quantity in ("lolf", "saifi", "maifi") else self.longest_loss_h
+            return self.most_events if quantity in ("lolf", "saifi") else self.longest_loss_h
         most = model.grid.peak_demand_mw * self.longest_loss_h
         if quantity == "cost" and model.prices is not None:
             most = most * model.prices.first_hour_per_mwh()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -9,6 +10,11 @@ from scipy import sparse
 from gridrisk.core.arrays import Floats, Ints
 
 _ENOUGH_HITS = 15  # after about so many, the samples' own variance speaks for events of that size
+
+
+class HiddenError(Protocol):
+    def error(self, name: str, samples: int) -> Floats | float:
+        """Of a quantity, by item, as a standard error."""
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,6 @@ class Unmet:
     _ranked: dict[str, tuple[Ints, Floats, Floats, Floats]] = field(default_factory=dict, repr=False)
 
     def error(self, name: str, samples: int) -> Floats | float:
-        """By item, as a standard error."""
         if name not in self.adds:
             return 0.0
         if name not in self._ranked:

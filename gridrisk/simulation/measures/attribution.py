@@ -3,7 +3,8 @@
 What an asset's failure *adds* to a state is exactly what would be saved there if it never failed.
 For *shares*, the load that the intact network sheds in that hour is set aside, and the rest is split
 in proportion to what each asset adds. If none adds anything, as with two cuts in series, it is split
-by what each would cost alone, and failing that, equally.
+by what each would cost alone, and failing that, equally. An outage that adds just what it costs alone
+has nothing to do with the others, and that is its share.
 """
 
 from collections.abc import Callable
@@ -32,7 +33,8 @@ class Attribution:
         causes = outages.causes
         counts = np.diff(causes.start)[slots.outage]
         self._own_cause = np.cumsum(counts) - counts
-        self._blamed = blamed = slots[np.repeat(np.arange(len(counts)), counts)]
+        self._blamed_slot = blamed_slot = np.repeat(np.arange(len(counts)), counts)
+        self._blamed = blamed = slots[blamed_slot]
         self._cause = (
             causes.start[blamed.outage] + np.arange(counts.sum()) - np.repeat(self._own_cause, counts)
         )
@@ -52,15 +54,49 @@ class Attribution:
             slots.row
         ]
         self._decides = (self._excess_mw > 0) & (self.added_mw() >= _DECISIVE * self._excess_mw)
+        added_mw = np.bincount(slots.row, self.added_mw(), len(around))[slots.row]
+        is_masked = (added_mw < self._excess_mw * (1 - _NEGLIGIBLE)) & (
+            np.sum(around.states >= 0, axis=1) > 2
+        )[slots.row]
         undecided = (self._excess_mw > 0) & (
-            np.bincount(slots.row, self._decides, len(around))[slots.row] == 0
+            is_masked | (np.bincount(slots.row, self._decides, len(around))[slots.row] == 0)
         )
-        self._undecided = np.repeat(undecided, counts)
-        self._alone = around.request(
-            blamed.outage[self._undecided, None], around.hours[blamed.row[self._undecided]]
+        # Beside two outages that matter to each other, a third may not.
+        self._may_be_apart = (
+            (np.abs(added_mw - self._excess_mw) > _NEGLIGIBLE * self._excess_mw)
+            & (self.added_mw() > 0)
+            & ~outages.repair_never_harms[slots.outage]
+            & (np.bincount(slots.row, slots.stands_for != 1, len(around)) == 0)[slots.row]
+            & (np.sum(around.states >= 0, axis=1) > 2)[slots.row]
+            & (np.bincount(blamed_slot, np.bincount(self._group)[self._group], len(counts)) == counts)
         )
-        if undecided.any():
+        is_asked = undecided | self._may_be_apart
+        self._undecided, self._alone = undecided, np.zeros(len(counts), np.int64)
+        self._alone[is_asked] = around.request(
+            slots.outage[is_asked, None], around.hours[slots.row[is_asked]]
+        )
+        if is_asked.any():
             around.solve()
+
+    def _loss_alone(self, loss: Loss, chosen: Bools) -> Floats:
+        """By slot: what its outage would cost with nothing else down, for the chosen ones."""
+        rows, row, alone = self._around.rows, self._slots.row[chosen], np.zeros(len(chosen))
+        alone[chosen] = loss(rows(self._alone[chosen]), row) - loss(rows(self._intact)[row], row)
+        return alone
+
+    def _pools(self, loss: Loss, by_cause: Floats, excess: Floats) -> tuple[Ints, Floats]:
+        """For each asset of a state, the pool that it shares in, and what each pool holds. The states' come first."""
+        row, added, samples = self._slots.row, by_cause[self._own_cause], len(excess)
+        is_apart = self._may_be_apart & (
+            np.abs(self._loss_alone(loss, self._may_be_apart) - added) <= _NEGLIGIBLE * excess[row]
+        )
+        is_left = (np.bincount(row, added * is_apart, samples) < excess) & (
+            np.bincount(row, ~is_apart, samples) > 0
+        )
+        is_apart &= is_left[row]
+        pool = self._row.copy()
+        pool[self._group] = np.where(is_apart, samples + np.arange(len(row)), row)[self._blamed_slot]
+        return pool, np.append(excess - np.bincount(row, added * is_apart, samples), added)
 
     def _difference(self, loss: Loss, samples: Ints, tickets: Ints) -> Floats:
         here = loss(samples, samples)
@@ -81,17 +117,11 @@ class Attribution:
         renewed = np.bincount(self._group, gain * by_cause, groups) + mean_gain**2 * jointly
 
         excess = np.maximum(self._difference(loss, samples, self._intact), 0)
-        open_row = self._blamed.row[self._undecided]
-        alone = loss(self._around.rows(self._alone), open_row) - loss(
-            self._around.rows(self._intact)[open_row], open_row
-        )
-        claim = np.maximum(added, 0)
-        for fallback in (
-            np.bincount(self._group[self._undecided], np.maximum(alone, 0), groups),
-            np.ones(groups),
-        ):
-            claim = np.where(np.bincount(self._row, claim, len(samples))[self._row] > 0, claim, fallback)
-        shares = excess[self._row] * claim / np.bincount(self._row, claim, len(samples))[self._row]
+        alone = np.maximum(self._loss_alone(loss, self._undecided), 0)[self._blamed_slot]
+        (pool, pooled), claim = self._pools(loss, by_cause, excess), np.maximum(added, 0)
+        for fallback in (np.bincount(self._group, alone, groups), np.ones(groups)):
+            claim = np.where(np.bincount(pool, claim)[pool] > 0, claim, fallback)
+        shares = pooled[pool] * claim / np.bincount(pool, claim)[pool]
 
         def matrix(values: Floats, rows: Ints = self._row, columns: Ints = self._asset) -> sparse.csr_array:
             return sparse.csr_array((values, (rows, columns)), shape=(len(samples), assets + 1), dtype=float)
@@ -111,9 +141,8 @@ class Attribution:
         """The slots that make their state's loss what it is; all of a state's, if none does so by itself."""
         total_mw, row = self._around.total_mw, self._slots.row
         excess_mw, matters, decisive = self._excess_mw, self._excess_mw > 0, self._decides.copy()
-        alone_mw = np.zeros(len(self._cause))
-        alone_mw[self._undecided] = total_mw[self._around.rows(self._alone)]
-        harmful_alone = alone_mw[self._own_cause] > total_mw[row] - excess_mw * (1 - _DECISIVE)
+        alone_mw = self._loss_alone(lambda rows, _: total_mw[rows], self._undecided)
+        harmful_alone = self._undecided & (alone_mw > _DECISIVE * excess_mw)
         for fallback in (matters & harmful_alone, matters):
             decisive |= fallback & (np.bincount(row, decisive, len(self._around))[row] == 0)
         return decisive

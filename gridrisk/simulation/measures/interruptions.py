@@ -16,6 +16,8 @@ _ROUNDING = 1e-9
 
 def lost_fraction(grid: Grid, lost_mw: sparse.csr_array, hours: Ints) -> Floats:
     """For each stored entry, the part of that demand which is lost."""
+    if grid.time.is_constant:
+        return lost_mw.data / grid.demand_mw(0)[lost_mw.indices]
     demand, hour = lost_mw.indices, np.repeat(hours, np.diff(lost_mw.indptr))
     return lost_mw.data / (grid.demands.p_mw[demand] * grid.series[hour, grid.demands.series[demand]])
 
@@ -25,9 +27,14 @@ def with_data(matrix: sparse.csr_array, data: Floats) -> sparse.csr_array:
 
 
 def without_rounding(whole: sparse.csr_array, part: sparse.csr_array) -> sparse.csr_array:
-    """The difference, less the entries that are only rounding."""
-    rest = whole - part
-    return rest * (abs(rest) > _ROUNDING * abs(part))
+    """The difference, less the entries that are only rounding beside the usual size of their column."""
+    rest, columns = whole - part, part.shape[1]
+    usual = np.bincount(part.indices, np.abs(part.data), columns) / np.maximum(
+        np.bincount(part.indices, minlength=columns), 1
+    )
+    rest.data[np.abs(rest.data) <= _ROUNDING * usual[rest.indices]] = 0
+    rest.eliminate_zeros()
+    return rest
 
 
 def _named(grouping: Grouping, by_quantity: dict[str, sparse.csr_array]) -> dict[str, Values]:
@@ -87,20 +94,24 @@ def frequencies(
         found = _rises(matrix, group.astype(np.int64), (samples, groups), sample, before, after, times[order])
         return sparse.csr_array(found, shape=(samples, groups))
 
-    def customers_cut(mw: sparse.csr_array, grouping: Grouping) -> sparse.csr_array:
-        assert grouping.customer_share is not None
-        cut_off = lost_fraction(model.grid, mw, hours) * grouping.customer_share[mw.indices]
-        return rises(with_data(mw, cut_off), grouping.group, grouping.groups)
-
+    cut_off = []  # for good, and at all
+    if model.grid.demands.customers.any():
+        levels = [sustained_mw] if sustained_mw is lost_mw else [sustained_mw, lost_mw]
+        cut_off = [with_data(mw, lost_fraction(model.grid, mw, hours)) for mw in levels]
     values: dict[str, Values] = {}
     for grouping in model.groupings:
         lost, groups = grouping.summed(lost_mw), grouping.groups
         found = {"lolf": rises(with_data(lost, np.ones(lost.nnz)), np.arange(groups), groups)}
         if grouping.customer_share is not None:
-            found["saifi"] = customers_cut(sustained_mw, grouping)
-            found["maifi"] = sparse.csr_array((samples, groups))
-            if sustained_mw is not lost_mw:
-                found["maifi"] = without_rounding(customers_cut(lost_mw, grouping), found["saifi"])
+            share = grouping.customer_share
+            cuts = [
+                rises(with_data(part, part.data * share[part.indices]), grouping.group, groups)
+                for part in cut_off
+            ]
+            found["saifi"] = cuts[0]
+            found["maifi"] = (
+                without_rounding(cuts[1], cuts[0]) if len(cuts) > 1 else sparse.csr_array((samples, groups))
+            )
         values |= _named(grouping, found)
     return values
 

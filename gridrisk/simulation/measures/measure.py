@@ -70,7 +70,7 @@ def compared_slots(
         return _subsampled(model, slots, np.ones(len(slots.row), dtype=bool), 1, rng)
     relaxes = _relaxations(model)[slots.outage]
     helped = around.total_mw > 0
-    if model.grid.size > LARGE_GRID:
+    if model.grid.size > LARGE_GRID and relaxes.any():
         # If bringing all units back changes nothing, neither does bringing back any one.
         tried = np.flatnonzero(helped & (np.bincount(slots.row, relaxes, len(around)) > 2))
         states = around.states[tried]

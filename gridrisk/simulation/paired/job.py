@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
@@ -12,11 +13,13 @@ from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.joint import sums_and_products
 from gridrisk.simulation.engine.tally import Tally, record_of
 from gridrisk.simulation.engine.workers import Batch
-from gridrisk.simulation.measures.interruptions import costs
+from gridrisk.simulation.measures.interruptions import costs, without_rounding
 from gridrisk.simulation.measures.measure import measure
 from gridrisk.simulation.paired.variants import Union
 from gridrisk.simulation.sampling.enumeration import Enumerated
 from gridrisk.simulation.sampling.proposal import Proposal
+from gridrisk.simulation.sampling.radial.mixture import Mixture
+from gridrisk.simulation.sampling.radial.residuals import Residuals
 from gridrisk.simulation.sampling.states_tally import maybe_losing
 
 
@@ -56,12 +59,13 @@ class PairedJob:
     """
 
     union: Union
-    proposal: Proposal
+    proposal: Proposal | Mixture
     enumerated: Enumerated
     quantities: tuple[str, ...]
     stream: tuple[int, int]
     stored: tuple[int, ...]
     strata: Ints  # by variant: a sample is drawn for one stratum, and counts for its variants alone
+    residuals: dict[int, Residuals]  # by host, under radial sampling
 
     def workspace(self) -> dict[int, Consequences]:
         return {host: Consequences(model) for host, model in self.union.hosts.items()}
@@ -143,12 +147,24 @@ class PairedJob:
         first, number = distinct(stack, stack_hours)
         left = ~self.enumerated.covers(stack[first])
         on_host = looked_up(self.union.variants[host].own, stack[first[left]], UP)
-        values = np.zeros((len(first), len(self.quantities)))
+        values: Floats = np.zeros((len(first), len(self.quantities)))
         values[left] = state_values(
             consequences, on_host, stack_hours[first[left]], self.quantities, tally, rng
         )
+        if host in self.residuals:
+            values = self._beyond_sums(host, consequences, on_host, stack_hours[first], values, tally)
         places = np.tile(number[: len(hours)], (len(thinned), 1))
         parts = np.split(number, np.cumsum([len(rows) for rows in differing]))
         for place, rows, part in zip(places, differing, parts, strict=False):
             place[rows] = part
         return values, places
+
+    def _beyond_sums(
+        self, host: int, consequences: Consequences, states: Ints, hours: Ints, values: Floats, tally: Tally
+    ) -> Floats:
+        residuals, none = self.residuals[host], sparse.csr_array((len(states), 1))
+        by_name = residuals.singles.values(states, hours, self.quantities)
+        known = np.hstack([by_name.get(name, none).toarray() for name in self.quantities])
+        if residuals.with_intact:
+            known += state_values(consequences, np.full((len(states), 1), UP), hours, self.quantities, tally)
+        return without_rounding(sparse.csr_array(values), sparse.csr_array(known)).toarray()

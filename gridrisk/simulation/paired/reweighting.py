@@ -53,6 +53,15 @@ class Reweighted:
     def weights(self, ratio: Floats) -> Floats:
         return self._weights(self._shifted(ratio)[0])
 
+    def summed(self, ratio: Floats) -> float:
+        """The risk that no state stands for. It is taken to be linear in each outage's probability."""
+        losses = self.losses
+        if not losses.by_outage.any():
+            return losses.of_intact
+        return losses.of_intact + float(
+            np.sum(losses.by_outage * self._shifted(ratio)[0] / self.outages.probability)
+        )
+
     def slopes(self, ratio: Floats) -> Floats:
         """By cause, how the risk moves with its ratio."""
         process, size = self.outages.process, len(self.outages)
@@ -60,7 +69,7 @@ class Reweighted:
         terms = self.value * self._weights(probability)
         within = np.bincount(self._states.ravel() + 1, np.repeat(terms, self._states.shape[1]), size + 1)[1:]
         while_up = (terms.sum() - np.bincount(process, within)) / up_probability(process, probability)
-        added = within / probability - while_up[process]
+        added = within / probability - while_up[process] + self.losses.by_outage / self.outages.probability
         beyond = added - added[self._cleared]
         by_sticking = stays * beyond + np.bincount(self._outage, moves * beyond[self._milder], size)
         slopes = np.empty(len(ratio))

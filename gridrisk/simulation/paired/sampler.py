@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,16 +14,20 @@ from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, normal_estimate
 from gridrisk.simulation.engine.joint import Joint
-from gridrisk.simulation.engine.runner import Execution, Stop, Watched, run
+from gridrisk.simulation.engine.runner import Execution, Schedule, Stop, Watched, run
 from gridrisk.simulation.engine.simulated import Bounds, SearchReport, Simulated
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.engine.unmet import Resolution, Unmet
+from gridrisk.simulation.engine.unmet import HiddenError
 from gridrisk.simulation.paired.job import PairedJob
-from gridrisk.simulation.paired.shared_model import SharedModel, shared_proposal
-from gridrisk.simulation.paired.variants import Union, Variant, unite
-from gridrisk.simulation.sampling.budgets import schedule_for
-from gridrisk.simulation.sampling.enumeration import Enumerated, single_states
+from gridrisk.simulation.paired.known import Known, enumerated_part, radial_part
+from gridrisk.simulation.paired.shared_model import SharedModel, radial_proposal, shared_proposal
+from gridrisk.simulation.paired.variants import Union, unite
+from gridrisk.simulation.sampling.budgets import radial_schedule, schedule_for
+from gridrisk.simulation.sampling.enumeration import Enumerated
 from gridrisk.simulation.sampling.proposal import Proposal
+from gridrisk.simulation.sampling.radial.mixture import Mixture
+from gridrisk.simulation.sampling.radial.survey import RadialSurvey
+from gridrisk.simulation.sampling.tuning import Tuned
 
 _FIRST_STREAM = 100
 _LEAST_SAMPLES = 20_000  # fewer can miss the states in which the variants differ
@@ -35,7 +40,8 @@ _NEGLIGIBLE_DIFFERENCE = 0.1  # of the risk; a smaller difference needs no more 
 class LossStates:
     """A variant's states that add to its risk, which is the sum of `count` times `value`.
 
-    An enumerated state has no `sample` (-1), and the peak as its hour.
+    An enumerated state has no `sample` (-1), and the peak as its hour. Under radial sampling, the states only correct
+    a sum: of what goes with the probability of each outage, and of the intact grid's own risk.
     """
 
     states: Ints
@@ -44,6 +50,8 @@ class LossStates:
     count: Floats
     sample: Ints
     samples: int
+    by_outage: Floats
+    of_intact: float
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,19 @@ class Paired:
     stop: Stop
     unsolved: int
     searches: tuple[SearchReport, ...]
+
+
+class _Design(NamedTuple):
+    """What a run sums, and how it draws the rest. `singles` marks the states that no sample counts for."""
+
+    known: list[Known]
+    singles: Bools
+    proposal: Proposal | Mixture
+    schedule: Schedule
+    surveys: Sequence[Tuned | RadialSurvey]
+
+
+_Anchors = list[tuple[int, SharedModel]]
 
 
 class PairedSampler:
@@ -93,24 +114,18 @@ class PairedSampler:
         strata = np.zeros(len(models), np.int64) if strata is None else strata
         settings, union = self._settings, unite(models)
         hosts = {number: self._host(model) for number, model in union.hosts.items()}
-        singles = np.all(
-            [
-                np.append(looked_up(host.singles[:-1], union.variants[n].own, True), host.singles[-1])
-                for n, host in hosts.items()
-            ],
-            axis=0,
-        )
-        singles &= singles[-1]
-        known = [_Known(variant, union, hosts[variant.host], singles) for variant in union.variants]
-        exact = np.array([part.worth.sum(axis=0) for part in known])
         failing = [n for n, model in enumerate(models) if len(model.outages)]
         anchors = [(n, hosts[union.variants[n].host]) for n in dict.fromkeys(failing[:1] + failing[-1:])]
-        proposal = Proposal.plain(union.process, union.probability, union.time)
-        if anchors and settings.variance_reduction == "auto":
-            proposal = shared_proposal(union, anchors, contrast, singles)
-        tuned = list({id(host): host.tuned for _, host in anchors}.values())
+        is_radial = all(host.is_radial for host in hosts.values())
+        design = (
+            self._radial(union, hosts, anchors)
+            if is_radial
+            else self._general(union, hosts, anchors, contrast, strata)
+        )
+        known, proposal, singles = design.known, design.proposal, design.singles
+        exact = np.array([part.total for part in known])
         # What the searches may have missed in the first and the last variant is taken to hold for all.
-        unmet = tuple(part for one in tuned for part in one.unmet)
+        unmet = tuple(part for one in design.surveys for part in one.unmet)
         self._runs += 1
 
         def joint(tally: Tally) -> Joint:
@@ -120,19 +135,21 @@ class PairedSampler:
             in_proportion = mean / np.where(mean.any(axis=0), np.abs(mean).max(axis=0), 1)
             return replace(drawn, mean=mean).with_common_error(in_proportion * np.hstack(hidden))
 
-        batch = min(host.batch for host in hosts.values())
-        schedule = schedule_for(settings, len(union.process), batch, 0)
-        schedule = replace(
-            schedule,
-            first_batch=None,
-            least=max(schedule.least, min(_LEAST_SAMPLES * (3 if strata.any() else 1), 2 * batch)),
-            largest_batch=min(batch, max(_ENTRIES_PER_BATCH // exact.size, 16)),
-        )
+        largest_batch = min(design.schedule.largest_batch, max(_ENTRIES_PER_BATCH // exact.size, 16))
+        schedule = replace(design.schedule, largest_batch=largest_batch)
+        residuals = {number: host.summed.residuals for number, host in hosts.items() if is_radial}
         stream = settings.seed, _FIRST_STREAM + self._runs
         is_known = all(part.probability >= 1 for part in known) or bool(exact[:, 0].any())
         tally, stop = run(
             PairedJob(
-                union, proposal, Enumerated(singles, 0.0), self._quantities, stream, tuple(stored), strata
+                union,
+                proposal,
+                Enumerated(singles, 0.0),
+                self._quantities,
+                stream,
+                tuple(stored),
+                strata,
+                residuals,
             ),
             schedule,
             lambda tally: Watched(_least_precise(joint(tally), levels, contrast, is_known)),
@@ -146,27 +163,51 @@ class PairedSampler:
         return Paired(
             joint(tally),
             tuple(
-                _alone(number, model, known[number], tally, self._quantities, largest, stop, unmet)
+                _alone(number, model, known[number], tally, self._quantities, largest, stop, unmet, is_radial)
                 for number, model in enumerate(models)
             ),
             {number: _loss_states(number, models[number], known[number], tally) for number in stored},
             tally.samples,
             stop,
             int(notes.sums["unsolved"][0]),
-            tuple(one.search for one in tuned if one.search),
+            tuple(one.search for one in design.surveys if one.search),
         )
 
+    def _general(
+        self, union: Union, hosts: dict[int, SharedModel], anchors: _Anchors, contrast: Floats, strata: Ints
+    ) -> _Design:
+        singles = np.all(
+            [
+                np.append(looked_up(host.singles[:-1], union.variants[n].own, True), host.singles[-1])
+                for n, host in hosts.items()
+            ],
+            axis=0,
+        )
+        singles &= singles[-1]
+        known = [enumerated_part(variant, union, hosts[variant.host], singles) for variant in union.variants]
+        proposal = Proposal.plain(union.process, union.probability, union.time)
+        if anchors and self._settings.variance_reduction == "auto":
+            proposal = shared_proposal(union, anchors, contrast, singles)
+        batch = min(host.batch for host in hosts.values())
+        schedule = schedule_for(self._settings, len(union.process), batch, 0)
+        least = max(schedule.least, min(_LEAST_SAMPLES * (3 if strata.any() else 1), 2 * batch))
+        tuned = list({id(host): host.tuned for _, host in anchors}.values())
+        return _Design(known, singles, proposal, replace(schedule, first_batch=None, least=least), tuned)
 
-class _Known:
-    """The part of a variant that is enumerated."""
-
-    def __init__(self, variant: Variant, union: Union, host: SharedModel, singles: Bools) -> None:
-        self.states, probability = single_states(variant.process, variant.probability)
-        covered = singles[np.append(variant.in_union, -1)]
-        on_host = np.append(union.variants[variant.host].own[variant.in_union], -1)
-        self.worth = host.single_values[on_host] * (probability * covered)[:, None]
-        complete = covered.all() and variant.process.max(initial=0) == 0
-        self.probability = 1.0 if complete else float(probability[covered].sum())
+    def _radial(self, union: Union, hosts: dict[int, SharedModel], anchors: _Anchors) -> _Design:
+        known = [
+            radial_part(variant, union, hosts[variant.host], self._quantities) for variant in union.variants
+        ]
+        surveys = list({id(host): host.survey for _, host in anchors}.values())
+        least, batch = (
+            max(survey.least_samples for survey in surveys),
+            min(host.summed.batch for host in hosts.values()),
+        )
+        schedule, none = (
+            radial_schedule(self._settings, least, batch),
+            np.zeros(len(union.process) + 1, dtype=bool),
+        )
+        return _Design(known, none, radial_proposal(union, anchors), schedule, surveys)
 
 
 def _least_precise(joint: Joint, levels: Floats, contrast: Floats, is_known: bool) -> Estimate:
@@ -182,12 +223,13 @@ def _least_precise(joint: Joint, levels: Floats, contrast: Floats, is_known: boo
 def _alone(
     number: int,
     model: RiskModel,
-    known: _Known,
+    known: Known,
     tally: Tally,
     quantities: tuple[str, ...],
     largest_weight: float,
     stop: Stop,
-    unmet: tuple[Unmet | Resolution, ...],
+    unmet: tuple[HiddenError, ...],
+    is_residual: bool,
 ) -> Simulated:
     lacking = {"cost"} if model.prices is None else set()
     lacking |= set() if model.grid.demands.customers.any() else {"saidi", "saifi", "maifi"}
@@ -196,28 +238,29 @@ def _alone(
     sampled, exact = Tally(tally.samples), Tally()
     for name, n in column.items():
         sampled.add(name, np.array([[sums[n]], [products[n, n]], [hits[n]]]))
-        exact.add(name, known.worth[:, [quantities.index(name)]].sum(axis=0, keepdims=True))
+        exact.add(name, known.total[None, [quantities.index(name)]])
     for top, bottom in RATIOS:
         if top in column and bottom in column:
             sampled.add(f"{top}*{bottom}", products[column[top], [column[bottom]]])
-    estimator = Estimator(exact, sampled, max(1 - known.probability, 0.0), largest_weight, unmet)
+    estimator = Estimator(exact, sampled, max(1 - known.probability, 0.0), largest_weight, unmet, is_residual)
     return Simulated(estimator, tally.samples, stop, Bounds.of_states(model))
 
 
-def _loss_states(number: int, model: RiskModel, known: _Known, tally: Tally) -> LossStates:
+def _loss_states(number: int, model: RiskModel, known: Known, tally: Tally) -> LossStates:
     losses, outages = tally.records[f"losses.{number}"], tally.records[f"outages.{number}"]
     sample, of_sample, outage = losses["sample"], outages["sample"], outages["outage"]
-    enumerated = np.flatnonzero(known.worth[:, 0])
     column = np.arange(len(outage)) - np.searchsorted(of_sample, of_sample)
-    states = np.full((len(sample) + len(enumerated), column.max(initial=0) + 1), UP, np.int32)
+    states = np.full((len(sample) + len(known.states), column.max(initial=0) + 1), UP, np.int32)
     states[np.searchsorted(sample, of_sample), column] = outage
-    states[len(sample) :, :1] = known.states[enumerated]
-    ones = np.ones(len(enumerated), np.int64)
+    states[len(sample) :, :1] = known.states
+    ones = np.ones(len(known.states), np.int64)
     return LossStates(
         states,
         np.concatenate([losses["hour"], ones * model.grid.peak_hour]),
-        np.concatenate([losses["value"] / tally.samples, known.worth[enumerated, 0]]),
+        np.concatenate([losses["value"] / tally.samples, known.worth]),
         np.concatenate([losses["count"], ones]),
         np.concatenate([sample, -ones]),
         tally.samples,
+        known.by_outage,
+        known.of_intact,
     )

@@ -18,6 +18,9 @@ from gridrisk.simulation.sampling.budgets import batch_size, pilot_size, search_
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, Space, sampler_of
 from gridrisk.simulation.sampling.enumeration import Enumerated, enumerable, single_states, state_hours
 from gridrisk.simulation.sampling.proposal import CUT, Proposal, capped
+from gridrisk.simulation.sampling.radial.mixture import Mixture, Placement
+from gridrisk.simulation.sampling.radial.summed import Summed, suits_radial_sampling
+from gridrisk.simulation.sampling.radial.survey import RadialSurvey, mixture_of
 from gridrisk.simulation.sampling.sampler import plainly
 from gridrisk.simulation.sampling.tuning import Tuned, covering, left_to_sampling, tune
 
@@ -29,14 +32,29 @@ class SharedModel:
     def __init__(self, model: RiskModel, settings: SimulationSettings, quantities: tuple[str, ...]) -> None:
         self.model, self._settings, self._quantities = model, settings, quantities
         self.consequences = Consequences(model)
-        self.batch = batch_size(self.consequences)
-        self.notes = Tally()
-        none = np.zeros(len(model.outages) + 1, dtype=bool)
-        plain = settings.variance_reduction == "none"
-        self._enumerable: tuple[Bools, Bools] = (
-            (none, none) if plain else enumerable(self.consequences, self.batch)
-        )
-        self.singles = np.logical_or(*self._enumerable)
+        self.notes, self.is_radial = Tally(), suits_radial_sampling(self.consequences, settings)
+
+    @cached_property
+    def summed(self) -> Summed:
+        return Summed(self.consequences, attributes=False)
+
+    @cached_property
+    def survey(self) -> RadialSurvey:
+        return RadialSurvey(self.consequences, self.summed, self._settings)
+
+    @cached_property
+    def batch(self) -> int:
+        return batch_size(self.consequences)
+
+    @cached_property
+    def _enumerable(self) -> tuple[Bools, Bools]:
+        none = np.zeros(len(self.model.outages) + 1, dtype=bool)
+        is_plain = self._settings.variance_reduction == "none"
+        return (none, none) if is_plain else enumerable(self.consequences, self.batch)
+
+    @property
+    def singles(self) -> Bools:
+        return np.logical_or(*self._enumerable)
 
     @cached_property
     def single_values(self) -> Floats:
@@ -95,6 +113,16 @@ def shared_proposal(
         shares=shares / shares.sum(),
         cuts=cuts,
     )
+
+
+def radial_proposal(union: Union, anchors: Sequence[tuple[int, SharedModel]]) -> Mixture:
+    """What the variants differ in is nearly all in their exact sums, so no draws are aimed at it."""
+    plain, parts = Proposal.plain(union.process, union.probability, union.time), []
+    hosts = {union.variants[number].host: host for number, host in anchors}
+    for number, host in hosts.items():
+        placement = Placement(plain, host.model.outages, union.variants[number].own)
+        parts += [(part, share / len(hosts)) for part, share in host.survey.parts(placement)]
+    return mixture_of(plain, covering(union.asset, union.probability), parts)
 
 
 def _cut_sampler(

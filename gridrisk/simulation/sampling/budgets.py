@@ -3,6 +3,8 @@
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
+from gridrisk.core.arrays import Ints
+from gridrisk.grid.outages import Outages
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.runner import Schedule
 from gridrisk.simulation.sampling.cuts.learning import LEAST_STATE_WORK
@@ -19,6 +21,39 @@ _SHORTEST_SEARCH, _PLAIN_SEARCH = 1 / 64, 1 / 8  # of that
 _ITEM_WORK = _PAIR_WORK = 2**31  # at a rel_error of 1 %, and less at a looser one
 _ITEM_STATES_PER_OUTAGE = 1000
 _AC_STATES_PER_OUTAGE, _LEAST_AC_STATES = 12, 600
+SAMPLING_STREAM = 0
+
+# Radial sampling is for grids with so many processes in their trees: at least these and most of all, or many.
+LEAST_IN_TREES, MANY_IN_TREES = 50, 1000
+CORE_SINGLES_WORK = 2**33  # each of the core's effects may take a solution of the whole grid
+_ENTRIES_PER_BATCH = 3_000_000  # of lost load, with the neighbours'
+_MOST_PROBED_PAIRS, _PROBED_ENTRIES = 10_000, 10_000_000
+_RADIAL_BATCHES = 400  # the default cap
+_LEAST_RADIAL_SAMPLES, _PER_AREA, _PER_CONGESTED, _PER_CORE_OUTAGE = 2000, 15, 60, 20
+
+
+def radial_batch_size(outages: Outages, entries: Ints) -> int:
+    """`entries` counts the loads that each effect cuts off."""
+    down = 2 + outages.probability.sum()
+    typical = np.average(entries[outages.effect], weights=outages.probability) + entries.mean() + 8
+    return int(np.clip(_ENTRIES_PER_BATCH / (2 * down**2 * typical), 64, 2**14))
+
+
+def most_probed_pairs(entries: Ints) -> int:
+    return int(min(_MOST_PROBED_PAIRS, _PROBED_ENTRIES / (entries.mean() + 1)))
+
+
+def least_radial_samples(areas: int, congested: int, core_outages: int) -> int:
+    return max(
+        _LEAST_RADIAL_SAMPLES, _PER_AREA * areas, _PER_CONGESTED * congested, _PER_CORE_OUTAGE * core_outages
+    )
+
+
+def radial_schedule(settings: SimulationSettings, least: int, batch: int) -> Schedule:
+    most = settings.samples or settings.max_samples or max(_RADIAL_BATCHES * batch, least)
+    batches = max(-(-least // batch), 2)
+    first = -(-least // batches)
+    return Schedule(min(least, most), most, batch, None if settings.samples else settings.rel_error, first)
 
 
 def batch_size(consequences: Consequences) -> int:

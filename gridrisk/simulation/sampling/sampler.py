@@ -14,21 +14,27 @@ from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
 from gridrisk.simulation.engine.tally import SUM, Tally
 from gridrisk.simulation.engine.unmet import Unmet
 from gridrisk.simulation.engine.workers import Batch
-from gridrisk.simulation.sampling.budgets import batch_size, pilot_size, schedule_for, search_budget
+from gridrisk.simulation.sampling.budgets import (
+    SAMPLING_STREAM,
+    batch_size,
+    pilot_size,
+    schedule_for,
+    search_budget,
+)
 from gridrisk.simulation.sampling.enumeration import Enumerated, enumerate_singles
 from gridrisk.simulation.sampling.proposal import Proposal
+from gridrisk.simulation.sampling.radial.sampler import sample_radially
+from gridrisk.simulation.sampling.radial.summed import suits_radial_sampling
 from gridrisk.simulation.sampling.search import search_cuts
 from gridrisk.simulation.sampling.states_tally import count_as_bounded, maybe_losing, tally_states
 from gridrisk.simulation.sampling.tuning import SEARCH_STREAM, Tuned, tune, untuned
-
-_SAMPLING_STREAM = 0
 
 
 def draw_distinct(
     proposal: Proposal, enumerated: Enumerated, seed: int, batch: Batch
 ) -> tuple[Ints, Ints, Floats, np.random.Generator]:
     """The batch's distinct states and hours, less the enumerated ones, and how often each was drawn."""
-    rng = np.random.default_rng([seed, _SAMPLING_STREAM, batch.number])
+    rng = np.random.default_rng([seed, SAMPLING_STREAM, batch.number])
     states, hours = proposal.draw(rng, batch.samples)
     first, number = distinct(states, hours)
     states, hours, count = states[first], hours[first], np.bincount(number).astype(float)
@@ -76,6 +82,8 @@ def sample(
     model: RiskModel, settings: SimulationSettings, execution: Execution, attributes: bool = True
 ) -> Simulated:
     outages, consequences = model.outages, Consequences(model)
+    if suits_radial_sampling(consequences, settings):
+        return sample_radially(consequences, settings, execution, attributes)
     batch, bounds = batch_size(consequences), Bounds.of_states(model)
     enumerated, exact = Enumerated.nothing(len(outages)), Tally()
     if settings.variance_reduction == "auto":

@@ -16,7 +16,7 @@ from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import up_probability
 from gridrisk.simulation.engine.simulated import SearchReport
 from gridrisk.simulation.engine.tally import SUM
-from gridrisk.simulation.engine.unmet import Resolution, Unmet
+from gridrisk.simulation.engine.unmet import HiddenError, Resolution, Unmet
 from gridrisk.simulation.sampling.cuts.cut_sets import sampler_of
 from gridrisk.simulation.sampling.cuts.risks import CutRisks
 from gridrisk.simulation.sampling.enumeration import Enumerated
@@ -38,7 +38,7 @@ class Tuned:
     proposal: Proposal
     note: str
     found: Found | None = None
-    unmet: tuple[Unmet | Resolution, ...] = ()
+    unmet: tuple[HiddenError, ...] = ()
     samples: int = 0
     eens_mwh: float = 0.0
     variance: float = 0.0

@@ -83,7 +83,10 @@ class CutRisks:
         }
         if (shares := usual_groupings(grid.demands)[0].customer_share) is not None:
             mean_mw = grid.demand_mw(grid.time.mean_row)
-            found["saidi"] = found["load.eens"] @ (shares / np.where(mean_mw > 0, mean_mw, np.inf))
+            per_mw, mwh = 1 / np.where(mean_mw > 0, mean_mw, np.inf), found["load.eens"]
+            found["load.saidi"] = with_data(mwh, mwh.data * (per_mw * (shares > 0))[mwh.indices])
+            found["load.saifi"] = scaled(found["load.saidi"], ending_per_h)
+            found["saidi"] = mwh @ (shares * per_mw)
             found["saifi"] = found["saidi"] * ending_per_h
         by_asset = sparse.csr_array(cuts.members @ self.effects.by_asset)
         by_asset.resize((len(cuts), by_asset.shape[1] + 1))  # the last column is the intact network's
