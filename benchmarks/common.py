@@ -1,10 +1,12 @@
 """What the simulation benchmarks share. A time is this process's CPU time, after one warm-up."""
 
+import threading
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import psutil
 from scipy.optimize import linprog
 
 from gridrisk.consequence.dc.solver import availability
@@ -21,6 +23,20 @@ from tests.support.studies import at_peak
 def timed(work: Callable[[], Any], clock: Callable[[], float] = time.process_time) -> tuple[Any, float]:
     start = clock()
     return work(), clock() - start
+
+
+def with_peak_mb(work: Callable[[], Any]) -> tuple[Any, float]:
+    """The most memory that this whole process held meanwhile."""
+    process, done, peak = psutil.Process(), threading.Event(), [0]
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            peak[0] = max(peak[0], process.memory_info().rss)
+
+    threading.Thread(target=watch, daemon=True).start()
+    found = work()
+    done.set()
+    return found, peak[0] / 1e6
 
 
 def prepared(source: str, peak: bool = False, **settings: Any) -> Prepared:

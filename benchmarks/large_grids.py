@@ -3,15 +3,13 @@
 Run from the repository's root: python -m benchmarks.large_grids
 """
 
-import threading
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
-import psutil
 
-from benchmarks.common import linprog_per_state, prepared, random_states, timed_run
+from benchmarks.common import linprog_per_state, prepared, random_states, timed_run, with_peak_mb
 from gridrisk.consequence.evaluate import Consequences
 
 PLAIN = {"variance_reduction": "none"}
@@ -38,16 +36,8 @@ def speed() -> None:
 
 
 def _peak_memory(source: str, settings: dict[str, Any]) -> tuple[float, float]:
-    process, done, peak = psutil.Process(), threading.Event(), [0]
-
-    def watch() -> None:
-        while not done.wait(0.02):
-            peak[0] = max(peak[0], process.memory_info().rss)
-
-    threading.Thread(target=watch, daemon=True).start()
-    seconds = timed_run(prepared(source, **settings))[1]
-    done.set()
-    return peak[0] / 1e6, seconds
+    (_, seconds), peak_mb = with_peak_mb(lambda: timed_run(prepared(source, **settings)))
+    return peak_mb, seconds
 
 
 def memory(source: str, **settings: Any) -> float:

@@ -1,6 +1,7 @@
 """SHA-256 of inputs, the same in every process and on every platform."""
 
 import hashlib
+import math
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,14 @@ def hash_files(paths: Iterable[Path]) -> str:
 
 
 def hash_frame(frame: pd.DataFrame) -> str:
-    return hashlib.sha256(frame.to_csv(lineterminator="\n").encode(errors="replace")).hexdigest()
+    """Of its CSV text. Most columns of a net have few values, and each of those is written out only once."""
+    spelt = frame.copy(deep=False)
+    for position, (_, column) in enumerate(frame.items()):
+        if column.dtype == np.float64:
+            number, bits = pd.factorize(column.to_numpy().view(np.int64))
+            texts = ["" if math.isnan(value) else repr(value) for value in bits.view(np.float64).tolist()]
+            spelt.isetitem(position, np.array(texts, dtype=object)[number])
+    return hashlib.sha256(spelt.to_csv(lineterminator="\n").encode(errors="replace")).hexdigest()
 
 
 def hash_net(net: Any) -> str:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cache
 from typing import Any
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
@@ -110,6 +111,7 @@ def _loose(label: str, column: str) -> str:
     return "\0" + (text if column == "name" else text.removeprefix("urn:uuid:").lstrip("#_"))
 
 
+@cache
 def check_seat(kind: type[Equipment], element: str, side: str | None) -> None:
     """Whether this kind can sit on this table, and a breaker on this side."""
     seats = [table for table in ELEMENTS if kind.elements is None or table in kind.elements]

@@ -1,7 +1,7 @@
 """From a failure mode to what the grid loses in each of its stages."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache
+from functools import cache, cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -83,13 +83,18 @@ class FaultSequencer:
         self._has_ties = self._spreads and not self._grid.branches.closed.all()
         # Faults in one zone are many, and have the same consequences.
         self._known: dict[tuple[bytes, float], Lost] = {}
-        self._sequence, self._lost = cache(self._sequence_at), cache(self._lost_with)
+        self._sequences: dict[tuple, FaultSequence] = {}
+        self._clearings: dict[tuple, list[GridStage]] = {}
+        self._losses: dict[tuple, Lost] = {}
         self._labels, self._fuse_saver = cache(self._zones.labels), cache(self._zones.behind_fuse_saver)
-        self._stuck_cases = cache(lambda sections: stuck_cases(self._zones, set(sections)))
-        self._feeding, self._clearings = cache(self._zones.feeding), cache(self._clearing)
+        self._stuck_cases, self._feeding = (
+            cache(partial(stuck_cases, self._zones)),
+            cache(self._zones.feeding),
+        )
 
     def sequence(self, asset: Asset, mode: FailureMode) -> FaultSequence:
-        return self._sequence(self._site(asset, mode), mode.stages, asset.equipment.own_switching_h)
+        key = self._site(asset, mode), mode.stages, asset.equipment.own_switching_h
+        return self._sequences.get(key) or self._sequences.setdefault(key, self._sequence_at(*key))
 
     @cached_property
     def _stand_ins(self) -> list[_Site]:
@@ -119,8 +124,9 @@ class FaultSequencer:
         clearing: dict[Stuck, list[GridStage]] = {NONE_STUCK: []}
         if first.effect in _FAULTS:
             cases = self._stuck_cases(site.faulted) if self._has_stuck else cases
-            clear = self._clearings if first.effect == Effect.TRIP else self._reclosing
-            clearing = {stuck: clear(site, first, stuck) for stuck in cases}
+            clear, known = self._clearing if first.effect == Effect.TRIP else self._reclosing, self._clearings
+            keys = ((site, first, stuck) for stuck in cases)
+            clearing = {key[2]: known.get(key) or known.setdefault(key, clear(*key)) for key in keys}
             elapsed_h = first.duration_h
         later = []
         for stage in stages[first.effect in _FAULTS :]:
@@ -262,10 +268,11 @@ class FaultSequencer:
                 own.update(first + row for first, rows in blocks for row in rows.rows_of.get(place[:2], ()))
         return frozenset(own)
 
-    def _lost_with(self, own: frozenset[int], zones: frozenset[int], reach: Reach) -> Lost:
-        return self._interned(
-            own.union(*(self._zones.resources_of_zone(label, reach) for label in zones)), WHOLLY
-        )
+    def _lost(self, own: frozenset[int], zones: frozenset[int], reach: Reach) -> Lost:
+        if (key := (own, zones, reach)) not in self._losses:
+            resources = own.union(*(self._zones.resources_of_zone(label, reach) for label in zones))
+            self._losses[key] = self._interned(resources, WHOLLY)
+        return self._losses[key]
 
     def _interned(self, resources: frozenset[int], amount: float) -> Lost:
         ordered = np.array(sorted(resources), np.int64)

@@ -1,5 +1,6 @@
 """Which breakers fail to open when a zone trips."""
 
+from collections.abc import Collection
 from itertools import combinations
 from math import prod
 
@@ -13,7 +14,7 @@ _ALMOST_CERTAIN = 1 - 1e-9  # so that the case with no stuck breaker, which attr
 Stuck = frozenset[int]
 
 
-def stuck_cases(zones: Zones, sections: set[int]) -> dict[Stuck, float]:
+def stuck_cases(zones: Zones, sections: Collection[int]) -> dict[Stuck, float]:
     """Sets of switching devices that stay closed on a fault in `sections`, with probabilities that sum to 1."""
     cases: dict[Stuck, float] = {}
 

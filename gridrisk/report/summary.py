@@ -38,6 +38,11 @@ def real_assets(result: ResultData) -> pd.DataFrame:
     return assets[assets["id"] != INTACT_ID] if "id" in assets else assets
 
 
+def load_labels(loads: pd.DataFrame) -> list[str]:
+    rows = zip(loads["element"], loads["index"], loads["name"], strict=True)
+    return [f"{name} ({element}:{index})" if name else f"{element}:{index}" for element, index, name in rows]
+
+
 def ordered_warnings(result: ResultData) -> list[str]:
     """Shedding by the intact network comes first."""
     return sorted(result.warnings, key=lambda warning: code_of(warning) != Code.INTACT_NETWORK_SHEDS)

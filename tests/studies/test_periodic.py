@@ -10,12 +10,14 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import gridrisk as gr
 from gridrisk import InputError, Result, load_result
 from gridrisk.cli import app
 from gridrisk.files.history import Run, open_history
 from gridrisk.studies.periodic import periodic_report
 from gridrisk.tables.changes import asset_changes, change_sentences, stale_register_warnings
 from tests.support.results import chain_result, indices
+from tests.support.studies import empty_net, fails, line
 
 SQL_NAME = "'); DROP TABLE runs; -- [red]"
 HISTORY = Path("history.db")
@@ -164,3 +166,24 @@ def test_other_files_are_refused_and_left_alone(tmp_path, monkeypatch, kind):
     with pytest.raises(InputError, match=words), open_history(HISTORY):
         pass
     assert HISTORY.read_bytes() == before
+
+
+def test_a_report_names_the_new_count_of_saifi_as_the_cause_of_its_change(tmp_path):
+    net = empty_net(3, 20)
+    pp.create_ext_grid(net, 0)
+    pp.create_loads(net, [1, 2], 1.0, customers=100)
+    for bus, kind in enumerate(("CB", "LBS")):
+        pp.create_switch(net, bus, line(net, bus, bus + 1), "l", type=kind, remote=True)
+    fails(net, "line", 1, 1, 4)
+    history, out = tmp_path / "history.db", tmp_path / "out"
+    gr.periodic_report(net, history, out, as_of="2026-01-01", momentary_minutes=0)
+    with (
+        closing(sqlite3.connect(history)) as earlier,
+        earlier,
+    ):  # as a version without these settings wrote it
+        earlier.execute(
+            "UPDATE runs SET settings = json_remove(settings, '$.grid.momentary_minutes', '$.grid.reclosing_s')"
+        )
+    trend = " ".join(gr.periodic_report(net, history, out, as_of="2026-04-01").diagnostics["trend"])
+    assert "SAIFI has gone from 1 to 0.5, but is counted differently" in trend
+    assert "reclosing_s" not in trend

@@ -88,6 +88,16 @@ def _tie_fails(effects: EffectArrays, state: Ints, tie: int) -> bool:
 @allocating_kernel
 def affected_by(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch) -> Affected:
     """`s.taken` must hold all of the state's losses. The nodes stay marked in `s.number`."""
+    count, ends, is_supported = _mark(f, effects, state, hour, s)
+    first, second = np.empty(count + ends, np.int64), np.empty(count + ends, np.int64)
+    upstream, ties = np.empty(count + ends, np.int64), np.empty(ends, np.int64)
+    _list_edges(f, s, first, second, upstream, ties)
+    return Affected(s.nodes[:count], ties, graph_of(count + 1, first, second), upstream, is_supported)
+
+
+@kernel
+def _mark(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch) -> tuple[int, int, bool]:
+    """Lists the nodes and the ties' ends in `s`. Returns their counts, and whether these kernels can go on."""
     count, least, most = 0, 2, 0
     for effect in state:
         if effect >= 0:
@@ -128,13 +138,12 @@ def affected_by(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scr
                 count = _add_subtree(f.end, s.number, s.nodes, node, count)
     for node in f.strained:
         count = _add_subtree(f.end, s.number, s.nodes, node, count)
-    return _as_graph(f, s, count, ends, is_supported)
+    return count, ends, is_supported
 
 
-@allocating_kernel
-def _as_graph(f: Forest, s: Scratch, count: int, ends: int, is_supported: bool) -> Affected:
-    first, second = np.empty(count + ends, np.int64), np.empty(count + ends, np.int64)
-    upstream, ties = np.empty(count + ends, np.int64), np.empty(ends, np.int64)
+@kernel
+def _list_edges(f: Forest, s: Scratch, first: Ints, second: Ints, upstream: Ints, ties: Ints) -> None:
+    ends, count = len(ties), len(first) - len(ties)
     for edge in range(count + ends):
         near, far, place = 0, 0, edge
         if edge < count:
@@ -147,40 +156,39 @@ def _as_graph(f: Forest, s: Scratch, count: int, ends: int, is_supported: bool) 
             ties[place - count] = f.tie[entry]
         first[place], upstream[place] = s.number[near], f.root[near if far == NONE else far]
         second[place] = count if far == NONE or s.number[far] == NONE else s.number[far]
-    return Affected(s.nodes[:count], ties, graph_of(count + 1, first, second), upstream, is_supported)
 
 
-@allocating_kernel
-def ratings_mw(f: Forest, part: Affected, taken: Floats) -> Floats:
+@kernel
+def read_ratings(f: Forest, part: Affected, taken: Floats, rating_mw: Floats) -> None:
     """By edge; zero where it is lost."""
-    count = len(part.nodes)
-    rating_mw = np.empty(count + len(part.ties))
     for edge, node in enumerate(part.nodes):
         rating_mw[edge] = left_of(f.rating_mw[node], taken, f.feed[node])
-    for edge, tie in enumerate(part.ties):
-        rating_mw[count + edge] = left_of(f.tie_rating_mw[tie], taken, f.tie_branch[tie])
-    return rating_mw
+    for edge, tie in enumerate(part.ties, len(part.nodes)):
+        rating_mw[edge] = left_of(f.tie_rating_mw[tie], taken, f.tie_branch[tie])
 
 
 @allocating_kernel
-def loads_at(f: Forest, nodes: Ints, taken: Floats, hour: int) -> tuple[Loads, Bools]:
-    """With the nodes that can hold up an island."""
+def empty_loads(demand_start: Ints, nodes: Ints) -> Loads:
     start = np.zeros(len(nodes) + 2, np.int64)
     for number, node in enumerate(nodes):
-        start[number + 1] = start[number + 2] = (
-            start[number] + f.demand_start[node + 1] - f.demand_start[node]
-        )
-    connected_mw, weight = np.empty(start[-1]), np.empty(start[-1])
-    capacity_mw, forms_grid = np.zeros(len(nodes) + 1), np.zeros(len(nodes) + 1, np.bool_)
+        start[number + 1] = start[number + 2] = start[number] + demand_start[node + 1] - demand_start[node]
+    return Loads(start, np.empty(start[-1]), np.empty(start[-1]), np.zeros(len(nodes) + 1))
+
+
+@kernel
+def read_loads(f: Forest, nodes: Ints, taken: Floats, hour: int, loads: Loads, forms_grid: Bools) -> None:
+    """Also marks the nodes that can hold up an island."""
     for number, node in enumerate(nodes):
-        for own, demand in enumerate(range(f.demand_start[node], f.demand_start[node + 1]), start[number]):
+        for own, demand in enumerate(
+            range(f.demand_start[node], f.demand_start[node + 1]), loads.start[number]
+        ):
             wanted_mw = f.demand_mw[demand] * f.series[hour, f.demand_series[demand]]
-            connected_mw[own] = left_of(wanted_mw, taken, f.demand_resource[demand])
-            weight[own] = 1e300 if f.is_loss[demand] else f.shed_weight[demand]
+            loads.connected_mw[own] = left_of(wanted_mw, taken, f.demand_resource[demand])
+            loads.weight[own] = 1e300 if f.is_loss[demand] else f.shed_weight[demand]
+        loads.capacity_mw[number], forms_grid[number] = 0.0, False
         for source in range(f.source_start[node], f.source_start[node + 1]):
             rated_mw = f.capacity_mw[source] * f.series[hour, f.source_series[source]]
             own_mw = left_of(rated_mw, taken, f.source_resource[source])
-            capacity_mw[number] += own_mw
+            loads.capacity_mw[number] += own_mw
             forms_grid[number] |= f.forms_grid[source] and own_mw > 0
-    forms_grid[-1] = True
-    return Loads(start, connected_mw, weight, capacity_mw), forms_grid
+    forms_grid[len(nodes)] = True

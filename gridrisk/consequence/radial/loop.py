@@ -8,9 +8,10 @@ from gridrisk.consequence.radial.affected import (
     Affected,
     Scratch,
     affected_by,
+    empty_loads,
     left_of,
-    loads_at,
-    ratings_mw,
+    read_loads,
+    read_ratings,
     take_away,
 )
 from gridrisk.consequence.radial.forest import NEVER, EffectArrays, Forest
@@ -46,12 +47,26 @@ def solve_states(f: Forest, effects: EffectArrays, states: Ints, hours: Ints, s:
         state, hour = states[row], hours[row]
         take_away(effects, state, 0, s.taken)
         part = affected_by(f, effects, state, hour, s)
-        closed, is_proven = _switched(f, effects, state, hour, s.taken, part)
-        rating_mw, (loads, forms_grid) = ratings_mw(f, part, s.taken), loads_at(f, part.nodes, s.taken, hour)
+        rating_mw, loads = np.empty(len(part.upstream)), empty_loads(f.demand_start, part.nodes)
+        forms_grid, closed = np.empty(len(part.nodes) + 1, np.bool_), np.empty(len(rating_mw), np.bool_)
+        for edge in range(len(closed)):
+            closed[edge] = edge < len(part.nodes)
+        is_proven = True
+        # Isolated faults come before those switched remotely, and fresh ones on top of both.
+        for switching in range(NEVER - 1, -1, -1):
+            if not switching or (len(part.ties) and _has_any(effects, state, switching)):
+                take_away(effects, state, switching, s.taken)
+                read_ratings(f, part, s.taken, rating_mw)
+                read_loads(f, part.nodes, s.taken, hour, loads, forms_grid)
+                if switching:
+                    operable, draw_mw = closed.copy(), draws_mw(loads, np.zeros(len(loads.weight)))
+                    _mark_operable(f, part, switching, operable)
+                    is_proven &= restore(part.graph, closed, operable, rating_mw, draw_mw, forms_grid)
         hung = hang(part.graph, conducting(closed, rating_mw), forms_grid)
         shed_mw, is_kept = _shed(part, hung, rating_mw, loads, forms_grid)
         out.how[row] = UNSETTLED if not (is_kept and part.is_supported) else SOLVED if is_proven else UNPROVEN
-        done = _list_within(f, part, hung, loads, shed_mw, hour, out, row, written)
+        supplier = _suppliers(hung, part.upstream, out.column)
+        done = _list_within(f, part, hung, supplier, loads, shed_mw, hour, out, row, written)
         done = _list_beyond(f, effects, state, hour, s, out, row, done)
         out.losses[row], written = done - written, done
         take_away(effects, state, NEVER, s.taken)
@@ -60,32 +75,21 @@ def solve_states(f: Forest, effects: EffectArrays, states: Ints, hours: Ints, s:
     return len(states)
 
 
-@allocating_kernel
-def _switched(
-    f: Forest, effects: EffectArrays, state: Ints, hour: int, taken: Floats, part: Affected
-) -> tuple[Bools, bool]:
-    """Which edges are closed. Isolated faults come before those switched remotely, and fresh ones on top of both."""
-    count, edges = len(part.nodes), len(part.upstream)
-    closed, operable, is_proven = np.zeros(edges, np.bool_), np.zeros(edges, np.bool_), True
-    for edge in range(count):
-        closed[edge] = True
-    for switching in range(NEVER - 1, 0 if len(part.ties) else NEVER, -1):
-        is_due = False
-        for effect in state:
-            is_due |= effect >= 0 and effects.switching[effect] == switching
-        if is_due:
-            for edge, node in enumerate(part.nodes):
-                operable[edge] = closed[edge] and f.opens_at[node] <= switching
-            for edge, tie in enumerate(part.ties, count):
-                operable[edge] = not closed[edge] and f.closes_at[tie] <= switching
-            take_away(effects, state, switching, taken)
-            loads, forms_grid = loads_at(f, part.nodes, taken, hour)
-            draw_mw = draws_mw(loads, np.zeros(len(loads.weight)))
-            is_proven &= restore(
-                part.graph, closed, operable, ratings_mw(f, part, taken), draw_mw, forms_grid
-            )
-            take_away(effects, state, 0, taken)
-    return closed, is_proven
+@kernel
+def _has_any(effects: EffectArrays, state: Ints, switching: int) -> bool:
+    found = False
+    for effect in state:
+        found |= effect >= 0 and effects.switching[effect] == switching
+    return found
+
+
+@kernel
+def _mark_operable(f: Forest, part: Affected, switching: int, flags: Bools) -> None:
+    """`flags` comes with the edges that are closed."""
+    for edge, node in enumerate(part.nodes):
+        flags[edge] = flags[edge] and f.opens_at[node] <= switching
+    for edge, tie in enumerate(part.ties, len(part.nodes)):
+        flags[edge] = not flags[edge] and f.closes_at[tie] <= switching
 
 
 @allocating_kernel
@@ -109,10 +113,24 @@ def _shed(
 
 
 @allocating_kernel
+def _suppliers(hung: Hung, upstream: Ints, column: Ints) -> Ints:
+    """By node, the column of the root that supplies it."""
+    supplier = np.full(len(hung.edge), NONE)
+    for node in hung.order:
+        above = hung.parent[node]
+        if above != NONE:
+            supplier[node] = (
+                column[upstream[hung.edge[node]]] if above == len(supplier) - 1 else supplier[above]
+            )
+    return supplier
+
+
+@kernel
 def _list_within(
     f: Forest,
     part: Affected,
     hung: Hung,
+    supplier: Ints,
     loads: Loads,
     shed_mw: Floats,
     hour: int,
@@ -120,12 +138,6 @@ def _list_within(
     row: int,
     written: int,
 ) -> int:
-    supply = len(part.nodes)
-    column = np.full(supply + 1, NONE)
-    for node in hung.order:
-        if hung.parent[node] != NONE:
-            above = hung.parent[node]
-            column[node] = out.column[part.upstream[hung.edge[node]]] if above == supply else column[above]
     for number, node in enumerate(part.nodes):
         for own, demand in enumerate(
             range(f.demand_start[node], f.demand_start[node + 1]), loads.start[number]
@@ -141,7 +153,7 @@ def _list_within(
                     written + 1,
                 )
             out.moved_mw[row, out.column[f.root[node]]] -= wanted_mw
-            out.moved_mw[row, column[number]] += wanted_mw - lost_mw
+            out.moved_mw[row, supplier[number]] += wanted_mw - lost_mw
     return written
 
 

@@ -47,8 +47,14 @@ def graph_of(nodes: int, first: Ints, second: Ints) -> Graph:
 def hang(graph: Graph, conducts: Bools, forms_grid: Bools) -> Hung:
     """On the supply, and what is left on the nodes that can hold up an island. The supply must be among those."""
     nodes = len(forms_grid)
-    order, waiting = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
-    edge_of, parent, root = np.full(nodes, NONE), np.full(nodes, NONE), np.full(nodes, NONE)
+    hung = Hung(np.empty(nodes, np.int64), np.full(nodes, NONE), np.full(nodes, NONE), np.full(nodes, NONE))
+    live = _walk(graph, conducts, forms_grid, hung, np.empty(nodes, np.int64))
+    return Hung(hung.order[:live], hung.edge, hung.parent, hung.root)
+
+
+@kernel
+def _walk(graph: Graph, conducts: Bools, forms_grid: Bools, hung: Hung, waiting: Ints) -> int:
+    (order, edge_of, parent, root), nodes = hung, len(forms_grid)
     done = 0
     for top in range(nodes - 1, -1, -1):
         if forms_grid[top] and root[top] == NONE:
@@ -63,7 +69,7 @@ def hang(graph: Graph, conducts: Bools, forms_grid: Bools) -> Hung:
                     if conducts[edge] and root[other] == NONE:
                         root[other], parent[other], edge_of[other], waiting[left] = top, node, edge, other
                         left += 1
-    return Hung(order[:done], edge_of, parent, root)
+    return done
 
 
 @kernel

@@ -6,7 +6,7 @@ import pandas as pd
 
 from gridrisk.report import charts
 from gridrisk.report.blocks import Section, table
-from gridrisk.report.summary import EENS, currency
+from gridrisk.report.summary import EENS, currency, load_labels
 from gridrisk.tables.data import ResultData
 
 ORDER = 50
@@ -45,8 +45,4 @@ def load_chart(result: ResultData, top: int) -> Any | None:
 
 
 def _worst_first(loads: pd.DataFrame) -> pd.DataFrame:
-    rows = zip(loads["element"], loads["index"], loads["name"], strict=True)
-    labels = [
-        f"{name} ({element}:{index})" if name else f"{element}:{index}" for element, index, name in rows
-    ]
-    return loads.assign(label=labels).sort_values(EENS, ascending=False, kind="stable")
+    return loads.assign(label=load_labels(loads)).sort_values(EENS, ascending=False, kind="stable")

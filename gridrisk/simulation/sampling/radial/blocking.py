@@ -77,7 +77,6 @@ class BlockingSurvey:
             (chance, tuple(effects[risk > 0].T)), (outages.effects, outages.effects)
         )
 
-    @property
     def by_effect(self) -> Floats:
         """The chance that a drawn pair has it."""
         return self._chance.sum(axis=0) + self._chance.sum(axis=1)

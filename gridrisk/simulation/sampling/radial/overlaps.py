@@ -1,17 +1,14 @@
 """Pairs of outages that can matter to each other: one needs an area, and the other strikes it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import permutations, product
+from itertools import permutations
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.grid.groupings import LOADS
-from gridrisk.simulation.engine.estimates import Z_95
 from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.cuts.cut_sets import drawn_within
 from gridrisk.simulation.sampling.radial.areas import Areas
@@ -19,7 +16,6 @@ from gridrisk.simulation.sampling.radial.mixture import Placement, spread_draws
 from gridrisk.simulation.sampling.radial.singles import SingleOutages
 
 _ALIKE_SHARE = 0.1
-_UNSEEN_HITS = 8  # the samples of an area are spread over many kinds of pair, some of which they seldom meet
 
 
 @dataclass(frozen=True)
@@ -58,10 +54,8 @@ class OverlapSurvey:
         self._singles, self._areas = singles, areas
         grid, outages = singles.model.grid, singles.model.outages
         self._present = np.bincount(outages.effect, outages.probability, outages.effects).astype(float)
-        self._needing, self._striking = self._present @ areas.needs, self._present @ areas.strikes
-        self._pairs = self._needing * self._striking
-        self._load_area = areas.of_node[grid.demands.node]
-        load_mw = np.bincount(self._load_area, grid.peak_demand_mw, len(self._pairs))
+        self._pairs = (self._present @ areas.needs) * (self._present @ areas.strikes)
+        load_mw = np.bincount(areas.of_node[grid.demands.node], grid.peak_demand_mw, len(self._pairs))
         risk = self._pairs * np.maximum(load_mw, load_mw.mean())
         self.most_mwh = float(np.sum(self._pairs * load_mw)) * grid.time.year_h
         self.areas = int(np.count_nonzero(risk))
@@ -97,72 +91,11 @@ class OverlapSurvey:
     def part(self, placement: Placement) -> Overlaps:
         return Overlaps(placement, *self._draws)
 
-    def unseen(self, share: float, other_draws: Floats, probed: float) -> "UnseenOverlaps":
-        """`other_draws` is by effect: the chance that a sample has it in a pair from elsewhere.
+    def by_area(self) -> Floats:
+        """The chance that a pair is drawn in each."""
+        return self._chance
 
-        Of the pairs that may block a restoration, the part `probed` has been solved, though in one hour only.
-        """
-        model, areas = self._singles.model, self._areas
-        grid, outages, prices = model.grid, model.outages, model.prices
-        hours_h, mean_mw = self._pairs[self._load_area] * grid.time.year_h, grid.demand_mw(grid.time.mean_row)
-        ending_per_h = np.bincount(outages.effect, outages.probability / outages.duration_h, outages.effects)
-        events = grid.time.year_h * (self._needing * (ending_per_h @ areas.strikes))[self._load_area]
-        worth = {"eens": mean_mw} | (
-            {} if prices is None else {"cost": mean_mw * prices.first_hour_per_mwh()}
-        )
-        by_demand = {name: hours_h * per_h for name, per_h in worth.items()}
-        by_demand |= dict.fromkeys(("lole", "saidi"), hours_h) | dict.fromkeys(("lolf", "saifi"), events)
-        by_demand |= {"maifi": events} if outages.has_momentary else {}
-        most: dict[str, Floats] = {}
-        chance: dict[str, Floats] = {}
-        in_area = np.bincount(self._load_area)[self._load_area]
-        for grouping, (name, values) in product(model.groupings, by_demand.items()):
-            own, key = grouping.group, grouping.prefix + name
-            if name in ("lole", "lolf") and grouping.prefix != LOADS:
-                values = values / in_area
-            elif name not in (*worth, "lole", "lolf"):
-                values = values * (0 if grouping.customer_share is None else grouping.customer_share)
-            most[key] = np.bincount(own, values, grouping.groups).astype(float)
-            by_area = self._chance[self._load_area] / (1 if grouping.prefix == LOADS else in_area)
-            chance[key] = share * np.bincount(own, by_area, grouping.groups)
-
-        # Any overlap can cost an asset what its outage does; one on a tie's path, what its worst stage does.
-        causes, (by_area, first, second) = outages.causes, self._draws
-        effect, probability = (
-            np.repeat(by_outage, np.diff(causes.start)) for by_outage in (outages.effect, outages.probability)
-        )
-        on_path, drawn = self._present * areas.on_path, share * (first + second) @ by_area + other_draws
-        company = areas.strikes @ self._striking
-        blockers = (
-            (1 - 0.9 * probed)
-            * areas.on_path
-            * (
-                (outages.switching > 0) * (areas.needs @ (on_path @ areas.strikes))
-                + areas.strikes @ (on_path * (outages.switching > 0) @ areas.needs)
-            )
-        )
-        for name, per_h in worth.items():
-            own = (self._singles.patterns.always @ per_h)[effect] * grid.time.year_h
-            largest, gain = np.zeros((2, outages.assets + 1))
-            np.maximum.at(largest, causes.asset, own)
-            np.maximum.at(gain, causes.asset, np.abs(causes.renewal_gain))
-            by_cause = probability * (company[effect] * own / 2 + blockers[effect] * largest[causes.asset])
-            total, weighted = (np.bincount(causes.asset, by_cause * f, len(gain)) for f in (1, drawn[effect]))
-            for kind, factor in (("share", 1), ("saved", 1), ("renewed", gain)):
-                most[f"asset.{name}.{kind}"] = total * factor
-                chance[f"asset.{name}.{kind}"] = weighted / np.where(total > 0, total, 1)
-        return UnseenOverlaps(most, chance)
-
-
-@dataclass(frozen=True)
-class UnseenOverlaps:
-    """A load or an asset meets few of the samples, or none. By item, the `most` that all its overlaps can add, and
-    the `chance` that a sample is one of them."""
-
-    most: Mapping[str, Floats]
-    chance: Mapping[str, Floats]
-
-    def error(self, name: str, samples: int) -> Floats | float:
-        if name not in self.most:
-            return 0.0
-        return self.most[name] / np.maximum(samples * self.chance[name] / _UNSEEN_HITS, 1) / Z_95
+    def by_effect(self) -> Floats:
+        """The chance that a drawn pair has it."""
+        chance, first, second = self._draws
+        return (first + second) @ chance

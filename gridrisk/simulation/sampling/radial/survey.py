@@ -20,6 +20,7 @@ from gridrisk.simulation.sampling.radial.core_cuts import CoreSurvey
 from gridrisk.simulation.sampling.radial.mixture import Mixture, Part, Placement
 from gridrisk.simulation.sampling.radial.overlaps import OverlapSurvey
 from gridrisk.simulation.sampling.radial.summed import Summed
+from gridrisk.simulation.sampling.radial.unseen import unseen_overlaps
 
 _GENERAL_SHARE = 0.15
 _GENERAL_PARTS = np.array(
@@ -34,7 +35,11 @@ class RadialSurvey:
     def __init__(self, consequences: Consequences, summed: Summed, settings: SimulationSettings) -> None:
         self._model = model = consequences.model
         areas, core = areas_of(model, summed.patterns), core_of(model.grid)
-        self._overlaps = OverlapSurvey(summed.singles, areas)
+        self._singles, self._areas, self._overlaps = (
+            summed.singles,
+            areas,
+            OverlapSurvey(summed.singles, areas),
+        )
         self._congestion = None if summed.is_whole.all() else CongestionSurvey(consequences, summed, areas)
         self._core = None
         if core is not None and len(core.grid.demands) and core.touched_by(model.outages).any():
@@ -61,8 +66,15 @@ class RadialSurvey:
     @cached_property
     def unmet(self) -> tuple[HiddenError, ...]:
         overlaps, blocking, congestion, core = self._shares
+        by_effect = overlaps * self._overlaps.by_effect() + blocking * self._blocking.by_effect()
         return (
-            self._overlaps.unseen(overlaps, blocking * self._blocking.by_effect, self._blocking.probed),
+            unseen_overlaps(
+                self._singles,
+                self._areas,
+                overlaps * self._overlaps.by_area(),
+                by_effect,
+                self._blocking.probed,
+            ),
             *([self._congestion.unmet(congestion)] if self._congestion else []),
             *(self._core.unmet(core) if self._core else []),
         )
