@@ -16,11 +16,12 @@ SEEDS = 20
 def main() -> None:
     unit, study = prepared("rts79"), prepared(sys.argv[1])
     timed_run(unit)
-    runs, unit_s = [], []
+    runs, unit_s = [], [timed_run(unit)[1]]
     for seed in range(1, SEEDS + 1):
-        unit_s.append(timed_run(with_seed(unit, seed))[1])
         runs.append(timed_run(with_seed(study, seed)))
-    ratios = np.array([seconds for _, seconds in runs]) / np.mean(unit_s)
+        unit_s.append(timed_run(with_seed(unit, seed))[1])
+    # Against the runs just before and after, since the machine's speed drifts.
+    ratios = np.array([seconds for _, seconds in runs]) / np.convolve(unit_s, [0.5, 0.5], "valid")
     print(f"{sum(result.converged for result, _ in runs)} of {SEEDS} converge")
     print(
         f"time: {ratios.mean():.1f} x rts79 ({np.mean(unit_s):.2f} s) on average, at most {ratios.max():.1f} x"
