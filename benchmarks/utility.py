@@ -1,25 +1,29 @@
-"""Random feeders at three sizes, against a first-order calculation; and mv_oberrhein, against the general engine.
+"""Random feeders at four sizes, against a first-order calculation; and two grids against the first release.
 
 Run from the repository's root: python -m benchmarks.utility
 """
 
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from unittest.mock import patch
 
 import numpy as np
 import pandapower.networks as pn
 
 import gridrisk as gr
 from benchmarks.common import timed, with_peak_mb
-from gridrisk.consequence import evaluate
+from benchmarks.release import CHECKOUT, Study, first_release, run_by
 from tests.support.feeders import Utility
 
 SIZES = 1000, 10_000, 50_000, 100_000
 
 
+def study_of(utility: Utility) -> Study:
+    return utility.net, {"fleet": utility.fleet, "defaults": False}
+
+
 def assess(utility: Utility) -> gr.Result:
-    return gr.assess(utility.net, fleet=utility.fleet, defaults=False)
+    net, settings = study_of(utility)
+    return gr.assess(net, **settings)
 
 
 def measured(buses: int) -> tuple[float, float, str]:
@@ -50,16 +54,16 @@ def main() -> None:
             print(
                 f"  {seconds / smaller[0]:.1f} x the time and {peak_mb / smaller[1]:.1f} x the memory of a tenth"
             )
-    net = pn.mv_oberrhein()
-    gr.assess(net)
-    fast, fast_s = timed(lambda: gr.assess(net))
-    with patch.object(evaluate, "is_largely_radial", lambda _: False):
-        general, general_s = timed(lambda: gr.assess(net))
-    print(f"mv_oberrhein: {fast_s:.2f} s, {general_s / fast_s:.0f} x the general engine")
-    for result in (fast, general):
+    oberrhein: Study = pn.mv_oberrhein(), {}
+    for name, study, warm_up in (
+        ("50,000 buses", study_of(Utility(50_000)), study_of(Utility(100))),
+        ("mv_oberrhein", oberrhein, oberrhein),
+    ):
+        then, now = (run_by(tree, study, warm_up) for tree in (first_release(), CHECKOUT))
         print(
-            "  EENS {:.2f} ± {:.2f}".format(*result.indices.loc["eens_mwh_per_year", ["value", "std_error"]])
+            f"{name}: {then.seconds / now.seconds:.1f} x as fast, in 1/{then.peak_mb / now.peak_mb:.1f} of the memory"
         )
+        print(f"  first release: {then}\n  now: {now}", flush=True)
 
 
 if __name__ == "__main__":

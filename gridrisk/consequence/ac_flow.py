@@ -42,6 +42,9 @@ class _AcEvaluator:
     def lost_mw(self, available: Floats, hour: int) -> Floats:
         return self.checker.lost_mw(available, hour)
 
+    def strain(self, available: Floats, hour: int) -> float:
+        return self.checker.strain(available, hour)
+
     def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
         outcome = self.checker.check(available, hour)
         return outcome.lost_mw, outcome.findings

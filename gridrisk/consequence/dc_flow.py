@@ -44,5 +44,8 @@ class _DcEvaluator:
     def lost_mw(self, available: Floats, hour: int) -> Floats:
         return self._solver.solve(available, hour).lost_mw
 
+    def strain(self, available: Floats, hour: int) -> float:
+        return float(self.lost_mw(available, hour).sum())
+
     def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
         return self.lost_mw(available, hour), ()

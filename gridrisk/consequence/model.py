@@ -60,6 +60,9 @@ class Evaluator(Protocol):
     def lost_mw(self, available: Floats, hour: int) -> Floats:
         """Of one state, by demand."""
 
+    def strain(self, available: Floats, hour: int) -> float:
+        """A measure of one state that is quick to take, and tends to grow with its lost load."""
+
     def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
         """One state's lost load by demand, and sentences on what only this model sees in it."""
 

@@ -22,6 +22,7 @@ from gridrisk.grid.outages import Losses
 _CACHED_BYTES = 64 << 20
 _ENTRY_BYTES = 600
 _RELIEVED_PARTS = (1.0, 0.6, 0.3, 0.05)
+_PER_PU, _COLLAPSE = 10.0, 100.0  # as overloads: a tenth of the voltage is about a full load's drop
 _ROUNDING = 1e-8  # of the demand
 
 
@@ -55,6 +56,17 @@ class AcChecker:
         if is_short or limits.broken(values).any():
             return self._corrected(state, limits, found)
         return AcOutcome(state, found, found, self._lost_mw(state, state.shed_mw(found)), [], [])
+
+    def strain(self, available: Floats, hour: int) -> float:
+        """The DC shedding, plus the largest excess over a rating or voltage limit as a part of the demand."""
+        state = self.state(available, hour)
+        limits, found = Limits(state), _as_found(state)
+        excess = _COLLAPSE
+        if found is not None:
+            values = limits.values(found)
+            beyond = np.where(limits.broken(values), np.maximum(limits.low - values, values - limits.high), 0)
+            excess = _PER_PU * beyond[limits.voltage].max() + beyond[limits.loading].max(initial=0)
+        return float(state.dc.lost_mw.sum() + excess * limits.total_mw)
 
     def _corrected(self, state: State, limits: Limits, found: Flow | None) -> AcOutcome:
         violations = [] if found is None else violations_of(state, limits, limits.values(found))

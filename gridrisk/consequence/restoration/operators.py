@@ -21,11 +21,8 @@ from gridrisk.grid.graph import components
 from gridrisk.grid.outages import UP, Losses, Outages, Switching
 
 _CACHED_PLANS = 50_000
-_MOST_TRIALS, _LEAST_TRIALS, _TRIAL_WORK = (
-    400,
-    12,
-    1.5e5,
-)  # configurations that are tried in splitting an area
+# Configurations that are tried in splitting an area. Where few can be solved, the search by strain leads.
+_MOST_TRIALS, _LEAST_TRIALS, _TRIAL_WORK, _GUIDED_TRIALS = 400, 12, 1.5e5, 24
 
 
 class Plan(NamedTuple):
@@ -44,7 +41,10 @@ class Operators:
     ) -> None:
         self._solver, self._evaluator, self._grid, self._outages = solver, evaluator, solver.grid, outages
         work = self._grid.size * relative_work**1.25
-        self._most_trials = int(np.clip(_TRIAL_WORK / work, _LEAST_TRIALS, _MOST_TRIALS))
+        self._is_guided = relative_work > 1
+        self._most_trials = int(
+            np.clip(_TRIAL_WORK / work, 1 if self._is_guided else _LEAST_TRIALS, _MOST_TRIALS)
+        )
         self._plan, self._answer = (
             lru_cache(_CACHED_PLANS)(self._planned),
             lru_cache(_CACHED_PLANS)(self._answered),
@@ -167,13 +167,19 @@ class Operators:
             choice = self._configurations(before, after, conducts, openable, ties)
             was_closed = conducts[choice.branches]
 
+            def configured(closed: Bools) -> Floats:
+                return available(choice.branches[closed != was_closed].tolist())
+
             def lost_mw(closed: Bools) -> float:
-                return self._evaluator.lost_mw(
-                    available(choice.branches[closed != was_closed].tolist()), hour
-                ).sum()
+                return self._evaluator.lost_mw(configured(closed), hour).sum()
+
+            def strain(closed: Bools) -> float:
+                return self._evaluator.strain(configured(closed), hour)
 
             least_mw = after.cut_off_mw.sum() + NEGLIGIBLE_MW
             closed = was_closed | np.isin(choice.branches, operated)
+            if self._is_guided:
+                closed = choice.best(closed, strain, least_mw, _GUIDED_TRIALS)[0]
             closed, is_best = choice.best(closed, lost_mw, least_mw, self._most_trials)
             operated = [
                 *np.setdiff1d(operated, choice.branches).tolist(),

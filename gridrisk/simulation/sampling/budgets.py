@@ -29,7 +29,7 @@ CORE_SINGLES_WORK = 2**33  # each of the core's effects may take a solution of t
 _ENTRIES_PER_BATCH = 3_000_000  # of lost load, with the neighbours'
 _MOST_PROBED_PAIRS, _PROBED_ENTRIES = 10_000, 10_000_000
 _RADIAL_BATCHES = 400  # the default cap
-_LEAST_RADIAL_SAMPLES, _PER_AREA, _PER_CONGESTED, _PER_CORE_OUTAGE = 2000, 15, 60, 20
+_LEAST_RADIAL_SAMPLES, _PER_AREA, _PER_CONGESTED, _PER_CORE_OUTAGE = 2000, 22, 60, 20
 
 
 def radial_batch_size(outages: Outages, entries: Ints) -> int:
