@@ -10,6 +10,8 @@ class Code(StrEnum):
     # Input files
     ENCODING_GUESSED = auto()
     COLUMN_UNUSED = auto()
+    TABLE_UNUSED = auto()
+    NETWORK_CONVERTED = auto()
     PROFILE_UNIT = auto()
     PROFILE_CLOCK = auto()
     PROFILE_MISSING = auto()
@@ -18,6 +20,7 @@ class Code(StrEnum):
     # Assets
     GENERIC_RATES = auto()
     NEVER_FAILS = auto()
+    REFERENCE_ASSUMED = auto()
     ASSET_DATA = auto()
     ASSET_WITHOUT_EFFECT = auto()
     LIFE_DATA = auto()
@@ -28,6 +31,8 @@ class Code(StrEnum):
     RATINGS_RELAXED = auto()
     INTACT_AC_VIOLATION = auto()
     LIMIT_MISSING = auto()
+    LIMIT_DOUBTFUL = auto()
+    COLUMN_IGNORED = auto()
     ELEMENT_SIMPLIFIED = auto()
     ELEMENT_REINTERPRETED = auto()
     REACTIVE_LIMITS_MIRRORED = auto()

@@ -17,6 +17,7 @@ from gridrisk.equipment.defaults import DefaultRate, default_rate, default_rates
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import voltages_kv
 from gridrisk.fleet.places import ELEMENTS
+from gridrisk.fleet.reference_units import is_unit, lacks_lengths
 
 _PARTS = frozenset({"thyristor_oltc", "hvdc_valve", "common_mode"})
 _CABLE_NF_PER_KM = 50  # overhead lines have about 10, and cables well over 100
@@ -56,7 +57,7 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
         Note(
             Code.GENERIC_RATES,
             f"{opening}: catalogue defaults stand in for your own data ({counts}). Unless listed, external "
-            "grids, buses, switches, loads, storage and uncontrollable sgens never fail.",
+            "grids that are not units, buses, switches, loads, storage and uncontrollable sgens never fail.",
         )
     ]
     if per_circuit and any(asset.element == "line" for asset in added):
@@ -125,12 +126,6 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
     ]
 
 
-def lacks_lengths(net: Any) -> bool:
-    lines = net.line
-    typed = "std_type" in lines and lines.std_type.notna().any()
-    return bool(len(lines) and (lines.length_km == 1).all() and not typed)
-
-
 def _unlisted(net: Any, assets: Sequence[Asset]) -> Iterator[tuple[str, int, DefaultRate, int]]:
     covered = {(asset.element, asset.index) for asset in assets if _stands_for_element(type(asset.equipment))}
     with_entries = {element for entry in default_rates().values() for element in entry.elements}
@@ -139,9 +134,13 @@ def _unlisted(net: Any, assets: Sequence[Asset]) -> Iterator[tuple[str, int, Def
         if element not in with_entries or table is None or table.empty:
             continue
         fails = table.in_service.astype(bool)
+        if element == "ext_grid":
+            fails &= is_unit(net)
+        elif "is_unit" in table:
+            fails &= ~table.is_unit.isin([False])
         if element == "sgen":
             fails &= table.controllable.isin([True]) if "controllable" in table else False
-        sizes = _capacities_mw(table) if element in ("gen", "sgen") else voltages_kv(net, element)
+        sizes = _capacities_mw(table) if element in ("gen", "sgen", "ext_grid") else voltages_kv(net, element)
         cables = _cables(net) if element == "line" else np.zeros(len(table), bool)
         for index, can_fail, size, cable, units in zip(
             table.index, fails, sizes, cables, _units(table), strict=True
@@ -169,7 +168,8 @@ def _units(table: pd.DataFrame) -> pd.Series:
 
 
 def _capacities_mw(table: pd.DataFrame) -> pd.Series:
-    return table.max_p_mw.astype(float).fillna(table.p_mw) if "max_p_mw" in table else table.p_mw
+    limits = table.reindex(columns=["max_p_mw", "p_mw"]).astype(float)
+    return limits.max_p_mw.fillna(limits.p_mw)
 
 
 def _cables(net: Any) -> Any:

@@ -78,6 +78,7 @@ def _nodes(tables: NetTables) -> Nodes:
             [bus_kv, bus_kv[tables.nodes("trafo3w", "hv_bus")], tables.required("bus_dc", "vn_kv")]
         ),
         np.concatenate([tables.in_service(name) for name in names]),
+        np.concatenate([tables.flags(name, "implied_breakers", False) for name in names]),
     )
 
 

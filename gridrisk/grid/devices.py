@@ -105,8 +105,7 @@ def lay_devices(grid: Grid, breakers: Mapping[Place, float], implied: bool) -> S
         if (device := devices.at(place)) is not None:
             devices.switched[device] = devices.interrupts[device] = True
             devices.stuck_probability[device] = stuck_probability
-    if implied:
-        _imply_breakers(devices, everywhere=not has_drawn_breakers(grid, breakers))
+    _imply_breakers(devices, implied, everywhere=implied and not has_drawn_breakers(grid, breakers))
     return devices
 
 
@@ -131,11 +130,12 @@ def _devices_of_switches(grid: Grid, branch: Ints, node: Ints) -> Ints:
     return np.array([number.get(place, NONE) for place in wanted], np.int64)
 
 
-def _imply_breakers(devices: SwitchingDevices, everywhere: bool) -> None:
-    """In a grid with some substations drawn, only the bare ends at other buses get one."""
+def _imply_breakers(devices: SwitchingDevices, at_bare_ends: bool, everywhere: bool) -> None:
+    """In a grid with some substations drawn, only the bare ends at other buses get one, and those at buses that ask."""
     between_buses = devices.grid.branches.table[devices.branch] == "switch"
     is_drawn = devices.switched | np.isin(devices.sections[:, 1], devices.sections[between_buses])
-    implied = ~between_buses & (everywhere | ~is_drawn)
+    is_asked = devices.grid.nodes.implies_breakers[devices.sections[:, 1]]
+    implied = ~between_buses & (everywhere | is_asked | (at_bare_ends & ~is_drawn))
     for flags in (devices.switched, devices.interrupts, devices.recloses):
         flags |= implied
 

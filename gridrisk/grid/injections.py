@@ -29,6 +29,7 @@ _DEMAND_COLUMNS = _PLACE | {
     "sector": str,
 }
 _LARGE_UNIT = 0.05  # of all demand
+_STAND_IN_MW = 9999  # as PSS/E and UCTE write for a limit that is not given
 _CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward", "load_dc")
 
 
@@ -206,6 +207,14 @@ def _shunt_mw(tables: NetTables) -> Floats:
 
 def _producers(tables: NetTables) -> list[_Powers]:
     import_mw = np.clip(tables.numbers("ext_grid", "max_p_mw", np.inf), 0, None)
+    tables.warn(
+        "ext_grid",
+        (import_mw == 0) & tables.in_service("ext_grid"),
+        Note(
+            Code.LIMIT_DOUBTFUL,
+            "its max_p_mw is zero or less, so it supplies nothing. For no limit, leave it empty.",
+        ),
+    )
     return [
         _units(tables, "gen", np.ones(len(tables.table("gen")), dtype=bool)),
         _units(tables, "sgen", tables.flags("sgen", "controllable", False)),
@@ -228,6 +237,7 @@ def _units(tables: NetTables, table: str, redispatched: Bools) -> _Powers:
         without_limit & slack,
         Note(Code.LIMIT_MISSING, "a slack with no max_p_mw, so it is unlimited."),
     )
+    _name_doubtful_limits(tables, table, redispatched & ~np.isnan(limit_mw) & tables.in_service(table))
     limit_mw = np.where(without_limit & slack, np.inf, limit_mw)
     return _Powers(
         table,
@@ -240,6 +250,24 @@ def _units(tables: NetTables, table: str, redispatched: Bools) -> _Powers:
         ),
         redispatched,
     )
+
+
+def _name_doubtful_limits(tables: NetTables, table: str, limited: Bools) -> None:
+    limit_mw = tables.numbers(table, "max_p_mw")
+    is_fixed = ~tables.flags(table, "controllable", True) & (limit_mw > _scaled(tables, table, "p_mw"))
+    for column, ignored in (
+        ("controllable = False", is_fixed),
+        ("scaling", tables.numbers(table, "scaling", 1) != 1),
+    ):
+        text = (
+            f"{column} is ignored, and it gives up to max_p_mw when needed. To hold it lower, lower max_p_mw."
+        )
+        tables.warn(table, limited & ignored, Note(Code.COLUMN_IGNORED, text))
+    text = (
+        "its max_p_mw looks like a stand-in for no limit. It is taken as it stands, which hides any shortage of "
+        "generation: give the unit's real capacity."
+    )
+    tables.warn(table, limited & (limit_mw >= _STAND_IN_MW) & tables.flags(table, "is_unit", True), Note(Code.LIMIT_DOUBTFUL, text))
 
 
 def _storage(tables: NetTables) -> _Powers:

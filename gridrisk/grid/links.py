@@ -62,6 +62,8 @@ def _dclines(tables: NetTables) -> dict[str, Any]:
         Note(Code.LIMIT_MISSING, "no max_p_mw, so limited to p_mw."),
     )
     rating = np.where(unrated, np.abs(tables.required("dcline", "p_mw")), given)
+    text = "its max_p_mw is zero, so it carries nothing."
+    tables.warn("dcline", (given == 0) & tables.in_service("dcline"), Note(Code.LIMIT_DOUBTFUL, text))
     part = _transfer(
         tables, "dcline", (tables.nodes("dcline", "from_bus"), tables.nodes("dcline", "to_bus")), rating
     )

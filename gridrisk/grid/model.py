@@ -54,6 +54,7 @@ class Nodes(Rows):
 
     vn_kv: Floats
     in_service: Bools
+    implies_breakers: Bools  # the bus stands for a substation whose switchgear is not drawn
 
 
 @dataclass(frozen=True)

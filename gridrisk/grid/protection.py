@@ -62,6 +62,8 @@ def choose_protection(
         where = "breakers and fuses"
         if implied:
             where += ", with a breaker implied at each branch end" + (" of the other buses" if drawn else "")
+        elif grid.nodes.implies_breakers.any():
+            where += ", with a breaker implied at each branch end of the buses marked implied_breakers"
         choice = Note(Code.METHOD, f"Protection is by zones ({why}): a fault spreads to the {where}.")
         warnings += large_zone_warnings(zones, breakers)
     return Protection(mode, zones, _breakers_by_device(zones, assets, positions), choice, tuple(warnings))

@@ -17,8 +17,10 @@ from gridrisk.core.garbage import collection_paused
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.equipment.base import Condition
+from gridrisk.files.formats.checks import check_network
+from gridrisk.files.formats.read_net import ReadNet
 from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
-from gridrisk.files.network import check_network, load_network, network_files
+from gridrisk.files.network import network_files, read_network
 from gridrisk.files.profile import read_profile
 from gridrisk.files.profile_clock import YEAR_HOURS
 from gridrisk.files.profile_net import has_profiles, net_profiles
@@ -27,6 +29,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
 from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
+from gridrisk.fleet.reference_units import reference_notes
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.stored import read_stored, stored_frame
 from gridrisk.inputs.study_file import Study, missing_files, named_files, overridden, read_study
@@ -44,12 +47,14 @@ class Inputs:
     profiles: Profiles | None
     warnings: tuple[Note, ...]
     hashes: dict[str, str]
+    assumptions: tuple[Note, ...] = ()
 
 
 @dataclass
 class _Findings:
     problems: list[Problem] = field(default_factory=list)
     warnings: list[Note] = field(default_factory=list)
+    assumptions: list[Note] = field(default_factory=list)
     asset_files: list[Path] = field(default_factory=list)
 
     @contextmanager
@@ -75,7 +80,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     found.problems += missing.values()
     net = None
     with found.noting():
-        net = _network(source, study, quiet=bool(found.problems))
+        net = _network(source, study, found)
     fleet = fleet if study.fleet is None else study.fleet
     attached = Register()
     with found.noting():
@@ -100,7 +105,17 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     assets, conditions = worst_poles(assets, conditions)
     name = study.name or (net.name if isinstance(net.get("name"), str) else "") or "network"
     warnings = tuple(dict.fromkeys(found.warnings))
-    return Inputs(name, study, net, tuple(assets), tuple(conditions), profiles, warnings, hashes)
+    return Inputs(
+        name,
+        study,
+        net,
+        tuple(assets),
+        tuple(conditions),
+        profiles,
+        warnings,
+        hashes,
+        tuple(found.assumptions),
+    )
 
 
 def _is_path(value: object) -> bool:
@@ -126,13 +141,18 @@ def _study(source: Any, fleet: Any, profile: Any, overrides: Mapping[str, Any], 
     return study
 
 
-def _network(source: Any, study: Study, quiet: bool) -> Any:
+def _network(source: Any, study: Study, found: _Findings) -> Any:
     if isinstance(source, dict):
-        check_network(source, "the net")
-        return copy.deepcopy(source)
-    if study.network is None and not quiet:
+        check_network(read := ReadNet(copy.deepcopy(source)), "the net")
+    elif study.network is not None:
+        read = read_network(study.network)
+    elif found.problems:
+        return None
+    else:
         raise InputError(Problem("the study names no network", "Set its `network`"))
-    return None if study.network is None else load_network(study.network)
+    found.warnings += read.warnings
+    found.assumptions += read.assumptions
+    return read.net
 
 
 def _assets(
@@ -155,6 +175,7 @@ def _assets(
     if study.defaults:
         assets, warnings = with_defaults(net, assets)
         found.warnings[:0] = warnings
+        found.warnings += reference_notes(net, assets)
     elif not stated:
         found.warnings += never_failing(net, assets)
     return [asset for asset in assets if asset.index is not None]  # the others have been reported

@@ -152,7 +152,13 @@ def _network(inputs: Inputs, years_ahead: float) -> Network:
     if years_ahead:
         grid = grid.with_load_scaled((1 + study.load.growth_percent_per_year / 100) ** years_ahead)
     flow, flow_warnings, flow_assumptions = _flow(inputs, grid)
-    assumptions = sharing, *compiled.assumptions, *flow_assumptions, *notes.unused_inputs(inputs)
+    assumptions = (
+        sharing,
+        *inputs.assumptions,
+        *compiled.assumptions,
+        *flow_assumptions,
+        *notes.unused_inputs(inputs),
+    )
     return Network(
         grid, prices, flow, tuple(intact_warnings), compiled.warnings, tuple(flow_warnings), assumptions
     )

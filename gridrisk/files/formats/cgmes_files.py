@@ -1,0 +1,99 @@
+"""The XML files of a CGMES model, out of their folders and archives."""
+
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Iterator
+from io import BytesIO
+from pathlib import Path
+
+from gridrisk.core.errors import some_of
+from gridrisk.files.size_limits import MEGABYTE, MOST_UNPACKED_BYTES, refusal
+
+_MOST_ARCHIVE_DEPTH = 4
+_HEAD_BYTES = 20_000
+_DRAWINGS = re.compile(rb"profile>[^<]*(?:DiagramLayout|Dynamics)")
+_NODE_USED = re.compile(
+    rb'Terminal\.(?:Topological|Connectivity)Node\s+\w+:resource="(?:#|urn:uuid:)?_?([^"]+)"'
+)
+_STATE_GIVEN = re.compile(rb':about="([^"]+)">\s*<\w+:ACDCTerminal.connected')
+_NODE_GIVEN = re.compile(rb':(?:Topological|Connectivity)Node\s+\w+:(?:ID|about)="(?:#|urn:uuid:)?_?([^"]+)"')
+
+
+def model_parts(source: str, files: list[Path]) -> list[bytes]:
+    """In the order of `files`, on which pandapower's indices depend. A file that is there twice counts once."""
+    parts: dict[bytes, None] = {}
+    size = 0
+    for file in files:
+        for part in _unpacked(source, file.name, file.read_bytes(), 0):
+            if (size := size + len(part)) > MOST_UNPACKED_BYTES:
+                found = f"the model unpacks to more than {MOST_UNPACKED_BYTES // MEGABYTE:,} MB"
+                raise refusal(source, found, "Remove the profiles that the study does not need")
+            parts[part] = None
+    if not any(b"iec.ch/TC57" in part[:_HEAD_BYTES] for part in parts):
+        raise refusal(source, "this is not a CGMES network", "Check that it is the right file")
+    if any(b"<!DOCTYPE" in part[:_HEAD_BYTES] or b"<!ENTITY" in part for part in parts):
+        raise refusal(
+            source, "the file is not opened, because it declares XML entities", "Export it again without"
+        )
+    return list(parts)
+
+
+def _unpacked(source: str, name: str, content: bytes, depth: int) -> Iterator[bytes]:
+    if name.lower().endswith(".xml"):
+        yield content
+    elif name.lower().endswith(".zip"):
+        with zipfile.ZipFile(BytesIO(content)) as archive:
+            if (
+                depth >= _MOST_ARCHIVE_DEPTH
+                or sum(m.file_size for m in archive.infolist()) > MOST_UNPACKED_BYTES
+            ):
+                raise refusal(source, f"the archive {name} is too deeply nested, or too large", "Unpack it")
+            for member in sorted(archive.namelist()):
+                if not member.startswith("__MACOSX"):
+                    yield from _unpacked(source, member, archive.read(member), depth + 1)
+
+
+def version_of(parts: list[bytes]) -> str:
+    return "3.0" if any(b"CIM100" in part[:_HEAD_BYTES] for part in parts) else "2.4.15"
+
+
+def check_whole(source: str, parts: list[bytes]) -> None:
+    """Readers would take a model without these for a smaller one, or for one with no load."""
+    profiles = b" ".join(b" ".join(re.findall(rb"profile>([^<]+)<", part[:_HEAD_BYTES])) for part in parts)
+    for name, mark in (
+        ("equipment (EQ)", rb"EquipmentCore|CoreEquipment"),
+        ("steady state (SSH)", rb"SteadyState"),
+    ):
+        if profiles.strip() and not re.search(mark, profiles):
+            raise refusal(
+                source, f"the model's {name} profile is missing", "Put all its files in one folder or .zip"
+            )
+    if any(re.search(rb"<\w+:DifferenceModel", part[:_HEAD_BYTES]) for part in parts):
+        raise refusal(source, "it holds a difference model", "Export the full model, with the changes applied")
+    times = {
+        time.decode(errors="replace")
+        for part in parts
+        if re.search(rb"profile>[^<]*SteadyState", part[:_HEAD_BYTES])
+        for time in re.findall(rb"Model.scenarioTime>([^<]+)</", part[:_HEAD_BYTES])
+    }
+    states = Counter(id for part in parts for id in set(_STATE_GIVEN.findall(part)))
+    if len(times) > 1 and max(states.values(), default=0) > 1:
+        found = f"it holds several snapshots ({some_of(sorted(times), most=3)})"
+        raise refusal(source, found, "Keep the SSH, TP and SV files of one; a profile gives the other hours")
+    given = {node for part in parts for node in _NODE_GIVEN.findall(part)}
+    if missing := {node for part in parts for node in _NODE_USED.findall(part)} - given:
+        raise refusal(
+            source,
+            f"the boundary set is missing, or is not this model's: {len(missing)} nodes that it uses are in none of "
+            f"its files, such as {min(missing).decode(errors='replace')}",
+            "Put the boundary files (EQ_BD, and TP_BD in version 2.4.15) in one folder or .zip with the others",
+        )
+
+
+def as_archive(parts: list[bytes]) -> bytes:
+    with zipfile.ZipFile(packed := BytesIO(), "w") as archive:
+        for number, part in enumerate(parts):
+            if not _DRAWINGS.search(part[:_HEAD_BYTES]):
+                archive.writestr(f"model_{number}.xml", part)
+    return packed.getvalue()

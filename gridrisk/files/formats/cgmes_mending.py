@@ -1,0 +1,211 @@
+"""pandapower's conversion of a CGMES model, and what it gets wrong for a study of risk."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.files.formats.iidm_topology import TYPE_BY_CLASS
+from gridrisk.files.formats.read_net import ReadNet
+
+Cim = dict[str, dict[str, pd.DataFrame]]
+
+_BRANCHES = ("ACLineSegment", "PowerTransformer", "SeriesCompensator", "EquivalentBranch")
+_SWITCHES = ("Breaker", "Disconnector", "LoadBreakSwitch", "Switch")
+_INJECTIONS = (
+    *("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply"),
+    *("SynchronousMachine", "AsynchronousMachine", "ExternalNetworkInjection"),
+)
+_UNCONVERTED = ("PowerElectronicsConnection", "Clamp")
+_OTHER_SWITCHES = [kind for kind in TYPE_BY_CLASS if kind not in ("Switch", "GroundDisconnector")]
+
+
+class DroppedEquipmentError(Exception):
+    pass
+
+
+def mended_conversion(parser: Any, version: str) -> ReadNet:
+    from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
+
+    whole = {profile: dict(tables) for profile, tables in parser.get_cim_dict().items()}
+    other_switches = _as_plain_switches(parser.get_cim_dict())
+    parser.prepare_cim_net().set_cim_data_types()
+    parser.set_cim_dict(cim := {profile: dict(tables) for profile, tables in parser.get_cim_dict().items()})
+    is_idle = _out_of_service(whole)
+    for kind in ("ACLineSegment", "DCLineSegment"):
+        cim["eq"][kind] = cim["eq"][kind].assign(inService=True)
+    # A base voltage that the boundary set repeats would double each branch, which the converter then drops.
+    shared = cim["eq_bd"]["BaseVoltage"].drop_duplicates("rdfId")
+    own = cim["eq"]["BaseVoltage"].drop_duplicates("rdfId")
+    cim["eq"]["BaseVoltage"], cim["eq_bd"]["BaseVoltage"] = own[~own.rdfId.isin(shared.rdfId)], shared
+    read = ReadNet(net := from_cim_dict(parser, cim_version=version, ignore_errors=False))
+    _check_nothing_dropped(net, cim)
+    _restore_switch_types(net, other_switches)
+    _mend_lines(net, cim)
+    _mend_ratings(net, whole)
+    _mend_sources(read)
+    _mend_motors(net, cim)
+    _mend_links(read, whole)
+    for table in ("trafo", "trafo3w"):
+        net[table][["pfe_kw", "i0_percent"]] = net[table][["pfe_kw", "i0_percent"]].fillna(0.0)
+    net.bus["implied_breakers"] = (net.bus.origin_class == "TopologicalNode") & (
+        net.bus.origin_profile != "tp_bd"
+    )
+    for table in net.values():
+        if isinstance(table, pd.DataFrame) and {"in_service", "origin_id"} <= set(table.columns):
+            table["in_service"] = table.in_service.fillna(True).astype(bool) & ~table.origin_id.isin(is_idle)
+    if unconverted := [f"{kind} ({len(whole['eq'][kind])})" for kind in _UNCONVERTED if kind in whole["eq"]]:
+        read.warnings.append(
+            Note(Code.TABLE_UNUSED, f"The model's {', '.join(unconverted)}: left out of the study.")
+        )
+    return read
+
+
+def _objects(cim: Cim, profile: str, kind: str, *columns: str) -> pd.DataFrame:
+    found = cim.get(profile, {}).get(kind, pd.DataFrame()).reindex(columns=["rdfId", *columns])
+    return found.drop_duplicates("rdfId").astype({"rdfId": object}).set_index("rdfId")
+
+
+def _out_of_service(cim: Cim) -> list[str]:
+    states = [table for table in cim.get("ssh", {}).values() if "inService" in table]
+    return [id for table in states for id in table.rdfId[table.inService.astype(str).str.lower() == "false"]]
+
+
+def _as_plain_switches(cim: Cim) -> dict[str, str]:
+    """The converter would leave a gap where a fuse or a jumper is. Returns their types by id."""
+    types: dict[str, str] = {}
+    for profile in ("eq", "ssh"):
+        for kind in _OTHER_SWITCHES:
+            if (found := cim.get(profile, {}).get(kind)) is not None:
+                cim[profile]["Switch"] = pd.concat([cim[profile].get("Switch"), found], ignore_index=True)
+                types |= dict.fromkeys(found.rdfId, TYPE_BY_CLASS[kind])
+    return types
+
+
+def _restore_switch_types(net: Any, types: dict[str, str]) -> None:
+    """They come last, so that the others keep their indices."""
+    added = net.switch.origin_id.map(types)
+    net.switch["type"] = added.fillna(net.switch["type"])
+    net.switch = net.switch.iloc[np.argsort(added.notna().to_numpy(), kind="stable")].reset_index(drop=True)
+
+
+def _check_nothing_dropped(net: Any, cim: Cim) -> None:
+    tables = [table for table in net.values() if isinstance(table, pd.DataFrame) and "origin_id" in table]
+    converted = {id for table in tables for id in table.origin_id}
+    wanted = [id for kind in (*_BRANCHES, *_SWITCHES, *_INJECTIONS) for id in _objects(cim, "eq", kind).index]
+    if dropped := [id for id in wanted if id not in converted]:
+        raise DroppedEquipmentError(f"it drops {some_of(dropped, most=3)}")
+
+
+def _mend_lines(net: Any, cim: Cim) -> None:
+    """The converter divides by lengths that are not there, and turns a negative reactance round."""
+    given = (
+        _objects(cim, "eq", "ACLineSegment", "r", "x", "bch", "gch").reindex(net.line.origin_id).astype(float)
+    )
+    length_km = net.line.length_km.where(net.line.length_km > 0, 1.0).to_numpy()
+    net.line["r_ohm_per_km"], net.line["x_ohm_per_km"] = (given[part].to_numpy() / length_km for part in "rx")
+    net.line["c_nf_per_km"] = given.bch.fillna(0).to_numpy() / (2 * np.pi * net.f_hz * length_km) * 1e9
+    net.line["g_us_per_km"] = given.gch.fillna(0).to_numpy() / length_km * 1e6
+
+
+def _mend_ratings(net: Any, cim: Cim) -> None:
+    """Permanent limits of either end count. An impedance's sn_mva is only its per-unit base."""
+    limits = _permanent_limits(cim)
+
+    def rating_mva(table: pd.DataFrame, *sides: str) -> np.ndarray:
+        found = [np.full(len(table), np.nan)]
+        for side in sides if len(table) else ():
+            own, kv = (
+                limits.reindex(table[f"terminal_{side}"]),
+                net.bus.vn_kv[table[f"{side}_bus"]].to_numpy(),
+            )
+            found += [own.amperes.to_numpy() * kv * np.sqrt(3) / 1e3, own.power.to_numpy()]
+        return np.fmin.reduce(found)
+
+    line_kv = net.bus.vn_kv[net.line.from_bus].to_numpy()
+    limit_ka = rating_mva(net.line, "from", "to") / line_kv / np.sqrt(3)
+    net.line["max_i_ka"] = np.where(np.isnan(limit_ka), net.line.max_i_ka, limit_ka)
+    for table, sides, otherwise in ((net.impedance, ("from", "to"), 0.0), (net.trafo, ("hv", "lv"), 100.0)):
+        percent = 100 * rating_mva(table, *sides) / table.sn_mva.to_numpy(float)
+        table["max_loading_percent"] = np.nan_to_num(percent, nan=otherwise)
+
+
+def _permanent_limits(cim: Cim) -> pd.DataFrame:
+    """By terminal."""
+    types = _objects(cim, "eq", "OperationalLimitType", "name", "limitType", "kind")
+    words = types.limitType.fillna(types.kind).fillna(types["name"]).astype(str).str.lower()
+    terminal = _objects(cim, "eq", "OperationalLimitSet", "Terminal").Terminal
+    columns = {}
+    for column, kinds in (
+        ("amperes", ["CurrentLimit"]),
+        ("power", ["ApparentPowerLimit", "ActivePowerLimit"]),
+    ):
+        parts = []
+        for kind in kinds:
+            own = _objects(
+                cim, "eq", kind, "value", "normalValue", "OperationalLimitSet", "OperationalLimitType"
+            )
+            value = (
+                _objects(cim, "ssh", kind, "value")
+                .value.reindex(own.index)
+                .fillna(own.value)
+                .fillna(own.normalValue)
+            )
+            parts.append(own.assign(value=pd.to_numeric(value)))
+        own = pd.concat(parts)
+        own = own[own.OperationalLimitType.isin(words.index[words.str.endswith("patl")]) & (own.value > 0)]
+        columns[column] = own.value.groupby(own.OperationalLimitSet.map(terminal)).min()
+    return pd.DataFrame(columns, dtype=float)
+
+
+def _mend_sources(read: ReadNet) -> None:
+    """Whether a source holds a voltage has no bearing on whether it can be dispatched, or can fail."""
+    net = read.net
+    net.gen["controllable"] = True
+    is_source = net.sgen.origin_class.isin(["SynchronousMachine", "ExternalNetworkInjection"])
+    net.sgen["controllable"] = is_source
+    for table in ("gen", "sgen"):
+        is_infeed = net[table].origin_class == "ExternalNetworkInjection"
+        net[table]["is_unit"] = ~is_infeed
+        net[table]["grid_forming"] = is_infeed.where(is_infeed)
+        limit_mw = net[table].reindex(columns=["max_p_mw"]).max_p_mw.astype(float)
+        is_unlimited = is_infeed & limit_mw.isna()
+        net[table]["max_p_mw"] = limit_mw.mask(is_unlimited, np.inf)
+
+
+def _mend_motors(net: Any, cim: Cim) -> None:
+    """The converter gives them the sign of generation, and none at all without a rated power."""
+    p_mw = (
+        _objects(cim, "ssh", "AsynchronousMachine", "p")
+        .p.reindex(net.motor.origin_id)
+        .astype(float)
+        .fillna(0)
+    )
+    rated_mw = net.motor.pn_mech_mw.where(net.motor.pn_mech_mw > 0, 1.0)
+    net.motor["pn_mech_mw"], net.motor["loading_percent"] = rated_mw, 100 * p_mw.to_numpy() / rated_mw
+
+
+def _mend_links(read: ReadNet, cim: Cim) -> None:
+    """The converter takes a set point at the far end for a loss. Poles between two converters share them."""
+    links = read.net.dcline
+    is_loose = ~(links.from_bus.isin(read.net.bus.index) & links.to_bus.isin(read.net.bus.index))
+    read.warn("dcline", is_loose, Code.NETWORK_CONVERTED, "its converters were not found, so it is left out.")
+    links = read.net.dcline = links[~is_loose].copy()
+    if not len(links):
+        return
+    owner = _objects(cim, "eq", "Terminal", "ConductingEquipment").ConductingEquipment
+    rated, state = (
+        pd.concat([_objects(cim, profile, kind, *columns) for kind in ("CsConverter", "VsConverter")]).astype(float)
+        for profile, columns in (("eq", ["baseS"]), ("ssh", ["p", "targetPpcc"]))
+    )
+    ends = [links[f"terminal_{side}"].map(owner) for side in ("from", "to")]
+    poles = links.groupby(ends, dropna=False).name.transform("size")
+    taken_mw = [end.map(state.p).fillna(0) for end in ends]
+    size_mw = np.fmax.reduce([end.map(state[column]).abs() for end in ends for column in state])
+    links["p_mw"] = np.nan_to_num(size_mw) / poles * np.where(taken_mw[0] >= taken_mw[1], 1, -1)
+    links["loss_mw"] = (taken_mw[0] + taken_mw[1]).clip(lower=0).where(taken_mw[0] * taken_mw[1] < 0, 0.0) / poles
+    base_mw = np.fmin(*(end.map(rated.baseS) for end in ends)) / poles
+    links["max_p_mw"] = base_mw.where(base_mw > links.p_mw.abs())
+    read.assume("dcline", links.max_p_mw.notna(), Code.NETWORK_CONVERTED, "rated at its converters' base power.")

@@ -1,0 +1,82 @@
+"""What all exchange formats need: they hold a snapshot of a grid, with the parts that were off at the time."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gridrisk.core.arrays import Ints
+from gridrisk.core.notes import Code
+from gridrisk.files.formats.read_net import ReadNet
+
+_ENDS = {
+    **dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")),
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+}
+_SOURCES = ("ext_grid", "gen", "sgen")
+_CONSUMERS = ("load", "motor", "ward", "xward")
+
+
+def mend_exchanged(read: ReadNet) -> None:
+    _leave_out_switched_off(read)
+    _name_equivalents(read)
+    _lift_limits_of_zero(read)
+    _choose_slack(read.net)
+
+
+def _leave_out_switched_off(read: ReadNet) -> None:
+    """A load behind its own open switch is not one that the grid fails to serve."""
+    net = read.net
+    part = _joined_by_switches(net)
+    reached = [net[table][end] for table, ends in _ENDS.items() for end in ends]
+    reached += [net[table].bus for table in _SOURCES]
+    is_reached = np.isin(part, part[net.bus.index.get_indexer(pd.concat(reached))])
+    has_switch = np.isin(
+        part, part[net.bus.index.get_indexer(_bus_switches(net)[["bus", "element"]].stack())]
+    )
+    for table in _CONSUMERS:
+        is_off = (has_switch & ~is_reached)[net.bus.index.get_indexer(net[table].bus)] & net[table].in_service
+        read.warn(
+            table, is_off, Code.NETWORK_CONVERTED, "switched off in the file, so left out of the study."
+        )
+        net[table].loc[is_off, "in_service"] = False
+
+
+def _bus_switches(net: Any) -> pd.DataFrame:
+    return net.switch[net.switch.et == "b"]
+
+
+def _joined_by_switches(net: Any) -> Ints:
+    closed = _bus_switches(net).query("closed")
+    ends = tuple(net.bus.index.get_indexer(closed[end]) for end in ("bus", "element"))
+    return connected_components(sparse.coo_array((np.ones(len(closed)), ends), (len(net.bus),) * 2))[1]
+
+
+def _name_equivalents(read: ReadNet) -> None:
+    for table in ("ward", "xward"):
+        read.warn(
+            table,
+            read.net[table].in_service & (read.net[table].ps_mw != 0),
+            Code.NETWORK_CONVERTED,
+            "the exchange with a grid that is not in the file. An export counts as load, and an import as a source "
+            "of that size that never fails.",
+        )
+
+
+def _lift_limits_of_zero(read: ReadNet) -> None:
+    """CGMES demands both limits of an infeed, so exporters that know none write zeros."""
+    for table in _SOURCES:
+        own = read.net[table].reindex(columns=["origin_class", "min_p_mw", "max_p_mw"])
+        is_blank = (own.origin_class == "ExternalNetworkInjection") & (own.min_p_mw == 0) & (own.max_p_mw == 0)
+        read.warn(table, is_blank, Code.LIMIT_MISSING, "min_p_mw and max_p_mw are both 0, and taken as not given.")
+        read.net[table].loc[is_blank, ["min_p_mw", "max_p_mw"]] = -np.inf, np.inf
+
+
+def _choose_slack(net: Any) -> None:
+    """AC flow needs one. A slack with no limit would be taken as unlimited, so a unit with one is chosen."""
+    limit_mw = net.gen.reindex(columns=["max_p_mw"]).max_p_mw[net.gen.in_service].dropna()
+    if len(limit_mw) and not (net.ext_grid.in_service.any() or net.gen.slack[net.gen.in_service].any()):
+        net.gen.loc[limit_mw.idxmax(), "slack"] = True

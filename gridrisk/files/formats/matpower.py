@@ -1,0 +1,162 @@
+"""A MATPOWER case as a net. pandapower's converter gives each element its table and index, and is then mended."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.files.formats.matpower_tables import NAMES, NUMERIC, Case, read_case
+from gridrisk.files.formats.read_net import ReadNet
+
+# Columns, from 0.
+_AREA, _BASE_KV = 6, 9
+_PMAX, _PMIN = 8, 9
+_B, _RATE_A, _TAP, _SHIFT, _STATUS = 4, 5, 8, 9, 10
+_BUS_COLUMNS = {"bus": [0], "gen": [0], "branch": [0, 1], "dcline": [0, 1]}
+_ASSUMED_KV = 138.0
+_WITHOUT_EFFECT = ("gencost", "dclinecost", "areas", "gentype", "genfuel")  # on lost load
+
+
+def read_matpower(path: Path) -> ReadNet:
+    from pandapower.converter.pypower import from_ppc
+
+    case = read_case(path)
+    _check_tables(case, path)
+    tables = {name: case[name].copy() for name in ("bus", "gen", "branch")}
+    for name, table in tables.items():
+        table[:, _BUS_COLUMNS[name]] -= 1
+    base_kv = tables["bus"][:, _BASE_KV]
+    lacks_kv = ~(base_kv > 0)
+    base_kv[lacks_kv] = assumed_kv = _ASSUMED_KV if lacks_kv.all() else np.median(base_kv[~lacks_kv])
+    read = ReadNet(from_ppc(tables | {"baseMVA": float(case["baseMVA"])}))
+    read.warn(
+        "bus",
+        lacks_kv,
+        Code.NETWORK_CONVERTED,
+        f"no baseKV, so taken as {assumed_kv:g} kV. Flows do not depend on it, but generic rates do.",
+    )
+    read.net.bus["area"] = case["bus"][:, _AREA].astype(np.int64)
+    read.net.ext_grid["controllable"] = True  # its voltage is set like any other unit's
+    _mend_branches(read, case)
+    _add_dclines(read, case.get("dcline", np.zeros((0, NUMERIC["dcline"]))))
+    _add_names(read.net, case)
+    _name_what_is_unused(read, case)
+    return read
+
+
+def _check_tables(case: Case, path: Path) -> None:
+    problems = []
+
+    def refuse(name: str, wrong: Any, message: str, remedy: str) -> None:
+        if np.any(wrong):
+            problems.append(
+                Problem(message, remedy, f"{path}, mpc.{name}", some_of(np.flatnonzero(wrong) + 1))
+            )
+
+    buses = case["bus"][:, 0]
+    refuse("bus", ~np.isin(np.arange(len(buses)), np.unique(buses, return_index=True)[1]), *_REPEATED)
+    for name in _BUS_COLUMNS.keys() & case.keys():
+        unknown = ~np.isin(case[name][:, _BUS_COLUMNS[name]], buses).all(axis=1)
+        refuse(name, unknown, "mpc.bus has no such bus", "Correct the number")
+    for name in NAMES:
+        if name in case and len(case[name]) != len(case[name.removesuffix("_name")]):
+            found = f"mpc.{name} has {len(case[name])} rows, and its table {len(case[name.removesuffix('_name')])}"
+            problems.append(Problem(found, "Give one name in each row, for each row", str(path)))
+    if problems:
+        raise InputError(problems)
+
+
+_REPEATED = "the bus number is used twice", "Give each bus its own"
+
+
+def _rows_of(net: Any, source: str, table: str) -> tuple[Ints, Ints]:
+    """The rows of the case's `source` that became elements of `table`, and their indices there."""
+    lookup = net._from_ppc_lookups[source]
+    rows = np.flatnonzero(lookup.element_type == table)
+    return rows, lookup.element.to_numpy()[rows].astype(np.int64)
+
+
+def _mend_branches(read: ReadNet, case: Case) -> None:
+    net = read.net
+    for table in ("line", "trafo", "impedance"):
+        rows, indices = _rows_of(net, "branch", table)
+        branch = case["branch"][rows]
+        net[table].loc[indices, "in_service"] = branch[:, _STATUS] > 0
+        net[table].loc[indices, "max_loading_percent"] = np.where(branch[:, _RATE_A] == 0, 0.0, 100.0)
+    rows, indices = _rows_of(net, "branch", "trafo")
+    branch = case["branch"][rows]
+    # The ratio and the shift are at the from bus, wherever the higher voltage is.
+    is_turned = net.trafo.hv_bus[indices].to_numpy() != branch[:, 0] - 1
+    net.trafo.loc[indices[is_turned], "tap_side"] = "lv"
+    net.trafo.loc[indices[is_turned], "shift_degree"] *= -1
+    _charging_as_shunts(net, indices, branch)
+
+
+def _charging_as_shunts(net: Any, indices: Ints, branch: Floats) -> None:
+    """The converter makes any susceptance a magnetising current, whatever its sign."""
+    import pandapower
+
+    net.trafo.loc[indices, "i0_percent"] = 0.0
+    charged = branch[(branch[:, _B] != 0) & (branch[:, _STATUS] > 0)]
+    if len(charged):
+        half_mvar, ratio = (
+            -charged[:, _B] * net.sn_mva / 2,
+            np.where(charged[:, _TAP] == 0, 1, charged[:, _TAP]),
+        )
+        buses = charged[:, :2].T.ravel().astype(np.int64) - 1
+        pandapower.create_shunts(net, buses, q_mvar=np.append(half_mvar / ratio**2, half_mvar))
+
+
+def _add_dclines(read: ReadNet, rows: Floats) -> None:
+    import pandapower
+
+    for start, end, status, p_mw, _, _, _, *rest in rows.tolist():
+        vm_from, vm_to, least_mw, most_mw, *q_mvar, loss_mw, loss = rest[:10]
+        if most_mw <= 0 and least_mw < 0:  # it only runs backwards
+            start, end, vm_from, vm_to, q_mvar = end, start, vm_to, vm_from, q_mvar[2:] + q_mvar[:2]
+            p_mw, least_mw, most_mw = -p_mw, -most_mw, -least_mw
+        limits = dict(
+            zip(("min_q_from_mvar", "max_q_from_mvar", "min_q_to_mvar", "max_q_to_mvar"), q_mvar, strict=True)
+        )
+        ends = int(start) - 1, int(end) - 1
+        index = pandapower.create_dcline(
+            read.net,
+            *ends,
+            p_mw,
+            100 * loss,
+            loss_mw,
+            vm_from,
+            vm_to,
+            max_p_mw=most_mw,
+            in_service=status > 0,
+            **limits,
+        )
+        read.net.dcline.loc[index, "min_p_mw"] = least_mw
+
+
+def _add_names(net: Any, case: Case) -> None:
+    """A unit's row may go on with its type and its fuel."""
+    if "bus_name" in case:
+        net.bus["name"] = [row[0].strip() for row in case["bus_name"]]
+    for source, tables in (("gen", ("ext_grid", "gen", "sgen")), ("branch", ("line", "trafo", "impedance"))):
+        for table in tables if f"{source}_name" in case else ():
+            rows, indices = _rows_of(net, source, table)
+            net[table].loc[indices, "name"] = [case[f"{source}_name"][row][0].strip() for row in rows]
+
+
+def _name_what_is_unused(read: ReadNet, case: Case) -> None:
+    used = {*NUMERIC, *NAMES, "baseMVA", "version"}
+    unused = [
+        name for name, value in case.items() if name not in used and not np.isscalar(value) and len(value)
+    ]
+    if harmless := [f"mpc.{name}" for name in unused if name in _WITHOUT_EFFECT]:
+        read.assumptions.append(Note(Code.TABLE_UNUSED, f"The case's {', '.join(harmless)}: not used."))
+    if others := [f"mpc.{name}" for name in unused if name not in _WITHOUT_EFFECT]:
+        text = f"The case's {some_of(others, most=20)}: not used. Equipment or limits in there are left out."
+        read.warnings.append(Note(Code.TABLE_UNUSED, text))
+    if len(loads := np.flatnonzero((case["gen"][:, _PMIN] < 0) & (case["gen"][:, _PMAX] == 0))):
+        text = f"mpc.gen, rows {some_of(loads + 1)}: dispatchable loads, which give way and do not count as lost load."
+        read.warnings.append(Note(Code.NETWORK_CONVERTED, text))

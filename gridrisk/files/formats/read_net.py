@@ -1,0 +1,38 @@
+"""A net as it was read, with what must be said about the reading."""
+
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.files.size_limits import refusal
+
+
+@dataclass
+class ReadNet:
+    net: Any
+    warnings: list[Note] = field(default_factory=list)
+    assumptions: list[Note] = field(default_factory=list)
+
+    def warn(self, table: str, concerned: Any, code: Code, text: str) -> None:
+        self.warnings += self._about(table, concerned, code, text)
+
+    def assume(self, table: str, concerned: Any, code: Code, text: str) -> None:
+        self.assumptions += self._about(table, concerned, code, text)
+
+    def _about(self, table: str, concerned: Any, code: Code, text: str) -> list[Note]:
+        rows = self.net[table].index[np.asarray(concerned, dtype=bool)]
+        return [Note(code, f"{table} {some_of(rows)}: {text}")] if len(rows) else []
+
+
+def need(source: object, module: str, extra: str = "converters") -> None:
+    if find_spec(module) is None:
+        remedy = f'Install it with: pip install "gridrisk[{extra}]"'
+        raise refusal(source, f"this needs the package {module}", remedy)
+
+
+def cause_of(error: Exception) -> str:
+    return " ".join(f"{type(error).__name__}: {error}".split())[:300]

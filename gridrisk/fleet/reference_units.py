@@ -1,0 +1,79 @@
+"""Which external grids are generating units. Converters from MATPOWER make one of the unit at the reference bus."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.fleet.asset import Asset
+
+_DISTRIBUTION_KV = 60
+_LARGEST_UNIT_MW = 1e5  # beyond this, max_p_mw stands for no limit
+
+
+def lacks_lengths(net: Any) -> bool:
+    lines = net.line
+    typed = "std_type" in lines and lines.std_type.notna().any()
+    return bool(len(lines) and (lines.length_km == 1).all() and not typed)
+
+
+def is_unit(net: Any) -> pd.Series:
+    """By ext_grid: its column `is_unit`, or else a guess.
+
+    In a converted case it is a unit, unless it is the only kind of source or feeds a radial distribution grid.
+    """
+    limit_mw = pd.to_numeric(net.ext_grid.reindex(columns=["max_p_mw"]).max_p_mw, errors="coerce")
+    others_are_unlimited = "max_p_mw" in net.gen and (net.gen.max_p_mw >= _LARGEST_UNIT_MW).any()
+    guess = ((limit_mw < _LARGEST_UNIT_MW) | others_are_unlimited) & (_is_converted(net) and _has_units(net) and not _is_feeder(net))
+    return _stated(net).fillna(guess).astype(bool)
+
+
+def reference_notes(net: Any, assets: Sequence[Asset]) -> list[Note]:
+    """What was guessed, for those that take generic rates or none."""
+    if not _is_converted(net):
+        return []
+    listed = [asset.index for asset in assets if asset.element == "ext_grid" and not asset.generic]
+    guessed = _stated(net).isna() & net.ext_grid.in_service.astype(bool) & ~net.ext_grid.index.isin(listed)
+    units = is_unit(net)
+    texts = (
+        (
+            units,
+            "the generating unit at the reference bus, which fails like the others",
+            "an infeed",
+            "false",
+        ),
+        (~units, "an infeed that never fails", "a generating unit", "true"),
+    )
+    return [
+        Note(
+            Code.REFERENCE_ASSUMED,
+            f"ext_grid {some_of(rows)}: taken as {taken}. If it is {other}, list it in the fleet with its own rate, "
+            f"or set its is_unit to {flag}.",
+        )
+        for chosen, taken, other, flag in texts
+        if len(rows := net.ext_grid.index[guessed & chosen])
+    ]
+
+
+def _stated(net: Any) -> pd.Series:
+    words = net.ext_grid.reindex(columns=["is_unit"]).is_unit.astype(str).str.strip().str.lower()
+    truth = dict.fromkeys(("true", "1", "1.0", "yes"), True) | dict.fromkeys(
+        ("false", "0", "0.0", "no"), False
+    )
+    return words.map(truth).astype("boolean")
+
+
+def _is_converted(net: Any) -> bool:
+    """A CGMES model tells its infeeds from its units, even if it gives no lengths."""
+    return "_from_ppc_lookups" in net or (lacks_lengths(net) and "origin_id" not in net.ext_grid)
+
+
+def _has_units(net: Any) -> bool:
+    return bool(len(net.gen) or ("controllable" in net.sgen and net.sgen.controllable.isin([True]).any()))
+
+
+def _is_feeder(net: Any) -> bool:
+    branches = sum(net[table].in_service.astype(bool).sum() for table in ("line", "trafo", "impedance"))
+    return bool(1 < net.bus.vn_kv.max() < _DISTRIBUTION_KV and branches < len(net.bus))
