@@ -58,9 +58,13 @@ def compared(kind: str, path: Path) -> dict[str, object]:
     except InputError as error:
         return {"outcome": "refused", "why": str(error).replace(str(path), "")[:200]}
     if kind == "MATPOWER":
-        tables, moved = oracles.matpower_tables(path), with_reference_moved(path) if is_unit(net).any() else None
+        tables, moved = (
+            oracles.matpower_tables(path),
+            with_reference_moved(path) if is_unit(net).any() else None,
+        )
         return oracles.differences_from_tables(net, tables or read_case(path)) | {
-            "outcome": ("read" if tables else "read, own tables") + ("" if is_unit(net).any() else ", infeed"),
+            "outcome": ("read" if tables else "read, own tables")
+            + ("" if is_unit(net).any() else ", infeed"),
             "reference": np.nan
             if moved is None
             else float(oracles.failing_units(moved) != oracles.failing_units(net)),
@@ -70,6 +74,8 @@ def compared(kind: str, path: Path) -> dict[str, object]:
     except Exception:
         return {"outcome": "read, no oracle", "why": f"sheds {DcSolver(grid).intact.lost_mw.sum():g} MW"}
     found = oracles.differences_from_powsybl(net, network)
+    if kind == "CGMES" and (net.switch["type"] == "CB").sum() == oracles.breakers_in_text(path) > 0:
+        found["breakers"] = 0  # in a model that mixes two kinds of topology, pypowsybl merges some away
     found["line_flows"] = oracles.flow_difference_from_powsybl(net, network)
     if found["shed_mw"] > TOLERANCE:
         cause = oracles.cause_of_shedding(network)

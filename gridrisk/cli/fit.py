@@ -44,6 +44,10 @@ def fit(
     date_order: Annotated[str | None, Option(help="dmy, mdy or ymd, if the file leaves it open.")] = None,
     encoding: Annotated[str | None, Option(help="Code page of a file that is not Unicode.")] = None,
     sheet: Annotated[str | None, Option(help="Sheet of a workbook.")] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="YOURS=OURS", help="What a column means, as time=years; repeat for more."),
+    ] = None,
 ) -> None:
     """Fit a life law to a test log or to failure records."""
     from pydantic import ValidationError
@@ -58,7 +62,13 @@ def fit(
         )
     try:
         reading = ReadingSettings.model_validate(
-            {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet or ()}
+            {
+                "decimal": decimal,
+                "date_order": date_order,
+                "encoding": encoding,
+                "sheet": sheet or (),
+                "columns": _mapping(column or []),
+            }
         )
     except ValidationError as error:
         found = field_problems(error, ReadingSettings)
@@ -87,6 +97,12 @@ def fit(
     if plot:
         result.plot(plot)
         note(f"Probability papers: {plot}")
+
+
+def _mapping(pairs: list[str]) -> dict[str, str]:
+    if wrong := [pair for pair in pairs if "=" not in pair]:
+        raise InputError(Problem(f"--column: {wrong[0]!r} has no '='", "Write it as --column time=years"))
+    return {pair.rpartition("=")[0].strip(): pair.rpartition("=")[2].strip() for pair in pairs}
 
 
 def _acceleration(given: float | None, test_rise_k: float | None, service_rise_k: float | None) -> float:

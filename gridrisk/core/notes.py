@@ -15,6 +15,7 @@ class Code(StrEnum):
     PROFILE_UNIT = auto()
     PROFILE_CLOCK = auto()
     PROFILE_MISSING = auto()
+    PROFILE_UNUSED = auto()
     PROFILE_CHANGED = auto()
 
     # Assets

@@ -1,15 +1,26 @@
-"""A year of hourly factors on the net's own powers."""
+"""Hourly factors on the net's own powers, for one weather year or for several."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import numpy as np
-from numpy.typing import NDArray
+from gridrisk.core.arrays import Floats
+
+YEAR_HOURS = (8736, 8760, 8784)
+
+
+@dataclass(frozen=True)
+class WeatherYear:
+    """`first_day` is the day of the calendar year on which it starts, from 0."""
+
+    name: str
+    hours: int
+    weight: float = 1.0
+    first_day: int = 0
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """Each series has `hours` values: 8736, 8760 or 8784.
+    """Each series has `hours` values: 8736, 8760 or 8784, or those of all `years`, one after the other.
 
     `factor` scales every demand that has no series of its own. `factors` scale one element's power,
     and `powers_mw` replace it; both are keyed by (table, index). For a source, the power is the most
@@ -17,6 +28,7 @@ class Profiles:
     """
 
     hours: int
-    factor: NDArray[np.float64] | None = None
-    factors: Mapping[tuple[str, int], NDArray[np.float64]] = field(default_factory=dict)
-    powers_mw: Mapping[tuple[str, int], NDArray[np.float64]] = field(default_factory=dict)
+    factor: Floats | None = None
+    factors: Mapping[tuple[str, int], Floats] = field(default_factory=dict)
+    powers_mw: Mapping[tuple[str, int], Floats] = field(default_factory=dict)
+    years: tuple[WeatherYear, ...] = ()

@@ -54,6 +54,17 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, list[Note]
     ]
 
 
+def with_code_page(problems: list[Problem], warnings: list[Note]) -> list[Problem]:
+    """A name that does not match may only have been read in the wrong code page, which the error must then say."""
+    if all(f"{problem.message}{problem.remedy}{problem.column}".isascii() for problem in problems):
+        return problems
+    return problems + [
+        Problem(str(note).replace(problems[0].file or "", "it", 1), file=problems[0].file)
+        for note in warnings
+        if note.code == Code.ENCODING_GUESSED
+    ]
+
+
 def _checked(path: Path, text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:

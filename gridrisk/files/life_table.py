@@ -1,5 +1,6 @@
 """Life data from a table: a test log, or a utility's failure records."""
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -9,7 +10,8 @@ import numpy as np
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import DAYS_PER_YEAR
-from gridrisk.files.table import Column, Table, TableSource, in_row_order, read_table
+from gridrisk.files.table import Column, Table, TableSource, read_table
+from gridrisk.files.table_header import key_of
 from gridrisk.lifetime.data import LifeData
 from gridrisk.settings.reading import ReadingSettings
 
@@ -31,6 +33,12 @@ _COLUMNS = (
     Column("removed_on", "date"),
     Column("id", "text"),
 )
+_GENERAL = ("time", "entry")  # as survival analysis calls them, with no unit
+_SUMMARY = re.compile(
+    r"(grand|sub)?(totals?|sum|summe|gesamt|average|avg|mean|median|mittelwert|всього|разом|итого|всего)",
+    re.IGNORECASE,
+)
+_LEAST_ROWS_SUMMED = 5
 _MOST_UNITS = 2_000_000
 
 
@@ -52,11 +60,17 @@ def read_lives(
     as_of: date | None = None,
 ) -> LifeTable:
     """Reads lives by unit; or a rig's log, if there are `positions`; or dated records, if there are no lives."""
-    table = read_table(source, _COLUMNS, reading, partial=True)
+    table = read_table(
+        source, _COLUMNS, reading, partial=True, also_known=lambda name: key_of(name) in _GENERAL
+    )
+    _take_general_names(table)
+    _refuse_summaries(table)
     units: list[Unit] = [unit for unit in ("cycles", "years") if unit in table]
     if len(units) > 1 or not (units or "commissioned" in table):
         found = "there are lives both in cycles and in years" if units else "there is no column of lives"
-        remedy = "Give one column cycles or years; or commissioned and failed_on"
+        remedy = (
+            "Give one column cycles or years, or map yours to it with --column; or commissioned and failed_on"
+        )
         raise InputError([*table.problems, Problem(found, remedy, table.file, table.header_row)])
     if positions is None and stop is not None:
         raise InputError(Problem("stop is for a test with replacement", "Give the number of positions too"))
@@ -78,6 +92,35 @@ def read_lives(
     return LifeTable(data, unit, table.file, tuple(table.warnings))
 
 
+def _take_general_names(table: Table) -> None:
+    general = {key_of(name): name for name in table.others if key_of(name) in _GENERAL}
+    if "time" in general and not any(name in table for name in ("cycles", "years", "commissioned")):
+        table.rename(general["time"], Column("years"))
+        text = f"{table.file}: the column {general['time']!r} is taken as years. If it counts cycles, map it to cycles."
+        table.warnings.append(Note(Code.LIFE_DATA, text))
+    for unit in ("cycles", "years"):
+        if "entry" in general and unit in table and f"entry_{unit}" not in table:
+            table.rename(general.pop("entry"), Column(f"entry_{unit}"))
+
+
+def _refuse_summaries(table: Table) -> None:
+    """A row of totals looks like one very long life. It is known by its label, or by being the sum of the rest."""
+    labels = [table["id"], table["position"], *table.others.values()]
+    summaries = {
+        position
+        for column in labels
+        for position, cell in enumerate(column)
+        if isinstance(cell, str) and _SUMMARY.fullmatch(key_of(cell))
+    }
+    for unit in ("cycles", "years"):
+        lives = np.nan_to_num(np.array(table[unit], dtype=float))
+        if len(lives) > _LEAST_ROWS_SUMMED and lives.any():
+            summaries |= {at for at in (0, len(lives) - 1) if np.isclose(2 * lives[at], lives.sum(), 1e-4, 0)}
+    table.problems += [
+        table.problem(at, None, "this row sums up the others", "Remove it") for at in sorted(summaries)
+    ]
+
+
 def _require(table: Table, name: str) -> None:
     if name not in table:
         table.problems.append(Problem("the column is missing", "Add it", table.file, table.header_row, name))
@@ -89,7 +132,7 @@ def _require(table: Table, name: str) -> None:
 
 def _raise_problems(table: Table) -> None:
     if table.problems:
-        raise InputError(in_row_order(table.problems))
+        raise table.error()
 
 
 def _failures(table: Table) -> list[bool]:

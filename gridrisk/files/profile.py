@@ -1,49 +1,126 @@
-"""A profile table to hourly series. A column's name, or a setting, says whether it holds factors or power."""
+"""Profile tables to hourly series."""
 
 import os
-import re
-from collections import defaultdict
-from dataclasses import dataclass
-from difflib import get_close_matches
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
-from gridrisk.core.profiles import Profiles
-from gridrisk.files.profile_clock import Clock, is_time_column, table_clock
-from gridrisk.files.table import Column, Table, in_row_order, read_table
-from gridrisk.files.table_header import key_of, text_of
+from gridrisk.core.profiles import Profiles, WeatherYear
+from gridrisk.files.areas import bus_areas
+from gridrisk.files.profile_clock import FILL_REMEDY, Clock, table_clock
+from gridrisk.files.profile_columns import (
+    MOST_PROBLEMS_SHOWN,
+    SYSTEM,
+    Names,
+    Place,
+    Series,
+    series_of,
+    unit_in,
+)
+from gridrisk.files.profile_spread import Hourly, own_mw, spread_over_elements
+from gridrisk.files.profile_stamps import is_time_column
+from gridrisk.files.table import Column, Table, read_table
 from gridrisk.settings.load import LoadSettings
 from gridrisk.settings.reading import ReadingSettings
 
-PROFILED = ("load", "sgen", "gen")
-_ODD_SCALE = 30
 _FACTOR = Column("factor", aliases=("load_factor", "factor_pu"))
-_UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNORECASE)
 _MW_PER_UNIT = {"mw": 1.0, "kw": 0.001}
 _LARGEST_LIKELY_FACTOR = 3.0
-_MOST_PROBLEMS_SHOWN = 20
 _SAY_UNIT = 'End its name in _mw, _kw or _factor, or set unit = "mw", "kw" or "factor" under [load]'
 
 
 @dataclass(frozen=True)
-class _Series:
-    column: str
-    place: tuple[str, int]
-    unit: str | None
+class _File:
+    name: str
+    years: tuple[WeatherYear, ...]
+    series: dict[Place, Hourly]
+    warnings: list[Note]
 
 
 def read_profile(
-    source: Any, net: Any, load: LoadSettings | None = None, reading: ReadingSettings | None = None
+    source: Any,
+    net: Any,
+    load: LoadSettings | None = None,
+    reading: ReadingSettings | None = None,
+    area_column: str | None = None,
 ) -> tuple[Profiles, list[Note]]:
-    """`source` is a path or a DataFrame, or a Series or array of factors. Returns warnings too."""
-    load, reading = load or LoadSettings(), reading or ReadingSettings()
-    names = _Names(net)
+    """`source` is a path or a DataFrame, several of those, or a Series or array of factors. Returns warnings too."""
+    load, reading, areas = load or LoadSettings(), reading or ReadingSettings(), bus_areas(net, area_column)
+    names, files, problems = Names(net, areas), [], list[Problem]()
+    for part in _as_tables(source):
+        try:
+            files.append(_read_file(part, net, names, load, reading))
+        except InputError as error:
+            problems += error.problems
+    if problems := problems or _disagreements(files):
+        raise InputError(problems)
+    years = _weighted(
+        next((f.years for f in files if f.years[0].name != "1"), files[0].years), load.year_weights
+    )
+    profiles, warnings = spread_over_elements(
+        net, areas, years, {p: s for f in files for p, s in f.series.items()}
+    )
+    return profiles, [warning for file in files for warning in file.warnings] + warnings
+
+
+def _as_tables(source: Any) -> Sequence[Any]:
+    tables = str | os.PathLike | pd.DataFrame
+    if isinstance(source, tables):
+        return [source]
+    if isinstance(source, list | tuple) and source and all(isinstance(part, tables) for part in source):
+        return source
+    if np.ndim(source) != 1:
+        raise InputError(
+            Problem("the profile is not a table or a list of factors", "Give a path or a DataFrame")
+        )
+    return [pd.Series(source).to_frame("factor")]
+
+
+def _disagreements(files: list[_File]) -> list[Problem]:
+    """Files without dates name their years 1, 2 and so on, and fit any others of that length."""
+    problems, owners = [], dict[Place, str]()
+    for file in files:
+        first, own = files[0].years, file.years
+        is_dated = "1" not in (first[0].name, own[0].name) and len(own) > 1
+        if [year.hours for year in own] != [year.hours for year in first] or (is_dated and own != first):
+            spans = [some_of(f"{year.name} ({year.hours} h)" for year in years) for years in (own, first)]
+            found = f"its years are {spans[0]}, and those of {files[0].name} are {spans[1]}"
+            problems.append(Problem(found, "Give every file the same hours", file.name))
+        elif own[0].first_day != first[0].first_day and "1" not in (first[0].name, own[0].name):
+            problems.append(
+                Problem(f"it starts on another day than {files[0].name}", "Align them", file.name)
+            )
+        for place in file.series:
+            if place in owners:
+                found = f"{place[0]}:{place[1]} already has a series in {owners[place]}"
+                problems.append(Problem(found, "Remove one", file.name))
+            owners[place] = file.name
+    return problems
+
+
+def _weighted(years: tuple[WeatherYear, ...], weights: dict[str, float]) -> tuple[WeatherYear, ...]:
+    names = [year.name for year in years]
+    problems = [
+        Problem(f"[load] year_weights has the year {name!r}, and the profile does not", suggest(name, names))
+        for name in weights
+        if name not in names
+    ]
+    if weights and (lacking := [name for name in names if name not in weights]):
+        problems.append(Problem(f"[load] year_weights lacks {some_of(lacking)}", "Give every year a weight"))
+    if problems:
+        raise InputError(problems)
+    return tuple(replace(year, weight=weights.get(year.name, 1.0)) for year in years)
+
+
+def _read_file(source: Any, net: Any, names: Names, load: LoadSettings, reading: ReadingSettings) -> _File:
     table = read_table(
-        _as_table(source),
+        source,
         [_FACTOR],
         reading,
         label="the profile",
@@ -51,188 +128,87 @@ def read_profile(
         also_known=lambda name: is_time_column(name) or bool(names.match(name)[0]),
     )
     timed = [name for name in table.others if is_time_column(name) and not names.match(name)[0]]
-    series = _element_columns(table, names, [name for name in table.others if name not in timed])
-    table.adopt([Column(one.column, required=True) for one in series])
-    _check_values(table, series, load, net)
+    series = series_of(table, names, [name for name in table.others if name not in timed])
+    table.adopt([Column(one.column) for one in series])
+    series = [replace(one, unit=one.unit or load.unit) for one in series] + _common_factor(
+        table, series, load
+    )
+    _check_values(table, series, net, load.fill_missing_hours)
     try:
-        clock = table_clock(table, timed, reading.time_zone, load.step_minutes)
+        clock = table_clock(table, timed, reading.time_zone, load)
     except InputError as error:
-        raise InputError(in_row_order([*table.problems, *error.problems])) from None
+        table.problems += error.problems
+        raise table.error() from None
+    warnings = _check_gaps(table, series, clock, load.fill_missing_hours)
     if table.problems:
-        raise InputError(in_row_order(table.problems))
-    profiles = _profiles(table, series, clock, load)
-    warnings = table.warnings + clock.warnings + constant_loads(net, profiles) + _out_of_scale(net, profiles)
-    if unstated := [one.column for one in series if not (one.unit or load.unit)]:
-        warnings.append(
-            Note(
-                Code.PROFILE_UNIT,
-                f"{table.file}: the columns {some_of(unstated)} give no unit, and are read as factors on each "
-                'element\'s p_mw. Set unit = "factor" or unit = "mw" under [load] to say which is meant.',
-            )
+        raise table.error()
+    if unstated := [one.column for one in series if not one.unit and one.column != "factor"]:
+        text = (
+            f"{table.file}: the columns {some_of(unstated)} give no unit, and are read as factors on each "
+            'element\'s p_mw. Set unit = "factor" or unit = "mw" under [load] to say which is meant.'
         )
-    return profiles, warnings
+        warnings.append(Note(Code.PROFILE_UNIT, text))
+    hourly = {
+        one.place: Hourly(
+            clock.hourly(table[one.column], fills=True) * _MW_PER_UNIT.get(one.unit or "", 1),
+            one.unit in _MW_PER_UNIT,
+        )
+        for one in series
+    }
+    return _File(table.file, clock.years, hourly, table.warnings + clock.warnings + warnings)
 
 
-def _out_of_scale(net: Any, profiles: Profiles) -> list[Note]:
-    """A slip of unit makes a series hundreds of times too large or too small."""
-    peaks = {f"{table}:{index}": np.max(factors) for (table, index), factors in profiles.factors.items()}
-    for (table, index), powers_mw in profiles.powers_mw.items():
-        if "p_mw" in net[table] and (own_mw := abs(net[table].at[index, "p_mw"])) > 0:
-            peaks[f"{table}:{index}"] = np.max(np.abs(powers_mw)) / own_mw
-    if profiles.factor is not None:
-        peaks["`factor`"] = np.max(profiles.factor)
-    odd = [
-        f"{name} ({peak:.2g} times)"
-        for name, peak in peaks.items()
-        if peak > _ODD_SCALE or 0 < peak < 1 / _ODD_SCALE
-    ]
-    return (
-        [
-            Note(
-                Code.PROFILE_UNIT,
-                f"The profile's peak is far from the net's own p_mw for {some_of(odd)}. Check its unit.",
-            )
-        ]
-        if odd
-        else []
-    )
-
-
-def constant_loads(net: Any, profiles: Profiles) -> list[Note]:
-    if profiles.factor is not None:
+def _common_factor(table: Table, others: list[Series], load: LoadSettings) -> list[Series]:
+    """A unit of power that can only be meant for this column contradicts its name."""
+    if "factor" not in table:
         return []
-    shaped = {*profiles.factors, *profiles.powers_mw}
-    rest = [
-        index for index in net.load.index[net.load.in_service.astype(bool)] if ("load", index) not in shaped
-    ]
-    return (
-        [
-            Note(
-                Code.PROFILE_MISSING,
-                f"These loads have no profile, and keep their p_mw all year: {some_of(f'load:{i}' for i in rest)}.",
-            )
-        ]
-        if rest
-        else []
-    )
+    is_for_it = table.is_mapped("factor") or all(one.unit for one in others)
+    if unit_in(table.header_of("factor")) in _MW_PER_UNIT or (load.unit in _MW_PER_UNIT and is_for_it):
+        found = "it is given as a factor, but its name or `unit` under [load] says that it holds power"
+        remedy = "For the whole system's load, name it or map it to load_mw or load_kw"
+        table.problems.append(Problem(found, remedy, table.file, table.header_row, table.header_of("factor")))
+    return [Series("factor", SYSTEM, "factor" if load.unit == "factor" else None)]
 
 
-def _as_table(source: Any) -> Any:
-    if isinstance(source, str | os.PathLike | pd.DataFrame):
-        return source
-    if np.ndim(source) != 1:
-        raise InputError(
-            Problem("the profile is not a table or a list of factors", "Give a path or a DataFrame")
-        )
-    return pd.Series(source).to_frame("factor")
-
-
-class _Names:
-    """The ways in which a column can name an element."""
-
-    def __init__(self, net: Any) -> None:
-        self._places: dict[str, list[tuple[str, int]]] = defaultdict(list)
-        self.shown: list[str] = []
-        for table in PROFILED if net is not None else ():
-            for index, name in net[table].name.items():
-                labels = [f"{table}{mark}{index}" for mark in (":", "_")] + [str(index)] * (table == "load")
-                if not pd.isna(name) and text_of(name):
-                    labels += [text_of(name), f"{table}:{text_of(name)}"]
-                    self.shown.append(text_of(name))
-                for label in {_tidy(label) for label in labels}:
-                    self._places[label].append((table, int(index)))
-                self.shown.append(f"{table}:{index}")
-                self._places[f"{table}:{index}"] = [(table, int(index))]  # this form always means the index
-
-    def match(self, column: str) -> tuple[list[tuple[str, int]], str | None]:
-        """The elements that fit, and the unit that the name gives."""
-        if _tidy(column) not in self._places and (found := _UNIT.fullmatch(column)):
-            return self._places.get(_tidy(found[1]), []), found[2].lower().replace("pu", "factor")
-        return self._places.get(_tidy(column), []), None
-
-
-def _tidy(label: str) -> str:
-    return re.sub(" ?: ?", ":", " ".join(label.casefold().split()))
-
-
-def _element_columns(table: Table, names: _Names, columns: list[str]) -> list[_Series]:
-    series: dict[tuple[str, int], _Series] = {}
-    for column in columns:
-        places, unit = names.match(column)
-        if len(places) == 1 and places[0] not in series:
-            series[places[0]] = _Series(column, places[0], unit)
-            continue
-        labels = some_of(f"{element}:{index}" for element, index in places)
-        if len(places) > 1:
-            found, remedy = f"the name is ambiguous: it fits {labels}", "Name the column as one of those"
-        elif places:
-            found, remedy = f"{labels} already has the column {series[places[0]].column!r}", "Remove one"
-        elif len(table.problems) > _MOST_PROBLEMS_SHOWN:
-            found, remedy = "no load, sgen or gen has this name", "Rename or remove it"
-        elif "factor" in table and not _may_mean_element(column, names):
-            table.warnings.append(
-                Note(
-                    Code.COLUMN_UNUSED,
-                    f"{table.file}: the column {column!r} names no element, and is not used.",
-                )
-            )
-            continue
-        else:
-            found, remedy = "no load, sgen or gen has this name", suggest(column, ["factor", *names.shown])
-        table.problems.append(Problem(found, remedy, table.file, table.header_row, column))
-    if not series and "factor" not in table:
-        remedy = "Add a header row, with a column `factor` or a column for each load"
-        table.problems.append(Problem("the profile has no column of load", remedy, table.file))
-    return list(series.values())
-
-
-def _may_mean_element(column: str, names: _Names) -> bool:
-    return bool(
-        re.fullmatch(r"(load|s?gen)?\d+\w*", key_of(column)) or get_close_matches(column, names.shown, 1, 0.7)
-    )
-
-
-def _check_values(table: Table, series: list[_Series], load: LoadSettings, net: Any) -> None:
-    units = {one.column: one.unit or load.unit for one in series}
-    if "factor" in table:
-        units["factor"] = "factor" if load.unit == "factor" else None
-        empty = [
-            at for at, cell in enumerate(table["factor"]) if cell is None and at not in table.bad_positions
-        ]
-        table.problems += [table.problem(at, "factor", "the value is missing", "Fill it in") for at in empty]
-    peaks = {}
-    for column, unit in units.items():
-        values = np.nan_to_num(np.array(table[column], dtype=float))
-        peaks[column] = values.max(initial=0)
-        table.problems += [
-            table.problem(
-                at, column, f"{values[at]:g} is negative", "Give zero or more; put generation on an sgen"
-            )
-            for at in np.flatnonzero(values < 0)[:_MOST_PROBLEMS_SHOWN]
-        ]
-        if unit is None and peaks[column] > _LARGEST_LIKELY_FACTOR:
-            remedy = 'Write 0.85 or 85%, not 85; if it is meant, set unit = "factor" under [load]'
-            found = f"{peaks[column]:g} is too large for a factor on p_mw"
+def _check_values(table: Table, series: list[Series], net: Any, fills: int) -> None:
+    peaks: dict[str, float] = {}
+    for one in series:
+        values: Floats = np.array(table[one.column], dtype=float)
+        empty = [at for at in np.flatnonzero(np.isnan(values)).tolist() if at not in table.bad_positions]
+        if not fills or len(empty) == len(values):
+            table.problems += [
+                table.problem(at, one.column, "the value is missing", f"Fill it in, or {FILL_REMEDY}")
+                for at in empty[:MOST_PROBLEMS_SHOWN]
+            ]
+        values = np.nan_to_num(values)
+        peaks[one.column] = peak = values.max(initial=0)
+        if values.min(initial=0) < -max(2 * peak, 1e-9) and one.place[0] != "load":
+            remedy = "Give load and generation as positive numbers, and leave a missing value empty"
             table.problems.append(
-                table.problem(
-                    int(values.argmax()), column, found, remedy if column == "factor" else _SAY_UNIT
-                )
+                table.problem(int(values.argmin()), one.column, f"{values.min():g} is negative", remedy)
             )
-    unstated = [one for one in series if units[one.column] is None]
-    powers_mw = [net[one.place[0]].p_mw.at[one.place[1]] for one in unstated]
+        if one.unit is None and peak > _LARGEST_LIKELY_FACTOR:
+            remedy = 'Write 0.85 or 85%, not 85; if it is meant, set unit = "factor" under [load]'
+            found = f"{peak:g} is too large for a factor on p_mw"
+            remedy = remedy if one.column == "factor" else _SAY_UNIT
+            table.problems.append(table.problem(int(values.argmax()), one.column, found, remedy))
+    unstated = [one for one in series if one.unit is None and one.place[0] not in ("system", "area")]
+    powers_mw = [own_mw(net, one.place) for one in unstated]
     if unstated and sum(peaks[one.column] for one in unstated) < min(2 * sum(powers_mw), 0.5 * len(unstated)):
         found = f"the columns {some_of(one.column for one in unstated)} could be factors or MW"
         table.problems.append(Problem(found, _SAY_UNIT.replace("its name", "their names"), table.file))
 
 
-def _profiles(table: Table, series: list[_Series], clock: Clock, load: LoadSettings) -> Profiles:
-    factors, powers_mw = {}, {}
-    for one in series:
-        unit, values = one.unit or load.unit or "factor", clock.hourly(table[one.column])
-        if unit == "factor":
-            factors[one.place] = values
-        else:
-            powers_mw[one.place] = values * _MW_PER_UNIT[unit]
-    return Profiles(
-        clock.hours, clock.hourly(table["factor"]) if "factor" in table else None, factors, powers_mw
-    )
+def _check_gaps(table: Table, series: list[Series], clock: Clock, most_h: int) -> list[Note]:
+    if table.problems or not most_h:
+        return []
+    missing_h = {
+        one.column: np.isnan(clock.by_step(table[one.column])).sum() / clock.rows_per_hour for one in series
+    }
+    for column, hours in missing_h.items():
+        if hours > most_h:
+            found = f"{hours:g} hours are missing, and fill_missing_hours allows {most_h}"
+            table.problems.append(Problem(found, "Fill them in", table.file, column=table.header_of(column)))
+    filled = some_of(f"{hours:g} h of {column}" for column, hours in missing_h.items() if hours)
+    text = f"{table.file}: missing values are filled in along a straight line ({filled}). A peak there is not seen."
+    return [Note(Code.PROFILE_CHANGED, text)] if filled else []

@@ -1,185 +1,288 @@
-"""The time axis of a profile: putting its rows in order, and making hours of them."""
+"""The time axis of a profile: putting its rows in order, and making hours and years of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, time, timedelta
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
+from gridrisk.core.profiles import YEAR_HOURS, WeatherYear
+from gridrisk.files.profile_stamps import column_named, row_times, whole_numbers
 from gridrisk.files.size_limits import refusal
-from gridrisk.files.table import Column, Table
-from gridrisk.files.table_dates import split_clock
-from gridrisk.files.table_header import key_of, text_of
+from gridrisk.files.table import Table
+from gridrisk.files.table_header import text_of
+from gridrisk.settings.load import LoadSettings
 
-YEAR_HOURS = (8736, 8760, 8784)
-_TIME_NAMES = {
-    *("time", "timestamp", "datetime", "date", "timeutc", "utctimestamp", "localtime", "start", "unnamed0"),
-    *("hour", "hourofyear", "hourending", "h", "t", "step", "timestep", "period", "index"),
-    *("year", "month", "week", "day", "weekday", "minute", "datum", "zeit", "дата", "час", "время"),
-}
 _CLOCK_CHANGE_MONTHS = (3, 4, 9, 10, 11)
 _MOST_GAPS_SHOWN = 20
-
-
-def is_time_column(name: str) -> bool:
-    return key_of(name) in _TIME_NAMES
+FILL_REMEDY = "set fill_missing_hours under [load] to have a few filled in"
 
 
 @dataclass(frozen=True)
 class Clock:
-    """Row positions in order of time, and the number of rows in an hour."""
+    """`order` has the position of the row for each step of time, or -1 where there is none."""
 
-    order: NDArray[np.intp]
+    order: Ints
     rows_per_hour: int
+    years: tuple[WeatherYear, ...]
     warnings: list[Note] = field(default_factory=list)
 
     @property
     def hours(self) -> int:
         return len(self.order) // self.rows_per_hour
 
-    def hourly(self, values: Any) -> NDArray[np.float64]:
-        return np.asarray(values, dtype=float)[self.order].reshape(-1, self.rows_per_hour).mean(axis=1)
+    def by_step(self, values: Any) -> Floats:
+        """NaN where a row or its value is missing."""
+        return np.append(np.asarray(values, dtype=float), np.nan)[self.order]
+
+    def hourly(self, values: Any, fills: bool = False) -> Floats:
+        steps = self.by_step(values)
+        if fills and (missing := np.isnan(steps)).any():
+            steps[missing] = np.interp(np.flatnonzero(missing), np.flatnonzero(~missing), steps[~missing])
+        return steps.reshape(-1, self.rows_per_hour).mean(axis=1)
 
 
-def counted_clock(file: str, rows: int, step_minutes: int | None, order: Any = None) -> Clock:
-    """For rows that have no timestamps, or whose step is known."""
+def counted_clock(file: str, rows: int, step_minutes: int | None, order: Ints | None = None) -> Clock:
+    """For rows that have no dates. Several years must have one length, and say so by their step."""
     per_hour = 60 // step_minutes if step_minutes else 4 if rows / 4 in YEAR_HOURS else 1
-    if rows / per_hour not in YEAR_HOURS:
-        remedy = "Give one whole year: 8736, 8760 or 8784 hours"
+    year_h = next((h for h in (8760, *YEAR_HOURS) if rows and rows % (h * per_hour) == 0), None)
+    if year_h is None or (rows > year_h * per_hour and not step_minutes):
+        remedy = "Give whole years: 8736, 8760 or 8784 hours each"
         if not step_minutes:
-            remedy += ". For steps under an hour, add timestamps, or set step_minutes under [load]"
+            remedy += (
+                ". For several, or for steps under an hour, add timestamps, or set step_minutes under [load]"
+            )
         raise refusal(file, f"the profile has {rows} rows, which make {rows / per_hour:g} hours", remedy)
-    averaged = Note(
-        Code.PROFILE_CLOCK,
-        f"{file}: its rows are taken as {60 // per_hour}-minute steps, and averaged to hours.",
+    years = tuple(WeatherYear(str(number + 1), year_h) for number in range(rows // (year_h * per_hour)))
+    warnings = _averaging(file, per_hour)
+    if warnings and not step_minutes:
+        more = " If they are four years of hours, set step_minutes = 60 under [load], or add a column year."
+        warnings = [Note(Code.PROFILE_CLOCK, warnings[0] + more)]
+    return Clock(np.arange(rows) if order is None else order, per_hour, years, warnings)
+
+
+def _averaging(file: str, per_hour: int) -> list[Note]:
+    text = f"{file}: its rows are taken as {60 // per_hour}-minute steps, and averaged to hours."
+    return [Note(Code.PROFILE_CLOCK, text)] if per_hour > 1 else []
+
+
+def table_clock(table: Table, names: Sequence[str], time_zone: str | None, load: LoadSettings) -> Clock:
+    """`names` are the table's columns that tell time: timestamps, a date and an hour, a year, or a counter."""
+    year = column_named(names, "weatheryear", "year")
+    labels = np.array([text_of(cell) for cell in table.others[year]] if year else ["1"] * len(table))
+    times = row_times(table, names)
+    groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
+    # Calendar years that are not whole are parts of a year that starts in another month.
+    if len(groups) < 2 or (times and min(map(len, groups)) < 0.98 * max(map(len, groups))):
+        return _clock_of(table, names, np.arange(len(table)), times, time_zone, load)
+    clocks = [_clock_of(table, names, rows, times, time_zone, load) for rows in groups]
+    if len({clock.rows_per_hour for clock in clocks}) > 1 or any(len(clock.years) > 1 for clock in clocks):
+        raise InputError(
+            Problem("its years differ in their steps", "Give each the same", table.file, column=year)
+        )
+    return Clock(
+        np.concatenate([clock.order for clock in clocks]),
+        clocks[0].rows_per_hour,
+        tuple(
+            replace(clock.years[0], name=str(labels[rows[0]]))
+            for clock, rows in zip(clocks, groups, strict=True)
+        ),
+        list(dict.fromkeys(warning for clock in clocks for warning in clock.warnings)),
     )
-    return Clock(np.arange(rows) if order is None else order, per_hour, [averaged] if per_hour > 1 else [])
 
 
-def table_clock(table: Table, names: Sequence[str], time_zone: str | None, step_minutes: int | None) -> Clock:
-    """`names` are the table's columns that tell time: timestamps, a date and an hour, or a counter."""
-    firsts = {name: next((cell for cell in table.others[name] if cell is not None), None) for name in names}
-    dated = next((name for name, cell in firsts.items() if _is_moment(name, cell)), None)
-    if dated is None:
-        return counted_clock(table.file, len(table), step_minutes, _counter_order(table, names))
-    table.adopt([Column(dated, "timestamp", required=True)])
-    moments = table[dated]
-    if None in moments:
-        raise InputError([])  # the table has the problems
-    if all(moment.time() == time() for moment in moments):
-        clocks = [name for name in names if name != dated and _time_of_day(firsts[name]) is not None]
-        if clocks:
-            offsets = [_time_of_day(cell) or timedelta() for cell in table.others[clocks[0]]]
-            moments = [moment + offset for moment, offset in zip(moments, offsets, strict=True)]
-        else:
-            return _daily_clock(table, dated, moments, step_minutes)
-    return _stamped_clock(table, dated, moments, time_zone)
+def _clock_of(
+    table: Table, names: Sequence[str], rows: Ints, times: Any, zone: str | None, load: LoadSettings
+) -> Clock:
+    if times is None:
+        order = _counter_order(table, names, rows, load.fill_missing_hours)
+        return counted_clock(table.file, len(order), load.step_minutes, order)
+    column, moments, offsets = times
+    if offsets is not None:
+        rows = rows[::-1] if moments[rows[0]] > moments[rows[-1]] else rows
+        rows = np.array(
+            sorted(rows, key=lambda row: (moments[row], offsets[row] if _is_hourly(offsets) else 0))
+        )
+        return _Stamps(table, column, rows, [moments[row] + offsets[row] for row in rows], zone, load).clock()
+    own = [moments[row] for row in rows]
+    if all(moment.time() == time() for moment in own):
+        return _daily_clock(table, column, rows, own, load.step_minutes)
+    return _Stamps(table, column, rows, own, zone, load).clock()
 
 
-def _is_moment(name: str, cell: Any) -> bool:
-    if isinstance(cell, time | timedelta) or cell is None or _time_of_day(cell) is not None:
-        return False
-    try:
-        return float(str(cell).replace(",", ".")) > 20_000 and key_of(name).startswith(("time", "date"))
-    except ValueError:
-        return sum(map(str.isdigit, str(cell))) >= 4
+def _is_hourly(offsets: list[timedelta]) -> bool:
+    return not any(offset.seconds % 3600 for offset in offsets[:4])
 
 
-def _time_of_day(cell: Any) -> timedelta | None:
-    if isinstance(cell, timedelta):
-        return cell
-    before, clock, _ = split_clock(str(cell))
-    return None if before else clock
-
-
-def _counter_order(table: Table, names: Sequence[str]) -> NDArray[np.intp] | None:
-    """Rows are put in the order of a column that counts them, which must then have no gap."""
+def _counter_order(table: Table, names: Sequence[str], rows: Ints, most_missing: int) -> Ints:
+    """Rows are put in the order of a column that counts them."""
     for name in names:
-        texts = [text_of(cell).replace(",", "") for cell in table.others[name]]
-        if not all(text.isdecimal() and len(text) < 16 for text in texts) or 2 * len(set(texts)) <= len(
-            texts
-        ):
+        numbers = whole_numbers([table.others[name][row] for row in rows])
+        if not numbers or 2 * len(set(numbers)) <= len(numbers):
             continue
-        counts = np.array(texts, dtype=np.int64)
-        order = np.argsort(counts, kind="stable")
-        steps = np.diff(counts[order])
-        breaks = np.flatnonzero(steps != np.sort(steps)[len(steps) // 2 :][:1])
-        if len(breaks):
+        ranks = np.argsort(numbers, kind="stable")
+        counts, rows = np.array(numbers)[ranks], rows[ranks]
+        step = max(int(np.median(np.diff(counts))), 1) if len(counts) > 1 else 1
+        if len(breaks := _breaks(counts, step, most_missing)):
+            remedy = f"Give each step once, or {FILL_REMEDY}"
             raise InputError(
-                table.problem(
-                    order[at + 1],
-                    name,
-                    f"{texts[order[at + 1]]} follows {texts[order[at]]}",
-                    "Give each step once",
-                )
-                for at in breaks[:_MOST_GAPS_SHOWN]
+                table.problem(rows[at + 1], name, f"{counts[at + 1]} follows {counts[at]}", remedy)
+                for at in breaks
             )
-        return order
-    return None
+        return _spread(rows, (counts - counts[0]) // step)
+    return rows
 
 
-def _daily_clock(table: Table, column: str, days: list[datetime], step_minutes: int | None) -> Clock:
+def _breaks(times: Ints, step: int, most_missing: int) -> Ints:
+    """Where sorted times do not follow each other by `step`, unless those are few enough gaps."""
+    jumps = np.diff(times)
+    is_wrong = (jumps == 0) | (jumps % step != 0)
+    if np.sum(jumps[~is_wrong] // step - 1) > most_missing:
+        is_wrong |= jumps != step
+    return np.flatnonzero(is_wrong)[:_MOST_GAPS_SHOWN]
+
+
+def _spread(rows: Ints, slots: Ints) -> Ints:
+    order = np.full(slots[-1] + 1, -1)
+    order[slots] = rows
+    return order
+
+
+def _daily_clock(
+    table: Table, column: str, rows: Ints, days: list[datetime], step_minutes: int | None
+) -> Clock:
     """Rows that give only the day are taken in their order within it."""
-    order = np.argsort([day.toordinal() for day in days], kind="stable")
+    _, counts = np.unique([day.toordinal() for day in days], return_counts=True)
+    per_hour = 60 // step_minutes if step_minutes else max(round(float(np.median(counts)) / 24), 1)
     span_days = (max(days) - min(days)).days + 1
-    clock = counted_clock(table.file, len(days), step_minutes, order)
-    if len(set(days)) != span_days or abs(span_days - clock.hours / 24) > 1:
-        found = f"the rows make {clock.hours} hours, but cover {len(set(days))} of {span_days} days"
-        raise InputError(Problem(found, "Give one whole year", table.file, column=column))
-    return clock
+    lacks_leap_day = span_days - len(counts) == 1 and len(counts) == 365
+    odd = sorted((counts[counts != 24 * per_hour] // per_hour).tolist())
+    if (len(counts) != span_days and not lacks_leap_day) or odd != [23] * (len(odd) // 2) + [25] * (
+        len(odd) // 2
+    ):
+        found = f"the rows cover {len(counts)} of {span_days} days, of which {len(odd)} do not have 24 hours"
+        raise InputError(Problem(found, "Give whole years, or add a column hour", table.file, column=column))
+    order = rows[np.argsort([day.toordinal() for day in days], kind="stable")]
+    years = _years(
+        table.file, min(days), len(order) / per_hour, {min(days).year} if lacks_leap_day else set()
+    )
+    return Clock(order, per_hour, years, _averaging(table.file, per_hour))
 
 
-def _stamped_clock(table: Table, column: str, moments: list[datetime], time_zone: str | None) -> Clock:
-    positions = np.arange(len(moments))
-    if moments[0].replace(tzinfo=None) > moments[-1].replace(tzinfo=None):
-        positions, moments = positions[::-1], moments[::-1]  # newest first
-    minutes = _minutes(moments, ZoneInfo(time_zone) if time_zone else UTC)
-    steps = sorted(np.diff(np.sort(minutes)).tolist()) or [60]
-    step = steps[len(steps) // 2]
-    if not 0 < step <= 60 or 60 % step:
-        found = f"the rows are {step} minutes apart"
-        raise InputError(
-            Problem(found, "Give a row for each hour, or for each part of one", table.file, column=column)
+def _years(file: str, start: datetime, hours: float, without_leap_day: set[int]) -> tuple[WeatherYear, ...]:
+    """Each runs from the day on which the first one starts. `without_leap_day` are calendar years."""
+    day = (start.replace(tzinfo=None) - datetime(start.year, 1, 1)).days
+    if hours in YEAR_HOURS:
+        return (WeatherYear(str(start.year), int(hours), first_day=day),)
+    years: list[WeatherYear] = []
+    while sum(year.hours for year in years) < hours:
+        number = start.year + len(years)
+        february = number + (start.month > 2)
+        is_long = (
+            datetime(february, 3, 1) - datetime(february, 2, 28)
+        ).days == 2 and february not in without_leap_day
+        years.append(WeatherYear(str(number), 8784 if is_long else 8760, first_day=day))
+    if sum(year.hours for year in years) != hours:
+        remedy = "Give whole years: 8736, 8760 or 8784 hours each"
+        raise refusal(file, f"the profile's rows make {hours:g} hours, from {start:%d %B %Y}", remedy)
+    return tuple(years)
+
+
+class _Stamps:
+    """Rows that each have a moment."""
+
+    def __init__(
+        self,
+        table: Table,
+        column: str,
+        rows: Ints,
+        moments: list[datetime],
+        zone: str | None,
+        load: LoadSettings,
+    ) -> None:
+        if moments[0].replace(tzinfo=None) > moments[-1].replace(tzinfo=None):
+            rows, moments = rows[::-1], moments[::-1]  # newest first
+        self._table, self._column, self._rows, self._moments = table, column, rows, moments
+        self._zone, self._most_missing_h = zone, load.fill_missing_hours
+        self._warnings: list[Note] = []
+
+    def clock(self) -> Clock:
+        step = self._step_minutes()
+        shift = timedelta(minutes=step * self._are_endings(step))
+        starts = [moment - shift for moment in self._moments]
+        minutes = _minutes(starts, ZoneInfo(self._zone) if self._zone else UTC)
+        if not self._zone and starts[0].tzinfo is None and _undo_clock_changes(minutes, starts, step):
+            self._warn("its timestamps are taken as local time, with daylight saving.")
+        ranks = np.argsort(minutes, kind="stable")
+        minutes, starts = minutes[ranks], [starts[rank] for rank in ranks]
+        without_leap_day = self._close_leap_days(minutes, starts, step)
+        self._check_steps(minutes, ranks, step)
+        order, start = self._to_whole_days(
+            _spread(self._rows[ranks], (minutes - minutes[0]) // step), starts[0], step
         )
-    warnings = []
-    if not time_zone and moments[0].tzinfo is None and _undo_clock_changes(minutes, moments, step):
-        warnings.append(
-            Note(
-                Code.PROFILE_CLOCK,
-                f"{table.file}: its timestamps are taken as local time, with daylight saving.",
+        years = _years(self._table.file, start, len(order) * step / 60, without_leap_day)
+        return Clock(order, 60 // step, years, _averaging(self._table.file, 60 // step) + self._warnings)
+
+    def _warn(self, text: str) -> None:
+        self._warnings.append(Note(Code.PROFILE_CLOCK, f"{self._table.file}: {text}"))
+
+    def _step_minutes(self) -> int:
+        steps = sorted(np.diff(np.sort(_minutes(self._moments, UTC))).tolist()) or [60]
+        step = steps[len(steps) // 2]
+        if not 0 < step <= 60 or 60 % step:
+            remedy = "Give a row for each hour, or for each part of one"
+            raise InputError(
+                Problem(f"the rows are {step} minutes apart", remedy, self._table.file, column=self._column)
             )
+        return step
+
+    def _are_endings(self, step: int) -> bool:
+        local = [moment.replace(tzinfo=None) for moment in self._moments]
+        return (min(local) - timedelta(minutes=step)).time() == time() == max(local).time()
+
+    def _close_leap_days(self, minutes: Ints, starts: list[datetime], step: int) -> set[int]:
+        """Returns the years that are cut to 365 days so."""
+        days = np.flatnonzero(np.diff(minutes) == step + 24 * 60)
+        gaps = [
+            at for at in days if (starts[at] + timedelta(minutes=step)).strftime("%m%d%H%M") == "02290000"
+        ]
+        for at in gaps:
+            minutes[at + 1 :] -= 24 * 60
+        if gaps:
+            self._warn("29 February is left out, so a leap year counts as 365 days.")
+        return {starts[at].year for at in gaps}
+
+    def _check_steps(self, minutes: Ints, ranks: Ints, step: int) -> None:
+        problems = []
+        for at in _breaks(minutes, step, self._most_missing_h * 60 // step):
+            before, after = self._moments[ranks[at]], self._moments[ranks[at + 1]]
+            remedy = "Give each step once"
+            if minutes[at + 1] > minutes[at]:
+                remedy += f", or {FILL_REMEDY}"
+            if after.month in _CLOCK_CHANGE_MONTHS:
+                remedy += ". If the clocks change here, check time_zone under [reading]"
+            found = f"{after} follows {before}, but the step is {step} minutes"
+            problems.append(self._table.problem(self._rows[ranks[at + 1]], self._column, found, remedy))
+        if problems:
+            raise InputError(problems)
+
+    def _to_whole_days(self, order: Ints, start: datetime, step: int) -> tuple[Ints, datetime]:
+        """Steps that are missing at either end count as gaps too."""
+        lacking = -len(order) % (24 * 60 // step)
+        if not lacking or lacking + np.sum(order < 0) > self._most_missing_h * 60 // step:
+            return order, start
+        first = min((start.hour * 60 + start.minute) // step, lacking)
+        return np.pad(order, (first, lacking - first), constant_values=-1), start - timedelta(
+            minutes=first * step
         )
-    ranks = np.argsort(minutes, kind="stable")
-    breaks = np.flatnonzero(np.diff(minutes[ranks]) != step)
-    if len(breaks):
-        remedy = "Give each step once; if the clocks change here, check time_zone under [reading]"
-        raise InputError(
-            table.problem(
-                positions[ranks[at + 1]],
-                column,
-                f"{moments[ranks[at + 1]]} follows {moments[ranks[at]]}, but the step is {step} minutes",
-                remedy,
-            )
-            for at in breaks[:_MOST_GAPS_SHOWN]
-        )
-    clock = counted_clock(table.file, len(moments), step, positions[ranks])
-    start = moments[ranks[0]]
-    if 8 < start.timetuple().tm_yday < 359:
-        warnings.append(
-            Note(
-                Code.PROFILE_CLOCK,
-                f"{table.file} starts on {start:%d %B}; hours and months in the results count from there.",
-            )
-        )
-    return Clock(clock.order, clock.rows_per_hour, clock.warnings + warnings)
 
 
-def _minutes(moments: list[datetime], zone: Any) -> NDArray[np.int64]:
+def _minutes(moments: list[datetime], zone: Any) -> Ints:
     """On one scale. Of two equal local times, the second is the one after the clocks went back."""
     seen: set[datetime] = set()
     seconds = []
@@ -190,15 +293,16 @@ def _minutes(moments: list[datetime], zone: Any) -> NDArray[np.int64]:
     return np.round(np.array(seconds) / 60).astype(np.int64)
 
 
-def _undo_clock_changes(minutes: NDArray[np.int64], moments: list[datetime], step: int) -> bool:
-    """Closes one skipped and one repeated hour, if both fall on weekend nights of spring or autumn."""
+def _undo_clock_changes(minutes: Ints, moments: list[datetime], step: int) -> bool:
+    """Closes skipped and repeated hours, if they take turns, and fall on weekend nights of spring or autumn."""
     jumps = np.diff(minutes) - step
-    at = np.flatnonzero(jumps)
-    after = [moments[position + 1] for position in at[:3]]
-    plausible = all(
-        m.month in _CLOCK_CHANGE_MONTHS and m.weekday() >= 4 and not 5 < m.hour < 23 for m in after
-    )
-    if sorted(jumps[at]) != [-60, 60] or not plausible:
+    at = [
+        position
+        for position in np.flatnonzero(np.abs(jumps) == 60)
+        if (after := moments[position + 1]).month in _CLOCK_CHANGE_MONTHS
+        and ((after.weekday() >= 4 and not 5 < after.hour < 23) or (after.weekday(), after.hour) == (0, 0))
+    ]
+    if not at or jumps[at].sum() or not np.diff(jumps[at]).all():
         return False
-    minutes[1:] -= np.cumsum(jumps)
+    minutes[1:] -= np.cumsum(np.bincount(at, jumps[at], len(jumps))).astype(np.int64)
     return True

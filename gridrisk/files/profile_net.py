@@ -9,8 +9,9 @@ import pandas as pd
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
-from gridrisk.files.profile import PROFILED, constant_loads
 from gridrisk.files.profile_clock import counted_clock
+from gridrisk.files.profile_columns import PROFILED
+from gridrisk.files.profile_spread import constant_loads
 
 _Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
 _LABEL = "the network's profiles"
@@ -61,7 +62,7 @@ def net_profiles(net: Any, step_minutes: int | None = None) -> tuple[Profiles, l
                 f"Negative values in the profiles of {some_of(negative)} are taken as zero.",
             )
         )
-    profiles = Profiles(clock.hours, None, factors, powers_mw)
+    profiles = Profiles(clock.hours, None, factors, powers_mw, clock.years)
     return profiles, warnings + clock.warnings + constant_loads(net, profiles)
 
 

@@ -1,6 +1,7 @@
 """The one reader for every table that a user brings."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.files.encoding import with_code_page
 from gridrisk.files.size_limits import check_file
 from gridrisk.files.table_cells import Cells, frame_cells, text_cells
 from gridrisk.files.table_dates import DateReader
@@ -105,6 +107,12 @@ class Table:
             message, remedy, self.file, self.rows[position], self._headers.get(column or "", column)
         )
 
+    def header_of(self, column: str) -> str:
+        return self._headers[column]
+
+    def error(self) -> InputError:
+        return InputError(with_code_page(in_row_order(self.problems), self.warnings))
+
     def claim(self, columns: Sequence[Column]) -> None:
         """Finds and types further columns, for a caller that learns from the table which ones it needs."""
         names, wrong = _names(columns), []
@@ -132,7 +140,7 @@ class Table:
             self.header_row,
         )
         if wrong:
-            raise InputError([*wrong, *misses])
+            raise InputError(with_code_page([*wrong, *misses], self.warnings))
         self.problems += misses
         self.warnings += doubts
         for name, other in found.items():
@@ -147,6 +155,11 @@ class Table:
                 (self._numeric if column.type in ("number", "integer") else self._dated).append(cells)
         for column, cells in zip(columns, raw, strict=True):
             self._values[column.name] = self._typed(column, cells)
+
+    def rename(self, other: str, column: Column) -> None:
+        """Takes one of `others` as this column."""
+        self.others[column.name], self._headers[column.name] = self.others.pop(other), self._headers[other]
+        self.adopt([column])
 
     def is_mapped(self, other: str) -> bool:
         """Whether the user has said, under [reading.columns], what one of `others` is."""
@@ -225,7 +238,10 @@ class Table:
         if column.type == "word":
             return Problem(f"{text_of(cell)!r} is not known", suggest(text_of(cell), column.words))
         if column.type == "boolean":
-            return _TRUTH.get(text_of(cell).casefold(), Problem(f"{cell!r} is not known", "Write yes or no"))
+            return _TRUTH.get(
+                re.sub(r"[.,]0+$", "", text_of(cell).casefold()),
+                Problem(f"{cell!r} is not known", "Write yes or no"),
+            )
         if column.type in ("date", "timestamp"):
             return self._moment(cell).date() if column.type == "date" else self._moment(cell)
         number = self._number(cell, in_percent="percent" in column.name)
@@ -275,7 +291,7 @@ def read_table(
         raise InputError(Problem(f"a {type(source).__name__} is not a table", "Give a path or a DataFrame"))
     table = Table(cells, columns, reading, is_known)
     if table.problems and not partial:
-        raise InputError(in_row_order(table.problems))
+        raise table.error()
     return table
 
 

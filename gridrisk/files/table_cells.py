@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Note
 from gridrisk.files.encoding import read_text
+from gridrisk.files.header_rows import header_of
 from gridrisk.files.size_limits import check_shape, refusal
 from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, text_of
 
@@ -41,6 +42,8 @@ class Cells:
 def frame_cells(frame: "pd.DataFrame", label: str) -> Cells:
     """Rows are known by their index labels; an index that has a name, or holds times, is a column too."""
     check_shape(label, *frame.shape)
+    if frame.columns.nlevels > 1:
+        frame = frame.set_axis([_last_name(names) for names in frame.columns], axis=1)
     rows = [row if isinstance(row, int) else str(row) for row in frame.index.tolist()]
     if frame.index.dtype.kind == "M" and frame.index.name is None:
         frame = frame.rename_axis("time")
@@ -56,6 +59,13 @@ def frame_cells(frame: "pd.DataFrame", label: str) -> Cells:
         for _, column in frame.items()
     ]
     return Cells(label, [text_of(name) for name in frame.columns], None, rows, columns, ".")
+
+
+def _last_name(names: tuple[Any, ...]) -> Any:
+    """pandas calls the empty half of a header of two rows "Unnamed"."""
+    return next(
+        (name for name in reversed(names) if name != "" and not str(name).startswith("Unnamed: ")), ""
+    )
 
 
 def text_cells(path: Path, encoding: str | None, is_known: Callable[[str], bool]) -> Cells:
@@ -74,7 +84,8 @@ def text_cells(path: Path, encoding: str | None, is_known: Callable[[str], bool]
 
     separator = max(_SEPARATORS, key=fit)
     top = [row for _, row in islice(_records(text, separator, file, False), HEADER_SEARCH_ROWS)]
-    cells = row_cells(file, _records(text, separator, file, True), find_header(top, is_known)[0], separator)
+    position, header, _ = header_of(top, is_known)
+    cells = row_cells(file, _records(text, separator, file, True), position, header, separator)
     cells.usual_decimal = "." if separator == "," or len(cells.header) == 1 else None
     cells.warnings += warnings
     return cells
@@ -84,8 +95,8 @@ def _records(text: str, separator: str, file: str, strict: bool) -> Iterator[tup
     """Each record with the line on which it starts."""
     lines = (line.group() for line in _LINE.finditer(text))
     if strict:  # strict reading finds a quote left open, but would also refuse padding after a closed one
-        padding = re.compile(rf'" +(?={re.escape(separator)}|\r|$)')
-        lines = (padding.sub('"', line) if '" ' in line else line for line in lines)
+        padding = re.compile(rf'("(?:[^"]|"")*+")(?: +(?={re.escape(separator)}|\r|$))?')
+        lines = (padding.sub(r"\1", line) if '" ' in line else line for line in lines)
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
     line = 1
     try:
@@ -98,12 +109,15 @@ def _records(text: str, separator: str, file: str, strict: bool) -> Iterator[tup
 
 
 def row_cells(
-    file: str, rows: Iterable[tuple[int, Sequence[Any]]], header_position: int, separator: str = ""
+    file: str,
+    rows: Iterable[tuple[int, Sequence[Any]]],
+    header_position: int,
+    header: list[str],
+    separator: str = "",
 ) -> Cells:
     """Turns numbered rows into columns, leaving out titles, empty rows, comments and repeated headers."""
     below = islice(rows, header_position, None)
     header_row, names = next(below, (0, ()))
-    header = ["" if name is None else text_of(name) for name in names]
     if not any(header):
         raise refusal(file, "the table is empty", "Give a header row, and a row for each entry")
     width = len(header)

@@ -3,6 +3,7 @@
 import re
 import zipfile
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -10,9 +11,10 @@ from xml.etree import ElementTree
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from gridrisk.core.errors import InputError, some_of
+from gridrisk.files.header_rows import header_of
 from gridrisk.files.size_limits import MEGABYTE, check_shape, refusal
 from gridrisk.files.table_cells import Cells, row_cells
-from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, key_of
+from gridrisk.files.table_header import HEADER_SEARCH_ROWS, key_of
 from gridrisk.files.table_numbers import ShownAsPercent
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -38,8 +40,8 @@ def workbook_cells(path: Path, wanted: str | tuple[str, ...], is_known: Callable
         names = _candidates(book, path, [wanted] if isinstance(wanted, str) else list(wanted))
         sheets = {name: book.get_sheet_by_name(name) for name in names}
         tops = {name: sheet.to_python(False, HEADER_SEARCH_ROWS) for name, sheet in sheets.items()}
-        headers = {name: find_header(top, is_known) for name, top in tops.items()}
-        chosen = _choose(path, {name: known for name, (_, known) in headers.items()})
+        headers = {name: header_of(top, is_known) for name, top in tops.items()}
+        chosen = _choose(path, {name: known for name, (*_, known) in headers.items()})
         rows = sheets[chosen].to_python(skip_empty_area=False)
     except InputError:
         raise
@@ -50,7 +52,24 @@ def workbook_cells(path: Path, wanted: str | tuple[str, ...], is_known: Callable
         if row < len(rows) and column < len(rows[row]):
             rows[row][column] = cell
     label = str(path) if len(book.sheet_names) == 1 else f"{path}, sheet {chosen}"
-    return row_cells(label, enumerate(rows, 1), headers[chosen][0])
+    position, header, _ = headers[chosen]
+    _fill_merged(rows, sheets[chosen].merged_cell_ranges or (), position, header)
+    return row_cells(label, enumerate(rows, 1), position, header)
+
+
+def _fill_merged(rows: list[list[Any]], ranges: Any, header_position: int, header: list[str]) -> None:
+    """Below the header, a merged cell counts in each row and each named column that it covers."""
+    for (top, left), (bottom, right) in ranges:
+        if not header_position < top < len(rows) or left >= len(rows[top]):
+            continue
+        value = rows[top][left]
+        if not str(value).startswith("# "):
+            columns = [
+                left,
+                *(column for column, name in enumerate(header) if name and left < column <= right),
+            ]
+            for row, column in product(rows[top : bottom + 1], columns):
+                row[column] = value
 
 
 def _candidates(book: CalamineWorkbook, path: Path, wanted: list[str]) -> list[str]:

@@ -26,7 +26,9 @@ def is_unit(net: Any) -> pd.Series:
     """
     limit_mw = pd.to_numeric(net.ext_grid.reindex(columns=["max_p_mw"]).max_p_mw, errors="coerce")
     others_are_unlimited = "max_p_mw" in net.gen and (net.gen.max_p_mw >= _LARGEST_UNIT_MW).any()
-    guess = ((limit_mw < _LARGEST_UNIT_MW) | others_are_unlimited) & (_is_converted(net) and _has_units(net) and not _is_feeder(net))
+    guess = ((limit_mw < _LARGEST_UNIT_MW) | others_are_unlimited) & (
+        _is_converted(net) and _has_units(net) and not _is_feeder(net)
+    )
     return _stated(net).fillna(guess).astype(bool)
 
 

@@ -12,6 +12,7 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.kinds import known_kinds
+from gridrisk.files.encoding import with_code_page
 from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table, reading_as
 from gridrisk.files.table_header import key_of
 from gridrisk.fleet.asset import Asset
@@ -73,7 +74,9 @@ def read_register(
         )
         folder = Path(source).parent if isinstance(source, str | os.PathLike) else Path()
         with reading_as(reading):
-            return _RowReader(table, kinds, reading, net, folder, blanks).read()
+            register = _RowReader(table, kinds, reading, net, folder, blanks).read()
+        register.problems = with_code_page(register.problems, table.warnings)
+        return register
     except InputError as error:
         return Register(problems=list(error.problems))
 

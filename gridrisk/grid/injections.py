@@ -267,7 +267,11 @@ def _name_doubtful_limits(tables: NetTables, table: str, limited: Bools) -> None
         "its max_p_mw looks like a stand-in for no limit. It is taken as it stands, which hides any shortage of "
         "generation: give the unit's real capacity."
     )
-    tables.warn(table, limited & (limit_mw >= _STAND_IN_MW) & tables.flags(table, "is_unit", True), Note(Code.LIMIT_DOUBTFUL, text))
+    tables.warn(
+        table,
+        limited & (limit_mw >= _STAND_IN_MW) & tables.flags(table, "is_unit", True),
+        Note(Code.LIMIT_DOUBTFUL, text),
+    )
 
 
 def _storage(tables: NetTables) -> _Powers:

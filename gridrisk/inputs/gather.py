@@ -15,15 +15,15 @@ import pandas as pd
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.garbage import collection_paused
 from gridrisk.core.notes import Code, Note
-from gridrisk.core.profiles import Profiles
+from gridrisk.core.profiles import YEAR_HOURS, Profiles
 from gridrisk.equipment.base import Condition
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.read_net import ReadNet
 from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
 from gridrisk.files.network import network_files, read_network
 from gridrisk.files.profile import read_profile
-from gridrisk.files.profile_clock import YEAR_HOURS
 from gridrisk.files.profile_net import has_profiles, net_profiles
+from gridrisk.files.profile_spread import idle_with_series
 from gridrisk.files.table import in_row_order
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
@@ -89,15 +89,18 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     defaults = study.defaults if stated else fleet is None and not attached.assets
     as_of = study.as_of or date.today()
     study = study.model_copy(update={"defaults": defaults, "as_of": as_of})
+    profiles = None
+    if net is not None and "load.profile" not in missing:
+        with found.noting():
+            profiles = _profiles(study.load.profile or profile, net, study, found)
+            found.warnings += (
+                idle_with_series(net, profiles, study.load.switch_on_profiled) if profiles else []
+            )
     assets = _assets(attached, None if "fleet" in missing else fleet, net, study, stated, found)
     conditions: list[Condition] = []
-    profiles = None
     if net is not None:
         with found.noting():
             conditions = conditions_of(assets, net, as_of, switching_h=study.grid.switching_h)
-        if "load.profile" not in missing:
-            with found.noting():
-                profiles = _profiles(study.load.profile or profile, net, study, found)
     if found.problems:
         raise InputError(dict.fromkeys(found.problems))
     hashes = _hashes(source, study, net, fleet, profiles, found.asset_files)

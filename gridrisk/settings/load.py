@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from gridrisk.settings.section import Section
 
@@ -16,6 +16,13 @@ class LoadSettings(Section):
     )
     step_minutes: Literal[1, 5, 10, 15, 20, 30, 60] | None = Field(
         None, description="time between the rows of a profile that has no timestamps"
+    )
+    fill_missing_hours: int = Field(
+        0, ge=0, le=240, description="so many missing hours of a series are filled in, with a warning"
+    )
+    switch_on_profiled: bool = Field(False, description="put in service each element that has a series")
+    year_weights: dict[str, PositiveFloat] = Field(
+        default_factory=dict, description="weather year = its weight; absent: all count alike"
     )
     growth_percent_per_year: float = Field(0.0, gt=-100, le=100, description="in outlooks and plans")
 

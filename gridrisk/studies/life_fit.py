@@ -1,9 +1,11 @@
 """From a test log or failure records to a life law that a fleet row can use."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -19,6 +21,7 @@ from gridrisk.lifetime.goodness import GoodnessOfFit, goodness_of_fit
 from gridrisk.lifetime.laws import Lognormal, Weibull, require_positive
 from gridrisk.report.probability_paper import probability_paper_page
 from gridrisk.settings.reading import ReadingSettings
+from gridrisk.settings.validation import section_from
 
 _FEW_FAILURES = 10
 _CLEAR_LEAD = 2.0  # in log-likelihood
@@ -84,7 +87,7 @@ def fit_life(
     burn_in: float = 0.0,
     replicates: int = 499,
     seed: int = 1,
-    reading: ReadingSettings | None = None,
+    reading: ReadingSettings | Mapping[str, Any] | None = None,
 ) -> LifeFit:
     """Fits both laws, and chooses `law`, or else the more likely one.
 
@@ -96,7 +99,12 @@ def fit_life(
         raise InputError(Problem(f"there is no law {law!r}", suggest(law, FAMILIES)))
     require_positive(acceleration=acceleration, **({"burn_in": burn_in} if burn_in else {}))
     table = read_lives(
-        source, reading, positions=positions, stop=stop, observed_from=observed_from, as_of=as_of
+        source,
+        section_from(ReadingSettings, reading, "reading"),
+        positions=positions,
+        stop=stop,
+        observed_from=observed_from,
+        as_of=as_of,
     )
     if burn_in and table.unit != "cycles":
         raise InputError(Problem("burn-in is for lives in cycles", "Leave it out", table.file))

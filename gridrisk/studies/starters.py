@@ -17,7 +17,8 @@ from gridrisk.inputs.study_file import STUDY_FILE, Study, load_study, named_file
 from gridrisk.settings.validation import sections_of
 
 _FLEET_FILE = "fleet.xlsx"
-_EXAMPLES = {  # for keys whose default is to be absent
+_EXAMPLES = {
+    "year_weights": "{ 2010 = 1, 2011 = 2 }",  # for keys whose default is to be absent
     "as_of": "2026-12-20",
     "name": '"My grid"',
     "profile": '"load.csv"',

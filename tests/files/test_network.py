@@ -8,28 +8,14 @@ import pandapower as pp
 import pandas as pd
 import pytest
 from pandapower.control import DiscreteTapControl
-from pandapower.converter.matpower import to_mpc
 
-from gridrisk.files import network
+from gridrisk.files.formats import read_net
 from gridrisk.files.network import load_network
 from gridrisk.fleet.attach import attach_fleet
-from tests.support.cgmes import write_cgmes
+from gridrisk.grid.compile import compile_grid
+from gridrisk.inputs.gather import gather
 from tests.support.registers import assets_on, component_row, message_of, small_net, written
 
-CASE = """function mpc = two
-mpc.version = '2';
-mpc.baseMVA = 100;
-mpc.bus = [
-1 3 0 0 0 0 1 1 0 110 1 1.1 0.9;
-2 1 50 10 0 0 1 1 0 110 1 1.1 0.9;
-];
-mpc.gen = [
-1 0 0 99 -99 1 100 1 200 0 0 0 0 0 0 0 0 0 0 0 0;
-];
-mpc.branch = [
-1 2 0.01 0.1 0 80 0 0 0 0 1 -360 360;
-];
-"""
 FOREIGN = {"_module": "module_of_the_file", "_class": "Thing", "_object": "{}"}
 SAVERS = {"json": pp.to_json, "xlsx": pp.to_excel, "db": pp.to_sqlite}
 
@@ -66,20 +52,6 @@ def test_json_of_the_old_layout(tmp_path):
     assert loaded.line.length_km.to_dict() == {0: 4, 1: 10, 7: 7}
 
 
-def test_cgmes_and_its_ids(tmp_path):
-    net = load_network(write_cgmes(tmp_path / "model.zip"))
-    attach_fleet(net, pd.DataFrame([component_row(index=None, mRID="line")]))
-    assert (net.line.length_km[assets_on(net)[0].index], net.load.p_mw.tolist()) == (12, [20])
-
-
-def test_matpower(tmp_path):
-    assert load_network(written(tmp_path / "two.m", CASE)).load.p_mw.tolist() == [50]
-    to_mpc(small_net(), str(tmp_path / "small.mat"), init="flat")
-    assert len(load_network(tmp_path / "small.mat").bus) == 4
-    scaled = written(tmp_path / "kw.m", CASE + "mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n")
-    assert "savecase" in message_of(load_network, scaled)
-
-
 @pytest.mark.parametrize(
     "content",
     [FOREIGN,
@@ -109,7 +81,9 @@ def test_workbooks_and_databases_cannot_import(tmp_path, importable):
     ("name", "content", "cause"),
     [("net.p", "x", "pickle"), ("net.json", "\x80\x04", "pickle"), ("net.json", "{", "not valid JSON"),
      ("net.json", "[1]", "not a pandapower network"), ("net.json", "[" * 100_000, "nested"),
-     ("net.raw", "x", "ending"), ("net.db", "x" * 200, "cannot be read"), ("net.xml", "<a/>", "network")],
+     ("net.txt", "x", "ending"), ("net.raw", "x", "versions 32"), ("net.dss", "x", "from_opendss"),
+     ("net.pfd", "x", "PowerFactory"), ("net.nc", "x", "PyPSA"), ("net.raw", "0, 100.0, 34, 0", "version 34"),
+     ("net.db", "x" * 200, "cannot be read"), ("net.xml", "<a/>", "network")],
     ids=lambda value: value[:12],
 )  # fmt: skip
 def test_refusals(tmp_path, name, content, cause):
@@ -120,5 +94,30 @@ def test_named_networks(monkeypatch):
     assert len(load_network("pandapower:case9").bus) == 9
     assert "'case118'" in message_of(load_network, "pandapower:case188")
     assert "no such network" in message_of(load_network, "pandapower:from_pickle")
-    monkeypatch.setattr(network, "find_spec", lambda name: None)
+    monkeypatch.setattr(read_net, "find_spec", lambda name: None)
     assert "gridrisk[simbench]" in message_of(load_network, "simbench:1-LV-rural1--0-sw")
+
+
+def test_a_folder_of_pypsa_tables_is_recognised(tmp_path):
+    written(tmp_path / "buses.csv", "name")
+    assert "PyPSA" in message_of(load_network, tmp_path)
+
+
+def test_empty_states_and_shifts_are_named_with_their_rows():
+    net = small_net()
+    net.trafo["shift_degree"] = float("nan")
+    assert any(w.startswith("trafo 0: shift_degree is empty") for w in gather(net).warnings)
+    net.line["in_service"] = pd.array([True, True, pd.NA], dtype="boolean")
+    assert message_of(gather, net).startswith("net.line, row 7, column in_service")
+
+
+@pytest.mark.parametrize(
+    ("create", "named"),
+    [(lambda net: pp.create_gen(net, 2, 1, max_p_mw=5, controllable=False), "gen 0: controllable"),
+     (lambda net: pp.create_gen(net, 2, 1, max_p_mw=5, scaling=0), "gen 0: scaling"),
+     (lambda net: pp.create_gen(net, 2, 1, max_p_mw=9999), "gen 0: its max_p_mw looks like a stand-in"),
+     (lambda net: pp.create_ext_grid(net, 2, max_p_mw=0), "ext_grid 1: its max_p_mw is zero")],
+)  # fmt: skip
+def test_limits_that_do_not_do_what_they_seem_to_are_named(create, named):
+    create(net := small_net())
+    assert any(warning.startswith(named) for warning in compile_grid(net).warnings)

@@ -72,7 +72,7 @@ def test_columns_name_elements_and_units():
 
 
 def test_factors_and_powers_are_never_confused_silently():
-    assert "read as factors" in read({"Town": SHAPE})[1][-1]
+    assert "read as factors" in read({"Town": SHAPE})[1][0]
     assert "_mw" in message_of(read, {"Town": 40 * SHAPE})
     assert "_mw" in message_of(read, {"Farm": 0.2 * SHAPE})
     assert "85%" in message_of(read, {"factor": 100 * SHAPE})
@@ -83,7 +83,7 @@ def test_factors_and_powers_are_never_confused_silently():
 
 def test_all_problems_at_once():
     bad = SHAPE.copy()
-    bad[[5, 9]] = np.nan, -1
+    bad[[5, 9]] = np.nan, -999
     problems = problems_of(
         read, {"factor": bad[:100], "Towm": SHAPE[:100], "Town ": SHAPE[:100], "0": SHAPE[:100]}
     )

@@ -1,4 +1,4 @@
-"""A synthetic CGMES 2.4.15 model: a grid feeds one load through one line."""
+"""Synthetic CGMES models, as small as can be: a grid feeds one load through one line."""
 
 import zipfile
 
@@ -7,7 +7,25 @@ _SPACES = (
     'xmlns:cim="http://iec.ch/TC57/2013/CIM-schema-cim16#" xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#" '
     'xmlns:md="http://iec.ch/TC57/61970-552/ModelDescription/1#"'
 )
-_TERMINALS = (("grid", "a", 1), ("line", "a", 1), ("line", "b", 2), ("load", "b", 1))
+_PROFILES_3 = {"EQ": "CoreEquipment-EU/3.0", "TP": "Topology-EU/3.0", "SSH": "SteadyStateHypothesis-EU/3.0"}
+NAME = "IdentifiedObject.name"
+LINE = {f"ACLineSegment.{key}": value for key, value in (("r", 1), ("x", 4), ("bch", 0), ("gch", 0))}
+LEVEL = {"ConductingEquipment.BaseVoltage": "#_kv"}
+# By id: the class, the buses, and the values of the EQ and the SSH profile.
+EQUIPMENT = {
+    "line": ("ACLineSegment", "ab", LINE | LEVEL | {"Conductor.length": 12}, None),
+    "load": ("EnergyConsumer", "b", {}, {"EnergyConsumer.p": 20, "EnergyConsumer.q": 5}),
+    "grid": (
+        "ExternalNetworkInjection",
+        "a",
+        {"ExternalNetworkInjection.maxP": 100, "ExternalNetworkInjection.minP": -100},
+        {
+            "ExternalNetworkInjection.referencePriority": 1,
+            "ExternalNetworkInjection.p": -5,
+            "ExternalNetworkInjection.q": 0,
+        },
+    ),
+}
 
 
 def _entry(tag, id, values, defines=True):
@@ -21,53 +39,43 @@ def _entry(tag, id, values, defines=True):
     return f"<cim:{tag} {label}>{body}</cim:{tag}>"
 
 
-def write_cgmes(path):
-    name = "IdentifiedObject.name"
-    line = {f"ACLineSegment.{key}": value for key, value in (("r", 1), ("x", 4), ("bch", 0), ("gch", 0))}
-    line |= {name: "North", "Conductor.length": 12, "ConductingEquipment.BaseVoltage": "#_kv"}
+def write_cgmes(path, buses="ab", version=2, **more):
+    """`more` adds to EQUIPMENT, or replaces its entries."""
+    level = {"VoltageLevel.BaseVoltage": "#_kv", "VoltageLevel.Substation": "#_station"}
+    node = {"TopologicalNode.BaseVoltage": "#_kv", "TopologicalNode.ConnectivityNodeContainer": "#_level"}
     parts = {
         "EQ": [
-            _entry("BaseVoltage", "kv", {name: "110", "BaseVoltage.nominalVoltage": 110}),
-            _entry("Substation", "station", {name: "S"}),
-            _entry(
-                "VoltageLevel",
-                "level",
-                {name: "V", "VoltageLevel.BaseVoltage": "#_kv", "VoltageLevel.Substation": "#_station"},
-            ),
-            _entry("ACLineSegment", "line", line),
-            _entry("EnergyConsumer", "load", {name: "Town"}),
-            _entry("ExternalNetworkInjection", "grid", {name: "Grid"}),
+            _entry("BaseVoltage", "kv", {NAME: "110", "BaseVoltage.nominalVoltage": 110}),
+            _entry("Substation", "station", {NAME: "S"}),
+            _entry("VoltageLevel", "level", {NAME: "V"} | level),
         ],
-        "TP": [
-            _entry(
-                "TopologicalNode",
-                bus,
-                {
-                    name: bus,
-                    "TopologicalNode.BaseVoltage": "#_kv",
-                    "TopologicalNode.ConnectivityNodeContainer": "#_level",
-                },
-            )
-            for bus in "ab"
-        ],
-        "SSH": [
-            _entry("EnergyConsumer", "load", {"EnergyConsumer.p": 20, "EnergyConsumer.q": 5}, False),
-            _entry(
-                "ExternalNetworkInjection",
-                "grid",
-                {"ExternalNetworkInjection.referencePriority": 1, "RegulatingCondEq.controlEnabled": "true"},
-                False,
-            ),
-        ],
+        "TP": [_entry("TopologicalNode", bus, {NAME: bus} | node) for bus in buses],
+        "SSH": [],
     }
-    for owner, bus, end in _TERMINALS:
-        ends = {"Terminal.ConductingEquipment": f"#_{owner}", "ACDCTerminal.sequenceNumber": end}
-        parts["EQ"].append(_entry("Terminal", owner + bus, {name: owner + bus} | ends))
-        parts["TP"].append(_entry("Terminal", owner + bus, {"Terminal.TopologicalNode": f"#_{bus}"}, False))
-        parts["SSH"].append(_entry("Terminal", owner + bus, {"ACDCTerminal.connected": "true"}, False))
+    for id, (kind, ends, fixed, state) in (EQUIPMENT | more).items():
+        parts["EQ"].append(_entry(kind, id, {NAME: id} | fixed))
+        if state:
+            parts["SSH"].append(
+                _entry(kind, id, state | {"Equipment.inService": "true"} if version == 3 else state, False)
+            )
+        for number, bus in enumerate(ends, 1):
+            own = {
+                NAME: id + bus,
+                "Terminal.ConductingEquipment": f"#_{id}",
+                "ACDCTerminal.sequenceNumber": number,
+            }
+            parts["EQ"].append(_entry("Terminal", id + bus, own))
+            parts["TP"].append(_entry("Terminal", id + bus, {"Terminal.TopologicalNode": f"#_{bus}"}, False))
+            parts["SSH"].append(_entry("Terminal", id + bus, {"ACDCTerminal.connected": "true"}, False))
+    spaces = _SPACES.replace("2013/CIM-schema-cim16", "CIM100") if version == 3 else _SPACES
     with zipfile.ZipFile(path, "w") as archive:
         for part, entries in parts.items():
-            profile = f"<md:Model.profile>http://entsoe.eu/CIM/{_PROFILES[part]}</md:Model.profile>"
+            address = (
+                f"iec.ch/TC57/ns/CIM/{_PROFILES_3[part]}"
+                if version == 3
+                else f"entsoe.eu/CIM/{_PROFILES[part]}"
+            )
+            profile = f"<md:Model.profile>http://{address}</md:Model.profile>"
             model = f'<md:FullModel rdf:about="urn:uuid:{part}">{profile}</md:FullModel>'
-            archive.writestr(f"model_{part}.xml", f"<rdf:RDF {_SPACES}>{model}{''.join(entries)}</rdf:RDF>")
+            archive.writestr(f"model_{part}.xml", f"<rdf:RDF {spaces}>{model}{''.join(entries)}</rdf:RDF>")
     return path

@@ -100,7 +100,15 @@ def powsybl_network(path):
     if path.suffix.lower() in (".raw", ".rawx", ".uct", ".xiidm"):
         return pypowsybl.network.load(path)
     archive = as_archive(model_parts(str(path), network_files(str(path))))
-    return pypowsybl.network.load_from_binary_buffer(io.BytesIO(archive), {"iidm.import.cgmes.cgm-with-subnetworks": "false"})
+    return pypowsybl.network.load_from_binary_buffer(
+        io.BytesIO(archive), {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
+    )
+
+
+def breakers_in_text(path):
+    return sum(
+        part.count(b"<cim:Breaker rdf:ID") for part in model_parts(str(path), network_files(str(path)))
+    )
 
 
 def differences_from_powsybl(net, network):
@@ -114,7 +122,9 @@ def differences_from_powsybl(net, network):
     loads, units, switches = table("loads"), table("generators"), table("switches")
     loads = loads[loads.connected & (loads.kind_of != "EquivalentInjection")]
     units = units[(units.kind_of != "EquivalentInjection") & (units.max_p < 1e30)]
-    units = units[(units.kind_of != "ExternalNetworkInjection") | (units.max_p != 0)]  # that stands for no limit
+    units = units[
+        (units.kind_of != "ExternalNetworkInjection") | (units.max_p != 0)
+    ]  # that stands for no limit
     ids = {
         name: net[name].get("origin_id", pd.Series()).str.lstrip("_") for name in ("gen", "sgen", "ext_grid")
     }
@@ -179,14 +189,30 @@ def cause_of_shedding(network):
         return "a DC link is rated zero"
     limits = network.get_operational_limits().reset_index().query("acceptable_duration == -1")
     terminals, kv = [], network.get_voltage_levels().nominal_v
-    for name, sides in (("lines", "12"), ("2_windings_transformers", "12"), ("3_windings_transformers", "123"), ("boundary_lines", [""])):
+    for name, sides in (
+        ("lines", "12"),
+        ("2_windings_transformers", "12"),
+        ("3_windings_transformers", "123"),
+        ("boundary_lines", [""]),
+    ):
         frame = getattr(network, f"get_{name}")(all_attributes=True)
         for side in sides:
             own = {"mw": frame[f"p{side}"].abs(), "kv": frame[f"voltage_level{side}_id"].map(kv)}
             rated = frame.get(f"rated_s{side}", frame.get("rated_s", np.nan))
-            terminals.append(pd.DataFrame(own | {"rated": rated, "side": {"": "NONE", "1": "ONE", "2": "TWO", "3": "THREE"}[side]}))
-    ends = pd.concat(terminals).rename_axis("element_id").reset_index().merge(limits, "left", on=["element_id", "side"])
-    limit_mw = ends.value.where(ends["type"] != "CURRENT", ends.value * ends.kv * 3**0.5 / 1e3).fillna(ends.rated)
+            terminals.append(
+                pd.DataFrame(
+                    own | {"rated": rated, "side": {"": "NONE", "1": "ONE", "2": "TWO", "3": "THREE"}[side]}
+                )
+            )
+    ends = (
+        pd.concat(terminals)
+        .rename_axis("element_id")
+        .reset_index()
+        .merge(limits, "left", on=["element_id", "side"])
+    )
+    limit_mw = ends.value.where(ends["type"] != "CURRENT", ends.value * ends.kv * 3**0.5 / 1e3).fillna(
+        ends.rated
+    )
     return "a branch is overloaded" if (ends.mw > limit_mw).any() else None
 
 

@@ -70,7 +70,9 @@ def check_whole(source: str, parts: list[bytes]) -> None:
                 source, f"the model's {name} profile is missing", "Put all its files in one folder or .zip"
             )
     if any(re.search(rb"<\w+:DifferenceModel", part[:_HEAD_BYTES]) for part in parts):
-        raise refusal(source, "it holds a difference model", "Export the full model, with the changes applied")
+        raise refusal(
+            source, "it holds a difference model", "Export the full model, with the changes applied"
+        )
     times = {
         time.decode(errors="replace")
         for part in parts

@@ -43,13 +43,12 @@ def mended_conversion(parser: Any, version: str) -> ReadNet:
     read = ReadNet(net := from_cim_dict(parser, cim_version=version, ignore_errors=False))
     _check_nothing_dropped(net, cim)
     _restore_switch_types(net, other_switches)
-    _mend_lines(net, cim)
+    _mend_lines(net, whole)
     _mend_ratings(net, whole)
     _mend_sources(read)
     _mend_motors(net, cim)
     _mend_links(read, whole)
-    for table in ("trafo", "trafo3w"):
-        net[table][["pfe_kw", "i0_percent"]] = net[table][["pfe_kw", "i0_percent"]].fillna(0.0)
+    _mend_transformers(read)
     net.bus["implied_breakers"] = (net.bus.origin_class == "TopologicalNode") & (
         net.bus.origin_profile != "tp_bd"
     )
@@ -100,14 +99,37 @@ def _check_nothing_dropped(net: Any, cim: Cim) -> None:
 
 
 def _mend_lines(net: Any, cim: Cim) -> None:
-    """The converter divides by lengths that are not there, and turns a negative reactance round."""
+    """The converter makes up missing lengths, turns a negative reactance round, and sees only one end's voltage."""
     given = (
-        _objects(cim, "eq", "ACLineSegment", "r", "x", "bch", "gch").reindex(net.line.origin_id).astype(float)
+        _objects(cim, "eq", "ACLineSegment", "r", "x", "bch", "gch", "length")
+        .reindex(net.line.origin_id)
+        .astype(float)
     )
-    length_km = net.line.length_km.where(net.line.length_km > 0, 1.0).to_numpy()
-    net.line["r_ohm_per_km"], net.line["x_ohm_per_km"] = (given[part].to_numpy() / length_km for part in "rx")
+    net.line["length_km"] = given.length.to_numpy()
+    length_km = given.length.where(given.length > 0, 1.0).to_numpy()
+    ratio = net.bus.vn_kv[net.line.from_bus].to_numpy() / net.bus.vn_kv[net.line.to_bus].to_numpy()
+    net.line["r_ohm_per_km"], net.line["x_ohm_per_km"] = (
+        given[part].to_numpy() * ratio / length_km for part in "rx"
+    )
     net.line["c_nf_per_km"] = given.bch.fillna(0).to_numpy() / (2 * np.pi * net.f_hz * length_km) * 1e9
     net.line["g_us_per_km"] = given.gch.fillna(0).to_numpy() / length_km * 1e6
+
+
+def _mend_transformers(read: ReadNet) -> None:
+    steps = read.net.get("trafo_characteristic_table", pd.DataFrame()).reindex(
+        columns=["id_characteristic", "step"]
+    )
+    known = set(map(tuple, steps.astype(float).to_numpy().tolist()))
+    for name in ("trafo", "trafo3w"):
+        table = read.net[name]
+        table[["pfe_kw", "i0_percent"]] = table[["pfe_kw", "i0_percent"]].fillna(0.0)
+        own = table.reindex(columns=["id_characteristic_table", "tap_pos"]).astype(float).to_numpy().tolist()
+        is_tabled = table.reindex(columns=["tap_dependency_table"]).tap_dependency_table.isin([True])
+        lacking = is_tabled & np.array([tuple(step) not in known for step in own], dtype=bool)
+        read.warn(
+            name, lacking, Code.NETWORK_CONVERTED, "its tap table lacks the present step, and is not used."
+        )
+        table["tap_dependency_table"] = is_tabled & ~lacking
 
 
 def _mend_ratings(net: Any, cim: Cim) -> None:
@@ -197,7 +219,9 @@ def _mend_links(read: ReadNet, cim: Cim) -> None:
         return
     owner = _objects(cim, "eq", "Terminal", "ConductingEquipment").ConductingEquipment
     rated, state = (
-        pd.concat([_objects(cim, profile, kind, *columns) for kind in ("CsConverter", "VsConverter")]).astype(float)
+        pd.concat([_objects(cim, profile, kind, *columns) for kind in ("CsConverter", "VsConverter")]).astype(
+            float
+        )
         for profile, columns in (("eq", ["baseS"]), ("ssh", ["p", "targetPpcc"]))
     )
     ends = [links[f"terminal_{side}"].map(owner) for side in ("from", "to")]
@@ -205,7 +229,11 @@ def _mend_links(read: ReadNet, cim: Cim) -> None:
     taken_mw = [end.map(state.p).fillna(0) for end in ends]
     size_mw = np.fmax.reduce([end.map(state[column]).abs() for end in ends for column in state])
     links["p_mw"] = np.nan_to_num(size_mw) / poles * np.where(taken_mw[0] >= taken_mw[1], 1, -1)
-    links["loss_mw"] = (taken_mw[0] + taken_mw[1]).clip(lower=0).where(taken_mw[0] * taken_mw[1] < 0, 0.0) / poles
+    links["loss_mw"] = (taken_mw[0] + taken_mw[1]).clip(lower=0).where(
+        taken_mw[0] * taken_mw[1] < 0, 0.0
+    ) / poles
     base_mw = np.fmin(*(end.map(rated.baseS) for end in ends)) / poles
     links["max_p_mw"] = base_mw.where(base_mw > links.p_mw.abs())
-    read.assume("dcline", links.max_p_mw.notna(), Code.NETWORK_CONVERTED, "rated at its converters' base power.")
+    read.assume(
+        "dcline", links.max_p_mw.notna(), Code.NETWORK_CONVERTED, "rated at its converters' base power."
+    )

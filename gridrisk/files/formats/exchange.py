@@ -70,9 +70,14 @@ def _lift_limits_of_zero(read: ReadNet) -> None:
     """CGMES demands both limits of an infeed, so exporters that know none write zeros."""
     for table in _SOURCES:
         own = read.net[table].reindex(columns=["origin_class", "min_p_mw", "max_p_mw"])
-        is_blank = (own.origin_class == "ExternalNetworkInjection") & (own.min_p_mw == 0) & (own.max_p_mw == 0)
-        read.warn(table, is_blank, Code.LIMIT_MISSING, "min_p_mw and max_p_mw are both 0, and taken as not given.")
-        read.net[table].loc[is_blank, ["min_p_mw", "max_p_mw"]] = -np.inf, np.inf
+        is_blank = (
+            (own.origin_class == "ExternalNetworkInjection") & (own.min_p_mw == 0) & (own.max_p_mw == 0)
+        )
+        read.warn(
+            table, is_blank, Code.LIMIT_MISSING, "min_p_mw and max_p_mw are both 0, and taken as not given."
+        )
+        if is_blank.any():
+            read.net[table].loc[is_blank, ["min_p_mw", "max_p_mw"]] = -np.inf, np.inf
 
 
 def _choose_slack(net: Any) -> None:

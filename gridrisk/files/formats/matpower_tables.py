@@ -20,8 +20,8 @@ _SAVECASE = "Load it in MATPOWER, and save it with savecase"
 _TEXT = r"""'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _COMMENT = re.compile(rf"({_TEXT})|^[ \t]*%\{{[ \t]*$(?s:.*?)^[ \t]*%\}}|[%#].*|(\.\.\.).*\n", re.MULTILINE)
 _STATEMENT = re.compile(
-    rf"\s*(?:(?P<name>[\w.]+)\s*=\s*(?P<table>\[[^\]]*\]|\{{(?:{_TEXT}|[^}}'\"])*\}})[ \t]*(?=[;,\n])"
-    rf"|(?P<code>(?:{_TEXT}|[^;\n])+))[;,]?"
+    rf"[\s;,]*+(?:(?P<name>[\w.]+)\s*=\s*(?P<table>\[[^\]]*\]|\{{(?:{_TEXT}|[^}}'\"])*\}})[ \t]*(?=[;,\n])"
+    rf"|(?P<code>(?:{_TEXT}|[^;\n])++))"
 )
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _QUOTIENT = re.compile(rf"({_NUMBER})/(?:({_NUMBER})|sqrt\(({_NUMBER})\))")
@@ -62,10 +62,10 @@ class _Script:
         self._path, self._is_skipping = path, False
         text = read_text(path)[0].replace("\r\n", "\n").replace("\r", "\n") + "\n"
         text = _COMMENT.sub(lambda found: found[1] or (" " if found[2] else ""), text)
-        own = re.search(r"^\s*function\s+(\w+)\s*=", text, re.MULTILINE)
+        own = re.search(r"^[ \t]*function\s+(\w+)\s*=", text, re.MULTILINE)
         self._prefix = f"{own[1]}." if own else "mpc."
         self._variables: dict[str, float] = {}
-        for found in _STATEMENT.finditer(text):
+        for found in _STATEMENT.finditer(text.rstrip("; \t\n,") + "\n"):
             if self._is_skipping:
                 self._is_skipping = (found["code"] or "").strip() != "end"
             elif found["table"]:

@@ -51,7 +51,9 @@ def opened(name: str, content: bytes) -> Any:
     import pypowsybl
 
     if name.endswith(".zip"):
-        return pypowsybl.network.load_from_binary_buffer(BytesIO(content), {"iidm.import.cgmes.cgm-with-subnetworks": "false"})
+        return pypowsybl.network.load_from_binary_buffer(
+            BytesIO(content), {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
+        )
     return pypowsybl.network.load_from_string(
         name, content.decode("utf-8-sig" if _is_utf8(content) else "latin-1")
     )

@@ -1,0 +1,108 @@
+"""What each column of a profile is for. Its name, or a setting, says whether it holds factors or power."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from difflib import get_close_matches
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.core.errors import Problem, some_of, suggest
+from gridrisk.core.notes import Code, Note
+from gridrisk.files.table import Table
+from gridrisk.files.table_header import key_of, text_of
+
+PROFILED = ("load", "sgen", "gen", "ext_grid")
+MOST_PROBLEMS_SHOWN = 20
+_UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNORECASE)
+_WHOLE_LOAD = ("load", "demand", "system load", "total load", "system_load", "total_load")
+_UNKNOWN = "no load, source or area has this name"
+
+Place = tuple[str, Any]  # a table and an index; "area" and a name; or SYSTEM
+SYSTEM: Place = ("system", "load")
+
+
+@dataclass(frozen=True)
+class Series:
+    column: str
+    place: Place
+    unit: str | None
+
+
+class Names:
+    """The ways in which a column can name an element, an area, or all load."""
+
+    def __init__(self, net: Any, areas: pd.Series) -> None:
+        self._places: dict[str, list[Place]] = defaultdict(list)
+        self.shown: list[str] = []
+        for table in PROFILED:
+            taken = (
+                set(self._places) if table == "ext_grid" else set()
+            )  # a load may be named after its infeed
+            for index, name in net[table].name.items():
+                labels = [f"{table}{mark}{index}" for mark in (":", "_")] + [str(index)] * (table == "load")
+                if not pd.isna(name) and text_of(name):
+                    labels += [text_of(name), f"{table}:{text_of(name)}"]
+                    self.shown.append(text_of(name))
+                for label in {_tidy(label) for label in labels} - taken:
+                    self._places[label].append((table, int(index)))
+                self.shown.append(f"{table}:{index}")
+                self._places[f"{table}:{index}"] = [(table, int(index))]  # this form always means the index
+        for area in areas.dropna().unique():
+            self._places[_tidy(f"area:{area}")] = [("area", area)]
+            self.shown.append(f"area:{area}")
+        for label in _WHOLE_LOAD:
+            self._places.setdefault(label, [SYSTEM])
+
+    def match(self, column: str) -> tuple[list[Place], str | None]:
+        """The places that fit, and the unit that the name gives."""
+        if _tidy(column) not in self._places and (found := _UNIT.fullmatch(column)):
+            return self._places.get(_tidy(found[1]), []), unit_in(column)
+        return self._places.get(_tidy(column), []), None
+
+
+def unit_in(column: str) -> str | None:
+    found = _UNIT.fullmatch(column) or _UNIT.fullmatch(f"x {column}")
+    return found[2].lower().replace("pu", "factor") if found else None
+
+
+def _tidy(label: str) -> str:
+    return re.sub(" ?: ?", ":", " ".join(label.casefold().split()))
+
+
+def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
+    """What is wrong with the columns is added to the table's problems."""
+    series: dict[Place, Series] = {}
+    for column in columns:
+        places, unit = names.match(column)
+        if "factor" in table and places == [SYSTEM]:
+            places = []
+        if len(places) == 1 and places[0] not in series:
+            series[places[0]] = Series(column, places[0], unit)
+            continue
+        labels = some_of(f"{element}:{index}" for element, index in places)
+        if len(places) > 1:
+            found, remedy = f"the name is ambiguous: it fits {labels}", "Name the column as one of those"
+        elif places:
+            found, remedy = f"{labels} already has the column {series[places[0]].column!r}", "Remove one"
+        elif len(table.problems) > MOST_PROBLEMS_SHOWN:
+            found, remedy = _UNKNOWN, "Rename or remove it"
+        elif "factor" in table and not _may_mean_element(column, names):
+            text = f"{table.file}: the column {column!r} names no element, and is not used."
+            table.warnings.append(Note(Code.COLUMN_UNUSED, text))
+            continue
+        else:
+            found, remedy = _UNKNOWN, suggest(column, ["factor", "load_mw", *names.shown])
+        table.problems.append(Problem(found, remedy, table.file, table.header_row, column))
+    if not series and "factor" not in table:
+        remedy = "Add a header row, with a column `factor` or `load_mw`, or a column for each load"
+        table.problems.append(Problem("the profile has no column of load", remedy, table.file))
+    return list(series.values())
+
+
+def _may_mean_element(column: str, names: Names) -> bool:
+    return bool(
+        re.fullmatch(r"(load|s?gen|extgrid)?\d+\w*|area.+", key_of(column))
+        or get_close_matches(column, names.shown, 1, 0.7)
+    )
