@@ -35,6 +35,10 @@ def _listed(counts: Counter[str]) -> str:
 def _capacity(prepared: Prepared) -> str:
     sources, units = prepared.model.grid.sources, is_unit(prepared.inputs.net)
     is_infeed = (sources.table == "ext_grid") & ~np.isin(sources.index, units.index[units])
+    for table in ("gen", "sgen"):  # CGMES puts infeeds there that hold no voltage
+        own = prepared.inputs.net[table].reindex(columns=["is_unit"])
+        is_infeed |= (sources.table == table) & np.isin(sources.index, own.index[own.is_unit.isin([False])])
+    is_infeed &= sources.is_dispatched
     groups = {
         "units": sources.is_dispatched & ~is_infeed,
         "infeeds": is_infeed,

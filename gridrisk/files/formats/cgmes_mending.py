@@ -190,7 +190,7 @@ def _mend_sources(read: ReadNet) -> None:
     net.sgen["controllable"] = is_source
     for table in ("gen", "sgen"):
         is_infeed = net[table].origin_class == "ExternalNetworkInjection"
-        net[table]["is_unit"] = ~is_infeed
+        net[table]["is_unit"] = ~is_infeed  # an infeed never fails
         net[table]["grid_forming"] = is_infeed.where(is_infeed)
         limit_mw = net[table].reindex(columns=["max_p_mw"]).max_p_mw.astype(float)
         is_unlimited = is_infeed & limit_mw.isna()
