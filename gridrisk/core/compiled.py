@@ -1,45 +1,86 @@
-"""How hot loops are compiled and cached.
+"""How hot loops are compiled: each when it is first needed, and then kept.
 
-Numba renews a cached function when its own file changes, but not when one that it calls does, so after
-an upgrade it could go on running old code. Here the cache is keyed by all sources in the function's
-folder. Compiled code may therefore call only into its own folder and this module.
+The cache is keyed by the sources in a function's folder, so compiled code may call only into its own folder and this
+module.
 """
 
+import logging
 from collections.abc import Callable
-from functools import cache
-from hashlib import sha256
-from pathlib import Path
+from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
 
 import numpy as np
-from numba import njit
+from numba import njit, types
+
+from gridrisk.core.code_cache import CodeCache, writable_folder
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 @cache
-def _digest(folder: Path) -> str:
-    sources = [*sorted(folder.glob("*.py")), Path(__file__)]
-    return sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:8]
+def _say_compiling() -> None:
+    kept = "It is kept for later runs" if writable_folder() else "No folder can keep it: set NUMBA_CACHE_DIR"
+    logging.getLogger("gridrisk").info("Compiling what this study needs, which takes some seconds. %s.", kept)
 
 
-def _cached(function: Function, **options: Any) -> Function:
-    function.__qualname__ += "_" + _digest(Path(function.__code__.co_filename).parent)
-    return cast(Function, njit(cache=True, **options)(function))
+class _AnnouncingCache(CodeCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (found := super().load_overload(signature, context)) is None:
+            _say_compiling()
+        return found
+
+
+class _Kernel:
+    """Compiled code that calls it gets a version with no entry from Python, which takes half as long to build."""
+
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self.py_func, self.targetoptions = function, options | {"no_cfunc_wrapper": True}
+        update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._entry(*arguments)
+
+    @cached_property
+    def _entry(self) -> Any:
+        dispatcher = njit(**self.targetoptions)(self.py_func)
+        dispatcher._cache = _AnnouncingCache(self.py_func)
+        return dispatcher
+
+    @cached_property
+    def _inner(self) -> Any:
+        dispatcher = njit(no_cpython_wrapper=True, **self.targetoptions)(self.py_func)
+        template = dispatcher.get_call_template
+        # Numba would compile it afresh for each constant that it is called with.
+        dispatcher.get_call_template = lambda kinds, named: template([*map(types.unliteral, kinds)], named)
+        return dispatcher
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._inner)
 
 
 def compiled(function: Function) -> Function:
-    return _cached(function)
+    return cast(Function, _Kernel(function))
 
 
 def allocating_kernel(function: Function) -> Function:
     """For numerical code whose arrays change size from call to call."""
-    return _cached(function, error_model="numpy", nogil=True)
+    return cast(Function, _Kernel(function, error_model="numpy", nogil=True))
+
+
+def reordering_kernel(function: Function) -> Function:
+    """The same, where sums may be taken in any order."""
+    return cast(Function, _Kernel(function, fastmath=True, error_model="numpy", nogil=True))
 
 
 def kernel(function: Function) -> Function:
-    """For code that allocates nothing. Counting references to tuples of arrays would take most of its time."""
-    return _cached(function, _nrt=False, error_model="numpy", nogil=True)
+    """For code that allocates nothing, and so need count no references."""
+    return cast(Function, _Kernel(function, _nrt=False, error_model="numpy", nogil=True))
+
+
+def step(function: Function) -> Function:
+    """For a kernel with one caller, of which it becomes a part. Each level of calls optimises all below it again."""
+    return cast(Function, _Kernel(function, _nrt=False, error_model="numpy", inline="always"))
 
 
 @njit(inline="always")

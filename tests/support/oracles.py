@@ -120,7 +120,8 @@ def differences_from_powsybl(net, network):
         return frame.assign(kind_of=frame.get("CGMES.originalClass", ""))
 
     loads, units, switches = table("loads"), table("generators"), table("switches")
-    loads = loads[loads.connected & (loads.kind_of != "EquivalentInjection")]
+    at_a_unit = loads.bus_breaker_bus_id.isin(units.bus_breaker_bus_id) & (loads.node >= 0)  # with no busbar
+    loads = loads[(loads.connected | at_a_unit) & (loads.kind_of != "EquivalentInjection")]
     units = units[(units.kind_of != "EquivalentInjection") & (units.max_p < 1e30)]
     units = units[
         (units.kind_of != "ExternalNetworkInjection") | (units.max_p != 0)

@@ -2,26 +2,15 @@
 
 import numpy as np
 
-from gridrisk.consequence.dc.factors import Factors, solve, update
-from gridrisk.consequence.dc.loop import tolerance_mw
-from gridrisk.consequence.dc.network import Network, Point
-from gridrisk.consequence.dc.program import BALANCE, Columns, add_columns, solve_within_limits
-from gridrisk.consequence.dc.screen import dispatch_plainly, energise
+from gridrisk.consequence.dc.factors import Factors, solve
+from gridrisk.consequence.dc.network import Network
+from gridrisk.consequence.dc.program import BALANCE, Columns
 from gridrisk.consequence.dc.simplex import Program
 from gridrisk.core.arrays import Floats
 
 
-def simplex_prices(
-    net: Network, f: Factors, point: Point, p: Program, c: Columns, hour: int
-) -> Floats | None:
-    """For the state in `point.available`, in elimination order. None if the optimum is not confirmed."""
-    if not update(f, net.susceptance, point.available):
-        return None
-    tolerance = tolerance_mw(energise(net, f.island, point, hour))
-    dispatch_plainly(net, f.island, point, hour)
-    add_columns(net, f.island, point, p, c)
-    if not solve_within_limits(net, f, point, p, c, tolerance):
-        return None
+def simplex_prices(net: Network, f: Factors, p: Program, c: Columns) -> Floats:
+    """Of the program that has just been solved, in elimination order."""
     nodes, first_slack = len(f.island), len(p.nonbasic)
     places = np.flatnonzero(p.nonbasic[: p.size[0]] >= first_slack)
     meaning, dual = c.row_branch[p.nonbasic[places] - first_slack], p.reduced[places]

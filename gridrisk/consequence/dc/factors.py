@@ -6,19 +6,21 @@ island gets a pivot of exactly zero, which finds the islands; and an outage chan
 on the path from its ends to the root of the elimination tree, so only those are computed again.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import kernel
 
 _CANCELLED = 1e-9  # a pivot this small beside its terms, as negative reactances can make it, is not trusted
 
 
-class Factors(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Factors(Bundle):
     """Nodes are numbered in elimination order. An *entry* is a place below the diagonal."""
 
     column_start: Ints

@@ -2,15 +2,17 @@
 
 from gridrisk.consequence.dc.factors import Factors, update
 from gridrisk.consequence.dc.network import Network, Point
-from gridrisk.consequence.dc.program import Columns
-from gridrisk.consequence.dc.redispatch import redispatch, redispatch_from_last
+from gridrisk.consequence.dc.program import Columns, add_columns
+from gridrisk.consequence.dc.redispatch import CURTAILMENT, SHARES, redispatch, start_from_last
 from gridrisk.consequence.dc.screen import compute_flows, dispatch_plainly, energise, inject
 from gridrisk.consequence.dc.simplex import Program
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.core.compiled import kernel
+from gridrisk.core.compiled import kernel, step
 from gridrisk.grid.outages import Losses
 
 BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2
+# What to solve: the listed states; the one in `point.available`; or its program, only as far as the prices.
+LISTED, GIVEN, PRICES = range(3)
 LEAST_NODES_FOR_REUSE = 100  # in a smaller grid, starting afresh is as quick
 
 
@@ -34,9 +36,9 @@ def apply_outages(losses: Losses, outages: Ints, available: Floats) -> None:
             available[resource] = 0.0
 
 
-@kernel
-def solve_state(
-    net: Network, f: Factors, point: Point, p: Program, c: Columns, hour: int, after_simplex: bool
+@step
+def _solve_state(
+    net: Network, f: Factors, point: Point, p: Program, c: Columns, hour: int, after_simplex: bool, task: int
 ) -> int:
     """Solves the state in `point.available`, and says how. `after_simplex`: the last state's program may be reused."""
     for branch in range(len(net.susceptance) if after_simplex else 0):
@@ -44,15 +46,19 @@ def solve_state(
     if not update(f, net.susceptance, point.available):
         return UNSETTLED
     tolerance = tolerance_mw(energise(net, f.island, point, hour))
-    if after_simplex and redispatch_from_last(net, f, point, p, c, tolerance):
-        return BY_SIMPLEX
-    short = dispatch_plainly(net, f.island, point, hour)
-    shares_are_plain = not short or (len(net.link_from) == 0 and not net.has_weights and not net.has_losses)
-    if shares_are_plain and not net.manages_stores:
-        inject(net, point, point.shed)
-        if compute_flows(net, f, point):
-            return BY_BOUND
-    return BY_SIMPLEX if redispatch(net, f, point, p, c, tolerance) else UNSETTLED
+    reuses = after_simplex and start_from_last(net, point, p, c)
+    for attempt in range(0 if reuses else 1, 2):
+        if attempt:
+            short = dispatch_plainly(net, f.island, point, hour)
+            are_plain = not short or (len(net.link_from) == 0 and not net.has_weights and not net.has_losses)
+            if are_plain and not net.manages_stores and task != PRICES:
+                inject(net, point, point.shed)
+                if compute_flows(net, f, point):
+                    return BY_BOUND
+            add_columns(net, f.island, point, p, c)
+        if redispatch(net, f, point, p, c, tolerance, CURTAILMENT if task == PRICES else SHARES):
+            return BY_SIMPLEX
+    return UNSETTLED
 
 
 @kernel
@@ -89,15 +95,17 @@ def solve_states(
     count: Ints,
     demand_out: Ints,
     lost_out: Floats,
+    task: int,
 ) -> int:
     """Solves states until they end or the output is full. Returns how many were done."""
     written = 0
     for state in range(len(states)):
         if written + len(net.p_mw) > len(lost_out):
             return state
-        apply_outages(losses, states[state], point.available)
+        if task == LISTED:
+            apply_outages(losses, states[state], point.available)
         reuses = len(f.island) > LEAST_NODES_FOR_REUSE and state > 0 and how[state - 1] == BY_SIMPLEX
-        how[state] = solve_state(net, f, point, p, c, hours[state], reuses)
+        how[state] = _solve_state(net, f, point, p, c, hours[state], reuses, task)
         if how[state] != UNSETTLED:
             count[state] = list_lost_load(net, point, demand_out, lost_out, written) - written
             written += count[state]

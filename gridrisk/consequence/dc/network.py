@@ -1,10 +1,11 @@
 """The grid in the form that the compiled kernels read, and the scratch space that they write."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.bundles import Bundle
 from gridrisk.grid.model import Grid
 
 _SWITCH_STIFFNESS = 1e10  # a closed switch, beside the stiffest true branch
@@ -12,7 +13,8 @@ _UNLIMITED_MW = 1e30
 MOST_SHARING_ROUNDS = 64
 
 
-class Network(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Network(Bundle):
     """Nodes are numbered in elimination order."""
 
     from_node: Ints
@@ -48,7 +50,8 @@ class Network(NamedTuple):
     manages_stores: bool
 
 
-class Point(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Point(Bundle):
     """An operating point, in MW, and the state that it is for."""
 
     available: Floats  # by resource
@@ -96,7 +99,7 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
         demand_series=demands.series.astype(np.uint32),
         is_loss=np.array(demands.is_loss),
         shed_weight=demands.shed_weight / demands.shed_weight.max(initial=1e-300),
-        series=np.array(grid.series),
+        series=np.ascontiguousarray(grid.series),
         load_level=level / max(level.max(), 1e-300),
         ample_mw=float(4 * (grid.total_demand_mw.max() + grid.stores.charge_mw.sum()) + 1),
         has_weights=len(np.unique(demands.shed_weight)) > 1,

@@ -1,6 +1,6 @@
 """The curtailment program of one state: its columns, and its rows, which are added as they are broken."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from gridrisk.consequence.dc.network import Network, Point
 from gridrisk.consequence.dc.screen import compute_flows, inject
 from gridrisk.consequence.dc.simplex import Program
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import kernel
 
 LOSS_COST = 1e3  # a shunt's losses cannot really be shed
@@ -19,7 +20,8 @@ SHED, RAISE, LOWER, FORWARD, BACKWARD, SHARE = range(6)
 BALANCE = -2
 
 
-class Columns(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Columns(Bundle):
     """What each column of the program stands for. It injects `gain` at `node`, and `far_gain` at `far_node`."""
 
     kind: Ints

@@ -17,28 +17,19 @@ from gridrisk.consequence.dc.program import (
     SHARE,
     SHED,
     Columns,
-    add_columns,
     solve_within_limits,
 )
 from gridrisk.consequence.dc.sharing import share_evenly
 from gridrisk.consequence.dc.simplex import Program
-from gridrisk.core.compiled import kernel
+from gridrisk.core.compiled import kernel, step
 
+CURTAILMENT, STORAGE, WEIGHTS, SHARES = range(4)  # the objectives
 CHARGE_VALUE = 0.5  # below 1, so that no store empties to fill another
 
 
 @kernel
-def redispatch(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
-    """Improves `point` to the optimum. False if that could not be confirmed."""
-    add_columns(net, f.island, point, p, c)
-    return _optimise_in_order(net, f, point, p, c, tolerance_mw)
-
-
-@kernel
-def redispatch_from_last(
-    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float
-) -> bool:
-    """The same from the last state's rows and basis, if the two differ only in which sources are down."""
+def start_from_last(net: Network, point: Point, p: Program, c: Columns) -> bool:
+    """Keeps the last state's rows and basis, if the two differ only in which sources are down."""
     if c.kind[p.size[0] - 1] == SHARE or len(net.link_from) or net.manages_stores:
         return False
     for demand in range(len(net.p_mw)):
@@ -59,38 +50,41 @@ def redispatch_from_last(
         slack = simplex.first_slack(p) + row
         p.low[slack], p.high[slack] = c.row_low[row], c.row_high[row]
     simplex.rebound(p)
-    return _optimise_in_order(net, f, point, p, c, tolerance_mw)
+    return True
+
+
+@step
+def redispatch(
+    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float, last_objective: int
+) -> bool:
+    """Improves `point` to the optimum of its program. False if that could not be confirmed."""
+    shed_mw, is_confirmed = 0.0, True
+    for objective in range(CURTAILMENT, min(last_objective, WEIGHTS) + 1):
+        if objective == CURTAILMENT or (
+            net.manages_stores if objective == STORAGE else net.has_weights and shed_mw > tolerance_mw
+        ):
+            if objective != CURTAILMENT:
+                _next_costs(net, p, c, objective)
+            is_confirmed = is_confirmed and solve_within_limits(net, f, point, p, c, tolerance_mw)
+        if objective <= STORAGE:
+            shed_mw = 0.0
+            for column in range(p.size[0]):
+                shed_mw += p.value[column] if c.kind[column] == SHED else 0.0
+    if is_confirmed and shed_mw > tolerance_mw and last_objective == SHARES:
+        is_confirmed = share_evenly(net, f, point, p, c, tolerance_mw)
+    return is_confirmed and _read_off(point, p, c, shed_mw, tolerance_mw)
 
 
 @kernel
-def _optimise_in_order(
-    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float
-) -> bool:
-    if not solve_within_limits(net, f, point, p, c, tolerance_mw):
-        return False
-    columns = p.size[0]
-    if net.manages_stores:
-        simplex.hold_optimum(p)
-        for column in range(columns):
-            stores = c.kind[column] in (RAISE, LOWER) and net.is_store[c.item[column]]
-            p.cost[column] = (1.0 if c.kind[column] == RAISE else -CHARGE_VALUE) if stores else 0.0
-        simplex.reprice(p)
-        if not solve_within_limits(net, f, point, p, c, tolerance_mw):
-            return False
-    shed_mw = 0.0
-    for column in range(columns):
-        shed_mw += p.value[column] if c.kind[column] == SHED else 0.0
-    if shed_mw > tolerance_mw:
-        if net.has_weights:
-            simplex.hold_optimum(p)
-            for column in range(columns):
-                p.cost[column] = net.shed_weight[c.item[column]] if c.kind[column] == SHED else 0.0
-            simplex.reprice(p)
-            if not solve_within_limits(net, f, point, p, c, tolerance_mw):
-                return False
-        if not share_evenly(net, f, point, p, c, tolerance_mw):
-            return False
-    return _read_off(point, p, c, shed_mw, tolerance_mw)
+def _next_costs(net: Network, p: Program, c: Columns, objective: int) -> None:
+    simplex.hold_optimum(p)
+    for column in range(p.size[0]):
+        kind, item, p.cost[column] = c.kind[column], c.item[column], 0.0
+        if objective == WEIGHTS and kind == SHED:
+            p.cost[column] = net.shed_weight[item]
+        elif objective == STORAGE and RAISE <= kind <= LOWER and net.is_store[item]:
+            p.cost[column] = 1.0 if kind == RAISE else -CHARGE_VALUE
+    simplex.reprice(p)
 
 
 @kernel
@@ -101,8 +95,8 @@ def _read_off(point: Point, p: Program, c: Columns, least_shed_mw: float, tolera
         if kind == SHED:
             point.shed[item] = min(max(value, 0.0), point.demand[item])
             shed_mw += point.shed[item]
-        elif kind in (RAISE, LOWER):
+        elif RAISE <= kind <= LOWER:
             point.output[item] += c.gain[column] * value
-        elif kind in (FORWARD, BACKWARD):
+        elif FORWARD <= kind <= BACKWARD:
             point.sent[item] += value if kind == FORWARD else -value
     return abs(shed_mw - least_shed_mw) <= 10 * tolerance_mw

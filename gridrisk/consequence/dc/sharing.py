@@ -13,10 +13,10 @@ from gridrisk.consequence.dc.program import (
 )
 from gridrisk.consequence.dc.screen import compute_flows
 from gridrisk.consequence.dc.simplex import Program
-from gridrisk.core.compiled import kernel
+from gridrisk.core.compiled import kernel, step
 
 
-@kernel
+@step
 def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
     """Makes the largest shed fraction as small as it can be, then the next largest, and so on."""
     for column in range(p.size[0]):

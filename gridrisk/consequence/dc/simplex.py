@@ -4,11 +4,12 @@ It exists for speed alone: a general solver spends longer on setting up such a p
 spends on solving it. No answer is taken on trust; see `is_optimal`.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import kernel
 
 FEASIBLE = 1e-9
@@ -17,7 +18,8 @@ _SMALLEST_PIVOT = 1e-9
 _MOST_PIVOTS_PER_ROW = 40
 
 
-class Program(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Program(Bundle):
     """Variables are the columns, then, from `first_slack`, the values of the rows.
 
     `tableau[i, j]` is the change of the i-th basic variable with the j-th nonbasic one. Beside

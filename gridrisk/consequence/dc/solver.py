@@ -26,6 +26,7 @@ _PREFERRED_LOADING = 0.8
 # Sizes of the dense tableau: beyond the first for the intact grid, or the second for any state, HiGHS is quicker.
 _ENTRIES_IF_INTACT, _ENTRIES_AT_MOST = 1_200_000, 4_000_000
 _OUTPUT_ENTRIES = 1 << 18
+_ONE_STATE = np.zeros((1, 0), np.int32)
 
 
 @dataclass(frozen=True)
@@ -79,6 +80,7 @@ class DcSolver:
         )
         self._demand_out = np.zeros(_OUTPUT_ENTRIES + len(grid.demands), dtype=np.int32)
         self._lost_out = np.zeros(len(self._demand_out))
+        self._no_losses = Losses(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), grid.intact)
         self.is_congested = False  # so much, even intact, that every state goes straight to HiGHS
         self._prefer(grid.sources.scheduled_mw)
         self.intact = self.solve(grid.intact, grid.peak_hour)
@@ -104,7 +106,7 @@ class DcSolver:
         for limit in limits:
             limit *= _PREFERRED_LOADING
         self._point.available[:] = self.grid.intact
-        if loop.solve_state(*self._work, self.grid.peak_hour, False) != UNSETTLED:
+        if self._solve_given(self.grid.peak_hour)[0] != UNSETTLED:
             self._prefer(self._point.output)
         for limit, true_limit in zip(limits, true_limits, strict=True):
             limit[:] = true_limit
@@ -125,17 +127,26 @@ class DcSolver:
         """The preferred dispatch stays that for the grid's own."""
         self._net.p_mw[:] = p_mw
 
+    def _solve_given(self, hour: int, task: int = loop.GIVEN) -> tuple[int, int]:
+        """How the state in `point.available` was solved, and how many demands lose load."""
+        how, count = np.zeros(1, np.int8), np.zeros(1, np.int64)
+        outputs = how, count, self._demand_out, self._lost_out
+        loop.solve_states(
+            *self._work, self._no_losses, _ONE_STATE, np.full(1, hour, np.int64), *outputs, task
+        )
+        return int(how[0]), int(count[0])
+
     def solve(self, available: Floats, hour: int, by_highs: bool = False) -> OperatingPoint:
         """`available` is the part of each resource that is in service."""
         point = self._point
         point.available[:] = available
-        solved_by = UNSETTLED if by_highs or self.is_congested else loop.solve_state(*self._work, hour, False)
+        solved_by, count = (UNSETTLED, 0) if by_highs or self.is_congested else self._solve_given(hour)
         if solved_by == UNSETTLED:
             solved_by = BY_HIGHS if self._highs.solve(point, hour) else FAILED
-        if solved_by == FAILED:
-            point.shed[:] = point.demand
-            point.output[:] = point.sent[:] = point.flow[:] = 0
-        count = loop.list_lost_load(self._net, point, self._demand_out, self._lost_out, 0)
+            if solved_by == FAILED:
+                point.shed[:] = point.demand
+                point.output[:] = point.sent[:] = point.flow[:] = 0
+            count = loop.list_lost_load(self._net, point, self._demand_out, self._lost_out, 0)
         lost_mw = np.zeros(len(point.demand))
         lost_mw[self._demand_out[:count]] = self._lost_out[:count]
         island, branch_up = point.island[self._position], point.available[: len(point.flow)]
@@ -155,9 +166,13 @@ class DcSolver:
     def node_prices(self, available: Floats, hour: int) -> Floats | None:
         """By node, the curtailment that one more MW of load adds there: zero where dead. None if unsolved."""
         self._point.available[:] = available
-        prices = None if self.is_congested else simplex_prices(*self._work, hour)
-        if prices is None:
-            prices = self._highs.node_prices(self._point, hour)
+        work = self._work
+        is_solved = not self.is_congested and self._solve_given(hour, loop.PRICES)[0] != UNSETTLED
+        prices = (
+            simplex_prices(work.net, work.factors, work.program, work.columns)
+            if is_solved
+            else self._highs.node_prices(self._point, hour)
+        )
         if prices is None:
             return None
         return (prices * self._point.live[self._point.island])[self._position]
@@ -171,7 +186,7 @@ class DcSolver:
         while first < len(states) and not self.is_congested:
             rest = slice(first, None)
             outputs = solved_by[rest], count[rest], self._demand_out, self._lost_out
-            first += loop.solve_states(*self._work, losses, states[rest], hours[rest], *outputs)
+            first += loop.solve_states(*self._work, losses, states[rest], hours[rest], *outputs, loop.LISTED)
             written = count[rest].sum()
             demands.append(self._demand_out[:written].copy())
             lost.append(self._lost_out[:written].copy())

@@ -3,6 +3,7 @@
 It holds all that is cut off, and every subtree whose feed may bind. Above those, supply cannot run short.
 """
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from gridrisk.consequence.radial.forest import EffectArrays, Forest
 from gridrisk.consequence.radial.sweeps import NONE, Graph, Loads, graph_of
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import allocating_kernel, kernel
 
 
-class Scratch(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scratch(Bundle):
     """Between states, `taken` (by resource) is all zero, and `number` (by node) all NONE."""
 
     taken: Floats

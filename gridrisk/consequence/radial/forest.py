@@ -1,11 +1,12 @@
 """The grid's trees and the outages' effects, in the form that the kernels read."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Bools, Floats, Ints, ranges
+from gridrisk.core.bundles import Bundle
 from gridrisk.grid.model import CONSTANT, Grid
 from gridrisk.grid.outages import Outages, Switching
 
@@ -13,7 +14,8 @@ NONE, NEVER = -1, 3  # the second follows the values of `Switching`
 _HOURLY_ENTRIES = 4_000_000
 
 
-class Forest(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Forest(Bundle):
     """Nodes are given by their position in `Grid.radial`, and demands, sources and ties are sorted by it.
 
     Attributes:
@@ -58,7 +60,8 @@ class Forest(NamedTuple):
     closes_at: Ints
 
 
-class EffectArrays(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class EffectArrays(Bundle):
     """By effect: what it takes away, and the ties that it may need, with whether they fail."""
 
     start: Ints

@@ -63,7 +63,14 @@ def add_wards(net: Any, frame: pd.DataFrame) -> None:
 
     if len(frame):
         pandapower.create_wards(
-            net, frame.bus.to_numpy(), _known(frame.p0), _known(frame.q0), 0, 0, **_common(frame)
+            net,
+            frame.bus.to_numpy(),
+            _known(frame.p0),
+            _known(frame.q0),
+            0,
+            0,
+            index=len(net.ward) + np.arange(len(frame)),
+            **_common(frame),
         )
 
 

@@ -4,16 +4,15 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.core.compiled import reordering_kernel
 
 TRIPPED = -1  # the island of a machine that is off the grid
 STABLE, UNSTABLE, UNSTABLE_AFTER_CALM = range(3)
 _CALM_RAD = math.radians(60)
 _CALM_TURNS = 2
 _OFF_THE_END = 1e-4  # a fault at a branch's end is on the branch, so it does not earth an infinite bus
-_compiled = njit(cache=True, fastmath=True, error_model="numpy", nogil=True)
 
 
 class Network(NamedTuple):
@@ -65,7 +64,7 @@ class Trials(NamedTuple):
     may_stop_when_calm: Bools
 
 
-@_compiled
+@reordering_kernel
 def _apply(network: Network, fault: Fault, fraction: float, severity: float, out: Floats) -> None:
     x = min(max(fraction, _OFF_THE_END), 1 - _OFF_THE_END)
     if fault.from_closed and fault.to_closed:
@@ -85,7 +84,7 @@ def _apply(network: Network, fault: Fault, fraction: float, severity: float, out
             out[1, j, i] = network.susceptance_mw[j, i] + added.imag
 
 
-@_compiled
+@reordering_kernel
 def _accelerate(rotors: Rotors, g: Floats, b: Floats, moved: Floats, work: Floats, out: Floats) -> None:
     count = len(moved)
     for i in range(count):
@@ -101,7 +100,7 @@ def _accelerate(rotors: Rotors, g: Floats, b: Floats, moved: Floats, work: Float
         out[i] = rotors.acceleration[i] * (rotors.power_mw[i] - electrical_mw)
 
 
-@_compiled
+@reordering_kernel
 def _widest_swing(island: Ints, moved: Floats, work: Floats) -> float:
     for i in range(len(island)):
         work[0, i], work[1, i] = 1e30, -1e30
@@ -114,7 +113,7 @@ def _widest_swing(island: Ints, moved: Floats, work: Floats) -> float:
     return widest
 
 
-@_compiled
+@reordering_kernel
 def _all_swung_back(rotors: Rotors, island: Ints, speed: Floats, turns: Floats, work: Floats) -> bool:
     """Counts how often each machine has turned against its island's centre of inertia."""
     for i in range(len(island)):
@@ -137,7 +136,7 @@ def _all_swung_back(rotors: Rotors, island: Ints, speed: Floats, turns: Floats, 
     return done
 
 
-@_compiled
+@reordering_kernel
 def simulate(rotors: Rotors, course: FaultSequence, trials: Trials, trace: Floats) -> Ints:
     """The verdict on each trial. As far as it has rows, `trace` gets the time and the angles moved.
 

@@ -114,22 +114,21 @@ class CutModel:
             units.indptr,
             units.indices,
         )
-        return Packed._make(
-            [
-                *(array.astype(np.int64) for array in indices),
-                units.data.astype(float),
-                steps.astype(np.int64),
-                cuts.series_mw.indptr.astype(np.int64),
-                cuts.series_mw.indices.astype(np.int64),
-                cuts.series_mw.data.astype(float),
-                step_mw,
-                np.bincount(owner, added_mw, len(cuts)).astype(float),
-                cuts.near_mw.astype(float),
-                space.series,
-                space.effect.astype(np.int64),
-                space.process.astype(np.int64),
-            ]
-        )
+        arrays: list[Any] = [
+            *(array.astype(np.int64) for array in indices),
+            units.data.astype(float),
+            steps.astype(np.int64),
+            cuts.series_mw.indptr.astype(np.int64),
+            cuts.series_mw.indices.astype(np.int64),
+            cuts.series_mw.data.astype(float),
+            step_mw,
+            np.bincount(owner, added_mw, len(cuts)).astype(float),
+            cuts.near_mw.astype(float),
+            space.series,
+            space.effect.astype(np.int64),
+            space.process.astype(np.int64),
+        ]
+        return Packed(*arrays)
 
     @cached_property
     def _shortfalls(self) -> tuple[Floats, Ints]:

@@ -4,18 +4,20 @@ A cut's unit outages are counted in whole steps, so that their sum has an exact 
 outage probability table. Draws and densities use the same steps, so rounding costs efficiency and never bias.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import compiled, kernel
 
 LEVELS = 256  # of the table; the last stands for all above it
 ENERGY, LOSS, NEAR_LOSS = range(3)
 
 
-class Packed(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Packed(Bundle):
     """Each `*_start` cuts the arrays after it into one run for each cut; `keyed_start`, for each effect."""
 
     member_start: Ints

@@ -1,0 +1,116 @@
+"""Many arrays that compiled code takes as one pointer.
+
+Numba spreads a named tuple into seven or more arguments for each of its arrays, at every call. With a hundred arrays
+that took most of the time of compiling, and of each call from Python. A bundle is passed as the address of a table
+that says where its arrays are.
+"""
+
+from dataclasses import dataclass, fields
+from functools import cache
+from typing import Any
+from zlib import crc32
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core.typing.templates import AttributeTemplate
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_getattr_generic,
+    models,
+    register_model,
+    unbox,
+)
+from numba.np.arrayobj import populate_array
+
+_WORD = ir.IntType(64)
+_WORDS_PER_FIELD = 3  # an address or a value, and up to two lengths
+
+Layout = tuple[tuple[str, str, int], ...]  # each field's name, dtype and number of dimensions
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """A subclass's fields are numbers, or contiguous arrays of one or two dimensions, which may change in place."""
+
+    def __post_init__(self) -> None:
+        values = {field.name: np.asarray(getattr(self, field.name)) for field in fields(self)}
+        table = np.zeros((len(values), _WORDS_PER_FIELD), np.int64)
+        for row, (name, value) in zip(table, values.items(), strict=True):
+            if not value.flags.c_contiguous or (value.ndim and value is not getattr(self, name)):
+                raise TypeError(f"{name} is not a contiguous array")
+            if value.ndim:
+                row[: 1 + value.ndim] = value.ctypes.data, *value.shape
+            else:
+                row.view(value.dtype)[0] = value
+        layout = tuple((name, value.dtype.str, value.ndim) for name, value in values.items())
+        vars(self).update(_table=table, _address=table.ctypes.data, _numba_type_=_type_of(layout))
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        """A copy has its arrays elsewhere, and needs a table of its own."""
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+
+class _BundleType(types.Type):
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        super().__init__(f"Bundle({' '.join(f'{name}{dtype}{ndim}' for name, dtype, ndim in layout)})")
+
+    @property
+    def mangling_args(self) -> tuple[str, tuple[()]]:
+        return f"Bundle{crc32(self.name.encode())}", ()
+
+    def field(self, wanted: str) -> tuple[int, Any]:
+        """Its position and type."""
+        position, (_, dtype, ndim) = next(found for found in enumerate(self.layout) if found[1][0] == wanted)
+        element = from_dtype(np.dtype(dtype))
+        return position, types.Array(element, ndim, "C") if ndim else element
+
+
+_type_of = cache(_BundleType)
+
+
+@register_model(_BundleType)
+class _Pointer(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _BundleType) -> None:
+        super().__init__(manager, kind, _WORD.as_pointer())
+
+
+@unbox(_BundleType)
+def _unboxed(kind: _BundleType, bundle: Any, c: Any) -> NativeValue:
+    number = c.pyapi.object_getattr_string(bundle, "_address")
+    address = c.pyapi.long_as_voidptr(number)
+    c.pyapi.decref(number)
+    return NativeValue(c.builder.bitcast(address, _WORD.as_pointer()))
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = _BundleType
+
+    def generic_resolve(self, kind: _BundleType, name: str) -> Any:
+        return kind.field(name)[1] if any(name == own for own, _, _ in kind.layout) else None
+
+
+@lower_getattr_generic(_BundleType)
+def _field(context: Any, builder: Any, kind: _BundleType, table: Any, name: str) -> Any:
+    position, own = kind.field(name)
+
+    def load(word: int, as_type: Any) -> Any:
+        place = builder.gep(table, [_WORD(_WORDS_PER_FIELD * position + word)], inbounds=True)
+        value = builder.load(builder.bitcast(place, as_type.as_pointer()))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so that loops load it once
+        return value
+
+    if not isinstance(own, types.Array):
+        return context.data_model_manager[own].from_data(builder, load(0, context.get_data_type(own)))
+    element = context.get_data_type(own.dtype)
+    size, shape = _WORD(context.get_abi_sizeof(element)), [load(1 + axis, _WORD) for axis in range(own.ndim)]
+    for length in shape:
+        length.set_metadata("range", builder.module.add_metadata([_WORD(0), _WORD(2**62)]))
+    strides = [size] if own.ndim == 1 else [builder.mul(size, shape[1]), size]
+    array = context.make_array(own)(context, builder)
+    return populate_array(
+        array, load(0, element.as_pointer()), shape, strides, size, meminfo=None
+    )._getvalue()
