@@ -10,7 +10,6 @@ from gridrisk.grid.model import Grid
 
 _SWITCH_STIFFNESS = 1e10  # a closed switch, beside the stiffest true branch
 _UNLIMITED_MW = 1e30
-MOST_SHARING_ROUNDS = 64
 
 
 @dataclass(frozen=True, eq=False)

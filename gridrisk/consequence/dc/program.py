@@ -16,7 +16,7 @@ from gridrisk.core.compiled import kernel
 LOSS_COST = 1e3  # a shunt's losses cannot really be shed
 _TIE_COST = 1e-9
 _LIMITS_PER_ROUND = 4
-SHED, RAISE, LOWER, FORWARD, BACKWARD, SHARE = range(6)
+SHED, RAISE, LOWER, FORWARD, BACKWARD = range(5)
 BALANCE = -2
 
 
@@ -31,8 +31,8 @@ class Columns(Bundle):
     far_node: Ints
     far_gain: Floats
     sharing: Bools  # a shed column whose share is still open
-    share_row: Ints
-    row_branch: Ints  # by row; -1 for a share, and BALANCE less its reference node for an island's balance
+    blocks: Bools  # by variable: it is in the row that keeps the largest share up
+    row_branch: Ints  # by row; BALANCE less its reference node for an island's balance
     row_low: Floats
     row_high: Floats
     start_output: Floats
@@ -50,7 +50,7 @@ def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
         far_node=np.zeros(most_columns, dtype=np.uint32),
         far_gain=np.zeros(most_columns),
         sharing=np.zeros(most_columns, dtype=bool),
-        share_row=np.zeros(most_columns, dtype=np.int64),
+        blocks=np.zeros(most_columns + most_rows, dtype=bool),
         row_branch=np.zeros(most_rows, dtype=np.int64),
         row_low=np.zeros(most_rows),
         row_high=np.zeros(most_rows),

@@ -14,7 +14,6 @@ from gridrisk.consequence.dc.program import (
     LOSS_COST,
     LOWER,
     RAISE,
-    SHARE,
     SHED,
     Columns,
     solve_within_limits,
@@ -30,7 +29,7 @@ CHARGE_VALUE = 0.5  # below 1, so that no store empties to fill another
 @kernel
 def start_from_last(net: Network, point: Point, p: Program, c: Columns) -> bool:
     """Keeps the last state's rows and basis, if the two differ only in which sources are down."""
-    if c.kind[p.size[0] - 1] == SHARE or len(net.link_from) or net.manages_stores:
+    if len(net.link_from) or net.manages_stores:
         return False
     for demand in range(len(net.p_mw)):
         point.shed[demand] = 0.0

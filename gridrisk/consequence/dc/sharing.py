@@ -1,62 +1,89 @@
-"""Choosing, among the dispatches that shed least, the one that shares the shedding most evenly."""
+"""Choosing, among the dispatches that shed least, the one that shares the shedding most evenly.
+
+No open share may exceed one fraction of its load. That starts at the mean, and rises whenever the simplex proves a row
+out of reach, just far enough to bring it within reach. The shares in the last such row can go no lower, and are
+closed. Then the rest start again. Only bounds change, so a thousand loads take no more rows than two.
+"""
 
 from gridrisk.consequence.dc import simplex
 from gridrisk.consequence.dc.factors import Factors
-from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, Network, Point
-from gridrisk.consequence.dc.program import (
-    SHARE,
-    SHED,
-    Columns,
-    add_column,
-    solve_within_limits,
-    sum_injections,
-)
+from gridrisk.consequence.dc.network import Network, Point
+from gridrisk.consequence.dc.program import SHED, Columns, solve_within_limits, sum_injections
 from gridrisk.consequence.dc.screen import compute_flows
-from gridrisk.consequence.dc.simplex import Program
+from gridrisk.consequence.dc.simplex import BLOCKED_ROW, Program
 from gridrisk.core.compiled import kernel, step
+
+_MOST_RISES = 200  # in a round
+_NO_SLOPE = 1e-9
 
 
 @step
 def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
     """Makes the largest shed fraction as small as it can be, then the next largest, and so on."""
+    simplex.hold_optimum(p)
     for column in range(p.size[0]):
-        c.sharing[column] = c.kind[column] == SHED
-    for _ in range(MOST_SHARING_ROUNDS):
-        simplex.hold_optimum(p)
-        open_mw, shed_mw, count = 0.0, 0.0, 0
+        c.sharing[column] = c.kind[column] == SHED and not net.is_loss[c.item[column]]
+    open_before = p.size[0] + 1
+    while True:
         _close_settled_shares(p, c)
+        open_mw, shed_mw, count = 0.0, 0.0, 0
         for column in range(p.size[0]):
-            p.cost[column] = 0.0
             if c.sharing[column]:
-                open_mw, shed_mw, count = (
-                    open_mw + point.demand[c.item[column]],
-                    shed_mw + p.value[column],
-                    count + 1,
-                )
+                open_mw += point.demand[c.item[column]]
+                shed_mw += p.value[column]
+                count += 1
         if count < 2 or shed_mw <= tolerance_mw / 10:
             return True
         if _shares_pro_rata(net, f, point, p, c, shed_mw / open_mw):
             return True
-        if p.size[1] + count > len(p.basic):
-            return False
-        largest = add_column(p, c, SHARE, 0, 0, 0.0, open_mw, 1.0)  # the largest fraction, times open_mw
-        for column in range(largest):
-            if c.sharing[column]:
-                row, demand_mw = p.size[1], point.demand[c.item[column]]
-                for other in range(p.size[0]):
-                    p.matrix[row, other] = 0.0
-                p.matrix[row, column], p.matrix[row, largest] = 1.0, -demand_mw / open_mw
-                c.row_branch[row], c.share_row[column] = -1, row
-                simplex.add_row(p, -2 * demand_mw, 0.0)
-        simplex.reprice(p)
-        if not solve_within_limits(net, f, point, p, c, tolerance_mw):
-            return False
-        simplex.hold_optimum(p)
-        for column in range(largest):
-            slack = simplex.first_slack(p) + c.share_row[column]
-            if c.sharing[column] and p.low[slack] == p.high[slack]:
-                c.sharing[column] = False
-    return False
+        fraction, rises = shed_mw / open_mw, 0
+        _cap_shares(point, p, c, fraction)
+        while not solve_within_limits(net, f, point, p, c, tolerance_mw):
+            fraction, rises = fraction + _rise(point, p, c), rises + 1
+            if not fraction <= 1 + 1e-9 or rises > _MOST_RISES or count >= open_before:
+                return False
+            _cap_shares(point, p, c, fraction)
+        if not rises:
+            return True
+        _close_blocking_shares(p, c)
+        open_before = count
+
+
+@kernel
+def _cap_shares(point: Point, p: Program, c: Columns, fraction: float) -> None:
+    for column in range(p.size[0]):
+        if c.sharing[column]:
+            p.high[column] = min(fraction, 1.0) * point.demand[c.item[column]]
+    simplex.follow_bounds(p)
+
+
+@kernel
+def _rise(point: Point, p: Program, c: Columns) -> float:
+    """What the fraction lacks for the blocked row to hold; more than 1 if that cannot help. Marks what blocks it."""
+    row = p.size[BLOCKED_ROW]
+    if row < 0:
+        return 2.0
+    leaving = p.basic[row]
+    is_high = p.value[leaving] > p.high[leaving]
+    gap = p.value[leaving] - p.high[leaving] if is_high else p.low[leaving] - p.value[leaving]
+    for variable in range(len(c.blocks)):
+        c.blocks[variable] = variable == leaving
+    gain = point.demand[c.item[leaving]] if is_high and leaving < p.size[0] and c.sharing[leaving] else 0.0
+    for place in range(p.size[0]):
+        variable, slope = p.nonbasic[place], -p.tableau[row, place] if is_high else p.tableau[row, place]
+        c.blocks[variable] = abs(slope) > _NO_SLOPE
+        if variable < p.size[0] and c.sharing[variable] and p.direction[place] < 0:
+            gain += slope * point.demand[c.item[variable]]
+    return gap / gain if gain > _NO_SLOPE else 2.0
+
+
+@kernel
+def _close_blocking_shares(p: Program, c: Columns) -> None:
+    for column in range(p.size[0]):
+        c.sharing[column] &= not c.blocks[column]
+    for place in range(p.size[0]):
+        if c.blocks[p.nonbasic[place]]:
+            simplex.fix(p, place)
 
 
 @kernel

@@ -12,6 +12,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import kernel
 
+BLOCKED_ROW = 2  # in `Program.size`
 FEASIBLE = 1e-9
 ZERO_COST = 1e-7
 _SMALLEST_PIVOT = 1e-9
@@ -26,7 +27,7 @@ class Program(Bundle):
     the true cost there is a tiny `tie_cost`, which keeps columns at rest unless they are needed.
     """
 
-    size: Ints  # columns, rows
+    size: Ints  # columns, rows, and the row that `optimise` found out of reach, or -1
     matrix: Floats
     tableau: Floats
     low: Floats
@@ -46,7 +47,7 @@ class Program(Bundle):
 def empty_program(most_columns: int, most_rows: int) -> Program:
     variables = most_columns + most_rows
     return Program(
-        size=np.zeros(2, dtype=np.int64),
+        size=np.zeros(3, dtype=np.int64),
         matrix=np.zeros((most_rows, most_columns)),
         tableau=np.zeros((most_rows, most_columns)),
         low=np.zeros(variables),
@@ -130,6 +131,7 @@ def _flip(p: Program, place: int) -> None:
 @kernel
 def optimise(p: Program) -> bool:
     """Pivots until every row holds. False if none can, or if it takes too long."""
+    p.size[BLOCKED_ROW] = -1
     for _ in range(_MOST_PIVOTS_PER_ROW * (p.size[1] + 2)):
         leaving, bound, worst = -1, 0.0, FEASIBLE
         for row in range(p.size[1]):
@@ -142,6 +144,7 @@ def optimise(p: Program) -> bool:
             return True
         entering = _entering(p, leaving, bound)
         if entering < 0:
+            p.size[BLOCKED_ROW] = leaving
             return False
         _pivot(p, leaving, entering, bound)
     return False
@@ -208,9 +211,28 @@ def hold_optimum(p: Program) -> None:
     """Fixes whatever has a price, so that a further objective can choose only among today's optima."""
     for place in range(p.size[0]):
         if abs(p.reduced[place]) > ZERO_COST:
+            fix(p, place)
+
+
+@kernel
+def fix(p: Program, place: int) -> None:
+    variable = p.nonbasic[place]
+    p.low[variable] = p.high[variable] = p.value[variable]
+    p.direction[place] = 0.0
+
+
+@kernel
+def follow_bounds(p: Program) -> None:
+    """Takes in changed upper bounds of what is free, and undoes the flips of a step that failed."""
+    for place in range(p.size[0]):
+        if p.direction[place] != 0.0:
             variable = p.nonbasic[place]
-            p.low[variable] = p.high[variable] = p.value[variable]
-            p.direction[place] = 0.0
+            if p.guiding[place] * p.direction[place] < -1e-14:
+                p.direction[place] = -p.direction[place]
+            bound = p.low[variable] if p.direction[place] > 0 else p.high[variable]
+            if bound != p.value[variable]:
+                _move(p, place, bound - p.value[variable])
+                p.value[variable] = bound
 
 
 @kernel

@@ -11,7 +11,7 @@ from gridrisk.consequence.dc.duals import simplex_prices
 from gridrisk.consequence.dc.factors import Factors, elimination_order, empty_factors
 from gridrisk.consequence.dc.highs import HighsCurtailment
 from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
-from gridrisk.consequence.dc.network import MOST_SHARING_ROUNDS, Network, Point, empty_point, network_of
+from gridrisk.consequence.dc.network import Network, Point, empty_point, network_of
 from gridrisk.consequence.dc.program import Columns, empty_columns
 from gridrisk.consequence.dc.simplex import Program, empty_program
 from gridrisk.core.arrays import Bools, Floats, Ints
@@ -93,7 +93,7 @@ class DcSolver:
 
     def _make_room(self, entries: int) -> int:
         grid = self.grid
-        columns = len(grid.demands) + 2 * len(grid.sources) + 2 * len(grid.links) + MOST_SHARING_ROUNDS
+        columns = len(grid.demands) + 2 * len(grid.sources) + 2 * len(grid.links) + 1
         rows = int(np.clip(entries // columns, 16, _MOST_ROWS))
         program, meaning = empty_program(columns, rows), empty_columns(columns, rows, len(grid.nodes))
         self._work = _Work(self._net, self._factors, self._point, program, meaning)
