@@ -1,6 +1,8 @@
 """The command line: parse, call the library, print. A command imports the library only when it runs."""
 
+import gc
 import io
+import logging
 import sys
 from importlib import import_module
 from typing import Annotated
@@ -25,6 +27,7 @@ _COMMANDS = (
     "report",
     "init",
     "example",
+    "precompile",
 )
 
 app = typer.Typer(
@@ -54,7 +57,17 @@ for _name in _COMMANDS:
     app.command(_name)(getattr(import_module(f"gridrisk.cli.{_name}"), _name))
 
 
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
 def main() -> None:
+    # Imports make millions of objects that live to the end. Searching them for garbage takes a fifth of a short run.
+    gc.set_threshold(200_000, 20, 100)
+    log = logging.getLogger("gridrisk")
+    log.handlers, log.propagate = [_Notes()], False
+    log.setLevel(logging.INFO)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a name that the locale lacks must not end a run
@@ -69,3 +82,5 @@ def main() -> None:
     except OSError as error:
         note(f"Error: {error}", "red")
         sys.exit(1)
+    finally:
+        gc.freeze()

@@ -8,7 +8,7 @@ import typer
 
 from gridrisk.cli import decisions, options
 from gridrisk.cli.console import show_table
-from gridrisk.cli.summary import progress_bar
+from gridrisk.cli.progress import progress_bar
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.indices import index_named
 from gridrisk.tables.wording import rounded_like

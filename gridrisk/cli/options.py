@@ -17,6 +17,9 @@ Seed = Annotated[int | None, typer.Option(help="The same seed gives the same num
 Jobs = Annotated[int, typer.Option(help="Worker processes; -1 for all cores. Changes no number.")]
 Samples = Annotated[int | None, typer.Option(help="Run exactly this many samples, or years.")]
 RelError = Annotated[float | None, typer.Option(help="Stop at this relative standard error.")]
+MaxMinutes = Annotated[
+    float | None, typer.Option(help="Stop after so many minutes of simulating, and say so.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Ratings = Annotated[
     str | None, typer.Option(help="enforce; relax those that the intact network exceeds; or ignore.")

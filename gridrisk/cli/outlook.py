@@ -6,7 +6,7 @@ import typer
 
 from gridrisk.cli import decisions, options
 from gridrisk.cli.console import show_table
-from gridrisk.cli.summary import progress_bar
+from gridrisk.cli.progress import progress_bar
 
 _COLUMNS = {
     "eens_mwh_per_year": "EENS, MWh/yr",

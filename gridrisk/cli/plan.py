@@ -6,7 +6,7 @@ import typer
 
 from gridrisk.cli import decisions, options
 from gridrisk.cli.console import say, show_table
-from gridrisk.cli.summary import progress_bar
+from gridrisk.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from gridrisk.decisions.planning import Plan

@@ -7,7 +7,8 @@ import typer
 
 from gridrisk.cli import options
 from gridrisk.cli.console import note, say, show_table
-from gridrisk.cli.summary import end_by_limits, print_result, progress_bar
+from gridrisk.cli.progress import progress_bar
+from gridrisk.cli.summary import end_by_limits, print_result
 
 _ROWS = 10
 
@@ -22,6 +23,7 @@ def report(
     jobs: options.Jobs = 1,
     samples: options.Samples = None,
     rel_error: options.RelError = None,
+    max_minutes: options.MaxMinutes = None,
 ) -> None:
     """Run a study, add it to a history, and report what changed. Made for a scheduler."""
     from gridrisk.studies.assessment import Interrupted
@@ -30,7 +32,9 @@ def report(
     settings = {"fleet": fleet, "as_of": as_of, "seed": seed, "samples": samples, "rel_error": rel_error}
     try:
         with progress_bar() as progress:
-            result = periodic_report(study, history, out, jobs=jobs, progress=progress, **settings)
+            result = periodic_report(
+                study, history, out, jobs=jobs, progress=progress, max_minutes=max_minutes, **settings
+            )
     except Interrupted:
         note("Interrupted. The history and the last report are as they were.")
         raise typer.Exit(1) from None

@@ -8,7 +8,8 @@ import typer
 
 from gridrisk.cli import options
 from gridrisk.cli.console import say, show_table
-from gridrisk.cli.summary import end_by_limits, print_result, progress_bar
+from gridrisk.cli.progress import progress_bar
+from gridrisk.cli.summary import end_by_limits, print_result
 from gridrisk.tables.wording import with_error
 
 if TYPE_CHECKING:

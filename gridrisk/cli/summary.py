@@ -1,13 +1,11 @@
 """A result in the terminal."""
 
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 import typer
 
-from gridrisk.cli.console import console, note, say, show_table, warn
+from gridrisk.cli.console import note, say, show_table, warn
 from gridrisk.core.indices import index_named
 from gridrisk.tables.wording import rounded_like, with_error
 
@@ -18,26 +16,6 @@ if TYPE_CHECKING:
 
 _ROWS = 5
 _EENS = "eens_mwh_per_year"
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int, float], None] | None]:
-    """The `progress` argument of `assess`; None if nobody is watching."""
-    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    errors = console(stderr=True)
-    if not errors.is_terminal:
-        yield None
-        return
-    columns = SpinnerColumn(), BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}")
-    with Progress(*columns, console=errors, transient=True) as bar:
-        task = bar.add_task("preparing (the first run after installing also compiles)", total=None)
-
-        def show(samples: int, expected: int, rel_error: float) -> None:
-            reached = f"error {100 * rel_error:.2g} %" if math.isfinite(rel_error) else "no event yet"
-            bar.update(task, completed=samples, total=expected, description=f"{samples:,} done, {reached}")
-
-        yield show
 
 
 def print_result(result: "Result") -> None:

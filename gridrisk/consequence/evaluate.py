@@ -13,7 +13,7 @@ from gridrisk.consequence.model import ConsequenceModel, Evaluator, Outcomes
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.radial.evaluator import RadialEvaluator, is_largely_radial
 from gridrisk.consequence.restoration.operators import Operators
-from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.consequence.states import distinct, looked_up, padded
 from gridrisk.core.arrays import Bools, Ints
 from gridrisk.grid.groupings import Grouping, usual_groupings
 from gridrisk.grid.model import COMMON_FACTOR, Grid
@@ -21,6 +21,13 @@ from gridrisk.grid.outages import UP, Outages
 
 LARGE_GRID = 1500
 _MOST_WORK_PER_SAMPLE = 2.5e6
+_TRIAL_STATES, _OFTEN = 64, 0.1
+_VAST = 1.5e6  # a grid's size times the outages that it has at once
+
+
+def measured_work(pivoted: int, outcomes: Outcomes) -> float:
+    """In a large grid, a state's size says little: congestion and widespread shedding take the time."""
+    return pivoted / 6 + 150 * outcomes.lost_mw.nnz
 
 
 @dataclass(frozen=True)
@@ -75,16 +82,45 @@ class Consequences:
         return self.model.grid.size * (1 + (self.solver.intact_rows / 8) ** 2)
 
     @property
+    def compares_one(self) -> bool:
+        """Whether states are so slow, and have so many outages, that each is solved again for only one of them."""
+        grid, down = self.model.grid, self.model.outages.probability.sum()
+        return bool(grid.size * down > _VAST and not self.is_radial) or self.solver.is_congested
+
+    @property
     def compares_few(self) -> bool:
         """Whether solving a state again for each of its outages is out of reach."""
         down = self.model.outages.probability.sum()
-        return self.solver.is_congested or bool(self._dc_work * down > _MOST_WORK_PER_SAMPLE)
+        return self.compares_one or bool(self._dc_work * down > _MOST_WORK_PER_SAMPLE)
 
     @property
     def work(self) -> float:
         """How long a state takes, roughly, in units that depend on the model alone and not on the machine."""
-        work = max(self._dc_work, _MOST_WORK_PER_SAMPLE / 4 * self.compares_few)
+        work = max(self._dc_work, _MOST_WORK_PER_SAMPLE * (2 if self.compares_one else self.compares_few / 4))
         return work * (5 if self.model.outages.switching.any() else 1) * self.model.flow.relative_work
+
+    @cached_property
+    def trial(self) -> tuple[float, float]:
+        """From a few states of a large meshed grid: the part that lose load, and the work of a sample."""
+        grid, outages = self.model.grid, self.model.outages
+        if (
+            grid.size <= LARGE_GRID
+            or self.is_radial
+            or self.compares_one
+            or self.model.flow.relative_work > 1
+        ):
+            return 0.0, 0.0
+        rng, pivoted = np.random.default_rng(0), self.solver.pivoted
+        down = rng.random((_TRIAL_STATES, len(outages))) < outages.probability
+        states = padded(down.sum(axis=1), np.nonzero(down)[1].astype(np.int32))
+        outcomes = self.evaluate(states, grid.time.draw(rng, _TRIAL_STATES), may_recur=False)
+        work = measured_work(self.solver.pivoted - pivoted, outcomes) / _TRIAL_STATES
+        return float(np.mean(np.diff(outcomes.lost_mw.indptr) > 0)), work * (1 + outages.probability.sum())
+
+    @property
+    def loses_often(self) -> bool:
+        """So often that rare events can add little to the system's risk."""
+        return self.trial[0] >= _OFTEN
 
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool = True) -> Outcomes:
         """Each row is solved: merge equal ones first, or use `evaluate_merged`. Those that `may_recur` are cached."""

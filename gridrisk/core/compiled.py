@@ -5,6 +5,7 @@ module.
 """
 
 import logging
+import time
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
 from typing import Any, TypeVar, cast
@@ -24,10 +25,22 @@ def _say_compiling() -> None:
 
 
 class _AnnouncingCache(CodeCache):
+    compiling_s = 0.0
+
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (found := super().load_overload(signature, context)) is None:
             _say_compiling()
+            self._missed_s = time.monotonic()
         return found
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        super().save_overload(signature, compiled)
+        _AnnouncingCache.compiling_s += time.monotonic() - self._missed_s
+
+
+def working_clock_s() -> float:
+    """A clock that stands still while code is compiled."""
+    return time.monotonic() - _AnnouncingCache.compiling_s
 
 
 class _Kernel:
@@ -43,7 +56,7 @@ class _Kernel:
     @cached_property
     def _entry(self) -> Any:
         dispatcher = njit(**self.targetoptions)(self.py_func)
-        dispatcher._cache = _AnnouncingCache(self.py_func)
+        dispatcher._cache = _AnnouncingCache(self.py_func)  # numba has no option for this
         return dispatcher
 
     @cached_property

@@ -46,6 +46,7 @@ class Code(StrEnum):
 
     # The run
     SAMPLE_CAP = auto()
+    TIME_CAP = auto()
     INTERRUPTED = auto()
     NOTHING_SEEN = auto()
     SEARCH_CUT_SHORT = auto()

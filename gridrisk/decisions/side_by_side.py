@@ -62,6 +62,7 @@ class SideBySide:
 def side_by_side(variants: Sequence[Prepared], execution: Execution) -> SideBySide:
     """The first variant's [simulation] holds for all. The last is the one whose difference from it must be precise."""
     settings = variants[0].inputs.study.simulation
+    execution = execution.within(settings.max_minutes)
     hours = tuple(variant.model.grid.time.year_h for variant in variants)
     if settings.method == "sequential":
         return _by_years(variants, hours, execution)
@@ -90,6 +91,9 @@ def sampling_warnings(paired: Paired) -> tuple[Note, ...]:
                 "are those reached; max_samples raises the cap.",
             )
         )
+    if paired.stop == "max_minutes":
+        text = f"Stopped at max_minutes, after {paired.samples:,} paired samples. The errors shown are those reached."
+        warnings.append(Note(Code.TIME_CAP, text))
     if paired.unsolved:
         warnings.append(
             Note(

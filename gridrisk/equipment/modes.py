@@ -5,6 +5,10 @@ from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
 
+# Far beyond real use. Outside them, probabilities overflow, or a simulated year does not end.
+MOST_RATE_PER_YEAR, LONGEST_OUTAGE_H = 100_000, 10_000_000
+_LEAST_RATE_PER_YEAR, _SHORTEST_H = 1e-100, 1e-9
+
 
 class Effect(StrEnum):
     """What is lost during a stage, relative to the element that the equipment sits on."""
@@ -51,8 +55,17 @@ class FailureMode:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stages", tuple(self.stages))
-        if not 0 <= self.rate_per_year < math.inf:
-            raise ValueError(f"a failure rate must be finite and not negative, not {self.rate_per_year}")
+        if not 0 <= self.rate_per_year <= MOST_RATE_PER_YEAR:
+            raise ValueError(
+                f"a failure rate must be from 0 to {MOST_RATE_PER_YEAR:,} a year, not {self.rate_per_year:g}"
+            )
+        if self.rate_per_year < _LEAST_RATE_PER_YEAR:
+            object.__setattr__(self, "rate_per_year", 0.0)
+        if (
+            self.rate_per_year
+            and not _SHORTEST_H <= sum(stage.duration_h for stage in self.stages) <= LONGEST_OUTAGE_H
+        ):
+            raise ValueError(f"an outage must last from {_SHORTEST_H:g} to {LONGEST_OUTAGE_H:,} hours")
         if not self.stages:
             raise ValueError(f"the failure mode {self.name!r} needs at least one stage")
 

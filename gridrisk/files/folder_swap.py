@@ -14,6 +14,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from gridrisk.core.interrupts import interrupts_held
+
 _LOCK = ".gridrisk.lock"
 _WORK = ".gridrisk-saving"
 _WAIT_S = 600
@@ -50,17 +52,22 @@ class FolderSwap:
 
     def replace(self, files: Mapping[str, bytes], outgoing: Iterable[str]) -> None:
         """Call it while the folder is held."""
-        try:
-            self._new.mkdir(parents=True)
-            for name, content in files.items():
-                write_durably(self._new / name, content)
-            _sync(self._new)
-            self._old.mkdir()
-            for name in sorted(set(outgoing) - {self._anchor}, key=lambda name: name != self._seal):
-                (self._folder / name).replace(self._old / name)
-            (self._new / self._anchor).replace(self._folder / self._anchor)
-        finally:
-            self._settle()
+        with interrupts_held():
+            try:
+                self._new.mkdir(parents=True)
+                for name, content in files.items():
+                    write_durably(self._new / name, content)
+                _sync(self._new)
+                self._old.mkdir()
+                for name in sorted(set(outgoing) - {self._anchor}, key=lambda name: name != self._seal):
+                    (self._folder / name).replace(self._old / name)
+                (self._new / self._anchor).replace(self._folder / self._anchor)
+            finally:
+                try:
+                    self._settle()
+                except KeyboardInterrupt:  # in a program that raises it by itself
+                    self._settle()
+                    raise
 
     def _settle(self) -> None:
         if self.unfinished:

@@ -111,7 +111,7 @@ def open_history(path: Path) -> Iterator[History]:
     try:
         with closing(sqlite3.connect(path.absolute(), timeout=_WAIT_S, isolation_level=None)) as database:
             size = path.stat().st_size
-            database.execute("BEGIN IMMEDIATE")
+            database.execute("BEGIN EXCLUSIVE")  # waits for readers now, and not at the commit
             _prepare(database, path, size)
             yield History(database)
             database.execute("COMMIT")

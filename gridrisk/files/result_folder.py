@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.files.folder_swap import FolderSwap
+from gridrisk.files.folder_swap import FolderSwap, write_durably
 from gridrisk.files.typed_csv import from_csv, to_csv
 
 FORMAT = 1
@@ -42,15 +42,18 @@ def strict_json(value: Any) -> Any:
 def check_folder(folder: str | os.PathLike[str]) -> None:
     """Refuses, before a run, a folder that could not take its result. Leaves nothing behind."""
     path = Path(folder)
-    nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
+    nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
     if not nearest.is_dir():
         raise InputError(
             Problem("this is a file, not a folder", "Name a folder for the results", str(nearest))
         )
     try:
-        tempfile.TemporaryFile(dir=nearest).close()
-    except PermissionError:
-        raise InputError(Problem("the folder cannot be written to", "Name another", str(nearest))) from None
+        with tempfile.TemporaryDirectory(dir=nearest) as trial:
+            write_durably(Path(trial, RECORD), b"{}")
+    except OSError as error:
+        raise InputError(
+            Problem(f"the folder cannot be written to ({error.strerror})", "Name another", str(nearest))
+        ) from None
     names = [RECORD, REPORT, WORKBOOK, *(f"{name}.csv" for name in _USUAL_TABLES)]
     if any((path / name).exists() for name in names):
         with _swap(path).held():

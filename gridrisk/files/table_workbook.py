@@ -18,6 +18,8 @@ from gridrisk.files.table_header import HEADER_SEARCH_ROWS, key_of
 from gridrisk.files.table_numbers import ShownAsPercent
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PREFIX = re.compile(rb"<(/?)[\w.-]+:")
+_PLACE_LATER = re.compile(rb"""<(c|row)(?! r=")(\s[^>]*?)??\sr\s*=\s*["'](\w+)["']""")
 _WIDE_CELL = re.compile(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>')
 _ROW = re.compile(rb'<row r="(\d+)"[^>/]*>')
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>]* t="e"[^>/]*>(?:<f[^>]*>(?:[^<]*</f>)?)?<v>([^<]*)')
@@ -148,11 +150,21 @@ def _sheet_members(archive: zipfile.ZipFile) -> dict[str, str]:
 
 def _whole_rows(archive: zipfile.ZipFile, member: str) -> Iterator[bytes]:
     with archive.open(member) as stream:
-        rest = b""
+        whole = rest = b""
         while block := stream.read(4 * MEGABYTE):
-            rows, end, rest = (rest + block).rpartition(b"</row>")
+            tags, mark, rest = (rest + block).rpartition(b"<")
+            rows, end, later = (whole + _plainly_written(tags)).rpartition(b"</row>")
             yield rows + end
-            rest = rest[-4 * MEGABYTE :]
+            whole, rest = later[-4 * MEGABYTE :], (mark + rest)[-4 * MEGABYTE :]
+            if len(later) > 4 * MEGABYTE:
+                yield later
+        yield whole
+
+
+def _plainly_written(xml: bytes) -> bytes:
+    """With no namespace prefix, and with the place of each row and cell first, in double quotes."""
+    xml = _PREFIX.sub(rb"<\1", xml) if _PREFIX.search(xml) else xml
+    return _PLACE_LATER.sub(rb'<\1 r="\3"\2', xml)
 
 
 def _column(letters: bytes) -> int:

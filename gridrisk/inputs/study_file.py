@@ -15,7 +15,7 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.core.shipped import scenario_names, shipped_folder
 from gridrisk.files.encoding import read_text
 from gridrisk.files.network import is_named_network
-from gridrisk.files.size_limits import MOST_STUDY_BYTES, check_file, refusal
+from gridrisk.files.size_limits import MOST_NESTING, MOST_STUDY_BYTES, check_file, refusal
 from gridrisk.settings.cost import CostSettings
 from gridrisk.settings.grid import GridSettings
 from gridrisk.settings.limits import LimitSettings
@@ -28,6 +28,9 @@ from gridrisk.settings.stability import StabilitySettings
 from gridrisk.settings.validation import Model, given, sections_of, validated
 
 STUDY_FILE = "study.toml"
+_DEEP_KEY = re.compile(
+    rf"""(?:^|[{{,])[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{MOST_NESTING}}}""", re.M
+)
 _FLAT_SECTIONS = ("grid", "simulation", "cost")
 
 
@@ -158,6 +161,8 @@ def _parse(path: Path) -> tuple[dict[str, Any], list[Note]]:
         if inferred
         else []
     )
+    if _DEEP_KEY.search(text):  # the parser takes the square of its length
+        raise refusal(path, f"a key has more than {MOST_NESTING} parts", "Check that it is the right file")
     try:
         return tomllib.loads(text), warnings
     except (ValueError, RecursionError) as error:

@@ -18,7 +18,8 @@ class Result(ResultData):
 
     `indices` is indexed by name, with the columns value, std_error, ci95_low, ci95_high and unit. In the
     other tables a column `x` has its error in `x_std_error`. `tables` holds whatever else the method
-    gives. `stop` is "rel_error", "samples", "max_samples" or "interrupted". `risks` says what was measured:
+    gives. `stop` is "rel_error", "samples", "max_samples", "max_minutes" or "interrupted".
+    `risks` says what was measured:
     "lost_load", "instability" or both. Each of `warnings` and `assumptions` is a string with a `code`.
     """
 

@@ -2,7 +2,9 @@
 
 import json
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,14 +50,25 @@ def assess(
     which it can `resume`. Without `attribution`, assets get no risk and events are not listed.
     `progress` is called with the samples so far, those expected in all, and the relative error.
     """
-    inputs = gather(source, **settings)
-    saved = None if checkpoint is None else Checkpoint(Path(checkpoint), _fingerprint(inputs, attribution))
-    result = assess_prepared(
-        checked(inputs), Execution(jobs, scheduler, saved, resume, progress), attribution
+    execution = Execution(jobs, scheduler, None, resume, progress)
+    with assessed(gather(source, **settings), execution, checkpoint, attribution) as result:
+        return result
+
+
+@contextmanager
+def assessed(
+    inputs: Inputs, execution: Execution, checkpoint: str | os.PathLike[str] | None, attribution: bool = True
+) -> Iterator[Result]:
+    """The checkpoint is removed only when the block has ended well, so a result that cannot be saved is not lost."""
+    saved = (
+        None if checkpoint is None else Checkpoint(Path(checkpoint), _fingerprint(inputs, attribution), True)
     )
-    if saved is not None:
+    if saved is not None and not execution.resume:
+        saved.check_free()
+    result = assess_prepared(checked(inputs), replace(execution, checkpoint=saved), attribution)
+    yield result
+    if saved is not None and result.stop != "max_minutes":
         saved.remove()
-    return result
 
 
 def checked(inputs: Inputs) -> Prepared:
@@ -71,6 +84,7 @@ def checked(inputs: Inputs) -> Prepared:
 
 def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool = True) -> Result:
     """Lost load, and the risk of instability if the study puts a cost on it. Raises `Interrupted` on Ctrl-C."""
+    execution = execution.within(prepared.inputs.study.simulation.max_minutes)
     inputs, part = prepared.inputs, lost_load_part(prepared, execution, attribution)
     if part.stop != "interrupted" and inputs.study.stability.cost_per_event is not None:
         part += instability_part(InstabilityRisk(inputs, execution))
@@ -88,7 +102,7 @@ def _fingerprint(inputs: Inputs, attribution: bool) -> dict[str, str]:
             if isinstance(value, dict)
             else {name: value}
         )
-        settings |= {key: json.dumps(inner) for key, inner in keys.items()}
+        settings |= {key: json.dumps(inner) for key, inner in keys.items() if key != "simulation.max_minutes"}
     return (
         settings
         | {f"the contents of {name}": digest for name, digest in inputs.hashes.items()}

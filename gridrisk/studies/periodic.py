@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.interrupts import interrupts_held
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.history import History, Run, open_history
 from gridrisk.files.result_folder import check_folder
@@ -41,7 +43,7 @@ def periodic_report(
         _check_same_study(past, inputs, path)
     result = assess_prepared(prepared, Execution(jobs=jobs, progress=progress))
     assets = result.assets[result.assets["id"] != INTACT_ID]
-    with open_history(path) as past:
+    with ExitStack() as until_committed, open_history(path) as past:
         _check_same_study(past, inputs, path)
         dates = past.dates()
         past.put(
@@ -60,6 +62,7 @@ def periodic_report(
                 *_date_warnings(as_of, dates, settings.get("as_of") is not None),
             ),
         )
+        until_committed.enter_context(interrupts_held())  # the folder and the history change together
         result.save(out)
     return result
 

@@ -15,7 +15,7 @@ from gridrisk.simulation.engine.simulated import HOLDING_RUN, Simulated, headlin
 from gridrisk.tables import notes
 from gridrisk.tables.wording import stop_sentence
 
-_STOP_CODES = {"max_samples": Code.SAMPLE_CAP, "interrupted": Code.INTERRUPTED}
+_STOP_CODES = {"max_samples": Code.SAMPLE_CAP, "max_minutes": Code.TIME_CAP, "interrupted": Code.INTERRUPTED}
 
 
 @dataclass(frozen=True)

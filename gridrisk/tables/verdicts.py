@@ -52,7 +52,11 @@ def doubtful_limits(result: ResultData) -> list[str]:
 
 def _verdict(result: ResultData, key: str, limit: float) -> Verdict:
     if key in result.indices.index:
-        return _index_verdict(key, result.indices.loc[key], limit)
+        values = result.indices["value"]
+        is_quiet = (
+            values.get("eens_mwh_per_year", 0) >= 0 and 0 in values.filter(regex="^(lolf|saifi)").tolist()
+        )
+        return _index_verdict(key, result.indices.loc[key], limit, is_quiet)
     if key in ASSET_LIMITS and key in result.assets and result.assets[key].notna().any():
         return _asset_verdict(key, result.assets, limit)
     stability = Risk.LOST_LOAD not in result.risks
@@ -63,10 +67,15 @@ def _verdict(result: ResultData, key: str, limit: float) -> Verdict:
     return Verdict("exceeded", f"The limit on {key} cannot be checked, so it counts as exceeded{needs}.")
 
 
-def _index_verdict(key: str, index: pd.Series, limit: float) -> Verdict:
+def _index_verdict(key: str, index: pd.Series, limit: float, is_quiet: bool) -> Verdict:
+    """If the run `is_quiet`, nothing was counted, and a mean over events has no value."""
     name, value, lower = index_named(key).label, index["value"], index_named(key).higher_is_better
-    if math.isnan(value):
-        return Verdict("doubtful", f"The limit on {key} is not checked: no event was seen to measure it by.")
+    if not math.isfinite(value):
+        if is_quiet:
+            return Verdict(
+                "doubtful", f"The limit on {key} is not checked: no event was seen to measure it by."
+            )
+        return Verdict("exceeded", f"{name} is not a number, so its limit counts as exceeded.")
     unit = f" {index['unit']}".rstrip()
     stated = f"{name} is {with_error(value, index['std_error'], index['ci95_high'])}{unit}"
     bound = f"the {'lower limit' if lower else 'limit'} of {limit:,.10g}{unit}"

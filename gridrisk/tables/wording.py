@@ -43,5 +43,6 @@ def stop_sentence(stop: str, samples: int, method: str, rel_error: float | None,
         "rel_error": f"Stopped at rel_error ({100 * target:g} %) after {done}: {reached}.",
         "samples": f"Ran the {done} asked for: {reached}.",
         "max_samples": f"Stopped at the sample cap, {done}, short of rel_error ({100 * target:g} %): {reached}.",
+        "max_minutes": f"Stopped at max_minutes, after {done}: {reached}.",
         "interrupted": f"Partial result, interrupted after {done}: {reached}.",
     }[stop]

@@ -41,7 +41,9 @@ class InstabilityRisk:
     ) -> None:
         study, assets = inputs.study, inputs.assets
         self.inputs, self.settings = inputs, study.stability
-        self.execution = replace(execution or Execution(), checkpoint=None, resume=False)
+        self.execution = replace(execution or Execution(), checkpoint=None, resume=False).within(
+            inputs.study.simulation.max_minutes
+        )
         machines = machine_table(inputs) if machines is None else machines
         self.grid = compile_grid(inputs.net, inputs.profiles).grid
         self.protection = choose_protection(self.grid, assets, inputs.conditions, study.grid)

@@ -124,8 +124,10 @@ def instability_part(risk: InstabilityRisk) -> RiskPart:
                 "No loss of synchronism was seen, so its rate is known only by its upper bound.",
             )
         )
-    elif today.stop == "max_samples":
-        warnings.append(Note(Code.SAMPLE_CAP, f"Stability: {stopped}"))
+    elif today.stop in ("max_samples", "max_minutes"):
+        warnings.append(
+            Note(Code.SAMPLE_CAP if today.stop == "max_samples" else Code.TIME_CAP, f"Stability: {stopped}")
+        )
     separations = float(rates @ [separation(risk.simulator, each) for each in cases.disturbances])
     measured = {
         name + end: _COST if name in _COST_COLUMNS else SHARE

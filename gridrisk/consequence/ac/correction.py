@@ -12,18 +12,17 @@ import numpy as np
 from gridrisk.consequence.ac.newton import Flow
 from gridrisk.consequence.ac.operating_limits import TOLERANCE, Limits
 from gridrisk.consequence.ac.state import State
-from gridrisk.consequence.ac.step_program import StepProgram, quiet_highs
+from gridrisk.consequence.dc.soft_limits import SoftProgram, best_step
 from gridrisk.core.arrays import Bools, Floats, Ints
 
 _MOST_STEPS = 60
 _STEPS_AT_FULL_REACH = 12
 _WORTHWHILE = 1e-3  # of the load that is shed: a smaller gain ends the search
 _WORTHWHILE_WHILE_BROKEN = 2e-2
-_ROWS_AT_ONCE = 40
 _GROWTH, _CLOSING_IN, _SHORTEST = 1.5, 0.7, 0.05
 _MOST_RESTARTS, _WORTH_RESTARTING = 4, 1e-2
 _MOVE_COST = 2e-4
-_LIMIT_COST, _OVERVOLTAGE_COST, _MACHINE_COST = 1e3, 3e2, 1e4
+_LIMIT_COST, _OVERVOLTAGE_COST, _MACHINE_COST, _SHORTAGE_COST = 1e3, 3e2, 1e4, 1e6
 _NEAR_PU, _NEAR_LOADING, _NEAR_Q = 0.015, 0.15, 0.03
 _REACH_PU, _REACH_Q, _REACH_TAPS = 0.05, 0.2, 4.0
 
@@ -66,8 +65,7 @@ class Correction:
         self._cost_above = self._cost_below.copy()
         self._cost_above[limits.voltage] = _OVERVOLTAGE_COST
         self._can_move = limits.dependent(start)
-        self._was_binding = np.zeros(len(limits.low), bool)
-        self._highs, self._steps = quiet_highs(), 0
+        self._steps = 0
 
     def run(self) -> Corrected | None:
         """None if no search came to an end. One that had to be reined in starts again from where it ended."""
@@ -150,32 +148,22 @@ class Correction:
         now, worth = self._settings(flow)[columns], self._worth[columns] * unit
         up = np.clip(self._most[columns] - now, 0, reach)
         down = np.clip(now - self._least[columns], 0, np.where(worth > 0, np.inf, reach))
-        low, high = limits.low[rows] - values[rows], limits.high[rows] - values[rows]
-        program = StepProgram(
-            self._highs,
-            cost=np.concatenate([_MOVE_COST - worth, _MOVE_COST + worth]),
-            most=np.concatenate([up / unit, down / unit]),
-            restores=worth > 0,
-            most_restored=(shed_mw - self._shortage_mw) / limits.total_mw,
+        # The last row keeps what is restored within what need not be shed.
+        solution = best_step(
+            SoftProgram(
+                np.concatenate([_MOVE_COST - worth, _MOVE_COST + worth]),
+                np.concatenate([up / unit, down / unit]),
+                np.ascontiguousarray(np.vstack([slopes * unit, worth > 0])),
+                np.append(limits.low[rows] - values[rows], -np.inf),
+                np.append(limits.high[rows] - values[rows], (shed_mw - self._shortage_mw) / limits.total_mw),
+                np.append(self._cost_below[rows], _LIMIT_COST),
+                np.append(self._cost_above[rows], _SHORTAGE_COST),
+            )
         )
-        # Dense rows are dear, and few of them bind: the worst are added until the step breaks no other.
-        change, waiting = np.zeros(len(rows)), np.ones(len(rows), bool)
-        wanted = self._was_binding[rows] | (len(rows) <= _ROWS_AT_ONCE)
-        while True:
-            excess = np.maximum(low - change, change - high) * waiting
-            worst = np.argsort(-excess, kind="stable")[:_ROWS_AT_ONCE]
-            wanted[worst[excess[worst] > TOLERANCE / 10]] = True
-            new = np.flatnonzero(wanted & waiting)
-            if not len(new) and program.is_solved:
-                break
-            waiting[new] = False
-            costs = self._cost_below[rows[new]], self._cost_above[rows[new]]
-            solution = program.solved_with(slopes[new] * unit, low[new], high[new], *costs)
-            if solution is None:
-                return None
-            step = solution * unit
-            change = (slopes * step).sum(axis=1)
-        self._was_binding[rows] = np.maximum(low - change, change - high) > -TOLERANCE
+        if solution is None:
+            return None
+        step = solution * unit
+        change = slopes @ step
         expected = values.copy()
         expected[rows] += change
         return step, expected

@@ -14,8 +14,9 @@ from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import kernel
 
 LOSS_COST = 1e3  # a shunt's losses cannot really be shed
-_TIE_COST = 1e-9
+TIE_COST = 1e-9
 _LIMITS_PER_ROUND = 4
+_MANY_ROWS, _SLACK, _MOST_ROUNDS_OF_DROPPING = 32, 0.05, 100
 SHED, RAISE, LOWER, FORWARD, BACKWARD = range(5)
 BALANCE = -2
 
@@ -32,6 +33,7 @@ class Columns(Bundle):
     far_gain: Floats
     sharing: Bools  # a shed column whose share is still open
     blocks: Bools  # by variable: it is in the row that keeps the largest share up
+    last_value: Floats  # before this round of sharing
     row_branch: Ints  # by row; BALANCE less its reference node for an island's balance
     row_low: Floats
     row_high: Floats
@@ -39,6 +41,7 @@ class Columns(Bundle):
     start_demand: Floats
     start_injection: Floats
     sensitivity: Floats
+    tie_cost: Floats  # one number: of moving a MW, beside shedding one
 
 
 def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
@@ -51,6 +54,7 @@ def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
         far_gain=np.zeros(most_columns),
         sharing=np.zeros(most_columns, dtype=bool),
         blocks=np.zeros(most_columns + most_rows, dtype=bool),
+        last_value=np.zeros(most_columns),
         row_branch=np.zeros(most_rows, dtype=np.int64),
         row_low=np.zeros(most_rows),
         row_high=np.zeros(most_rows),
@@ -58,6 +62,15 @@ def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
         start_demand=np.zeros(most_columns),
         start_injection=np.zeros(nodes),
         sensitivity=np.zeros(nodes),
+        tie_cost=np.full(1, TIE_COST),
+    )
+
+
+def outputs_of(p: Program, c: Columns, sources: int) -> Floats:
+    """Where the program stands, whether or not that is its optimum."""
+    columns = np.flatnonzero(np.isin(c.kind[: p.size[0]], (RAISE, LOWER)))
+    return c.start_output[:sources] + np.bincount(
+        c.item[columns], (c.gain * p.value[: len(c.gain)])[columns], sources
     )
 
 
@@ -66,7 +79,7 @@ def add_column(
     p: Program, c: Columns, kind: int, item: int, node: int, gain: float, high: float, cost: float
 ) -> int:
     # Unequal tie costs keep the pivots from going round in circles.
-    column = simplex.add_column(p, high, cost, _TIE_COST * (1.0 + (item * 0.618034) % 1.0 / 8))
+    column = simplex.add_column(p, high, cost, c.tie_cost[0] * (1.0 + (item * 0.618034) % 1.0 / 8))
     c.kind[column], c.item[column], c.node[column], c.gain[column] = kind, item, node, gain
     c.far_node[column], c.far_gain[column], c.sharing[column] = node, 0.0, False
     return column
@@ -117,10 +130,12 @@ def sum_injections(point: Point, p: Program, c: Columns) -> None:
 
 @kernel
 def solve_within_limits(
-    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float
+    net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float, may_drop: bool
 ) -> bool:
     """Optimises and adds broken rows in turn, until none is broken."""
+    rounds = 0
     while simplex.optimise(p):
+        rounds += 1
         rows = p.size[1]
         sum_injections(point, p, c)
         if not _add_balances(f.island, point, p, c, tolerance_mw / 10):
@@ -129,9 +144,26 @@ def solve_within_limits(
             continue
         if compute_flows(net, f, point):
             return simplex.is_optimal(p, 10 * tolerance_mw)
+        if p.size[1] > _MANY_ROWS and rounds < _MOST_ROUNDS_OF_DROPPING and may_drop:
+            _drop_slack_limits(p, c)
         if not _add_limits(net, f, point, p, c):
             return False
     return False
+
+
+@kernel
+def _drop_slack_limits(p: Program, c: Columns) -> None:
+    """Each row slows every pivot. One that is broken again comes back."""
+    for position in range(p.size[1] - 1, -1, -1):
+        slack, last = p.basic[position], p.size[1] - 1
+        room = min(p.value[slack] - p.low[slack], p.high[slack] - p.value[slack])
+        if slack >= p.size[0] and room > _SLACK * (p.high[slack] - p.low[slack]) > 0:
+            row = simplex.drop_row(p, position)
+            c.row_branch[row], c.row_low[row], c.row_high[row] = (
+                c.row_branch[last],
+                c.row_low[last],
+                c.row_high[last],
+            )
 
 
 @kernel

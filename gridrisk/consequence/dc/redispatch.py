@@ -64,7 +64,7 @@ def redispatch(
         ):
             if objective != CURTAILMENT:
                 _next_costs(net, p, c, objective)
-            is_confirmed = is_confirmed and solve_within_limits(net, f, point, p, c, tolerance_mw)
+            is_confirmed = is_confirmed and solve_within_limits(net, f, point, p, c, tolerance_mw, True)
         if objective <= STORAGE:
             shed_mw = 0.0
             for column in range(p.size[0]):

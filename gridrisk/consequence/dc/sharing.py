@@ -13,8 +13,10 @@ from gridrisk.consequence.dc.screen import compute_flows
 from gridrisk.consequence.dc.simplex import BLOCKED_ROW, Program
 from gridrisk.core.compiled import kernel, step
 
-_MOST_RISES = 200  # in a round
+_MOST_RISES = 2000  # in a round
+_LEAST_RISE = 1e-14  # at first; it grows, so that rounding cannot hold a round up
 _NO_SLOPE = 1e-9
+_ROUNDING_MW = 5e-8  # within the tolerance of a rating
 
 
 @step
@@ -37,11 +39,14 @@ def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns,
         if _shares_pro_rata(net, f, point, p, c, shed_mw / open_mw):
             return True
         fraction, rises = shed_mw / open_mw, 0
+        for column in range(p.size[0]):
+            c.last_value[column] = p.value[column]
         _cap_shares(point, p, c, fraction)
-        while not solve_within_limits(net, f, point, p, c, tolerance_mw):
-            fraction, rises = fraction + _rise(point, p, c), rises + 1
-            if not fraction <= 1 + 1e-9 or rises > _MOST_RISES or count >= open_before:
-                return False
+        while not solve_within_limits(net, f, point, p, c, tolerance_mw, False):
+            rise, rises = _rise(point, p, c, fraction), rises + 1
+            if rise < 0 or rises > _MOST_RISES or count >= open_before:
+                return open_before <= p.size[0] and _last_round_stands(net, f, point, p, c)
+            fraction = min(fraction + max(rise, _LEAST_RISE * min(rises, 30) ** 3), 1.0)
             _cap_shares(point, p, c, fraction)
         if not rises:
             return True
@@ -50,19 +55,28 @@ def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns,
 
 
 @kernel
+def _last_round_stands(net: Network, f: Factors, point: Point, p: Program, c: Columns) -> bool:
+    """Among thousands of loads, the last rounds can turn on sensitivities that differ only by rounding."""
+    for column in range(p.size[0]):
+        p.value[column] = c.last_value[column]
+    sum_injections(point, p, c)
+    return p.size[0] >= simplex.MANY_COLUMNS and compute_flows(net, f, point)
+
+
+@kernel
 def _cap_shares(point: Point, p: Program, c: Columns, fraction: float) -> None:
     for column in range(p.size[0]):
         if c.sharing[column]:
-            p.high[column] = min(fraction, 1.0) * point.demand[c.item[column]]
+            p.high[column] = fraction * point.demand[c.item[column]]
     simplex.follow_bounds(p)
 
 
 @kernel
-def _rise(point: Point, p: Program, c: Columns) -> float:
-    """What the fraction lacks for the blocked row to hold; more than 1 if that cannot help. Marks what blocks it."""
+def _rise(point: Point, p: Program, c: Columns, fraction: float) -> float:
+    """What the fraction lacks for the blocked row to hold; negative if that cannot help. Marks what blocks it."""
     row = p.size[BLOCKED_ROW]
     if row < 0:
-        return 2.0
+        return -1.0
     leaving = p.basic[row]
     is_high = p.value[leaving] > p.high[leaving]
     gap = p.value[leaving] - p.high[leaving] if is_high else p.low[leaving] - p.value[leaving]
@@ -74,7 +88,15 @@ def _rise(point: Point, p: Program, c: Columns) -> float:
         c.blocks[variable] = abs(slope) > _NO_SLOPE
         if variable < p.size[0] and c.sharing[variable] and p.direction[place] < 0:
             gain += slope * point.demand[c.item[variable]]
-    return gap / gain if gain > _NO_SLOPE else 2.0
+    if gain > _NO_SLOPE and fraction < 1:
+        return gap / gain
+    if gap > _ROUNDING_MW:
+        return -1.0
+    p.low[leaving], p.high[leaving] = (
+        min(p.low[leaving], p.value[leaving]),
+        max(p.high[leaving], p.value[leaving]),
+    )
+    return 0.0
 
 
 @kernel

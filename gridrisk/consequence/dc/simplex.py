@@ -10,11 +10,12 @@ import numpy as np
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.bundles import Bundle
-from gridrisk.core.compiled import kernel
+from gridrisk.core.compiled import kernel, step
 
-BLOCKED_ROW = 2  # in `Program.size`
+BLOCKED_ROW, PIVOTED = 2, 3  # in `Program.size`
 FEASIBLE = 1e-9
 ZERO_COST = 1e-7
+MANY_COLUMNS, _ZERO_COST_OF_MANY = 2000, 1e-10  # thousands of small prices add up
 _SMALLEST_PIVOT = 1e-9
 _MOST_PIVOTS_PER_ROW = 40
 
@@ -27,7 +28,7 @@ class Program(Bundle):
     the true cost there is a tiny `tie_cost`, which keeps columns at rest unless they are needed.
     """
 
-    size: Ints  # columns, rows, and the row that `optimise` found out of reach, or -1
+    size: Ints  # columns, rows, the row that `optimise` found out of reach or -1, and all entries pivoted
     matrix: Floats
     tableau: Floats
     low: Floats
@@ -47,7 +48,7 @@ class Program(Bundle):
 def empty_program(most_columns: int, most_rows: int) -> Program:
     variables = most_columns + most_rows
     return Program(
-        size=np.zeros(3, dtype=np.int64),
+        size=np.zeros(4, dtype=np.int64),
         matrix=np.zeros((most_rows, most_columns)),
         tableau=np.zeros((most_rows, most_columns)),
         low=np.zeros(variables),
@@ -60,7 +61,7 @@ def empty_program(most_columns: int, most_rows: int) -> Program:
         basic=np.zeros(most_rows, dtype=np.int64),
         nonbasic=np.zeros(most_columns, dtype=np.int64),
         direction=np.zeros(most_columns),
-        candidate=np.zeros(most_columns, dtype=np.int64),
+        candidate=np.zeros(most_columns + 1, dtype=np.int64),
         ratio=np.zeros(most_columns),
     )
 
@@ -72,7 +73,7 @@ def first_slack(p: Program) -> int:
 
 @kernel
 def add_column(p: Program, high: float, cost: float, tie_cost: float) -> int:
-    """A variable from 0 to `high` that is in no row so far. Neither cost may be negative."""
+    """A variable from 0 to `high` that is in no row so far. After a negative cost, `reprice`."""
     column = p.size[0]
     p.size[0] += 1
     p.low[column], p.high[column], p.value[column] = 0.0, high, 0.0
@@ -106,6 +107,21 @@ def add_row(p: Program, low: float, high: float) -> None:
 
 
 @kernel
+def drop_row(p: Program, position: int) -> int:
+    """Takes out the row whose slack is basic at this position. Returns its number, which the last row now has."""
+    last, row = p.size[1] - 1, p.basic[position] - first_slack(p)
+    slack, last_slack = first_slack(p) + row, first_slack(p) + last
+    p.basic[position], p.size[1] = p.basic[last], last
+    for place in range(p.size[0]):
+        p.tableau[position, place], p.matrix[row, place] = p.tableau[last, place], p.matrix[last, place]
+        p.nonbasic[place] = slack if p.nonbasic[place] == last_slack else p.nonbasic[place]
+    for other in range(last):
+        p.basic[other] = slack if p.basic[other] == last_slack else p.basic[other]
+    p.low[slack], p.high[slack], p.value[slack] = p.low[last_slack], p.high[last_slack], p.value[last_slack]
+    return row
+
+
+@kernel
 def _add_scaled(target: Floats, source: Floats, factor: float, length: int) -> None:
     if factor != 0.0:
         for place in range(length):
@@ -133,50 +149,94 @@ def optimise(p: Program) -> bool:
     """Pivots until every row holds. False if none can, or if it takes too long."""
     p.size[BLOCKED_ROW] = -1
     for _ in range(_MOST_PIVOTS_PER_ROW * (p.size[1] + 2)):
-        leaving, bound, worst = -1, 0.0, FEASIBLE
-        for row in range(p.size[1]):
-            variable = p.basic[row]
-            if p.low[variable] - p.value[variable] > worst:
-                leaving, bound, worst = row, p.low[variable], p.low[variable] - p.value[variable]
-            elif p.value[variable] - p.high[variable] > worst:
-                leaving, bound, worst = row, p.high[variable], p.value[variable] - p.high[variable]
+        leaving = _leaving(p)
         if leaving < 0:
             return True
+        variable = p.basic[leaving]
+        bound = p.low[variable] if p.value[variable] < p.low[variable] else p.high[variable]
         entering = _entering(p, leaving, bound)
         if entering < 0:
             p.size[BLOCKED_ROW] = leaving
             return False
+        p.size[PIVOTED] += p.size[0] * p.size[1]
         _pivot(p, leaving, entering, bound)
     return False
 
 
-@kernel
+@step
+def _leaving(p: Program) -> int:
+    """The row that is furthest out of bounds for the length of its dual edge; -1 if none is."""
+    slacks = 0
+    for place in range(p.size[0]):
+        p.candidate[slacks] = place
+        slacks += p.nonbasic[place] >= p.size[0]
+    leaving, worst = -1, 0.0
+    for row in range(p.size[1]):
+        variable = p.basic[row]
+        excess = max(p.low[variable] - p.value[variable], p.value[variable] - p.high[variable])
+        if excess > FEASIBLE:
+            squared = 1.0 if variable >= p.size[0] else 1e-12
+            for slack in range(slacks):
+                squared += p.tableau[row, p.candidate[slack]] ** 2
+            if excess * excess > worst * squared:
+                leaving, worst = row, excess * excess / squared
+    return leaving
+
+
+@step
 def _entering(p: Program, row: int, bound: float) -> int:
     """The cheapest column that can bring this row to its bound. Cheaper ones too small for that are used up."""
     leaving, slopes = p.basic[row], p.tableau[row]
-    sign = 1.0 if bound > p.value[leaving] else -1.0
+    sign, gap = 1.0 if bound > p.value[leaving] else -1.0, abs(bound - p.value[leaving])
     found = 0
     for place in range(p.size[0]):
         slope = slopes[place] * p.direction[place] * sign
         p.candidate[found] = place
         p.ratio[found] = (abs(p.guiding[place]) + 1e-18) / max(slope, _SMALLEST_PIVOT)
         found += slope > _SMALLEST_PIVOT
-    while found:
-        best, least = 0, p.ratio[0]
-        for other in range(1, found):
-            if p.ratio[other] < least:
-                best, least = other, p.ratio[other]
-        place = p.candidate[best]
+    for node in range(found // 2 - 1, -1, -1):
+        _sift(p, node, found)
+    left, entering = found, -1
+    while left and entering < 0:
+        place = p.candidate[0]
+        reach = p.high[p.nonbasic[place]] - p.low[p.nonbasic[place]]
+        if abs(slopes[place]) * reach >= gap - FEASIBLE / 2:
+            entering = place
+        else:
+            gap, left = gap - abs(slopes[place]) * reach, left - 1
+            p.candidate[0], p.ratio[0] = p.candidate[left], p.ratio[left]
+            p.candidate[left], p.ratio[left] = place, reach * p.direction[place]
+            _sift(p, 0, left)
+    _flip_all(p, left, found)
+    return entering
+
+
+@kernel
+def _sift(p: Program, node: int, size: int) -> None:
+    """The candidates are a heap, with the least ratio on top."""
+    place, ratio, child = p.candidate[node], p.ratio[node], 2 * node + 1
+    while child < size:
+        child += child + 1 < size and p.ratio[child + 1] < p.ratio[child]
+        if p.ratio[child] >= ratio:
+            break
+        p.candidate[node], p.ratio[node] = p.candidate[child], p.ratio[child]
+        node, child = child, 2 * child + 1
+    p.candidate[node], p.ratio[node] = place, ratio
+
+
+@kernel
+def _flip_all(p: Program, first: int, last: int) -> None:
+    """Sends these candidates to their other bounds, which are `ratio` away."""
+    for row in range(p.size[1] if last > first else 0):
+        change, slopes = 0.0, p.tableau[row]
+        for entry in range(first, last):
+            change += slopes[p.candidate[entry]] * p.ratio[entry]
+        p.value[p.basic[row]] += change
+    for entry in range(first, last):
+        place = p.candidate[entry]
         variable = p.nonbasic[place]
-        if (
-            abs(slopes[place]) * (p.high[variable] - p.low[variable])
-            >= abs(bound - p.value[leaving]) - FEASIBLE / 2
-        ):
-            return place
-        _flip(p, place)
-        found -= 1
-        p.candidate[best], p.ratio[best] = p.candidate[found], p.ratio[found]
-    return -1
+        p.value[variable] = p.high[variable] if p.direction[place] > 0 else p.low[variable]
+        p.direction[place] = -p.direction[place]
 
 
 @kernel
@@ -210,7 +270,7 @@ def _substitute(target: Floats, pivot_row: Floats, place: int, columns: int) -> 
 def hold_optimum(p: Program) -> None:
     """Fixes whatever has a price, so that a further objective can choose only among today's optima."""
     for place in range(p.size[0]):
-        if abs(p.reduced[place]) > ZERO_COST:
+        if abs(p.reduced[place]) > (ZERO_COST if p.size[0] < MANY_COLUMNS else _ZERO_COST_OF_MANY):
             fix(p, place)
 
 

@@ -12,8 +12,8 @@ from gridrisk.consequence.dc.factors import Factors, elimination_order, empty_fa
 from gridrisk.consequence.dc.highs import HighsCurtailment
 from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
 from gridrisk.consequence.dc.network import Network, Point, empty_point, network_of
-from gridrisk.consequence.dc.program import Columns, empty_columns
-from gridrisk.consequence.dc.simplex import Program, empty_program
+from gridrisk.consequence.dc.program import TIE_COST, Columns, empty_columns, outputs_of
+from gridrisk.consequence.dc.simplex import PIVOTED, Program, empty_program
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Losses
@@ -22,7 +22,7 @@ BY_HIGHS, FAILED = UNSETTLED + 1, UNSETTLED + 2
 SOLVERS = {BY_BOUND: "bound", BY_SIMPLEX: "simplex", BY_HIGHS: "highs", FAILED: "failed"}
 _MANY_ROWS, _MOST_ROWS = 150, 600
 _ROWS = 1  # in `Program.size`
-_PREFERRED_LOADING = 0.8
+_PREFERRED_LOADING, _ROUGH_TIE_COST = 0.8, 1e-3
 # Sizes of the dense tableau: beyond the first for the intact grid, or the second for any state, HiGHS is quicker.
 _ENTRIES_IF_INTACT, _ENTRIES_AT_MOST = 1_200_000, 4_000_000
 _OUTPUT_ENTRIES = 1 << 18
@@ -106,8 +106,12 @@ class DcSolver:
         for limit in limits:
             limit *= _PREFERRED_LOADING
         self._point.available[:] = self.grid.intact
-        if self._solve_given(self.grid.peak_hour)[0] != UNSETTLED:
-            self._prefer(self._point.output)
+        # Any dispatch will do as a start. The last MW of relief, from far away, takes most of the pivots.
+        work = self._work
+        work.columns.tie_cost[0] = _ROUGH_TIE_COST
+        self._solve_given(self.grid.peak_hour, loop.PRICES)
+        work.columns.tie_cost[0] = TIE_COST
+        self._prefer(outputs_of(work.program, work.columns, len(self.grid.sources)))
         for limit, true_limit in zip(limits, true_limits, strict=True):
             limit[:] = true_limit
         self._prefer(self.solve(self.grid.intact, self.grid.peak_hour).output_mw)
@@ -118,6 +122,11 @@ class DcSolver:
             net.capacity * net.series[self.grid.peak_hour, net.source_series], net.ample_mw
         )
         net.preferred_share[:] = np.clip(output_mw / np.where(capacity_mw > 0, capacity_mw, np.inf), 0, 1)
+
+    @property
+    def pivoted(self) -> int:
+        """The entries of the tableau that pivots have passed over so far: a measure of work."""
+        return int(self._work.program.size[PIVOTED])
 
     def set_store_limits(self, discharge_mw: Floats, charge_mw: Floats) -> None:
         self._net.capacity[self.grid.stores.source] = discharge_mw

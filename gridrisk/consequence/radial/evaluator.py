@@ -25,7 +25,7 @@ _OUTPUT_ENTRIES = 1 << 18
 def is_largely_radial(grid: Grid) -> bool:
     """Elsewhere, nearly every state needs the general solver anyway."""
     in_trees = np.sum(~core_nodes(grid))
-    return bool(2 * in_trees > len(grid.nodes) or in_trees >= _MANY_NODES)
+    return bool((3 if in_trees >= _MANY_NODES else 2) * in_trees > len(grid.nodes))
 
 
 class RadialEvaluator:

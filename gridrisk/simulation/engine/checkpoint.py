@@ -1,6 +1,9 @@
 """A run's sums on disk, so that it can go on after a stop."""
 
+import logging
+import os
 import zipfile
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,10 +18,30 @@ _AFRESH = "Run without --resume to start afresh"
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`fingerprint` names everything that the numbers depend on, each with a hash or a value."""
+    """`fingerprint` names everything that the numbers depend on, each with a hash or a value.
+
+    If it `outlasts_run`, the finished run is saved too, until its owner has stored the result.
+    """
 
     path: Path
     fingerprint: dict[str, str]
+    outlasts_run: bool = False
+
+    def check_free(self) -> None:
+        """Refuses to replace a file that is not a checkpoint, or is that of another study."""
+        if not os.path.lexists(self.path):
+            return
+        try:
+            with np.load(self.path, allow_pickle=False) as stored:
+                name = dict(stored["fingerprint"].tolist()).get("name")
+        except (OSError, ValueError, KeyError, EOFError, TypeError, zipfile.BadZipFile):
+            found = "the run would replace this file with its checkpoint"
+            raise InputError(Problem(found, "Move it, or save in another folder", str(self.path))) from None
+        if name != self.fingerprint.get("name"):
+            remedy = "Finish that run with --resume, or delete the file, or save in another folder"
+            raise InputError(
+                Problem(f"this is the checkpoint of an unfinished run of {name}", remedy, str(self.path))
+            )
 
     def save(self, batches: int, tally: Tally) -> None:
         arrays = {f"sums/{name}": sums for name, sums in tally.sums.items()}
@@ -34,9 +57,14 @@ class Checkpoint:
         }
         self.path.parent.mkdir(parents=True, exist_ok=True)
         unfinished = self.path.with_name(self.path.name + ".part")
-        with unfinished.open("wb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
-        unfinished.replace(self.path)
+        try:
+            with unfinished.open("wb") as file:
+                np.savez(file, allow_pickle=False, **arrays)
+            unfinished.replace(self.path)
+        except OSError as error:  # the run itself is sound, and may still be saved
+            logging.getLogger("gridrisk").warning("The checkpoint %s cannot be written: %s", self.path, error)
+            with suppress(OSError):
+                unfinished.unlink()
 
     def load(self) -> tuple[int, Tally]:
         try:

@@ -6,11 +6,12 @@ so neither the number of workers nor an interruption changes a digit.
 
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from gridrisk.core.compiled import working_clock_s
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.interrupts import plain_interrupts
 from gridrisk.simulation.engine.checkpoint import Checkpoint
@@ -18,7 +19,7 @@ from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.tally import Tally, record_of
 from gridrisk.simulation.engine.workers import Batch, Job, finished_batches
 
-Stop = Literal["rel_error", "samples", "max_samples", "interrupted"]
+Stop = Literal["rel_error", "samples", "max_samples", "max_minutes", "interrupted"]
 CHECKPOINT_EVERY_S = 20.0
 OTHERS_MARGIN = 3
 _CONVERGENCE_STEP = 1.03  # the record of convergence keeps points at least this factor apart
@@ -26,9 +27,10 @@ _CONVERGENCE_STEP = 1.03  # the record of convergence keeps points at least this
 
 @dataclass(frozen=True)
 class Execution:
-    """How a run is carried out. None of it changes the numbers.
+    """How a run is carried out. None of it changes the numbers, except that `max_minutes` may end it early.
 
-    `progress` is told the samples so far, the samples expected in all, and the relative error.
+    `progress` is told the samples so far, the samples expected in all, and the relative error. If it has a method
+    `stage`, that is told what the run is doing, and the seconds that this may still take.
     """
 
     jobs: int = 1
@@ -36,12 +38,32 @@ class Execution:
     checkpoint: Checkpoint | None = None
     resume: bool = False
     progress: Callable[[int, int, float], None] | None = None
+    max_minutes: float | None = None
+    started_s: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.jobs, int | np.integer) or self.jobs == 0:
             raise InputError(
                 Problem(f"jobs = {self.jobs!r} is not allowed", "Give a count, or -1 for all cores")
             )
+
+    def within(self, max_minutes: float | None) -> "Execution":
+        """The time counts from now, unless it is already running."""
+        if self.max_minutes is not None:
+            return self
+        return replace(self, max_minutes=max_minutes, started_s=working_clock_s())
+
+    def is_late(self, part: float = 1.0) -> bool:
+        """Whether this part of `max_minutes` has passed."""
+        return (
+            self.max_minutes is not None and working_clock_s() - self.started_s > 60 * self.max_minutes * part
+        )
+
+    def tell(self, doing: str, left_s: float) -> None:
+        if self.max_minutes is not None:
+            left_s = min(left_s, max(self.started_s + 60 * self.max_minutes - working_clock_s(), 0))
+        if stage := getattr(self.progress, "stage", None):
+            stage(doing, left_s)
 
 
 @dataclass(frozen=True)
@@ -87,7 +109,7 @@ def run(
     checkpoint = execution.checkpoint
     state = checkpoint.load() if checkpoint and execution.resume else (0, Tally())
     waiting: dict[int, Tally] = {}
-    saved_at, stop = time.monotonic(), None
+    saved_at, stop, start = time.monotonic(), None, (working_clock_s(), state[1].samples)
 
     def wanted() -> Iterator[Batch]:
         for batch in schedule.batches():
@@ -104,14 +126,16 @@ def run(
                 while not stop and state[0] in waiting:
                     total = state[1] + waiting[state[0]]
                     now = watched(total)
-                    _record(total, now.main)
+                    record_convergence(total, now.main)
                     state = state[0] + 1, total  # in one step, so that Ctrl-C finds the two in agreement
                     del waiting[state[0] - 1]
                     stop = _reason_to_stop(schedule, total, now)
+                    stop = stop or ("max_minutes" if execution.is_late() and total.samples > 1 else None)
                     if execution.progress:
-                        execution.progress(
-                            total.samples, _expected_samples(schedule, total, now), now.main.rel_error
-                        )
+                        expected = _expected_samples(schedule, total, now)
+                        per_sample_s = (working_clock_s() - start[0]) / (total.samples - start[1])
+                        execution.tell("sampling", (expected - total.samples) * per_sample_s)
+                        execution.progress(total.samples, expected, now.main.rel_error)
                 if checkpoint and not stop and time.monotonic() - saved_at >= CHECKPOINT_EVERY_S:
                     checkpoint.save(*state)
                     saved_at = time.monotonic()
@@ -122,6 +146,8 @@ def run(
             checkpoint.save(*state)
         return state[1], "interrupted"
     assert stop is not None
+    if checkpoint and checkpoint.outlasts_run:
+        checkpoint.save(*state)
     return state[1], stop
 
 
@@ -140,7 +166,7 @@ def _expected_samples(schedule: Schedule, tally: Tally, watched: Watched) -> int
     return int(min(max(needed, schedule.least, tally.samples), schedule.most))
 
 
-def _record(tally: Tally, estimate: Estimate) -> None:
+def record_convergence(tally: Tally, estimate: Estimate) -> None:
     point = record_of(
         samples=np.array([tally.samples]),
         value=estimate.value[:1],

@@ -66,7 +66,7 @@ def compared_slots(
 ) -> Slots:
     """The outages whose end can make a difference."""
     model, slots = consequences.model, slots_of(around.states)
-    if rng is not None and consequences.solver.is_congested:
+    if rng is not None and consequences.compares_one:
         return _subsampled(model, slots, np.ones(len(slots.row), dtype=bool), 1, rng)
     relaxes = _relaxations(model)[slots.outage]
     helped = around.total_mw > 0

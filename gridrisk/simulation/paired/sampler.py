@@ -189,7 +189,8 @@ class PairedSampler:
         if anchors and self._settings.variance_reduction == "auto":
             proposal = shared_proposal(union, anchors, contrast, singles)
         batch = min(host.batch for host in hosts.values())
-        schedule = schedule_for(self._settings, len(union.process), batch, 0)
+        slowest = min(hosts.values(), key=lambda host: host.batch).consequences
+        schedule = schedule_for(slowest, self._settings, len(union.process), 0)
         least = max(schedule.least, min(_LEAST_SAMPLES * (3 if strata.any() else 1), 2 * batch))
         tuned = list({id(host): host.tuned for _, host in anchors}.values())
         return _Design(known, singles, proposal, replace(schedule, first_batch=None, least=least), tuned)

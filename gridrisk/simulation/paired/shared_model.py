@@ -76,7 +76,7 @@ class SharedModel:
         consequences, settings = self.consequences, self._settings
         if settings.variance_reduction == "none":
             return plainly(consequences, settings)
-        budget, pilot = search_budget(consequences, settings), pilot_size(settings, self.batch)
+        budget, pilot = search_budget(consequences, settings), pilot_size(consequences, settings)
         return tune(consequences, Enumerated(self.singles, 0.0), settings.seed, budget, pilot)
 
 

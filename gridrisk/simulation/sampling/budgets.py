@@ -13,12 +13,15 @@ from gridrisk.simulation.sampling.search import Budget
 _WORK_PER_BATCH = 2**26  # some seconds
 _LARGEST_BATCH = 2**19
 _BATCHES, _PLAIN_BATCHES = 16, 128  # the default cap on a run
+_LEAST_CAP, _LEAST_OF_ALL = 1000, 100
 _LEAST_SAMPLES = 4096
+_FEWER_UNDER_AC = 8  # times, in the least samples
 _SAMPLES_PER_OUTAGE = 60  # the least that lets attribution see each one in some company
 _PILOT_SAMPLES, _LEAST_PILOT_SAMPLES = 2000, 100
 _SEARCH_WORK = 2**34  # some minutes: only a search that keeps finding cuts that matter takes it all
 _SHORTEST_SEARCH, _PLAIN_SEARCH = 1 / 64, 1 / 8  # of that
 _ITEM_WORK = _PAIR_WORK = 2**31  # at a rel_error of 1 %, and less at a looser one
+_IF_LOSSES_ARE_COMMON = 1 / 4  # of both
 _ITEM_STATES_PER_OUTAGE = 1000
 _AC_STATES_PER_OUTAGE, _LEAST_AC_STATES = 12, 600
 SAMPLING_STREAM = 0
@@ -60,39 +63,53 @@ def batch_size(consequences: Consequences) -> int:
     return int(np.clip(_WORK_PER_BATCH / consequences.work, 8, _LARGEST_BATCH))
 
 
+def largest_batch(consequences: Consequences) -> int:
+    """`batch_size`, or less where a few states of a large grid show that so many would take too long."""
+    return int(np.clip(4 * _WORK_PER_BATCH / max(consequences.trial[1], 1), 8, batch_size(consequences)))
+
+
 def most_samples(settings: SimulationSettings, batch: int) -> int:
-    by_default = batch * (_PLAIN_BATCHES if settings.variance_reduction == "none" else _BATCHES)
-    return settings.samples or settings.max_samples or by_default
+    return settings.samples or settings.max_samples or _default_cap(settings, batch)
 
 
-def least_samples(outages: int, batch: int) -> int:
-    return min(max(_LEAST_SAMPLES, _SAMPLES_PER_OUTAGE * outages), 2 * batch)
+def _default_cap(settings: SimulationSettings, batch: int) -> int:
+    return max(batch * (_PLAIN_BATCHES if settings.variance_reduction == "none" else _BATCHES), _LEAST_CAP)
 
 
-def pilot_size(settings: SimulationSettings, batch: int) -> int:
-    size = min(_PILOT_SAMPLES, batch // 2, most_samples(settings, batch) // 8)
+def least_samples(consequences: Consequences, settings: SimulationSettings, outages: int) -> int:
+    """For so many outages to resolve. A loose `rel_error` asks less of each asset too."""
+    least = max(_LEAST_SAMPLES, _SAMPLES_PER_OUTAGE * outages * min(0.01 / settings.rel_error, 1) ** 2)
+    least /= _FEWER_UNDER_AC if consequences.model.flow.relative_work > 1 else 1
+    return int(min(least, max(2 * batch_size(consequences), _LEAST_OF_ALL)))
+
+
+def pilot_size(consequences: Consequences, settings: SimulationSettings) -> int:
+    batch = batch_size(consequences)
+    size = min(_PILOT_SAMPLES, batch // 2, largest_batch(consequences), most_samples(settings, batch) // 8)
     return size if size >= _LEAST_PILOT_SAMPLES else 0
 
 
 def schedule_for(
-    settings: SimulationSettings, outages: int, batch: int, spent: int, foreseen: float = 0
+    consequences: Consequences, settings: SimulationSettings, outages: int, spent: int, foreseen: float = 0
 ) -> Schedule:
     """`spent` samples have gone into the pilot, which has `foreseen` how many more reach `rel_error`."""
-    least, most = least_samples(outages, batch), most_samples(settings, batch) - spent
+    least, largest = least_samples(consequences, settings, outages), largest_batch(consequences)
+    most = most_samples(settings, batch_size(consequences)) - spent
     if settings.samples:
-        return Schedule(least, most, batch, None)
-    return Schedule(int(max(least, min(foreseen, most))), most, batch, settings.rel_error, least // 2)
+        return Schedule(least, most, largest, None)
+    first = least // (4 if consequences.model.flow.relative_work > 1 else 2)
+    return Schedule(int(max(least, min(foreseen, most))), most, largest, settings.rel_error, first)
 
 
 def search_budget(consequences: Consequences, settings: SimulationSettings) -> Budget:
     """It grows with `samples` or `max_samples`, and is whole from a quarter of the default cap on."""
     outages, batch = len(consequences.model.outages), batch_size(consequences)
     most, is_plain = most_samples(settings, batch), settings.variance_reduction == "none"
-    length = most / (batch * (_PLAIN_BATCHES if is_plain else _BATCHES))
+    length = most / _default_cap(settings, batch)
     work = _SEARCH_WORK * max(min(4 * length, 1), length, _SHORTEST_SEARCH)
     # A short run is no more precise than this, and needs no better a search.
     rel_error = max(settings.rel_error, most**-0.5)
-    care = min(0.01 / rel_error, 1)
+    care = min(0.01 / rel_error, 1) * (_IF_LOSSES_ARE_COMMON if consequences.loses_often else 1)
     ac_work = min(max(_AC_STATES_PER_OUTAGE * outages, _LEAST_AC_STATES), most / 2) * consequences.work
     if is_plain:
         work = max(work * _PLAIN_SEARCH, _SEARCH_WORK * _SHORTEST_SEARCH)
@@ -103,6 +120,11 @@ def search_budget(consequences: Consequences, settings: SimulationSettings) -> B
         min(_ITEM_WORK * care, _ITEM_STATES_PER_OUTAGE * outages * state_work, work / 2),
         min(_PAIR_WORK * care, work / 2),
         ac_work,
-        int(min(max(least_samples(outages, batch), 2 / rel_error**2), most)),
+        int(
+            min(
+                max(least_samples(consequences, settings, outages), 2 / rel_error**2),
+                most,
+            )
+        ),
         rel_error,
     )

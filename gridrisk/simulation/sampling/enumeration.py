@@ -1,5 +1,6 @@
 """The intact state and single outages, summed exactly. The sampler then covers only what is left."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,7 @@ from gridrisk.simulation.sampling.states_tally import tally_states
 
 LEAST_PROBABILITY = 0.02  # where many things are always down, single outages hardly occur
 _BATCHES_OF_WORK = 8
+_SLOW_FLOW = 8  # times less still
 _HOURLY_BATCHES = 1  # sampling hours converges fast, so going through them all is worth less
 
 
@@ -51,19 +53,27 @@ def enumerable(consequences: Consequences, batch: int) -> tuple[Bools, Bools]:
         return ~none, none
     linear = _linear_in_load(consequences, states) if consequences.is_convex_in_load else none
     hourly = ~linear
-    affordable = _HOURLY_BATCHES * batch
+    affordable = _HOURLY_BATCHES * batch // (1 if consequences.model.flow.relative_work == 1 else _SLOW_FLOW)
     if hourly.sum() * grid.time.rows > affordable:
         hourly &= (states[:, 0] == UP) & (grid.time.rows <= affordable)
     return linear, hourly
 
 
-def enumerate_singles(consequences: Consequences, batch: int, attributes: bool) -> tuple[Enumerated, Tally]:
+def enumerate_singles(
+    consequences: Consequences,
+    batch: int,
+    attributes: bool,
+    goes_on: Callable[[float], bool] = lambda _: True,
+) -> tuple[Enumerated, Tally]:
+    """If `goes_on` says that time is short, all is left to sampling."""
     grid, outages = consequences.model.grid, consequences.model.outages
     states, probability = single_states(outages.process, outages.probability)
     linear, hourly = enumerable(consequences, batch)
     rows, hours, share = state_hours(linear, hourly, grid.time)
     tally = Tally()
     for first in range(0, len(rows), batch):
+        if not goes_on(0.0):
+            return Enumerated.nothing(len(outages)), Tally()
         part = slice(first, first + batch)
         weight = probability[rows[part]] * share[part]
         tally += tally_states(

@@ -1,12 +1,14 @@
 """State sampling: the grid at random moments of its steady state."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.interrupts import plain_interrupts
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Execution, run
@@ -22,10 +24,11 @@ from gridrisk.simulation.sampling.budgets import (
     search_budget,
 )
 from gridrisk.simulation.sampling.enumeration import Enumerated, enumerate_singles
+from gridrisk.simulation.sampling.first_look import FirstLook
 from gridrisk.simulation.sampling.proposal import Proposal
 from gridrisk.simulation.sampling.radial.sampler import sample_radially
 from gridrisk.simulation.sampling.radial.summed import suits_radial_sampling
-from gridrisk.simulation.sampling.search import search_cuts
+from gridrisk.simulation.sampling.search import Budget, search_cuts
 from gridrisk.simulation.sampling.states_tally import count_as_bounded, maybe_losing, tally_states
 from gridrisk.simulation.sampling.tuning import SEARCH_STREAM, Tuned, tune, untuned
 
@@ -66,14 +69,14 @@ class SamplingJob:
         return tally
 
 
-def plainly(consequences: Consequences, settings: SimulationSettings) -> Tuned:
+def plainly(consequences: Consequences, settings: SimulationSettings, budget: Budget | None = None) -> Tuned:
     """No variance reduction. A short search still looks for rare cuts, so that the errors can allow for them."""
     outages = consequences.model.outages
     proposal = Proposal.plain(outages.process, outages.probability, consequences.model.grid.time)
     if not len(outages):
         return Tuned(proposal, "plain sampling")
     rng = np.random.default_rng([settings.seed, SEARCH_STREAM])
-    found = search_cuts(consequences, proposal, search_budget(consequences, settings), rng)
+    found = search_cuts(consequences, proposal, budget or search_budget(consequences, settings), rng)
     unmet = Unmet(found.risks.probability, found.risks.adds), *(finds.unmet for finds in found.last_finds)
     return Tuned(proposal, "plain sampling", found, unmet)
 
@@ -81,22 +84,50 @@ def plainly(consequences: Consequences, settings: SimulationSettings) -> Tuned:
 def sample(
     model: RiskModel, settings: SimulationSettings, execution: Execution, attributes: bool = True
 ) -> Simulated:
-    outages, consequences = model.outages, Consequences(model)
+    consequences = Consequences(model)
     if suits_radial_sampling(consequences, settings):
         return sample_radially(consequences, settings, execution, attributes)
+    first_look = FirstLook(consequences, settings.seed, execution, attributes)
+    try:
+        with plain_interrupts():
+            return _sample_generally(
+                consequences, settings, execution, attributes, first_look.keeps_searching
+            )
+    except KeyboardInterrupt:
+        if not len(model.outages):
+            raise
+        if execution.checkpoint and not execution.resume:
+            execution.checkpoint.save(0, Tally())
+        return first_look.simulated("interrupted")
+
+
+def _sample_generally(
+    consequences: Consequences,
+    settings: SimulationSettings,
+    execution: Execution,
+    attributes: bool,
+    goes_on: Callable[[float], bool],
+) -> Simulated:
+    model, outages = consequences.model, consequences.model.outages
+    budget = replace(search_budget(consequences, settings), goes_on=goes_on)
     batch, bounds = batch_size(consequences), Bounds.of_states(model)
     enumerated, exact = Enumerated.nothing(len(outages)), Tally()
     if settings.variance_reduction == "auto":
-        enumerated, exact = enumerate_singles(consequences, batch, attributes)
+        enumerated, exact = enumerate_singles(consequences, batch, attributes, goes_on)
     known_mwh, to_resolve = exact.sums["eens"][SUM, 0] if exact.sums else 0.0, len(outages)
     if settings.variance_reduction == "none" or not len(outages):
-        tuned = plainly(consequences, settings)
+        tuned = plainly(consequences, settings, budget)
     elif enumerated.probability >= 1:
         note = "not tuned, since all risk is summed exactly"
         tuned, to_resolve = Tuned(untuned(model).with_cuts(None), note), 0
     else:
-        budget = search_budget(consequences, settings)
-        tuned = tune(consequences, enumerated, settings.seed, budget, pilot_size(settings, batch))
+        tuned = tune(
+            consequences,
+            enumerated,
+            settings.seed,
+            budget,
+            pilot_size(consequences, settings),
+        )
     largest_weight = tuned.proposal.largest_weight(bool(enumerated.singles.all()))
 
     def estimator(sampled: Tally) -> Estimator:
@@ -108,7 +139,7 @@ def sample(
     )
     sampled, stop = run(
         SamplingJob(model, tuned.proposal, enumerated, settings.seed, attributes),
-        schedule_for(settings, to_resolve, batch, tuned.samples, foreseen),
+        schedule_for(consequences, settings, to_resolve, tuned.samples, foreseen),
         lambda tally: headline(estimator(tally), model, bounds),
         execution,
         consequences,

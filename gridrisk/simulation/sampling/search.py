@@ -4,6 +4,7 @@ It works in rounds, each as long as all before it. What a round finds is what th
 round measures what may be missing still. That goes into the errors, as far as sampling would not meet it by itself.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -52,6 +53,7 @@ class Budget:
         item_work: Of that, as long as it finds cuts that matter to single loads or assets.
         pair_work: Of that, for trying pairs at random once all else is saturated.
         ac_work: Under AC flow, if the study has it.
+        goes_on: Is told the part of the work that is spent, and can end the search.
     """
 
     work: float
@@ -60,6 +62,7 @@ class Budget:
     ac_work: float
     samples: int
     rel_error: float
+    goes_on: Callable[[float], bool] = lambda _: True
 
 
 @dataclass(frozen=True)
@@ -79,7 +82,9 @@ def search_cuts(
     dc = consequences if model.flow == DcFlow() else Consequences(replace(model, flow=DcFlow()))
     effects = Effects(model.grid, model.outages)
     tools = effects, Targets(effects, rng), HardHours(model.grid), rng
-    ledger = Ledger(Learner(dc, effects, rng), effects, model.prices, general, rng)
+    most_work = budget.work + budget.ac_work * (dc is not consequences)
+    learner = Learner(dc, effects, rng, lambda work: budget.goes_on(work / most_work))
+    ledger = Ledger(learner, effects, model.prices, general, rng)
     found = _Search(dc, ledger, Probes(*tools), Borders(*tools), budget).run()
     if dc is consequences:
         return found

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
+from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
@@ -69,13 +70,16 @@ def tune(consequences: Consequences, enumerated: Enumerated, seed: int, budget: 
     sampled = left_to_sampling(found.risks, enumerated)
     sampler = sampler_of(found.risks.model, found.risks.attention(sampled))
     proposal = general.with_cuts(sampler)
-    if consequences.solver.intact.lost_mw.any() and not enumerated.singles[-1]:
-        # Every sample then loses load, and uneven weights would only add noise to that.
+    if consequences.loses_often or (consequences.solver.intact.lost_mw.any() and not enumerated.singles[-1]):
+        # Plain samples then lose load all the time, and uneven weights would only add noise to that.
         proposal = replace(proposal, shares=0.4 * proposal.shares + 0.6 * np.eye(len(proposal.shares))[PLAIN])
     tuned = Tuned(proposal, "no pilot, since the run is too short")
     if pilot:
+        # DC flow shows well enough which outages and hours matter, in a hundredth of the time.
+        is_dc = consequences.model.flow == DcFlow()
+        quick = consequences if is_dc else Consequences(replace(consequences.model, flow=DcFlow()))
         tuned = _after_pilot(
-            consequences, enumerated, proposal, pilot, np.random.default_rng([seed, _TUNING_STREAM])
+            quick, enumerated, proposal, pilot, np.random.default_rng([seed, _TUNING_STREAM])
         )
     shares, risks = tuned.proposal.shares, replace(found.risks, present=found.risks.present * sampled)
     chance = shares[PLAIN] * risks.probability

@@ -1,9 +1,11 @@
 """Learning cuts from states: every loss that no known cut explains is pared down, and becomes a cut."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, measured_work
 from gridrisk.consequence.states import compacted, distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
@@ -19,16 +21,23 @@ _LEAST_FRACTION = 1e-4  # of a demand: less is taken for no loss
 _FIRST_PROBES, _MOST_PROBES = 128, 4096
 LEAST_STATE_WORK = 2000  # below that, handling a state takes longer than solving it
 _WORK_BY_SOLVER = np.array([1, 6, 1, 500, 500, 1, 500])  # by `Outcomes.solved_by`
+_WORK_AT_ONCE = 2**29  # a few seconds
+_ALL_WORK = 1e15  # ends every budget
 _SWITCHING_WORK = 15  # choosing ties, in states
 _LOADS_PER_PROBE = 3
 _ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried
 
 
 class Learner:
-    """`model` has the cuts so far. They took `solved` states, which is `work` in the units of `Consequences.work`."""
+    """`model` has the cuts so far. They took `solved` states, which is `work` in the units of `Consequences.work`.
 
-    def __init__(self, dc: Consequences, effects: Effects, rng: np.random.Generator) -> None:
-        self._dc, self._effects, self._rng = dc, effects, rng
+    `goes_on` is told that work after every few states, and can end the search.
+    """
+
+    def __init__(
+        self, dc: Consequences, effects: Effects, rng: np.random.Generator, goes_on: Callable[[float], bool]
+    ) -> None:
+        self._dc, self._effects, self._rng, self._goes_on = dc, effects, rng, goes_on
         self._grid, outages = effects.grid, effects.outages
         series = np.ascontiguousarray(self._grid.series[:-1].T, np.float32)
         self._lineariser = Lineariser(dc, effects, series)
@@ -58,6 +67,7 @@ class Learner:
                     (most_work - self.work) / (2 * work_per_probe) + 1,
                     max(first, _FIRST_PROBES),
                     _MOST_PROBES,
+                    _WORK_AT_ONCE / work_per_probe + 1,
                 )
             )
             self._learn(
@@ -87,9 +97,14 @@ class Learner:
     def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:
         first, number = distinct(states, hours)
         self.solved += len(first)
+        pivoted = 0 if consequences.is_radial else consequences.solver.pivoted
         outcomes = consequences.evaluate(states[first], hours[first], may_recur=False)
         is_dc = consequences is self._dc
-        self.work += self._state_work[outcomes.solved_by].sum() if is_dc else len(first) * consequences.work
+        usual = self._state_work[outcomes.solved_by].sum() if is_dc else len(first) * consequences.work
+        pivoted = 0 if consequences.is_radial else consequences.solver.pivoted - pivoted
+        self.work += usual + (self._grid.size > LARGE_GRID) * measured_work(pivoted, outcomes)
+        if not self._goes_on(self.work):
+            self.work += _ALL_WORK
         return outcomes.lost_mw[number]
 
     def wanted_mw(self, hours: Ints, load: Ints) -> Floats:
