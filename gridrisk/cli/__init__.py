@@ -24,6 +24,8 @@ _COMMANDS = (
     "compare",
     "outlook",
     "plan",
+    "credit",
+    "windows",
     "report",
     "init",
     "example",

@@ -13,6 +13,7 @@ from gridrisk.consequence.model import ConsequenceModel, Evaluator, Outcomes
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.radial.evaluator import RadialEvaluator, is_largely_radial
 from gridrisk.consequence.restoration.operators import Operators
+from gridrisk.consequence.state_cache import SafeLoads
 from gridrisk.consequence.states import distinct, looked_up, padded
 from gridrisk.core.arrays import Bools, Ints
 from gridrisk.grid.groupings import Grouping, usual_groupings
@@ -73,6 +74,10 @@ class Consequences:
     @cached_property
     def operators(self) -> Operators:
         return Operators(self.solver, self.evaluator, self.model.outages, self.model.flow.relative_work)
+
+    @cached_property
+    def safe_loads(self) -> SafeLoads:
+        return SafeLoads()
 
     def _generally(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
         return self.operators.evaluate(states, hours, may_recur)

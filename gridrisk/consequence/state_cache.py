@@ -6,9 +6,11 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.states import state_keys
-from gridrisk.core.arrays import Ints
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.compiled import compiled
 
 _MOST_ENTRIES = 1_500_000
+_SLOTS, _PROBES = 2**20, 4
 
 Solve = Callable[[Ints, Ints], tuple[sparse.csr_array, Ints]]
 
@@ -39,3 +41,34 @@ class StateCache:
             self._keys, self._row = all_keys[order], np.append(self._row, row[new])[order]
             self._lost_mw, self._solved_by = lost_mw, solved_by
         return lost_mw[row], solved_by[row]
+
+
+class SafeLoads:
+    """For the first states met, by their keys: the highest load that each is known to serve."""
+
+    def __init__(self) -> None:
+        self._slots = np.zeros(_SLOTS, [("key", np.uint64), ("load_mw", float)])
+
+    def look_up(self, keys: np.ndarray) -> Floats:
+        """Not a number for a state that is not kept."""
+        return _exchange(self._slots, keys, np.zeros(0))
+
+    def raise_to(self, keys: np.ndarray, load_mw: Floats) -> None:
+        _exchange(self._slots, keys, load_mw)
+
+
+@compiled
+def _exchange(slots: np.ndarray, keys: np.ndarray, raised_mw: Floats) -> Floats:
+    found_mw = np.full(len(keys), np.nan)
+    for row in range(len(keys)):
+        for probe in range(_PROBES):
+            slot = slots[np.int64((keys[row] + np.uint64(probe)) & np.uint64(_SLOTS - 1))]
+            if slot.key == 0 and len(raised_mw):
+                slot.key, slot.load_mw = keys[row], raised_mw[row]
+            if slot.key == keys[row]:
+                found_mw[row] = slot.load_mw
+                if len(raised_mw):
+                    slot.load_mw = max(slot.load_mw, raised_mw[row])
+            if slot.key in (keys[row], np.uint64(0)):
+                break
+    return found_mw

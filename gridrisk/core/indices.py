@@ -17,6 +17,7 @@ class Need(Enum):
 
     CUSTOMERS = "needs customers", "a `customers` column in net.load"
     PRICE = "needs a price", "a price of lost load, such as voll_per_mwh under [cost]"
+    HOURS = "needs a profile", "a `profile` under [load]"
     YEARS = "sequential", 'method = "sequential"'
 
 
@@ -144,6 +145,14 @@ _ALL = (
         holds_run=True,
     ),
     Index("lole_days_per_year", "LOLE days", "Days with a loss of load", "d/yr", Formula("days"), Need.YEARS),
+    Index(
+        "lole_daily_peak_days_per_year",
+        "LOLE at peaks",
+        "Days with a loss of load in their peak hour",
+        "d/yr",
+        Formula("peak_days"),
+        Need.HOURS,
+    ),
     Index("ens_var_mwh", "VaR", "Energy not served in a bad year", "MWh", None, Need.YEARS),
     Index("ens_cvar_mwh", "CVaR", "Mean over the years that are worse still", "MWh", None, Need.YEARS),
     Index(

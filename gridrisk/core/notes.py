@@ -68,6 +68,7 @@ class Code(StrEnum):
     WORK_WITHOUT_EFFECT = auto()
     COSTS_ASSUMED = auto()
     WORK_DOES_NOT_PAY = auto()
+    WORK_SHEDS_LOAD = auto()
     BREAKER_NOT_CALLED = auto()
     STALE_REGISTER = auto()
     HISTORY_DATE = auto()
@@ -78,6 +79,7 @@ class Code(StrEnum):
     LOADS_UNSEEN = auto()
     SEARCH_REACH = auto()
     SINGLES_SAMPLED = auto()
+    CONTINGENCIES_UNSOLVED = auto()
     OTHER = auto()
 
 

@@ -24,7 +24,8 @@ class Profiles:
 
     `factor` scales every demand that has no series of its own. `factors` scale one element's power,
     and `powers_mw` replace it; both are keyed by (table, index). For a source, the power is the most
-    that it can give in that hour.
+    that it can give in that hour. `rates` shape failure rates, and are keyed by an asset's id, a type, an
+    element's table or "all".
     """
 
     hours: int
@@ -32,3 +33,4 @@ class Profiles:
     factors: Mapping[tuple[str, int], Floats] = field(default_factory=dict)
     powers_mw: Mapping[tuple[str, int], Floats] = field(default_factory=dict)
     years: tuple[WeatherYear, ...] = ()
+    rates: Mapping[str, Floats] = field(default_factory=dict)

@@ -10,12 +10,13 @@ import pandas as pd
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.indices import INDICES
 from gridrisk.core.notes import Code, Note
+from gridrisk.core.units import Z_95
 from gridrisk.decisions.findings import Findings
 from gridrisk.decisions.side_by_side import SideBySide, side_by_side
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.changes import Change, NeverFail, Overhaul, Replace, changed
 from gridrisk.preparation.model import Prepared, prepare
-from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Z_95
+from gridrisk.simulation.engine.estimates import NO_ESTIMATE
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.tables.wording import rounded_like, with_error
 
@@ -95,6 +96,7 @@ def compare(
         warnings,
         _assumptions(second, works, table)
         + found.assumptions
+        + _whole_system(variants)
         + _of_either(*(variant.assumptions for variant in variants)),
         table,
         _today=variants[0],
@@ -215,6 +217,14 @@ def _assumptions(inputs: Inputs, works: Mapping[str, list[str]], table: pd.DataF
         ): (table["difference"].notna() & ~table["paired"]).any(),
     }
     return tuple(note for note, applies in notes.items() if applies)
+
+
+def _whole_system(variants: Iterable[Prepared]) -> tuple[Note, ...]:
+    models = [variant.model for variant in variants]
+    if all(len(m.grid.time.names) < 2 and all(len(g.names) < 2 for g in m.groupings) for m in models):
+        return ()
+    text = "Differences are for the whole system and all weather years. For areas or years, run each study."
+    return (Note(Code.METHOD, text),)
 
 
 def _summary(table: pd.DataFrame, label: str) -> str:

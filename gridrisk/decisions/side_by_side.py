@@ -17,7 +17,7 @@ from gridrisk.tables.indices import estimated_indices
 from gridrisk.tables.notes import search_reach, search_warnings
 from gridrisk.tables.years import YEAR_COLUMNS
 
-_OF_STATES = tuple(quantity for quantity in QUANTITIES if quantity != "days")  # a state has no calendar
+_OF_STATES = tuple(quantity for quantity in QUANTITIES if not quantity.endswith("days"))
 
 
 @dataclass(frozen=True)

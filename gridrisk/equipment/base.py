@@ -52,6 +52,12 @@ class Condition:
         lasting = (mode.rate_per_year for mode in self.modes if mode.stages[0].effect != Effect.TEMPORARY)
         return self.units * sum(lasting) + self.hidden_rate_per_year
 
+    @property
+    def outage_h_per_year(self) -> float:
+        """Of all units, with a derating counted by the part that it takes."""
+        stages = ((mode.rate_per_year, stage) for mode in self.modes for stage in mode.stages)
+        return self.units * sum(rate * stage.duration_h * stage.lost_fraction for rate, stage in stages)
+
 
 class Equipment(BaseModel):
     """Base of all kinds. A subclass sets `kind`, declares its fleet columns as fields, and

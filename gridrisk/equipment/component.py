@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 from pydantic import Field, model_validator
@@ -17,7 +18,8 @@ from gridrisk.lifetime.laws import Lognormal, Weibull
 TEMPORARY_FAULT = "temporary_fault"
 _SHORTEST_FAULT_H = 1 / 3600  # even with switching_h = 0, the lights blink
 _CATALOGUE = "components"
-_RATE_FIELDS = ("failure_rate_per_year", "failure_rate_per_km_year", "mttf_h")
+_RATE_FIELDS = ("failure_rate_per_year", "failure_rate_per_km_year", "mttf_h", "forced_outage_rate")
+_DERATED_FIELDS = ("derated_fraction", "derated_mttf_h", "derated_repair_h")
 _LAW_FIELDS = ("weibull_shape", "weibull_scale_years", "lognormal_sigma", "lognormal_median_years")
 
 
@@ -29,6 +31,14 @@ class Component(Equipment):
     failure_rate_per_year: float | None = Field(None, ge=0, description="failures per 8760 h in service")
     failure_rate_per_km_year: float | None = Field(None, ge=0, description="the same, per km of line")
     mttf_h: float | None = Field(None, gt=0, description="mean time to failure")
+    forced_outage_rate: float | None = Field(
+        None, ge=0, lt=1, description="part of the time that it is wholly down"
+    )
+    derated_fraction: float | None = Field(
+        None, gt=0, lt=1, description="part of its capacity left when derated"
+    )
+    derated_mttf_h: float | None = Field(None, gt=0, description="mean time from full output to derating")
+    derated_repair_h: float | None = Field(None, gt=0, description="mean time back to full output")
     weibull_shape: float | None = Field(
         None, ge=0.05, le=50, description="of a life law, with `commissioned`"
     )
@@ -47,6 +57,7 @@ class Component(Equipment):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_catalogue(cls, row: Any) -> Any:
+        row = _as_tables_give_it(row) if isinstance(row, Mapping) else row
         if not isinstance(row, Mapping) or not isinstance(name := row.get("type"), str):
             return row
         has_rate = any(row.get(field) is not None for field in (*_RATE_FIELDS, *_LAW_FIELDS))
@@ -64,6 +75,10 @@ class Component(Equipment):
             remedy = "Give exactly one of " + ", ".join(_RATE_FIELDS) + ", or a life law"
             raise InputError(Problem(found, remedy, column=given[-1] if given else _RATE_FIELDS[0]))
         problems = []
+        lacking = [name for name in _DERATED_FIELDS if getattr(self, name) is None]
+        if 0 < len(lacking) < len(_DERATED_FIELDS):
+            remedy = f"Give {', '.join(_DERATED_FIELDS)}, or none of them"
+            problems.append(Problem("the derated state is incomplete", remedy, column=lacking[0]))
         if self.temporary_rate_per_year is not None and self.temporary_rate_per_km_year is not None:
             found = "the rate of temporary faults is given twice"
             problems.append(Problem(found, "Give it per year or per km", column="temporary_rate_per_km_year"))
@@ -109,6 +124,10 @@ class Component(Equipment):
     def _rate_today(self, service: Service) -> float:
         if self.failure_rate_per_km_year is not None:
             return self.failure_rate_per_km_year * _length_km(service, "failure_rate")
+        if self.forced_outage_rate:
+            derated_odds = (self.derated_repair_h or 0) / (self.derated_mttf_h or 1)
+            odds = self.forced_outage_rate / (1 - self.forced_outage_rate) * (1 + derated_odds)
+            return odds * HOURS_PER_YEAR / self.repair_h
         return HOURS_PER_YEAR / self.mttf_h if self.mttf_h else self.failure_rate_per_year or 0.0
 
     def _aged_plain_rate(self, service: Service) -> float:
@@ -136,6 +155,12 @@ class Component(Equipment):
         stage = Stage(max(switching_h, _SHORTEST_FAULT_H), Effect.TEMPORARY, 1 / self.units)
         return [FailureMode(TEMPORARY_FAULT, rate, (stage,))]
 
+    def _derated(self) -> list[FailureMode]:
+        if not (self.derated_fraction and self.derated_mttf_h and self.derated_repair_h):
+            return []
+        stage = Stage(self.derated_repair_h, Effect.DERATE, (1 - self.derated_fraction) / self.units)
+        return [FailureMode("derated", HOURS_PER_YEAR / self.derated_mttf_h, (stage,))]
+
     def condition(self, service: Service) -> Condition:
         switching_h = service.switching_h if self.switching_h is None else self.switching_h
         out_h = min(self.repair_h, self.spare_h or self.repair_h)
@@ -143,6 +168,7 @@ class Component(Equipment):
         modes = (
             FailureMode("fault", self.rate_per_year(service), stages),
             *self._temporary(service, switching_h),
+            *self._derated(),
         )
         known = entries(_CATALOGUE).get(self.type.casefold()) if self.type else None
         listed = (
@@ -161,6 +187,29 @@ class Component(Equipment):
         if self.ageing_percent_per_year:
             reason += f", growing {self.ageing_percent_per_year:g} % a year"
         return Condition(modes, self.units, reason=reason, assumed=assumed)
+
+
+def _as_tables_give_it(row: Mapping[str, Any]) -> dict[str, Any]:
+    """Zeros stand for what does not occur, and a forced outage rate often stands beside the times that give it."""
+    row = dict(row)
+    if not any(row.get(name) for name in _DERATED_FIELDS):
+        row = {name: value for name, value in row.items() if name not in _DERATED_FIELDS}
+    given = [name for name in (*_RATE_FIELDS, *_LAW_FIELDS) if row.get(name) is not None]
+    mttf_h, repair_h, down = (row.get(name) for name in ("mttf_h", "repair_h", "forced_outage_rate"))
+    is_zero = bool(given) and all(row[name] == 0 for name in given) and set(given) <= set(_RATE_FIELDS)
+    if (
+        is_zero
+        and not repair_h
+        and not row.get("external_rate_per_year")
+        and (repair_h == 0 or "type" not in row)
+    ):
+        kept = {name: value for name, value in row.items() if name not in given}
+        return kept | {"failure_rate_per_year": 0.0, "repair_h": 1.0}
+    if isinstance(mttf_h, Real) and isinstance(repair_h, Real) and isinstance(down, Real):
+        implied = float(repair_h) / max(float(mttf_h) + float(repair_h), 1e-300)
+        if math.isclose(implied, down, rel_tol=0.03, abs_tol=5e-4):
+            del row["forced_outage_rate"]
+    return row
 
 
 def _length_km(service: Service, rate: str) -> float:

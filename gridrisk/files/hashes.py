@@ -49,7 +49,11 @@ def hash_profiles(profiles: Profiles) -> str:
     common: dict[Any, Any] = {} if profiles.factor is None else {("all", 0): profiles.factor}
     for unit, series in (("factor", common), ("factor", profiles.factors), ("mw", profiles.powers_mw)):
         for (table, index), values in sorted(series.items(), key=lambda item: item[0]):
-            digest.update(f"{table} {index} {unit}".encode() + np.asarray(values, "<f8").tobytes())
+            digest.update(f"{table} {index} {unit}".encode())
+            digest.update(np.ascontiguousarray(values, "<f8").data)
+    for name, values in sorted(profiles.rates.items()):
+        digest.update(f"rate {name}".encode(errors="replace") + np.asarray(values, "<f8").tobytes())
+    digest.update(repr(profiles.years).encode() if len(profiles.years) > 1 else b"")
     return digest.hexdigest()
 
 

@@ -4,7 +4,7 @@ import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -13,7 +13,7 @@ import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 _APPLICATION_ID = int.from_bytes(b"grsk")
 _WAIT_S = 600
 _INDEX_NUMBERS = ("value", "std_error", "ci95_low", "ci95_high")
@@ -31,13 +31,21 @@ _SCHEMA = (
     f"CREATE TABLE assets ({_OF_A_RUN}, {' TEXT, '.join(_ASSET_TEXTS)} TEXT, {' REAL, '.join(_ASSET_NUMBERS)} REAL,"
     " PRIMARY KEY (as_of, id))",
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    f"PRAGMA user_version = {SCHEMA_VERSION}",
 )
+_TO_VERSION_2 = (
+    "ALTER TABLE assets ADD COLUMN data TEXT",
+    "ALTER TABLE assets ADD COLUMN outage_h_per_year REAL",
+    f"CREATE TABLE areas ({_OF_A_RUN}, area TEXT NOT NULL, name TEXT NOT NULL, value REAL, std_error REAL,"
+    " PRIMARY KEY (as_of, area, name))",
+    "PRAGMA user_version = 2",
+)
+_ALL_TEXTS, _ALL_NUMBERS = (*_ASSET_TEXTS, "data"), (*_ASSET_NUMBERS, "outage_h_per_year")
+_AREA_COLUMNS = ("area", "name", "value", "std_error")
 
 
 @dataclass(frozen=True)
 class Run:
-    """`as_of` is an ISO date. `indices` is indexed by name."""
+    """`as_of` is an ISO date. `indices` is indexed by name. An asset's `data` is JSON; runs of version 1 lack it."""
 
     as_of: str
     name: str
@@ -46,6 +54,7 @@ class Run:
     versions: Mapping[str, str]
     indices: pd.DataFrame
     assets: pd.DataFrame
+    areas: pd.DataFrame = field(default_factory=pd.DataFrame)  # a row for each area and index
 
 
 class History:
@@ -57,7 +66,7 @@ class History:
 
     def put(self, run: Run) -> None:
         """Takes the place of any run for the same date."""
-        for table in ("assets", "indices", "runs"):
+        for table in ("areas", "assets", "indices", "runs"):
             self._database.execute(f"DELETE FROM {table} WHERE as_of = ?", (run.as_of,))
         now = datetime.now(UTC).isoformat(timespec="seconds")
         described = (json.dumps(part) for part in (run.settings, run.hashes, run.versions))
@@ -65,19 +74,31 @@ class History:
             "INSERT INTO runs VALUES (?, ?, ?, ?, ?, ?)", (run.as_of, run.name, now, *described)
         )
         for table, frame in (
-            ("indices", run.indices[list(_INDEX_NUMBERS)].reset_index()),
-            ("assets", run.assets.reindex(columns=[*_ASSET_TEXTS, *_ASSET_NUMBERS])),
+            ("indices", run.indices[list(_INDEX_NUMBERS)].rename_axis("name").reset_index()),
+            ("assets", run.assets.reindex(columns=[*_ALL_TEXTS, *_ALL_NUMBERS])),
+            ("areas", run.areas.reindex(columns=_AREA_COLUMNS)),
         ):
             rows = ((run.as_of, *row) for row in frame.itertuples(index=False))
-            self._database.executemany(f"INSERT INTO {table} VALUES (?{', ?' * frame.shape[1]})", rows)
+            places = f"(as_of, {', '.join(frame.columns)}) VALUES (?{', ?' * frame.shape[1]})"
+            self._database.executemany(f"INSERT INTO {table} {places}", rows)
 
     def run(self, as_of: str) -> Run:
         query = "SELECT name, settings, hashes, versions FROM runs WHERE as_of = ?"
         name, *described = self._database.execute(query, (as_of,)).fetchone()
         settings, hashes, versions = map(json.loads, described)
         indices = self._rows("indices", ("name",), _INDEX_NUMBERS, as_of).set_index("name")
-        assets = self._rows("assets", _ASSET_TEXTS, _ASSET_NUMBERS, as_of)
-        return Run(as_of, name, settings, hashes, versions, indices, assets)
+        assets = self._rows("assets", _ALL_TEXTS, _ALL_NUMBERS, as_of)
+        areas = self._rows("areas", _AREA_COLUMNS[:2], _AREA_COLUMNS[2:], as_of)
+        return Run(as_of, name, settings, hashes, versions, indices, assets, areas)
+
+    def area_trend(self, until: str) -> pd.DataFrame:
+        """A row for each run and area, with each index and its error."""
+        rows: dict[tuple[str, str], dict[str, Any]] = {}
+        query = "SELECT as_of, area, name, value, std_error FROM areas WHERE as_of <= ? ORDER BY as_of, rowid"
+        for as_of, area, name, value, error in self._database.execute(query, (until,)):
+            row = rows.setdefault((as_of, area), {"as_of": as_of, "area": area})
+            row |= {} if value is None else {name: value, f"{name}_std_error": error}
+        return pd.DataFrame(rows.values())
 
     def trend(self, until: str) -> pd.DataFrame:
         """A row for each run: its date, its number of assets, and each index with its error and interval."""
@@ -140,6 +161,8 @@ def _prepare(database: sqlite3.Connection, path: Path, size: int) -> None:
             database.execute(statement)
     elif owner != _APPLICATION_ID:
         raise _refusal(path, "this is not a gridrisk history")
+    for statement in _TO_VERSION_2 if version < 2 else ():
+        database.execute(statement)
 
 
 def _refusal(path: Path, found: str) -> InputError:

@@ -19,7 +19,8 @@ _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNOREC
 _WHOLE_LOAD = ("load", "demand", "system load", "total load", "system_load", "total_load")
 _UNKNOWN = "no load, source or area has this name"
 
-Place = tuple[str, Any]  # a table and an index; "area" and a name; or SYSTEM
+Place = tuple[str, Any]  # a table and an index; "area" or RATE, and a name; or SYSTEM
+RATE = "rate"
 SYSTEM: Place = ("system", "load")
 
 
@@ -57,6 +58,8 @@ class Names:
 
     def match(self, column: str) -> tuple[list[Place], str | None]:
         """The places that fit, and the unit that the name gives."""
+        if _tidy(column).startswith(f"{RATE}:") and _tidy(column) not in self._places:
+            return [(RATE, column.partition(":")[2].strip())], "factor"
         if _tidy(column) not in self._places and (found := _UNIT.fullmatch(column)):
             return self._places.get(_tidy(found[1]), []), unit_in(column)
         return self._places.get(_tidy(column), []), None

@@ -9,7 +9,7 @@ from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles, WeatherYear
-from gridrisk.files.profile_columns import SYSTEM, Place
+from gridrisk.files.profile_columns import RATE, SYSTEM, Place
 
 _ODD_SCALE = 30
 _POWER_COLUMNS = {
@@ -36,6 +36,8 @@ def spread_over_elements(
     net: Any, areas: pd.Series, years: tuple[WeatherYear, ...], series: dict[Place, Hourly]
 ) -> tuple[Profiles, list[Note]]:
     """An area's load, and then the system's, goes to those of its loads that have no series yet."""
+    rates = {name: hourly.values for (table, name), hourly in series.items() if table == RATE}
+    series = {place: hourly for place, hourly in series.items() if place[0] != RATE}
     own = {place: hourly for place, hourly in series.items() if place[0] not in ("area", "system")}
     warnings = _out_of_scale(net, own)
     if negative := [place for place, (values, _) in own.items() if place[0] != "load" and values.min() < 0]:
@@ -55,8 +57,8 @@ def spread_over_elements(
     factors, powers_mw = (
         {place: values for place, (values, is_mw) in own.items() if is_mw == mw} for mw in (0, 1)
     )
-    profiles = Profiles(sum(year.hours for year in years), common, factors, powers_mw, years)
-    return profiles, warnings + ([] if SYSTEM in series else constant_loads(net, profiles))
+    profiles = Profiles(sum(year.hours for year in years), common, factors, powers_mw, years, rates)
+    return profiles, warnings + ([] if SYSTEM in series or not series else constant_loads(net, profiles))
 
 
 def _demands(net: Any, areas: pd.Series) -> pd.DataFrame:

@@ -22,7 +22,16 @@ from gridrisk.files.typed_csv import from_csv, to_csv
 
 FORMAT = 1
 RECORD, REPORT, WORKBOOK = "result.json", "report.html", "result.xlsx"
-_USUAL_TABLES = ("loads", "assets", "events", "convergence", "buses", "branches", "connections")
+_USUAL_TABLES = (
+    "loads",
+    "assets",
+    "events",
+    "convergence",
+    "buses",
+    "branches",
+    "connections",
+    "contingencies",
+)
 _FILE_NAME = re.compile(r"\w[\w-]*\.\w+", re.ASCII)
 
 
@@ -41,23 +50,28 @@ def strict_json(value: Any) -> Any:
 
 def check_folder(folder: str | os.PathLike[str]) -> None:
     """Refuses, before a run, a folder that could not take its result. Leaves nothing behind."""
-    path = Path(folder)
-    nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
-    if not nearest.is_dir():
-        raise InputError(
-            Problem("this is a file, not a folder", "Name a folder for the results", str(nearest))
-        )
+    nearest = _check_place(Path(folder))
     try:
-        with tempfile.TemporaryDirectory(dir=nearest) as trial:
+        with tempfile.TemporaryDirectory(prefix=".", dir=nearest) as trial:
             write_durably(Path(trial, RECORD), b"{}")
     except OSError as error:
         raise InputError(
             Problem(f"the folder cannot be written to ({error.strerror})", "Name another", str(nearest))
         ) from None
+
+
+def _check_place(path: Path) -> Path:
+    """Returns the nearest folder that exists."""
+    nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise InputError(
+            Problem("this is a file, not a folder", "Name a folder for the results", str(nearest))
+        )
     names = [RECORD, REPORT, WORKBOOK, *(f"{name}.csv" for name in _USUAL_TABLES)]
     if any((path / name).exists() for name in names):
         with _swap(path).held():
             _own_files(path, names)
+    return nearest
 
 
 def write_folder(
@@ -75,7 +89,7 @@ def write_folder(
     digests = {name: _digest(content) for name, content in files.items()}
     whole = strict_json({"format": FORMAT, **record, "files": digests, "tables": schemas})
     files[RECORD] = (json.dumps(whole, indent=1, allow_nan=False) + "\n").encode()
-    check_folder(folder)
+    _check_place(folder)
     folder.mkdir(parents=True, exist_ok=True)
     swap = _swap(folder)
     with swap.held():

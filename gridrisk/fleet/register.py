@@ -3,7 +3,7 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +17,7 @@ from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read
 from gridrisk.files.table_header import key_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.columns import MEASUREMENTS, REQUIRED_COLUMNS, file_fields, fleet_columns
+from gridrisk.fleet.families import FAMILIES, FamilyLocator
 from gridrisk.fleet.places import ELEMENTS, Locator, check_seat, clashes, members_of, wrong
 from gridrisk.settings.reading import ReadingSettings
 
@@ -36,6 +37,14 @@ class Register:
     warnings: list[Note] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
     files: dict[Path, None] = field(default_factory=dict)  # those that its rows name, in order
+
+    def __add__(self, other: "Register") -> "Register":
+        return Register(
+            self.assets + other.assets,
+            self.warnings + other.warnings,
+            self.problems + other.problems,
+            self.files | other.files,
+        )
 
 
 def read_fleet(
@@ -66,7 +75,10 @@ def read_register(
     try:
         table = read_table(
             source,
-            REQUIRED_COLUMNS,
+            [
+                replace(column, required=column.name != "kind" or not reading.kind)
+                for column in REQUIRED_COLUMNS
+            ],
             reading,
             label=label,
             partial=True,
@@ -93,13 +105,17 @@ class _RowReader:
     ) -> None:
         self._table, self._kinds, self._folder, self._blanks = table, kinds, folder, blanks
         self._locator = None if net is None else Locator(net)
+        self._families = FamilyLocator(net)
+        self._for_all = {
+            name: word for name, word in (("kind", reading.kind), ("element", reading.element)) if word
+        }
         self._vocabulary = {
             "kind": _vocabulary(list(kinds), reading.kinds, "kinds"),
-            "element": _vocabulary(list(ELEMENTS), reading.elements, "elements"),
+            "element": _vocabulary([*ELEMENTS, *FAMILIES], reading.elements, "elements"),
         }
         self._fields = {name: frozenset(kind.model_fields) for name, kind in kinds.items()}
         # Only the kinds that are present claim columns: "insulation" means nothing to a register of cables.
-        present = {self._vocabulary["kind"].get(key_of(word)) for word in set(table["kind"])}
+        present = {self._vocabulary["kind"].get(key_of(word or reading.kind)) for word in set(table["kind"])}
         table.claim(fleet_columns(kind for name, kind in kinds.items() if name in present))
         self._others = {
             name: cells for name, cells in table.others.items() if not name.startswith(OWN_PREFIX)
@@ -111,8 +127,13 @@ class _RowReader:
 
     def read(self) -> Register:
         table = self._table
-        if self._locator and "element" not in table and "members" not in table:
-            remedy = "Add it, or map yours to it under [reading.columns]"
+        if (
+            self._locator
+            and "element" not in table
+            and "members" not in table
+            and "element" not in self._for_all
+        ):
+            remedy = "Add it, map yours to it under [reading.columns], or set `element` under [reading]"
             table.problems.append(
                 Problem("the column is missing", remedy, table.file, table.header_row, "element")
             )
@@ -121,7 +142,7 @@ class _RowReader:
         reported = {(problem.row, problem.column) for problem in table.problems}
         for position, record in enumerate(table.records()):
             found: list[Problem] = []
-            if asset := self._asset(position, record, found):
+            if asset := self._asset(position, self._for_all | record, found):
                 register.assets.append(asset)
             for problem in found:
                 message = str(problem) if problem.file else problem.message  # of a file that the row names
@@ -195,7 +216,7 @@ class _RowReader:
         is_sound = not found and position not in table.bad_positions
         element, index = None, None
         try:
-            element, index = self._place(Component if is_blank else kind, equipment, record)
+            element, index = self._place(Component if is_blank else kind, equipment, record, extra)
         except InputError as error:
             incomplete = hasattr(kind, "places") and equipment is _BLANK and "element" not in record
             found += () if incomplete else error.problems
@@ -268,7 +289,7 @@ class _RowReader:
         return path.absolute()
 
     def _place(
-        self, kind: type[Equipment], equipment: Equipment, record: dict[str, Any]
+        self, kind: type[Equipment], equipment: Equipment, record: dict[str, Any], extra: dict[str, Any]
     ) -> tuple[str | None, int | None]:
         members = members_of(equipment)
         if self._locator:
@@ -289,6 +310,10 @@ class _RowReader:
         element = self._word("element", record["element"])
         if not self._locator:
             return element, record.get("index")
+        if element in FAMILIES:
+            element, index = self._families.find(element, record, extra)
+            check_seat(kind, element, record.get("side"))
+            return element, index
         check_seat(kind, element, record.get("side"))
         return element, self._locator.find(
             element, record.get("index"), record.get("name"), record.get("cim_id")

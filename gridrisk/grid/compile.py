@@ -50,7 +50,7 @@ def compile_grid(
         raise InputError(dict.fromkeys(tables.problems))
     _name_what_is_not_modelled(tables)
     demands, series = _with_customers_always_there(demands, injections.series())
-    grid = Grid(nodes, branches, sources, stores, links, demands, switches, series)
+    grid = Grid(nodes, branches, sources, stores, links, demands, switches, series, injections.time)
     _name_island_holders(tables, grid)
     return CompiledGrid(grid, tuple(dict.fromkeys(tables.warnings)), tuple(tables.assumptions))
 

@@ -1,14 +1,16 @@
 """Groups of loads that indices are measured for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Demands, Grid
 
-SYSTEM, LOADS, FEEDERS = "", "load.", "feeder."
+SYSTEM, LOADS, FEEDERS, AREAS = "", "load.", "feeder.", "area."
+NO_AREA = "(no area)"
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Grouping:
     group: Ints
     groups: int
     customer_share: Floats | None = None
+    names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, prefix: str, demands: Demands, group: Ints) -> "Grouping":
@@ -68,3 +71,16 @@ def feeder_groupings(grid: Grid) -> tuple[Grouping, ...]:
         if np.any(feeder >= 0)
         else ()
     )
+
+
+def area_groupings(grid: Grid, bus_areas: pd.Series) -> tuple[Grouping, ...]:
+    """One, if any load is in an area. Its groups are in the order of their first buses."""
+    nodes, demands = grid.nodes, grid.demands
+    areas = bus_areas.reindex(nodes.index[demands.node]).where(nodes.table[demands.node] == "bus")
+    if areas[~demands.is_loss].isna().all():
+        return ()
+    areas = areas.astype(object).where(areas.notna(), NO_AREA)
+    names = pd.Index([*bus_areas.dropna().unique(), NO_AREA]).unique()
+    names = names[names.isin(areas[~demands.is_loss])]
+    group = np.maximum(names.get_indexer(pd.Index(areas)), 0)  # a shunt loses no load, in whatever group
+    return (replace(Grouping.of(AREAS, demands, group), names=tuple(names)),)

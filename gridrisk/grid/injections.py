@@ -11,6 +11,7 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.grid.model import COMMON_FACTOR, CONSTANT, Demands, Nodes, Sources, Stores
 from gridrisk.grid.net_tables import NetTables, stacked
+from gridrisk.grid.time_base import TimeBase, one_year
 
 _PLACE: dict[str, type] = {"table": str, "index": np.int64, "node": np.int64, "series": np.int64}
 _SOURCE_COLUMNS = _PLACE | {
@@ -28,6 +29,7 @@ _DEMAND_COLUMNS = _PLACE | {
     "voll_per_mwh": float,
     "sector": str,
 }
+_ROWS_AT_ONCE = 2048  # that turn from columns into rows within the cache
 _LARGE_UNIT = 0.05  # of all demand
 _STAND_IN_MW = 9999  # as PSS/E and UCTE write for a limit that is not given
 _CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward", "load_dc")
@@ -50,6 +52,7 @@ class Injections:
     def __init__(self, tables: NetTables, nodes: Nodes, profiles: Profiles | None) -> None:
         self._tables, self._nodes = tables, nodes
         self._profiles = profiles or Profiles(1)
+        self.time = TimeBase(self._profiles.years) if self._profiles.years else one_year(self._profiles.hours)
         ones = np.ones(self._profiles.hours)
         self._series: list[Floats] = [ones, ones if self._profiles.factor is None else self._profiles.factor]
         self._known: dict[bytes, int] = {}
@@ -60,8 +63,12 @@ class Injections:
                 self._add(powers)
 
     def series(self) -> Floats:
-        hourly = np.column_stack(self._series)
-        return np.vstack([hourly, hourly.mean(axis=0)])
+        series = np.empty((self.time.rows + 1, len(self._series)))
+        for first in range(0, self.time.rows, _ROWS_AT_ONCE):
+            rows = slice(first, min(first + _ROWS_AT_ONCE, self.time.rows))
+            series[rows] = np.array([column[rows] for column in self._series]).T
+        series[-1] = self.time.means(series[:-1])
+        return series
 
     def sources(self) -> Sources:
         columns = stacked(self._sources, _SOURCE_COLUMNS)
@@ -307,4 +314,10 @@ def compile_stores(tables: NetTables, sources: Sources) -> Stores:
         (highest_mwh - lowest_mwh)[row],
         np.clip(initial_mwh, 0, highest_mwh - lowest_mwh)[row],
         efficiency[row],
+        inflow_mw=np.zeros(len(row)),
+        inflow_series=np.full(len(row), CONSTANT),
+        period=np.full(len(row), ""),
+        has_budget=np.zeros(len(row), dtype=bool),
+        budget_mwh=np.zeros((len(row), 12)),
+        call_h=np.full(len(row), np.inf),
     )

@@ -6,13 +6,14 @@ list of resources and how much of each is lost. A last block stands for the bran
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints, Texts
 from gridrisk.core.errors import some_of
 from gridrisk.grid.graph import Trees, components, trees
-from gridrisk.grid.time_base import TimeBase
+from gridrisk.grid.time_base import TimeBase, one_year
 
 CONSTANT = 0  # the series that is 1 in every hour
 COMMON_FACTOR = 1  # the series that scales all demands without one of their own
@@ -32,6 +33,9 @@ class Rows:
 
     def __len__(self) -> int:
         return len(self.index)
+
+    def only(self, rows: Ints) -> Self:
+        return type(self)(*(getattr(self, column.name)[rows] for column in fields(self)))
 
     def label(self, row: int | np.integer) -> str:
         return f"{self.table[row]}:{self.index[row]}"
@@ -85,7 +89,7 @@ class Sources(Rows):
 
 @dataclass(frozen=True)
 class Stores(Rows):
-    """The energy side of the sources that are storage."""
+    """The energy side of the sources that are storage, or have a limit on their energy or hours."""
 
     source: Ints
     discharge_mw: Floats
@@ -93,6 +97,12 @@ class Stores(Rows):
     energy_mwh: Floats  # usable
     initial_mwh: Floats
     efficiency: Floats  # round trip, applied on charging
+    inflow_mw: Floats  # times its series
+    inflow_series: Ints
+    period: Texts  # "day", "week", "month" or "year", if it begins afresh in each
+    has_budget: Bools  # it then holds `budget_mwh` and that period's inflow
+    budget_mwh: Floats  # by month too
+    call_h: Floats  # the most that it runs in a period
 
 
 @dataclass(frozen=True)
@@ -145,10 +155,7 @@ class Grid:
     demands: Demands
     switches: Switches
     series: Floats
-
-    @property
-    def time(self) -> TimeBase:
-        return TimeBase(len(self.series) - 1)
+    time: TimeBase
 
     @property
     def first_source(self) -> int:
@@ -272,7 +279,13 @@ class Grid:
             self.sources.series[varies], self.sources.capacity_mw[varies]
         )
 
-    @property
+    @cached_property
+    def is_daily_peak(self) -> Bools:
+        """By hour: the first of each day's highest demand."""
+        by_day = self.total_demand_mw.reshape(-1, 24)
+        return (np.arange(24) == by_day.argmax(axis=1)[:, None]).ravel()
+
+    @cached_property
     def peak_hour(self) -> int:
         return int(np.argmax(self.stress_mw))
 
@@ -298,6 +311,7 @@ class Grid:
                 self.sources, capacity_mw=self.sources.capacity_mw * of_sources[self.sources.series]
             ),
             series=np.ones_like(self.series[:2]),
+            time=one_year(1),
         )
 
     def with_ratings(self, rating_mw: Floats) -> "Grid":

@@ -33,6 +33,7 @@ from gridrisk.fleet.reference_units import reference_notes
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.stored import read_stored, stored_frame
 from gridrisk.inputs.study_file import Study, missing_files, named_files, overridden, read_study
+from gridrisk.settings.listed import FleetFile
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     fleet, profile = overrides.pop("fleet", None), overrides.pop("profile", None)
     study = _study(source, fleet, profile, overrides, found)
     missing = missing_files(study)
-    found.problems += missing.values()
+    found.problems += [problem for own in missing.values() for problem in own]
     net = None
     with found.noting():
         net = _network(source, study, found)
@@ -134,12 +135,17 @@ def _study(source: Any, fleet: Any, profile: Any, overrides: Mapping[str, Any], 
     else:
         remedy = "Pass a pandapower net, a path, or the name of a scenario"
         raise InputError(Problem(f"a {type(source).__name__} is not a study", remedy))
-    study, problems = overridden(study, overrides)
+    is_listed = isinstance(fleet, list | tuple | Mapping)
+    study, problems = overridden(study, {**overrides, "fleet": fleet if is_listed else None})
+    if problems and is_listed:
+        raise InputError(found.problems + problems)
     found.problems += problems
-    if fleet is not None:
+    if fleet is not None and not is_listed:
         study = study.model_copy(update={"fleet": Path(fleet) if _is_path(fleet) else None})
     if profile is not None:
-        changes = {"profile": Path(profile) if _is_path(profile) else None, "from_net": False}
+        are_paths = isinstance(profile, list | tuple) and profile and all(map(_is_path, profile))
+        files = tuple(map(Path, profile)) if are_paths else Path(profile) if _is_path(profile) else None
+        changes = {"profile": files, "from_net": False}
         study = study.model_copy(update={"load": study.load.model_copy(update=changes)})
     return study
 
@@ -161,9 +167,12 @@ def _network(source: Any, study: Study, found: _Findings) -> Any:
 def _assets(
     attached: Register, fleet: Any, net: Any, study: Study, stated: bool, found: _Findings
 ) -> list[Asset]:
-    listed = (
-        Register() if fleet is None else read_register(fleet, study.reading, net, blanks=bool(study.defaults))
-    )
+    listed = Register()
+    for part in fleet if isinstance(fleet, tuple) else () if fleet is None else [fleet]:
+        table, reading = (
+            (part.file, part.reading(study.reading)) if isinstance(part, FleetFile) else (part, study.reading)
+        )
+        listed += read_register(table, reading, net, blanks=bool(study.defaults))
     assets = attached.assets + listed.assets
     found.problems += attached.problems + in_row_order(listed.problems + clashes(assets))
     found.warnings += attached.warnings + listed.warnings
@@ -189,7 +198,7 @@ def _profiles(profile: Any, net: Any, study: Study, found: _Findings) -> Profile
         _check_profiles(profile, net)
         return profile
     if profile is not None:
-        profiles, warnings = read_profile(profile, net, study.load, study.reading)
+        profiles, warnings = read_profile(profile, net, study.load, study.reading, study.grid.areas)
     elif study.load.from_net:
         profiles, warnings = net_profiles(net, study.load.step_minutes)
     else:
@@ -204,11 +213,23 @@ def _profiles(profile: Any, net: Any, study: Study, found: _Findings) -> Profile
 
 def _check_profiles(profiles: Profiles, net: Any) -> None:
     own = [*profiles.factors.items(), *profiles.powers_mw.items()]
-    series = [values for _, values in own] + ([] if profiles.factor is None else [profiles.factor])
+    series = [
+        *(values for _, values in own),
+        *profiles.rates.values(),
+        *([] if profiles.factor is None else [profiles.factor]),
+    ]
     whole = all(np.shape(values) == (profiles.hours,) and np.isfinite(values).all() for values in series)
-    if profiles.hours not in YEAR_HOURS or not whole or any(np.min(values) < 0 for values in series):
-        remedy = "Give each series 8736, 8760 or 8784 values, none of them empty or negative"
-        raise InputError(Problem("the profiles are not one year of hours", remedy))
+    lengths = [year.hours for year in profiles.years] or [profiles.hours]
+    fits = (
+        set(lengths) <= set(YEAR_HOURS)
+        and sum(lengths) == profiles.hours
+        and all(y.weight > 0 for y in profiles.years)
+    )
+    if not fits or not whole or any(np.min(values) < 0 for values in series):
+        remedy = (
+            "Give each series 8736, 8760 or 8784 values for each of `years`, none of them empty or negative"
+        )
+        raise InputError(Problem("the profiles are not one year of hours, or several", remedy))
     for (table, index), _ in own:
         if table not in net or index not in net[table].index:
             raise InputError(
@@ -221,7 +242,10 @@ def _hashes(
 ) -> dict[str, str]:
     files = [] if isinstance(source, dict) else network_files(study.network or "")
     hashes = {"network": hash_files(files) if files else hash_net(net)}
-    hashes |= {key.removeprefix("load."): hash_files([path]) for key, path in named_files(study)}
+    named = list(named_files(study))
+    hashes |= {
+        key.removeprefix("load."): hash_files(path for own, path in named if own == key) for key, _ in named
+    }
     if isinstance(fleet, pd.DataFrame):
         hashes["fleet"] = hash_frame(fleet)
     if profiles is not None and "profile" not in hashes:

@@ -1,18 +1,32 @@
 """Whether the study's [limits] can be checked, before a run is spent on it."""
 
-from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.indices import INDICES, Need
+from gridrisk.files.areas import bus_areas
 from gridrisk.inputs.gather import Inputs
+from gridrisk.settings.limits import ANY_AREA
 from gridrisk.tables.verdicts import NEEDS, is_for_other_command
 
 
 def check_limits(inputs: Inputs, stability: bool = False) -> None:
     """Refuses limits on figures that these inputs cannot give."""
+    limits = inputs.study.limits
     problems = [
         Problem(f"[limits] has {key}, which needs {NEEDS[key]}", "Add that, or remove the limit")
-        for key, limit in inputs.study.limits
+        for key, limit in (*limits, *(item for own in limits.areas.values() for item in own))
         if limit is not None and not is_for_other_command(key, stability) and not _can_give(inputs, key)
     ]
+    if limits.areas:
+        known = bus_areas(inputs.net, inputs.study.grid.areas).dropna().unique().tolist()
+        remedy = "Give the buses an area, or set `areas` under [grid]"
+        problems += [
+            Problem(
+                f"[limits] has the area {name!r}, and the network does not",
+                suggest(name, known) if known else remedy,
+            )
+            for name in limits.areas
+            if name not in known and not (name == ANY_AREA and known)
+        ]
     if problems:
         raise InputError(problems)
 
@@ -28,6 +42,8 @@ def _can_give(inputs: Inputs, key: str) -> bool:
     match INDICES[key].needs if key in INDICES else key:
         case Need.CUSTOMERS:
             return loads_have("customers")
+        case Need.HOURS:
+            return inputs.profiles is not None
         case Need.YEARS:
             return study.simulation.method == "sequential"
         case Need.PRICE:

@@ -3,6 +3,7 @@
 import os
 import re
 import tomllib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from pathlib import Path
@@ -17,8 +18,10 @@ from gridrisk.files.encoding import read_text
 from gridrisk.files.network import is_named_network
 from gridrisk.files.size_limits import MOST_NESTING, MOST_STUDY_BYTES, check_file, refusal
 from gridrisk.settings.cost import CostSettings
+from gridrisk.settings.energy import EnergyLimit
 from gridrisk.settings.grid import GridSettings
 from gridrisk.settings.limits import LimitSettings
+from gridrisk.settings.listed import FleetFile, listed
 from gridrisk.settings.load import LoadSettings
 from gridrisk.settings.plan import PlanSettings
 from gridrisk.settings.reading import ReadingSettings
@@ -38,7 +41,7 @@ class Study(Section):
     """Everything that a run depends on, besides the contents of the files that it names."""
 
     network: str | None = Field(None, description="a file, pandapower:NAME, simbench:CODE or shipped:NAME")
-    fleet: Path | None = Field(None, description="the fleet table")
+    fleet: Path | tuple[FleetFile, ...] | None = Field(None, description="the fleet table, or a list of them")
     defaults: bool | None = Field(
         None, description="unlisted elements take generic rates; by default, if there is no fleet at all"
     )
@@ -47,6 +50,7 @@ class Study(Section):
     load: LoadSettings = Field(default_factory=LoadSettings)
     grid: GridSettings = Field(default_factory=GridSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
+    energy_limit: tuple[EnergyLimit, ...] = Field((), description="units whose energy or hours are limited")
     weather: WeatherSettings | None = None
     cost: CostSettings = Field(default_factory=CostSettings)
     stability: StabilitySettings = Field(default_factory=StabilitySettings)
@@ -59,6 +63,21 @@ class Study(Section):
     def _path_as_text(cls, value: Any) -> Any:
         return os.fspath(value) if isinstance(value, os.PathLike) else value
 
+    @field_validator("fleet", mode="before")
+    @classmethod
+    def _fleet_files(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple | Mapping):
+            return value
+        entries = [value] if isinstance(value, Mapping) else value
+        return listed(
+            FleetFile, [{"file": one} if isinstance(one, str | os.PathLike) else one for one in entries]
+        )
+
+    @field_validator("energy_limit", mode="before")
+    @classmethod
+    def _energy_limits(cls, value: Any) -> Any:
+        return listed(EnergyLimit, value)
+
     @field_validator("as_of", mode="before")
     @classmethod
     def _a_day(cls, value: Any) -> Any:
@@ -70,7 +89,7 @@ class Study(Section):
 def load_study(source: str | os.PathLike[str]) -> Study:
     """`source` is a study file, a network, or the name of a shipped scenario."""
     study, problems, _ = read_study(source)
-    if problems := problems + list(missing_files(study).values()):
+    if problems := problems + [problem for own in missing_files(study).values() for problem in own]:
         raise InputError(problems)
     return study
 
@@ -128,21 +147,22 @@ def overridden(study: Study, overrides: Mapping[str, Any]) -> tuple[Study, list[
 def named_files(settings: BaseModel, prefix: str = "") -> Iterator[tuple[str, Path]]:
     """Each setting that is a path, under a key such as "fleet" or "load.profile"."""
     for name, value in settings:
-        if isinstance(value, Path):
-            yield prefix + name, value
-        elif isinstance(value, BaseModel):
-            yield from named_files(value, f"{prefix}{name}.")
+        for one in value if isinstance(value, tuple) else [value]:
+            if isinstance(one, Path | FleetFile):
+                yield prefix + name, one if isinstance(one, Path) else one.file
+            elif isinstance(one, BaseModel):
+                yield from named_files(one, f"{prefix}{name}.")
 
 
-def missing_files(study: Study) -> dict[str, Problem]:
-    problems = {}
+def missing_files(study: Study) -> dict[str, list[Problem]]:
+    problems = defaultdict(list)
     for key, path in named_files(study):
         try:
             check_file(path)
         except InputError as error:
             problem = error.problems[0]
-            problems[key] = Problem(
-                f"{problem.message} (it is the study's {key})", problem.remedy, problem.file
+            problems[key].append(
+                Problem(f"{problem.message} (it is the study's {key})", problem.remedy, problem.file)
             )
     return problems
 
@@ -174,13 +194,16 @@ def _parse(path: Path) -> tuple[dict[str, Any], list[Note]]:
 
 
 def _resolved(settings: Model, folder: Path) -> Model:
-    changes: dict[str, Any] = {}
-    for name, value in settings:
+    def resolved(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return tuple(map(resolved, value))
         if isinstance(value, Path):
-            changes[name] = _beside(folder, value)
-        elif isinstance(value, BaseModel) and name in settings.model_fields_set:
-            changes[name] = _resolved(value, folder)
-    return settings.model_copy(update=changes)
+            return _beside(folder, value)
+        return _resolved(value, folder) if isinstance(value, BaseModel) else value
+
+    return settings.model_copy(
+        update={name: resolved(getattr(settings, name)) for name in settings.model_fields_set}
+    )
 
 
 def _beside(folder: Path, path: Path) -> Path:

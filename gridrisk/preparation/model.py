@@ -16,11 +16,13 @@ from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.garbage import collection_paused
 from gridrisk.core.notes import Note
 from gridrisk.equipment.base import Condition
+from gridrisk.files.areas import bus_areas
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
-from gridrisk.grid.groupings import feeder_groupings
+from gridrisk.grid.groupings import area_groupings, feeder_groupings
+from gridrisk.grid.load_uncertainty import with_load_uncertainty
 from gridrisk.grid.model import Grid
 from gridrisk.grid.protection import Protection, choose_protection, place_of
 from gridrisk.inputs.gather import Inputs
@@ -116,7 +118,13 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
     outages = compile_outages(
         protection, fleet.assets, fleet.conditions, fleet.renewed, settings, is_sequential
     )
-    model = RiskModel(grid, outages, network.prices, network.flow, feeder_groupings(grid))
+    model = RiskModel(
+        grid,
+        outages,
+        network.prices,
+        network.flow,
+        feeder_groupings(grid) + area_groupings(grid, bus_areas(inputs.net, settings.areas)),
+    )
     warnings = (
         *network.intact_warnings,
         *inputs.warnings,
@@ -151,12 +159,15 @@ def _network(inputs: Inputs, years_ahead: float) -> Network:
     grid, intact_warnings = with_chosen_ratings(grid, study.grid)
     if years_ahead:
         grid = grid.with_load_scaled((1 + study.load.growth_percent_per_year / 100) ** years_ahead)
+    if study.load.uncertainty_percent:
+        grid = with_load_uncertainty(grid, study.load.uncertainty_percent / 100)
     flow, flow_warnings, flow_assumptions = _flow(inputs, grid)
     assumptions = (
         sharing,
         *inputs.assumptions,
         *compiled.assumptions,
         *flow_assumptions,
+        *notes.time_notes(inputs, grid),
         *notes.unused_inputs(inputs),
     )
     return Network(

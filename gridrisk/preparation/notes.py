@@ -14,6 +14,7 @@ from gridrisk.grid.protection import Protection, place_of
 from gridrisk.grid.ties import MOST_INDEPENDENT_TIES
 from gridrisk.grid.zones import Reach
 from gridrisk.inputs.gather import Inputs
+from gridrisk.preparation.energy_limits import limited_sources
 
 DC_FLOW = Note(Code.METHOD, "Power flow is DC: no losses, voltages or reactive power.")
 AC_SHEDDING = Note(Code.METHOD, "Shedding for a limit of voltage or loading goes where it helps most.")
@@ -22,6 +23,20 @@ AC_SHEDDING = Note(Code.METHOD, "Shedding for a limit of voltage or loading goes
 def sharing_rule(first: str) -> Note:
     text = f"Curtailment is the least possible, and is shared {first}pro rata, as far as the network allows."
     return Note(Code.METHOD, text)
+
+
+def time_notes(inputs: Inputs, grid: Grid) -> list[Note]:
+    notes, load, names = [], inputs.study.load, grid.time.names
+    if len(names) > 1:
+        weighed = "by their weights" if load.year_weights else "all alike"
+        notes.append(Note(Code.METHOD, f"Indices are means over {len(names)} weather years, {weighed}."))
+    if load.uncertainty_percent:
+        text = (
+            f"All load errs together for a whole year, by a normal law of {load.uncertainty_percent:g} % in seven "
+            "steps. Peaks are given for the highest."
+        )
+        notes.append(Note(Code.METHOD, text))
+    return notes
 
 
 def unused_inputs(inputs: Inputs) -> list[Note]:
@@ -141,6 +156,17 @@ def sequential_only(inputs: Inputs, grid: Grid) -> list[Note]:
                 f'{some_of(planned)}: maintenance is left out. It needs method = "sequential".',
             )
         )
+    if limits := inputs.study.energy_limit:
+        names = some_of(map(grid.sources.label, limited_sources(inputs.net, grid, limits)))
+        text = (
+            f"{names}: the limits on energy and hours are left out, which understates the risk, and an inflow from "
+            'the profile cannot be stored, which overstates it. They need method = "sequential".'
+        )
+        warnings.append(Note(Code.NEEDS_SEQUENTIAL, text))
+    if inputs.profiles is not None and inputs.profiles.rates:
+        names = some_of(f"rate:{name}" for name in inputs.profiles.rates)
+        text = f'{names}: failure rates that vary by the hour are left out. They need method = "sequential".'
+        warnings.append(Note(Code.NEEDS_SEQUENTIAL, text))
     if inputs.study.weather:
         warnings.append(Note(Code.NEEDS_SEQUENTIAL, '[weather] is left out. It needs method = "sequential".'))
     return warnings

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from gridrisk.consequence.dc_flow import DcFlow
+from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
-from gridrisk.grid.model import Grid
+from gridrisk.preparation.energy_limits import with_energy_limits
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.sequential.job import SequentialJob
 from gridrisk.simulation.sequential.policies import Reserve
@@ -19,16 +20,34 @@ def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
     study = inputs.study
     _check(prepared)
     processes = processes_of(
-        model.outages, inputs.assets, prepared.fleet.conditions, prepared.fleet.next_conditions, study.weather
+        model.outages,
+        inputs.assets,
+        prepared.fleet.conditions,
+        prepared.fleet.next_conditions,
+        study.weather,
+        _rate_factors(prepared),
     )
-    model = replace(model, grid=_with_idle_stores(model.grid))
+    model = replace(model, grid=with_energy_limits(inputs.net, model.grid, study.energy_limit))
     return SequentialJob(
         model, processes, weather_of(study.weather), study.simulation.seed, attributes, Reserve()
     )
 
 
 def sequential_notes(prepared: Prepared) -> list[Note]:
-    notes = [Note(Code.METHOD, "The simulated year begins on 1 January, and failure rates age through it.")]
+    inputs, first_day = prepared.inputs, prepared.model.grid.time.years[0].first_day
+    begins = "where the profile does" if first_day else "on 1 January"
+    notes = [Note(Code.METHOD, f"The simulated year begins {begins}, and failure rates age through it.")]
+    if inputs.profiles is not None and inputs.profiles.rates:
+        names = some_of(f"rate:{name}" for name in inputs.profiles.rates)
+        notes.append(
+            Note(Code.METHOD, f"{names}: scaled to a mean of 1, so that each asset keeps its yearly rate.")
+        )
+    if inputs.study.energy_limit:
+        text = (
+            "Units with an energy limit are held in reserve: they run only to avert curtailment, those that would "
+            "last longest first, and those with limited hours last. Running them for the market leaves less."
+        )
+        notes.append(Note(Code.METHOD, text))
     if len(prepared.model.grid.stores):
         notes.append(
             Note(
@@ -55,9 +74,12 @@ def _check(prepared: Prepared) -> None:
             "Give min_p_mw (negative) or sn_mva, or take it out of service",
         )
         problems.append(Problem("no power rating", remedy, "net.storage", rows, "min_p_mw"))
-    if len(stores) and not isinstance(prepared.model.flow, DcFlow):
+    if (len(stores) or prepared.inputs.study.energy_limit) and not isinstance(prepared.model.flow, DcFlow):
         problems.append(
-            Problem("storage with a state of charge needs DC flow", 'Set flow = "dc", or method = "sampling"')
+            Problem(
+                "storage with a state of charge, and limits on energy, need DC flow",
+                'Set flow = "dc", or method = "sampling"',
+            )
         )
     tables = sorted({asset.element or "" for asset in prepared.inputs.assets})
     for table in weather.elements if weather else ():
@@ -69,11 +91,25 @@ def _check(prepared: Prepared) -> None:
         raise InputError(problems)
 
 
-def _with_idle_stores(grid: Grid) -> Grid:
-    """Stores then act only through their state of charge."""
-    idle = grid.sources.table == "storage"
-    capacity_mw, series = (
-        np.where(idle, 0.0, grid.sources.capacity_mw),
-        np.where(idle, 0, grid.sources.series),
-    )
-    return replace(grid, sources=replace(grid.sources, capacity_mw=capacity_mw, series=series))
+def _rate_factors(prepared: Prepared) -> dict[str, Floats]:
+    """Each asset keeps its yearly rate."""
+    inputs, time = prepared.inputs, prepared.model.grid.time
+    rates = {} if inputs.profiles is None else inputs.profiles.rates
+    known = {"all"} | {name for a in inputs.assets for name in (a.id, a.equipment.type, a.element) if name}
+    problems = [
+        Problem(
+            f"the profile has rate:{name}, but no asset has that id, type or element",
+            suggest(name, sorted(known)),
+        )
+        for name in rates
+        if name not in known
+    ]
+    problems += [
+        Problem(f"the profile's rate:{name} is negative, or never above zero", "Give factors of zero or more")
+        for name, factors in rates.items()
+        if not np.max(factors) > 0 or np.min(factors) < 0
+    ]
+    if problems:
+        raise InputError(problems)
+    by_row = {name: np.resize(factors, time.rows) for name, factors in rates.items()}
+    return {name: factors / time.mean(factors) for name, factors in by_row.items()}

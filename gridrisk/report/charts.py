@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from gridrisk.simulation.engine.estimates import Z_95
+from gridrisk.core.units import Z_95
 
 INK, GREY, RULE = "#1f2933", "#9aa5b1", "#e4e7eb"
 BLUE, ORANGE, RED, GREEN = "#1f6fb2", "#d9730d", "#b3261e", "#2f7d4f"

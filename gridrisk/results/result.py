@@ -81,7 +81,7 @@ class Result(ResultData):
         lines = [f"Result {self.name!r}: {self.samples:,} samples{', PARTIAL' * self.partial}"]
         for name, row in self.indices.iterrows():
             value = with_error(row["value"], row["std_error"], row["ci95_high"])
-            lines.append(f"  {name:<24}{value} {row['unit']}".rstrip())
+            lines.append(f"  {name:<23} {value} {row['unit']}".rstrip())
         tables = {"loads": self.loads, "assets": self.assets, "events": self.events} | self.tables
         lines.append("  tables: " + ", ".join(f"{name} ({len(table):,})" for name, table in tables.items()))
         lines += [f"  warning: {warning}" for warning in self.warnings]

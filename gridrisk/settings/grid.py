@@ -27,5 +27,8 @@ class GridSettings(Section):
         5.0, ge=0, description="interruptions up to this length count in MAIFI, and not in SAIFI or SAIDI"
     )
     out_of_service_ties: bool = Field(False, description="branches out of service may be closed as ties")
+    areas: str | None = Field(
+        None, description="the column of net.bus that names areas; by default area, or else zone"
+    )
     min_vm_pu: float = Field(0.9, gt=0, description="lower voltage limit of buses that have none (AC)")
     max_vm_pu: float = Field(1.1, gt=0, description="upper voltage limit of buses that have none (AC)")

@@ -1,4 +1,4 @@
-"""The [limits] section: a key for each index of the catalogue, and four for single assets."""
+"""The [limits] section: a key for each index of the catalogue, four for single assets, and one for areas."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -28,13 +28,31 @@ def _described(index: Index) -> str:
     return f"{limit} ({condition})" if condition else limit
 
 
+ANY_AREA = "*"
+
 if TYPE_CHECKING:
-    LimitSettings = Section
+    AreaLimits = Section
+
+    class LimitSettings(Section):
+        areas: dict[str, AreaLimits] = Field(default_factory=dict)
 else:
+    _BY_INDEX = {key: _limit(_described(index), index.most) for key, index in INDICES.items()}
+    AreaLimits = create_model(
+        "AreaLimits",
+        __base__=Section,
+        __module__=__name__,
+        **{key: limit for key, limit in _BY_INDEX.items() if INDICES[key].risk is Risk.LOST_LOAD},
+    )
     LimitSettings = create_model(
         "LimitSettings",
         __base__=Section,
         __module__=__name__,
-        **{key: _limit(_described(index), index.most) for key, index in INDICES.items()},
+        **_BY_INDEX,
         **{key: _limit(f"highest {what}", most) for key, (what, most) in ASSET_LIMITS.items()},
+        areas=(
+            dict[str, AreaLimits],
+            Field(
+                default_factory=dict, description=f'an area, or "{ANY_AREA}" for each = limits on its indices'
+            ),
+        ),
     )

@@ -9,7 +9,10 @@ from gridrisk.settings.section import Section
 
 
 class LoadSettings(Section):
-    profile: Path | None = Field(None, description="a year of load; absent: the net's loads all year")
+    profile: Path | tuple[Path, ...] | None = Field(
+        None,
+        description="one or more years of load, in a file or a list of files; absent: the net's loads all year",
+    )
     from_net: bool = Field(False, description="use the net's ConstControl controllers or SimBench profiles")
     unit: Literal["factor", "mw", "kw"] | None = Field(
         None, description="unit of the profile's columns whose names give none"
@@ -23,6 +26,9 @@ class LoadSettings(Section):
     switch_on_profiled: bool = Field(False, description="put in service each element that has a series")
     year_weights: dict[str, PositiveFloat] = Field(
         default_factory=dict, description="weather year = its weight; absent: all count alike"
+    )
+    uncertainty_percent: float = Field(
+        0.0, ge=0, le=33, description="standard deviation of the error in the forecast of all load"
     )
     growth_percent_per_year: float = Field(0.0, gt=-100, le=100, description="in outlooks and plans")
 

@@ -18,6 +18,8 @@ class ReadingSettings(Section):
         (), description="sheet to read, or one name for each workbook; by default the one with the columns"
     )
     time_zone: str | None = Field(None, description="zone of timestamps without an offset, as Europe/Kyiv")
+    kind: str | None = Field(None, description="the kind of fleet rows that give none")
+    element: str | None = Field(None, description="the element of fleet rows that give none")
     columns: dict[str, str] = Field(default_factory=dict, description="your column name = ours")
     kinds: dict[str, str] = Field(default_factory=dict, description="your word in `kind` = ours")
     elements: dict[str, str] = Field(default_factory=dict, description="your word in `element` = ours")

@@ -28,6 +28,7 @@ class SimulationSettings(Section):
     max_minutes: float | None = Field(
         None, gt=0, description="stop after the batch in which so many minutes of simulating end"
     )
+    all_contingencies: bool = Field(False, description="solve the whole N-1 list, however long that takes")
     risk_level: float = Field(0.95, gt=0, lt=1, description="level of VaR and CVaR (sequential)")
 
 

@@ -1,7 +1,7 @@
 """Validating settings so that every problem is found, and the good keys can still be used."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
@@ -35,7 +35,7 @@ def validated(model: type[Model], data: Mapping[str, Any], file: str | None) -> 
         except ValidationError as error:
             for item in error.errors():
                 place = item["loc"]
-                if not place:
+                if not place or (item["type"] == "missing" and len(place) == 1):
                     raise InputError([*problems.values(), _problem(model, item, file)]) from None
                 section = kept.get(str(place[0]))
                 inner = len(place) > 1 and place[0] in dict(sections_of(model))
@@ -58,7 +58,8 @@ def validated(model: type[Model], data: Mapping[str, Any], file: str | None) -> 
 
 def sections_of(model: type[BaseModel]) -> Iterator[tuple[str, type[BaseModel]]]:
     for name, field in model.model_fields.items():
-        for option in (field.annotation, *get_args(field.annotation)):
+        options = () if get_origin(field.annotation) in (tuple, dict) else get_args(field.annotation)
+        for option in (field.annotation, *options):
             if isinstance(option, type) and not get_args(option) and issubclass(option, BaseModel):
                 yield name, option
 
@@ -67,6 +68,12 @@ def _problem(model: type[BaseModel], item: Any, file: str | None) -> Problem:
     place, sections = [str(part) for part in item["loc"]], dict(sections_of(model))
     inside = len(place) > 1 and place[0] in sections
     key = f"[{place[0]}] {place[1]}" if inside else "".join(place[:1])
+    if item["type"] == "extra_forbidden" and inside and len(place) > 2:
+        return Problem(
+            f"the key {key}.{'.'.join(place[2:])} is not known",
+            suggest(place[-1], sections[place[0]].model_fields),
+            file,
+        )
     if item["type"] == "extra_forbidden":
         siblings = (sections[place[0]] if inside else model).model_fields
         return Problem(f"the key {key} is not known", _hint(place[inside], siblings, model), file)
@@ -76,6 +83,8 @@ def _problem(model: type[BaseModel], item: Any, file: str | None) -> Problem:
     remedy = str(cause or item["msg"]).replace("Input should be", "It must be")
     if item["type"] == "model_type":
         return Problem(f"{key} is a section", f"Write [{key}] on a line, and its keys below", file)
+    if not key:
+        return Problem("the keys do not fit together", remedy, file)
     if key in sections:
         return Problem(f"the keys of [{key}] do not fit together", remedy, file)
     return Problem(f"{key} = {repr(item['input'])[:80]} is not allowed", remedy, file)

@@ -7,6 +7,8 @@ from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.job import simulate
+from gridrisk.studies.weak_points import weak_points
+from gridrisk.tables.areas import area_tables
 from gridrisk.tables.assets import ASSET_COLUMNS, assets_table, described_assets, events_table
 from gridrisk.tables.feeders import feeder_tables
 from gridrisk.tables.indices import convergence_table, estimated_indices, loads_table
@@ -14,17 +16,20 @@ from gridrisk.tables.notes import unseen_loads
 from gridrisk.tables.parts import RiskPart
 from gridrisk.tables.trust import trust_in
 from gridrisk.tables.violations import violations_table
+from gridrisk.tables.weather_years import weather_year_tables
 from gridrisk.tables.years import yearly_indices, yearly_tables
 
 
 def lost_load_part(prepared: Prepared, execution: Execution, attribution: bool = True) -> RiskPart:
     settings = prepared.inputs.study.simulation
     if settings.method == "sequential":
-        return _part(prepared, simulate(sequential_job(prepared, attribution), settings, execution))
-    return _part(prepared, sample(prepared.model, settings, execution, attribution))
+        return _part(
+            prepared, simulate(sequential_job(prepared, attribution), settings, execution), attribution
+        )
+    return _part(prepared, sample(prepared.model, settings, execution, attribution), attribution)
 
 
-def _part(prepared: Prepared, simulated: Simulated) -> RiskPart:
+def _part(prepared: Prepared, simulated: Simulated, attribution: bool) -> RiskPart:
     study, model, estimator = prepared.inputs.study, prepared.model, simulated.estimator
     grid, assets = model.grid, prepared.fleet.assets
     assert study.as_of is not None
@@ -35,8 +40,14 @@ def _part(prepared: Prepared, simulated: Simulated) -> RiskPart:
         "convergence": convergence_table(estimator, int(simulated.diagnostics.get("tuning_samples") or 0)),
     }
     tables |= feeder_tables(simulated, model, prepared.inputs.net, tables["loads"])
+    tables |= area_tables(simulated, model, study.simulation.risk_level) | weather_year_tables(
+        simulated, model
+    )
     warnings = [*prepared.warnings, *trust.warnings]
     assumptions = [*prepared.assumptions, *trust.assumptions, *unseen_loads(tables["loads"])]
+    if attribution:
+        more, notes = weak_points(prepared, simulated)
+        tables, assumptions = tables | more, assumptions + notes
     if study.simulation.method == "sequential":
         estimates |= yearly_indices(estimator, study.simulation.risk_level)
         tables |= yearly_tables(estimator, model.outages, assets)

@@ -15,7 +15,7 @@ from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.component import Component
-from gridrisk.equipment.modes import Effect
+from gridrisk.equipment.modes import LONGEST_OUTAGE_H, Effect
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import UP
 from gridrisk.grid.protection import Protection
@@ -24,7 +24,7 @@ from gridrisk.inputs.gather import gather
 from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import Prepared, prepare
 
-_UNKNOWN_REPAIR_H = 1e9
+_UNKNOWN_REPAIR_H = LONGEST_OUTAGE_H / 2
 
 
 @dataclass(frozen=True)

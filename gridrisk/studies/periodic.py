@@ -1,5 +1,6 @@
 """The periodic fleet report: a run, set beside the runs before it."""
 
+import json
 import os
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -8,12 +9,18 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.indices import INDICES
 from gridrisk.core.interrupts import interrupts_held
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.history import History, Run, open_history
 from gridrisk.files.result_folder import check_folder
+from gridrisk.fleet.columns import file_fields
+from gridrisk.fleet.stored import equipment_cells
 from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.studies.assessment import assess_prepared, checked
@@ -42,19 +49,30 @@ def periodic_report(
     with open_history(path) as past:  # now, so that a long run is not spent on a history that refuses it
         _check_same_study(past, inputs, path)
     result = assess_prepared(prepared, Execution(jobs=jobs, progress=progress))
-    assets = result.assets[result.assets["id"] != INTACT_ID]
+    assets = result.assets[result.assets["id"] != INTACT_ID].assign(**_recorded(prepared, result))
     with ExitStack() as until_committed, open_history(path) as past:
         _check_same_study(past, inputs, path)
         dates = past.dates()
         past.put(
-            Run(as_of, result.name, result.settings, result.hashes, result.versions, result.indices, assets)
+            Run(
+                as_of,
+                result.name,
+                result.settings,
+                result.hashes,
+                result.versions,
+                result.indices,
+                assets,
+                _by_area(result),
+            )
         )
         earlier = [day for day in dates if day < as_of]
         before, now = past.run(earlier[-1]) if earlier else None, past.run(as_of)
         changes = asset_changes(before, now)
         result = replace(
             result,
-            tables=result.tables | {"history": past.trend(as_of), "changes": changes},
+            tables=result.tables
+            | {"history": past.trend(as_of), "changes": changes}
+            | ({"area_history": past.area_trend(as_of)} if len(now.areas) else {}),
             diagnostics=result.diagnostics | {"trend": change_sentences(before, now, changes)},
             warnings=(
                 *result.warnings,
@@ -65,6 +83,29 @@ def periodic_report(
         until_committed.enter_context(interrupts_held())  # the folder and the history change together
         result.save(out)
     return result
+
+
+def _recorded(prepared: Prepared, result: Result) -> dict[str, pd.Series]:
+    """All that an asset's risk turns on, so that the next run can name what has changed."""
+    data, hours = {}, {}
+    for asset, condition in zip(prepared.fleet.assets, prepared.fleet.conditions, strict=True):
+        place = f"{asset.element}:{asset.index} {asset.side or ''}".strip()
+        cells = equipment_cells(asset.equipment)
+        files = {name: Path(cells[name]).name for name in file_fields(type(asset.equipment)) if name in cells}
+        data[asset.id] = json.dumps({"kind": asset.equipment.kind, "place": place} | cells | files)
+        hours[asset.id] = condition.outage_h_per_year + (asset.equipment.maintenance_h_per_year or 0)
+    return {"data": result.assets["id"].map(data), "outage_h_per_year": result.assets["id"].map(hours)}
+
+
+def _by_area(result: Result) -> pd.DataFrame:
+    areas = result.tables.get("areas", pd.DataFrame()).to_dict("records")
+    rows = [
+        (row["area"], key, row[key], row[f"{key}_std_error"])
+        for row in areas
+        for key in INDICES
+        if key in row
+    ]
+    return pd.DataFrame(rows, columns=["area", "name", "value", "std_error"])
 
 
 def _check_same_study(past: History, inputs: Inputs, path: Path) -> None:

@@ -13,6 +13,7 @@ _STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
     "protection and costs": ("mixed_fleet", {"samples": 2000, "flow": "dc"}),
     "radial grids": ("pandapower:mv_oberrhein", {"samples": 2000}),
     "AC flow": ("rbts", {"samples": 300, "flow": "ac"}),
+    "stores": ("two_areas", {"samples": 20}),
     "sequential years": ("rbts", {"samples": 20, "method": "sequential", "voll_per_mwh": 1}),
 }
 

@@ -17,8 +17,12 @@ from gridrisk.inputs.study_file import STUDY_FILE, Study, load_study, named_file
 from gridrisk.settings.validation import sections_of
 
 _FLEET_FILE = "fleet.xlsx"
-_EXAMPLES = {
-    "year_weights": "{ 2010 = 1, 2011 = 2 }",  # for keys whose default is to be absent
+_EXAMPLES = {  # for keys whose default is to be absent
+    "year_weights": "{ 2010 = 1, 2011 = 2 }",
+    "kind": '"component"',
+    "element": '"unit"',
+    "GridSettings.areas": '"zone"',
+    "LimitSettings.areas": '{ "*" = { lole_h_per_year = 3 } }',
     "as_of": "2026-12-20",
     "name": '"My grid"',
     "profile": '"load.csv"',
@@ -109,7 +113,11 @@ def _commented(model: type[BaseModel], keys: tuple[str, ...]) -> Iterator[str]:
     for key in keys:
         field = model.model_fields[key]
         absent = field.is_required() or field.default_factory is not None or field.default in (None, ())
-        value = _EXAMPLES.get(key, "1") if absent else _toml(field.default)
+        value = (
+            _EXAMPLES.get(f"{model.__name__}.{key}", _EXAMPLES.get(key, "1"))
+            if absent
+            else _toml(field.default)
+        )
         yield f"# {f'{key} = {value}':<32}  # {field.description}"
 
 

@@ -1,5 +1,7 @@
 """What changed between two runs of a periodic report."""
 
+import json
+import math
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any
@@ -9,8 +11,11 @@ import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.core.units import Z_95
 from gridrisk.files.history import Run
 from gridrisk.settings.grid import GridSettings
+from gridrisk.settings.load import LoadSettings
+from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.tables.wording import with_error
 
 _EENS, _SAIFI, _MAIFI = "eens_mwh_per_year", "saifi_per_year", "maifi_per_year"
@@ -18,9 +23,11 @@ _WATCHED = {
     "wear": "wear",
     "failure_rate_per_year": "failures a year",
     "stuck_probability": "chance of sticking",
+    "outage_h_per_year": "hours out a year",
 }
 _LEAST_CHANGE = 0.01  # relative
-_KINDS = ("worsened", "added", "removed", "improved")
+_KINDS = ("worsened", "added", "removed", "improved", "changed")
+_SLOWER = ("switching_h", "repair_h", "spare_h")
 
 
 def asset_changes(before: Run | None, now: Run) -> pd.DataFrame:
@@ -48,10 +55,25 @@ def _described(asset: Mapping[str, Any]) -> str:
 
 def _change(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, str]:
     moved = [key for key in _WATCHED if abs(new[key] - old[key]) > _LEAST_CHANGE * old[key]]
-    if not moved:
+    is_worse = any(new[key] > old[key] for key in moved)
+    if "failure_rate_per_year" in moved and math.isclose(
+        *(asset["outage_h_per_year"] / (asset["failure_rate_per_year"] or 1) for asset in (old, new)),
+        rel_tol=_LEAST_CHANGE,
+    ):
+        moved = [key for key in moved if key != "outage_h_per_year"]  # that follows from the rate
+    details = [f"{_WATCHED[key]} {old[key]:.3g} to {new[key]:.3g}" for key in moved]
+    is_known = isinstance(old["data"], str) and isinstance(new["data"], str)
+    was, now = (json.loads(asset["data"] if is_known else "{}") for asset in (old, new))
+    edited = [key for key in was | now if was.get(key) != now.get(key) and key not in moved]
+    details += [f"{key} {_cell(was.get(key))} to {_cell(now.get(key))}" for key in edited]
+    is_worse |= any(now.get(key, 0) > was.get(key, math.inf) for key in _SLOWER)
+    if not details:
         return "", ""
-    detail = "; ".join(f"{_WATCHED[key]} {old[key]:.3g} to {new[key]:.3g}" for key in moved)
-    return "worsened" if any(new[key] > old[key] for key in moved) else "improved", detail
+    return "worsened" if is_worse else "improved" if moved else "changed", "; ".join(details)
+
+
+def _cell(value: Any) -> str:
+    return "empty" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def exceeds_sampling_error(old: pd.Series, new: pd.Series) -> bool:
@@ -74,7 +96,11 @@ def change_sentences(before: Run | None, now: Run, changes: pd.DataFrame) -> lis
         _risk_sentence(before, now),
         f"Assets: {listed}." if listed else "No asset was added, removed, worsened or improved.",
     ]
-    sentences += _momentary_sentence(before, now)
+    sentences += _area_sentence(before, now) + _momentary_sentence(before, now)
+    if before.assets["data"].isna().all() and before.hashes != now.hashes:
+        sentences.append(
+            f"The run of {before.as_of} did not record repair times, so changes in those are not listed."
+        )
     if others := _other_changes(before, now):
         sentences.append(f"Also changed: {some_of(others)}.")
     return sentences
@@ -110,11 +136,32 @@ def _risk_sentence(before: Run, now: Run) -> str:
     return f"{since} has {verb}{by}, from {was} to {is_now} MWh a year. That exceeds sampling error."
 
 
+def _area_sentence(before: Run, now: Run) -> list[str]:
+    if before.areas.empty or now.areas.empty:
+        return []
+    old, new = (run.areas[run.areas["name"] == _EENS] for run in (before, now))
+    both = old.merge(new, on="area", suffixes=("_old", ""))
+    gap = (both["value"] - both["value_old"]).abs() - Z_95 * (both["std_error"] + both["std_error_old"])
+    moved = [
+        f"{row.area} ({row.value_old:.3g} to {row.value:.3g})"
+        for row in both[gap > 1e-9 * both["value"]].itertuples()
+    ]
+    return (
+        [f"By area, in MWh a year, it has moved beyond sampling error in {some_of(moved)}."]
+        if moved and len(new) > 1
+        else []
+    )
+
+
 def _settings(run: Run) -> dict[str, Any]:
     """A run from before a setting existed had its default, but counted every interruption as sustained."""
-    return {
-        **run.settings,
-        "grid": GridSettings(momentary_minutes=0).model_dump() | run.settings.get("grid", {}),
+    defaults = {
+        "grid": GridSettings(momentary_minutes=0),
+        "load": LoadSettings(),
+        "simulation": SimulationSettings(),
+    }
+    return {**run.settings} | {
+        name: own.model_dump() | run.settings.get(name, {}) for name, own in defaults.items()
     }
 
 
@@ -140,7 +187,7 @@ def _other_changes(before: Run, now: Run) -> list[str]:
         for key in {**old, **new}:
             if isinstance(old.get(key), Mapping) and isinstance(new.get(key), Mapping):
                 found += [f"{key}.{inner}" for inner in differing(old[key], new[key])]
-            elif old.get(key) != new.get(key):
+            elif old.get(key) != new.get(key) and not (old.get(key) is None and new.get(key) in ([], {})):
                 found.append(key)
         return found
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.indices import INDICES, Risk, index_named
-from gridrisk.settings.limits import ASSET_LIMITS
+from gridrisk.core.units import Z_95
+from gridrisk.settings.limits import ANY_AREA, ASSET_LIMITS
 from gridrisk.tables.data import ResultData
 from gridrisk.tables.wording import with_error
 
@@ -33,7 +34,29 @@ def is_for_other_command(key: str, stability: bool) -> bool:
 
 def verdicts(result: ResultData) -> list[Verdict]:
     limits = result.settings.get("limits") or {}
-    return [_verdict(result, key, limit) for key, limit in limits.items() if limit is not None]
+    own = [
+        _verdict(result, key, limit) for key, limit in limits.items() if limit is not None and key != "areas"
+    ]
+    return own + _area_verdicts(result, limits.get("areas") or {})
+
+
+def _area_verdicts(result: ResultData, limits: dict[str, dict[str, float | None]]) -> list[Verdict]:
+    """An area's own limit goes before that for all."""
+    if limits and "areas" not in result.tables:
+        return [Verdict("doubtful", "The limits on areas are not checked here: `gridrisk run` checks them.")]
+    found = []
+    for row in result.tables["areas"].to_dict("records") if limits else ():
+        given = (limits.get(name, {}).items() for name in (ANY_AREA, row["area"]))
+        for key, limit in {
+            key: limit for items in given for key, limit in items if limit is not None
+        }.items():
+            value, error = row.get(key, math.nan), row.get(f"{key}_std_error", math.nan)
+            ends = {"ci95_low": value - Z_95 * error, "ci95_high": value + Z_95 * error}
+            unit = index_named(key).unit_in(result.settings["cost"]["currency"])
+            index = pd.Series({"value": value, "std_error": error, "unit": unit} | ends)
+            verdict = _index_verdict(key, index, limit, row["eens_mwh_per_year"] == 0)
+            found.append(Verdict(verdict.state, f"In area {row['area']}: {verdict.sentence}"))
+    return found
 
 
 def sentences(found: Iterable[Verdict], state: str) -> list[str]:

@@ -2,6 +2,13 @@
 
 import math
 
+CREDIT_LABELS = {
+    "elcc_mw": "Effective load-carrying capability (ELCC), MW",
+    "efc_mw": "Equivalent firm capacity (EFC), MW",
+    "eens_without_mwh_per_year": "EENS without the elements, MWh/yr",
+    "eens_with_mwh_per_year": "EENS with them, MWh/yr",
+}
+
 
 def _decimals(value: float, std_error: float) -> int:
     """Two digits of the error, but no more than five of the value (or of its distance from 1)."""

@@ -7,9 +7,10 @@ import pandas as pd
 from scipy.stats import binom
 
 from gridrisk.core.arrays import Floats
+from gridrisk.core.units import Z_95
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Outages
-from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator, normal_estimate
+from gridrisk.simulation.engine.estimates import Estimate, Estimator, normal_estimate
 from gridrisk.tables.assets import incident_name
 from gridrisk.tables.data import INTACT_ID
 
@@ -17,7 +18,11 @@ YEAR_COLUMNS = {"eens": "ens_mwh", "lole": "lol_h", "lolf": "events", "days": "l
 
 
 def yearly_indices(estimator: Estimator, level: float) -> dict[str, Estimate]:
-    ens_mwh = np.sort(estimator.sampled.records["years"]["eens"])
+    return bad_years(estimator.sampled.records["years"]["eens"], level)
+
+
+def bad_years(ens_mwh: Floats, level: float) -> dict[str, Estimate]:
+    ens_mwh = np.sort(ens_mwh)
     value_at_risk = _quantile(ens_mwh, level)
     beyond = value_at_risk.value + np.maximum(ens_mwh - value_at_risk.value, 0) / (1 - level)
     conditional = normal_estimate(

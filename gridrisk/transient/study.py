@@ -12,6 +12,7 @@ import pandas as pd
 from gridrisk.core.errors import InputError
 from gridrisk.core.indices import Risk
 from gridrisk.core.notes import Code, Note
+from gridrisk.core.units import Z_95
 from gridrisk.files.hashes import hash_frame
 from gridrisk.inputs.gather import gather
 from gridrisk.inputs.limits import check_limits
@@ -19,7 +20,7 @@ from gridrisk.preparation.model import conditions_at
 from gridrisk.results.building import build_result
 from gridrisk.results.result import Result
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.engine.estimates import Z_95, Estimate, Estimator
+from gridrisk.simulation.engine.estimates import Estimate, Estimator
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.tables.assets import described_assets, with_users_columns

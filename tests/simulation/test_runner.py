@@ -143,7 +143,7 @@ def test_a_long_run_saves_checkpoints_as_it_goes(study, monkeypatch, tmp_path):
     monkeypatch.setattr(runner, "CHECKPOINT_EVERY_S", 0)
     monkeypatch.setattr(Checkpoint, "save", lambda self, batches, tally: saved.append(batches))
     study(checkpoint=tmp_path / "state.npz", **SETTINGS["sequential"])
-    assert saved == list(range(1, 8))
+    assert saved == list(range(1, 9))  # the last outlasts the run, until its result is saved
 
 
 def test_the_sums_do_not_grow_with_the_samples():

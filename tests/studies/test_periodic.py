@@ -51,7 +51,9 @@ def query(sql):
 
 
 def run_of(as_of, eens=(10, 0.1), count=4):
-    assets = chain_result([f"asset {n}" for n in range(count)]).assets.assign(stuck_probability=0.0)
+    assets = chain_result([f"asset {n}" for n in range(count)]).assets.assign(
+        stuck_probability=0.0, data=None, outage_h_per_year=1.0
+    )
     return Run(as_of, "study", {}, {}, {}, indices(eens_mwh_per_year=eens), assets)
 
 

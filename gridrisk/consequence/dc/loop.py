@@ -5,7 +5,7 @@ from gridrisk.consequence.dc.network import Network, Point
 from gridrisk.consequence.dc.program import Columns, add_columns
 from gridrisk.consequence.dc.redispatch import CURTAILMENT, SHARES, redispatch, start_from_last
 from gridrisk.consequence.dc.screen import compute_flows, dispatch_plainly, energise, inject
-from gridrisk.consequence.dc.simplex import Program
+from gridrisk.consequence.dc.simplex import SMALLEST_PIVOT, Program
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import kernel, step
 from gridrisk.grid.outages import Losses
@@ -14,6 +14,8 @@ BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2
 # What to solve: the listed states; the one in `point.available`; or its program, only as far as the prices.
 LISTED, GIVEN, PRICES = range(3)
 LEAST_NODES_FOR_REUSE = 100  # in a smaller grid, starting afresh is as quick
+# Among many loads, sharing can turn on sensitivities so nearly equal that pivoting on them ruins the tableau.
+_MANY_LOADS, _LEAST_SENSITIVITIES = 300, (SMALLEST_PIVOT, 1e-5, 1e-4, 1e-3)
 
 
 @kernel
@@ -47,7 +49,10 @@ def _solve_state(
         return UNSETTLED
     tolerance = tolerance_mw(energise(net, f.island, point, hour))
     reuses = after_simplex and start_from_last(net, point, p, c)
-    for attempt in range(0 if reuses else 1, 2):
+    for attempt in range(
+        0 if reuses else 1, 1 + (len(_LEAST_SENSITIVITIES) if len(net.p_mw) > _MANY_LOADS else 1)
+    ):
+        c.least_sensitivity[0] = _LEAST_SENSITIVITIES[max(attempt - 1, 0)]
         if attempt:
             short = dispatch_plainly(net, f.island, point, hour)
             are_plain = not short or (len(net.link_from) == 0 and not net.has_weights and not net.has_losses)

@@ -85,7 +85,7 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
         capacity=np.minimum(sources.capacity_mw, _UNLIMITED_MW),
         source_series=sources.series.astype(np.uint32),
         forms_grid=np.array(sources.forms_grid),
-        is_store=(sources.table == "storage") & manages_stores,
+        is_store=np.isin(np.arange(len(sources)), grid.stores.source) & manages_stores,
         charge=np.zeros(len(sources)),
         preferred_share=np.zeros(len(sources)),
         link_from=position[links.from_node].astype(np.uint32),

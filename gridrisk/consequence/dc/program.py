@@ -42,6 +42,7 @@ class Columns(Bundle):
     start_injection: Floats
     sensitivity: Floats
     tie_cost: Floats  # one number: of moving a MW, beside shedding one
+    least_sensitivity: Floats  # one number: in sharing, two that differ by less are taken as equal
 
 
 def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
@@ -63,6 +64,7 @@ def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
         start_injection=np.zeros(nodes),
         sensitivity=np.zeros(nodes),
         tie_cost=np.full(1, TIE_COST),
+        least_sensitivity=np.full(1, simplex.SMALLEST_PIVOT),
     )
 
 

@@ -71,6 +71,7 @@ def redispatch(
                 shed_mw += p.value[column] if c.kind[column] == SHED else 0.0
     if is_confirmed and shed_mw > tolerance_mw and last_objective == SHARES:
         is_confirmed = share_evenly(net, f, point, p, c, tolerance_mw)
+        p.smallest_pivot[0] = simplex.SMALLEST_PIVOT
     return is_confirmed and _read_off(point, p, c, shed_mw, tolerance_mw)
 
 

@@ -22,6 +22,7 @@ _ROUNDING_MW = 5e-8  # within the tolerance of a rating
 @step
 def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
     """Makes the largest shed fraction as small as it can be, then the next largest, and so on."""
+    p.smallest_pivot[0] = c.least_sensitivity[0]
     simplex.hold_optimum(p)
     for column in range(p.size[0]):
         c.sharing[column] = c.kind[column] == SHED and not net.is_loss[c.item[column]]
@@ -85,7 +86,7 @@ def _rise(point: Point, p: Program, c: Columns, fraction: float) -> float:
     gain = point.demand[c.item[leaving]] if is_high and leaving < p.size[0] and c.sharing[leaving] else 0.0
     for place in range(p.size[0]):
         variable, slope = p.nonbasic[place], -p.tableau[row, place] if is_high else p.tableau[row, place]
-        c.blocks[variable] = abs(slope) > _NO_SLOPE
+        c.blocks[variable] = abs(slope) > p.smallest_pivot[0]
         if variable < p.size[0] and c.sharing[variable] and p.direction[place] < 0:
             gain += slope * point.demand[c.item[variable]]
     if gain > _NO_SLOPE and fraction < 1:

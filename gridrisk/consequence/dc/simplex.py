@@ -16,7 +16,7 @@ BLOCKED_ROW, PIVOTED = 2, 3  # in `Program.size`
 FEASIBLE = 1e-9
 ZERO_COST = 1e-7
 MANY_COLUMNS, _ZERO_COST_OF_MANY = 2000, 1e-10  # thousands of small prices add up
-_SMALLEST_PIVOT = 1e-9
+SMALLEST_PIVOT = 1e-9
 _MOST_PIVOTS_PER_ROW = 40
 
 
@@ -43,6 +43,7 @@ class Program(Bundle):
     direction: Floats  # by nonbasic place: +1 at its lower bound, -1 at its upper, 0 if fixed
     candidate: Ints
     ratio: Floats
+    smallest_pivot: Floats  # one number
 
 
 def empty_program(most_columns: int, most_rows: int) -> Program:
@@ -63,6 +64,7 @@ def empty_program(most_columns: int, most_rows: int) -> Program:
         direction=np.zeros(most_columns),
         candidate=np.zeros(most_columns + 1, dtype=np.int64),
         ratio=np.zeros(most_columns),
+        smallest_pivot=np.full(1, SMALLEST_PIVOT),
     )
 
 
@@ -188,12 +190,12 @@ def _entering(p: Program, row: int, bound: float) -> int:
     """The cheapest column that can bring this row to its bound. Cheaper ones too small for that are used up."""
     leaving, slopes = p.basic[row], p.tableau[row]
     sign, gap = 1.0 if bound > p.value[leaving] else -1.0, abs(bound - p.value[leaving])
-    found = 0
+    found, smallest = 0, p.smallest_pivot[0]
     for place in range(p.size[0]):
         slope = slopes[place] * p.direction[place] * sign
         p.candidate[found] = place
-        p.ratio[found] = (abs(p.guiding[place]) + 1e-18) / max(slope, _SMALLEST_PIVOT)
-        found += slope > _SMALLEST_PIVOT
+        p.ratio[found] = (abs(p.guiding[place]) + 1e-18) / max(slope, smallest)
+        found += slope > smallest
     for node in range(found // 2 - 1, -1, -1):
         _sift(p, node, found)
     left, entering = found, -1

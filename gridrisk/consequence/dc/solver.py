@@ -1,5 +1,7 @@
 """Minimum curtailment of one state, or of many."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -131,6 +133,17 @@ class DcSolver:
     def set_store_limits(self, discharge_mw: Floats, charge_mw: Floats) -> None:
         self._net.capacity[self.grid.stores.source] = discharge_mw
         self._net.charge[self.grid.stores.source] = charge_mw
+
+    @contextmanager
+    def rating_raised(self, branch: int, more_mw: float) -> Iterator[None]:
+        limits = self._net.rating, self._net.exact_rating
+        before = [limit[branch] for limit in limits]
+        for limit in limits:
+            limit[branch] += more_mw
+        try:
+            yield
+        finally:
+            limits[0][branch], limits[1][branch] = before
 
     def set_demands(self, p_mw: Floats) -> None:
         """The preferred dispatch stays that for the grid's own."""

@@ -89,6 +89,7 @@ def core_of(grid: Grid) -> Core | None:
         ),
         _some(grid.switches, none),
         grid.series,
+        grid.time,
     )
     resources = np.concatenate(
         [branch, grid.first_source + source, np.arange(grid.first_link, grid.first_demand)]

@@ -38,6 +38,7 @@ def read_matpower(path: Path) -> ReadNet:
         Code.NETWORK_CONVERTED,
         f"no baseKV, so taken as {assumed_kv:g} kV. Flows do not depend on it, but generic rates do.",
     )
+    read.net.bus["number"] = case["bus"][:, 0].astype(np.int64)
     read.net.bus["area"] = case["bus"][:, _AREA].astype(np.int64)
     read.net.ext_grid["controllable"] = True  # its voltage is set like any other unit's
     _mend_branches(read, case)

@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from gridrisk.core.indices import index_named
+from gridrisk.core.units import Z_95
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, table
 from gridrisk.report.summary import EENS, currency
-from gridrisk.simulation.engine.estimates import Z_95
 from gridrisk.tables.data import ResultData
 from gridrisk.tables.wording import rounded_like
 

@@ -41,6 +41,9 @@ def build(result: ResultData) -> Section | None:
         ),
         table(history.iloc[::-1], runs, shown=6),
     ]
+    if (areas := result.tables.get("area_history")) is not None and areas["area"].nunique() > 1:
+        newest_first = areas.sort_values("as_of", ascending=False, kind="stable")
+        blocks.append(table(newest_first, {"as_of": "Date", "area": "Area"} | runs, shown=6))
     return Section("Trend", blocks, lead=first)
 
 

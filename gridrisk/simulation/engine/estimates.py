@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import gammaincinv
 
 from gridrisk.core.arrays import Floats
+from gridrisk.core.units import Z_95
 from gridrisk.simulation.engine.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
 from gridrisk.simulation.engine.unmet import HiddenError
 
-Z_95 = 1.959964
 _ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events
 _ENOUGH_IF_WEIGHTED = 4
 

@@ -1,11 +1,12 @@
 """A finished run, and the figures that decide when one is finished."""
 
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
-from gridrisk.consequence.evaluate import RiskModel
-from gridrisk.core.arrays import Floats
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.indices import FORMULAS, INDICES
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Stop, Watched
@@ -70,6 +71,21 @@ class SearchReport:
     ac_pair_passes: float | None = None
 
 
+class StateSource(Protocol):
+    def draw(self, rng: np.random.Generator, samples: int) -> tuple[Ints, Ints]: ...
+
+    def weights(self, states: Ints, hours: Ints) -> Floats: ...
+
+
+@dataclass(frozen=True)
+class Workings:
+    """What a run has set up, for further questions. `patterns` are those of radial sampling."""
+
+    consequences: Consequences
+    proposal: StateSource | None = None
+    patterns: Any = None
+
+
 @dataclass(frozen=True)
 class Simulated:
     """`search` is None where none was needed."""
@@ -80,6 +96,7 @@ class Simulated:
     bounds: Bounds
     diagnostics: dict[str, float | str | None] = field(default_factory=dict)
     search: SearchReport | None = None
+    workings: Workings | None = None
 
 
 def headline(estimator: Estimator, model: RiskModel, bounds: Bounds) -> Watched:

@@ -93,8 +93,9 @@ def shared_proposal(
         tilts.append(looked_up(tuned.tilted, own))
         forcings.append(looked_up(tuned.forcing, own))
         if union.time.is_constant or not tuned.time.is_constant:
-            hours.append(tuned.hour_probability[tuned.time.rows_for(union.time)[0]])
-    by_hour = np.sum(hours, axis=0) if hours else np.ones(union.time.rows)
+            density = tuned.time.density(tuned.hour_probability)[tuned.time.rows_for(union.time)[0]]
+            hours.append(density * union.time.probability)
+    by_hour = np.sum(hours, axis=0) if hours else union.time.probability
     risky, evenly = np.mean(forcings, axis=0), covering(union.asset, union.probability)
     change = np.abs(np.sum(contrast[:, None] * union.probabilities(), axis=0)) / union.probability
     differing = np.where(change > 1e-9, change, 0.0) * (risky + evenly)
@@ -161,6 +162,8 @@ def _cut_sampler(
         union.probability,
         looked_up(space.effect, own, -1),
         looked_up(space.chance, own),
-        np.ascontiguousarray(space.series[:, hours]),
+        space.series if effects.grid.time == union.time else np.ascontiguousarray(space.series[:, hours]),
+        space.hours.seen_from(hours, union.time.probability),
+        space.grouped_series,
     )
     return sampler_of(CutModel(replace(cuts, unit_mw=unit_mw), shared), weight)

@@ -15,7 +15,7 @@ _LARGEST_BATCH = 2**19
 _BATCHES, _PLAIN_BATCHES = 16, 128  # the default cap on a run
 _LEAST_CAP, _LEAST_OF_ALL = 1000, 100
 _LEAST_SAMPLES = 4096
-_FEWER_UNDER_AC = 8  # times, in the least samples
+_FEWER_IF_SLOW = 8  # times, in the least samples: under AC flow, or where a large grid loses load often
 _SAMPLES_PER_OUTAGE = 60  # the least that lets attribution see each one in some company
 _PILOT_SAMPLES, _LEAST_PILOT_SAMPLES = 2000, 100
 _SEARCH_WORK = 2**34  # some minutes: only a search that keeps finding cuts that matter takes it all
@@ -79,7 +79,7 @@ def _default_cap(settings: SimulationSettings, batch: int) -> int:
 def least_samples(consequences: Consequences, settings: SimulationSettings, outages: int) -> int:
     """For so many outages to resolve. A loose `rel_error` asks less of each asset too."""
     least = max(_LEAST_SAMPLES, _SAMPLES_PER_OUTAGE * outages * min(0.01 / settings.rel_error, 1) ** 2)
-    least /= _FEWER_UNDER_AC if consequences.model.flow.relative_work > 1 else 1
+    least /= _FEWER_IF_SLOW if consequences.model.flow.relative_work > 1 or consequences.loses_often else 1
     return int(min(least, max(2 * batch_size(consequences), _LEAST_OF_ALL)))
 
 

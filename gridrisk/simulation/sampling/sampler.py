@@ -12,7 +12,7 @@ from gridrisk.core.interrupts import plain_interrupts
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Execution, run
-from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
+from gridrisk.simulation.engine.simulated import Bounds, Simulated, Workings, headline
 from gridrisk.simulation.engine.tally import SUM, Tally
 from gridrisk.simulation.engine.unmet import Unmet
 from gridrisk.simulation.engine.workers import Batch
@@ -158,5 +158,11 @@ def _sample_generally(
         "plain_samples_worth": estimator(sampled).plain_samples_worth("eens"),
     }
     return Simulated(
-        estimator(sampled), sampled.samples + tuned.samples, stop, bounds, diagnostics, tuned.search
+        estimator(sampled),
+        sampled.samples + tuned.samples,
+        stop,
+        bounds,
+        diagnostics,
+        tuned.search,
+        Workings(consequences, tuned.proposal),
     )

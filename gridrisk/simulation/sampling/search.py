@@ -16,6 +16,7 @@ from gridrisk.simulation.engine.simulated import SearchReport
 from gridrisk.simulation.sampling.cuts.borders import Borders
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
+from gridrisk.simulation.sampling.cuts.hour_groups import hour_groups
 from gridrisk.simulation.sampling.cuts.learning import Learner
 from gridrisk.simulation.sampling.cuts.probes import Probes
 from gridrisk.simulation.sampling.cuts.risks import SMALL_ITEM, CutRisks
@@ -83,7 +84,13 @@ def search_cuts(
     effects = Effects(model.grid, model.outages)
     tools = effects, Targets(effects, rng), HardHours(model.grid), rng
     most_work = budget.work + budget.ac_work * (dc is not consequences)
-    learner = Learner(dc, effects, rng, lambda work: budget.goes_on(work / most_work))
+    learner = Learner(
+        dc,
+        effects,
+        hour_groups(model.grid, tools[2].hours),
+        rng,
+        lambda work: budget.goes_on(work / most_work),
+    )
     ledger = Ledger(learner, effects, model.prices, general, rng)
     found = _Search(dc, ledger, Probes(*tools), Borders(*tools), budget).run()
     if dc is consequences:

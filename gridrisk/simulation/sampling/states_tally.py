@@ -9,6 +9,7 @@ from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.measures.attribution import tally_combinations
+from gridrisk.simulation.measures.calendar import calendar_values
 from gridrisk.simulation.measures.measure import measure
 
 
@@ -40,7 +41,11 @@ def tally_states(
     by_solver = outcomes.by_solver
     for part in measure(consequences, states, hours, outcomes, attributes, rng):
         weights, counts = weight[part.rows], count[part.rows]
-        tally.observe(part.values, weights, counts)
+        tally.observe(
+            part.values | calendar_values(consequences.model.grid, part.values, hours[part.rows]),
+            weights,
+            counts,
+        )
         by_solver[FAILED] += part.failed_neighbours
         if part.combinations is not None:
             losing = np.flatnonzero(part.values["eens"])

@@ -59,7 +59,7 @@ def untuned(model: RiskModel) -> Proposal:
         grid.time,
         _tilted_to_reserve(model),
         covering(outages.asset, outages.probability),
-        _hour_probability(band, np.ones(band.max() + 1)),
+        _hour_probability(grid, band, np.ones(band.max() + 1)),
         _FIRST_SHARES,
     )
 
@@ -144,7 +144,7 @@ def _after_pilot(
     proposal = _fitted(
         first,
         criticality,
-        _hour_probability(band, np.bincount(band[hours], worth, band.max() + 1).astype(float)),
+        _hour_probability(grid, band, np.bincount(band[hours], worth, band.max() + 1).astype(float)),
     )
     density, squares = proposal.densities(states[mwh > 0], hours[mwh > 0]), (worth * mwh)[mwh > 0]
     shares = _best_shares(density, squares, _LEAST_SHARES * (first.shares > 0))
@@ -186,15 +186,17 @@ def _best_shares(density: Floats, squares: Floats, least: Floats) -> Floats:
 
 def _hour_bands(grid: Grid) -> Ints:
     """Hours by stress, in bands that are narrow at the peak."""
-    rank = np.argsort(np.argsort(-grid.stress_mw, kind="stable"))
+    rank = np.empty(grid.time.rows)
+    rank[np.argsort(-grid.stress_mw, kind="stable")] = np.arange(grid.time.rows)
     return np.unique((np.cbrt(rank / grid.time.rows) * _HOUR_BANDS).astype(np.int64), return_inverse=True)[1]
 
 
-def _hour_probability(band: Ints, by_band: Floats) -> Floats:
-    per_hour = by_band / np.bincount(band)
-    around = np.pad(per_hour, 1, mode="edge")
-    smoothed = ((around[:-2] + 4 * per_hour + around[2:]) / 6)[band]
-    return 0.9 * smoothed / smoothed.sum() + 0.1 / len(band)
+def _hour_probability(grid: Grid, band: Ints, by_band: Floats) -> Floats:
+    probability = grid.time.probability
+    density = by_band / np.bincount(band, probability)
+    around = np.pad(density, 1, mode="edge")
+    smoothed = ((around[:-2] + 4 * density + around[2:]) / 6)[band] * probability
+    return 0.9 * smoothed / smoothed.sum() + 0.1 * probability
 
 
 def _tilted_to_reserve(model: RiskModel) -> Floats:

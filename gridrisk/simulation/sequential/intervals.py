@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.consequence.states import distinct
+from gridrisk.consequence.states import distinct, state_keys
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
+from gridrisk.grid.time_base import TimeBase
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,11 @@ class Spans:
     start_h: Floats
     end_h: Floats
     states: Ints
+    weather_year: Ints  # among those of the time base
+
+    def rows(self, time: TimeBase) -> Ints:
+        """The row in which each starts."""
+        return time.row_at(self.start_h, self.weather_year)
 
     def __len__(self) -> int:
         return len(self.year)
@@ -32,7 +38,11 @@ class Spans:
         hour = first[span] + np.arange(len(span)) - np.repeat(np.cumsum(counts) - counts, counts)
         whole = self[span]
         return Spans(
-            whole.year, np.maximum(whole.start_h, hour), np.minimum(whole.end_h, hour + 1), whole.states
+            whole.year,
+            np.maximum(whole.start_h, hour),
+            np.minimum(whole.end_h, hour + 1),
+            whole.states,
+            whole.weather_year,
         )
 
 
@@ -41,23 +51,38 @@ def maybe_losing(consequences: Consequences, spans: Spans) -> Bools:
     grid = consequences.model.grid
     if not consequences.is_convex_in_load:
         return np.ones(len(spans), dtype=bool)
-    first, number = distinct(spans.states)
-    suspect = ~consequences.safe_all_year(spans.states[first])[number]
+    keys, known, load = state_keys(spans.states), consequences.safe_loads, grid.total_demand_mw
+    safe_mw = known.look_up(keys)
+    new = np.flatnonzero(np.isnan(safe_mw))
+    first, number = distinct(spans.states[new])
+    safe_mw[new] = np.where(consequences.safe_all_year(spans.states[new[first]]), np.inf, -1.0)[number]
+    known.raise_to(keys[new[first]], safe_mw[new[first]])
+    suspect = safe_mw < np.inf
     if not grid.time.is_constant:
-        open_spans = spans[suspect]
-        lowest, highest = _extreme_hours(grid.total_demand_mw, open_spans.start_h, open_spans.end_h)
-        suspect[suspect] = ~consequences.safe_between(open_spans.states, lowest, highest)
+        rows = np.flatnonzero(suspect)
+        year = spans.weather_year[rows]
+        lowest, highest = _extreme_hours(
+            load, grid.time.first_row[year], grid.time.year_rows[year], spans.start_h[rows], spans.end_h[rows]
+        )
+        suspect[rows] = is_open = load[highest] > safe_mw[rows]
+        rows, lowest, highest = rows[is_open], lowest[is_open], highest[is_open]
+        is_safe = consequences.safe_between(spans.states[rows], lowest, highest)
+        suspect[rows] = ~is_safe
+        if consequences.peak_is_worst:
+            known.raise_to(keys[rows[is_safe]], load[highest[is_safe]])
     return suspect
 
 
 @compiled
-def _extreme_hours(load: Floats, start_h: Floats, end_h: Floats) -> tuple[Ints, Ints]:
+def _extreme_hours(
+    load: Floats, first_row: Ints, rows: Ints, start_h: Floats, end_h: Floats
+) -> tuple[Ints, Ints]:
     lowest, highest = np.empty(len(start_h), np.int64), np.empty(len(start_h), np.int64)
     for span in range(len(start_h)):
-        first = int(np.floor(start_h[span]))
-        low = high = first % len(load)
-        for time in range(first + 1, int(np.ceil(end_h[span]))):
-            hour = time % len(load)
+        first, offset = int(np.floor(start_h[span])), first_row[span]
+        low = high = hour = offset + first % rows[span]
+        for _ in range(min(int(np.ceil(end_h[span])) - first, rows[span]) - 1):
+            hour = hour + 1 if hour + 1 < offset + rows[span] else offset
             low, high = hour if load[hour] < load[low] else low, hour if load[hour] > load[high] else high
         lowest[span], highest[span] = low, high
     return lowest, highest

@@ -7,10 +7,11 @@ from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.core.arrays import Ints
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Execution, Schedule, run
-from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
+from gridrisk.simulation.engine.simulated import Bounds, Simulated, Workings, headline
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
@@ -24,6 +25,8 @@ _WORK_PER_BATCH = 2**25
 _MOST_YEARS_PER_BATCH = 20_000
 _LEAST_YEARS = 200
 _WEEK_H = 168.0
+_REPAIRS_TO_FORGET = 6
+_WEATHER_STREAM = 23
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,26 @@ class SequentialJob:
         warm_up_h = _WEEK_H if len(model.grid.stores) or self.weather.adverse_h else 1.0
         if prices is not None and prices.depends_on_duration:
             warm_up_h = max(warm_up_h, *(curve[-1, 0] for curve in prices.curves))
-        return float(min(np.ceil(warm_up_h), model.grid.time.year_h))
+        shaped = self.processes.rate_series[model.outages.process] >= 0
+        warm_up_h = max(warm_up_h, _REPAIRS_TO_FORGET * model.outages.duration_h[shaped].max(initial=0))
+        return float(min(np.ceil(warm_up_h), model.grid.time.lengths_h.min()))
 
     def workspace(self) -> Consequences:
         return Consequences(self.model)
 
+    def spans(self, first_year: int, years: int) -> tuple[Spans, Ints]:
+        """With each simulated year's weather year."""
+        time, offset = self.model.grid.time, np.random.default_rng([self.seed, _WEATHER_STREAM]).random()
+        own = time.years_of(first_year + np.arange(years), offset)
+        timing = first_year, -self.warm_up_h, time.lengths_h[own], time.first_row[own]
+        year, start_h, end_h, states = simulate_years(self.processes, self.weather, self.seed, *timing)
+        return Spans(year, start_h, end_h, states, own[year]), own
+
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
         grid = self.model.grid
-        timing = batch.first_sample, batch.samples, -self.warm_up_h, grid.time.year_h
-        spans = Spans(*simulate_years(self.processes, self.weather, self.seed, *timing))
+        spans, weather_years = self.spans(batch.first_sample, batch.samples)
         intervals = spans[maybe_losing(consequences, spans)].by_the_hour()
-        outcomes = consequences.evaluate_merged(intervals.states, grid.time.row_at(intervals.start_h))
+        outcomes = consequences.evaluate_merged(intervals.states, intervals.rows(grid.time))
         by_solver = outcomes.by_solver
         span_h = (intervals.end_h - intervals.start_h) * (intervals.start_h >= 0)
         into_years = sparse.csr_array(
@@ -63,19 +75,19 @@ class SequentialJob:
             checks["flags"] = into_years @ outcomes.flags / grid.time.year_h
         losing = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
         intervals, lost_mw = intervals[losing], outcomes.lost_mw[losing]
-        if len(grid.stores):
+        if len(grid.stores) and len(losing):
             stores = StoreSimulator(consequences, self.storage)
             intervals, lost_mw = stores.relieve(spans, intervals)
             by_solver[FAILED] += stores.failures
         tally = tally_years(
-            consequences, batch.samples, batch.first_sample, intervals, lost_mw, self.attributes
+            consequences, weather_years, batch.first_sample, intervals, lost_mw, self.attributes
         )
         tally.observe(checks, np.ones(batch.samples), np.ones(batch.samples))
         tally.add("by_solver", by_solver)
         return tally
 
 
-def _years_per_batch(job: SequentialJob, consequences: Consequences) -> int:
+def years_per_batch(job: SequentialJob, consequences: Consequences) -> int:
     grid, outages = job.model.grid, job.model.outages
     states = 1 + 2 * grid.time.year_h * np.sum(outages.probability / outages.duration_h)
     hourly = not consequences.is_convex_in_load or consequences.solver.intact.lost_mw.any()
@@ -85,9 +97,9 @@ def _years_per_batch(job: SequentialJob, consequences: Consequences) -> int:
 
 def simulate(job: SequentialJob, settings: SimulationSettings, execution: Execution) -> Simulated:
     consequences, grid = job.workspace(), job.model.grid
-    batch = _years_per_batch(job, consequences)
-    least = max(min(_LEAST_YEARS, 10 * batch), 10)
-    most = settings.samples or settings.max_samples or max(250 * batch, 100)
+    batch = years_per_batch(job, consequences)
+    least = max(min(_LEAST_YEARS, 10 * batch), 10, 2 * len(grid.time.years))
+    most = settings.samples or settings.max_samples or max(250 * batch, 100, 2 * least)
     # What no year showed is bounded as one event a year, of the longest mean duration and all the load.
     longest_h = float(min(job.model.outages.duration_h.max(initial=0), grid.time.year_h))
     bounds, (found, unmet) = Bounds(longest_h, 1.0), rare_events(job.model, settings, most)
@@ -103,5 +115,11 @@ def simulate(job: SequentialJob, settings: SimulationSettings, execution: Execut
         consequences,
     )
     return Simulated(
-        estimator(sampled), sampled.samples, stop, bounds, {"sampler": "sequential years"}, found
+        estimator(sampled),
+        sampled.samples,
+        stop,
+        bounds,
+        {"sampler": "sequential years"},
+        found,
+        Workings(consequences),
     )

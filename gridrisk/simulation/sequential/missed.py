@@ -31,7 +31,11 @@ def rare_events(
         return None, ()
     unmet = []
     for risks in (found.risks, *(finds.risks for finds in found.last_finds)):
-        # A loss that needs nothing to fail comes every year.
-        per_year = np.where(risks.repairs_per_h > 0, risks.probability * year_h * risks.repairs_per_h, 1.0)
+        # A loss that needs nothing to fail comes in every year of some weather.
+        per_year = np.where(
+            risks.repairs_per_h > 0,
+            risks.probability * year_h * risks.repairs_per_h,
+            model.grid.time.weights.min(),
+        )
         unmet.append(Unmet(per_year, risks.adds))
     return found.report, tuple(unmet)

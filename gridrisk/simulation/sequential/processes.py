@@ -1,12 +1,13 @@
 """The laws in time that sequential simulation needs beyond `Outages`."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from hashlib import blake2b
 
 import numpy as np
 from scipy.optimize import brentq
 
+from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
@@ -38,8 +39,9 @@ def processes_of(
     today: Sequence[Condition],
     next_year: Sequence[Condition],
     weather: WeatherSettings | None,
+    rate_factors: Mapping[str, Floats],
 ) -> Processes:
-    """Rates go from today's to next year's along an exponential."""
+    """Rates go from today's to next year's along an exponential. `rate_factors` are by row, with a mean of 1."""
     start = process_start(outages.process)
     first = start[:-1]
     owners = [assets[position] for position in outages.asset[first]]
@@ -62,12 +64,20 @@ def processes_of(
         repair_law=np.array([_LAWS[asset.equipment.repair_distribution] for asset in owners], np.int64),
         repair_shape=np.array([_shape(asset) for asset in owners], float),
         planned_start_h=np.where(outages.is_planned[first], np.array(planned_h, float), -1.0),
+        rate_series=np.array([rate_series_of(asset, list(rate_factors)) for asset in owners], np.int64),
         probability=outages.probability,
         duration_h=outages.duration_h,
         next=outages.next.astype(np.int64),
         rate_per_h=outages.is_entry * outages.probability / outages.duration_h / up,
         growth_per_h=growth[outages.incident],
+        rate_reach=np.array([np.append(0, np.cumsum(row)) for row in rate_factors.values()] or [np.zeros(1)]),
     )
+
+
+def rate_series_of(asset: Asset, names: list[str]) -> int:
+    """The place of the name that fits the asset most closely, or -1."""
+    fitting = (asset.id, asset.equipment.type, asset.element, "all")
+    return next((names.index(name) for name in fitting if name in names), -1)
 
 
 def weather_of(settings: WeatherSettings | None) -> Weather:

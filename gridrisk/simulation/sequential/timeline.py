@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.core.compiled import compiled, scrambled
+from gridrisk.core.compiled import compiled
+from gridrisk.simulation.sequential.streams import exponential, gamma, normal, start, uniform
 
 EXPONENTIAL, LOGNORMAL, WEIBULL, FIXED = range(4)
 _WEATHER_KEY = np.uint64(0)
@@ -26,11 +27,13 @@ class Processes(NamedTuple):
     repair_law: Ints
     repair_shape: Floats
     planned_start_h: Floats  # NaN: at random; negative: not a planned outage
+    rate_series: Ints  # negative if its rate does not vary by the hour
     probability: Floats
     duration_h: Floats
     next: Ints
     rate_per_h: Floats  # from the up state, at the start of the year; 0 for later stages
     growth_per_h: Floats  # of the rate's logarithm
+    rate_reach: Floats  # by series and row: the sum of the factors on a rate in all rows before
 
 
 class Weather(NamedTuple):
@@ -44,125 +47,168 @@ class Weather(NamedTuple):
 
 NO_WEATHER = Weather(math.inf, 0.0, 1.0, 1.0)
 
-# ruff: noqa: NPY002 - only numba's own generator can be seeded inside a compiled loop
+
+class Year(NamedTuple):
+    """`first_row` is its place in `Processes.rate_reach`."""
+
+    number: int
+    first_h: float
+    last_h: float
+    first_row: int
 
 
 @compiled
-def _seed(seed: int, year: int, key: np.uint64) -> None:
-    np.random.seed(
-        np.uint32(scrambled(scrambled(scrambled(np.uint64(seed)) + np.uint64(year)) + key) >> np.uint64(32))
-    )
-
-
-@compiled
-def _duration_h(p: Processes, process: int, outage: int, under_way: bool) -> float:
-    """Only a mode's last stage varies. One that is under way at a random moment tends to be a long one."""
-    law = p.repair_law[process] if p.next[outage] < 0 else FIXED
-    shape, relative = p.repair_shape[process], 1.0
+def _duration_h(stream: np.ndarray, law: int, shape: float, under_way: bool) -> float:
+    """In units of the mean. One that is under way at a random moment tends to be a long one."""
+    relative = 1.0
     if law == EXPONENTIAL:
-        return np.random.standard_exponential() * p.duration_h[outage]
+        return exponential(stream)
     if law == LOGNORMAL:
-        relative = math.exp(shape * np.random.standard_normal() + shape**2 * (0.5 if under_way else -0.5))
+        relative = math.exp(shape * normal(stream) + shape**2 * (0.5 if under_way else -0.5))
     elif law == WEIBULL:
-        relative = np.random.standard_gamma(1 + under_way / shape) ** (1 / shape) / math.gamma(1 + 1 / shape)
-    return p.duration_h[outage] * relative * (np.random.random() if under_way else 1.0)
+        relative = gamma(stream, 1 + under_way / shape) ** (1 / shape) / math.gamma(1 + 1 / shape)
+    return relative * (uniform(stream) if under_way else 1.0)
 
 
 @compiled
-def _weather_changes(weather: Weather, first_h: float, last_h: float) -> Floats:
+def _weather_changes(stream: np.ndarray, weather: Weather, year: Year) -> Floats:
     """Times at which adverse weather begins and ends, in turn."""
-    changes, now = [0.0 for _ in range(0)], first_h
+    changes, now = [0.0 for _ in range(0)], year.first_h
     if weather.adverse_h > 0:
-        if np.random.random() * (weather.normal_h + weather.adverse_h) < weather.adverse_h:
-            changes.append(first_h)
-        while now < last_h:
-            now += np.random.standard_exponential() * (
-                weather.adverse_h if len(changes) % 2 else weather.normal_h
-            )
+        if uniform(stream) * (weather.normal_h + weather.adverse_h) < weather.adverse_h:
+            changes.append(now)
+        while now < year.last_h:
+            now += exponential(stream) * (weather.adverse_h if len(changes) % 2 else weather.normal_h)
             changes.append(now)
     return np.array(changes)
 
 
 @compiled
-def _next_failure(
-    p: Processes, process: int, weather: Weather, changes: Floats, now: float, last_h: float
-) -> tuple[float, int]:
+def _when_exposed(reach: Floats, now: float, exposure_h: float) -> float:
+    """The time at which so many more hours at the mean rate are used up. `reach` is of one year, which repeats."""
+    hours, whole = len(reach) - 1, reach[-1] - reach[0]
+    if whole <= 0:
+        return math.inf
+    turns, hour = divmod(math.floor(now), hours)
+    so_far = reach[hour] - reach[0] + (now - math.floor(now)) * (reach[hour + 1] - reach[hour])
+    more, wanted = divmod(so_far + exposure_h, whole)
+    hour = min(int(np.searchsorted(reach, wanted + reach[0], side="right")) - 1, hours - 1)
+    part = (wanted + reach[0] - reach[hour]) / max(reach[hour + 1] - reach[hour], 1e-300)
+    return max((turns + more) * hours + hour + min(part, 1.0), now)
+
+
+@compiled
+def _add_failures(
+    stream: np.ndarray,
+    p: Processes,
+    process: int,
+    weather: Weather,
+    spells: Floats,
+    year: Year,
+    times: Floats,
+    what: Ints,
+    count: int,
+) -> int:
     """By thinning: candidates come at the highest rate of the present weather, and some are kept."""
-    first, last = p.start[process], p.start[process + 1]
-    highest = 0.0
-    for outage in range(first, last):
-        growth = p.growth_per_h[outage]
-        highest += p.rate_per_h[outage] * (math.exp(growth * last_h) if growth > 0 else 1.0)
-    while now < last_h:
-        factor, until = 1.0, last_h
-        if p.exposed[process] and len(changes):
-            spell = np.searchsorted(changes, now, side="right")
-            factor, until = (
-                weather.adverse_factor if spell % 2 else weather.normal_factor,
-                min(changes[spell], last_h),
-            )
-        now += np.random.standard_exponential() / (highest * factor)
+    first, last, now = p.start[process], p.start[process + 1], year.first_h
+    outage, left, highest = -1, uniform(stream), 0.0
+    for candidate in range(first, last):
+        left, growth = left - p.probability[candidate], p.growth_per_h[candidate]
+        outage = candidate if left < 0 and outage < 0 else outage
+        highest += p.rate_per_h[candidate] * (math.exp(growth * year.last_h) if growth > 0 else 1.0)
+    under_way, series = outage >= 0, p.rate_series[process]
+    while now < year.last_h and count + 2 <= len(times):
+        if outage >= 0:
+            law = p.repair_law[process] if p.next[outage] < 0 else FIXED  # only a mode's last stage varies
+            times[count], what[count], what[count + 1] = now, outage + 1, -outage - 1
+            now += p.duration_h[outage] * _duration_h(stream, law, p.repair_shape[process], under_way)
+            times[count + 1], count, outage, under_way = now, count + 2, p.next[outage], False
+            continue
+        factor, until = 1.0, year.last_h
+        if p.exposed[process] and len(spells):
+            spell = np.searchsorted(spells, now, side="right")
+            factor = weather.adverse_factor if spell % 2 else weather.normal_factor
+            until = min(spells[spell], until)
+        exposure_h = exponential(stream) / (highest * factor)
+        if series < 0:
+            now += exposure_h
+        else:
+            rows = slice(year.first_row, year.first_row + int(year.last_h) + 1)
+            now = _when_exposed(p.rate_reach[series, rows], now, exposure_h)
         if now >= until:
             now = until
             continue
-        left = np.random.random() * highest
-        for outage in range(first, last):
-            growth = p.growth_per_h[outage]
-            left -= p.rate_per_h[outage] * (math.exp(growth * max(now, 0.0)) if growth else 1.0)
-            if left < 0:
-                return now, outage
-    return last_h, -1
+        left = uniform(stream) * highest
+        for candidate in range(first, last):
+            growth = p.growth_per_h[candidate]
+            left -= p.rate_per_h[candidate] * (math.exp(growth * max(now, 0.0)) if growth else 1.0)
+            outage = candidate if left < 0 and outage < 0 else outage
+    return count
 
 
 @compiled
-def _changes(
-    p: Processes, weather: Weather, seed: int, year: int, first_h: float, last_h: float
-) -> tuple[Floats, Ints]:
-    """Times, and what happens then: outage n begins as n + 1, and ends as -(n + 1)."""
-    _seed(seed, year, _WEATHER_KEY)
-    spells = _weather_changes(weather, first_h, last_h)
-    times, what = [first_h], [0]
+def _add_changes(p: Processes, weather: Weather, seed: int, year: Year, times: Floats, what: Ints) -> int:
+    """Times, and what happens then: outage n begins as n + 1, and ends as -(n + 1). Returns -1 if room runs out."""
+    stream = np.zeros(1, np.uint64)
+    start(stream, seed, year.number, _WEATHER_KEY)
+    spells = _weather_changes(stream, weather, year)
+    times[0], what[0], count = year.first_h, 0, 1
     for process in range(len(p.key)):
-        _seed(seed, year, p.key[process])
-        if not p.planned_start_h[process] < 0:
-            outage, planned_h = p.start[process], p.planned_start_h[process]
-            planned_h = np.random.random() * last_h if math.isnan(planned_h) else planned_h % last_h
-            for begin in (planned_h - 2 * last_h, planned_h - last_h, planned_h):
-                if begin + p.duration_h[outage] > first_h:
-                    times.extend([max(begin, first_h), begin + p.duration_h[outage]])
-                    what.extend([outage + 1, -outage - 1])
-            continue
-        now, outage, left = first_h, -1, np.random.random()
-        for candidate in range(p.start[process], p.start[process + 1]):
-            left -= p.probability[candidate]
-            if left < 0:
-                outage = candidate
-                break
-        under_way = outage >= 0
-        while now < last_h:
-            if outage < 0:
-                now, outage = _next_failure(p, process, weather, spells, now, last_h)
-                continue
-            times.append(now)
-            now += _duration_h(p, process, outage, under_way)
-            times.append(now)
-            what.append(outage + 1)
-            what.append(-outage - 1)
-            outage, under_way = p.next[outage], False
-    return np.array(times), np.array(what)
+        start(stream, seed, year.number, p.key[process])
+        if p.planned_start_h[process] < 0:
+            count = _add_failures(stream, p, process, weather, spells, year, times, what, count)
+        else:
+            outage, planned_h, length_h = p.start[process], p.planned_start_h[process], year.last_h
+            planned_h = uniform(stream) * length_h if math.isnan(planned_h) else planned_h % length_h
+            for begin in (planned_h - 2 * length_h, planned_h - length_h, planned_h):
+                if begin + p.duration_h[outage] > year.first_h:
+                    times[count], times[count + 1] = max(begin, year.first_h), begin + p.duration_h[outage]
+                    what[count], what[count + 1], count = outage + 1, -outage - 1, count + 2
+        if count + 6 > len(times):
+            return -1
+    return count
 
 
 @compiled
-def simulate_years(
-    p: Processes, weather: Weather, seed: int, first_year: int, years: int, first_h: float, last_h: float
-) -> tuple[Ints, Floats, Floats, Ints]:
-    """Spans in which nothing changes, in order: each one's year (from 0), start, end and state."""
-    year_of, starts, ends, counts, members = [0], [0.0], [0.0], [1], [0]
-    down = np.empty(len(p.next) + 3, np.int64)
-    for year in range(years):
-        times, what = _changes(p, weather, seed, first_year + year, first_h, last_h)
-        order, count = np.argsort(times, kind="mergesort"), 0
-        for step in range(len(order)):
+def _in_order(times: Floats, first_h: float, last_h: float) -> Ints:
+    """A stable argsort, by buckets: times are spread evenly enough for that to take one pass."""
+    bucket, start = np.empty(len(times), np.int64), np.zeros(len(times) + 2, np.int64)
+    for change in range(len(times)):
+        bucket[change] = int((min(times[change], last_h) - first_h) / (last_h - first_h) * len(times))
+        start[bucket[change] + 1] += 1
+    start = np.cumsum(start)
+    order, next_free = np.empty(len(times), np.int64), start.copy()
+    for change in range(len(times)):
+        place = next_free[bucket[change]]
+        next_free[bucket[change]] += 1
+        while place > start[bucket[change]] and times[order[place - 1]] > times[change]:
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = change
+    return order
+
+
+@compiled
+def _fill_spans(
+    p: Processes,
+    weather: Weather,
+    seed: int,
+    years: tuple[int, float, Floats, Ints],
+    spans: tuple[Ints, Floats, Floats, Ints],
+) -> tuple[int, int]:
+    """How many spans there are, and the most outages in one. The first is -1 if either does not fit."""
+    (first_year, first_h, lengths_h, first_rows), (year_of, starts, ends, states) = years, spans
+    times, what = np.empty(len(starts)), np.empty(len(starts), np.int64)
+    down, written, widest = np.empty(len(p.next) + 3, np.int32), 0, 1
+    for year in range(len(lengths_h)):
+        last_h = lengths_h[year]
+        changes = _add_changes(
+            p, weather, seed, Year(first_year + year, first_h, last_h, first_rows[year]), times, what
+        )
+        if changes < 0 or written + changes > len(starts):
+            return -1, widest
+        order, count = _in_order(times[:changes], first_h, last_h), 0
+        for step in range(changes):
             change, now = what[order[step]], times[order[step]]
             if change > 0:
                 down[count] = change - 1
@@ -173,17 +219,34 @@ def simulate_years(
                     place += 1
                 count -= 1
                 down[place] = down[count]
-            until = min(times[order[step + 1]], last_h) if step + 1 < len(order) else last_h
+            until = min(times[order[step + 1]], last_h) if step + 1 < changes else last_h
             if until > now:
-                year_of.append(year)
-                starts.append(now)
-                ends.append(until)
-                counts.append(count)
-                for place in range(count):
-                    members.append(down[place])
-    states, taken = np.full((len(counts) - 1, max(counts)), -1, np.int32), 1
-    for span in range(len(states)):  # the lists begin with an entry that only fixes their type
-        for place in range(counts[span + 1]):
-            states[span, place] = members[taken]
-            taken += 1
-    return np.array(year_of)[1:], np.array(starts)[1:], np.array(ends)[1:], states
+                widest = max(widest, count)
+                if count > states.shape[1]:
+                    return -1, widest
+                year_of[written], starts[written], ends[written] = year, now, until
+                for place in range(states.shape[1]):
+                    states[written, place] = down[place] if place < count else -1
+                written += 1
+    return written, widest
+
+
+def simulate_years(
+    p: Processes,
+    weather: Weather,
+    seed: int,
+    first_year: int,
+    first_h: float,
+    lengths_h: Floats,
+    first_rows: Ints,
+) -> tuple[Ints, Floats, Floats, Ints]:
+    """Spans in which nothing changes, in order: each one's year (from 0), start, end and state."""
+    changes = 2 * np.sum(p.probability / p.duration_h) * np.sum(lengths_h - first_h)
+    changes += len(lengths_h) * (2 + 2 * p.probability.sum() + 4 * np.sum(~(p.planned_start_h < 0)))
+    room, width = int(1.2 * changes) + 64, int(p.probability.sum() + 5 * np.sqrt(p.probability.sum())) + 4
+    while True:
+        spans = np.empty(room, np.int64), np.empty(room), np.empty(room), np.empty((room, width), np.int32)
+        count, widest = _fill_spans(p, weather, seed, (first_year, first_h, lengths_h, first_rows), spans)
+        if count >= 0:
+            return spans[0][:count], spans[1][:count], spans[2][:count], spans[3][:count]
+        room, width = (room, 2 * widest) if widest > width else (2 * room, width)

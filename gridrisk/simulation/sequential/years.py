@@ -6,9 +6,11 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
+from gridrisk.grid.groupings import AREAS
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.simulation.engine.tally import MOST_RECORDS, Tally, Values, record_of
 from gridrisk.simulation.measures.attribution import Attribution, Loss, tally_combinations
+from gridrisk.simulation.measures.calendar import at_daily_peaks
 from gridrisk.simulation.measures.interruptions import NOTHING_LOST, costs, durations, frequencies
 from gridrisk.simulation.measures.measure import compared_slots, priced_loss
 from gridrisk.simulation.measures.neighbours import Neighbourhood
@@ -20,16 +22,16 @@ _SAME_TIME_H = 1e-7
 
 def tally_years(
     consequences: Consequences,
-    years: int,
+    weather_years: Ints,
     first_year: int,
     intervals: Spans,
     lost_mw: sparse.csr_array,
     attributes: bool,
 ) -> Tally:
     """`intervals` are those that lose load."""
-    model = consequences.model
+    model, years = consequences.model, len(weather_years)
     grid, rows = model.grid, np.arange(len(intervals))
-    hours, counted = grid.time.row_at(intervals.start_h), intervals.start_h >= 0
+    hours, counted = intervals.rows(grid.time), intervals.start_h >= 0
     span_h = (intervals.end_h - intervals.start_h) * counted
     follows = np.zeros(len(intervals), dtype=bool)
     follows[1:] = (np.diff(intervals.year) == 0) & (
@@ -42,6 +44,9 @@ def tally_years(
     by_interval["heat"] = _by_month_and_hour(intervals, np.asarray(by_interval["eens"]), grid.time)
     day = np.where(counted, intervals.year * 400 + intervals.start_h // 24, -1)
     by_interval["days"] = 1.0 * (counted & (np.diff(day, prepend=-1) != 0))
+    by_interval |= at_daily_peaks(grid, by_interval, hours)
+    if AREAS + "lole" in by_interval:
+        by_interval[AREAS + "days"] = _first_of_day(sparse.coo_array(by_interval[AREAS + "lole"]), day)
     per_mw = None
     if model.prices is not None:
         by_entry, per_mw = _prices(model, intervals, lost_mw, follows, span_h)
@@ -65,12 +70,25 @@ def tally_years(
     tally.observe(by_year, np.ones(years), np.ones(years))
     recorded = (name for name in ("eens", "lole", "lolf", "days", "cost") if name in by_year)
     tally.records["years"] = record_of(**{name: np.asarray(by_year[name]) for name in recorded})
+    if len(grid.time.names) > 1:
+        tally.records["weather_years"] = record_of(name=grid.time.name_of[weather_years])
+    if AREAS + "eens" in by_year:
+        tally.records["area_years"] = record_of(eens=sparse.csr_array(by_year[AREAS + "eens"]).toarray())
     tally.records["largest"] = _events(intervals, lost_mw.sum(axis=1), follows, incidents, first_year)
     return tally
 
 
+def _first_of_day(lost_h: sparse.coo_array, day: Floats) -> sparse.csr_array:
+    """By interval and group, ones for the first loss of each day."""
+    counted = np.flatnonzero(day[lost_h.row] >= 0)
+    first = counted[
+        np.unique((day[lost_h.row] * lost_h.shape[1] + lost_h.col)[counted], return_index=True)[1]
+    ]
+    return sparse.csr_array((np.ones(len(first)), (lost_h.row[first], lost_h.col[first])), shape=lost_h.shape)
+
+
 def _by_month_and_hour(intervals: Spans, mwh: Floats, time: TimeBase) -> sparse.csr_array:
-    month, hour = time.month_and_hour(intervals.start_h)
+    month, hour = time.month_and_hour(intervals.start_h, intervals.weather_year)
     return sparse.csr_array((mwh, (np.arange(len(mwh)), month * 24 + hour)), shape=(len(mwh), 12 * 24))
 
 
@@ -115,7 +133,7 @@ def _attribute(
 ) -> tuple[dict[str, Values], Ints]:
     """Neighbours are solved without storage, and then relieved by what it gave in the interval itself."""
     model = consequences.model
-    hours = model.grid.time.row_at(intervals.start_h)
+    hours = intervals.rows(model.grid.time)
     unrelieved = (
         consequences.evaluate_merged(intervals.states, hours).lost_mw if len(model.grid.stores) else lost_mw
     )

@@ -10,6 +10,7 @@ from scipy import sparse
 from gridrisk.consequence.states import padded
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.simulation.sampling.cuts import kernels
+from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.kernels import LEVELS, Packed
 
 # Of a cut's draws: in proportion to the shortfall, for energy; evenly over shortfalls, for duration and
@@ -79,7 +80,7 @@ class Space:
     Attributes:
         effect: By outage; -1 for one that is in no cut's effect.
         chance: By outage, how often it is drawn to stand for its effect.
-        series: By series and hour.
+        series: By series and hour; and `grouped_series` by series and group of `hours`.
     """
 
     process: Ints
@@ -87,6 +88,8 @@ class Space:
     effect: Ints
     chance: Floats
     series: Floats
+    hours: HourGroups
+    grouped_series: Floats
 
 
 @dataclass(frozen=True)
@@ -98,6 +101,13 @@ class CutModel:
 
     @cached_property
     def _packed(self) -> Packed:
+        return self._pack(self.space.grouped_series)
+
+    @cached_property
+    def _packed_by_hour(self) -> Packed:
+        return self._packed if self.space.hours.are_single else self._pack(self.space.series)
+
+    def _pack(self, series: Floats) -> Packed:
         cuts, space = self.cuts, self.space
         units, members = cuts.unit_mw.sorted_indices(), cuts.members
         step_mw = np.where(cuts.range_mw > 0, cuts.range_mw / (LEVELS - 1), 1.0)
@@ -124,7 +134,8 @@ class CutModel:
             step_mw,
             np.bincount(owner, added_mw, len(cuts)).astype(float),
             cuts.near_mw.astype(float),
-            space.series,
+            series,
+            space.hours.weight,
             space.effect.astype(np.int64),
             space.process.astype(np.int64),
         ]
@@ -159,7 +170,7 @@ class CutModel:
 
     @property
     def hardest_hour(self) -> Ints:
-        return self._shortfalls[1]
+        return self.space.hours.row[self._shortfalls[1]]
 
     @cached_property
     def _factors(self) -> Floats:
@@ -177,25 +188,32 @@ class CutModel:
 
         Returns the states with their units drawn again, the outages to force on them, and the hours.
         """
-        down, counts, hours = kernels.draw_shortfalls(
+        down, counts, groups = kernels.draw_shortfalls(
             rng, self._packed, self._factors, np.array(self.space.probability), drawn.astype(np.int64), states
         )
         members, space = self.cuts.members[drawn], self.space
         forced = padded(
             np.diff(members.indptr), drawn_within(rng, space.effect, space.chance, members.indices)
         )
-        return np.hstack([states, padded(counts, down)]), forced, hours
+        return np.hstack([states, padded(counts, down)]), forced, space.hours.draw(rng, groups)
 
     def density(self, chance: Floats, states: Ints, hours: Ints) -> Floats:
         """How much more often than plain sampling these come from `draw`, with cuts drawn by `chance`."""
         odds = self.space.chance / self.space.probability
-        return kernels.densities(self._packed, self._factors * chance[:, None], odds, *_typed(states, hours))
+        return kernels.densities(
+            self._packed,
+            self._factors * chance[:, None],
+            odds,
+            *_typed(states, self.space.hours.of_row[hours]),
+        )
 
     def predicted_mw(
         self, states: Ints, hours: Ints, row: Ints, load: Ints, wanted_mw: Floats, near: bool = False
     ) -> tuple[Floats, Floats]:
         """For each (`row`, `load`), whose demand is `wanted_mw`: the most that a cut has it lose, and the sum."""
-        match_row, cut, shortfall_mw = kernels.predictions(self._packed, *_typed(states, hours), float(near))
+        match_row, cut, shortfall_mw = kernels.predictions(
+            self._packed_by_hour, *_typed(states, hours), float(near)
+        )
         found = []
         for is_total in (False, True):
             chosen = self.cuts.is_total[cut] == is_total

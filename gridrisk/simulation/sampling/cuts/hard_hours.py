@@ -34,15 +34,22 @@ class HardHours:
         if grid.follows_one_factor:
             return np.unique(by_stress[[0, -1]])
         found = [by_stress[(np.linspace(0, 1, _SPREAD) ** 3 * (grid.time.rows - 1)).astype(np.int64)]]
-        series, loaded = (
-            np.ascontiguousarray(grid.series[:-1].T),
-            np.flatnonzero(np.diff(self._net_load_mw.indptr)),
-        )
+        series, net_load_mw = np.ascontiguousarray(grid.series[:-1].T), self._distinct_nodes()
         at_once = _ENTRIES_AT_ONCE // grid.time.rows + 1
-        for first in range(0, len(loaded), at_once):
-            net_mw = self._net_load_mw[loaded[first : first + at_once]] @ series
-            found.append(np.argpartition(-net_mw, min(_PER_NODE, grid.time.rows - 1))[:, :_PER_NODE].ravel())
+        each = min(_PER_NODE * len(grid.time.years), grid.time.rows - 1)
+        for first in range(0, net_load_mw.shape[0], at_once):
+            net_mw = net_load_mw[first : first + at_once] @ series
+            found.append(np.argpartition(-net_mw, each)[:, :each].ravel())
         return np.unique(np.concatenate(found))
+
+    def _distinct_nodes(self) -> sparse.csr_array:
+        """Nodes that follow one and the same series have the same hard hours."""
+        by_node = self._net_load_mw
+        terms = np.diff(by_node.indptr)
+        single = np.flatnonzero(terms == 1)
+        entry = by_node.indptr[single]
+        kept = np.unique(2 * by_node.indices[entry] + (by_node.data[entry] > 0), return_index=True)[1]
+        return by_node[np.append(single[kept], np.flatnonzero(terms > 1))]
 
     def of_regions(self, regions: sparse.csr_array) -> Ints:
         """For each set of nodes, when its load less its variable generation is highest; if never, the system's peak."""

@@ -35,6 +35,7 @@ class Packed(Bundle):
     rounding_mw: Floats  # what counting in steps adds, on average
     near_mw: Floats
     series: Floats  # by series and hour
+    hour_weight: Floats
     effect: Ints  # by outage, like the next
     process: Ints
 
@@ -105,10 +106,10 @@ def shortfalls(cuts: Packed, probability: Floats) -> tuple[Floats, Ints]:
         margin, measures = _by_hour(cuts, cut, _table(cuts, cut, probability)[0][-1])
         for hour in range(len(margin)):
             for measure in range(3):
-                means[cut, measure] += measures[measure, hour]
+                means[cut, measure] += measures[measure, hour] * cuts.hour_weight[hour]
             if margin[hour] < margin[hardest[cut]]:
                 hardest[cut] = hour
-    return means / cuts.series.shape[1], hardest
+    return means, hardest
 
 
 @compiled
@@ -160,7 +161,7 @@ def draw_shortfalls(
         by_hour, by_level, reach = np.empty(len(margin)), np.empty(table.shape[1]), 0.0
         for hour in range(len(margin)):
             for measure in range(3):
-                reach += factors[cut, measure] * measures[measure, hour]
+                reach += factors[cut, measure] * measures[measure, hour] * cuts.hour_weight[hour]
             by_hour[hour] = reach
         for entry in range(cuts.unit_start[cut], cuts.unit_start[cut + 1]):
             redrawn_for[cuts.process[cuts.unit[entry]]] = cut

@@ -11,6 +11,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, Space
 from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.linearise import WHOLE, Lineariser
 from gridrisk.simulation.sampling.cuts.risks import Known
 
@@ -35,13 +36,27 @@ class Learner:
     """
 
     def __init__(
-        self, dc: Consequences, effects: Effects, rng: np.random.Generator, goes_on: Callable[[float], bool]
+        self,
+        dc: Consequences,
+        effects: Effects,
+        hours: HourGroups,
+        rng: np.random.Generator,
+        goes_on: Callable[[float], bool],
     ) -> None:
         self._dc, self._effects, self._rng, self._goes_on = dc, effects, rng, goes_on
         self._grid, outages = effects.grid, effects.outages
-        series = np.ascontiguousarray(self._grid.series[:-1].T, np.float32)
-        self._lineariser = Lineariser(dc, effects, series)
-        space = Space(outages.process, outages.probability, effects.of_outage, effects.chance, series)
+        series = self._grid.series[:-1].astype(np.float32).T
+        grouped = np.ascontiguousarray(series[:, hours.row])
+        self._lineariser = Lineariser(dc, effects, grouped, hours.row)
+        space = Space(
+            outages.process,
+            outages.probability,
+            effects.of_outage,
+            effects.chance,
+            np.ascontiguousarray(series),
+            hours,
+            grouped,
+        )
         none = np.zeros(0, np.int64)
         no_loss = sparse.csr_array((0, len(self._grid.demands)))
         self.model = CutModel(self._lineariser.cuts(none[:, None], none, no_loss, none, none > 0), space)

@@ -39,10 +39,10 @@ class _Cut(NamedTuple):
 
 
 class Lineariser:
-    """`consequences` are under DC flow, and `series` is by series and hour."""
+    """`consequences` are under DC flow, and `series` is by series and each of some `hours`."""
 
-    def __init__(self, consequences: Consequences, effects: Effects, series: Floats) -> None:
-        self._consequences, self._effects, self._series = consequences, effects, series
+    def __init__(self, consequences: Consequences, effects: Effects, series: Floats, hours: Ints) -> None:
+        self._consequences, self._effects, self._series, self._hours = consequences, effects, series, hours
         self._grid, self._outages = grid, _ = consequences.model.grid, consequences.model.outages
         varies = (grid.sources.series != CONSTANT) & np.isfinite(grid.sources.capacity_mw)
         self._variable_mw = np.where(varies, grid.sources.capacity_mw, 0)
@@ -132,7 +132,7 @@ class Lineariser:
             # An outage that counts for much more just now is one of the cut's own.
             terms = np.flatnonzero(series_mw)
             hardest = np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms]).argmax()
-            now_mw, unit_mw = unit_mw, worth_mw(int(hardest))
+            now_mw, unit_mw = unit_mw, worth_mw(int(self._hours[hardest]))
             own = units[now_mw[units] - unit_mw[units] > _NEAR * peak_mw]
             if len(own):
                 available = np.maximum(available - effects.supply_lost[own].sum(axis=0), 0)

@@ -48,9 +48,8 @@ class Congestion:
 
     def density(self, states: Ints, hours: Ints) -> Floats:
         effect = looked_up(self.placement.effect, states, -1)
-        by_hour = (
-            self._by_rank[self.rank[looked_up(self.ranking, effect), hours[:, None]]] * self.rank.shape[1]
-        )
+        by_hour = self._by_rank[self.rank[looked_up(self.ranking, effect), hours[:, None]]]
+        by_hour /= self.placement.plain.time.probability[hours, None]
         return np.sum(
             looked_up(self.chance, effect) * looked_up(self.placement.odds, states) * by_hour, axis=1
         )
@@ -65,7 +64,7 @@ class CongestionSurvey:
         self._effects = effects = np.flatnonzero(~patterns.is_whole)
         self._ranking = np.zeros(outages.effects, np.int64)
         self._ranking[effects], order = _hardest_hours(grid, areas, effects)
-        self._rank = np.argsort(order, axis=1, kind="stable").astype(np.int16)
+        self._rank = np.argsort(order, axis=1, kind="stable").astype(order.dtype)
         present = np.bincount(outages.effect, outages.probability).astype(float)[effects]
         self._adds = self._probed(consequences, summed, order, present)
         mwh = self._adds["eens"].sum(axis=1)
@@ -88,9 +87,10 @@ class CongestionSurvey:
         self, consequences: Consequences, summed: Summed, order: Ints, present: Floats
     ) -> dict[str, sparse.csr_array]:
         """By effect and item, roughly how far the sums are out."""
-        outages, hours = self._model.outages, self._model.grid.time.rows
+        outages, time = self._model.outages, self._model.grid.time
+        hours = time.rows
         states = some_outage(outages.effect, outages.effects)[self._effects, None].astype(np.int32)
-        ranks = _PROBED_RANKS[hours > _PROBED_RANKS]
+        ranks = _PROBED_RANKS * len(time.years) if time.is_hourly else np.arange(hours)
         blocks: dict[str, list[sparse.csr_array]] = defaultdict(list)
         for first in range(0, len(states), step := max(summed.batch // len(ranks), 1)):
             rows = np.repeat(np.arange(first, min(first + step, len(states))), len(ranks))
@@ -130,4 +130,6 @@ def _hardest_hours(grid: Grid, areas: Areas, effects: Ints) -> tuple[Ints, Ints]
     )
     places = areas.of_node[np.append(demands.node, sources.node)], np.append(demands.series, sources.series)
     by_series = needs[first] @ sparse.csr_array((power_mw, places), (needs.shape[1], grid.series.shape[1]))
-    return ranking, np.argsort(-(by_series @ grid.series[:-1].T), axis=1, kind="stable").astype(np.int16)
+    return ranking, np.argsort(-(by_series @ grid.series[:-1].T), axis=1, kind="stable").astype(
+        np.min_scalar_type(-grid.time.rows)
+    )

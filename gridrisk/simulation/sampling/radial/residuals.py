@@ -12,6 +12,7 @@ from gridrisk.core.arrays import Floats, Ints, ranges
 from gridrisk.grid.outages import UP, up_probability
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.measures.attribution import tally_combinations
+from gridrisk.simulation.measures.calendar import calendar_values
 from gridrisk.simulation.measures.interruptions import without_rounding
 from gridrisk.simulation.measures.measure import measure
 from gridrisk.simulation.sampling.radial.singles import SingleOutages
@@ -64,7 +65,7 @@ class Residuals:
                 )
             )
             self._share_with_peers(states, residuals)
-        tally.observe(residuals, weight, count)
+        tally.observe(residuals | calendar_values(self.singles.model.grid, residuals, hours), weight, count)
         return tally
 
     @cached_property

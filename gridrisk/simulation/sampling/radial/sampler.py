@@ -9,7 +9,7 @@ from gridrisk.consequence.states import distinct
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.runner import Execution, run
-from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline
+from gridrisk.simulation.engine.simulated import Bounds, Simulated, Workings, headline
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.sampling.budgets import SAMPLING_STREAM, radial_schedule
@@ -81,4 +81,6 @@ def sample_radially(
         "effective_sample_size": float(weights**2 / squares),
         "plain_samples_worth": None,
     }
-    return Simulated(estimator(sampled), sampled.samples, stop, bounds, diagnostics, survey.search)
+    may_congest = not summed.is_whole.all() or summed.patterns.intact_may_lose or outages.switching.any()
+    workings = Workings(consequences, proposal if may_congest else None, summed.patterns)
+    return Simulated(estimator(sampled), sampled.samples, stop, bounds, diagnostics, survey.search, workings)

@@ -47,7 +47,8 @@ class SingleOutages:
         self._strikes: dict[str, sparse.csr_array] = {}
         self._terms: dict[str, _Term] = {}
         self._draws = 1.0 * (grid.series[:-1] > 0)
-        self._steps = np.maximum(self._draws - np.roll(self._draws, 1, axis=0), 0)
+        self._steps = np.maximum(self._draws - self._draws[grid.time.before(np.arange(grid.time.rows))], 0)
+        self._means = grid.time.means
         self._is_intermittent = bool((self._draws.min(axis=0) == 0)[self._series].any())
         for grouping in model.groupings:
             self._add_events(grouping)
@@ -120,7 +121,7 @@ class SingleOutages:
         outages, term = self.model.outages, self._terms[LOADS + name]
         causes, (start, column, value) = outages.causes, term.values
         assert term.by_series is not None
-        mean = value * term.by_series.mean(axis=0)[self._series[column]]
+        mean = value * self._means(term.by_series)[self._series[column]]
         by_curve = sparse.csr_array(
             (mean, term.curve[column], start), (len(start) - 1, term.weight.shape[1])
         ).toarray()
@@ -165,14 +166,14 @@ class SingleOutages:
         for name, term in self._wanted(only).items():
             prefix = name[: name.rfind(".") + 1]
             scale = clear[prefix] * (
-                1 if term.by_series is None else term.by_series.mean(axis=0)[self._series]
+                1 if term.by_series is None else self._means(term.by_series)[self._series]
             )
             by_name[name], by_outage[name.removeprefix(LOADS)] = kernels.expected(
                 *laws, strikes[prefix], term.values, term.row, term.weight, term.curve, scale
             )
         if only is None:
-            by_name[LOADS + "lolf"] += by_name[LOADS + "lole"] * self._steps.mean(axis=0)[self._series]
-            by_name[LOADS + "lole"] *= self._draws.mean(axis=0)[self._series]
+            by_name[LOADS + "lolf"] += by_name[LOADS + "lole"] * self._means(self._steps)[self._series]
+            by_name[LOADS + "lole"] *= self._means(self._draws)[self._series]
         by_outage = {name: by_outage[name] for name in self._to_assets if name in by_outage}
         rows = self._completed(
             {name: sparse.csr_array(values[None]) for name, values in by_name.items()},

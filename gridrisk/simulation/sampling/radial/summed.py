@@ -1,6 +1,7 @@
 """The part of a largely radial grid's risk that is summed exactly."""
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.radial.core import core_of
@@ -8,6 +9,7 @@ from gridrisk.core.arrays import Floats
 from gridrisk.grid.outages import UP, up_probability
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.tally import MOST_COMBINATIONS, SUM, Tally
+from gridrisk.simulation.measures.calendar import calendar_values
 from gridrisk.simulation.sampling import budgets
 from gridrisk.simulation.sampling.radial.patterns import patterns_of
 from gridrisk.simulation.sampling.radial.residuals import Residuals
@@ -64,7 +66,10 @@ class Summed:
     def tally(self, attributes: bool) -> Tally:
         outages = self.model.outages
         sums = self.singles.sums(outages.probability)
-        tally = Tally(sums={name: np.outer(np.eye(4)[SUM], values) for name, values in sums.by_name.items()})
+        rows = {name: sparse.csr_array(values[None]) for name, values in sums.by_name.items()}
+        dated = calendar_values(self.model.grid, rows, np.array([self.model.grid.time.mean_row]))
+        by_name = sums.by_name | {name: sparse.csr_array(row).toarray()[0] for name, row in dated.items()}
+        tally = Tally(sums={name: np.outer(np.eye(4)[SUM], values) for name, values in by_name.items()})
         tally.add("by_solver", self.patterns.by_solver)
         losing = np.diff(self.patterns.always.indptr)[outages.effect] > 0
         mwh = np.bincount(outages.incident, sums.by_outage["eens"] * attributes)

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from gridrisk.core.arrays import Floats
+from gridrisk.core.units import Z_95
 from gridrisk.grid.groupings import LOADS
-from gridrisk.simulation.engine.estimates import Z_95
 from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.radial.areas import Areas
 from gridrisk.simulation.sampling.radial.singles import SingleOutages

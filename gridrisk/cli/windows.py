@@ -1,0 +1,56 @@
+"""`gridrisk windows`: when planned work adds least to the risk."""
+
+from typing import Annotated
+
+import typer
+
+from gridrisk.cli import decisions, options
+from gridrisk.cli.console import show_table
+
+
+def windows(
+    study: options.StudyArgument,
+    elements: Annotated[list[str], typer.Argument(help="What the work takes out, by name or as line:3.")],
+    hours: Annotated[float, typer.Option(help="How long the work takes.")] = 168,
+    step_hours: Annotated[
+        int | None, typer.Option(help="Time between starts; by default a day, or an hour for short work.")
+    ] = None,
+    fleet: options.Fleet = None,
+    as_of: options.AsOf = None,
+    ratings: options.Ratings = None,
+    out: decisions.Out = None,
+    seed: options.Seed = None,
+    samples: options.Samples = None,
+    rel_error: options.RelError = None,
+) -> None:
+    """Show the risk that planned work adds by its start, and the failures that would hurt meanwhile."""
+    from gridrisk.decisions.windows import outage_windows
+
+    decisions.check_folder(out)
+    found = outage_windows(
+        study,
+        elements,
+        hours,
+        step_h=step_hours,
+        fleet=fleet,
+        as_of=as_of,
+        ratings=ratings,
+        seed=seed,
+        samples=samples,
+        rel_error=rel_error,
+    )
+    decisions.print_head(found)
+    rows = [
+        (row["start"], decisions.cell(row, "added_eens_mwh"), decisions.cell(row, "added_lole_h"))
+        for _, row in found.best.iterrows()
+    ]
+    show_table("Best windows", ("start, month-day", "added MWh", "added hours of loss"), rows)
+    rows = [
+        (row["outage"], decisions.cell(row, "mean_window_mwh"), decisions.cell(row, "best_window_mwh"))
+        for _, row in found.threats.head(5).iterrows()
+    ]
+    if rows:
+        show_table(
+            "Failures that would hurt meanwhile", ("outage", "MWh in a mean window", "in the best"), rows
+        )
+    decisions.save(found, out)

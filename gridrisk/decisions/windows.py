@@ -1,0 +1,297 @@
+"""Outage windows: when planned work adds least to the risk."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.core.units import HOURS_PER_YEAR, Z_95
+from gridrisk.decisions.findings import Findings
+from gridrisk.equipment.base import Condition
+from gridrisk.equipment.component import Component
+from gridrisk.equipment.modes import Effect, FailureMode, Stage
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.places import ELEMENTS
+from gridrisk.fleet.references import elements_named
+from gridrisk.grid.time_base import TimeBase
+from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.preparation.changes import SetConditions, changed
+from gridrisk.preparation.model import Prepared
+from gridrisk.report.sections.windows import ADDED, windows_chart
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.engine.runner import Execution, Stop
+from gridrisk.simulation.sampling.budgets import most_samples
+from gridrisk.simulation.sampling.planned_outage import PlannedOutage
+from gridrisk.studies.assessment import checked
+from gridrisk.tables.assets import incident_name
+from gridrisk.tables.notes import search_warnings
+from gridrisk.tables.wording import with_error
+
+_WORK = "(planned work)"
+_PILOT, _LARGEST_BATCH = 10_000, 100_000
+_MARGIN = 5  # on rel_error, for a single window
+_SMALL = 0.1  # of the mean window: one that adds less is judged as if it added that
+_BEST, _THREATS = 5, 20
+_METHOD = Note(
+    Code.METHOD,
+    "The work is isolated and switched around as a repair would be, and is never called off. All else fails as its "
+    "condition says, and may already be out when the work starts.",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class OutageWindows(Findings):
+    """The risk that planned work adds.
+
+    Attributes:
+        table: A row for each start, with `added_eens_mwh` and `added_lole_h` and their errors.
+        best: The rows that add least, and do not overlap.
+        threats: The failures that would hurt meanwhile, with the energy that turns on each.
+    """
+
+    table: pd.DataFrame
+    best: pd.DataFrame
+    threats: pd.DataFrame
+
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        return {"outage_windows": self.table, "best_windows": self.best, "window_threats": self.threats}
+
+    def plot(self) -> Any:
+        """The added risk by start, as a plotly figure."""
+        return windows_chart(self.table, self.best)
+
+
+def outage_windows(
+    source: Any,
+    elements: str | Iterable[str],
+    duration_h: float = 168,
+    *,
+    step_h: int | None = None,
+    **settings: Any,
+) -> OutageWindows:
+    """The risk that taking some elements out adds, for each start in the year.
+
+    Args:
+        source: What `assess` takes.
+        elements: By name, or as "line:3". They are out together.
+        duration_h: How long the work takes.
+        step_h: The time between starts: by default a day, or an hour for work of less than a day.
+        **settings: As for `assess`. States are sampled, whatever the study's `method`.
+
+    Returns:
+        Every window, the best ones, and the failures that would hurt meanwhile.
+
+    Raises:
+        InputError: If an element is unknown or already out of service, or the work takes more than a year.
+    """
+    today = checked(gather(source, **settings))
+    prepared = (
+        today if today.inputs.study.simulation.method == "sampling" else checked(_sampled(today.inputs))
+    )
+    time, simulation = prepared.model.grid.time, prepared.inputs.study.simulation
+    windows = _Windows.of(time, duration_h, step_h)
+    places = elements_named(prepared.inputs.net, elements, ELEMENTS)
+    during, is_work, is_idle = _with_work(prepared, places, duration_h)
+    outage = PlannedOutage(during.model, is_work, is_idle, simulation)
+    stop = _sample(outage, windows, simulation)
+    table = windows.table(outage)
+    best, names = windows.best(table), some_of(f"{element}:{index}" for element, index in places)
+    searches = dict.fromkeys(
+        note for each in outage.tuned if each.search for note in search_warnings(each.search)
+    )
+    return OutageWindows(
+        prepared.inputs.name,
+        _summary(names, duration_h, table, best, time),
+        {"elements": names, "duration_h": duration_h, "samples": outage.samples, "stop": stop},
+        (*prepared.warnings, *searches, *_warnings(outage, table, stop, time)),
+        (_METHOD, *prepared.assumptions),
+        table,
+        best,
+        _threats(outage, during, windows, int(best["start_h"].iloc[0])),
+        _today=today,
+        _execution=Execution(),
+    )
+
+
+def _sampled(inputs: Inputs) -> Inputs:
+    """Counts of years are not counts of states."""
+    changes = {"method": "sampling", "samples": None, "max_samples": None}
+    simulation, limits = inputs.study.simulation.model_copy(update=changes), type(inputs.study.limits)()
+    return replace(inputs, study=inputs.study.model_copy(update={"simulation": simulation, "limits": limits}))
+
+
+def _with_work(
+    prepared: Prepared, places: list[tuple[str, int]], duration_h: float
+) -> tuple[Prepared, Bools, Bools]:
+    """With the outages that are the work, and those of the elements that it leaves dead."""
+    assets, stage = prepared.fleet.assets, Stage(duration_h, Effect.OUT)
+    mode = FailureMode("planned", HOURS_PER_YEAR / duration_h, (stage,), also=tuple(places[1:]))
+    work = Asset(_WORK, Component(failure_rate_per_year=0, repair_h=duration_h), *places[0])
+    during = changed(
+        prepared, [SetConditions((*prepared.fleet.conditions, Condition((mode,))), (*assets, work))]
+    )
+    owner = during.model.outages.asset
+    if not np.any(owner == len(assets)):
+        raise InputError(
+            Problem("these elements are out of service already, or carry nothing", "Name others")
+        )
+    is_dead = [(a.element, a.index) in places and not a.side and not a.equipment.places() for a in assets]
+    return during, owner == len(assets), np.array([*is_dead, False])[owner]
+
+
+@dataclass(frozen=True)
+class _Windows:
+    """The year repeats, so a late window runs into its start. Weather years count by their weights."""
+
+    time: TimeBase
+    duration_h: float
+    start_h: Ints
+
+    @classmethod
+    def of(cls, time: TimeBase, duration_h: float, step_h: int | None) -> "_Windows":
+        year_h = int(time.lengths_h.min())
+        if not 0.25 <= duration_h <= year_h:
+            raise InputError(
+                Problem(f"duration_h = {duration_h!r} is not allowed", f"Give 0.25 to {year_h} hours")
+            )
+        step_h = (24 if duration_h >= 24 else 1) if step_h is None else step_h
+        if not isinstance(step_h, int | np.integer) or step_h < 1:
+            raise InputError(Problem(f"step_h = {step_h!r} is not allowed", "Give a whole number of hours"))
+        return cls(time, duration_h, np.arange(0, max(year_h - step_h, 0) + 1, step_h))
+
+    def summed(self, by_row: Floats, power: int = 1) -> Floats:
+        """By start: the sum over its hours; with a `power` of 2, of the variances."""
+        time, (whole_h, part_h) = self.time, divmod(self.duration_h, 1)
+        if not time.is_hourly:
+            return np.full(len(self.start_h), by_row @ (time.weights * self.duration_h) ** power)
+        total = np.zeros(len(self.start_h))
+        for first, rows, weight in zip(time.first_row, time.year_rows, time.weights, strict=True):
+            hourly = np.tile(by_row[first : first + rows], 2)
+            reach, end = np.append(0, np.cumsum(hourly)), self.start_h + int(whole_h)
+            total += weight**power * (reach[end] - reach[self.start_h] + part_h**power * hourly[end])
+        return total
+
+    def hours_in(self, start_h: int) -> Floats:
+        """By row, how long it lasts in that window."""
+        time = self.time
+        if not time.is_hourly:
+            return time.weights * self.duration_h
+        since_h = (np.arange(time.rows) - time.first_row[time.year_of] - start_h) % time.year_rows[
+            time.year_of
+        ]
+        return np.clip(self.duration_h - since_h, 0, 1) * time.weights[time.year_of]
+
+    def estimate(self, outage: PlannedOutage, quantity: int) -> tuple[Floats, Floats]:
+        count = outage.samples
+        mean, squares = (
+            self.summed(outage.sums[quantity]) / count,
+            self.summed(outage.squares[quantity], 2) / count,
+        )
+        return self.summed(outage.exact[quantity]) + mean, np.sqrt(
+            np.maximum(squares - mean**2, 0) / (count - 1)
+        )
+
+    def table(self, outage: PlannedOutage) -> pd.DataFrame:
+        first = pd.Timestamp(2000 if self.time.lengths_h.min() > HOURS_PER_YEAR else 2001, 1, 1)
+        moments = first + pd.to_timedelta(24 * self.time.years[0].first_day + self.start_h, unit="h")
+        table = pd.DataFrame(
+            {"start_h": self.start_h, "start": moments.strftime("%m-%d %H:%M").astype(object)}
+        )
+        for quantity, name in enumerate((ADDED, "added_lole_h")):
+            value, error = self.estimate(outage, quantity)
+            # A window in which nothing was seen is known no better than the quietest in which something was.
+            table[name], table[f"{name}_std_error"] = (
+                value,
+                np.where(error > 0, error, error[error > 0].min(initial=error.max())),
+            )
+        return table
+
+    def best(self, table: pd.DataFrame) -> pd.DataFrame:
+        """By the upper end of their intervals, so that luck does not choose them."""
+        chosen: list[int] = []
+        year_h = self.time.lengths_h.min()
+        for row in np.argsort((table[ADDED] + Z_95 * table[f"{ADDED}_std_error"]).to_numpy(), kind="stable"):
+            apart_h = np.abs(self.start_h[chosen] - self.start_h[row])
+            if len(chosen) < _BEST and np.all(np.minimum(apart_h, year_h - apart_h) >= self.duration_h):
+                chosen.append(row)
+        return table.iloc[chosen].reset_index(drop=True)
+
+
+def _sample(outage: PlannedOutage, windows: _Windows, settings: SimulationSettings) -> Stop:
+    clock, most = Execution().within(settings.max_minutes), most_samples(settings, outage.batch)
+    first = max(min(_PILOT, outage.batch, most), 2)
+    outage.sample(first)
+    outage.favour_quiet_seasons()
+    while outage.samples < most:
+        outage.sample(
+            min(max(first, outage.samples // 3), outage.batch, _LARGEST_BATCH, most - outage.samples)
+        )
+        value, error = windows.estimate(outage, 0)
+        size = np.maximum(np.abs(value), _SMALL * np.abs(value).mean())
+        allowed = settings.rel_error * (_MARGIN if windows.time.is_hourly else 1)
+        if not settings.samples and size.any() and np.median(error / size) <= allowed:
+            return "rel_error"
+        if clock.is_late():
+            return "max_minutes"
+        if not settings.samples and not size.any() and outage.samples >= min(most, 20 * first):
+            break
+    return "samples" if settings.samples else "max_samples"
+
+
+def _threats(outage: PlannedOutage, during: Prepared, windows: _Windows, best_start_h: int) -> pd.DataFrame:
+    mean_h = windows.time.probability * windows.duration_h
+    names = [incident_name(incident, during.fleet.assets) for incident in during.model.outages.incidents]
+    table = pd.DataFrame({"outage": pd.Series(names, dtype=object)})
+    for name, hours_h in (("mean_window_mwh", mean_h), ("best_window_mwh", windows.hours_in(best_start_h))):
+        table[name], table[f"{name}_std_error"] = outage.by_incident(hours_h)
+    return table[table["mean_window_mwh"] > 0].nlargest(_THREATS, "mean_window_mwh").reset_index(drop=True)
+
+
+def _summary(names: str, duration_h: float, table: pd.DataFrame, best: pd.DataFrame, time: TimeBase) -> str:
+    def added(row: Any) -> str:
+        return f"{with_error(row[ADDED], row[f'{ADDED}_std_error'])} MWh"
+
+    work, least, worst = (
+        f"Taking {names} out for {duration_h:g} hours",
+        best.iloc[0],
+        table.loc[table[ADDED].idxmax()],
+    )
+    if not time.is_hourly or math.isclose(least[ADDED], worst[ADDED]):
+        return f"{work} adds {added(least)} not served, whenever it starts."
+    return (
+        f"{work} is safest from {least['start']} (month-day), when it adds {added(least)} not served. At worst, from "
+        f"{worst['start']}, it adds {added(worst)}."
+    )
+
+
+def _warnings(outage: PlannedOutage, table: pd.DataFrame, stop: Stop, time: TimeBase) -> list[Note]:
+    warnings = []
+    if not time.is_hourly:
+        warnings.append(
+            Note(Code.PROFILE_MISSING, "The study has no load profile, so all windows are alike.")
+        )
+    if outage.alone_mw is not None and outage.alone_mw.max() > 0:
+        text = (
+            f"The work itself sheds up to {outage.alone_mw.max():.3g} MW with nothing else failed, in "
+            f"{100 * time.share_of(np.flatnonzero(outage.alone_mw > 0)):.3g} % of all hours."
+        )
+        warnings.append(Note(Code.WORK_SHEDS_LOAD, text))
+    if not table[ADDED].any():
+        warnings.append(
+            Note(Code.NOTHING_SEEN, f"The work added no loss in {outage.samples:,} samples. Rarer ones may.")
+        )
+    elif stop in ("max_samples", "max_minutes"):
+        code = Code.SAMPLE_CAP if stop == "max_samples" else Code.TIME_CAP
+        warnings.append(
+            Note(
+                code,
+                f"Stopped at {stop}, after {outage.samples:,} samples. The errors shown are those reached.",
+            )
+        )
+    return warnings

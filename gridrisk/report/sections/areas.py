@@ -1,0 +1,38 @@
+"""Risk by area."""
+
+from gridrisk.report import charts
+from gridrisk.report.blocks import Chart, Section, table
+from gridrisk.report.summary import EENS, currency, value_of
+from gridrisk.tables.data import ResultData
+
+ORDER = 42
+_LOLE, _SHOWN = "lole_h_per_year", 12
+
+
+def build(result: ResultData) -> Section | None:
+    areas = result.tables.get("areas")
+    if areas is None or len(areas) < 2 or not value_of(result, EENS) > 0:
+        return None
+    worst = areas.nlargest(_SHOWN, _LOLE)
+    chart = charts.bars(
+        worst["area"], worst[_LOLE], worst[f"{_LOLE}_std_error"], "Loss-of-load expectation, hours a year"
+    )
+    caption = (
+        "Each area's hours and events are measured for that area, so they do not add up to the system's."
+    )
+    headers = {
+        "area": "Area",
+        "peak_mw": "Peak, MW",
+        EENS: "EENS, MWh/yr",
+        _LOLE: "LOLE, h/yr",
+        "lolf_per_year": "LOLF, /yr",
+        "saidi_h_per_year": "SAIDI, h/yr",
+        "cost_per_year": f"Cost, {currency(result)}/yr",
+    }
+    return Section(
+        "Areas",
+        [
+            Chart(chart.update_layout(yaxis={"title": {"text": "Area"}}), caption),
+            table(areas, headers, shown=_SHOWN),
+        ],
+    )

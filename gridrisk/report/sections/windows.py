@@ -1,0 +1,70 @@
+"""Outage windows: the risk that planned work adds, by its start."""
+
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.core.units import Z_95
+from gridrisk.report import charts
+from gridrisk.report.blocks import Block, Chart, Section, table
+from gridrisk.tables.data import ResultData
+
+ORDER = 11
+ADDED = "added_eens_mwh"
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+def build(result: ResultData) -> Section | None:
+    if "outage_windows" not in result.tables or "outage_windows" not in result.diagnostics:
+        return None
+    windows, best, threats = (
+        result.tables[name] for name in ("outage_windows", "best_windows", "window_threats")
+    )
+    headers = {
+        "start": "Best starts, month-day",
+        ADDED: "Added energy not served, MWh",
+        "added_lole_h": "Added hours of loss",
+    }
+    blocks: list[Block] = [
+        Chart(
+            windows_chart(windows, best),
+            "The risk that the work adds, with its 95 % interval. Dots mark the best starts.",
+        ),
+        table(best, headers),
+    ]
+    if len(threats):
+        headers = {
+            "outage": "Failures that would hurt meanwhile",
+            "mean_window_mwh": "In a mean window, MWh",
+            "best_window_mwh": "In the best, MWh",
+        }
+        blocks.append(
+            table(threats, headers, "What the work would not add if that failure never occurred.", 5)
+        )
+    return Section("Outage windows", blocks, result.diagnostics["outage_windows"]["summary"])
+
+
+def windows_chart(windows: pd.DataFrame, best: pd.DataFrame) -> Any:
+    chart = charts.figure("Start of the work", "Added energy not served, MWh", 320)
+    value, reach = windows[ADDED], Z_95 * windows[f"{ADDED}_std_error"]
+    charts.add_band(
+        chart, windows["start_h"], value, (value - reach).clip(lower=min(value.min(), 0)), value + reach
+    )
+    hover = "%{text}: %{y:,.3~r} MWh<extra></extra>"
+    chart.data[-1].update(text=windows["start"], hovertemplate=hover)
+    marker = {"color": charts.GREEN, "size": 10}
+    chart.add_scatter(
+        x=best["start_h"],
+        y=best[ADDED],
+        text=best["start"],
+        mode="markers",
+        marker=marker,
+        hovertemplate=hover,
+        showlegend=False,
+    )
+    firsts = windows[~windows["start"].str[:2].duplicated()]
+    ticks = {
+        "tickvals": firsts["start_h"],
+        "ticktext": [_MONTHS[int(start[:2]) - 1] for start in firsts["start"]],
+    }
+    return chart.update_layout(xaxis=ticks, yaxis={"rangemode": "tozero"}, margin={"t": 10})

@@ -1,0 +1,89 @@
+"""Groups of like hours, so that the work on a cut does not grow with the number of weather years.
+
+A cut draws a group by the hour that stands for it, and then any hour of the group. Its density is worked out in the
+same way, so a poor grouping costs efficiency and never bias.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.grid.model import CONSTANT, Grid
+
+_MOST_UNGROUPED = 10_000
+_BANDS, _HALVINGS, _DIRECTIONS = 64, 7, 8
+_SURVEYED_ROWS = 4000
+
+
+@dataclass(frozen=True)
+class HourGroups:
+    """`row` stands for each group. `of_row` and `probability` are by row."""
+
+    row: Ints
+    of_row: Ints
+    probability: Floats
+
+    @property
+    def are_single(self) -> bool:
+        return len(self.row) == len(self.of_row)
+
+    @cached_property
+    def weight(self) -> Floats:
+        return np.bincount(self.of_row, self.probability).astype(float)
+
+    @cached_property
+    def _members(self) -> tuple[Ints, Ints, Floats]:
+        order = np.argsort(self.of_row, kind="stable")
+        start = np.append(0, np.cumsum(np.bincount(self.of_row)))
+        return order, start, np.append(0, np.cumsum(self.probability[order]))
+
+    def draw(self, rng: np.random.Generator, groups: Ints) -> Ints:
+        if self.are_single:
+            return self.row[groups]
+        order, start, reach = self._members
+        wanted = reach[start[groups]] + rng.random(len(groups)) * self.weight[groups]
+        return order[
+            np.clip(np.searchsorted(reach, wanted, "right") - 1, start[groups], start[groups + 1] - 1)
+        ]
+
+    def seen_from(self, own_row: Ints, probability: Floats) -> "HourGroups":
+        """In a longer time base, whose rows have this `probability` and are `own_row` here."""
+        return HourGroups(
+            np.unique(own_row, return_index=True)[1][self.row], self.of_row[own_row], probability
+        )
+
+
+def hour_groups(grid: Grid, hard_hours: Ints) -> HourGroups:
+    """Bands of stress, narrow at the peak, are halved where their hours differ most. `hard_hours` stay alone."""
+    time, rows = grid.time, np.arange(grid.time.rows)
+    if time.rows <= _MOST_UNGROUPED:
+        return HourGroups(rows, rows, time.probability)
+    by_stress = np.argsort(-grid.stress_mw, kind="stable")
+    group = np.empty(time.rows, np.int64)
+    group[by_stress] = np.cbrt(rows / time.rows) * _BANDS
+    features = _features(grid)
+    for _ in range(_HALVINGS):
+        count = np.maximum(np.bincount(group), 1)
+        apart = [values - (np.bincount(group, values) / count)[group] for values in features]
+        widest = np.argmax([np.bincount(group, values**2) for values in apart], axis=0)
+        group = 2 * group + (np.choose(widest[group], apart) > 0)
+    group[hard_hours] = group.max() + 1 + np.arange(len(hard_hours))
+    group = np.unique(group, return_inverse=True)[1]
+    members, count = by_stress[np.argsort(group[by_stress], kind="stable")], np.bincount(group)
+    return HourGroups(members[np.cumsum(count) - count + count // 2], group, time.probability)
+
+
+def _features(grid: Grid) -> Floats:
+    """By direction and row: the principal components of the series, each counted by the power that follows it."""
+    sources, series = grid.sources, grid.series[:-1]
+    varies = (sources.series != CONSTANT) & np.isfinite(sources.capacity_mw)
+    size_mw = np.bincount(
+        np.append(grid.demands.series, sources.series[varies]),
+        np.append(grid.demands.p_mw, sources.capacity_mw[varies]),
+        series.shape[1],
+    )
+    surveyed = series[np.random.default_rng(0).integers(len(series), size=_SURVEYED_ROWS)] * size_mw
+    directions = np.linalg.svd(surveyed - surveyed.mean(axis=0), full_matrices=False)[2][:_DIRECTIONS]
+    return (directions * size_mw) @ series.T

@@ -1,0 +1,39 @@
+"""The main indices for each weather year."""
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.arrays import Floats
+from gridrisk.simulation.engine.simulated import Simulated
+from gridrisk.simulation.measures.calendar import YEARS
+
+_KEYS = {"eens": "eens_mwh_per_year", "lole": "lole_h_per_year", "lolf": "lolf_per_year"}
+
+
+def weather_year_tables(simulated: Simulated, model: RiskModel) -> dict[str, pd.DataFrame]:
+    """Nothing for a single year."""
+    grid, time = model.grid, model.grid.time
+    if len(time.names) == 1:
+        return {}
+    weight, peak_mw = np.bincount(time.name_of, time.weights), np.zeros(len(time.names))
+    np.maximum.at(peak_mw, time.name_of, np.maximum.reduceat(grid.total_demand_mw, time.first_row))
+    table = pd.DataFrame(
+        {"year": pd.Series(time.names, dtype=object), "weight": weight, "peak_demand_mw": peak_mw}
+    )
+    for quantity, key in _KEYS.items():
+        table[key], table[f"{key}_std_error"] = _by_year(simulated, model, quantity, len(weight))
+    return {"weather_years": table}
+
+
+def _by_year(simulated: Simulated, model: RiskModel, quantity: str, years: int) -> tuple[Floats, Floats]:
+    estimator = simulated.estimator
+    if "weather_years" not in estimator.sampled.records:
+        found = estimator.of(YEARS + quantity)
+        # A year in which nothing was seen is known no better than the mean of all.
+        unseen = estimator.of(quantity, simulated.bounds.most(model, quantity)).std_error * (found.value == 0)
+        return found.value, np.maximum(found.std_error, unseen)
+    records = estimator.sampled.records
+    grouped = pd.Series(records["years"][quantity]).groupby(records["weather_years"]["name"])
+    value, error = (figure.reindex(range(years)).to_numpy() for figure in (grouped.mean(), grouped.sem()))
+    return value, error
