@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint
 
 demo: $(VENV)/.product
-	$(BIN)/gridrisk run mixed_fleet --out out/demo
+	$(BIN)/gridrisk plan mixed_fleet --out out/demo
 
 test: $(VENV)/.test
 	$(BIN)/python scripts/ensure_browser.py

@@ -40,6 +40,7 @@ _HOMES = {
     "ThyristorOLTC": "equipment.oltc",
     "compare_tap_changers": "equipment.oltc",
     "HVDCValve": "equipment.valve",
+    "HealthIndex": "equipment.health",
     "CommonMode": "equipment.common_mode",
     "Component": "equipment.component",
     "Equipment": "equipment.base",

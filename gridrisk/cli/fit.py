@@ -157,5 +157,9 @@ def _show_service(result: "LifeFit") -> None:
         say(
             f"Burn-in removes {1 - law.survival(passed):.2%} of new units; b10 of the rest is {_number(b10)}."
         )
+    say(
+        f"By its intervals, these assets have a rate_error_factor of {result.rate_error_factor:.2f}; give them "
+        "one rate_group."
+    )
     row = "thyristor_oltc row" if unit == "cycles" else "component row, beside commissioned"
     say(f"\nColumns for a {row}", "bold")

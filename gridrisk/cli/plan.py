@@ -11,11 +11,16 @@ from gridrisk.cli.progress import progress_bar
 if TYPE_CHECKING:
     from gridrisk.decisions.planning import Plan
 
+_MOST_WORKS = 30
+
 
 def plan(
     study: options.StudyArgument,
     budget: Annotated[
         list[float] | None, typer.Option(help="Money for each year of spending. Repeat it for unequal years.")
+    ] = None,
+    objective: Annotated[
+        str | None, typer.Option(help="value or risk; by default risk with a budget, and else value.")
     ] = None,
     years: Annotated[
         int | None, typer.Option(help="Years of spending; by default one for each --budget.")
@@ -34,7 +39,7 @@ def plan(
     samples: options.Samples = None,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Choose the replacements and overhauls that remove most risk within yearly budgets."""
+    """Choose the replacements and overhauls that pay, or that remove most risk within yearly budgets."""
     from gridrisk.decisions import planning
 
     decisions.check_folder(out)
@@ -42,6 +47,7 @@ def plan(
         found = planning.plan(
             study,
             budget or None,
+            objective=objective,
             years=years,
             horizon_years=horizon_years,
             discount_percent_per_year=discount,
@@ -68,17 +74,34 @@ def _titled(text: str, found: "Plan") -> str:
 def _print_works(found: "Plan") -> None:
     if found.works.empty:
         return
+    in_money, figures = "net_benefit" in found.works, found.diagnostics
     rows = [
         (
-            *(row[name] for name in ("date", "action", "id", "kind")),
+            *(row[name] for name in ("date", "action", "id")),
             decisions.amount(row["cost"]) + " (assumed)" * row["cost_is_assumed"],
-            *(decisions.cell(row, f"risk_removed_{how}") for how in ("alone", "in_plan")),
+            decisions.cell(row, "risk_removed_in_plan"),
+            *(
+                (decisions.cell(row, "net_benefit"), f"{100 * row['chance_of_paying']:.0f} %")
+                if in_money
+                else ()
+            ),
         )
-        for _, row in found.works.iterrows()
+        for _, row in found.works.head(_MOST_WORKS).iterrows()
     ]
-    header = ("from", "work", "asset", "kind", "cost", _titled("removes alone", found), "in this plan")
-    show_table("Works", header, rows, text_columns=4)
-    figures = found.diagnostics
+    header = (
+        "from",
+        "work",
+        "asset",
+        "cost",
+        _titled("risk removed", found),
+        *("net benefit", "pays") * in_money,
+    )
+    show_table(
+        "Works" if len(rows) == len(found.works) else f"The first {len(rows)} of {len(found.works):,} works",
+        header,
+        rows,
+        text_columns=3,
+    )
     say(
         f"One by one, the works add up to {decisions.cell(figures, 'risk_removed_additive')}. Simulated together, "
         f"on {figures['samples']:,} fresh samples, they remove {decisions.cell(figures, 'risk_removed')}."

@@ -24,6 +24,10 @@ class Code(StrEnum):
     REFERENCE_ASSUMED = auto()
     ASSET_DATA = auto()
     ASSET_WITHOUT_EFFECT = auto()
+    PURE_WEAR_OUT = auto()
+    RECORDS_LEFT_OUT = auto()
+    RECORDS_MENDED = auto()
+    MODEL_REJECTED = auto()
     LIFE_DATA = auto()
     LIFE_LAW_REJECTED = auto()
 
@@ -54,6 +58,7 @@ class Code(StrEnum):
     RARE_EVENTS_UNMET = auto()
     STATES_UNSOLVED = auto()
     SHARES_ROUGH = auto()
+    RANGE_ROUGH = auto()
     SWITCHING_UNPROVEN = auto()
     AC_VIOLATION_REMAINS = auto()
 
@@ -80,6 +85,7 @@ class Code(StrEnum):
     SEARCH_REACH = auto()
     SINGLES_SAMPLED = auto()
     CONTINGENCIES_UNSOLVED = auto()
+    READINGS_DATED = auto()
     OTHER = auto()
 
 

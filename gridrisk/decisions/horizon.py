@@ -15,6 +15,7 @@ from gridrisk.decisions.instability import InstabilityCost
 from gridrisk.decisions.side_by_side import sampling_assumptions, sampling_warnings
 from gridrisk.decisions.surrogate import Surrogate
 from gridrisk.decisions.works import Terms, Works
+from gridrisk.grid.rate_draws import RateDraws
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import prepare
@@ -52,6 +53,19 @@ class TotalRisk:
 
     def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
         return reduce(add, (part.estimate(terms) for part in self.parts))
+
+    @property
+    def _lost_load(self) -> Surrogate | None:
+        return next((part for part in self.parts if isinstance(part, Surrogate)), None)
+
+    def attributable(self, choice: Ints) -> Floats:
+        """As in `Surrogate`, like the next. Instability has no part in either."""
+        return self._lost_load.attributable(choice) if self._lost_load else np.zeros((3, len(choice)))
+
+    def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
+        if self._lost_load is None:
+            return np.ones((len(assets), draws.deviates.shape[1]))
+        return self._lost_load.under_draws(choice, draws, assets)
 
 
 @dataclass(frozen=True)
@@ -91,6 +105,7 @@ class Horizon:
         with_instability = inputs.study.stability.cost_per_event is not None
         self._instability = (InstabilityCost(inputs, terms, works, execution),) if with_instability else ()
         self._counts_lost_load = self._is_priced or not with_instability
+        self.is_money = self._is_priced or with_instability
         self._grows = inputs.study.load.growth_percent_per_year != 0
         self._nothing = np.zeros(len(inputs.assets), np.int64)
 
@@ -128,12 +143,11 @@ class Horizon:
                     "Lost load has no price, so the plan weighs losses of synchronism alone. Set voll_per_mwh.",
                 ),
             )
-        is_money = self._is_priced or bool(self._instability)
         return Trial(
             [self._nothing, *choices],
             paired.joint,
             risk,
-            is_money,
+            self.is_money,
             paired.samples,
             paired.stop,
             warnings,

@@ -6,12 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.arrays import Bools, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.decisions.appraisal import NetCost, best_years, chances_of_paying
+from gridrisk.decisions.economics import Economics
 from gridrisk.decisions.findings import dates_after
 from gridrisk.decisions.horizon import Trial
 from gridrisk.decisions.works import Terms, Works, chosen
+from gridrisk.fleet.rate_errors import rate_errors
+from gridrisk.inputs.gather import Inputs
 from gridrisk.inputs.study_file import Study
-from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Estimate
+from gridrisk.preparation.model import Prepared
+from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Estimate, normal_estimate
 
 PLAN = "plan"
 STRATEGIES = PLAN, "oldest first", "worst condition first"
@@ -21,6 +26,7 @@ NO_COST, NO_BETTER, TOO_DEAR, NO_EFFECT = (
     "dearer than the budget of any year",
     "not seen to add to the risk",
 )
+NOT_YET = "does not pay yet"
 Choices = dict[str, Ints]
 _NOTHING, *_TRIED = np.eye(len(STRATEGIES) + 1)
 
@@ -37,12 +43,23 @@ def _with_errors(estimates: dict[str, Estimate]) -> dict[str, float]:
 class Ledger:
     """`by_budget` has each strategy's choice for multiples of the budget; `trial` simulated those for 1."""
 
-    study: Study
+    inputs: Inputs
     terms: Terms
     works: Works
     described: pd.DataFrame
     by_budget: dict[float, Choices]
     trial: Trial
+    economics: Economics | None  # if there is money to count
+    last_year: Prepared
+
+    @property
+    def study(self) -> Study:
+        return self.inputs.study
+
+    @property
+    def _budgets(self) -> Floats:
+        """With no budget, the simple rules get what the plan spends."""
+        return self.terms.budgets if self.terms.has_budget else self.works.spent(self._choice)
 
     @property
     def _choice(self) -> Ints:
@@ -67,12 +84,20 @@ class Ledger:
             estimates[f"risk_removed_by_{name}"] = trial.estimate(_NOTHING - row, discount)
             estimates[f"lead_over_{name}"] = trial.estimate(row - _TRIED[0], discount)
         costs = self.works.costs_of(choice)
-        return {
+        money = self.economics.total(choice) if self.economics else {}
+        if money:
+            besides = money["failure_cost_saved"] + money["life_gained"] - money["present_cost"]
+            estimates["net_present_value"] = estimates["risk_removed"] * is_money + normal_estimate(
+                besides, 0.0
+            )
+        return money | {
             "measure": "cost" if is_money else "eens",
             "unit": self.study.cost.currency if is_money else "MWh",
             "with_instability": self.study.stability.cost_per_event is not None,
             "currency": self.study.cost.currency,
-            "budgets": terms.budgets.tolist(),
+            "objective": "value" if terms.seeks_value else "risk",
+            "has_budget": terms.has_budget,
+            "budgets": self._budgets.tolist(),
             "horizon_years": terms.horizon_years,
             "discount_percent_per_year": terms.discount_percent,
             "spent": float(costs.sum()),
@@ -109,8 +134,27 @@ class Ledger:
         ).join(pd.DataFrame(removed, columns=columns, dtype=float))
         present_cost = (table["cost"] * self.terms.discount(year)).replace(0, np.nan)
         table["removed_per_cost"] = table["risk_removed_in_plan"] / present_cost
+        if self.economics:
+            table = table.assign(**self._in_money(self.economics, table))
         table = table.join(about[["age_years", "wear", "reason"]])
         return table.sort_values(["year", "risk_removed_in_plan"], ascending=[True, False], ignore_index=True)
+
+    def _in_money(self, economics: Economics, table: pd.DataFrame) -> dict[str, Any]:
+        """Each work against none on that asset within the horizon, with the other works as they are."""
+        choice, assets, inputs = self._choice, np.flatnonzero(self._choice), self.inputs
+        cost = NetCost(self.trial.surrogate, float(self.trial.is_money), economics.besides_risk)
+        removed = table["risk_removed_in_plan"].to_numpy(), table["risk_removed_in_plan_std_error"].to_numpy()
+        errors = rate_errors(inputs.assets, inputs.conditions, inputs.study.uncertainty)
+        return {
+            "failure_cost_saved": chosen(economics.failure_cost_saved, choice)[assets],
+            "life_gained": chosen(economics.life_gained, choice)[assets],
+            "net_benefit": cost.risk_price * removed[0] + chosen(cost.besides_risk, choice)[assets],
+            "net_benefit_std_error": cost.risk_price * removed[1],
+            "best_year": pd.array(best_years(cost, economics, choice)[assets], dtype="Int64"),
+            "chance_of_paying": chances_of_paying(self.last_year, errors, cost, economics, choice, removed)
+            if len(assets)
+            else np.zeros(0),
+        }
 
     def years_table(self) -> pd.DataFrame:
         """Risk is that of each year, not discounted."""
@@ -124,7 +168,7 @@ class Ledger:
         money = {
             "year": np.arange(years) + 1,
             "date": dates_after(self.study.as_of, range(years)),
-            "budget": np.pad(self.terms.budgets, later),
+            "budget": np.pad(self._budgets, later),
             "spent": np.pad(self.works.spent(self._choice), later),
         }
         return pd.DataFrame(money).join(pd.DataFrame(risks))
@@ -142,7 +186,7 @@ class Ledger:
                     removed = self.trial.surrogate.estimate([(1, nothing), (-1, choice)])
                 rows.append(
                     {
-                        "budget": factor * self.terms.budgets.sum(),
+                        "budget": factor * self._budgets.sum(),
                         "strategy": strategy,
                         "works": np.count_nonzero(choice),
                         "spent": self.works.costs_of(choice).sum(),
@@ -160,6 +204,7 @@ class Ledger:
             NO_COST: ~works.possible.any(axis=0),
             NO_EFFECT: ~matters,
             TOO_DEAR: ~affordable.any(axis=0),
+            NOT_YET: np.full(len(matters), not self.terms.has_budget),
         }
         why = np.select(list(reasons.values()), list(reasons), "")
         left = (why != "") & (self._choice == 0)

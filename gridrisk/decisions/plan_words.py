@@ -36,6 +36,9 @@ def _risk(name: str, figures: Mapping[str, Any]) -> str:
 
 def plan_summary(figures: Mapping[str, Any], chosen: pd.DataFrame) -> str:
     budget, span = _money(sum(figures["budgets"]), figures), counted(figures["horizon_years"], "year")
+    if chosen.empty and figures["objective"] == "value":
+        within = f" and fits into the budget of {budget}" * figures["has_budget"]
+        return f"No work in the next {counted(len(figures['budgets']), 'year')} pays better than waiting{within}."
     if chosen.empty:
         return f"No work that lowers the risk fits into the budget of {budget}."
     actions = " and ".join(
@@ -48,6 +51,20 @@ def plan_summary(figures: Mapping[str, Any], chosen: pd.DataFrame) -> str:
         if figures["risk_without"]
         else ""
     )
+    if figures["objective"] == "value":
+        now = chosen[chosen["year"] == 1]
+        first = (
+            f"Start with {some_of(now['id'], 3)}, for {_money(now['cost'].sum(), figures)}"
+            if len(now)
+            else f"Nothing is due before {chosen['date'].iloc[0][:4]}"
+        )
+        worth = with_error(figures["net_present_value"], figures["net_present_value_std_error"])
+        worth = f"{worth} {figures['currency']}".strip()
+        return (
+            f"The plan {actions} over {counted(len(figures['budgets']), 'year')}, for "
+            f"{_money(figures['spent'], figures)}. Its net present value is {worth}, and it "
+            f"removes{share.removeprefix(', or').rstrip(',') or ' none'} of the {measure}. {first}."
+        )
     return (
         f"The plan {actions}, for {_money(figures['spent'], figures)} of a budget of {budget}. It removes "
         f"{_risk('risk_removed', figures)}{share} of the discounted {measure} over {span}."
@@ -67,12 +84,23 @@ def plan_warnings(
                 f"to your currency: {some_of(assumed)}. Fill in `cost`.",
             )
         )
-    if figures["measure"] == "cost" and (losing := chosen["id"][chosen["removed_per_cost"] < 1].tolist()):
+    if (
+        figures["objective"] == "risk"
+        and "net_benefit" in chosen
+        and (losing := chosen["id"][chosen["net_benefit"] < 0].tolist())
+    ):
         warnings.append(
             Note(
                 Code.WORK_DOES_NOT_PAY,
-                f"{some_of(losing)}: the work costs more than the risk that it removes within the horizon. The plan "
-                "spends its budget on whatever removes most, whether or not that pays.",
+                f"{some_of(losing)}: the work costs more than it saves. The plan spends its budget on whatever removes "
+                'most risk; objective = "value" chooses only works that pay.',
+            )
+        )
+    if figures["objective"] == "value" and figures["measure"] != "cost":
+        warnings.append(
+            Note(
+                Code.RISK_LEFT_OUT,
+                "Lost load has no price, so the plan weighs failure_cost alone. Set voll_per_mwh.",
             )
         )
     for why, remedy in _REMEDIES.items():
@@ -107,6 +135,12 @@ def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -
             "An asset gets one work at most, at the start of a year. The outage for the work itself is not counted.",
         ),
     ]
+    if "net_present_value" in figures:
+        text = (
+            "Net benefit counts lost load, failure_cost, the discounted price, and the life left at the horizon, "
+            "valued against a new unit that is replaced at its best age, of 100 years at most."
+        )
+        notes.append(Note(Code.METHOD, text))
     if OVERHAUL in works.action:
         notes.append(
             Note(

@@ -1,4 +1,4 @@
-"""Which assets to replace or overhaul, and when, for the most discounted risk removed."""
+"""Which assets to replace or overhaul, and when, for the greatest net present value or the most risk removed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -9,9 +9,11 @@ import pandas as pd
 
 from gridrisk.core.arrays import Bools, Ints
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.decisions.appraisal import NetCost
+from gridrisk.decisions.economics import Economics
 from gridrisk.decisions.findings import Findings, warnings_over_time
 from gridrisk.decisions.horizon import Horizon, TotalRisk
-from gridrisk.decisions.plan_tables import STRATEGIES, Choices, Ledger
+from gridrisk.decisions.plan_tables import PLAN, STRATEGIES, Choices, Ledger
 from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
 from gridrisk.decisions.search import Search, by_rule
 from gridrisk.decisions.works import Terms, Works, list_works, terms_of
@@ -50,6 +52,7 @@ def plan(
     source: Any,
     budget: Any = None,
     *,
+    objective: str | None = None,
     years: int | None = None,
     horizon_years: int | None = None,
     discount_percent_per_year: float | None = None,
@@ -58,14 +61,33 @@ def plan(
     progress: Callable[[int, int, float], None] | None = None,
     **settings: Any,
 ) -> Plan:
-    """The works that remove most risk, if `budget` is spent in each of `years` years; a list gives unequal amounts.
+    """The works that pay, each in its best year; or, with a `budget`, those that remove most risk.
 
-    These keywords override [plan]; the others, and `source`, are as for `assess`. Risk is the interruption
-    cost if the study has prices, and else EENS. What the plan removes is simulated on fresh samples.
+    Risk is the interruption cost if the study has prices, and else EENS. What the plan removes is simulated on fresh
+    samples. The first five keywords override [plan].
+
+    Args:
+        source: What `assess` takes.
+        budget: Money for each year of spending: one amount, or a list.
+        objective: "value" for the greatest net present value, or "risk". By default "risk" if there is a budget.
+        years: In which money is spent.
+        horizon_years: Whose risk is simulated.
+        discount_percent_per_year: The real rate.
+        jobs: As for `assess`, like all that follow.
+        scheduler: The address of a Dask cluster.
+        progress: Is told how the run goes.
+        **settings: Override the study's.
+
+    Returns:
+        The works, each year's money and risk, and what was left out.
+
+    Raises:
+        InputError: If no work has a cost or improves its asset, or value is sought and nothing has a price.
     """
     execution = Execution(jobs, scheduler, progress=progress)
     keys = {
         "budget": budget,
+        "objective": objective,
         "years": years,
         "horizon_years": horizon_years,
         "discount_percent_per_year": discount_percent_per_year,
@@ -76,12 +98,30 @@ def plan(
     works = list_works(inputs, terms)
     _check_works(works)
     horizon = Horizon(sampled, terms, works, execution)
+    has_bills = np.array([bool(asset.equipment.failure_cost) for asset in inputs.assets])
+    if terms.seeks_value and not (horizon.is_money or has_bills.any()):
+        remedy = "Set voll_per_mwh under [cost], or give the fleet a column `failure_cost`; or give a budget"
+        raise InputError(Problem("a plan with no price on lost load or on failures needs a budget", remedy))
     surrogate, matters = horizon.survey()
     assert inputs.study.as_of is not None
     described = described_assets(inputs.assets, inputs.conditions, inputs.study.as_of)
-    by_budget = _choices(works, terms, surrogate, matters, described)
+    price, nothing = float(horizon.is_money), np.zeros(len(described), np.int64)
+    economics = Economics.of(inputs, works, terms) if horizon.is_money or terms.seeks_value else None
+    goal: NetCost | TotalRisk = surrogate
+    if economics and terms.seeks_value:
+        matters = matters * horizon.is_money | has_bills
+        # What an asset's failures cost after the horizon turns on the state that the plan leaves the others in.
+        first = NetCost(
+            surrogate, price, economics.with_risk(price * surrogate.attributable(nothing)).besides_risk
+        )
+        draft = Search(works, works.possible & matters, terms.budgets, first.risk, first.gains).good()
+        economics = economics.with_risk(price * surrogate.attributable(draft))
+        goal = NetCost(surrogate, price, economics.besides_risk)
+    by_budget = _choices(works, terms, goal, matters, described)
     trial = horizon.trial([by_budget[1.0][strategy] for strategy in STRATEGIES])
-    ledger = Ledger(inputs.study, terms, works, described, by_budget, trial)
+    if economics and not terms.seeks_value:
+        economics = economics.with_risk(trial.surrogate.attributable(by_budget[1.0][PLAN]))
+    ledger = Ledger(inputs, terms, works, described, by_budget, trial, economics, horizon.years[-1])
     figures, chosen, left_out = ledger.figures(), ledger.works_table(), ledger.left_out_table(matters)
     return Plan(
         inputs.name,
@@ -125,16 +165,17 @@ def _order(described: pd.DataFrame, *columns: str) -> Ints:
 
 
 def _choices(
-    works: Works, terms: Terms, surrogate: TotalRisk, matters: Bools, described: pd.DataFrame
+    works: Works, terms: Terms, goal: NetCost | TotalRisk, matters: Bools, described: pd.DataFrame
 ) -> dict[float, Choices]:
     """For multiples of the budget. The search starts from the rules and from the last plan, so it beats them."""
     orders = _order(described, "age_years"), _order(described, "wear", "failure_rate_per_year")
     by_budget: dict[float, Choices] = {}
     last: Ints = np.zeros(len(described), np.int64)
-    for factor in _BUDGET_FACTORS if terms.budgets.any() else (1.0,):
+    for factor in _BUDGET_FACTORS if terms.budgets.any() and terms.has_budget else (1.0,):
         budgets = terms.budgets * factor
-        rules = [by_rule(works, budgets, order) for order in orders]
-        search = Search(works, works.possible & matters, budgets, surrogate.risk, surrogate.gains)
+        rules = [by_rule(works, budgets, order) for order in orders] if terms.has_budget else []
+        search = Search(works, works.possible & matters, budgets, goal.risk, goal.gains)
         last = (search.best if factor == 1 else search.good)([last, *rules])
+        rules = rules or [by_rule(works, works.spent(last), order) for order in orders]
         by_budget[factor] = dict(zip(STRATEGIES, (last, *rules), strict=True))
     return by_budget

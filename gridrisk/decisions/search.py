@@ -57,6 +57,20 @@ def by_rule(works: Works, budgets: Floats, order: Ints) -> Ints:
     return choice
 
 
+def _freely(choice: Ints, gains: Floats, most_new: int, forced: int | None) -> Ints:
+    """With no budget each asset takes its best option; of those that change, the ones that gain most."""
+    best = gains.argmax(axis=0)
+    better = chosen(gains, best) - chosen(gains, choice)
+    if forced is not None:
+        better[forced] = 0
+    changing, proposed = (
+        np.argsort(-better, kind="stable")[: min(most_new, np.sum(better > 0))],
+        choice.copy(),
+    )
+    proposed[changing] = best[changing]
+    return proposed
+
+
 @dataclass(frozen=True)
 class Search:
     """`allowed` is by option and asset; `risk` and `gains` are as in `Surrogate`."""
@@ -122,7 +136,7 @@ class Search:
         gains, most_new = self.gains(choice), len(choice)
         for _ in range(_MOST_STEPS):
             proposed = self._step(choice, gains, allowed, most_new, forced)
-            new = int(np.sum((proposed != choice) & (proposed > 0)))
+            new = int(np.sum((proposed != choice) & ((proposed > 0) | np.isinf(self.budgets).all())))
             if self._is_better(proposed, choice):
                 choice, gains = proposed, self.gains(proposed)
             elif new <= 1:
@@ -143,6 +157,8 @@ class Search:
         return listed
 
     def _step(self, choice: Ints, gains: Floats, allowed: Bools, most_new: int, forced: int | None) -> Ints:
+        if np.isinf(self.budgets).all():
+            return _freely(choice, np.where(allowed, gains, 0), most_new, forced)
         listed = self._shortlist(gains, self._affordable(allowed) & (gains > 0))
         listed[choice, np.arange(len(choice))] |= (choice > 0) & (chosen(gains, choice) > 0)
         if forced is not None:

@@ -13,9 +13,12 @@ from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.decisions.works import Works
 from gridrisk.equipment.base import Condition
 from gridrisk.grid.outages import Outages
+from gridrisk.grid.rate_draws import RateDraws
 from gridrisk.simulation.engine.estimates import Estimate, mean_and_error, normal_estimate
 from gridrisk.simulation.paired.reweighting import LEAST_RATIO, Reweighted
 from gridrisk.simulation.paired.sampler import LossStates
+
+_MOST_WEIGHT_VARIANCE = 4.0  # beyond it, only an asset's own figures move its risk
 
 
 def _entries(condition: Condition, mode: str) -> float:
@@ -87,6 +90,35 @@ class Surrogate:
                     year.states.outages.causes.asset, by_cause, self._shape[1]
                 )
         return gains
+
+    def attributable(self, choice: Ints) -> Floats:
+        """By asset, in the last year and were it untouched: no risk, that of its outages, and that of its sticking."""
+        states = self._years[-1][1].states
+        causes, slopes = states.outages.causes, states.slopes(self._years[-1][1].ratio(choice))
+        is_own = np.isin(np.arange(len(slopes)), causes.start[:-1])
+        return np.array(
+            [np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (0, is_own, ~is_own)]
+        )
+
+    def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
+        """By these assets and draw, the factor on the last year's risk that goes with each."""
+        year = self._years[-1][1]
+        outages, ratio = year.states.outages, year.ratio(choice)
+        states, own = (
+            Reweighted(outages, year.states.losses, np.ones(len(ratio), dtype=bool)),
+            outages.causes.start[:-1],
+        )
+        nominal = np.maximum(states.slopes(ratio), 0)
+        can_reweigh, found = draws.weight_variance() <= _MOST_WEIGHT_VARIANCE, []
+        for log_odds in (draws.log_rate + draws.log_repair).T:
+            factor = np.exp(log_odds)[draws.of_cause]
+            factor[own] /= (
+                1 + np.bincount(outages.process, outages.probability * (factor[own] - 1))[outages.process]
+            )
+            slopes = np.maximum(states.slopes(ratio * factor), 0) if can_reweigh else nominal
+            found.append(np.bincount(outages.causes.asset, slopes * factor, self._shape[1])[assets])
+        whole = np.bincount(outages.causes.asset, nominal, self._shape[1])[assets, None]
+        return np.where(whole > 0, np.array(found).T / np.where(whole > 0, whole, 1), 1.0)
 
     def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
         """The sum of the risks of some choices, each times its factor."""

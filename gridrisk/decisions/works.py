@@ -16,15 +16,21 @@ from gridrisk.preparation.model import conditions_at
 
 NOTHING, REPLACE, OVERHAUL = "", "replace", "overhaul"
 _DEFAULT_LIFE_OF_BENEFITS = 10  # years, from the last work
+_DEFAULT_YEARS = 20  # of a plan with no budget
 
 
 @dataclass(frozen=True)
 class Terms:
-    """`budgets` has one amount for each year of spending."""
+    """`budgets` has one amount for each year of spending: infinite, if there is no budget."""
 
     budgets: Floats
     horizon_years: int
     discount_percent: float
+    seeks_value: bool = False
+
+    @property
+    def has_budget(self) -> bool:
+        return bool(np.isfinite(self.budgets).all())
 
     @property
     def middles(self) -> Floats:
@@ -37,20 +43,33 @@ class Terms:
 
 def terms_of(inputs: Inputs) -> Terms:
     settings = inputs.study.plan
-    if settings.budget is None:
-        raise InputError(Problem("a plan needs a budget", "Give one (--budget), or set budget under [plan]"))
-    years = settings.years or len(settings.budget)
-    horizon = settings.horizon_years or years - 1 + _DEFAULT_LIFE_OF_BENEFITS
+    if settings.budget is None and settings.objective == "risk":
+        raise InputError(
+            Problem(
+                "a plan for the most risk removed needs a budget",
+                "Give one (--budget), or set budget under [plan]",
+            )
+        )
+    budget = settings.budget or (np.inf,)
+    years = settings.years or (len(budget) if settings.budget else settings.horizon_years or _DEFAULT_YEARS)
+    horizon = settings.horizon_years or (
+        years - 1 + _DEFAULT_LIFE_OF_BENEFITS if settings.budget or settings.years else years
+    )
     problems = []
-    if len(settings.budget) not in (1, years):
-        message = f"the budget lists {len(settings.budget)} amounts, but years is {years}"
+    if len(budget) not in (1, years):
+        message = f"the budget lists {len(budget)} amounts, but years is {years}"
         problems.append(Problem(message, "Give one amount, or one for each year"))
     if horizon < years:
         message = f"the horizon, {horizon} years, ends before the {years} years of spending do"
         problems.append(Problem(message, "Lengthen horizon_years"))
     if problems:
         raise InputError(problems)
-    return Terms(np.resize(np.array(settings.budget), years), horizon, settings.discount_percent_per_year)
+    return Terms(
+        np.resize(np.array(budget), years),
+        horizon,
+        settings.discount_percent_per_year,
+        settings.objective == "value" or settings.budget is None,
+    )
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.equipment.modes import Effect, FailureMode
+from gridrisk.settings.uncertainty import MOST_ERROR_FACTOR
 
 KINDS: dict[str, type["Equipment"]] = {}
 
@@ -30,6 +31,7 @@ class Service:
     length_km: float | None = None
     vn_kv: float | None = None  # of its bus, for users' own kinds
     fault_current_ka: Callable[[], float] | None = None  # runs a short-circuit study, so call it only at need
+    element: str | None = None  # the table that it sits on
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Equipment(BaseModel):
     is_breaker: ClassVar[bool] = False  # sits on a switch, or on a side of a branch
     has_poles: ClassVar[bool] = False  # is measured pole by pole, so that rows with one id are its poles
     regulates_voltage: ClassVar[bool] = False  # moves its transformer's tap under AC flow, with no controller
+    readings: ClassVar[tuple[str, ...]] = ()  # the fields that a field `inspected` dates
 
     type: str | None = Field(None, description="catalogue entry that fills empty cells")
     commissioned: date | None = Field(None, description="date, or year, of entry into service")
@@ -85,6 +88,18 @@ class Equipment(BaseModel):
     maintenance_start_h: float | None = Field(
         None, ge=0, lt=8784, description="hour of the year at which it starts; at random if absent"
     )
+
+    external_rate_per_year: float | None = Field(
+        None, ge=0, description="failures from outside causes, which no work removes"
+    )
+    failure_cost: float | None = Field(None, ge=0, description="the bill for one failure, besides lost load")
+    rate_error_factor: float | None = Field(
+        None, ge=1, le=MOST_ERROR_FACTOR, description="95th percentile / median of its lognormal rate"
+    )
+    repair_error_factor: float | None = Field(
+        None, ge=1, le=MOST_ERROR_FACTOR, description="the same, of its mean repair time"
+    )
+    rate_group: str | None = Field(None, description="assets that err together, and pool their records")
 
     def __init__(self, **fields: Any) -> None:
         try:
@@ -107,6 +122,16 @@ class Equipment(BaseModel):
     def own_switching_h(self) -> float | None:
         """Its field `switching_h`, if the kind has one and it is filled in."""
         return getattr(self, "switching_h", None)
+
+    @property
+    def rate_source(self) -> str | None:
+        """The model or catalogue entry that gives its rate; None if the user does."""
+        return self.kind if self.__class__.__module__.startswith("gridrisk.") else None
+
+    @property
+    def repair_is_listed(self) -> bool:
+        """Whether its repair time comes from there too."""
+        return "repair_h" in self.__class__.model_fields and "repair_h" not in self.model_fields_set
 
     @property
     def needs_length(self) -> bool:

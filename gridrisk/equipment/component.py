@@ -155,6 +155,32 @@ class Component(Equipment):
         stage = Stage(max(switching_h, _SHORTEST_FAULT_H), Effect.TEMPORARY, 1 / self.units)
         return [FailureMode(TEMPORARY_FAULT, rate, (stage,))]
 
+    def _listed(self) -> set[str]:
+        """The figures that are those of its catalogue entry."""
+        known = entries(_CATALOGUE).get(self.type.casefold()) if self.type else None
+        return (
+            {name for name, value in known.figures.items() if getattr(self, name) == value}
+            if known
+            else set()
+        )
+
+    @property
+    def rate_source(self) -> str | None:
+        return self.type if self._listed().intersection(_RATE_FIELDS) else None
+
+    @property
+    def repair_is_listed(self) -> bool:
+        return "repair_h" in self._listed()
+
+    @property
+    def only_wears_out(self) -> bool:
+        """Whether a life law is all that makes it fail, with no word on outside causes."""
+        return (
+            self.external_rate_per_year is None
+            and self.new_failure_rate_per_year is None
+            and self._law() is not None
+        )
+
     def _derated(self) -> list[FailureMode]:
         if not (self.derated_fraction and self.derated_mttf_h and self.derated_repair_h):
             return []
@@ -171,11 +197,7 @@ class Component(Equipment):
             *self._derated(),
         )
         known = entries(_CATALOGUE).get(self.type.casefold()) if self.type else None
-        listed = (
-            {name for name, value in known.figures.items() if getattr(self, name) == value}
-            if known
-            else set()
-        )
+        listed = self._listed()
         assumed = tuple(name for name in known.assumed if name in listed) if known else ()
         if law := self._law():
             age, _ = self._by_law(law, service)

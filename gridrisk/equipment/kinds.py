@@ -1,6 +1,6 @@
 """Every equipment kind that a fleet table may name."""
 
-from gridrisk.equipment import breaker, common_mode, component, oltc, valve  # noqa: F401 - they register kinds
+from gridrisk.equipment import breaker, common_mode, component, health, oltc, valve  # noqa: F401 - they register kinds
 from gridrisk.equipment.base import KINDS, Equipment
 
 

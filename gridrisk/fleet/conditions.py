@@ -13,10 +13,12 @@ import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.equipment.ageing import work_is_done
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.defaults import default_rates
 from gridrisk.files.quiet import quiet_pandapower
+from gridrisk.fleet.adjustments import adjusted
 from gridrisk.fleet.asset import Asset
 
 _BUS_COLUMNS = ("bus", "hv_bus", "from_bus", "bus_dc", "from_bus_dc")
@@ -56,7 +58,15 @@ def conditions_of(
             by_kind[type(asset.equipment)].append(position)
             current_ka = partial(sites.fault_current_ka, asset) if sites and asset.index is not None else None
             services[position] = Service(
-                as_of, years_ahead, restored, after_years, switching_h, length_km, vn_kv, current_ka
+                as_of,
+                years_ahead,
+                restored,
+                after_years,
+                switching_h,
+                length_km,
+                vn_kv,
+                current_ka,
+                asset.element,
             )
     found: dict[int, Condition] = {}
     problems: list[Problem] = []
@@ -85,7 +95,18 @@ def conditions_of(
         evaluate(positions)
     if problems or len(found) < len(services):
         raise InputError(dict.fromkeys(problems))
-    return [_credited(asset, found[position]) for position, asset in zip(like, assets, strict=True)]
+    conditions = []
+    for position, asset in zip(like, assets, strict=True):
+        condition = _credited(asset, found[position])
+        if asset.update or asset.equipment.external_rate_per_year:
+            try:
+                condition = adjusted(
+                    asset, condition, services[position].restored >= 1 and work_is_done(services[position])
+                )
+            except ValueError as error:
+                raise InputError(_placed(asset, error)) from None
+        conditions.append(condition)
+    return conditions
 
 
 def worst_poles(

@@ -107,7 +107,7 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
             doubts[
                 f"They fail more than {_MOST_USUAL_PER_KM_YEAR} times per km and year, as if given per 100 km"
             ].append(asset.id)
-        if asset.generic or equipment.kind != "component":
+        if asset.generic or equipment.kind not in ("component", "health_index"):
             continue
         if (
             parallel.get(asset.element or "", {}).get(asset.index, 1) > 1

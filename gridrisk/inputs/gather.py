@@ -31,7 +31,9 @@ from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.reference_units import reference_notes
 from gridrisk.fleet.register import Register, read_register
+from gridrisk.fleet.revisions import revised
 from gridrisk.fleet.stored import read_stored, stored_frame
+from gridrisk.inputs.evidence import evidence_of
 from gridrisk.inputs.study_file import Study, missing_files, named_files, overridden, read_study
 from gridrisk.settings.listed import FleetFile
 
@@ -49,6 +51,7 @@ class Inputs:
     warnings: tuple[Note, ...]
     hashes: dict[str, str]
     assumptions: tuple[Note, ...] = ()
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # of what the outage log says
 
 
 @dataclass
@@ -107,6 +110,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     hashes = _hashes(source, study, net, fleet, profiles, found.asset_files)
     found.warnings += condition_warnings(assets, conditions)
     assets, conditions = worst_poles(assets, conditions)
+    assets, conditions, tables = _revised_and_updated(study, net, assets, conditions, found)
     name = study.name or (net.name if isinstance(net.get("name"), str) else "") or "network"
     warnings = tuple(dict.fromkeys(found.warnings))
     return Inputs(
@@ -119,7 +123,27 @@ def gather(source: Any, **overrides: Any) -> Inputs:
         warnings,
         hashes,
         tuple(found.assumptions),
+        tables,
     )
+
+
+def _revised_and_updated(
+    study: Study, net: Any, assets: list[Asset], conditions: list[Condition], found: _Findings
+) -> tuple[list[Asset], list[Condition], dict[str, pd.DataFrame]]:
+    def conditions_now() -> list[Condition]:
+        return conditions_of(assets, net, study.as_of or date.today(), switching_h=study.grid.switching_h)
+
+    if study.catalogue > 1:
+        assets, notes = revised(assets, conditions)
+        conditions = conditions_now() if notes else conditions
+        found.assumptions += notes
+    if study.records is None:
+        return assets, conditions, {}
+    evidence, notes = evidence_of(study, net, assets, conditions)
+    assets = evidence.assets
+    found.warnings += evidence.warnings
+    found.assumptions += notes
+    return assets, conditions_now(), evidence.tables
 
 
 def _is_path(value: object) -> bool:
@@ -244,7 +268,10 @@ def _hashes(
     hashes = {"network": hash_files(files) if files else hash_net(net)}
     named = list(named_files(study))
     hashes |= {
-        key.removeprefix("load."): hash_files(path for own, path in named if own == key) for key, _ in named
+        key.removeprefix("load.").removeprefix("records."): hash_files(
+            path for own, path in named if own == key
+        )
+        for key, _ in named
     }
     if isinstance(fleet, pd.DataFrame):
         hashes["fleet"] = hash_frame(fleet)

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from datetime import date, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field, field_validator
 
@@ -28,6 +28,7 @@ from gridrisk.settings.reading import ReadingSettings
 from gridrisk.settings.section import Section
 from gridrisk.settings.simulation import SimulationSettings, WeatherSettings
 from gridrisk.settings.stability import StabilitySettings
+from gridrisk.settings.uncertainty import RecordSettings, UncertaintySettings
 from gridrisk.settings.validation import Model, given, sections_of, validated
 
 STUDY_FILE = "study.toml"
@@ -47,11 +48,16 @@ class Study(Section):
     )
     as_of: date | None = Field(None, description="the day that the fleet table describes; by default today")
     name: str | None = Field(None, description="title of the results")
+    catalogue: Literal[1, 2] = Field(
+        1, description="2 puts sourced figures in the place of some assumed ones"
+    )
     load: LoadSettings = Field(default_factory=LoadSettings)
     grid: GridSettings = Field(default_factory=GridSettings)
     simulation: SimulationSettings = Field(default_factory=SimulationSettings)
     energy_limit: tuple[EnergyLimit, ...] = Field((), description="units whose energy or hours are limited")
     weather: WeatherSettings | None = None
+    uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
+    records: RecordSettings | None = None
     cost: CostSettings = Field(default_factory=CostSettings)
     stability: StabilitySettings = Field(default_factory=StabilitySettings)
     plan: PlanSettings = Field(default_factory=PlanSettings)

@@ -134,6 +134,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         *notes.unreclosed_warning(fleet.assets, protection, fleet.conditions),
         *network.flow_warnings,
         *notes.without_effect(fleet.assets, fleet.conditions, model),
+        *notes.wear_out_warning(fleet.assets, fleet.conditions, fleet.renewed),
         *([] if is_sequential else notes.sequential_only(inputs, grid)),
     )
     assumptions = (

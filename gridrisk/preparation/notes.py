@@ -16,6 +16,7 @@ from gridrisk.grid.zones import Reach
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.energy_limits import limited_sources
 
+_NEARLY_NONE = 0.05
 DC_FLOW = Note(Code.METHOD, "Power flow is DC: no losses, voltages or reactive power.")
 AC_SHEDDING = Note(Code.METHOD, "Shedding for a limit of voltage or loading goes where it helps most.")
 
@@ -135,6 +136,23 @@ def without_effect(assets: Sequence[Asset], conditions: Sequence[Condition], mod
             )
         )
     return warnings
+
+
+def wear_out_warning(
+    assets: Sequence[Asset], conditions: Sequence[Condition], renewed: Sequence[Condition]
+) -> list[Note]:
+    ids = [
+        asset.id
+        for asset, now, new in zip(assets, conditions, renewed, strict=True)
+        if now.wear is not None
+        and getattr(asset.equipment, "only_wears_out", False)
+        and new.failure_rate_per_year < _NEARLY_NONE * now.failure_rate_per_year
+    ]
+    text = (
+        f"{some_of(ids)}: by a pure wear-out law, a replacement removes nearly all of the risk. Lightning, diggers and "
+        "faults of new units do not care about age: give external_rate_per_year, or 0 if there are none."
+    )
+    return [Note(Code.PURE_WEAR_OUT, text)] if ids else []
 
 
 def sequential_only(inputs: Inputs, grid: Grid) -> list[Note]:

@@ -1,12 +1,23 @@
 """The [cost] section."""
 
+import tomllib
+from collections.abc import Mapping
+from functools import cache
 from itertools import pairwise
+from typing import Any
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
+from gridrisk.core.errors import suggest
+from gridrisk.core.shipped import shipped_folder
 from gridrisk.settings.section import Section
 
 DamageCurve = tuple[tuple[float, float], ...]
+
+
+@cache
+def _named() -> dict[str, Any]:
+    return tomllib.loads((shipped_folder("equipment") / "prices.toml").read_text(encoding="utf-8"))
 
 
 class CostSettings(Section):
@@ -16,6 +27,36 @@ class CostSettings(Section):
         description="[duration in h, cost per kW] points, for each `sector` of net.load or for `default`",
     )
     currency: str = Field("", description="label for money in reports")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _named_prices(cls, keys: Any) -> Any:
+        """A name from the catalogue becomes its figures, and brings its currency."""
+        if not isinstance(keys, Mapping):
+            return keys
+        keys = dict(keys)
+
+        def figures(value: Any, key: str) -> Any:
+            if not isinstance(value, str) or not value[:1].isalpha():
+                return value
+            known = {name: entry for name, entry in _named().items() if key in entry}
+            if value not in known:
+                raise ValueError(f"{key} has no entry {value!r}. {suggest(value, known)}")
+            if (keys.get("currency") or known[value]["currency"]) != known[value]["currency"]:
+                raise ValueError(
+                    f"{value} is in {known[value]['currency']}, and the study in {keys['currency']}. Convert it, "
+                    "and give the figures"
+                )
+            keys["currency"] = known[value]["currency"]
+            return known[value][key]
+
+        if "voll_per_mwh" in keys:
+            keys["voll_per_mwh"] = figures(keys["voll_per_mwh"], "voll_per_mwh")
+        if isinstance(keys.get("damage_per_kw"), Mapping):
+            keys["damage_per_kw"] = {
+                name: figures(curve, "damage_per_kw") for name, curve in keys["damage_per_kw"].items()
+            }
+        return keys
 
     @field_validator("damage_per_kw")
     @classmethod

@@ -1,7 +1,7 @@
 """The [plan] section."""
 
 from numbers import Real
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
@@ -17,14 +17,21 @@ class PlanSettings(Section):
         max_length=MOST_YEARS,
         description="money for each year of spending: one amount, or a list with one for each year",
     )
+    objective: Literal["risk", "value"] | None = Field(
+        None,
+        description="most risk removed, or most net present value; by default risk with a budget, else value",
+    )
     years: int | None = Field(
-        None, ge=1, le=MOST_YEARS, description="years of spending; by default one for each amount in budget"
+        None,
+        ge=1,
+        le=MOST_YEARS,
+        description="years of spending; by default one for each amount in budget, or else the horizon",
     )
     horizon_years: int | None = Field(
         None,
         ge=1,
         le=MOST_YEARS,
-        description="years whose risk counts; by default until ten years after the last work",
+        description="years whose risk counts; by default until ten years after the last work, or else 20",
     )
     discount_percent_per_year: float = Field(5.0, ge=0, le=100, description="real rate, on risk and on costs")
     overhaul_restores: float = Field(

@@ -1,5 +1,6 @@
 """From a test log or failure records to a life law that a fleet row can use."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -11,6 +12,7 @@ import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.notes import Code, Note
+from gridrisk.core.units import Z_95
 from gridrisk.equipment.ageing import law_columns
 from gridrisk.files.life_table import Unit, read_lives
 from gridrisk.files.table import TableSource
@@ -19,8 +21,10 @@ from gridrisk.lifetime.data import LifeData
 from gridrisk.lifetime.fitting import FAMILIES, Family, Fit, fit_law, fit_on_paper
 from gridrisk.lifetime.goodness import GoodnessOfFit, goodness_of_fit
 from gridrisk.lifetime.laws import Lognormal, Weibull, require_positive
+from gridrisk.lifetime.updating import Z_90
 from gridrisk.report.probability_paper import probability_paper_page
 from gridrisk.settings.reading import ReadingSettings
+from gridrisk.settings.uncertainty import MOST_ERROR_FACTOR
 from gridrisk.settings.validation import section_from
 
 _FEW_FAILURES = 10
@@ -50,6 +54,17 @@ class LifeFit:
         """For a `thyristor_oltc` row if the lives are in cycles; for a `component` row if in years."""
         burn_in = {"burn_in_cycles": self.burn_in * self.acceleration} if self.burn_in else {}
         return law_columns(self.law, self.unit) | burn_in
+
+    @property
+    def rate_error_factor(self) -> float:
+        """For the fleet's column: how well the fit knows the hazard, at the worse of b10 and the law's own scale."""
+        fit, factors = self.fits[self.chosen], []
+        for name in ("b10", "scale" if isinstance(fit.law, Weibull) else "median"):
+            low, high = fit.ci95[name]
+            life = float(fit.law.quantile(0.1)) if name == "b10" else getattr(fit.law, name)
+            slope = float(fit.law.hazard(life) * life / fit.law.cumulative_hazard(life))
+            factors.append(slope * math.log(high / low) / (2 * Z_95) * Z_90 if low > 0 else math.inf)
+        return math.exp(min(max(factors), math.log(MOST_ERROR_FACTOR)))
 
     @property
     def parameters(self) -> pd.DataFrame:

@@ -1,12 +1,14 @@
 """Simulating the loss of load, by either method, and putting its figures into tables."""
 
 from gridrisk.core.indices import Risk
+from gridrisk.fleet.rate_errors import RateErrors, rate_errors
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.sequential import sequential_job, sequential_notes
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.job import simulate
+from gridrisk.studies.uncertainty import NEEDS_SAMPLING, uncertainty_of
 from gridrisk.studies.weak_points import weak_points
 from gridrisk.tables.areas import area_tables
 from gridrisk.tables.assets import ASSET_COLUMNS, assets_table, described_assets, events_table
@@ -21,15 +23,21 @@ from gridrisk.tables.years import yearly_indices, yearly_tables
 
 
 def lost_load_part(prepared: Prepared, execution: Execution, attribution: bool = True) -> RiskPart:
-    settings = prepared.inputs.study.simulation
+    settings, fleet = prepared.inputs.study.simulation, prepared.fleet
     if settings.method == "sequential":
         return _part(
             prepared, simulate(sequential_job(prepared, attribution), settings, execution), attribution
         )
-    return _part(prepared, sample(prepared.model, settings, execution, attribution), attribution)
+    if not attribution:
+        return _part(prepared, sample(prepared.model, settings, execution, False), False)
+    errors = rate_errors(fleet.assets, fleet.conditions, prepared.inputs.study.uncertainty)
+    simulated = sample(prepared.model, settings, execution, True, bool(errors.is_uncertain.any()))
+    return _part(prepared, simulated, True, errors if simulated.workings else None)
 
 
-def _part(prepared: Prepared, simulated: Simulated, attribution: bool) -> RiskPart:
+def _part(
+    prepared: Prepared, simulated: Simulated, attribution: bool, errors: RateErrors | None = None
+) -> RiskPart:
     study, model, estimator = prepared.inputs.study, prepared.model, simulated.estimator
     grid, assets = model.grid, prepared.fleet.assets
     assert study.as_of is not None
@@ -51,11 +59,21 @@ def _part(prepared: Prepared, simulated: Simulated, attribution: bool) -> RiskPa
     if study.simulation.method == "sequential":
         estimates |= yearly_indices(estimator, study.simulation.risk_level)
         tables |= yearly_tables(estimator, model.outages, assets)
-        assumptions += sequential_notes(prepared)
+        assumptions += [*sequential_notes(prepared), NEEDS_SAMPLING]
     if "flags" in estimator:
         tables["violations"], ac_warnings = violations_table(estimator, model)
         warnings += ac_warnings
     described = described_assets(assets, prepared.fleet.conditions, study.as_of)
+    if errors is not None:
+        found = uncertainty_of(prepared, simulated, estimates, errors)
+        tables, warnings, assumptions = (
+            tables | found.tables,
+            warnings + found.warnings,
+            assumptions + found.assumptions,
+        )
+        described = (
+            described if found.top_ten is None else described.assign(top_ten_probability=found.top_ten)
+        )
     most_mwh = float(grid.total_demand_mw.max() * simulated.bounds.longest_loss_h)
     return RiskPart(
         risks=(Risk.LOST_LOAD,),
@@ -67,7 +85,7 @@ def _part(prepared: Prepared, simulated: Simulated, attribution: bool) -> RiskPa
             if name in estimator
             for end in ("", "_std_error")
         },
-        tables=tables,
+        tables=tables | dict(prepared.inputs.tables),
         samples=simulated.samples,
         stop=simulated.stop,
         converged=trust.is_converged,

@@ -24,7 +24,8 @@ from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.runner import Execution
 from gridrisk.studies.assessment import assess_prepared, checked
-from gridrisk.tables.changes import asset_changes, change_sentences, stale_register_warnings
+from gridrisk.studies.dated_readings import with_dated_readings
+from gridrisk.tables.changes import READINGS_DATE, asset_changes, change_sentences, stale_register_warnings
 from gridrisk.tables.data import INTACT_ID
 
 
@@ -48,8 +49,10 @@ def periodic_report(
     prepared = checked(inputs)
     with open_history(path) as past:  # now, so that a long run is not spent on a history that refuses it
         _check_same_study(past, inputs, path)
+        inputs, dated = with_dated_readings(inputs, past)
+    prepared = checked(inputs) if dated else prepared
     result = assess_prepared(prepared, Execution(jobs=jobs, progress=progress))
-    assets = result.assets[result.assets["id"] != INTACT_ID].assign(**_recorded(prepared, result))
+    assets = result.assets[result.assets["id"] != INTACT_ID].assign(**_recorded(prepared, result, dated))
     with ExitStack() as until_committed, open_history(path) as past:
         _check_same_study(past, inputs, path)
         dates = past.dates()
@@ -85,12 +88,14 @@ def periodic_report(
     return result
 
 
-def _recorded(prepared: Prepared, result: Result) -> dict[str, pd.Series]:
+def _recorded(prepared: Prepared, result: Result, dated: dict[str, str]) -> dict[str, pd.Series]:
     """All that an asset's risk turns on, so that the next run can name what has changed."""
     data, hours = {}, {}
     for asset, condition in zip(prepared.fleet.assets, prepared.fleet.conditions, strict=True):
         place = f"{asset.element}:{asset.index} {asset.side or ''}".strip()
         cells = equipment_cells(asset.equipment)
+        if asset.id in dated:
+            cells[READINGS_DATE] = cells.pop("inspected")
         files = {name: Path(cells[name]).name for name in file_fields(type(asset.equipment)) if name in cells}
         data[asset.id] = json.dumps({"kind": asset.equipment.kind, "place": place} | cells | files)
         hours[asset.id] = condition.outage_h_per_year + (asset.equipment.maintenance_h_per_year or 0)

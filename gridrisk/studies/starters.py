@@ -19,6 +19,11 @@ from gridrisk.settings.validation import sections_of
 _FLEET_FILE = "fleet.xlsx"
 _EXAMPLES = {  # for keys whose default is to be absent
     "year_weights": "{ 2010 = 1, 2011 = 2 }",
+    "outage_log": '"outages.csv"',
+    "observed_from": "2016-01-01",
+    "observed_to": "2025-12-31",
+    "planned_causes": '["Revision"]',
+    "objective": '"value"',
     "kind": '"component"',
     "element": '"unit"',
     "GridSettings.areas": '"zone"',
@@ -72,6 +77,7 @@ def study_text(network: str) -> str:
         f"network = {_toml(network)}",
         f'fleet = "{_FLEET_FILE}"',
         "defaults = true  # rows left blank, and elements not listed, take generic rates",
+        "catalogue = 2  # the latest figures",
         *_commented(Study, ("as_of", "name")),
     ]
     for name, section in sections_of(Study):

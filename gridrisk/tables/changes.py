@@ -16,9 +16,11 @@ from gridrisk.files.history import Run
 from gridrisk.settings.grid import GridSettings
 from gridrisk.settings.load import LoadSettings
 from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.settings.uncertainty import UncertaintySettings
 from gridrisk.tables.wording import with_error
 
 _EENS, _SAIFI, _MAIFI = "eens_mwh_per_year", "saifi_per_year", "maifi_per_year"
+READINGS_DATE = "readings first seen"  # among an asset's data
 _WATCHED = {
     "wear": "wear",
     "failure_rate_per_year": "failures a year",
@@ -64,7 +66,7 @@ def _change(old: Mapping[str, Any], new: Mapping[str, Any]) -> tuple[str, str]:
     details = [f"{_WATCHED[key]} {old[key]:.3g} to {new[key]:.3g}" for key in moved]
     is_known = isinstance(old["data"], str) and isinstance(new["data"], str)
     was, now = (json.loads(asset["data"] if is_known else "{}") for asset in (old, new))
-    edited = [key for key in was | now if was.get(key) != now.get(key) and key not in moved]
+    edited = [key for key in was | now if was.get(key) != now.get(key) and key not in (*moved, READINGS_DATE)]
     details += [f"{key} {_cell(was.get(key))} to {_cell(now.get(key))}" for key in edited]
     is_worse |= any(now.get(key, 0) > was.get(key, math.inf) for key in _SLOWER)
     if not details:
@@ -158,9 +160,10 @@ def _settings(run: Run) -> dict[str, Any]:
     defaults = {
         "grid": GridSettings(momentary_minutes=0),
         "load": LoadSettings(),
+        "uncertainty": UncertaintySettings(),
         "simulation": SimulationSettings(),
     }
-    return {**run.settings} | {
+    return {"catalogue": 1, **run.settings} | {
         name: own.model_dump() | run.settings.get(name, {}) for name, own in defaults.items()
     }
 

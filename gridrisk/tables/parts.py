@@ -54,12 +54,22 @@ class RiskPart:
             estimates=estimates,
             assets=self._assets_with(other),
             asset_columns=self.asset_columns | other.asset_columns,
-            tables=self.tables
+            tables=self._tables_beside(other)
             | {name: table for name, table in other.tables.items() if name not in self.tables},
             converged=self.converged and other.converged,
             warnings=tuple(dict.fromkeys(self.warnings + other.warnings)),
             assumptions=tuple(dict.fromkeys([*self.assumptions, *other.assumptions, *costs])),
             diagnostics=self.diagnostics | {_DIAGNOSTICS_KEY[other.risks[0]]: other.diagnostics},
+        )
+
+    def _tables_beside(self, other: "RiskPart") -> dict[str, pd.DataFrame]:
+        """The range of an index that the other part adds to is no longer known."""
+        ranges = self.tables.get("uncertainty")
+        return (
+            self.tables
+            if ranges is None
+            else self.tables
+            | {"uncertainty": ranges[~ranges["index"].isin(other.estimates)].reset_index(drop=True)}
         )
 
     def _assets_with(self, other: "RiskPart") -> pd.DataFrame:

@@ -1,6 +1,10 @@
 """Numbers as people read them."""
 
 import math
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gridrisk.tables.data import ResultData
 
 CREDIT_LABELS = {
     "elcc_mw": "Effective load-carrying capability (ELCC), MW",
@@ -40,6 +44,20 @@ def with_error(value: float, std_error: float, upper: float | None = None) -> st
     if not error.strip("0."):  # smaller than the last digit shown: round it up to that
         error = rounded_like(10.0 ** -_decimals(value, std_error), value, std_error)
     return f"{text} ± {error}"
+
+
+def range_of(result: "ResultData", index: str) -> tuple[float, float] | None:
+    """The 5th and 95th percentile that follow from uncertain rates; None if there is no such range."""
+    table = result.tables.get("uncertainty")
+    rows = [] if table is None else table.loc[table["index"] == index, ["p05", "p95"]].to_numpy().tolist()
+    return (rows[0][0], rows[0][1]) if rows and rows[0][1] > rows[0][0] * 1.001 > 0 else None
+
+
+def in_range(number: float, low: float, high: float) -> str:
+    """To two digits, and more only if the range is too narrow to show with those."""
+    digits = max(2, min(4, math.ceil(math.log10(high / (high - low)) + 0.7))) if high > low else 3
+    rounded = float(f"{number:.{digits}g}")
+    return f"{rounded:,.0f}" if rounded >= 10 ** (digits - 1) else f"{rounded:#.{digits}g}"
 
 
 def stop_sentence(stop: str, samples: int, method: str, rel_error: float | None, target: float) -> str:

@@ -190,6 +190,7 @@ def _breakers(net: pp.pandapowerNet) -> list[dict]:
         row |= {
             "cost": 300_000 if high_voltage else 110_000,
             "overhaul_cost": 90_000 if high_voltage else 40_000,
+            "failure_cost": 60_000 if high_voltage else 25_000,
         }
         if len(poles := published[published["name"] == name]):
             source = f"Bardyk and Bondarenko 2022, {poles['id'].iloc[0]}"
@@ -218,17 +219,39 @@ def fleet(net: pp.pandapowerNet) -> pd.DataFrame:
         place = {"kind": kind, "element": table, "origin": "synthetic"}
         rows.extend({"id": prefix + name, "name": name} | place | figures for name in names)
 
-    add("line", net.line.name, prefix="Line ", failure_rate_per_km_year=0.005, repair_h=11, switching_h=0.75)
-    add("gen", net.gen.name, mttf_h=1800, repair_h=50)
+    known = {"rate_error_factor": 1.5}
+    add(
+        "line",
+        net.line.name,
+        prefix="Line ",
+        **known,
+        rate_group="lines",
+        failure_rate_per_km_year=0.005,
+        repair_h=11,
+        switching_h=0.75,
+    )
+    add("gen", net.gen.name, mttf_h=1800, repair_h=50, **known, rate_group="units")
     add("ext_grid", ["Interconnection"], failure_rate_per_year=0.5, repair_h=8)
     bars = [name for name in net.bus.name if " bar" in name]
-    add("bus", bars, failure_rate_per_year=0.008, repair_h=6, switching_h=0.75)
+    add(
+        "bus",
+        bars,
+        failure_rate_per_year=0.008,
+        repair_h=6,
+        switching_h=0.75,
+        rate_error_factor=3,
+        rate_group="busbars",
+    )
     ageing = {
         "weibull_shape": 2.5,
         "weibull_scale_years": 85,
         "repair_h": 768,
         "switching_h": 0.75,
         "cost": 3_500_000,
+        "external_rate_per_year": 0.003,
+        "failure_cost": 900_000,
+        "rate_error_factor": 2,
+        "rate_group": "transformers",
     }
     for name, year in zip(net.trafo.name, (1998, 2011, 1987, 2004, 1983, 1995, 2015), strict=True):
         add("trafo", [name], commissioned=year, **ageing, **({"spare_h": 72} if name == "Lake T1" else {}))

@@ -24,7 +24,7 @@ def first_column(page, before=None):
 
 def test_every_index_is_in_the_manual_and_can_have_a_limit():
     assert first_column("indices.md", before="## Assets") == set(INDICES)
-    assert set(LimitSettings.model_fields) == set(INDICES) | set(ASSET_LIMITS)
+    assert set(LimitSettings.model_fields) == set(INDICES) | set(ASSET_LIMITS) | {"areas"}
 
 
 @pytest.mark.parametrize("key", FORMULAS)
@@ -39,6 +39,7 @@ def test_an_indexs_slopes_are_those_of_its_value(key):
             "saifi": 4.0,
             "cost": 9.0,
             "days": 1.0,
+            "peak_days": 0.5,
         },
         FORMULAS[key],
     )

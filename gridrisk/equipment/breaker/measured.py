@@ -45,6 +45,14 @@ class Notes(NamedTuple):
 class MeasuredBreaker(RatedBreaker):
     wear: float | None = Field(None, ge=0, le=1, description="spent life, in place of the measurements")
     has_poles: ClassVar[bool] = True
+    readings: ClassVar[tuple[str, ...]] = (
+        "wear",
+        *COLUMNS,
+        "operations",
+        "interrupted_ka",
+        "interruptions",
+        "insulation_mohm",
+    )
 
     mechanical_wear: float | Word | None = Field(None, description="operations done / rated operations")
     operations: float | None = Field(None, ge=0, description="the counter, in place of mechanical_wear")

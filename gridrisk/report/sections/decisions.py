@@ -7,7 +7,7 @@ import pandas as pd
 from gridrisk.core.indices import index_named
 from gridrisk.core.units import Z_95
 from gridrisk.report import charts
-from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, table
+from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, percent, table
 from gridrisk.report.summary import EENS, currency
 from gridrisk.tables.data import ResultData
 from gridrisk.tables.wording import rounded_like
@@ -60,7 +60,7 @@ def _plan(result: ResultData) -> list[Block]:
             f"{estimate(figures[name], figures[f'{name}_std_error'])} {unit}".strip() for name in _REMOVED
         )
         blocks.append(
-            f"The plan removes {together}. With the same budget, replacing the oldest first would remove "
+            f"The plan removes {together}. With the same money, replacing the oldest first would remove "
             f"{oldest}, and those in the worst condition first, {worst}."
         )
         headers = {
@@ -70,7 +70,14 @@ def _plan(result: ResultData) -> list[Block]:
             "cost": _in("Cost", money),
             **({"cost_is_assumed": "Cost assumed"} if works["cost_is_assumed"].any() else {}),
             "risk_removed_in_plan": _in("Risk removed", unit),
-            **({"removed_per_cost": "Removed / cost"} if figures["measure"] == "cost" else {}),
+            **(
+                {"removed_per_cost": "Removed / cost"}
+                if figures["measure"] == "cost" and "net_benefit" not in works
+                else {}
+            ),
+            "net_benefit": _in("Net benefit", money),
+            "pays": "Chance that it pays",
+            **({"best": "Best year"} if figures.get("has_budget", True) else {}),
             "reason": "Condition today",
         }
         caption = (
@@ -78,8 +85,14 @@ def _plan(result: ResultData) -> list[Block]:
             f"{figures['discount_percent_per_year']:g} % a year. Each row has what the plan would lose without that "
             f"work. Each done alone, the works add up to {apart}; simulated together, they remove {together}."
         )
-        blocks.append(table(works.assign(**{"from": _calendar_years(works)}), headers, caption, shown=20))
-    if curve["budget"].any():
+        works = works.assign(**{"from": _calendar_years(works)})
+        if "net_benefit" in works:
+            works = works.assign(
+                pays=works["chance_of_paying"].map(percent),
+                best=works["from"] - works["year"] + works["best_year"],
+            )
+        blocks.append(table(works, headers, caption, shown=12))
+    if curve["budget"].any() and figures.get("has_budget", True):
         chart = charts.figure(
             _in("Budget, all years together", money), _in("Discounted risk left", unit), 320
         )

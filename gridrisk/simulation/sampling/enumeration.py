@@ -64,6 +64,7 @@ def enumerate_singles(
     batch: int,
     attributes: bool,
     goes_on: Callable[[float], bool] = lambda _: True,
+    most_kept: int = 0,
 ) -> tuple[Enumerated, Tally]:
     """If `goes_on` says that time is short, all is left to sampling."""
     grid, outages = consequences.model.grid, consequences.model.outages
@@ -77,7 +78,14 @@ def enumerate_singles(
         part = slice(first, first + batch)
         weight = probability[rows[part]] * share[part]
         tally += tally_states(
-            consequences, states[rows[part]], hours[part], weight, np.ones(len(weight)), attributes
+            consequences,
+            states[rows[part]],
+            hours[part],
+            weight,
+            np.ones(len(weight)),
+            attributes,
+            None,
+            most_kept,
         )[0]
     covered = linear | hourly
     complete = covered.all() and outages.processes <= 1

@@ -25,6 +25,7 @@ from gridrisk.simulation.sampling.budgets import (
 )
 from gridrisk.simulation.sampling.enumeration import Enumerated, enumerate_singles
 from gridrisk.simulation.sampling.first_look import FirstLook
+from gridrisk.simulation.sampling.kept_states import MOST_KEPT
 from gridrisk.simulation.sampling.proposal import Proposal
 from gridrisk.simulation.sampling.radial.sampler import sample_radially
 from gridrisk.simulation.sampling.radial.summed import suits_radial_sampling
@@ -52,6 +53,7 @@ class SamplingJob:
     enumerated: Enumerated
     seed: int
     attributes: bool
+    most_kept: int = 0  # states, from the first batch; later ones keep fewer, by their part in the run so far
 
     def workspace(self) -> Consequences:
         return Consequences(self.model)
@@ -60,8 +62,16 @@ class SamplingJob:
         states, hours, count, rng = draw_distinct(self.proposal, self.enumerated, self.seed, batch)
         weight = self.proposal.weights(states, hours)
         kept = maybe_losing(consequences, states)
+        most_kept = -(-self.most_kept * batch.samples // (batch.first_sample + batch.samples))
         tally = tally_states(
-            consequences, states[kept], hours[kept], weight[kept], count[kept], self.attributes, rng
+            consequences,
+            states[kept],
+            hours[kept],
+            weight[kept],
+            count[kept],
+            self.attributes,
+            rng,
+            most_kept,
         )[0]
         count_as_bounded(tally, int(np.sum(~kept)))
         tally.add("weights", np.array([np.sum(count * weight), np.sum(count * weight**2)]))
@@ -82,8 +92,13 @@ def plainly(consequences: Consequences, settings: SimulationSettings, budget: Bu
 
 
 def sample(
-    model: RiskModel, settings: SimulationSettings, execution: Execution, attributes: bool = True
+    model: RiskModel,
+    settings: SimulationSettings,
+    execution: Execution,
+    attributes: bool = True,
+    keeps_states: bool = False,
 ) -> Simulated:
+    """With `keeps_states`, those that lose load can be weighed again under other rates."""
     consequences = Consequences(model)
     if suits_radial_sampling(consequences, settings):
         return sample_radially(consequences, settings, execution, attributes)
@@ -91,7 +106,12 @@ def sample(
     try:
         with plain_interrupts():
             return _sample_generally(
-                consequences, settings, execution, attributes, first_look.keeps_searching
+                consequences,
+                settings,
+                execution,
+                attributes,
+                first_look.keeps_searching,
+                MOST_KEPT * keeps_states,
             )
     except KeyboardInterrupt:
         if not len(model.outages):
@@ -107,13 +127,14 @@ def _sample_generally(
     execution: Execution,
     attributes: bool,
     goes_on: Callable[[float], bool],
+    most_kept: int,
 ) -> Simulated:
     model, outages = consequences.model, consequences.model.outages
     budget = replace(search_budget(consequences, settings), goes_on=goes_on)
     batch, bounds = batch_size(consequences), Bounds.of_states(model)
     enumerated, exact = Enumerated.nothing(len(outages)), Tally()
     if settings.variance_reduction == "auto":
-        enumerated, exact = enumerate_singles(consequences, batch, attributes, goes_on)
+        enumerated, exact = enumerate_singles(consequences, batch, attributes, goes_on, most_kept)
     known_mwh, to_resolve = exact.sums["eens"][SUM, 0] if exact.sums else 0.0, len(outages)
     if settings.variance_reduction == "none" or not len(outages):
         tuned = plainly(consequences, settings, budget)
@@ -138,7 +159,7 @@ def _sample_generally(
         tuned.variance / (settings.rel_error * (known_mwh + tuned.eens_mwh)) ** 2 if tuned.variance else 0
     )
     sampled, stop = run(
-        SamplingJob(model, tuned.proposal, enumerated, settings.seed, attributes),
+        SamplingJob(model, tuned.proposal, enumerated, settings.seed, attributes, most_kept),
         schedule_for(consequences, settings, to_resolve, tuned.samples, foreseen),
         lambda tally: headline(estimator(tally), model, bounds),
         execution,

@@ -11,6 +11,7 @@ from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.measures.attribution import tally_combinations
 from gridrisk.simulation.measures.calendar import calendar_values
 from gridrisk.simulation.measures.measure import measure
+from gridrisk.simulation.sampling.kept_states import kept_records
 
 
 def maybe_losing(consequences: Consequences, states: Ints) -> np.ndarray:
@@ -34,6 +35,7 @@ def tally_states(
     count: Floats,
     attributes: bool,
     rng: np.random.Generator | None = None,
+    most_kept: int = 0,
 ) -> tuple[Tally, Outcomes]:
     """Each row is a distinct state that was met `count` times. `Tally.samples` is left to the caller."""
     tally = Tally()
@@ -47,6 +49,10 @@ def tally_states(
             counts,
         )
         by_solver[FAILED] += part.failed_neighbours
+        if most_kept and len(part.rows):
+            tally += kept_records(
+                consequences.model.outages, states[part.rows], part.values, weights, counts, most_kept
+            )
         if part.combinations is not None:
             losing = np.flatnonzero(part.values["eens"])
             mwh, hours_h = (part.values[name][losing] * weights[losing] for name in ("eens", "lole"))

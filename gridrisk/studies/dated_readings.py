@@ -1,0 +1,70 @@
+"""Readings that give no date are dated from the history: old ones would otherwise look healthier every month."""
+
+import json
+import math
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.equipment.base import Condition
+from gridrisk.files.history import History
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.stored import equipment_cells
+from gridrisk.inputs.gather import Inputs
+from gridrisk.preparation.model import conditions_at
+from gridrisk.tables.changes import READINGS_DATE
+
+
+def with_dated_readings(inputs: Inputs, past: History) -> tuple[Inputs, dict[str, str]]:
+    """With the dates that were given, by id."""
+    undated = {
+        asset.id: (asset, condition)
+        for asset, condition in zip(inputs.assets, inputs.conditions, strict=True)
+        if getattr(asset.equipment, "inspected", True) is None
+        and _readings(equipment_cells(asset.equipment), asset)
+    }
+    dates: dict[str, str] = {}
+    for day in reversed([day for day in past.dates() if day < str(inputs.study.as_of)] if undated else []):
+        earlier = past.run(day).assets.set_index("id").to_dict("index")
+        for name, (asset, condition) in list(undated.items()):
+            if name in earlier and _is_same(asset, condition, earlier[name], day):
+                dates[name] = json.loads(earlier[name]["data"] or "{}").get(READINGS_DATE, day)
+            if dates.get(name) != day:
+                del undated[name]
+        if not undated:
+            break
+    if not dates:
+        return inputs, dates
+    assets = tuple(
+        replace(a, equipment=a.equipment.model_copy(update={"inspected": date.fromisoformat(dates[a.id])}))
+        if a.id in dates
+        else a
+        for a in inputs.assets
+    )
+    text = (
+        f"{some_of(dates, 3)}: the readings have not changed since {min(dates.values())} or later, so they are "
+        "dated from the history and aged from then. If they were taken again, give the date in the column `inspected`."
+    )
+    inputs = replace(
+        inputs, assets=assets, assumptions=(*inputs.assumptions, Note(Code.READINGS_DATED, text))
+    )
+    return replace(inputs, conditions=tuple(conditions_at(inputs, 0.0))), dates
+
+
+def _readings(cells: dict[str, Any], asset: Asset) -> dict[str, Any]:
+    return {
+        name: cells[name]
+        for name in (*asset.equipment.readings, *getattr(asset.equipment, "measurements", ()))
+        if name in cells
+    }
+
+
+def _is_same(asset: Asset, condition: Condition, earlier: dict[Any, Any], day: str) -> bool:
+    """A history of version 1 has only the wear that the readings gave."""
+    if earlier["kind"] != asset.equipment.kind or str(asset.equipment.commissioned or "") > day:
+        return False
+    if earlier["data"] is None:
+        return condition.wear is not None and math.isclose(earlier["wear"], condition.wear, rel_tol=1e-9)
+    return _readings(json.loads(earlier["data"]), asset) == _readings(equipment_cells(asset.equipment), asset)
