@@ -189,3 +189,26 @@ def test_a_report_names_the_new_count_of_saifi_as_the_cause_of_its_change(tmp_pa
     trend = " ".join(gr.periodic_report(net, history, out, as_of="2026-04-01").diagnostics["trend"])
     assert "SAIFI has gone from 1 to 0.5, but is counted differently" in trend
     assert "reclosing_s" not in trend
+
+
+def test_unchanged_readings_are_dated_from_the_history(tmp_path):
+    def rate(as_of, wear, history, **more):
+        net = empty_net(2)
+        pp.create_ext_grid(net, 0), pp.create_load(net, 1, 1)
+        gr.attach(
+            net,
+            "line",
+            line(net, 0, 1),
+            gr.SF6Breaker(commissioned=2000, wear=wear, **more),
+            side="from",
+            id="Q",
+        )
+        result = periodic_report(net, tmp_path / history, tmp_path / "out", as_of=as_of)
+        return result.assets["failure_rate_per_year"][0], [note.code for note in result.assumptions]
+
+    first, _ = rate("2020-01-01", 0.5, "a.db")
+    rate("2022-01-01", 0.5, "a.db")
+    later, codes = rate("2024-01-01", 0.5, "a.db")
+    assert later == pytest.approx(rate("2024-01-01", 0.5, "b.db", inspected="2020-01-01")[0])
+    assert later >= first and "readings_dated" in codes
+    assert "readings_dated" not in rate("2025-01-01", 0.6, "a.db")[1]
