@@ -11,9 +11,9 @@ def check(study: options.StudyArgument, fleet: options.Fleet = None, ratings: op
     from gridrisk.studies.inventory import inventory
 
     prepared = checked(gather(study, fleet=fleet, ratings=ratings))
-    warn(prepared.warnings)
-    for assumption in prepared.assumptions:
-        note(f"Note: {assumption}", "dim")
     say(f"{prepared.inputs.name}: the study is valid.", "bold")
     for subject, facts in inventory(prepared).items():
         say(f"{subject}: {facts}")
+    warn(prepared.warnings)
+    for assumption in prepared.assumptions:
+        note(f"Note: {assumption}", "dim")

@@ -41,6 +41,7 @@ def compare(
     as_of: options.AsOf = None,
     ratings: options.Ratings = None,
     scheduler: options.Scheduler = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Compare two studies, or a study with a what-if, on common random numbers."""
     from gridrisk.decisions import comparison
@@ -75,7 +76,7 @@ def compare(
         rows.append((index_named(str(name)).label, row["unit"], *cells, interval.replace("n/a to n/a", "")))
     title = f"Indices ± std. error, from {found.diagnostics['samples']:,} paired samples"
     show_table(title, ("index", "unit", "A", "B", "B - A", "its 95 % interval"), rows, text_columns=2)
-    decisions.save(found, out)
+    decisions.finish(found, out, verbose)
 
 
 def _changes(texts: list[str]) -> dict[str, Any]:

@@ -44,6 +44,13 @@ def warn(warnings: Iterable[str]) -> None:
         note(f"Warning: {warning}", "yellow")
 
 
+def show_notes(assumptions: Sequence[str], verbose: bool) -> None:
+    for assumption in assumptions if verbose else ():
+        note(f"Note: {assumption}", "dim")
+    if assumptions and not verbose:
+        note(f"\n--verbose shows the notes on method and defaults ({len(assumptions)}).", "dim")
+
+
 def show_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
 ) -> None:

@@ -19,6 +19,7 @@ def credit(
     seed: options.Seed = None,
     samples: options.Samples = None,
     rel_error: options.RelError = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Show the load that some sources or stores can carry (ELCC), and their equal in firm capacity (EFC)."""
     from gridrisk.decisions.credit import capacity_credit
@@ -40,4 +41,4 @@ def credit(
         for name, row in found.table.iterrows()
     ]
     show_table("Capacity credit", ("", "value ± std. error"), rows)
-    decisions.save(found, out)
+    decisions.finish(found, out, verbose)

@@ -1,11 +1,11 @@
-"""What `compare`, `outlook` and `plan` share."""
+"""What the commands for decisions share."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from gridrisk.cli.console import note, say, warn
+from gridrisk.cli.console import say, show_notes, warn
 from gridrisk.tables.wording import with_error
 
 if TYPE_CHECKING:
@@ -25,18 +25,17 @@ def check_folder(out: Path | None) -> None:
 
 
 def print_head(findings: "Findings") -> None:
-    warn(findings.warnings)
-    for assumption in findings.assumptions:
-        note(f"Note: {assumption}", "dim")
     say(findings.name, "bold")
     say(findings.summary)
+    warn(findings.warnings)
 
 
 def cell(row: Any, column: str) -> str:
     return with_error(row[column], row[f"{column}_std_error"])
 
 
-def save(findings: "Findings", out: Path | None) -> None:
+def finish(findings: "Findings", out: Path | None, verbose: bool) -> None:
+    show_notes(findings.assumptions, verbose)
     if out is not None:
         findings.save(out)
         say(f"\nResults are in {out}; open {out / 'report.html'}")

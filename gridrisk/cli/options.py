@@ -20,6 +20,9 @@ RelError = Annotated[float | None, typer.Option(help="Stop at this relative stan
 MaxMinutes = Annotated[
     float | None, typer.Option(help="Stop after so many minutes of simulating, and say so.")
 ]
+Verbose = Annotated[
+    bool, typer.Option("--verbose", "-v", help="Also print the notes on method and defaults.")
+]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Ratings = Annotated[
     str | None, typer.Option(help="enforce; relax those that the intact network exceeds; or ignore.")

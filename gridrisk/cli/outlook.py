@@ -33,6 +33,7 @@ def outlook(
     rel_error: options.RelError = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Show the risk year by year, as equipment ages and load grows."""
     from gridrisk.decisions import forecast
@@ -60,4 +61,4 @@ def outlook(
         for _, row in found.table.iterrows()
     ]
     show_table("Outlook, ± std. error", ("date", "peak, MW", *shown.values()), rows)
-    decisions.save(found, out)
+    decisions.finish(found, out, verbose)

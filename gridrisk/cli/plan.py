@@ -38,6 +38,7 @@ def plan(
     rel_error: options.RelError = None,
     samples: options.Samples = None,
     scheduler: options.Scheduler = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Choose the replacements and overhauls that pay, or that remove most risk within yearly budgets."""
     from gridrisk.decisions import planning
@@ -64,7 +65,7 @@ def plan(
     decisions.print_head(found)
     _print_works(found)
     _print_curve(found)
-    decisions.save(found, out)
+    decisions.finish(found, out, verbose)
 
 
 def _titled(text: str, found: "Plan") -> str:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gridrisk.cli import options
-from gridrisk.cli.console import note, say, show_table
+from gridrisk.cli.console import note, say, show_notes, show_table
 from gridrisk.cli.progress import progress_bar
 from gridrisk.cli.summary import end_by_limits, print_result
 
@@ -24,6 +24,7 @@ def report(
     samples: options.Samples = None,
     rel_error: options.RelError = None,
     max_minutes: options.MaxMinutes = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Run a study, add it to a history, and report what changed. Made for a scheduler."""
     from gridrisk.studies.assessment import Interrupted
@@ -47,5 +48,6 @@ def report(
             len(shown) < len(changes)
         )
         show_table(title, ("asset", "change", "detail"), shown.to_numpy(), text_columns=3)
+    show_notes(result.assumptions, verbose)
     say(f"\nResults are in {out}; open {out / 'report.html'}")
     end_by_limits(result)

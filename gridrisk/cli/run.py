@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from gridrisk.cli import options
-from gridrisk.cli.console import note, say
+from gridrisk.cli.console import note, say, show_notes
 from gridrisk.cli.progress import progress_bar
 from gridrisk.cli.summary import end_by_limits, print_result
 
@@ -28,6 +28,7 @@ def run(
         bool, typer.Option("--resume", help="Go on from the checkpoint in the result folder.")
     ] = False,
     max_minutes: options.MaxMinutes = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Compute a study's risk indices, and write the result folder with its report."""
     from gridrisk.files.result_folder import check_folder
@@ -54,6 +55,7 @@ def run(
                     "The run is kept in its checkpoint: mend the cause, and repeat the command with --resume."
                 )
             raise
+    show_notes(result.assumptions, verbose)
     say(f"\nResults are in {out}; open {out / 'report.html'}")
     if result.partial:
         note("Interrupted. The same command with --resume goes on from here.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from gridrisk.cli import options
-from gridrisk.cli.console import say, show_table
+from gridrisk.cli.console import say, show_notes, show_table
 from gridrisk.cli.progress import progress_bar
 from gridrisk.cli.summary import end_by_limits, print_result
 from gridrisk.tables.wording import with_error
@@ -33,6 +33,7 @@ def stability(
     rel_error: options.RelError = None,
     as_of: options.AsOf = None,
     scheduler: options.Scheduler = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Compute how often faults and stuck breakers cost synchronism, and critical clearing times."""
     from gridrisk.files.result_folder import check_folder
@@ -55,6 +56,7 @@ def stability(
     print_result(result)
     _print_tables(result)
     result.save(out)
+    show_notes(result.assumptions, verbose)
     say(f"\nResults are in {out}; open {out / 'report.html'}")
     end_by_limits(result)
 

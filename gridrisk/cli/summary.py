@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from gridrisk.cli.console import note, say, show_table, warn
+from gridrisk.cli.console import say, show_table, warn
 from gridrisk.core.indices import index_named
-from gridrisk.tables.wording import rounded_like, with_error
+from gridrisk.tables.wording import range_of, rounded_like, with_error
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,14 +19,19 @@ _EENS = "eens_mwh_per_year"
 
 
 def print_result(result: "Result") -> None:
-    """Warnings come first, so that nobody reads the numbers without them."""
-    warn(result.warnings)
-    for assumption in result.assumptions:
-        note(f"Note: {assumption}", "dim")
+    """The answer, then the warnings that could change it, then the tables."""
+    from gridrisk.report.answer import answer, main_sentence
+    from gridrisk.report.summary import ordered_warnings
+
     say(result.name, "bold")
+    for sentence in filter(None, [main_sentence(result)]):
+        say(sentence, "bold")
+    for heading, text in answer(result).items():
+        say(f"{heading}: {text}")
     if stopped := result.diagnostics.get("stopped"):
         say(stopped)
-    print_indices(result.indices)
+    warn(ordered_warnings(result))
+    print_indices(result.indices, 3 if range_of(result, _EENS) else 5)
     _print_worst_loads(result.loads)
     _print_worst_assets(result.assets)
     if _EENS in result.events and len(result.events):
@@ -44,21 +49,21 @@ def end_by_limits(result: "Result") -> None:
         raise typer.Exit(3)
 
 
-def print_indices(indices: "pd.DataFrame") -> None:
+def print_indices(indices: "pd.DataFrame", most_digits: int = 5) -> None:
     rows = []
     for name, (value, error, low, high, unit) in indices.iterrows():
         interval = (
-            " to ".join(rounded_like(end, value, error) for end in (low, high))
+            " to ".join(rounded_like(end, value, error, most_digits) for end in (low, high))
             if math.isfinite(value)
             else ""
         )
         index = index_named(str(name))
-        rows.append((index.label, index.meaning, unit, with_error(value, error, high), interval))
+        rows.append((index.label, index.meaning, unit, with_error(value, error, high, most_digits), interval))
     show_table("Indices", ("index", "", "unit", "value ± std. error", "95 % interval"), rows, text_columns=3)
 
 
 def _cell(row: "pd.Series", column: str) -> str:
-    return with_error(row[column], row[f"{column}_std_error"])
+    return with_error(row[column], row[f"{column}_std_error"], most_digits=3)
 
 
 def _worst(table: "pd.DataFrame") -> list["pd.Series"]:

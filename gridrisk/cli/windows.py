@@ -22,6 +22,7 @@ def windows(
     seed: options.Seed = None,
     samples: options.Samples = None,
     rel_error: options.RelError = None,
+    verbose: options.Verbose = False,
 ) -> None:
     """Show the risk that planned work adds by its start, and the failures that would hurt meanwhile."""
     from gridrisk.decisions.windows import outage_windows
@@ -53,4 +54,4 @@ def windows(
         show_table(
             "Failures that would hurt meanwhile", ("outage", "MWh in a mean window", "in the best"), rows
         )
-    decisions.save(found, out)
+    decisions.finish(found, out, verbose)

@@ -52,11 +52,28 @@ def compare(
     progress: Callable[[int, int, float], None] | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Every index for `a` and for `b`, and the difference with its error. Both are what `assess` takes.
+    """Two studies, or a study and a what-if, on common random numbers. Assets are matched by their ids.
 
-    Without `b`, the second is `a` again. In the second, the assets named in `replace`, `overhaul` and
-    `never_fail` are treated so, and `changes` override settings, as in `{"fleet": "new.csv"}`. Other
-    keywords are as for `assess`, and hold for both. Assets are matched by their ids.
+    Args:
+        a: What `assess` takes.
+        b: The same; by default `a` again.
+        replace: Ids of assets that are new in `b`.
+        overhaul: Ids of assets that are overhauled in `b`.
+        never_fail: Ids of assets that neither fail nor stick in `b`.
+        changes: Settings that differ in `b`, as in `{"fleet": "new.csv"}`.
+        jobs: As for `assess`, like all that follow.
+        scheduler: The address of a Dask cluster.
+        progress: Is told how the run goes.
+        **settings: Override the settings of both.
+
+    Returns:
+        Every index for both, and the difference with its error.
+
+    Raises:
+        InputError: If an input is bad, or an id is unknown.
+
+    Example:
+        >>> gr.compare("hvdc_link", replace="valves").table
     """
     execution = Execution(jobs, scheduler, progress=progress)
     works = {

@@ -46,7 +46,25 @@ def outlook(
     progress: Callable[[int, int, float], None] | None = None,
     **settings: Any,
 ) -> Outlook:
-    """The indices today and after each of `years` years, if nothing is replaced. Keywords are as for `assess`."""
+    """The indices today and in each later year, as equipment ages and load grows, if nothing is replaced.
+
+    Args:
+        source: What `assess` takes.
+        years: How far to look ahead.
+        jobs: As for `assess`, like all that follow.
+        scheduler: The address of a Dask cluster.
+        progress: Is told how the run goes.
+        **settings: Override the study's.
+
+    Returns:
+        A row for each year.
+
+    Raises:
+        InputError: If an input is bad.
+
+    Example:
+        >>> gr.outlook("hvdc_link", 5, load={"growth_percent_per_year": 2}).table
+    """
     if not isinstance(years, Integral) or not 1 <= years <= MOST_YEARS:
         raise InputError(
             Problem(f"years = {years!r} is not allowed", f"Give a whole number from 1 to {MOST_YEARS}")

@@ -30,8 +30,11 @@ _BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 class Plan(Findings):
     """Risk is in `diagnostics["unit"]`; except in `years`, it is discounted and summed over the horizon.
 
-    `works` lists what to do, `years` the money and the risk in each year, `curve` the risk against the budget
-    for the plan and two simple rules, and `left_out` the assets that could not be chosen, with the reason.
+    Attributes:
+        works: What to do and when, with the risk removed, the net benefit and the chance that it pays.
+        years: The money and the risk in each year.
+        curve: The risk against the budget, for the plan and two simple rules.
+        left_out: The assets that could not be chosen, with the reason.
     """
 
     works: pd.DataFrame

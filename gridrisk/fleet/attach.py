@@ -29,9 +29,25 @@ def attach(
     side: str | None = None,
     **extra: Any,
 ) -> str:
-    """Puts one asset on `net[element].loc[index]`, and returns its id.
+    """Puts one asset on an element of the net.
 
-    A breaker on a branch needs a `side`. Further keywords, such as `cost`, are kept as columns.
+    Args:
+        net: A pandapower net. The asset becomes a row of `net.gridrisk_assets`.
+        element: The element's table, such as "line".
+        index: Its index there.
+        equipment: How it fails, such as a `Component`.
+        id: Unique among the assets; by default it is made from the place.
+        side: For a breaker on a branch: "from", "to", "hv", "mv" or "lv".
+        **extra: Further columns, such as `cost`.
+
+    Returns:
+        The asset's id.
+
+    Raises:
+        InputError: If there is no such element, the kind cannot sit on it, or the id or place is taken.
+
+    Example:
+        >>> gr.attach(net, "line", 3, gr.Component(failure_rate_per_year=0.39, repair_h=10))
     """
     _check_kind(equipment, extra)
     earlier = stored_frame(net)
@@ -53,7 +69,13 @@ def attach_fleet(
 ) -> None:
     """Puts every row of a fleet table on the net or, if any row is wrong, none.
 
-    `reading` holds the settings of the study file's [reading] section.
+    Args:
+        net: A pandapower net.
+        fleet: A file or a DataFrame.
+        reading: The keys of the study file's [reading] section.
+
+    Raises:
+        InputError: With the row, column and remedy of each problem.
     """
     register = read_register(fleet, section_from(ReadingSettings, reading, "reading"), net)
     _add(net, stored_frame(net), register)

@@ -93,7 +93,17 @@ class Study(Section):
 
 
 def load_study(source: str | os.PathLike[str]) -> Study:
-    """`source` is a study file, a network, or the name of a shipped scenario."""
+    """Reads and validates a study file, but not the files that it names.
+
+    Args:
+        source: A study file, a folder that holds one, a network, or the name of a shipped scenario.
+
+    Returns:
+        The study.
+
+    Raises:
+        InputError: If it is not found, or a key is unknown or wrong.
+    """
     study, problems, _ = read_study(source)
     if problems := problems + [problem for own in missing_files(study).values() for problem in own]:
         raise InputError(problems)

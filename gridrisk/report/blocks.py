@@ -75,7 +75,7 @@ def estimate(value: float, std_error: float, upper: float | None = None) -> str:
         return ""
     if not std_error > 0 and not (value == 0 and upper):
         return rounded_like(value, value, abs(value) / 100)
-    return with_error(value, max(std_error, 0.0), upper)
+    return with_error(value, max(std_error, 0.0), upper, most_digits=3)
 
 
 def column(frame: pd.DataFrame, name: str, header: str) -> Column:

@@ -11,12 +11,13 @@ from plotly.offline import get_plotlyjs
 
 from gridrisk.core.indices import HEADLINES, INDICES
 from gridrisk.core.notes import Code, code_of
+from gridrisk.report.answer import about, answer, main_sentence
 from gridrisk.report.blocks import Chart, Section, Table
 from gridrisk.report.sections import assets, build_sections, indices
-from gridrisk.report.summary import lead_sentences, ordered_warnings
+from gridrisk.report.summary import ordered_warnings
 from gridrisk.tables.data import ResultData
 from gridrisk.tables.verdicts import sentences, verdicts
-from gridrisk.tables.wording import rounded_like
+from gridrisk.tables.wording import in_range, range_of
 
 _ALERTS = {
     Code.INTACT_NETWORK_SHEDS: "Check the network first",
@@ -61,7 +62,10 @@ def _render(template: str, result: ResultData, sections: dict[str, Section], **m
             result=result,
             sections=sections,
             alerts=alerts,
-            lead=[section.lead for section in sections.values() if section.lead] + lead_sentences(result),
+            lead=list(
+                filter(None, [*(section.lead for section in sections.values()), main_sentence(result)])
+            ),
+            answer=answer(result),
             cautions=sentences(limits, "doubtful") + others,
             most_cautions=_WARNINGS_ON_TOP,
             **more,
@@ -71,14 +75,13 @@ def _render(template: str, result: ResultData, sections: dict[str, Section], **m
 
 def _headline(result: ResultData, name: str) -> dict[str, str]:
     row = result.indices.loc[name]
-    error = max(row["std_error"], abs(row["value"]) / 10)
-    value, low, high = (
-        rounded_like(row[end], row["value"], error) for end in ("value", "ci95_low", "ci95_high")
-    )
+    value, low, high = (about(result, name, end) for end in ("value", "ci95_low", "ci95_high"))
     if row["value"] == 0 and row["ci95_high"] > 0:
         value = f"< {high}"
     index = INDICES[name]
     interval = "" if low == high else f"95 %: {low} to {high}"
+    if ends := range_of(result, name):
+        interval = "90 % range: " + " to ".join(in_range(end, *ends) for end in ends)
     return {
         "meaning": f"{index.meaning} ({index.label})" if index.label.isupper() else index.meaning,
         "value": value,

@@ -10,7 +10,8 @@ import pandas as pd
 import xlsxwriter
 
 from gridrisk.files.typed_csv import flattened
-from gridrisk.report.summary import flat_settings, lead_sentences, ordered_warnings
+from gridrisk.report.answer import answer, main_sentence
+from gridrisk.report.summary import flat_settings, ordered_warnings
 from gridrisk.tables.data import ResultData
 from gridrisk.tables.verdicts import verdicts
 
@@ -43,7 +44,10 @@ def result_workbook(result: ResultData, tables: Mapping[str, pd.DataFrame], lead
 def _summary(result: ResultData, leads: list[str]) -> Iterator[tuple[str, str]]:
     yield "Study", result.name
     for topic, lines in (
-        ("Partial result" if result.partial else "Result", leads + lead_sentences(result)),
+        (
+            "Partial result" if result.partial else "Result",
+            [*leads, *filter(None, [main_sentence(result)]), *answer(result).values()],
+        ),
         ("Limit", [verdict.sentence for verdict in verdicts(result)]),
         ("Warning", ordered_warnings(result)),
         ("Assumption", result.assumptions),

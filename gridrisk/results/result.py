@@ -14,13 +14,19 @@ _SEQUENTIAL = 'losses of load, from method = "sequential"'
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(ResultData):
-    """Indices for the system, the loads and the assets, each with its standard error.
+    """Indices for the system, the loads and the assets. A column `x` has its standard error in `x_std_error`.
 
-    `indices` is indexed by name, with the columns value, std_error, ci95_low, ci95_high and unit. In the
-    other tables a column `x` has its error in `x_std_error`. `tables` holds whatever else the method
-    gives. `stop` is "rel_error", "samples", "max_samples", "max_minutes" or "interrupted".
-    `risks` says what was measured:
-    "lost_load", "instability" or both. Each of `warnings` and `assumptions` is a string with a `code`.
+    Attributes:
+        indices: By name, with the columns value, std_error, ci95_low, ci95_high and unit.
+        loads: A row for each load point.
+        assets: A row for each asset, with its share of the risk and what preventing its failures would save.
+        events: The combinations of outages that lose most energy.
+        tables: Whatever else the method gives, by name.
+        samples: The states or years that were drawn.
+        converged: Whether `rel_error` was reached, with errors that can be trusted.
+        stop: "rel_error", "samples", "max_samples", "max_minutes" or "interrupted".
+        warnings: What may make the numbers wrong. Each is a string with a `code`.
+        assumptions: How the numbers were made, in the same form.
     """
 
     def save(self, folder: str | os.PathLike[str]) -> None:
@@ -100,7 +106,17 @@ def _drawn(figure: Any, needs: str) -> Any:
 
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
-    """The result that was saved in `folder`."""
+    """Opens a saved result, of this version or an earlier one.
+
+    Args:
+        folder: As `Result.save` wrote it.
+
+    Returns:
+        The result, with its tables as they were saved.
+
+    Raises:
+        InputError: If the folder has no result, one of a newer format, or a table that has changed since.
+    """
     from gridrisk.results.storage import load
 
     return Result(**load(Path(folder)))

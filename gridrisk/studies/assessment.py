@@ -41,14 +41,28 @@ def assess(
     progress: Callable[[int, int, float], None] | None = None,
     **settings: Any,
 ) -> Result:
-    """The risk of a net, a `Study`, a study file, a network file or a shipped scenario. Changes no input.
+    """The risk of a network, with each load's and each asset's part in it. Changes no input.
 
-    `settings` override the study's: `fleet`, `profile`, its top-level keys, the keys of [grid],
-    [simulation] and [cost] by their own names (`seed`, `rel_error`, `flow`, ...), and any section as
-    a dictionary. `jobs` is the number of processes (-1: all cores), and `scheduler` the address of a
-    Dask cluster; neither changes the numbers. A long run keeps its state in the file `checkpoint`, from
-    which it can `resume`. Without `attribution`, assets get no risk and events are not listed.
-    `progress` is called with the samples so far, those expected in all, and the relative error.
+    Args:
+        source: A pandapower net, a `Study`, a study file, a network file, or the name of a shipped scenario.
+        jobs: The number of processes; -1 for all cores. It changes no number.
+        scheduler: The address of a Dask cluster to run on.
+        checkpoint: A file in which a long run keeps its state.
+        resume: Go on from that file.
+        attribution: If false, assets get no risk, and there are no events, N-1 list or ranges.
+        progress: Is called with the samples so far, those expected in all, and the relative error.
+        **settings: Override the study's: `fleet`, `profile`, its top-level keys, the keys of [grid], [simulation]
+            and [cost] by their own names (`seed`, `rel_error`, `flow`, ...), and any section as a dictionary.
+
+    Returns:
+        The indices and tables, each figure with its error. Read its `warnings`: none is raised.
+
+    Raises:
+        InputError: If any input is bad. It lists every problem that was found.
+        Interrupted: On Ctrl-C, with the result so far.
+
+    Example:
+        >>> gr.assess("rts79", rel_error=0.02).indices
     """
     execution = Execution(jobs, scheduler, None, resume, progress)
     with assessed(gather(source, **settings), execution, checkpoint, attribution) as result:

@@ -73,9 +73,19 @@ def list_fleet(
     horizon_years: float = 1.0,
     reading: ReadingSettings | Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
-    """Each asset's wear, failure rate and probability of failing within the horizon, highest rate first.
+    """Each asset's condition, with no simulation.
 
-    `source` is a fleet table (a path or a DataFrame), a net with assets, a study file or a scenario's name.
+    Args:
+        source: A fleet table (a path or a DataFrame), a net with assets, a study file or a scenario's name.
+        as_of: The day that the table describes; by default the study's, or today.
+        horizon_years: The span of `failure_probability`.
+        reading: The keys of the study file's [reading] section.
+
+    Returns:
+        Wear, failure rate, probability of failing and the reason, by asset, highest rate first.
+
+    Raises:
+        InputError: With the row, column and remedy of each problem.
     """
     found = fleet_condition(source, as_of, reading)
     for warning in found.warnings:

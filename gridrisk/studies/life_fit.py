@@ -104,11 +104,26 @@ def fit_life(
     seed: int = 1,
     reading: ReadingSettings | Mapping[str, Any] | None = None,
 ) -> LifeFit:
-    """Fits both laws, and chooses `law`, or else the more likely one.
+    """Fits a Weibull and a lognormal law to lives, which may be censored or observed from some age on.
 
-    `positions` and `stop` describe a test with replacement; `observed_from` and `as_of` bound dated records.
-    A test cycle stands for `acceleration` cycles of service. `burn_in` is the test cycles that new units
-    will pass before service. `replicates` is the size of the bootstrap; 0 leaves out the tests.
+    Args:
+        source: A table of lives, as a file or a DataFrame.
+        law: "weibull" or "lognormal"; by default the more likely one.
+        positions: Of a test in which failed units are replaced.
+        stop: The cycles at which that test ended.
+        observed_from: For dated records, the day from which failures were recorded.
+        as_of: The day on which they end.
+        acceleration: The cycles of service that a test cycle stands for.
+        burn_in: The test cycles that new units will pass before service.
+        replicates: The size of the bootstrap; 0 leaves out the tests of fit.
+        seed: Of the bootstrap.
+        reading: The keys of the study file's [reading] section.
+
+    Returns:
+        Both fits with their intervals, the chosen one, and warnings.
+
+    Raises:
+        InputError: If the table cannot be read, or has too few failures.
     """
     if law is not None and law not in FAMILIES:
         raise InputError(Problem(f"there is no law {law!r}", suggest(law, FAMILIES)))

@@ -38,10 +38,24 @@ def periodic_report(
     progress: Callable[[int, int, float], None] | None = None,
     **settings: Any,
 ) -> Result:
-    """Runs the study as `assess` does, enters it in `history` under its date, and saves the result in `out`.
+    """Runs a study, enters it in a history under its date, and saves it with what has changed.
 
-    The result has the tables "history" and "changes", and sentences on them in diagnostics["trend"].
     A run that fails or is interrupted changes neither the history nor the folder.
+
+    Args:
+        source: What `assess` takes.
+        history: A SQLite file, which is made if it is absent.
+        out: The result folder.
+        jobs: As for `assess`, like all that follow.
+        progress: Is told how the run goes.
+        **settings: Override the study's.
+
+    Returns:
+        The result, with the tables "history" and "changes", and sentences on them in `diagnostics["trend"]`.
+
+    Raises:
+        InputError: If an input is bad, or the history is another study's or of a newer version.
+        Interrupted: On Ctrl-C.
     """
     path, inputs = Path(history), gather(source, **settings)
     as_of = str(inputs.study.as_of)

@@ -64,7 +64,14 @@ def sentences(found: Iterable[Verdict], state: str) -> list[str]:
 
 
 def exceeded_limits(result: ResultData) -> list[str]:
-    """A sentence for each limit that is exceeded, or that the run should have checked and could not."""
+    """Holds a result against its study's [limits].
+
+    Args:
+        result: Of any run.
+
+    Returns:
+        A sentence for each limit that is exceeded, or that the run should have checked and could not.
+    """
     return sentences(verdicts(result), "exceeded")
 
 

@@ -14,35 +14,35 @@ CREDIT_LABELS = {
 }
 
 
-def _decimals(value: float, std_error: float) -> int:
-    """Two digits of the error, but no more than five of the value (or of its distance from 1)."""
-    size = 1 - value if 0.99 < value < 1 else abs(value) or std_error
+def _decimals(value: float, std_error: float, most_digits: int = 5) -> int:
+    """Two digits of the error, but no more than so many of the value, or two of its distance from 1."""
+    size, digits = (1 - value, 2) if 0.999 < value < 1 else (abs(value) or std_error, most_digits)
     if size == 0:
         return 0
-    most = 4 - math.floor(math.log10(size))
+    most = digits - 1 - math.floor(math.log10(size))
     return min(most, 1 - math.floor(math.log10(std_error))) if std_error > 0 else most
 
 
-def rounded_like(number: float, value: float, std_error: float) -> str:
+def rounded_like(number: float, value: float, std_error: float, most_digits: int = 5) -> str:
     """`number`, to the digits that an estimate with this value and error deserves."""
     if not (math.isfinite(number) and math.isfinite(value) and math.isfinite(std_error)):
         return "n/a"
-    decimals = _decimals(value, std_error)
+    decimals = _decimals(value, std_error, most_digits)
     if decimals > 7 and value < 0.99:
         return f"{number:.2e}" if number else "0"
     return f"{round(number, decimals) + 0.0:,.{max(decimals, 0)}f}"
 
 
-def with_error(value: float, std_error: float, upper: float | None = None) -> str:
+def with_error(value: float, std_error: float, upper: float | None = None, most_digits: int = 5) -> str:
     """Such as "1,299 ± 13". Where nothing was seen, the upper bound."""
     if value == 0 and upper:
         return f"< {upper:.2g}" if upper < 100 else f"< {upper:,.0f}"
-    text = rounded_like(value, value, std_error)
+    text = rounded_like(value, value, std_error, most_digits)
     if not std_error > 0:
         return text
-    error = rounded_like(std_error, value, std_error)
+    error = rounded_like(std_error, value, std_error, most_digits)
     if not error.strip("0."):  # smaller than the last digit shown: round it up to that
-        error = rounded_like(10.0 ** -_decimals(value, std_error), value, std_error)
+        error = rounded_like(10.0 ** -_decimals(value, std_error, most_digits), value, std_error, most_digits)
     return f"{text} ± {error}"
 
 

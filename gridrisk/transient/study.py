@@ -55,8 +55,19 @@ def stability(
 ) -> Result:
     """How often faults cost synchronism. Changes no input.
 
-    `source`, `jobs`, `scheduler`, `progress` and `settings` are as for `assess`, and the keys of [stability]
-    can be given by their own names too. `machines` takes the place of the study's machine table.
+    Args:
+        source: What `assess` takes.
+        machines: In place of the study's machine table.
+        jobs: As for `assess`, like all that follow.
+        scheduler: The address of a Dask cluster.
+        progress: Is told how the run goes.
+        **settings: Override the study's. The keys of [stability] can be given by their own names too.
+
+    Returns:
+        The rate of instability, the assets' parts in it, and critical clearing times.
+
+    Raises:
+        InputError: If an input is bad, or the net has no operating point to start from.
     """
     execution, is_frame = Execution(jobs, scheduler, progress=progress), isinstance(machines, pd.DataFrame)
     own = {key: settings.pop(key) for key in StabilitySettings.model_fields if key in settings}

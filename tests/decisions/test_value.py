@@ -94,7 +94,7 @@ def test_the_plan_is_the_best_subset_and_timing(seed, budget):
         value[reduce(np.add.outer, spent) > budget] = -np.inf
     choice = np.zeros(len(case.cost), int)
     choice[found.works["index"]] = found.works["year"]
-    assert 0 < np.count_nonzero(choice) and value[tuple(choice)] >= 0.98 * value.max()
+    assert np.count_nonzero(choice) > 0 and value[tuple(choice)] >= 0.98 * value.max()
     figures = found.diagnostics
     assert figures["net_present_value"] == pytest.approx(
         value[tuple(choice)], abs=4 * figures["net_present_value_std_error"]

@@ -12,7 +12,7 @@ import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.lifetime.updating import pooled_rates
 from tests.support.registers import message_of
-from tests.support.studies import assert_near, down, empty_net, line
+from tests.support.studies import assert_near, down, empty_net
 
 START, YEARS = datetime(2016, 1, 1), 3653 / 365
 SHAPE = {factor: 1 / np.expm1((np.log(factor) / 1.6448536) ** 2) for factor in (2, 3)}

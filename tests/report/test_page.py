@@ -6,9 +6,9 @@ import pytest
 
 from gridrisk import InputError
 from gridrisk.core.notes import Code, Note
+from gridrisk.report.answer import answer, main_sentence
 from gridrisk.report.layout import positions
 from gridrisk.report.page import report_page
-from gridrisk.report.summary import lead_sentences
 from tests.support.results import AWKWARD_NAMES, bare_result, chain_result, indices, with_every_table
 
 
@@ -18,13 +18,27 @@ def visible(result):
 
 def test_the_lead_says_what_the_tables_hold():
     """Shares are 4, 3, 2 and 1. The first asset is generic, and the second has an assumed figure."""
-    assert lead_sentences(chain_result()) == [
-        "In an average year, 10.0 MWh is not served (95 % interval: 9.8 to 10.2).",
-        "Load is lost somewhere about once in 10 years, for 4 hours on average.",
-        "Three of the 4 assets, a, b and c, carry 90 % of the risk.",
+    assert (
+        main_sentence(chain_result())
+        == "In an average year, 10.0 MWh is not served (95 % interval: 9.8 to 10.2)."
+    )
+    said = answer(chain_result())
+    assert said["The risk"] == "Load is lost somewhere about once in 10 years, for 4 hours on average."
+    assert said["What to do"].startswith("Three of the 4 assets, a, b and c, carry 90 % of the risk. ")
+    assert said["How sure"].endswith(
         "About 40 % of the risk rests on 1 asset with generic catalogue rates, "
-        "and 30 % of the risk rests on 1 asset with at least one assumed figure.",
-    ]
+        "and 30 % of the risk rests on 1 asset with at least one assumed figure."
+    )
+
+
+def test_a_range_leads_and_limits_the_digits():
+    result = chain_result(indices=indices(eens_mwh_per_year=(57.314, 0.01), asai=(0.999912345, 1e-9)))
+    result.tables["uncertainty"] = pd.DataFrame({"index": ["eens_mwh_per_year"], "p05": 30.12, "p95": 98.34})
+    assert (
+        main_sentence(result) == "In an average year, 30 to 98 MWh is not served; 57 at the rates as given."
+    )
+    page = visible(result)
+    assert "57.3 ± 0.1" in page and "0.999912 ± 0.000001" in page
 
 
 def test_no_event_is_a_bound_and_not_zero():
@@ -35,7 +49,7 @@ def test_no_event_is_a_bound_and_not_zero():
 def test_noisy_shares_name_no_culprit():
     result = chain_result()
     result.assets["eens_mwh_per_year_std_error"] = 3.0
-    assert "too few samples" in lead_sentences(result)[2]
+    assert "too few samples" in answer(result)["What to do"]
 
 
 def test_intact_shedding_comes_first_and_a_partial_run_says_so():
@@ -81,7 +95,7 @@ def test_results_that_lack_parts_still_make_a_page():
         indices=indices(instability_per_year=(10, 1), instability_probability=(0.5, 0.01)),
         assets=pd.DataFrame({"id": ["CB1", "CB2"], "instability_per_year": [7.0, 3.0]}),
     )
-    assert "CB1 and CB2, carry 100 %" in lead_sentences(stability)[0]
+    assert "CB1 and CB2, carry 100 %" in answer(stability)["What to do"]
     assert stability.plot_assets().data[0].x.tolist() == [7, 3]
     assert "Share of instability" in stability._repr_html_()
     assert "Assumptions" in visible(bare_result())

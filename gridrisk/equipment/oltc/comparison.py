@@ -10,8 +10,16 @@ if TYPE_CHECKING:
 
 
 def compare_tap_changers(designs: Mapping[str, ThyristorOLTC], cycles: float) -> "pd.DataFrame":
-    """A row for each design, cheapest first. One is `efficient` if no other is as cheap and as likely to
-    last `cycles`, and better in one of the two."""
+    """Designs of tap changer, by cost and by their chance of lasting.
+
+    Args:
+        designs: By name.
+        cycles: The tap changes that one should last.
+
+    Returns:
+        A row for each, cheapest first. One is `efficient` if no other is as cheap and as likely to last, and better in
+        one of the two.
+    """
     import pandas as pd
 
     rows = [

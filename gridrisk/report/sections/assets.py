@@ -62,6 +62,7 @@ def ranking(result: ResultData, shown: int = 12) -> Table:
         "instability_per_year": "Share of instability, /yr",
         "eens_saved_mwh_per_year": "Saved if it never failed",
         _RENEWED: "Saved if replaced",
+        "top_ten": "In the top ten, %",
         "cost_per_year": f"Share of cost, {currency(result)}/yr",
         "failure_rate_per_year": "Failures a year",
         "stuck_probability": "Chance of sticking",
@@ -76,6 +77,8 @@ def ranking(result: ResultData, shown: int = 12) -> Table:
             " Shares add up to the total. Savings, in MWh a year, do not: a loss that needs two failures is saved by"
             " preventing either. “<” is an upper bound for an asset that no sample showed to matter."
         )
+    if "top_ten_probability" in assets and len(assets) > 10:
+        assets = assets.assign(top_ten=(100 * assets["top_ten_probability"]).round())
     return replace(table(assets, headers, caption, shown), notes=_reasons(result))
 
 

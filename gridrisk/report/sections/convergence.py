@@ -8,6 +8,7 @@ from gridrisk.report.blocks import Block, Chart, Section
 from gridrisk.tables.data import ResultData
 
 ORDER = 80
+_LEAST_POINTS = 5  # a run that ends within its first batches has no course to show
 
 
 def build(result: ResultData) -> Section:
@@ -22,8 +23,10 @@ def build(result: ResultData) -> Section:
     if notes.get("effective_sample_size"):
         sentences.append(f"The effective sample size is {notes['effective_sample_size']:,.0f}.")
     blocks: list[Block] = [" ".join(sentences)]
-    if (figure := convergence_chart(result)) is not None:
-        blocks.append(Chart(figure, "The estimate and its 95 % interval as the run went on."))
+    if len(result.tables.get("convergence", ())) >= _LEAST_POINTS:
+        blocks.append(
+            Chart(convergence_chart(result), "The estimate and its 95 % interval as the run went on.")
+        )
     return Section("Convergence", blocks)
 
 
