@@ -72,7 +72,7 @@ def compare(
         interval = " to ".join(
             rounded_like(end, row["difference"], row["difference_std_error"]) for end in ends
         )
-        cells = (decisions.cell(row, column) for column in ("a", "b", "difference"))
+        cells = (decisions.cell(row, column, 5) for column in ("a", "b", "difference"))
         rows.append((index_named(str(name)).label, row["unit"], *cells, interval.replace("n/a to n/a", "")))
     title = f"Indices ± std. error, from {found.diagnostics['samples']:,} paired samples"
     show_table(title, ("index", "unit", "A", "B", "B - A", "its 95 % interval"), rows, text_columns=2)

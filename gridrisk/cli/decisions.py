@@ -30,8 +30,8 @@ def print_head(findings: "Findings") -> None:
     warn(findings.warnings)
 
 
-def cell(row: Any, column: str) -> str:
-    return with_error(row[column], row[f"{column}_std_error"])
+def cell(row: Any, column: str, most_digits: int = 3) -> str:
+    return with_error(row[column], row[f"{column}_std_error"], most_digits=most_digits)
 
 
 def finish(findings: "Findings", out: Path | None, verbose: bool) -> None:

@@ -82,7 +82,7 @@ def _print_works(found: "Plan") -> None:
             decisions.amount(row["cost"]) + " (assumed)" * row["cost_is_assumed"],
             decisions.cell(row, "risk_removed_in_plan"),
             *(
-                (decisions.cell(row, "net_benefit"), f"{100 * row['chance_of_paying']:.0f} %")
+                (decisions.cell(row, "net_benefit"), f"{min(100 * row['chance_of_paying'], 99):.0f} %")
                 if in_money
                 else ()
             ),
@@ -95,7 +95,7 @@ def _print_works(found: "Plan") -> None:
         "asset",
         "cost",
         _titled("risk removed", found),
-        *("net benefit", "pays") * in_money,
+        *("net benefit", "chance it pays") * in_money,
     )
     show_table(
         "Works" if len(rows) == len(found.works) else f"The first {len(rows)} of {len(found.works):,} works",

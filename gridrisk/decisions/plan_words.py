@@ -46,28 +46,24 @@ def plan_summary(figures: Mapping[str, Any], chosen: pd.DataFrame) -> str:
     )
     measure = "interruption cost" if figures["measure"] == "cost" else "energy not served"
     measure = "cost of interruptions and instability" if figures["with_instability"] else measure
-    share = (
-        f", or {100 * figures['risk_removed'] / figures['risk_without']:.3g} %,"
-        if figures["risk_without"]
-        else ""
-    )
+    share = 100 * figures["risk_removed"] / (figures["risk_without"] or 1)
     if figures["objective"] == "value":
-        now = chosen[chosen["year"] == 1]
+        now, error = chosen[chosen["year"] == 1], figures["net_present_value_std_error"]
         first = (
             f"Start with {some_of(now['id'], 3)}, for {_money(now['cost'].sum(), figures)}"
             if len(now)
             else f"Nothing is due before {chosen['date'].iloc[0][:4]}"
         )
-        worth = with_error(figures["net_present_value"], figures["net_present_value_std_error"])
-        worth = f"{worth} {figures['currency']}".strip()
+        worth = _money(float(f"{figures['net_present_value']:.2g}"), figures)
         return (
             f"The plan {actions} over {counted(len(figures['budgets']), 'year')}, for "
-            f"{_money(figures['spent'], figures)}. Its net present value is {worth}, and it "
-            f"removes{share.removeprefix(', or').rstrip(',') or ' none'} of the {measure}. {first}."
+            f"{_money(figures['spent'], figures)}. {first}. At the rates as given, it removes {share:.0f} % of the "
+            f"{measure}, and its net present value is about {worth} (sampling error "
+            f"{_money(float(f'{error:.2g}'), figures)})."
         )
     return (
         f"The plan {actions}, for {_money(figures['spent'], figures)} of a budget of {budget}. It removes "
-        f"{_risk('risk_removed', figures)}{share} of the discounted {measure} over {span}."
+        f"{_risk('risk_removed', figures)}, or {share:.3g} %, of the discounted {measure} over {span}."
     )
 
 

@@ -1,6 +1,7 @@
 """report.html, and its short form for a notebook."""
 
 import json
+import re
 from functools import cache
 from typing import Any
 
@@ -55,6 +56,7 @@ def _render(template: str, result: ResultData, sections: dict[str, Section], **m
     elif not result.converged and (stopped := result.diagnostics.get("stopped")) and stopped not in others:
         others.insert(0, f"The result is less precise than the study's rel_error. {stopped}")
     alerts += [("Limit exceeded", text) for text in sentences(limits, "exceeded")]
+    leads = " ".join(filter(None, [*(section.lead for section in sections.values()), main_sentence(result)]))
     return (
         _environment()
         .get_template(template)
@@ -62,9 +64,7 @@ def _render(template: str, result: ResultData, sections: dict[str, Section], **m
             result=result,
             sections=sections,
             alerts=alerts,
-            lead=list(
-                filter(None, [*(section.lead for section in sections.values()), main_sentence(result)])
-            ),
+            lead=re.split(r"(?<=\.) (?=[A-Z])", leads, maxsplit=1) if leads else [],
             answer=answer(result),
             cautions=sentences(limits, "doubtful") + others,
             most_cautions=_WARNINGS_ON_TOP,
@@ -81,7 +81,7 @@ def _headline(result: ResultData, name: str) -> dict[str, str]:
     index = INDICES[name]
     interval = "" if low == high else f"95 %: {low} to {high}"
     if ends := range_of(result, name):
-        interval = "90 % range: " + " to ".join(in_range(end, *ends) for end in ends)
+        interval = "Range: " + " to ".join(in_range(end, *ends) for end in ends)
     return {
         "meaning": f"{index.meaning} ({index.label})" if index.label.isupper() else index.meaning,
         "value": value,

@@ -35,9 +35,15 @@ def test_run_writes_the_contracts_result_folder(gridrisk, tmp_path):
     assert "Protection is by element" in ran.err
     stored = json.loads((tmp_path / "out" / "result.json").read_text(encoding="utf-8"))
     assert (stored["format"], stored["samples"], stored["settings"]["simulation"]["seed"]) == (1, 5000, 3)
-    assert {"lolp", "lole_h_per_year", "edns_mw", "eens_mwh_per_year", "lolf_per_year", "lold_h"} == set(
-        stored["indices"]
-    )
+    assert {
+        "lolp",
+        "lole_h_per_year",
+        "edns_mw",
+        "eens_mwh_per_year",
+        "lolf_per_year",
+        "lold_h",
+        "lole_daily_peak_days_per_year",
+    } == set(stored["indices"])
     for name in ("loads", "assets"):
         total = pd.read_csv(tmp_path / "out" / f"{name}.csv").eens_mwh_per_year.sum()
         assert total == pytest.approx(stored["indices"]["eens_mwh_per_year"]["value"])

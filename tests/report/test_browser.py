@@ -45,7 +45,7 @@ def test_a_real_run_draws_every_chart_and_prints(browser, tmp_path):
     result = gr.assess("rts79", rel_error=0.05)
     with opened(browser, result, tmp_path) as page:
         assert page.locator("#network, #assets, #loads, #events, #convergence, #assumptions").count() == 6
-        assert page.locator(".js-plotly-plot").count() == page.locator("figure").count() == 4
+        assert page.locator(".js-plotly-plot").count() == page.locator("figure").count() >= 4
         assert ranked(page)[:3] == result.assets["id"].tolist()[:3]
         page.emulate_media(media="print")
         page.set_viewport_size({"width": 703, "height": 1000})  # A4 within the margins

@@ -158,7 +158,7 @@ def test_other_files_are_refused_and_left_alone(tmp_path, monkeypatch, kind):
     if kind == "newer":
         with open_history(HISTORY):
             pass
-        query("PRAGMA user_version = 2")
+        query("PRAGMA user_version = 3")
     elif kind == "foreign":
         query("CREATE TABLE mine (x)")
     else:

@@ -137,7 +137,7 @@ def test_levels_keep_the_peak_and_generators_their_limits():
     profiles = Profiles(8760, factor)
     grid = compile_grid(net, profiles).grid
     levels = load_levels(grid, StabilitySettings())
-    assert [(level.probability * 8760, factor[level.hour]) for level in levels] == [
+    assert [(round(level.probability * 8760, 6), factor[level.hour]) for level in levels] == [
         (8000, 0.5),
         (750, 0.8),
         (10, 1.5),

@@ -62,7 +62,7 @@ def ranking(result: ResultData, shown: int = 12) -> Table:
         "instability_per_year": "Share of instability, /yr",
         "eens_saved_mwh_per_year": "Saved if it never failed",
         _RENEWED: "Saved if replaced",
-        "top_ten": "In the top ten, %",
+        "top_ten": "Top\xa0ten, %",
         "cost_per_year": f"Share of cost, {currency(result)}/yr",
         "failure_rate_per_year": "Failures a year",
         "stuck_probability": "Chance of sticking",
@@ -78,6 +78,7 @@ def ranking(result: ResultData, shown: int = 12) -> Table:
             " preventing either. “<” is an upper bound for an asset that no sample showed to matter."
         )
     if "top_ten_probability" in assets and len(assets) > 10:
+        caption += " Top ten is the chance of being there, given how well rates are known."
         assets = assets.assign(top_ten=(100 * assets["top_ten_probability"]).round())
     return replace(table(assets, headers, caption, shown), notes=_reasons(result))
 

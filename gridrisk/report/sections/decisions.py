@@ -1,5 +1,6 @@
 """A comparison, an outlook or a replacement plan."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -78,7 +79,6 @@ def _plan(result: ResultData) -> list[Block]:
             "net_benefit": _in("Net benefit", money),
             "pays": "Chance that it pays",
             **({"best": "Best year"} if figures.get("has_budget", True) else {}),
-            "reason": "Condition today",
         }
         caption = (
             f"Risk is summed over {figures['horizon_years']} years, discounted at "
@@ -87,11 +87,16 @@ def _plan(result: ResultData) -> list[Block]:
         )
         works = works.assign(**{"from": _calendar_years(works)})
         if "net_benefit" in works:
+            caption += (
+                " Net benefit adds repair bills saved and the life left at the end, less the discounted cost."
+            )
             works = works.assign(
-                pays=works["chance_of_paying"].map(percent),
+                pays=works["chance_of_paying"].clip(upper=0.999).map(percent),
                 best=works["from"] - works["year"] + works["best_year"],
             )
-        blocks.append(table(works, headers, caption, shown=12))
+        blocks.append(
+            replace(table(works, headers, caption, shown=12), notes=works["reason"].fillna("").tolist())
+        )
     if curve["budget"].any() and figures.get("has_budget", True):
         chart = charts.figure(
             _in("Budget, all years together", money), _in("Discounted risk left", unit), 320

@@ -1,5 +1,6 @@
 """The load points that lose most."""
 
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -17,7 +18,6 @@ def build(result: ResultData) -> Section | None:
         return None
     headers = {
         "label": "Load",
-        "bus": "Bus",
         "peak_mw": "Peak, MW",
         "customers": "Customers",
         EENS: "EENS, MWh/yr",
@@ -27,12 +27,11 @@ def build(result: ResultData) -> Section | None:
     }
     caption = "Where several loads could be shed, the split follows the rule stated under Assumptions."
     loads, buses = _worst_first(result.loads), result.tables.get("buses")
-    if buses is not None and "bus" in loads:
-        names = dict(zip(buses["bus"], buses["name"], strict=True))
-        loads["bus"] = [
-            f"{names[bus]} (bus:{bus})" if names.get(bus) else f"bus:{bus}" for bus in loads["bus"]
-        ]
-    return Section("Load points", [table(loads, headers, caption)])
+    names = {} if buses is None else dict(zip(buses["bus"], buses["name"], strict=True))
+    places = [
+        f"at {names[bus]} (bus:{bus})" if names.get(bus) else f"at bus:{bus}" for bus in loads.get("bus", ())
+    ]
+    return Section("Load points", [replace(table(loads, headers, caption), notes=places)])
 
 
 def load_chart(result: ResultData, top: int) -> Any | None:

@@ -114,17 +114,16 @@ def search_budget(consequences: Consequences, settings: SimulationSettings) -> B
     if is_plain:
         work = max(work * _PLAIN_SEARCH, _SEARCH_WORK * _SHORTEST_SEARCH)
         return Budget(work, 0, min(_PAIR_WORK * care, work / 4), ac_work, most // 8, rel_error)
+    # Where losses are common, more samples meet rare cuts sooner than a longer search finds them.
+    planned = least_samples(consequences, settings, outages) * (
+        _FEWER_IF_SLOW if consequences.loses_often else 1
+    )
     state_work = max(consequences.model.grid.size, LEAST_STATE_WORK)
     return Budget(
         work,
         min(_ITEM_WORK * care, _ITEM_STATES_PER_OUTAGE * outages * state_work, work / 2),
         min(_PAIR_WORK * care, work / 2),
         ac_work,
-        int(
-            min(
-                max(least_samples(consequences, settings, outages), 2 / rel_error**2),
-                most,
-            )
-        ),
+        int(min(max(planned, 2 / rel_error**2), most)),
         rel_error,
     )

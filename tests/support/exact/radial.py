@@ -84,6 +84,9 @@ def summed_to_third_order(model):
         total += tally_states(
             consequences, states, np.full(len(states), hour), weight / hours, np.ones(len(states)), True
         )[0]
+    for name in total.sums:
+        if name.endswith("peak_days"):  # the day's peak is among these hours, and not among their repeats
+            total.sums[name] *= hours / 24
     return {name: sums[SUM] for name, sums in total.sums.items() if sums.ndim == 2 and name != "outage.saved"}
 
 

@@ -1,0 +1,30 @@
+"""The manual's pages as programs."""
+
+import contextlib
+import io
+import re
+from pathlib import Path
+
+import nbformat
+
+STUDIES = sorted((Path(__file__).parents[2] / "docs" / "studies").glob("*.md"))
+# A block of Python, and the block of text right after it, which is what it prints.
+CELL = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```\n)?", re.MULTILINE | re.DOTALL)
+
+
+def printed_by(code, names):
+    with contextlib.redirect_stdout(io.StringIO()) as output:
+        exec(code, names)
+    return "".join(line.rstrip() + "\n" for line in output.getvalue().splitlines())
+
+
+def notebook_of(text):
+    """Without outputs: running it gives them."""
+    parts, cells = CELL.split(text), []
+    for prose, code in zip(parts[::3], [*parts[1::3], ""], strict=True):
+        cells += [nbformat.v4.new_markdown_cell(prose.strip())] * bool(prose.strip())
+        cells += [nbformat.v4.new_code_cell(code.strip())] * bool(code)
+    for number, cell in enumerate(cells):
+        cell["id"] = f"cell-{number}"
+    kernel = {"name": "python3", "display_name": "Python 3", "language": "python"}
+    return nbformat.v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
