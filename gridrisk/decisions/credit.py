@@ -27,7 +27,8 @@ from gridrisk.tables.notes import search_warnings
 from gridrisk.tables.wording import with_error
 
 _TABLES = ("gen", "sgen", "storage", "ext_grid")
-_RESOLUTION, _SLOPE_STEP = 2e-4, 0.01  # of the capacity
+_SLOPE_STEP = 0.01  # of the capacity
+_RESOLUTION = 0.05  # of the capacity times rel_error
 _MOST_DOUBLINGS = 4
 _FEW_EVENTS = 0.2  # the relative error of EENS below which the credit's own error can be trusted
 _METHOD = Note(
@@ -163,7 +164,8 @@ def _converged(
     settings = prepared.inputs.study.simulation
     clock = Execution().within(settings.max_minutes)
     wanted, most_added_mw, guesses = min(trials.first, trials.most), 1.05 * capacity_mw, (0.0, 0.0)
-    is_pilot = True
+    is_pilot = isinstance(trials, StateTrials)  # years are drawn in one way, whatever the credit
+    resolution_mw = _RESOLUTION * settings.rel_error * capacity_mw
     while True:
         count = trials.draw(wanted, guesses[0], most_added_mw)
         ens_mwh = cache(trials.ens_mwh)
@@ -174,7 +176,7 @@ def _converged(
                 raise InputError(Problem(found, "Raise the load until the system just meets its standard"))
             wanted = min(4 * count, trials.most)
             continue
-        elcc = _crossing(ens_mwh, True, guesses[0], capacity_mw, most_added_mw)
+        elcc = _crossing(ens_mwh, True, guesses[0], capacity_mw, most_added_mw, resolution_mw)
         if elcc is None:
             if most_added_mw > 2**_MOST_DOUBLINGS * capacity_mw:
                 raise InputError(
@@ -182,9 +184,9 @@ def _converged(
                 )
             most_added_mw *= 2
             continue
-        efc = _crossing(ens_mwh, False, guesses[1] or elcc.value, capacity_mw, 2 * capacity_mw) or _Figure(
-            math.nan, math.nan
-        )
+        efc = _crossing(
+            ens_mwh, False, guesses[1] or elcc.value, capacity_mw, 2 * capacity_mw, resolution_mw
+        ) or _Figure(math.nan, math.nan)
         figures = {"elcc_mw": elcc, "efc_mw": efc}
         figures |= {
             f"eens_{name}_mwh_per_year": _mean(ens_mwh(v))
@@ -216,7 +218,12 @@ def _mean(by_trial: Floats) -> _Figure:
 
 
 def _crossing(
-    ens_mwh: Callable[[Variant], Floats], adds_load: bool, guess_mw: float, capacity_mw: float, most_mw: float
+    ens_mwh: Callable[[Variant], Floats],
+    adds_load: bool,
+    guess_mw: float,
+    capacity_mw: float,
+    most_mw: float,
+    resolution_mw: float,
 ) -> _Figure | None:
     """The MW at which a variant has the EENS of the other system. None if there is none up to `most_mw`."""
     target, sign = ens_mwh(WITHOUT if adds_load else WITH), 1 if adds_load else -1
@@ -227,19 +234,17 @@ def _crossing(
         found = ens_mwh(Variant(adds_load, mw)).mean()
         return sign * math.log((found + floor_mwh) / (target.mean() * (1 + 1e-9) + 1.001 * floor_mwh))
 
-    bracket = _bracket(gap, guess_mw, 0.03 * capacity_mw if guess_mw else most_mw, most_mw)
+    bracket = _bracket(gap, guess_mw, 0.03 * capacity_mw if guess_mw else most_mw / 4, most_mw)
     if bracket is None:
         return None
-    mw = brentq(gap, *bracket, xtol=_RESOLUTION * capacity_mw) if bracket[0] < bracket[1] else 0.0
+    mw = brentq(gap, *bracket, xtol=resolution_mw) if bracket[0] < bracket[1] else 0.0
     at, step_mw = ens_mwh(Variant(adds_load, mw)), _SLOPE_STEP * capacity_mw
     beside_mw = mw + step_mw if adds_load or mw < step_mw else mw - step_mw
     slope = abs(ens_mwh(Variant(adds_load, beside_mw)).mean() - at.mean()) / step_mw
     spread = _mean(at - target).std_error
     if not target.any():  # then nothing says how much less would do
         return _Figure(mw, math.nan)
-    return _Figure(
-        mw, math.hypot(spread / slope if slope else math.nan if spread else 0, _RESOLUTION * capacity_mw / 2)
-    )
+    return _Figure(mw, math.hypot(spread / slope if slope else math.nan if spread else 0, resolution_mw / 2))
 
 
 def _bracket(

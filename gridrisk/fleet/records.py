@@ -182,7 +182,7 @@ def _warnings(
     if rejected := [row for row in check.to_dict("records") if not row["plausible"]]:
         cases = some_of(
             f"{row['kind']}{'' if row['wear'] == 'all' else ' with wear ' + row['wear']}: {row['failures']} "
-            f"against {row['expected_failures']:.3g}"
+            f"seen against {row['expected_failures']:.3g} expected"
             for row in rejected
         )
         text = (
