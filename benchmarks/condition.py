@@ -19,7 +19,7 @@ EXACT = dict.fromkeys(("catalogue_rate_factor", "catalogue_repair_factor", "brea
 def ranges() -> None:
     for source in ("mixed_fleet", "pandapower:case24_ieee_rts", "pandapower:mv_oberrhein"):
         studies = prepared(source), prepared(source, uncertainty=EXACT)
-        with_s, without_s = np.min([[timed_run(study)[1] for study in studies] for _ in range(3)], axis=0)
+        with_s, without_s = np.min([[timed_run(study)[1] for study in studies] for _ in range(7)], axis=0)
         print(f"{source}: {with_s:.2f} s with the range, {with_s / without_s:.2f} x without")
 
 

@@ -4,14 +4,18 @@ import re
 import shlex
 from pathlib import Path
 
+import nbformat
 import pytest
 
+import gridrisk as gr
 from gridrisk.equipment.base import KINDS
 from tests.support.cli import command_line
+from tests.support.pages import CELL, STUDIES, notebook_of, printed_by
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "index.md"})]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+NUMBER = re.compile(r"\d[\d,]*\.?\d*")
 
 
 def text_of(page):
@@ -43,13 +47,38 @@ def anchors(page):
     return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES + STUDIES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+    for path, anchor in re.findall(r"\]\((?!http)([^)# ]*)#?([^) ]*)", text_of(page)):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
 def test_the_readme_lists_every_page():
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in text_of(PAGES[0])] == []
+    assert [
+        page for page in PAGES[1:] + STUDIES if str(page.relative_to(ROOT)) not in text_of(PAGES[0])
+    ] == []
+
+
+@pytest.mark.parametrize("page", STUDIES, ids=lambda page: page.name)
+def test_a_worked_study_prints_what_it_shows(page, tmp_path, monkeypatch):
+    """Other processors and libraries may move a sampled figure a little."""
+    monkeypatch.chdir(tmp_path)
+    assert nbformat.read(page.with_suffix(".ipynb"), 4).cells == notebook_of(text_of(page)).cells
+    names = {}
+    for code, shown in CELL.findall(text_of(page)):
+        printed = printed_by(code, names)
+        assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
+        found, expected = (
+            [float(n.replace(",", "")) for n in NUMBER.findall(text)] for text in (printed, shown)
+        )
+        assert found == pytest.approx(expected, rel=0.05)
+    described = set(
+        re.findall(r"`(\w+)`", text_of(ROOT / "docs/tables.md") + text_of(ROOT / "docs/indices.md"))
+    )
+    for report in tmp_path.glob("*/report.html"):
+        result = gr.load_result(report.parent)
+        for name, table in (result.tables | {"loads": result.loads, "events": result.events}).items():
+            columns = {re.sub("_(std_error|ci95_low|ci95_high)$", "", column) for column in table}
+            assert {name, *columns} - described == set()

@@ -12,12 +12,12 @@ from scipy.optimize import brentq
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
-from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import Z_95
 from gridrisk.decisions.credit_trials import WITH, WITHOUT, StateTrials, Systems, Trials, Variant, YearTrials
 from gridrisk.decisions.findings import Findings
-from gridrisk.fleet.references import elements_named
+from gridrisk.fleet.references import elements_named, labels_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.sequential import sequential_job, sequential_notes
@@ -99,7 +99,7 @@ def capacity_credit(source: Any, elements: str | Iterable[str], **settings: Any)
     elcc, efc, names = (
         figures["elcc_mw"],
         figures["efc_mw"],
-        some_of(f"{table}:{index}" for table, index in places),
+        labels_of(inputs.net, places),
     )
     summary = (
         f"With {names}, of {systems.capacity_mw:,.4g} MW, the system can carry {with_error(*elcc)} MW more load "

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import HOURS_PER_YEAR, Z_95
 from gridrisk.decisions.findings import Findings
@@ -18,11 +18,12 @@ from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import ELEMENTS
-from gridrisk.fleet.references import elements_named
+from gridrisk.fleet.references import elements_named, labels_of
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import Prepared
+from gridrisk.preparation.notes import sequential_only
 from gridrisk.report.sections.windows import ADDED, windows_chart
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.runner import Execution, Stop
@@ -101,7 +102,7 @@ def outage_windows(
     outage = PlannedOutage(during.model, is_work, is_idle, simulation)
     stop = _sample(outage, windows, simulation)
     table = windows.table(outage)
-    best, names = windows.best(table), some_of(f"{element}:{index}" for element, index in places)
+    best, names = windows.best(table), labels_of(prepared.inputs.net, places)
     searches = dict.fromkeys(
         note for each in outage.tuned if each.search for note in search_warnings(each.search)
     )
@@ -109,7 +110,7 @@ def outage_windows(
         prepared.inputs.name,
         _summary(names, duration_h, table, best, time),
         {"elements": names, "duration_h": duration_h, "samples": outage.samples, "stop": stop},
-        (*prepared.warnings, *searches, *_warnings(outage, table, stop, time)),
+        (*_without_remedy(prepared), *searches, *_warnings(outage, table, stop, time)),
         (_METHOD, *prepared.assumptions),
         table,
         best,
@@ -251,6 +252,12 @@ def _threats(outage: PlannedOutage, during: Prepared, windows: _Windows, best_st
     for name, hours_h in (("mean_window_mwh", mean_h), ("best_window_mwh", windows.hours_in(best_start_h))):
         table[name], table[f"{name}_std_error"] = outage.by_incident(hours_h)
     return table[table["mean_window_mwh"] > 0].nlargest(_THREATS, "mean_window_mwh").reset_index(drop=True)
+
+
+def _without_remedy(prepared: Prepared) -> list[Note]:
+    """Windows are always sampled, so it would not help to advise a sequential study."""
+    left_out = sequential_only(prepared.inputs, prepared.model.grid, "Outage windows are always sampled.")
+    return [note for note in prepared.warnings if note.code != Code.NEEDS_SEQUENTIAL] + left_out
 
 
 def _summary(names: str, duration_h: float, table: pd.DataFrame, best: pd.DataFrame, time: TimeBase) -> str:

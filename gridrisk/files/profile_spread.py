@@ -1,5 +1,7 @@
 """From the series of a profile to those of the net's elements, and what must be said about the fit."""
 
+from collections.abc import Collection
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +13,7 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles, WeatherYear
 from gridrisk.files.profile_columns import RATE, SYSTEM, Place
 
-_ODD_SCALE = 30
+_ODD_SCALE, _ROUNDING = 30, 1.001
 _POWER_COLUMNS = {
     "load": ["p_mw"],
     "asymmetric_load": ["p_a_mw", "p_b_mw", "p_c_mw"],
@@ -137,3 +139,27 @@ def idle_with_series(net: Any, profiles: Profiles, switches_on: bool) -> list[No
         return [Note(Code.PROFILE_CHANGED, f"{_named(places)}: put in service, since each has a series.")]
     text = "out of service, so the series is not used. To put all such in service, set switch_on_profiled under [load]."
     return [Note(Code.PROFILE_UNUSED, f"{_named(places)}: {text}")]
+
+
+def within_limits(
+    net: Any, profiles: Profiles, caps: bool, inflows: Collection[Place]
+) -> tuple[Profiles, list[Note]]:
+    """Names the units whose series exceeds their max_p_mw, or caps it there. An inflow may exceed it."""
+    above = {}
+    for (table, index), values in profiles.powers_mw.items():
+        if table in ("gen", "sgen") and (table, index) not in inflows and "max_p_mw" in net[table]:
+            most_mw = pd.to_numeric(net[table].at[index, "max_p_mw"], errors="coerce")
+            if 0 < most_mw * _ROUNDING < values.max():
+                above[table, index] = np.minimum(values, most_mw)
+    if not above:
+        return profiles, []
+    if caps:
+        text = f"{_named(above)}: the series is capped at max_p_mw."
+        return replace(profiles, powers_mw={**profiles.powers_mw, **above}), [
+            Note(Code.PROFILE_CHANGED, text)
+        ]
+    text = (
+        f"{_named(above)}: the series exceeds max_p_mw, and the unit is taken to give all of it. If it cannot, set "
+        "cap_at_max_p_mw under [load]."
+    )
+    return profiles, [Note(Code.LIMIT_DOUBTFUL, text)]

@@ -43,3 +43,11 @@ def elements_named(net: Any, references: str | Iterable[str], tables: Sequence[s
     if not listed:
         raise InputError(Problem("no element is named", f'Name at least one, as "{tables[1]}:0"'))
     return list(dict.fromkeys(element_named(net, reference, tables) for reference in listed))
+
+
+def labels_of(net: Any, places: Iterable[tuple[str, int]]) -> str:
+    """Such as "Wind (sgen:0)"."""
+    names = {f"{table}:{index}": net[table].get("name", {}).get(index) for table, index in places}
+    return some_of(
+        f"{name} ({place})" if isinstance(name, str) and name else place for place, name in names.items()
+    )

@@ -23,13 +23,14 @@ from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profile
 from gridrisk.files.network import network_files, read_network
 from gridrisk.files.profile import read_profile
 from gridrisk.files.profile_net import has_profiles, net_profiles
-from gridrisk.files.profile_spread import idle_with_series
+from gridrisk.files.profile_spread import idle_with_series, within_limits
 from gridrisk.files.table import in_row_order
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
 from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.reference_units import reference_notes
+from gridrisk.fleet.references import element_named
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.revisions import revised
 from gridrisk.fleet.stored import read_stored, stored_frame
@@ -97,9 +98,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     if net is not None and "load.profile" not in missing:
         with found.noting():
             profiles = _profiles(study.load.profile or profile, net, study, found)
-            found.warnings += (
-                idle_with_series(net, profiles, study.load.switch_on_profiled) if profiles else []
-            )
+            profiles = profiles and _fitted_to_units(net, profiles, study, found)
     assets = _assets(attached, None if "fleet" in missing else fleet, net, study, stated, found)
     conditions: list[Condition] = []
     if net is not None:
@@ -125,6 +124,17 @@ def gather(source: Any, **overrides: Any) -> Inputs:
         tuple(found.assumptions),
         tables,
     )
+
+
+def _fitted_to_units(net: Any, profiles: Profiles, study: Study, found: _Findings) -> Profiles:
+    inflows = [
+        element_named(net, limit.unit, ("gen", "sgen", "ext_grid"))
+        for limit in study.energy_limit
+        if limit.inflow_from_profile
+    ]
+    profiles, warnings = within_limits(net, profiles, study.load.cap_at_max_p_mw, inflows)
+    found.warnings += idle_with_series(net, profiles, study.load.switch_on_profiled) + warnings
+    return profiles
 
 
 def _revised_and_updated(

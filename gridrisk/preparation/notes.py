@@ -155,36 +155,26 @@ def wear_out_warning(
     return [Note(Code.PURE_WEAR_OUT, text)] if ids else []
 
 
-def sequential_only(inputs: Inputs, grid: Grid) -> list[Note]:
+def sequential_only(inputs: Inputs, grid: Grid, remedy: str = 'Use method = "sequential".') -> list[Note]:
     """What state sampling cannot honour."""
-    warnings = []
+    texts = []
     if len(grid.stores):
         names = some_of(map(grid.stores.label, range(len(grid.stores))))
-        warnings.append(
-            Note(
-                Code.NEEDS_SEQUENTIAL,
-                f"{names}: sampling knows no state of charge, so a store gives its scheduled discharge (its limit, if "
-                'controllable) for as long as needed, and never charges. Use method = "sequential".',
-            )
+        texts.append(
+            f"{names}: sampling knows no state of charge, so a store gives its scheduled discharge (its limit, if "
+            "controllable) for as long as needed, and never charges."
         )
     if planned := [asset.id for asset in inputs.assets if asset.equipment.maintenance_h_per_year]:
-        warnings.append(
-            Note(
-                Code.NEEDS_SEQUENTIAL,
-                f'{some_of(planned)}: maintenance is left out. It needs method = "sequential".',
-            )
-        )
+        texts.append(f"{some_of(planned)}: maintenance is left out.")
     if limits := inputs.study.energy_limit:
         names = some_of(map(grid.sources.label, limited_sources(inputs.net, grid, limits)))
-        text = (
+        texts.append(
             f"{names}: the limits on energy and hours are left out, which understates the risk, and an inflow from "
-            'the profile cannot be stored, which overstates it. They need method = "sequential".'
+            "the profile cannot be stored, which overstates it."
         )
-        warnings.append(Note(Code.NEEDS_SEQUENTIAL, text))
     if inputs.profiles is not None and inputs.profiles.rates:
         names = some_of(f"rate:{name}" for name in inputs.profiles.rates)
-        text = f'{names}: failure rates that vary by the hour are left out. They need method = "sequential".'
-        warnings.append(Note(Code.NEEDS_SEQUENTIAL, text))
+        texts.append(f"{names}: failure rates that vary by the hour are left out.")
     if inputs.study.weather:
-        warnings.append(Note(Code.NEEDS_SEQUENTIAL, '[weather] is left out. It needs method = "sequential".'))
-    return warnings
+        texts.append("[weather] is left out.")
+    return [Note(Code.NEEDS_SEQUENTIAL, f"{text} {remedy}") for text in texts]

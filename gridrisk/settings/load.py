@@ -24,6 +24,9 @@ class LoadSettings(Section):
         0, ge=0, le=240, description="so many missing hours of a series are filled in, with a warning"
     )
     switch_on_profiled: bool = Field(False, description="put in service each element that has a series")
+    cap_at_max_p_mw: bool = Field(
+        False, description="a unit gives at most its max_p_mw, whatever its series in MW"
+    )
     year_weights: dict[str, PositiveFloat] = Field(
         default_factory=dict, description="weather year = its weight; absent: all count alike"
     )

@@ -6,7 +6,7 @@ import pytest
 import gridrisk as gr
 from gridrisk.core.shipped import shipped_folder
 from gridrisk.inputs.gather import gather
-from tests.support.adequacy import HOUR, plant
+from tests.support.adequacy import HOUR, capacity_table, plant, shortfall
 from tests.support.studies import assert_near, empty_net, line
 
 EVENING_MW = np.where((HOUR % 24 >= 17) & (HOUR % 24 < 21), 120.0, 98.0)  # 80 MWh short each day
@@ -186,3 +186,12 @@ def test_the_shipped_scenario_has_every_table(tmp_path):
     pd.testing.assert_frame_equal(
         gr.load_result(tmp_path).tables["weather_years"], result.tables["weather_years"]
     )
+
+
+def test_a_series_above_a_units_limit_is_named_or_capped():
+    net, profile = plant(110, (50, 50)), pd.DataFrame({"factor": 1.0, "gen:0_mw": np.full(8760, 70.0)})
+    for caps, first_mw, code in ((False, 70, "limit_doubtful"), (True, 50, "profile_changed")):
+        result = gr.assess(net, profile=profile, load={"cap_at_max_p_mw": caps})
+        table = capacity_table([{mw: 0.95, 0: 0.05} for mw in (first_mw, 50)])
+        assert_near(result, "eens_mwh_per_year", 8760 * shortfall(110, table)[0])
+        assert [warning.code for warning in result.warnings] == [code]
