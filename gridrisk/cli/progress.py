@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from gridrisk.cli.console import console
+from gridrisk.tables.wording import two_digit_percent
 
 
 class ProgressBar:
@@ -16,7 +17,7 @@ class ProgressBar:
         self._doing, self._reached, self._left_s = "", "", math.inf
 
     def __call__(self, samples: int, expected: int, rel_error: float) -> None:
-        error = f"error {100 * rel_error:.2g} %" if math.isfinite(rel_error) else "no event yet"
+        error = f"error {two_digit_percent(rel_error)}" if math.isfinite(rel_error) else "no event yet"
         self._reached = f"{samples:,} done, {error}"
         self._show()
 

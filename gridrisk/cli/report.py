@@ -39,8 +39,7 @@ def report(
     except Interrupted:
         note("Interrupted. The history and the last report are as they were.")
         raise typer.Exit(1) from None
-    print_result(result)
-    say("\n" + "\n".join(result.diagnostics["trend"]))
+    print_result(result, result.diagnostics["trend"])
     changes = result.tables["changes"][["id", "change", "detail"]]
     if len(changes):
         shown = changes.groupby("change").head(_ROWS)

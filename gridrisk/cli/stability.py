@@ -37,6 +37,7 @@ def stability(
 ) -> None:
     """Compute how often faults and stuck breakers cost synchronism, and critical clearing times."""
     from gridrisk.files.result_folder import check_folder
+    from gridrisk.report.sections import stability as stability_section
     from gridrisk.transient import study as stability_study
 
     check_folder(out)
@@ -53,7 +54,8 @@ def stability(
             scheduler=scheduler,
             progress=progress,
         )
-    print_result(result)
+    section = stability_section.build(result)
+    print_result(result, [section.lead] if section else [])
     _print_tables(result)
     result.save(out)
     show_notes(result.assumptions, verbose)

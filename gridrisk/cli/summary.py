@@ -1,6 +1,7 @@
 """A result in the terminal."""
 
 import math
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import typer
@@ -18,13 +19,13 @@ _ROWS = 5
 _EENS = "eens_mwh_per_year"
 
 
-def print_result(result: "Result") -> None:
+def print_result(result: "Result", leads: Sequence[str] = ()) -> None:
     """The answer, then the warnings that could change it, then the tables."""
     from gridrisk.report.answer import answer, main_sentence
     from gridrisk.report.summary import ordered_warnings
 
     say(result.name, "bold")
-    for sentence in filter(None, [main_sentence(result)]):
+    for sentence in filter(None, [*leads, main_sentence(result)]):
         say(sentence, "bold")
     for heading, text in answer(result).items():
         say(f"{heading}: {text}")

@@ -15,7 +15,8 @@ from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.model import RENEWED_FOR_YEARS, Fleet, Network, Prepared, assembled, conditions_at
 
 NO_BETTER_REMEDY = (
-    "A plain rate improves only with new_failure_rate_per_year, or with an age and an ageing rate."
+    "An asset may be as good as new; a plain rate improves only with new_failure_rate_per_year, or with an age and "
+    "an ageing rate."
 )
 
 

@@ -94,9 +94,9 @@ def _cost(result: ResultData) -> str:
 
 
 def _range(result: ResultData) -> str:
-    if not value_of(result, EENS) > 0:
+    if not value_of(result, index := EENS if EENS in result.indices.index else "instability_per_year") > 0:
         return ""
-    error = result.indices.at[EENS, "std_error"] / value_of(result, EENS)
+    error = float(result.indices["std_error"][index]) / value_of(result, index)
     sampling = f"The sampling error is {percent(error)}" if error > 0 else "There is no sampling error"
     if range_of(result, EENS):
         return f"The range holds nine in ten outcomes, given how well rates and repair times are known. {sampling}."

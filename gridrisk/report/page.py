@@ -56,7 +56,10 @@ def _render(template: str, result: ResultData, sections: dict[str, Section], **m
     elif not result.converged and (stopped := result.diagnostics.get("stopped")) and stopped not in others:
         others.insert(0, f"The result is less precise than the study's rel_error. {stopped}")
     alerts += [("Limit exceeded", text) for text in sentences(limits, "exceeded")]
-    leads = " ".join(filter(None, [*(section.lead for section in sections.values()), main_sentence(result)]))
+    found, main = [section.lead for section in sections.values() if section.lead], main_sentence(result)
+    leads = " ".join(
+        [*found, f"As things stand, {main[0].lower()}{main[1:]}" if found and main else main]
+    ).strip()
     return (
         _environment()
         .get_template(template)

@@ -86,7 +86,7 @@ def assets_table(
         )
         table["eens_saved_mwh_per_year_ci95_high"] = saved.high + unseen
     table = with_users_columns(table, assets)
-    if not estimates or estimates["eens_mwh_per_year"].value[-1] <= 0:
+    if not estimates or (mwh := estimates["eens_mwh_per_year"].value)[-1] <= 1e-12 * mwh.sum():
         table = table.iloc[:-1]
     return (
         table.sort_values("eens_mwh_per_year", ascending=False, kind="stable", ignore_index=True)

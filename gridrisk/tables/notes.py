@@ -7,6 +7,7 @@ from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.simulation.engine.runner import OTHERS_MARGIN
 from gridrisk.simulation.engine.simulated import SearchReport
+from gridrisk.tables.wording import two_digit_percent
 
 _MANY_ITEMS = 0.1  # of the loads or assets
 _FEW_PASSES = 2  # of an average pair: with fewer, more than one in eight is left untried
@@ -86,7 +87,7 @@ def rare_events_unmet(error_mwh: float, is_weighted: bool) -> Note:
 def imprecise(label: str, rel_error: float) -> Note:
     return Note(
         Code.SAMPLE_CAP,
-        f"The relative error of {label} is {100 * rel_error:.2g} %, more than {OTHERS_MARGIN} times rel_error. "
+        f"The relative error of {label} is {two_digit_percent(rel_error)}, more than {OTHERS_MARGIN} times rel_error. "
         "Raise max_samples.",
     )
 

@@ -60,10 +60,16 @@ def in_range(number: float, low: float, high: float) -> str:
     return f"{rounded:,.0f}" if rounded >= 10 ** (digits - 1) else f"{rounded:#.{digits}g}"
 
 
+def two_digit_percent(fraction: float) -> str:
+    return f"{float(f'{100 * fraction:.2g}'):g} %"
+
+
 def stop_sentence(stop: str, samples: int, method: str, rel_error: float | None, target: float) -> str:
     """Why the run ended, and with what precision."""
     done = f"{samples:,} {'simulated years' if method == 'sequential' else 'samples'}"
-    reached = "no event was seen" if rel_error is None else f"the relative error is {100 * rel_error:.2g} %"
+    reached = (
+        "no event was seen" if rel_error is None else f"the relative error is {two_digit_percent(rel_error)}"
+    )
     return {
         "rel_error": f"Stopped at rel_error ({100 * target:g} %) after {done}: {reached}.",
         "samples": f"Ran the {done} asked for: {reached}.",

@@ -5,6 +5,7 @@ import sys
 import pandas as pd
 import pytest
 
+import gridrisk as gr
 from tests.support.cli import command_line
 
 
@@ -120,3 +121,12 @@ def test_results_are_saved_although_nobody_reads_the_output(tmp_path):
         running.stdout.close()
     assert running.returncode == 0
     assert (tmp_path / "result.json").exists()
+
+
+def test_the_answer_comes_first_and_notes_only_on_request(gridrisk, tmp_path):
+    quiet, verbose = (
+        gridrisk("run", "pandapower:case9", "--out", tmp_path, *flag) for flag in ((), ("--verbose",))
+    )
+    assert quiet.out.splitlines()[1].startswith("In an average year") and "Warning: All failure" in quiet.err
+    assert "Note:" not in quiet.err
+    assert verbose.err.count("Note:") == len(gr.load_result(tmp_path).assumptions) > 0

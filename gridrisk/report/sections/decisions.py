@@ -11,7 +11,7 @@ from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, percent, table
 from gridrisk.report.summary import EENS, currency
 from gridrisk.tables.data import ResultData
-from gridrisk.tables.wording import rounded_like
+from gridrisk.tables.wording import rounded_like, with_error
 
 ORDER = 10
 _REMOVED = [
@@ -152,9 +152,13 @@ def _comparison(result: ResultData) -> list[Block]:
     columns = [
         Column("Index", [index_named(name).label for name in rows["name"]]),
         column(rows, "unit", "Unit"),
-        column(rows, "a", "A"),
-        column(rows, "b", "B"),
-        column(rows, "difference", "B − A"),
+        *(
+            replace(
+                column(rows, name, header),
+                texts=[with_error(*cell) for cell in rows[[name, f"{name}_std_error"]].to_numpy()],
+            )
+            for name, header in (("a", "A"), ("b", "B"), ("difference", "B − A"))
+        ),
         Column("Its 95 % interval", intervals, column(rows, "difference", "").keys),
     ]
     caption = (
