@@ -206,11 +206,10 @@ class _Windows:
         )
         for quantity, name in enumerate((ADDED, "added_lole_h")):
             value, error = self.estimate(outage, quantity)
-            # A window in which nothing was seen is known no better than the quietest in which something was.
-            table[name], table[f"{name}_std_error"] = (
-                value,
-                np.where(error > 0, error, error[error > 0].min(initial=error.max())),
-            )
+            # A window in which little or nothing was seen is known no better than a quiet one in which more was.
+            seen = error[error > _SMALL * error.mean()]
+            table[name] = value
+            table[f"{name}_std_error"] = np.maximum(error, seen.min(initial=error.max()))
         return table
 
     def best(self, table: pd.DataFrame) -> pd.DataFrame:

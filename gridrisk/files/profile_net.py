@@ -14,6 +14,7 @@ from gridrisk.files.profile_columns import PROFILED
 from gridrisk.files.profile_spread import constant_loads
 
 _Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
+_SIMBENCH_ROWS = 4 * 8784
 _LABEL = "the network's profiles"
 
 
@@ -39,6 +40,8 @@ def net_profiles(net: Any, step_minutes: int | None = None) -> tuple[Profiles, l
     lengths = sorted({len(values) for _, values in found.values()})
     if len(lengths) > 1:
         raise InputError(Problem(f"they differ in length ({some_of(lengths)})", "Give each one year", _LABEL))
+    if step_minutes is None and isinstance(net.get("profiles"), dict) and lengths[0] == _SIMBENCH_ROWS:
+        step_minutes = 15
     clock = counted_clock(_LABEL, lengths[0], step_minutes)
     hourly = {id(values): values for _, values in found.values()}  # SimBench's elements share a few series
     hourly = {key: clock.hourly(values) for key, values in hourly.items()}

@@ -4,7 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.core.code_cache import writable_folder
+from gridrisk.inputs.gather import gather
+from gridrisk.preparation.model import prepare
 from gridrisk.studies.assessment import assess
 from gridrisk.transient.study import stability
 
@@ -25,6 +28,9 @@ def compile_everything(tell: Callable[[str], None]) -> Path:
     for purpose, (source, settings) in _STUDIES.items():
         tell(f"Compiling for {purpose}.")
         assess(source, **settings)
+    tell("Compiling for states that go to HiGHS.")
+    grid = prepare(gather("rbts")).model.grid
+    DcSolver(grid).solve(grid.intact, grid.peak_hour, by_highs=True)
     tell("Compiling for stability.")
     stability("ieee39_stability", samples=200)
     return folder

@@ -19,6 +19,7 @@ from gridrisk.simulation.sampling.ranges import Ranges, ranges_of
 
 _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 _DRAWS, _TOP, _DRIVERS = 2048, 10, 20
+_BEYOND_CHANCE = 6  # lets in a figure that has no effect about once in a hundred runs
 _EENS = "eens_mwh_per_year"
 NEEDS_SAMPLING = Note(
     Code.METHOD, 'The range that follows from uncertain rates is given only by method = "sampling".'
@@ -97,19 +98,24 @@ def _table(estimates: dict[str, Estimate], ranges: Ranges | None) -> pd.DataFram
 
 
 def _drivers(draws: RateDraws, ranges: Ranges, eens_mwh: float) -> pd.DataFrame:
-    """By a regression of the logarithm of EENS on the deviates."""
+    """By a stepwise regression of the logarithm of EENS on the deviates."""
     log_ratio, deviates = (
         np.log(np.maximum(ranges.ratios["eens"], 1e-12)),
         draws.deviates[: len(draws.figures)],
     )
     apart = log_ratio - log_ratio.mean()
-    slope = deviates @ apart / len(apart)
-    rows = np.argsort(-np.abs(slope), kind="stable")[:_DRIVERS]
-    slope = np.linalg.lstsq(deviates[rows].T, apart)[0]
-    left = np.var(apart - slope @ deviates[rows])
-    # Among many figures, some stand out by chance.
-    is_real = slope**2 > 2 * np.log(len(deviates) + 1) * left / len(apart) + 1e-4 * np.var(apart)
-    rows, slope, median_mwh = rows[is_real], slope[is_real], eens_mwh * np.exp(np.median(log_ratio))
+    rows: list[int] = []
+    slope, left, median_mwh = np.zeros(0), apart, eens_mwh * np.exp(np.median(log_ratio))
+    while len(rows) < min(_DRIVERS, len(deviates)):
+        explained = (deviates @ left / len(left)) ** 2
+        by_chance = (2 * np.log(len(deviates)) + _BEYOND_CHANCE) * np.var(left) / len(left)
+        if explained.max() <= by_chance + 1e-4 * np.var(
+            apart
+        ):  # among many figures, some stand out by chance
+            break
+        rows.append(int(explained.argmax()))
+        slope = np.linalg.lstsq(deviates[rows].T, apart)[0]
+        left = apart - slope @ deviates[rows]
     table = pd.DataFrame(
         {
             "figure": pd.Series([draws.figures[row].name for row in rows], dtype=object),

@@ -241,3 +241,18 @@ def test_both_commands_write_their_reports(tmp_path, monkeypatch, capsys):
         ran = gridrisk(*arguments, "--rel-error", 0.05, "--out", tmp_path / arguments[0])
         assert ran.status == 0 and words in ran.out
         assert arguments[2] in (tmp_path / arguments[0] / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_full_tie_is_the_rating_that_limits_supply():
+    """The tie carries 2 of 5 MW from the end of switching to that of the repair."""
+    net = empty_net(5, 20)
+    pp.create_ext_grid(net, 0)
+    for start, end in ((0, 1), (1, 2), (0, 3), (3, 4)):
+        pp.create_switch(net, start, index := line(net, start, end), "l", type="LBS" if start else "CB")
+        pp.create_switch(net, end, index, "l", type="LBS")
+    pp.create_switch(net, 4, tie := line(net, 2, 4, mw=2), "l", closed=False, type="LBS")
+    pp.create_load(net, 2, 5)
+    fails(net, "line", 0, 0.5, 11, switching_h=1)
+    ratings = gr.assess(net).tables["limiting_ratings"]
+    assert ratings["index"].tolist() == [tie]
+    assert_column(ratings, "eens_saved_mwh_per_year_per_mw", 0.5 * 10, rel=1e-3)

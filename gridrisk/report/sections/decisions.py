@@ -109,7 +109,7 @@ def _plan(result: ResultData) -> list[Block]:
             "ignore the network, so more money can buy them less."
         )
         blocks.append(Chart(_from_zero(chart, exponentformat="none"), caption))
-    if len(years) > 1:
+    if len(years) > 1 and len(works):
         chart = charts.figure("", _in("Risk in the year", unit), 280)
         _band(chart, _calendar_years(years), years, "risk_without", "If nothing is done", charts.RED)
         _band(chart, _calendar_years(years), years, "risk_with", "With the plan", charts.BLUE)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridrisk.consequence.dc_flow import DcFlow
-from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
 from gridrisk.consequence.states import stacked_states
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
@@ -17,7 +17,7 @@ from gridrisk.simulation.sampling.radial.patterns import some_outage
 from gridrisk.simulation.sampling.thinning import thinned
 
 MORE_MW = 1.0
-_DRAWN, _SOLVED_AGAIN, _LEAST = 4000, 200, 8
+_DRAWN, _SOLVED_AGAIN, _SWITCHED_AGAIN, _LEAST = 4000, 200, 40, 8
 _STREAM = 14
 
 Losing = tuple[np.ndarray, ...]  # states, hours, weights, MW lost, and whether a weight is exact
@@ -40,25 +40,49 @@ def saved_by_ratings(
         )
     states = stacked_states([part[0] for part in parts])
     hours, weight, lost_mw, is_exact = (np.concatenate([part[n] for part in parts]) for n in range(1, 5))
-    saved, squares = np.zeros((2, len(grid.branches)))
     rows, chance = thinned(
         rng, weight * np.minimum(lost_mw, MORE_MW), int(np.clip(batch // 8, _LEAST, _DRAWN))
     )
     if not len(rows):
-        return saved, squares
-    eased = Consequences(replace(model, grid=grid.with_ratings(grid.branches.rating_mw + MORE_MW)))
-    relief_mw = lost_mw[rows] - eased.evaluate(states[rows], hours[rows], False).lost_mw.sum(axis=1)
-    relief_mw[relief_mw < 1e-6 * MORE_MW] = 0
-    kept, again = thinned(
-        rng, weight[rows] / chance * relief_mw, int(np.clip(batch // 200, _LEAST, _SOLVED_AGAIN))
-    )
-    for row, probability in zip(rows[kept], chance[kept] * again, strict=True):
-        worth = (
-            _saved_mw(consequences, states[row], hours[row]) * weight[row] / probability * grid.time.year_h
+        return np.zeros(len(grid.branches)), np.zeros(len(grid.branches))
+    every = np.arange(len(grid.branches))
+    relief_mw = _relief_mw(model, every, states[rows], hours[rows], lost_mw[rows])
+    is_quick = consequences.is_radial and grid.size <= LARGE_GRID
+    most = _SWITCHED_AGAIN if model.outages.switching.any() else _SOLVED_AGAIN
+    kept, again = thinned(rng, weight[rows] / chance * relief_mw, int(np.clip(batch // 200, _LEAST, most)))
+    rows, chance = rows[kept], chance[kept] * again
+    saved_mw = (
+        _by_halving(model, every, states[rows], hours[rows], lost_mw[rows])
+        if is_quick
+        else np.array([_saved_mw(consequences, states[row], hours[row]) for row in rows]).reshape(
+            len(rows), len(every)
         )
-        saved += worth
-        squares += worth**2 * (1 - is_exact[row] * probability)
-    return saved, np.sqrt(squares)
+    )
+    worth = saved_mw * (weight[rows] / chance * grid.time.year_h)[:, None]
+    return worth.sum(axis=0), np.sqrt((1 - is_exact[rows] * chance) @ worth**2)
+
+
+def _relief_mw(model: RiskModel, branches: Ints, states: Ints, hours: Ints, lost_mw: Floats) -> Floats:
+    """By state, with more on all these branches."""
+    rating_mw = model.grid.branches.rating_mw.copy()
+    rating_mw[branches] += MORE_MW
+    eased = Consequences(replace(model, grid=model.grid.with_ratings(rating_mw)))
+    relief_mw = lost_mw - eased.evaluate(states, hours, False).lost_mw.sum(axis=1)
+    return np.where(relief_mw > 1e-6 * MORE_MW, relief_mw, 0)
+
+
+def _by_halving(model: RiskModel, branches: Ints, states: Ints, hours: Ints, lost_mw: Floats) -> Floats:
+    """By state and branch, with ties chosen afresh. Where many branches together save nothing, none of them does."""
+    saved_mw = np.zeros((len(states), len(branches)))
+    for half in filter(len, np.array_split(np.arange(len(branches)), 2) if len(states) else ()):
+        relief_mw = _relief_mw(model, branches[half], states, hours, lost_mw)
+        rows = np.flatnonzero(relief_mw)
+        saved_mw[np.ix_(rows, half)] = (
+            relief_mw[rows, None]
+            if len(half) == 1
+            else _by_halving(model, branches[half], states[rows], hours[rows], lost_mw[rows])
+        )
+    return saved_mw
 
 
 def _losing_singles(consequences: Consequences, singles: SingleEffects) -> Losing:
