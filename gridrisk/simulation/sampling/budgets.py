@@ -31,6 +31,7 @@ LEAST_IN_TREES, MANY_IN_TREES = 50, 1000
 CORE_SINGLES_WORK = 2**33  # each of the core's effects may take a solution of the whole grid
 _ENTRIES_PER_BATCH = 3_000_000  # of lost load, with the neighbours'
 _MOST_PROBED_PAIRS, _PROBED_ENTRIES = 10_000, 10_000_000
+_VAST_RADIAL_GRID, _VAST_RADIAL_BATCH = 50_000, 128
 _RADIAL_BATCHES = 400  # the default cap
 _LEAST_RADIAL_SAMPLES, _PER_AREA, _PER_CONGESTED, _PER_CORE_OUTAGE = 2000, 22, 60, 20
 
@@ -61,6 +62,12 @@ def radial_schedule(settings: SimulationSettings, least: int, batch: int) -> Sch
 
 def batch_size(consequences: Consequences) -> int:
     return int(np.clip(_WORK_PER_BATCH / consequences.work, 8, _LARGEST_BATCH))
+
+
+def side_batch_size(consequences: Consequences) -> int:
+    """For what is worked out beside a run. A vast radial grid need not be factorised just to size that."""
+    is_vast = consequences.is_radial and consequences.model.grid.size > _VAST_RADIAL_GRID
+    return _VAST_RADIAL_BATCH if is_vast else batch_size(consequences)
 
 
 def largest_batch(consequences: Consequences) -> int:

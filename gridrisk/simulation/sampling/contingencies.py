@@ -8,7 +8,7 @@ from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.sampling.budgets import batch_size
+from gridrisk.simulation.sampling.budgets import side_batch_size
 from gridrisk.simulation.sampling.cuts.cut_sets import drawn_within
 from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
 from gridrisk.simulation.sampling.radial.patterns import Patterns, some_outage
@@ -53,7 +53,7 @@ def single_effects(
     grid, outages = consequences.model.grid, consequences.model.outages
     mean_mw, error_mw, worst_mw = np.zeros((3, outages.effects))
     states = np.append(some_outage(outages.effect, outages.effects), UP).astype(np.int32)[:, None]
-    is_open, batch = np.ones(outages.effects + 1, dtype=bool), batch_size(consequences)
+    is_open, batch = np.ones(outages.effects + 1, dtype=bool), side_batch_size(consequences)
     affordable = np.inf if at_any_cost else _USUAL_STATES if patterns else _MOST_BATCHES * batch
     if patterns is not None:
         is_open[:-1] = ~patterns.is_whole[: outages.effects]

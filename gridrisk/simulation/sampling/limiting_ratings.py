@@ -10,7 +10,7 @@ from gridrisk.consequence.states import stacked_states
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.simulated import StateSource
-from gridrisk.simulation.sampling.budgets import batch_size
+from gridrisk.simulation.sampling.budgets import side_batch_size
 from gridrisk.simulation.sampling.contingencies import SingleEffects
 from gridrisk.simulation.sampling.enumeration import single_states
 from gridrisk.simulation.sampling.radial.patterns import some_outage
@@ -29,7 +29,11 @@ def saved_by_ratings(
     """By branch, MWh a year under DC flow, with the standard errors. `proposal` draws what `singles` leaves."""
     if consequences.model.flow != DcFlow():
         consequences = Consequences(replace(consequences.model, flow=DcFlow()))
-    model, rng, batch = consequences.model, np.random.default_rng([seed, _STREAM]), batch_size(consequences)
+    model, rng, batch = (
+        consequences.model,
+        np.random.default_rng([seed, _STREAM]),
+        side_batch_size(consequences),
+    )
     grid = model.grid
     parts = [] if singles is None else [_losing_singles(consequences, singles)]
     if proposal is not None:
