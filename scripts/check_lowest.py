@@ -36,7 +36,7 @@ def check(folder: Path) -> None:
     for command in (
         ["--help"],
         ["run", "rts79", "--out", "out"],
-        ["init", "shipped:rbts", "new"],
+        ["init", "shipped:rbts", "--out", "new"],
         ["check", "new"],
     ):
         subprocess.run([programs / "gridrisk", *command], cwd=folder, check=True, stdout=subprocess.DEVNULL)

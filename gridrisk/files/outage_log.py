@@ -9,7 +9,7 @@ from datetime import UTC, date, datetime, time, timedelta
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.table import Column, read_table
-from gridrisk.files.table_header import key_of
+from gridrisk.files.table_header import key_of, loose_name
 from gridrisk.settings.reading import ReadingSettings
 from gridrisk.settings.uncertainty import RecordSettings
 
@@ -74,11 +74,11 @@ def read_outage_log(
             left_out["start outside the period observed (rows {})"].append(table.rows[position])
         elif (sort := _sort_of(cause, own_words)) != "forced":
             causes[sort][cause] += 1
-        elif row["asset"] not in ids:
+        elif (asset := ids.get(row["asset"]) or ids.get(loose_name(row["asset"]))) is None:
             left_out["are of assets that the study does not have ({})"].append(row["asset"])
         else:
             causes[sort][cause or "none given"] += 1
-            by_asset[ids[row["asset"]]].append(Outage(start, end))
+            by_asset[asset].append(Outage(start, end))
     if table.problems:
         raise table.error()
     log.outages = {name: _merged(outages, log.end) for name, outages in by_asset.items()}
@@ -89,6 +89,9 @@ def read_outage_log(
         )
         for what, rows in left_out.items()
     ]
+    if not by_asset:
+        text = f"{table.file}: no row counts as a failure, so every rate is lowered. Check that this is the whole log."
+        log.warnings.append(Note(Code.RECORDS_LEFT_OUT, text))
     log.assumptions.append(_account(table.file, causes, log))
     if overlapping := [name for name, outages in by_asset.items() if len(log.outages[name]) < len(outages)]:
         log.warnings.append(

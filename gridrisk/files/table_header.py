@@ -22,6 +22,11 @@ def key_of(name: object) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", str(name).replace("/", "per")).casefold())
 
 
+def loose_name(name: str) -> str:
+    """Without regard to case, spacing or Unicode form. Punctuation stays, since L1.1 is not L11."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
 def find_header(rows: Sequence[Sequence[Any]], is_known: Callable[[str], bool]) -> tuple[int, int]:
     """The position of the row with most known names, or else of the first full row; and its known names.
 

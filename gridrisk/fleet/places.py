@@ -7,7 +7,7 @@ from typing import Any
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.equipment.base import Equipment
-from gridrisk.files.table_header import text_of
+from gridrisk.files.table_header import loose_name, text_of
 from gridrisk.fleet.asset import Asset
 
 ELEMENTS = (
@@ -107,7 +107,7 @@ class Locator:
 
 
 def _loose(label: str, column: str) -> str:
-    text = " ".join(label.casefold().split())
+    text = loose_name(label)
     return "\0" + (text if column == "name" else text.removeprefix("urn:uuid:").lstrip("#_"))
 
 

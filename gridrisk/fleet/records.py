@@ -16,6 +16,7 @@ from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect
 from gridrisk.files.outage_log import OutageLog
+from gridrisk.files.table_header import loose_name
 from gridrisk.fleet.asset import Asset, Update
 from gridrisk.lifetime.updating import Z_90, count_p_value, pooled_rates, pooled_repair
 from gridrisk.settings.uncertainty import UncertaintySettings
@@ -36,11 +37,11 @@ class Evidence:
 
 
 def names_of(assets: Sequence[Asset]) -> dict[str, str]:
-    """What a log may call an asset: its id, or a name or element that no other has."""
+    """What a log may call an asset: its id; or, loosely, an id, name or element that no other has."""
     others: dict[str, set[str]] = defaultdict(set)
     for asset in assets:
-        for name in (asset.extra.get("name"), f"{asset.element}:{asset.index}"):
-            others[str(name)].add(asset.id)
+        for name in filter(None, (asset.id, asset.extra.get("name"), f"{asset.element}:{asset.index}")):
+            others[loose_name(str(name))].add(asset.id)
     return {name: ids.pop() for name, ids in others.items() if len(ids) == 1} | {a.id: a.id for a in assets}
 
 

@@ -106,7 +106,7 @@ def test_a_log_as_it_is_kept(tmp_path):
         "L0,2020-03-01 10:00,2020-03-01 20:00,Digger",
         "L0,2020-03-01 15:00,2020-03-02 06:00,Digger",
         "L0,2021-05-01 08:00,2021-05-09 08:00,Planned maintenance",
-        "L1,2021-06-01 08:00,2021-06-01 18:00,Unplanned",
+        "l1\xa0,2021-06-01 08:00,2021-06-01 18:00,Unplanned",
         "L1,2022-06-01 08:00,2022-06-03 08:00,Tree cutting",
         "L1,2023-06-01 08:00,,Joint",
         "L1,2010-06-01 08:00,2010-06-02 08:00,Joint",
@@ -125,6 +125,7 @@ def test_a_log_as_it_is_kept(tmp_path):
         "2 are left out as planned",
     ):
         assert words in said
+    assert "no row counts" in gather(star(2), **settings(tmp_path, rows[-1:], 2)).warnings[-1]
     backwards = settings(tmp_path, ["L0,2020-03-02 10:00,2020-03-01 20:00,"], 2)
     assert "ends before it starts" in message_of(gather, star(2), **backwards)
 
