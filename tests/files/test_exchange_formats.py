@@ -152,3 +152,16 @@ def test_ac_voltages_equal_pypowsybls(tmp_path, name):
     pp.runpp(net := load_network(path), trafo_model="pi", numba=False)
     expected_kv = network.get_bus_breaker_view_buses().v_mag[net.bus.origin_id]
     assert (net.res_bus.vm_pu * net.bus.vn_kv).to_numpy() == pytest.approx(expected_kv.to_numpy(), rel=1e-3)
+
+
+def test_a_loose_load_in_a_drawn_substation_is_off_and_a_vast_shunt_is_named(tmp_path):
+    """As in ENTSO-E's FullGrid of version 3.0."""
+    network = pypowsybl.network.create_four_substations_node_breaker_network()
+    ends = {"voltage_level_id": "S1VL1", "node1": 0, "node2": 99}
+    network.create_switches(id="loose", kind="BREAKER", open=True, fictitious=True, **ends)
+    network.create_loads(id="off", voltage_level_id="S1VL1", node=99, p0=200, q0=0)
+    network.save(path := tmp_path / "drawn.xiidm")
+    net = load_network(path)
+    assert net.load.origin_id[~net.load.in_service].tolist() == ["off"] and shed_mw(path) == 0
+    net.shunt["p_mw"] = 50_000.0
+    assert any("shunt 0: its p_mw exceeds all the load" in warning for warning in gather(net).warnings)

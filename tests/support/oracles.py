@@ -180,8 +180,10 @@ def cause_of_shedding(network):
     units, loads, edges = network.get_generators(), network.get_loads(), network.get_boundary_lines()
     edges = edges[edges.tie_line_id == ""]
     given_mw = network.get_boundary_lines_generation().target_p.reindex(edges.index).fillna(0)
-    spare_mw = pd.concat([units.max_p, -loads.p0, given_mw - edges.p0])
-    where = pd.concat([units.bus_id, loads.bus_id, edges.bus_id]).map(part)
+    shunts, kv = network.get_shunt_compensators(), network.get_voltage_levels().nominal_v
+    shunt_mw = shunts.g * shunts.voltage_level_id.map(kv) ** 2
+    spare_mw = pd.concat([units.max_p, -loads.p0, given_mw - edges.p0, -shunt_mw])
+    where = pd.concat([units.bus_id, loads.bus_id, edges.bus_id, shunts.bus_id]).map(part)
     balance = spare_mw.groupby(where.to_numpy()).sum()
     has_load = balance.index.isin(where[spare_mw.to_numpy() < 0])
     if ((balance < 0) | (has_load & ~balance.index.isin(units.bus_id.map(part)))).any():
@@ -189,7 +191,7 @@ def cause_of_shedding(network):
     if (network.get_hvdc_lines().max_p == 0).any():
         return "a DC link is rated zero"
     limits = network.get_operational_limits().reset_index().query("acceptable_duration == -1")
-    terminals, kv = [], network.get_voltage_levels().nominal_v
+    terminals = []
     for name, sides in (
         ("lines", "12"),
         ("2_windings_transformers", "12"),

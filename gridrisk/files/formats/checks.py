@@ -35,3 +35,15 @@ def check_network(read: ReadNet, label: str) -> None:
         if column in net.get(name, ()) and (empty := net[name][column].isna()).any():
             read.warn(name, empty, Code.ELEMENT_REINTERPRETED, f"{column} is empty, and taken as 0.")
             net[name].loc[empty, column] = 0.0
+    _name_vast_shunts(read)
+
+
+def _name_vast_shunts(read: ReadNet) -> None:
+    """A conductance that stands in for a missing one can take all generation."""
+    if "p_mw" in read.net.get("shunt", ()) and "p_mw" in read.net.get("load", ()):
+        shunt_mw, load_mw = (
+            pd.to_numeric(read.net[name].p_mw, errors="coerce") for name in ("shunt", "load")
+        )
+        is_vast = (shunt_mw > (load_mw.abs().sum() or float("inf"))) & read.net.shunt.in_service.astype(bool)
+        text = "its p_mw exceeds all the load, and is served first. Correct it, or take the shunt out of service."
+        read.warn("shunt", is_vast, Code.LIMIT_DOUBTFUL, text)

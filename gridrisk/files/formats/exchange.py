@@ -28,7 +28,7 @@ def mend_exchanged(read: ReadNet) -> None:
 
 
 def _leave_out_switched_off(read: ReadNet) -> None:
-    """A load behind its own open switch is not one that the grid fails to serve."""
+    """A load behind its own open switch, or loose in a drawn substation, is not one that the grid fails to serve."""
     net = read.net
     part = _joined_by_switches(net)
     reached = [net[table][end] for table, ends in _ENDS.items() for end in ends]
@@ -37,10 +37,16 @@ def _leave_out_switched_off(read: ReadNet) -> None:
     has_switch = np.isin(
         part, part[net.bus.index.get_indexer(_bus_switches(net)[["bus", "element"]].stack())]
     )
+    is_drawn = net.bus.reindex(columns=["implied_breakers"]).implied_breakers.isin([False]).to_numpy()
     for table in _CONSUMERS:
-        is_off = (has_switch & ~is_reached)[net.bus.index.get_indexer(net[table].bus)] & net[table].in_service
+        is_off = ((has_switch | is_drawn) & ~is_reached)[net.bus.index.get_indexer(net[table].bus)] & net[
+            table
+        ].in_service
         read.warn(
-            table, is_off, Code.NETWORK_CONVERTED, "switched off in the file, so left out of the study."
+            table,
+            is_off,
+            Code.NETWORK_CONVERTED,
+            "switched off or loose in the file, so left out of the study.",
         )
         net[table].loc[is_off, "in_service"] = False
 
