@@ -9,6 +9,7 @@ import pytest
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
+from tests.support.exact.coverage import trial
 from tests.support.exact.radial import KINDS, any_size_radially, errors_of, study_of, summed_to_third_order
 from tests.support.feeders import Utility
 from tests.support.studies import empty_net, fails, line
@@ -97,3 +98,8 @@ def test_an_asset_far_from_an_overlap_takes_no_share_of_it(in_series):
     assert result.assets.set_index("id").eens_mwh_per_year["L2"] == pytest.approx(
         result.loads.eens_mwh_per_year[1]
     )
+
+
+def test_trees_that_live_on_their_own_units_are_searched_for_cuts():
+    found = trial("generating_areas", 120, 1055)
+    assert found["converged"] and found["samples"] < 50_000 and abs(found["eens_z"]) < 3.5

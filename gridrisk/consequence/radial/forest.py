@@ -141,6 +141,16 @@ def serves_by_structure(grid: Grid) -> bool:
     return not islands.is_meshed.any() and not len(_Feeds(grid, islands).strained)
 
 
+def needed_sources(grid: Grid) -> Ints:
+    """The resources of the sources in trees whose feed cannot carry their load."""
+    strained, radial = _Feeds(grid, Islands(grid)).strained, grid.radial
+    steps = np.zeros(len(radial.end) + 1)
+    np.add.at(steps, strained, 1)
+    np.add.at(steps, radial.end[strained], -1)
+    is_below = np.cumsum(steps)[radial.position[grid.sources.node]] > 0
+    return grid.first_source + np.flatnonzero(is_below & ~grid.is_infeed)
+
+
 def forest_of(grid: Grid, outages: Outages) -> Forest:
     radial, islands, gear = grid.radial, Islands(grid), outages.switchgear
     sources, demands, position, feeds = grid.sources, grid.demands, radial.position, _Feeds(grid, islands)

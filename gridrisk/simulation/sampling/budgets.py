@@ -28,6 +28,8 @@ SAMPLING_STREAM = 0
 
 # Radial sampling is for grids with so many processes in their trees: at least these and most of all, or many.
 LEAST_IN_TREES, MANY_IN_TREES = 50, 1000
+# Trees that need their own units go to the general sampler: up to so many nodes, or if those are so much of all.
+MOST_NODES_FOR_CUTS, PART_IN_NEEDED_UNITS = 3000, 0.1
 CORE_SINGLES_WORK = 2**33  # each of the core's effects may take a solution of the whole grid
 _ENTRIES_PER_BATCH = 3_000_000  # of lost load, with the neighbours'
 _MOST_PROBED_PAIRS, _PROBED_ENTRIES = 10_000, 10_000_000

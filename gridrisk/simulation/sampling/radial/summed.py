@@ -5,8 +5,10 @@ from scipy import sparse
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.radial.core import core_of
+from gridrisk.consequence.radial.forest import needed_sources
 from gridrisk.core.arrays import Floats
-from gridrisk.grid.outages import UP, up_probability
+from gridrisk.grid.model import Grid
+from gridrisk.grid.outages import UP, Outages, up_probability
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.tally import MOST_COMBINATIONS, SUM, Tally
 from gridrisk.simulation.measures.calendar import calendar_values
@@ -28,6 +30,8 @@ def suits_radial_sampling(consequences: Consequences, settings: SimulationSettin
         or outages.processes < budgets.LEAST_IN_TREES
     ):
         return False
+    if _lives_on_own_units(grid, outages):
+        return False
     core = core_of(grid)
     if core is None:
         return True
@@ -35,6 +39,15 @@ def suits_radial_sampling(consequences: Consequences, settings: SimulationSettin
     in_trees = len(np.unique(outages.process[~touches[outages.effect]]))
     is_enough = 2 * in_trees > outages.processes or in_trees >= budgets.MANY_IN_TREES
     return is_enough and int(touches.sum()) * grid.size <= budgets.CORE_SINGLES_WORK
+
+
+def _lives_on_own_units(grid: Grid, outages: Outages) -> bool:
+    """Then the risk lies in several units at once, which only the search for cuts finds quickly."""
+    is_needed = np.zeros(len(grid.intact))
+    is_needed[needed_sources(grid)] = 1
+    units = len(np.unique(outages.process[(outages.lost @ is_needed)[outages.effect] > 0]))
+    is_large = len(grid.nodes) > budgets.MOST_NODES_FOR_CUTS
+    return units > max(1, is_large * budgets.PART_IN_NEEDED_UNITS * outages.processes)
 
 
 class Summed:
