@@ -26,7 +26,7 @@ _ROUNDING = 1 + 1e-12  # so that 0.1 and 0.2 fit into 0.3
 _WORTH_A_STEP = 1e-7  # of the risk
 _SOLVER_SLACK = 1e-5  # by which its tolerances can let a plan exceed a budget
 # No time limit, since the plan must not depend on the machine.
-_MILP_OPTIONS = {"mip_rel_gap": 1e-4, "node_limit": 200}
+_MILP_OPTIONS = {"mip_rel_gap": 1e-3, "node_limit": 200}
 
 
 @contextmanager
@@ -133,13 +133,17 @@ class Search:
 
     def _descend(self, choice: Ints, allowed: Bools, forced: int | None = None) -> Ints:
         """A step that fails is tried again with fewer changes, over which the benefits add better."""
-        gains, most_new = self.gains(choice), len(choice)
+        gains, most_new, has_budget = self.gains(choice), len(choice), not np.isinf(self.budgets).all()
         for _ in range(_MOST_STEPS):
             proposed = self._step(choice, gains, allowed, most_new, forced)
-            new = int(np.sum((proposed != choice) & ((proposed > 0) | np.isinf(self.budgets).all())))
+            new = int(np.sum((proposed != choice) & ((proposed > 0) | (not has_budget))))
+            promised = np.sum(chosen(gains, proposed) - chosen(gains, choice))
             if self._is_better(proposed, choice):
                 choice, gains = proposed, self.gains(proposed)
-            elif new <= 1:
+            elif (
+                new <= 1
+                or promised <= _MILP_OPTIONS["mip_rel_gap"] * chosen(gains, choice).sum() * has_budget
+            ):
                 break
             else:
                 most_new = new // 2
