@@ -34,7 +34,7 @@ def saved(folder, title):
 
 
 def test_plan_prints_its_terms_and_saves_its_tables(study, tmp_path):
-    done = command("plan", study, "--out", tmp_path / "out")
+    done = command("plan", study, "--out", tmp_path / "out", "--verbose")
     assert AWKWARD in done.stdout and "of a budget of 110" in done.stdout and "oldest first" in done.stdout
     assert "each of 2 years" in done.stderr and "over 3 years" in done.stderr and "5 % a year" in done.stderr
     tables = saved(tmp_path / "out", "Replacement plan").tables

@@ -30,7 +30,7 @@ assert "pandapower" not in sys.modules
 
 
 def test_run_writes_the_contracts_result_folder(gridrisk, tmp_path):
-    ran = gridrisk("run", "rbts", "--out", "out", "--samples", 5000, "--seed", 3)
+    ran = gridrisk("run", "rbts", "--out", "out", "--samples", 5000, "--seed", 3, "--verbose")
     assert ran.status == 0
     assert "Ran the 5,000 samples" in ran.out
     assert "Protection is by element" in ran.err

@@ -194,4 +194,4 @@ def test_a_series_above_a_units_limit_is_named_or_capped():
         result = gr.assess(net, profile=profile, load={"cap_at_max_p_mw": caps})
         table = capacity_table([{mw: 0.95, 0: 0.05} for mw in (first_mw, 50)])
         assert_near(result, "eens_mwh_per_year", 8760 * shortfall(110, table)[0])
-        assert [warning.code for warning in result.warnings] == [code]
+        assert [warning.code for warning in result.warnings] == [code, "never_fails"]
