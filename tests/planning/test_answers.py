@@ -256,3 +256,9 @@ def test_a_full_tie_is_the_rating_that_limits_supply():
     ratings = gr.assess(net).tables["limiting_ratings"]
     assert ratings["index"].tolist() == [tie]
     assert_column(ratings, "eens_saved_mwh_per_year_per_mw", 0.5 * 10, rel=1e-3)
+
+
+def test_a_run_that_is_out_of_time_ranks_no_ratings_and_says_so():
+    result = gr.assess("rbts", max_minutes=1e-6, rel_error=1e-4)
+    assert result.stop == "max_minutes" and "limiting_ratings" not in result.tables
+    assert any("are not ranked" in note for note in result.assumptions)
