@@ -17,7 +17,7 @@ _TOO_LONG = Note(
 )
 _NO_RATINGS = Note(
     Code.CONTINGENCIES_UNSOLVED,
-    "The ratings that limit supply are not ranked, since hundreds bind or the time is up. To have them, set "
+    "The ratings that limit supply are not ranked, since that would take long. To have them, set "
     "all_contingencies = true under [simulation].",
 )
 _SEQUENTIAL = Note(
@@ -40,8 +40,8 @@ def weak_points(prepared: Prepared, simulated: Simulated) -> tuple[dict[str, pd.
     if settings.method == "sequential":
         return tables, [*notes, _SEQUENTIAL]
     if np.isfinite(grid.branches.rating_mw).any() and (singles or workings.proposal):
-        is_congested = not consequences.is_radial and consequences.solver.is_congested
-        if (is_congested or simulated.stop == "max_minutes") and not settings.all_contingencies:
+        is_slow = not consequences.is_radial and consequences.compares_one
+        if (is_slow or simulated.stop == "max_minutes") and not settings.all_contingencies:
             return tables, [*notes, _NO_RATINGS]
         saved = saved_by_ratings(consequences, workings.proposal, singles, settings.seed)
         tables["limiting_ratings"] = ratings_table(grid, prepared.inputs.net, *saved)
