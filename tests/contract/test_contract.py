@@ -1,7 +1,8 @@
-"""The two promises. Lines of surface.txt and files of format_1/ are only ever added to."""
+"""The two promises. Lines of surface.txt and the files of each release's folder are only ever added to."""
 
 import shutil
 from pathlib import Path
+from typing import NamedTuple
 
 import pandapower as pp
 import pytest
@@ -14,9 +15,20 @@ from tests.support.surface import public_surface
 HERE = Path(__file__).parent
 
 
-@pytest.fixture
-def stored(tmp_path):
-    return Path(shutil.copytree(HERE / "format_1", tmp_path / "format_1"))
+class Release(NamedTuple):
+    """What a release stored in its folder: the study's name, and the counts of its assets and their kinds."""
+
+    name: str
+    assets: int
+    kinds: int
+
+
+RELEASES = {"format_1": Release("Format 1", 11, 9), "history_2": Release("History 2", 12, 10)}
+
+
+@pytest.fixture(params=RELEASES)
+def stored(request, tmp_path):
+    return Path(shutil.copytree(HERE / request.param, tmp_path / request.param))
 
 
 def test_nothing_promised_is_gone_and_nothing_is_public_by_accident():
@@ -30,8 +42,8 @@ def test_nothing_promised_is_gone_and_nothing_is_public_by_accident():
 
 def test_a_stored_result_opens_whole(stored):
     result = gr.load_result(stored / "result")
-    assert (result.name, result.samples, result.stop) == ("Format 1", 4000, "samples")
-    assert len(result.assets) == 11
+    assert (result.name, result.samples, result.stop) == (RELEASES[stored.name].name, 4000, "samples")
+    assert len(result.assets) == RELEASES[stored.name].assets
     assert "=Süd 007" in set(result.assets["id"])
     assert result.assets.eens_mwh_per_year.sum() == pytest.approx(result.indices.value["eens_mwh_per_year"])
     assert {"convergence", "buses", "history"} <= set(result.tables)
@@ -44,7 +56,7 @@ def test_a_stored_study_and_net_give_what_they_gave(stored):
     assert {kind for kind, model in known_kinds().items() if model.__module__.startswith("gridrisk")} >= set(
         now.assets.kind
     )
-    assert now.assets.kind.nunique() == 9
+    assert now.assets.kind.nunique() == RELEASES[stored.name].kinds
     rates = [result.assets.set_index("id").failure_rate_per_year.to_dict() for result in (now, then)]
     assert rates[0] == pytest.approx(rates[1])
     for name in ("eens_mwh_per_year", "saifi_per_year", "cost_per_year"):
@@ -53,7 +65,7 @@ def test_a_stored_study_and_net_give_what_they_gave(stored):
 
 def test_a_stored_net_is_a_plain_pandapower_file(stored):
     assert '"_module": "gridrisk' not in (stored / "net.json").read_text(encoding="utf-8")
-    assert len(pp.from_json(str(stored / "net.json")).gridrisk_assets) == 10
+    assert len(pp.from_json(str(stored / "net.json")).gridrisk_assets) == RELEASES[stored.name].assets - 1
 
 
 def test_a_stored_history_goes_on(stored):
@@ -63,3 +75,7 @@ def test_a_stored_history_goes_on(stored):
     history = result.tables["history"]
     assert sorted(set(history["as_of"].astype(str))) == ["2025-01-01", "2026-01-01", "2027-01-01"]
     assert not {"added", "removed"} & set(result.tables["changes"]["change"])
+
+
+def test_the_version_is_not_that_of_an_earlier_release(stored):
+    assert gr.load_result(stored / "result").versions["gridrisk"] != gr.__version__
