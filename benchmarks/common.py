@@ -13,8 +13,8 @@ from gridrisk.consequence.dc.solver import availability
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.results.result import Result
-from gridrisk.simulation.engine.runner import Execution
-from gridrisk.simulation.sampling.proposal import Proposal
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.sampling.draws.plain import Plain
 from gridrisk.studies.assessment import assess_prepared
 from tests.support.plain_lp import plain_program
 from tests.support.studies import at_peak
@@ -50,7 +50,7 @@ def timed_run(study: Prepared, attribution: bool = True) -> tuple[Result, float]
 
 def random_states(study: Prepared, count: int) -> np.ndarray:
     outages = study.model.outages
-    return Proposal.plain(outages.process, outages.probability, study.model.grid.time).draw(
+    return Plain(outages.process, outages.probability, study.model.grid.time).draw(
         np.random.default_rng(1), count
     )[0]
 

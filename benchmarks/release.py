@@ -1,4 +1,4 @@
-"""One study in a process of its own, by the first release or by this checkout. Needs git and POSIX."""
+"""One study in a process of its own, by a release or by this checkout. Needs git and POSIX."""
 
 import json
 import os
@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
-FIRST_RELEASE = "70af3ab"
+FIRST_RELEASE, LATEST_RELEASE = "70af3ab", "0097657"
 CHECKOUT = Path(__file__).parents[1]
 _PROGRAM = """
 import json, pickle, resource, sys, time
@@ -40,15 +40,13 @@ class Run(NamedTuple):
         )
 
 
-def first_release() -> Path:
-    """It is kept between runs, with its compiled code."""
-    folder = CHECKOUT / "out" / f"release-{FIRST_RELEASE}"
+def release(commit: str) -> Path:
+    """Return a folder with this commit's files. It is kept between runs, with its compiled code."""
+    folder = CHECKOUT / "out" / f"release-{commit}"
     if not folder.exists():
         folder.parent.mkdir(exist_ok=True)
         unpacked = tempfile.mkdtemp(dir=folder.parent)
-        archive = subprocess.run(
-            ["git", "archive", FIRST_RELEASE], cwd=CHECKOUT, capture_output=True, check=True
-        )
+        archive = subprocess.run(["git", "archive", commit], cwd=CHECKOUT, capture_output=True, check=True)
         subprocess.run(["tar", "x", "-C", unpacked], input=archive.stdout, check=True)
         Path(unpacked).rename(folder)
     return folder

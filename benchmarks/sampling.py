@@ -11,7 +11,7 @@ import pandapower as pp
 
 from benchmarks.common import linprog_per_state, prepared, random_states, timed, timed_run
 from gridrisk.preparation.model import Prepared
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import assess_prepared
 
 SAMPLES, LONG_RUN = 20_000_000, 300_000_000

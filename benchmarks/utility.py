@@ -11,7 +11,7 @@ import pandapower.networks as pn
 
 import gridrisk as gr
 from benchmarks.common import timed, with_peak_mb
-from benchmarks.release import CHECKOUT, Study, first_release, run_by
+from benchmarks.release import CHECKOUT, FIRST_RELEASE, Study, release, run_by
 from tests.support.feeders import Utility
 
 SIZES = 1000, 10_000, 50_000, 100_000
@@ -59,7 +59,7 @@ def main() -> None:
         ("50,000 buses", study_of(Utility(50_000)), study_of(Utility(100))),
         ("mv_oberrhein", oberrhein, oberrhein),
     ):
-        then, now = (run_by(tree, study, warm_up) for tree in (first_release(), CHECKOUT))
+        then, now = (run_by(tree, study, warm_up) for tree in (release(FIRST_RELEASE), CHECKOUT))
         print(
             f"{name}: {then.seconds / now.seconds:.1f} x as fast, in 1/{then.peak_mb / now.peak_mb:.1f} of the memory"
         )

@@ -13,7 +13,7 @@ import time
 
 import gridrisk as gr
 from benchmarks.common import prepared, timed, timed_run
-from benchmarks.release import CHECKOUT, first_release, run_by
+from benchmarks.release import CHECKOUT, FIRST_RELEASE, release, run_by
 from gridrisk.inputs.gather import gather
 
 
@@ -39,7 +39,7 @@ def start():
 
 
 def in_units(studies):
-    unit = run_by(first_release(), ("rts79", {}), ("rts79", {}))
+    unit = run_by(release(FIRST_RELEASE), ("rts79", {}), ("rts79", {}))
     print(f"a unit: {unit}")
     for source, settings in studies:
         found = run_by(

@@ -14,7 +14,7 @@ from gridrisk.fleet.rate_errors import STUCK, rate_errors
 from gridrisk.grid.rate_draws import draw_rates
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import assembled, prepare
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.sampling.ranges import ranges_of
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.studies.assessment import assess_prepared

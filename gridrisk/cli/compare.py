@@ -41,6 +41,7 @@ def compare(
     as_of: options.AsOf = None,
     ratings: options.Ratings = None,
     scheduler: options.Scheduler = None,
+    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Compare two studies, or a study with a what-if, on common random numbers."""
@@ -62,6 +63,7 @@ def compare(
             ratings=ratings,
             as_of=as_of,
             rel_error=rel_error,
+            max_minutes=max_minutes,
             samples=samples,
             seed=seed,
         )

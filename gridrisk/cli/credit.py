@@ -6,6 +6,7 @@ import typer
 
 from gridrisk.cli import decisions, options
 from gridrisk.cli.console import show_table
+from gridrisk.cli.progress import progress_bar
 from gridrisk.tables.wording import CREDIT_LABELS, with_error
 
 
@@ -19,22 +20,30 @@ def credit(
     seed: options.Seed = None,
     samples: options.Samples = None,
     rel_error: options.RelError = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Show the load that some sources or stores can carry (ELCC), and their equal in firm capacity (EFC)."""
     from gridrisk.decisions.credit import capacity_credit
 
     decisions.check_folder(out)
-    found = capacity_credit(
-        study,
-        elements,
-        fleet=fleet,
-        as_of=as_of,
-        ratings=ratings,
-        seed=seed,
-        samples=samples,
-        rel_error=rel_error,
-    )
+    with progress_bar() as progress:
+        found = capacity_credit(
+            study,
+            elements,
+            fleet=fleet,
+            as_of=as_of,
+            ratings=ratings,
+            seed=seed,
+            samples=samples,
+            rel_error=rel_error,
+            max_minutes=max_minutes,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
     decisions.print_head(found)
     rows = [
         (CREDIT_LABELS[str(name)], with_error(row["value"], row["std_error"]))

@@ -17,9 +17,7 @@ Seed = Annotated[int | None, typer.Option(help="The same seed gives the same num
 Jobs = Annotated[int, typer.Option(help="Worker processes; -1 for all cores. Changes no number.")]
 Samples = Annotated[int | None, typer.Option(help="Run exactly this many samples, or years.")]
 RelError = Annotated[float | None, typer.Option(help="Stop at this relative standard error.")]
-MaxMinutes = Annotated[
-    float | None, typer.Option(help="Stop after so many minutes of simulating, and say so.")
-]
+MaxMinutes = Annotated[float | None, typer.Option(help="Stop after so many minutes, and say so.")]
 Verbose = Annotated[
     bool, typer.Option("--verbose", "-v", help="Also print the notes on method and defaults.")
 ]

@@ -33,6 +33,7 @@ def outlook(
     rel_error: options.RelError = None,
     jobs: options.Jobs = 1,
     scheduler: options.Scheduler = None,
+    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Show the risk year by year, as equipment ages and load grows."""
@@ -50,6 +51,7 @@ def outlook(
             seed=seed,
             samples=samples,
             rel_error=rel_error,
+            max_minutes=max_minutes,
             jobs=jobs,
             scheduler=scheduler,
             progress=progress,

@@ -38,6 +38,7 @@ def plan(
     rel_error: options.RelError = None,
     samples: options.Samples = None,
     scheduler: options.Scheduler = None,
+    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Choose the replacements and overhauls that pay, or that remove most risk within yearly budgets."""
@@ -57,6 +58,7 @@ def plan(
             progress=progress,
             seed=seed,
             rel_error=rel_error,
+            max_minutes=max_minutes,
             samples=samples,
             as_of=as_of,
             fleet=fleet,

@@ -33,7 +33,7 @@ def run(
     """Compute a study's risk indices, and write the result folder with its report."""
     from gridrisk.files.result_folder import check_folder
     from gridrisk.inputs.gather import gather
-    from gridrisk.simulation.engine.runner import Execution
+    from gridrisk.simulation.engine.execution import Execution
     from gridrisk.studies.assessment import Interrupted, assessed
 
     check_folder(out)

@@ -6,6 +6,7 @@ import typer
 
 from gridrisk.cli import decisions, options
 from gridrisk.cli.console import show_table
+from gridrisk.cli.progress import progress_bar
 
 
 def windows(
@@ -22,24 +23,32 @@ def windows(
     seed: options.Seed = None,
     samples: options.Samples = None,
     rel_error: options.RelError = None,
+    jobs: options.Jobs = 1,
+    scheduler: options.Scheduler = None,
+    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
 ) -> None:
     """Show the risk that planned work adds by its start, and the failures that would hurt meanwhile."""
     from gridrisk.decisions.windows import outage_windows
 
     decisions.check_folder(out)
-    found = outage_windows(
-        study,
-        elements,
-        hours,
-        step_h=step_hours,
-        fleet=fleet,
-        as_of=as_of,
-        ratings=ratings,
-        seed=seed,
-        samples=samples,
-        rel_error=rel_error,
-    )
+    with progress_bar() as progress:
+        found = outage_windows(
+            study,
+            elements,
+            hours,
+            step_h=step_hours,
+            fleet=fleet,
+            as_of=as_of,
+            ratings=ratings,
+            seed=seed,
+            samples=samples,
+            rel_error=rel_error,
+            max_minutes=max_minutes,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
     decisions.print_head(found)
     rows = [
         (row["start"], decisions.cell(row, "added_eens_mwh"), decisions.cell(row, "added_lole_h"))

@@ -1,8 +1,9 @@
 """From states to lost load: switching, then power flow."""
 
-from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property, partial
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
@@ -14,32 +15,34 @@ from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.radial.evaluator import RadialEvaluator, is_largely_radial
 from gridrisk.consequence.restoration.operators import Operators
 from gridrisk.consequence.state_cache import SafeLoads
-from gridrisk.consequence.states import distinct, looked_up, padded
-from gridrisk.core.arrays import Bools, Ints
+from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.work import count_work
 from gridrisk.grid.groupings import Grouping, usual_groupings
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import UP, Outages
 
-LARGE_GRID = 1500
-_MOST_WORK_PER_SAMPLE = 2.5e6
-_TRIAL_STATES, _OFTEN = 64, 0.1
-_VAST = 1.5e6  # a grid's size times the outages that it has at once
+# Prices for `core.work`, beside the solvers' own: of a call, of handling a state, and of each load that it cuts.
+_CALL_US, _STATE_US, _ENTRY_US = 300, 1.5, 0.3
 
 
-def measured_work(pivoted: int, outcomes: Outcomes) -> float:
-    """In a large grid, a state's size says little: congestion and widespread shedding take the time."""
-    return pivoted / 6 + 150 * outcomes.lost_mw.nnz
+class StateLaw(Protocol):
+    """A joint law of outages and hours, for failures that depend on the hour, the weather or each other."""
+
+    def likelihood(self, states: Ints, hours: Ints) -> Floats:
+        """Return each state's probability in its hour, over that of independent outages with the model's chances."""
 
 
 @dataclass(frozen=True)
 class RiskModel:
-    """All that a worker needs."""
+    """All that a worker needs to solve and weigh states. With no `law`, outages are independent and steady."""
 
     grid: Grid
     outages: Outages
     prices: Prices | None = None
     flow: ConsequenceModel = field(default_factory=DcFlow)
     more_groupings: tuple[Grouping, ...] = ()
+    law: StateLaw | None = None
 
     @cached_property
     def groupings(self) -> tuple[Grouping, ...]:
@@ -53,19 +56,23 @@ class Consequences:
     def __init__(self, model: RiskModel, uses_structure: bool = True) -> None:
         self.model = model
         grid = model.grid
-        self._evaluate: Callable[[Ints, Ints, bool], Outcomes] = self._generally
-        self.is_radial = model.flow == DcFlow() and uses_structure and is_largely_radial(grid)
-        if self.is_radial:
-            self._evaluate = RadialEvaluator(grid, model.outages, self._generally).evaluate
+        self.is_radial = (
+            model.flow == DcFlow()
+            and uses_structure
+            and is_largely_radial(grid, bool(model.outages.switching.any()))
+        )
+        self._by_structure = RadialEvaluator(grid, model.outages) if self.is_radial else None
+        self._solver = cache(partial(DcSolver, grid))
         self.is_convex_in_load = grid.follows_one_factor and model.flow.is_convex_in_load
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
         self.peak_is_worst = not (
             grid.branches.shift_rad.any() or np.any(grid.demands.series < COMMON_FACTOR)
         )
 
-    @cached_property
+    @property
     def solver(self) -> DcSolver:
-        return DcSolver(self.model.grid)
+        """The DC solver, which twins share. A radial grid may never need it, so it is made on first use."""
+        return self._solver()
 
     @cached_property
     def evaluator(self) -> Evaluator:
@@ -79,57 +86,25 @@ class Consequences:
     def safe_loads(self) -> SafeLoads:
         return SafeLoads()
 
+    def afresh(self) -> "Consequences":
+        """Return a twin with empty caches, whose counted work does not depend on what this one has solved."""
+        twin = copy(self)
+        for cached in ("evaluator", "operators", "safe_loads"):
+            vars(twin).pop(cached, None)
+        return twin
+
     def _generally(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
         return self.operators.evaluate(states, hours, may_recur)
 
-    @property
-    def _dc_work(self) -> float:
-        return self.model.grid.size * (1 + (self.solver.intact_rows / 8) ** 2)
-
-    @property
-    def compares_one(self) -> bool:
-        """Whether states are so slow, and have so many outages, that each is solved again for only one of them."""
-        grid, down = self.model.grid, self.model.outages.probability.sum()
-        return bool(grid.size * down > _VAST and not self.is_radial) or self.solver.is_congested
-
-    @property
-    def compares_few(self) -> bool:
-        """Whether solving a state again for each of its outages is out of reach."""
-        down = self.model.outages.probability.sum()
-        return self.compares_one or bool(self._dc_work * down > _MOST_WORK_PER_SAMPLE)
-
-    @property
-    def work(self) -> float:
-        """How long a state takes, roughly, in units that depend on the model alone and not on the machine."""
-        work = max(self._dc_work, _MOST_WORK_PER_SAMPLE * (2 if self.compares_one else self.compares_few / 4))
-        return work * (5 if self.model.outages.switching.any() else 1) * self.model.flow.relative_work
-
-    @cached_property
-    def trial(self) -> tuple[float, float]:
-        """From a few states of a large meshed grid: the part that lose load, and the work of a sample."""
-        grid, outages = self.model.grid, self.model.outages
-        if (
-            grid.size <= LARGE_GRID
-            or self.is_radial
-            or self.compares_one
-            or self.model.flow.relative_work > 1
-        ):
-            return 0.0, 0.0
-        rng, pivoted = np.random.default_rng(0), self.solver.pivoted
-        down = rng.random((_TRIAL_STATES, len(outages))) < outages.probability
-        states = padded(down.sum(axis=1), np.nonzero(down)[1].astype(np.int32))
-        outcomes = self.evaluate(states, grid.time.draw(rng, _TRIAL_STATES), may_recur=False)
-        work = measured_work(self.solver.pivoted - pivoted, outcomes) / _TRIAL_STATES
-        return float(np.mean(np.diff(outcomes.lost_mw.indptr) > 0)), work * (1 + outages.probability.sum())
-
-    @property
-    def loses_often(self) -> bool:
-        """So often that rare events can add little to the system's risk."""
-        return self.trial[0] >= _OFTEN
-
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool = True) -> Outcomes:
-        """Each row is solved: merge equal ones first, or use `evaluate_merged`. Those that `may_recur` are cached."""
-        return self._evaluate(self.model.outages.effects_in(states), hours, may_recur)
+        """Solve every row; `evaluate_merged` solves equal ones once. Those that `may_recur` are cached."""
+        effects = self.model.outages.effects_in(states)
+        if self._by_structure is None:
+            outcomes = self._generally(effects, hours, may_recur)
+        else:
+            outcomes = self._by_structure.evaluate(effects, hours, may_recur, self._generally)
+        count_work(_CALL_US + len(states) * _STATE_US + outcomes.lost_mw.nnz * _ENTRY_US)
+        return outcomes
 
     def evaluate_merged(self, states: Ints, hours: Ints) -> Outcomes:
         first, number = distinct(states, hours)

@@ -9,11 +9,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.decisions.economics import Economics
 from gridrisk.decisions.horizon import TotalRisk
 from gridrisk.decisions.works import chosen
-from gridrisk.fleet.rate_errors import RateErrors
-from gridrisk.grid.rate_draws import draw_rates
-from gridrisk.preparation.model import Prepared
-
-_DRAWS = 256
+from gridrisk.grid.rate_draws import RateDraws
 
 
 @dataclass(frozen=True)
@@ -40,8 +36,7 @@ def best_years(cost: NetCost, economics: Economics, choice: Ints) -> Floats:
 
 
 def chances_of_paying(
-    year: Prepared,
-    errors: RateErrors,
+    draws: RateDraws,
     cost: NetCost,
     economics: Economics,
     choice: Ints,
@@ -49,10 +44,9 @@ def chances_of_paying(
 ) -> Floats:
     """For the chosen works, in the order of the assets. `removed` is their risk removed, and its standard error.
 
-    The risk that goes with each asset is taken to move in all years as it does in the last one, `year`.
+    The risk that goes with each asset is taken to move in all years as it does in the last one, which `draws` are for.
     """
-    draws = draw_rates(year.model.outages, errors, year.inputs.study.simulation.seed, _DRAWS)
-    assets, causes = np.flatnonzero(choice), year.model.outages.causes
+    assets, causes = np.flatnonzero(choice), draws.outages.causes
     by_risk = cost.surrogate.under_draws(choice, draws, assets)
     first_cause = np.full(len(choice), -1)
     first_cause[causes.asset[causes.start[:-1]][::-1]] = causes.start[:-1][::-1]

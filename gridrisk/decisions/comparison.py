@@ -17,7 +17,7 @@ from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.changes import Change, NeverFail, Overhaul, Replace, changed
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.simulation.engine.estimates import NO_ESTIMATE
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.tables.wording import rounded_like, with_error
 
 Ids = str | Iterable[str]
@@ -90,10 +90,11 @@ def compare(
         second = gather(a if b is None else b, **_merged(settings, changes))
     if first.study.simulation.method != second.study.simulation.method:
         raise InputError(Problem("the two studies differ in their method", "Set one method for both"))
+    timed = execution.started(first.study.simulation.max_minutes)
     variants = prepare(first), _after(second, works)
-    found = side_by_side(variants, execution)
+    found = side_by_side(variants, timed)
     table = _table(found, (first.study.cost.currency, second.study.cost.currency))
-    warnings = _of_either(*(variant.warnings for variant in variants)) + found.warnings
+    warnings = _of_either(*(variant.warnings for variant in variants)) + found.trust.warnings
     warnings += _mismatches(*variants, table)
     if first.study.cost.currency != second.study.cost.currency and _COST in table.index:
         table.loc[_COST, [column for column in table if column.startswith("difference")]] = np.nan
@@ -109,10 +110,10 @@ def compare(
     return Comparison(
         first.name,
         _summary(table, label),
-        {"a": first.name, "b": label, "samples": found.samples, "stop": found.stop},
+        {"a": first.name, "b": label, **found.trust.diagnostics},
         warnings,
         _assumptions(second, works, table)
-        + found.assumptions
+        + found.trust.assumptions
         + _whole_system(variants)
         + _of_either(*(variant.assumptions for variant in variants)),
         table,

@@ -12,30 +12,42 @@ from scipy.optimize import brentq
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
+from gridrisk.core.compiled import working_clock_s
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import Z_95
-from gridrisk.decisions.credit_trials import WITH, WITHOUT, StateTrials, Systems, Trials, Variant, YearTrials
+from gridrisk.decisions.credit_trials import WITH, WITHOUT, Systems, Trials, Variant
 from gridrisk.decisions.findings import Findings
 from gridrisk.fleet.references import elements_named, labels_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.sequential import sequential_job, sequential_notes
-from gridrisk.simulation.engine.runner import Execution, Stop
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.engine.estimates import normal_estimate
+from gridrisk.simulation.engine.execution import Execution, Progress
+from gridrisk.simulation.engine.report import RunReport
+from gridrisk.simulation.engine.runner import Stop, Watched
 from gridrisk.studies.assessment import checked
-from gridrisk.tables.notes import search_warnings
+from gridrisk.tables.trust import trust_in
 from gridrisk.tables.wording import with_error
 
 _TABLES = ("gen", "sgen", "storage", "ext_grid")
 _SLOPE_STEP = 0.01  # of the capacity
 _RESOLUTION = 0.05  # of the capacity times rel_error
 _MOST_DOUBLINGS = 4
+_DRAWING_TIME_SHARE = (
+    0.06  # of the time that is left: finding both credits solves the trials some fifteen times more
+)
 _FEW_EVENTS = 0.2  # the relative error of EENS below which the credit's own error can be trusted
 _METHOD = Note(
     Code.METHOD,
     "ELCC is the load, equal in every hour and shared among the loads by their energy, that the elements let the "
     "system add at unchanged EENS. EFC is the capacity that never fails, at their own buses, that gives the same EENS "
     "in their place.",
+)
+_NO_ERROR = Note(
+    Code.NOTHING_SEEN,
+    "Too little load was lost with the elements to pin the credit down, so a figure has no error.",
 )
 
 
@@ -68,12 +80,23 @@ class _Figure(NamedTuple):
     std_error: float
 
 
-def capacity_credit(source: Any, elements: str | Iterable[str], **settings: Any) -> CapacityCredit:
+def capacity_credit(
+    source: Any,
+    elements: str | Iterable[str],
+    *,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> CapacityCredit:
     """The ELCC and EFC of some sources or stores, on common random numbers.
 
     Args:
         source: What `assess` takes.
         elements: In service in the study, by name or as "sgen:0".
+        jobs: As for `assess`, like the next two.
+        scheduler: The address of a Dask cluster.
+        progress: Is told how the run goes.
         **settings: As for `assess`. A study with stores or limits on energy is sequential unless it sets `method`.
 
     Returns:
@@ -82,15 +105,20 @@ def capacity_credit(source: Any, elements: str | Iterable[str], **settings: Any)
     Raises:
         InputError: If an element is unknown or gives nothing, the flow is AC, or no load is lost without them.
     """
-    prepared = checked(_with_fitting_method(gather(source, **settings)))
-    inputs, simulation = prepared.inputs, prepared.inputs.study.simulation
+    execution, inputs = (
+        Execution(jobs, scheduler, progress=progress),
+        _with_fitting_method(gather(source, **settings)),
+    )
+    simulation = inputs.study.simulation
+    timed, prepared = execution.started(simulation.max_minutes), checked(inputs)
     if inputs.study.grid.flow != "dc":
         raise InputError(Problem("capacity credit is measured under DC flow", 'Set flow = "dc"'))
     places = elements_named(inputs.net, elements, _TABLES)
     job = sequential_job(prepared, attributes=False) if simulation.method == "sequential" else None
     systems = _systems(prepared, job.model if job else prepared.model, places)
-    trials: Trials = YearTrials(systems, job, simulation) if job else StateTrials(systems, simulation)
-    figures, samples, stop = _converged(trials, systems.capacity_mw, prepared)
+    figures, report = _converged(
+        Trials(systems, job, simulation, timed), systems.capacity_mw, simulation, timed
+    )
     table = pd.DataFrame(figures.values(), pd.Index(list(figures), name="name"))
     table = table.assign(
         ci95_low=(table.value - Z_95 * table.std_error).clip(lower=0),
@@ -106,19 +134,22 @@ def capacity_credit(source: Any, elements: str | Iterable[str], **settings: Any)
         f"(ELCC, {100 * elcc.value / systems.capacity_mw:.0f} %). Firm capacity of {with_error(*efc)} MW would do "
         "as well (EFC)."
     )
-    searches = dict.fromkeys(warning for search in trials.searches for warning in search_warnings(search))
+    trust, has_no_error = (
+        trust_in(report, simulation),
+        any(math.isnan(each.std_error) for each in figures.values()),
+    )
     return CapacityCredit(
         inputs.name,
         summary,
-        {"elements": names, "samples": samples, "stop": stop, "method": simulation.method},
-        (*prepared.warnings, *searches, *_warnings(figures, samples, stop)),
-        (_METHOD, *prepared.assumptions, *(sequential_notes(prepared) if job else ())),
+        {"elements": names, "method": simulation.method, **trust.diagnostics},
+        (*prepared.warnings, *trust.warnings, *[_NO_ERROR] * has_no_error),
+        (_METHOD, *trust.assumptions, *prepared.assumptions, *(sequential_notes(prepared) if job else ())),
         *elcc,
         *efc,
         systems.capacity_mw,
         table,
         _today=prepared,
-        _execution=Execution(),
+        _execution=execution,
     )
 
 
@@ -159,62 +190,109 @@ def _systems(prepared: Prepared, model: RiskModel, places: list[tuple[str, int]]
 
 
 def _converged(
-    trials: Trials, capacity_mw: float, prepared: Prepared
-) -> tuple[dict[str, _Figure], int, Stop]:
-    settings = prepared.inputs.study.simulation
-    clock = Execution().within(settings.max_minutes)
-    wanted, most_added_mw, guesses = min(trials.first, trials.most), 1.05 * capacity_mw, (0.0, 0.0)
-    is_pilot = isinstance(trials, StateTrials)  # years are drawn in one way, whatever the credit
-    resolution_mw = _RESOLUTION * settings.rel_error * capacity_mw
+    trials: Trials, capacity_mw: float, settings: SimulationSettings, execution: Execution
+) -> tuple[dict[str, _Figure], RunReport]:
+    """Find both credits on more and more trials, until they are precise enough."""
+    wanted, most_added_mw, guesses = trials.first, 1.05 * capacity_mw, (0.0, 0.0)
+    is_pilot = settings.method == "sampling"  # years are drawn in one way, whatever the credit
     while True:
-        count = trials.draw(wanted, guesses[0], most_added_mw)
-        ens_mwh = cache(trials.ens_mwh)
-        is_last = count < wanted or count >= trials.most or clock.is_late()
+        started_s = working_clock_s()
+        trials.draw(wanted, most_added_mw, execution.part(_DRAWING_TIME_SHARE))
+        count, ens_mwh = trials.count, cache(trials.ens_mwh)
+        is_late = count < wanted and not trials.is_full
+        is_last = is_late or trials.is_full or count >= trials.most
         if not ens_mwh(WITHOUT).any():
             if is_last:
                 found = f"no load was lost in {count:,} samples even without these elements, so they have no credit"
-                raise InputError(Problem(found, "Raise the load until the system just meets its standard"))
+                remedy = (
+                    "Raise max_minutes"
+                    if is_late
+                    else "Raise the load until the system just meets its standard"
+                )
+                raise InputError(Problem(found, remedy))
             wanted = min(4 * count, trials.most)
             continue
-        elcc = _crossing(ens_mwh, True, guesses[0], capacity_mw, most_added_mw, resolution_mw)
-        if elcc is None:
+        figures = _figures(trials, ens_mwh, guesses, capacity_mw, most_added_mw, settings.rel_error)
+        if figures is None:
             if most_added_mw > 2**_MOST_DOUBLINGS * capacity_mw:
                 raise InputError(
                     Problem("more load hardly adds to the risk, so ELCC has no bound", "Check the network")
                 )
             most_added_mw *= 2
             continue
-        efc = _crossing(
-            ens_mwh, False, guesses[1] or elcc.value, capacity_mw, 2 * capacity_mw, resolution_mw
-        ) or _Figure(math.nan, math.nan)
-        figures = {"elcc_mw": elcc, "efc_mw": efc}
-        figures |= {
-            f"eens_{name}_mwh_per_year": _mean(ens_mwh(v))
-            for name, v in (("without", WITHOUT), ("with", WITH))
-        }
-        excess = max(
-            figures["eens_without_mwh_per_year"].std_error
-            / figures["eens_without_mwh_per_year"].value
-            / _FEW_EVENTS,
-            *(
-                np.nan_to_num(each.std_error / max(each.value, capacity_mw / 2) / settings.rel_error, nan=2)
-                for each in (elcc, efc)
-            ),
+        is_late |= execution.left_s < 2 * (working_clock_s() - started_s)  # a further round would not fit
+        is_last |= is_late
+        elcc, efc, without = figures["elcc_mw"], figures["efc_mw"], figures["eens_without_mwh_per_year"]
+        errors = [
+            np.nan_to_num(each.std_error / max(each.value, capacity_mw / 2), nan=2 * settings.rel_error)
+            for each in (elcc, efc)
+        ]
+        rel_error = max(*errors, settings.rel_error * without.std_error / without.value / _FEW_EVENTS)
+        is_precise = rel_error <= settings.rel_error and not settings.samples and not is_pilot
+        wanted = settings.samples or min(
+            int(count * np.clip(1.2 * (rel_error / settings.rel_error) ** 2, 1.3, 30)), trials.most
         )
-        if excess <= 1 and not settings.samples and not is_pilot:
-            return figures, count, "rel_error"
-        if is_last:
-            return (
-                figures,
-                count,
-                "max_minutes" if clock.is_late() else "samples" if settings.samples else "max_samples",
+        if execution.progress:
+            execution.progress(count, count if is_precise or is_last else wanted, rel_error)
+        if is_precise or is_last:
+            stop: Stop = (
+                "rel_error"
+                if is_precise
+                else "samples"
+                if count == settings.samples
+                else "max_minutes"
+                if is_late
+                else "max_samples"
             )
-        wanted = settings.samples or min(int(count * np.clip(1.2 * excess**2, 1.3, 30)), trials.most)
+            unsampled = (trials.unsampled_mwh(WITHOUT) / without.std_error) ** 2 if without.std_error else 0.0
+            watched = Watched(normal_estimate(1.0, rel_error))
+            return figures, RunReport(
+                stop,
+                count,
+                watched,
+                execution.logbook,
+                trials.solver_counts,
+                trials.searches,
+                unsampled,
+                is_weighted=settings.method == "sampling" and settings.variance_reduction == "auto",
+            )
+        if is_pilot:
+            trials.aim_at(elcc.value)
         guesses, is_pilot = (elcc.value, float(np.nan_to_num(efc.value))), False
 
 
-def _mean(by_trial: Floats) -> _Figure:
-    return _Figure(float(by_trial.mean()), float(by_trial.std(ddof=1) / math.sqrt(len(by_trial))))
+def _figures(
+    trials: Trials,
+    ens_mwh: Callable[[Variant], Floats],
+    guesses: tuple[float, float],
+    capacity_mw: float,
+    most_added_mw: float,
+    rel_error: float,
+) -> dict[str, _Figure] | None:
+    """Return both credits, and the EENS without and with the elements; None if the ELCC is above `most_added_mw`."""
+    resolution_mw, unsampled_mwh = (
+        _RESOLUTION * rel_error * capacity_mw,
+        [trials.unsampled_mwh(v) for v in (WITHOUT, WITH)],
+    )
+    # Rare events that the elements do nothing about are in both sides of a credit, and cancel.
+    uneven_mwh = math.sqrt(abs(unsampled_mwh[0] ** 2 - unsampled_mwh[1] ** 2))
+    elcc = _crossing(ens_mwh, True, guesses[0], capacity_mw, most_added_mw, resolution_mw, uneven_mwh)
+    if elcc is None:
+        return None
+    efc = _crossing(
+        ens_mwh, False, guesses[1] or elcc.value, capacity_mw, 2 * capacity_mw, resolution_mw, uneven_mwh
+    )
+    return {
+        "elcc_mw": elcc,
+        "efc_mw": efc or _Figure(math.nan, math.nan),
+        "eens_without_mwh_per_year": _mean(ens_mwh(WITHOUT), unsampled_mwh[0]),
+        "eens_with_mwh_per_year": _mean(ens_mwh(WITH), unsampled_mwh[1]),
+    }
+
+
+def _mean(by_trial: Floats, unsampled: float) -> _Figure:
+    spread = by_trial.std(ddof=1) / math.sqrt(len(by_trial))
+    return _Figure(float(by_trial.mean()), math.hypot(spread, unsampled))
 
 
 def _crossing(
@@ -224,8 +302,9 @@ def _crossing(
     capacity_mw: float,
     most_mw: float,
     resolution_mw: float,
+    unsampled_mwh: float,
 ) -> _Figure | None:
-    """The MW at which a variant has the EENS of the other system. None if there is none up to `most_mw`."""
+    """Return the MW at which a variant has the EENS of the other system. None if there is none up to `most_mw`."""
     target, sign = ens_mwh(WITHOUT if adds_load else WITH), 1 if adds_load else -1
     floor_mwh = 1e-9 * ens_mwh(WITHOUT).mean()
 
@@ -241,7 +320,7 @@ def _crossing(
     at, step_mw = ens_mwh(Variant(adds_load, mw)), _SLOPE_STEP * capacity_mw
     beside_mw = mw + step_mw if adds_load or mw < step_mw else mw - step_mw
     slope = abs(ens_mwh(Variant(adds_load, beside_mw)).mean() - at.mean()) / step_mw
-    spread = _mean(at - target).std_error
+    spread = _mean(at - target, unsampled_mwh).std_error
     if not target.any():  # then nothing says how much less would do
         return _Figure(mw, math.nan)
     return _Figure(mw, math.hypot(spread / slope if slope else math.nan if spread else 0, resolution_mw / 2))
@@ -261,16 +340,3 @@ def _bracket(
             return None
         low, high, step = high, min(high + step, most), 3 * step
     return low, high
-
-
-def _warnings(figures: dict[str, _Figure], samples: int, stop: Stop) -> list[Note]:
-    warnings = []
-    if stop in ("max_samples", "max_minutes"):
-        code = Code.SAMPLE_CAP if stop == "max_samples" else Code.TIME_CAP
-        warnings.append(
-            Note(code, f"Stopped at {stop}, after {samples:,} samples. The errors shown are those reached.")
-        )
-    if any(math.isnan(figure.std_error) for figure in figures.values()):
-        text = "Too little load was lost with the elements to pin the credit down, so a figure has no error."
-        warnings.append(Note(Code.NOTHING_SEEN, text))
-    return warnings

@@ -1,27 +1,35 @@
 """Fixed random states, or years, on which a system is solved again and again as load or firm capacity is added."""
 
-from collections.abc import Iterator
-from dataclasses import replace
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, fields, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
-from gridrisk.consequence.states import looked_up, stacked_states
+from gridrisk.consequence.model import SOLVED_BY
+from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.load_uncertainty import with_own_load_series
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.engine.simulated import SearchReport
-from gridrisk.simulation.sampling.blend import Blend, tuned_for_the_system
-from gridrisk.simulation.sampling.budgets import batch_size, most_samples
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.pilot import piloted_schedule
+from gridrisk.simulation.engine.report import SearchReport
+from gridrisk.simulation.engine.tally import Tally, record_of
+from gridrisk.simulation.engine.unsampled import HiddenError, hidden_error
+from gridrisk.simulation.engine.workers import Batch, batches_in_order
+from gridrisk.simulation.sampling.design import SamplingDesign, design_for
+from gridrisk.simulation.sampling.draws.mixture import Mixture
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
-from gridrisk.simulation.sequential.job import SequentialJob, years_per_batch
+from gridrisk.simulation.sequential.job import SequentialJob
+from gridrisk.simulation.sequential.missed import rare_events
+from gridrisk.simulation.sequential.runs import year_sizes, year_work_us
 from gridrisk.simulation.sequential.storage import StoreSimulator
 
-_FIRST_STATES, _FIRST_YEARS = 4000, 200
-_MOST_KEPT_SPANS = 5_000_000
+_MOST_KEPT_BYTES = 500e6
+_BATCHES_AT_ONCE = 16  # between looks at the memory
 _STREAM = 15
 
 
@@ -60,110 +68,201 @@ class Systems:
         return states if variant.has_elements else np.where(looked_up(self._own, states, False), UP, states)
 
 
-class Trials(Protocol):
-    """`searches` say how well rare failures were looked for."""
+@dataclass(frozen=True)
+class _StateDraws:
+    """Random states as trials. Those that lose load in one of the `hardest` variants are kept."""
 
-    first: int
-    most: int
+    systems: Systems
+    hardest: tuple[Variant, ...]
+    proposal: Mixture
+    stream: tuple[int, ...]
 
-    @property
-    def searches(self) -> list[SearchReport]: ...
+    def workspace(self) -> list[Consequences]:
+        return [Consequences(self.systems.model(variant)) for variant in self.hardest]
 
-    def draw(self, count: int, added_mw: float, most_added_mw: float) -> int:
-        """Makes up to `count` trials, suited to so much more load, and valid for any up to the most. Says how many."""
-
-    def ens_mwh(self, variant: Variant) -> Floats:
-        """By trial."""
-
-
-class StateTrials:
-    def __init__(self, systems: Systems, settings: SimulationSettings) -> None:
-        self._systems, self._settings = systems, settings
-        both = [Consequences(systems.model(variant)) for variant in (WITHOUT, WITH)]
-        self._tuned = [tuned_for_the_system(each, settings) for each in both]
-        self._batch = batch_size(both[0])
-        self.first, self.most = min(_FIRST_STATES, self._batch), most_samples(settings, self._batch)
-
-    @property
-    def searches(self) -> list[SearchReport]:
-        return [each.search for each in self._tuned if each.search]
-
-    def draw(self, count: int, added_mw: float, most_added_mw: float) -> int:
-        if added_mw and len(self._tuned) == 2:  # more load may move the risk to other hours
-            loaded = Consequences(self._systems.model(Variant(True, added_mw)))
-            self._tuned.append(tuned_for_the_system(loaded, self._settings))
-        blend, rng = (
-            Blend(tuple(each.proposal for each in self._tuned)),
-            np.random.default_rng([self._settings.seed, _STREAM]),
-        )
-        self._count, parts = count, list[tuple[np.ndarray, ...]]()
-        hardest = [(v, Consequences(self._systems.model(v))) for v in (WITHOUT, Variant(True, most_added_mw))]
-        for first in range(0, count, self._batch):
-            states, hours = blend.draw(rng, min(self._batch, count - first))
-            loses = np.any(
-                [self._lost_mw(each, variant, states, hours) > 0 for variant, each in hardest], axis=0
-            )
-            parts.append((states[loses], hours[loses], blend.weights(states[loses], hours[loses])))
-        self._states = stacked_states([part[0] for part in parts])
-        self._hours, self._weight = (np.concatenate([part[n] for part in parts]) for n in (1, 2))
-        return count
-
-    def _lost_mw(self, consequences: Consequences, variant: Variant, states: Ints, hours: Ints) -> Floats:
-        return consequences.evaluate_merged(self._systems.states(variant, states), hours).lost_mw.sum(axis=1)
-
-    def ens_mwh(self, variant: Variant) -> Floats:
-        model = self._systems.model(variant)
-        mwh = self._lost_mw(Consequences(model), variant, self._states, self._hours) * model.grid.time.year_h
-        return np.pad(mwh * self._weight, (0, self._count - len(mwh)))
-
-
-class YearTrials:
-    def __init__(self, systems: Systems, job: SequentialJob, settings: SimulationSettings) -> None:
-        self._systems, self._job, self._batch = systems, job, years_per_batch(job, job.workspace())
-        self.first = max(min(_FIRST_YEARS, 20 * self._batch), 20, 2 * len(job.model.grid.time.years))
-        self.most = settings.samples or settings.max_samples or max(250 * self._batch, 2 * self.first)
-        self.searches: list[SearchReport] = []
-        self._count, self._most_added_mw = 0, 0.0
-        self._batches: list[tuple[int, Spans, Spans]] = []
-
-    def draw(self, count: int, added_mw: float, most_added_mw: float) -> int:
-        if most_added_mw > self._most_added_mw:
-            self._count, self._most_added_mw, self._batches = 0, most_added_mw, []
-        hardest = [
-            (v, Consequences(self._systems.model(v))) for v in (WITHOUT, Variant(True, self._most_added_mw))
+    def run(self, workspace: list[Consequences], batch: Batch) -> Tally:
+        states, hours = self.proposal.draw(np.random.default_rng([*self.stream, batch.number]), batch.samples)
+        tally = Tally(batch.samples)
+        lost_mw = [
+            _lost_mw(each, self.systems.states(v, states), hours, tally)
+            for v, each in zip(self.hardest, workspace, strict=True)
         ]
-        while self._count < count and sum(len(a) + len(b) for _, a, b in self._batches) < _MOST_KEPT_SPANS:
-            years = min(self._batch, count - self._count)
-            spans = self._job.spans(self._count, years)[0]
-            suspect = [maybe_losing(each, self._seen(variant, spans)) for variant, each in hardest]
-            intervals = spans[np.any(suspect, axis=0)].by_the_hour()
-            intervals = intervals[
-                np.any([self._lost_mw(each, v, intervals) > 0 for v, each in hardest], axis=0)
-            ]
-            is_needed = np.isin(spans.year, intervals.year) & bool(len(self._job.model.grid.stores))
-            self._batches.append((years, spans[is_needed], intervals))
-            self._count += years
-        return self._count
+        rows = np.flatnonzero(np.any(lost_mw, axis=0))
+        weight = self.proposal.weights(states[rows], hours[rows])
+        tally.records["states"] = record_of(states=states[rows], hour=hours[rows], weight=weight)
+        return tally
+
+    def ens_mwh(self, consequences: Consequences, variant: Variant, kept: Tally, tally: Tally) -> Floats:
+        rows, year_h = kept.records["states"], consequences.model.grid.time.year_h
+        lost_mw = _lost_mw(consequences, self.systems.states(variant, rows["states"]), rows["hour"], tally)
+        return np.pad(lost_mw * year_h * rows["weight"], (0, kept.samples - len(rows)))
+
+
+@dataclass(frozen=True)
+class _YearDraws:
+    """Simulated years as trials. The intervals that lose load in one of the `hardest` variants are kept."""
+
+    systems: Systems
+    hardest: tuple[Variant, ...]
+    job: SequentialJob
+
+    def workspace(self) -> list[Consequences]:
+        return [Consequences(self.systems.model(variant)) for variant in self.hardest]
 
     def _seen(self, variant: Variant, spans: Spans) -> Spans:
-        return replace(spans, states=self._systems.states(variant, spans.states))
+        return replace(spans, states=self.systems.states(variant, spans.states))
 
-    def _lost_mw(self, consequences: Consequences, variant: Variant, intervals: Spans) -> Floats:
-        rows = intervals.rows(consequences.model.grid.time)
-        return consequences.evaluate_merged(self._seen(variant, intervals).states, rows).lost_mw.sum(axis=1)
+    def _lost_mw(
+        self, consequences: Consequences, variant: Variant, intervals: Spans, tally: Tally
+    ) -> Floats:
+        hours = intervals.rows(consequences.model.grid.time)
+        return _lost_mw(consequences, self._seen(variant, intervals).states, hours, tally)
+
+    def run(self, workspace: list[Consequences], batch: Batch) -> Tally:
+        spans, tally = self.job.spans(batch.first_sample, batch.samples)[0], Tally(batch.samples)
+        hardest = list(zip(self.hardest, workspace, strict=True))
+        intervals = spans[
+            np.any([maybe_losing(each, self._seen(v, spans)) for v, each in hardest], axis=0)
+        ].by_the_hour()
+        intervals = intervals[
+            np.any([self._lost_mw(each, v, intervals, tally) for v, each in hardest], axis=0)
+        ]
+        is_needed = np.isin(spans.year, intervals.year) & bool(len(self.job.model.grid.stores))
+        for name, each in (("spans", spans[is_needed]), ("intervals", intervals)):
+            tally.records[name] = record_of(
+                **{column.name: getattr(each, column.name) for column in fields(each)}
+            )
+        return tally
+
+    def ens_mwh(self, consequences: Consequences, variant: Variant, kept: Tally, tally: Tally) -> Floats:
+        spans, intervals = (
+            Spans(*(kept.records[name][column.name] for column in fields(Spans)))
+            for name in ("spans", "intervals")
+        )
+        lost_mw = self._lost_mw(consequences, variant, intervals, tally)
+        if len(consequences.model.grid.stores) and lost_mw.any():
+            stores = StoreSimulator(consequences, self.job.storage)
+            intervals, by_demand = stores.relieve(self._seen(variant, spans), intervals[lost_mw > 0])
+            lost_mw = by_demand.sum(axis=1)
+            tally.add("by_solver", stores.failures * np.eye(SOLVED_BY)[FAILED])
+        span_h = (intervals.end_h - intervals.start_h) * (intervals.start_h >= 0)
+        return np.bincount(intervals.year, lost_mw * span_h, kept.samples).astype(float)
+
+
+def _lost_mw(consequences: Consequences, states: Ints, hours: Ints, tally: Tally) -> Floats:
+    outcomes = consequences.evaluate_merged(states, hours)
+    tally.add("by_solver", outcomes.by_solver)
+    return outcomes.lost_mw.sum(axis=1)
+
+
+@dataclass(frozen=True)
+class _SolveJob:
+    """Solves the kept batches for one variant."""
+
+    draws: _StateDraws | _YearDraws
+    variant: Variant
+    kept: tuple[Tally, ...]
+
+    def workspace(self) -> Consequences:
+        return Consequences(self.draws.systems.model(self.variant))
+
+    def run(self, consequences: Consequences, batch: Batch) -> Tally:
+        tally = Tally(self.kept[batch.number].samples)
+        tally.records["ens"] = self.draws.ens_mwh(consequences, self.variant, self.kept[batch.number], tally)
+        return tally
+
+
+class Trials:
+    """A growing set of trials, which are years if there is a sequential `job`, and else states.
+
+    Attributes:
+        first: How many a first round should have; `most` is the cap.
+        solver_counts: By `Outcomes.solved_by`, the most states of any one variant.
+    """
+
+    def __init__(
+        self, systems: Systems, job: SequentialJob | None, settings: SimulationSettings, execution: Execution
+    ) -> None:
+        self._systems, self._job, self._settings, self._execution = systems, job, settings, execution
+        self._designs: list[SamplingDesign] = []
+        self._unsampled: dict[Variant, tuple[HiddenError, ...]] = {}
+        self._kept, self._most_added_mw, self.solver_counts = (
+            list[Tally](),
+            1.05 * systems.capacity_mw,
+            np.zeros(SOLVED_BY),
+        )
+        for variant, share in ((WITHOUT, 0.15), (WITH, 0.18)):
+            self._design(variant, execution.part(share))
+        draws, state_us = self._draws(), self._designs[0].budget.state_us
+        guess_us = 2 * (year_work_us(job, state_us, settings) if job else state_us)
+        sizes = year_sizes([job], settings) if job else None
+        schedule, _ = piloted_schedule(
+            draws, draws.workspace(), None, settings, execution.part(0.3), guess_us, sizes=sizes
+        )
+        self.first, self.most = schedule.least, schedule.most
+        self._batch = schedule.largest_batch
+
+    @property
+    def searches(self) -> tuple[SearchReport, ...]:
+        """The reports of the searches for cut sets."""
+        return tuple(search for design in self._designs for search in design.searches)
+
+    @property
+    def count(self) -> int:
+        """How many trials there are."""
+        return sum(tally.samples for tally in self._kept)
+
+    def _design(self, variant: Variant, execution: Execution) -> None:
+        model = self._systems.model(variant)
+        if self._job:
+            design, self._unsampled[variant] = rare_events(model, self._settings, execution)
+        else:
+            design = design_for(Consequences(model), self._settings, execution, None)
+            self._unsampled[variant] = design.unsampled
+        self._designs.append(design)
+
+    def _draws(self) -> Any:
+        hardest = WITHOUT, Variant(True, self._most_added_mw)
+        if self._job:
+            return _YearDraws(self._systems, hardest, self._job)
+        proposal = Mixture.blend([design.proposal for design in self._designs])
+        return _StateDraws(
+            self._systems, hardest, proposal, (self._settings.seed, _STREAM, len(self._designs))
+        )
+
+    def aim_at(self, added_mw: float) -> None:
+        """Aim further states at the system with so much more load, which may move the risk to other hours."""
+        if added_mw and not self._job:
+            self._design(Variant(True, added_mw), self._execution.part(0.2))
+            self._kept = []
+
+    def draw(self, count: int, most_added_mw: float, execution: Execution) -> None:
+        """Make up to `count` trials that are valid for so much more load, as far as the time and the memory go."""
+        if most_added_mw > self._most_added_mw:
+            self._kept, self._most_added_mw = [], most_added_mw
+        draws = self._draws()
+        workspace, size = draws.workspace(), max(min(self._batch, count // 8), 1)
+        while self.count < count and not self.is_full and not (execution.is_late and self.count > 1):
+            firsts = range(self.count, count, size)[:_BATCHES_AT_ONCE]
+            batches = [
+                Batch(len(self._kept) + n, first, min(size, count - first)) for n, first in enumerate(firsts)
+            ]
+            self._kept += batches_in_order(draws, batches, execution, workspace)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether no more trials can be kept in memory."""
+        return sum(rows.nbytes for tally in self._kept for rows in tally.records.values()) > _MOST_KEPT_BYTES
 
     def ens_mwh(self, variant: Variant) -> Floats:
-        return np.concatenate(list(self._by_batch(variant)))
+        """Return the yearly energy not served, by trial."""
+        job = _SolveJob(self._draws(), variant, tuple(self._kept))
+        batches = [Batch(number, 0, tally.samples) for number, tally in enumerate(self._kept)]
+        total = sum(batches_in_order(job, batches, self._execution.untimed()), Tally())
+        self.solver_counts = np.maximum(self.solver_counts, total.sums["by_solver"])
+        return total.records["ens"]
 
-    def _by_batch(self, variant: Variant) -> Iterator[Floats]:
-        consequences = Consequences(self._systems.model(variant))
-        stores = (
-            StoreSimulator(consequences, self._job.storage) if len(consequences.model.grid.stores) else None
-        )
-        for years, spans, intervals in self._batches:
-            lost_mw = self._lost_mw(consequences, variant, intervals)
-            if stores is not None:
-                intervals, by_demand = stores.relieve(self._seen(variant, spans), intervals[lost_mw > 0])
-                lost_mw = by_demand.sum(axis=1)
-            span_h = (intervals.end_h - intervals.start_h) * (intervals.start_h >= 0)
-            yield np.bincount(intervals.year, lost_mw * span_h, years).astype(float)
+    def unsampled_mwh(self, variant: Variant) -> float:
+        """Return the error in the EENS of `WITH` or `WITHOUT` for rare events that the trials have hardly met."""
+        samples = self.count if self._job else self.count // len(self._designs)
+        return float(np.max(hidden_error(self._unsampled[variant], "eens", samples)))

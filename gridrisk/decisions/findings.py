@@ -12,7 +12,7 @@ import pandas as pd
 from gridrisk.core.notes import Note
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
 
 

@@ -16,7 +16,7 @@ from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
 from gridrisk.settings.plan import MOST_YEARS
 from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.tables.wording import with_error
 from gridrisk.transient.risk import InstabilityRisk
 
@@ -71,22 +71,24 @@ def outlook(
         )
     execution = Execution(jobs, scheduler, progress=progress)
     inputs = gather(source, **settings)
+    timed = execution.started(inputs.study.simulation.max_minutes)
     variants = [prepare(inputs, float(year)) for year in range(years + 1)]
-    found = side_by_side(variants, execution)
+    has_instability = inputs.study.stability.cost_per_event is not None
+    found = side_by_side(variants, timed.part(0.5 if has_instability else 1))
     levels = [dict(estimates) for estimates in found.estimates]
     rises = [
         {key: found.difference(key, 0, year) for key in (_EENS, _COST) if key in levels[0]}
         for year in range(years + 1)
     ]
-    if inputs.study.stability.cost_per_event is not None:
-        _add_instability(levels, rises, variants, InstabilityRisk(inputs, execution))
+    if has_instability:
+        _add_instability(levels, rises, variants, InstabilityRisk(inputs, timed))
     table = _table(variants, levels, rises)
     growth = inputs.study.load.growth_percent_per_year
     return Outlook(
         inputs.name,
         _summary(table),
-        {"years": int(years), "samples": found.samples, "stop": found.stop},
-        found.warnings + warnings_over_time(variants),
+        {"years": int(years), **found.trust.diagnostics},
+        found.trust.warnings + warnings_over_time(variants),
         (
             Note(
                 Code.METHOD,
@@ -99,7 +101,7 @@ def outlook(
                 else []
             ),
             *_not_ageing(variants),
-            *found.assumptions,
+            *found.trust.assumptions,
             *variants[0].assumptions,
         ),
         table,

@@ -1,18 +1,17 @@
 """The years of a plan, simulated: once to choose the works, and afresh to say what they achieve."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import add
 from typing import Protocol
 
 import numpy as np
 
-from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.instability import InstabilityCost
-from gridrisk.decisions.side_by_side import sampling_assumptions, sampling_warnings
 from gridrisk.decisions.surrogate import Surrogate
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.grid.rate_draws import RateDraws
@@ -20,11 +19,14 @@ from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.estimates import Estimate
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.joint import Joint
-from gridrisk.simulation.engine.runner import Execution
 from gridrisk.simulation.engine.tally import HITS
-from gridrisk.simulation.paired.sampler import Paired, PairedSampler
-from gridrisk.simulation.sampling.states_tally import tally_states
+from gridrisk.simulation.paired.sampler import LossStates, Paired, PairedSampler
+from gridrisk.simulation.sampling.budgets import subsampling
+from gridrisk.simulation.sampling.exact.control import ControlVariate
+from gridrisk.simulation.sampling.exact.states_tally import Recording, StateTally
+from gridrisk.tables.trust import Trust, trust_in
 
 
 class PlanRisk(Protocol):
@@ -62,6 +64,10 @@ class TotalRisk:
         """As in `Surrogate`, like the next. Instability has no part in either."""
         return self._lost_load.attributable(choice) if self._lost_load else np.zeros((3, len(choice)))
 
+    def is_linear_under(self, draws: RateDraws) -> bool:
+        """Return whether `under_draws` takes each asset's risk to follow its own figures alone."""
+        return self._lost_load is not None and self._lost_load.is_linear_under(draws)
+
     def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
         if self._lost_load is None:
             return np.ones((len(assets), draws.deviates.shape[1]))
@@ -76,10 +82,7 @@ class Trial:
     joint: Joint
     surrogate: TotalRisk
     is_money: bool
-    samples: int
-    stop: str
-    warnings: tuple[Note, ...]
-    assumptions: tuple[Note, ...]
+    trust: Trust
 
     def lost_load(self, quantity: str, by_choice: Floats, by_year: Floats) -> Estimate:
         return self.joint.combined(quantity, np.outer(by_choice, by_year).ravel())
@@ -101,60 +104,63 @@ class Horizon:
         self.years = [prepare(inputs, middle) for middle in terms.middles.tolist()]
         self._is_priced = self.years[0].model.prices is not None
         self._quantities = ("cost", "eens") if self._is_priced else ("eens",)
-        self._sampler = PairedSampler(inputs.study.simulation, execution, self._quantities)
+        self._sampler = PairedSampler(inputs.study.simulation, self._quantities)
         with_instability = inputs.study.stability.cost_per_event is not None
-        self._instability = (InstabilityCost(inputs, terms, works, execution),) if with_instability else ()
+        self._instability = (
+            (InstabilityCost(inputs, terms, works, execution.part(0.3)),) if with_instability else ()
+        )
         self._counts_lost_load = self._is_priced or not with_instability
         self.is_money = self._is_priced or with_instability
         self._grows = inputs.study.load.growth_percent_per_year != 0
+        self._matters = np.ones(len(inputs.assets), dtype=bool)
         self._nothing = np.zeros(len(inputs.assets), np.int64)
 
-    def survey(self) -> tuple[TotalRisk, Bools]:
-        """A surrogate to choose on, and the assets that were seen to bear on the risk."""
+    def survey(self, execution: Execution) -> tuple[TotalRisk, Bools]:
+        """Return a surrogate to choose on, and the assets that were seen to bear on the risk."""
         matters = np.zeros(len(self._inputs.assets), dtype=bool)
         for part in self._instability:
             matters |= np.any(part.gains(self._nothing) > 0, axis=0)
         if not self._counts_lost_load:
             return TotalRisk(self._instability), matters
-        paired, risk = self._run([])
+        paired, risk = self._run([], execution.part(0.8))
         # Without growth the years have the same states, so the first and the last tell all.
         for year in paired.losses if self._grows else {0, len(self.years) - 1}:
-            losses = paired.losses[year]
-            consequences = self._sampler.consequences(self.years[year].model)
-            rng = np.random.default_rng([self._inputs.study.simulation.seed, year])
-            tally, _ = tally_states(
-                consequences, losses.states, losses.hours, losses.value, losses.count, True, rng
-            )
-            matters |= tally.sums[f"asset.{self._quantities[0]}.saved"][HITS, :-1] > 0
-            outages = self.years[year].model.outages
-            matters[outages.causes.asset[np.repeat(losses.by_outage != 0, np.diff(outages.causes.start))]] = (
-                True
-            )
+            matters |= self._bearing_on(year, paired.losses[year], execution)
+        self._matters = matters
         return risk, matters
 
-    def trial(self, choices: Sequence[Ints]) -> Trial:
-        """On fresh samples, with each choice's outages compiled from its conditions. The first must be precise."""
-        paired, risk = self._run(choices)
-        warnings = sampling_warnings(paired)
-        if not self._counts_lost_load:
-            warnings += (
-                Note(
-                    Code.RISK_LEFT_OUT,
-                    "Lost load has no price, so the plan weighs losses of synchronism alone. Set voll_per_mwh.",
-                ),
-            )
-        return Trial(
-            [self._nothing, *choices],
-            paired.joint,
-            risk,
-            self.is_money,
-            paired.samples,
-            paired.stop,
-            warnings,
-            sampling_assumptions(paired),
+    def _bearing_on(self, year: int, losses: LossStates, execution: Execution) -> Bools:
+        """Return the assets that add to a year's risk. Those in states left unsolved for time count too."""
+        model, outages = self.years[year].model, self.years[year].model.outages
+        done = 0
+        found = StateTally(Consequences(model), ControlVariate(model), Recording(attributes=True))
+        examined = subsampling(
+            self._sampler.neighbours, np.random.default_rng([self._inputs.study.simulation.seed, year])
         )
+        for part in execution.allowance("finding the assets that matter", np.inf).slices(len(losses.states)):
+            found.add(
+                losses.states[part], losses.hours[part], losses.value[part], losses.count[part], examined
+            )
+            done = part.stop
+        matters = (
+            found.tally.sums[f"asset.{self._quantities[0]}.saved"][HITS, :-1] > 0
+            if done
+            else self._nothing > 0
+        )
+        adds = (losses.by_outage != 0) | np.isin(np.arange(len(outages)), losses.states[done:])
+        matters[outages.causes.asset[np.repeat(adds, np.diff(outages.causes.start))]] = True
+        return matters
 
-    def _run(self, choices: Sequence[Ints]) -> tuple[Paired, TotalRisk]:
+    def trial(self, choices: Sequence[Ints], execution: Execution) -> Trial:
+        """Simulate some choices on fresh samples, each with its own outages. The first must be precise."""
+        paired, risk = self._run(choices, execution)
+        trust = trust_in(paired.report, self._inputs.study.simulation)
+        if not self._counts_lost_load:
+            text = "Lost load has no price, so the plan weighs losses of synchronism alone. Set voll_per_mwh."
+            trust = replace(trust, warnings=(*trust.warnings, Note(Code.RISK_LEFT_OUT, text)))
+        return Trial([self._nothing, *choices], paired.joint, risk, self.is_money, trust)
+
+    def _run(self, choices: Sequence[Ints], execution: Execution) -> tuple[Paired, TotalRisk]:
         years = range(len(self.years))
         untouched = [year.model for year in self.years]
         models = untouched + [self._model(choice, year) for choice in choices for year in years]
@@ -163,11 +169,13 @@ class Horizon:
         removed = level - np.outer(each[1 if choices else 0], self._discount).ravel()
         # As load grows, each year needs solutions of its own, and their sum is had soonest by sharing samples out.
         strata = np.tile(years, len(each)) * self._grows
-        paired = self._sampler.run(models, level[None], removed, stored=years, strata=strata)
+        paired = self._sampler.run(models, level[None], removed, execution, stored=years, strata=strata)
         if not self._counts_lost_load:
             return paired, TotalRisk(self._instability)
         losses = [paired.losses[year] for year in years]
-        surrogate = Surrogate(self._works, [model.outages for model in untouched], losses, self._discount)
+        surrogate = Surrogate(
+            self._works, [model.outages for model in untouched], losses, self._discount, self._matters
+        )
         return paired, TotalRisk((surrogate, *self._instability))
 
     def _model(self, choice: Ints, year: int) -> RiskModel:

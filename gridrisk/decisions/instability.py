@@ -9,7 +9,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
 from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.transient.risk import InstabilityRisk
 
 _CACHED_RATES = 256

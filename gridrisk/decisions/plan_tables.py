@@ -1,18 +1,21 @@
 """A plan as tables. Every figure comes from samples that had no part in choosing it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.appraisal import NetCost, best_years, chances_of_paying
 from gridrisk.decisions.economics import Economics
 from gridrisk.decisions.findings import dates_after
 from gridrisk.decisions.horizon import Trial
 from gridrisk.decisions.works import Terms, Works, chosen
 from gridrisk.fleet.rate_errors import rate_errors
+from gridrisk.grid.rate_draws import RateDraws, draw_rates
 from gridrisk.inputs.gather import Inputs
 from gridrisk.inputs.study_file import Study
 from gridrisk.preparation.model import Prepared
@@ -37,6 +40,14 @@ def _with_errors(estimates: dict[str, Estimate]) -> dict[str, float]:
         for name, estimate in estimates.items()
         for column, number in estimate.columns(name).items()
     }
+
+
+_DRAWS = 256  # of the uncertain figures, which give a chance to about 0.02
+_CHANCE_ROUGH = Note(
+    Code.RANGE_ROUGH,
+    "Each work's chance of paying is approximate: too much is down at once to weigh states again, so its gain is taken "
+    "to follow its own asset's rates alone. Where the risk lies in several outages at once, the chance is too high.",
+)
 
 
 @dataclass(frozen=True)
@@ -103,8 +114,7 @@ class Ledger:
             "spent": float(costs.sum()),
             "spent_at_assumed_costs": float(costs[chosen(self.works.cost_is_assumed, choice)].sum()),
             **_with_errors(estimates),
-            "samples": trial.samples,
-            "stop": trial.stop,
+            **trial.trust.diagnostics,
         }
 
     def works_table(self) -> pd.DataFrame:
@@ -139,19 +149,33 @@ class Ledger:
         table = table.join(about[["age_years", "wear", "reason"]])
         return table.sort_values(["year", "risk_removed_in_plan"], ascending=[True, False], ignore_index=True)
 
+    @cached_property
+    def _draws(self) -> RateDraws:
+        errors = rate_errors(self.inputs.assets, self.inputs.conditions, self.study.uncertainty)
+        return draw_rates(self.last_year.model.outages, errors, self.study.simulation.seed, _DRAWS)
+
+    @property
+    def warnings(self) -> tuple[Note, ...]:
+        """What must be said of the tables' own approximations."""
+        is_rough = (
+            self.economics is not None
+            and self._choice.any()
+            and self.trial.surrogate.is_linear_under(self._draws)
+        )
+        return (_CHANCE_ROUGH,) * bool(is_rough)
+
     def _in_money(self, economics: Economics, table: pd.DataFrame) -> dict[str, Any]:
         """Each work against none on that asset within the horizon, with the other works as they are."""
-        choice, assets, inputs = self._choice, np.flatnonzero(self._choice), self.inputs
+        choice, assets = self._choice, np.flatnonzero(self._choice)
         cost = NetCost(self.trial.surrogate, float(self.trial.is_money), economics.besides_risk)
         removed = table["risk_removed_in_plan"].to_numpy(), table["risk_removed_in_plan_std_error"].to_numpy()
-        errors = rate_errors(inputs.assets, inputs.conditions, inputs.study.uncertainty)
         return {
             "failure_cost_saved": chosen(economics.failure_cost_saved, choice)[assets],
             "life_gained": chosen(economics.life_gained, choice)[assets],
             "net_benefit": cost.risk_price * removed[0] + chosen(cost.besides_risk, choice)[assets],
             "net_benefit_std_error": cost.risk_price * removed[1],
             "best_year": pd.array(best_years(cost, economics, choice)[assets], dtype="Int64"),
-            "chance_of_paying": chances_of_paying(self.last_year, errors, cost, economics, choice, removed)
+            "chance_of_paying": chances_of_paying(self._draws, cost, economics, choice, removed)
             if len(assets)
             else np.zeros(0),
         }

@@ -15,15 +15,19 @@ from gridrisk.decisions.findings import Findings, warnings_over_time
 from gridrisk.decisions.horizon import Horizon, TotalRisk
 from gridrisk.decisions.plan_tables import PLAN, STRATEGIES, Choices, Ledger
 from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
-from gridrisk.decisions.search import Search, by_rule
+from gridrisk.decisions.search import Clock, Search, by_rule
 from gridrisk.decisions.works import Terms, Works, list_works, terms_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.changes import NO_BETTER_REMEDY
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.tables.assets import described_assets
 
 _BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
+_SURVEY_TIME_SHARE, _CHOICE_TIME_SHARE = (
+    0.5,
+    0.4,
+)  # of what is left of max_minutes; the rest simulates the plan
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,15 +101,20 @@ def plan(
     }
     section = dict(settings.pop("plan", None) or {}) | {key: v for key, v in keys.items() if v is not None}
     inputs = gather(source, plan=section, **settings)
-    terms, sampled = terms_of(inputs), _by_sampling(inputs)
+    terms, sampled, timed = (
+        terms_of(inputs),
+        _by_sampling(inputs),
+        execution.started(inputs.study.simulation.max_minutes),
+    )
     works = list_works(inputs, terms)
     _check_works(works)
-    horizon = Horizon(sampled, terms, works, execution)
+    horizon = Horizon(sampled, terms, works, timed)
     has_bills = np.array([bool(asset.equipment.failure_cost) for asset in inputs.assets])
     if terms.seeks_value and not (horizon.is_money or has_bills.any()):
         remedy = "Set voll_per_mwh under [cost], or give the fleet a column `failure_cost`; or give a budget"
         raise InputError(Problem("a plan with no price on lost load or on failures needs a budget", remedy))
-    surrogate, matters = horizon.survey()
+    surrogate, matters = horizon.survey(timed.part(_SURVEY_TIME_SHARE))
+    choosing = timed.part(_CHOICE_TIME_SHARE)
     assert inputs.study.as_of is not None
     described = described_assets(inputs.assets, inputs.conditions, inputs.study.as_of)
     price, nothing = float(horizon.is_money), np.zeros(len(described), np.int64)
@@ -117,11 +126,18 @@ def plan(
         first = NetCost(
             surrogate, price, economics.with_risk(price * surrogate.attributable(nothing)).besides_risk
         )
-        draft = Search(works, works.possible & matters, terms.budgets, first.risk, first.gains).good()
+        draft = Search(
+            works,
+            works.possible & matters,
+            terms.budgets,
+            first.risk,
+            first.gains,
+            Clock.of(choosing.part(0.3)),
+        ).good()
         economics = economics.with_risk(price * surrogate.attributable(draft))
         goal = NetCost(surrogate, price, economics.besides_risk)
-    by_budget = _choices(works, terms, goal, matters, described)
-    trial = horizon.trial([by_budget[1.0][strategy] for strategy in STRATEGIES])
+    by_budget = _choices(works, terms, goal, matters, described, Clock.of(choosing))
+    trial = horizon.trial([by_budget[1.0][strategy] for strategy in STRATEGIES], timed)
     if economics and not terms.seeks_value:
         economics = economics.with_risk(trial.surrogate.attributable(by_budget[1.0][PLAN]))
     ledger = Ledger(inputs, terms, works, described, by_budget, trial, economics, horizon.years[-1])
@@ -130,8 +146,11 @@ def plan(
         inputs.name,
         plan_summary(figures, chosen),
         figures,
-        plan_warnings(inputs, figures, chosen, left_out) + trial.warnings + warnings_over_time(horizon.years),
-        plan_assumptions(inputs, figures, works) + trial.assumptions + horizon.years[0].assumptions,
+        plan_warnings(inputs, figures, chosen, left_out)
+        + trial.trust.warnings
+        + ledger.warnings
+        + warnings_over_time(horizon.years),
+        plan_assumptions(inputs, figures, works) + trial.trust.assumptions + horizon.years[0].assumptions,
         chosen,
         ledger.years_table(),
         ledger.curve_table(),
@@ -168,7 +187,12 @@ def _order(described: pd.DataFrame, *columns: str) -> Ints:
 
 
 def _choices(
-    works: Works, terms: Terms, goal: NetCost | TotalRisk, matters: Bools, described: pd.DataFrame
+    works: Works,
+    terms: Terms,
+    goal: NetCost | TotalRisk,
+    matters: Bools,
+    described: pd.DataFrame,
+    clock: Clock,
 ) -> dict[float, Choices]:
     """For multiples of the budget. The search starts from the rules and from the last plan, so it beats them."""
     orders = _order(described, "age_years"), _order(described, "wear", "failure_rate_per_year")
@@ -177,7 +201,7 @@ def _choices(
     for factor in _BUDGET_FACTORS if terms.budgets.any() and terms.has_budget else (1.0,):
         budgets = terms.budgets * factor
         rules = [by_rule(works, budgets, order) for order in orders] if terms.has_budget else []
-        search = Search(works, works.possible & matters, budgets, goal.risk, goal.gains)
+        search = Search(works, works.possible & matters, budgets, goal.risk, goal.gains, clock)
         last = (search.best if factor == 1 else search.good)([last, *rules])
         rules = rules or [by_rule(works, works.spent(last), order) for order in orders]
         by_budget[factor] = dict(zip(STRATEGIES, (last, *rules), strict=True))

@@ -8,8 +8,9 @@ at a time then leads out of plans that no such step improves.
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.decisions.works import REPLACE, Works, chosen
+from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.engine.execution import Execution
 
 _MOST_STEPS = 30
 _MOST_KICKS = 10  # of each sort, in a round
@@ -25,7 +28,7 @@ _SHORTLIST = 200
 _ROUNDING = 1 + 1e-12  # so that 0.1 and 0.2 fit into 0.3
 _WORTH_A_STEP = 1e-7  # of the risk
 _SOLVER_SLACK = 1e-5  # by which its tolerances can let a plan exceed a budget
-# No time limit, since the plan must not depend on the machine.
+_LEAST_MILP_S = 0.2  # in which the solver finds a first plan
 _MILP_OPTIONS = {"mip_rel_gap": 1e-3, "node_limit": 200}
 
 
@@ -71,15 +74,33 @@ def _freely(choice: Ints, gains: Floats, most_new: int, forced: int | None) -> I
     return proposed
 
 
+class Clock(NamedTuple):
+    """The time for choosing works. Only max_minutes limits it, and each descent still gets its first step."""
+
+    allowance: Allowance
+    execution: Execution
+
+    @classmethod
+    def of(cls, execution: Execution) -> "Clock":
+        """Return the clock for all the time that `execution` has."""
+        return cls(execution.allowance("choosing works", np.inf), execution)
+
+    @property
+    def milp_options(self) -> dict[str, float]:
+        """The solver's options. If its time limit is met, the allowance records that at its next step."""
+        return _MILP_OPTIONS | {"time_limit": max(self.execution.left_s, _LEAST_MILP_S)}
+
+
 @dataclass(frozen=True)
 class Search:
-    """`allowed` is by option and asset; `risk` and `gains` are as in `Surrogate`."""
+    """Looks for the best works within the budgets. `allowed` is by option and asset; the rest is as in `Surrogate`."""
 
     works: Works
     allowed: Bools
     budgets: Floats
     risk: Callable[[Ints], float]
     gains: Callable[[Ints], Floats]
+    clock: Clock = field(default_factory=lambda: Clock.of(Execution()))
 
     def good(self, starts: Iterable[Ints] = ()) -> Ints:
         """No worse than any of `starts`, less the works that are not allowed."""
@@ -93,6 +114,8 @@ class Search:
         for _ in range(_MOST_ROUNDS):
             before = choice
             for option, asset in self._kicks(choice):
+                if not self.clock.allowance.goes_on():
+                    return choice
                 kicked = self._kicked(choice, option, asset)
                 if self._is_better(kicked, choice):
                     choice = self._descend(kicked, self.allowed)
@@ -147,6 +170,8 @@ class Search:
                 break
             else:
                 most_new = new // 2
+            if not self.clock.allowance.goes_on():
+                break
         return choice
 
     def _shortlist(self, gains: Floats, wanted: Bools) -> Bools:
@@ -183,7 +208,7 @@ class Search:
                     constraints=[within_budget, one_work_each, few_changes],
                     integrality=1,
                     bounds=Bounds(1.0 * (asset == forced), 1),
-                    options=dict(_MILP_OPTIONS),
+                    options=self.clock.milp_options,
                 )
             taken = np.zeros(len(each), dtype=bool) if solution.x is None else solution.x > 0.5
             proposed[asset[taken]] = option[taken]

@@ -68,8 +68,14 @@ class Surrogate:
     """Risk here is summed over the horizon, each year times its `discount`."""
 
     def __init__(
-        self, works: Works, outages: Sequence[Outages], losses: Sequence[LossStates], discount: Floats
+        self,
+        works: Works,
+        outages: Sequence[Outages],
+        losses: Sequence[LossStates],
+        discount: Floats,
+        matters: Bools,
     ) -> None:
+        self._matters = matters  # by asset; the doubt about the others' rates would only add noise
         self._shape, self._samples = works.cost.shape, losses[0].samples
         self._years = [
             (factor, _Year(of_year, stored, _cause_ratios(of_year, conditions, works.possible)))
@@ -100,18 +106,25 @@ class Surrogate:
             [np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (0, is_own, ~is_own)]
         )
 
+    def is_linear_under(self, draws: RateDraws) -> bool:
+        """Return whether too much that matters is down at once for states to be weighed again under these draws."""
+        outages = draws.outages
+        return draws.weight_variance(self._matters[outages.asset]) > _MOST_WEIGHT_VARIANCE and any(
+            len(y.states.value) for _, y in self._years
+        )
+
     def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
         """By these assets and draw, the factor on the last year's risk that goes with each."""
         year = self._years[-1][1]
         outages, ratio = year.states.outages, year.ratio(choice)
         states, own = (
-            Reweighted(outages, year.states.losses, np.ones(len(ratio), dtype=bool)),
+            Reweighted(outages, year.states.losses, self._matters[outages.causes.asset] | (ratio != 1)),
             outages.causes.start[:-1],
         )
         nominal = np.maximum(states.slopes(ratio), 0)
-        can_reweigh, found = draws.weight_variance() <= _MOST_WEIGHT_VARIANCE, []
+        can_reweigh, found = not self.is_linear_under(draws), []
         for log_odds in (draws.log_rate + draws.log_repair).T:
-            factor = np.exp(log_odds)[draws.of_cause]
+            factor = np.where(self._matters[outages.causes.asset], np.exp(log_odds)[draws.of_cause], 1.0)
             factor[own] /= (
                 1 + np.bincount(outages.process, outages.probability * (factor[own] - 1))[outages.process]
             )

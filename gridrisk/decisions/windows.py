@@ -26,16 +26,24 @@ from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.notes import sequential_only
 from gridrisk.report.sections.windows import ADDED, windows_chart
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.engine.runner import Execution, Stop
-from gridrisk.simulation.sampling.budgets import most_samples
-from gridrisk.simulation.sampling.planned_outage import PlannedOutage
+from gridrisk.simulation.engine.estimates import normal_estimate
+from gridrisk.simulation.engine.execution import Execution, Progress
+from gridrisk.simulation.engine.pilot import piloted_schedule, sizes_for
+from gridrisk.simulation.engine.report import RunReport
+from gridrisk.simulation.engine.runner import Watched, run
+from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.sampling.planned_outage import PlannedOutage, Work
+from gridrisk.simulation.sampling.sampler import DESIGN_TIME_SHARE
 from gridrisk.studies.assessment import checked
 from gridrisk.tables.assets import incident_name
-from gridrisk.tables.notes import search_warnings
+from gridrisk.tables.trust import Trust, trust_in
 from gridrisk.tables.wording import with_error
 
 _WORK = "(planned work)"
-_PILOT, _LARGEST_BATCH = 10_000, 100_000
+_LEAST_SAMPLES, _CAP_IF_HARMLESS = (
+    10_000,
+    200_000,
+)  # the second is the default cap where no cut set has the work in it
 _MARGIN = 5  # on rel_error, for a single window
 _SMALL = 0.1  # of the mean window: one that adds less is judged as if it added that
 _BEST, _THREATS = 5, 20
@@ -74,6 +82,9 @@ def outage_windows(
     duration_h: float = 168,
     *,
     step_h: int | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
     **settings: Any,
 ) -> OutageWindows:
     """The risk that taking some elements out adds, for each start in the year.
@@ -83,6 +94,9 @@ def outage_windows(
         elements: By name, or as "line:3". They are out together.
         duration_h: How long the work takes.
         step_h: The time between starts: by default a day, or an hour for work of less than a day.
+        jobs: As for `assess`, like the next two.
+        scheduler: The address of a Dask cluster.
+        progress: Is told how the run goes.
         **settings: As for `assess`. States are sampled, whatever the study's `method`.
 
     Returns:
@@ -91,7 +105,8 @@ def outage_windows(
     Raises:
         InputError: If an element is unknown or already out of service, or the work takes more than a year.
     """
-    today = checked(gather(source, **settings))
+    execution, inputs = Execution(jobs, scheduler, progress=progress), gather(source, **settings)
+    timed, today = execution.started(inputs.study.simulation.max_minutes), checked(inputs)
     prepared = (
         today if today.inputs.study.simulation.method == "sampling" else checked(_sampled(today.inputs))
     )
@@ -99,24 +114,27 @@ def outage_windows(
     windows = _Windows.of(time, duration_h, step_h)
     places = elements_named(prepared.inputs.net, elements, ELEMENTS)
     during, is_work, is_idle = _with_work(prepared, places, duration_h)
-    outage = PlannedOutage(during.model, is_work, is_idle, simulation)
-    stop = _sample(outage, windows, simulation)
-    table = windows.table(outage)
-    best, names = windows.best(table), labels_of(prepared.inputs.net, places)
-    searches = dict.fromkeys(
-        note for each in outage.tuned if each.search for note in search_warnings(each.search)
+    outage = PlannedOutage(Work(during.model, is_work, is_idle), simulation, timed.part(DESIGN_TIME_SHARE))
+    # A single window is held to a looser target than the year.
+    simulation = simulation.model_copy(
+        update={"rel_error": simulation.rel_error * (_MARGIN if time.is_hourly else 1)}
     )
+    tally, report = _sample(outage, windows, simulation, timed.part(0.8))
+    table = windows.table(outage, tally)
+    best, names = windows.best(table), labels_of(prepared.inputs.net, places)
+    threats = _threats(outage, tally, during, windows, int(best["start_h"].iloc[0]), timed)
+    trust = trust_in(report, simulation)
     return OutageWindows(
         prepared.inputs.name,
         _summary(names, duration_h, table, best, time),
-        {"elements": names, "duration_h": duration_h, "samples": outage.samples, "stop": stop},
-        (*_without_remedy(prepared), *searches, *_warnings(outage, table, stop, time)),
-        (_METHOD, *prepared.assumptions),
+        {"elements": names, "duration_h": duration_h, **trust.diagnostics},
+        (*_without_remedy(prepared), *_warnings(outage, table, trust, time)),
+        (_METHOD, *trust.assumptions, *prepared.assumptions),
         table,
         best,
-        _threats(outage, during, windows, int(best["start_h"].iloc[0])),
+        threats,
         _today=today,
-        _execution=Execution(),
+        _execution=execution,
     )
 
 
@@ -188,24 +206,25 @@ class _Windows:
         ]
         return np.clip(self.duration_h - since_h, 0, 1) * time.weights[time.year_of]
 
-    def estimate(self, outage: PlannedOutage, quantity: int) -> tuple[Floats, Floats]:
-        count = outage.samples
-        mean, squares = (
-            self.summed(outage.sums[quantity]) / count,
-            self.summed(outage.squares[quantity], 2) / count,
-        )
-        return self.summed(outage.exact[quantity]) + mean, np.sqrt(
-            np.maximum(squares - mean**2, 0) / (count - 1)
-        )
+    def estimate(self, outage: PlannedOutage, tally: Tally, quantity: int) -> tuple[Floats, Floats]:
+        """Return what each window adds, and the error: to the energy, or as `quantity` 1 to the hours of loss."""
+        mean = self.summed(tally.sums["added"][quantity]) / tally.samples
+        squares = self.summed(tally.sums["squares"][quantity], 2) / tally.samples
+        value, variance = self.summed(outage.exact[quantity]) + mean, np.maximum(squares - mean**2, 0)
+        # Rare losses are taken to fall in the windows as the known ones do.
+        shape = np.abs(value) / np.abs(value).mean() if value.any() else 1.0
+        unsampled = outage.unsampled_mw(tally.samples) * self.duration_h * shape * (quantity == 0)
+        return value, np.sqrt(variance / max(tally.samples - 1, 1) + unsampled**2)
 
-    def table(self, outage: PlannedOutage) -> pd.DataFrame:
+    def table(self, outage: PlannedOutage, tally: Tally) -> pd.DataFrame:
+        """Return a row for each start."""
         first = pd.Timestamp(2000 if self.time.lengths_h.min() > HOURS_PER_YEAR else 2001, 1, 1)
         moments = first + pd.to_timedelta(24 * self.time.years[0].first_day + self.start_h, unit="h")
         table = pd.DataFrame(
             {"start_h": self.start_h, "start": moments.strftime("%m-%d %H:%M").astype(object)}
         )
         for quantity, name in enumerate((ADDED, "added_lole_h")):
-            value, error = self.estimate(outage, quantity)
+            value, error = self.estimate(outage, tally, quantity)
             # A window in which little or nothing was seen is known no better than a quiet one in which more was.
             seen = error[error > _SMALL * error.mean()]
             table[name] = value
@@ -223,34 +242,66 @@ class _Windows:
         return table.iloc[chosen].reset_index(drop=True)
 
 
-def _sample(outage: PlannedOutage, windows: _Windows, settings: SimulationSettings) -> Stop:
-    clock, most = Execution().within(settings.max_minutes), most_samples(settings, outage.batch)
-    first = max(min(_PILOT, outage.batch, most), 2)
-    outage.sample(first)
-    outage.favour_quiet_seasons()
-    while outage.samples < most:
-        outage.sample(
-            min(max(first, outage.samples // 3), outage.batch, _LARGEST_BATCH, most - outage.samples)
-        )
-        value, error = windows.estimate(outage, 0)
+def _sample(
+    outage: PlannedOutage, windows: _Windows, settings: SimulationSettings, execution: Execution
+) -> tuple[Tally, RunReport]:
+    """Run until the median window is precise enough."""
+
+    def watched(tally: Tally) -> Watched:
+        value, error = windows.estimate(outage, tally, 0)
         size = np.maximum(np.abs(value), _SMALL * np.abs(value).mean())
-        allowed = settings.rel_error * (_MARGIN if windows.time.is_hourly else 1)
-        if not settings.samples and size.any() and np.median(error / size) <= allowed:
-            return "rel_error"
-        if clock.is_late():
-            return "max_minutes"
-        if not settings.samples and not size.any() and outage.samples >= min(most, 20 * first):
-            break
-    return "samples" if settings.samples else "max_samples"
+        return Watched(
+            normal_estimate(1.0, float(np.median(error / size))) if size.any() else normal_estimate(0.0, 1.0)
+        )
+
+    job, design, sizes = outage.job(), outage.designs[0], sizes_for(settings)._replace(usual=_LEAST_SAMPLES)
+    schedule, _ = piloted_schedule(
+        job, outage.consequences, watched, settings, execution, 2 * design.budget.state_us, sizes=sizes
+    )
+    if not (
+        settings.samples or settings.max_samples or outage.exact.any() or (design.cuts and design.cuts.mwh)
+    ):
+        schedule = replace(schedule, most=min(schedule.most, _CAP_IF_HARMLESS))
+    tally, stop = run(job, schedule, watched, execution, outage.consequences.afresh())
+    if stop == "interrupted":
+        raise KeyboardInterrupt
+    error_mwh = windows.estimate(outage, tally, 0)[1].mean()
+    return tally, RunReport(
+        stop,
+        tally.samples,
+        watched(tally),
+        execution.logbook,
+        (tally + outage.solved).sums["by_solver"],
+        tuple(search for each in outage.designs for search in each.searches),
+        min(outage.unsampled_mw(tally.samples) * windows.duration_h / error_mwh, 1) ** 2
+        if error_mwh
+        else 0.0,
+        is_weighted=bool(job.proposal.parts),
+    )
 
 
-def _threats(outage: PlannedOutage, during: Prepared, windows: _Windows, best_start_h: int) -> pd.DataFrame:
-    mean_h = windows.time.probability * windows.duration_h
+def _threats(
+    outage: PlannedOutage,
+    tally: Tally,
+    during: Prepared,
+    windows: _Windows,
+    best_start_h: int,
+    execution: Execution,
+) -> pd.DataFrame:
+    """Return the failures that would hurt most meanwhile; none if the clock ends that."""
+    mean_h, allowance = (
+        windows.time.probability * windows.duration_h,
+        execution.allowance("ranking threats", np.inf),
+    )
     names = [incident_name(incident, during.fleet.assets) for incident in during.model.outages.incidents]
     table = pd.DataFrame({"outage": pd.Series(names, dtype=object)})
     for name, hours_h in (("mean_window_mwh", mean_h), ("best_window_mwh", windows.hours_in(best_start_h))):
-        table[name], table[f"{name}_std_error"] = outage.by_incident(hours_h)
-    return table[table["mean_window_mwh"] > 0].nlargest(_THREATS, "mean_window_mwh").reset_index(drop=True)
+        mwh, error_mwh = outage.by_incident(tally, hours_h, allowance)
+        table[name], table[f"{name}_std_error"] = np.where(
+            np.abs(mwh) > 1e-9 * np.abs(mwh).max(), [mwh, error_mwh], 0
+        )
+    is_threat = (table["mean_window_mwh"] > 0) & (not allowance.is_cut_short)
+    return table[is_threat].nlargest(_THREATS, "mean_window_mwh").reset_index(drop=True)
 
 
 def _without_remedy(prepared: Prepared) -> list[Note]:
@@ -270,13 +321,18 @@ def _summary(names: str, duration_h: float, table: pd.DataFrame, best: pd.DataFr
     )
     if not time.is_hourly or math.isclose(least[ADDED], worst[ADDED]):
         return f"{work} adds {added(least)} not served, whenever it starts."
+    errors = np.hypot(table[f"{ADDED}_std_error"], least[f"{ADDED}_std_error"])
+    others = int(np.sum(table[ADDED] - least[ADDED] <= Z_95 * errors)) - 1
+    alike = f" {others} of the other {len(table) - 1} starts are as safe, within sampling error." * (
+        others > 0
+    )
     return (
         f"{work} is safest from {least['start']} (month-day), when it adds {added(least)} not served. At worst, from "
-        f"{worst['start']}, it adds {added(worst)}."
+        f"{worst['start']}, it adds {added(worst)}.{alike}"
     )
 
 
-def _warnings(outage: PlannedOutage, table: pd.DataFrame, stop: Stop, time: TimeBase) -> list[Note]:
+def _warnings(outage: PlannedOutage, table: pd.DataFrame, trust: Trust, time: TimeBase) -> list[Note]:
     warnings = []
     if not time.is_hourly:
         warnings.append(
@@ -288,16 +344,11 @@ def _warnings(outage: PlannedOutage, table: pd.DataFrame, stop: Stop, time: Time
             f"{100 * time.share_of(np.flatnonzero(outage.alone_mw > 0)):.3g} % of all hours."
         )
         warnings.append(Note(Code.WORK_SHEDS_LOAD, text))
-    if not table[ADDED].any():
-        warnings.append(
-            Note(Code.NOTHING_SEEN, f"The work added no loss in {outage.samples:,} samples. Rarer ones may.")
-        )
-    elif stop in ("max_samples", "max_minutes"):
-        code = Code.SAMPLE_CAP if stop == "max_samples" else Code.TIME_CAP
-        warnings.append(
-            Note(
-                code,
-                f"Stopped at {stop}, after {outage.samples:,} samples. The errors shown are those reached.",
-            )
-        )
-    return warnings
+    if table[ADDED].any():
+        return [*warnings, *trust.warnings]
+    text = f"The work added no loss in {trust.diagnostics['samples']:,} samples. Rarer ones may."
+    return [
+        *warnings,
+        Note(Code.NOTHING_SEEN, text),
+        *(note for note in trust.warnings if note.code != Code.SAMPLE_CAP),
+    ]

@@ -44,6 +44,11 @@ class Trees(NamedTuple):
     edge: Ints  # to its parent
     root: Ints  # the position of the core's thing that it hangs on
 
+    @property
+    def root_nodes(self) -> Ints:
+        """By thing, the core's thing that it hangs on, or is."""
+        return self.order[self.root[self.position]]
+
 
 def trees(count: int, first: Ints, second: Ints, kept: Bools) -> Trees:
     """Things that are `kept` are never pruned, and neither is the last of a component."""

@@ -206,11 +206,15 @@ class Grid:
     @cached_property
     def radial(self) -> Trees:
         """The nodes as trees, whose edges are branches. Meshes, infeeds, links and all between them are the core."""
-        branches, kept = self.branches, np.zeros(len(self.nodes), dtype=bool)
+        kept = np.zeros(len(self.nodes), dtype=bool)
         kept[
             np.concatenate([self.sources.node[self.is_infeed], self.links.from_node, self.links.to_node])
         ] = True
-        closed = np.flatnonzero(branches.closed)
+        return self.trees_around(kept)
+
+    def trees_around(self, kept: Bools) -> Trees:
+        """Return the trees that hang on the meshes and on these nodes. Their edges are branches."""
+        branches, closed = self.branches, np.flatnonzero(self.branches.closed)
         found = trees(len(kept), branches.from_node[closed], branches.to_node[closed], kept)
         return found._replace(edge=np.append(closed, -1)[found.edge])
 

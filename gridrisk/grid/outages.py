@@ -114,6 +114,13 @@ class Outages:
         return self.causes.asset[self.causes.start[:-1]]
 
     @cached_property
+    def most_renewal_gain(self) -> Floats:
+        """By asset, the largest part of any of its causes that a replacement changes; and last zero, for no asset."""
+        gain = np.zeros(self.assets + 1)
+        np.maximum.at(gain, self.causes.asset, np.abs(self.causes.renewal_gain))
+        return gain
+
+    @cached_property
     def processes(self) -> int:
         return int(self.process.max(initial=-1)) + 1
 

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.fleet.rate_errors import STUCK, Figure, RateErrors, Sigmas
 from gridrisk.grid.outages import UP, Outages
 
@@ -63,9 +63,11 @@ class RateDraws:
     def by_class(self, by_outage: Floats) -> Floats:
         return np.bincount(self.of_outage, by_outage, len(self.log_odds)).astype(float)
 
-    def weight_variance(self) -> float:
-        """Of the logarithm of a state's weight, in a draw that only a tenth exceed."""
-        return float(np.quantile(self.by_class(self.outages.probability) @ np.expm1(self.log_odds) ** 2, 0.9))
+    def weight_variance(self, counts: Bools | bool = True) -> float:
+        """Return that of the logarithm of a state's weight from these outages, in a draw that only a tenth exceed."""
+        return float(
+            np.quantile(self.by_class(self.outages.probability * counts) @ np.expm1(self.log_odds) ** 2, 0.9)
+        )
 
 
 def draw_rates(outages: Outages, errors: RateErrors, seed: int, most_draws: int) -> RateDraws:

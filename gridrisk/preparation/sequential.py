@@ -14,6 +14,8 @@ from gridrisk.simulation.sequential.job import SequentialJob
 from gridrisk.simulation.sequential.policies import Reserve
 from gridrisk.simulation.sequential.processes import processes_of, weather_of
 
+_MOST_ENTRIES_PER_YEAR = 10**8  # 400 MB of states, of which a batch holds a few copies
+
 
 def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
     model, inputs = prepared.model, prepared.inputs
@@ -28,9 +30,17 @@ def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
         _rate_factors(prepared),
     )
     model = replace(model, grid=with_energy_limits(inputs.net, model.grid, study.energy_limit))
-    return SequentialJob(
+    job = SequentialJob(
         model, processes, weather_of(study.weather), study.simulation.seed, attributes, Reserve()
     )
+    if job.entries_per_year > _MOST_ENTRIES_PER_YEAR:
+        changes = np.bincount(model.outages.asset, job.changes_per_year)
+        asset = prepared.fleet.assets[changes.argmax()]
+        found = f"a year has {changes.sum() / 2:,.0f} outages, too many to hold in memory; {asset.id!r} has the most"
+        raise InputError(
+            Problem(found, 'Check its rate and units, or set method = "sampling"', asset.file, asset.row)
+        )
+    return job
 
 
 def sequential_notes(prepared: Prepared) -> list[Note]:

@@ -26,7 +26,7 @@ class SimulationSettings(Section):
         description="stop here if rel_error is not reached; by default set by the grid's size",
     )
     max_minutes: float | None = Field(
-        None, gt=0, description="stop after the batch in which so many minutes of simulating end"
+        None, gt=0, description="the time for a study, with all its phases, from when its inputs are read"
     )
     all_contingencies: bool = Field(False, description="solve the whole N-1 list, however long that takes")
     risk_level: float = Field(0.95, gt=0, lt=1, description="level of VaR and CVaR (sequential)")

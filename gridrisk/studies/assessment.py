@@ -15,7 +15,7 @@ from gridrisk.preparation.sequential import sequential_job
 from gridrisk.results.building import build_result
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.checkpoint import Checkpoint
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.lost_load import lost_load_part
 from gridrisk.tables.provenance import settings_of, versions
 from gridrisk.transient.risk import InstabilityRisk, machine_table
@@ -98,9 +98,10 @@ def checked(inputs: Inputs) -> Prepared:
 
 def assess_prepared(prepared: Prepared, execution: Execution, attribution: bool = True) -> Result:
     """Lost load, and the risk of instability if the study puts a cost on it. Raises `Interrupted` on Ctrl-C."""
-    execution = execution.within(prepared.inputs.study.simulation.max_minutes)
-    inputs, part = prepared.inputs, lost_load_part(prepared, execution, attribution)
-    if part.stop != "interrupted" and inputs.study.stability.cost_per_event is not None:
+    inputs, execution = prepared.inputs, execution.started(prepared.inputs.study.simulation.max_minutes)
+    has_instability = inputs.study.stability.cost_per_event is not None
+    part = lost_load_part(prepared, execution.part(0.5 if has_instability else 1), attribution)
+    if part.stop != "interrupted" and has_instability:
         part += instability_part(InstabilityRisk(inputs, execution))
     result = build_result(part, inputs.name, inputs.study, inputs.net, inputs.hashes)
     if result.partial:

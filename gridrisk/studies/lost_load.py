@@ -1,20 +1,27 @@
 """Simulating the loss of load, by either method, and putting its figures into tables."""
 
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.indices import Risk
+from gridrisk.core.notes import Note
 from gridrisk.fleet.rate_errors import RateErrors, rate_errors
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.sequential import sequential_job, sequential_notes
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
-from gridrisk.simulation.sequential.job import simulate
+from gridrisk.simulation.sequential.runs import simulate
 from gridrisk.studies.uncertainty import NEEDS_SAMPLING, uncertainty_of
 from gridrisk.studies.weak_points import weak_points
 from gridrisk.tables.areas import area_tables
 from gridrisk.tables.assets import ASSET_COLUMNS, assets_table, described_assets, events_table
 from gridrisk.tables.feeders import feeder_tables
-from gridrisk.tables.indices import convergence_table, estimated_indices, loads_table
-from gridrisk.tables.notes import unseen_loads
+from gridrisk.tables.indices import estimated_indices, loads_table
+from gridrisk.tables.notes import NOTHING_SEEN, SHARES_ROUGH, singles_sampled, unseen_loads, unsettled_items
 from gridrisk.tables.parts import RiskPart
 from gridrisk.tables.trust import trust_in
 from gridrisk.tables.violations import violations_table
@@ -23,38 +30,80 @@ from gridrisk.tables.years import yearly_indices, yearly_tables
 
 
 def lost_load_part(prepared: Prepared, execution: Execution, attribution: bool = True) -> RiskPart:
+    """Simulate the study by its method, and return its indices and tables."""
     settings, fleet = prepared.inputs.study.simulation, prepared.fleet
+    errors = None
     if settings.method == "sequential":
-        return _part(
-            prepared, simulate(sequential_job(prepared, attribution), settings, execution), attribution
+        (simulated,) = simulate([sequential_job(prepared, attribution)], settings, execution)
+    else:
+        errors = (
+            rate_errors(fleet.assets, fleet.conditions, prepared.inputs.study.uncertainty)
+            if attribution
+            else None
         )
-    if not attribution:
-        return _part(prepared, sample(prepared.model, settings, execution, False), False)
-    errors = rate_errors(fleet.assets, fleet.conditions, prepared.inputs.study.uncertainty)
-    simulated = sample(prepared.model, settings, execution, True, bool(errors.is_uncertain.any()))
-    return _part(prepared, simulated, True, errors if simulated.workings else None)
+        keeps_states = errors is not None and bool(errors.is_uncertain.any())
+        simulated = sample(prepared.model, settings, execution, attribution, keeps_states)
+    return _part(prepared, simulated, execution, attribution, errors)
+
+
+def _run_notes(simulated: Simulated, outages: int) -> tuple[list[Note], list[Note]]:
+    """Return the warnings and assumptions that only a run with figures for each load and asset needs."""
+    report, eens, left = (
+        simulated.report,
+        simulated.report.watched.main,
+        simulated.diagnostics.get("sampled_outages"),
+    )
+    warnings = [note for search in report.searches if report.is_weighted for note in unsettled_items(search)]
+    warnings += [NOTHING_SEEN] if eens.value[0] == 0 and eens.high[0] > 0 else []
+    warnings += [SHARES_ROUGH] if simulated.diagnostics.get("neighbours_subsampled") else []
+    return warnings, [singles_sampled(int(left), outages)] if left else []
+
+
+def _run_diagnostics(simulated: Simulated, model: RiskModel) -> dict[str, Any]:
+    counts = simulated.report.solver_counts
+    found: dict[str, Any] = {
+        "states_solved_by": {name: int(counts[n]) for n, name in model.flow.solvers.items()}
+    }
+    for search in simulated.report.searches:
+        found |= {
+            "cuts": search.cuts,
+            "search_states": search.solved,
+            "search_saturated": search.is_saturated,
+        }
+    unsampled_mwh = float(np.max(simulated.estimator.hidden_error("eens")))
+    return found | {"unmet_eens_mwh_per_year": unsampled_mwh} | simulated.diagnostics
 
 
 def _part(
-    prepared: Prepared, simulated: Simulated, attribution: bool, errors: RateErrors | None = None
+    prepared: Prepared,
+    simulated: Simulated,
+    execution: Execution,
+    attribution: bool,
+    errors: RateErrors | None,
 ) -> RiskPart:
     study, model, estimator = prepared.inputs.study, prepared.model, simulated.estimator
     grid, assets = model.grid, prepared.fleet.assets
     assert study.as_of is not None
-    estimates, trust = estimated_indices(simulated, model), trust_in(simulated, model, study.simulation)
+    estimates, trust = estimated_indices(simulated, model), trust_in(simulated.report, study.simulation)
     tables = {
         "loads": loads_table(simulated, model),
         "events": events_table(estimator, model.outages, assets),
-        "convergence": convergence_table(estimator, int(simulated.diagnostics.get("tuning_samples") or 0)),
+        "convergence": pd.DataFrame(estimator.sampled.records["convergence"]),
     }
     tables |= feeder_tables(simulated, model, prepared.inputs.net, tables["loads"])
     tables |= area_tables(simulated, model, study.simulation.risk_level) | weather_year_tables(
         simulated, model
     )
-    warnings = [*prepared.warnings, *trust.warnings]
-    assumptions = [*prepared.assumptions, *trust.assumptions, *unseen_loads(tables["loads"])]
+    run_warnings, run_assumptions = _run_notes(simulated, len(model.outages))
+    warnings = [*prepared.warnings, *trust.warnings, *run_warnings]
+    assumptions = [
+        *prepared.assumptions,
+        *trust.assumptions,
+        *run_assumptions,
+        *unseen_loads(tables["loads"]),
+    ]
     if attribution:
-        more, notes = weak_points(prepared, simulated)
+        more, notes = weak_points(prepared, simulated, execution)
         tables, assumptions = tables | more, assumptions + notes
     if study.simulation.method == "sequential":
         estimates |= yearly_indices(estimator, study.simulation.risk_level)
@@ -86,8 +135,8 @@ def _part(
             for end in ("", "_std_error")
         },
         tables=tables | dict(prepared.inputs.tables),
-        samples=simulated.samples,
-        stop=simulated.stop,
+        samples=simulated.report.samples,
+        stop=simulated.report.stop,
         converged=trust.is_converged,
         warnings=tuple(warnings),
         assumptions=tuple(assumptions),
@@ -97,6 +146,6 @@ def _part(
             "hours_per_year": grid.time.year_h,
             "peak_demand_mw": float(grid.total_demand_mw.max()),
             "demand_mwh_per_year": grid.time.mean(grid.total_demand_mw) * grid.time.year_h,
-            **simulated.diagnostics,
+            **_run_diagnostics(simulated, model),
         },
     )

@@ -22,7 +22,7 @@ from gridrisk.fleet.stored import equipment_cells
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.model import Prepared
 from gridrisk.results.result import Result
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import assess_prepared, checked
 from gridrisk.studies.dated_readings import with_dated_readings
 from gridrisk.tables.changes import READINGS_DATE, asset_changes, change_sentences, stale_register_warnings

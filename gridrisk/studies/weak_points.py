@@ -5,9 +5,10 @@ import pandas as pd
 
 from gridrisk.core.notes import Code, Note
 from gridrisk.preparation.model import Prepared
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.contingencies import single_effects
-from gridrisk.simulation.sampling.limiting_ratings import saved_by_ratings
+from gridrisk.simulation.sampling.limiting_ratings import FEWEST_STATES, SOLVES_TO_EXAMINE, saved_by_ratings
 from gridrisk.tables.contingencies import contingencies_table, ratings_table
 
 _TOO_LONG = Note(
@@ -27,22 +28,38 @@ _SEQUENTIAL = Note(
 )
 
 
-def weak_points(prepared: Prepared, simulated: Simulated) -> tuple[dict[str, pd.DataFrame], list[Note]]:
-    """Tables, and what must be said of them."""
-    workings, settings = simulated.workings, prepared.inputs.study.simulation
-    if workings is None or simulated.stop == "interrupted":
+def weak_points(
+    prepared: Prepared, simulated: Simulated, execution: Execution
+) -> tuple[dict[str, pd.DataFrame], list[Note]]:
+    """Return the tables, and what must be said of them. They have the time that the run has left."""
+    consequences, design, settings = (
+        simulated.consequences,
+        simulated.design,
+        prepared.inputs.study.simulation,
+    )
+    if consequences is None or simulated.report.stop == "interrupted":
         return {}, []
-    consequences, grid, singles = workings.consequences, workings.consequences.model.grid, None
-    if simulated.stop != "max_minutes" or settings.all_contingencies:
-        singles = single_effects(consequences, workings.patterns, settings.seed, settings.all_contingencies)
-    outages, notes = consequences.model.outages, [_TOO_LONG] * (singles is None)
+    grid, outages, budget = consequences.model.grid, consequences.model.outages, design.budget
+    execution = execution.untimed() if settings.all_contingencies else execution
+    work_us = np.inf if settings.all_contingencies else budget.work_us("tables")
+    allowance, is_sequential = (
+        execution.allowance("listing single outages", np.inf),
+        settings.method == "sequential",
+    )
+    singles = single_effects(
+        consequences, design.exact.patterns, settings.seed, work_us / budget.state_us, allowance
+    )
     tables = {"contingencies": contingencies_table(outages, prepared.fleet.assets, singles, grid.time.year_h)}
-    if settings.method == "sequential":
+    notes = [_TOO_LONG] * (singles is None)
+    if is_sequential:
         return tables, [*notes, _SEQUENTIAL]
-    if np.isfinite(grid.branches.rating_mw).any() and (singles or workings.proposal):
-        is_slow = not consequences.is_radial and consequences.compares_one
-        if (is_slow or simulated.stop == "max_minutes") and not settings.all_contingencies:
-            return tables, [*notes, _NO_RATINGS]
-        saved = saved_by_ratings(consequences, workings.proposal, singles, settings.seed)
-        tables["limiting_ratings"] = ratings_table(grid, prepared.inputs.net, *saved)
-    return tables, notes
+    if not np.isfinite(np.concatenate([grid.branches.rating_mw, grid.links.forward_mw])).any():
+        return tables, notes
+    savings = None
+    if FEWEST_STATES * SOLVES_TO_EXAMINE * budget.dc_state_us <= work_us:
+        savings = saved_by_ratings(
+            design, singles, settings.seed, execution.allowance("ranking ratings", np.inf)
+        )
+    if savings is None:
+        return tables, [*notes, _NO_RATINGS]
+    return tables | {"limiting_ratings": ratings_table(grid, prepared.inputs.net, savings)}, notes

@@ -62,7 +62,9 @@ def assets_table(
     cause_probability = np.repeat(outages.probability, np.diff(outages.causes.start))
     down = np.append(np.bincount(outages.causes.asset, cause_probability, len(assets)), 0.0)
     estimates: dict[str, Estimate] = {
-        column: estimator.of(name, signed=True) for column, name in ASSET_COLUMNS.items() if name in estimator
+        column: estimator.of(name, signed=not name.endswith("share"))
+        for column, name in ASSET_COLUMNS.items()
+        if name in estimator
     }
     intact: dict[str, Any] = {
         "id": INTACT_ID,
@@ -114,7 +116,9 @@ def events_table(estimator: Estimator, outages: Outages, assets: Sequence[Asset]
     eens, eens_error = mean_and_error(drawn[0], drawn[1], estimator.sampled.samples)
     lole, lole_error = mean_and_error(drawn[2], drawn[3], estimator.sampled.samples)
     eens, lole = eens + known[0], lole + known[2]
-    worst = np.argsort(-eens, kind="stable")[:_MOST_EVENTS]
+    # Samples correct the exact sums, so noise can leave a combination with less than nothing.
+    occurs = np.flatnonzero((eens > 0) & (lole > 0))
+    worst = occurs[np.argsort(-eens[occurs], kind="stable")[:_MOST_EVENTS]]
     names = [" + ".join(incident_name(outages.incidents[i], assets) for i in keys[row]) for row in worst]
     return pd.DataFrame(
         {

@@ -1,6 +1,6 @@
 """The N-1 list, and the ratings that limit supply."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,6 +13,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Outages, up_probability
 from gridrisk.simulation.sampling.contingencies import SingleEffects
+from gridrisk.simulation.sampling.limiting_ratings import Limits, Saving
 
 _SAVED = "eens_saved_mwh_per_year_per_mw"
 
@@ -60,17 +61,38 @@ def contingencies_table(
     )
 
 
-def ratings_table(grid: Grid, net: Any, saved_mwh: Floats, std_error_mwh: Floats) -> pd.DataFrame:
-    """Only branches on which a saving was seen, the greatest first."""
-    rows, branches = np.argsort(-saved_mwh, kind="stable")[: np.count_nonzero(saved_mwh)], grid.branches
-    names = (net[branches.table[row]].get("name", {}).get(branches.index[row]) for row in rows)
-    return pd.DataFrame(
-        {
-            "element": pd.Series(branches.table[rows].tolist(), dtype=object),
-            "index": branches.index[rows],
-            "name": pd.Series(["" if pd.isna(name) else text_of(name) for name in names], dtype=object),
-            "rating_mw": branches.rating_mw[rows],
-            _SAVED: saved_mwh[rows],
-            f"{_SAVED}_std_error": std_error_mwh[rows],
-        }
-    )
+def ratings_table(grid: Grid, net: Any, savings: Mapping[Limits, Saving]) -> pd.DataFrame:
+    """Return a row for each branch, link or corridor on which a saving was seen, the greatest first.
+
+    A corridor goes by its first element, and has the names and the summed rating of all.
+    """
+    branches, links, rows = grid.branches, grid.links, []
+    for limits, saving in sorted(savings.items(), key=lambda item: -item[1].mwh):
+        parts = [
+            (branches.table[n], branches.index[n], branches.rating_mw[n])
+            if n < grid.first_link
+            else (
+                links.table[link := n - grid.first_link],
+                links.index[link],
+                max(links.forward_mw[link], links.backward_mw[link]),
+            )
+            for n in limits
+        ]
+        names = [net[table].get("name", {}).get(index) for table, index, _ in parts]
+        texts = [
+            ("" if len(parts) == 1 else f"{table}:{index}") if pd.isna(name) else text_of(name)
+            for name, (table, index, _) in zip(names, parts, strict=True)
+        ]
+        rows.append(
+            (
+                str(parts[0][0]),
+                parts[0][1],
+                " + ".join(texts),
+                sum(mw for *_, mw in parts),
+                *saving,
+                len(parts),
+            )
+        )
+    kinds = {"element": object, "index": np.int64, "name": object, "rating_mw": float, _SAVED: float}
+    kinds |= {f"{_SAVED}_std_error": float, "circuits": np.int64}
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)

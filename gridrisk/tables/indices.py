@@ -9,7 +9,7 @@ from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
 from gridrisk.core.indices import FORMULAS, INDICES, Formula, Need
 from gridrisk.grid.groupings import LOADS
-from gridrisk.simulation.engine.estimates import Estimate, Estimator
+from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.simulated import Simulated
 
 
@@ -80,9 +80,3 @@ def loads_table(simulated: Simulated, model: RiskModel) -> pd.DataFrame:
         "eens_mwh_per_year_ci95_high": eens.high,
     }
     return pd.DataFrame(columns)[~demands.is_loss].reset_index(drop=True)
-
-
-def convergence_table(estimator: Estimator, spent: int = 0) -> pd.DataFrame:
-    """The course of the estimate that the run watched. `spent` samples went before it."""
-    table = pd.DataFrame(estimator.sampled.records["convergence"])
-    return table.assign(samples=table["samples"] + spent)

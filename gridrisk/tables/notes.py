@@ -5,14 +5,14 @@ import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.simulation.engine.report import SearchReport
 from gridrisk.simulation.engine.runner import OTHERS_MARGIN
-from gridrisk.simulation.engine.simulated import SearchReport
 from gridrisk.tables.wording import two_digit_percent
 
 _MANY_ITEMS = 0.1  # of the loads or assets
 _FEW_PASSES = 2  # of an average pair: with fewer, more than one in eight is left untried
 _SEARCH = "The search for rare combinations of outages"
-_MORE_WORK = "A larger max_samples, or samples, lets the search go on longer."
+_MORE_WORK = "A larger max_samples, samples or max_minutes lets the search go on longer."
 NOTHING_SEEN = Note(
     Code.NOTHING_SEEN, "No loss of load was seen. Each index is therefore known only by its upper bound."
 )
@@ -23,7 +23,17 @@ SHARES_ROUGH = Note(
 )
 
 
+def phases_cut_short(phases: list[str]) -> Note:
+    """Return the warning that the clock ended these phases."""
+    return Note(
+        Code.TIME_CAP,
+        f"max_minutes ended these phases early: {'; '.join(phases)}. The figures are unbiased, but their digits depend "
+        "on the machine's speed. Resuming with the same limit adds samples, and with a longer one begins again.",
+    )
+
+
 def search_warnings(search: SearchReport) -> list[Note]:
+    """Return the warning for a search that did not end by itself, if this is one."""
     if not search.is_judged:
         text = (
             f"{_SEARCH} ended after {search.solved:,} states, too soon to tell what it has missed. The errors may be "
@@ -73,13 +83,14 @@ def _tried(passes: float) -> str:
     return f"about {-100 * np.expm1(-passes):.2g} %"
 
 
-def rare_events_unmet(error_mwh: float, is_weighted: bool) -> Note:
+def rare_events_unmet(share: float, is_weighted: bool) -> Note:
+    """Return the warning that this share of the variance is for events which the samples have hardly met."""
     by_sampling = (
         'Use method = "sampling" with variance_reduction = "auto", which aims at them, or run longer.'
     )
     return Note(
         Code.RARE_EVENTS_UNMET,
-        f"Most of the error in EENS, {error_mwh:.3g} MWh a year, is for rare combinations of outages that so short "
+        f"Most of the error, {100 * share**0.5:.0f} % of it, is for rare combinations of outages that so short "
         f"a run seldom meets. {_MORE_WORK if is_weighted else by_sampling}",
     )
 
@@ -92,11 +103,13 @@ def imprecise(label: str, rel_error: float) -> Note:
     )
 
 
-def unsolved_states(states: float, mwh: float) -> Note:
+def unsolved_states(states: float, share: float | None) -> Note:
+    """Return the warning for states that defeat the solvers, which have this share of EENS if that is known."""
+    part = "" if share is None else f", which makes up {two_digit_percent(share)} of EENS"
     return Note(
         Code.STATES_UNSOLVED,
-        f"No solver could settle {states:.0f} states, even on retrying. All their load counts as lost, which makes "
-        f"up {mwh:.3g} MWh a year of EENS. Check phase shifts and very small reactances.",
+        f"No solver could settle {states:.0f} states, even on retrying. All their load counts as lost{part}. Check "
+        "phase shifts and very small reactances.",
     )
 
 

@@ -1,15 +1,15 @@
 """Critical clearing times of many faults, spread over the workers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from gridrisk.core.arrays import Floats
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.engine.workers import Batch, finished_batches
+from gridrisk.simulation.engine.workers import Batch, batches_in_order
 from gridrisk.transient.dynamics.model import Disturbance, DynamicModel
 from gridrisk.transient.dynamics.simulator import Simulator
 
@@ -36,14 +36,8 @@ class _CriticalTimesJob:
 
 def critical_times(simulator: Simulator, faults: Sequence[Located], execution: Execution) -> Floats:
     """A row for each fault, with the fields of `Critical`, at the highest load level."""
-    found: dict[int, Floats] = {}
-
-    def wanted() -> Iterator[Batch]:
-        for number, first in enumerate(range(0, len(faults), _FAULTS_PER_BATCH)):
-            if number not in found:
-                yield Batch(number, first, _FAULTS_PER_BATCH)
-
+    firsts = range(0, len(faults), _FAULTS_PER_BATCH)
+    batches = [Batch(number, first, _FAULTS_PER_BATCH) for number, first in enumerate(firsts)]
     job = _CriticalTimesJob(simulator.model, simulator.settings, faults)
-    for batch, tally in finished_batches(job, wanted, execution.jobs, execution.scheduler, simulator):
-        found[batch.number] = tally.records["critical"]
-    return np.concatenate([np.zeros((0, 2)), *(found[number] for number in sorted(found))])
+    tallies = batches_in_order(job, batches, execution.untimed(), simulator)
+    return np.concatenate([np.zeros((0, 2)), *(tally.records["critical"] for tally in tallies)])

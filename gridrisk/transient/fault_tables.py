@@ -8,7 +8,7 @@ from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.tally import SUM
 from gridrisk.tables.indices import estimate_columns
 from gridrisk.transient.critical_times import critical_times

@@ -14,7 +14,7 @@ from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.model import RENEWED_FOR_YEARS, conditions_at
 from gridrisk.simulation.engine.estimates import Estimate
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.transient.dynamics.cases import Cases
 from gridrisk.transient.dynamics.compile import Dynamics
 from gridrisk.transient.dynamics.levels import load_levels
@@ -41,7 +41,7 @@ class InstabilityRisk:
     ) -> None:
         study, assets = inputs.study, inputs.assets
         self.inputs, self.settings = inputs, study.stability
-        self.execution = replace(execution or Execution(), checkpoint=None, resume=False).within(
+        self.execution = replace(execution or Execution(), checkpoint=None, resume=False).started(
             inputs.study.simulation.max_minutes
         )
         machines = machine_table(inputs) if machines is None else machines

@@ -14,7 +14,8 @@ from gridrisk.core.arrays import Floats
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
 from gridrisk.simulation.engine.estimates import Estimate, Estimator
-from gridrisk.simulation.engine.runner import Execution, Schedule, Stop, Watched, run
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.runner import Schedule, Stop, Watched, run
 from gridrisk.simulation.engine.tally import HITS, SQUARES, SUM, Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.transient.dynamics.model import Disturbance, DynamicModel

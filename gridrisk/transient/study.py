@@ -20,13 +20,15 @@ from gridrisk.preparation.model import conditions_at
 from gridrisk.results.building import build_result
 from gridrisk.results.result import Result
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.engine.estimates import Estimate, Estimator
-from gridrisk.simulation.engine.runner import Execution
-from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.allowance import Logbook
+from gridrisk.simulation.engine.estimates import Estimate
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.report import RunReport
+from gridrisk.simulation.engine.runner import Watched
 from gridrisk.tables.assets import described_assets, with_users_columns
-from gridrisk.tables.indices import convergence_table, estimate_columns
+from gridrisk.tables.indices import estimate_columns
 from gridrisk.tables.parts import RiskPart
-from gridrisk.tables.wording import stop_sentence
+from gridrisk.tables.trust import trust_in
 from gridrisk.transient.asset_tables import (
     RENEWED,
     SAVED,
@@ -119,9 +121,8 @@ def instability_part(risk: InstabilityRisk) -> RiskPart:
     assets.insert(list(assets).index(SHARE) + 2, f"{SHARE}_ci95_high", bounds)
     faults = faults_table(risk.grid, cases, hazards, risk.simulator, risk.execution)
     outlook, outlook_warnings = _outlook(risk, yearly[: settings.outlook_years + 1])
-    rel_error = float(total.std_error[0] / total.value[0]) if total.value[0] else None
-    samples, target = today.tally.samples, study.simulation.rel_error
-    stopped = stop_sentence(today.stop, samples, "sampling", rel_error, target)
+    report = RunReport(today.stop, today.tally.samples, Watched(total), Logbook())
+    trust = trust_in(report, study.simulation.model_copy(update={"method": "sampling"}))
     warnings = [
         *inputs.warnings,
         *risk.protection.warnings,
@@ -129,17 +130,15 @@ def instability_part(risk: InstabilityRisk) -> RiskPart:
         *model_warnings(risk.grid, cases, faults, [condition.units for condition in inputs.conditions]),
         *outlook_warnings,
     ]
-    if rel_error is None:
+    if not total.value[0]:
         warnings.append(
             Note(
                 Code.NOTHING_SEEN,
                 "No loss of synchronism was seen, so its rate is known only by its upper bound.",
             )
         )
-    elif today.stop in ("max_samples", "max_minutes"):
-        warnings.append(
-            Note(Code.SAMPLE_CAP if today.stop == "max_samples" else Code.TIME_CAP, f"Stability: {stopped}")
-        )
+    else:
+        warnings += [note.after("Stability: ") for note in trust.warnings]
     separations = float(rates @ [separation(risk.simulator, each) for each in cases.disturbances])
     measured = {
         name + end: _COST if name in _COST_COLUMNS else SHARE
@@ -153,8 +152,8 @@ def instability_part(risk: InstabilityRisk) -> RiskPart:
             SHARE, ascending=False, kind="stable", ignore_index=True
         ),
         asset_columns=measured | {f"{SHARE}_ci95_high": SHARE},
-        samples=samples,
-        converged=bool(total.rel_error <= target),
+        samples=report.samples,
+        converged=trust.is_converged,
         stop=today.stop,
         warnings=tuple(warnings),
         assumptions=(
@@ -163,8 +162,7 @@ def instability_part(risk: InstabilityRisk) -> RiskPart:
             *risk.dynamics.assumptions,
         ),
         diagnostics={
-            "stopped": stopped,
-            "rel_error": rel_error,
+            **{key: trust.diagnostics[key] for key in ("stopped", "rel_error")},
             "protection": risk.protection.mode,
             "machines": len(risk.simulator.model.machines),
             "cases": len(cases),
@@ -177,7 +175,7 @@ def instability_part(risk: InstabilityRisk) -> RiskPart:
             **breaker_tables(cases, today, hazards),
             **case_tables(risk.grid, cases, rates, today, risk.simulator),
             "instability_outlook": outlook,
-            "convergence": convergence_table(Estimator(Tally(), today.tally)),
+            "convergence": pd.DataFrame(today.tally.records["convergence"]),
         },
     )
 

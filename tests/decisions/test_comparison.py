@@ -8,7 +8,7 @@ from gridrisk.decisions.comparison import compare
 from gridrisk.decisions.side_by_side import side_by_side
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from tests.support.decisions import busbar, busbar_eens, feeders
 
 EENS = "eens_mwh_per_year"

@@ -15,16 +15,15 @@ from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.graph import components
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation.sampling.budgets import search_budget
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.sampling.cuts.aim import CutDraws
 from gridrisk.simulation.sampling.cuts.edge_cuts import EdgeCuts
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.islands import islands_of
-from gridrisk.simulation.sampling.enumeration import Enumerated
-from gridrisk.simulation.sampling.proposal import CUT, CUT_AND_MORE
-from gridrisk.simulation.sampling.tuning import tune
+from gridrisk.simulation.sampling.design import design_for
 from tests.support.plain_lp import plain_curtailment_mw
 from tests.support.random_grids import attach_random_failures, random_net
-from tests.support.studies import empty_net, fails, line
+from tests.support.studies import assert_near, down, empty_net, fails, line
 
 
 @pytest.mark.parametrize("by_highs", [False, True])
@@ -46,26 +45,28 @@ def test_a_nodes_price_lies_between_the_slopes_of_curtailment_in_its_load(seed, 
         assert slopes[0] - 1e-4 <= min(prices[node], 1) <= slopes[1] + 1e-4
 
 
-@pytest.mark.parametrize("part", [CUT, CUT_AND_MORE])
-def test_states_come_from_cuts_as_often_as_their_density_says(part):
+def design_of(study):
+    return design_for(Consequences(study.model), study.inputs.study.simulation, Execution(), None)
+
+
+@pytest.mark.parametrize("with_more", [False, True])
+def test_states_come_from_cuts_as_often_as_their_density_says(with_more):
     net = random_net(2)
     attach_random_failures(net, 2, 6)
     pp.create_gen(net, net.bus.index[0], 0, max_p_mw=17)
     fails(net, "gen", 3, 9, 40, units=2, switching_h=0)
     study = prepare(gather(net, profile=np.tile([0.7, 1.3, 1.6], 2920)))
-    outages, consequences = study.model.outages, Consequences(study.model)
-    budget = search_budget(consequences, study.inputs.study.simulation)
-    proposal = tune(consequences, Enumerated.nothing(len(outages)), 1, budget, 0).proposal
-    assert proposal.cuts[0].model.cuts.unit_mw.nnz
-    proposal.shares[:] = np.eye(len(proposal.shares))[part]
+    outages = study.model.outages
+    part = [part for part, _ in design_of(study).proposal.parts if isinstance(part, CutDraws)][with_more]
+    assert part.sampler.model.cuts.unit_mw.nnz
     samples = 200_000
-    states, hours = proposal.draw(np.random.default_rng(1), samples)
+    states, hours = part.draw(np.random.default_rng(1), samples)
     first, number = distinct(states, hours % 3)
     up = 1 - np.bincount(outages.process, outages.probability)
     probability = (
         looked_up(outages.probability / up[outages.process], states[first], 1).prod(axis=1) * up.prod() / 3
     )
-    expected = samples * probability * proposal.densities(states[first], hours[first])[:, part]
+    expected = samples * probability * part.density(states[first], hours[first])
     common = expected > 20
     assert expected[common].sum() > 0.95 * len(states)
     chi_squared = np.sum((np.bincount(number) - expected)[common] ** 2 / expected[common])
@@ -102,27 +103,20 @@ def test_the_search_finds_every_pair_of_a_ring_and_no_single():
     pp.create_loads(net, range(1, 9), 1)
     for bus in range(9):
         fails(net, "line", line(net, bus, (bus + 1) % 9), switching_h=0)
-    study = prepare(gather(net))
-    consequences = Consequences(study.model)
-    budget = search_budget(consequences, study.inputs.study.simulation)
-    found = tune(consequences, Enumerated.nothing(9), 1, budget, 0).found
+    found = design_of(prepare(gather(net))).cuts.found
     pairs = membership(np.array(list(combinations(range(9), 2))), 9)
     assert found.report.is_saturated
     assert sorted(found.risks.model.cuts.members.toarray().tolist()) == sorted(pairs.toarray().tolist())
 
 
-def test_a_source_that_two_assets_can_take_is_counted_once():
+def test_a_source_that_two_assets_can_take_is_lost_once():
     net = empty_net(1)
     pp.create_load(net, 0, 10)
     pp.create_gens(net, [0, 0], 0, max_p_mw=20)
-    for rate in (1, 5):
-        gr.attach(net, "gen", 0, gr.Component(failure_rate_per_year=rate, repair_h=10), id=f"G{rate}")
-    fails(net, "gen", 1, units=2)
-    model = prepare(gather(net)).model
-    effects = Effects(model.grid, model.outages)
-    assert {
-        key[0] for key, is_unit in zip(model.outages.keys, effects.is_unit, strict=True) if not is_unit
-    } == {"G1"}
+    for unit, rate in ((0, 1), (0, 5), (1, 2)):
+        fails(net, "gen", unit, rate, 100, id=f"G{rate}")
+    first_down = 1 - (1 - down(1, 100)) * (1 - down(5, 100))
+    assert_near(gr.assess(net), "eens_mwh_per_year", 10 * 8760 * first_down * down(2, 100))
 
 
 def test_components_are_those_of_networkx():

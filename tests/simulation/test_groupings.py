@@ -10,9 +10,9 @@ from gridrisk.grid.groupings import Grouping
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
 from gridrisk.preparation.sequential import sequential_job
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.sampling.sampler import sample
-from gridrisk.simulation.sequential.job import simulate
+from gridrisk.simulation.sequential.runs import simulate
 from gridrisk.tables.indices import estimated_indices
 from tests.support.studies import down, empty_net, fails, line
 
@@ -33,7 +33,7 @@ def test_an_areas_hours_and_events_are_not_the_sum_of_its_loads(method, samples)
     if method == "sampling":
         simulated = sample(study.model, settings, Execution())
     else:
-        simulated = simulate(sequential_job(study, False), settings, Execution())
+        (simulated,) = simulate([sequential_job(study, False)], settings, Execution())
     out = down(RATES, REPAIR_H)
     served, cuts = np.array([(1 - out[0]) * (1 - out[1]), 1 - out[2]]), RATES * (1 - out)
     eens = 8760 * np.array([out[:2] @ MW[:2], out[2] * MW[2]])

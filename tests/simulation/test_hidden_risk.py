@@ -55,7 +55,7 @@ def test_a_run_that_has_not_met_the_rare_pair_says_so_and_does_not_converge(sett
 
 
 def test_a_search_that_is_cut_short_cannot_vouch(monkeypatch):
-    monkeypatch.setattr(budgets, "_SEARCH_WORK", 2**19)
+    monkeypatch.setitem(budgets._SECONDS, "search", 0.005)
     case, _ = star(RARE_AND_LARGE)
     result = gr.assess(case.net, rel_error=0.3, **case.settings)
     assert not result.converged
@@ -63,7 +63,7 @@ def test_a_search_that_is_cut_short_cannot_vouch(monkeypatch):
 
 
 def test_what_an_unsaturated_search_still_found_is_in_the_error(monkeypatch):
-    monkeypatch.setattr(budgets, "_SEARCH_WORK", 2**27)
+    monkeypatch.setitem(budgets._SECONDS, "search", 20)
     case = FAMILIES["mesh_of_triples"](512, 1)
     result = gr.assess(case.net, attribution=False, max_samples=20_000, **case.settings)
     eens = result.indices.loc[EENS]

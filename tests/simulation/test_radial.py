@@ -1,4 +1,4 @@
-"""Radial sampling, against a first-order calculation and against sums over all states."""
+"""Sampling on radial grids, against a first-order calculation and against sums over all states."""
 
 import copy
 
@@ -10,7 +10,7 @@ import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
 from tests.support.exact.coverage import trial
-from tests.support.exact.radial import KINDS, any_size_radially, errors_of, study_of, summed_to_third_order
+from tests.support.exact.radial import KINDS, errors_of, study_of, summed_to_third_order
 from tests.support.feeders import Utility
 from tests.support.studies import empty_net, fails, line
 
@@ -46,7 +46,6 @@ def test_intervals_hold_the_sum_over_all_states(kind):
 def test_workers_change_no_digit():
     utility = Utility(300)
     one, two = (gr.assess(utility.net, fleet=utility.fleet, defaults=False, jobs=jobs) for jobs in (1, 2))
-    assert one.diagnostics["sampler"].startswith("radial")
     assert (one.indices.equals(two.indices), one.assets.equals(two.assets)) == (True, True)
 
 
@@ -59,9 +58,8 @@ def test_a_comparison_holds_the_exact_difference(kind):
     )
     for own, variant in ((fleet, net), (better, other := copy.deepcopy(net))):
         gr.attach_fleet(variant, own.assign(id=[f"L{number}" for number in own.index]))
-    with any_size_radially():
-        exact = [summed_to_third_order(prepare(gather(each, **settings)).model) for each in (net, other)]
-        found = gr.compare(net, other, samples=20_000, **settings).table
+    exact = [summed_to_third_order(prepare(gather(each, **settings)).model) for each in (net, other)]
+    found = gr.compare(net, other, samples=20_000, **settings).table
     for key, name in (
         ("eens_mwh_per_year", "eens"),
         ("lolf_per_year", "lolf"),

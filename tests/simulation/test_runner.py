@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from gridrisk.simulation.engine.checkpoint import Checkpoint
 from gridrisk.simulation.sampling import sampler as sampling
 from tests.support.studies import at_peak
 
+LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
 SETTINGS = {"sampling": {"rel_error": 0.003}, "sequential": {"method": "sequential", "samples": 800}}
 
 
@@ -57,11 +59,43 @@ def test_a_dask_cluster_gets_the_grid_once_and_gives_the_same(study, unbroken, m
     monkeypatch.setattr(
         sampling.SamplingJob, "__getstate__", lambda job: sent.append(1) or job.__dict__, raising=False
     )
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOCAL) as cluster:
         result = study(scheduler=cluster.scheduler_address, **SETTINGS["sampling"])
     assert_identical(result, unbroken["sampling"])
     assert 1 <= len(sent) <= 3 < len(result.tables["convergence"])
+
+
+def test_a_cluster_that_starts_empty_and_loses_all_its_workers_gives_the_same(study, unbroken):
+    from distributed import LocalCluster
+
+    told = []
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOCAL) as cluster:
+
+        def staff_anew(*_):
+            told.append(1)
+            if len(told) == 2:
+                cluster.scale(0)
+                cluster.sync(cluster._correct_state)
+                cluster.scale(1)
+
+        threading.Timer(1, cluster.scale, [1]).start()
+        result = study(scheduler=cluster.scheduler_address, progress=staff_anew, **SETTINGS["sequential"])
+    assert len(told) > 2
+    assert_identical(result, unbroken["sequential"])
+
+
+def test_a_batch_that_dask_gives_up_on_is_sent_again(study, unbroken, monkeypatch, tmp_path):
+    import dask
+    from distributed import LocalCluster
+
+    with_deaths(monkeypatch, tmp_path, 1)
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        LocalCluster(n_workers=1, threads_per_worker=1, **LOCAL) as cluster,
+    ):
+        result = study(scheduler=cluster.scheduler_address, **SETTINGS["sampling"])
+    assert (tmp_path / "5-1").exists()
+    assert_identical(result, unbroken["sampling"])
 
 
 @dataclass(frozen=True)
@@ -141,7 +175,7 @@ def test_resuming_refuses_changed_inputs_and_a_damaged_file(study, tmp_path):
 def test_a_long_run_saves_checkpoints_as_it_goes(study, monkeypatch, tmp_path):
     saved = []
     monkeypatch.setattr(runner, "CHECKPOINT_EVERY_S", 0)
-    monkeypatch.setattr(Checkpoint, "save", lambda self, batches, tally: saved.append(batches))
+    monkeypatch.setattr(Checkpoint, "save", lambda self, batches, *_: saved.append(batches))
     study(checkpoint=tmp_path / "state.npz", **SETTINGS["sequential"])
     assert saved == list(range(1, 9))  # the last outlasts the run, until its result is saved
 

@@ -11,7 +11,7 @@ from gridrisk.equipment.base import KINDS
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import assess_prepared
 from tests.support.plain_lp import plain_curtailment_mw
 from tests.support.random_grids import (

@@ -19,7 +19,6 @@ import gridrisk as gr
 from gridrisk.core import code_cache
 from gridrisk.files import history
 from gridrisk.simulation.engine import runner
-from gridrisk.simulation.sampling import first_look
 from tests.support.cli import command_line
 from tests.support.studies import empty_net, fails, line
 
@@ -168,11 +167,10 @@ def test_max_minutes_ends_a_run_at_a_batchs_edge_and_says_so(monkeypatch):
     assert len(result.tables["years"]) == result.samples
 
 
-def test_an_early_estimate_changes_no_final_digit(monkeypatch):
+def test_an_early_estimate_changes_no_final_digit():
     told = []
-    monkeypatch.setattr(first_look, "_AFTER_S", 0)
     watched = gr.assess("rbts", progress=lambda *figures: told.append(figures))
-    assert told[0][0] == told[0][1] and told[0][2] < 0.2
+    assert told[0][0] == 0 and told[0][2] < 0.2
     pd.testing.assert_frame_equal(watched.indices, gr.assess("rbts").indices)
 
 

@@ -15,7 +15,7 @@ from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs.gather import gather
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.transient.dynamics.levels import Level, load_levels, net_at
 from gridrisk.transient.dynamics.simulator import Simulator, severities, trials_of
 from gridrisk.transient.dynamics.swing import STABLE

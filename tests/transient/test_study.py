@@ -16,7 +16,7 @@ import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
 from gridrisk.results.result import load_result
-from gridrisk.simulation.engine.runner import Execution
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import assess_prepared
 from gridrisk.transient.risk import InstabilityRisk
 from gridrisk.transient.study import stability

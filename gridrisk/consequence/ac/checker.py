@@ -17,10 +17,12 @@ from gridrisk.consequence.ac.state import State
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability
 from gridrisk.consequence.model import Outcomes
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.work import count_work
 from gridrisk.grid.outages import Losses
 
 _CACHED_BYTES = 64 << 20
 _ENTRY_BYTES = 600
+_FLOW_US, _FLOW_BY_SIZE_US, _FLOWS_TO_CORRECT = 300, 1.0, 15  # prices for `core.work`
 _RELIEVED_PARTS = (1.0, 0.6, 0.3, 0.05)
 _PER_PU, _COLLAPSE = 10.0, 100.0  # as overloads: a tenth of the voltage is about a full load's drop
 _ROUNDING = 1e-8  # of the demand
@@ -43,6 +45,7 @@ class AcChecker:
         self._cached_bytes = 0
 
     def state(self, available: Floats, hour: int) -> State:
+        count_work(_FLOW_US + self._grid.size * _FLOW_BY_SIZE_US)
         return State(self._model, self._grid, available, hour, self._solver.solve(available, hour))
 
     def check(self, available: Floats, hour: int) -> AcOutcome:
@@ -69,6 +72,7 @@ class AcChecker:
         return float(state.dc.lost_mw.sum() + excess * limits.total_mw)
 
     def _corrected(self, state: State, limits: Limits, found: Flow | None) -> AcOutcome:
+        count_work(_FLOWS_TO_CORRECT * (_FLOW_US + self._grid.size * _FLOW_BY_SIZE_US))
         violations = [] if found is None else violations_of(state, limits, limits.values(found))
         # Links may make good what an island lacks, so with them nothing is a shortage in advance.
         shortage_mw = 0.0 if found is None or len(self._grid.links) else float(state.shed_mw(found).sum())

@@ -11,8 +11,8 @@ from gridrisk.core.compiled import kernel, step
 from gridrisk.grid.outages import Losses
 
 BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2
-# What to solve: the listed states; the one in `point.available`; or its program, only as far as the prices.
-LISTED, GIVEN, PRICES = range(3)
+# What to solve: the listed states; the one in `point.available`; that only as far as its prices, or its factors.
+LISTED, GIVEN, PRICES, FACTORS = range(4)
 LEAST_NODES_FOR_REUSE = 100  # in a smaller grid, starting afresh is as quick
 # Among many loads, sharing can turn on sensitivities so nearly equal that pivoting on them ruins the tableau.
 _MANY_LOADS, _LEAST_SENSITIVITIES = 300, (SMALLEST_PIVOT, 1e-5, 1e-4, 1e-3)
@@ -45,7 +45,7 @@ def _solve_state(
     """Solves the state in `point.available`, and says how. `after_simplex`: the last state's program may be reused."""
     for branch in range(len(net.susceptance) if after_simplex else 0):
         after_simplex &= f.susceptance[branch] == net.susceptance[branch] * point.available[branch]
-    if not update(f, net.susceptance, point.available):
+    if not update(f, net.susceptance, point.available) or task == FACTORS:
         return UNSETTLED
     tolerance = tolerance_mw(energise(net, f.island, point, hour))
     reuses = after_simplex and start_from_last(net, point, p, c)

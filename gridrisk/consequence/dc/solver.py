@@ -10,13 +10,14 @@ from scipy import sparse
 
 from gridrisk.consequence.dc import loop
 from gridrisk.consequence.dc.duals import simplex_prices
-from gridrisk.consequence.dc.factors import Factors, elimination_order, empty_factors
+from gridrisk.consequence.dc.factors import Factors, elimination_order, empty_factors, solve
 from gridrisk.consequence.dc.highs import HighsCurtailment
 from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
 from gridrisk.consequence.dc.network import Network, Point, empty_point, network_of
 from gridrisk.consequence.dc.program import TIE_COST, Columns, empty_columns, outputs_of
 from gridrisk.consequence.dc.simplex import PIVOTED, Program, empty_program
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.work import count_work, uncounted_work
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Losses
 
@@ -28,6 +29,10 @@ _PREFERRED_LOADING, _ROUGH_TIE_COST = 0.8, 1e-3
 # Sizes of the dense tableau: beyond the first for the intact grid, or the second for any state, HiGHS is quicker.
 _ENTRIES_IF_INTACT, _ENTRIES_AT_MOST = 1_200_000, 4_000_000
 _OUTPUT_ENTRIES = 1 << 18
+# Prices for `core.work`: by unit of `Grid.size`, for a state that the bound, the simplex or HiGHS settles.
+_BOUND_US, _SIMPLEX_US, _HIGHS_US = 0.014, 0.06, 25
+_PIVOTED_US, _SOLVE_CALL_US, _HIGHS_CALL_US = 4e-4, 120, 2000  # an entry of the tableau; calls from Python
+_LEAST_FACTOR = 1e-6  # a branch that takes all but this of a transfer between its ends has no parallel path
 _ONE_STATE = np.zeros((1, 0), np.int32)
 
 
@@ -84,6 +89,12 @@ class DcSolver:
         self._lost_out = np.zeros(len(self._demand_out))
         self._no_losses = Losses(np.zeros(1, np.int64), np.zeros(0, np.int64), np.zeros(0), grid.intact)
         self.is_congested = False  # so much, even intact, that every state goes straight to HiGHS
+        with uncounted_work():
+            self._solve_intact(rows)
+
+    def _solve_intact(self, rows: int) -> None:
+        """Solve the intact grid at its peak, and keep a secure dispatch as the start for all other states."""
+        grid = self.grid
         self._prefer(grid.sources.scheduled_mw)
         self.intact = self.solve(grid.intact, grid.peak_hour)
         self.intact_rows = int(self._work.program.size[_ROWS])
@@ -125,25 +136,39 @@ class DcSolver:
         )
         net.preferred_share[:] = np.clip(output_mw / np.where(capacity_mw > 0, capacity_mw, np.inf), 0, 1)
 
-    @property
-    def pivoted(self) -> int:
-        """The entries of the tableau that pivots have passed over so far: a measure of work."""
-        return int(self._work.program.size[PIVOTED])
+    def _solve_states(
+        self, losses: Losses, states: Ints, hours: Ints, how: Ints, count: Ints, task: int
+    ) -> int:
+        """Run the compiled loop, and count its work. Returns how many states it did before the output was full."""
+        size, outputs = self._work.program.size, (how, count, self._demand_out, self._lost_out)
+        size[PIVOTED] = 0
+        done = loop.solve_states(*self._work, losses, states, hours, *outputs, task)
+        by_size_us = done * _BOUND_US + np.count_nonzero(how[:done]) * _SIMPLEX_US
+        count_work(self.grid.size * by_size_us + size[PIVOTED] * _PIVOTED_US + _SOLVE_CALL_US)
+        return done
 
     def set_store_limits(self, discharge_mw: Floats, charge_mw: Floats) -> None:
         self._net.capacity[self.grid.stores.source] = discharge_mw
         self._net.charge[self.grid.stores.source] = charge_mw
 
     @contextmanager
-    def rating_raised(self, branch: int, more_mw: float) -> Iterator[None]:
-        limits = self._net.rating, self._net.exact_rating
-        before = [limit[branch] for limit in limits]
-        for limit in limits:
-            limit[branch] += more_mw
+    def limits_raised(self, branches: Ints, links: Ints, more_mw: float) -> Iterator[None]:
+        """Raise the ratings of these branches, and the limits of these links wherever they can send, for a while."""
+        net = self._net
+        limits = (
+            (net.rating, branches),
+            (net.exact_rating, branches),
+            (net.forward, links),
+            (net.backward, links),
+        )
+        before = [limit[rows] for limit, rows in limits]
+        for limit, rows in limits:
+            limit[rows] += more_mw * (limit[rows] > 0)
         try:
             yield
         finally:
-            limits[0][branch], limits[1][branch] = before
+            for (limit, rows), old_mw in zip(limits, before, strict=True):
+                limit[rows] = old_mw
 
     def set_demands(self, p_mw: Floats) -> None:
         """The preferred dispatch stays that for the grid's own."""
@@ -152,10 +177,7 @@ class DcSolver:
     def _solve_given(self, hour: int, task: int = loop.GIVEN) -> tuple[int, int]:
         """How the state in `point.available` was solved, and how many demands lose load."""
         how, count = np.zeros(1, np.int8), np.zeros(1, np.int64)
-        outputs = how, count, self._demand_out, self._lost_out
-        loop.solve_states(
-            *self._work, self._no_losses, _ONE_STATE, np.full(1, hour, np.int64), *outputs, task
-        )
+        self._solve_states(self._no_losses, _ONE_STATE, np.full(1, hour, np.int64), how, count, task)
         return int(how[0]), int(count[0])
 
     def solve(self, available: Floats, hour: int, by_highs: bool = False) -> OperatingPoint:
@@ -164,6 +186,7 @@ class DcSolver:
         point.available[:] = available
         solved_by, count = (UNSETTLED, 0) if by_highs or self.is_congested else self._solve_given(hour)
         if solved_by == UNSETTLED:
+            count_work(_HIGHS_CALL_US + self.grid.size * _HIGHS_US)
             solved_by = BY_HIGHS if self._highs.solve(point, hour) else FAILED
             if solved_by == FAILED:
                 point.shed[:] = point.demand
@@ -190,6 +213,7 @@ class DcSolver:
         self._point.available[:] = available
         work = self._work
         is_solved = not self.is_congested and self._solve_given(hour, loop.PRICES)[0] != UNSETTLED
+        count_work(0 if is_solved else _HIGHS_CALL_US + self.grid.size * _HIGHS_US)
         prices = (
             simplex_prices(work.net, work.factors, work.program, work.columns)
             if is_solved
@@ -199,6 +223,28 @@ class DcSolver:
             return None
         return (prices * self._point.live[self._point.island])[self._position]
 
+    def distribution_factors(self, branches: Ints) -> tuple[Floats, Floats]:
+        """Return the intact grid's factors for these branches: by branch its LODF, and by source its PTDF.
+
+        The first is the part of its flow that moves to each other branch when it opens, and zero for a bridge. The
+        second is what it carries of a MW from each source to all loads pro rata.
+        """
+        net, factors = self._net, self._factors
+        self._point.available[:] = self.grid.intact
+        self._solve_given(self.grid.peak_hour, loop.FACTORS)
+        rows, angles = np.arange(len(branches)), np.zeros((len(branches), len(factors.island)))
+        angles[rows, net.from_node[branches]] += 1
+        angles[rows, net.to_node[branches]] -= 1
+        for angle in angles:
+            solve(factors, angle)
+        moved = (angles[:, net.from_node] - angles[:, net.to_node]) * factors.susceptance
+        elsewhere = 1 - moved[rows, branches]
+        moved[rows, branches] = 0
+        count_work(len(branches) * self.grid.size * _BOUND_US)
+        to_loads = np.average(angles[:, net.demand_node], axis=1, weights=net.p_mw + 1e-9)
+        by_source = (angles[:, net.source_node] - to_loads[:, None]) * factors.susceptance[branches, None]
+        return moved / np.where(np.abs(elsewhere) > _LEAST_FACTOR, elsewhere, np.inf)[:, None], by_source
+
     def solve_many(self, losses: Losses, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
         """Lost load by state and demand, and which of SOLVERS solved each state."""
         states, hours = np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)
@@ -207,8 +253,9 @@ class DcSolver:
         first = 0
         while first < len(states) and not self.is_congested:
             rest = slice(first, None)
-            outputs = solved_by[rest], count[rest], self._demand_out, self._lost_out
-            first += loop.solve_states(*self._work, losses, states[rest], hours[rest], *outputs, loop.LISTED)
+            first += self._solve_states(
+                losses, states[rest], hours[rest], solved_by[rest], count[rest], loop.LISTED
+            )
             written = count[rest].sum()
             demands.append(self._demand_out[:written].copy())
             lost.append(self._lost_out[:written].copy())

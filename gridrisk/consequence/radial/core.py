@@ -1,7 +1,6 @@
 """The meshed core by itself, with each tree as load at its root."""
 
-from dataclasses import dataclass, fields, replace
-from typing import TypeVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,22 +9,15 @@ from gridrisk.consequence.dc.solver import FAILED, DcSolver
 from gridrisk.consequence.radial.forest import core_nodes
 from gridrisk.consequence.states import membership
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.grid.model import CONSTANT, Demands, Grid, Rows
+from gridrisk.grid.model import CONSTANT, Demands, Grid
 from gridrisk.grid.outages import Losses, Outages
 
 _LEAST_DRAW_MW = 1e-5  # so that a root whose customers draw only a trace is still seen to be cut off
-Some = TypeVar("Some", bound=Rows)
-
-
-def _some(rows: Some, chosen: Ints, **changed: np.ndarray) -> Some:
-    return replace(
-        rows, **{column.name: getattr(rows, column.name)[chosen] for column in fields(rows)} | changed
-    )
 
 
 @dataclass(frozen=True)
 class Core:
-    """`grid` has a demand for each root and series.
+    """A grid's core as a `grid` of its own, in which like demands of the trees on one root are merged.
 
     Attributes:
         nodes: Their numbers in the whole grid.
@@ -38,56 +30,43 @@ class Core:
     resources: Ints
     demand: Ints
 
-    def touched_by(self, outages: Outages) -> Bools:
-        """By effect."""
-        return np.diff(outages.lost[:, self.resources].indptr) > 0
-
 
 def core_of(grid: Grid) -> Core | None:
+    """Return the part that needs a power flow, without the trees' generation; None if the grid is all trees."""
     is_core, radial = core_nodes(grid), grid.radial
     if not is_core.any():
         return None
-    number, branches, sources, links, demands = (
-        np.cumsum(is_core) - 1,
-        grid.branches,
-        grid.sources,
-        grid.links,
-        grid.demands,
-    )
+    root, kind = radial.root_nodes, 2 * grid.demands.series + grid.demands.is_loss
+    return folded(grid, np.where(is_core[root], root, -1), np.flatnonzero(is_core[grid.sources.node]), kind)
+
+
+def folded(grid: Grid, root: Ints, source: Ints, demand_kind: Ints) -> Core:
+    """Return the grid with each node folded into its `root`, or left out where that is -1.
+
+    These sources are kept, and demands of one kind on one root are merged.
+    """
+    is_core, branches, links, demands = root == np.arange(len(root)), grid.branches, grid.links, grid.demands
+    number = np.append(np.cumsum(is_core) - 1, -1)[root]
     branch = np.flatnonzero(is_core[branches.from_node] & is_core[branches.to_node])
-    source, root = (
-        np.flatnonzero(is_core[sources.node]),
-        radial.order[radial.root[radial.position[demands.node]]],
-    )
-    own = np.flatnonzero(is_core[root])
-    keys = (root[own] * grid.series.shape[1] + demands.series[own]) * 2 + demands.is_loss[own]
+    own, none = np.flatnonzero(root[demands.node] >= 0), np.zeros(0, np.int64)
+    keys = root[demands.node[own]] * (demand_kind.max(initial=0) + 1) + demand_kind[own]
     _, first, merged = np.unique(keys, return_index=True, return_inverse=True)
-    demand, none = np.full(len(demands), -1), np.zeros(0, np.int64)
+    demand = np.full(len(demands), -1)
     demand[own] = merged
-
-    def summed(values: Floats) -> Floats:
-        return np.bincount(merged, values[own], len(first)).astype(float)
-
+    p_mw, customers = (
+        np.bincount(merged, each[own], len(first)).astype(float) for each in (demands.p_mw, demands.customers)
+    )
+    inner = branches.only(branch)
     core = Grid(
-        _some(grid.nodes, np.flatnonzero(is_core)),
-        _some(
-            branches,
-            branch,
-            from_node=number[branches.from_node[branch]],
-            to_node=number[branches.to_node[branch]],
-        ),
-        _some(sources, source, node=number[sources.node[source]]),
-        _some(grid.stores, none),
+        grid.nodes.only(np.flatnonzero(is_core)),
+        replace(inner, from_node=number[inner.from_node], to_node=number[inner.to_node]),
+        replace(grid.sources.only(source), node=number[grid.sources.node[source]]),
+        grid.stores.only(none),
         replace(links, from_node=number[links.from_node], to_node=number[links.to_node]),
-        _some(
-            demands,
-            own[first],
-            node=number[root[own[first]]],
-            p_mw=summed(demands.p_mw),
-            customers=summed(demands.customers),
-            shed_weight=np.ones(len(first)),
+        replace(
+            demands.only(own[first]), node=number[demands.node[own[first]]], p_mw=p_mw, customers=customers
         ),
-        _some(grid.switches, none),
+        grid.switches.only(none),
         grid.series,
         grid.time,
     )

@@ -15,24 +15,26 @@ from gridrisk.consequence.radial.core import CoreCheck, core_of
 from gridrisk.consequence.radial.forest import NONE, core_nodes, effect_arrays, forest_of
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Bools, Ints
+from gridrisk.core.work import count_work
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Outages
 
 _MANY_NODES = 1000
 _OUTPUT_ENTRIES = 1 << 18
+_STATE_US, _CORE_NODE_US = 10, 0.06  # prices for `core.work`
 
 
-def is_largely_radial(grid: Grid) -> bool:
-    """Elsewhere, nearly every state needs the general solver anyway."""
+def is_largely_radial(grid: Grid, has_switching: bool) -> bool:
+    """Return whether solving by structure is quicker. It pays sooner in a large grid with ties, which it switches."""
     in_trees = np.sum(~core_nodes(grid))
-    return bool((3 if in_trees >= _MANY_NODES else 2) * in_trees > len(grid.nodes))
+    return bool((3 if in_trees >= _MANY_NODES and has_switching else 2) * in_trees > len(grid.nodes))
 
 
 class RadialEvaluator:
     """States here have effects in place of outages."""
 
-    def __init__(self, grid: Grid, outages: Outages, general: Callable[[Ints, Ints, bool], Outcomes]) -> None:
-        self._grid, self._general, nodes = grid, general, len(grid.nodes)
+    def __init__(self, grid: Grid, outages: Outages) -> None:
+        self._grid, nodes = grid, len(grid.nodes)
         self._forest, self._effects = forest_of(grid, outages), effect_arrays(outages)
         self._scratch = Scratch(
             np.zeros(len(grid.intact)),
@@ -49,12 +51,15 @@ class RadialEvaluator:
         self._resource = np.zeros(_OUTPUT_ENTRIES + len(grid.demands), np.int64)
         self._lost_mw = np.zeros(len(self._resource))
 
-    def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
+    def evaluate(
+        self, states: Ints, hours: Ints, may_recur: bool, general: Callable[[Ints, Ints, bool], Outcomes]
+    ) -> Outcomes:
+        """Solve the states by the grid's structure, and pass those that this cannot settle to `general`."""
         first, number = distinct(states, hours)
         states, hours = np.sort(states[first], axis=1).astype(np.int32), hours[first].astype(np.int64)
         outcomes, is_settled = self._by_structure(states, hours)
         if len(rows := np.flatnonzero(~is_settled)):
-            outcomes = outcomes.replaced(rows, self._general(states[rows], hours[rows], may_recur))
+            outcomes = outcomes.replaced(rows, general(states[rows], hours[rows], may_recur))
         return outcomes if len(first) == len(number) else outcomes[number]
 
     def _by_structure(self, states: Ints, hours: Ints) -> tuple[Outcomes, Bools]:
@@ -74,6 +79,7 @@ class RadialEvaluator:
                 how[part][~self._check.supplies(states[part], hours[part], moved_mw[:done, :-1])] = (
                     loop.UNSETTLED
                 )
+            count_work(done * (_STATE_US + self._columns * _CORE_NODE_US))
             written = count[part].sum()
             demands.append(self._resource[:written] - self._grid.first_demand)
             lost_mw.append(self._lost_mw[:written].copy())

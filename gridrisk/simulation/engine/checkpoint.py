@@ -6,19 +6,30 @@ import zipfile
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.simulation.engine.allowance import Logbook
 from gridrisk.simulation.engine.tally import Tally
 
-_FORMAT = 2
+_FORMAT = 3
 _AFRESH = "Run without --resume to start afresh"
+
+
+class Stored(NamedTuple):
+    """The sums of a run's first `batches`, and the steps at which its `max_minutes` ended the phases before them."""
+
+    batches: int
+    tally: Tally
+    cut_short: dict[str, int]
+    max_minutes: float
 
 
 @dataclass(frozen=True)
 class Checkpoint:
-    """`fingerprint` names everything that the numbers depend on, each with a hash or a value.
+    """A file for a run's state. `fingerprint` names everything that the numbers depend on, by a hash or a value.
 
     If it `outlasts_run`, the finished run is saved too, until its owner has stored the result.
     """
@@ -43,12 +54,17 @@ class Checkpoint:
                 Problem(f"this is the checkpoint of an unfinished run of {name}", remedy, str(self.path))
             )
 
-    def save(self, batches: int, tally: Tally) -> None:
+    def save(self, batches: int, tally: Tally, logbook: Logbook) -> None:
+        """Write the file whole, or leave the last one as it was."""
+        cut_short = logbook.cut_short()
         arrays = {f"sums/{name}": sums for name, sums in tally.sums.items()}
         arrays |= {f"records/{name}": rows for name, rows in tally.records.items()}
         arrays |= {
             "header": np.array([_FORMAT, batches, tally.samples]),
             "fingerprint": np.array(list(self.fingerprint.items())),
+            "max_minutes": np.array(logbook.max_minutes),
+            "cut_phases": np.array(list(cut_short), str),
+            "cut_steps": np.array(list(cut_short.values()), np.int64),
             "combination_sizes": np.array([len(key) for key in tally.combinations], np.int64),
             "combination_members": np.array(
                 [member for key in tally.combinations for member in key], np.int64
@@ -66,7 +82,8 @@ class Checkpoint:
             with suppress(OSError):
                 unfinished.unlink()
 
-    def load(self) -> tuple[int, Tally]:
+    def load(self) -> Stored:
+        """Read the file, and refuse one that is damaged or is for other inputs."""
         try:
             with np.load(self.path, allow_pickle=False) as stored:
                 arrays = dict(stored)
@@ -84,12 +101,14 @@ class Checkpoint:
             message = f"the inputs have changed since the checkpoint: {some_of(was)}"
             raise InputError(Problem(message, f"Restore them. Or: {_AFRESH}", str(self.path)))
         keys = np.split(arrays["combination_members"], np.cumsum(arrays["combination_sizes"]))[:-1]
-        return batches, Tally(
+        tally = Tally(
             samples,
             {name.removeprefix("sums/"): a for name, a in arrays.items() if name.startswith("sums/")},
             {tuple(key.tolist()): sums for key, sums in zip(keys, arrays["combination_sums"], strict=True)},
             {name.removeprefix("records/"): a for name, a in arrays.items() if name.startswith("records/")},
         )
+        cut_short = zip(arrays["cut_phases"].tolist(), arrays["cut_steps"].tolist(), strict=True)
+        return Stored(batches, tally, dict(cut_short), float(arrays["max_minutes"]))
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)

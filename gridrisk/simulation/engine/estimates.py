@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import gammaincinv
+from scipy.special import gammaincinv, stdtrit
 
 from gridrisk.core.arrays import Floats
 from gridrisk.core.units import Z_95
 from gridrisk.simulation.engine.tally import HITS, PLAIN_SQUARES, SQUARES, SUM, Tally
-from gridrisk.simulation.engine.unmet import HiddenError
+from gridrisk.simulation.engine.unsampled import HiddenError, hidden_error
 
 _ENOUGH_FOR_NORMAL = 50  # (value / standard error) squared, which is about the number of events
 _ENOUGH_IF_WEIGHTED = 4
@@ -67,26 +67,34 @@ def _poisson_high(events: Floats) -> Floats:
     return gammaincinv(counts + 1, 0.975)[number]
 
 
+def small_sample_factor(samples: int) -> float:
+    """Return the factor that widens a normal interval to Student's, for a spread taken from so few samples."""
+    return max(float(stdtrit(max(samples - 1, 1), 0.975)) / Z_95, 1.0)
+
+
 def mean_and_error(total: Floats, squares: Floats, samples: int) -> tuple[Floats, Floats]:
+    """Return the mean and its standard error, from the sums of the samples and of their squares."""
     mean = total / max(samples, 1)
     return mean, np.sqrt(np.maximum(squares / max(samples, 1) - mean**2, 0) / max(samples - 1, 1))
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """An exactly summed part plus a sampled one.
+    """Turns an exactly summed part and a sampled one into estimates. Where both exist, samples may be negative.
 
-    The sampled part has at most `sampled_probability`, and no sample a weight above `largest_weight`.
-    `unmet` has the events that the samples may have met too seldom to show their spread. If the sampled part
-    `is_residual`, it corrects the exact one, and may be negative.
+    Attributes:
+        sampled_probability: That of the states which the exact part does not settle.
+        largest_weight: No sample of those has a larger one.
+        unsampled: The errors for events that the samples may have met too seldom to show their spread.
+        is_vouched_for: Whether `unsampled` covers all such events. If not, an exact part alone is no precise answer.
     """
 
     exact: Tally
     sampled: Tally
     sampled_probability: float = 1.0
     largest_weight: float = 1.0
-    unmet: tuple[HiddenError, ...] = ()
-    is_residual: bool = False
+    unsampled: tuple[HiddenError, ...] = ()
+    is_vouched_for: bool = True
 
     def __contains__(self, name: str) -> bool:
         return name in self.sampled.sums
@@ -98,35 +106,40 @@ class Estimator:
         return float(min(per_sample * self.largest_weight, self.sampled_probability))
 
     def of(self, name: str, most: Floats | float = 0.0, signed: bool = False) -> Estimate:
-        """`most` is the largest value that one sample can have. It bounds what was never seen."""
-        sums = self.sampled.sums[name]
+        """Return a quantity's estimate. `most` is the largest value of one sample, and bounds what was never seen."""
+        sums, samples = self.sampled.sums[name], self.sampled.samples
         exact = self.exact.sums[name][SUM] if name in self.exact.sums else np.zeros(sums.shape[1])
-        mean, spread = mean_and_error(sums[SUM], sums[SQUARES], self.sampled.samples)
-        error, least = spread.copy(), -np.inf if signed else 0 if self.is_residual else exact
-        signed |= self.is_residual
+        mean, spread = mean_and_error(sums[SUM], sums[SQUARES], samples)
+        either_sign, error = signed | (exact != 0) | (mean < 0), spread * small_sample_factor(samples)
         low, high = mean - Z_95 * error, mean + Z_95 * error
         # From a few events the mean is skewed like a Poisson count, and gets that count's interval.
-        few = (error > 0) & ((mean > 0) | signed) & (mean**2 < _ENOUGH_FOR_NORMAL * error**2)
-        events = np.maximum((mean[few] / error[few]) ** 2, 1 if signed else 0)
+        few = (error > 0) & (mean**2 < _ENOUGH_FOR_NORMAL * error**2) & (either_sign | (mean > 0))
+        events = np.maximum((mean[few] / error[few]) ** 2, either_sign[few])
         each = error[few] / np.sqrt(events)
         error[few] = (_poisson_high(events) - events) * each / Z_95
-        low[few] = mean[few] - Z_95 * error[few] if signed else gammaincinv(events, 0.025) * each
+        low[few] = np.where(
+            either_sign[few], mean[few] - Z_95 * error[few], gammaincinv(events, 0.025) * each
+        )
         high[few] = mean[few] + Z_95 * error[few]
-        unseen = (sums[HITS] == 0) & ~(self.is_residual & (exact != 0))
-        if self.largest_weight > 1 and len(mean) == 1 and not signed:
+        unseen, is_system = sums[HITS] == 0, len(mean) == 1
+        if self.largest_weight > 1 and is_system and not either_sign[0]:
             # A handful of light samples says little of the heavy ones that may have been missed.
             unseen |= mean**2 < _ENOUGH_IF_WEIGHTED * spread**2
-        bound = self.unseen_probability * most
-        high = high + unseen * bound
-        error = np.where(unseen & ((exact == 0) | (len(mean) == 1)), np.hypot(error, bound / Z_95), error)
+        bound = (unseen & ((exact == 0) | (is_system and not self.is_vouched_for))) * most
+        bound = bound * self.unseen_probability
         hidden = self.hidden_error(name)
-        low = mean - np.hypot(mean - low, Z_95 * hidden)
-        high, error = mean + np.hypot(high - mean, Z_95 * hidden), np.hypot(error, hidden)
-        return Estimate(exact + mean, error, np.maximum(exact + low, least), exact + high)
+        error = np.sqrt(error**2 + (bound / Z_95) ** 2 + hidden**2)
+        low, high = (
+            mean - np.hypot(mean - low, Z_95 * hidden),
+            mean + np.hypot(high + bound - mean, Z_95 * hidden),
+        )
+        least = -np.inf if signed else 0.0
+        value = np.maximum(exact + mean, least)
+        return Estimate(value, error, np.maximum(exact + low, least), value + high - mean)
 
     def hidden_error(self, name: str) -> Floats:
-        """The part of the standard error that is for `unmet` events."""
-        return np.sqrt(sum(np.square(unmet.error(name, self.sampled.samples)) for unmet in self.unmet))
+        """Return the part of the standard error that is for `unsampled` events."""
+        return hidden_error(self.unsampled, name, self.sampled.samples)
 
     def ratio(self, top: str, bottom: str, most: tuple[Floats | float, Floats | float]) -> Estimate:
         """By the delta method. Not a number where the denominator is zero."""

@@ -1,14 +1,16 @@
 """A finished run, and the figures that decide when one is finished."""
 
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Floats
 from gridrisk.core.indices import FORMULAS, INDICES
+from gridrisk.simulation.engine.allowance import Logbook
 from gridrisk.simulation.engine.estimates import Estimator
+from gridrisk.simulation.engine.report import RunReport, SearchReport
 from gridrisk.simulation.engine.runner import Stop, Watched
 
 HOLDING_RUN = {FORMULAS[key].quantity: index.label for key, index in INDICES.items() if index.holds_run}
@@ -50,58 +52,43 @@ class Bounds:
 
 
 @dataclass(frozen=True)
-class SearchReport:
-    """How far the search for cuts got.
-
-    Attributes:
-        solved: The states that it took.
-        is_saturated: Whether the last round added next to nothing to the system's indices.
-        is_judged: Whether it had enough rounds for the last to say what is missing.
-        changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
-        pair_passes: How often an average pair of network outages was tried at random; infinite if none could matter.
-        ac_pair_passes: The same under AC flow.
-    """
-
-    cuts: int
-    solved: int
-    is_saturated: bool
-    is_judged: bool
-    changed_items: float
-    pair_passes: float
-    ac_pair_passes: float | None = None
-
-
-class StateSource(Protocol):
-    def draw(self, rng: np.random.Generator, samples: int) -> tuple[Ints, Ints]: ...
-
-    def weights(self, states: Ints, hours: Ints) -> Floats: ...
-
-
-@dataclass(frozen=True)
-class Workings:
-    """What a run has set up, for further questions. `patterns` are those of radial sampling."""
-
-    consequences: Consequences
-    proposal: StateSource | None = None
-    patterns: Any = None
-
-
-@dataclass(frozen=True)
 class Simulated:
-    """`search` is None where none was needed."""
+    """The estimates of one model, with the report on their run. The last two fields serve further questions."""
 
     estimator: Estimator
-    samples: int
-    stop: Stop
     bounds: Bounds
+    report: RunReport
     diagnostics: dict[str, float | str | None] = field(default_factory=dict)
-    search: SearchReport | None = None
-    workings: Workings | None = None
+    consequences: Consequences | None = None
+    design: Any = None
 
 
 def headline(estimator: Estimator, model: RiskModel, bounds: Bounds) -> Watched:
-    """A figure that is zero though load is lost, as when those loads have no customers, cannot hold a run up."""
-    others = (estimator.of(name, bounds.most(model, name)) for name in HOLDING_RUN if name in estimator)
+    """Return EENS and the other figures that hold a run. One that is zero though load is lost cannot hold it up."""
+    others = {
+        label: estimator.of(name, bounds.most(model, name))
+        for name, label in HOLDING_RUN.items()
+        if name in estimator
+    }
     return Watched(
-        estimator.of("eens", bounds.most(model, "eens")), tuple(found for found in others if found.value[0])
+        estimator.of("eens", bounds.most(model, "eens")),
+        {label: found for label, found in others.items() if found.value[0]},
+    )
+
+
+def report_on(
+    estimator: Estimator, watched: Watched, stop: Stop, logbook: Logbook, searches: tuple[SearchReport, ...]
+) -> RunReport:
+    """Return the report on a run of one model, whose main estimate is EENS."""
+    eens_mwh, error_mwh = float(watched.main.value[0]), float(watched.main.std_error[0])
+    return RunReport(
+        stop,
+        estimator.sampled.samples,
+        watched,
+        logbook,
+        estimator.sampled.sums["by_solver"] + estimator.exact.sums.get("by_solver", 0),
+        searches,
+        (float(np.max(estimator.hidden_error("eens"))) / error_mwh) ** 2 if error_mwh else 0.0,
+        float(estimator.of("unsolved").value[0]) / eens_mwh if eens_mwh else 0.0,
+        estimator.largest_weight > 1,
     )

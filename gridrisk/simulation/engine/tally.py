@@ -52,7 +52,7 @@ class Tally:
             found[key] = found[key] + amounts if key in found else amounts
         if len(found) > 2 * MOST_COMBINATIONS:
             self.combinations = dict(
-                sorted(found.items(), key=lambda item: -item[1][SUM])[:MOST_COMBINATIONS]
+                sorted(found.items(), key=lambda item: -abs(item[1][SUM]))[:MOST_COMBINATIONS]
             )
 
     def __add__(self, other: "Tally") -> "Tally":

@@ -2,25 +2,27 @@
 
 import threading
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import takewhile
 from typing import Any, Protocol
 
+import cloudpickle
 from joblib import Parallel, delayed, parallel_config
 from joblib.parallel import LokyBackend
 
-from gridrisk.core.errors import InputError, Problem
+from gridrisk.simulation.engine.cluster import MOST_RESTARTS, on_cluster
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.tally import Tally
 
-_MOST_RESTARTS = 3  # in a row, with no batch finished in between
-_CONNECT_TIMEOUT_S = 15
 _local = threading.local()
 
 
 @dataclass(frozen=True)
 class Batch:
+    """A run of consecutive samples. Its `number` picks its random stream."""
+
     number: int
     first_sample: int
     samples: int
@@ -35,16 +37,19 @@ class Job(Protocol):
     def run(self, workspace: Any, batch: Batch) -> Tally: ...
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Parcel:
-    job: Job
-    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """A job, pickled beforehand: pools pickle in a thread of their own, while this one fills the job's caches."""
+
+    job: bytes
+    token: str
 
 
 def _run_batch(parcel: _Parcel, batch: Batch) -> tuple[Batch, Tally]:
     if getattr(_local, "token", None) != parcel.token:
-        _local.workspace, _local.token = parcel.job.workspace(), parcel.token
-    return batch, parcel.job.run(_local.workspace, batch)
+        job = cloudpickle.loads(parcel.job)
+        _local.job, _local.workspace, _local.token = job, job.workspace(), parcel.token
+    return batch, _local.job.run(_local.workspace, batch)
 
 
 class _KeepingBackend(LokyBackend):
@@ -61,20 +66,31 @@ class _KeepingBackend(LokyBackend):
 
 
 def finished_batches(
-    job: Job, wanted: Callable[[], Iterable[Batch]], jobs: int, scheduler: str | None, workspace: Any = None
+    job: Job,
+    wanted: Callable[[], Iterable[Batch]],
+    execution: Execution,
+    workspace: Any = None,
+    gives_up: Callable[[], bool] = lambda: False,
 ) -> Iterator[tuple[Batch, Tally]]:
-    """Batches as they end. If a worker dies, `wanted` is asked again for those that are still missing."""
-    if jobs == 1 and scheduler is None:
+    """Yield batches as they end, in any order.
+
+    If a worker process dies, `wanted` is asked again for those that are still missing. `workspace` serves if the
+    batches run in this process. A cluster is no longer waited for once `gives_up` says so.
+    """
+    if execution.jobs == 1 and execution.scheduler is None:
         workspace = job.workspace() if workspace is None else workspace
-        yield from ((batch, job.run(workspace, batch)) for batch in wanted())
-        return
-    parcel, restarts = _Parcel(job), 0
-    kept: dict[int, tuple[Batch, Tally]] = {}
-    with (
-        parallel_config(_KeepingBackend(kept), n_jobs=jobs)
-        if scheduler is None
-        else _cluster(parcel, scheduler)
-    ):
+        return ((batch, job.run(workspace, batch)) for batch in wanted())
+    parcel = _Parcel(cloudpickle.dumps(job), uuid.uuid4().hex)
+    if execution.scheduler is None:
+        return _in_processes(parcel, wanted, execution.jobs)
+    return on_cluster(execution.scheduler, _run_batch, parcel, wanted(), gives_up)
+
+
+def _in_processes(
+    parcel: _Parcel, wanted: Callable[[], Iterable[Batch]], jobs: int
+) -> Iterator[tuple[Batch, Tally]]:
+    restarts, kept = 0, dict[int, tuple[Batch, Tally]]()
+    with parallel_config(_KeepingBackend(kept), n_jobs=jobs):
         while True:
             parallel = Parallel(
                 return_as="generator_unordered", batch_size=1, pre_dispatch="n_jobs+1", max_nbytes=None
@@ -89,25 +105,27 @@ def finished_batches(
                 restarts = 1 if kept else restarts + 1
                 while kept:
                     yield kept.popitem()[1]
-                if restarts > _MOST_RESTARTS:
+                if restarts > MOST_RESTARTS:
                     raise OSError(
                         "workers keep dying, probably for want of memory: use fewer jobs"
                     ) from error
 
 
-@contextmanager
-def _cluster(parcel: _Parcel, scheduler: str) -> Iterator[None]:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            Problem("a scheduler needs Dask", "Install gridrisk with its extra `cluster`")
-        ) from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S)
-    except (OSError, ValueError) as error:
-        message = f"no Dask scheduler answers at {scheduler} ({error})"
-        raise InputError(Problem(message, "Start one, and give its address as tcp://HOST:PORT")) from None
-    # Scattered, the compiled grid travels to each worker once instead of with every batch.
-    with client, parallel_config("dask", n_jobs=-1, client=client, scatter=[parcel]):
-        yield
+def batches_in_order(
+    job: Job, batches: Sequence[Batch], execution: Execution, workspace: Any = None
+) -> list[Tally]:
+    """Return the tallies of these batches. If time runs out, only the first few, which have at least two samples."""
+    found: dict[int, Tally] = {}
+
+    def prefix() -> list[Tally]:
+        return [found[batch.number] for batch in takewhile(lambda batch: batch.number in found, batches)]
+
+    def is_over() -> bool:
+        return execution.is_late and sum(tally.samples for tally in prefix()) > 1
+
+    def wanted() -> Iterator[Batch]:
+        return (batch for batch in takewhile(lambda _: not is_over(), batches) if batch.number not in found)
+
+    for batch, tally in finished_batches(job, wanted, execution, workspace, is_over):
+        found[batch.number] = tally
+    return prefix()

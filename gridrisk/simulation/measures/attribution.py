@@ -165,10 +165,10 @@ def tally_combinations(
     energy, duration = np.bincount(pair, mwh), np.bincount(pair, hours_h)
     terms = times * energy, times * energy**2, times * duration, times * duration**2
     sums = np.column_stack([np.bincount(combination, term, len(first)) for term in terms])
-    largest = np.argsort(-sums[:, 0], kind="stable")[: MOST_COMBINATIONS // 5]
+    largest = np.argsort(-np.abs(sums[:, 0]), kind="stable")[: MOST_COMBINATIONS // 5]
     rows = incidents[first[largest]].tolist()
     return {
         tuple(sorted(i for i in row if i >= 0)): sums[n]
         for n, row in zip(largest, rows, strict=True)
-        if sums[n, 0] > 0
+        if sums[n, 0]
     }

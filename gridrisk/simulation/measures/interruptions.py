@@ -26,6 +26,11 @@ def with_data(matrix: sparse.csr_array, data: Floats) -> sparse.csr_array:
     return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
 
 
+def scaled(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
+    """Return the matrix with each row times its factor."""
+    return with_data(matrix, matrix.data * np.repeat(by_row, np.diff(matrix.indptr)))
+
+
 def without_rounding(whole: sparse.csr_array, part: sparse.csr_array) -> sparse.csr_array:
     """The difference, less the entries that are only rounding beside the usual size of their column."""
     rest, columns = whole - part, part.shape[1]

@@ -8,15 +8,16 @@ fewer or later outages need solving. Nothing is assumed about a repair always he
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
-from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
+from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.model import Outcomes
 from gridrisk.consequence.states import looked_up
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Values
 from gridrisk.simulation.measures.attribution import Attribution, Loss
@@ -24,7 +25,15 @@ from gridrisk.simulation.measures.interruptions import costs, durations, frequen
 from gridrisk.simulation.measures.neighbours import Neighbourhood, Slots, slots_of
 
 _ENTRIES_AT_ONCE = 2_000_000
-_FEW_UNITS = 4
+_FEW_UNITS = 4  # examined in each state under subsampling; fewer leave the shares too rough to rank
+_MANY_UNITS = 4  # down on average: one solve with all of them back then often saves a solve for each
+
+
+class Subsampling(NamedTuple):
+    """Examine only a few unit outages of each state; or, if `takes_one`, a single outage of any kind."""
+
+    rng: np.random.Generator
+    takes_one: bool
 
 
 @dataclass(frozen=True)
@@ -43,17 +52,20 @@ def measure(
     hours: Ints,
     outcomes: Outcomes,
     attributes: bool,
-    rng: np.random.Generator | None = None,
+    subsampling: Subsampling | None = None,
+    is_wanted: Bools | bool = False,
 ) -> Iterator[Measured]:
-    """In parts of bounded size, and at least one. With `rng`, a very large grid's neighbours are subsampled."""
+    """Yield the states' values in parts of bounded size, at least one. Rows that are wanted come even if all zero."""
     entries = np.diff(outcomes.lost_mw.indptr)
-    telling = (entries > 0) | looked_up(~_relaxations(consequences.model), states, False).any(axis=1)
+    telling = (
+        (entries > 0) | looked_up(~_relaxations(consequences.model), states, False).any(axis=1) | is_wanted
+    )
     if outcomes.flags is not None:
         telling |= np.diff(outcomes.flags.indptr) > 0
     rows = np.flatnonzero(telling)
     work = np.cumsum((entries[rows] + states.shape[1]) * (1 + np.sum(states[rows] >= 0, axis=1)))
     for part in np.split(rows, np.flatnonzero(np.diff(work // _ENTRIES_AT_ONCE)) + 1):
-        yield _measure(consequences, part, states[part], hours[part], outcomes[part], attributes, rng)
+        yield _measure(consequences, part, states[part], hours[part], outcomes[part], attributes, subsampling)
 
 
 def _relaxations(model: RiskModel) -> np.ndarray:
@@ -62,15 +74,15 @@ def _relaxations(model: RiskModel) -> np.ndarray:
 
 
 def compared_slots(
-    consequences: Consequences, around: Neighbourhood, rng: np.random.Generator | None
+    consequences: Consequences, around: Neighbourhood, subsampling: Subsampling | None
 ) -> Slots:
-    """The outages whose end can make a difference."""
+    """Return the outages whose end can make a difference."""
     model, slots = consequences.model, slots_of(around.states)
-    if rng is not None and consequences.compares_one:
-        return _subsampled(model, slots, np.ones(len(slots.row), dtype=bool), 1, rng)
+    if subsampling and subsampling.takes_one:
+        return _subsampled(model, slots, np.ones(len(slots.row), dtype=bool), 1, subsampling.rng)
     relaxes = _relaxations(model)[slots.outage]
     helped = around.total_mw > 0
-    if model.grid.size > LARGE_GRID and relaxes.any():
+    if model.outages.probability @ _relaxations(model) > _MANY_UNITS:
         # If bringing all units back changes nothing, neither does bringing back any one.
         tried = np.flatnonzero(helped & (np.bincount(slots.row, relaxes, len(around)) > 2))
         states = around.states[tried]
@@ -81,8 +93,10 @@ def compared_slots(
         change_mw = abs(around.lost_mw[around.rows(tickets)] - around.lost_mw[tried]).sum(axis=1)
         helped[tried] = change_mw > 1e-8 * around.total_mw[tried]
     slots = slots[~relaxes | helped[slots.row]]
-    if rng is not None and consequences.compares_few:
-        return _subsampled(model, slots, model.outages.repair_never_harms[slots.outage], _FEW_UNITS, rng)
+    if subsampling:
+        return _subsampled(
+            model, slots, model.outages.repair_never_harms[slots.outage], _FEW_UNITS, subsampling.rng
+        )
     return slots
 
 
@@ -107,12 +121,12 @@ def _measure(
     hours: Ints,
     outcomes: Outcomes,
     attributes: bool,
-    rng: np.random.Generator | None,
+    subsampling: Subsampling | None,
 ) -> Measured:
     model = consequences.model
     grid, outages, prices = model.grid, model.outages, model.prices
     around = Neighbourhood(consequences, states, hours, outcomes.lost_mw)
-    slots = compared_slots(consequences, around, rng)
+    slots = compared_slots(consequences, around, subsampling)
     losing = around.total_mw[: len(states)] > 0
     begun = slots[outages.is_entry[slots.outage] & losing[slots.row]]
     stepped = np.flatnonzero(losing & grid.time.steps_into(hours))

@@ -7,6 +7,7 @@ from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.model import SOLVED_BY
 from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
@@ -14,28 +15,27 @@ from gridrisk.simulation.engine.joint import sums_and_products
 from gridrisk.simulation.engine.tally import Tally, record_of
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.measures.interruptions import costs, without_rounding
-from gridrisk.simulation.measures.measure import measure
+from gridrisk.simulation.measures.measure import Subsampling, measure
 from gridrisk.simulation.paired.variants import Union
-from gridrisk.simulation.sampling.enumeration import Enumerated
-from gridrisk.simulation.sampling.proposal import Proposal
-from gridrisk.simulation.sampling.radial.mixture import Mixture
-from gridrisk.simulation.sampling.radial.residuals import Residuals
-from gridrisk.simulation.sampling.states_tally import maybe_losing
+from gridrisk.simulation.sampling.budgets import Neighbours, subsampling
+from gridrisk.simulation.sampling.draws.mixture import Mixture
+from gridrisk.simulation.sampling.exact.control import ControlVariate
+from gridrisk.simulation.sampling.exact.states_tally import maybe_losing
 
 
-def state_values(
+def _state_values(
     consequences: Consequences,
     states: Ints,
     hours: Ints,
     quantities: tuple[str, ...],
     tally: Tally,
-    rng: np.random.Generator | None = None,
+    examined: Subsampling | None = None,
 ) -> Floats:
-    """By state and quantity; zero for one that the model lacks. States that defeat the solvers go into `tally`."""
+    """Return the system's figures by state and quantity, or zero for one it lacks. `tally` counts the solvers."""
     values = np.zeros((len(states), len(quantities)))
     rows = np.flatnonzero(maybe_losing(consequences, states))
     outcomes = consequences.evaluate(states[rows], hours[rows])
-    tally.add("unsolved", outcomes.by_solver[[FAILED]])
+    tally.add("by_solver", outcomes.by_solver)
     prices, year_h = consequences.model.prices, consequences.model.grid.time.year_h
     if set(quantities) <= {"eens", "cost"} and not (prices and prices.depends_on_duration):
         # Neither needs the neighbouring states, which are most of the work.
@@ -44,7 +44,8 @@ def state_values(
         for column, name in enumerate(quantities):
             values[rows, column] = found.get(name, 0.0)
         return values
-    for part in measure(consequences, states[rows], hours[rows], outcomes, False, rng):
+    for part in measure(consequences, states[rows], hours[rows], outcomes, False, examined):
+        tally.add("by_solver", part.failed_neighbours * np.eye(SOLVED_BY)[FAILED])
         for column, name in enumerate(quantities):
             values[rows[part.rows], column] = part.values.get(name, 0.0)
     return values
@@ -52,20 +53,20 @@ def state_values(
 
 @dataclass(frozen=True)
 class PairedJob:
-    """Tallies "sums", "hits" and "products", by variant and quantity.
+    """Draws a batch of states for all variants, and tallies "sums", "hits" and "products", by variant and quantity.
 
     For the `stored` variants it records each state that adds to the first quantity: "losses.V" has its
     sample, how often that was drawn, its weighted value and its hour; "outages.V" pairs samples with outages.
     """
 
     union: Union
-    proposal: Proposal | Mixture
-    enumerated: Enumerated
+    proposal: Mixture
+    controls: dict[int, ControlVariate]  # by host
+    neighbours: Neighbours
     quantities: tuple[str, ...]
     stream: tuple[int, int]
     stored: tuple[int, ...]
     strata: Ints  # by variant: a sample is drawn for one stratum, and counts for its variants alone
-    residuals: dict[int, Residuals]  # by host, under radial sampling
 
     def workspace(self) -> dict[int, Consequences]:
         return {host: Consequences(model) for host, model in self.union.hosts.items()}
@@ -120,8 +121,7 @@ class PairedJob:
     def _draw(self, rng: np.random.Generator, samples: int) -> tuple[Ints, Ints, Ints, Floats]:
         """States, hours, strata and counts. Equal draws are merged, unless thinning will tell them apart."""
         states, hours = self.proposal.draw(rng, samples)
-        left = ~self.enumerated.covers(states)
-        states, hours = np.sort(states[left], axis=1), hours[left]
+        states = np.sort(states, axis=1)
         states = states[:, -max(int(np.sum(states != UP, axis=1).max(initial=0)), 1) :]
         by_chance = np.any([(v.kept > 0) & (v.kept < 1) for v in self.union.variants], axis=0)
         apart = looked_up(by_chance, states, False).any(axis=1) * np.arange(1, len(states) + 1)
@@ -139,32 +139,45 @@ class PairedJob:
         tally: Tally,
         rng: np.random.Generator,
     ) -> tuple[Floats, Ints]:
-        """The values of the distinct states among a host's variants, and for each variant the row of each sample."""
+        """Return the values of the distinct states among a host's variants, and each sample's row by variant."""
         differing = [np.flatnonzero(np.any(states != thinned[0], axis=1)) for states in thinned]
         differing[0] = np.arange(len(hours))
         stack = np.vstack([states[rows] for states, rows in zip(thinned, differing, strict=True)])
         stack_hours = hours[np.concatenate(differing)]
         first, number = distinct(stack, stack_hours)
-        left = ~self.enumerated.covers(stack[first])
-        on_host = looked_up(self.union.variants[host].own, stack[first[left]], UP)
-        values: Floats = np.zeros((len(first), len(self.quantities)))
-        values[left] = state_values(
-            consequences, on_host, stack_hours[first[left]], self.quantities, tally, rng
-        )
-        if host in self.residuals:
-            values = self._beyond_sums(host, consequences, on_host, stack_hours[first], values, tally)
+        on_host, at = looked_up(self.union.variants[host].own, stack[first], UP), stack_hours[first]
+        left, values = self.controls[host].leaves(on_host), np.zeros((len(first), len(self.quantities)))
+        values[left] = self._residuals(self.controls[host], consequences, on_host[left], at[left], tally, rng)
         places = np.tile(number[: len(hours)], (len(thinned), 1))
         parts = np.split(number, np.cumsum([len(rows) for rows in differing]))
         for place, rows, part in zip(places, differing, parts, strict=False):
             place[rows] = part
         return values, places
 
-    def _beyond_sums(
-        self, host: int, consequences: Consequences, states: Ints, hours: Ints, values: Floats, tally: Tally
+    def _residuals(
+        self,
+        control: ControlVariate,
+        consequences: Consequences,
+        states: Ints,
+        hours: Ints,
+        tally: Tally,
+        rng: np.random.Generator,
     ) -> Floats:
-        residuals, none = self.residuals[host], sparse.csr_array((len(states), 1))
-        by_name = residuals.singles.values(states, hours, self.quantities)
-        known = np.hstack([by_name.get(name, none).toarray() for name in self.quantities])
-        if residuals.with_intact:
-            known += state_values(consequences, np.full((len(states), 1), UP), hours, self.quantities, tally)
+        """Return what these states add to the control variate, by state and quantity."""
+        values = _state_values(
+            consequences, states, hours, self.quantities, tally, subsampling(self.neighbours, rng)
+        )
+        if control.model.law is not None:
+            values *= control.model.law.likelihood(states, hours)[:, None]
+        if control.first_order is None and not control.with_intact:
+            return values
+        known = np.zeros(values.shape)
+        if control.first_order is not None:
+            by_name = control.first_order.system_values(states, hours)
+            known += np.column_stack([by_name.get(name, np.zeros(len(states))) for name in self.quantities])
+        if control.with_intact:
+            hours, number = np.unique(hours, return_inverse=True)
+            known += _state_values(consequences, np.full((len(hours), 1), UP), hours, self.quantities, tally)[
+                number
+            ]
         return without_rounding(sparse.csr_array(values), sparse.csr_array(known)).toarray()

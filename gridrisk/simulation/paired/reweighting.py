@@ -6,7 +6,7 @@ from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats
 from gridrisk.grid.outages import UP, Outages, up_probability
 from gridrisk.simulation.paired.sampler import LossStates
-from gridrisk.simulation.sampling.proposal import log_ratio
+from gridrisk.simulation.sampling.draws.plain import log_ratio
 
 LEAST_RATIO = 1e-7  # slopes divide by it
 
@@ -54,7 +54,7 @@ class Reweighted:
         return self._weights(self._shifted(ratio)[0])
 
     def summed(self, ratio: Floats) -> float:
-        """The risk that no state stands for. It is taken to be linear in each outage's probability."""
+        """Return the risk that no state stands for: the intact grid's, and the first-order sum, which is linear."""
         losses = self.losses
         if not losses.by_outage.any():
             return losses.of_intact

@@ -2,36 +2,39 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
-from gridrisk.consequence.states import looked_up
-from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.indices import RATIOS
 from gridrisk.grid.outages import UP
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, normal_estimate
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.joint import Joint
-from gridrisk.simulation.engine.runner import Execution, Schedule, Stop, Watched, run
-from gridrisk.simulation.engine.simulated import Bounds, SearchReport, Simulated
+from gridrisk.simulation.engine.pilot import piloted_schedule, sizes_for
+from gridrisk.simulation.engine.report import RunReport
+from gridrisk.simulation.engine.runner import Watched, run
+from gridrisk.simulation.engine.simulated import Bounds, Simulated
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.engine.unmet import HiddenError
+from gridrisk.simulation.engine.unsampled import hidden_error
 from gridrisk.simulation.paired.job import PairedJob
-from gridrisk.simulation.paired.known import Known, enumerated_part, radial_part
-from gridrisk.simulation.paired.shared_model import SharedModel, radial_proposal, shared_proposal
-from gridrisk.simulation.paired.variants import Union, unite
-from gridrisk.simulation.sampling.budgets import radial_schedule, schedule_for
-from gridrisk.simulation.sampling.enumeration import Enumerated
-from gridrisk.simulation.sampling.proposal import Proposal
-from gridrisk.simulation.sampling.radial.mixture import Mixture
-from gridrisk.simulation.sampling.radial.survey import RadialSurvey
-from gridrisk.simulation.sampling.tuning import Tuned
+from gridrisk.simulation.paired.variants import Union, Variant, unite
+from gridrisk.simulation.sampling.budgets import Neighbours
+from gridrisk.simulation.sampling.design import SamplingDesign, design_for, mixture_of
+from gridrisk.simulation.sampling.draws.aim import Emphasis
+from gridrisk.simulation.sampling.draws.mixture import Mixture
+from gridrisk.simulation.sampling.draws.placement import Placement
+from gridrisk.simulation.sampling.draws.plain import Plain, even_by_asset
+from gridrisk.simulation.sampling.exact.part import ExactPart, alone_probability
+from gridrisk.simulation.sampling.exact.states_tally import Recording
+from gridrisk.simulation.sampling.sampler import DESIGN_TIME_SHARE
 
 _FIRST_STREAM = 100
-_LEAST_SAMPLES = 20_000  # fewer can miss the states in which the variants differ
-_ENTRIES_PER_BATCH = 2**21
+_LEAST_SAMPLES = 20_000  # fewer can miss the cut sets in which the variants differ
+_ENTRIES_PER_BATCH = 2**21  # of values by sample, variant and quantity
+_FORCED_IF_DIFFERENT = 0.4  # of the forced outages are those in which the variants differ
 _DIFFERENCE_MARGIN = 3  # a difference may have this many times the relative error of the risk itself
 _NEGLIGIBLE_DIFFERENCE = 0.1  # of the risk; a smaller difference needs no more samples than this one
 
@@ -40,8 +43,8 @@ _NEGLIGIBLE_DIFFERENCE = 0.1  # of the risk; a smaller difference needs no more 
 class LossStates:
     """A variant's states that add to its risk, which is the sum of `count` times `value`.
 
-    An enumerated state has no `sample` (-1), and the peak as its hour. Under radial sampling, the states only correct
-    a sum: of what goes with the probability of each outage, and of the intact grid's own risk.
+    An enumerated state has no `sample` (-1), and the peak as its hour. The states only correct a sum: of what goes
+    with the probability of each outage, and of the intact grid's own risk.
     """
 
     states: Ints
@@ -56,159 +59,179 @@ class LossStates:
 
 @dataclass(frozen=True)
 class Paired:
-    """`simulated` has each variant by itself, and `losses` the states of those that were stored."""
+    """A paired run: `simulated` has each variant by itself, and `losses` the states of those that were stored."""
 
     joint: Joint
     simulated: tuple[Simulated, ...]
     losses: dict[int, LossStates]
-    samples: int
-    stop: Stop
-    unsolved: int
-    searches: tuple[SearchReport, ...]
-
-
-class _Design(NamedTuple):
-    """What a run sums, and how it draws the rest. `singles` marks the states that no sample counts for."""
-
-    known: list[Known]
-    singles: Bools
-    proposal: Proposal | Mixture
-    schedule: Schedule
-    surveys: Sequence[Tuned | RadialSurvey]
-
-
-_Anchors = list[tuple[int, SharedModel]]
+    report: RunReport
 
 
 class PairedSampler:
-    """Each run draws fresh samples. A model that comes again is not tuned or enumerated again.
+    """Each run draws fresh samples. A model that comes again keeps its design.
 
     The first of the `quantities`, which are named as in `measure`, is the risk whose error ends a run.
     """
 
-    def __init__(self, settings: SimulationSettings, execution: Execution, quantities: Sequence[str]) -> None:
-        self._settings, self._execution, self._quantities = settings, execution, tuple(quantities)
-        self._hosts: dict[int, SharedModel] = {}
-        self._runs = 0
+    def __init__(self, settings: SimulationSettings, quantities: Sequence[str]) -> None:
+        self._settings, self._quantities, self._runs = settings, tuple(quantities), 0
+        self.neighbours: Neighbours = "all"  # which outages of a sample the last run examined
+        self._designs: dict[
+            int, tuple[SamplingDesign, bool]
+        ] = {}  # by the model's identity; with whether it has aims
 
-    def _host(self, model: RiskModel) -> SharedModel:
-        if id(model) not in self._hosts:
-            self._hosts[id(model)] = SharedModel(model, self._settings, self._quantities)
-        return self._hosts[id(model)]
-
-    def consequences(self, model: RiskModel) -> Consequences:
-        return self._host(model).consequences
+    def _design(self, model: RiskModel, execution: Execution, with_aims: bool) -> SamplingDesign:
+        """Return a model's design. Only the variants that draws are aimed for need a search."""
+        if id(model) not in self._designs or with_aims > self._designs[id(model)][1]:
+            design = design_for(Consequences(model), self._settings, execution, Recording(False), with_aims)
+            self._designs[id(model)] = design, with_aims
+        return self._designs[id(model)][0]
 
     def run(
         self,
         models: Sequence[RiskModel],
         levels: Floats,
         contrast: Floats,
+        execution: Execution,
         stored: Sequence[int] = (),
         strata: Ints | None = None,
     ) -> Paired:
-        """Goes on until each row of `levels`, and `contrast`, is precise enough. Both weigh the variants.
+        """Go on until each row of `levels`, and `contrast`, is precise enough. Both weigh the variants.
 
         Variants in different `strata`, numbered from 0, get different samples: that suits a sum over them.
         """
         strata = np.zeros(len(models), np.int64) if strata is None else strata
-        settings, union = self._settings, unite(models)
-        hosts = {number: self._host(model) for number, model in union.hosts.items()}
+        settings, quantities, union = self._settings, self._quantities, unite(models)
         failing = [n for n, model in enumerate(models) if len(model.outages)]
-        anchors = [(n, hosts[union.variants[n].host]) for n in dict.fromkeys(failing[:1] + failing[-1:])]
-        is_radial = all(host.is_radial for host in hosts.values())
-        design = (
-            self._radial(union, hosts, anchors)
-            if is_radial
-            else self._general(union, hosts, anchors, contrast, strata)
+        references = list(dict.fromkeys(failing[:1] + failing[-1:]))  # the variants that draws are aimed for
+        aimed_hosts, designing = (
+            {union.variants[n].host for n in references},
+            execution.part(DESIGN_TIME_SHARE),
         )
-        known, proposal, singles = design.known, design.proposal, design.singles
-        exact = np.array([part.total for part in known])
+        designs = {
+            host: self._design(
+                union.hosts[host], designing.part(1 / (len(union.hosts) - done)), host in aimed_hosts
+            )
+            for done, host in enumerate(sorted(union.hosts, key=aimed_hosts.__contains__))
+        }
+        aimed = [designs[host] for host in sorted(aimed_hosts)]
+        on_hosts = [_on_host(union, variant) for variant in union.variants]
+        parts = [designs[variant.host].exact for variant in union.variants]
+        means = [part.system_means(probability) for part, probability in zip(parts, on_hosts, strict=True)]
+        exact = np.array([[own[name] for name in quantities] for own in means])
+        settled = [
+            part.settled_probability(probability) for part, probability in zip(parts, on_hosts, strict=True)
+        ]
         # What the searches may have missed in the first and the last variant is taken to hold for all.
-        unmet = tuple(part for one in design.surveys for part in one.unmet)
-        self._runs += 1
+        unsampled = tuple(error for design in aimed for error in design.unsampled)
 
         def joint(tally: Tally) -> Joint:
-            drawn = Joint.of_sums(self._quantities, tally.sums["sums"], tally.sums["products"], tally.samples)
-            hidden = [Estimator(Tally(), tally, unmet=unmet).hidden_error(name) for name in self._quantities]
-            mean = drawn.mean + exact
+            drawn = Joint.of_sums(quantities, tally.sums["sums"], tally.sums["products"], tally.samples)
+            mean, hidden = (
+                drawn.mean + exact,
+                [hidden_error(unsampled, name, tally.samples) for name in quantities],
+            )
             in_proportion = mean / np.where(mean.any(axis=0), np.abs(mean).max(axis=0), 1)
             return replace(drawn, mean=mean).with_common_error(in_proportion * np.hstack(hidden))
 
-        largest_batch = min(design.schedule.largest_batch, max(_ENTRIES_PER_BATCH // exact.size, 16))
-        schedule = replace(design.schedule, largest_batch=largest_batch)
-        residuals = {number: host.summed.residuals for number, host in hosts.items() if is_radial}
+        def watched(tally: Tally) -> Watched:
+            return Watched(
+                _least_precise(joint(tally), levels, contrast, min(settled) >= 1 or bool(exact[:, 0].any()))
+            )
+
+        self._runs += 1
+        slowest = max((design.budget for design in designs.values()), key=lambda budget: budget.sample_us)
+        proposal, controls = (
+            _proposal(union, designs, references, contrast),
+            {h: d.exact.control for h, d in designs.items()},
+        )
+        self.neighbours = slowest.neighbours
         stream = settings.seed, _FIRST_STREAM + self._runs
-        is_known = all(part.probability >= 1 for part in known) or bool(exact[:, 0].any())
+        job = PairedJob(
+            union, proposal, controls, slowest.neighbours, quantities, stream, tuple(stored), strata
+        )
+        sizes, workspace = (
+            sizes_for(settings),
+            {host: design.consequences for host, design in designs.items()},
+        )
+        usual = (
+            _LEAST_SAMPLES * (3 if strata.any() else 1)
+            if any(design.cuts for design in aimed)
+            else sizes.usual
+        )
+        sizes = sizes._replace(usual=usual, batch=min(sizes.batch, max(_ENTRIES_PER_BATCH // exact.size, 16)))
+        wanted = max((design.least_samples for design in aimed), default=0)
+        schedule, _ = piloted_schedule(
+            job, workspace, watched, settings, execution, slowest.sample_us * len(designs), wanted, sizes
+        )
         tally, stop = run(
-            PairedJob(
-                union,
-                proposal,
-                Enumerated(singles, 0.0),
-                self._quantities,
-                stream,
-                tuple(stored),
-                strata,
-                residuals,
-            ),
-            schedule,
-            lambda tally: Watched(_least_precise(joint(tally), levels, contrast, is_known)),
-            self._execution,
-            {number: host.consequences for number, host in hosts.items()},
+            job, schedule, watched, execution, {host: each.afresh() for host, each in workspace.items()}
         )
         if stop == "interrupted":
             raise KeyboardInterrupt
-        largest = proposal.largest_weight(bool(singles.all()))
-        notes = sum((host.notes for host in hosts.values()), tally)
-        return Paired(
-            joint(tally),
-            tuple(
-                _alone(number, model, known[number], tally, self._quantities, largest, stop, unmet, is_radial)
-                for number, model in enumerate(models)
-            ),
-            {number: _loss_states(number, models[number], known[number], tally) for number in stored},
-            tally.samples,
+        searches, found = tuple(search for design in aimed for search in design.searches), joint(tally)
+        error = max(found.std_error({quantities[0]: row}) for row in np.eye(len(models)))
+        report = RunReport(
             stop,
-            int(notes.sums["unsolved"][0]),
-            tuple(one.search for one in design.surveys if one.search),
+            tally.samples,
+            watched(tally),
+            execution.logbook,
+            sum(
+                (design.exact.tally.sums.get("by_solver", np.zeros(1)) for design in designs.values()),
+                tally.sums["by_solver"],
+            ),
+            searches,
+            (float(np.max(hidden_error(unsampled, quantities[0], tally.samples))) / error) ** 2
+            if error
+            else 0.0,
+            is_weighted=bool(proposal.parts),
         )
+        largest_weight = proposal.largest_weight(all(part.is_settled.all() for part in parts))
+        common = Estimator(
+            Tally(), Tally(), 1.0, largest_weight, unsampled, all(each.is_judged for each in searches)
+        )
+        simulated = (
+            Simulated(
+                replace(
+                    _alone(n, model, means[n], tally, quantities, common),
+                    sampled_probability=max(1 - settled[n], 0.0),
+                ),
+                Bounds.of_states(model),
+                report,
+            )
+            for n, model in enumerate(models)
+        )
+        losses = {n: _loss_states(n, union, parts[n], quantities[0], tally) for n in stored}
+        return Paired(found, tuple(simulated), losses, report)
 
-    def _general(
-        self, union: Union, hosts: dict[int, SharedModel], anchors: _Anchors, contrast: Floats, strata: Ints
-    ) -> _Design:
-        singles = np.all(
-            [
-                np.append(looked_up(host.singles[:-1], union.variants[n].own, True), host.singles[-1])
-                for n, host in hosts.items()
-            ],
-            axis=0,
-        )
-        singles &= singles[-1]
-        known = [enumerated_part(variant, union, hosts[variant.host], singles) for variant in union.variants]
-        proposal = Proposal.plain(union.process, union.probability, union.time)
-        if anchors and self._settings.variance_reduction == "auto":
-            proposal = shared_proposal(union, anchors, contrast, singles)
-        batch = min(host.batch for host in hosts.values())
-        slowest = min(hosts.values(), key=lambda host: host.batch).consequences
-        schedule = schedule_for(slowest, self._settings, len(union.process), 0)
-        least = max(schedule.least, min(_LEAST_SAMPLES * (3 if strata.any() else 1), 2 * batch))
-        tuned = list({id(host): host.tuned for _, host in anchors}.values())
-        return _Design(known, singles, proposal, replace(schedule, first_batch=None, least=least), tuned)
 
-    def _radial(self, union: Union, hosts: dict[int, SharedModel], anchors: _Anchors) -> _Design:
-        known = [
-            radial_part(variant, union, hosts[variant.host], self._quantities) for variant in union.variants
-        ]
-        surveys = list({id(host): host.survey for _, host in anchors}.values())
-        least, batch = (
-            max(survey.least_samples for survey in surveys),
-            min(host.summed.batch for host in hosts.values()),
-        )
-        schedule, none = (
-            radial_schedule(self._settings, least, batch),
-            np.zeros(len(union.process) + 1, dtype=bool),
-        )
-        return _Design(known, none, radial_proposal(union, anchors), schedule, surveys)
+def _host_outages(union: Union, variant: Variant) -> Ints:
+    """Return the number that each of a variant's outages has in the model that it is solved on."""
+    return union.variants[variant.host].own[variant.in_union]
+
+
+def _on_host(union: Union, variant: Variant) -> Floats:
+    """Return a variant's probabilities by the outages of the model that it is solved on."""
+    count = len(union.hosts[variant.host].outages)
+    return np.bincount(_host_outages(union, variant), variant.probability, count).astype(float)
+
+
+def _proposal(
+    union: Union, designs: dict[int, SamplingDesign], references: list[int], contrast: Floats
+) -> Mixture:
+    """Return the mixture that suits these variants, and forces the outages on which `contrast` turns."""
+    plain, placed = Plain(union.process, union.probability, union.time), []
+    if not references:
+        return Mixture(plain)
+    change = np.abs(np.sum(contrast[:, None] * union.probabilities(), axis=0)) / union.probability
+    forcing = even_by_asset(union.asset, union.probability)
+    if (differing := np.where(change > 1e-9, change, 0.0) * forcing).any():
+        forcing = (1 - _FORCED_IF_DIFFERENT) * forcing + _FORCED_IF_DIFFERENT * differing / differing.sum()
+    for variant in (union.variants[number] for number in references):
+        design, host = designs[variant.host], union.variants[variant.host]
+        emphasis = Emphasis(_on_host(union, variant), change[host.in_union] > 1e-9)
+        placed.append((design, Placement.of(plain, design.model.outages, host.own), emphasis))
+    return mixture_of(plain, forcing, placed)
 
 
 def _least_precise(joint: Joint, levels: Floats, contrast: Floats, is_known: bool) -> Estimate:
@@ -224,14 +247,12 @@ def _least_precise(joint: Joint, levels: Floats, contrast: Floats, is_known: boo
 def _alone(
     number: int,
     model: RiskModel,
-    known: Known,
+    means: dict[str, float],
     tally: Tally,
     quantities: tuple[str, ...],
-    largest_weight: float,
-    stop: Stop,
-    unmet: tuple[HiddenError, ...],
-    is_residual: bool,
-) -> Simulated:
+    common: Estimator,
+) -> Estimator:
+    """Return one variant's estimator, with these exact `means`, and all else as in the `common` one."""
     lacking = {"cost"} if model.prices is None else set()
     lacking |= set() if model.grid.demands.customers.any() else {"saidi", "saifi", "maifi"}
     column = {name: number * len(quantities) + n for n, name in enumerate(quantities) if name not in lacking}
@@ -239,29 +260,39 @@ def _alone(
     sampled, exact = Tally(tally.samples), Tally()
     for name, n in column.items():
         sampled.add(name, np.array([[sums[n]], [products[n, n]], [hits[n]]]))
-        exact.add(name, known.total[None, [quantities.index(name)]])
+        exact.add(name, np.array([[means[name]]]))
     for top, bottom in RATIOS:
         if top in column and bottom in column:
             sampled.add(f"{top}*{bottom}", products[column[top], [column[bottom]]])
-    estimator = Estimator(exact, sampled, max(1 - known.probability, 0.0), largest_weight, unmet, is_residual)
-    return Simulated(estimator, tally.samples, stop, Bounds.of_states(model))
+    return replace(common, exact=exact, sampled=sampled)
 
 
-def _loss_states(number: int, model: RiskModel, known: Known, tally: Tally) -> LossStates:
-    losses, outages = tally.records[f"losses.{number}"], tally.records[f"outages.{number}"]
+def _loss_states(number: int, union: Union, exact: ExactPart, quantity: str, tally: Tally) -> LossStates:
+    """Return a stored variant's drawn states, then its enumerated ones, with the sums that they correct."""
+    variant, first_order = union.variants[number], exact.control.first_order
+    on_host, none = _host_outages(union, variant), np.zeros(len(exact.is_settled) - 1)
+    worth = (
+        exact.alone.get(quantity, none)[on_host]
+        * alone_probability(variant.process, variant.probability)[:-1]
+    )
+    losses, outages, singles = (
+        tally.records[f"losses.{number}"],
+        tally.records[f"outages.{number}"],
+        np.flatnonzero(worth),
+    )
     sample, of_sample, outage = losses["sample"], outages["sample"], outages["outage"]
     column = np.arange(len(outage)) - np.searchsorted(of_sample, of_sample)
-    states = np.full((len(sample) + len(known.states), column.max(initial=0) + 1), UP, np.int32)
-    states[np.searchsorted(sample, of_sample), column] = outage
-    states[len(sample) :, :1] = known.states
-    ones = np.ones(len(known.states), np.int64)
+    states = np.full((len(sample) + len(singles), column.max(initial=0) + 1), UP, np.int32)
+    states[np.searchsorted(sample, of_sample), column], states[len(sample) :, 0] = outage, singles
+    ones = np.ones(len(singles), np.int64)
     return LossStates(
         states,
-        np.concatenate([losses["hour"], ones * model.grid.peak_hour]),
-        np.concatenate([losses["value"] / tally.samples, known.worth]),
+        np.concatenate([losses["hour"], ones * exact.control.model.grid.peak_hour]),
+        np.concatenate([losses["value"] / tally.samples, worth[singles]]),
         np.concatenate([losses["count"], ones]),
         np.concatenate([sample, -ones]),
         tally.samples,
-        known.by_outage,
-        known.of_intact,
+        (first_order.per_probability.get(quantity, none) if first_order else none)[on_host]
+        * variant.probability,
+        exact.intact.get(quantity, 0.0),
     )

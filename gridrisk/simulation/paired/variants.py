@@ -17,7 +17,7 @@ from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP, Outages
 from gridrisk.grid.time_base import TimeBase
-from gridrisk.simulation.sampling.proposal import log_ratio
+from gridrisk.simulation.sampling.draws.plain import log_ratio
 
 _MOST_WEIGHT_VARIANCE = 0.05
 _MOST_DOWN = 0.9
@@ -122,8 +122,8 @@ def _can_host(host: RiskModel, other: RiskModel, on_host: Ints) -> bool:
     """True if each of the other's states has the same consequences, and the same neighbours, on the host."""
     ours, theirs = host.outages, other.outages
     if np.any(on_host == UP) or not _same(
-        (host.grid, host.prices, host.flow, ours.switchgear),
-        (other.grid, other.prices, other.flow, theirs.switchgear),
+        (host.grid, host.prices, host.flow, host.law, ours.switchgear),
+        (other.grid, other.prices, other.flow, other.law, theirs.switchgear),
     ):
         return False
     here, there = np.divmod(

@@ -1,1 +1,1 @@
-"""State sampling: enumeration, the search for cuts, and importance sampling."""
+"""State sampling by one design: a part summed exactly, and one mixture for the rest. `design.py` puts them together."""

@@ -1,138 +1,162 @@
-"""How much work a run may do. All of it is counted, not timed, so no figure depends on the machine's speed."""
+"""How a run's work is split among its phases. All of it is counted by `core.work`, so none depends on the machine."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.core.arrays import Ints
-from gridrisk.grid.outages import Outages
+from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.work import SECOND_US
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.engine.runner import Schedule
-from gridrisk.simulation.sampling.cuts.learning import LEAST_STATE_WORK
-from gridrisk.simulation.sampling.search import Budget
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.pilot import default_cap, sizes_for
+from gridrisk.simulation.measures.measure import Subsampling
+from gridrisk.simulation.sampling.draws.plain import Plain
 
-_WORK_PER_BATCH = 2**26  # some seconds
-_LARGEST_BATCH = 2**19
-_BATCHES, _PLAIN_BATCHES = 16, 128  # the default cap on a run
-_LEAST_CAP, _LEAST_OF_ALL = 1000, 100
-_LEAST_SAMPLES = 4096
-_FEWER_IF_SLOW = 8  # times, in the least samples: under AC flow, or where a large grid loses load often
-_SAMPLES_PER_OUTAGE = 60  # the least that lets attribution see each one in some company
-_PILOT_SAMPLES, _LEAST_PILOT_SAMPLES = 2000, 100
-_SEARCH_WORK = 2**34  # some minutes: only a search that keeps finding cuts that matter takes it all
-_SHORTEST_SEARCH, _PLAIN_SEARCH = 1 / 64, 1 / 8  # of that
-_ITEM_WORK = _PAIR_WORK = 2**31  # at a rel_error of 1 %, and less at a looser one
-_IF_LOSSES_ARE_COMMON = 1 / 4  # of both
-_ITEM_STATES_PER_OUTAGE = 1000
-_AC_STATES_PER_OUTAGE, _LEAST_AC_STATES = 12, 600
-SAMPLING_STREAM = 0
+# The most seconds of work in each phase, for a run of the default length. Most phases end long before.
+_SECONDS = {
+    "trial": 1,
+    "exact": 30,  # all single outages of 10,000 meshed buses take 10
+    "hourly": 0.3,  # of that, for single outages hour by hour; sampling them is nearly as good
+    "feeders": 20,
+    "search": 240,  # only a search that keeps finding cuts that matter to the system takes it all
+    "screening": 15,  # of that, for the pairs that distribution factors point to; 10,000 buses take 10
+    "items": 6,  # of that, for cuts that matter only to single loads and assets, at a rel_error of 1 %
+    "pairs": 2,  # of that, for pairs at random, likewise
+    "tables": 3,
+}
+_SHORTEST, _IF_NOT_AIMED = (
+    1 / 64,
+    1 / 8,
+)  # of those: for a run of very few samples; for a search that only gives errors
+_TRIAL_STATES, _OFTEN = 64, 0.1  # so many plain states show whether at least this part of them loses load
+_LEAST_STATE_US = 30  # below that, handling a state in the search takes longer than solving it
+_ITEM_STATES_PER_OUTAGE, _AC_STATES_PER_OUTAGE, _LEAST_AC_STATES = 1000, 12, 600
+# Beyond these, solving a sample again for each of its outages is out of reach: a few units are examined, or one outage.
+_FEW_FROM_US, _ONE_FROM_US = SECOND_US / 10, SECOND_US
+_TRIAL_STREAM = 18
 
-# Radial sampling is for grids with so many processes in their trees: at least these and most of all, or many.
-LEAST_IN_TREES, MANY_IN_TREES = 50, 1000
-# Trees that need their own units go to the general sampler: up to so many nodes, or if those are so much of all.
-MOST_NODES_FOR_CUTS, PART_IN_NEEDED_UNITS = 3000, 0.1
-CORE_SINGLES_WORK = 2**33  # each of the core's effects may take a solution of the whole grid
-_ENTRIES_PER_BATCH = 3_000_000  # of lost load, with the neighbours'
-_MOST_PROBED_PAIRS, _PROBED_ENTRIES = 10_000, 10_000_000
-_VAST_RADIAL_GRID, _VAST_RADIAL_BATCH = 50_000, 128
-_RADIAL_BATCHES = 400  # the default cap
-_LEAST_RADIAL_SAMPLES, _PER_AREA, _PER_CONGESTED, _PER_CORE_OUTAGE = 2000, 22, 60, 20
-
-
-def radial_batch_size(outages: Outages, entries: Ints) -> int:
-    """`entries` counts the loads that each effect cuts off."""
-    down = 2 + outages.probability.sum()
-    typical = np.average(entries[outages.effect], weights=outages.probability) + entries.mean() + 8
-    return int(np.clip(_ENTRIES_PER_BATCH / (2 * down**2 * typical), 64, 2**14))
+Neighbours = Literal["all", "few", "one"]
 
 
-def most_probed_pairs(entries: Ints) -> int:
-    return int(min(_MOST_PROBED_PAIRS, _PROBED_ENTRIES / (entries.mean() + 1)))
+def subsampling(neighbours: Neighbours, rng: np.random.Generator) -> Subsampling | None:
+    """Return how `measure` is to choose the outages that it examines."""
+    return None if neighbours == "all" else Subsampling(rng, neighbours == "one")
 
 
-def least_radial_samples(areas: int, congested: int, core_outages: int) -> int:
-    return max(
-        _LEAST_RADIAL_SAMPLES, _PER_AREA * areas, _PER_CONGESTED * congested, _PER_CORE_OUTAGE * core_outages
-    )
+@dataclass(frozen=True)
+class SearchBudget:
+    """The work that a search may do, for a run of about `samples` with these `shares` of plain draws and from cuts.
+
+    Attributes:
+        work_us: Under DC flow. `screening_us`, `item_us` and `pair_us` are parts of it, as in the table above.
+        ac_us: Under AC flow, if the study has it.
+        state_us: What one state takes under DC flow.
+        known: The system's quantities as far as they are summed exactly.
+    """
+
+    work_us: float
+    screening_us: float
+    item_us: float
+    pair_us: float
+    ac_us: float
+    state_us: float
+    samples: int
+    rel_error: float
+    shares: tuple[float, float]
+    known: Mapping[str, float]
 
 
-def radial_schedule(settings: SimulationSettings, least: int, batch: int) -> Schedule:
-    most = settings.samples or settings.max_samples or max(_RADIAL_BATCHES * batch, least)
-    batches = max(-(-least // batch), 2)
-    first = -(-least // batches)
-    return Schedule(min(least, most), most, batch, None if settings.samples else settings.rel_error, first)
+class Budget:
+    """The limits on a model's run, which follow from its settings and from a trial of a few plain states.
 
+    Attributes:
+        state_us: The work of solving one state; `sample_us` is roughly that with its neighbours.
+        neighbours: Which outages of a sample are examined.
+    """
 
-def batch_size(consequences: Consequences) -> int:
-    return int(np.clip(_WORK_PER_BATCH / consequences.work, 8, _LARGEST_BATCH))
+    def __init__(
+        self, consequences: Consequences, settings: SimulationSettings, execution: Execution
+    ) -> None:
+        self._model, self._settings = model, _ = consequences.model, settings
+        outages, rng = model.outages, np.random.default_rng([settings.seed, _TRIAL_STREAM])
+        states, hours = Plain(outages.process, outages.probability, model.grid.time).draw(rng, _TRIAL_STATES)
+        allowance, lost_mw = (
+            execution.allowance("trying a few states", SECOND_US * _SECONDS["trial"], 0.1),
+            [],
+        )
+        self.state_us = float(
+            model.grid.size * SECOND_US / 1e4
+        )  # a cautious guess, if there is no time for any
+        for part in allowance.slices(_TRIAL_STATES):
+            before_us = allowance.spent_us
+            lost_mw += consequences.evaluate(states[part], hours[part], False).lost_mw.sum(axis=1).tolist()
+            self.state_us = (allowance.spent_us - before_us) / (part.stop - part.start)
+        self._trial: tuple[Ints, Floats] = states[: len(lost_mw)], np.array(lost_mw)
+        sample_us = self.state_us * (1 + outages.probability.sum())
+        self.neighbours: Neighbours = (
+            "all" if sample_us < _FEW_FROM_US or not lost_mw else "few" if sample_us < _ONE_FROM_US else "one"
+        )
+        self.sample_us = self.state_us * 4 if self.neighbours == "one" else sample_us
+        cap = default_cap(self.sample_us, settings)
+        self._most_samples = settings.samples or settings.max_samples or cap
+        # The other phases grow with the run's length, and are whole from a quarter of the default on.
+        self._length = max(min(4 * self._most_samples / cap, 1), self._most_samples / cap, _SHORTEST)
 
+    @property
+    def dc_state_us(self) -> float:
+        """The work of one state under DC flow, with its handling."""
+        return max(self.state_us / self._model.flow.relative_work, _LEAST_STATE_US)
 
-def side_batch_size(consequences: Consequences) -> int:
-    """For what is worked out beside a run. A vast radial grid need not be factorised just to size that."""
-    is_vast = consequences.is_radial and consequences.model.grid.size > _VAST_RADIAL_GRID
-    return _VAST_RADIAL_BATCH if is_vast else batch_size(consequences)
+    def work_us(self, phase: str) -> float:
+        """Return the most work for one of the phases in the table above."""
+        return _SECONDS[phase] * SECOND_US * (self._length if phase == "search" else 1)
 
+    @property
+    def exact_us(self) -> float:
+        """The most work for the exact part. Where losses are common, that is about what plain sampling would take."""
+        lost_mw, work_us = self._trial[1], self.work_us("exact") * max(min(8 * self._length, 1), self._length)
+        if np.count_nonzero(lost_mw) < _TRIAL_STATES / 2:
+            return work_us
+        samples = np.var(lost_mw) / (self._settings.rel_error * lost_mw.mean()) ** 2
+        return float(np.clip(samples * self.sample_us, work_us / 10, work_us))
 
-def largest_batch(consequences: Consequences) -> int:
-    """`batch_size`, or less where a few states of a large grid show that so many would take too long."""
-    return int(np.clip(4 * _WORK_PER_BATCH / max(consequences.trial[1], 1), 8, batch_size(consequences)))
+    def loses_often(self, alone_mw: Floats) -> bool:
+        """Return whether many trial states lose other than what their outages do alone, which is given by outage."""
+        states, lost_mw = self._trial
+        apart_mw = np.abs(lost_mw - looked_up(alone_mw, states).sum(axis=1))
+        return bool(np.sum(apart_mw > 1e-6 * lost_mw) > _OFTEN * len(lost_mw))
 
-
-def most_samples(settings: SimulationSettings, batch: int) -> int:
-    return settings.samples or settings.max_samples or _default_cap(settings, batch)
-
-
-def _default_cap(settings: SimulationSettings, batch: int) -> int:
-    return max(batch * (_PLAIN_BATCHES if settings.variance_reduction == "none" else _BATCHES), _LEAST_CAP)
-
-
-def least_samples(consequences: Consequences, settings: SimulationSettings, outages: int) -> int:
-    """For so many outages to resolve. A loose `rel_error` asks less of each asset too."""
-    least = max(_LEAST_SAMPLES, _SAMPLES_PER_OUTAGE * outages * min(0.01 / settings.rel_error, 1) ** 2)
-    least /= _FEWER_IF_SLOW if consequences.model.flow.relative_work > 1 or consequences.loses_often else 1
-    return int(min(least, max(2 * batch_size(consequences), _LEAST_OF_ALL)))
-
-
-def pilot_size(consequences: Consequences, settings: SimulationSettings) -> int:
-    batch = batch_size(consequences)
-    size = min(_PILOT_SAMPLES, batch // 2, largest_batch(consequences), most_samples(settings, batch) // 8)
-    return size if size >= _LEAST_PILOT_SAMPLES else 0
-
-
-def schedule_for(
-    consequences: Consequences, settings: SimulationSettings, outages: int, spent: int, foreseen: float = 0
-) -> Schedule:
-    """`spent` samples have gone into the pilot, which has `foreseen` how many more reach `rel_error`."""
-    least, largest = least_samples(consequences, settings, outages), largest_batch(consequences)
-    most = most_samples(settings, batch_size(consequences)) - spent
-    if settings.samples:
-        return Schedule(least, most, largest, None)
-    first = least // (4 if consequences.model.flow.relative_work > 1 else 2)
-    return Schedule(int(max(least, min(foreseen, most))), most, largest, settings.rel_error, first)
-
-
-def search_budget(consequences: Consequences, settings: SimulationSettings) -> Budget:
-    """It grows with `samples` or `max_samples`, and is whole from a quarter of the default cap on."""
-    outages, batch = len(consequences.model.outages), batch_size(consequences)
-    most, is_plain = most_samples(settings, batch), settings.variance_reduction == "none"
-    length = most / _default_cap(settings, batch)
-    work = _SEARCH_WORK * max(min(4 * length, 1), length, _SHORTEST_SEARCH)
-    # A short run is no more precise than this, and needs no better a search.
-    rel_error = max(settings.rel_error, most**-0.5)
-    care = min(0.01 / rel_error, 1) * (_IF_LOSSES_ARE_COMMON if consequences.loses_often else 1)
-    ac_work = min(max(_AC_STATES_PER_OUTAGE * outages, _LEAST_AC_STATES), most / 2) * consequences.work
-    if is_plain:
-        work = max(work * _PLAIN_SEARCH, _SEARCH_WORK * _SHORTEST_SEARCH)
-        return Budget(work, 0, min(_PAIR_WORK * care, work / 4), ac_work, most // 8, rel_error)
-    # Where losses are common, more samples meet rare cuts sooner than a longer search finds them.
-    planned = least_samples(consequences, settings, outages) * (
-        _FEWER_IF_SLOW if consequences.loses_often else 1
-    )
-    state_work = max(consequences.model.grid.size, LEAST_STATE_WORK)
-    return Budget(
-        work,
-        min(_ITEM_WORK * care, _ITEM_STATES_PER_OUTAGE * outages * state_work, work / 2),
-        min(_PAIR_WORK * care, work / 2),
-        ac_work,
-        int(min(max(planned, 2 / rel_error**2), most)),
-        rel_error,
-    )
+    def search(
+        self, shares: tuple[float, float], known: Mapping[str, float], for_items: bool
+    ) -> SearchBudget:
+        """Return the search's budget. With no share for cuts it only gives errors, and `for_items` is for the loads."""
+        outages, most = len(self._model.outages), self._most_samples
+        rel_error = max(
+            self._settings.rel_error, most**-0.5
+        )  # a short run is no more precise, and needs no more
+        care, state_us = min(0.01 / rel_error, 1), self.dc_state_us
+        work_us = (
+            self.work_us("search")
+            if shares[1]
+            else max(self.work_us("search") * _IF_NOT_AIMED, _SECONDS["search"] * SECOND_US * _SHORTEST)
+        )
+        item_us = min(self.work_us("items") * care, _ITEM_STATES_PER_OUTAGE * outages * state_us, work_us / 2)
+        ac_states = min(max(_AC_STATES_PER_OUTAGE * outages, _LEAST_AC_STATES), most / 2)
+        return SearchBudget(
+            work_us,
+            min(_SECONDS["screening"] * SECOND_US * care**0.5, work_us / 4),
+            item_us * for_items,
+            min(self.work_us("pairs") * care, work_us / 4),
+            ac_states * max(self.state_us, self._model.flow.relative_work * _LEAST_STATE_US),
+            state_us,
+            int(min(max(2 / rel_error**2, sizes_for(self._settings).usual), most))
+            if shares[1]
+            else most // 8,
+            rel_error,
+            shares,
+            known,
+        )

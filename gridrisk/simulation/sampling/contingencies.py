@@ -5,22 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.sampling.budgets import side_batch_size
-from gridrisk.simulation.sampling.cuts.cut_sets import drawn_within
+from gridrisk.simulation.engine.allowance import Allowance
 from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
-from gridrisk.simulation.sampling.radial.patterns import Patterns, some_outage
+from gridrisk.simulation.sampling.draws.plain import drawn_within
+from gridrisk.simulation.sampling.exact.patterns import Patterns, some_outage
 
-_USUAL_STATES, _MOST_BATCHES = 40_000, 2
+_USUAL_STATES = 40_000  # more hours would add little to the list's precision
 _LEAST_BANDS, _MOST_BANDS, _MOST_HARD_HOURS = 4, 100, 200
 _STREAM = 13
 
 
 @dataclass(frozen=True)
 class Hours:
-    """All of them; or two from each band of stress, one after the other, and then hard ones with no `weight`."""
+    """The hours that are solved: all; or two from each band of stress, and then hard ones with no `weight`."""
 
     row: Ints
     weight: Floats
@@ -47,57 +47,54 @@ class SingleEffects:
 
 
 def single_effects(
-    consequences: Consequences, patterns: Patterns | None, seed: int, at_any_cost: bool
+    consequences: Consequences, patterns: Patterns | None, seed: int, affordable: float, allowance: Allowance
 ) -> SingleEffects | None:
-    """None if that would take longer than a few batches. `patterns` are known under radial sampling."""
+    """Return each effect's own loss; None if that takes more than the `affordable` states, or than the allowance.
+
+    Effects that the `patterns` cover in full are not solved again.
+    """
     grid, outages = consequences.model.grid, consequences.model.outages
     mean_mw, error_mw, worst_mw = np.zeros((3, outages.effects))
-    states = np.append(some_outage(outages.effect, outages.effects), UP).astype(np.int32)[:, None]
-    is_open, batch = np.ones(outages.effects + 1, dtype=bool), side_batch_size(consequences)
-    affordable = np.inf if at_any_cost else _USUAL_STATES if patterns else _MOST_BATCHES * batch
-    if patterns is not None:
-        is_open[:-1] = ~patterns.is_whole[: outages.effects]
+    states, is_open = (
+        np.append(some_outage(outages), UP).astype(np.int32)[:, None],
+        np.ones(outages.effects + 1, bool),
+    )
+    # In a mesh with several series, an hour can overload a branch that the sum of all peaks does not.
+    is_doubtful = not (grid.time.is_constant or grid.follows_one_factor or consequences.is_radial)
+    if patterns is not None and not (
+        is_doubtful and _hours(grid, min(affordable, _USUAL_STATES) // len(states), seed)
+    ):
+        is_open[:-1] = ~patterns.is_whole
         mean_mw[:], worst_mw[:] = _cut_off_mw(grid, patterns, outages.effects)
     if is_open.sum() > affordable:
         return None
-    if consequences.is_convex_in_load and not grid.time.is_constant:
-        is_open[is_open] = ~_in_batches(consequences, states[is_open], batch)
-        is_open[-1] = True
+    if patterns is None and consequences.is_convex_in_load and not grid.time.is_constant:
+        for part in allowance.slices(outages.effects):
+            is_open[part] = ~consequences.safe_all_year(states[part])
     solved = np.flatnonzero(is_open)
-    hours = _hours(
-        grid, int(min(affordable, max(_USUAL_STATES, at_any_cost * 64 * len(solved))) // len(solved)), seed
-    )
-    if hours is None:
+    wanted = max(_USUAL_STATES, np.isinf(affordable) * 64 * len(solved))
+    if (hours := _hours(grid, min(affordable, wanted) // len(solved), seed)) is None:
         return None
     state, hour = np.repeat(solved, len(hours.row)), np.tile(hours.row, len(solved))
-    at_once = max(batch, 256)
-    lost_mw = np.concatenate(
-        [
-            consequences.evaluate(states[state[n : n + at_once]], hour[n : n + at_once], False).lost_mw.sum(
-                axis=1
-            )
-            for n in range(0, len(state), at_once)
-        ]
-    ).reshape(len(solved), -1)
-    added_mw, own, pairs = lost_mw[:-1] - lost_mw[-1], solved[:-1], 2 * hours.bands
-    added_mw[np.abs(added_mw) < 1e-9 * lost_mw[-1]] = 0
+    lost_mw = np.zeros(len(state))
+    for part in allowance.slices(len(state)):
+        lost_mw[part] = consequences.evaluate(states[state[part]], hour[part], False).lost_mw.sum(axis=1)
+    if allowance.is_cut_short:
+        return None
+    by_state_mw = lost_mw.reshape(len(solved), -1)
+    added_mw, own, pairs = by_state_mw[:-1] - by_state_mw[-1], solved[:-1], 2 * hours.bands
+    added_mw[np.abs(added_mw) < 1e-9 * by_state_mw[-1]] = 0
     worth_mw = added_mw * hours.weight
     mean_mw[own], worst_mw[own] = worth_mw.sum(axis=1), added_mw.max(axis=1)
     error_mw[own] = np.sqrt(np.sum((worth_mw[:, 0:pairs:2] - worth_mw[:, 1:pairs:2]) ** 2, axis=1))
     # A loss that only the hardest hours showed may fill the narrowest band.
     unseen = own[(mean_mw[own] == 0) & (worst_mw[own] > 0) & (pairs > 0)]
     error_mw[unseen] = worst_mw[unseen] * hours.weight[0]
-    return SingleEffects(mean_mw, error_mw, worst_mw, hours, np.append(own, UP), lost_mw)
-
-
-def _in_batches(consequences: Consequences, states: Ints, batch: int) -> Bools:
-    return np.concatenate(
-        [consequences.safe_all_year(states[n : n + batch]) for n in range(0, len(states), batch)]
-    )
+    return SingleEffects(mean_mw, error_mw, worst_mw, hours, np.append(own, UP), by_state_mw)
 
 
 def _cut_off_mw(grid: Grid, patterns: Patterns, effects: int) -> tuple[Floats, Floats]:
-    """By effect, the mean and the peak of the load that it cuts off."""
+    """Return, by effect, the mean and the peak of the load that it cuts off."""
     always, hours = (
         patterns.always[:effects],
         HardHours(grid).hours[:_MOST_HARD_HOURS] if grid.time.rows > 1 else [0],
@@ -107,8 +104,9 @@ def _cut_off_mw(grid: Grid, patterns: Patterns, effects: int) -> tuple[Floats, F
     )
 
 
-def _hours(grid: Grid, affordable: int, seed: int) -> Hours | None:
-    time = grid.time
+def _hours(grid: Grid, most: float, seed: int) -> Hours | None:
+    """Return at most so many hours that stand for the year; None if that is too few."""
+    time, affordable = grid.time, int(most)
     if time.rows <= affordable:
         return Hours(np.arange(time.rows), time.probability)
     if affordable <= 2 * _LEAST_BANDS:

@@ -1,134 +1,176 @@
-"""What one more MW on each branch would save, by solving congested states again."""
+"""What one more MW on each branch, link or corridor would save, by solving congested states again."""
 
+from collections import defaultdict
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.consequence.dc_flow import DcFlow
-from gridrisk.consequence.evaluate import LARGE_GRID, Consequences, RiskModel
+from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import stacked_states
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.engine.simulated import StateSource
-from gridrisk.simulation.sampling.budgets import side_batch_size
+from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.contingencies import SingleEffects
-from gridrisk.simulation.sampling.enumeration import single_states
-from gridrisk.simulation.sampling.radial.patterns import some_outage
+from gridrisk.simulation.sampling.design import SamplingDesign
+from gridrisk.simulation.sampling.draws.mixture import Mixture
+from gridrisk.simulation.sampling.draws.plain import Forced
+from gridrisk.simulation.sampling.exact.part import alone_probability
+from gridrisk.simulation.sampling.exact.patterns import some_outage
 from gridrisk.simulation.sampling.thinning import thinned
 
 MORE_MW = 1.0
-_DRAWN, _SOLVED_AGAIN, _SWITCHED_AGAIN, _LEAST = 4000, 200, 40, 8
+_LEAST_SAVING_MW = 1e-6 * MORE_MW  # less is the solver's rounding
+# The most states that are drawn, and that are examined limit by limit, without and with switching; and the fewest.
+_DRAWN, _EXAMINED, _EXAMINED_IF_SWITCHED, FEWEST_STATES = 4000, 200, 40, 8
+SOLVES_TO_EXAMINE = 10  # a state, about
 _STREAM = 14
 
-Losing = tuple[np.ndarray, ...]  # states, hours, weights, MW lost, and whether a weight is exact
+Limits = tuple[int, ...]  # resources: a branch or a link, or several that bind together
+_Losing = tuple[np.ndarray, ...]  # states, hours, weights, MW lost, and whether a weight is exact
+
+
+class Saving(NamedTuple):
+    """The yearly energy that one more MW would save, with its standard error."""
+
+    mwh: float
+    std_error_mwh: float
 
 
 def saved_by_ratings(
-    consequences: Consequences, proposal: StateSource | None, singles: SingleEffects | None, seed: int
-) -> tuple[Floats, Floats]:
-    """By branch, MWh a year under DC flow, with the standard errors. `proposal` draws what `singles` leaves."""
+    design: SamplingDesign, singles: SingleEffects | None, seed: int, allowance: Allowance
+) -> dict[Limits, Saving] | None:
+    """Return the savings under DC flow; None if the clock ends that. A corridor's circuits share the MW equally."""
+    consequences, rng = design.consequences, np.random.default_rng([seed, _STREAM])
     if consequences.model.flow != DcFlow():
         consequences = Consequences(replace(consequences.model, flow=DcFlow()))
-    model, rng, batch = (
-        consequences.model,
-        np.random.default_rng([seed, _STREAM]),
-        side_batch_size(consequences),
-    )
-    grid = model.grid
-    parts = [] if singles is None else [_losing_singles(consequences, singles)]
-    if proposal is not None:
-        parts.append(
-            _losing_draws(
-                consequences, proposal, singles is not None, int(np.clip(batch // 8, _LEAST, _DRAWN)), rng
-            )
-        )
+    model, affordable = consequences.model, design.budget.work_us("tables") / design.budget.dc_state_us
+    drawn = int(np.clip(affordable / 4, FEWEST_STATES, _DRAWN))
+    parts = [_losing_draws(consequences, design, singles is not None, drawn, rng, allowance)]
+    parts += [] if singles is None else [_losing_singles(design, singles)]
     states = stacked_states([part[0] for part in parts])
     hours, weight, lost_mw, is_exact = (np.concatenate([part[n] for part in parts]) for n in range(1, 5))
-    rows, chance = thinned(
-        rng, weight * np.minimum(lost_mw, MORE_MW), int(np.clip(batch // 8, _LEAST, _DRAWN))
+    rows, chance = thinned(rng, weight * np.minimum(lost_mw, MORE_MW), drawn)
+    relief_mw = _relief_mw(consequences, states[rows], hours[rows], lost_mw[rows], allowance)
+    most = _EXAMINED_IF_SWITCHED if model.outages.switching.any() else _EXAMINED
+    examined = int(np.clip(affordable / 2 / SOLVES_TO_EXAMINE, FEWEST_STATES, most))
+    kept, again = thinned(rng, weight[rows] / chance * relief_mw, examined)
+    sums: dict[Limits, Floats] = defaultdict(lambda: np.zeros(2))
+    for row, share in zip(rows[kept], chance[kept] * again, strict=True):
+        for limits, saved_mw in _saved_mw(consequences, states[row], hours[row], allowance).items():
+            worth = saved_mw * weight[row] / share * model.grid.time.year_h
+            sums[limits] += worth, (1 - is_exact[row] * share) * worth**2
+    return (
+        None if allowance.is_cut_short else {limits: Saving(s[0], s[1] ** 0.5) for limits, s in sums.items()}
     )
-    if not len(rows):
-        return np.zeros(len(grid.branches)), np.zeros(len(grid.branches))
-    every = np.arange(len(grid.branches))
-    relief_mw = _relief_mw(model, every, states[rows], hours[rows], lost_mw[rows])
-    is_quick = consequences.is_radial and grid.size <= LARGE_GRID
-    most = _SWITCHED_AGAIN if model.outages.switching.any() else _SOLVED_AGAIN
-    kept, again = thinned(rng, weight[rows] / chance * relief_mw, int(np.clip(batch // 200, _LEAST, most)))
-    rows, chance = rows[kept], chance[kept] * again
-    saved_mw = (
-        _by_halving(model, every, states[rows], hours[rows], lost_mw[rows])
-        if is_quick
-        else np.array([_saved_mw(consequences, states[row], hours[row]) for row in rows]).reshape(
-            len(rows), len(every)
-        )
+
+
+def _relief_mw(
+    consequences: Consequences, states: Ints, hours: Ints, lost_mw: Floats, allowance: Allowance
+) -> Floats:
+    """Return what each state gains from more on all branches and links."""
+    grid, relief_mw = consequences.model.grid, np.zeros(len(states))
+    if not len(states) or not allowance.goes_on():
+        return relief_mw
+    forward_mw, backward_mw = (
+        mw + MORE_MW * (mw > 0) for mw in (grid.links.forward_mw, grid.links.backward_mw)
     )
-    worth = saved_mw * (weight[rows] / chance * grid.time.year_h)[:, None]
-    return worth.sum(axis=0), np.sqrt((1 - is_exact[rows] * chance) @ worth**2)
+    grid = replace(grid, links=replace(grid.links, forward_mw=forward_mw, backward_mw=backward_mw))
+    eased = Consequences(
+        replace(consequences.model, grid=grid.with_ratings(grid.branches.rating_mw + MORE_MW))
+    )
+    for part in allowance.slices(len(states)):
+        relief_mw[part] = lost_mw[part] - eased.evaluate(states[part], hours[part], False).lost_mw.sum(axis=1)
+    return np.where(relief_mw > _LEAST_SAVING_MW, relief_mw, 0)
 
 
-def _relief_mw(model: RiskModel, branches: Ints, states: Ints, hours: Ints, lost_mw: Floats) -> Floats:
-    """By state, with more on all these branches."""
-    rating_mw = model.grid.branches.rating_mw.copy()
-    rating_mw[branches] += MORE_MW
-    eased = Consequences(replace(model, grid=model.grid.with_ratings(rating_mw)))
-    relief_mw = lost_mw - eased.evaluate(states, hours, False).lost_mw.sum(axis=1)
-    return np.where(relief_mw > 1e-6 * MORE_MW, relief_mw, 0)
+def _sheds_in_part(design: SamplingDesign) -> Ints:
+    """Return the effects that are summed in full and shed a part of some load, as a limit that binds does."""
+    if (patterns := design.exact.patterns) is None:
+        return np.zeros(0, np.int64)
+    is_partial = with_data(patterns.always, 1.0 * (patterns.always.data < 1 - 1e-9)).sum(axis=1)[:-1] > 0
+    return np.flatnonzero((is_partial | patterns.intact.any()) & patterns.is_whole)
 
 
-def _by_halving(model: RiskModel, branches: Ints, states: Ints, hours: Ints, lost_mw: Floats) -> Floats:
-    """By state and branch, with ties chosen afresh. Where many branches together save nothing, none of them does."""
-    saved_mw = np.zeros((len(states), len(branches)))
-    for half in filter(len, np.array_split(np.arange(len(branches)), 2) if len(states) else ()):
-        relief_mw = _relief_mw(model, branches[half], states, hours, lost_mw)
-        rows = np.flatnonzero(relief_mw)
-        saved_mw[np.ix_(rows, half)] = (
-            relief_mw[rows, None]
-            if len(half) == 1
-            else _by_halving(model, branches[half], states[rows], hours[rows], lost_mw[rows])
-        )
-    return saved_mw
-
-
-def _losing_singles(consequences: Consequences, singles: SingleEffects) -> Losing:
-    outages = consequences.model.outages
-    probability = single_states(outages.process, outages.probability)[1]
+def _losing_singles(design: SamplingDesign, singles: SingleEffects) -> _Losing:
+    outages, time = design.model.outages, design.model.grid.time
+    probability = alone_probability(outages.process, outages.probability)
     by_effect = np.append(np.bincount(outages.effect, probability[:-1], outages.effects), probability[-1])
     solved, hour = np.nonzero(singles.lost_mw * singles.hours.weight)
-    effect = singles.solved[solved]
+    summed = np.setdiff1d(_sheds_in_part(design), singles.solved) if time.is_constant else solved[:0]
+    effect, hour = np.append(singles.solved[solved], summed), np.append(hour, 0 * summed)
     return (
-        np.append(some_outage(outages.effect, outages.effects), UP).astype(np.int32)[effect, None],
+        np.append(some_outage(outages), UP).astype(np.int32)[effect, None],
         singles.hours.row[hour],
         by_effect[effect] * singles.hours.weight[hour],
-        singles.lost_mw[solved, hour],
+        np.append(
+            singles.lost_mw[solved, hour[: len(solved)]], singles.mean_mw[summed] + singles.lost_mw[-1, 0]
+        ),
         np.full(len(hour), not singles.hours.bands),
     )
 
 
 def _losing_draws(
     consequences: Consequences,
-    proposal: StateSource,
+    design: SamplingDesign,
     only_overlaps: bool,
     count: int,
     rng: np.random.Generator,
-) -> Losing:
+    allowance: Allowance,
+) -> _Losing:
+    """Return drawn states that lose load. The design aims at no summed outage, so a third of the draws force those."""
+    proposal, outages = design.proposal, design.model.outages
+    if (summed := outages.probability * np.isin(outages.effect, _sheds_in_part(design))).any():
+        forced = Forced(proposal.plain, summed / summed.sum(), (1.0,), proposal.plain.time.probability)
+        proposal = Mixture.blend([proposal, proposal, Mixture(proposal.plain, ((forced, 1.0),))])
     states, hours = proposal.draw(rng, count)
     left = np.sum(states >= 0, axis=1) >= 2 * only_overlaps
-    states, hours = states[left], hours[left]
-    lost_mw = consequences.evaluate(states, hours, False).lost_mw.sum(axis=1)
+    states, hours, lost_mw = states[left], hours[left], np.zeros(left.sum())
+    for part in allowance.slices(len(states)):
+        lost_mw[part] = consequences.evaluate(states[part], hours[part], False).lost_mw.sum(axis=1)
     states, hours, lost_mw = states[lost_mw > 0], hours[lost_mw > 0], lost_mw[lost_mw > 0]
     return states, hours, proposal.weights(states, hours) / count, lost_mw, np.zeros(len(hours), dtype=bool)
 
 
-def _saved_mw(consequences: Consequences, state: Ints, hour: int) -> Floats:
-    """By branch, with the ties as operators have set them."""
-    solver, operators, effects = (
-        consequences.solver,
-        consequences.operators,
-        consequences.model.outages.effects_in(state),
-    )
+def _saved_mw(
+    consequences: Consequences, state: Ints, hour: int, allowance: Allowance
+) -> dict[Limits, float]:
+    """Return what one more MW saves in a state, with the ties as operators have set them.
+
+    Limits that save nothing alone, such as equal circuits side by side, are reduced to minimal sets that do together.
+    """
+    if not allowance.goes_on():
+        return {}
+    solver, operators, grid = consequences.solver, consequences.operators, consequences.model.grid
+    effects, links = consequences.model.outages.effects_in(state), grid.links
     available = operators.available(effects, operators.operated(effects, hour))
-    point, saved_mw = solver.solve(available, hour), np.zeros(len(solver.grid.branches))
-    for branch in np.flatnonzero(point.binding).tolist():
-        with solver.rating_raised(branch, MORE_MW):
-            saved_mw[branch] = point.lost_mw.sum() - solver.solve(available, hour).lost_mw.sum()
-    return np.where(saved_mw > 1e-6 * MORE_MW, saved_mw, 0)
+    point = solver.solve(available, hour)
+
+    def saved_mw(limits: list[int]) -> float:
+        raised = np.array(limits, np.int64)
+        if not limits or not allowance.goes_on():
+            return 0.0
+        with solver.limits_raised(
+            raised[raised < grid.first_link], raised[raised >= grid.first_link] - grid.first_link, MORE_MW
+        ):
+            found_mw = point.lost_mw.sum() - solver.solve(available, hour).lost_mw.sum()
+        return found_mw if found_mw > _LEAST_SAVING_MW else 0.0
+
+    most_mw = (
+        np.where(point.sent_mw > 0, links.forward_mw, links.backward_mw)
+        * available[grid.first_link : grid.first_demand]
+    )
+    is_full = (np.abs(point.sent_mw) >= most_mw * (1 - 1e-6)) & (most_mw > 0)
+    binding = [*np.flatnonzero(point.binding).tolist(), *(grid.first_link + np.flatnonzero(is_full)).tolist()]
+    found: dict[Limits, float] = {(limit,): mw for limit in binding if (mw := saved_mw([limit]))}
+    rest = [limit for limit in binding if (limit,) not in found]
+    while len(rest) > 1 and saved_mw(rest):
+        corridor = list(rest)
+        for limit in rest:
+            others = [each for each in corridor if each != limit]
+            corridor = others if saved_mw(others) else corridor
+        found[tuple(corridor)] = saved_mw(corridor) / len(corridor)
+        rest = [limit for limit in rest if limit not in corridor]
+    return found

@@ -4,72 +4,58 @@ The work is one more process, down half of the time, so that the search finds th
 state drawn with it is solved with and without it.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
-from gridrisk.consequence.states import looked_up, stacked_states
+from gridrisk.consequence.states import looked_up, padded
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.profiles import WeatherYear
 from gridrisk.grid.outages import UP, up_probability
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.sampling.blend import Blend, tuned_for_the_system
-from gridrisk.simulation.sampling.budgets import batch_size
+from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.tally import Tally, record_of
+from gridrisk.simulation.engine.unsampled import hidden_error
+from gridrisk.simulation.engine.workers import Batch
+from gridrisk.simulation.sampling.design import SamplingDesign, design_for
+from gridrisk.simulation.sampling.draws.mixture import Mixture
 from gridrisk.simulation.sampling.thinning import thinned
 
-_SEASON_H = 336
+_SEASON_H, _SEASON_SAMPLES = 336, 10_000  # so many samples show which fortnights are quiet
 _QUIETEST = 1e-3  # of the mean risk: a season with less is favoured no further
-_MOST_KEPT, _EXPLAINED = 300_000, 3000
+_KEEPING_SAMPLES, _EXPLAINED = (
+    300_000,
+    3000,
+)  # the first samples keep their states, of which so many are explained
 _STREAM = 16
 
 
-@dataclass
-class Kept:
-    """Drawn states in which the work added to the loss, from the first `samples`."""
+@dataclass(frozen=True)
+class Work:
+    """Planned work in a model. `is_work` marks its outages, and `is_idle` those that cannot occur meanwhile."""
 
-    samples: int = 0
-    parts: list[tuple[np.ndarray, ...]] = field(default_factory=list)
+    model: RiskModel
+    is_work: Bools
+    is_idle: Bools
 
+    @property
+    def probability(self) -> float:
+        """That of the work being under way, in the model."""
+        return float(self.model.outages.probability[self.is_work].sum())
 
-class PlannedOutage:
-    """`is_work` marks its outages, and `is_idle` those that cannot occur meanwhile.
-
-    `exact`, `sums` and `squares` have two rows, for MW and for the chance of a loss, and a column for each row of time.
-    """
-
-    def __init__(
-        self, model: RiskModel, is_work: Bools, is_idle: Bools, settings: SimulationSettings
-    ) -> None:
-        self._model, self._is_work, self._is_idle, self._settings = model, is_work, is_idle, settings
-        self._consequences, self._rng = Consequences(model), np.random.default_rng([settings.seed, _STREAM])
-        self.batch, self.samples, self._kept = batch_size(self._consequences), 0, Kept()
-        self.tuned = [tuned_for_the_system(self._consequences, settings)]
-        self.exact, self.sums, self.squares = np.zeros((3, 2, model.grid.time.rows))
-        self.alone_mw: Floats | None = None
-        if model.grid.time.rows * is_work.sum() <= 4 * self.batch:
-            self._sum_alone()
-
-    def _sum_alone(self) -> None:
-        outages, hours = self._model.outages, np.arange(self._model.grid.time.rows)
-        up = up_probability(outages.process, outages.probability)
-        others_up = np.prod(np.delete(up, outages.process[self._is_work]))
-        self.alone_mw = np.zeros(len(hours))
-        for outage in np.flatnonzero(self._is_work):
-            added = self._added(np.full((len(hours), 1), outage, np.int32), hours)
-            self.exact += (
-                added * others_up * outages.probability[outage] / outages.probability[self._is_work].sum()
-            )
-            self.alone_mw = np.maximum(self.alone_mw, added[0])
-
-    def _added(self, states: Ints, hours: Ints) -> Floats:
-        during, usual = (
-            self._consequences.evaluate_merged(
+    def added(self, consequences: Consequences, states: Ints, hours: Ints, tally: Tally) -> Floats:
+        """Return two rows by state: the MW that the work adds, and the loss that it causes. `tally` counts solvers."""
+        lost_mw = []
+        for absent in (self.is_idle, self.is_work):
+            outcomes = consequences.evaluate_merged(
                 np.where(looked_up(absent, states, False), UP, states), hours
-            ).lost_mw.sum(axis=1)
-            for absent in (self._is_idle, self._is_work)
-        )
+            )
+            lost_mw.append(outcomes.lost_mw.sum(axis=1))
+            tally.add("by_solver", outcomes.by_solver)
+        during, usual = lost_mw
         return np.array(
             [
                 np.where(np.isclose(during, usual, 1e-8, 0), 0, during - usual),
@@ -77,57 +63,146 @@ class PlannedOutage:
             ]
         )
 
-    def sample(self, count: int) -> None:
-        blend, time = Blend(tuple(each.proposal for each in self.tuned)), self._model.grid.time
-        states, hours = blend.draw(self._rng, count)
-        left = looked_up(self._is_work, states, False).any(axis=1)
-        left &= (np.sum(states >= 0, axis=1) > 1) | (self.alone_mw is None)
-        added = self._added(states[left], hours[left])
+
+@dataclass(frozen=True)
+class WorkJob:
+    """Tallies "added" and its "squares", each with the two rows of `Work.added` and a column for each row of time.
+
+    With `skips_alone`, the work with nothing else down counts in no sample.
+    """
+
+    work: Work
+    proposal: Mixture
+    skips_alone: bool
+    stream: tuple[int, ...]
+
+    def workspace(self) -> Consequences:
+        """Return the solver and caches of one worker."""
+        return Consequences(self.work.model)
+
+    def run(self, consequences: Consequences, batch: Batch) -> Tally:
+        """Return the batch's sums. The first batches also record the states in which the work added to the loss."""
+        work, time, tally = self.work, self.work.model.grid.time, Tally(batch.samples)
+        states, hours = self.proposal.draw(np.random.default_rng([*self.stream, batch.number]), batch.samples)
+        left = looked_up(work.is_work, states, False).any(axis=1) & (
+            np.sum(states >= 0, axis=1) > self.skips_alone
+        )
+        added = work.added(consequences, states[left], hours[left], tally)
         rows = np.flatnonzero(left)[added[0] != 0]
         states, hours, added = states[rows], hours[rows], added[:, added[0] != 0]
-        weight = blend.weights(states, hours) / self._model.outages.probability[self._is_work].sum()
-        for quantity, worth in enumerate(added * weight / time.probability[hours]):
-            self.sums[quantity] += np.bincount(hours, worth, time.rows)
-            self.squares[quantity] += np.bincount(hours, worth**2, time.rows)
-        self.samples += count
-        if sum(len(part[1]) for part in self._kept.parts) < _MOST_KEPT:
-            self._kept.parts.append((states, hours, weight / time.probability[hours], added[0]))
-            self._kept.samples = self.samples
+        weight = self.proposal.weights(states, hours) / work.probability / time.probability[hours]
+        for name, power in (("added", 1), ("squares", 2)):
+            tally.add(
+                name,
+                np.array([np.bincount(hours, worth**power, time.rows) for worth in added * weight], float),
+            )
+        if batch.first_sample < _KEEPING_SAMPLES:
+            tally.add("keeping", np.array([batch.samples]))
+            tally.records["kept"] = record_of(
+                hour=hours, weight=weight, mw=added[0], down=np.sum(states >= 0, axis=1)
+            )
+            tally.records["kept_outages"] = record_of(outage=states[states >= 0])
+        return tally
 
-    def favour_quiet_seasons(self) -> None:
-        """Draws go where the risk is, and the best windows are where it is not. This spends the samples so far."""
-        grid, time = self._model.grid, self._model.grid.time
+
+class PlannedOutage:
+    """What is worked out about planned work before its states are drawn.
+
+    Attributes:
+        exact: Like the job's sums, for the work with nothing else down.
+        alone_mw: By row of time, what the work sheds by itself; None if that is left to sampling.
+    """
+
+    def __init__(self, work: Work, settings: SimulationSettings, execution: Execution) -> None:
+        self.work, self._settings, self.consequences = work, settings, Consequences(work.model)
+        self.designs = [self._design(self.consequences, execution.part(0.4))]
+        self.exact, self.solved = np.zeros((2, work.model.grid.time.rows)), Tally()
+        self.alone_mw = self._sum_alone(
+            execution.allowance("summing the work alone", self.designs[0].budget.work_us("exact"), 0.3)
+        )
+        if work.model.grid.time.is_hourly and settings.variance_reduction == "auto":
+            self._favour_quiet_seasons(execution)
+
+    def _design(self, consequences: Consequences, execution: Execution) -> SamplingDesign:
+        design = design_for(consequences, self._settings, execution, None)
+        cuts = design.cuts and design.cuts.involving(self.work.is_work)
+        return replace(design, cuts=cuts, aims=tuple((cuts, share) for _, share in design.aims if cuts))
+
+    def job(self, stream: int = 0) -> WorkJob:
+        """Return the job that samples what the exact part leaves."""
+        proposal = Mixture.blend([design.proposal for design in self.designs])
+        return WorkJob(self.work, proposal, self.alone_mw is not None, (self._settings.seed, _STREAM, stream))
+
+    def unsampled_mw(self, samples: int) -> float:
+        """Return the standard error of the mean added load, for cut sets that so many samples seldom meet."""
+        error_mwh = hidden_error(self.designs[0].unsampled, "eens", samples // len(self.designs))
+        return float(np.max(error_mwh)) / self.work.probability / self.work.model.grid.time.year_h
+
+    def _sum_alone(self, allowance: Allowance) -> Floats | None:
+        work, outages, rows = self.work, self.work.model.outages, self.work.model.grid.time.rows
+        stages = np.flatnonzero(work.is_work)
+        if 2 * rows * len(stages) * self.designs[0].budget.state_us > allowance.work_us:
+            return None
+        stage, hours = np.divmod(np.arange(len(stages) * rows), rows)
+        added, done = np.zeros((2, len(stage))), 0
+        for part in allowance.slices(len(stage)):
+            states = stages[stage[part], None].astype(np.int32)
+            added[:, part], done = work.added(self.consequences, states, hours[part], self.solved), part.stop
+        if done < len(stage):
+            return None
+        others_up = np.prod(
+            np.delete(up_probability(outages.process, outages.probability), outages.process[stages])
+        )
+        by_stage, chance = added.reshape(2, len(stages), rows), outages.probability[stages] / work.probability
+        self.exact = others_up * np.einsum("s,qsh->qh", chance, by_stage)
+        return by_stage[0].max(axis=0)
+
+    def _favour_quiet_seasons(self, execution: Execution) -> None:
+        """Add a design for a year in which quiet seasons come more often: the best windows lie in those."""
+        grid, time, job, tally = self.work.model.grid, self.work.model.grid.time, self.job(stream=1), Tally()
+        count = min(_SEASON_SAMPLES, self._settings.samples or self._settings.max_samples or _SEASON_SAMPLES)
+        for part in execution.allowance(
+            "finding quiet seasons", self.designs[0].budget.work_us("tables"), 0.2
+        ).slices(count):
+            tally += job.run(self.consequences, Batch(part.start, part.start, part.stop - part.start))
+        if not tally.samples or not tally.sums["added"][0].any():
+            return
         season = (np.arange(time.rows) - time.first_row[time.year_of]) // _SEASON_H
-        risk = np.bincount(season, np.abs(self.sums[0]) * time.probability) / np.bincount(
+        risk = np.bincount(season, np.abs(tally.sums["added"][0]) * time.probability) / np.bincount(
             season, time.probability
         )
-        if not time.is_hourly or not risk.any() or self._settings.variance_reduction == "none":
-            return
         around = np.pad(risk, 1, mode="wrap")
         favour = 1 / np.maximum((around[:-2] + 8 * risk + around[2:]) / 10, _QUIETEST * risk.mean())
         first = np.flatnonzero(np.diff(season, prepend=-1))
-        parts = zip(
-            np.diff(first, append=time.rows).tolist(),
-            (time.probability[first] * favour[season[first]]).tolist(),
-            strict=True,
+        hours, weights = np.diff(first, append=time.rows), time.probability[first] * favour[season[first]]
+        skewed = replace(
+            grid, time=TimeBase(tuple(map(WeatherYear, "1" * len(first), hours.tolist(), weights.tolist())))
         )
-        skewed = replace(grid, time=TimeBase(tuple(WeatherYear("1", *part) for part in parts)))
-        self.tuned.append(
-            tuned_for_the_system(Consequences(replace(self._model, grid=skewed)), self._settings)
-        )
-        self.samples, self._kept, self.sums[:], self.squares[:] = 0, Kept(), 0, 0
+        self.designs.append(self._design(Consequences(replace(self.work.model, grid=skewed)), execution))
 
-    def by_incident(self, hours_h: Floats) -> tuple[Floats, Floats]:
-        """The MWh that the work would not add if each incident never occurred, and the error. `hours_h` is by row."""
-        outages, parts = self._model.outages, self._kept.parts
-        states = stacked_states([part[0] for part in parts])
-        hours, weight, added_mw = (np.concatenate([part[n] for part in parts]) for n in (1, 2, 3))
-        weight = weight * hours_h[hours] / self._kept.samples
-        rows, chance = thinned(self._rng, weight * np.abs(added_mw), min(_EXPLAINED, self.batch))
-        slot, column = np.nonzero(looked_up(~self._is_work & ~self._is_idle, states[rows], False))
-        row, without = rows[slot], states[rows[slot]]
+    def by_incident(self, tally: Tally, hours_h: Floats, allowance: Allowance) -> tuple[Floats, Floats]:
+        """Return the MWh that the work would not add without each incident, and the error. `hours_h` is by row."""
+        work, outages, kept = self.work, self.work.model.outages, tally.records["kept"]
+        states, rng = (
+            padded(kept["down"], tally.records["kept_outages"]["outage"]),
+            np.random.default_rng([self._settings.seed, _STREAM]),
+        )
+        weight = kept["weight"] * hours_h[kept["hour"]] / tally.sums["keeping"][0]
+        budget = self.designs[0].budget
+        rows, chance = thinned(
+            rng,
+            weight * np.abs(kept["mw"]),
+            int(np.clip(budget.work_us("tables") / budget.sample_us, 8, _EXPLAINED)),
+        )
+        slot, column = np.nonzero(looked_up(~work.is_work & ~work.is_idle, states[rows], False))
+        row, without, worth = rows[slot], states[rows[slot]], np.zeros(len(slot))
         without[np.arange(len(row)), column] = UP
-        worth = (added_mw[row] - self._added(without, hours[row])[0]) * weight[row] / chance[slot]
+        for part in allowance.slices(len(row)):
+            worth[part] = (
+                kept["mw"][row[part]]
+                - work.added(self.consequences, without[part], kept["hour"][row[part]], Tally())[0]
+            )
+        worth *= weight[row] / chance[slot] * (not allowance.is_cut_short)
         incident, count = outages.incident[states[row, column]], len(outages.incidents)
         return np.bincount(incident, worth, count).astype(float), np.sqrt(
             np.bincount(incident, worth**2, count)

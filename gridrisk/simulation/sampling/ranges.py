@@ -4,6 +4,7 @@ Kept states are weighed by how much more likely a draw makes them. Where so much
 would be noise, each asset's share is scaled instead, by the outages that it loses load with.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,22 +13,29 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.states import distinct, looked_up, membership, padded
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.grid.groupings import SYSTEM
 from gridrisk.grid.rate_draws import RateDraws
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.engine.tally import SUM
+from gridrisk.simulation.sampling.exact.first_order import FirstOrder
+from gridrisk.simulation.sampling.exact.part import ExactPart
 from gridrisk.simulation.sampling.kept_states import FREQUENCIES, QUANTITIES, KeptStates, kept_states, size_of
 from gridrisk.simulation.sampling.thinning import thinned
 
 _MOST_WEIGHT_VARIANCE, _MOST_STATES = 6.0, 5000
 _MOST_ASSETS, _MOST_COMBINATIONS, _HIGHEST_ORDER = 500, 2000, 8
-_SMALL_OVERLAPS = 0.1  # of EENS: up to this, scaling a radial grid's single outages is as good as exact
-_DRAWS_AT_ONCE = 256
+_SMALL_OVERLAPS = 0.1  # of EENS: up to this, scaling the single outages is as good as exact
+_DRAWS_AT_ONCE, _ENTRIES_AT_ONCE = 256, 2**21
+
+# From the logarithms of odds and of durations, by class and draw, and the factor that keeps each process's
+# probabilities summing to one: to the quantities by draw, and the error of EENS.
+_UnderDraws = Callable[[Floats, Floats, Floats], tuple[Floats, Floats | float]]
 
 
 @dataclass(frozen=True)
 class Ranges:
-    """All by draw. `ratios` are to the run's estimates, and `shares_mwh` is for the `assets` with the most risk."""
+    """Figures by draw. `ratios` are to the run's estimates, and `shares_mwh` is for the `assets` with the most risk."""
 
     ratios: dict[str, Floats]
     rel_error: Floats
@@ -37,13 +45,13 @@ class Ranges:
 
 
 def ranges_of(simulated: Simulated, model: RiskModel, draws: RateDraws) -> Ranges:
-    estimator, patterns = simulated.estimator, simulated.workings.patterns if simulated.workings else None
-    weights = _parts_by_outage(estimator, model, patterns)
+    """Return a sampling run's indices and largest shares under each draw of the uncertain figures."""
+    estimator, exact = simulated.estimator, simulated.design.exact
+    weights, summed_mwh = _parts_by_outage(estimator, exact.control.first_order)
     share_mwh, risk = _total(estimator, "asset.eens.share"), weights["eens"] + 1e-9 * weights["eens"].mean()
     assets, shares_mwh = _shares(estimator, draws, np.where(risk > 0, risk, model.outages.probability))
-    kept = kept_states(estimator)
-    if kept is not None and draws.weight_variance() <= _MOST_WEIGHT_VARIANCE:
-        return Ranges(*_reweighted(kept, draws), assets, shares_mwh, False)
+    if draws.weight_variance() <= _MOST_WEIGHT_VARIANCE:
+        return Ranges(*_ratios(kept_states(estimator), exact, draws), assets, shares_mwh, False)
 
     def linear(by_outage: Floats, log_factor: Floats) -> Floats:
         return (
@@ -66,9 +74,7 @@ def ranges_of(simulated: Simulated, model: RiskModel, draws: RateDraws) -> Range
     lolp = float(np.clip(_total(estimator, "lole")[0] / year_h, 1e-300, 1 - 1e-12))
     ratios["lolf"] *= np.exp(np.log1p(-lolp) * (ratios["lole"] - 1))
     ratios["lole"] = -np.expm1(np.log1p(-lolp) * ratios["lole"]) / lolp
-    is_rough = bool(
-        patterns is None or abs(weights["eens"].sum() * year_h - failed_mwh) > _SMALL_OVERLAPS * failed_mwh
-    )
+    is_rough = bool(abs(summed_mwh - failed_mwh) > _SMALL_OVERLAPS * failed_mwh)
     return Ranges(ratios, np.zeros(len(mwh)), assets, shares_mwh, is_rough)
 
 
@@ -77,8 +83,65 @@ def _total(estimator: Estimator, name: str) -> Floats:
     return sampled.sums[name][SUM] / sampled.samples + (exact[name][SUM] if name in exact else 0)
 
 
-def _reweighted(kept: KeptStates, draws: RateDraws) -> tuple[dict[str, Floats], Floats]:
-    outages, classes = draws.outages, len(draws.log_odds)
+def _ratios(kept: KeptStates | None, exact: ExactPart, draws: RateDraws) -> tuple[dict[str, Floats], Floats]:
+    """Return each quantity over its nominal value, and the relative error of EENS, both by draw."""
+    # A last draw, in which nothing changes, gives the nominal values.
+    log_odds, log_duration = (np.pad(each, ((0, 0), (0, 1))) for each in (draws.log_odds, draws.log_duration))
+    totals = np.outer([exact.intact.get(name, 0.0) for name in QUANTITIES], np.ones(log_odds.shape[1]))
+    error_mwh, at_once = (
+        np.zeros(log_odds.shape[1]),
+        int(np.clip(_ENTRIES_AT_ONCE / draws.outages.processes, 1, _DRAWS_AT_ONCE)),
+    )
+    parts = [] if kept is None else [_reweighted(kept, draws)]
+    parts += [_resummed(first_order, draws)] if (first_order := exact.control.first_order) else []
+    by_process = _by_process(draws, draws.outages.probability)
+    for some in (slice(first, first + at_once) for first in range(0, len(error_mwh), at_once)):
+        scale = 1 / (1 + by_process @ np.expm1(log_odds[:, some]))
+        for part in parts:
+            total, error = part(log_odds[:, some], log_duration[:, some], scale)
+            totals[:, some], error_mwh[some] = totals[:, some] + total, error_mwh[some] + error
+    ratios = np.maximum(totals[:, :-1], 0) / np.where(totals[:, -1:] > 0, totals[:, -1:], 1)
+    return dict(zip(QUANTITIES, ratios, strict=True)), (error_mwh / np.maximum(totals[0], 1e-300))[:-1]
+
+
+def _by_outage(first_order: FirstOrder) -> dict[str, Floats]:
+    """Return what each outage adds to the system's quantities if alone, per probability; for LOLE, whether it does."""
+    events = first_order.groups[SYSTEM]
+    return first_order.per_probability | {
+        "lole": events.strikes.sum(axis=1),
+        "lolf": events.rises.sum(axis=1),
+    }
+
+
+def _by_process(draws: RateDraws, by_outage: Floats) -> sparse.csr_array:
+    outages = draws.outages
+    return sparse.csr_array(
+        (by_outage, (outages.process, draws.of_outage)), (outages.processes, len(draws.log_odds))
+    )
+
+
+def _resummed(first_order: FirstOrder, draws: RateDraws) -> _UnderDraws:
+    """Return the function that gives the first-order sums under some draws."""
+    probability = draws.outages.probability
+    by_outage = _by_outage(first_order)
+    terms = {name: _by_process(draws, probability * by_outage.get(name, 0.0)) for name in QUANTITIES}
+
+    def under(log_odds: Floats, log_duration: Floats, scale: Floats) -> tuple[Floats, Floats | float]:
+        odds, rates = np.exp(log_odds), np.exp(log_odds - log_duration)
+        found = {
+            name: scale * (term @ (rates if name in FREQUENCIES else odds)) for name, term in terms.items()
+        }
+        log_clear = np.log1p(-found["lole"])
+        found["lolf"] *= np.exp(log_clear.sum(axis=0) - log_clear)
+        found["lole"] = -np.expm1(log_clear.sum(axis=0, keepdims=True)) * first_order.model.grid.time.year_h
+        return np.array([found[name].sum(axis=0) for name in QUANTITIES]), 0.0
+
+    return under
+
+
+def _reweighted(kept: KeptStates, draws: RateDraws) -> _UnderDraws:
+    """Return the function that gives the kept states' sums under some draws."""
+    classes = len(draws.log_odds)
     states = looked_up(
         np.where(draws.log_odds.any(axis=1), np.arange(classes), -1)[draws.of_outage], kept.states, -1
     )
@@ -98,51 +161,29 @@ def _reweighted(kept: KeptStates, draws: RateDraws) -> tuple[dict[str, Floats], 
         ).T.astype(np.float32)
         for n in range(len(FREQUENCIES))
     ]
-    by_process = sparse.csr_array(
-        (outages.probability, (outages.process, draws.of_outage)), (outages.processes, classes)
-    )
-    totals, errors = [], []
-    for start in range(0, draws.log_odds.shape[1], _DRAWS_AT_ONCE):
-        log_odds, shorter = (
-            draws.log_odds[:, start : start + _DRAWS_AT_ONCE],
-            np.expm1(-draws.log_duration[:, start : start + _DRAWS_AT_ONCE]),
-        )
-        weight = np.exp(np.minimum(down @ log_odds.astype(np.float32), 40))
-        all_up = np.exp(-np.log1p(by_process @ np.expm1(log_odds)).sum(axis=0))
+
+    def under(log_odds: Floats, log_duration: Floats, scale: Floats) -> tuple[Floats, Floats | float]:
+        weight, all_up = np.exp(np.minimum(down @ log_odds.astype(np.float32), 40)), np.prod(scale, axis=0)
         total = (values.T.astype(np.float32) @ weight).astype(float)
         for name, by_class in zip(FREQUENCIES, begun, strict=True):
-            if shorter.any():
-                total[QUANTITIES.index(name)] += np.sum((by_class @ weight) * shorter, axis=0)
-        totals.append(np.maximum(total, 0) * all_up)
-        errors.append(np.sqrt(variance.astype(np.float32) @ weight**2) / np.maximum(total[0], 1e-300))
-    nominal = values.sum(axis=0)
-    ratios = np.hstack(totals) / np.where(nominal > 0, nominal, 1)[:, None]
-    return dict(zip(QUANTITIES, ratios, strict=True)), np.concatenate(errors)
+            if log_duration.any():
+                total[QUANTITIES.index(name)] += np.sum((by_class @ weight) * np.expm1(-log_duration), axis=0)
+        return total * all_up, np.sqrt(variance.astype(np.float32) @ weight**2) * all_up
+
+    return under
 
 
-def _parts_by_outage(estimator: Estimator, model: RiskModel, patterns: object) -> dict[str, Floats]:
-    """By quantity, weights in proportion to what each outage adds to it."""
-    grid, outages = model.grid, model.outages
-    if (always := getattr(patterns, "always", None)) is None:
-        return {"eens": np.maximum(_total(estimator, "outage.saved"), 0)}
-    mean_mw, entering = grid.demand_mw(grid.time.mean_row), outages.is_entry / outages.duration_h
-    losing, customers = (np.diff(always.indptr) > 0)[outages.effect], always @ grid.demands.customers
-    sustained = np.minimum(
-        customers[outages.effect], looked_up(customers[outages.effect], outages.outlasting)
-    )
-    parts = {
-        "eens": (always @ mean_mw)[outages.effect],
-        "lole": losing,
-        "lolf": losing * entering,
-        "saidi": sustained,
-        "saifi": sustained * entering,
-        **(
-            {"cost": (always @ (mean_mw * model.prices.first_hour_per_mwh()))[outages.effect]}
-            if model.prices
-            else {}
-        ),
-    }
-    return {name: outages.probability * part for name, part in parts.items()}
+def _parts_by_outage(estimator: Estimator, first_order: FirstOrder | None) -> tuple[dict[str, Floats], float]:
+    """Return, by quantity, weights in proportion to what each outage adds to it; and the EENS of single outages."""
+    saved = {"eens": np.maximum(_total(estimator, "outage.saved"), 0)}
+    if first_order is None:
+        return saved, 0.0
+    probability = first_order.model.outages.probability
+    parts = _by_outage(first_order)
+    summed_mwh = float(np.sum(probability * parts["eens"]))
+    if 2 * summed_mwh < _total(estimator, "eens")[0]:
+        return saved, summed_mwh
+    return {name: probability * part for name, part in parts.items()} | saved, summed_mwh
 
 
 def _shares(estimator: Estimator, draws: RateDraws, risk: Floats) -> tuple[Ints, Floats]:

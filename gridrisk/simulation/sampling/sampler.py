@@ -1,94 +1,63 @@
 """State sampling: the grid at random moments of its steady state."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import distinct
-from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.interrupts import plain_interrupts
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.estimates import Estimator
-from gridrisk.simulation.engine.runner import Execution, run
-from gridrisk.simulation.engine.simulated import Bounds, Simulated, Workings, headline
-from gridrisk.simulation.engine.tally import SUM, Tally
-from gridrisk.simulation.engine.unmet import Unmet
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.pilot import piloted_schedule
+from gridrisk.simulation.engine.runner import Watched, run
+from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline, report_on
+from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
-from gridrisk.simulation.sampling.budgets import (
-    SAMPLING_STREAM,
-    batch_size,
-    pilot_size,
-    schedule_for,
-    search_budget,
-)
-from gridrisk.simulation.sampling.enumeration import Enumerated, enumerate_singles
-from gridrisk.simulation.sampling.first_look import FirstLook
+from gridrisk.simulation.sampling.budgets import Neighbours, subsampling
+from gridrisk.simulation.sampling.design import design_for
+from gridrisk.simulation.sampling.draws.mixture import Mixture
+from gridrisk.simulation.sampling.exact.control import ControlVariate
+from gridrisk.simulation.sampling.exact.states_tally import Recording, StateTally
 from gridrisk.simulation.sampling.kept_states import MOST_KEPT
-from gridrisk.simulation.sampling.proposal import Proposal
-from gridrisk.simulation.sampling.radial.sampler import sample_radially
-from gridrisk.simulation.sampling.radial.summed import suits_radial_sampling
-from gridrisk.simulation.sampling.search import Budget, search_cuts
-from gridrisk.simulation.sampling.states_tally import count_as_bounded, maybe_losing, tally_states
-from gridrisk.simulation.sampling.tuning import SEARCH_STREAM, Tuned, tune, untuned
 
-
-def draw_distinct(
-    proposal: Proposal, enumerated: Enumerated, seed: int, batch: Batch
-) -> tuple[Ints, Ints, Floats, np.random.Generator]:
-    """The batch's distinct states and hours, less the enumerated ones, and how often each was drawn."""
-    rng = np.random.default_rng([seed, SAMPLING_STREAM, batch.number])
-    states, hours = proposal.draw(rng, batch.samples)
-    first, number = distinct(states, hours)
-    states, hours, count = states[first], hours[first], np.bincount(number).astype(float)
-    left = ~enumerated.covers(states) if enumerated.probability else slice(None)
-    return states[left], hours[left], count[left], rng
+DESIGN_TIME_SHARE = 0.55  # of max_minutes, for all that comes before sampling
+_AFTER_CTRL_C_MINUTES = 3 / 60  # for a rough estimate, if the run had none yet
+_STREAM = 0
 
 
 @dataclass(frozen=True)
 class SamplingJob:
-    model: RiskModel
-    proposal: Proposal
-    enumerated: Enumerated
+    """Draws a batch of states, and adds up what they add to the exact part."""
+
+    control: ControlVariate
+    proposal: Mixture
     seed: int
-    attributes: bool
-    most_kept: int = 0  # states, from the first batch; later ones keep fewer, by their part in the run so far
+    recording: Recording
+    neighbours: Neighbours
 
     def workspace(self) -> Consequences:
-        return Consequences(self.model)
+        """Return the solver and caches of one worker."""
+        return Consequences(self.control.model)
 
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
-        states, hours, count, rng = draw_distinct(self.proposal, self.enumerated, self.seed, batch)
+        """Return the batch's sums. Later batches keep fewer states, by their part in the run so far."""
+        rng = np.random.default_rng([self.seed, _STREAM, batch.number])
+        states, hours = self.proposal.draw(rng, batch.samples)
+        first, number = distinct(states, hours)
+        left = self.control.leaves(states[first])
+        states, hours, count = (
+            states[first[left]],
+            hours[first[left]],
+            np.bincount(number)[left].astype(float),
+        )
         weight = self.proposal.weights(states, hours)
-        kept = maybe_losing(consequences, states)
-        most_kept = -(-self.most_kept * batch.samples // (batch.first_sample + batch.samples))
-        tally = tally_states(
-            consequences,
-            states[kept],
-            hours[kept],
-            weight[kept],
-            count[kept],
-            self.attributes,
-            rng,
-            most_kept,
-        )[0]
-        count_as_bounded(tally, int(np.sum(~kept)))
-        tally.add("weights", np.array([np.sum(count * weight), np.sum(count * weight**2)]))
-        tally.samples = batch.samples
-        return tally
-
-
-def plainly(consequences: Consequences, settings: SimulationSettings, budget: Budget | None = None) -> Tuned:
-    """No variance reduction. A short search still looks for rare cuts, so that the errors can allow for them."""
-    outages = consequences.model.outages
-    proposal = Proposal.plain(outages.process, outages.probability, consequences.model.grid.time)
-    if not len(outages):
-        return Tuned(proposal, "plain sampling")
-    rng = np.random.default_rng([settings.seed, SEARCH_STREAM])
-    found = search_cuts(consequences, proposal, budget or search_budget(consequences, settings), rng)
-    unmet = Unmet(found.risks.probability, found.risks.adds), *(finds.unmet for finds in found.last_finds)
-    return Tuned(proposal, "plain sampling", found, unmet)
+        most_kept = -(-self.recording.most_kept * batch.samples // (batch.first_sample + batch.samples))
+        found = StateTally(consequences, self.control, self.recording._replace(most_kept=most_kept))
+        found.add(states, hours, weight, count, subsampling(self.neighbours, rng))
+        found.tally.add("weights", np.array([np.sum(count * weight), np.sum(count * weight**2)]))
+        return replace(found.tally, samples=batch.samples)
 
 
 def sample(
@@ -98,92 +67,56 @@ def sample(
     attributes: bool = True,
     keeps_states: bool = False,
 ) -> Simulated:
-    """With `keeps_states`, those that lose load can be weighed again under other rates."""
-    consequences = Consequences(model)
-    if suits_radial_sampling(consequences, settings):
-        return sample_radially(consequences, settings, execution, attributes)
-    first_look = FirstLook(consequences, settings.seed, execution, attributes)
+    """Estimate a model's risk. With `keeps_states`, those that lose load can be weighed again under other rates."""
+    consequences, execution = Consequences(model), execution.started(settings.max_minutes)
+    recording = Recording(attributes, MOST_KEPT * keeps_states)
     try:
         with plain_interrupts():
-            return _sample_generally(
-                consequences,
-                settings,
-                execution,
-                attributes,
-                first_look.keeps_searching,
-                MOST_KEPT * keeps_states,
-            )
+            return _sample(consequences, settings, execution, recording)
     except KeyboardInterrupt:
-        if not len(model.outages):
-            raise
         if execution.checkpoint and not execution.resume:
-            execution.checkpoint.save(0, Tally())
-        return first_look.simulated("interrupted")
-
-
-def _sample_generally(
-    consequences: Consequences,
-    settings: SimulationSettings,
-    execution: Execution,
-    attributes: bool,
-    goes_on: Callable[[float], bool],
-    most_kept: int,
-) -> Simulated:
-    model, outages = consequences.model, consequences.model.outages
-    budget = replace(search_budget(consequences, settings), goes_on=goes_on)
-    batch, bounds = batch_size(consequences), Bounds.of_states(model)
-    enumerated, exact = Enumerated.nothing(len(outages)), Tally()
-    if settings.variance_reduction == "auto":
-        enumerated, exact = enumerate_singles(consequences, batch, attributes, goes_on, most_kept)
-    known_mwh, to_resolve = exact.sums["eens"][SUM, 0] if exact.sums else 0.0, len(outages)
-    if settings.variance_reduction == "none" or not len(outages):
-        tuned = plainly(consequences, settings, budget)
-    elif enumerated.probability >= 1:
-        note = "not tuned, since all risk is summed exactly"
-        tuned, to_resolve = Tuned(untuned(model).with_cuts(None), note), 0
-    else:
-        tuned = tune(
-            consequences,
-            enumerated,
-            settings.seed,
-            budget,
-            pilot_size(consequences, settings),
+            execution.checkpoint.save(0, Tally(), execution.logbook)
+        rough = _sample(
+            consequences.afresh(), settings, Execution().started(_AFTER_CTRL_C_MINUTES), recording
         )
-    largest_weight = tuned.proposal.largest_weight(bool(enumerated.singles.all()))
+        return replace(rough, report=replace(rough.report, stop="interrupted"))
+
+
+def _sample(
+    consequences: Consequences, settings: SimulationSettings, execution: Execution, recording: Recording
+) -> Simulated:
+    design = design_for(consequences, settings, execution.part(DESIGN_TIME_SHARE), recording)
+    model, exact, bounds = design.model, design.exact, Bounds.of_states(design.model)
+    settled = exact.settled_probability(model.outages.probability)
+    largest_weight = design.proposal.largest_weight(bool(exact.is_settled.all()))
+    is_vouched_for = all(search.is_judged for search in design.searches)
 
     def estimator(sampled: Tally) -> Estimator:
-        return Estimator(exact, sampled, max(1 - enumerated.probability, 0.0), largest_weight, tuned.unmet)
+        return Estimator(
+            exact.tally, sampled, max(1 - settled, 0.0), largest_weight, design.unsampled, is_vouched_for
+        )
 
-    # Fixed before any sample that counts is drawn, so that a run cannot end because it has been lucky.
-    foreseen = (
-        tuned.variance / (settings.rel_error * (known_mwh + tuned.eens_mwh)) ** 2 if tuned.variance else 0
+    def watched(sampled: Tally) -> Watched:
+        return headline(estimator(sampled), model, bounds)
+
+    job = SamplingJob(exact.control, design.proposal, settings.seed, recording, design.budget.neighbours)
+    schedule, pilot = piloted_schedule(
+        job, consequences, watched, settings, execution, design.budget.sample_us, design.least_samples
     )
-    sampled, stop = run(
-        SamplingJob(model, tuned.proposal, enumerated, settings.seed, attributes, most_kept),
-        schedule_for(consequences, settings, to_resolve, tuned.samples, foreseen),
-        lambda tally: headline(estimator(tally), model, bounds),
-        execution,
-        consequences,
-    )
+    sampled, stop = run(job, schedule, watched, execution, consequences.afresh())
     weights, squares = sampled.sums["weights"]
+    is_aimed = settings.variance_reduction == "auto"
     diagnostics: dict[str, float | str | None] = {
-        "sampler": tuned.note,
-        "neighbours_subsampled": consequences.compares_few,
-        "tuning_samples": tuned.samples,
-        "enumerated_outages": int(enumerated.singles[:-1].sum()),
-        "sampled_outages": int(np.sum(~enumerated.singles[:-1]))
-        if settings.variance_reduction == "auto"
-        else None,
-        "enumerated_probability": enumerated.probability,
+        "sampler": "single outages summed, and the rest drawn from a tuned mixture"
+        if is_aimed
+        else "plain sampling",
+        "neighbours_subsampled": design.budget.neighbours != "all",
+        "tuning_samples": pilot,
+        "enumerated_outages": int(exact.is_settled[:-1].sum()),
+        "sampled_outages": int(np.sum(~exact.is_settled[:-1])) if is_aimed else None,
+        "enumerated_probability": settled,
         "effective_sample_size": float(weights**2 / squares) if squares else 0.0,
         "plain_samples_worth": estimator(sampled).plain_samples_worth("eens"),
     }
-    return Simulated(
-        estimator(sampled),
-        sampled.samples + tuned.samples,
-        stop,
-        bounds,
-        diagnostics,
-        tuned.search,
-        Workings(consequences, tuned.proposal),
-    )
+    report = report_on(estimator(sampled), watched(sampled), stop, execution.logbook, design.searches)
+    return Simulated(estimator(sampled), bounds, report, diagnostics, consequences, design)

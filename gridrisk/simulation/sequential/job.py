@@ -1,4 +1,4 @@
-"""Running a sequential study."""
+"""One batch of simulated years."""
 
 from dataclasses import dataclass
 
@@ -7,23 +7,17 @@ from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
-from gridrisk.core.arrays import Ints
-from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.engine.estimates import Estimator
-from gridrisk.simulation.engine.runner import Execution, Schedule, run
-from gridrisk.simulation.engine.simulated import Bounds, Simulated, Workings, headline
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.work import count_work
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
-from gridrisk.simulation.sequential.missed import rare_events
 from gridrisk.simulation.sequential.policies import StoragePolicy
 from gridrisk.simulation.sequential.storage import StoreSimulator
-from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years
+from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years, state_width
 from gridrisk.simulation.sequential.years import tally_years
 
-_WORK_PER_BATCH = 2**25
-_MOST_YEARS_PER_BATCH = 20_000
-_LEAST_YEARS = 200
+_SPAN_US, _PLACE_US = 0.3, 0.01  # prices for `core.work`: of a span, and of each place in its state
 _WEEK_H = 168.0
 _REPAIRS_TO_FORGET = 6
 _WEATHER_STREAM = 23
@@ -31,6 +25,8 @@ _WEATHER_STREAM = 23
 
 @dataclass(frozen=True)
 class SequentialJob:
+    """Simulates years of one model, and adds them up."""
+
     model: RiskModel
     processes: Processes
     weather: Weather
@@ -49,6 +45,20 @@ class SequentialJob:
         warm_up_h = max(warm_up_h, _REPAIRS_TO_FORGET * model.outages.duration_h[shaped].max(initial=0))
         return float(min(np.ceil(warm_up_h), model.grid.time.lengths_h.min()))
 
+    @property
+    def changes_per_year(self) -> Floats:
+        """By outage, how often it begins or ends in a year."""
+        return (
+            2 * self.model.grid.time.year_h * self.model.outages.probability / self.model.outages.duration_h
+        )
+
+    @property
+    def entries_per_year(self) -> float:
+        """The places in the states of a year's intervals, which is what takes memory."""
+        return float(
+            (self.changes_per_year.sum() + self.model.grid.time.year_h) * state_width(self.processes)
+        )
+
     def workspace(self) -> Consequences:
         return Consequences(self.model)
 
@@ -58,6 +68,7 @@ class SequentialJob:
         own = time.years_of(first_year + np.arange(years), offset)
         timing = first_year, -self.warm_up_h, time.lengths_h[own], time.first_row[own]
         year, start_h, end_h, states = simulate_years(self.processes, self.weather, self.seed, *timing)
+        count_work(len(states) * _SPAN_US + states.size * _PLACE_US)
         return Spans(year, start_h, end_h, states, own[year]), own
 
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
@@ -85,41 +96,3 @@ class SequentialJob:
         tally.observe(checks, np.ones(batch.samples), np.ones(batch.samples))
         tally.add("by_solver", by_solver)
         return tally
-
-
-def years_per_batch(job: SequentialJob, consequences: Consequences) -> int:
-    grid, outages = job.model.grid, job.model.outages
-    states = 1 + 2 * grid.time.year_h * np.sum(outages.probability / outages.duration_h)
-    hourly = not consequences.is_convex_in_load or consequences.solver.intact.lost_mw.any()
-    states += grid.time.year_h * (1 if hourly else 0.02)
-    return int(np.clip(_WORK_PER_BATCH / (consequences.work * states), 1, _MOST_YEARS_PER_BATCH))
-
-
-def simulate(job: SequentialJob, settings: SimulationSettings, execution: Execution) -> Simulated:
-    consequences, grid = job.workspace(), job.model.grid
-    batch = years_per_batch(job, consequences)
-    least = max(min(_LEAST_YEARS, 10 * batch), 10, 2 * len(grid.time.years))
-    most = settings.samples or settings.max_samples or max(250 * batch, 100, 2 * least)
-    # What no year showed is bounded as one event a year, of the longest mean duration and all the load.
-    longest_h = float(min(job.model.outages.duration_h.max(initial=0), grid.time.year_h))
-    bounds, (found, unmet) = Bounds(longest_h, 1.0), rare_events(job.model, settings, most)
-
-    def estimator(tally: Tally) -> Estimator:
-        return Estimator(Tally(), tally, unmet=unmet)
-
-    sampled, stop = run(
-        job,
-        Schedule(least, most, batch, None if settings.samples else settings.rel_error),
-        lambda tally: headline(estimator(tally), job.model, bounds),
-        execution,
-        consequences,
-    )
-    return Simulated(
-        estimator(sampled),
-        sampled.samples,
-        stop,
-        bounds,
-        {"sampler": "sequential years"},
-        found,
-        Workings(consequences),
-    )

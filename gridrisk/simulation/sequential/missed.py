@@ -9,33 +9,34 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.settings.simulation import SimulationSettings
-from gridrisk.simulation.engine.simulated import SearchReport
-from gridrisk.simulation.engine.unmet import Unmet
-from gridrisk.simulation.sampling.sampler import plainly
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.unsampled import HiddenError
+from gridrisk.simulation.sampling.design import SamplingDesign, design_for
 
 _STATES_PER_YEAR = 200  # plain samples that meet about as many losses as one simulated year
 
 
 def rare_events(
-    model: RiskModel, settings: SimulationSettings, years: int
-) -> tuple[SearchReport | None, tuple[Unmet, ...]]:
-    """The grid's cuts, with how often each occurs in a year, for a run of at most so many `years`."""
-    outages, year_h = model.outages, model.grid.time.year_h
+    model: RiskModel, settings: SimulationSettings, execution: Execution
+) -> tuple[SamplingDesign, tuple[HiddenError, ...]]:
+    """Return the design of a plain run of the model's steady state, and its cut sets' errors for a run of years."""
+    outages, time, years = model.outages, model.grid.time, settings.samples or settings.max_samples
     probability = np.where(
-        outages.is_planned, np.minimum(outages.duration_h / year_h, 0.5), outages.probability
+        outages.is_planned, np.minimum(outages.duration_h / time.year_h, 0.5), outages.probability
     )
     steady = replace(model, outages=replace(outages, probability=probability))
-    as_states = {"variance_reduction": "none", "samples": None, "max_samples": years * _STATES_PER_YEAR}
-    found = plainly(Consequences(steady), settings.model_copy(update=as_states)).found
-    if found is None:
-        return None, ()
-    unmet = []
-    for risks in (found.risks, *(finds.risks for finds in found.last_finds)):
+    most = years and years * _STATES_PER_YEAR
+    as_states = {"method": "sampling", "variance_reduction": "none", "samples": None, "max_samples": most}
+    design, errors = (
+        design_for(Consequences(steady), settings.model_copy(update=as_states), execution, None),
+        [],
+    )
+    if design.cuts is None:
+        return design, ()
+    for risks in (design.cuts.found.risks, *(finds.risks for finds in design.cuts.found.last_finds)):
         # A loss that needs nothing to fail comes in every year of some weather.
         per_year = np.where(
-            risks.repairs_per_h > 0,
-            risks.probability * year_h * risks.repairs_per_h,
-            model.grid.time.weights.min(),
+            risks.repairs_per_h > 0, risks.probability * time.year_h * risks.repairs_per_h, time.weights.min()
         )
-        unmet.append(Unmet(per_year, risks.adds))
-    return found.report, tuple(unmet)
+        errors.append(design.cuts.error_of(risks, per_year))
+    return design, tuple(errors)

@@ -231,6 +231,11 @@ def _fill_spans(
     return written, widest
 
 
+def state_width(p: Processes) -> int:
+    """Return a number of outages at once that is seldom exceeded."""
+    return int(p.probability.sum() + 5 * np.sqrt(p.probability.sum())) + 4
+
+
 def simulate_years(
     p: Processes,
     weather: Weather,
@@ -243,7 +248,7 @@ def simulate_years(
     """Spans in which nothing changes, in order: each one's year (from 0), start, end and state."""
     changes = 2 * np.sum(p.probability / p.duration_h) * np.sum(lengths_h - first_h)
     changes += len(lengths_h) * (2 + 2 * p.probability.sum() + 4 * np.sum(~(p.planned_start_h < 0)))
-    room, width = int(1.2 * changes) + 64, int(p.probability.sum() + 5 * np.sqrt(p.probability.sum())) + 4
+    room, width = int(1.2 * changes) + 64, state_width(p)
     while True:
         spans = np.empty(room, np.int64), np.empty(room), np.empty(room), np.empty((room, width), np.int32)
         count, widest = _fill_spans(p, weather, seed, (first_year, first_h, lengths_h, first_rows), spans)

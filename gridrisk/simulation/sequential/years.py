@@ -18,6 +18,7 @@ from gridrisk.simulation.sequential.intervals import Spans
 
 RECORDED_INCIDENTS = 6
 _SAME_TIME_H = 1e-7
+_ENTRIES_AT_ONCE = 2**23  # of neighbouring states and their lost load; smaller parts share fewer of them
 
 
 def tally_years(
@@ -54,7 +55,7 @@ def tally_years(
     tally = Tally(years)
     incidents = np.where(intervals.states >= 0, np.append(model.outages.incident, -1)[intervals.states], -1)
     if attributes:
-        by_asset, incidents = _attribute(consequences, intervals, lost_mw, span_h, per_mw)
+        by_asset, incidents = _attribute_in_parts(consequences, intervals, lost_mw, span_h, per_mw)
         by_interval |= by_asset
         tally.add_combinations(
             tally_combinations(
@@ -122,6 +123,35 @@ def _elapsed_h(interval: Ints, demand: Ints, start_h: Floats, follows: np.ndarra
             since_h[here] = start_h[now]
         last_interval[here], elapsed_h[entry] = now, start_h[now] - since_h[here]
     return elapsed_h
+
+
+def _attribute_in_parts(
+    consequences: Consequences,
+    intervals: Spans,
+    lost_mw: sparse.csr_array,
+    span_h: Floats,
+    per_mw: Floats | None,
+) -> tuple[dict[str, Values], Ints]:
+    """Return the assets' figures and the decisive incidents by interval, solving only so many neighbours at once."""
+    entries = np.cumsum(
+        (np.diff(lost_mw.indptr) + intervals.states.shape[1]) * (1 + np.sum(intervals.states >= 0, axis=1))
+    )
+    parts = [
+        _attribute(
+            consequences,
+            intervals[rows],
+            lost_mw[rows],
+            span_h[rows],
+            None if per_mw is None else per_mw[rows],
+        )
+        for rows in np.split(
+            np.arange(len(intervals)), np.flatnonzero(np.diff(entries // _ENTRIES_AT_ONCE)) + 1
+        )
+    ]
+    values: dict[str, Values] = {
+        name: sparse.vstack([each[name] for each, _ in parts], format="csr") for name in parts[0][0]
+    }
+    return values, np.vstack([incidents for _, incidents in parts])
 
 
 def _attribute(

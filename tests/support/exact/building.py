@@ -35,6 +35,7 @@ class Builder:
     buses: int = 0
     infeeds: list = field(default_factory=list)
     lines: list = field(default_factory=list)
+    trafos: list = field(default_factory=list)
     loads: list = field(default_factory=list)
     gens: list = field(default_factory=list)
     sgens: list = field(default_factory=list)
@@ -47,6 +48,10 @@ class Builder:
     def line(self, start, end, mw=AMPLE_MW, x_ohm=4.0):
         self.lines.append((start, end, mw, x_ohm))
         return len(self.lines) - 1
+
+    def trafo(self, start, end):
+        self.trafos.append((start, end))
+        return len(self.trafos) - 1
 
     def load(self, bus, mw, customers):
         self.loads.append((bus, mw, customers))
@@ -73,6 +78,9 @@ class Builder:
         pp.create_lines_from_parameters(net, start, end, 1, 0, x_ohm, 0, mw / KV / 3**0.5)
         bus, mw, customers = zip(*self.loads, strict=True)
         pp.create_loads(net, bus, mw, customers=customers)
+        if self.trafos:
+            high, low = zip(*self.trafos, strict=True)
+            pp.create_transformers_from_parameters(net, high, low, 1e4, KV, KV, 0, 10, 0, 0)
         if self.gens:
             bus, mw = zip(*self.gens, strict=True)
             pp.create_gens(net, bus, 0, max_p_mw=mw)

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 import gridrisk as gr
-from tests.support.exact import meshes, pockets
+from tests.support.exact import meshes, plants, pockets
 
 FAMILIES = {
     family.__name__: family
@@ -18,6 +18,8 @@ FAMILIES = {
         pockets.windy_pockets,
         pockets.unequal_corridors,
         pockets.generating_areas,
+        plants.units_behind_transformers,
+        meshes.mesh_with_spurs,
     )
 }
 INDICES = {"eens": "eens_mwh_per_year", "lolf": "lolf_per_year", "saifi": "saifi_per_year"}

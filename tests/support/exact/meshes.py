@@ -14,6 +14,8 @@ from scipy.sparse.csgraph import connected_components
 
 from tests.support.exact.building import YEAR_H, Builder, Truth
 
+_SPUR_REPAIR_H = 2
+
 
 def _cubic_edges(nodes, rng):
     """Small ones are random. Large ones are a honeycomb on a torus, which like a real grid has no long lines."""
@@ -52,21 +54,27 @@ def _cuts(ends, most, rng):
     return [c for c in cuts if len(c) == 2 or not in_series & set(map(frozenset, combinations(c, 2)))]
 
 
-def _mesh(edges, seed, most):
+def _mesh(edges, seed, most, spurs=0):
+    """With `spurs`, each bus has so many loads, each at the end of a line of its own."""
     rng, grid = np.random.default_rng(seed), Builder(buses=int(np.max(edges)) + 1)
     grid.infeeds = rng.choice(np.unique(edges), max(3, grid.buses // 80), replace=False).tolist()
     loaded = np.setdiff1d(np.arange(grid.buses), grid.infeeds)
+    loaded = np.repeat(loaded, spurs or 1)
     mw, customers = rng.lognormal(3, 0.8, len(loaded)), rng.integers(10, 2000, len(loaded))
-    for row in zip(loaded, mw, customers, strict=True):
-        grid.load(*row)
     rate, repair_h = rng.uniform(0.05, 0.4, len(edges)), rng.uniform(3, 15, len(edges))
     names = [grid.asset("line", grid.line(*edge), rate[n], repair_h[n]) for n, edge in enumerate(edges)]
     down = rate * repair_h / (YEAR_H + rate * repair_h)
-    ends = np.where(np.isin(edges, grid.infeeds), 0, np.array(edges) + 1)
+    ends, core_buses = np.where(np.isin(edges, grid.infeeds), 0, np.array(edges) + 1), grid.buses
+    spur_rate = rng.uniform(1e-5, 2e-4, len(loaded)) if spurs else np.zeros(len(loaded))
+    spur_down = spur_rate * _SPUR_REPAIR_H / (YEAR_H + spur_rate * _SPUR_REPAIR_H)
+    for bus, load_mw, count, own_rate in zip(loaded, mw, customers, spur_rate, strict=True):
+        grid.load(end := grid.bus() if spurs else bus, load_mw, count)
+        if spurs:
+            names.append(grid.asset("line", grid.line(bus, end), own_rate, _SPUR_REPAIR_H))
 
     def cut_off(out):
         left = np.delete(ends, list(out), axis=0)
-        graph = coo_array((np.ones(len(left)), left.T), shape=(grid.buses + 1,) * 2)
+        graph = coo_array((np.ones(len(left)), left.T), shape=(core_buses + 1,) * 2)
         island = connected_components(graph, directed=False)[1]
         return 1.0 * (island[loaded + 1] != island[0])
 
@@ -85,8 +93,14 @@ def _mesh(edges, seed, most):
         cut_h, ending_per_h = YEAR_H * down[lines].prod(), np.sum(1 / repair_h[lines])
         hours += cut_h * part
         frequency += cut_h * ending_per_h * part
-        saved[lines] += cut_h * part @ mw
+        saved[lines] += cut_h * part @ (mw * (1 - spur_down))
         lolf += cut_h * ending_per_h * (cut in lost)
+    spur_h = (YEAR_H - hours) * spur_down
+    hours, frequency = hours + spur_h, frequency * (1 - spur_down) + spur_h / _SPUR_REPAIR_H
+    lolf, saved = (
+        (lolf + spur_rate.sum()) * np.prod(1 - spur_down),
+        np.append(saved, spur_h * mw)[: len(names)],
+    )
     saifi = frequency @ customers / customers.sum()
     return grid.case(Truth(hours @ mw, lolf, saifi, hours * mw, dict(zip(names, saved, strict=True))))
 
@@ -95,7 +109,7 @@ def mesh_of_triples(buses, seed):
     return _mesh(_cubic_edges(buses, np.random.default_rng(seed)), seed, 4)
 
 
-def mesh_of_pairs(buses, seed):
+def _edges_with_pairs(buses, seed):
     """A fifth of the lines of a cubic mesh run through one or two more buses."""
     rng = np.random.default_rng(seed)
     cubic = _cubic_edges(int(buses / 1.45), rng)
@@ -104,4 +118,13 @@ def mesh_of_pairs(buses, seed):
         more = rng.choice(3, p=[0.8, 0.1, 0.1])
         path, count = [start, *range(count, count + more), end], count + more
         edges += pairwise(path)
-    return _mesh(edges, seed, 3)
+    return edges
+
+
+def mesh_of_pairs(buses, seed):
+    return _mesh(_edges_with_pairs(buses, seed), seed, 3)
+
+
+def mesh_with_spurs(buses, seed):
+    """Three buses in four are on spurs, which fail so seldom that the core's pairs matter as much."""
+    return _mesh(_edges_with_pairs(max(buses // 4, 12), seed), seed, 3, spurs=3)

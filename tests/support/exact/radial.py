@@ -1,35 +1,22 @@
-"""Radial sampling against the sum over all states of up to three outages, on small grids with every feature."""
-
-from contextlib import contextmanager
-from unittest.mock import patch
+"""Sampling against the sum over all states of up to three outages, on small feeders with every feature."""
 
 import numpy as np
 import pandas as pd
 
 import gridrisk as gr
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.consequence.radial import evaluator
 from gridrisk.grid.outages import up_probability
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import prepare
-from gridrisk.simulation.engine.runner import Execution
-from gridrisk.simulation.engine.tally import SUM, Tally
-from gridrisk.simulation.sampling import budgets
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.tally import SUM
+from gridrisk.simulation.sampling.exact.part import ExactPart
+from gridrisk.simulation.sampling.exact.states_tally import Recording, StateTally
 from gridrisk.simulation.sampling.sampler import sample
-from gridrisk.simulation.sampling.states_tally import tally_states
 from tests.support.feeders import small_feeders
 
 KINDS = ("plain", "meshed", "embedded", "automated", "stuck", "unreliable", "profiles", "overloaded")
 PERIOD_H = 3
-
-
-@contextmanager
-def any_size_radially():
-    with (
-        patch.multiple(budgets, LEAST_IN_TREES=1, MANY_IN_TREES=1),
-        patch.object(evaluator, "_MANY_NODES", 1),
-    ):
-        yield
 
 
 def study_of(kind, seed):
@@ -79,11 +66,10 @@ def summed_to_third_order(model):
     weight = (
         np.append(odds, 1)[states].prod(axis=1) * up_probability(outages.process, outages.probability).prod()
     )
-    total = Tally()
+    found = StateTally(consequences, ExactPart.nothing(model).control, Recording(attributes=True))
     for hour in range(hours):
-        total += tally_states(
-            consequences, states, np.full(len(states), hour), weight / hours, np.ones(len(states)), True
-        )[0]
+        found.add(states, np.full(len(states), hour), weight / hours)
+    total = found.tally
     for name in total.sums:
         if name.endswith("peak_days"):  # the day's peak is among these hours, and not among their repeats
             total.sums[name] *= hours / 24
@@ -94,10 +80,8 @@ def errors_of(kind, seed):
     """By quantity, how many standard errors each item that has any risk is off. Fourth orders are allowed for."""
     net, settings = study_of(kind, seed)
     prepared = prepare(gather(net, seed=seed, **settings))
-    with any_size_radially():
-        simulated = sample(prepared.model, prepared.inputs.study.simulation, Execution())
-        summed = summed_to_third_order(prepared.model)
-    assert simulated.diagnostics["sampler"].startswith("radial")
+    simulated = sample(prepared.model, prepared.inputs.study.simulation, Execution())
+    summed = summed_to_third_order(prepared.model)
     errors, fourth = {}, prepared.model.outages.probability.sum() ** 3
     for name, exact in summed.items():
         found = simulated.estimator.of(name, signed=name.startswith("asset"))

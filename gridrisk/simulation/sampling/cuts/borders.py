@@ -1,6 +1,6 @@
 """Probes that take out the border of an island, or some of it, with some of the island's own units."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,17 +8,20 @@ from scipy import sparse
 
 from gridrisk.consequence.states import distinct, looked_up, padded
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.work import count_work
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.measures.interruptions import with_data
-from gridrisk.simulation.sampling.cuts.cut_sets import RowSet, drawn_within
+from gridrisk.simulation.sampling.cuts.cut_sets import RowSet
 from gridrisk.simulation.sampling.cuts.edge_cuts import EdgeCuts
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
 from gridrisk.simulation.sampling.cuts.islands import islands_of
 from gridrisk.simulation.sampling.cuts.risks import Known
 from gridrisk.simulation.sampling.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
+from gridrisk.simulation.sampling.draws.plain import drawn_within
 
 _ENTRIES_AT_ONCE = 1_000_000
+_ENTRY_US = 0.05  # a price for `core.work`
 _MOST_BORDER = 12  # outages round an island; a pocket with more is left to the scattered probes
 _LEAST_PROMISE = 1e-4  # of the known risk of the system, a load or an effect: less is not worth a probe
 _FOR_SYSTEM = 100  # a hundredth of the system's risk ranks with all of a load's
@@ -64,15 +67,21 @@ class Borders:
         self._edge_cuts = EdgeCuts(grid, conducts, self._cutting.sum(axis=1), rng)
         self._pockets, self._is_first = self._around(np.zeros((0, 1), np.int32), np.zeros(0, bool)), True
 
-    def probes(self, percolations: int, count: int, known: Known) -> tuple[Ints, Ints]:
+    def probes(
+        self, percolations: int, count: int, known: Known, goes_on: Callable[[], bool]
+    ) -> tuple[Ints, Ints]:
+        """Return `count` probes and their hours, after looking for more islands as long as the search `goes_on`."""
         rng, pockets = self._rng, self._pockets
         for found in self._new_pockets(percolations):
+            found = found[np.flatnonzero(self._promise(found, known) > _LEAST_PROMISE)]
             pockets += found
             effect = looked_up(self._effects.of_outage, _rows(pockets.border), UP)
             pockets = pockets[
                 distinct(effect, (pockets.nodes @ np.arange(len(self._peak_mw))).astype(np.int64))[0]
             ]
-            pockets = pockets[np.flatnonzero(self._promise(pockets, known) > _LEAST_PROMISE)]
+            if not goes_on():
+                break
+        pockets = pockets[np.flatnonzero(self._promise(pockets, known) > _LEAST_PROMISE)]
         # A border that can only cut its island off needs one probe. Any other, one for each way to be short, and more.
         has_units = (
             pockets.nodes @ np.bincount(self._targets.node, self._targets.is_unit, len(self._peak_mw)) > 0
@@ -108,6 +117,7 @@ class Borders:
             yield self._around(targets.states(is_down & ~targets.is_unit), rng.random(count) < 0.7)
 
     def _around(self, states: Ints, ties_closed: Bools) -> _Pockets:
+        count_work(len(states) * (self._grid.size + len(self._effects.outages)) * _ENTRY_US)
         islands = islands_of(self._effects, states, ties_closed, self._peak_mw)
         load_mw = islands.nodes @ self._peak_mw
         surplus_mw = np.minimum(islands.nodes @ self._capacity_mw, self._peak_mw.sum()) - load_mw

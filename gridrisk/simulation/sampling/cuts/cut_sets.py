@@ -9,13 +9,17 @@ from scipy import sparse
 
 from gridrisk.consequence.states import padded
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.work import count_work
 from gridrisk.simulation.sampling.cuts import kernels
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.kernels import LEVELS, Packed
+from gridrisk.simulation.sampling.draws.plain import drawn_within
 
 # Of a cut's draws: in proportion to the shortfall, for energy; evenly over shortfalls, for duration and
 # frequency; and evenly over near misses too, for where the linear model is a little out.
 _MEASURE_SHARES = np.array([0.55, 0.3, 0.15])
+# Prices for `core.work`: of a cut's hour, of a unit in its table, of a listed unit in a state, and of a call.
+_HOUR_US, _TABLE_US, _UNIT_US, _CALL_US = 0.01, 0.5, 0.002, 500
 
 
 @dataclass(frozen=True)
@@ -112,8 +116,10 @@ class CutModel:
         units, members = cuts.unit_mw.sorted_indices(), cuts.members
         step_mw = np.where(cuts.range_mw > 0, cuts.range_mw / (LEVELS - 1), 1.0)
         owner = np.repeat(np.arange(len(cuts)), np.diff(units.indptr))
-        steps = np.minimum(np.ceil(units.data / step_mw[owner] - 1e-9), LEVELS - 1)
-        added_mw = np.maximum(steps * step_mw[owner] - units.data, 0) * space.probability[units.indices]
+        steps = np.minimum(np.round(units.data / step_mw[owner]), LEVELS - 1)
+        added_mw = (
+            (steps * step_mw[owner] - units.data) * space.probability[units.indices] * (steps < LEVELS - 1)
+        )
         effects = members.shape[1]
         key = np.where(np.diff(members.indptr), np.append(members.indices, 0)[members.indptr[:-1]], effects)
         indices = (
@@ -143,7 +149,22 @@ class CutModel:
 
     @cached_property
     def _shortfalls(self) -> tuple[Floats, Ints]:
+        self._count_tables(np.arange(len(self.cuts)))
         return kernels.shortfalls(self._packed, np.array(self.space.probability))
+
+    def _count_tables(self, cuts: Ints) -> None:
+        units = np.diff(self.cuts.unit_mw.indptr)[cuts].sum()
+        count_work(len(cuts) * len(self.space.hours.row) * _HOUR_US + units * _TABLE_US)
+
+    def _count_matching(self, states: int) -> None:
+        always_present = np.diff(self.cuts.members.indptr) == 0
+        count_work(_CALL_US + states * _UNIT_US * (np.diff(self.cuts.unit_mw.indptr) @ always_present))
+
+    def renumbered(self, cuts: Cuts, space: Space) -> "CutModel":
+        """Return the same cuts in a space that only numbers the outages otherwise, and keep their shortfalls."""
+        model = CutModel(cuts, space)
+        vars(model)["_shortfalls"] = self._shortfalls
+        return model
 
     def of(self, rows: Ints) -> "CutModel":
         """Some of the cuts, without going through their hours again."""
@@ -188,6 +209,7 @@ class CutModel:
 
         Returns the states with their units drawn again, the outages to force on them, and the hours.
         """
+        self._count_tables(np.unique(drawn))
         down, counts, groups = kernels.draw_shortfalls(
             rng, self._packed, self._factors, np.array(self.space.probability), drawn.astype(np.int64), states
         )
@@ -199,6 +221,7 @@ class CutModel:
 
     def density(self, chance: Floats, states: Ints, hours: Ints) -> Floats:
         """How much more often than plain sampling these come from `draw`, with cuts drawn by `chance`."""
+        self._count_matching(len(states))
         odds = self.space.chance / self.space.probability
         return kernels.densities(
             self._packed,
@@ -208,12 +231,27 @@ class CutModel:
         )
 
     def predicted_mw(
-        self, states: Ints, hours: Ints, row: Ints, load: Ints, wanted_mw: Floats, near: bool = False
+        self,
+        states: Ints,
+        hours: Ints,
+        row: Ints,
+        load: Ints,
+        wanted_mw: Floats,
+        near: bool = False,
+        lost_mw: sparse.csr_array | None = None,
     ) -> tuple[Floats, Floats]:
-        """For each (`row`, `load`), whose demand is `wanted_mw`: the most that a cut has it lose, and the sum."""
+        """Return, for each (`row`, `load`) whose demand is `wanted_mw`, the most that a cut has it lose, and the sum.
+
+        Given `lost_mw`, by state and demand, a cut whose shortfall covers what its loads lose together covers each.
+        """
+        self._count_matching(len(states))
         match_row, cut, shortfall_mw = kernels.predictions(
             self._packed_by_hour, *_typed(states, hours), float(near)
         )
+        shared = np.flatnonzero((np.diff(self.cuts.split.indptr) > 1)[cut] & ~self.cuts.is_total[cut])
+        if lost_mw is not None and len(shared):
+            together_mw = (lost_mw[match_row[shared]] * (self.cuts.split[cut[shared]] > 0)).sum(axis=1)
+            shortfall_mw[shared[together_mw <= shortfall_mw[shared]]] = np.inf
         found = []
         for is_total in (False, True):
             chosen = self.cuts.is_total[cut] == is_total
@@ -233,7 +271,7 @@ class CutModel:
 
 @dataclass(frozen=True)
 class CutSampler:
-    """`chance` is the probability of drawing each cut."""
+    """Draws states from the cuts of a `model`, each of which is drawn with its `chance`."""
 
     model: CutModel
     chance: Floats
@@ -245,29 +283,17 @@ class CutSampler:
     def density(self, states: Ints, hours: Ints) -> Floats:
         return self.model.density(self.chance, states, hours)
 
-    def without_negligible(self) -> "CutSampler":
-        """Cuts that are never drawn only take time."""
-        kept = np.flatnonzero(self.chance > 0)
-        return CutSampler(self.model.of(kept), self.chance[kept])
-
     def under(self, probability: Floats) -> "CutSampler | None":
+        """Return the sampler of the same cuts under other probabilities of the outages."""
         return sampler_of(
             CutModel(self.model.cuts, replace(self.model.space, probability=probability)), self.chance
         )
 
 
 def sampler_of(model: CutModel, weight: Floats) -> CutSampler | None:
-    weight = weight * model.can_be_drawn
-    return CutSampler(model, weight / weight.sum()) if weight.any() else None
-
-
-def drawn_within(rng: np.random.Generator, group: Ints, weight: Floats, groups: Ints) -> Ints:
-    """A member of each of these `groups`, in proportion to its `weight`."""
-    order = np.argsort(group, kind="stable")
-    reach = np.append(0, np.cumsum(weight[order]))
-    first, end = np.searchsorted(group[order], groups, "left"), np.searchsorted(group[order], groups, "right")
-    wanted = reach[first] + rng.random(len(groups)) * (reach[end] - reach[first])
-    return order[np.clip(np.searchsorted(reach, wanted, "right") - 1, first, end - 1)]
+    """Return the sampler that draws cuts in proportion to their weight; None if none can be drawn."""
+    kept = np.flatnonzero(weight * model.can_be_drawn)
+    return CutSampler(model.of(kept), weight[kept] / weight[kept].sum()) if len(kept) else None
 
 
 def _typed(states: Ints, hours: Ints) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import Grid
-from gridrisk.simulation.sampling.cuts.cut_sets import drawn_within
+from gridrisk.simulation.sampling.draws.plain import drawn_within
 
 _FILTER_BITS = 24
 

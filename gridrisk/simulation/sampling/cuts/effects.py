@@ -8,7 +8,8 @@ from scipy import sparse
 
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
-from gridrisk.grid.outages import Outages, process_start
+from gridrisk.grid.outages import Outages
+from gridrisk.simulation.sampling.draws.placement import stand_in_chance
 
 
 @dataclass(frozen=True)
@@ -46,16 +47,8 @@ class Effects:
 
     @cached_property
     def chance(self) -> Floats:
-        """By outage, how often it stands for its effect: for energy, for frequency, and for its own asset's sake."""
-        outages = self.outages
-        parts = outages.probability, outages.probability / outages.duration_h, outages.probability**0.25
-        return np.sum(
-            [
-                share * part / np.bincount(self.of_outage, part)[self.of_outage]
-                for share, part in zip((0.5, 0.25, 0.25), parts, strict=True)
-            ],
-            axis=0,
-        )
+        """By outage, how often it stands for its effect."""
+        return stand_in_chance(self.of_outage, self.outages.probability, 1 / self.outages.duration_h)
 
     @cached_property
     def by_asset(self) -> sparse.csr_array:
@@ -69,29 +62,11 @@ class Effects:
         )
 
     @cached_property
-    def by_process(self) -> sparse.csr_array:
-        shape = len(self), self.outages.processes
-        return sparse.csr_array((self.chance, (self.of_outage, self.outages.process)), shape=shape)
-
-    @cached_property
     def is_unit(self) -> Bools:
-        """By outage. Of processes that take the same source, only the likeliest count, so that no MW is lost twice."""
-        grid, outages, lost = self.grid, self.outages, self.lost
-        of_network = np.ones(len(grid.intact))
-        of_network[grid.first_source : grid.first_demand] = 0
-        is_unit = (np.diff(lost.indptr) > 0) & (lost @ of_network == 0)
-        start, taken = process_start(outages.process), np.zeros(len(grid.intact))
-        probability = np.bincount(outages.process, outages.probability * is_unit)
-        for process in np.argsort(-probability, kind="stable")[: np.count_nonzero(probability)].tolist():
-            most: dict[int, float] = {}
-            for outage in range(start[process], start[process + 1]):
-                for entry in range(lost.indptr[outage], lost.indptr[outage + 1] if is_unit[outage] else 0):
-                    most[lost.indices[entry]] = max(most.get(lost.indices[entry], 0), lost.data[entry])
-            if all(taken[resource] + amount < 1 + 1e-9 for resource, amount in most.items()):
-                taken[list(most)] += list(most.values())
-            else:
-                is_unit[start[process] : start[process + 1]] = False
-        return is_unit
+        """By outage, whether it is a unit outage. Two that take one source count twice, which wastes a few draws."""
+        of_network = np.ones(len(self.grid.intact))
+        of_network[self.grid.first_source : self.grid.first_demand] = 0
+        return (np.diff(self.lost.indptr) > 0) & (self.lost @ of_network == 0)
 
     @cached_property
     def supply_lost(self) -> sparse.csr_array:

@@ -8,6 +8,7 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up, membership
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.work import count_work
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.outages import UP
@@ -19,6 +20,7 @@ WHOLE = 1 - 1e-9  # of a demand: no less is a total loss
 _LEAST_PRICE = 1e-4
 _NEAR = 0.04  # of a pocket's load: about the size of losses, which AC flow adds to it
 _RANGE_DEVIATIONS = 5
+_CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
 
 _Row = tuple[Ints, Floats]
 
@@ -70,6 +72,47 @@ class Lineariser:
         totals = totals[distinct(looked_up(self._effects.of_outage, states[totals], UP))[0]]
         return self._totals(states[totals], is_whole[totals]) + self._assembled(list(rows.values()))
 
+    def shortages(self) -> Cuts:
+        """Return a cut for each interconnected system's shortage of capacity. It is a convolution, not searched for."""
+        grid, effects, demands, sources, rows = (
+            self._grid,
+            self._effects,
+            self._grid.demands,
+            self._grid.sources,
+            [],
+        )
+        system = components(
+            grid.island.max() + 1, grid.island[grid.links.from_node], grid.island[grid.links.to_node]
+        )[grid.island]
+        can_fail = effects.supply_lost.sum(axis=0)[grid.first_source : grid.first_link] > 0
+        for price in (1.0 * (system == each) for each in np.unique(system[sources.node[can_fail]])):
+            load_mw = price[demands.node] * grid.demand_mw(grid.time.mean_row) * ~demands.is_loss
+            if not load_mw.any():
+                continue
+            peak_mw, series_mw = (
+                price[demands.node] @ grid.peak_demand_mw,
+                self._series_mw(price, price[demands.node], grid.intact),
+            )
+            worth_mw = self._worth_mw(price, self._hardest_hour(series_mw))
+            firm_mw = worth_mw[grid.first_source : grid.first_link] @ (self._variable_mw == 0)
+            series_mw[CONSTANT] -= firm_mw
+            load_mw *= demands.shed_weight == demands.shed_weight[load_mw > 0].min()
+            margin_mw = -np.sum(series_mw * grid.series[self._hardest_hour(series_mw)])
+            losing, no_outage = np.flatnonzero(load_mw), np.zeros(len(effects), dtype=bool)
+            unit_mw = effects.supply_lost @ worth_mw
+            rows.append(
+                self._cut(no_outage, unit_mw, series_mw, (losing, load_mw[losing]), margin_mw, peak_mw)
+            )
+        return self._assembled(rows)
+
+    def _hardest_hour(self, series_mw: Floats) -> int:
+        terms = np.flatnonzero(series_mw)
+        return int(
+            self._hours[
+                np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms]).argmax()
+            ]
+        )
+
     def _totals(self, states: Ints, is_whole: sparse.csr_array) -> Cuts:
         grid, demands, count = self._grid, self._grid.demands, len(states)
         is_whole.eliminate_zeros()
@@ -108,7 +151,7 @@ class Lineariser:
 
     def _partial(self, state: Ints, hour: int, lost_mw: Floats, load: int, by_dc: bool) -> _Cut | None:
         """None if the load is simply cut off."""
-        grid, effects, outages, demands = self._grid, self._effects, self._outages, self._grid.demands
+        grid, effects, demands = self._grid, self._effects, self._grid.demands
         is_partial = (lost_mw > 0) & (lost_mw < WHOLE * grid.demand_mw(hour))
         units = state[effects.is_unit[state]]
         price, available = self._pocket_prices(state, hour, load) if by_dc else (None, grid.intact)
@@ -130,9 +173,7 @@ class Lineariser:
         if self._variable_sources_fail:
             # What such a source is worth changes by the hour, and a cut has one figure: that of its hardest hour.
             # An outage that counts for much more just now is one of the cut's own.
-            terms = np.flatnonzero(series_mw)
-            hardest = np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms]).argmax()
-            now_mw, unit_mw = unit_mw, worth_mw(int(self._hours[hardest]))
+            now_mw, unit_mw = unit_mw, worth_mw(self._hardest_hour(series_mw))
             own = units[now_mw[units] - unit_mw[units] > _NEAR * peak_mw]
             if len(own):
                 available = np.maximum(available - effects.supply_lost[own].sum(axis=0), 0)
@@ -145,6 +186,20 @@ class Lineariser:
 
         is_member = np.zeros(len(effects), dtype=bool)
         is_member[effects.of_outage[state]], is_member[effects.of_outage[units]] = True, False
+        return self._cut(is_member, unit_mw, series_mw, (losing, lost_mw[losing]), margin_mw, peak_mw)
+
+    def _cut(
+        self,
+        is_member: Bools,
+        unit_mw: Floats,
+        series_mw: Floats,
+        lost_mw: _Row,
+        margin_mw: float,
+        peak_mw: float,
+    ) -> _Cut:
+        """Return the cut with these effects, which has `margin_mw` to spare in a pocket of `peak_mw`."""
+        effects, outages = self._effects, self._outages
+        count_work(_CUT_US + self._grid.size * _CUT_BY_SIZE_US)
         is_listed = np.bincount(outages.process, unit_mw, outages.processes) > 0
         is_listed[outages.process[is_member[effects.of_outage]]] = False
         listed, terms = np.flatnonzero(is_listed[outages.process]), np.flatnonzero(series_mw)
@@ -152,7 +207,7 @@ class Lineariser:
             (np.flatnonzero(is_member), np.ones(is_member.sum())),
             (listed, unit_mw[listed]),
             (terms, series_mw[terms]),
-            (losing, lost_mw[losing] / lost_mw[losing].sum()),
+            (lost_mw[0], lost_mw[1] / lost_mw[1].sum()),
             _range_mw(unit_mw[listed], outages.probability[listed], margin_mw),
             _NEAR * peak_mw,
         )

@@ -6,21 +6,26 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
-from gridrisk.consequence.states import looked_up, stacked_states
+from gridrisk.consequence.dc.solver import DcSolver
+from gridrisk.consequence.states import looked_up, membership, stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.work import count_work
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.sampling.cuts.cut_sets import CutSampler, drawn_within
+from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.sampling.cuts.cut_sets import CutSampler
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
+from gridrisk.simulation.sampling.cuts.screening import screened_states
 from gridrisk.simulation.sampling.cuts.targets import MOST_MORE_UNITS, Targets, log_uniform
+from gridrisk.simulation.sampling.draws.plain import drawn_within
 
 _ENTRIES_AT_ONCE, _CACHED_ENTRIES = 1_000_000, 20_000_000
-_MOST_ENTRIES, _MOST_PROBES = 200_000_000, 60_000  # random numbers and probes in one group test
+_DRAW_US = 0.02  # a price for `core.work`: of a target in a probe
 _REGION_NODES = 40  # so many stand for a larger region's load
 
 
 class Probes:
-    """Each method returns states and their hours."""
+    """Makes trial states, each with its hour."""
 
     def __init__(
         self, effects: Effects, targets: Targets, hours: HardHours, rng: np.random.Generator
@@ -34,15 +39,26 @@ class Probes:
         cached = lru_cache(_CACHED_ENTRIES // (len(grid.nodes) + len(targets)) + 1)
         self._nearest, self._places = cached(self._by_distance), cached(self._places_of_targets)
 
-    def singles(self) -> tuple[Ints, Ints]:
-        """The intact state in hard hours; and each effect alone, the likeliest first, at the peak and at its own."""
+    def singles(self, is_harmless: Bools) -> tuple[Ints, Ints]:
+        """Return the intact state in hard hours; and each effect alone, at the system's peak and at its own.
+
+        The likeliest come first. Those whose outages are known to be harmless alone are left out.
+        """
         effects, grid, hard = self._effects, self._grid, self._hours.hours
         chosen = np.argsort(-effects.probability, kind="stable")
+        chosen = chosen[np.bincount(effects.of_outage, ~is_harmless)[chosen] > 0]
         outage = drawn_within(self._rng, effects.of_outage, effects.chance, chosen)
         own = self._hours.of_regions(sparse.eye_array(len(grid.nodes), format="csr")[effects.node[outage]])
         apart = own != grid.peak_hour
         states = np.concatenate([np.full(len(hard), UP), outage, outage[apart]]).astype(np.int32)
         return states[:, None], np.concatenate([hard, np.full(len(outage), grid.peak_hour), own[apart]])
+
+    def screened(self, solver: DcSolver, allowance: Allowance, until_us: float) -> tuple[Ints, Ints]:
+        """Return the states that distribution factors mark as dangerous, each at the hardest hour of its own nodes."""
+        effects = self._effects
+        states = self._targets.possible(screened_states(effects, solver, allowance, until_us))
+        nodes = membership(looked_up(effects.node, states, UP), len(self._grid.nodes))
+        return states, self._hours.of_regions(nodes)
 
     def scattered(self, count: int, most_down: int, everywhere: bool) -> tuple[Ints, Ints]:
         """Outages at random in regions of any size; or all over the grid, as a group test of its pairs."""
@@ -56,12 +72,9 @@ class Probes:
         states = self._in_regions(centre, size, down, np.full(count, 0.1 if everywhere else 0.7))
         return states, self._hours_of_regions(centre, size)
 
-    def all_sets(self, order: int, passes: float, most_down: int) -> tuple[Ints, Ints]:
-        """Enough probes all over the grid to try an average set of so many network outages so often."""
-        count = (order + 1.3) * passes * (np.sum(~self._targets.is_unit) / most_down) ** order
-        return self.scattered(
-            int(min(count, _MOST_ENTRIES / len(self._targets), _MOST_PROBES)) + 1, most_down, True
-        )
+    def needed_for(self, order: int, passes: float, most_down: int) -> int:
+        """Return how many probes all over the grid try an average set of so many network outages so often."""
+        return int((order + 1.3) * passes * (np.sum(~self._targets.is_unit) / most_down) ** order) + 1
 
     def passes_in(self, states: Ints) -> float:
         """How often these probes try an average pair of network outages."""
@@ -93,6 +106,7 @@ class Probes:
         `unit_stress` many of the units there."""
         nodes, is_unit, parts = len(self._grid.nodes), self._targets.is_unit, []
         at_once = max(_ENTRIES_AT_ONCE // len(is_unit), 1)
+        count_work(len(centre) * len(is_unit) * _DRAW_US)
         for rows in np.split(np.arange(len(centre)), range(at_once, len(centre), at_once)):
             inside = np.ones((len(rows), len(is_unit)), dtype=bool)
             for row in np.flatnonzero(size[rows] < nodes):

@@ -3,14 +3,15 @@ run has not met; no estimate is made of them."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.prices import Prices
 from gridrisk.core.arrays import Floats
-from gridrisk.grid.groupings import usual_groupings
-from gridrisk.simulation.measures.interruptions import with_data
+from gridrisk.grid.groupings import LOADS, SYSTEM, usual_groupings
+from gridrisk.simulation.measures.interruptions import scaled, with_data
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
@@ -66,21 +67,42 @@ class CutRisks:
         return cuts.members @ self.effects.ending_per_h + 2 * by_units
 
     @cached_property
+    def _ending_per_h(self) -> Floats:
+        """How fast a cut's loss ends, by a repair or as the load falls."""
+        return (
+            self.repairs_per_h
+            + (~self.model.cuts.is_total & (not self.effects.grid.time.is_constant)) / _PEAK_H
+        )
+
+    def _events(self, prefix: str, losing: sparse.csr_array) -> dict[str, sparse.csr_array]:
+        """Return the hours, events and days of some items. `losing` has an entry for each that a cut makes short."""
+        lole, ones = self.probability * self.effects.grid.time.year_h, with_data(losing, np.ones(losing.nnz))
+        lolf, at_peaks = lole * self._ending_per_h, lole / np.where(self.model.cuts.is_total, 24, _PEAK_H)
+        by_cut = {"lole": lole, "lolf": lolf, "days": lolf + lole / 24, "peak_days": at_peaks}
+        return {prefix + name: scaled(ones, values) for name, values in by_cut.items()}
+
+    def of_groups(
+        self, prefix: str, energy: sparse.csr_array, customers: sparse.csr_array | None
+    ) -> dict[str, sparse.csr_array]:
+        """Return `adds` for groups of loads. By demand and group come its part of the energy, and of the customers."""
+        parts = {"eens": energy, "cost": energy, "saidi": customers, "saifi": customers}
+        found = {
+            prefix + name: self.adds[LOADS + name] @ part
+            for name, part in parts.items()
+            if LOADS + name in self.adds and part is not None
+        }
+        return found | self._events(prefix, self.model.cuts.split @ energy)
+
+    @cached_property
     def adds(self) -> dict[str, sparse.csr_array]:
         """By cut and item, under the names that `measure` gives."""
         cuts, grid = self.model.cuts, self.effects.grid
-        year_h = grid.time.year_h
-        ending_per_h = self.repairs_per_h + (~cuts.is_total & (not grid.time.is_constant)) / _PEAK_H
-        eens, lole = self.own * self.present * self.model.shortfall_mw * year_h, self.probability * year_h
-        losing = with_data(cuts.split, np.ones(cuts.split.nnz))
-        found = {
-            "eens": eens,
-            "lole": lole,
-            "lolf": lole * ending_per_h,
-            "load.eens": scaled(cuts.split, eens),
-            "load.lole": scaled(losing, lole),
-            "load.lolf": scaled(losing, lole * ending_per_h),
-        }
+        year_h, ending_per_h = grid.time.year_h, self._ending_per_h
+        eens = self.own * self.present * self.model.shortfall_mw * year_h
+        found: dict[str, Any] = {"eens": eens, "load.eens": scaled(cuts.split, eens)}
+        found |= self._events(SYSTEM, sparse.csr_array(np.ones((len(cuts), 1)))) | self._events(
+            LOADS, cuts.split
+        )
         if (shares := usual_groupings(grid.demands)[0].customer_share) is not None:
             mean_mw = grid.demand_mw(grid.time.mean_row)
             per_mw, mwh = 1 / np.where(mean_mw > 0, mean_mw, np.inf), found["load.eens"]
@@ -90,7 +112,7 @@ class CutRisks:
             found["saifi"] = found["saidi"] * ending_per_h
         by_asset = sparse.csr_array(cuts.members @ self.effects.by_asset)
         by_asset.resize((len(cuts), by_asset.shape[1] + 1))  # the last column is the intact network's
-        totals = {"eens": eens}
+        gain, totals = self.effects.outages.most_renewal_gain[by_asset.indices], {"eens": eens}
         if (prices := self.prices) is not None:
             per_mwh = prices.per_mwh(np.zeros(len(cuts)), 1 / np.maximum(ending_per_h, 1 / year_h))
             mwh = found["load.eens"]
@@ -100,6 +122,7 @@ class CutRisks:
             totals["cost"] = found["cost"] = found["load.cost"].sum(axis=1)
         for name, total in totals.items():
             found[f"asset.{name}.saved"] = scaled(by_asset, total)
+            found[f"asset.{name}.renewed"] = scaled(with_data(by_asset, by_asset.data * gain), total)
             found[f"asset.{name}.share"] = scaled(by_asset, total / np.maximum(by_asset.sum(axis=1), 1))
         return {name: sparse.csr_array(v[:, None] if v.ndim == 1 else v) for name, v in found.items()}
 
@@ -110,7 +133,7 @@ class CutRisks:
         return Known(self.adds["load.lole"].sum(axis=0) / year_h, by_effect, self.adds["eens"].sum() / year_h)
 
     def attention(self, sampled: Floats) -> Floats:
-        """How often to draw each cut, if the part `sampled` of its risk is left to sampling."""
+        """Return how often to draw each cut, if the part `sampled` of its risk is left to sampling."""
         weight = np.zeros(len(self.own))
         for name, share in _ATTENTION.items():
             if name in self.adds:
@@ -120,8 +143,7 @@ class CutRisks:
         weight *= weight > _LEAST_ATTENTION
         # A little by the root, for cuts whose risk the linear model underrates.
         root = np.sqrt(weight)
-        return weight + 0.05 * root / (root.sum() or 1)
-
-
-def scaled(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
-    return with_data(matrix, matrix.data * np.repeat(by_row, np.diff(matrix.indptr)))
+        # A state is solved again for each of its cut's units that is down, and the best shares go by the root of cost.
+        units_down = (self.model.cuts.unit_mw > 0) @ self.effects.outages.probability
+        weight = (weight + 0.05 * root / (root.sum() or 1)) / np.sqrt(1 + units_down)
+        return weight / (weight.sum() or 1)

@@ -4,8 +4,8 @@ import numpy as np
 
 from gridrisk.consequence.states import padded
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.simulation.sampling.cuts.cut_sets import drawn_within
 from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.draws.plain import drawn_within
 
 MOST_MORE_UNITS = 30  # down in one probe, beyond those that usually are
 

@@ -1,0 +1,73 @@
+"""Risk that a run is too short to have met often, and that the spread of its samples therefore hides."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.core.arrays import Floats, Ints
+
+_ENOUGH_HITS = 15  # after about so many, the samples' own variance speaks for events of that size
+
+
+class HiddenError(Protocol):
+    """A part of the error that the spread of the samples does not show."""
+
+    def error(self, name: str, samples: int) -> Floats | float:
+        """Return the standard error of a quantity, by item, after so many samples."""
+
+
+def hidden_error(parts: Iterable[HiddenError], name: str, samples: int) -> Floats:
+    """Return the standard error that these independent parts give a quantity together."""
+    return np.sqrt(sum(np.square(part.error(name, samples)) for part in parts))
+
+
+@dataclass(frozen=True)
+class RareEvents:
+    """Kinds of event, with the `chance` that one sample meets each, and what each `adds` to the items of a quantity.
+
+    An item's events are ranked by what one hit is worth. The heaviest, of which less than one hit is expected in
+    all, count with their whole risk. The next count with their variance, until enough hits are expected.
+    """
+
+    chance: Floats
+    adds: Mapping[str, sparse.csr_array]  # by kind of event and item
+    _ranked: dict[str, tuple[Ints, Floats, Floats, Floats]] = field(default_factory=dict, repr=False)
+
+    def error(self, name: str, samples: int) -> Floats | float:
+        if name not in self.adds:
+            return 0.0
+        if name not in self._ranked:
+            self._ranked[name] = self._rank(self.adds[name])
+        item, risk, chance, heavier = self._ranked[name]
+        hits, items = samples * heavier, self.adds[name].shape[1]
+        variance = (hits > 1) * risk**2 / np.maximum(samples * chance, 1e-300) * np.exp(-hits / _ENOUGH_HITS)
+        return np.sqrt(np.bincount(item, risk * (hits <= 1), items) ** 2 + np.bincount(item, variance, items))
+
+    def _rank(self, adds: sparse.csr_array) -> tuple[Ints, Floats, Floats, Floats]:
+        entries = sparse.coo_array(adds)
+        kept = entries.data > 0
+        item, risk, chance = (
+            entries.col[kept],
+            entries.data[kept],
+            self.chance[entries.row[kept]].clip(1e-100, 1),
+        )
+        order = np.lexsort((chance / risk, item))
+        item, risk, chance = item[order], risk[order], chance[order]
+        reach = np.cumsum(chance)
+        return item, risk, chance, np.maximum(reach - (reach - chance)[np.searchsorted(item, item)], chance)
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """The error for an asset worsening a loss that it was never drawn with: half the effect of one such sample.
+
+    `worth` has that effect times the number of samples, by quantity and asset.
+    """
+
+    worth: Mapping[str, Floats]
+
+    def error(self, name: str, samples: int) -> Floats | float:
+        return self.worth.get(name, 0.0) / (2 * max(samples, 1))

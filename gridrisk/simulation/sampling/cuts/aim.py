@@ -1,0 +1,227 @@
+"""The draws that are aimed at the cut sets which a search found, and the errors for what they may miss."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.grid.groupings import LOADS
+from gridrisk.grid.outages import UP
+from gridrisk.simulation.engine.unsampled import HiddenError, RareEvents, Resolution
+from gridrisk.simulation.measures.calendar import YEARS
+from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, sampler_of
+from gridrisk.simulation.sampling.cuts.reduction import Reduction
+from gridrisk.simulation.sampling.cuts.risks import CutRisks
+from gridrisk.simulation.sampling.cuts.search import Found
+from gridrisk.simulation.sampling.draws.aim import Emphasis
+from gridrisk.simulation.sampling.draws.mixture import Shared
+from gridrisk.simulation.sampling.draws.placement import Placement
+from gridrisk.simulation.sampling.draws.plain import (
+    Plain,
+    capped,
+    even_by_asset,
+    forced_on,
+    independent_states,
+    log_ratio,
+)
+
+_WITH_MORE = 0.28  # of the draws have about one more outage anywhere, which shows what other assets add to a known loss
+_FOR_DIFFERENCE = 0.5  # in a comparison, beside the draws that a single study would make
+_SAMPLES_PER_OUTAGE = 60  # the fewest that let attribution see each outage in some company
+
+
+@dataclass(frozen=True)
+class CutDraws:
+    """The part of the mixture that draws from cuts. All else is down as often as the sampler's own space says."""
+
+    plain: Plain
+    sampler: CutSampler
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
+        """Return states and hours."""
+        process, probability = self.plain.process, self.sampler.model.space.probability
+        states, forced, hours = self.sampler.draw(rng, independent_states(rng, count, process, probability))
+        states, possible = forced_on(process, states, forced)
+        return states, hours[possible]
+
+    def density(self, states: Ints, hours: Ints) -> Floats:
+        """Return how much more often than plain sampling it draws each state."""
+        plain, probability = self.plain, self.sampler.model.space.probability
+        by_law = np.exp(np.minimum(log_ratio(plain.process, probability, plain.probability, states), 600))
+        return by_law * self.sampler.density(states, hours)
+
+
+@dataclass(frozen=True)
+class CutAim:
+    """The cuts that were `found` on a reduced model. `is_settled` is that of the design's exact part."""
+
+    reduction: Reduction
+    found: Found
+    is_settled: Bools
+
+    def involving(self, outages: Bools) -> "CutAim":
+        """Return the aim at those cuts alone in which one of these outages plays a part."""
+
+        def only(risks: CutRisks) -> CutRisks:
+            cuts, own = risks.model.cuts, 1.0 * self.reduction.inner(outages)
+            plays = cuts.members @ np.bincount(risks.effects.of_outage, own) + cuts.unit_mw @ own > 0
+            return replace(risks, own=risks.own * plays)
+
+        finds = tuple(each._replace(risks=only(each.risks)) for each in self.found.last_finds)
+        return replace(self, found=replace(self.found, risks=only(self.found.risks), last_finds=finds))
+
+    @cached_property
+    def _left(self) -> Floats:
+        """By cut, the part of its risk that the exact part leaves: for a single outage, that in overlaps."""
+        risks = self.found.risks
+        cuts, effects, order = risks.model.cuts, risks.effects, np.diff(risks.model.cuts.members.indptr)
+        is_settled = np.bincount(effects.of_outage, ~self.reduction.inner(self.is_settled[:-1])) == 0
+        is_summed = (
+            self.is_settled[-1] & (order <= 1) & (cuts.members @ is_settled == order) & (cuts.range_mw == 0)
+        )
+        overlapping = cuts.split @ (
+            (cuts.split > 0).T @ (risks.probability * (order > 0))
+        ) - risks.probability * (order > 0)
+        anything_else = -np.expm1(-effects.outages.probability.sum())
+        return np.where(is_summed, np.where(cuts.is_total, overlapping, anything_else).clip(0, 1), 1.0)
+
+    @property
+    def mwh(self) -> float:
+        """Roughly the yearly energy of the cuts that is left to sampling."""
+        return float(self._left @ self.found.risks.adds["eens"].sum(axis=1))
+
+    @property
+    def least_samples(self) -> int:
+        """The fewest samples that let each asset's share be estimated."""
+        return _SAMPLES_PER_OUTAGE * len(self.reduction.model.outages)
+
+    @cached_property
+    def _chance(self) -> Floats:
+        return self.found.risks.attention(self._left) * self.found.risks.model.can_be_drawn
+
+    def parts(self, placement: Placement, emphasis: Emphasis | None) -> list[Shared]:
+        """Return the draws from the cuts as they are, and with more outages."""
+        plain, weight = placement.plain, self._chance if emphasis is None else self._emphasised(emphasis)
+        model = self._placed(placement, is_unchanged=emphasis is None and not placement.favours_brief)
+        has_stand_in = np.bincount(model.space.effect + 1, minlength=model.cuts.members.shape[1] + 1)[1:] > 0
+        if (sampler := sampler_of(model, weight * (model.cuts.members @ ~has_stand_in == 0))) is None:
+            return []
+        asset = looked_up(
+            self.reduction.whole.outages.asset, placement.own, self.reduction.whole.outages.assets
+        )
+        more = capped(
+            plain.process, plain.probability, plain.probability + even_by_asset(asset, plain.probability)
+        )
+        with_more = None if placement.favours_brief else sampler.under(more)
+        if with_more is None:
+            return [(CutDraws(plain, sampler), 1.0)]
+        return [(CutDraws(plain, sampler), 1 - _WITH_MORE), (CutDraws(plain, with_more), _WITH_MORE)]
+
+    def _emphasised(self, emphasis: Emphasis) -> Floats:
+        """Return each cut's weight by its risk in one variant of a comparison, and by how far the variants differ."""
+        effects, cuts = self.found.risks.effects, self.found.risks.model.cuts
+        by_effect = np.bincount(effects.of_outage, self.reduction.inner(emphasis.probability)).astype(float)
+        risks = replace(self.found.risks, present=cuts.probability(by_effect))
+        changed = cuts.members @ np.bincount(
+            effects.of_outage, self.reduction.inner(emphasis.differs) * effects.chance
+        )
+        differing = risks.adds["eens"].sum(axis=1) * np.sqrt(self._left) * changed.clip(0, 1)
+        return risks.attention(self._left) + _FOR_DIFFERENCE * differing / (differing.sum() or 1)
+
+    def _placed(self, placement: Placement, is_unchanged: bool) -> CutModel:
+        """Return the cuts over the outages that are drawn. If `is_unchanged`, those are the whole model's own."""
+        model, plain, time = self.found.risks.model, placement.plain, self.reduction.model.grid.time
+        own = looked_up(self.reduction.outage, placement.own, UP)
+        stand_ins, drawn = (
+            replace(placement, own=own).stand_ins(model.space.effect),
+            np.flatnonzero(own != UP),
+        )
+        moved = model.cuts.unit_mw[:, own[drawn]].tocoo()
+        # A process is listed with all its outages, and among those that are drawn it may have more.
+        places = moved.row, plain.process[drawn[moved.col]]
+        listed = sparse.csr_array((np.ones(moved.nnz), places), (len(model.cuts), plain.process.max() + 1))
+        row, outage = listed[:, plain.process].nonzero()
+        entries = (
+            np.append(moved.data, np.zeros(len(row))),
+            (np.append(moved.row, row), np.append(drawn[moved.col], outage)),
+        )
+        cuts = replace(model.cuts, unit_mw=sparse.csr_array(entries, (len(model.cuts), len(plain.process))))
+        space = replace(
+            model.space,
+            process=plain.process,
+            probability=plain.probability,
+            effect=stand_ins.effect,
+            chance=stand_ins.chance,
+        )
+        if time != plain.time:
+            hours = time.rows_for(plain.time)[0]
+            series = np.ascontiguousarray(space.series[:, hours])
+            space = replace(space, series=series, hours=space.hours.seen_from(hours, plain.time.probability))
+        return model.renumbered(cuts, space) if is_unchanged else CutModel(cuts, space)
+
+    def unsampled(self, share: float, plain_share: float) -> list[HiddenError]:
+        """Return the errors for known cuts that are seldom met, for unknown ones, and for what assets add to either."""
+        risks = self.found.risks
+        aimed = (
+            share * self._chance * ((1 - _WITH_MORE) * self._left + _WITH_MORE * np.maximum(self._left, 0.5))
+        )
+        left = replace(risks, present=risks.present * self._left)
+        errors = [self.error_of(left, plain_share * left.probability + aimed)]
+        errors += [self.error_of(*finds) for finds in self.found.last_finds]
+        return [*errors, self._resolution(left, share)] if share else errors
+
+    def error_of(self, risks: CutRisks, chance: Floats) -> HiddenError:
+        """Return the whole model's error for these cuts, each of which a sample meets with this chance."""
+        reduction, adds = self.reduction, dict(risks.adds)
+        own, part = np.flatnonzero(reduction.demand >= 0), reduction.demand_part
+        for grouping in reduction.whole.more_groupings:
+            places, shape = (
+                (reduction.demand[own], grouping.group[own]),
+                (len(reduction.model.grid.demands), grouping.groups),
+            )
+            customers = grouping.customer_share
+            adds |= risks.of_groups(
+                grouping.prefix,
+                sparse.csr_array((part[own], places), shape),
+                None if customers is None else sparse.csr_array((customers[own], places), shape),
+            )
+        return _OnWholeModel(RareEvents(chance, adds), reduction.demand, part)
+
+    def _resolution(self, risks: CutRisks, share: float) -> Resolution:
+        outages = self.reduction.whole.outages
+        causes, outage = outages.causes, np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
+        drawn = outages.probability + share * _WITH_MORE * even_by_asset(outages.asset, outages.probability)
+        down, drawn_down = (
+            np.bincount(causes.asset, each[outage], outages.assets + 1)
+            for each in (outages.probability, drawn)
+        )
+        weight, kinds = (
+            down / np.where(down > 0, drawn_down, 1),
+            {"share": 1, "saved": 1, "renewed": outages.most_renewal_gain},
+        )
+        totals = {name: risks.adds[name].sum() for name in ("eens", "cost") if name in risks.adds}
+        return Resolution(
+            {
+                f"asset.{name}.{kind}": total * weight * factor
+                for name, total in totals.items()
+                for kind, factor in kinds.items()
+            }
+        )
+
+
+@dataclass(frozen=True)
+class _OnWholeModel:
+    """An error of the reduced model's. Each load has its `part` of that of the `demand` which it is merged into."""
+
+    events: RareEvents
+    demand: Ints
+    part: Floats
+
+    def error(self, name: str, samples: int) -> Floats | float:
+        error = self.events.error(name.removeprefix(YEARS), samples)
+        if not (name.startswith(LOADS) and isinstance(error, np.ndarray)):
+            return error
+        return looked_up(error, self.demand) * (self.part if name.endswith(("eens", "cost")) else 1)

@@ -1,0 +1,94 @@
+"""The risk of the cuts found so far, and how much of it each new lot has added."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.consequence.prices import Prices
+from gridrisk.core.arrays import Floats
+from gridrisk.grid.outages import UP
+from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, sampler_of
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.learning import Learner
+from gridrisk.simulation.sampling.cuts.risks import CutRisks
+from gridrisk.simulation.sampling.draws.plain import forced_on
+
+_TRIALS_PER_CUT = 8
+_LEAST_OWN = 0.02  # so few trials cannot show that a cut adds nothing
+
+
+class NewCutSets(NamedTuple):
+    """The risk that one round's cut sets added, and the chance that a sample met each before that round."""
+
+    risks: CutRisks
+    chance: Floats
+
+    def joined(self, other: "NewCutSets") -> "NewCutSets":
+        """Return the finds of both."""
+        one, two = self.risks, other.risks
+        own, present = np.append(one.own, two.own), np.append(one.present, two.present)
+        risks = replace(one, model=one.model.joined(two.model), own=own, present=present)
+        return NewCutSets(risks, np.append(self.chance, other.chance))
+
+    def extrapolated(self, factor: float) -> "NewCutSets":
+        """Return them with each cut of several outages standing for so many. Single outages have all been tried."""
+        is_single = np.diff(self.risks.model.cuts.members.indptr) <= 1
+        return self._replace(risks=replace(self.risks, own=self.risks.own * np.where(is_single, 1, factor)))
+
+
+class Ledger:
+    """Keeps the `risks` of the cuts as of the last review. The run will draw these shares plainly, and from cuts."""
+
+    def __init__(
+        self,
+        learner: Learner,
+        effects: Effects,
+        prices: Prices | None,
+        shares: tuple[float, float],
+        rng: np.random.Generator,
+    ) -> None:
+        self.learner, self._effects, self._prices, self._rng = learner, effects, prices, rng
+        self._plain_share, self._cut_share = shares
+        self.risks = self._risks_with(np.ones(len(learner.model.cuts)))
+
+    def _risks_with(self, own: Floats) -> CutRisks:
+        model = self.learner.model
+        return CutRisks(
+            model, self._effects, self._prices, own, model.cuts.probability(self._effects.probability)
+        )
+
+    def sampler(self) -> CutSampler | None:
+        """Return a sampler of the cuts so far."""
+        return sampler_of(self.risks.model, self.risks.attention(np.ones(len(self.risks.own))))
+
+    def review(self) -> NewCutSets:
+        """Take in the cuts that are new since the last review, and try states of each against the old ones."""
+        rng, learner, old = self._rng, self.learner, self.risks
+        new = CutModel(
+            learner.model.cuts[np.arange(len(old.own), len(learner.model.cuts))], learner.model.space
+        )
+        count = len(new.cuts)
+        cut = np.repeat(np.flatnonzero(new.can_be_drawn), _TRIALS_PER_CUT)
+        units, forced, hours = new.draw(rng, cut, np.full((len(cut), 1), UP, np.int32))
+        states, possible = forced_on(new.space.process, units, forced)
+        cut, hours = cut[possible], hours[possible]
+        load = new.cuts.some_load(rng, cut)
+        places = states, hours, np.arange(len(cut)), load, learner.wanted_mw(hours, load)
+        (before_mw, _), (now_mw, together_mw) = old.model.predicted_mw(*places), new.predicted_mw(*places)
+        losing = together_mw > 0
+        added = np.maximum(now_mw - before_mw, 0) / np.where(losing, together_mw, 1)
+        own = np.bincount(cut, added, count) / np.maximum(np.bincount(cut, losing, count), 1)
+        sampler = self.sampler() if self._cut_share and len(cut) else None
+        weight = 1 / (
+            self._plain_share + (self._cut_share * sampler.density(states, hours) if sampler else 0)
+        )
+        mean_weight = np.bincount(cut, added * weight, count) / np.maximum(
+            np.bincount(cut, added, count), 1e-300
+        )
+
+        present = new.cuts.probability(self._effects.probability)
+        risks = CutRisks(new, self._effects, self._prices, own, present)
+        learner.model = old.model.joined(new)
+        self.risks = self._risks_with(np.append(old.own, np.maximum(own, _LEAST_OWN)))
+        return NewCutSets(risks, risks.probability / np.maximum(mean_weight, 1e-300))

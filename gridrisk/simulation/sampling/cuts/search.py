@@ -1,0 +1,246 @@
+"""The search for cuts, which goes on until it stops finding any that matter.
+
+It works in rounds, each as long as all before it. What a round finds is what the rounds before had missed, so the last
+round measures what may be missing still. That goes into the errors, as far as sampling would not meet it by itself.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from gridrisk.consequence.dc_flow import DcFlow
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.report import SearchReport
+from gridrisk.simulation.engine.unsampled import RareEvents, hidden_error
+from gridrisk.simulation.sampling.budgets import SearchBudget
+from gridrisk.simulation.sampling.cuts.borders import Borders
+from gridrisk.simulation.sampling.cuts.effects import Effects
+from gridrisk.simulation.sampling.cuts.hard_hours import HardHours
+from gridrisk.simulation.sampling.cuts.hour_groups import hour_groups
+from gridrisk.simulation.sampling.cuts.learning import Learner
+from gridrisk.simulation.sampling.cuts.ledger import Ledger, NewCutSets
+from gridrisk.simulation.sampling.cuts.probes import Probes
+from gridrisk.simulation.sampling.cuts.risks import SMALL_ITEM, CutRisks
+from gridrisk.simulation.sampling.cuts.targets import Targets
+
+# Of rel_error: what the last round may have added to the error of a system index. The round before may have added more.
+_SATURATED, _SETTLING = {"eens": 0.25, "cost": 0.4, "lolf": 0.8, "saifi": 0.8}, 8
+_MISSING = {
+    "eens": 0.6
+}  # likewise, the error for all that is missing, which must leave room for sampling's own
+_ITEMS = ("load.eens", "asset.eens.saved")
+_LOOSEST_ERROR = 0.02  # a round that finds more than a part of this is no sign that few large cuts are left
+_ITEM_CHANGE, _CHANGED_ITEMS = 0.05, 0.02  # it may have moved so many of the loads or assets by so much
+_PAIR_PASSES = 4  # a pair that is tried so often on average is left out once in 50 times
+_LEAST_ROUNDS = 3
+_FEWEST_PROBES, _FIRST_PROBES = 8, 64  # of each kind in the first round: if states are slow, and if not
+_STATES_PER_PROBE = 200  # that the least rounds take, about, for each of the first round's probes of a kind
+_PROBES_AT_ONCE = 2000  # of a group test, which may end long before it has made them all
+_PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)  # in a round
+_MOST_DOWN, _MOST_DOWN_IF_SLOW = 48, 6  # network outages in a probe; switching and AC flow are slow with many
+_IF_SLOW, _FOR_TRIPLES = 1 / 16, 1 / 16  # of the work for pairs
+_MOST_EXTRAPOLATION = 30
+_OVERRUN = 1.5  # a round that has begun may go on to so many times the budget
+
+
+@dataclass(frozen=True)
+class Found:
+    """The cuts that a search found. `last_finds` are those of its last round, under each kind of flow."""
+
+    risks: CutRisks
+    last_finds: tuple[NewCutSets, ...]
+    report: SearchReport
+
+
+def search_cuts(
+    consequences: Consequences,
+    is_harmless: Bools,
+    budget: SearchBudget,
+    execution: Execution,
+    rng: np.random.Generator,
+) -> Found:
+    """Search a model for its cut sets. `is_harmless` marks the outages that are known to lose nothing alone."""
+    model, is_dc = consequences.model, consequences.model.flow == DcFlow()
+    allowance = execution.allowance(
+        "searching for rare failures", _OVERRUN * budget.work_us, 1 if is_dc else 0.5
+    )
+    dc = consequences if is_dc else Consequences(replace(model, flow=DcFlow()))
+    effects = Effects(model.grid, model.outages)
+    tools = effects, Targets(effects, rng), HardHours(model.grid), rng
+    learner = Learner(dc, effects, hour_groups(model.grid, tools[2].hours), rng)
+    ledger = Ledger(learner, effects, model.prices, budget.shares, rng)
+    found = _Search(dc, ledger, Probes(*tools), Borders(*tools), budget, allowance).run(is_harmless)
+    if is_dc:
+        return found
+    # What parts the grid or overloads it is known by now. AC flow adds what breaks a limit of voltage.
+    budget = replace(budget, work_us=budget.ac_us, item_us=0, pair_us=budget.ac_us / 2)
+    allowance = execution.allowance("searching under AC flow", _OVERRUN * budget.work_us)
+    more = _Search(consequences, ledger, Probes(*tools), None, budget, allowance).run(is_harmless)
+    report = replace(
+        found.report, cuts=more.report.cuts, solved=more.report.solved, ac_pair_passes=more.report.pair_passes
+    )
+    return Found(more.risks, found.last_finds + more.last_finds, report)
+
+
+class _Search:
+    """The search under one kind of flow. That under AC flow has no `borders`."""
+
+    def __init__(
+        self,
+        consequences: Consequences,
+        ledger: Ledger,
+        probes: Probes,
+        borders: Borders | None,
+        budget: SearchBudget,
+        allowance: Allowance,
+    ) -> None:
+        self._consequences, self._ledger, self._learner = consequences, ledger, ledger.learner
+        self._probes, self._borders, self._budget, self._allowance = probes, borders, budget, allowance
+        self._effects, self._pair_passes = ledger.risks.effects, 0.0
+        self._tests: list[
+            tuple[NewCutSets, float]
+        ] = []  # what each group test found, and its passes over all pairs
+        self._is_slow = borders is None or bool(self._effects.outages.switching.any())
+        self._most_down = int(
+            np.clip(np.sqrt(len(self._effects)), 3, _MOST_DOWN_IF_SLOW if self._is_slow else _MOST_DOWN)
+        )
+
+    def run(self, is_harmless: Bools) -> Found:
+        """Try single outages and screened pairs, and then rounds of random probes until they find little."""
+        budget, ledger, allowance = self._budget, self._ledger, self._allowance
+        singles = self._probes.singles(is_harmless)
+        has_singles = self._learn(singles, budget.work_us / 2) == len(singles[0])
+        ledger.review()
+        if self._borders is not None and self._could_matter(2) and allowance.goes_on():
+            until_us = allowance.spent_us + budget.screening_us
+            self._learn(self._probes.screened(self._consequences.solver, allowance, until_us), until_us)
+            ledger.review()
+        finds: tuple[NewCutSets, ...] = ()
+        count, first_us, next_us = self._first_count(), allowance.spent_us, 0
+        rounds, changed, was_settling, is_saturated = 0, 1.0, False, False
+        while not is_saturated and allowance.goes_on(budget.work_us - next_us):
+            before_us, aimed = allowance.spent_us, self._aimed_round(count)
+            at_random = self._group_test([(count // 2, self._most_down, np.inf)])
+            if not allowance.goes_on():  # a part of a round says too little, so the one before still counts
+                finds += (aimed, at_random)
+                break
+            rounds, growth = rounds + 1, 2 if rounds else 1
+            next_us, count = (allowance.spent_us - before_us) * growth, count * growth
+            changed = self._changed_items((aimed, at_random))
+            has_items = changed <= _CHANGED_ITEMS or allowance.spent_us - first_us + next_us > budget.item_us
+            if (
+                rounds >= _LEAST_ROUNDS
+                and was_settling
+                and has_items
+                and self._is_within((aimed, at_random), _SATURATED)
+            ):
+                is_saturated = self._is_within((aimed, self._thorough_test() or at_random), _SATURATED)
+            was_settling = self._is_within((aimed, at_random), _SATURATED, _SETTLING)
+            finds = aimed, self._missing_pairs()
+            is_saturated = is_saturated and self._is_within(finds, _MISSING)
+        passes = self._pair_passes if self._could_matter(2) else np.inf
+        is_judged = rounds >= 2 and has_singles
+        report = SearchReport(
+            len(ledger.risks.own), self._learner.solved, is_saturated, is_judged, changed, passes
+        )
+        return Found(ledger.risks, finds, report)
+
+    def _first_count(self) -> int:
+        """Return the probes of each kind in the first round."""
+        budget, probe_us = self._budget, _STATES_PER_PROBE * self._budget.state_us
+        wanted = max(budget.item_us / probe_us, min(budget.work_us / 8 / probe_us, _FIRST_PROBES))
+        most = max(len(self._effects), _FIRST_PROBES) if self._borders else _FEWEST_PROBES
+        return int(np.clip(wanted, _FEWEST_PROBES, most))
+
+    def _learn(self, probes: tuple[Ints, Ints], until_us: float = np.inf) -> int:
+        return self._learner.learn(
+            self._consequences, *probes, self._ledger.risks.known, self._allowance, until_us
+        )
+
+    def _aimed_round(self, count: int) -> NewCutSets:
+        """Return what probes find at the borders of areas, near known cuts, and in neighbourhoods."""
+        probes, sampler, goes_on = self._probes, self._ledger.sampler(), self._allowance.goes_on
+        if self._borders is not None:
+            percolations = int(np.clip(_PERCOLATED_ENTRIES / self._effects.grid.size, *_PERCOLATIONS))
+            self._learn(self._borders.probes(percolations, 3 * count, self._ledger.risks.known, goes_on))
+        if sampler is not None and goes_on():
+            self._learn(probes.near_cuts(sampler, count, min(self._most_down, 6)))
+        if goes_on():
+            self._learn(probes.scattered(count // 2, self._most_down, everywhere=False))
+        return self._ledger.review()
+
+    def _group_test(self, tests: list[tuple[int, int, float]]) -> NewCutSets:
+        """Try so many probes all over the grid, with at most so much down, until so much work is spent."""
+        passes = 0.0
+        for count, most_down, until_us in tests:
+            while count > 0 and self._allowance.goes_on(until_us):
+                states, hours = self._probes.scattered(
+                    min(count, _PROBES_AT_ONCE), most_down, everywhere=True
+                )
+                passes += self._probes.passes_in(states[: self._learn((states, hours), until_us)])
+                count -= len(states)
+        self._pair_passes += passes
+        self._tests.append((self._ledger.review(), passes))
+        return self._tests[-1][0]
+
+    def _missing_pairs(self) -> NewCutSets:
+        """Return the risk of cuts that only a group test finds, which is missed as far as pairs were left untried.
+
+        The latest tests are pooled until they make a whole pass. The first also found what aimed probes would have.
+        """
+        found, passes = self._tests[-1]
+        for earlier, more in self._tests[-2:0:-1]:
+            if passes < 1:
+                found, passes = found.joined(earlier), passes + more
+        return found.extrapolated(1 / float(np.clip(passes, 1 / _MOST_EXTRAPOLATION, 1)))
+
+    def _could_matter(self, order: int) -> bool:
+        """Whether so many network outages could, if they were the likeliest and cost all load."""
+        effects = self._effects
+        likeliest = np.sort(np.bincount(effects.of_outage, effects.outages.probability * ~effects.is_unit))[
+            -order:
+        ]
+        most_mw = np.prod(likeliest) * effects.grid.total_demand_mw.max() * (len(likeliest) == order)
+        known_mw = max(
+            self._ledger.risks.known.lost_mw, self._budget.known.get("eens", 0) / effects.grid.time.year_h
+        )
+        return bool(most_mw > _SATURATED["eens"] * self._budget.rel_error * known_mw)
+
+    def _thorough_test(self) -> NewCutSets | None:
+        """Try every pair several times, and triples as far as a small budget goes. Return None if none is due."""
+        probes, spent_us, tests = self._probes, self._allowance.spent_us, []
+        work_us, most_down = self._budget.pair_us * (_IF_SLOW if self._is_slow else 1), self._most_down
+        if self._could_matter(3) and not self._is_slow:
+            more = most_down * 3 // 2
+            tests.append((probes.needed_for(3, _PAIR_PASSES, more), more, spent_us + work_us * _FOR_TRIPLES))
+        if self._pair_passes < _PAIR_PASSES and self._could_matter(2):
+            tests.append(
+                (
+                    probes.needed_for(2, _PAIR_PASSES - self._pair_passes, most_down),
+                    most_down,
+                    spent_us + work_us,
+                )
+            )
+        return self._group_test(tests) if tests else None
+
+    def _errors(self, finds: tuple[NewCutSets, ...], name: str) -> Floats:
+        """Return the error that these finds bring to each item of a quantity that has any risk, as a part of that."""
+        adds = self._ledger.risks.adds
+        if name not in adds:
+            return np.zeros(0)
+        missed = [RareEvents(each.chance, each.risks.adds) for each in finds]
+        total = np.maximum(adds[name].sum(axis=0), self._budget.known.get(name, 0.0))
+        mean = adds["eens" if name in _ITEMS else name].sum() / len(total)
+        error = hidden_error(missed, name, self._budget.samples)
+        return error[total > 0] / np.maximum(total, SMALL_ITEM * mean)[total > 0]
+
+    def _is_within(self, finds: tuple[NewCutSets, ...], parts: dict[str, float], times: float = 1) -> bool:
+        error = times * min(self._budget.rel_error, _LOOSEST_ERROR)
+        return all(np.all(self._errors(finds, name) <= part * error) for name, part in parts.items())
+
+    def _changed_items(self, finds: tuple[NewCutSets, ...]) -> float:
+        errors = [self._errors(finds, name) for name in _ITEMS]
+        return max(np.sum(each > _ITEM_CHANGE) / max(len(each), 1) for each in errors)

@@ -1,0 +1,209 @@
+"""The design that every study draws from: a part summed exactly, a mixture for the rest, and errors for the unmet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.core.arrays import Bools, Floats
+from gridrisk.grid.model import Grid
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.report import SearchReport
+from gridrisk.simulation.engine.unsampled import HiddenError
+from gridrisk.simulation.sampling.budgets import Budget
+from gridrisk.simulation.sampling.cuts.aim import CutAim
+from gridrisk.simulation.sampling.cuts.reduction import Reduction, reduction_of
+from gridrisk.simulation.sampling.cuts.search import search_cuts
+from gridrisk.simulation.sampling.draws.aim import Aim, Emphasis
+from gridrisk.simulation.sampling.draws.mixture import Mixture, Shared
+from gridrisk.simulation.sampling.draws.placement import Placement
+from gridrisk.simulation.sampling.draws.plain import Forced, Plain, even_by_asset
+from gridrisk.simulation.sampling.exact.part import ExactPart, exact_part
+from gridrisk.simulation.sampling.exact.states_tally import Recording
+from gridrisk.simulation.sampling.feeders.aims import feeder_aims
+
+# The plain share bounds every weight by its inverse. Where plain states often lose load, uneven weights only add noise.
+_PLAIN_SHARE, _PLAIN_IF_OFTEN = 0.09, 0.6
+_FORCED_SHARE, _BY_COUNT = (
+    0.2,
+    (0.3, 0.52, 0.18),
+)  # of the rest; and of that, with one, two and three outages forced
+_LEAST_AIM = 0.1  # of the aimed draws, so that a rough figure for an aim's risk cannot starve it
+_BRIEF_SHARE = 0.15  # of the draws that could be, for momentary stages
+_HOUR_BANDS, _EVEN_HOURS = 20, 0.1  # forced draws go equally to bands of stress, but for this share
+_SEARCH_STREAM = 11
+
+
+@dataclass(frozen=True)
+class SamplingDesign:
+    """All that is worked out about one model before states are drawn.
+
+    Attributes:
+        aims: The kinds of event that draws are aimed at, each with its share of all draws.
+        plain_share: The share that is plain; one without variance reduction.
+        cuts: The aim at cut sets, which is also among `aims`; None if the grid needs no search.
+    """
+
+    consequences: Consequences
+    budget: Budget
+    exact: ExactPart
+    aims: tuple[tuple[Aim, float], ...]
+    plain_share: float
+    cuts: CutAim | None
+
+    @property
+    def model(self) -> RiskModel:
+        """The model that it is for."""
+        return self.consequences.model
+
+    @property
+    def searches(self) -> tuple[SearchReport, ...]:
+        """The report of its search for cut sets, if there was one."""
+        return (self.cuts.found.report,) if self.cuts else ()
+
+    @property
+    def least_samples(self) -> int:
+        """The fewest samples that give each load and asset some."""
+        return max((aim.least_samples for aim, share in self.aims if share), default=0)
+
+    @cached_property
+    def proposal(self) -> Mixture:
+        """The mixture over the model's own outages."""
+        outages = self.model.outages
+        plain = Plain(outages.process, outages.probability, self.model.grid.time)
+        forcing = even_by_asset(outages.asset, outages.probability) if len(outages) else outages.probability
+        return mixture_of(plain, forcing, [(self, Placement.of(plain, outages), None)])
+
+    @cached_property
+    def unsampled(self) -> tuple[HiddenError, ...]:
+        """The errors for events that `proposal` meets too seldom."""
+        return tuple(error for aim, share in self.aims for error in aim.unsampled(share, self.plain_share))
+
+    def parts(self, placement: Placement, forcing: Floats, emphasis: Emphasis | None) -> list[Shared]:
+        """Return all parts but the plain one, over the outages of a placement, which are forced with this chance."""
+        plain, outages, parts = placement.plain, self.model.outages, list[Shared]()
+        flow = (
+            plain.probability
+            * placement.per_h
+            * np.append(outages.outlasting != np.arange(len(outages)), False)[placement.own]
+        )
+        if flow.any():  # plain states all but never fall into a blink of seconds, and MAIFI lies there
+            share = _BRIEF_SHARE * (1 if self.plain_share == 1 else (1 - self.plain_share) * _FORCED_SHARE)
+            parts.append((Forced(plain, flow / flow.sum(), (1.0,), plain.time.probability), share))
+        if self.plain_share == 1:
+            return parts
+        brief = placement.by_brief_stages(outages)
+        placements = [(placement, 1 - _BRIEF_SHARE), (brief, _BRIEF_SHARE)] if brief else [(placement, 1.0)]
+        for aim, share in self.aims:
+            parts += [
+                (part, share * own * of) for each, of in placements for part, own in aim.parts(each, emphasis)
+            ]
+        hours = (
+            _hour_chance(self.model.grid) if plain.time == self.model.grid.time else plain.time.probability
+        )
+        return [
+            *parts,
+            (Forced(plain, forcing, _BY_COUNT, hours), 1 - self.plain_share - sum(s for _, s in parts)),
+        ]
+
+
+def mixture_of(
+    plain: Plain, forcing: Floats, designs: Sequence[tuple[SamplingDesign, Placement, Emphasis | None]]
+) -> Mixture:
+    """Return the mixture that gives these designs equal shares, over the outages of `plain`."""
+    parts = [
+        each for design, placement, emphasis in designs for each in design.parts(placement, forcing, emphasis)
+    ]
+    return Mixture(plain, tuple((part, share / len(designs)) for part, share in parts))
+
+
+def design_for(
+    consequences: Consequences,
+    settings: SimulationSettings,
+    execution: Execution,
+    recording: Recording | None,
+    with_aims: bool = True,
+) -> SamplingDesign:
+    """Work out a model's design within the time that `execution` has.
+
+    With no `recording`, nothing is summed and only the system's figures are aimed at: the caller measures something
+    of its own, such as the loss that planned work adds. Without aims, the states are drawn by another model's design.
+    """
+    model, budget = consequences.model, Budget(consequences, settings, execution)
+    is_aimed = settings.variance_reduction == "auto" and len(model.outages) > 0
+    exact, reduction = ExactPart.nothing(model), Reduction.none(model)
+    if recording is not None and settings.variance_reduction == "auto":
+        exact, reduction = _summed(consequences, budget, execution, recording)
+    if not with_aims:
+        return SamplingDesign(consequences, budget, exact, (), 1.0, None)
+    known = exact.system_means(model.outages.probability)
+    is_complete = exact.settled_probability(model.outages.probability) == 1
+    first_order, outages = exact.control.first_order, model.outages
+    alone_mw = (
+        first_order.per_probability["eens"] / model.grid.time.year_h
+        if first_order
+        else np.zeros(len(outages))
+    )
+    plain_share = 1.0 if not is_aimed else _PLAIN_IF_OFTEN if budget.loses_often(alone_mw) else _PLAIN_SHARE
+    aimed_share, cuts = (1 - plain_share) * (1 - _FORCED_SHARE), None
+    aims = feeder_aims(
+        consequences,
+        exact,
+        reduction.is_searched,
+        execution.allowance("surveying feeders", budget.work_us("feeders"), 0.3),
+    )
+    if len(reduction.model.outages) and len(reduction.model.grid.demands) and not is_complete:
+        found = search_cuts(
+            consequences if reduction.model is model else Consequences(reduction.model),
+            reduction.inner(_harmless(exact)),
+            budget.search((plain_share, aimed_share), known, for_items=is_aimed and recording is not None),
+            execution,
+            np.random.default_rng([settings.seed, _SEARCH_STREAM]),
+        )
+        aims.append(cuts := CutAim(reduction, found, exact.is_settled))
+    # Each aim's error goes with its risk. The root allows for how rough those figures are.
+    attention = np.sqrt([aim.mwh for aim in aims])
+    attention = np.maximum(attention / (attention.sum() or 1), _LEAST_AIM)
+    shares = (aimed_share * attention / attention.sum()).tolist()
+    return SamplingDesign(
+        consequences, budget, exact, tuple(zip(aims, shares, strict=True)), plain_share, cuts
+    )
+
+
+def _summed(
+    consequences: Consequences, budget: Budget, execution: Execution, recording: Recording
+) -> tuple[ExactPart, Reduction]:
+    """Return the exact part, and the model left to search. A tree is left out only if its outages are summed."""
+    model, outages = consequences.model, consequences.model.outages
+    allowance, reduction = (
+        execution.allowance("summing single outages", budget.exact_us, 0.5),
+        reduction_of(model),
+    )
+    order = np.lexsort(
+        (-np.bincount(outages.effect, outages.probability, outages.effects), reduction.is_searched)
+    )
+    exact = exact_part(consequences, order, recording, allowance, budget.work_us("hourly") / budget.state_us)
+    assert exact.patterns is not None
+    return exact, reduction if np.all(exact.patterns.is_solved | reduction.is_searched) else Reduction.none(
+        model
+    )
+
+
+def _harmless(exact: ExactPart) -> Bools:
+    """Return the outages that lose nothing alone in any hour. With several series, no one load is surely the worst."""
+    model, patterns = exact.control.model, exact.patterns
+    if patterns is None or not (model.grid.time.is_constant or model.grid.follows_one_factor):
+        return np.zeros(len(model.outages), dtype=bool)
+    return (patterns.is_whole & (np.diff(patterns.always.indptr)[:-1] == 0))[model.outages.effect]
+
+
+def _hour_chance(grid: Grid) -> Floats:
+    """Return how often to draw each hour with forced outages: equally by bands of stress, narrow at the peak."""
+    rank, probability = np.empty(grid.time.rows), grid.time.probability
+    rank[np.argsort(-grid.stress_mw, kind="stable")] = np.arange(grid.time.rows)
+    band = (np.cbrt(rank / grid.time.rows) * _HOUR_BANDS).astype(np.int64)
+    by_band = probability / np.bincount(band, probability)[band]
+    return (1 - _EVEN_HOURS) * by_band / by_band.sum() + _EVEN_HOURS * probability

@@ -1,0 +1,1 @@
+"""Where states are drawn from, and the weights that make that unbiased."""

@@ -1,0 +1,97 @@
+"""How the outages that are drawn stand for the effects that a part of the mixture aims at."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Floats, Ints, ranges
+from gridrisk.grid.outages import UP, Outages
+from gridrisk.simulation.sampling.draws.plain import Plain, drawn_within, forced_on
+
+
+@dataclass(frozen=True)
+class Placement:
+    """A model's outages among those that states are drawn over, which in a comparison are more.
+
+    Attributes:
+        own: By outage of `plain`, the model's outage that it stands for; UP if none.
+        per_h: By outage of `plain`, how fast it ends.
+        favours_brief: Whether an effect is drawn in its briefest stages.
+    """
+
+    plain: Plain
+    own: Ints
+    per_h: Floats
+    favours_brief: bool = False
+
+    @classmethod
+    def of(cls, plain: Plain, outages: Outages, own: Ints | None = None) -> "Placement":
+        """Return the placement of these outages; by default they are the very ones that are drawn."""
+        own = np.arange(len(outages)) if own is None else own
+        return cls(plain, own, 1 / looked_up(outages.duration_h, own, 1))
+
+    def by_brief_stages(self, outages: Outages) -> "Placement | None":
+        """Return the placement in which a momentary stage stands for the one that outlasts it, if there is any.
+
+        A sustained interruption is counted as its fault begins, so where a later stage loses load, SAIFI lies in the
+        first. That may lose the load anyway, and no part would then aim at it.
+        """
+        later = looked_up(outages.outlasting, self.own, UP)
+        own = np.where(later == UP, self.own, later)
+        return None if np.array_equal(own, self.own) else replace(self, own=own, favours_brief=True)
+
+    def stand_ins(self, effect: Ints) -> "StandIns":
+        """Return the outages that are drawn for each effect. `effect` is by the model's outage, and -1 for none."""
+        effect, probability = looked_up(effect, self.own, -1), self.plain.probability
+        if self.favours_brief:
+            return StandIns(self.plain, effect, _within(effect, probability * self.per_h**2))
+        return StandIns(self.plain, effect, stand_in_chance(effect, probability, self.per_h))
+
+
+def stand_in_chance(effect: Ints, probability: Floats, per_h: Floats) -> Floats:
+    """Return how often each outage is drawn for its effect: for energy, for frequency, and for its own asset's sake."""
+    parts = (0.55, probability), (0.25, probability * per_h), (0.2, probability**0.25)
+    return np.sum([share * _within(effect, weight) for share, weight in parts], axis=0)
+
+
+def _within(effect: Ints, weight: Floats) -> Floats:
+    return weight / np.bincount(effect + 1, weight)[effect + 1]
+
+
+@dataclass(frozen=True)
+class StandIns:
+    """By outage of `plain`: the `effect` that it stands for, and its `chance` of being the one that is drawn."""
+
+    plain: Plain
+    effect: Ints
+    chance: Floats
+
+    @cached_property
+    def odds(self) -> Floats:
+        """By outage, its chance over its probability."""
+        return self.chance / self.plain.probability
+
+    def forcing(self, rng: np.random.Generator, effects: Ints) -> tuple[Ints, Ints, Ints]:
+        """Return plain states and hours, each with an outage of every effect in its row; and the rows that can be."""
+        rows = np.flatnonzero(np.isin(effects, self.effect).all(axis=1))
+        states, hours = self.plain.draw(rng, len(rows))
+        forced = drawn_within(rng, self.effect, self.chance, effects[rows].ravel())
+        states, possible = forced_on(self.plain.process, states, forced.reshape(-1, effects.shape[1]))
+        return states, hours[possible], rows[possible]
+
+
+def spread_draws(rng: np.random.Generator, chance: Floats, count: int) -> Ints:
+    """Return a systematic sample: each entry comes about as often as is its due, so errors err on the safe side."""
+    reach = np.cumsum(chance)
+    return np.searchsorted(reach, (np.arange(count) + rng.random()) / count * reach[-1])
+
+
+def slot_pairs(effect: Ints) -> tuple[Ints, Ints, Ints]:
+    """Return the row and the two columns of every ordered pair of places in these states that both hold an effect."""
+    row, column = np.nonzero(effect >= 0)
+    counts = np.bincount(row, minlength=len(effect))
+    one, other = ranges((np.cumsum(counts) - counts)[row], counts[row])
+    one, other = one[one != other], other[one != other]
+    return row[one], column[one], column[other]

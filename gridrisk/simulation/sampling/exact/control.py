@@ -1,0 +1,115 @@
+"""What sampled states add to the exact sums: their own values, less the control variate's."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.consequence.model import Outcomes
+from gridrisk.consequence.states import looked_up
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.grid.outages import UP
+from gridrisk.simulation.engine.tally import Values
+from gridrisk.simulation.measures.interruptions import scaled, without_rounding
+from gridrisk.simulation.measures.measure import Measured, Subsampling, measure
+from gridrisk.simulation.sampling.exact.first_order import FirstOrder
+from gridrisk.simulation.sampling.exact.peers import Peers
+
+
+@dataclass(frozen=True)
+class ControlVariate:
+    """What is subtracted from each sample because its mean is known.
+
+    Attributes:
+        first_order: The terms of single outages; None if none loses load, or none is summed.
+        with_intact: Whether the intact grid's own values in the same hour are subtracted too.
+        enumerated: By outage, whether the state of it alone is summed in full, and so counts in no sample.
+    """
+
+    model: RiskModel
+    first_order: FirstOrder | None = None
+    with_intact: bool = False
+    enumerated: Bools | None = None
+
+    @cached_property
+    def _peers(self) -> Peers:
+        return Peers(self.model)
+
+    def leaves(self, states: Ints) -> Bools:
+        """Return which states are left to sampling."""
+        if self.enumerated is None:
+            return np.ones(len(states), dtype=bool)
+        return (np.sum(states >= 0, axis=1) != 1) | ~looked_up(self.enumerated, states, False).any(axis=1)
+
+    def is_nonzero(self, states: Ints) -> Bools:
+        """Return which states may have something to subtract."""
+        if self.with_intact or self.first_order is None:
+            return np.full(len(states), self.with_intact)
+        return looked_up(self.first_order.has_terms, states, False).sum(axis=1) > 0
+
+    def residuals(
+        self,
+        consequences: Consequences,
+        states: Ints,
+        hours: Ints,
+        outcomes: Outcomes,
+        attributes: bool,
+        subsampling: Subsampling | None = None,
+    ) -> Iterator[tuple[Measured, Floats]]:
+        """Yield what `measure` does, less the control variate; with the first-order EENS of each outage down."""
+        law = self.model.law
+        for part in measure(
+            consequences, states, hours, outcomes, attributes, subsampling, self.is_nonzero(states)
+        ):
+            own, at, values = states[part.rows], hours[part.rows], part.values
+            if law is not None:
+                likelihood = law.likelihood(own, at)
+                values = {
+                    n: v * likelihood if isinstance(v, np.ndarray) else scaled(v, likelihood)
+                    for n, v in values.items()
+                }
+            known = self.first_order.values(own, at, attributes) if self.first_order and len(own) else {}
+            alone_mwh = by_slot(known.get("outage.saved"), own)
+            if self.with_intact and len(own):
+                intact = intact_values(consequences, at, attributes)
+                known = known | {
+                    name: known[name] + each if name in known else each for name, each in intact.items()
+                }
+            values = values | {name: _less(values[name], each) for name, each in known.items()}
+            if attributes and law is None:
+                values |= self._peers.shared(own, values)
+            yield replace(part, values=values), alone_mwh
+
+
+def by_slot(by_outage: Values | None, states: Ints) -> Floats:
+    """Return a matrix by state and outage at the places of these states, with zeros for padding."""
+    found, (row, column) = np.zeros(states.shape), np.nonzero(states >= 0)
+    if by_outage is not None and len(row):
+        found[row, column] = by_outage[row, states[row, column]]
+    return found
+
+
+def intact_values(consequences: Consequences, hours: Ints, attributes: bool) -> dict[str, sparse.csr_array]:
+    """Return what `measure` gives for the intact grid, with a row for each of these hours."""
+    hours, number = np.unique(hours, return_inverse=True)
+    states = np.full((len(hours), 1), UP, np.int32)
+    parts = list(
+        measure(consequences, states, hours, consequences.evaluate(states, hours), attributes, None, True)
+    )
+    return {
+        name: sparse.vstack([as_matrix(part.values[name]) for part in parts], format="csr")[number]
+        for name in parts[0].values
+    }
+
+
+def as_matrix(values: Values) -> sparse.csr_array:
+    """Return values by row and item; a vector is one column."""
+    return sparse.csr_array(values[:, None]) if isinstance(values, np.ndarray) else values
+
+
+def _less(values: Values, known: sparse.csr_array) -> Values:
+    rest = without_rounding(as_matrix(values), known)
+    return rest.toarray()[:, 0] if isinstance(values, np.ndarray) else rest

@@ -1,0 +1,144 @@
+"""What each effect cuts off by itself: the table of single outages that the sums and the N-1 list rest on."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from gridrisk.consequence.dc.solver import FAILED
+from gridrisk.consequence.dc_flow import DcFlow
+from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.grid.groupings import LOADS, SYSTEM
+from gridrisk.grid.outages import UP, Outages
+from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.measures.interruptions import lost_fraction, with_data
+
+_LIGHT_LOAD = 1e-3  # of the peak: what is lost even then is cut off
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """The parts of each demand that each effect loses beyond what the intact grid does. A last row is for no effect.
+
+    Attributes:
+        always: Lost in every hour.
+        at_worst: Lost besides, with each demand at its highest and each source at its lowest.
+        is_solved: By effect, whether the allowance reached it. If not, its rows are empty.
+        is_whole: By effect, whether `always` says all that it does alone.
+        intact: By demand, whether the intact grid loses some of it in every hour.
+        intact_may_lose: Whether it loses load, or breaks a limit, in any hour.
+        by_solver: The states that this took, by `Outcomes.solved_by`.
+    """
+
+    always: sparse.csr_array
+    at_worst: sparse.csr_array
+    is_solved: Bools
+    is_whole: Bools
+    intact: Bools
+    intact_may_lose: bool
+    by_solver: Floats
+
+    def whole_outages(self, outages: Outages) -> Bools:
+        """Return the outages that are whole together with all that they are compared with: later stages, and causes."""
+        is_whole = np.append(self.is_whole[outages.effect], True)
+        outage = np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
+        by_causes = np.bincount(outage, ~is_whole[outages.causes.otherwise], len(outages)) == 0
+        return is_whole[:-1] & is_whole[outages.next] & is_whole[outages.outlasting] & by_causes
+
+
+def patterns_of(consequences: Consequences, order: Ints, allowance: Allowance) -> Patterns:
+    """Solve each effect alone, in this order, as far as the allowance goes."""
+    model, grid = consequences.model, consequences.model.grid
+    if grid.time.is_constant:
+        extremes = [_AtOneLoad(consequences)]
+    else:
+        highest = grid.series.max(axis=0)
+        held = grid.held_at(_LIGHT_LOAD * highest, highest), grid.at_its_worst()
+        extremes = [_AtOneLoad(Consequences(replace(model, grid=each, flow=DcFlow()))) for each in held]
+    best, worst = extremes[0], extremes[-1]
+    outage, is_solved = some_outage(model.outages), np.zeros(model.outages.effects, dtype=bool)
+    for part in allowance.slices(len(order)):
+        for extreme in extremes:
+            extreme.solve(order[part], outage[order[part], None])
+        is_solved[order[part]] = True
+    always = best.added()
+    at_worst = _positive(worst.added() - always)
+    varies = (np.diff(at_worst.indptr) > 0) | _events_vary(model, always, worst.intact * (best.intact == 0))
+    is_plain = model.flow == DcFlow() and model.law is None
+    is_whole = is_solved & ~varies[:-1] & ~best.is_irregular & ~worst.is_irregular & is_plain
+    may_lose = bool(worst.intact.any()) or model.flow != DcFlow()
+    return Patterns(always, at_worst, is_solved, is_whole, best.intact > 0, may_lose, best.by_solver)
+
+
+def some_outage(outages: Outages) -> Ints:
+    """Return one outage of each effect."""
+    outage = np.zeros(outages.effects, np.int32)
+    outage[outages.effect] = np.arange(len(outages))
+    return outage
+
+
+def _events_vary(model: RiskModel, always: sparse.csr_array, is_short_at_times: Floats) -> Bools:
+    """Return the effects whose hours of loss depend on the time: a group is at times short anyway, or at times idle."""
+    varies = np.zeros(always.shape[0], dtype=bool)
+    is_steady = model.grid.series.min(axis=0)[model.grid.demands.series] > 0
+    for grouping in model.groupings:
+        if grouping.prefix != SYSTEM:
+            varies |= (
+                grouping.summed(always) @ np.bincount(grouping.group, is_short_at_times, grouping.groups) > 0
+            )
+        if grouping.prefix != LOADS and not is_steady.all():
+            steady = grouping.summed(with_data(always, 1.0 * is_steady[always.indices]))
+            varies |= with_data(steady, 1.0 * (steady.data == 0)).sum(axis=1) > 0
+    return varies
+
+
+class _AtOneLoad:
+    """Single effects at a constant load.
+
+    Attributes:
+        intact: By demand, the part that the intact grid loses.
+        is_irregular: By effect, whether no solver settles it, or some demand loses less than in the intact grid.
+    """
+
+    def __init__(self, consequences: Consequences) -> None:
+        self._consequences, self.is_irregular = (
+            consequences,
+            np.zeros(consequences.model.outages.effects, bool),
+        )
+        self.by_solver: Floats = np.zeros(1)
+        self.intact = self._lost(np.full((1, 1), UP, np.int32))[0].toarray()[0]
+        self._effects: list[Ints] = [np.zeros(0, np.int64)]
+        self._added = [sparse.csr_array((1, len(self.intact)))]
+
+    def _lost(self, states: Ints) -> tuple[sparse.csr_array, Bools]:
+        hours = np.zeros(len(states), np.int64)
+        outcomes = self._consequences.evaluate(states, hours, may_recur=False)
+        self.by_solver = self.by_solver + outcomes.by_solver
+        fraction = lost_fraction(self._consequences.model.grid, outcomes.lost_mw, hours)
+        return with_data(outcomes.lost_mw, fraction), outcomes.solved_by == FAILED
+
+    def solve(self, effects: Ints, states: Ints) -> None:
+        """Solve these effects. One that no solver settles is left to sampling, which measures what rests on it."""
+        lost, failed = self._lost(states)
+        intact = self.intact[lost.indices]
+        relieves = with_data(lost, np.minimum(lost.data, intact)).sum(axis=1) < self.intact.sum() - 1e-7
+        self.is_irregular[effects] = relieves | failed
+        self._effects.append(effects)
+        self._added.append(
+            _positive(with_data(lost, (lost.data - intact) * np.repeat(~failed, np.diff(lost.indptr))))
+        )
+
+    def added(self) -> sparse.csr_array:
+        """Return, by effect and demand, the part lost beyond the intact grid's, with a last row for no effect."""
+        solved, row = np.concatenate(self._effects), np.zeros(len(self.is_irregular) + 1, np.int64)
+        row[solved] = 1 + np.arange(len(solved))
+        return sparse.vstack(self._added, format="csr")[row]
+
+
+def _positive(matrix: sparse.csr_array) -> sparse.csr_array:
+    kept = sparse.csr_array(
+        (matrix.data * (matrix.data > 1e-9), matrix.indices, matrix.indptr), matrix.shape, copy=True
+    )
+    kept.eliminate_zeros()
+    return kept

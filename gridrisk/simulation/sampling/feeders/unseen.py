@@ -1,0 +1,113 @@
+"""The error for overlaps that a load or an asset has met seldom or never, as most have in a large grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.arrays import Floats
+from gridrisk.core.units import Z_95
+from gridrisk.grid.groupings import LOADS
+from gridrisk.simulation.measures.interruptions import with_data
+from gridrisk.simulation.sampling.exact.patterns import Patterns
+from gridrisk.simulation.sampling.feeders.areas import Areas
+
+_UNSEEN_HITS = 8  # the samples of an area are spread over many kinds of pair, some of which they seldom meet
+_AFTER_PROBING = 0.1  # of what blocking can cost: a probe saw only one hour
+_UNFORESEEN = 0.02  # of all pairs in an area, for ways to matter that are not listed here
+
+_Bounds = dict[str, tuple[Floats, Floats]]
+
+
+@dataclass(frozen=True)
+class UnseenOverlaps:
+    """By quantity and item: the most that all its overlaps can add, and the chance that a sample is one of them."""
+
+    bounds: Mapping[str, tuple[Floats, Floats]]
+
+    def error(self, name: str, samples: int) -> Floats | float:
+        if name not in self.bounds:
+            return 0.0
+        most, chance = self.bounds[name]
+        return most / np.maximum(samples * chance / _UNSEEN_HITS, 1) / Z_95
+
+
+def unseen_overlaps(
+    model: RiskModel, patterns: Patterns, areas: Areas, by_area: Floats, by_effect: Floats, probed: float
+) -> UnseenOverlaps:
+    """Return the error for overlaps. `by_area` and `by_effect` are the chances that a sample is a pair there.
+
+    Of the pairs that may block a restoration, the part `probed` has been solved.
+    """
+    company = _OverlapProbabilities(model, patterns, areas, 1 - (1 - _AFTER_PROBING) * probed)
+    return UnseenOverlaps(company.of_groups(by_area) | company.of_assets(by_effect))
+
+
+class _OverlapProbabilities:
+    """By effect, the probability that a second overlaps it nearby, or that one blocks the other's restoration."""
+
+    def __init__(self, model: RiskModel, patterns: Patterns, areas: Areas, unprobed: float) -> None:
+        self._model, self._always, self._areas = model, patterns.always[:-1], areas
+        grid, outages, prices = self._model.grid, self._model.outages, self._model.prices
+        self._present = present = np.bincount(outages.effect, outages.probability, outages.effects).astype(
+            float
+        )
+        relies = areas.on_path & (outages.switching > 0)
+        self._near = areas.needs @ (present @ areas.strikes)
+        self._blocked = unprobed * relies * (areas.needs @ (present * areas.on_path @ areas.strikes))
+        self._blocking = unprobed * areas.on_path * (areas.strikes @ (present * relies @ areas.needs))
+        mean_mw = grid.demand_mw(grid.time.mean_row)
+        self._worth = {"eens": mean_mw} | (
+            {} if prices is None else {"cost": mean_mw * prices.first_hour_per_mwh()}
+        )
+        self._partly = with_data(self._always, 1.0 * (self._always.data < 1)) + patterns.at_worst[:-1]
+
+    def of_groups(self, by_area: Floats) -> _Bounds:
+        """Return the bounds for the system, the loads and every other grouping."""
+        model, areas, present = self._model, self._areas, self._present
+        grid, outages, area = model.grid, model.outages, self._areas.of_node[self._model.grid.demands.node]
+        in_area = (present * (self._blocked + _UNFORESEEN * self._near)) @ areas.strikes
+        probability = (present @ self._always) ** 2 + (present * self._near) @ self._partly + in_area[area]
+        ending = (
+            np.bincount(outages.effect, outages.probability / outages.duration_h, outages.effects)
+            @ areas.strikes
+        )
+        hours_h = probability * grid.time.year_h
+        events = 2 * hours_h * (ending / np.maximum(present @ areas.strikes, 1e-300))[area]
+        by_demand = {name: hours_h * per_h for name, per_h in self._worth.items()}
+        by_demand |= {"lole": hours_h, "saidi": hours_h, "lolf": events, "saifi": events}
+        by_demand |= {"maifi": events} if outages.has_momentary else {}
+        bounds: _Bounds = {}
+        for grouping, (name, values) in product(model.groupings, by_demand.items()):
+            part = 1 if grouping.prefix == LOADS else 1 / np.bincount(area)[area]
+            if name not in self._worth:
+                share = part if name in ("lole", "lolf") else grouping.customer_share
+                values = values * (0 if share is None else share)
+            most, chance = (
+                np.bincount(grouping.group, each).astype(float) for each in (values, by_area[area] * part)
+            )
+            bounds[grouping.prefix + name] = most, chance
+        return bounds
+
+    def of_assets(self, by_effect: Floats) -> _Bounds:
+        """Return the assets' bounds: an overlap can cost what the outage does; blocking, what its worst stage does."""
+        outages, causes = self._model.outages, self._model.outages.causes
+        outage = np.repeat(np.arange(len(outages)), np.diff(causes.start))
+        effect, probability = outages.effect[outage], outages.probability[outage]
+        bounds: _Bounds = {}
+        for name, per_h in self._worth.items():
+            own = (self._always @ per_h)[effect] * self._model.grid.time.year_h
+            largest, gain = np.zeros(outages.assets + 1), outages.most_renewal_gain
+            np.maximum.at(largest, causes.asset, own)
+            most = probability * (
+                self._near[effect] * own / 2
+                + (self._blocked + self._blocking)[effect] * largest[causes.asset]
+            )
+            total, drawn = (
+                np.bincount(causes.asset, most * factor, len(gain)) for factor in (1, by_effect[effect])
+            )
+            for kind, factor in (("share", 1), ("saved", 1), ("renewed", gain)):
+                bounds[f"asset.{name}.{kind}"] = total * factor, drawn / np.where(total > 0, total, 1)
+        return bounds

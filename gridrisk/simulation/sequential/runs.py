@@ -1,0 +1,112 @@
+"""Running a sequential study, or several variants of one side by side."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridrisk.consequence.evaluate import Consequences
+from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.work import SECOND_US
+from gridrisk.settings.simulation import SimulationSettings
+from gridrisk.simulation.engine.estimates import Estimator
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.engine.pilot import Sizes, piloted_schedule, sizes_for
+from gridrisk.simulation.engine.runner import Watched, run
+from gridrisk.simulation.engine.simulated import Bounds, Simulated, headline, report_on
+from gridrisk.simulation.engine.tally import Tally
+from gridrisk.simulation.engine.workers import Batch
+from gridrisk.simulation.sequential.job import SequentialJob
+from gridrisk.simulation.sequential.missed import rare_events
+
+_ENTRIES_PER_BATCH = 2**24  # 64 MB of states, of which a batch holds a few copies
+_SEARCH_TIME_SHARE = 0.3  # of max_minutes
+_TOLERATED_MINUTES = 1  # that the first two years may take, however short the limit
+
+
+@dataclass(frozen=True)
+class _Together:
+    """The same years of several variants. The first's sums keep their names; the others' begin with a number."""
+
+    jobs: tuple[SequentialJob, ...]
+
+    def workspace(self) -> list[Consequences]:
+        return [job.workspace() for job in self.jobs]
+
+    def run(self, workspace: list[Consequences], batch: Batch) -> Tally:
+        total, *others = (job.run(own, batch) for job, own in zip(self.jobs, workspace, strict=True))
+        for number, tally in enumerate(others, 1):
+            total.sums |= {f"{number}/{name}": sums for name, sums in tally.sums.items()}
+            total.records[f"{number}/years"] = tally.records["years"]
+        return total
+
+
+def _tally_of(total: Tally, variant: int) -> Tally:
+    sums, records = (
+        {
+            name.rpartition("/")[2]: values
+            for name, values in each.items()
+            if int(name.rpartition("/")[0] or 0) == variant
+        }
+        for each in (total.sums, total.records)
+    )
+    return Tally(total.samples, sums, total.combinations if variant == 0 else {}, records)
+
+
+def year_sizes(jobs: Sequence[SequentialJob], settings: SimulationSettings) -> Sizes:
+    """Return the counts of years for these jobs: each weather year comes twice, and a batch's memory is bounded."""
+    sizes, weather_years = sizes_for(settings), max(len(job.model.grid.time.years) for job in jobs)
+    batch = np.clip(_ENTRIES_PER_BATCH / max(job.entries_per_year for job in jobs), 1, sizes.batch)
+    return sizes._replace(fewest=max(sizes.fewest, 2 * weather_years), batch=int(batch))
+
+
+def year_work_us(job: SequentialJob, state_us: float, settings: SimulationSettings) -> float:
+    """Return a guess at the work of a year. The clock cannot end a year, so a limit that two would break is refused."""
+    work_us = float(job.changes_per_year.sum() + 1) * state_us
+    if settings.max_minutes and 2 * work_us > 60 * SECOND_US * max(settings.max_minutes, _TOLERATED_MINUTES):
+        minutes = 2 * work_us / 60 / SECOND_US
+        found = f"two simulated years would take about {minutes:,.0f} minutes, more than max_minutes"
+        raise InputError(Problem(found, 'Raise max_minutes, or set method = "sampling"'))
+    return work_us
+
+
+def simulate(
+    jobs: Sequence[SequentialJob], settings: SimulationSettings, execution: Execution
+) -> list[Simulated]:
+    """Simulate the same years of each job, batch by batch, until the first's figures are precise enough."""
+    execution, together = execution.started(settings.max_minutes), _Together(tuple(jobs))
+    searching, workspace = execution.part(_SEARCH_TIME_SHARE), together.workspace()
+    searched = [
+        rare_events(job.model, settings, searching.part(1 / (len(jobs) - n))) for n, job in enumerate(jobs)
+    ]
+    guess_us = sum(
+        year_work_us(job, design.budget.state_us, settings)
+        for job, (design, _) in zip(jobs, searched, strict=True)
+    )
+    # What no year showed is bounded as one event a year, of the longest mean duration and all the load.
+    longest_h = [min(job.model.outages.duration_h.max(initial=0), job.model.grid.time.year_h) for job in jobs]
+    bounds = [Bounds(float(hours), 1.0) for hours in longest_h]
+
+    def estimator(total: Tally, variant: int) -> Estimator:
+        return Estimator(Tally(), _tally_of(total, variant), unsampled=searched[variant][1])
+
+    def watched(total: Tally, variant: int = 0) -> Watched:
+        return headline(estimator(total, variant), jobs[variant].model, bounds[variant])
+
+    schedule, _ = piloted_schedule(
+        together, workspace, None, settings, execution, guess_us, sizes=year_sizes(jobs, settings)
+    )
+    total, stop = run(together, schedule, watched, execution, [each.afresh() for each in workspace])
+    return [
+        Simulated(
+            estimator(total, variant),
+            bounds[variant],
+            report_on(
+                estimator(total, variant), watched(total, variant), stop, execution.logbook, design.searches
+            ),
+            {"sampler": "sequential years"},
+            workspace[variant],
+            design,
+        )
+        for variant, (design, _) in enumerate(searched)
+    ]
