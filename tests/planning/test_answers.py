@@ -8,6 +8,7 @@ from scipy.optimize import brentq
 
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
+from gridrisk.simulation.sampling import budgets
 from gridrisk.simulation.sampling.thinning import thinned
 from tests.support.adequacy import (
     DOWN,
@@ -105,7 +106,7 @@ def test_a_limiting_rating_saves_what_a_second_study_shows():
 
 
 def test_a_list_that_would_take_long_says_so(monkeypatch):
-    monkeypatch.setattr("gridrisk.simulation.sampling.contingencies.side_batch_size", lambda _: 1)
+    monkeypatch.setitem(budgets._SECONDS, "tables", 1e-6)
     result = gr.assess(corridor(), samples=100)
     assert result.tables["contingencies"]["worst_lost_mw"].isna().all()
     assert "contingencies_unsolved" in [note.code for note in result.assumptions]

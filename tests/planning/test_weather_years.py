@@ -58,7 +58,7 @@ def test_twelve_years_of_wind_match_a_convolution_though_hours_are_grouped(seed)
     assert_column(result.tables["weather_years"], "eens_mwh_per_year", mwh)
 
 
-@pytest.mark.parametrize("sections", [2, 60], ids=["general", "radial"])
+@pytest.mark.parametrize("sections", [2, 60])
 def test_a_feeder_has_each_years_energy_and_every_years_hours(sections):
     net = empty_net(sections + 1, 20)
     pp.create_ext_grid(net, 0)
@@ -66,7 +66,6 @@ def test_a_feeder_has_each_years_energy_and_every_years_hours(sections):
     for section in range(sections):
         fails(net, "line", line(net, section, section + 1), 0.05, 5)
     result = gr.assess(net, profile=three_years(), load=WEIGHTED)
-    assert result.diagnostics["sampler"].startswith("radial") == (sections > 2)
     hours = 8760 * (1 - (1 - down(0.05, 5)) ** sections)
     assert_near(result, "eens_mwh_per_year", hours * 2 * SEASONAL.mean() * WEIGHTS @ LEVELS, rel=1e-5)
     assert_near(result, "lole_daily_peak_days_per_year", hours / 24, rel=1e-4)

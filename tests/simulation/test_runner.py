@@ -20,7 +20,7 @@ from gridrisk.simulation.sampling import sampler as sampling
 from tests.support.studies import at_peak
 
 LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
-SETTINGS = {"sampling": {"rel_error": 0.003}, "sequential": {"method": "sequential", "samples": 800}}
+SETTINGS = {"sampling": {"rel_error": 0.0003}, "sequential": {"method": "sequential", "samples": 800}}
 
 
 @pytest.fixture(scope="module")
@@ -69,7 +69,7 @@ def test_a_cluster_that_starts_empty_and_loses_all_its_workers_gives_the_same(st
     from distributed import LocalCluster
 
     told = []
-    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **LOCAL) as cluster:
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, protocol="tcp", **LOCAL) as cluster:
 
         def staff_anew(*_):
             told.append(1)
@@ -135,9 +135,9 @@ def test_a_killed_worker_costs_only_the_batches_under_way(study, unbroken, monke
 def interrupted(study, path, **settings):
     calls = []
 
-    def press_ctrl_c(*_):
-        calls.append(1)
-        if len(calls) == 3:
+    def press_ctrl_c(done, *_):
+        calls.append(done)
+        if np.count_nonzero(calls) == 3:
             raise KeyboardInterrupt
 
     with pytest.raises(gr.Interrupted) as caught:
@@ -156,7 +156,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one(study, unbroken, method, tmp_path
         checkpoint=path, resume=True, progress=lambda done, *_: seen.append(done), **SETTINGS[method]
     )
     assert_identical(resumed, unbroken[method])
-    assert len(seen) == len(unbroken[method].tables["convergence"]) - 3
+    assert np.count_nonzero(seen) == len(unbroken[method].tables["convergence"]) - 3
     assert not path.exists()
 
 

@@ -165,11 +165,11 @@ def test_a_cut_of_eight_infeeds_is_found():
     assert_near(gr.assess(net), "lolp", down(2, 5) ** 8)
 
 
-def test_tuning_that_meets_no_loss_falls_back_and_gives_a_bound():
+def test_a_search_that_meets_no_loss_gives_a_bound():
     net = two_lines()
     line(net, 0, 1)
     result = gr.assess(net, samples=300_000)
-    assert result.diagnostics["sampler"].startswith("not tuned")
+    assert result.diagnostics["cuts"] == 0
     assert 0 < result.diagnostics["effective_sample_size"] < 300_000
     assert result.indices.ci95_low["lolp"] == 0 < result.indices.ci95_high["lolp"]
 

@@ -18,7 +18,7 @@ import pytest
 import gridrisk as gr
 from gridrisk.core import code_cache
 from gridrisk.files import history
-from gridrisk.simulation.engine import runner
+from gridrisk.simulation.engine import execution
 from tests.support.cli import command_line
 from tests.support.studies import empty_net, fails, line
 
@@ -50,7 +50,9 @@ def test_a_failed_save_keeps_the_run_for_resume(gridrisk, monkeypatch, tmp_path)
         patch.setattr(gr.Result, "save", full_disk)
         ran = gridrisk("run", "net.json", "--out", "out")
     assert ran.status == 1 and "--resume" in ran.err
-    monkeypatch.setattr("gridrisk.simulation.sampling.sampler.SamplingJob.run", None)
+    monkeypatch.setattr(
+        "gridrisk.simulation.engine.runner._record_convergence", None
+    )  # no batch may be added
     assert gridrisk("run", "net.json", "--out", "out", "--resume").status == 0
     assert not (tmp_path / "out" / "checkpoint.npz").exists()
 
@@ -160,7 +162,7 @@ def test_a_deep_study_file_and_a_vast_sheet_with_a_namespace_prefix_are_refused(
 
 def test_max_minutes_ends_a_run_at_a_batchs_edge_and_says_so(monkeypatch):
     ticks = iter(range(0, 10**9, 20))
-    monkeypatch.setattr(runner, "working_clock_s", lambda: next(ticks))
+    monkeypatch.setattr(execution, "working_clock_s", lambda: next(ticks))
     result = gr.assess("rbts", method="sequential", rel_error=1e-4, max_minutes=1)
     assert result.stop == "max_minutes" and not result.converged
     assert "time_cap" in [warning.code for warning in result.warnings]

@@ -110,6 +110,10 @@ class Estimator:
         sums, samples = self.sampled.sums[name], self.sampled.samples
         exact = self.exact.sums[name][SUM] if name in self.exact.sums else np.zeros(sums.shape[1])
         mean, spread = mean_and_error(sums[SUM], sums[SQUARES], samples)
+        if name.endswith("peak_days") and samples:
+            # Only one sampled hour in 24 is a day's peak, so all hours together show its spread better.
+            hourly = self.sampled.sums[name.replace("peak_days", "lole")]
+            spread = np.maximum(spread, mean_and_error(hourly[SUM], hourly[SQUARES], samples)[1] / 24**0.5)
         either_sign, error = signed | (exact != 0) | (mean < 0), spread * small_sample_factor(samples)
         low, high = mean - Z_95 * error, mean + Z_95 * error
         # From a few events the mean is skewed like a Poisson count, and gets that count's interval.

@@ -90,5 +90,5 @@ def report_on(
         searches,
         (float(np.max(estimator.hidden_error("eens"))) / error_mwh) ** 2 if error_mwh else 0.0,
         float(estimator.of("unsolved").value[0]) / eens_mwh if eens_mwh else 0.0,
-        estimator.largest_weight > 1,
+        estimator.largest_weight != 1,
     )

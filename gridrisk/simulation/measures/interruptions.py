@@ -156,3 +156,9 @@ def _rises(
         for entry in range(earlier[0], earlier[1]):
             level_before[column[entry]] = 0.0
     return total[:written], found[:written], np.cumsum(start)
+
+
+def entries_at(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Floats:
+    """Return a matrix's entries at these places, of which there may be none."""
+    matrix.sort_indices()  # or else each is found by going through its row
+    return matrix[rows, columns] if len(rows) else np.zeros(0)

@@ -215,7 +215,8 @@ def _shares(estimator: Estimator, draws: RateDraws, risk: Floats) -> tuple[Ints,
     )
     order = combined @ involved.sum(axis=1)
     parts = sparse.csr_array(
-        (combined @ involved[:, assets]).T * (np.array([mwh[key] for key in keys]) / np.maximum(order, 1))
+        (combined @ involved[:, assets]).T
+        * (np.array([max(mwh[key], 0) for key in keys]) / np.maximum(order, 1))
     )
     known_mwh, together = (
         parts.sum(axis=1),

@@ -43,6 +43,7 @@ _PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)  # in a round
 _MOST_DOWN, _MOST_DOWN_IF_SLOW = 48, 6  # network outages in a probe; switching and AC flow are slow with many
 _IF_SLOW, _FOR_TRIPLES = 1 / 16, 1 / 16  # of the work for pairs
 _MOST_EXTRAPOLATION = 30
+_IF_UNSATURATED = 4  # times the last round, which is what all later ones find if each finds a fifth less
 _OVERRUN = 1.5  # a round that has begun may go on to so many times the budget
 
 
@@ -141,6 +142,8 @@ class _Search:
             was_settling = self._is_within((aimed, at_random), _SATURATED, _SETTLING)
             finds = aimed, self._missing_pairs()
             is_saturated = is_saturated and self._is_within(finds, _MISSING)
+        if not is_saturated:
+            finds = tuple(each.extrapolated(_IF_UNSATURATED) for each in finds)
         passes = self._pair_passes if self._could_matter(2) else np.inf
         is_judged = rounds >= 2 and has_singles
         report = SearchReport(

@@ -15,7 +15,8 @@ from gridrisk.consequence.states import distinct, looked_up, membership
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.groupings import LOADS, SYSTEM, Grouping
 from gridrisk.grid.outages import UP, Outages
-from gridrisk.simulation.measures.interruptions import scaled, with_data
+from gridrisk.simulation.measures.interruptions import entries_at, scaled, with_data
+from gridrisk.simulation.sampling.exact.nesting import Nesting
 from gridrisk.simulation.sampling.exact.patterns import Patterns
 
 _BY_CUSTOMERS = ("saidi", "saifi", "maifi")
@@ -59,7 +60,7 @@ class GroupEvents:
         count, slots = down @ self.strikes, sparse.coo_array(down)
         rises, own = self.rises[slots.col], self.strikes[slots.col]
         slot = np.repeat(np.arange(slots.nnz), np.diff(rises.indptr))
-        is_alone = _at(count, slots.row[slot], rises.indices) == _at(own, slot, rises.indices)
+        is_alone = entries_at(count, slots.row[slot], rises.indices) == entries_at(own, slot, rises.indices)
         events = sparse.csr_array((rises.data * is_alone, (slots.row[slot], rises.indices)), count.shape)
         return with_data(count, np.ones(count.nnz)), events
 
@@ -68,10 +69,9 @@ class GroupEvents:
         by_process = sparse.csr_array((probability, (process, np.arange(len(process)))))
         struck, rises = by_process @ self.strikes, sparse.coo_array(by_process @ self.rises)
         log_clear = with_data(struck, np.log1p(-struck.data)).sum(axis=0)
-        others_up = np.exp(log_clear)[rises.col] / (1 - _at(struck, rises.row, rises.col))
-        return -np.expm1(log_clear), np.bincount(rises.col, rises.data * others_up, len(log_clear)).astype(
-            float
-        )
+        others_up = np.exp(log_clear)[rises.col] / (1 - entries_at(struck, rises.row, rises.col))
+        events = np.bincount(rises.col, rises.data * others_up, len(log_clear)).astype(float)
+        return -np.expm1(log_clear), events
 
 
 class FirstOrder:
@@ -184,6 +184,10 @@ class FirstOrder:
             if name in self._terms
         }
 
+    @cached_property
+    def _nesting(self) -> Nesting:
+        return Nesting(self.model, self._always)
+
     def _by_outage(self, name: str, down: sparse.csr_array, hours: Ints) -> sparse.csr_array:
         """Return what each outage of each row adds to a quantity of the system."""
         slots = sparse.csr_array(
@@ -248,7 +252,8 @@ class FirstOrder:
             values |= {prefix + "lole": struck * self.model.grid.time.year_h, prefix + "lolf": events}
         for name, to_assets in self._to_assets.items() if attributes else ():
             added = self._by_outage(name, down, hours)
-            values |= {kind: added @ parts for kind, parts in to_assets.items()}
+            moved = self._nesting.moved(added, down)
+            values |= {kind: moved @ parts for kind, parts in to_assets.items()}
             values |= {"outage.saved": added} if name == "eens" else {}
         return values
 
@@ -278,7 +283,3 @@ def _attribution(outages: Outages, name: str, terms: list[_Term]) -> dict[str, s
         f"asset.{name}.{kind}": sparse.csr_array((part, causes.asset, causes.start), shape)
         for kind, part in parts.items()
     }
-
-
-def _at(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Floats:
-    return matrix[rows, columns] if len(rows) else np.zeros(0)

@@ -16,6 +16,7 @@ from gridrisk.simulation.sampling.feeders.areas import Areas
 
 _UNSEEN_HITS = 8  # the samples of an area are spread over many kinds of pair, some of which they seldom meet
 _AFTER_PROBING = 0.1  # of what blocking can cost: a probe saw only one hour
+_MOMENTARY = 0.15  # of the pairs that are drawn, about, have a momentary stage
 _UNFORESEEN = 0.02  # of all pairs in an area, for ways to matter that are not listed here
 
 _Bounds = dict[str, tuple[Floats, Floats]]
@@ -88,7 +89,7 @@ class _OverlapProbabilities:
             most, chance = (
                 np.bincount(grouping.group, each).astype(float) for each in (values, by_area[area] * part)
             )
-            bounds[grouping.prefix + name] = most, chance
+            bounds[grouping.prefix + name] = most, chance * (_MOMENTARY if name == "maifi" else 1)
         return bounds
 
     def of_assets(self, by_effect: Floats) -> _Bounds:
