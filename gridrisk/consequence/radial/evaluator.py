@@ -21,7 +21,7 @@ from gridrisk.grid.outages import Outages
 
 _MANY_NODES = 1000
 _OUTPUT_ENTRIES = 1 << 18
-_STATE_US, _CORE_NODE_US = 10, 0.06  # prices for `core.work`
+_STATE_US, _OUTAGE_US, _CORE_NODE_US = 8, 2, 0.06  # prices for `core.work`
 
 
 def is_largely_radial(grid: Grid, has_switching: bool) -> bool:
@@ -79,7 +79,9 @@ class RadialEvaluator:
                 how[part][~self._check.supplies(states[part], hours[part], moved_mw[:done, :-1])] = (
                     loop.UNSETTLED
                 )
-            count_work(done * (_STATE_US + self._columns * _CORE_NODE_US))
+            count_work(
+                done * (_STATE_US + self._columns * _CORE_NODE_US) + np.sum(states[part] >= 0) * _OUTAGE_US
+            )
             written = count[part].sum()
             demands.append(self._resource[:written] - self._grid.first_demand)
             lost_mw.append(self._lost_mw[:written].copy())

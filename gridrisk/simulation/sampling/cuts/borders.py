@@ -23,6 +23,7 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 _ENTRIES_AT_ONCE = 1_000_000
 _ENTRY_US = 0.05  # a price for `core.work`
 _MOST_BORDER = 12  # outages round an island; a pocket with more is left to the scattered probes
+_MOST_NODES = 200  # an island with more, and with most of the grid, is only the other side of a pocket
 _LEAST_PROMISE = 1e-4  # of the known risk of the system, a load or an effect: less is not worth a probe
 _FOR_SYSTEM = 100  # a hundredth of the system's risk ranks with all of a load's
 _RATING_USABLE = 0.6  # parallel branches share unequally, so a border may bind at this part of its ratings
@@ -125,7 +126,8 @@ class Borders:
         spare = np.floor(stake_mw / np.maximum(_RATING_USABLE * islands.least_rating_mw, 1e-9))
         needed = np.maximum(islands.branches - spare, 1) / np.maximum(islands.branches, 1)
         pockets = _Pockets(islands.nodes, islands.border, needed, stake_mw, stake_mw == surplus_mw, 0 * order)
-        return pockets[np.flatnonzero((order > 0) & (order <= _MOST_BORDER) & (stake_mw > 0))]
+        is_pocket = np.diff(islands.nodes.indptr) <= max(_MOST_NODES, len(self._peak_mw) / 2)
+        return pockets[np.flatnonzero(is_pocket & (order > 0) & (order <= _MOST_BORDER) & (stake_mw > 0))]
 
     def _promise(self, pockets: _Pockets, known: Known) -> Floats:
         """An optimistic risk, as a part of what is known: for the system, or the load or effect with the least."""

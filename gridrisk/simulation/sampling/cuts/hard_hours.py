@@ -4,11 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Ints
+from gridrisk.core.work import count_work
 from gridrisk.grid.model import CONSTANT, Grid
 
 _PER_NODE = 3
 _SPREAD = 200  # of all levels of the system's stress, more of them near its peak
 _ENTRIES_AT_ONCE = 1_000_000
+_PRODUCT_US = 0.001  # a price for `core.work`
 
 
 class HardHours:
@@ -54,6 +56,7 @@ class HardHours:
     def of_regions(self, regions: sparse.csr_array) -> Ints:
         """For each set of nodes, when its load less its variable generation is highest; if never, the system's peak."""
         by_series, at_once = regions @ self._net_load_mw, _ENTRIES_AT_ONCE // len(self.hours) + 1
+        count_work(by_series.nnz * len(self.hours) * _PRODUCT_US)
         found = [
             (by_series[n : n + at_once] @ self._levels).argmax(axis=1)
             for n in range(0, regions.shape[0], at_once)
