@@ -16,8 +16,8 @@ from gridrisk.simulation.sampling.cuts.kernels import LEVELS, Packed
 from gridrisk.simulation.sampling.draws.plain import drawn_within
 
 # Of a cut's draws: in proportion to the shortfall, for energy; evenly over shortfalls, for duration and
-# frequency; and evenly over near misses too, for where the linear model is a little out.
-_MEASURE_SHARES = np.array([0.55, 0.3, 0.15])
+# frequency; and evenly over near misses too, for the rounding to steps, and for where the linear model is out.
+_MEASURE_SHARES = np.array([0.55, 0.15, 0.2, 0.1])
 # Prices for `core.work`: of a cut's hour, of a unit in its table, of a listed unit in a state, and of a call.
 _HOUR_US, _TABLE_US, _UNIT_US, _CALL_US = 0.01, 0.5, 0.002, 500
 

@@ -13,7 +13,9 @@ from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import compiled, kernel
 
 LEVELS = 256  # of the table; the last stands for all above it
-ENERGY, LOSS, NEAR_LOSS = range(3)
+MEASURES = 4
+ENERGY, LOSS = 0, 1
+_WINDOWS = (0.0, 0.0, 0.2, 1.0)  # by measure: the part of `near_mw` that a state may be short of a loss
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints]:
 
 @compiled
 def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
-    """Each hour's margin in steps, and its three measures of shortfall, given the `chance` of each level."""
+    """Each hour's margin in steps, and its measures of shortfall, given the `chance` of each level."""
     hours, levels = cuts.series.shape[1], len(chance)
     margin = np.zeros(hours)
     for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):
@@ -78,34 +80,34 @@ def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
             tail[level + 1] + chance[level],
             moment[level + 1] + level * chance[level],
         )
-    measures, near = np.empty((3, hours)), cuts.near_mw[cut] / cuts.step_mw[cut]
+    measures, near = np.empty((MEASURES, hours)), cuts.near_mw[cut] / cuts.step_mw[cut]
     for hour in range(hours):
         margin[hour] = steps = (cuts.rounding_mw[cut] - margin[hour]) / cuts.step_mw[cut]
         short = int(min(max(np.floor(steps) + 1, 0), levels))
         measures[ENERGY, hour] = max(moment[short] - steps * tail[short], 0.0)
-        measures[LOSS, hour] = tail[short]
-        measures[NEAR_LOSS, hour] = tail[int(min(max(np.floor(steps - near) + 1, 0), levels))]
+        for measure in range(LOSS, MEASURES):
+            lowest = np.floor(steps - _WINDOWS[measure] * near) + 1
+            measures[measure, hour] = tail[int(min(max(lowest, 0), levels))]
     return margin, measures
 
 
 @kernel
 def _emphasis(cuts: Packed, cut: int, factors: Floats, level: int, margin: float) -> float:
     near = cuts.near_mw[cut] / cuts.step_mw[cut]
-    return (
-        factors[cut, ENERGY] * max(level - margin, 0.0)
-        + factors[cut, LOSS] * (level > margin)
-        + factors[cut, NEAR_LOSS] * (level > margin - near)
-    )
+    emphasis = factors[cut, ENERGY] * max(level - margin, 0.0)
+    for measure in range(LOSS, MEASURES):
+        emphasis += factors[cut, measure] * (level > margin - _WINDOWS[measure] * near)
+    return emphasis
 
 
 @compiled
 def shortfalls(cuts: Packed, probability: Floats) -> tuple[Floats, Ints]:
-    """By cut, with its effects present: the yearly means of the three measures, and its hardest hour."""
-    means, hardest = np.zeros((len(cuts.step_mw), 3)), np.zeros(len(cuts.step_mw), np.int64)
+    """By cut, with its effects present: the yearly means of the measures, and its hardest hour."""
+    means, hardest = np.zeros((len(cuts.step_mw), MEASURES)), np.zeros(len(cuts.step_mw), np.int64)
     for cut in range(len(means)):
         margin, measures = _by_hour(cuts, cut, _table(cuts, cut, probability)[0][-1])
         for hour in range(len(margin)):
-            for measure in range(3):
+            for measure in range(MEASURES):
                 means[cut, measure] += measures[measure, hour] * cuts.hour_weight[hour]
             if margin[hour] < margin[hardest[cut]]:
                 hardest[cut] = hour
@@ -160,7 +162,7 @@ def draw_shortfalls(
         margin, measures = _by_hour(cuts, cut, table[-1])
         by_hour, by_level, reach = np.empty(len(margin)), np.empty(table.shape[1]), 0.0
         for hour in range(len(margin)):
-            for measure in range(3):
+            for measure in range(MEASURES):
                 reach += factors[cut, measure] * measures[measure, hour] * cuts.hour_weight[hour]
             by_hour[hour] = reach
         for entry in range(cuts.unit_start[cut], cuts.unit_start[cut + 1]):
