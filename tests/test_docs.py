@@ -10,12 +10,11 @@ import pytest
 import gridrisk as gr
 from gridrisk.equipment.base import KINDS
 from tests.support.cli import command_line
-from tests.support.pages import CELL, STUDIES, notebook_of, printed_by
+from tests.support.pages import CELL, STUDIES, differences, notebook_of, printed_by
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {ROOT / "docs" / "index.md"})]
 BLOCK = re.compile(r"^```(python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-NUMBER = re.compile(r"\d[\d,]*\.?\d*")
 
 
 def text_of(page):
@@ -63,17 +62,11 @@ def test_the_readme_lists_every_page():
 
 @pytest.mark.parametrize("page", STUDIES, ids=lambda page: page.name)
 def test_a_worked_study_prints_what_it_shows(page, tmp_path, monkeypatch):
-    """Other processors and libraries may move a sampled figure a little."""
     monkeypatch.chdir(tmp_path)
     assert nbformat.read(page.with_suffix(".ipynb"), 4).cells == notebook_of(text_of(page)).cells
     names = {}
     for code, shown in CELL.findall(text_of(page)):
-        printed = printed_by(code, names)
-        assert NUMBER.sub("", printed).split() == NUMBER.sub("", shown).split()
-        found, expected = (
-            [float(n.replace(",", "")) for n in NUMBER.findall(text)] for text in (printed, shown)
-        )
-        assert found == pytest.approx(expected, rel=0.05)
+        assert differences(printed_by(code, names), shown) == []
     described = set(
         re.findall(r"`(\w+)`", text_of(ROOT / "docs/tables.md") + text_of(ROOT / "docs/indices.md"))
     )
