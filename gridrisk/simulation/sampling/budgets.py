@@ -22,16 +22,14 @@ _SECONDS = {
     "exact": 30,  # all single outages of 10,000 meshed buses take 10
     "hourly": 0.3,  # of that, for single outages hour by hour; sampling them is nearly as good
     "feeders": 20,
-    "search": 240,  # only a search that keeps finding cuts that matter to the system takes it all
+    "search": 600,  # only a search that keeps finding cuts that matter to the system takes it all
     "screening": 15,  # of that, for the pairs that distribution factors point to; 10,000 buses take 10
     "items": 6,  # of that, for cuts that matter only to single loads and assets, at a rel_error of 1 %
     "pairs": 2,  # of that, for pairs at random, likewise
     "tables": 3,
 }
-_SHORTEST, _IF_NOT_AIMED = (
-    1 / 64,
-    1 / 8,
-)  # of those: for a run of very few samples; for a search that only gives errors
+_SHORTEST = 1 / 160  # of those, for a run of very few samples
+_IF_NOT_AIMED = 1 / 20  # for a search that only gives errors
 _TRIAL_STATES, _OFTEN = 64, 0.1  # so many plain states show whether at least this part of them loses load
 _LEAST_STATE_US = 30  # below that, handling a state in the search takes longer than solving it
 _ITEM_STATES_PER_OUTAGE, _AC_STATES_PER_OUTAGE, _LEAST_AC_STATES = 1000, 12, 600
@@ -103,8 +101,8 @@ class Budget:
         self.sample_us = self.state_us * 4 if self.neighbours == "one" else sample_us
         cap = default_cap(self.sample_us, settings)
         self._most_samples = settings.samples or settings.max_samples or cap
-        # The other phases grow with the run's length, and are whole from a quarter of the default on.
-        self._length = max(min(4 * self._most_samples / cap, 1), self._most_samples / cap, _SHORTEST)
+        # The other phases grow with the run's length, and are whole from half of the default on.
+        self._length = max(min(2 * self._most_samples / cap, 1), self._most_samples / cap, _SHORTEST)
 
     @property
     def dc_state_us(self) -> float:
@@ -118,7 +116,7 @@ class Budget:
     @property
     def exact_us(self) -> float:
         """The most work for the exact part. Where losses are common, that is about what plain sampling would take."""
-        lost_mw, work_us = self._trial[1], self.work_us("exact") * max(min(8 * self._length, 1), self._length)
+        lost_mw, work_us = self._trial[1], self.work_us("exact") * max(min(16 * self._length, 1), self._length)
         if np.count_nonzero(lost_mw) < _TRIAL_STATES / 2:
             return work_us
         samples = np.var(lost_mw) / (self._settings.rel_error * lost_mw.mean()) ** 2
