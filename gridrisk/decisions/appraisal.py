@@ -36,11 +36,7 @@ def best_years(cost: NetCost, economics: Economics, choice: Ints) -> Floats:
 
 
 def chances_of_paying(
-    draws: RateDraws,
-    cost: NetCost,
-    economics: Economics,
-    choice: Ints,
-    removed: tuple[Floats, Floats],
+    draws: RateDraws, cost: NetCost, economics: Economics, choice: Ints, removed: tuple[Floats, Floats]
 ) -> Floats:
     """For the chosen works, in the order of the assets. `removed` is their risk removed, and its standard error.
 

@@ -35,9 +35,8 @@ _TABLES = ("gen", "sgen", "storage", "ext_grid")
 _SLOPE_STEP = 0.01  # of the capacity
 _RESOLUTION = 0.05  # of the capacity times rel_error
 _MOST_DOUBLINGS = 4
-_DRAWING_TIME_SHARE = (
-    0.06  # of the time that is left: finding both credits solves the trials some fifteen times more
-)
+# Of the time that is left: finding both credits solves the trials some fifteen times more.
+_DRAWING_TIME_SHARE = 0.06
 _FEW_EVENTS = 0.2  # the relative error of EENS below which the credit's own error can be trusted
 _METHOD = Note(
     Code.METHOD,
@@ -105,10 +104,8 @@ def capacity_credit(
     Raises:
         InputError: If an element is unknown or gives nothing, the flow is AC, or no load is lost without them.
     """
-    execution, inputs = (
-        Execution(jobs, scheduler, progress=progress),
-        _with_fitting_method(gather(source, **settings)),
-    )
+    execution = Execution(jobs, scheduler, progress=progress)
+    inputs = _with_fitting_method(gather(source, **settings))
     simulation = inputs.study.simulation
     timed, prepared = execution.started(simulation.max_minutes), checked(inputs)
     if inputs.study.grid.flow != "dc":
@@ -124,20 +121,14 @@ def capacity_credit(
         ci95_low=(table.value - Z_95 * table.std_error).clip(lower=0),
         ci95_high=table.value + Z_95 * table.std_error,
     )
-    elcc, efc, names = (
-        figures["elcc_mw"],
-        figures["efc_mw"],
-        labels_of(inputs.net, places),
-    )
+    elcc, efc, names = figures["elcc_mw"], figures["efc_mw"], labels_of(inputs.net, places)
     summary = (
         f"With {names}, of {systems.capacity_mw:,.4g} MW, the system can carry {with_error(*elcc)} MW more load "
         f"(ELCC, {100 * elcc.value / systems.capacity_mw:.0f} %). Firm capacity of {with_error(*efc)} MW would do "
         "as well (EFC)."
     )
-    trust, has_no_error = (
-        trust_in(report, simulation),
-        any(math.isnan(each.std_error) for each in figures.values()),
-    )
+    trust = trust_in(report, simulation)
+    has_no_error = any(math.isnan(each.std_error) for each in figures.values())
     return CapacityCredit(
         inputs.name,
         summary,
@@ -270,10 +261,8 @@ def _figures(
     rel_error: float,
 ) -> dict[str, _Figure] | None:
     """Return both credits, and the EENS without and with the elements; None if the ELCC is above `most_added_mw`."""
-    resolution_mw, unsampled_mwh = (
-        _RESOLUTION * rel_error * capacity_mw,
-        [trials.unsampled_mwh(v) for v in (WITHOUT, WITH)],
-    )
+    resolution_mw = _RESOLUTION * rel_error * capacity_mw
+    unsampled_mwh = [trials.unsampled_mwh(v) for v in (WITHOUT, WITH)]
     # Rare events that the elements do nothing about are in both sides of a credit, and cancel.
     uneven_mwh = math.sqrt(abs(unsampled_mwh[0] ** 2 - unsampled_mwh[1] ** 2))
     elcc = _crossing(ens_mwh, True, guesses[0], capacity_mw, most_added_mw, resolution_mw, uneven_mwh)

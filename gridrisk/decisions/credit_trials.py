@@ -186,11 +186,8 @@ class Trials:
         self._systems, self._job, self._settings, self._execution = systems, job, settings, execution
         self._designs: list[SamplingDesign] = []
         self._unsampled: dict[Variant, tuple[HiddenError, ...]] = {}
-        self._kept, self._most_added_mw, self.solver_counts = (
-            list[Tally](),
-            1.05 * systems.capacity_mw,
-            np.zeros(SOLVED_BY),
-        )
+        self._kept, self._most_added_mw = list[Tally](), 1.05 * systems.capacity_mw
+        self.solver_counts = np.zeros(SOLVED_BY)
         for variant, share in ((WITHOUT, 0.15), (WITH, 0.18)):
             self._design(variant, execution.part(share))
         draws, state_us = self._draws(), self._designs[0].budget.state_us

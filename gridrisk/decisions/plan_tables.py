@@ -23,12 +23,8 @@ from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Estimate, normal_e
 
 PLAN = "plan"
 STRATEGIES = PLAN, "oldest first", "worst condition first"
-NO_COST, NO_BETTER, TOO_DEAR, NO_EFFECT = (
-    "no known cost",
-    "no better after work",
-    "dearer than the budget of any year",
-    "not seen to add to the risk",
-)
+NO_COST, NO_BETTER, TOO_DEAR = "no known cost", "no better after work", "dearer than the budget of any year"
+NO_EFFECT = "not seen to add to the risk"
 NOT_YET = "does not pay yet"
 Choices = dict[str, Ints]
 _NOTHING, *_TRIED = np.eye(len(STRATEGIES) + 1)

@@ -24,10 +24,8 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.tables.assets import described_assets
 
 _BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
-_SURVEY_TIME_SHARE, _CHOICE_TIME_SHARE = (
-    0.5,
-    0.4,
-)  # of what is left of max_minutes; the rest simulates the plan
+# Of what is left of max_minutes; the rest simulates the plan.
+_SURVEY_TIME_SHARE, _CHOICE_TIME_SHARE = 0.5, 0.4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,11 +99,8 @@ def plan(
     }
     section = dict(settings.pop("plan", None) or {}) | {key: v for key, v in keys.items() if v is not None}
     inputs = gather(source, plan=section, **settings)
-    terms, sampled, timed = (
-        terms_of(inputs),
-        _by_sampling(inputs),
-        execution.started(inputs.study.simulation.max_minutes),
-    )
+    terms, sampled = terms_of(inputs), _by_sampling(inputs)
+    timed = execution.started(inputs.study.simulation.max_minutes)
     works = list_works(inputs, terms)
     _check_works(works)
     horizon = Horizon(sampled, terms, works, timed)

@@ -66,10 +66,8 @@ def _freely(choice: Ints, gains: Floats, most_new: int, forced: int | None) -> I
     better = chosen(gains, best) - chosen(gains, choice)
     if forced is not None:
         better[forced] = 0
-    changing, proposed = (
-        np.argsort(-better, kind="stable")[: min(most_new, np.sum(better > 0))],
-        choice.copy(),
-    )
+    changing = np.argsort(-better, kind="stable")[: min(most_new, np.sum(better > 0))]
+    proposed = choice.copy()
     proposed[changing] = best[changing]
     return proposed
 

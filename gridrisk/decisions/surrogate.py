@@ -117,10 +117,8 @@ class Surrogate:
         """By these assets and draw, the factor on the last year's risk that goes with each."""
         year = self._years[-1][1]
         outages, ratio = year.states.outages, year.ratio(choice)
-        states, own = (
-            Reweighted(outages, year.states.losses, self._matters[outages.causes.asset] | (ratio != 1)),
-            outages.causes.start[:-1],
-        )
+        states = Reweighted(outages, year.states.losses, self._matters[outages.causes.asset] | (ratio != 1))
+        own = outages.causes.start[:-1]
         nominal = np.maximum(states.slopes(ratio), 0)
         can_reweigh, found = not self.is_linear_under(draws), []
         for log_odds in (draws.log_rate + draws.log_repair).T:

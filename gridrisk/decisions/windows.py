@@ -40,10 +40,8 @@ from gridrisk.tables.trust import Trust, trust_in
 from gridrisk.tables.wording import with_error
 
 _WORK = "(planned work)"
-_LEAST_SAMPLES, _CAP_IF_HARMLESS = (
-    10_000,
-    200_000,
-)  # the second is the default cap where no cut set has the work in it
+# The second is the default cap where no cut set has the work in it.
+_LEAST_SAMPLES, _CAP_IF_HARMLESS = 10_000, 200_000
 _MARGIN = 5  # on rel_error, for a single window
 _SMALL = 0.1  # of the mean window: one that adds less is judged as if it added that
 _BEST, _THREATS = 5, 20
@@ -289,10 +287,8 @@ def _threats(
     execution: Execution,
 ) -> pd.DataFrame:
     """Return the failures that would hurt most meanwhile; none if the clock ends that."""
-    mean_h, allowance = (
-        windows.time.probability * windows.duration_h,
-        execution.allowance("ranking threats", np.inf),
-    )
+    mean_h = windows.time.probability * windows.duration_h
+    allowance = execution.allowance("ranking threats", np.inf)
     names = [incident_name(incident, during.fleet.assets) for incident in during.model.outages.incidents]
     table = pd.DataFrame({"outage": pd.Series(names, dtype=object)})
     for name, hours_h in (("mean_window_mwh", mean_h), ("best_window_mwh", windows.hours_in(best_start_h))):
@@ -314,11 +310,8 @@ def _summary(names: str, duration_h: float, table: pd.DataFrame, best: pd.DataFr
     def added(row: Any) -> str:
         return f"{with_error(row[ADDED], row[f'{ADDED}_std_error'])} MWh"
 
-    work, least, worst = (
-        f"Taking {names} out for {duration_h:g} hours",
-        best.iloc[0],
-        table.loc[table[ADDED].idxmax()],
-    )
+    work, least = f"Taking {names} out for {duration_h:g} hours", best.iloc[0]
+    worst = table.loc[table[ADDED].idxmax()]
     if not time.is_hourly or math.isclose(least[ADDED], worst[ADDED]):
         return f"{work} adds {added(least)} not served, whenever it starts."
     errors = np.hypot(table[f"{ADDED}_std_error"], least[f"{ADDED}_std_error"])

@@ -79,10 +79,8 @@ def _check(prepared: Prepared) -> None:
             Problem("no usable energy", "Give max_e_mwh, above min_e_mwh", "net.storage", rows, "max_e_mwh")
         )
     if (powerless := stores.discharge_mw == 0).any():
-        rows, remedy = (
-            some_of(stores.index[powerless]),
-            "Give min_p_mw (negative) or sn_mva, or take it out of service",
-        )
+        rows = some_of(stores.index[powerless])
+        remedy = "Give min_p_mw (negative) or sn_mva, or take it out of service"
         problems.append(Problem("no power rating", remedy, "net.storage", rows, "min_p_mw"))
     if (len(stores) or prepared.inputs.study.energy_limit) and not isinstance(prepared.model.flow, DcFlow):
         problems.append(

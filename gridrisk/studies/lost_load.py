@@ -48,11 +48,8 @@ def lost_load_part(prepared: Prepared, execution: Execution, attribution: bool =
 
 def _run_notes(simulated: Simulated, outages: int) -> tuple[list[Note], list[Note]]:
     """Return the warnings and assumptions that only a run with figures for each load and asset needs."""
-    report, eens, left = (
-        simulated.report,
-        simulated.report.watched.main,
-        simulated.diagnostics.get("sampled_outages"),
-    )
+    report, eens = simulated.report, simulated.report.watched.main
+    left = simulated.diagnostics.get("sampled_outages")
     warnings = [note for search in report.searches if report.is_weighted for note in unsettled_items(search)]
     warnings += [NOTHING_SEEN] if eens.value[0] == 0 and eens.high[0] > 0 else []
     warnings += [SHARES_ROUGH] if simulated.diagnostics.get("neighbours_subsampled") else []
@@ -115,11 +112,8 @@ def _part(
     described = described_assets(assets, prepared.fleet.conditions, study.as_of)
     if errors is not None:
         found = uncertainty_of(prepared, simulated, estimates, errors)
-        tables, warnings, assumptions = (
-            tables | found.tables,
-            warnings + found.warnings,
-            assumptions + found.assumptions,
-        )
+        tables, warnings = tables | found.tables, warnings + found.warnings
+        assumptions = assumptions + found.assumptions
         described = (
             described if found.top_ten is None else described.assign(top_ten_probability=found.top_ten)
         )

@@ -32,20 +32,15 @@ def weak_points(
     prepared: Prepared, simulated: Simulated, execution: Execution
 ) -> tuple[dict[str, pd.DataFrame], list[Note]]:
     """Return the tables, and what must be said of them. They have the time that the run has left."""
-    consequences, design, settings = (
-        simulated.consequences,
-        simulated.design,
-        prepared.inputs.study.simulation,
-    )
+    consequences, design = simulated.consequences, simulated.design
+    settings = prepared.inputs.study.simulation
     if consequences is None or simulated.report.stop == "interrupted":
         return {}, []
     grid, outages, budget = consequences.model.grid, consequences.model.outages, design.budget
     execution = execution.untimed() if settings.all_contingencies else execution
     work_us = np.inf if settings.all_contingencies else budget.work_us("tables")
-    allowance, is_sequential = (
-        execution.allowance("listing single outages", np.inf),
-        settings.method == "sequential",
-    )
+    allowance = execution.allowance("listing single outages", np.inf)
+    is_sequential = settings.method == "sequential"
     singles = single_effects(
         consequences, design.exact.patterns, settings.seed, work_us / budget.state_us, allowance
     )

@@ -133,10 +133,8 @@ class Estimator:
         bound = bound * self.unseen_probability
         hidden = self.hidden_error(name)
         error = np.sqrt(error**2 + (bound / Z_95) ** 2 + hidden**2)
-        low, high = (
-            mean - np.hypot(mean - low, Z_95 * hidden),
-            mean + np.hypot(high + bound - mean, Z_95 * hidden),
-        )
+        low = mean - np.hypot(mean - low, Z_95 * hidden)
+        high = mean + np.hypot(high + bound - mean, Z_95 * hidden)
         least = -np.inf if signed else 0.0
         value = np.maximum(exact + mean, least)
         return Estimate(value, error, np.maximum(exact + low, least), value + high - mean)

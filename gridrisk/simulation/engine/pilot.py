@@ -12,9 +12,8 @@ from gridrisk.simulation.engine.runner import Schedule, Watched
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch, Job
 
-_BATCH_US = (
-    SECOND_US  # a longer batch overshoots max_minutes and takes more memory; a shorter one is mostly overhead
-)
+# A longer batch overshoots max_minutes and takes more memory; a shorter one is mostly overhead.
+_BATCH_US = SECOND_US
 _LEAST_RUN_US = (
     4 * SECOND_US
 )  # at a rel_error of 1 %: the most work that is done only for single loads and assets

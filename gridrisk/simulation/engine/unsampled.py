@@ -49,11 +49,8 @@ class RareEvents:
     def _rank(self, adds: sparse.csr_array) -> tuple[Ints, Floats, Floats, Floats]:
         entries = sparse.coo_array(adds)
         kept = entries.data > 0
-        item, risk, chance = (
-            entries.col[kept],
-            entries.data[kept],
-            self.chance[entries.row[kept]].clip(1e-100, 1),
-        )
+        item, risk = entries.col[kept], entries.data[kept]
+        chance = self.chance[entries.row[kept]].clip(1e-100, 1)
         order = np.lexsort((chance / risk, item))
         item, risk, chance = item[order], risk[order], chance[order]
         reach = np.cumsum(chance)

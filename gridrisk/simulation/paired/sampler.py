@@ -104,10 +104,8 @@ class PairedSampler:
         settings, quantities, union = self._settings, self._quantities, unite(models)
         failing = [n for n, model in enumerate(models) if len(model.outages)]
         references = list(dict.fromkeys(failing[:1] + failing[-1:]))  # the variants that draws are aimed for
-        aimed_hosts, designing = (
-            {union.variants[n].host for n in references},
-            execution.part(DESIGN_TIME_SHARE),
-        )
+        aimed_hosts = {union.variants[n].host for n in references}
+        designing = execution.part(DESIGN_TIME_SHARE)
         designs = {
             host: self._design(
                 union.hosts[host], designing.part(1 / (len(union.hosts) - done)), host in aimed_hosts
@@ -127,10 +125,8 @@ class PairedSampler:
 
         def joint(tally: Tally) -> Joint:
             drawn = Joint.of_sums(quantities, tally.sums["sums"], tally.sums["products"], tally.samples)
-            mean, hidden = (
-                drawn.mean + exact,
-                [hidden_error(unsampled, name, tally.samples) for name in quantities],
-            )
+            mean = drawn.mean + exact
+            hidden = [hidden_error(unsampled, name, tally.samples) for name in quantities]
             in_proportion = mean / np.where(mean.any(axis=0), np.abs(mean).max(axis=0), 1)
             return replace(drawn, mean=mean).with_common_error(in_proportion * np.hstack(hidden))
 
@@ -141,19 +137,15 @@ class PairedSampler:
 
         self._runs += 1
         slowest = max((design.budget for design in designs.values()), key=lambda budget: budget.sample_us)
-        proposal, controls = (
-            _proposal(union, designs, references, contrast),
-            {h: d.exact.control for h, d in designs.items()},
-        )
+        proposal = _proposal(union, designs, references, contrast)
+        controls = {h: d.exact.control for h, d in designs.items()}
         self.neighbours = slowest.neighbours
         stream = settings.seed, _FIRST_STREAM + self._runs
         job = PairedJob(
             union, proposal, controls, slowest.neighbours, quantities, stream, tuple(stored), strata
         )
-        sizes, workspace = (
-            sizes_for(settings),
-            {host: design.consequences for host, design in designs.items()},
-        )
+        sizes = sizes_for(settings)
+        workspace = {host: design.consequences for host, design in designs.items()}
         usual = (
             _LEAST_SAMPLES * (3 if strata.any() else 1)
             if any(design.cuts for design in aimed)
@@ -275,11 +267,8 @@ def _loss_states(number: int, union: Union, exact: ExactPart, quantity: str, tal
         exact.alone.get(quantity, none)[on_host]
         * alone_probability(variant.process, variant.probability)[:-1]
     )
-    losses, outages, singles = (
-        tally.records[f"losses.{number}"],
-        tally.records[f"outages.{number}"],
-        np.flatnonzero(worth),
-    )
+    losses, outages = tally.records[f"losses.{number}"], tally.records[f"outages.{number}"]
+    singles = np.flatnonzero(worth)
     sample, of_sample, outage = losses["sample"], outages["sample"], outages["outage"]
     column = np.arange(len(outage)) - np.searchsorted(of_sample, of_sample)
     states = np.full((len(sample) + len(singles), column.max(initial=0) + 1), UP, np.int32)

@@ -82,10 +82,8 @@ class Budget:
         self._model, self._settings = model, _ = consequences.model, settings
         outages, rng = model.outages, np.random.default_rng([settings.seed, _TRIAL_STREAM])
         states, hours = Plain(outages.process, outages.probability, model.grid.time).draw(rng, _TRIAL_STATES)
-        allowance, lost_mw = (
-            execution.allowance("trying a few states", SECOND_US * _SECONDS["trial"], 0.1),
-            [],
-        )
+        allowance = execution.allowance("trying a few states", SECOND_US * _SECONDS["trial"], 0.1)
+        lost_mw = []
         self.state_us = float(
             model.grid.size * SECOND_US / 1e4
         )  # a cautious guess, if there is no time for any
@@ -116,7 +114,10 @@ class Budget:
     @property
     def exact_us(self) -> float:
         """The most work for the exact part. Where losses are common, that is about what plain sampling would take."""
-        lost_mw, work_us = self._trial[1], self.work_us("exact") * max(min(16 * self._length, 1), self._length)
+        lost_mw, work_us = (
+            self._trial[1],
+            self.work_us("exact") * max(min(16 * self._length, 1), self._length),
+        )
         if np.count_nonzero(lost_mw) < _TRIAL_STATES / 2:
             return work_us
         samples = np.var(lost_mw) / (self._settings.rel_error * lost_mw.mean()) ** 2

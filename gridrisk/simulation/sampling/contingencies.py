@@ -55,10 +55,8 @@ def single_effects(
     """
     grid, outages = consequences.model.grid, consequences.model.outages
     mean_mw, error_mw, worst_mw = np.zeros((3, outages.effects))
-    states, is_open = (
-        np.append(some_outage(outages), UP).astype(np.int32)[:, None],
-        np.ones(outages.effects + 1, bool),
-    )
+    states = np.append(some_outage(outages), UP).astype(np.int32)[:, None]
+    is_open = np.ones(outages.effects + 1, bool)
     # In a mesh with several series, an hour can overload a branch that the sum of all peaks does not.
     is_doubtful = not (grid.time.is_constant or grid.follows_one_factor or consequences.is_radial)
     if patterns is not None and not (
@@ -95,10 +93,8 @@ def single_effects(
 
 def _cut_off_mw(grid: Grid, patterns: Patterns, effects: int) -> tuple[Floats, Floats]:
     """Return, by effect, the mean and the peak of the load that it cuts off."""
-    always, hours = (
-        patterns.always[:effects],
-        HardHours(grid).hours[:_MOST_HARD_HOURS] if grid.time.rows > 1 else [0],
-    )
+    always = patterns.always[:effects]
+    hours = HardHours(grid).hours[:_MOST_HARD_HOURS] if grid.time.rows > 1 else [0]
     return always @ grid.demand_mw(grid.time.mean_row), np.max(
         [always @ grid.demand_mw(hour) for hour in hours], axis=0
     )

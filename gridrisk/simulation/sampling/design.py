@@ -27,10 +27,8 @@ from gridrisk.simulation.sampling.feeders.aims import feeder_aims
 
 # The plain share bounds every weight by its inverse. Where plain states often lose load, uneven weights only add noise.
 _PLAIN_SHARE, _PLAIN_IF_OFTEN = 0.09, 0.6
-_FORCED_SHARE, _BY_COUNT = (
-    0.2,
-    (0.3, 0.52, 0.18),
-)  # of the rest; and of that, with one, two and three outages forced
+# Of the rest; and of that, with one, two and three outages forced.
+_FORCED_SHARE, _BY_COUNT = 0.2, (0.3, 0.52, 0.18)
 _LEAST_AIM = 0.1  # of the aimed draws, so that a rough figure for an aim's risk cannot starve it
 _BRIEF_SHARE = 0.15  # of the draws that could be, for momentary stages
 _HOUR_BANDS, _EVEN_HOURS = 20, 0.1  # forced draws go equally to bands of stress, but for this share
@@ -178,10 +176,8 @@ def _summed(
 ) -> tuple[ExactPart, Reduction]:
     """Return the exact part, and the model left to search. A tree is left out only if its outages are summed."""
     model, outages = consequences.model, consequences.model.outages
-    allowance, reduction = (
-        execution.allowance("summing single outages", budget.exact_us, 0.5),
-        reduction_of(model),
-    )
+    allowance = execution.allowance("summing single outages", budget.exact_us, 0.5)
+    reduction = reduction_of(model)
     order = np.lexsort(
         (-np.bincount(outages.effect, outages.probability, outages.effects), reduction.is_searched)
     )

@@ -26,10 +26,8 @@ from gridrisk.simulation.sampling.thinning import thinned
 
 _SEASON_H, _SEASON_SAMPLES = 336, 10_000  # so many samples show which fortnights are quiet
 _QUIETEST = 1e-3  # of the mean risk: a season with less is favoured no further
-_KEEPING_SAMPLES, _EXPLAINED = (
-    300_000,
-    3000,
-)  # the first samples keep their states, of which so many are explained
+# The first samples keep their states, of which so many are explained.
+_KEEPING_SAMPLES, _EXPLAINED = 300_000, 3000
 _STREAM = 16
 
 
@@ -183,10 +181,8 @@ class PlannedOutage:
     def by_incident(self, tally: Tally, hours_h: Floats, allowance: Allowance) -> tuple[Floats, Floats]:
         """Return the MWh that the work would not add without each incident, and the error. `hours_h` is by row."""
         work, outages, kept = self.work, self.work.model.outages, tally.records["kept"]
-        states, rng = (
-            padded(kept["down"], tally.records["kept_outages"]["outage"]),
-            np.random.default_rng([self._settings.seed, _STREAM]),
-        )
+        states = padded(kept["down"], tally.records["kept_outages"]["outage"])
+        rng = np.random.default_rng([self._settings.seed, _STREAM])
         weight = kept["weight"] * hours_h[kept["hour"]] / tally.sums["keeping"][0]
         budget = self.designs[0].budget
         rows, chance = thinned(

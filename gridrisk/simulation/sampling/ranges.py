@@ -88,10 +88,8 @@ def _ratios(kept: KeptStates | None, exact: ExactPart, draws: RateDraws) -> tupl
     # A last draw, in which nothing changes, gives the nominal values.
     log_odds, log_duration = (np.pad(each, ((0, 0), (0, 1))) for each in (draws.log_odds, draws.log_duration))
     totals = np.outer([exact.intact.get(name, 0.0) for name in QUANTITIES], np.ones(log_odds.shape[1]))
-    error_mwh, at_once = (
-        np.zeros(log_odds.shape[1]),
-        int(np.clip(_ENTRIES_AT_ONCE / draws.outages.processes, 1, _DRAWS_AT_ONCE)),
-    )
+    error_mwh = np.zeros(log_odds.shape[1])
+    at_once = int(np.clip(_ENTRIES_AT_ONCE / draws.outages.processes, 1, _DRAWS_AT_ONCE))
     parts = [] if kept is None else [_reweighted(kept, draws)]
     parts += [_resummed(first_order, draws)] if (first_order := exact.control.first_order) else []
     by_process = _by_process(draws, draws.outages.probability)
@@ -218,10 +216,8 @@ def _shares(estimator: Estimator, draws: RateDraws, risk: Floats) -> tuple[Ints,
         (combined @ involved[:, assets]).T
         * (np.array([max(mwh[key], 0) for key in keys]) / np.maximum(order, 1))
     )
-    known_mwh, together = (
-        parts.sum(axis=1),
-        np.exp(np.minimum(combined @ log_mean(outages.incident, used, len(outages.incidents)), 40)),
-    )
+    known_mwh = parts.sum(axis=1)
+    together = np.exp(np.minimum(combined @ log_mean(outages.incident, used, len(outages.incidents)), 40))
     is_known, divisor = known_mwh > 0, np.where(known_mwh > 0, known_mwh, 1)
     log_ratio = log_mean(outages.asset, assets, outages.assets)
     log_ratio[is_known] = np.log((parts @ together)[is_known] / divisor[is_known, None])

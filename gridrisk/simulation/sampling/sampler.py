@@ -47,11 +47,8 @@ class SamplingJob:
         states, hours = self.proposal.draw(rng, batch.samples)
         first, number = distinct(states, hours)
         left = self.control.leaves(states[first])
-        states, hours, count = (
-            states[first[left]],
-            hours[first[left]],
-            np.bincount(number)[left].astype(float),
-        )
+        states, hours = states[first[left]], hours[first[left]]
+        count = np.bincount(number)[left].astype(float)
         weight = self.proposal.weights(states, hours)
         most_kept = -(-self.recording.most_kept * batch.samples // (batch.first_sample + batch.samples))
         found = StateTally(consequences, self.control, self.recording._replace(most_kept=most_kept))

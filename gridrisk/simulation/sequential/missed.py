@@ -27,10 +27,8 @@ def rare_events(
     steady = replace(model, outages=replace(outages, probability=probability))
     most = years and years * _STATES_PER_YEAR
     as_states = {"method": "sampling", "variance_reduction": "none", "samples": None, "max_samples": most}
-    design, errors = (
-        design_for(Consequences(steady), settings.model_copy(update=as_states), execution, None),
-        [],
-    )
+    design = design_for(Consequences(steady), settings.model_copy(update=as_states), execution, None)
+    errors = []
     if design.cuts is None:
         return design, ()
     for risks in (design.cuts.found.risks, *(finds.risks for finds in design.cuts.found.last_finds)):

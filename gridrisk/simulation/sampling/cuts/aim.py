@@ -135,10 +135,8 @@ class CutAim:
         """Return the cuts over the outages that are drawn. If `is_unchanged`, those are the whole model's own."""
         model, plain, time = self.found.risks.model, placement.plain, self.reduction.model.grid.time
         own = looked_up(self.reduction.outage, placement.own, UP)
-        stand_ins, drawn = (
-            replace(placement, own=own).stand_ins(model.space.effect),
-            np.flatnonzero(own != UP),
-        )
+        stand_ins = replace(placement, own=own).stand_ins(model.space.effect)
+        drawn = np.flatnonzero(own != UP)
         moved = model.cuts.unit_mw[:, own[drawn]].tocoo()
         # A process is listed with all its outages, and among those that are drawn it may have more.
         places = moved.row, plain.process[drawn[moved.col]]
@@ -178,10 +176,8 @@ class CutAim:
         reduction, adds = self.reduction, dict(risks.adds)
         own, part = np.flatnonzero(reduction.demand >= 0), reduction.demand_part
         for grouping in reduction.whole.more_groupings:
-            places, shape = (
-                (reduction.demand[own], grouping.group[own]),
-                (len(reduction.model.grid.demands), grouping.groups),
-            )
+            places = (reduction.demand[own], grouping.group[own])
+            shape = (len(reduction.model.grid.demands), grouping.groups)
             customers = grouping.customer_share
             adds |= risks.of_groups(
                 grouping.prefix,
@@ -198,10 +194,8 @@ class CutAim:
             np.bincount(causes.asset, each[outage], outages.assets + 1)
             for each in (outages.probability, drawn)
         )
-        weight, kinds = (
-            down / np.where(down > 0, drawn_down, 1),
-            {"share": 1, "saved": 1, "renewed": outages.most_renewal_gain},
-        )
+        weight = down / np.where(down > 0, drawn_down, 1)
+        kinds = {"share": 1, "saved": 1, "renewed": outages.most_renewal_gain}
         totals = {name: risks.adds[name].sum() for name in ("eens", "cost") if name in risks.adds}
         return Resolution(
             {

@@ -76,10 +76,8 @@ def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
             margin[hour] += mw * values[hour]
     tail, moment = np.zeros(levels + 1), np.zeros(levels + 1)
     for level in range(levels - 1, -1, -1):
-        tail[level], moment[level] = (
-            tail[level + 1] + chance[level],
-            moment[level + 1] + level * chance[level],
-        )
+        tail[level] = tail[level + 1] + chance[level]
+        moment[level] = moment[level + 1] + level * chance[level]
     measures, near = np.empty((MEASURES, hours)), cuts.near_mw[cut] / cuts.step_mw[cut]
     for hour in range(hours):
         margin[hour] = steps = (cuts.rounding_mw[cut] - margin[hour]) / cuts.step_mw[cut]
@@ -255,11 +253,8 @@ def predictions(cuts: Packed, states: Ints, hours: Ints, near: float) -> tuple[I
     """The rows, cuts and shortfalls in MW, wherever a cut predicts one; `near` times its allowance is added."""
     rows, which, shortfall_mw = [np.int64(0)][:0], [np.int64(0)][:0], [0.0][:0]
     found, product = np.empty(len(cuts.step_mw), np.int64), np.empty(len(cuts.step_mw))
-    by_effect, ones, is_down = (
-        np.zeros(len(cuts.keyed_start)),
-        np.ones(len(cuts.effect)),
-        np.zeros(len(cuts.effect) + 1),
-    )
+    by_effect, ones = np.zeros(len(cuts.keyed_start)), np.ones(len(cuts.effect))
+    is_down = np.zeros(len(cuts.effect) + 1)
     by_series = np.full((2, len(cuts.series)), -1.0)
     for row in range(len(states)):
         for outage in states[row]:

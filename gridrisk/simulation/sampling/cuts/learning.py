@@ -103,10 +103,8 @@ class Learner:
         load: Ints,
     ) -> Bools:
         """Return which of these loads lose far more in their rows' states than any known cut says."""
-        own_mw, is_unexplained = (
-            lost_mw[row, load] if len(row) else np.zeros(0),
-            np.zeros(len(row), dtype=bool),
-        )
+        own_mw = lost_mw[row, load] if len(row) else np.zeros(0)
+        is_unexplained = np.zeros(len(row), dtype=bool)
         if len(losing := np.flatnonzero(own_mw)):
             rows, row = np.unique(row[losing], return_inverse=True)
             wanted_mw, is_ac = self.wanted_mw(hours[rows[row]], load[losing]), consequences is not self._dc

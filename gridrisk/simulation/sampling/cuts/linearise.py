@@ -74,13 +74,8 @@ class Lineariser:
 
     def shortages(self) -> Cuts:
         """Return a cut for each interconnected system's shortage of capacity. It is a convolution, not searched for."""
-        grid, effects, demands, sources, rows = (
-            self._grid,
-            self._effects,
-            self._grid.demands,
-            self._grid.sources,
-            [],
-        )
+        grid, effects, demands, sources = self._grid, self._effects, self._grid.demands, self._grid.sources
+        rows = []
         system = components(
             grid.island.max() + 1, grid.island[grid.links.from_node], grid.island[grid.links.to_node]
         )[grid.island]
@@ -89,10 +84,8 @@ class Lineariser:
             load_mw = price[demands.node] * grid.demand_mw(grid.time.mean_row) * ~demands.is_loss
             if not load_mw.any():
                 continue
-            peak_mw, series_mw = (
-                price[demands.node] @ grid.peak_demand_mw,
-                self._series_mw(price, price[demands.node], grid.intact),
-            )
+            peak_mw = price[demands.node] @ grid.peak_demand_mw
+            series_mw = self._series_mw(price, price[demands.node], grid.intact)
             worth_mw = self._worth_mw(price, self._hardest_hour(series_mw))
             firm_mw = worth_mw[grid.first_source : grid.first_link] @ (self._variable_mw == 0)
             series_mw[CONSTANT] -= firm_mw

@@ -78,10 +78,8 @@ class Probes:
 
     def passes_in(self, states: Ints) -> float:
         """How often these probes try an average pair of network outages."""
-        down, targets = (
-            np.sum(~looked_up(self._effects.is_unit, states, True), axis=1),
-            np.sum(~self._targets.is_unit),
-        )
+        down = np.sum(~looked_up(self._effects.is_unit, states, True), axis=1)
+        targets = np.sum(~self._targets.is_unit)
         return float(np.sum(down * (down - 1)) / (targets * (targets - 1))) if targets > 1 else 1.0
 
     def near_cuts(self, sampler: CutSampler, count: int, most_down: int) -> tuple[Ints, Ints]:

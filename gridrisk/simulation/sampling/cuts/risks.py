@@ -15,9 +15,8 @@ from gridrisk.simulation.measures.interruptions import scaled, with_data
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
-SMALL_ITEM = (
-    0.2  # of an equal share of the risk: a load, asset or effect with less is judged as if it had this
-)
+# Of an equal share of the risk: a load, asset or effect with less is judged as if it had this.
+SMALL_ITEM = 0.2
 _PEAK_H = 4.0  # about how long a shortfall lasts that the load's own course ends
 _LEAST_ATTENTION = 1e-7  # a cut with less is next to nothing to the system, and to every load and asset
 # The parts of all draws that go by each quantity. Those of loads and assets are shared out equally among them.

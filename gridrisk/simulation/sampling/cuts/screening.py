@@ -19,10 +19,8 @@ from gridrisk.simulation.sampling.cuts.effects import Effects
 
 # On ACTIVSg2000, what these leave out is about 1 % of the pairs' risk.
 _PARTNERS, _LEAST_MOVED = 8, 0.1  # of a branch, and the least part of its flow that each takes over
-_PUSHERS, _LEAST_PUSH = (
-    6,
-    0.04,
-)  # outages that load a branch most, and the least part of its rating that each adds
+# Outages that load a branch most, and the least part of its rating that each adds.
+_PUSHERS, _LEAST_PUSH = 6, 0.04
 _TIGHT = 0.85  # of a rating: the base flows are for one dispatch, and others load a branch more
 _RELIEVING_UNITS = 4  # that are taken out with a branch
 _ENTRIES_AT_ONCE, _ENTRY_US = 1_000_000, 0.03  # the second is a price for `core.work`

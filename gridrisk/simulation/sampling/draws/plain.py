@@ -11,9 +11,8 @@ from gridrisk.core.arrays import Bools, Floats, Ints, ranges
 from gridrisk.grid.outages import UP, process_start, up_probability
 from gridrisk.grid.time_base import TimeBase
 
-_MOST_DOWN = (
-    0.8  # of the time, for a process whose chance is raised: beyond it, states with it up get large weights
-)
+# Of the time, for a process whose chance is raised: beyond it, states with it up get large weights.
+_MOST_DOWN = 0.8
 
 
 @dataclass(frozen=True)

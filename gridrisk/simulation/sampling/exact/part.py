@@ -17,9 +17,8 @@ from gridrisk.simulation.sampling.exact.first_order import FirstOrder
 from gridrisk.simulation.sampling.exact.patterns import Patterns, patterns_of
 from gridrisk.simulation.sampling.exact.states_tally import Recording, StateTally
 
-_LEAST_ALL_UP = (
-    0.02  # where many things are always down, an outage alone hardly occurs, and is not worth enumerating
-)
+# Where many things are always down, an outage alone hardly occurs, and is not worth enumerating.
+_LEAST_ALL_UP = 0.02
 _HOURS_AT_ONCE = 2**14
 _LEAST_HOURS = 64  # that show what all hours of the intact grid would take
 
@@ -118,10 +117,8 @@ def exact_part(
 def _intact_tally(consequences: Consequences, recording: Recording, allowance: Allowance) -> Tally | None:
     """Return the intact grid's sums over all hours; None if the allowance does not reach that far."""
     model, done, start_us = replace(consequences.model, law=None), 0, allowance.spent_us
-    time, found = (
-        model.grid.time,
-        StateTally(consequences, ControlVariate(model), Recording(recording.attributes)),
-    )
+    time = model.grid.time
+    found = StateTally(consequences, ControlVariate(model), Recording(recording.attributes))
     # One hour was solved for the patterns anyway, so it is granted whatever is left.
     for part in [slice(0, 1)] if time.is_constant else allowance.slices(time.rows):
         hours, done = np.arange(time.rows)[part], part.stop

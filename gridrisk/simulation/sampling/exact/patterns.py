@@ -102,10 +102,8 @@ class _AtOneLoad:
     """
 
     def __init__(self, consequences: Consequences) -> None:
-        self._consequences, self.is_irregular = (
-            consequences,
-            np.zeros(consequences.model.outages.effects, bool),
-        )
+        self._consequences = consequences
+        self.is_irregular = np.zeros(consequences.model.outages.effects, bool)
         self.by_solver: Floats = np.zeros(1)
         self.intact = self._lost(np.full((1, 1), UP, np.int32))[0].toarray()[0]
         self._effects: list[Ints] = [np.zeros(0, np.int64)]

@@ -58,11 +58,8 @@ class StateTally:
         subsampling: Subsampling | None = None,
     ) -> None:
         """Solve these distinct states, each of which was met `count` times, and add them with their `weight`."""
-        consequences, model, (attributes, most_kept) = (
-            self._consequences,
-            self._consequences.model,
-            self._recording,
-        )
+        consequences, model = self._consequences, self._consequences.model
+        (attributes, most_kept) = self._recording
         count = np.ones(len(states)) if count is None else count
         kept = np.flatnonzero(maybe_losing(consequences, states) | self._control.is_nonzero(states))
         outcomes, self.system_values = consequences.evaluate(states[kept], hours[kept]), {}

@@ -31,12 +31,8 @@ class Areas:
 
 def areas_of(model: RiskModel, patterns: Patterns, is_searched: Bools) -> Areas:
     """Return where each effect acts. One that `is_searched` for cut sets, and loses no load alone, needs no area."""
-    grid, outages, branches, ties = (
-        model.grid,
-        model.outages,
-        model.grid.branches,
-        model.outages.switchgear.ties,
-    )
+    grid, outages, branches = model.grid, model.outages, model.grid.branches
+    ties = model.outages.switchgear.ties
     area = np.unique(np.where(grid.feeder >= 0, -1 - grid.feeder, grid.station), return_inverse=True)[1]
     count, start, end = int(area.max()) + 1, branches.from_node, branches.to_node
 
@@ -54,10 +50,8 @@ def areas_of(model: RiskModel, patterns: Patterns, is_searched: Bools) -> Areas:
     strikes += losing @ pairs(np.arange(len(of_demand)), of_demand, len(of_demand))
 
     is_head = branches.closed & (grid.feeder[inner] >= 0) & (grid.feeder[outer] < 0)
-    tied, supplied = (
-        pairs(area[start[ties]], area[end[ties]]),
-        pairs(area[inner[is_head]], area[outer[is_head]]),
-    )
+    tied = pairs(area[start[ties]], area[end[ties]])
+    supplied = pairs(area[inner[is_head]], area[outer[is_head]])
     tied, on_path = tied + tied.T, outages.lost @ leads > 0
     backups = _rows(on_path & (outages.switching > 0), strikes) @ tied
     backups += backups @ supplied

@@ -55,10 +55,8 @@ class BlockingSurvey:
         pairs = sparse.coo_array(relying @ (sparse.diags_array(present) @ areas.strikes).T)
         chosen, total = np.argsort(-pairs.data, kind="stable")[:_MOST_PAIRS], pairs.data.sum() or 1
         chosen = chosen if pairs.data[chosen].sum() >= _LEAST_SOLVED * total else chosen[:0]
-        effects, hour = (
-            np.column_stack([pairs.row, pairs.col])[chosen],
-            grid.time.mean_row * (grid.time.rows > 1),
-        )
+        effects = np.column_stack([pairs.row, pairs.col])[chosen]
+        hour = grid.time.mean_row * (grid.time.rows > 1)
         added_mw, self.solved = np.zeros(len(chosen)), 0.0
         for part in allowance.slices(len(chosen)):
             states = np.tile(outage[effects[part]], (4, 1, 1))  # both, each alone, and neither

@@ -109,10 +109,8 @@ class CongestionSurvey:
         lasts, adds = np.diff(ranks, append=time.rows) / time.rows, defaultdict[str, list](list)
         for part in allowance.slices(len(outage)):
             row, rank = np.divmod(np.arange(part.start * len(ranks), part.stop * len(ranks)), len(ranks))
-            states, hours = (
-                outage[row, None],
-                order[self._ranking[self._effects[row]], ranks[rank]].astype(np.int64),
-            )
+            states = outage[row, None]
+            hours = order[self._ranking[self._effects[row]], ranks[rank]].astype(np.int64)
             weights = sparse.csc_array(
                 (present[row] * lasts[rank], (row, np.arange(len(row)))), (len(outage), len(row))
             )

@@ -15,9 +15,8 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 from gridrisk.simulation.sampling.exact.patterns import Patterns
 from gridrisk.simulation.sampling.feeders.areas import Areas
 
-_ALIKE_SHARE = (
-    0.1  # of the draws, for pairs that cut off the same loads, which an area's many other pairs would swamp
-)
+# Of the draws, for pairs that cut off the same loads, which an area's many other pairs would swamp.
+_ALIKE_SHARE = 0.1
 
 
 @dataclass(frozen=True)
