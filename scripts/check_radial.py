@@ -1,4 +1,4 @@
-"""Whether the intervals of radial sampling hold the sum over all states of up to three outages.
+"""Whether the intervals on small feeders hold the sum over all states of up to three outages.
 
 Run from the repository's root: python -m scripts.check_radial [GRIDS_OF_EACH_KIND]
 The exit status is 1 if fewer than 92 % do, or if a figure of the system is 4.5 standard errors off.

@@ -75,6 +75,16 @@ def test_net_benefit_and_its_chance_for_constant_rates():
     assert found.works["chance_of_paying"][0] == pytest.approx(chance, abs=3 * np.sqrt(0.25 / 256))
 
 
+@pytest.mark.parametrize("spares", [0, 120])
+def test_a_chance_that_takes_the_gain_as_linear_says_so(spares):
+    net = one_line(100, failure_rate_per_year=0.5, new_failure_rate_per_year=0.1, rate_error_factor=3)
+    spare = gr.Component(forced_outage_rate=0.08, repair_h=40, rate_error_factor=3, rate_group="spares")
+    for _ in range(spares):
+        gr.attach(net, "gen", int(pp.create_gen(net, 0, 0, max_p_mw=1e-3)), spare)
+    found = gr.plan(net, as_of=AS_OF, voll_per_mwh=100, horizon_years=1, rel_error=0.05)
+    assert any("chance of paying is approximate" in text for text in found.warnings) == bool(spares)
+
+
 @pytest.mark.parametrize(("seed", "budget"), [(0, None), (1, None), (2, None), (3, 200), (4, 250)])
 def test_the_plan_is_the_best_subset_and_timing(seed, budget):
     """Lost load is enumerated. Life left is the product's own, which the closed forms above check."""

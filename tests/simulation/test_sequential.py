@@ -157,3 +157,11 @@ def test_a_loss_that_never_varies_does_not_end_the_run_before_rare_failures_are_
     result = gr.assess(net, method="sequential", max_samples=400)
     assert not result.converged
     assert result.indices.ci95_high["eens_mwh_per_year"] >= 10 + 1e-5 * 1000 * 50
+
+
+def test_a_year_that_would_not_fit_in_memory_is_refused_by_the_assets_name():
+    net = empty_net(1)
+    pp.create_load(net, 0, 10)
+    fails(net, "gen", pp.create_gen(net, 0, 0, max_p_mw=100, slack=True), 300, 50, id="Farm", units=1000)
+    with pytest.raises(gr.InputError, match="'Farm' has the most"):
+        gr.assess(net, method="sequential", samples=20)

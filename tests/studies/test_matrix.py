@@ -1,12 +1,14 @@
 """Every study, by both methods, with workers, with a time limit, and resumed, against one closed form."""
 
 from functools import cache
+from itertools import count
 
 import pandapower as pp
 import pandas as pd
 import pytest
 
 import gridrisk as gr
+from gridrisk.simulation.engine import execution
 from tests.support.studies import down, empty_net, fails, line
 
 METHODS = ("sampling", "sequential")
@@ -116,3 +118,26 @@ def test_a_run_that_its_limit_ended_resumes_to_the_same_digits(method, jobs, tmp
 def test_a_study_that_keeps_no_checkpoint_refuses_to_resume(study):
     with pytest.raises(gr.InputError, match="resume"):
         figure(study, "sampling", resume=True)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_every_study_warns_of_the_unsolved_states_that_it_rests_on(study):
+    """Without the line, the phase shifter drives more round the loop than a weak line can carry."""
+    net = two_units_and_a_line()
+    net.line["x_ohm_per_km"] = 0.1
+    line(net, 0, 1, mw=20)
+    pp.create_transformer_from_parameters(net, 0, 1, 500, 110, 110, 0, 40, 0, 0, shift_degree=10)
+    found = STUDIES[study][0](net, defaults=False, samples=500)
+    assert "states_unsolved" in [warning.code for warning in found.warnings]
+
+
+@pytest.mark.parametrize("ticks", [4, 9, 14, 20])
+def test_wherever_the_clock_ends_a_run_resuming_it_counts_nothing_twice(ticks, monkeypatch, tmp_path):
+    """A clock that moves on by a minute whenever it is read ends each phase in turn."""
+    settings = {"max_minutes": ticks, "checkpoint": tmp_path / "checkpoint.npz", "rel_error": 1e-7}
+    with monkeypatch.context() as patch:
+        patch.setattr(execution, "working_clock_s", count(step=60).__next__)
+        stopped, *_ = figure("run", "sampling", max_samples=200_000, **settings)
+    resumed, value, error = figure("run", "sampling", max_samples=200_000, resume=True, **settings)
+    assert stopped.stop == "max_minutes" and resumed.samples > stopped.samples
+    assert abs(value - eens_mwh()) <= 4 * error < 0.02 * eens_mwh()
