@@ -9,6 +9,8 @@ A meshed STUDY is a folder with a study file and one MATPOWER case, and CASE is 
 """
 
 import argparse
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
@@ -43,8 +45,12 @@ def peer_s(case: Path) -> float:
 def against_the_peer(folder: Path) -> None:
     """Print a study's time over the peer's, which runs just before and after it."""
     (case,) = folder.glob("*.m")
-    before_s, found = peer_s(case), run_by(CHECKOUT, (folder, {}), (folder, {"max_minutes": 0.1}))
-    mean_s = (before_s + peer_s(case)) / 2
+    with ProcessPoolExecutor(
+        1, get_context("spawn")
+    ) as pool:  # or the peer's memory would count as the study's
+        before_s = pool.submit(peer_s, case).result()
+        found = run_by(CHECKOUT, (folder, {}), (folder, {"max_minutes": 0.1}))
+        mean_s = (before_s + pool.submit(peer_s, case).result()) / 2
     print(f"{folder.name}: {found.seconds / mean_s:.1f} x the peer's {mean_s:.2f} s ({found})", flush=True)
 
 

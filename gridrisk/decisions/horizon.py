@@ -113,6 +113,7 @@ class Horizon:
         self.is_money = self._is_priced or with_instability
         self._grows = inputs.study.load.growth_percent_per_year != 0
         self._matters = np.ones(len(inputs.assets), dtype=bool)
+        self._survey_warnings: tuple[Note, ...] = ()
         self._nothing = np.zeros(len(inputs.assets), np.int64)
 
     def survey(self, execution: Execution) -> tuple[TotalRisk, Bools]:
@@ -123,6 +124,12 @@ class Horizon:
         if not self._counts_lost_load:
             return TotalRisk(self._instability), matters
         paired, risk = self._run([], execution.part(0.8))
+        if paired.report.stop == "max_minutes":
+            text = (
+                f"For want of time, the works were chosen on {paired.report.samples:,} samples. Assets that matter may "
+                "have been left out, and the plan may be far from the best. Raise max_minutes."
+            )
+            self._survey_warnings = (Note(Code.TIME_CAP, text),)
         # Without growth the years have the same states, so the first and the last tell all.
         for year in paired.losses if self._grows else {0, len(self.years) - 1}:
             matters |= self._bearing_on(year, paired.losses[year], execution)
@@ -155,6 +162,7 @@ class Horizon:
         """Simulate some choices on fresh samples, each with its own outages. The first must be precise."""
         paired, risk = self._run(choices, execution)
         trust = trust_in(paired.report, self._inputs.study.simulation)
+        trust = replace(trust, warnings=self._survey_warnings + trust.warnings)
         if not self._counts_lost_load:
             text = "Lost load has no price, so the plan weighs losses of synchronism alone. Set voll_per_mwh."
             trust = replace(trust, warnings=(*trust.warnings, Note(Code.RISK_LEFT_OUT, text)))

@@ -120,7 +120,7 @@ def outage_windows(
     tally, report = _sample(outage, windows, simulation, timed.part(0.8))
     table = windows.table(outage, tally)
     best, names = windows.best(table), labels_of(prepared.inputs.net, places)
-    threats = _threats(outage, tally, during, windows, int(best["start_h"].iloc[0]), timed)
+    threats = _threats(outage, tally, during, windows, table, best.iloc[0], timed)
     trust = trust_in(report, simulation)
     return OutageWindows(
         prepared.inputs.name,
@@ -212,6 +212,8 @@ class _Windows:
         # Rare losses are taken to fall in the windows as the known ones do.
         shape = np.abs(value) / np.abs(value).mean() if value.any() else 1.0
         unsampled = outage.unsampled_mw(tally.samples) * self.duration_h * shape * (quantity == 0)
+        # A short window meets few samples, so its own spread is taken to be no less than is usual for its risk.
+        variance = np.maximum(variance, variance.mean() * shape**2 / np.mean(shape**2))
         return value, np.sqrt(variance / max(tally.samples - 1, 1) + unsampled**2)
 
     def table(self, outage: PlannedOutage, tally: Tally) -> pd.DataFrame:
@@ -283,7 +285,8 @@ def _threats(
     tally: Tally,
     during: Prepared,
     windows: _Windows,
-    best_start_h: int,
+    starts: pd.DataFrame,
+    best: pd.Series,
     execution: Execution,
 ) -> pd.DataFrame:
     """Return the failures that would hurt most meanwhile; none if the clock ends that."""
@@ -291,11 +294,17 @@ def _threats(
     allowance = execution.allowance("ranking threats", np.inf)
     names = [incident_name(incident, during.fleet.assets) for incident in during.model.outages.incidents]
     table = pd.DataFrame({"outage": pd.Series(names, dtype=object)})
-    for name, hours_h in (("mean_window_mwh", mean_h), ("best_window_mwh", windows.hours_in(best_start_h))):
+    for name, hours_h in (
+        ("mean_window_mwh", mean_h),
+        ("best_window_mwh", windows.hours_in(int(best["start_h"]))),
+    ):
         mwh, error_mwh = outage.by_incident(tally, hours_h, allowance)
         table[name], table[f"{name}_std_error"] = np.where(
             np.abs(mwh) > 1e-9 * np.abs(mwh).max(), [mwh, error_mwh], 0
         )
+    # A threat that no sample met in the best window may have as large a part in it as in the mean one.
+    scale = (abs(best[ADDED]) + best[f"{ADDED}_std_error"]) / (starts[ADDED].abs().mean() or 1)
+    table.loc[table["best_window_mwh"] == 0, "best_window_mwh_std_error"] = table["mean_window_mwh"] * scale
     is_threat = (table["mean_window_mwh"] > 0) & (not allowance.is_cut_short)
     return table[is_threat].nlargest(_THREATS, "mean_window_mwh").reset_index(drop=True)
 
@@ -331,11 +340,10 @@ def _warnings(outage: PlannedOutage, table: pd.DataFrame, trust: Trust, time: Ti
         warnings.append(
             Note(Code.PROFILE_MISSING, "The study has no load profile, so all windows are alike.")
         )
-    if outage.alone_mw is not None and outage.alone_mw.max() > 0:
-        text = (
-            f"The work itself sheds up to {outage.alone_mw.max():.3g} MW with nothing else failed, in "
-            f"{100 * time.share_of(np.flatnonzero(outage.alone_mw > 0)):.3g} % of all hours."
-        )
+    if (alone_mw := outage.shed_alone_mw()).max() > 0:
+        share = f"in {100 * time.share_of(np.flatnonzero(alone_mw > 0)):.3g} % of all hours"
+        when = "at the peak" if outage.alone is None else share
+        text = f"The work itself sheds up to {alone_mw.max():.3g} MW with nothing else failed, {when}."
         warnings.append(Note(Code.WORK_SHEDS_LOAD, text))
     if table[ADDED].any():
         return [*warnings, *trust.warnings]

@@ -28,7 +28,7 @@ def phases_cut_short(phases: list[str]) -> Note:
     return Note(
         Code.TIME_CAP,
         f"max_minutes ended these phases early: {'; '.join(phases)}. The figures are unbiased, but their digits depend "
-        "on the machine's speed. Resuming with the same limit adds samples, and with a longer one begins again.",
+        "on the machine's speed. Raise max_minutes to let them finish.",
     )
 
 

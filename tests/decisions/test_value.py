@@ -12,7 +12,7 @@ from scipy.stats import norm
 import gridrisk as gr
 from gridrisk.decisions import planning
 from tests.support.decisions import AS_OF, feeders
-from tests.support.studies import empty_net, line
+from tests.support.studies import down, empty_net, line
 
 
 def one_line(price, **columns):
@@ -76,13 +76,19 @@ def test_net_benefit_and_its_chance_for_constant_rates():
 
 
 @pytest.mark.parametrize("spares", [0, 120])
-def test_a_chance_that_takes_the_gain_as_linear_says_so(spares):
-    net = one_line(100, failure_rate_per_year=0.5, new_failure_rate_per_year=0.1, rate_error_factor=3)
+def test_assets_that_do_not_matter_leave_the_chance_of_paying_alone(spares):
+    """Two lines' rates err together, so the gain goes with the square of their factor. It pays from half of that."""
+    common = {"failure_rate_per_year": 2, "rate_error_factor": 3, "rate_group": "lines"}
+    gain = 1000 * 2 * 8760 * (down(2, 5) - down(0.4, 5)) * down(2, 5) / 1.05**0.5
+    net = one_line(gain / 4 / (1 - 1 / 1.05), new_failure_rate_per_year=0.4, **common)
+    gr.attach(net, "line", line(net, 0, 1), gr.Component(repair_h=5, switching_h=0, **common))
     spare = gr.Component(forced_outage_rate=0.08, repair_h=40, rate_error_factor=3, rate_group="spares")
     for _ in range(spares):
         gr.attach(net, "gen", int(pp.create_gen(net, 0, 0, max_p_mw=1e-3)), spare)
-    found = gr.plan(net, as_of=AS_OF, voll_per_mwh=100, horizon_years=1, rel_error=0.05)
-    assert any("chance of paying is approximate" in text for text in found.warnings) == bool(spares)
+    found = gr.plan(net, as_of=AS_OF, voll_per_mwh=1000, horizon_years=1, rel_error=0.03)
+    sigma = np.log(3) / 1.6448536
+    chance = norm.sf((np.log(0.5) + sigma**2 / 2) / sigma)
+    assert found.works["chance_of_paying"][0] == pytest.approx(chance, abs=3 * np.sqrt(0.25 / 256))
 
 
 @pytest.mark.parametrize(("seed", "budget"), [(0, None), (1, None), (2, None), (3, 200), (4, 250)])

@@ -161,3 +161,31 @@ def test_a_law_lets_outages_depend_on_the_hour_and_on_each_other(in_series, vari
     chance, eens = law.chance(hours), simulated.estimator.of("eens")
     exact_mwh = 10 * profile @ (1 - (1 - chance) ** 2 if in_series else chance**2)
     assert abs(eens.value[0] - exact_mwh) < 4 * eens.std_error[0] < 0.1 * exact_mwh
+
+
+@pytest.mark.parametrize("duration_h", [8, 168])
+def test_the_intervals_of_windows_on_a_feeder_hold(duration_h):
+    net, factor = empty_net(9), 0.7 + 0.3 * np.cos(2 * np.pi * np.arange(8760) / 8760)
+    pp.create_ext_grid(net, 0)
+    pp.create_loads(net, range(1, 9), 1)
+    for bus in range(8):
+        fails(net, "line", line(net, bus, bus + 1), 1, 15, switching_h=0)
+    table = gr.outage_windows(net, "line:1", duration_h, profile=factor).table
+    added_mw = np.tile(factor, 2) * np.sum((1 - down(1, 15)) ** np.arange(2, 9))
+    exact = [added_mw[start : start + duration_h].sum() for start in table.start_h]
+    assert np.mean(np.abs(table.added_eens_mwh - exact) <= 1.96 * table.added_eens_mwh_std_error) > 0.85
+    assert (table.added_eens_mwh_std_error / exact).median() < 0.03
+
+
+def test_a_year_that_a_short_plan_has_not_seen_is_no_exact_zero():
+    net = empty_net(2)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 1, 10)
+    for _ in range(3):
+        device = gr.Component(failure_rate_per_year=2, new_failure_rate_per_year=0.2, repair_h=20)
+        gr.attach(net, "line", line(net, 0, 1, mw=7), device, cost=1000)
+    growing = {"growth_percent_per_year": 1}
+    years = gr.plan(
+        net, voll_per_mwh=1e4, horizon_years=20, samples=25, load=growing, as_of="2026-01-01"
+    ).years
+    assert (years["risk_without_std_error"] > 0).all()

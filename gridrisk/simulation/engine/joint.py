@@ -28,6 +28,10 @@ class Joint:
         is_same = np.tile(np.eye(len(self.quantities)), (len(self.mean), len(self.mean)))
         return replace(self, covariance=self.covariance + np.outer(errors, errors) * is_same)
 
+    def with_own_errors(self, errors: Floats) -> "Joint":
+        """Return this with further errors, shaped like `mean`, that are independent of each other."""
+        return replace(self, covariance=self.covariance + np.diag(errors.ravel() ** 2))
+
     def std_error(self, factors: Mapping[str, Floats]) -> float:
         """Of a sum over quantities and variants, each times its factor."""
         flat = np.zeros(self.mean.shape)

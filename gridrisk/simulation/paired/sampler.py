@@ -122,13 +122,26 @@ class PairedSampler:
         ]
         # What the searches may have missed in the first and the last variant is taken to hold for all.
         unsampled = tuple(error for design in aimed for error in design.unsampled)
+        searches, sizes = tuple(search for design in aimed for search in design.searches), sizes_for(settings)
+        is_judged = all(search.is_judged for search in searches)
 
         def joint(tally: Tally) -> Joint:
             drawn = Joint.of_sums(quantities, tally.sums["sums"], tally.sums["products"], tally.samples)
             mean = drawn.mean + exact
             hidden = [hidden_error(unsampled, name, tally.samples) for name in quantities]
             in_proportion = mean / np.where(mean.any(axis=0), np.abs(mean).max(axis=0), 1)
-            return replace(drawn, mean=mean).with_common_error(in_proportion * np.hstack(hidden))
+            found = replace(drawn, mean=mean).with_common_error(in_proportion * np.hstack(hidden))
+            if is_judged and tally.samples >= sizes.fewest * (strata.max() + 1):
+                return found
+            # So short a run cannot show that a variant has no risk: it may have as much as any other, or its bound.
+            bounds = Bounds.of_states(models[0])
+            most = np.array([np.max(bounds.most(models[0], name)) for name in quantities]) / max(
+                tally.samples, 1
+            )
+            is_unseen = (mean == 0) & (np.array(settled) < 1)[:, None]
+            return found.with_own_errors(
+                is_unseen * np.where(mean.any(axis=0), np.abs(mean).max(axis=0), most)
+            )
 
         def watched(tally: Tally) -> Watched:
             return Watched(
@@ -144,7 +157,6 @@ class PairedSampler:
         job = PairedJob(
             union, proposal, controls, slowest.neighbours, quantities, stream, tuple(stored), strata
         )
-        sizes = sizes_for(settings)
         workspace = {host: design.consequences for host, design in designs.items()}
         usual = (
             _LEAST_SAMPLES * (3 if strata.any() else 1)
@@ -161,7 +173,7 @@ class PairedSampler:
         )
         if stop == "interrupted":
             raise KeyboardInterrupt
-        searches, found = tuple(search for design in aimed for search in design.searches), joint(tally)
+        found = joint(tally)
         error = max(found.std_error({quantities[0]: row}) for row in np.eye(len(models)))
         report = RunReport(
             stop,
@@ -179,9 +191,7 @@ class PairedSampler:
             is_weighted=bool(proposal.parts),
         )
         largest_weight = proposal.largest_weight(all(part.is_settled.all() for part in parts))
-        common = Estimator(
-            Tally(), Tally(), 1.0, largest_weight, unsampled, all(each.is_judged for each in searches)
-        )
+        common = Estimator(Tally(), Tally(), 1.0, largest_weight, unsampled, is_judged)
         simulated = (
             Simulated(
                 replace(

@@ -12,7 +12,7 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import looked_up, padded
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.profiles import WeatherYear
-from gridrisk.grid.outages import UP, up_probability
+from gridrisk.grid.outages import UP
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.allowance import Allowance
@@ -66,12 +66,12 @@ class Work:
 class WorkJob:
     """Tallies "added" and its "squares", each with the two rows of `Work.added` and a column for each row of time.
 
-    With `skips_alone`, the work with nothing else down counts in no sample.
+    `alone` has the same two rows by stage of the work, with nothing else down. If given, it is a control variate.
     """
 
     work: Work
     proposal: Mixture
-    skips_alone: bool
+    alone: Floats | None
     stream: tuple[int, ...]
 
     def workspace(self) -> Consequences:
@@ -79,15 +79,21 @@ class WorkJob:
         return Consequences(self.work.model)
 
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
-        """Return the batch's sums. The first batches also record the states in which the work added to the loss."""
+        """Return the batch's sums. The first batches also record the states in which other outages mattered to it."""
         work, time, tally = self.work, self.work.model.grid.time, Tally(batch.samples)
         states, hours = self.proposal.draw(np.random.default_rng([*self.stream, batch.number]), batch.samples)
-        left = looked_up(work.is_work, states, False).any(axis=1) & (
-            np.sum(states >= 0, axis=1) > self.skips_alone
+        at_work = looked_up(work.is_work, states, False)
+        left = at_work.any(axis=1) & (np.sum(states >= 0, axis=1) > (self.alone is not None))
+        stage, states, hours = (
+            np.cumsum(work.is_work)[states[left][at_work[left]]] - 1,
+            states[left],
+            hours[left],
         )
-        added = work.added(consequences, states[left], hours[left], tally)
-        rows = np.flatnonzero(left)[added[0] != 0]
-        states, hours, added = states[rows], hours[rows], added[:, added[0] != 0]
+        whole = work.added(consequences, states, hours, tally)
+        known = 0 * whole if self.alone is None else self.alone[:, stage, hours]
+        added = np.where(np.isclose(whole, known, 1e-8, 0), 0, whole - known)
+        rows = np.flatnonzero(added.any(axis=0))
+        states, hours, added = states[rows], hours[rows], added[:, rows]
         weight = self.proposal.weights(states, hours) / work.probability / time.probability[hours]
         for name, power in (("added", 1), ("squares", 2)):
             tally.add(
@@ -97,7 +103,11 @@ class WorkJob:
         if batch.first_sample < _KEEPING_SAMPLES:
             tally.add("keeping", np.array([batch.samples]))
             tally.records["kept"] = record_of(
-                hour=hours, weight=weight, mw=added[0], down=np.sum(states >= 0, axis=1)
+                hour=hours,
+                weight=weight,
+                mw=whole[0, rows],
+                beyond_mw=added[0],
+                down=np.sum(states >= 0, axis=1),
             )
             tally.records["kept_outages"] = record_of(outage=states[states >= 0])
         return tally
@@ -108,14 +118,14 @@ class PlannedOutage:
 
     Attributes:
         exact: Like the job's sums, for the work with nothing else down.
-        alone_mw: By row of time, what the work sheds by itself; None if that is left to sampling.
+        alone: That by stage, as the job takes it; None if it is left to sampling.
     """
 
     def __init__(self, work: Work, settings: SimulationSettings, execution: Execution) -> None:
         self.work, self._settings, self.consequences = work, settings, Consequences(work.model)
         self.designs = [self._design(self.consequences, execution.part(0.4))]
         self.exact, self.solved = np.zeros((2, work.model.grid.time.rows)), Tally()
-        self.alone_mw = self._sum_alone(
+        self.alone = self._sum_alone(
             execution.allowance("summing the work alone", self.designs[0].budget.work_us("exact"), 0.3)
         )
         if work.model.grid.time.is_hourly and settings.variance_reduction == "auto":
@@ -129,12 +139,20 @@ class PlannedOutage:
     def job(self, stream: int = 0) -> WorkJob:
         """Return the job that samples what the exact part leaves."""
         proposal = Mixture.blend([design.proposal for design in self.designs])
-        return WorkJob(self.work, proposal, self.alone_mw is not None, (self._settings.seed, _STREAM, stream))
+        return WorkJob(self.work, proposal, self.alone, (self._settings.seed, _STREAM, stream))
 
     def unsampled_mw(self, samples: int) -> float:
         """Return the standard error of the mean added load, for cut sets that so many samples seldom meet."""
         error_mwh = hidden_error(self.designs[0].unsampled, "eens", samples // len(self.designs))
         return float(np.max(error_mwh)) / self.work.probability / self.work.model.grid.time.year_h
+
+    def shed_alone_mw(self) -> Floats:
+        """Return what the work sheds by itself: by row of time, or at the peak alone if the hours were not summed."""
+        if self.alone is not None:
+            return self.alone[0].max(axis=0)
+        states = np.flatnonzero(self.work.is_work)[:, None].astype(np.int32)
+        hours = np.full(len(states), self.work.model.grid.peak_hour)
+        return self.work.added(self.consequences, states, hours, Tally())[:1].max(axis=1)
 
     def _sum_alone(self, allowance: Allowance) -> Floats | None:
         work, outages, rows = self.work, self.work.model.outages, self.work.model.grid.time.rows
@@ -148,12 +166,9 @@ class PlannedOutage:
             added[:, part], done = work.added(self.consequences, states, hours[part], self.solved), part.stop
         if done < len(stage):
             return None
-        others_up = np.prod(
-            np.delete(up_probability(outages.process, outages.probability), outages.process[stages])
-        )
         by_stage, chance = added.reshape(2, len(stages), rows), outages.probability[stages] / work.probability
-        self.exact = others_up * np.einsum("s,qsh->qh", chance, by_stage)
-        return by_stage[0].max(axis=0)
+        self.exact = np.einsum("s,qsh->qh", chance, by_stage)
+        return by_stage
 
     def _favour_quiet_seasons(self, execution: Execution) -> None:
         """Add a design for a year in which quiet seasons come more often: the best windows lie in those."""
@@ -163,10 +178,11 @@ class PlannedOutage:
             "finding quiet seasons", self.designs[0].budget.work_us("tables"), 0.2
         ).slices(count):
             tally += job.run(self.consequences, Batch(part.start, part.start, part.stop - part.start))
-        if not tally.samples or not tally.sums["added"][0].any():
+        added_mw = self.exact[0] + (tally.sums["added"][0] / tally.samples if tally.samples else 0)
+        if not tally.samples or not added_mw.any():
             return
         season = (np.arange(time.rows) - time.first_row[time.year_of]) // _SEASON_H
-        risk = np.bincount(season, np.abs(tally.sums["added"][0]) * time.probability) / np.bincount(
+        risk = np.bincount(season, np.abs(added_mw) * time.probability) / np.bincount(
             season, time.probability
         )
         around = np.pad(risk, 1, mode="wrap")
@@ -187,7 +203,7 @@ class PlannedOutage:
         budget = self.designs[0].budget
         rows, chance = thinned(
             rng,
-            weight * np.abs(kept["mw"]),
+            weight * np.abs(kept["beyond_mw"]),
             int(np.clip(budget.work_us("tables") / budget.sample_us, 8, _EXPLAINED)),
         )
         slot, column = np.nonzero(looked_up(~work.is_work & ~work.is_idle, states[rows], False))

@@ -43,7 +43,7 @@ _PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)  # in a round
 _MOST_DOWN, _MOST_DOWN_IF_SLOW = 48, 6  # network outages in a probe; switching and AC flow are slow with many
 _IF_SLOW, _FOR_TRIPLES = 1 / 16, 1 / 16  # of the work for pairs
 _MOST_EXTRAPOLATION = 30
-_IF_UNSATURATED = 4  # times the last round, which is what all later ones find if each finds a fifth less
+_DECAYS = 0.5, 0.8  # the least and the most that a round is taken to find, as a part of the one before
 _OVERRUN = 1.5  # a round that has begun may go on to so many times the budget
 
 
@@ -120,6 +120,7 @@ class _Search:
             self._learn(self._probes.screened(self._consequences.solver, allowance, until_us), until_us)
             ledger.review()
         finds: tuple[NewCutSets, ...] = ()
+        found_mwh = []  # by round
         count, first_us, next_us = self._first_count(), allowance.spent_us, 0
         rounds, changed, was_settling, is_saturated = 0, 1.0, False, False
         while not is_saturated and allowance.goes_on(budget.work_us - next_us):
@@ -130,6 +131,7 @@ class _Search:
                 break
             rounds, growth = rounds + 1, 2 if rounds else 1
             next_us, count = (allowance.spent_us - before_us) * growth, count * growth
+            found_mwh.append(sum(each.risks.adds["eens"].sum() for each in (aimed, at_random)))
             changed = self._changed_items((aimed, at_random))
             has_items = changed <= _CHANGED_ITEMS or allowance.spent_us - first_us + next_us > budget.item_us
             if (
@@ -143,7 +145,10 @@ class _Search:
             finds = aimed, self._missing_pairs()
             is_saturated = is_saturated and self._is_within(finds, _MISSING)
         if not is_saturated:
-            finds = tuple(each.extrapolated(_IF_UNSATURATED) for each in finds)
+            # All later rounds would find a geometric series. The first few say nothing of its ratio.
+            ratio = found_mwh[-1] / (found_mwh[-2] or 1) if rounds > _LEAST_ROUNDS else 1
+            decay = float(np.clip(ratio, *_DECAYS))
+            finds = tuple(each.extrapolated(decay / (1 - decay)) for each in finds)
         passes = self._pair_passes if self._could_matter(2) else np.inf
         is_judged = rounds >= 2 and has_singles
         report = SearchReport(
