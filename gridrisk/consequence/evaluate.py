@@ -14,6 +14,7 @@ from gridrisk.consequence.model import ConsequenceModel, Evaluator, Outcomes
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.radial.evaluator import RadialEvaluator, is_largely_radial
 from gridrisk.consequence.restoration.operators import Operators
+from gridrisk.consequence.spare_solver import solver_for
 from gridrisk.consequence.state_cache import SafeLoads
 from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
@@ -62,7 +63,7 @@ class Consequences:
             and is_largely_radial(grid, bool(model.outages.switching.any()))
         )
         self._by_structure = RadialEvaluator(grid, model.outages) if self.is_radial else None
-        self._solver = cache(partial(DcSolver, grid))
+        self._solver = cache(partial(solver_for, grid))
         self.is_convex_in_load = grid.follows_one_factor and model.flow.is_convex_in_load
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
         self.peak_is_worst = not (

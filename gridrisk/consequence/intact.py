@@ -4,6 +4,7 @@ import numpy as np
 
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
 from gridrisk.consequence.radial.forest import serves_by_structure
+from gridrisk.consequence.spare_solver import keep_spare
 from gridrisk.core.arrays import Bools
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
@@ -27,6 +28,7 @@ def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[
     while True:
         solver = DcSolver(grid)
         hour, point = _worst_hour(solver)
+        keep_spare(solver)
         if point.solved_by != FAILED and not point.lost_mw.any():
             return grid, _relaxed_note(grid, relaxed)
         unhindered = DcSolver(unlimited).solve(grid.intact, hour)

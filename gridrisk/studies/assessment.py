@@ -79,7 +79,8 @@ def assessed(
     )
     if saved is not None and not execution.resume:
         saved.check_free()
-    result = assess_prepared(checked(inputs), replace(execution, checkpoint=saved), attribution)
+    timed = replace(execution, checkpoint=saved).started(inputs.study.simulation.max_minutes)
+    result = assess_prepared(checked(inputs), timed, attribution)
     yield result
     if saved is not None and result.stop != "max_minutes":
         saved.remove()

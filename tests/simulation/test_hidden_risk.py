@@ -63,7 +63,7 @@ def test_a_search_that_is_cut_short_cannot_vouch(monkeypatch):
 
 
 def test_what_an_unsaturated_search_still_found_is_in_the_error(monkeypatch):
-    monkeypatch.setitem(budgets._SECONDS, "search", 45)
+    monkeypatch.setitem(budgets._SECONDS, "search", 70)
     case = FAMILIES["mesh_of_triples"](512, 1)
     result = gr.assess(case.net, attribution=False, max_samples=20_000, **case.settings)
     eens = result.indices.loc[EENS]

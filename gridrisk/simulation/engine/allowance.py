@@ -35,9 +35,14 @@ class Allowance:
         self.steps += not self.is_cut_short
         return not self.is_cut_short
 
-    def slices(self, count: int, most: int = 2**16, until_us: float = float("inf")) -> Iterator[slice]:
-        """Yield `count` items in steps of about equal work, and of at most `most` items, as long as it goes on."""
-        done, size = 0, 1
+    def slices(
+        self, count: int, most: int = 2**16, until_us: float = float("inf"), item_us: float = _STEP_US
+    ) -> Iterator[slice]:
+        """Yield `count` items in steps of about equal work, and of at most `most` items, as long as it goes on.
+
+        `item_us` is a cautious guess at the work of an item, for the first step.
+        """
+        done, size = 0, max(int(min(min(_STEP_US, self.work_us / 4) / item_us, most)), 1)
         while done < count and self.goes_on(until_us):
             before_us, size = self.spent_us, min(size, count - done)
             yield slice(done, done + size)

@@ -18,6 +18,7 @@ _LEAST_RUN_US = (
     4 * SECOND_US
 )  # at a rel_error of 1 %: the most work that is done only for single loads and assets
 _CAP_US = 300 * SECOND_US  # the default cap on a run that does not reach its rel_error
+_TIME_SHARE = 0.2  # of what is left of max_minutes
 _FIRST_NUMBER = 2**40  # of the pilot's batches, which so have streams of their own
 _MOST_FORESEEN = 4  # times the least length, since a pilot's own error says little beyond that
 
@@ -71,7 +72,8 @@ def piloted_schedule(
     length is fixed before any sample that counts is drawn, so that a run cannot end because it has been lucky.
     """
     sizes, cap, tally = sizes or sizes_for(settings), settings.samples or settings.max_samples, Tally()
-    allowance = execution.allowance("drawing a first batch", _BATCH_US, 0.2)
+    has_time = sample_us < _TIME_SHARE * execution.left_s * SECOND_US  # for one sample, at least
+    allowance = execution.allowance("drawing a first batch", _BATCH_US, _TIME_SHARE * has_time)
     count = min(sizes.pilot, max((cap or sizes.cap) // 8, 1))
     for part in allowance.slices(count, sizes.batch):
         before_us, samples = allowance.spent_us, part.stop - part.start

@@ -20,6 +20,7 @@ _LEAST_FRACTION = 1e-4  # of a demand: less is taken for no loss
 _MOST_PROBES = 4096  # learnt from at once; more would mostly find the same cuts
 _LOADS_PER_PROBE = 3
 _ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried
+_STATES_PER_PROBE = 40  # that paring one down takes, at most about
 
 
 class Learner:
@@ -52,10 +53,11 @@ class Learner:
         known: Known,
         allowance: Allowance,
         until_us: float,
+        state_us: float,
     ) -> int:
         """Learn from these states in order, and return how many it came to before so much work was spent."""
         done = 0
-        for part in allowance.slices(len(states), _MOST_PROBES, until_us):
+        for part in allowance.slices(len(states), _MOST_PROBES, until_us, _STATES_PER_PROBE * state_us):
             self._learn(consequences, compacted(states[part]), hours[part], known, allowance)
             done = part.stop
         return done

@@ -36,8 +36,8 @@ _LOOSEST_ERROR = 0.02  # a round that finds more than a part of this is no sign 
 _ITEM_CHANGE, _CHANGED_ITEMS = 0.05, 0.02  # it may have moved so many of the loads or assets by so much
 _PAIR_PASSES = 4  # a pair that is tried so often on average is left out once in 50 times
 _LEAST_ROUNDS = 3
-_FEWEST_PROBES, _FIRST_PROBES = 8, 64  # of each kind in the first round: if states are slow, and if not
-_STATES_PER_PROBE = 200  # that the least rounds take, about, for each of the first round's probes of a kind
+_FEWEST_PROBES, _FIRST_PROBES = 8, 48  # of each kind in the first round: if states are slow, and if not
+_STATES_PER_PROBE = 400  # that the least rounds take, about, for each of the first round's probes of a kind
 _PROBES_AT_ONCE = 2000  # of a group test, which may end long before it has made them all
 _PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)  # in a round
 _MOST_DOWN, _MOST_DOWN_IF_SLOW = 48, 6  # network outages in a probe; switching and AC flow are slow with many
@@ -159,14 +159,16 @@ class _Search:
     def _first_count(self) -> int:
         """Return the probes of each kind in the first round."""
         budget, probe_us = self._budget, _STATES_PER_PROBE * self._budget.state_us
-        wanted = max(budget.item_us / probe_us, min(budget.work_us / 8 / probe_us, _FIRST_PROBES))
-        most = max(len(self._effects), _FIRST_PROBES) if self._borders else _FEWEST_PROBES
+        wanted = max(budget.item_us / probe_us, min(budget.work_us / 4 / probe_us, _FIRST_PROBES))
+        most = max(len(self._effects) // 2, _FIRST_PROBES) if self._borders else _FEWEST_PROBES
         return int(np.clip(wanted, _FEWEST_PROBES, most))
 
     def _learn(self, probes: tuple[Ints, Ints], until_us: float = np.inf) -> int:
-        return self._learner.learn(
-            self._consequences, *probes, self._ledger.risks.known, self._allowance, until_us
+        known, state_us = (
+            self._ledger.risks.known,
+            self._budget.state_us * self._consequences.model.flow.relative_work,
         )
+        return self._learner.learn(self._consequences, *probes, known, self._allowance, until_us, state_us)
 
     def _aimed_round(self, count: int) -> NewCutSets:
         """Return what probes find at the borders of areas, near known cuts, and in neighbourhoods."""
