@@ -10,7 +10,7 @@ from gridrisk.cli.console import note, say, warn
 from gridrisk.core.errors import some_of
 
 if TYPE_CHECKING:
-    from gridrisk.studies.outage import Interval
+    from gridrisk.studies.outage_story import Interval
 
 _MOST_NAMES = 12
 

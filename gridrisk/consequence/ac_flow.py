@@ -8,10 +8,16 @@ import numpy as np
 
 from gridrisk.consequence.ac.checker import AcChecker
 from gridrisk.consequence.ac.model import AcModel
-from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver
-from gridrisk.consequence.model import Outcomes
+from gridrisk.consequence.ac.pick_up import limit_restored_load
+from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability
+from gridrisk.consequence.model import Answer, Outcomes
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Losses
+
+# Of some alternatives, so many get one power flow each. The most promising are then corrected, for this much work in
+# states times `Grid.size`; a correction takes some fifteen power flows.
+_SCREENED, _CORRECTION_WORK = 24, 500
 
 
 @dataclass(frozen=True)
@@ -25,26 +31,45 @@ class AcFlow:
     solvers: ClassVar[Mapping[int, str]] = {BY_BOUND: "power flow", BY_HIGHS: "correction", FAILED: "failed"}
 
     def evaluator(self, solver: DcSolver, losses: Losses) -> "_AcEvaluator":
-        return _AcEvaluator(AcChecker(self.model, solver), losses)
+        return _AcEvaluator(AcChecker(self.model, solver), solver.grid, losses)
 
 
 @dataclass(frozen=True)
 class _AcEvaluator:
+    """The `Evaluator` for AC flow. Stores have no state of charge here, so it is never given their offers."""
+
     checker: AcChecker
+    grid: Grid
     losses: Losses
 
-    def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
+    def evaluate(
+        self, states: Ints, hours: Ints, may_recur: bool, store_mw: Floats | None = None
+    ) -> Outcomes:
         return self.checker.check_many(self.losses, states, hours)
 
-    def evaluate_each(self, losses: Losses, hours: Ints) -> Outcomes:
-        return self.checker.check_many(losses, np.arange(len(hours))[:, None], hours)
+    def answers(
+        self, states: Ints, hours: Ints, claims: Sequence[Floats] = (), store_mw: Floats | None = None
+    ) -> list[Answer]:
+        return [
+            self._answer(state, hour, [claim[row] for claim in claims])
+            for row, (state, hour) in enumerate(zip(states, hours.tolist(), strict=True))
+        ]
 
-    def lost_mw(self, available: Floats, hour: int) -> Floats:
-        return self.checker.lost_mw(available, hour)
+    def _answer(self, state: Ints, hour: int, claims: list[Floats]) -> Answer:
+        def lost_mw(available: Floats) -> Floats:
+            return self.checker.answer(available, hour).lost_mw
 
-    def strain(self, available: Floats, hour: int) -> float:
-        return self.checker.strain(available, hour)
+        switched = availability(self.losses, state)
+        return self.checker.answer(limit_restored_load(self.grid, hour, lost_mw, claims, switched), hour)
 
-    def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
-        outcome = self.checker.check(available, hour)
-        return outcome.lost_mw, outcome.findings
+    def least_lost_mw(self, states: Ints, hour: int, store_mw: Floats | None = None) -> Floats:
+        options = [availability(self.losses, state) for state in states[:_SCREENED]]
+        lost_mw, most = np.full(len(states), np.inf), max(_CORRECTION_WORK // self.grid.size, 1)
+        strain = [self.checker.strain(available, hour) if len(options) > most else 0 for available in options]
+        for number in np.argsort(strain, kind="stable")[:most]:
+            lost_mw[number] = self.checker.answer(options[number], hour).lost_mw.sum()
+        return lost_mw
+
+    def findings(self, answer: Answer, hour: int) -> Sequence[str]:
+        assert answer.available is not None
+        return self.checker.check(answer.available, hour).findings

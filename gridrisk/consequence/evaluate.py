@@ -1,22 +1,25 @@
 """From states to lost load: switching, then power flow."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.consequence.dc_flow import DcFlow
-from gridrisk.consequence.model import ConsequenceModel, Evaluator, Outcomes
+from gridrisk.consequence.model import Answer, ConsequenceModel, Evaluator, Outcomes
 from gridrisk.consequence.prices import Prices
 from gridrisk.consequence.radial.evaluator import RadialEvaluator, is_largely_radial
 from gridrisk.consequence.restoration.operators import Operators
+from gridrisk.consequence.restoration.planning import SwitchingPlan
 from gridrisk.consequence.spare_solver import solver_for
 from gridrisk.consequence.state_cache import SafeLoads
 from gridrisk.consequence.states import distinct, looked_up
+from gridrisk.consequence.stores import StoreSimulator
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.groupings import Grouping, usual_groupings
@@ -51,8 +54,17 @@ class RiskModel:
         return *usual_groupings(self.grid.demands), *self.more_groupings
 
 
+class Story(NamedTuple):
+    """One state told in full. The last two fields are by resource: what is in service before and after switching."""
+
+    plan: SwitchingPlan
+    answer: Answer
+    unswitched: Floats
+    switched: Floats
+
+
 class Consequences:
-    """Holds scratch space and caches, neither of which changes any answer."""
+    """Turns states into lost load. It holds scratch space and caches, neither of which changes any answer."""
 
     def __init__(self, model: RiskModel, uses_structure: bool = True) -> None:
         self.model = model
@@ -63,6 +75,7 @@ class Consequences:
             and is_largely_radial(grid, bool(model.outages.switching.any()))
         )
         self._by_structure = RadialEvaluator(grid, model.outages) if self.is_radial else None
+        self._offers: tuple[Ints, Floats] | None = None
         self._solver = cache(partial(solver_for, grid))
         self.is_convex_in_load = grid.follows_one_factor and model.flow.is_convex_in_load
         # With no phase shift and no fixed loss, a dispatch that serves a load serves any smaller one, scaled.
@@ -76,12 +89,17 @@ class Consequences:
         return self._solver()
 
     @cached_property
-    def evaluator(self) -> Evaluator:
+    def _evaluator(self) -> Evaluator:
         return self.model.flow.evaluator(self.solver, self.model.outages.losses)
 
     @cached_property
-    def operators(self) -> Operators:
-        return Operators(self.solver, self.evaluator, self.model.outages, self.model.flow.relative_work)
+    def _operators(self) -> Operators:
+        return Operators(self.model.grid, self._evaluator, self.model.outages)
+
+    @cached_property
+    def stores(self) -> StoreSimulator:
+        """The simulator of the grid's stores. Their limits on energy need a model from a sequential study."""
+        return StoreSimulator(self.solver, self._operators)
 
     @cached_property
     def safe_loads(self) -> SafeLoads:
@@ -90,20 +108,47 @@ class Consequences:
     def afresh(self) -> "Consequences":
         """Return a twin with empty caches, whose counted work does not depend on what this one has solved."""
         twin = copy(self)
-        for cached in ("evaluator", "operators", "safe_loads"):
+        for cached in ("_evaluator", "_operators", "stores", "safe_loads"):
             vars(twin).pop(cached, None)
         return twin
 
-    def _generally(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
-        return self.operators.evaluate(states, hours, may_recur)
+    def in_steps(self, hours: Ints, store_mw: Floats) -> "Consequences":
+        """Return a twin whose hours are the numbers of some steps, each with its own hour and its stores' offers."""
+        twin = copy(self)
+        twin._offers, twin._operators = (hours, store_mw), self._operators
+        return twin
+
+    def explain(self, state: Ints, hour: int, store_mw: Floats | None = None) -> Story:
+        """Return what operators do in one state, and what is lost. It is the loss that `evaluate` gives."""
+        effects, operators = self.model.outages.effects_in(state), self._operators
+        plan, answer = operators.respond(effects, hour, store_mw)
+        return Story(plan, answer, operators.available(effects), operators.available(effects, plan.operated))
+
+    def available(self, state: Ints, plan: SwitchingPlan) -> Floats:
+        """Return the part of each resource that is in service in a state, with the switches set by any plan."""
+        return self._operators.available(self.model.outages.effects_in(state), plan.operated)
+
+    def plan(self, state: Ints, hour: int) -> SwitchingPlan:
+        """Return what operators do in one state. Where no fault calls for switching, nothing is solved."""
+        switches = looked_up(self.model.outages.switching, self.model.outages.effects_in(state)).any()
+        return self.explain(state, hour).plan if switches else SwitchingPlan()
+
+    def findings(self, answer: Answer, hour: int) -> Sequence[str]:
+        """Return sentences on what only this model of flow sees in an answer."""
+        return self._evaluator.findings(answer, hour)
+
+    def _generally(self, states: Ints, hours: Ints, may_recur: bool, store_mw: Floats | None) -> Outcomes:
+        return self._operators.evaluate(states, hours, may_recur, store_mw)
 
     def evaluate(self, states: Ints, hours: Ints, may_recur: bool = True) -> Outcomes:
         """Solve every row; `evaluate_merged` solves equal ones once. Those that `may_recur` are cached."""
-        effects = self.model.outages.effects_in(states)
+        effects, store_mw = self.model.outages.effects_in(states), None
+        if self._offers is not None and len(hours):
+            hours, store_mw = self._offers[0][hours], self._offers[1][hours]
         if self._by_structure is None:
-            outcomes = self._generally(effects, hours, may_recur)
+            outcomes = self._generally(effects, hours, may_recur, store_mw)
         else:
-            outcomes = self._by_structure.evaluate(effects, hours, may_recur, self._generally)
+            outcomes = self._by_structure.evaluate(effects, hours, may_recur, store_mw, self._generally)
         count_work(_CALL_US + len(states) * _STATE_US + outcomes.lost_mw.nnz * _ENTRY_US)
         return outcomes
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from gridrisk.consequence.dc.network import Limits
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
 from gridrisk.consequence.radial.forest import serves_by_structure
 from gridrisk.consequence.spare_solver import keep_spare
+from gridrisk.consequence.stores import StoreSimulator
 from gridrisk.core.arrays import Bools
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
@@ -14,8 +16,13 @@ from gridrisk.settings.grid import GridSettings
 _MOST_STATE_HOURS = 2_000_000  # grid size times the hours that are looked at
 
 
-def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[Note]]:
-    """The grid with the ratings that the study asks for, and what must be said about its intact state."""
+def with_chosen_ratings(
+    grid: Grid, settings: GridSettings, runs_stores: bool = False
+) -> tuple[Grid, list[Note]]:
+    """Return the grid with the ratings that the study asks for, and what must be said about its intact state.
+
+    If it `runs_stores`, they are stepped through each intact year, and only what is lost in spite of them counts.
+    """
     unlimited = grid.with_ratings(np.full(len(grid.branches), np.inf))
     grid = (
         unlimited
@@ -28,13 +35,17 @@ def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[
     while True:
         solver = DcSolver(grid)
         hour, point = _worst_hour(solver)
+        limits = Limits()
+        if runs_stores and point.lost_mw.any():
+            hour, limits = _worst_step(solver)
+            point = solver.solve(grid.intact, hour, limits=limits)
         keep_spare(solver)
         if point.solved_by != FAILED and not point.lost_mw.any():
             return grid, _relaxed_note(grid, relaxed)
-        unhindered = DcSolver(unlimited).solve(grid.intact, hour)
+        unhindered = DcSolver(unlimited).solve(grid.intact, hour, limits=limits)
         by_ratings_mw = point.lost_mw.sum() - unhindered.lost_mw.sum()
         # Without a solution, as when phase shifts alone overload a loop, nothing binds: see what is overloaded.
-        overloaded = np.abs(unhindered.flow_mw) > grid.branches.rating_mw
+        overloaded = np.abs(unhindered.flow_mw) > grid.rating_mw(hour)
         binding = (overloaded if point.solved_by == FAILED else point.binding) & (by_ratings_mw > 1e-6)
         if settings.ratings == "relax" and binding.any():
             if solver.is_congested:  # lifting a few hundred ratings a handful at a time would take minutes
@@ -48,7 +59,7 @@ def with_chosen_ratings(grid: Grid, settings: GridSettings) -> tuple[Grid, list[
             )
         else:
             return grid, [
-                _shedding_warning(grid, point, by_ratings_mw, binding),
+                _shedding_warning(grid, point, by_ratings_mw, binding, runs_stores),
                 *_relaxed_note(grid, relaxed),
             ]
 
@@ -67,6 +78,15 @@ def _worst_hour(solver: DcSolver) -> tuple[int, OperatingPoint]:
     return max(points, key=lambda found: found[1].lost_mw.sum())
 
 
+def _worst_step(solver: DcSolver) -> tuple[int, Limits]:
+    """Return the hour in which most is lost in spite of the stores, with their offers; if none, the peak."""
+    grid, steps = solver.grid, StoreSimulator(solver).intact_steps()
+    if not len(steps.span):
+        return grid.peak_hour, Limits.of_stores(grid.stores.discharge_mw)
+    worst = steps.lost_mw.sum(axis=1).argmax(keepdims=True)
+    return int(grid.time.row_at(steps.start_h[worst], steps.span[worst])[0]), Limits(steps.store_mw[worst])
+
+
 def _names(grid: Grid, branches: Bools) -> str:
     return grid.branches.some(branches, most=20)
 
@@ -82,9 +102,14 @@ def _relaxed_note(grid: Grid, relaxed: Bools) -> list[Note]:
     ]
 
 
-def _shedding_warning(grid: Grid, point: OperatingPoint, by_ratings_mw: float, binding: Bools) -> Note:
+def _shedding_warning(
+    grid: Grid, point: OperatingPoint, by_ratings_mw: float, binding: Bools, runs_stores: bool
+) -> Note:
     lost_mw, cut_off_mw = point.lost_mw.sum(), point.cut_off_mw.sum()
-    parts = [f"The intact network already sheds {lost_mw:,.6g} MW of load, and the indices include it."]
+    despite = " in spite of its stores" if runs_stores else ""
+    parts = [
+        f"The intact network already sheds {lost_mw:,.6g} MW of load{despite}, and the indices include it."
+    ]
     if binding.any():
         parts.append(
             f"Branch ratings cause {by_ratings_mw:,.6g} MW; binding are {_names(grid, binding)}. Correct them, or "
@@ -94,5 +119,7 @@ def _shedding_warning(grid: Grid, point: OperatingPoint, by_ratings_mw: float, b
         names = grid.demands.some(point.cut_off_mw > 0)
         parts.append(f"No source that can hold up an island reaches {names} ({cut_off_mw:,.6g} MW).")
     if (short_mw := lost_mw - cut_off_mw - by_ratings_mw) > 1e-6:
-        parts.append(f"Sources and links are {short_mw:,.6g} MW short: check their max_p_mw.")
+        parts.append(
+            f"Sources and links are {short_mw:,.6g} MW short: check their max_p_mw{' and energy' * runs_stores}."
+        )
     return Note(Code.INTACT_NETWORK_SHEDS, " ".join(parts))

@@ -1,8 +1,8 @@
 """What a way of turning states into lost load must say about itself. DC and AC flow are two."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +13,20 @@ from gridrisk.grid.outages import Losses
 
 # Further values of `Outcomes.solved_by`.
 BY_STRUCTURE, SWITCHING_UNPROVEN, SOLVED_BY = FAILED + 1, FAILED + 2, FAILED + 3
+DENSE_ENTRIES = 1 << 19  # states times demands that are answered at once; a few arrays of 4 MB
+
+
+class Answer(NamedTuple):
+    """What one state leads to. The fields are as in `Outcomes`, with the flags that are set listed by number.
+
+    `available` is by resource, and lacks any load that was held off so that others keep their supply.
+    """
+
+    lost_mw: Floats
+    solved_by: int
+    by_rule_mw: float = 0.0
+    flags: Ints | None = None
+    available: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -23,24 +37,46 @@ class Outcomes:
         lost_mw: By demand, with sorted indices.
         solved_by: One of the model's `solvers`.
         flags: With ones, which limits were broken; None if the model checks none.
+        by_rule_mw: What serving each area first adds to the least total loss; None stands for zeros.
     """
 
     lost_mw: sparse.csr_array
     solved_by: Ints
     flags: sparse.csr_array | None = None
+    by_rule_mw: Floats | None = None
 
     def __getitem__(self, rows: Ints) -> "Outcomes":
-        return Outcomes(
-            self.lost_mw[rows], self.solved_by[rows], None if self.flags is None else self.flags[rows]
-        )
+        flags, by_rule_mw = (None if each is None else each[rows] for each in (self.flags, self.by_rule_mw))
+        return Outcomes(self.lost_mw[rows], self.solved_by[rows], flags, by_rule_mw)
 
     def replaced(self, rows: Ints, others: "Outcomes") -> "Outcomes":
-        """With `others` in place of these rows."""
+        """Return these outcomes with `others` in place of some rows."""
         source = np.arange(len(self.solved_by))
         source[rows] = len(source) + np.arange(len(rows))
-        flags = None if self.flags is None else sparse.vstack([self.flags, others.flags], format="csr")
-        lost_mw = sparse.vstack([self.lost_mw, others.lost_mw], format="csr")
-        return Outcomes(lost_mw, np.append(self.solved_by, others.solved_by), flags)[source]
+        return Outcomes(
+            sparse.vstack([self.lost_mw, others.lost_mw], format="csr"),
+            np.append(self.solved_by, others.solved_by),
+            None if self.flags is None else sparse.vstack([self.flags, others.flags], format="csr"),
+            np.append(self.added_by_rule_mw, others.added_by_rule_mw),
+        )[source]
+
+    def answered(self, rows: Ints, answers: Iterable[Answer]) -> "Outcomes":
+        """Return these outcomes with answers in place of some rows."""
+        losing, lost_mw, rest = list[Ints](), list[Floats](), []
+        for answer in answers:
+            losing.append(np.flatnonzero(answer.lost_mw))
+            lost_mw.append(answer.lost_mw[losing[-1]])
+            rest.append((answer.solved_by, answer.by_rule_mw, answer.flags))
+        solved_by, by_rule_mw, flags = zip(*rest, strict=True)
+        lost = rows_of_ones(losing, self.lost_mw.shape[1])
+        lost.data[:] = np.concatenate(lost_mw)
+        marks = None if self.flags is None else rows_of_ones(flags, self.flags.shape[1])
+        return self.replaced(rows, Outcomes(lost, np.array(solved_by, np.int8), marks, np.array(by_rule_mw)))
+
+    @property
+    def added_by_rule_mw(self) -> Floats:
+        """`by_rule_mw` as an array in any case."""
+        return np.zeros(len(self.solved_by)) if self.by_rule_mw is None else self.by_rule_mw
 
     @property
     def by_solver(self) -> Floats:
@@ -48,23 +84,37 @@ class Outcomes:
         return np.bincount(self.solved_by, minlength=SOLVED_BY).astype(float)
 
 
+def rows_of_ones(columns: Sequence[Ints], width: int) -> sparse.csr_array:
+    """Return a matrix with a row for each list of columns."""
+    indices = np.concatenate([np.zeros(0, np.int64), *columns])
+    start = np.cumsum([0, *map(len, columns)])
+    return sparse.csr_array((np.ones(len(indices)), indices, start), shape=(len(columns), width))
+
+
 class Evaluator(Protocol):
-    """Holds scratch space and caches, neither of which changes any answer."""
+    """Solves states, which are rows of entries of the model's `Losses`. Its caches change no answer.
 
-    def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
-        """States are rows of entries of the model's `Losses`. Those that `may_recur` are worth caching."""
+    `store_mw` is what each store offers. Without it, each gives what the grid says.
+    """
 
-    def evaluate_each(self, losses: Losses, hours: Ints) -> Outcomes:
-        """Each entry of these `losses` is a state."""
+    def evaluate(
+        self, states: Ints, hours: Ints, may_recur: bool, store_mw: Floats | None = None
+    ) -> Outcomes:
+        """Return the outcomes of many states. Those that `may_recur` are worth caching."""
 
-    def lost_mw(self, available: Floats, hour: int) -> Floats:
-        """Of one state, by demand."""
+    def answers(
+        self, states: Ints, hours: Ints, claims: Sequence[Floats] = (), store_mw: Floats | None = None
+    ) -> list[Answer]:
+        """Return the outcomes of a few states in which no demand loses more than the `claims` say, as far as can be.
 
-    def strain(self, available: Floats, hour: int) -> float:
-        """A measure of one state that is quick to take, and tends to grow with its lost load."""
+        Each claim is by state and demand, and yields to those before it.
+        """
 
-    def explain(self, available: Floats, hour: int) -> tuple[Floats, Sequence[str]]:
-        """One state's lost load by demand, and sentences on what only this model sees in it."""
+    def least_lost_mw(self, states: Ints, hour: int, store_mw: Floats | None = None) -> Floats:
+        """Return the total loss of each of some alternatives; infinity for those that are too many to be solved."""
+
+    def findings(self, answer: Answer, hour: int) -> Sequence[str]:
+        """Return sentences on what only this model sees in an answer."""
 
 
 class ConsequenceModel(Protocol):

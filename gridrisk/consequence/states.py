@@ -1,20 +1,26 @@
 """Finding equal states. A state is a row of outage numbers in any order, padded with -1."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Ints
 from gridrisk.core.compiled import compiled, scrambled
 
+# Scrambling a doubled number often doubles the result, and a state can hold one effect twice. With these added, no
+# number that is scrambled is twice another.
+_HOUR_OFFSET, _OUTAGE_OFFSET = np.uint64(1 << 40), np.uint64(3 << 50)
+
 
 @compiled
 def _keys(states: Ints, hours: Ints) -> np.ndarray:
     keys = np.empty(len(states), np.uint64)
     for row in range(len(states)):
-        key = scrambled(np.uint64(hours[row]) + np.uint64(1 << 40))
+        key = scrambled(np.uint64(hours[row]) + _HOUR_OFFSET)
         for column in range(states.shape[1]):
             if states[row, column] >= 0:
-                key += scrambled(np.uint64(states[row, column]))
+                key += scrambled(np.uint64(states[row, column]) + _OUTAGE_OFFSET)
         keys[row] = key
     return keys
 
@@ -70,6 +76,12 @@ def padded(counts: Ints, outages: Ints) -> Ints:
     states = np.full((len(counts), max(counts.max(initial=0), 1)), -1, np.int32)
     states[np.arange(states.shape[1]) < counts[:, None]] = outages
     return states
+
+
+def states_of(lists: Sequence[Sequence[int]]) -> Ints:
+    """Return a state for each list of outages."""
+    outages = np.array([outage for own in lists for outage in own], np.int32)
+    return padded(np.array([len(own) for own in lists], np.int64), outages)
 
 
 def compacted(states: Ints) -> Ints:

@@ -61,6 +61,7 @@ class Code(StrEnum):
     RANGE_ROUGH = auto()
     SWITCHING_UNPROVEN = auto()
     AC_VIOLATION_REMAINS = auto()
+    LOCAL_SHORTAGE_ADDS = auto()
 
     # Stability
     MACHINE_DATA = auto()

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from gridrisk.core.arrays import Floats
 
 YEAR_HOURS = (8736, 8760, 8784)
+RATED_TABLES = ("line", "trafo", "trafo3w")
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Profiles:
     `factor` scales every demand that has no series of its own. `factors` scale one element's power,
     and `powers_mw` replace it; both are keyed by (table, index). For a source, the power is the most
     that it can give in that hour. `rates` shape failure rates, and are keyed by an asset's id, a type, an
-    element's table or "all".
+    element's table or "all". `ratings` are factors on the rating of a line or a transformer, keyed by (table, index).
     """
 
     hours: int
@@ -34,3 +35,4 @@ class Profiles:
     powers_mw: Mapping[tuple[str, int], Floats] = field(default_factory=dict)
     years: tuple[WeatherYear, ...] = ()
     rates: Mapping[str, Floats] = field(default_factory=dict)
+    ratings: Mapping[tuple[str, int], Floats] = field(default_factory=dict)

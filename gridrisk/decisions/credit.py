@@ -174,10 +174,7 @@ def _systems(prepared: Prepared, model: RiskModel, places: list[tuple[str, int]]
     ]
     if problems:
         raise InputError(problems)
-    is_own = np.array(
-        [(a.element, a.index) in places and not a.equipment.places() for a in prepared.fleet.assets], bool
-    )
-    return Systems(model, np.array(rows), capacity_mw[rows], is_own[model.outages.asset])
+    return Systems(model, np.array(rows), capacity_mw[rows])
 
 
 def _converged(

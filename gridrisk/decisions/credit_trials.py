@@ -8,11 +8,10 @@ import numpy as np
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.model import SOLVED_BY
-from gridrisk.consequence.states import looked_up
-from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.load_uncertainty import with_own_load_series
 from gridrisk.grid.model import CONSTANT
-from gridrisk.grid.outages import UP
+from gridrisk.grid.outages import without_losing
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.pilot import piloted_schedule
@@ -26,7 +25,7 @@ from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
 from gridrisk.simulation.sequential.job import SequentialJob
 from gridrisk.simulation.sequential.missed import rare_events
 from gridrisk.simulation.sequential.runs import year_sizes, year_work_us
-from gridrisk.simulation.sequential.storage import StoreSimulator
+from gridrisk.simulation.sequential.storage import losing_intervals
 
 _MOST_KEPT_BYTES = 500e6
 _BATCHES_AT_ONCE = 16  # between looks at the memory
@@ -44,11 +43,12 @@ WITH, WITHOUT = Variant(True, 0.0), Variant(False, 0.0)
 
 
 class Systems:
-    """The variants of one model. `sources` are the elements' rows, and `own` marks the outages that go with them."""
+    """The variants of one model. `sources` are the elements' rows."""
 
-    def __init__(self, model: RiskModel, sources: Ints, capacity_mw: Floats, own: Bools) -> None:
+    def __init__(self, model: RiskModel, sources: Ints, capacity_mw: Floats) -> None:
         grid, self._is_load = with_own_load_series(model.grid)
-        self._model, self._sources, self._own = replace(model, grid=grid, more_groupings=()), sources, own
+        self._model, self._sources = replace(model, grid=grid, more_groupings=()), sources
+        self._firm_outages = without_losing(model.outages, grid.first_source + sources)
         self._share, self.capacity_mw = capacity_mw / capacity_mw.sum(), float(capacity_mw.sum())
 
     def model(self, variant: Variant) -> RiskModel:
@@ -62,10 +62,9 @@ class Systems:
         capacity_mw[self._sources], series[self._sources] = variant.mw * self._share, CONSTANT
         sources = replace(grid.sources, capacity_mw=capacity_mw, series=series)
         stores = grid.stores.only(np.flatnonzero(~np.isin(grid.stores.source, self._sources)))
-        return replace(self._model, grid=replace(grid, sources=sources, stores=stores))
-
-    def states(self, variant: Variant, states: Ints) -> Ints:
-        return states if variant.has_elements else np.where(looked_up(self._own, states, False), UP, states)
+        return replace(
+            self._model, grid=replace(grid, sources=sources, stores=stores), outages=self._firm_outages
+        )
 
 
 @dataclass(frozen=True)
@@ -83,18 +82,15 @@ class _StateDraws:
     def run(self, workspace: list[Consequences], batch: Batch) -> Tally:
         states, hours = self.proposal.draw(np.random.default_rng([*self.stream, batch.number]), batch.samples)
         tally = Tally(batch.samples)
-        lost_mw = [
-            _lost_mw(each, self.systems.states(v, states), hours, tally)
-            for v, each in zip(self.hardest, workspace, strict=True)
-        ]
+        lost_mw = [_lost_mw(each, states, hours, tally) for each in workspace]
         rows = np.flatnonzero(np.any(lost_mw, axis=0))
         weight = self.proposal.weights(states[rows], hours[rows])
         tally.records["states"] = record_of(states=states[rows], hour=hours[rows], weight=weight)
         return tally
 
-    def ens_mwh(self, consequences: Consequences, variant: Variant, kept: Tally, tally: Tally) -> Floats:
+    def ens_mwh(self, consequences: Consequences, kept: Tally, tally: Tally) -> Floats:
         rows, year_h = kept.records["states"], consequences.model.grid.time.year_h
-        lost_mw = _lost_mw(consequences, self.systems.states(variant, rows["states"]), rows["hour"], tally)
+        lost_mw = _lost_mw(consequences, rows["states"], rows["hour"], tally)
         return np.pad(lost_mw * year_h * rows["weight"], (0, kept.samples - len(rows)))
 
 
@@ -109,23 +105,12 @@ class _YearDraws:
     def workspace(self) -> list[Consequences]:
         return [Consequences(self.systems.model(variant)) for variant in self.hardest]
 
-    def _seen(self, variant: Variant, spans: Spans) -> Spans:
-        return replace(spans, states=self.systems.states(variant, spans.states))
-
-    def _lost_mw(
-        self, consequences: Consequences, variant: Variant, intervals: Spans, tally: Tally
-    ) -> Floats:
-        hours = intervals.rows(consequences.model.grid.time)
-        return _lost_mw(consequences, self._seen(variant, intervals).states, hours, tally)
-
     def run(self, workspace: list[Consequences], batch: Batch) -> Tally:
         spans, tally = self.job.spans(batch.first_sample, batch.samples)[0], Tally(batch.samples)
-        hardest = list(zip(self.hardest, workspace, strict=True))
-        intervals = spans[
-            np.any([maybe_losing(each, self._seen(v, spans)) for v, each in hardest], axis=0)
-        ].by_the_hour()
+        intervals = spans[np.any([maybe_losing(each, spans) for each in workspace], axis=0)].by_the_hour()
+        hours = intervals.rows(self.job.model.grid.time)
         intervals = intervals[
-            np.any([self._lost_mw(each, v, intervals, tally) for v, each in hardest], axis=0)
+            np.any([_lost_mw(each, intervals.states, hours, tally) for each in workspace], axis=0)
         ]
         is_needed = np.isin(spans.year, intervals.year) & bool(len(self.job.model.grid.stores))
         for name, each in (("spans", spans[is_needed]), ("intervals", intervals)):
@@ -134,17 +119,17 @@ class _YearDraws:
             )
         return tally
 
-    def ens_mwh(self, consequences: Consequences, variant: Variant, kept: Tally, tally: Tally) -> Floats:
+    def ens_mwh(self, consequences: Consequences, kept: Tally, tally: Tally) -> Floats:
         spans, intervals = (
             Spans(*(kept.records[name][column.name] for column in fields(Spans)))
             for name in ("spans", "intervals")
         )
-        lost_mw = self._lost_mw(consequences, variant, intervals, tally)
-        if len(consequences.model.grid.stores) and lost_mw.any():
-            stores = StoreSimulator(consequences, self.job.storage)
-            intervals, by_demand = stores.relieve(self._seen(variant, spans), intervals[lost_mw > 0])
-            lost_mw = by_demand.sum(axis=1)
-            tally.add("by_solver", stores.failures * np.eye(SOLVED_BY)[FAILED])
+        outcomes = consequences.evaluate_merged(
+            intervals.states, intervals.rows(consequences.model.grid.time)
+        )
+        losing = losing_intervals(consequences, spans, intervals, outcomes)
+        tally.add("by_solver", outcomes.by_solver + losing.failures * np.eye(SOLVED_BY)[FAILED])
+        intervals, lost_mw = losing.intervals, losing.lost_mw.sum(axis=1)
         span_h = (intervals.end_h - intervals.start_h) * (intervals.start_h >= 0)
         return np.bincount(intervals.year, lost_mw * span_h, kept.samples).astype(float)
 
@@ -168,7 +153,7 @@ class _SolveJob:
 
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
         tally = Tally(self.kept[batch.number].samples)
-        tally.records["ens"] = self.draws.ens_mwh(consequences, self.variant, self.kept[batch.number], tally)
+        tally.records["ens"] = self.draws.ens_mwh(consequences, self.kept[batch.number], tally)
         return tally
 
 

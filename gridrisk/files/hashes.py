@@ -47,7 +47,13 @@ def hash_net(net: Any) -> str:
 def hash_profiles(profiles: Profiles) -> str:
     digest = hashlib.sha256()
     common: dict[Any, Any] = {} if profiles.factor is None else {("all", 0): profiles.factor}
-    for unit, series in (("factor", common), ("factor", profiles.factors), ("mw", profiles.powers_mw)):
+    by_unit = (
+        ("factor", common),
+        ("factor", profiles.factors),
+        ("mw", profiles.powers_mw),
+        ("rating", profiles.ratings),
+    )
+    for unit, series in by_unit:
         for (table, index), values in sorted(series.items(), key=lambda item: item[0]):
             digest.update(f"{table} {index} {unit}".encode())
             digest.update(np.ascontiguousarray(values, "<f8").data)

@@ -16,10 +16,12 @@ from gridrisk.files.areas import bus_areas
 from gridrisk.files.profile_clock import FILL_REMEDY, Clock, table_clock
 from gridrisk.files.profile_columns import (
     MOST_PROBLEMS_SHOWN,
+    RATING,
     SYSTEM,
     Names,
     Place,
     Series,
+    label_of,
     series_of,
     unit_in,
 )
@@ -32,6 +34,7 @@ from gridrisk.settings.reading import ReadingSettings
 _FACTOR = Column("factor", aliases=("load_factor", "factor_pu"))
 _MW_PER_UNIT = {"mw": 1.0, "kw": 0.001}
 _LARGEST_LIKELY_FACTOR = 3.0
+_LARGEST_RATING_FACTOR = 10.0  # wind and cold seldom double a rating, so more is a slip of unit
 _SAY_UNIT = 'End its name in _mw, _kw or _factor, or set unit = "mw", "kw" or "factor" under [load]'
 
 
@@ -98,7 +101,7 @@ def _disagreements(files: list[_File]) -> list[Problem]:
             )
         for place in file.series:
             if place in owners:
-                found = f"{place[0]}:{place[1]} already has a series in {owners[place]}"
+                found = f"{label_of(place)} already has a series in {owners[place]}"
                 problems.append(Problem(found, "Remove one", file.name))
             owners[place] = file.name
     return problems
@@ -180,6 +183,13 @@ def _check_values(table: Table, series: list[Series], net: Any, fills: int) -> N
                 table.problem(at, one.column, "the value is missing", f"Fill it in, or {FILL_REMEDY}")
                 for at in empty[:MOST_PROBLEMS_SHOWN]
             ]
+        if one.place[0] == RATING and len(
+            wrong := np.flatnonzero((values <= 0) | (values > _LARGEST_RATING_FACTOR))
+        ):
+            found = f"{values[wrong[0]]:g} is not a factor on a rating"
+            remedy = f"Give one above 0 and up to {_LARGEST_RATING_FACTOR:g}, such as 0.85; not amperes or MW"
+            table.problems.append(table.problem(int(wrong[0]), one.column, found, remedy))
+            continue
         values = np.nan_to_num(values)
         peaks[one.column] = peak = values.max(initial=0)
         if values.min(initial=0) < -max(2 * peak, 1e-9) and one.place[0] != "load":

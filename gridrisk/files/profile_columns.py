@@ -4,12 +4,14 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from gridrisk.core.errors import Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
+from gridrisk.core.profiles import RATED_TABLES
 from gridrisk.files.table import Table
 from gridrisk.files.table_header import key_of, text_of
 
@@ -19,8 +21,8 @@ _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNOREC
 _WHOLE_LOAD = ("load", "demand", "system load", "total load", "system_load", "total_load")
 _UNKNOWN = "no load, source or area has this name"
 
-Place = tuple[str, Any]  # a table and an index; "area" or RATE, and a name; or SYSTEM
-RATE = "rate"
+Place = tuple[str, Any]  # a table and an index; "area" or RATE, and a name; RATING, and a branch; or SYSTEM
+RATE, RATING = "rate", "rating"
 SYSTEM: Place = ("system", "load")
 
 
@@ -50,19 +52,40 @@ class Names:
                     self._places[label].append((table, int(index)))
                 self.shown.append(f"{table}:{index}")
                 self._places[f"{table}:{index}"] = [(table, int(index))]  # this form always means the index
+        self._net = net
         for area in areas.dropna().unique():
             self._places[_tidy(f"area:{area}")] = [("area", area)]
             self.shown.append(f"area:{area}")
         for label in _WHOLE_LOAD:
             self._places.setdefault(label, [SYSTEM])
 
+    @cached_property
+    def _branches(self) -> dict[str, list[Place]]:
+        """The ratings that can follow a series, by what comes after "rating:"."""
+        places: dict[str, list[Place]] = defaultdict(list)
+        for table in RATED_TABLES:
+            for index, name in self._net[table].name.dropna().items():
+                for label in (text_of(name), f"{table}:{text_of(name)}"):
+                    places[_tidy(label)].append((RATING, (table, int(index))))
+            places |= {
+                f"{table}:{index}": [(RATING, (table, int(index)))] for index in self._net[table].index
+            }
+        return places
+
     def match(self, column: str) -> tuple[list[Place], str | None]:
         """The places that fit, and the unit that the name gives."""
         if _tidy(column).startswith(f"{RATE}:") and _tidy(column) not in self._places:
             return [(RATE, column.partition(":")[2].strip())], "factor"
+        if _tidy(column).startswith(f"{RATING}:") and _tidy(column) not in self._places:
+            return self._branches.get(_tidy(column).partition(":")[2], []), "factor"
         if _tidy(column) not in self._places and (found := _UNIT.fullmatch(column)):
             return self._places.get(_tidy(found[1]), []), unit_in(column)
         return self._places.get(_tidy(column), []), None
+
+
+def label_of(place: Place) -> str:
+    """Return the name that a column for this place has."""
+    return ":".join(map(str, (RATING, *place[1]) if place[0] == RATING else place))
 
 
 def unit_in(column: str) -> str | None:
@@ -84,11 +107,16 @@ def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
         if len(places) == 1 and places[0] not in series:
             series[places[0]] = Series(column, places[0], unit)
             continue
-        labels = some_of(f"{element}:{index}" for element, index in places)
+        labels = some_of(map(label_of, places))
         if len(places) > 1:
             found, remedy = f"the name is ambiguous: it fits {labels}", "Name the column as one of those"
         elif places:
             found, remedy = f"{labels} already has the column {series[places[0]].column!r}", "Remove one"
+        elif _tidy(column).startswith(f"{RATING}:"):
+            found, remedy = (
+                "no line or transformer has this name or index",
+                "Write it as rating:line:3 or rating:trafo:0",
+            )
         elif len(table.problems) > MOST_PROBLEMS_SHOWN:
             found, remedy = _UNKNOWN, "Rename or remove it"
         elif "factor" in table and not _may_mean_element(column, names):

@@ -7,7 +7,7 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Floats
 from gridrisk.core.errors import InputError
 from gridrisk.core.notes import Code, Note
-from gridrisk.grid.model import TRANSMISSION_KV, Branches, Nodes, Switches
+from gridrisk.grid.model import CONSTANT, TRANSMISSION_KV, Branches, Nodes, Switches
 from gridrisk.grid.net_tables import NetTables, stacked
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches
 
@@ -68,6 +68,10 @@ def compile_switches(tables: NetTables) -> Switches:
         "only a recloser or a breaker can save fuses",
         "Set its type to recloser, or this to false",
     )
+    remote = tables.flags("switch", "remote", False)
+    tables.warn(
+        "switch", remote & is_fuse, Note(Code.COLUMN_IGNORED, "remote is ignored, since a fuse needs a crew.")
+    )
     return Switches(
         np.full(len(frame), "switch"),
         frame.index.to_numpy(np.int64, copy=True),
@@ -79,7 +83,8 @@ def compile_switches(tables: NetTables) -> Switches:
         is_fuse,
         (types == "recloser") | saves_fuses,
         saves_fuses.copy(),
-        tables.flags("switch", "remote", False).copy(),
+        remote & ~is_fuse,
+        is_fuse | ~tables.flags("switch", "remote", True),
         success,
     )
 
@@ -99,7 +104,8 @@ def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches, spare_
         part["keep"] = (has_ends & part["in_service"]) | (spare & spare_ties)
         part["closed"] = _no_switch_open(part, switches) & part["in_service"]
         _add_electrical(tables, nodes, part, matrices)
-    return Branches(**stacked([*parts, _bus_switches(tables, nodes, switches)], _COLUMNS))
+    columns = stacked([*parts, _bus_switches(tables, nodes, switches)], _COLUMNS)
+    return Branches(**columns, rating_series=np.full(len(columns["index"]), CONSTANT))
 
 
 def _name_unused(tables: NetTables, table: str, spare: Bools, in_distribution: Bools) -> None:

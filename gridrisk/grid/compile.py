@@ -1,5 +1,6 @@
 """From a pandapower net to a `Grid`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.arrays import Floats
-from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.grid.branches import compile_branches, compile_switches
@@ -51,6 +52,7 @@ def compile_grid(
     _name_what_is_not_modelled(tables)
     demands, series = _with_customers_always_there(demands, injections.series())
     grid = Grid(nodes, branches, sources, stores, links, demands, switches, series, injections.time)
+    grid = _with_hourly_ratings(tables, grid, {} if profiles is None else profiles.ratings)
     _name_island_holders(tables, grid)
     return CompiledGrid(grid, tuple(dict.fromkeys(tables.warnings)), tuple(tables.assumptions))
 
@@ -79,6 +81,7 @@ def _nodes(tables: NetTables) -> Nodes:
         ),
         np.concatenate([tables.in_service(name) for name in names]),
         np.concatenate([tables.flags(name, "implied_breakers", False) for name in names]),
+        np.zeros(sum(len(tables.table(name)) for name in names), np.int64),
     )
 
 
@@ -107,6 +110,29 @@ def _with_customers_always_there(demands: Demands, series: Floats) -> tuple[Dema
     columns = np.unique(demands.series[served])
     series[:, columns] = np.maximum(series[:, columns], _TRACE)
     return replace(demands, p_mw=np.maximum(demands.p_mw, _TRACE * served)), series
+
+
+def _with_hourly_ratings(tables: NetTables, grid: Grid, factors: Mapping[tuple[str, int], Floats]) -> Grid:
+    """Return the grid with a series for each distinct set of factors. No load shares it, as loads get scaled."""
+    branches, columns = grid.branches, dict[bytes, tuple[int, Floats]]()
+    series, idle = branches.rating_series.copy(), []
+    for (table, index), hourly in factors.items():
+        rows, hourly = branches.rows_of.get((table, index), []), np.asarray(hourly, float)
+        if np.isfinite(branches.rating_mw[rows]).any():
+            series[rows] = columns.setdefault(
+                hourly.tobytes(), (grid.series.shape[1] + len(columns), hourly)
+            )[0]
+        else:
+            idle.append(f"{table}:{index}")
+    if idle:
+        text = f"{some_of(idle)}: out of service or without a rating, so the profile's factors on it are not used."
+        tables.warnings.append(Note(Code.PROFILE_UNUSED, text))
+    if not columns:
+        return grid
+    added = [np.append(hourly, grid.time.mean(hourly)) for _, hourly in columns.values()]
+    return replace(
+        grid, branches=replace(branches, rating_series=series), series=np.column_stack([grid.series, *added])
+    )
 
 
 def _name_island_holders(tables: NetTables, grid: Grid) -> None:

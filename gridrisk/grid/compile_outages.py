@@ -31,6 +31,7 @@ class _Row(NamedTuple):
     Attributes:
         share: Of the mode's faults, the part that comes to this row.
         stuck: The breakers, as assets; `without` has for each the row in which it is not stuck.
+        earlier: What was lost in the stage before, if that was switched remotely and this one is by hand.
     """
 
     key: tuple
@@ -41,6 +42,7 @@ class _Row(NamedTuple):
     ties: TieCase
     stuck: tuple[int, ...] = ()
     without: tuple[int, ...] = ()
+    earlier: Lost | None = None
 
 
 class _Pattern(NamedTuple):
@@ -103,6 +105,7 @@ class _Builder:
     def __init__(self, protection: Protection, assets: Sequence[Asset], settings: GridSettings) -> None:
         self.grid, self.assets, self._breaker_at = protection.zones.grid, assets, protection.breaker_at
         self.switchgear = Switchgear.of(protection.zones.devices, protection.mode == "zones")
+        self._has_remote_ties = bool(self.switchgear.closes_remotely.any())
         self.tie_cases = TieCases(self.grid, self.switchgear)
         self.rows: list[_Row] = []
         self.entries: list[_Entry] = []
@@ -176,7 +179,12 @@ class _Builder:
                 yield _Row(
                     (*case, names, stage.name, step), stage, part, step == 0, onward, ties, breakers, without
                 )
+        stages = [*sequence.clearing[NONE_STUCK], *later]
         for step, stage in enumerate(later, steps):
+            follows_remote = step > 0 and (stages[step - 1].switching, stage.switching) == (
+                Switching.REMOTE,
+                Switching.ALL,
+            )
             yield _Row(
                 (*case, (), stage.name, step),
                 stage,
@@ -184,6 +192,7 @@ class _Builder:
                 step == 0,
                 int(step + 1 < steps + len(later)),
                 ties,
+                earlier=stages[step - 1].lost if follows_remote and self._has_remote_ties else None,
             )
 
 
@@ -197,21 +206,21 @@ def _as_arrays(builder: _Builder, stuck_gain: dict[int, float], momentary_h: flo
         np.array([e.pattern.first for e in entries], np.int64),
         np.array([e.pattern.rows for e in entries], np.int64),
     )
-    effects: dict[tuple[Lost, Switching, TieCase], int] = {}
+    effects: dict[tuple[Lost, Switching, TieCase, int], int] = {}
     effect = np.zeros(len(rows), np.int32)
     for number in dict.fromkeys(row.tolist()):
-        stage, ties = rows[number].stage, rows[number].ties
-        effect[number] = effects.setdefault(
-            (stage.lost, stage.switching, ties if stage.switching else ALL_WORK), len(effects)
-        )
+        stage, ties, lost_before = rows[number].stage, rows[number].ties, rows[number].earlier
+        earlier = effects[lost_before, Switching.REMOTE, ties, UP] if lost_before else UP
+        key = stage.lost, stage.switching, ties if stage.switching else ALL_WORK, earlier
+        effect[number] = effects.setdefault(key, len(effects))
     incident, incidents = _incidents(builder, entry, row)
     duration_h = np.array([r.stage.duration_h for r in rows], float)[row]
     elapsed_h = np.array([r.stage.elapsed_h for r in rows], float)[row]
     onward = np.array([r.next for r in rows], np.int64)[row]
     following = np.where(onward, np.arange(len(row)) + onward, UP).astype(np.int32)
-    switching = np.array([ties for _, ties, _ in effects], np.int8)
+    switching = np.array([ties for _, ties, *_ in effects], np.int8)
     losses = losses_of(
-        grid, [(lost.resources, lost.amount) for lost, _, _ in effects], bool(len(builder.switchgear.ties))
+        grid, [(lost.resources, lost.amount) for lost, *_ in effects], bool(len(builder.switchgear.ties))
     )
     is_network = (losses.resource < grid.first_source) | (losses.resource >= grid.first_demand)
     of_supply = np.diff(np.append(0, np.cumsum(is_network))[losses.start[: len(effects) + 1]]) == 0
@@ -233,7 +242,8 @@ def _as_arrays(builder: _Builder, stuck_gain: dict[int, float], momentary_h: flo
         causes=_causes(builder, entry, row, stuck_gain),
         losses=losses,
         switching=switching,
-        tie_cases=tuple(case for _, _, case in effects),
+        earlier=np.array([earlier for *_, earlier in effects], np.int32),
+        tie_cases=tuple(case for _, _, case, _ in effects),
         switchgear=builder.switchgear,
         ties_share_luck=builder.tie_cases.shares_luck,
         assets=len(builder.assets),

@@ -30,6 +30,7 @@ class SwitchingDevices:
     recloses: Bools
     saves_fuses: Bools
     remote: Bools  # can be opened remotely
+    by_hand: Bools  # a fuse, or a breaker that is said to need a crew
     open_by_hand: Bools  # is open, and cannot be closed remotely
     success_probability: Floats  # of closing it
     stuck_probability: Floats
@@ -95,6 +96,7 @@ def lay_devices(grid: Grid, breakers: Mapping[Place, float], implied: bool) -> S
         recloses=any_switch(switches.recloses),
         saves_fuses=any_switch(switches.saves_fuses),
         remote=any_switch(switches.remote),
+        by_hand=np.append(switches.by_hand, False)[naming] & ~any_switch(switches.remote),
         open_by_hand=any_switch(~switches.closed & ~switches.remote) | disconnected,
         success_probability=success,
         stuck_probability=np.zeros(len(branch)),
@@ -136,6 +138,7 @@ def _imply_breakers(devices: SwitchingDevices, at_bare_ends: bool, everywhere: b
     is_drawn = devices.switched | np.isin(devices.sections[:, 1], devices.sections[between_buses])
     is_asked = devices.grid.nodes.implies_breakers[devices.sections[:, 1]]
     implied = ~between_buses & (everywhere | is_asked | (at_bare_ends & ~is_drawn))
+    devices.by_hand[implied & ~devices.interrupts] = False
     for flags in (devices.switched, devices.interrupts, devices.recloses):
         flags |= implied
 

@@ -59,6 +59,7 @@ class Nodes(Rows):
     vn_kv: Floats
     in_service: Bools
     implies_breakers: Bools  # the bus stands for a substation whose switchgear is not drawn
+    balancing_area: Ints  # each serves its own load first; all zero if a shortage is shared
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,8 @@ class Branches(Rows):
     to_side: Texts
     susceptance_mw: Floats  # per radian; infinite where there is no impedance
     shift_rad: Floats
-    rating_mw: Floats
+    rating_mw: Floats  # times its series
+    rating_series: Ints
     closed: Bools  # false for a tie: a branch that an open switch keeps from conducting
     in_service: Bools
 
@@ -140,6 +142,7 @@ class Switches(Rows):
     recloses: Bools
     saves_fuses: Bools  # trips before the fuses behind it melt
     remote: Bools
+    by_hand: Bools  # a fuse, or said not to be remote-controlled
     success_probability: Floats  # of closing it as a tie
 
 
@@ -263,6 +266,47 @@ class Grid:
     def capacity_mw(self, hour: int) -> Floats:
         return self.sources.capacity_mw * self.series[hour, self.sources.series]
 
+    def rating_mw(self, hour: int) -> Floats:
+        """Return each branch's rating in that hour."""
+        return self.branches.rating_mw * self.series[hour, self.branches.rating_series]
+
+    @cached_property
+    def lowest_rating_mw(self) -> Floats:
+        """Each branch's lowest rating in any hour."""
+        return self.branches.rating_mw * self.series.min(axis=0)[self.branches.rating_series]
+
+    @cached_property
+    def hourly_rated(self) -> Ints:
+        """The branches whose rating changes with the hour."""
+        return np.flatnonzero(
+            (self.branches.rating_series != CONSTANT) & np.isfinite(self.branches.rating_mw)
+        )
+
+    @cached_property
+    def net_load_terms(self) -> tuple[Ints, Ints, Floats]:
+        """What makes a node's supply harder as a series rises, as nodes, series and MW.
+
+        Demands count as they are. Variable sources count against them, as do hourly ratings at their two ends.
+        """
+        demands, sources, branches, rated = self.demands, self.sources, self.branches, self.hourly_rated
+        varies = (sources.series != CONSTANT) & np.isfinite(sources.capacity_mw)
+        return (
+            np.concatenate(
+                [demands.node, sources.node[varies], branches.from_node[rated], branches.to_node[rated]]
+            ),
+            np.concatenate(
+                [demands.series, sources.series[varies], np.tile(branches.rating_series[rated], 2)]
+            ),
+            np.concatenate(
+                [demands.p_mw, -sources.capacity_mw[varies], np.tile(-branches.rating_mw[rated] / 2, 2)]
+            ),
+        )
+
+    @cached_property
+    def serves_locally(self) -> bool:
+        """Whether each area serves its own load before it exports."""
+        return bool(self.nodes.balancing_area.any())
+
     def _total_mw(self, series: Ints, powers_mw: Floats) -> Floats:
         return self.series[:-1] @ np.bincount(series, powers_mw, self.series.shape[1])
 
@@ -296,23 +340,25 @@ class Grid:
     @property
     def follows_one_factor(self) -> bool:
         """True if hours differ only by one factor on demand. Curtailment is then convex in that factor."""
-        return bool(np.all(self.demands.series <= COMMON_FACTOR) and np.all(self.sources.series == CONSTANT))
+        is_steady = np.all(self.sources.series == CONSTANT) and not len(self.hourly_rated)
+        return bool(is_steady and np.all(self.demands.series <= COMMON_FACTOR))
 
     def with_load_scaled(self, factor: float) -> "Grid":
         scaled = np.where(self.demands.is_loss, 1.0, factor) * self.demands.p_mw
         return replace(self, demands=replace(self.demands, p_mw=scaled))
 
     def at_its_worst(self) -> "Grid":
-        """At constant load, with each demand at its highest and each source at its lowest."""
+        """At constant load, with each demand at its highest and each source and rating at its lowest."""
         return self.held_at(self.series.max(axis=0), self.series.min(axis=0))
 
-    def held_at(self, of_demands: Floats, of_sources: Floats) -> "Grid":
-        """At constant load, with these values of the series."""
+    def held_at(self, of_demands: Floats, of_supply: Floats) -> "Grid":
+        """Return the grid at constant load, with these values of the series of demands, and of sources and ratings."""
+        rating_mw = self.branches.rating_mw * of_supply[self.branches.rating_series]
         return replace(
-            self,
+            self.with_ratings(rating_mw),
             demands=replace(self.demands, p_mw=self.demands.p_mw * of_demands[self.demands.series]),
             sources=replace(
-                self.sources, capacity_mw=self.sources.capacity_mw * of_sources[self.sources.series]
+                self.sources, capacity_mw=self.sources.capacity_mw * of_supply[self.sources.series]
             ),
             series=np.ones_like(self.series[:2]),
             time=one_year(1),
@@ -320,3 +366,9 @@ class Grid:
 
     def with_ratings(self, rating_mw: Floats) -> "Grid":
         return replace(self, branches=replace(self.branches, rating_mw=rating_mw))
+
+    def with_capacities(self, sources: Ints, capacity_mw: Floats) -> "Grid":
+        """Return the grid with these capacities for these sources."""
+        all_mw = self.sources.capacity_mw.copy()
+        all_mw[sources] = capacity_mw
+        return replace(self, sources=replace(self.sources, capacity_mw=all_mw))

@@ -6,7 +6,7 @@ means, have one *effect*. A *state* is a row of outage numbers, padded with -1.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
 from typing import NamedTuple
@@ -74,7 +74,8 @@ class Outages:
     incidents: tuple[Incident, ...]
     causes: Causes
     losses: Losses
-    switching: Ints  # by effect, like the next
+    switching: Ints  # by effect, like the next two
+    earlier: Ints  # for an isolated fault, the effect in which remote switching restored load before; else UP
     tie_cases: tuple[TieCase, ...]
     switchgear: Switchgear
     ties_share_luck: bool
@@ -90,6 +91,19 @@ class Outages:
     def effects_in(self, states: Ints) -> Ints:
         """The states, with effects in place of outages."""
         return self._padded_effect[states]
+
+    def earlier_stages(self, states: Ints) -> Ints:
+        """Return the isolated faults of these states of effects, as they were when switched only remotely.
+
+        A row is empty if none of its faults had such a stage, and there are no columns if no fault has.
+        """
+        if not np.any(self.earlier != UP):
+            return states[:, :0]
+        earlier = np.append(self.earlier, np.int32(UP))[states]
+        stays = (np.append(self.switching, 0)[states] == Switching.ALL) & np.any(earlier != UP, axis=1)[
+            :, None
+        ]
+        return np.where(stays & (earlier == UP), states, earlier)
 
     @cached_property
     def _padded_effect(self) -> Ints:
@@ -145,3 +159,11 @@ def losses_of(grid: Grid, effects: Sequence[tuple[Ints, Floats | float]], has_ti
         np.concatenate([*amounts, np.where(grid.branches.closed, WHOLLY, -1.0)[switched]]),
         grid.intact,
     )
+
+
+def without_losing(outages: Outages, resources: Ints) -> Outages:
+    """Return the outages with these resources never taken away."""
+    losses = outages.losses
+    kept = ~np.isin(losses.resource, resources)
+    start = np.append(0, np.cumsum(kept))[losses.start]
+    return replace(outages, losses=Losses(start, losses.resource[kept], losses.amount[kept], losses.intact))

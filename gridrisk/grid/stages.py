@@ -33,7 +33,10 @@ class Lost:
 
 
 class GridStage(NamedTuple):
-    """`zones` are the labels, at that `reach`, of what is dead."""
+    """One stage of an outage. `zones` are the labels, at that `reach`, of what is dead.
+
+    The devices that are `held_open` have tripped, and need a crew though the fault has been isolated beyond them.
+    """
 
     name: str
     elapsed_h: float
@@ -42,6 +45,7 @@ class GridStage(NamedTuple):
     switching: Switching
     reach: Reach = Reach.PROTECTION
     zones: frozenset[int] = frozenset()
+    held_open: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, slots=True)
@@ -191,9 +195,21 @@ class FaultSequencer:
                 self._dead("tripped", site, (melted_h, remote_h), Reach.PROTECTION, tripped, Switching.NONE)
             )
         if stage.duration_h > remote_h:
-            zones, span_h = self._labels(site.faulted, Reach.REMOTE, stuck), (remote_h, stage.duration_h)
-            steps.append(self._dead("switched remotely", site, span_h, Reach.REMOTE, zones, Switching.REMOTE))
+            steps.append(self._switched_remotely(site, stuck, tripped, (remote_h, stage.duration_h)))
         return [self._cleared(site, stage, step) for step in steps]
+
+    def _switched_remotely(
+        self, site: _Site, stuck: Stuck, tripped: frozenset[int], span_h: tuple[float, float]
+    ) -> GridStage:
+        """Return the stage in which only remote-controlled devices have moved, and those that tripped."""
+        devices, opened = self._devices, self._feeding(tripped)
+        zones = self._zones.dead_until_crew(self._labels(site.faulted, Reach.REMOTE, stuck), opened)
+        held_open = tuple(device for device in opened if devices.by_hand[device])
+        lost = self._lost(site.own.union(devices.branch[list(held_open)].tolist()), zones, Reach.REMOTE)
+        start_h, ties = span_h[0], _possible(lost, Switching.REMOTE)
+        return GridStage(
+            "switched remotely", start_h, span_h[1] - start_h, lost, ties, Reach.REMOTE, zones, held_open
+        )
 
     def _reclosing(self, site: _Site, stage: Stage, stuck: Stuck) -> list[GridStage]:
         """A temporary fault ends when what tripped is closed again. With a breaker stuck, that takes a crew."""
@@ -203,7 +219,7 @@ class FaultSequencer:
         name, end_h = "tripped", stage.duration_h
         if saver or devices.recloses[feeding].all():
             name, end_h = "reclosing", self._reclosing_h
-        elif (devices.remote & ~devices.is_fuse)[feeding].all():
+        elif devices.remote[feeding].all():
             end_h = min(max(self._remote_h, self._reclosing_h), end_h)
         steps = [self._dead(name, site, (0.0, end_h), Reach.PROTECTION, saver | tripped, Switching.NONE)]
         if stage.duration_h > end_h:

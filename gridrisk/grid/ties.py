@@ -10,6 +10,7 @@ import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.devices import SwitchingDevices
+from gridrisk.grid.graph import components
 from gridrisk.grid.model import Grid
 
 # A fault is followed through every case of the ties that it may need. Beyond so many, that takes too long, and ties
@@ -19,13 +20,20 @@ MOST_INDEPENDENT_TIES = 5
 
 @dataclass(frozen=True)
 class Switchgear:
-    """`ties` are branches that may be closed. `openable` and `opens_remotely` are by branch; the others, by tie."""
+    """What operators can switch. `ties` may be closed; three arrays by tie and three by branch follow.
+
+    Attributes:
+        is_transfer: Whether it joins two busbars that are one electrical node, so that it moves a bay.
+        rank: The order in which branches are tried. It goes by their data, so that the order of rows decides nothing.
+    """
 
     ties: Ints
     closes_remotely: Bools
     success_probability: Floats
+    is_transfer: Bools
     openable: Bools
     opens_remotely: Bools
+    rank: Ints
 
     @classmethod
     def of(cls, devices: SwitchingDevices, closes_ties: bool) -> "Switchgear":
@@ -36,9 +44,24 @@ class Switchgear:
 
         ties, success = np.flatnonzero(~branches.closed & closes_ties), np.ones(len(branches))
         np.multiply.at(success, devices.branch, devices.success_probability)
-        by_hand = any_device(devices.open_by_hand)
+        by_hand, grid = any_device(devices.open_by_hand), devices.grid
+        start, end, is_switch = branches.from_node, branches.to_node, np.isinf(branches.susceptance_mw)
+        node = components(
+            len(grid.nodes), start[is_switch & branches.closed], end[is_switch & branches.closed]
+        )
+        is_transfer = is_switch & (node[start] == node[end])
+        load_mw = np.bincount(node[grid.demands.node], grid.peak_demand_mw, len(node))[node]
+        order = np.lexsort(
+            (load_mw[start] + load_mw[end], -branches.susceptance_mw, -branches.rating_mw, by_hand)
+        )
         return cls(
-            ties, ~by_hand[ties], success[ties], any_device(devices.switched), any_device(devices.remote)
+            ties,
+            ~by_hand[ties],
+            success[ties],
+            is_transfer[ties],
+            any_device(devices.switched),
+            any_device(devices.remote),
+            np.argsort(order),
         )
 
 

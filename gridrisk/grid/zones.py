@@ -1,6 +1,6 @@
 """How far a fault spreads: the zones that breakers, fuses and disconnectors cut the grid's sections into."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import IntEnum
 from functools import cached_property
 
@@ -133,6 +133,34 @@ class Zones:
         return [
             device for device in found if not labels.issuperset(label[self.devices.sections[device]].tolist())
         ]
+
+    def dead_until_crew(self, labels: frozenset[int], tripped: Collection[int]) -> frozenset[int]:
+        """Return these remote zones, with all that hangs on them through fuses and breakers that need a crew.
+
+        No fault current passes those, so they stay closed, unless they have `tripped` or a source lies behind them.
+        """
+        label, found, waiting = self.label[Reach.REMOTE], set(labels), list(labels)
+        while waiting:
+            for device in self._manual_ways[waiting.pop()]:
+                beyond = set(label[self.devices.sections[device]].tolist()) - found
+                if device not in tripped:
+                    found, waiting = found | beyond, waiting + list(beyond)
+        return frozenset(found)
+
+    @cached_property
+    def _manual_ways(self) -> _Lists:
+        """By remote zone, the fuses and hand-operated breakers that lead from it to a tree without a source."""
+        devices, (joining, supply), sources = self.devices, self._supply, self.grid.sources
+        protection, below = self.label[Reach.PROTECTION], np.flatnonzero(supply.edge >= 0)
+        holding = np.bincount(
+            supply.position[protection[sources.node[sources.forms_grid]]], minlength=len(protection)
+        )
+        reach = np.append(0, np.cumsum(holding))
+        device = joining[supply.edge[below]]
+        chosen = devices.by_hand[device] & (reach[supply.end[below]] == reach[below])
+        sides = devices.sections[device[chosen]]
+        above = np.where(protection[sides[:, 0]] == supply.order[below[chosen]], sides[:, 1], sides[:, 0])
+        return _Lists(self.label[Reach.REMOTE][above], device[chosen], len(protection))
 
     def behind_fuse_saver(self, labels: frozenset[int]) -> frozenset[int]:
         """The protection zones that a recloser trips before the fuses of these can melt; none if no recloser does."""

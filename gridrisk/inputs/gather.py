@@ -15,7 +15,7 @@ import pandas as pd
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.garbage import collection_paused
 from gridrisk.core.notes import Code, Note
-from gridrisk.core.profiles import YEAR_HOURS, Profiles
+from gridrisk.core.profiles import RATED_TABLES, YEAR_HOURS, Profiles
 from gridrisk.equipment.base import Condition
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.read_net import ReadNet
@@ -246,7 +246,7 @@ def _profiles(profile: Any, net: Any, study: Study, found: _Findings) -> Profile
 
 
 def _check_profiles(profiles: Profiles, net: Any) -> None:
-    own = [*profiles.factors.items(), *profiles.powers_mw.items()]
+    own = [*profiles.factors.items(), *profiles.powers_mw.items(), *profiles.ratings.items()]
     series = [
         *(values for _, values in own),
         *profiles.rates.values(),
@@ -264,6 +264,10 @@ def _check_profiles(profiles: Profiles, net: Any) -> None:
             "Give each series 8736, 8760 or 8784 values for each of `years`, none of them empty or negative"
         )
         raise InputError(Problem("the profiles are not one year of hours, or several", remedy))
+    for (table, index), factors in profiles.ratings.items():
+        if table not in RATED_TABLES or np.min(factors) <= 0:
+            remedy = "Give factors above zero, for a line, a trafo or a trafo3w"
+            raise InputError(Problem(f"the factors on the rating of {table} {index} cannot be used", remedy))
     for (table, index), _ in own:
         if table not in net or index not in net[table].index:
             raise InputError(

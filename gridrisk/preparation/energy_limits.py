@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.fleet.references import element_named
 from gridrisk.grid.model import CONSTANT, Grid, Stores
+from gridrisk.inputs.gather import Inputs
 from gridrisk.settings.energy import EnergyLimit
 
 _TABLES = ("gen", "sgen", "ext_grid")
@@ -41,8 +42,10 @@ def limited_sources(net: Any, grid: Grid, limits: Sequence[EnergyLimit]) -> list
     return rows
 
 
-def with_energy_limits(net: Any, grid: Grid, limits: Sequence[EnergyLimit]) -> Grid:
-    """Each store then gives nothing by itself, and acts only through what it holds."""
+def with_energy_limits(inputs: Inputs, grid: Grid) -> Grid:
+    """Return the grid with the limited units as stores. Each store then gives only what it is stepped to offer."""
+    net, limits = inputs.net, inputs.study.energy_limit
+    _check_stores(grid.stores, bool(limits), inputs.study.grid.flow)
     rows, sources = limited_sources(net, grid, limits), grid.sources
     added = [_store(net, grid, row, limit) for row, limit in zip(rows, limits, strict=True)]
     stores = Stores(
@@ -55,6 +58,25 @@ def with_energy_limits(net: Any, grid: Grid, limits: Sequence[EnergyLimit]) -> G
     capacity_mw[stores.source] = 0
     series[stores.source[(stores.table == "storage") | (stores.inflow_series != CONSTANT)]] = CONSTANT
     return replace(grid, stores=stores, sources=replace(sources, capacity_mw=capacity_mw, series=series))
+
+
+def _check_stores(stores: Stores, has_limits: bool, flow: str) -> None:
+    """Refuse what cannot be stepped through time."""
+    problems = []
+    if (unknown := ~(stores.energy_mwh >= 0)).any():
+        rows = some_of(stores.index[unknown])
+        problems.append(
+            Problem("no usable energy", "Give max_e_mwh, above min_e_mwh", "net.storage", rows, "max_e_mwh")
+        )
+    if (powerless := ~((stores.discharge_mw > 0) & (stores.discharge_mw < np.inf))).any():
+        rows = some_of(stores.index[powerless])
+        remedy = "Give min_p_mw (negative) or sn_mva, or take it out of service"
+        problems.append(Problem("no power rating", remedy, "net.storage", rows, "min_p_mw"))
+    if (len(stores) or has_limits) and flow != "dc":
+        found = "storage with a state of charge, and limits on energy, need DC flow"
+        problems.append(Problem(found, 'Set flow = "dc", or method = "sampling"'))
+    if problems:
+        raise InputError(problems)
 
 
 def _power_mw(net: Any, grid: Grid, row: int, limit: EnergyLimit) -> float:

@@ -19,6 +19,7 @@ from gridrisk.equipment.base import Condition
 from gridrisk.files.areas import bus_areas
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
+from gridrisk.grid.balancing import with_balancing_areas
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.groupings import area_groupings, feeder_groupings
@@ -27,6 +28,7 @@ from gridrisk.grid.model import Grid
 from gridrisk.grid.protection import Protection, choose_protection, place_of
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation import notes
+from gridrisk.preparation.energy_limits import with_energy_limits
 
 Restorations = Mapping[str, tuple[float, float]]
 # A replacement is judged in the middle of its first year, since a new unit's hazard may be 0.
@@ -133,6 +135,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         *protection.warnings,
         *notes.unreclosed_warning(fleet.assets, protection, fleet.conditions),
         *network.flow_warnings,
+        *notes.uncharged_stores(grid),
         *notes.without_effect(fleet.assets, fleet.conditions, model),
         *notes.wear_out_warning(fleet.assets, fleet.conditions, fleet.renewed),
         *([] if is_sequential else notes.sequential_only(inputs, grid)),
@@ -157,7 +160,14 @@ def _network(inputs: Inputs, years_ahead: float) -> Network:
         )
     prices = compile_prices(compiled.grid.demands, study.cost)
     grid, sharing = _with_sharing_rule(compiled.grid, prices)
-    grid, intact_warnings = with_chosen_ratings(grid, study.grid)
+    grid, shortage = _with_shortage_rule(inputs, grid)
+    if study.simulation.method == "sequential" and (len(grid.stores) or study.energy_limit):
+        judged, intact_warnings = with_chosen_ratings(
+            with_energy_limits(inputs, grid), study.grid, runs_stores=True
+        )
+        grid = grid.with_ratings(judged.branches.rating_mw)
+    else:
+        grid, intact_warnings = with_chosen_ratings(grid, study.grid)
     if years_ahead:
         grid = grid.with_load_scaled((1 + study.load.growth_percent_per_year / 100) ** years_ahead)
     if study.load.uncertainty_percent:
@@ -165,6 +175,7 @@ def _network(inputs: Inputs, years_ahead: float) -> Network:
     flow, flow_warnings, flow_assumptions = _flow(inputs, grid)
     assumptions = (
         sharing,
+        *shortage,
         *inputs.assumptions,
         *compiled.assumptions,
         *flow_assumptions,
@@ -183,6 +194,22 @@ def _flow(inputs: Inputs, grid: Grid) -> tuple[ConsequenceModel, list[Note], lis
     regulating = {place_of(asset)[:2] for asset in inputs.assets if asset.equipment.regulates_voltage}
     model, warnings, assumptions = compile_ac(inputs.net, grid, inputs.study.grid, regulating)
     return AcFlow(model), warnings, [notes.AC_SHEDDING, *assumptions]
+
+
+def _with_shortage_rule(inputs: Inputs, grid: Grid) -> tuple[Grid, list[Note]]:
+    """Return the grid with the areas that serve themselves first, if any; and which rule holds, if there are areas."""
+    settings = inputs.study.grid
+    areas = bus_areas(inputs.net, settings.areas)
+    if settings.shortage == "shared":
+        return grid, [notes.SHARED_SHORTAGE] * (areas.nunique() > 1)
+    if settings.flow != "dc":
+        raise InputError(
+            Problem('shortage = "local" needs DC flow', 'Set flow = "dc", or shortage = "shared"')
+        )
+    if areas.isna().all():
+        remedy = "Fill in the column area of net.bus, or name another column with areas under [grid]"
+        raise InputError(Problem('shortage = "local" needs areas, and no bus has one', remedy, "net.bus"))
+    return with_balancing_areas(grid, areas), [notes.LOCAL_SHORTAGE]
 
 
 def _with_sharing_rule(grid: Grid, prices: Prices | None) -> tuple[Grid, Note]:

@@ -19,6 +19,14 @@ from gridrisk.preparation.energy_limits import limited_sources
 _NEARLY_NONE = 0.05
 DC_FLOW = Note(Code.METHOD, "Power flow is DC: no losses, voltages or reactive power.")
 AC_SHEDDING = Note(Code.METHOD, "Shedding for a limit of voltage or loading goes where it helps most.")
+SHARED_SHORTAGE = Note(
+    Code.METHOD,
+    'A shortage is shared across areas, so one with enough generation can lose load. With shortage = "local", each '
+    "serves its own load first.",
+)
+LOCAL_SHORTAGE = Note(
+    Code.METHOD, "A shortage is local: each area serves its own load first, and exports only its surplus."
+)
 
 
 def sharing_rule(first: str) -> Note:
@@ -153,6 +161,26 @@ def wear_out_warning(
         "faults of new units do not care about age: give external_rate_per_year, or 0 if there are none."
     )
     return [Note(Code.PURE_WEAR_OUT, text)] if ids else []
+
+
+def uncharged_stores(grid: Grid) -> list[Note]:
+    """Name the stores that may not charge. SimBench's are so, and begin empty besides."""
+    stores = grid.stores
+    kinds = (
+        (
+            stores.initial_mwh == 0,
+            "begins empty and may not charge, so in a sequential study it never gives anything",
+        ),
+        (
+            stores.initial_mwh > 0,
+            "may not charge, so in a sequential study it gives what it holds once a year",
+        ),
+    )
+    return [
+        Note(Code.LIMIT_DOUBTFUL, f"{stores.some(chosen)}: {text}. Set max_p_mw to its charging power.")
+        for is_so, text in kinds
+        if (chosen := is_so & (stores.charge_mw == 0)).any()
+    ]
 
 
 def sequential_only(inputs: Inputs, grid: Grid, remedy: str = 'Use method = "sequential".') -> list[Note]:

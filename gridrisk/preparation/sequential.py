@@ -4,14 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.preparation.energy_limits import with_energy_limits
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.sequential.job import SequentialJob
-from gridrisk.simulation.sequential.policies import Reserve
 from gridrisk.simulation.sequential.processes import processes_of, weather_of
 
 _MOST_ENTRIES_PER_YEAR = 10**8  # 400 MB of states, of which a batch holds a few copies
@@ -20,7 +18,7 @@ _MOST_ENTRIES_PER_YEAR = 10**8  # 400 MB of states, of which a batch holds a few
 def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
     model, inputs = prepared.model, prepared.inputs
     study = inputs.study
-    _check(prepared)
+    _check_weather(prepared)
     processes = processes_of(
         model.outages,
         inputs.assets,
@@ -29,10 +27,8 @@ def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
         study.weather,
         _rate_factors(prepared),
     )
-    model = replace(model, grid=with_energy_limits(inputs.net, model.grid, study.energy_limit))
-    job = SequentialJob(
-        model, processes, weather_of(study.weather), study.simulation.seed, attributes, Reserve()
-    )
+    model = replace(model, grid=with_energy_limits(inputs, model.grid))
+    job = SequentialJob(model, processes, weather_of(study.weather), study.simulation.seed, attributes)
     if job.entries_per_year > _MOST_ENTRIES_PER_YEAR:
         changes = np.bincount(model.outages.asset, job.changes_per_year)
         asset = prepared.fleet.assets[changes.argmax()]
@@ -54,8 +50,9 @@ def sequential_notes(prepared: Prepared) -> list[Note]:
         )
     if inputs.study.energy_limit:
         text = (
-            "Units with an energy limit are held in reserve: they run only to avert curtailment, those that would "
-            "last longest first, and those with limited hours last. Running them for the market leaves less."
+            "Units with an energy limit are held in reserve. Energy that would spill or lapse goes first, and may "
+            "charge batteries; then what is refilled daily; then reservoirs; and last those with limited hours. "
+            "Running them for the market leaves less."
         )
         notes.append(Note(Code.METHOD, text))
     if len(prepared.model.grid.stores):
@@ -70,25 +67,8 @@ def sequential_notes(prepared: Prepared) -> list[Note]:
     return notes
 
 
-def _check(prepared: Prepared) -> None:
-    stores, weather = prepared.model.grid.stores, prepared.inputs.study.weather
-    problems = []
-    if (unknown := ~(stores.energy_mwh >= 0)).any():
-        rows = some_of(stores.index[unknown])
-        problems.append(
-            Problem("no usable energy", "Give max_e_mwh, above min_e_mwh", "net.storage", rows, "max_e_mwh")
-        )
-    if (powerless := stores.discharge_mw == 0).any():
-        rows = some_of(stores.index[powerless])
-        remedy = "Give min_p_mw (negative) or sn_mva, or take it out of service"
-        problems.append(Problem("no power rating", remedy, "net.storage", rows, "min_p_mw"))
-    if (len(stores) or prepared.inputs.study.energy_limit) and not isinstance(prepared.model.flow, DcFlow):
-        problems.append(
-            Problem(
-                "storage with a state of charge, and limits on energy, need DC flow",
-                'Set flow = "dc", or method = "sampling"',
-            )
-        )
+def _check_weather(prepared: Prepared) -> None:
+    weather, problems = prepared.inputs.study.weather, []
     tables = sorted({asset.element or "" for asset in prepared.inputs.assets})
     for table in weather.elements if weather else ():
         if table not in tables:

@@ -11,7 +11,7 @@ from gridrisk.report.summary import (
     shared_index,
     value_of,
 )
-from gridrisk.tables.data import INTACT_ID, ResultData
+from gridrisk.tables.data import INTACT_ID, PLANNED_ID, ResultData
 from gridrisk.tables.wording import in_range, range_of, rounded_like
 
 _RENEWED, _SAVED = "eens_saved_by_replacement_mwh_per_year", "eens_saved_mwh_per_year"
@@ -131,10 +131,11 @@ def _carriers(result: ResultData) -> str:
     if index is None:
         return ""
     assets, total = real_assets(result), value_of(result, index)
-    intact = result.assets.loc[result.assets["id"] == INTACT_ID, index].sum()
-    sentences = (
-        [f"The intact network accounts for {percent(intact / total)} of the risk."] if intact > 0 else []
-    )
+    sentences = [
+        f"{subject} accounts for {percent(share / total)} of the risk."
+        for subject, row in (("The intact network", INTACT_ID), ("Planned maintenance", PLANNED_ID))
+        if (share := result.assets.loc[result.assets["id"] == row, index].sum()) > 0
+    ]
     top = assets[assets[index] > 0].nlargest(3, index)
     if is_ranking_rough(result):
         sentences.append("There are too few samples to say which assets matter most.")

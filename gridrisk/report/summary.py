@@ -9,7 +9,7 @@ import pandas as pd
 
 from gridrisk.core.notes import Code, code_of
 from gridrisk.report.blocks import percent
-from gridrisk.tables.data import INTACT_ID, ResultData
+from gridrisk.tables.data import NO_ASSETS, ResultData
 
 EENS = "eens_mwh_per_year"
 _SHARED_INDICES = (EENS, "instability_per_year")
@@ -33,7 +33,7 @@ def shared_index(result: ResultData) -> str | None:
 
 def real_assets(result: ResultData) -> pd.DataFrame:
     assets = result.assets
-    return assets[assets["id"] != INTACT_ID] if "id" in assets else assets
+    return assets[~assets["id"].isin(NO_ASSETS)] if "id" in assets else assets
 
 
 def load_labels(loads: pd.DataFrame) -> list[str]:

@@ -30,5 +30,8 @@ class GridSettings(Section):
     areas: str | None = Field(
         None, description="the column of net.bus that names areas; by default area, or else zone"
     )
+    shortage: Literal["shared", "local"] = Field(
+        "shared", description="local: each area serves its own load first, and exports only its surplus"
+    )
     min_vm_pu: float = Field(0.9, gt=0, description="lower voltage limit of buses that have none (AC)")
     max_vm_pu: float = Field(1.1, gt=0, description="upper voltage limit of buses that have none (AC)")

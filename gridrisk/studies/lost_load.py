@@ -15,6 +15,7 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.runs import simulate
+from gridrisk.studies.operation import local_rule_cost, store_attribution_notes
 from gridrisk.studies.uncertainty import NEEDS_SAMPLING, uncertainty_of
 from gridrisk.studies.weak_points import weak_points
 from gridrisk.tables.areas import area_tables
@@ -92,7 +93,8 @@ def _part(
         simulated, model
     )
     run_warnings, run_assumptions = _run_notes(simulated, len(model.outages))
-    warnings = [*prepared.warnings, *trust.warnings, *run_warnings]
+    rule_warnings, rule_diagnostics = local_rule_cost(simulated)
+    warnings = [*prepared.warnings, *trust.warnings, *run_warnings, *rule_warnings]
     assumptions = [
         *prepared.assumptions,
         *trust.assumptions,
@@ -106,6 +108,8 @@ def _part(
         estimates |= yearly_indices(estimator, study.simulation.risk_level)
         tables |= yearly_tables(estimator, model.outages, assets)
         assumptions += [*sequential_notes(prepared), NEEDS_SAMPLING]
+        store_warnings, store_notes = store_attribution_notes(simulated) if attribution else ([], [])
+        warnings, assumptions = warnings + store_warnings, assumptions + store_notes
     if "flags" in estimator:
         tables["violations"], ac_warnings = violations_table(estimator, model)
         warnings += ac_warnings
@@ -141,5 +145,6 @@ def _part(
             "peak_demand_mw": float(grid.total_demand_mw.max()),
             "demand_mwh_per_year": grid.time.mean(grid.total_demand_mw) * grid.time.year_h,
             **_run_diagnostics(simulated, model),
+            **rule_diagnostics,
         },
     )

@@ -1,44 +1,25 @@
 """What one outage does, stage by stage."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
-from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.component import Component
-from gridrisk.equipment.modes import LONGEST_OUTAGE_H, Effect
+from gridrisk.equipment.modes import Effect
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import UP
-from gridrisk.grid.protection import Protection
 from gridrisk.grid.stages import NONE_STUCK, FaultSequencer, GridStage
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.changes import SetConditions, changed
+from gridrisk.preparation.energy_limits import with_energy_limits
 from gridrisk.preparation.model import Prepared, prepare
-
-_UNKNOWN_REPAIR_H = LONGEST_OUTAGE_H / 2
-
-
-@dataclass(frozen=True)
-class Interval:
-    """A span in which nothing changes. `end_h` is infinite if no repair time is known."""
-
-    start_h: float
-    end_h: float
-    stages: dict[str, str]  # by what failed
-    opened: list[str]
-    closed: list[str]
-    out: list[str]
-    lost_mw: dict[str, float]
-    findings: list[str]
+from gridrisk.studies.outage_story import UNKNOWN_REPAIR_H, Interval, StoryTeller
 
 
 @dataclass(frozen=True)
@@ -53,7 +34,10 @@ class OutageTimeline:
 def outage_timeline(
     source: Any, failed: Sequence[str], stuck: Sequence[str] = (), hour: int | None = None, **settings: Any
 ) -> OutageTimeline:
-    """`failed` and `stuck` have asset ids or ELEMENT:INDEX. All fail at once, by default at the peak."""
+    """Return the course of an outage. `failed` and `stuck` have asset ids or ELEMENT:INDEX.
+
+    All fail at once, by default at the peak, and the load stays as it is then.
+    """
     prepared = prepare(gather(source, **settings))
     grid, study = prepared.model.grid, prepared.inputs.study
     if hour is not None and not 0 <= hour < grid.time.rows:
@@ -82,21 +66,25 @@ def outage_timeline(
         for stage in sequence.clearing.get(case, sequence.clearing[NONE_STUCK]) + sequence.later:
             timelines.setdefault(assets[position].id, []).append((stage, outage))
             outage = outages.next[outage]
-    consequences = Consequences(failing.model)
-    times = sorted(
-        {0.0} | {round(s.elapsed_h + s.duration_h, 9) for line in timelines.values() for s, _ in line}
+    runs_stores = study.simulation.method == "sequential"
+    model = (
+        replace(failing.model, grid=with_energy_limits(prepared.inputs, grid))
+        if runs_stores
+        else failing.model
     )
-    describer = _IntervalDescriber(prepared, protection, assets, consequences, hour)
-    intervals = [describer.interval(start, end, timelines) for start, end in pairwise(times)]
+    teller = StoryTeller(prepared.inputs.net, protection, assets, Consequences(model), hour, runs_stores)
     unmet = (
         [Note(Code.BREAKER_NOT_CALLED, "No stuck breaker is called on to open for this fault.")]
         if stuck and not reached
         else []
     )
-    intact_mw = float(consequences.evaluate(np.full((1, 1), UP), np.array([hour])).lost_mw.sum())
     warnings = (*prepared.warnings, *unmet)
     return OutageTimeline(
-        float(grid.total_demand_mw[hour]), intact_mw, intervals, warnings, prepared.protection.choice
+        float(grid.total_demand_mw[hour]),
+        teller.intact_lost_mw(),
+        teller.intervals(timelines),
+        warnings,
+        prepared.protection.choice,
     )
 
 
@@ -122,7 +110,7 @@ def _assets_as_named(
         whole = [n for n in here if assets[n].equipment.is_breaker >= breaker and _takes_out(given[n])]
         if whole:
             return whole[0]
-        device = (Breaker if breaker else Component)(failure_rate_per_year=1, repair_h=_UNKNOWN_REPAIR_H)
+        device = (Breaker if breaker else Component)(failure_rate_per_year=1, repair_h=UNKNOWN_REPAIR_H)
         assets.append(Asset(name, device, table, int(index)))
         given.append(device.condition(Service(switching_h=prepared.inputs.study.grid.switching_h)))
         return len(assets) - 1
@@ -178,99 +166,3 @@ def _unknown(prepared: Prepared, name: str, tables: tuple[str, ...], breaker: bo
         f"{name!r} is neither ELEMENT:INDEX, such as line:3, nor an asset's id",
         suggest(name, ids) if ids else "",
     )
-
-
-@dataclass(frozen=True)
-class _IntervalDescriber:
-    prepared: Prepared
-    protection: Protection
-    assets: list[Asset]
-    consequences: Consequences
-    hour: int
-
-    def interval(
-        self, start_h: float, end_h: float, timelines: dict[str, list[tuple[GridStage, int]]]
-    ) -> Interval:
-        middle_h = (start_h + end_h) / 2
-        now = {
-            name: (stage, outage)
-            for name, line in timelines.items()
-            for stage, outage in line
-            if stage.elapsed_h <= middle_h < stage.elapsed_h + stage.duration_h
-        }
-        grid, outages, zones = (
-            self.consequences.model.grid,
-            self.consequences.model.outages,
-            self.protection.zones,
-        )
-        state, devices = outages.effects_in(np.array([outage for _, outage in now.values()])), zones.devices
-        operated = np.isin(devices.branch, self.consequences.operators.operated(state, self.hour))
-        available = self.consequences.operators.restored(state, self.hour)
-        lost_mw, findings = self._lost_mw(available)
-        dead = {section for stage, _ in now.values() for section in zones.members(stage.zones, stage.reach)}
-        opened = zones.border(dead) if self.protection.mode == "zones" else []
-        if all(
-            stage.name in ("tripped", "reclosing") for stage, _ in now.values()
-        ):  # no fault current comes from a dead side
-            live = self.consequences.solver.solve(available, self.hour).live
-            opened = [
-                device
-                for device in opened
-                if any(
-                    live[zones.nodes_at(section)].any()
-                    for section in set(devices.sections[device].tolist()) - dead
-                )
-            ]
-        splitting = np.flatnonzero(operated & devices.switched & grid.branches.closed[devices.branch])
-        opened += splitting[np.unique(devices.branch[splitting], return_index=True)[1]].tolist()
-        gone = [
-            r
-            for r in np.flatnonzero(self.consequences.operators.available(state) < grid.intact).tolist()
-            if not grid.first_demand <= r < grid.first_tap
-        ]
-        out = [self._named(grid.resource_label(r)) + self._part(r, available[r]) for r in gone]
-        return Interval(
-            start_h,
-            math.inf if end_h > _UNKNOWN_REPAIR_H / 2 else end_h,
-            {name: stage.name for name, (stage, _) in now.items()},
-            [self._device_name(device) for device in opened],
-            [self._device_name(device) for device in np.flatnonzero(operated & ~devices.closed).tolist()],
-            [name for name in dict.fromkeys(out) if not (dead and name.startswith("switch:"))],
-            {self._named(grid.demands.label(row)): float(lost_mw[row]) for row in np.flatnonzero(lost_mw)},
-            findings,
-        )
-
-    def _lost_mw(self, available: Floats) -> tuple[Floats, list[str]]:
-        solver = self.consequences.solver
-        point = solver.solve(available, self.hour)
-        findings = (
-            ["No solver could settle this state, so all load counts as lost."]
-            if point.solved_by == FAILED
-            else []
-        )
-        grid = solver.grid
-        is_held_back = np.any(point.live[grid.demands.node] & (point.lost_mw > 0))
-        if is_held_back and (binding := np.flatnonzero(point.binding)).size:
-            findings.append(
-                "At their rating: " + ", ".join(self._named(solver.grid.branches.label(b)) for b in binding)
-            )
-        lost_mw, more = self.consequences.evaluator.explain(available, self.hour)
-        return lost_mw, [*findings, *more]
-
-    def _part(self, resource: int, available: float) -> str:
-        if resource >= self.consequences.model.grid.first_tap:
-            return " (tap changer only)"
-        return f" ({100 * (1 - available):.0f} % of it)" if available > 0 else ""
-
-    def _device_name(self, device: int) -> str:
-        breaker = self.protection.breaker_at.get(device)
-        return (
-            self._named(self.protection.zones.devices.name(device))
-            if breaker is None
-            else self.assets[breaker].id
-        )
-
-    def _named(self, label: str) -> str:
-        table, _, index = label.partition(" ")[0].partition(":")
-        name = self.prepared.inputs.net[table].get("name", {}).get(int(index))
-        return f"{label} {name}" if isinstance(name, str) and name else label

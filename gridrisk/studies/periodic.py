@@ -26,7 +26,7 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import assess_prepared, checked
 from gridrisk.studies.dated_readings import with_dated_readings
 from gridrisk.tables.changes import READINGS_DATE, asset_changes, change_sentences, stale_register_warnings
-from gridrisk.tables.data import INTACT_ID
+from gridrisk.tables.data import NO_ASSETS
 
 
 def periodic_report(
@@ -66,7 +66,7 @@ def periodic_report(
         inputs, dated = with_dated_readings(inputs, past)
     prepared = checked(inputs) if dated else prepared
     result = assess_prepared(prepared, Execution(jobs=jobs, progress=progress))
-    assets = result.assets[result.assets["id"] != INTACT_ID].assign(**_recorded(prepared, result, dated))
+    assets = result.assets[~result.assets["id"].isin(NO_ASSETS)].assign(**_recorded(prepared, result, dated))
     with ExitStack() as until_committed, open_history(path) as past:
         _check_same_study(past, inputs, path)
         dates = past.dates()

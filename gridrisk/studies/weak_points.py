@@ -1,8 +1,11 @@
 """What is worked out beside a run: the N-1 list, and the ratings that limit supply."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
+from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.notes import Code, Note
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.engine.execution import Execution
@@ -21,10 +24,11 @@ _NO_RATINGS = Note(
     "The ratings that limit supply are not ranked, since that would take long. To have them, set "
     "all_contingencies = true under [simulation].",
 )
-_SEQUENTIAL = Note(
+_SEQUENTIAL = Note(Code.METHOD, 'The ratings that limit supply are ranked only by method = "sampling".')
+_STORES = Note(
     Code.METHOD,
-    "The N-1 list takes stores and units with limited energy to give nothing. The ratings that limit supply are "
-    'ranked only by method = "sampling".',
+    "The N-1 list has each outage twice: with stores and units of limited energy giving nothing, and with them never "
+    "running out. `gridrisk outage` follows their energy through one.",
 )
 
 
@@ -44,10 +48,19 @@ def weak_points(
     singles = single_effects(
         consequences, design.exact.patterns, settings.seed, work_us / budget.state_us, allowance
     )
-    tables = {"contingencies": contingencies_table(outages, prepared.fleet.assets, singles, grid.time.year_h)}
+    with_stores = None
+    if is_sequential and len(grid.stores) and singles is not None:
+        full = replace(
+            consequences.model, grid=grid.with_capacities(grid.stores.source, grid.stores.discharge_mw)
+        )
+        with_stores = single_effects(
+            Consequences(full), None, settings.seed, work_us / budget.state_us, allowance
+        )
+    assets = prepared.fleet.assets
+    tables = {"contingencies": contingencies_table(outages, assets, singles, grid.time.year_h, with_stores)}
     notes = [_TOO_LONG] * (singles is None)
     if is_sequential:
-        return tables, [*notes, _SEQUENTIAL]
+        return tables, [*notes, *[_STORES] * bool(len(grid.stores)), _SEQUENTIAL]
     if not np.isfinite(np.concatenate([grid.branches.rating_mw, grid.links.forward_mw])).any():
         return tables, notes
     savings = None

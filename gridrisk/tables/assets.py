@@ -12,7 +12,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Incident, Outages
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, mean_and_error
 from gridrisk.simulation.engine.tally import HITS
-from gridrisk.tables.data import INTACT_ID
+from gridrisk.tables.data import INTACT_ID, PLANNED_ID
 from gridrisk.tables.indices import estimate_columns
 
 _MOST_EVENTS = 100
@@ -58,7 +58,7 @@ def with_users_columns(table: pd.DataFrame, assets: Sequence[Asset]) -> pd.DataF
 def assets_table(
     estimator: Estimator, outages: Outages, assets: Sequence[Asset], described: pd.DataFrame, most_mwh: float
 ) -> pd.DataFrame:
-    """Largest share first. Load that the intact network sheds has a row of its own."""
+    """Return the assets, the largest share first. The intact network and maintenance have rows if they lose load."""
     cause_probability = np.repeat(outages.probability, np.diff(outages.causes.start))
     down = np.append(np.bincount(outages.causes.asset, cause_probability, len(assets)), 0.0)
     estimates: dict[str, Estimate] = {
@@ -88,13 +88,32 @@ def assets_table(
         )
         table["eens_saved_mwh_per_year_ci95_high"] = saved.high + unseen
     table = with_users_columns(table, assets)
-    if not estimates or (mwh := estimates["eens_mwh_per_year"].value)[-1] <= 1e-12 * mwh.sum():
-        table = table.iloc[:-1]
+    rows = [*range(len(assets))]
+    rows += (
+        [len(assets)]
+        if estimates and (mwh := estimates["eens_mwh_per_year"].value)[-1] > 1e-12 * mwh.sum()
+        else []
+    )
+    if "planned.eens" in estimator and estimator.of("planned.eens").value[0] > 0:
+        table = pd.concat([table, _planned_row(table.iloc[-1:], estimator)], ignore_index=True)
+        rows.append(len(assets) + 1)
+    table = table.iloc[rows]
     return (
         table.sort_values("eens_mwh_per_year", ascending=False, kind="stable", ignore_index=True)
         if estimates
         else table
     )
+
+
+def _planned_row(intact_row: pd.DataFrame, estimator: Estimator) -> pd.DataFrame:
+    """Return the row for the share of maintenance. Like the intact network's, it has no savings."""
+    shares = {
+        column: estimator.of(f"planned.{name.split('.')[1]}")
+        for column, name in ASSET_COLUMNS.items()
+        if name.endswith("share") and name in estimator
+    }
+    reason = "load lost because equipment is out for maintenance"
+    return intact_row.assign(id=PLANNED_ID, kind="maintenance", reason=reason, **estimate_columns(shares))
 
 
 def incident_name(incident: Incident, assets: Sequence[Asset]) -> str:

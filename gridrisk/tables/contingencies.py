@@ -19,9 +19,16 @@ _SAVED = "eens_saved_mwh_per_year_per_mw"
 
 
 def contingencies_table(
-    outages: Outages, assets: Sequence[Asset], singles: SingleEffects | None, year_h: float
+    outages: Outages,
+    assets: Sequence[Asset],
+    singles: SingleEffects | None,
+    year_h: float,
+    with_stores: SingleEffects | None = None,
 ) -> pd.DataFrame:
-    """A row for each way in which an asset fails, with every breaker working. The greatest risk comes first."""
+    """Return a row for each way in which an asset fails, with every breaker working. The greatest risk comes first.
+
+    `with_stores` has the same outages with stores that never run out, where they are otherwise taken to be empty.
+    """
     faults: dict[tuple[int, str], int] = {}
     fault = np.array([faults.setdefault(each[:2], len(faults)) for each in outages.incidents], np.int64)[
         outages.incident
@@ -34,13 +41,17 @@ def contingencies_table(
     def summed(by_outage: Floats) -> Floats:
         return np.bincount(fault, by_outage, len(faults)).astype(float)
 
-    mwh, error_mwh, worst_mw = np.full((3, len(faults)), np.nan)
-    if singles is not None:
-        mwh, error_mwh = (
-            summed(outages.probability * mw[effect] * year_h)
-            for mw in (singles.mean_mw, singles.std_error_mw)
-        )
-        np.fmax.at(worst_mw, fault, singles.worst_mw[effect])
+    def losses(found: SingleEffects | None, case: str) -> dict[str, Floats]:
+        mwh, error_mwh, worst_mw = np.full((3, len(faults)), np.nan)
+        if found is not None:
+            mwh, error_mwh = (
+                summed(outages.probability * mw[effect] * year_h)
+                for mw in (found.mean_mw, found.std_error_mw)
+            )
+            np.fmax.at(worst_mw, fault, found.worst_mw[effect])
+        energy = f"eens{case}_mwh_per_year"
+        return {f"worst_lost{case}_mw": worst_mw, energy: mwh, f"{energy}_std_error": error_mwh}
+
     owners, occurs = [assets[position] for position, _ in faults], summed(per_h) > 0
     table = pd.DataFrame(
         {
@@ -51,9 +62,8 @@ def contingencies_table(
             "rate_per_year": HOURS_PER_YEAR
             * summed(per_h / up_probability(outages.process, outages.probability)[outages.process]),
             "duration_h": summed(outages.probability) / np.where(occurs, summed(per_h), 1),
-            "worst_lost_mw": worst_mw,
-            "eens_mwh_per_year": mwh,
-            "eens_mwh_per_year_std_error": error_mwh,
+            **losses(singles, ""),
+            **(losses(with_stores, "_with_stores") if with_stores else {}),
         }
     )
     return table[occurs].sort_values(

@@ -8,6 +8,8 @@ import pandas as pd
 from gridrisk.core.indices import Risk
 
 INTACT_ID = "(intact network)"  # the row of `assets` for load that is shed with nothing failed
+PLANNED_ID = "(planned maintenance)"  # and that for what maintenance costs
+NO_ASSETS = (INTACT_ID, PLANNED_ID)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

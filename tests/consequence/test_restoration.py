@@ -1,6 +1,10 @@
 """Restoration against brute force, and the radial fast path against the general engine."""
 
+from copy import deepcopy
+
 import numpy as np
+import pandapower as pp
+import pandas as pd
 import pytest
 
 from gridrisk.consequence.evaluate import Consequences
@@ -40,23 +44,71 @@ def random_states(model, rng, count):
     return states, rng.integers(model.grid.time.rows, size=count)
 
 
-@pytest.mark.parametrize("kind", ["embedded", "meshed", "remote"])
+KINDS = [
+    {"embedded": True},
+    {"meshed": True},
+    {"remote": True},
+    {"embedded": True, "meshed": True, "remote": True},
+]
+
+
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("seed", range(4))
-def test_both_paths_lose_the_same_and_never_a_load_that_had_supply(seed, kind):
+def test_both_paths_lose_the_same_at_every_load_and_never_one_that_had_supply(seed, kind):
     rng = np.random.default_rng(seed)
-    net, fleet = small_feeders(100 + seed, **{kind: True})
+    net, fleet = small_feeders(100 + seed, **kind)
     net.load["priority"] = rng.integers(3, size=len(net.load))
-    model = model_of(net, fleet, profile=rng.uniform(0.3, 1, 8760))
+    profile = pd.DataFrame(
+        {"factor": rng.uniform(0.3, 1, 8760), "rating:line:2": rng.uniform(0.7, 1.3, 8760)}
+    )
+    model = model_of(net, fleet, profile=profile)
     states, hours = random_states(model, rng, 120)
     fast, general = (lost_mw(model, states, hours, uses_structure) for uses_structure in (True, False))
-    assert np.mean(Consequences(model).evaluate(states, hours).solved_by == BY_STRUCTURE) > 0.5
+    consequences = Consequences(model)
+    assert np.mean(consequences.evaluate(states, hours).solved_by == BY_STRUCTURE) > 0.4
+    assert fast == pytest.approx(general, abs=1e-5)
+    told = [
+        consequences.explain(state, hour).answer.lost_mw for state, hour in zip(states, hours, strict=True)
+    ]
+    assert fast == pytest.approx(np.array(told), abs=1e-5)
 
-    # Equally good plans may fare differently under a fault that comes on top of them.
-    levels = np.where(states < 0, np.nan, model.outages.switching[model.outages.effect[states]])
-    one_step = np.nanmin(levels, axis=1) == np.nanmax(levels, axis=1)
-    assert fast[one_step].sum(axis=1) == pytest.approx(general[one_step].sum(axis=1), abs=1e-4)
-    solver, effects = Consequences(model).solver, model.outages.effects_in(states)
-    unswitched = solver.solve_many(model.outages.losses, effects, hours)[0].toarray()
+    effects = model.outages.effects_in(states)
+    unswitched = consequences.solver.solve_many(model.outages.losses, effects, hours)[0].toarray()
     assert np.all(np.maximum(fast, general) <= unswitched + 1e-5)
     assert not np.any((fast + general > 0) & (unswitched == 0))
     assert np.any(fast < unswitched - 0.1)
+
+
+@pytest.mark.parametrize("flow", ["dc", "ac"])
+@pytest.mark.parametrize("seed", range(6))
+def test_no_later_stage_cuts_what_an_earlier_one_has_restored(seed, flow):
+    model = model_of(*small_feeders(200 + seed, remote=True, meshed=seed % 2), flow=flow)
+    outages = model.outages
+    earlier = np.flatnonzero(outages.next >= 0)
+    for uses_structure in (True, False)[: 1 + (flow == "dc")]:
+        before, after = (
+            lost_mw(model, stage[:, None], uses_structure=uses_structure)
+            for stage in (earlier, outages.next[earlier])
+        )
+        assert np.all(after <= before + 1e-4)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_order_of_rows_does_not_decide_who_is_restored(seed):
+    net, fleet = small_feeders(300 + seed, embedded=True, remote=True)
+    other = deepcopy(net)
+    for table in ("bus", "line", "switch"):
+        other[table] = other[table].sample(frac=1, random_state=seed)
+    found = [model_of(each, fleet) for each in (net, other)]
+    first, second = (lost_mw(model, np.arange(len(model.outages))[:, None]) for model in found)
+    assert first == pytest.approx(second, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_generator_that_holds_up_an_island_never_adds_to_a_loss(seed):
+    net, fleet = small_feeders(400 + seed)
+    more = deepcopy(net)
+    pp.create_sgen(more, net.load.bus.iloc[seed % len(net.load)], 0.05 + 0.3 * (seed % 2), grid_forming=True)
+    without, with_it = (model_of(each, fleet) for each in (net, more))
+    isolated = np.flatnonzero(without.outages.next < 0)[:, None]
+    assert np.all(lost_mw(with_it, isolated).sum(axis=1) <= lost_mw(without, isolated).sum(axis=1) + 1e-6)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from gridrisk.consequence.ac.flags import FlagColumns
 from gridrisk.consequence.ac.limit_relaxation import correct, in_failed_island
@@ -15,7 +14,7 @@ from gridrisk.consequence.ac.operating_limits import Limits
 from gridrisk.consequence.ac.outcome import AcOutcome, violations_of
 from gridrisk.consequence.ac.state import State
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability
-from gridrisk.consequence.model import Outcomes
+from gridrisk.consequence.model import Answer, Outcomes, rows_of_ones
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.outages import Losses
@@ -28,7 +27,7 @@ _PER_PU, _COLLAPSE = 10.0, 100.0  # as overloads: a tenth of the voltage is abou
 _ROUNDING = 1e-8  # of the demand
 
 
-class _Answer(NamedTuple):
+class _Cached(NamedTuple):
     demands: Ints
     lost_mw: Floats
     flags: Ints
@@ -41,7 +40,7 @@ class AcChecker:
         self._columns = FlagColumns(self._grid)
         # Hours with the same loads and capacities share their answers.
         self._like_hour = np.unique(self._grid.series, axis=0, return_inverse=True)[1].ravel()
-        self._answers: OrderedDict[tuple[int, bytes, bytes], _Answer] = OrderedDict()
+        self._answers: OrderedDict[tuple[int, bytes, bytes], _Cached] = OrderedDict()
         self._cached_bytes = 0
 
     def state(self, available: Floats, hour: int) -> State:
@@ -104,28 +103,30 @@ class AcChecker:
             self._remembered(availability(losses, state), hour)
             for state, hour in zip(states, hours.tolist(), strict=True)
         ]
-        lost_mw = _rows([a.demands for a in answers], len(self._grid.demands))
+        lost_mw = rows_of_ones([a.demands for a in answers], len(self._grid.demands))
         lost_mw.data[:] = np.concatenate([np.zeros(0), *(a.lost_mw for a in answers)])
-        flags = _rows([a.flags for a in answers], len(self._columns))
+        flags = rows_of_ones([a.flags for a in answers], len(self._columns))
         return Outcomes(lost_mw, np.array([a.solved_by for a in answers], np.int8), flags)
 
-    def lost_mw(self, available: Floats, hour: int) -> Floats:
-        answer = self._remembered(available, hour)
-        return np.bincount(answer.demands, answer.lost_mw, len(self._grid.demands)).astype(float)
+    def answer(self, available: Floats, hour: int) -> Answer:
+        """Return the outcome of one state, from the cache if it is there."""
+        found = self._remembered(available, hour)
+        lost_mw = np.bincount(found.demands, found.lost_mw, len(self._grid.demands)).astype(float)
+        return Answer(lost_mw, found.solved_by, 0.0, found.flags, available)
 
-    def _remembered(self, available: Floats, hour: int) -> _Answer:
+    def _remembered(self, available: Floats, hour: int) -> _Cached:
         changed = np.flatnonzero(available != self._grid.intact)
         key = int(self._like_hour[hour]), changed.tobytes(), available[changed].tobytes()
         if key in self._answers:
             self._answers.move_to_end(key)
             return self._answers[key]
-        answer = self._answers[key] = self._answer(available, hour)
+        answer = self._answers[key] = self._solved(available, hour)
         self._cached_bytes += _size(key, answer)
         while self._cached_bytes > _CACHED_BYTES:
             self._cached_bytes -= _size(*self._answers.popitem(last=False))
         return answer
 
-    def _answer(self, available: Floats, hour: int) -> _Answer:
+    def _solved(self, available: Floats, hour: int) -> _Cached:
         outcome = self.check(available, hour)
         flags = {self._columns.of(kind) for kind in outcome.system_kinds}
         flags.update(self._columns.of(v.kind, v.element, v.index) for v in outcome.violations)
@@ -133,17 +134,11 @@ class AcChecker:
         solved_by = (
             FAILED if outcome.final is None else BY_BOUND if outcome.final is outcome.found else BY_HIGHS
         )
-        return _Answer(demands, outcome.lost_mw[demands], np.array(sorted(flags), np.int64), solved_by)
+        return _Cached(demands, outcome.lost_mw[demands], np.array(sorted(flags), np.int64), solved_by)
 
 
-def _size(key: tuple[int, bytes, bytes], answer: _Answer) -> int:
+def _size(key: tuple[int, bytes, bytes], answer: _Cached) -> int:
     return _ENTRY_BYTES + 2 * len(key[1]) + 2 * answer.demands.nbytes + answer.flags.nbytes
-
-
-def _rows(columns: list[Ints], width: int) -> sparse.csr_array:
-    indices = np.concatenate([np.zeros(0, np.int64), *columns])
-    start = np.cumsum([0, *map(len, columns)])
-    return sparse.csr_array((np.ones(len(indices)), indices, start), shape=(len(columns), width))
 
 
 def _sheds(state: State, flow: Flow) -> bool:

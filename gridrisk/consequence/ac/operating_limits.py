@@ -29,9 +29,7 @@ class Limits:
         branches = len(state.grid.branches)
         self._ends = circuit.bus[[model.wiring.from_node[:branches], model.wiring.to_node[:branches]]]
         share = circuit.share[:branches]
-        self._per_ampere = model.rated_pu / (
-            state.grid.branches.rating_mw * np.where(share > 0, share, np.inf)
-        )
+        self._per_ampere = model.rated_pu / np.where(share > 0, state.dc.rating_mw, np.inf)
         self.low = np.full(3 * buses + 2 * branches, -np.inf)
         self.high = np.ones(len(self.low))
         self.high[self.voltage] = np.inf

@@ -1,4 +1,4 @@
-"""Nodal prices of curtailment, read from the simplex's duals."""
+"""The prices of curtailment at nodes and on ratings, read from the simplex's duals."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from gridrisk.consequence.dc.simplex import Program
 from gridrisk.core.arrays import Floats
 
 
-def simplex_prices(net: Network, f: Factors, p: Program, c: Columns) -> Floats:
-    """Of the program that has just been solved, in elimination order."""
+def simplex_prices(net: Network, f: Factors, p: Program, c: Columns) -> tuple[Floats, Floats]:
+    """Return the prices of the program that has just been solved: by node in elimination order, and by branch."""
     nodes, first_slack = len(f.island), len(p.nonbasic)
     places = np.flatnonzero(p.nonbasic[: p.size[0]] >= first_slack)
     meaning, dual = c.row_branch[p.nonbasic[places] - first_slack], p.reduced[places]
@@ -21,4 +21,5 @@ def simplex_prices(net: Network, f: Factors, p: Program, c: Columns) -> Floats:
     np.add.at(by_limits, net.from_node[branch], push)
     np.add.at(by_limits, net.to_node[branch], -push)
     solve(f, by_limits)
-    return by_limits + np.bincount(BALANCE - meaning[~is_limit], dual[~is_limit], nodes)[f.island]
+    by_balances = np.bincount(BALANCE - meaning[~is_limit], dual[~is_limit], nodes)[f.island]
+    return by_limits + by_balances, np.bincount(branch, np.abs(dual[is_limit]), len(net.rating)).astype(float)

@@ -1,7 +1,7 @@
 """The compiled loop over states."""
 
 from gridrisk.consequence.dc.factors import Factors, update
-from gridrisk.consequence.dc.network import Network, Point
+from gridrisk.consequence.dc.network import Limits, Network, Point
 from gridrisk.consequence.dc.program import Columns, add_columns
 from gridrisk.consequence.dc.redispatch import CURTAILMENT, SHARES, redispatch, start_from_last
 from gridrisk.consequence.dc.screen import compute_flows, dispatch_plainly, energise, inject
@@ -11,8 +11,9 @@ from gridrisk.core.compiled import kernel, step
 from gridrisk.grid.outages import Losses
 
 BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2
-# What to solve: the listed states; the one in `point.available`; that only as far as its prices, or its factors.
-LISTED, GIVEN, PRICES, FACTORS = range(4)
+# What to solve: the listed states, or those with none starting from the last; the one in `point.available`; that only
+# as far as its prices, or its factors.
+LISTED, APART, GIVEN, PRICES, FACTORS = range(5)
 LEAST_NODES_FOR_REUSE = 100  # in a smaller grid, starting afresh is as quick
 # Among many loads, sharing can turn on sensitivities so nearly equal that pivoting on them ruins the tableau.
 _MANY_LOADS, _LEAST_SENSITIVITIES = 300, (SMALLEST_PIVOT, 1e-5, 1e-4, 1e-3)
@@ -39,7 +40,7 @@ def apply_outages(losses: Losses, outages: Ints, available: Floats) -> None:
 
 
 @step
-def _solve_state(
+def solve_state(
     net: Network, f: Factors, point: Point, p: Program, c: Columns, hour: int, after_simplex: bool, task: int
 ) -> int:
     """Solves the state in `point.available`, and says how. `after_simplex`: the last state's program may be reused."""
@@ -55,8 +56,8 @@ def _solve_state(
         c.least_sensitivity[0] = _LEAST_SENSITIVITIES[max(attempt - 1, 0)]
         if attempt:
             short = dispatch_plainly(net, f.island, point, hour)
-            are_plain = not short or (len(net.link_from) == 0 and not net.has_weights and not net.has_losses)
-            if are_plain and not net.manages_stores and task != PRICES:
+            is_uneven = len(net.link_from) > 0 or net.has_weights or net.has_losses or point.is_bounded[0]
+            if not (short and is_uneven) and task != PRICES:
                 inject(net, point, point.shed)
                 if compute_flows(net, f, point):
                     return BY_BOUND
@@ -96,6 +97,7 @@ def solve_states(
     losses: Losses,
     states: Ints,
     hours: Ints,
+    limits: Limits,
     how: Ints,
     count: Ints,
     demand_out: Ints,
@@ -107,10 +109,20 @@ def solve_states(
     for state in range(len(states)):
         if written + len(net.p_mw) > len(lost_out):
             return state
-        if task == LISTED:
+        if task <= APART:
             apply_outages(losses, states[state], point.available)
-        reuses = len(f.island) > LEAST_NODES_FOR_REUSE and state > 0 and how[state - 1] == BY_SIMPLEX
-        how[state] = _solve_state(net, f, point, p, c, hours[state], reuses, task)
+        for store in range(limits.store_mw.shape[1]):
+            net.capacity[net.store_source[store]] = limits.store_mw[state, store]
+        for demand in range(limits.most_lost_mw.shape[1]):
+            point.least_lost[demand] = limits.least_lost_mw[state, demand]
+            point.most_lost[demand] = limits.most_lost_mw[state, demand]
+        reuses = (
+            task == LISTED
+            and len(f.island) > LEAST_NODES_FOR_REUSE
+            and state > 0
+            and how[state - 1] == BY_SIMPLEX
+        )
+        how[state] = solve_state(net, f, point, p, c, hours[state], reuses, task)
         if how[state] != UNSETTLED:
             count[state] = list_lost_load(net, point, demand_out, lost_out, written) - written
             written += count[state]

@@ -1,6 +1,7 @@
 """The grid in the form that the compiled kernels read, and the scratch space that they write."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,12 +24,13 @@ class Network(Bundle):
     rating: Floats  # with its rounding tolerance; see `exact_rating`
     exact_rating: Floats
     shifted: Ints  # the branches with a phase shift
+    rated: Ints  # the branches whose rating follows a series
+    rated_series: Ints
     source_node: Ints
     capacity: Floats
     source_series: Ints
     forms_grid: Bools
-    is_store: Bools  # dispatched last, and charged when there is power to spare
-    charge: Floats
+    store_source: Ints
     preferred_share: Floats  # of its capacity, at the yearly peak: where the search for a dispatch starts
     link_from: Ints
     link_to: Ints
@@ -46,7 +48,6 @@ class Network(Bundle):
     ample_mw: float
     has_weights: bool
     has_losses: bool
-    manages_stores: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +55,17 @@ class Point(Bundle):
     """An operating point, in MW, and the state that it is for."""
 
     available: Floats  # by resource
+    is_bounded: Bools  # one flag: whether the next two hold
+    least_lost: Floats  # by demand
+    most_lost: Floats
+    rating_factor: Floats  # by branch, in this hour
     island: Ints
     live: Bools  # by island
     capacity: Floats
     demand: Floats  # what is connected to a live island
     cut_off: Floats
+    most_shed: Floats
+    from_stores: Floats  # by island: what the plain dispatch need not supply
     output: Floats
     shed: Floats  # of `demand`
     sent: Floats  # by link, positive forward
@@ -68,7 +75,32 @@ class Point(Bundle):
     island_sums: Floats
 
 
-def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
+class Limits(NamedTuple):
+    """What holds for each of several states besides its outages, by row. An array with no rows sets nothing.
+
+    Attributes:
+        store_mw: By store, the most that it can give if none of it has failed.
+        least_lost_mw: By demand, what stays off in any case; `most_lost_mw` is the most that may.
+    """
+
+    store_mw: Floats = np.zeros((0, 0))
+    least_lost_mw: Floats = np.zeros((0, 0))
+    most_lost_mw: Floats = np.zeros((0, 0))
+
+    @classmethod
+    def of_stores(cls, store_mw: Floats | None) -> "Limits":
+        """Return the limits with just these offers, for one state or by row; none for None."""
+        return cls() if store_mw is None else cls(np.array(store_mw, ndmin=2, order="C"))
+
+    def of_rows(self, rows: Ints | slice) -> "Limits":
+        """Return the limits of some of the states."""
+        return Limits(*(np.ascontiguousarray(each[rows]) if len(each) else each for each in self))
+
+
+NO_LIMITS = Limits()
+
+
+def network_of(grid: Grid, position: Ints) -> Network:
     branches, sources, links, demands = grid.branches, grid.sources, grid.links, grid.demands
     finite = np.isfinite(branches.susceptance_mw)
     stiff = _SWITCH_STIFFNESS * np.abs(branches.susceptance_mw[finite]).max(initial=1.0)
@@ -81,12 +113,13 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
         rating=branches.rating_mw * (1 + 1e-9) + 1e-7,
         exact_rating=np.array(branches.rating_mw),
         shifted=np.flatnonzero(branches.shift_rad),
+        rated=grid.hourly_rated,
+        rated_series=branches.rating_series[grid.hourly_rated],
         source_node=position[sources.node].astype(np.uint32),
         capacity=np.minimum(sources.capacity_mw, _UNLIMITED_MW),
         source_series=sources.series.astype(np.uint32),
         forms_grid=np.array(sources.forms_grid),
-        is_store=np.isin(np.arange(len(sources)), grid.stores.source) & manages_stores,
-        charge=np.zeros(len(sources)),
+        store_source=np.array(grid.stores.source, np.int64),
         preferred_share=np.zeros(len(sources)),
         link_from=position[links.from_node].astype(np.uint32),
         link_to=position[links.to_node].astype(np.uint32),
@@ -103,7 +136,6 @@ def network_of(grid: Grid, position: Ints, manages_stores: bool) -> Network:
         ample_mw=float(4 * (grid.total_demand_mw.max() + grid.stores.charge_mw.sum()) + 1),
         has_weights=len(np.unique(demands.shed_weight)) > 1,
         has_losses=bool(demands.is_loss.any()),
-        manages_stores=manages_stores,
     )
 
 
@@ -111,11 +143,17 @@ def empty_point(grid: Grid) -> Point:
     nodes, sources, demands = len(grid.nodes), len(grid.sources), len(grid.demands)
     return Point(
         available=grid.intact.copy(),
+        is_bounded=np.zeros(1, dtype=bool),
+        least_lost=np.zeros(demands),
+        most_lost=np.zeros(demands),
+        rating_factor=np.ones(len(grid.branches)),
         island=np.zeros(nodes, dtype=np.int64),
         live=np.zeros(nodes, dtype=bool),
         capacity=np.zeros(sources),
         demand=np.zeros(demands),
         cut_off=np.zeros(demands),
+        most_shed=np.zeros(demands),
+        from_stores=np.zeros(nodes),
         output=np.zeros(sources),
         shed=np.zeros(demands),
         sent=np.zeros(len(grid.links)),

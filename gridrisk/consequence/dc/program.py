@@ -17,7 +17,7 @@ LOSS_COST = 1e3  # a shunt's losses cannot really be shed
 TIE_COST = 1e-9
 _LIMITS_PER_ROUND = 4
 _MANY_ROWS, _SLACK, _MOST_ROUNDS_OF_DROPPING = 32, 0.05, 100
-SHED, RAISE, LOWER, FORWARD, BACKWARD = range(5)
+SHED, RAISE, LOWER, FORWARD, BACKWARD, DISCHARGE, CHARGE = range(7)
 BALANCE = -2
 
 
@@ -31,7 +31,10 @@ class Columns(Bundle):
     gain: Floats
     far_node: Ints
     far_gain: Floats
-    sharing: Bools  # a shed column whose share is still open
+    sharing: Bools  # its share is still open
+    share_size: Floats  # what that share is a fraction of
+    share_most: Floats
+    share_class: Floats  # equal for columns that can stand in for each other
     blocks: Bools  # by variable: it is in the row that keeps the largest share up
     last_value: Floats  # before this round of sharing
     row_branch: Ints  # by row; BALANCE less its reference node for an island's balance
@@ -54,6 +57,9 @@ def empty_columns(most_columns: int, most_rows: int, nodes: int) -> Columns:
         far_node=np.zeros(most_columns, dtype=np.uint32),
         far_gain=np.zeros(most_columns),
         sharing=np.zeros(most_columns, dtype=bool),
+        share_size=np.zeros(most_columns),
+        share_most=np.zeros(most_columns),
+        share_class=np.zeros(most_columns),
         blocks=np.zeros(most_columns + most_rows, dtype=bool),
         last_value=np.zeros(most_columns),
         row_branch=np.zeros(most_rows, dtype=np.int64),
@@ -95,14 +101,17 @@ def add_columns(net: Network, island: Ints, point: Point, p: Program, c: Columns
         point.shed[demand], c.start_demand[demand] = 0.0, point.demand[demand]
         if point.demand[demand] > 0.0:
             cost = LOSS_COST if net.is_loss[demand] else 1.0
-            add_column(p, c, SHED, demand, net.demand_node[demand], 1.0, point.demand[demand], cost)
+            column = add_column(
+                p, c, SHED, demand, net.demand_node[demand], 1.0, point.most_shed[demand], cost
+            )
+            c.share_size[column], c.share_most[column] = point.demand[demand], point.most_shed[demand]
+            c.share_class[column] = net.shed_weight[demand]
     for source in range(len(net.capacity)):
         node, output = net.source_node[source], point.output[source]
         c.start_output[source] = output
         add_column(p, c, RAISE, source, node, 1.0, max(point.capacity[source] - output, 0.0), 0.0)
-        room = output + net.charge[source] * point.available[first_source + source]
-        if room > 0.0 and point.live[island[node]]:
-            add_column(p, c, LOWER, source, node, -1.0, room, 0.0)
+        if output > 0.0:
+            add_column(p, c, LOWER, source, node, -1.0, output, 0.0)
     for link in range(len(net.link_from)):
         start, end = net.link_from[link], net.link_to[link]
         if point.live[island[start]] and point.live[island[end]]:
@@ -205,7 +214,8 @@ def _add_limits(net: Network, f: Factors, point: Point, p: Program, c: Columns) 
     for added in range(_LIMITS_PER_ROUND):
         worst, most = -1, 0.0
         for branch in range(len(net.rating)):
-            excess = abs(point.flow[branch]) - net.rating[branch] * point.available[branch]
+            limit = net.rating[branch] * point.available[branch] * point.rating_factor[branch]
+            excess = abs(point.flow[branch]) - limit
             if excess > most:
                 worst, most = branch, excess
         if worst < 0:
@@ -218,9 +228,8 @@ def _add_limits(net: Network, f: Factors, point: Point, p: Program, c: Columns) 
         c.sensitivity[net.from_node[worst]] += f.susceptance[worst]
         c.sensitivity[net.to_node[worst]] -= f.susceptance[worst]
         solve(f, c.sensitivity)
-        if not _add_sensed_row(
-            p, c, worst, point.flow[worst], net.exact_rating[worst] * point.available[worst]
-        ):
+        limit = net.exact_rating[worst] * point.available[worst] * point.rating_factor[worst]
+        if not _add_sensed_row(p, c, worst, point.flow[worst], limit):
             return False
         point.flow[worst] = 0.0
     return True

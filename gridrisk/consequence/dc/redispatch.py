@@ -1,8 +1,8 @@
 """Minimum curtailment by linear programming, with a limit added only once it is broken.
 
 Columns are changes from the screen's dispatch. The objectives come in order, each choosing among the
-optima of those before: least curtailment, least use of storage, lightest loads first, and then the
-most even shares. An answer counts only if a fresh power flow and the dual bound both confirm it.
+optima of those before: least curtailment, lightest loads first, and then the most even shares.
+An answer counts only if a fresh power flow and the dual bound both confirm it.
 """
 
 from gridrisk.consequence.dc import simplex
@@ -22,14 +22,13 @@ from gridrisk.consequence.dc.sharing import share_evenly
 from gridrisk.consequence.dc.simplex import Program
 from gridrisk.core.compiled import kernel, step
 
-CURTAILMENT, STORAGE, WEIGHTS, SHARES = range(4)  # the objectives
-CHARGE_VALUE = 0.5  # below 1, so that no store empties to fill another
+CURTAILMENT, WEIGHTS, SHARES = range(3)  # the objectives
 
 
 @kernel
 def start_from_last(net: Network, point: Point, p: Program, c: Columns) -> bool:
     """Keeps the last state's rows and basis, if the two differ only in which sources are down."""
-    if len(net.link_from) or net.manages_stores:
+    if len(net.link_from) or len(net.rated):
         return False
     for demand in range(len(net.p_mw)):
         point.shed[demand] = 0.0
@@ -59,31 +58,26 @@ def redispatch(
     """Improves `point` to the optimum of its program. False if that could not be confirmed."""
     shed_mw, is_confirmed = 0.0, True
     for objective in range(CURTAILMENT, min(last_objective, WEIGHTS) + 1):
-        if objective == CURTAILMENT or (
-            net.manages_stores if objective == STORAGE else net.has_weights and shed_mw > tolerance_mw
-        ):
-            if objective != CURTAILMENT:
-                _next_costs(net, p, c, objective)
-            is_confirmed = is_confirmed and solve_within_limits(net, f, point, p, c, tolerance_mw, True)
-        if objective <= STORAGE:
-            shed_mw = 0.0
-            for column in range(p.size[0]):
-                shed_mw += p.value[column] if c.kind[column] == SHED else 0.0
+        if objective == WEIGHTS:
+            if not (net.has_weights and shed_mw > tolerance_mw):
+                break
+            _price_by_weight(net, p, c)
+        is_confirmed = is_confirmed and solve_within_limits(net, f, point, p, c, tolerance_mw, True)
+        for column in range(p.size[0] if objective == CURTAILMENT else 0):
+            shed_mw += p.value[column] if c.kind[column] == SHED else 0.0
     if is_confirmed and shed_mw > tolerance_mw and last_objective == SHARES:
+        for column in range(p.size[0]):
+            c.sharing[column] = c.kind[column] == SHED and not net.is_loss[c.item[column]]
         is_confirmed = share_evenly(net, f, point, p, c, tolerance_mw)
         p.smallest_pivot[0] = simplex.SMALLEST_PIVOT
     return is_confirmed and _read_off(point, p, c, shed_mw, tolerance_mw)
 
 
 @kernel
-def _next_costs(net: Network, p: Program, c: Columns, objective: int) -> None:
+def _price_by_weight(net: Network, p: Program, c: Columns) -> None:
     simplex.hold_optimum(p)
     for column in range(p.size[0]):
-        kind, item, p.cost[column] = c.kind[column], c.item[column], 0.0
-        if objective == WEIGHTS and kind == SHED:
-            p.cost[column] = net.shed_weight[item]
-        elif objective == STORAGE and RAISE <= kind <= LOWER and net.is_store[item]:
-            p.cost[column] = 1.0 if kind == RAISE else -CHARGE_VALUE
+        p.cost[column] = net.shed_weight[c.item[column]] if c.kind[column] == SHED else 0.0
     simplex.reprice(p)
 
 

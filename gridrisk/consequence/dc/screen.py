@@ -11,13 +11,15 @@ _DEMAND, _CAPACITY, _PREFERRED = 0, 1, 2
 
 @kernel
 def energise(net: Network, island: Ints, point: Point, hour: int) -> float:
-    """Finds the live islands, and this hour's capacities and demands in them. Returns the total demand."""
+    """Finds the live islands, and this hour's ratings, capacities and demands. Returns the total demand."""
     first_source = len(net.from_node)
     first_link = first_source + len(net.capacity)
     first_demand = first_link + len(net.link_from)
     live, available = point.live, point.available
     for node in range(len(live)):
         live[node], point.island[node] = False, island[node]
+    for entry in range(len(net.rated)):
+        point.rating_factor[net.rated[entry]] = net.series[hour, net.rated_series[entry]]
     for source in range(len(net.capacity)):
         capacity = net.capacity[source] * net.series[hour, net.source_series[source]]
         point.capacity[source] = min(capacity * available[first_source + source], net.ample_mw)
@@ -40,7 +42,12 @@ def energise(net: Network, island: Ints, point: Point, hour: int) -> float:
         connected = (
             wanted * available[first_demand + demand] if live[island[net.demand_node[demand]]] else 0.0
         )
+        most_shed = connected
+        if point.is_bounded[0] and not net.is_loss[demand]:
+            connected = max(min(connected, wanted - point.least_lost[demand]), 0.0)
+            most_shed = max(min(connected, point.most_lost[demand] - wanted + connected), 0.0)
         point.demand[demand], point.cut_off[demand] = connected, wanted - connected
+        point.most_shed[demand] = most_shed
         total += wanted
     return total
 
@@ -50,20 +57,22 @@ def dispatch_plainly(net: Network, island: Ints, point: Point, hour: int) -> boo
     """Balances each island by itself, near the preferred dispatch. Returns whether any is short."""
     sums = point.island_sums
     for node in range(len(island)):
-        sums[node, _DEMAND] = sums[node, _CAPACITY] = sums[node, _PREFERRED] = 0.0
+        sums[node, _DEMAND], sums[node, _CAPACITY], sums[node, _PREFERRED] = (
+            -point.from_stores[node],
+            0.0,
+            0.0,
+        )
     for demand in range(len(net.p_mw)):
         sums[island[net.demand_node[demand]], _DEMAND] += point.demand[demand]
     for source in range(len(net.capacity)):
         home = island[net.source_node[source]]
-        capacity = 0.0 if net.is_store[source] else point.capacity[source]
+        capacity = point.capacity[source]
         point.output[source] = capacity * net.preferred_share[source] * net.load_level[hour]
         sums[home, _CAPACITY] += capacity
         sums[home, _PREFERRED] += point.output[source]
     for source in range(len(net.capacity)):
         home = island[net.source_node[source]]
         wanted, capacity, preferred = sums[home, _DEMAND], sums[home, _CAPACITY], sums[home, _PREFERRED]
-        if net.is_store[source]:
-            continue
         if wanted >= capacity:
             point.output[source] = point.capacity[source]
         elif wanted < preferred:
@@ -111,10 +120,8 @@ def compute_flows(net: Network, factors: Factors, point: Point) -> bool:
         point.flow[branch] = susceptance[branch] * across
     within = True
     for branch in range(len(susceptance)):
-        if (
-            point.flow[branch] != 0.0
-            and not abs(point.flow[branch]) <= net.rating[branch] * point.available[branch]
-        ):
+        limit = net.rating[branch] * point.available[branch] * point.rating_factor[branch]
+        if point.flow[branch] != 0.0 and not abs(point.flow[branch]) <= limit:
             if point.live[factors.island[net.from_node[branch]]]:
                 within = False
             else:

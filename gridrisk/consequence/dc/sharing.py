@@ -1,5 +1,7 @@
 """Choosing, among the dispatches that shed least, the one that shares the shedding most evenly.
 
+Stores of equal merit share their output in the same way.
+
 No open share may exceed one fraction of its load. That starts at the mean, and rises whenever the simplex proves a row
 out of reach, just far enough to bring it within reach. The shares in the last such row can go no lower, and are
 closed. Then the rest start again. Only bounds change, so a thousand loads take no more rows than two.
@@ -8,7 +10,7 @@ closed. Then the rest start again. Only bounds change, so a thousand loads take 
 from gridrisk.consequence.dc import simplex
 from gridrisk.consequence.dc.factors import Factors
 from gridrisk.consequence.dc.network import Network, Point
-from gridrisk.consequence.dc.program import SHED, Columns, solve_within_limits, sum_injections
+from gridrisk.consequence.dc.program import Columns, solve_within_limits, sum_injections
 from gridrisk.consequence.dc.screen import compute_flows
 from gridrisk.consequence.dc.simplex import BLOCKED_ROW, Program
 from gridrisk.core.compiled import kernel, step
@@ -21,18 +23,16 @@ _ROUNDING_MW = 5e-8  # within the tolerance of a rating
 
 @step
 def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
-    """Makes the largest shed fraction as small as it can be, then the next largest, and so on."""
+    """Make the largest fraction of the `sharing` columns as small as it can be, then the next largest, and so on."""
     p.smallest_pivot[0] = c.least_sensitivity[0]
     simplex.hold_optimum(p)
-    for column in range(p.size[0]):
-        c.sharing[column] = c.kind[column] == SHED and not net.is_loss[c.item[column]]
     open_before = p.size[0] + 1
     while True:
         _close_settled_shares(p, c)
         open_mw, shed_mw, count = 0.0, 0.0, 0
         for column in range(p.size[0]):
             if c.sharing[column]:
-                open_mw += point.demand[c.item[column]]
+                open_mw += c.share_size[column]
                 shed_mw += p.value[column]
                 count += 1
         if count < 2 or shed_mw <= tolerance_mw / 10:
@@ -42,13 +42,13 @@ def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns,
         fraction, rises = shed_mw / open_mw, 0
         for column in range(p.size[0]):
             c.last_value[column] = p.value[column]
-        _cap_shares(point, p, c, fraction)
+        _cap_shares(p, c, fraction)
         while not solve_within_limits(net, f, point, p, c, tolerance_mw, False):
-            rise, rises = _rise(point, p, c, fraction), rises + 1
+            rise, rises = _rise(p, c, fraction), rises + 1
             if rise < 0 or rises > _MOST_RISES or count >= open_before:
                 return open_before <= p.size[0] and _last_round_stands(net, f, point, p, c)
             fraction = min(fraction + max(rise, _LEAST_RISE * min(rises, 30) ** 3), 1.0)
-            _cap_shares(point, p, c, fraction)
+            _cap_shares(p, c, fraction)
         if not rises:
             return True
         _close_blocking_shares(p, c)
@@ -65,15 +65,22 @@ def _last_round_stands(net: Network, f: Factors, point: Point, p: Program, c: Co
 
 
 @kernel
-def _cap_shares(point: Point, p: Program, c: Columns, fraction: float) -> None:
+def _cap_shares(p: Program, c: Columns, fraction: float) -> None:
     for column in range(p.size[0]):
         if c.sharing[column]:
-            p.high[column] = fraction * point.demand[c.item[column]]
+            p.high[column] = min(fraction * c.share_size[column], c.share_most[column])
     simplex.follow_bounds(p)
 
 
 @kernel
-def _rise(point: Point, p: Program, c: Columns, fraction: float) -> float:
+def _growth(p: Program, c: Columns, variable: int) -> float:
+    """Return how fast a variable's upper bound grows with the common fraction."""
+    grows = variable < p.size[0] and c.sharing[variable] and p.high[variable] < c.share_most[variable]
+    return c.share_size[variable] if grows else 0.0
+
+
+@kernel
+def _rise(p: Program, c: Columns, fraction: float) -> float:
     """What the fraction lacks for the blocked row to hold; negative if that cannot help. Marks what blocks it."""
     row = p.size[BLOCKED_ROW]
     if row < 0:
@@ -83,12 +90,12 @@ def _rise(point: Point, p: Program, c: Columns, fraction: float) -> float:
     gap = p.value[leaving] - p.high[leaving] if is_high else p.low[leaving] - p.value[leaving]
     for variable in range(len(c.blocks)):
         c.blocks[variable] = variable == leaving
-    gain = point.demand[c.item[leaving]] if is_high and leaving < p.size[0] and c.sharing[leaving] else 0.0
+    gain = _growth(p, c, leaving) if is_high else 0.0
     for place in range(p.size[0]):
         variable, slope = p.nonbasic[place], -p.tableau[row, place] if is_high else p.tableau[row, place]
         c.blocks[variable] = abs(slope) > p.smallest_pivot[0]
-        if variable < p.size[0] and c.sharing[variable] and p.direction[place] < 0:
-            gain += slope * point.demand[c.item[variable]]
+        if p.direction[place] < 0:
+            gain += slope * _growth(p, c, variable)
     if gain > _NO_SLOPE and fraction < 1:
         return gap / gain
     if gap > _ROUNDING_MW:
@@ -116,20 +123,19 @@ def _shares_pro_rata(net: Network, f: Factors, point: Point, p: Program, c: Colu
     sum_injections(point, p, c)
     for column in range(p.size[0]):
         if c.sharing[column]:
-            demand = c.item[column]
-            first = demand if first < 0 else first
-            alike = (
-                net.shed_weight[demand] == net.shed_weight[first]
-                and net.is_loss[demand] == net.is_loss[first]
-            )
-            if not alike or f.island[net.demand_node[demand]] != f.island[net.demand_node[first]]:
+            first, share = column if first < 0 else first, fraction * c.share_size[column]
+            if (
+                c.share_class[column] != c.share_class[first]
+                or f.island[c.node[column]] != f.island[c.node[first]]
+                or share > c.share_most[column]
+            ):
                 return False
-            point.injection[c.node[column]] += fraction * point.demand[demand] - p.value[column]
+            point.injection[c.node[column]] += c.gain[column] * (share - p.value[column])
     if not compute_flows(net, f, point):
         return False
     for column in range(p.size[0]):
         if c.sharing[column]:
-            p.value[column] = fraction * point.demand[c.item[column]]
+            p.value[column] = fraction * c.share_size[column]
     return True
 
 

@@ -12,8 +12,9 @@ from gridrisk.consequence.dc import loop
 from gridrisk.consequence.dc.duals import simplex_prices
 from gridrisk.consequence.dc.factors import Factors, elimination_order, empty_factors, solve
 from gridrisk.consequence.dc.highs import HighsCurtailment
+from gridrisk.consequence.dc.levels import Offers
 from gridrisk.consequence.dc.loop import BY_BOUND, BY_SIMPLEX, UNSETTLED
-from gridrisk.consequence.dc.network import Network, Point, empty_point, network_of
+from gridrisk.consequence.dc.network import NO_LIMITS, Limits, Network, Point, empty_point, network_of
 from gridrisk.consequence.dc.program import TIE_COST, Columns, empty_columns, outputs_of
 from gridrisk.consequence.dc.simplex import PIVOTED, Program, empty_program
 from gridrisk.core.arrays import Bools, Floats, Ints
@@ -57,7 +58,7 @@ class OperatingPoint:
         return np.abs(self.flow_mw) >= self.rating_mw * (1 - 1e-6)
 
 
-class _Work(NamedTuple):
+class Workspace(NamedTuple):
     """What the kernels take first."""
 
     net: Network
@@ -68,17 +69,13 @@ class _Work(NamedTuple):
 
 
 class DcSolver:
-    """Holds scratch space, so each thread needs its own.
+    """Solves states of one grid. It holds scratch space, so each thread needs its own."""
 
-    With `manages_stores`, storage gives only what averts curtailment and charges when it can,
-    within the limits of `set_store_limits`.
-    """
-
-    def __init__(self, grid: Grid, manages_stores: bool = False) -> None:
+    def __init__(self, grid: Grid) -> None:
         self.grid = grid
         branches, nodes = grid.branches, len(grid.nodes)
         self._position = position = elimination_order(nodes, branches.from_node, branches.to_node)
-        self._net = net = network_of(grid, position, manages_stores)
+        self._net = net = network_of(grid, position)
         self._point = empty_point(grid)
         self._factors = empty_factors(nodes, position[branches.from_node], position[branches.to_node])
         rows = self._make_room(_ENTRIES_IF_INTACT)
@@ -97,7 +94,7 @@ class DcSolver:
         grid = self.grid
         self._prefer(grid.sources.scheduled_mw)
         self.intact = self.solve(grid.intact, grid.peak_hour)
-        self.intact_rows = int(self._work.program.size[_ROWS])
+        self.intact_rows = int(self.workspace.program.size[_ROWS])
         self.is_congested = self.intact.solved_by > UNSETTLED and self.intact_rows >= min(rows, _MANY_ROWS)
         self._make_room(_ENTRIES_AT_MOST)
         self._prefer(self.intact.output_mw)
@@ -106,10 +103,10 @@ class DcSolver:
 
     def _make_room(self, entries: int) -> int:
         grid = self.grid
-        columns = len(grid.demands) + 2 * len(grid.sources) + 2 * len(grid.links) + 1
+        columns = len(grid.demands) + 2 * (len(grid.sources) + len(grid.stores) + len(grid.links)) + 1
         rows = int(np.clip(entries // columns, 16, _MOST_ROWS))
         program, meaning = empty_program(columns, rows), empty_columns(columns, rows, len(grid.nodes))
-        self._work = _Work(self._net, self._factors, self._point, program, meaning)
+        self.workspace = Workspace(self._net, self._factors, self._point, program, meaning)
         return rows
 
     def _prefer_margins(self) -> None:
@@ -120,7 +117,7 @@ class DcSolver:
             limit *= _PREFERRED_LOADING
         self._point.available[:] = self.grid.intact
         # Any dispatch will do as a start. The last MW of relief, from far away, takes most of the pivots.
-        work = self._work
+        work = self.workspace
         work.columns.tie_cost[0] = _ROUGH_TIE_COST
         self._solve_given(self.grid.peak_hour, loop.PRICES)
         work.columns.tie_cost[0] = TIE_COST
@@ -137,19 +134,34 @@ class DcSolver:
         net.preferred_share[:] = np.clip(output_mw / np.where(capacity_mw > 0, capacity_mw, np.inf), 0, 1)
 
     def _solve_states(
-        self, losses: Losses, states: Ints, hours: Ints, how: Ints, count: Ints, task: int
+        self, losses: Losses, states: Ints, hours: Ints, limits: Limits, how: Ints, count: Ints, task: int
     ) -> int:
         """Run the compiled loop, and count its work. Returns how many states it did before the output was full."""
-        size, outputs = self._work.program.size, (how, count, self._demand_out, self._lost_out)
-        size[PIVOTED] = 0
-        done = loop.solve_states(*self._work, losses, states, hours, *outputs, task)
-        by_size_us = done * _BOUND_US + np.count_nonzero(how[:done]) * _SIMPLEX_US
-        count_work(self.grid.size * by_size_us + size[PIVOTED] * _PIVOTED_US + _SOLVE_CALL_US)
+        outputs = how, count, self._demand_out, self._lost_out
+        done = loop.solve_states(*self.workspace, losses, states, hours, limits, *outputs, task)
+        self.count_solves(done, int(np.count_nonzero(how[:done])))
         return done
 
-    def set_store_limits(self, discharge_mw: Floats, charge_mw: Floats) -> None:
-        self._net.capacity[self.grid.stores.source] = discharge_mw
-        self._net.charge[self.grid.stores.source] = charge_mw
+    def count_solves(self, states: int, by_simplex: int) -> None:
+        """Count the work of one call of compiled code that solved so many states."""
+        size, by_size_us = self.workspace.program.size, states * _BOUND_US + by_simplex * _SIMPLEX_US
+        count_work(self.grid.size * by_size_us + size[PIVOTED] * _PIVOTED_US + _SOLVE_CALL_US)
+        size[PIVOTED] = 0
+
+    @contextmanager
+    def within(self, limits: Limits) -> Iterator[None]:
+        """Let the limits of the first row hold for a while. The compiled loop moves on to the others."""
+        net, point = self._net, self._point
+        usual_mw = net.capacity[net.store_source]
+        if len(limits.store_mw):
+            net.capacity[net.store_source] = limits.store_mw[0]
+        if len(limits.most_lost_mw):
+            point.least_lost[:], point.most_lost[:] = limits.least_lost_mw[0], limits.most_lost_mw[0]
+            point.is_bounded[0] = True
+        try:
+            yield
+        finally:
+            net.capacity[net.store_source], point.is_bounded[0] = usual_mw, False
 
     @contextmanager
     def limits_raised(self, branches: Ints, links: Ints, more_mw: float) -> Iterator[None]:
@@ -177,21 +189,26 @@ class DcSolver:
     def _solve_given(self, hour: int, task: int = loop.GIVEN) -> tuple[int, int]:
         """How the state in `point.available` was solved, and how many demands lose load."""
         how, count = np.zeros(1, np.int8), np.zeros(1, np.int64)
-        self._solve_states(self._no_losses, _ONE_STATE, np.full(1, hour, np.int64), how, count, task)
+        self._solve_states(
+            self._no_losses, _ONE_STATE, np.full(1, hour, np.int64), NO_LIMITS, how, count, task
+        )
         return int(how[0]), int(count[0])
 
-    def solve(self, available: Floats, hour: int, by_highs: bool = False) -> OperatingPoint:
-        """`available` is the part of each resource that is in service."""
+    def solve(
+        self, available: Floats, hour: int, by_highs: bool = False, limits: Limits = NO_LIMITS
+    ) -> OperatingPoint:
+        """Return the solution of one state. `available` is the part of each resource that is in service."""
         point = self._point
         point.available[:] = available
-        solved_by, count = (UNSETTLED, 0) if by_highs or self.is_congested else self._solve_given(hour)
-        if solved_by == UNSETTLED:
-            count_work(_HIGHS_CALL_US + self.grid.size * _HIGHS_US)
-            solved_by = BY_HIGHS if self._highs.solve(point, hour) else FAILED
-            if solved_by == FAILED:
-                point.shed[:] = point.demand
-                point.output[:] = point.sent[:] = point.flow[:] = 0
-            count = loop.list_lost_load(self._net, point, self._demand_out, self._lost_out, 0)
+        with self.within(limits):
+            solved_by, count = (UNSETTLED, 0) if by_highs or self.is_congested else self._solve_given(hour)
+            if solved_by == UNSETTLED:
+                count_work(_HIGHS_CALL_US + self.grid.size * _HIGHS_US)
+                solved_by = BY_HIGHS if self._highs.solve(point, hour) else FAILED
+                if solved_by == FAILED:
+                    point.shed[:] = point.demand
+                    point.output[:] = point.sent[:] = point.flow[:] = 0
+                count = loop.list_lost_load(self._net, point, self._demand_out, self._lost_out, 0)
         lost_mw = np.zeros(len(point.demand))
         lost_mw[self._demand_out[:count]] = self._lost_out[:count]
         island, branch_up = point.island[self._position], point.available[: len(point.flow)]
@@ -202,26 +219,36 @@ class DcSolver:
             capacity_mw=point.capacity.copy(),
             sent_mw=point.sent.copy(),
             flow_mw=point.flow.copy(),
-            rating_mw=self.grid.branches.rating_mw * np.where(branch_up > 0, branch_up, 1),
+            rating_mw=self.grid.rating_mw(hour) * np.where(branch_up > 0, branch_up, 1),
             island=island,
             live=point.live[island],
             solved_by=solved_by,
         )
 
-    def node_prices(self, available: Floats, hour: int) -> Floats | None:
-        """By node, the curtailment that one more MW of load adds there: zero where dead. None if unsolved."""
+    def dispatch_by_highs(self, available: Floats, hour: int, limits: Limits, offers: Offers) -> bool:
+        """Fill in the stores' output for a state that the compiled dispatch could not settle. False if that fails."""
         self._point.available[:] = available
-        work = self._work
+        count_work(_HIGHS_CALL_US + self.grid.size * _HIGHS_US)
+        with self.within(limits):
+            return self._highs.solve(self._point, hour, offers)
+
+    def prices(self, available: Floats, hour: int) -> tuple[Floats, Floats] | None:
+        """Return the curtailment that a MW more of load adds at each node, and that a MW more of each rating saves.
+
+        A dead node's is zero. Returns None if the state has no solution.
+        """
+        self._point.available[:] = available
+        work = self.workspace
         is_solved = not self.is_congested and self._solve_given(hour, loop.PRICES)[0] != UNSETTLED
         count_work(0 if is_solved else _HIGHS_CALL_US + self.grid.size * _HIGHS_US)
         prices = (
             simplex_prices(work.net, work.factors, work.program, work.columns)
             if is_solved
-            else self._highs.node_prices(self._point, hour)
+            else self._highs.prices(self._point, hour)
         )
         if prices is None:
             return None
-        return (prices * self._point.live[self._point.island])[self._position]
+        return (prices[0] * self._point.live[self._point.island])[self._position], prices[1]
 
     def distribution_factors(self, branches: Ints) -> tuple[Floats, Floats]:
         """Return the intact grid's factors for these branches: by branch its LODF, and by source its PTDF.
@@ -245,33 +272,57 @@ class DcSolver:
         by_source = (angles[:, net.source_node] - to_loads[:, None]) * factors.susceptance[branches, None]
         return moved / np.where(np.abs(elsewhere) > _LEAST_FACTOR, elsewhere, np.inf)[:, None], by_source
 
-    def solve_many(self, losses: Losses, states: Ints, hours: Ints) -> tuple[sparse.csr_array, Ints]:
-        """Lost load by state and demand, and which of SOLVERS solved each state."""
+    def solve_many(
+        self, losses: Losses, states: Ints, hours: Ints, store_mw: Floats | None = None
+    ) -> tuple[sparse.csr_array, Ints]:
+        """Return the lost load by state and demand, and which of SOLVERS solved each state."""
+        limits = Limits.of_stores(store_mw)
+        row, demand, lost_mw, solved_by = self._entries(losses, states, hours, limits, loop.LISTED)
+        start = np.append(0, np.cumsum(np.bincount(row, minlength=len(states))))
+        return sparse.csr_array(
+            (lost_mw, demand, start), shape=(len(states), len(self.grid.demands))
+        ), solved_by
+
+    def solve_few(self, losses: Losses, states: Ints, hours: Ints, limits: Limits) -> tuple[Floats, Ints]:
+        """Return the same as `solve_many`, with the lost load as a dense array. No row changes a digit of another."""
+        row, demand, entries_mw, solved_by = self._entries(losses, states, hours, limits, loop.APART)
+        lost_mw = np.zeros((len(states), len(self.grid.demands)))
+        lost_mw[row, demand] = entries_mw
+        return lost_mw, solved_by
+
+    def _entries(
+        self, losses: Losses, states: Ints, hours: Ints, limits: Limits, task: int
+    ) -> tuple[Ints, Ints, Floats, Ints]:
+        """Return the rows, demands and MW of all losses in order, and how each state was solved."""
         states, hours = np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)
         solved_by, count = np.full(len(states), UNSETTLED, np.int8), np.zeros(len(states), np.int64)
-        demands, lost = [self._demand_out[:0]], [self._lost_out[:0]]
-        first = 0
-        while first < len(states) and not self.is_congested:
-            rest = slice(first, None)
-            first += self._solve_states(
-                losses, states[rest], hours[rest], solved_by[rest], count[rest], loop.LISTED
-            )
-            written = count[rest].sum()
-            demands.append(self._demand_out[:written].copy())
-            lost.append(self._lost_out[:written].copy())
-        shape = len(states), len(self.grid.demands)
-        start = np.concatenate([[0], np.cumsum(count)])
-        lost_mw = sparse.csr_array((np.concatenate(lost), np.concatenate(demands), start), shape=shape)
-        unsettled = np.flatnonzero(solved_by == UNSETTLED)
-        if len(unsettled):
-            rows = []
-            for state in unsettled:
-                point = self.solve(availability(losses, states[state]), hours[state], by_highs=True)
-                solved_by[state] = point.solved_by
-                rows.append(sparse.csr_array(point.lost_mw[None]))
-            spread = sparse.eye_array(len(states), format="csc")[:, unsettled]
-            lost_mw = sparse.csr_array(lost_mw + spread @ sparse.vstack(rows))
-        return lost_mw, solved_by
+        demands, lost, first = [self._demand_out[:0]], [self._lost_out[:0]], 0
+        with self.within(limits):
+            while first < len(states) and not self.is_congested:
+                rest = slice(first, None)
+                first += self._solve_states(
+                    losses,
+                    states[rest],
+                    hours[rest],
+                    limits.of_rows(rest),
+                    solved_by[rest],
+                    count[rest],
+                    task,
+                )
+                written = count[rest].sum()
+                demands.append(self._demand_out[:written].copy())
+                lost.append(self._lost_out[:written].copy())
+        rows = [np.repeat(np.arange(len(states)), count)]
+        for state in np.flatnonzero(solved_by == UNSETTLED):
+            own = limits.of_rows(slice(state, state + 1))
+            point = self.solve(availability(losses, states[state]), hours[state], True, own)
+            solved_by[state], losing = point.solved_by, np.flatnonzero(point.lost_mw)
+            rows.append(np.full(len(losing), state))
+            demands.append(losing.astype(np.int32))
+            lost.append(point.lost_mw[losing].astype(float))
+        row = np.concatenate(rows)
+        order = np.argsort(row, kind="stable") if len(rows) > 1 else slice(None)
+        return row[order], np.concatenate(demands)[order], np.concatenate(lost)[order], solved_by
 
 
 def availability(losses: Losses, outages: Ints) -> Floats:

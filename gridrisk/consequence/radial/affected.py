@@ -14,6 +14,8 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import allocating_kernel, kernel
 
+UNSHEDDABLE = 1e300  # the weight of a shunt's losses
+
 
 @dataclass(frozen=True, eq=False)
 class Scratch(Bundle):
@@ -70,7 +72,7 @@ def _add_binding(f: Forest, s: Scratch, lowest: int, more_mw: float, count: int)
     """Adds the largest subtree round this node whose feed might not carry so much more."""
     top, node = NONE, lowest
     while node != NONE:
-        if f.peak_mw[node] + more_mw > left_of(f.rating_mw[node], s.taken, f.feed[node]):
+        if f.peak_mw[node] + more_mw > left_of(f.lowest_mw[node], s.taken, f.feed[node]):
             top = node
         node = f.parent[node]
     return count if top == NONE else _add_subtree(f.end, s.number, s.nodes, top, count)
@@ -137,7 +139,7 @@ def _mark(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch) 
             effects.start[effect] : effects.start[effect + 1] if effect >= 0 else 0
         ]:
             node = f.fed[resource]
-            if node != NONE and f.peak_mw[node] > left_of(f.rating_mw[node], s.taken, resource):
+            if node != NONE and f.peak_mw[node] > left_of(f.lowest_mw[node], s.taken, resource):
                 count = _add_subtree(f.end, s.number, s.nodes, node, count)
     for node in f.strained:
         count = _add_subtree(f.end, s.number, s.nodes, node, count)
@@ -148,26 +150,27 @@ def _mark(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch) 
 def _list_edges(f: Forest, s: Scratch, first: Ints, second: Ints, upstream: Ints, ties: Ints) -> None:
     ends, count = len(ties), len(first) - len(ties)
     for edge in range(count + ends):
-        near, far, place = 0, 0, edge
+        near, far = 0, 0
         if edge < count:
             near, far = s.nodes[edge], f.parent[s.nodes[edge]]
         else:
             entry, near = s.tie_ends[2 * (edge - count)], s.tie_ends[2 * (edge - count) + 1]
-            far, place = f.tie_far[entry], count
-            for other in range(ends):  # in the order of their numbers
-                place += f.tie[s.tie_ends[2 * other]] < f.tie[entry]
-            ties[place - count] = f.tie[entry]
-        first[place], upstream[place] = s.number[near], f.root[near if far == NONE else far]
-        second[place] = count if far == NONE or s.number[far] == NONE else s.number[far]
+            far, ties[edge - count] = f.tie_far[entry], f.tie[entry]
+        first[edge], upstream[edge] = s.number[near], f.root[near if far == NONE else far]
+        second[edge] = count if far == NONE or s.number[far] == NONE else s.number[far]
 
 
 @kernel
-def read_ratings(f: Forest, part: Affected, taken: Floats, rating_mw: Floats) -> None:
-    """By edge; zero where it is lost."""
+def read_ratings(f: Forest, part: Affected, taken: Floats, hour: int, rating_mw: Floats) -> None:
+    """Fill in each edge's rating in this hour; zero where it is lost."""
     for edge, node in enumerate(part.nodes):
-        rating_mw[edge] = left_of(f.rating_mw[node], taken, f.feed[node])
+        rating_mw[edge] = left_of(
+            f.rating_mw[node] * f.series[hour, f.rating_series[node]], taken, f.feed[node]
+        )
     for edge, tie in enumerate(part.ties, len(part.nodes)):
-        rating_mw[edge] = left_of(f.tie_rating_mw[tie], taken, f.tie_branch[tie])
+        rating_mw[edge] = left_of(
+            f.tie_rating_mw[tie] * f.series[hour, f.tie_series[tie]], taken, f.tie_branch[tie]
+        )
 
 
 @allocating_kernel
@@ -187,7 +190,7 @@ def read_loads(f: Forest, nodes: Ints, taken: Floats, hour: int, loads: Loads, f
         ):
             wanted_mw = f.demand_mw[demand] * f.series[hour, f.demand_series[demand]]
             loads.connected_mw[own] = left_of(wanted_mw, taken, f.demand_resource[demand])
-            loads.weight[own] = 1e300 if f.is_loss[demand] else f.shed_weight[demand]
+            loads.weight[own] = UNSHEDDABLE if f.is_loss[demand] else f.shed_weight[demand]
         loads.capacity_mw[number], forms_grid[number] = 0.0, False
         for source in range(f.source_start[node], f.source_start[node + 1]):
             rated_mw = f.capacity_mw[source] * f.series[hour, f.source_series[source]]

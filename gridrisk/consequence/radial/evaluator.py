@@ -8,13 +8,14 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
+from gridrisk.consequence.dc.network import Limits
 from gridrisk.consequence.model import BY_STRUCTURE, SWITCHING_UNPROVEN, Outcomes
 from gridrisk.consequence.radial import loop
 from gridrisk.consequence.radial.affected import Scratch
 from gridrisk.consequence.radial.core import CoreCheck, core_of
 from gridrisk.consequence.radial.forest import NONE, core_nodes, effect_arrays, forest_of
 from gridrisk.consequence.states import distinct
-from gridrisk.core.arrays import Bools, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Outages
@@ -22,6 +23,8 @@ from gridrisk.grid.outages import Outages
 _MANY_NODES = 1000
 _OUTPUT_ENTRIES = 1 << 18
 _STATE_US, _OUTAGE_US, _CORE_NODE_US = 8, 2, 0.06  # prices for `core.work`
+
+General = Callable[[Ints, Ints, bool, Floats | None], Outcomes]
 
 
 def is_largely_radial(grid: Grid, has_switching: bool) -> bool:
@@ -34,7 +37,7 @@ class RadialEvaluator:
     """States here have effects in place of outages."""
 
     def __init__(self, grid: Grid, outages: Outages) -> None:
-        self._grid, nodes = grid, len(grid.nodes)
+        self._grid, self._outages, nodes = grid, outages, len(grid.nodes)
         self._forest, self._effects = forest_of(grid, outages), effect_arrays(outages)
         self._scratch = Scratch(
             np.zeros(len(grid.intact)),
@@ -52,17 +55,21 @@ class RadialEvaluator:
         self._lost_mw = np.zeros(len(self._resource))
 
     def evaluate(
-        self, states: Ints, hours: Ints, may_recur: bool, general: Callable[[Ints, Ints, bool], Outcomes]
+        self, states: Ints, hours: Ints, may_recur: bool, store_mw: Floats | None, general: General
     ) -> Outcomes:
         """Solve the states by the grid's structure, and pass those that this cannot settle to `general`."""
-        first, number = distinct(states, hours)
+        first, number = distinct(states, hours if store_mw is None else np.arange(len(hours)))
         states, hours = np.sort(states[first], axis=1).astype(np.int32), hours[first].astype(np.int64)
-        outcomes, is_settled = self._by_structure(states, hours)
+        usual_mw = self._forest.capacity_mw.copy()
+        outcomes, is_settled = self._by_structure(states, hours, Limits.of_stores(store_mw))
+        self._forest.capacity_mw[:] = usual_mw
         if len(rows := np.flatnonzero(~is_settled)):
-            outcomes = outcomes.replaced(rows, general(states[rows], hours[rows], may_recur))
+            offered_mw = None if store_mw is None else store_mw[rows]
+            outcomes = outcomes.replaced(rows, general(states[rows], hours[rows], may_recur, offered_mw))
         return outcomes if len(first) == len(number) else outcomes[number]
 
-    def _by_structure(self, states: Ints, hours: Ints) -> tuple[Outcomes, Bools]:
+    def _by_structure(self, states: Ints, hours: Ints, limits: Limits) -> tuple[Outcomes, Bools]:
+        width, states = states.shape[1], np.hstack([states, self._outages.earlier_stages(states)])
         how, count = np.zeros(len(states), np.int64), np.zeros(len(states), np.int64)
         demands, lost_mw, first = [self._resource[:0]], [self._lost_mw[:0]], 0
         while first < len(states):
@@ -72,7 +79,14 @@ class RadialEvaluator:
                 how[part], count[part], self._resource, self._lost_mw, self._column, moved_mw
             )
             done = loop.solve_states(
-                self._forest, self._effects, states[part], hours[part], self._scratch, output
+                self._forest,
+                self._effects,
+                states[part],
+                width,
+                hours[part],
+                limits.of_rows(part).store_mw,
+                self._scratch,
+                output,
             )
             part, first = slice(first, first + done), first + done
             if self._check is not None:

@@ -20,13 +20,17 @@ class Forest(Bundle):
 
     Attributes:
         feed: The resource that a node hangs on: a branch, or for a root its external grid; else NONE.
-        rating_mw: Of that. Infinite for a root in the meshed core, and zero for one without supply.
+        rating_mw: Of that, times its series. Infinite for a root in the meshed core, and zero for one without supply.
+        lowest_mw: The same in the hour in which it is lowest.
+        rank: Its place in the order in which operators try switches.
         peak_mw: No less than all the demand that hangs on it, in any hour.
         opens_at: The least `Switching` at which operators can open it.
         strained: Nodes whose subtree may lose load with nothing failed.
         fed: By resource, the node that it feeds.
         listed: By resource, its place among the demands here.
         tie: By end of a tie, the tie's number; `tie_far` is its other end, or NONE if that is beyond these kernels.
+        store_place: By store, its place among the sources here; the last place is for those in the core.
+        sheds_by_rule: Whether areas are served first, which these kernels know nothing of.
     """
 
     parent: Ints
@@ -34,6 +38,9 @@ class Forest(Bundle):
     root: Ints
     feed: Ints
     rating_mw: Floats
+    rating_series: Ints
+    lowest_mw: Floats
+    rank: Ints
     peak_mw: Floats
     opens_at: Ints
     strained: Ints
@@ -57,7 +64,11 @@ class Forest(Bundle):
     tie_far: Ints
     tie_branch: Ints
     tie_rating_mw: Floats
+    tie_series: Ints
+    tie_rank: Ints
     closes_at: Ints
+    store_place: Ints
+    sheds_by_rule: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +98,10 @@ def effect_arrays(outages: Outages) -> EffectArrays:
 
 
 class Islands:
-    """By island: `is_tree` if it hangs on one external grid alone, `is_dead` if on nothing, else `is_meshed`."""
+    """By island: `is_tree` if it hangs on one external grid alone, `is_dead` if on nothing, else `is_meshed`.
+
+    A dead one with load `is_meant_dead`, and is never switched in. One without is a spare busbar.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._island, sources, branches = grid.island, grid.sources, grid.branches
@@ -97,6 +111,7 @@ class Islands:
         )
         external = self.count(sources.node[(sources.table == "ext_grid") & (sources.series == CONSTANT)])
         self.is_dead = feeds == 0
+        self.is_meant_dead = self.is_dead & (self.count(grid.demands.node[grid.peak_demand_mw > 0]) > 0)
         # An island that its own units hold up may be joined to a tree while both are live.
         ends = np.array([branches.from_node, branches.to_node])[:, ~branches.closed]
         joinable = self.count(ends[::-1][((feeds > 0) & (external == 0))[grid.island[ends]]])
@@ -124,8 +139,10 @@ class _Feeds:
         self.feed[radial.position[sources.node[roots]]] = grid.first_source + roots
         self.rating_mw[radial.position[sources.node[roots]]] = sources.capacity_mw[roots]
         self.demand_start, self.demand = start, demand = _by_node(grid, grid.demands.node)
-        self.peak_mw = _peaks_mw(grid, demand, start[:-1], start[radial.end], self.rating_mw)
-        self.strained = np.flatnonzero(self.peak_mw > self.rating_mw * (1 + 1e-9))
+        self.series = np.append(grid.branches.rating_series, CONSTANT)[radial.edge]
+        self.lowest_mw = self.rating_mw * grid.series.min(axis=0)[self.series]
+        self.peak_mw = _peaks_mw(grid, demand, start[:-1], start[radial.end], self.lowest_mw)
+        self.strained = np.flatnonzero(self.peak_mw > self.lowest_mw * (1 + 1e-9))
 
 
 def _by_node(grid: Grid, nodes: Ints) -> tuple[Ints, Ints]:
@@ -165,12 +182,13 @@ def forest_of(grid: Grid, outages: Outages) -> Forest:
     source_start, source = _by_node(grid, sources.node[embedded])
     source = embedded[source]
 
-    is_meant_dead = islands.is_dead & (islands.count(demands.node[grid.peak_demand_mw > 0]) > 0)
     ends = np.array([grid.branches.from_node, grid.branches.to_node])[:, gear.ties]
-    tie = np.flatnonzero(~is_meant_dead[grid.island[ends]].any(axis=0))
+    tie = np.flatnonzero(~islands.is_meant_dead[grid.island[ends]].any(axis=0))
     tie_start, order = _by_node(grid, ends[:, tie].ravel())
     far = ends[::-1, tie].ravel()[order]
-    is_beyond = (islands.is_dead & (islands.core_nodes > 1))[grid.island[far]]
+    is_beyond = (islands.is_dead & (islands.core_nodes > 1))[grid.island[far]] | np.tile(
+        gear.is_transfer[tie], 2
+    )[order]
     opens_at = np.where(gear.opens_remotely, Switching.REMOTE, np.where(gear.openable, Switching.ALL, NEVER))
     return Forest(
         radial.parent,
@@ -178,6 +196,9 @@ def forest_of(grid: Grid, outages: Outages) -> Forest:
         radial.root,
         feeds.feed,
         feeds.rating_mw,
+        feeds.series,
+        feeds.lowest_mw,
+        np.append(gear.rank, len(gear.rank))[radial.edge],
         feeds.peak_mw,
         np.append(opens_at, NEVER)[radial.edge],
         feeds.strained,
@@ -193,7 +214,7 @@ def forest_of(grid: Grid, outages: Outages) -> Forest:
         demands.is_loss[demand],
         source_start,
         grid.first_source + source,
-        np.minimum(sources.capacity_mw[source], 1e30),
+        np.append(np.minimum(sources.capacity_mw[source], 1e30), 0.0),
         sources.series[source],
         sources.forms_grid[source],
         tie_start,
@@ -201,7 +222,11 @@ def forest_of(grid: Grid, outages: Outages) -> Forest:
         np.where(is_beyond, NONE, position[far]),
         gear.ties,
         grid.branches.rating_mw[gear.ties],
+        grid.branches.rating_series[gear.ties],
+        gear.rank[gear.ties],
         np.where(gear.closes_remotely, Switching.REMOTE, Switching.ALL).astype(np.int64),
+        place_of(grid.first_source + source)[grid.first_source + grid.stores.source],
+        grid.serves_locally,
     )
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.consequence.radial.affected import (
+    UNSHEDDABLE,
     Affected,
     Scratch,
     affected_by,
@@ -16,11 +17,16 @@ from gridrisk.consequence.radial.affected import (
 )
 from gridrisk.consequence.radial.forest import NEVER, EffectArrays, Forest
 from gridrisk.consequence.radial.sweeps import NONE, Hung, Loads, draws_mw, hang, least_shed_mw, shed_fairly
-from gridrisk.consequence.radial.switching import conducting, restore
+from gridrisk.consequence.radial.switching import Area, conducting, restore
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import allocating_kernel, kernel
 
 SOLVED, UNPROVEN, UNSETTLED = range(3)
+_REMOTE, _ALL = 1, 2  # as in `Switching`
+# Operators' steps: what was restored remotely before the faults now isolated were; those; faults that have been
+# switched only remotely, on top of them; and fresh ones on top of all. Each has the least `Switching` that it takes in.
+_EARLIER, _ISOLATED, _REMOTELY, _FRESH = range(4)
+_SWITCHING = (_REMOTE, _ALL, _REMOTE, 0)
 
 
 class Output(NamedTuple):
@@ -38,38 +44,68 @@ class Output(NamedTuple):
 
 
 @allocating_kernel
-def solve_states(f: Forest, effects: EffectArrays, states: Ints, hours: Ints, s: Scratch, out: Output) -> int:
-    """Solves states until they end or the output is full. Returns how many were done."""
+def solve_states(
+    f: Forest,
+    effects: EffectArrays,
+    states: Ints,
+    width: int,
+    hours: Ints,
+    store_mw: Floats,
+    s: Scratch,
+    out: Output,
+) -> int:
+    """Solve states until they end or the output is full, and return how many were done.
+
+    After the first `width` columns, a state has the earlier stages of its isolated faults.
+    """
     written = 0
     for row in range(len(states)):
         if written + len(f.demand_mw) > len(out.lost_mw):
             return row
-        state, hour = states[row], hours[row]
-        take_away(effects, state, 0, s.taken)
-        part = affected_by(f, effects, state, hour, s)
+        for store in range(store_mw.shape[1]):
+            f.capacity_mw[f.store_place[store]] = store_mw[row, store]
+        both, state, earlier, hour = states[row], states[row, :width], states[row, width:], hours[row]
+        take_away(effects, both, 0, s.taken)
+        part = affected_by(f, effects, both, hour, s)
         rating_mw, loads = np.empty(len(part.upstream)), empty_loads(f.demand_start, part.nodes)
         forms_grid, closed = np.empty(len(part.nodes) + 1, np.bool_), np.empty(len(rating_mw), np.bool_)
-        for edge in range(len(closed)):
-            closed[edge] = edge < len(part.nodes)
-        is_proven = True
-        # Isolated faults come before those switched remotely, and fresh ones on top of both.
-        for switching in range(NEVER - 1, -1, -1):
-            if not switching or (len(part.ties) and _has_any(effects, state, switching)):
-                take_away(effects, state, switching, s.taken)
-                read_ratings(f, part, s.taken, rating_mw)
-                read_loads(f, part.nodes, s.taken, hour, loads, forms_grid)
-                if switching:
-                    operable, draw_mw = closed.copy(), draws_mw(loads, np.zeros(len(loads.weight)))
-                    _mark_operable(f, part, switching, operable)
-                    is_proven &= restore(part.graph, closed, operable, rating_mw, draw_mw, forms_grid)
-        hung = hang(part.graph, conducting(closed, rating_mw), forms_grid)
-        shed_mw, is_kept = _shed(part, hung, rating_mw, loads, forms_grid)
-        out.how[row] = UNSETTLED if not (is_kept and part.is_supported) else SOLVED if is_proven else UNPROVEN
+        restored_mw, is_proven, is_settled, is_done = (
+            np.zeros(len(loads.weight)),
+            True,
+            part.is_supported,
+            False,
+        )
+        for step in range(_FRESH + 1):
+            own, switching = earlier if step == _EARLIER else state, _SWITCHING[step]
+            applies = _has_any(effects, own, switching)
+            if not (applies and len(part.ties) if step != _FRESH else applies or not is_done):
+                continue
+            for edge in range(len(closed) if step <= _ISOLATED or not is_done else 0):
+                closed[edge] = edge < len(part.nodes)
+            take_away(effects, both, NEVER, s.taken)
+            take_away(effects, own, switching, s.taken)
+            read_ratings(f, part, s.taken, hour, rating_mw)
+            read_loads(f, part.nodes, s.taken, hour, loads, forms_grid)
+            unswitched, most_mw, is_met = _claims(part, rating_mw, loads, forms_grid, restored_mw)
+            if step != _FRESH:
+                area = _area(f, part, switching, closed, rating_mw, loads, most_mw, forms_grid)
+                is_proven &= restore(area, closed, 1).is_proven
+            hung, shed_mw = (
+                hang(part.graph, conducting(closed, rating_mw), forms_grid),
+                np.zeros(len(most_mw)),
+            )
+            if least_shed_mw(hung, rating_mw, draws_mw(loads, shed_mw)) > 0:
+                is_settled &= (
+                    is_met and shed_fairly(hung, rating_mw, loads, most_mw, shed_mw) and not f.sheds_by_rule
+                )
+            _note_restored(unswitched, hung, loads, shed_mw, restored_mw)
+            is_done = True
+        out.how[row] = UNSETTLED if not is_settled else SOLVED if is_proven else UNPROVEN
         supplier = _suppliers(hung, part.upstream, out.column)
         done = _list_within(f, part, hung, supplier, loads, shed_mw, hour, out, row, written)
         done = _list_beyond(f, effects, state, hour, s, out, row, done)
         out.losses[row], written = done - written, done
-        take_away(effects, state, NEVER, s.taken)
+        take_away(effects, both, NEVER, s.taken)
         for node in part.nodes:
             s.number[node] = NONE
     return len(states)
@@ -83,33 +119,62 @@ def _has_any(effects: EffectArrays, state: Ints, switching: int) -> bool:
     return found
 
 
-@kernel
-def _mark_operable(f: Forest, part: Affected, switching: int, flags: Bools) -> None:
-    """`flags` comes with the edges that are closed."""
-    for edge, node in enumerate(part.nodes):
-        flags[edge] = flags[edge] and f.opens_at[node] <= switching
-    for edge, tie in enumerate(part.ties, len(part.nodes)):
-        flags[edge] = not flags[edge] and f.closes_at[tie] <= switching
+@allocating_kernel
+def _claims(
+    part: Affected, rating_mw: Floats, loads: Loads, forms_grid: Bools, restored_mw: Floats
+) -> tuple[Hung, Floats, bool]:
+    """Return the trees with no switching, the most that each demand may be shed, and whether those trees are settled.
+
+    No load may lose more than with no switching, nor any of what an earlier step has restored.
+    """
+    normal, most_mw, is_met = np.zeros(len(rating_mw), np.bool_), np.zeros(len(restored_mw)), True
+    for edge in range(len(part.nodes)):
+        normal[edge] = rating_mw[edge] > 0
+    unswitched = hang(part.graph, normal, forms_grid)
+    if least_shed_mw(unswitched, rating_mw, draws_mw(loads, most_mw)) > 0:
+        is_met = shed_fairly(unswitched, rating_mw, loads, loads.connected_mw, most_mw)
+    for node in range(len(part.nodes)):
+        for demand in range(loads.start[node], loads.start[node + 1]):
+            own_mw = loads.connected_mw[demand] if unswitched.root[node] == NONE else most_mw[demand]
+            most_mw[demand] = min(own_mw, max(loads.connected_mw[demand] - restored_mw[demand], 0.0))
+    return unswitched, most_mw, is_met
 
 
 @allocating_kernel
-def _shed(
-    part: Affected, hung: Hung, rating_mw: Floats, loads: Loads, forms_grid: Bools
-) -> tuple[Floats, bool]:
-    """By demand, of what is live: no more than it would lose with no switching. And whether that keeps the ratings."""
-    shed_mw = np.zeros(len(loads.weight))
-    if least_shed_mw(hung, rating_mw, draws_mw(loads, shed_mw)) == 0:
-        return shed_mw, True
-    normal = np.zeros(len(rating_mw), np.bool_)
-    for edge in range(len(part.nodes)):
-        normal[edge] = rating_mw[edge] > 0
-    unswitched, most_mw = hang(part.graph, normal, forms_grid), shed_mw.copy()
-    is_kept = shed_fairly(unswitched, rating_mw, loads, loads.connected_mw, most_mw)
+def _area(
+    f: Forest,
+    part: Affected,
+    switching: int,
+    closed: Bools,
+    rating_mw: Floats,
+    loads: Loads,
+    most_mw: Floats,
+    forms_grid: Bools,
+) -> Area:
+    """Return the affected part as operators with these means see it."""
+    operable, rank = closed.copy(), np.empty(len(closed), np.int64)
+    for edge, node in enumerate(part.nodes):
+        operable[edge], rank[edge] = closed[edge] and f.opens_at[node] <= switching, f.rank[node]
+    for edge, tie in enumerate(part.ties, len(part.nodes)):
+        operable[edge], rank[edge] = not closed[edge] and f.closes_at[tie] <= switching, f.tie_rank[tie]
+    demand_mw, claimed_mw = np.zeros(len(forms_grid)), np.zeros(len(forms_grid))
     for node in range(len(part.nodes)):
-        if unswitched.root[node] == NONE:
-            for demand in range(loads.start[node], loads.start[node + 1]):
-                most_mw[demand] = loads.connected_mw[demand]
-    return shed_mw, shed_fairly(hung, rating_mw, loads, most_mw, shed_mw) and is_kept
+        for demand in range(loads.start[node], loads.start[node + 1]):
+            demand_mw[node] += loads.connected_mw[demand]
+            claimed_mw[node] += (loads.connected_mw[demand] - most_mw[demand]) * (
+                loads.weight[demand] < UNSHEDDABLE
+            )
+    return Area(part.graph, operable, rank, rating_mw, demand_mw, claimed_mw, loads.capacity_mw, forms_grid)
+
+
+@kernel
+def _note_restored(unswitched: Hung, hung: Hung, loads: Loads, shed_mw: Floats, restored_mw: Floats) -> None:
+    """Fill in what each demand is served that is cut off from the supply as the switches normally stand."""
+    supply = len(hung.root) - 1
+    for node in range(supply):
+        is_restored = unswitched.root[node] != supply and hung.root[node] != NONE
+        for demand in range(loads.start[node], loads.start[node + 1]):
+            restored_mw[demand] = (loads.connected_mw[demand] - shed_mw[demand]) * is_restored
 
 
 @allocating_kernel

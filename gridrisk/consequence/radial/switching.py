@@ -1,4 +1,10 @@
-"""Restoration in trees, by the rules of `consequence.restoration`: close ties, then split by branch exchange."""
+"""The search for the switching that restores most load: close ties, then split by branch exchange.
+
+It is the only source of switching plans. Flows are those of a tree, so live meshed parts must come as single nodes.
+The order of trials follows `rank` alone, so that the same area gives the same plan in whatever graph it is set.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,17 +21,52 @@ from gridrisk.consequence.radial.sweeps import (
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import allocating_kernel, kernel, scrambled
 
-_MOST_TRIALS, _LEAST_TRIALS, _TRIAL_WORK = (
-    8000,
-    1000,
-    1_000_000,
-)  # configurations; the last is times their nodes
-_SLOTS = 1 << 14
-_NEGLIGIBLE_MW = 1e-7
+# Configurations that are tried at most: as many as take this work, times their nodes (some 10 ms), within these ends.
+_TRIAL_WORK, _LEAST_TRIALS, _MOST_TRIALS = 1_000_000, 1000, 8000
+_SLOTS = 1 << 14  # of the table of those tried; twice the most
+NEGLIGIBLE_MW = 1e-7
+CLAIM_WEIGHT = 1e6  # of shedding load that already has supply, beside other load
+
+
+class Area(NamedTuple):
+    """A network to be switched. The first three arrays are by edge, and the others by node.
+
+    Attributes:
+        rating_mw: Zero for an edge that is lost.
+        claimed_mw: The part of `demand_mw` that has supply, and must keep it.
+    """
+
+    graph: Graph
+    operable: Bools
+    rank: Ints
+    rating_mw: Floats
+    demand_mw: Floats
+    claimed_mw: Floats
+    capacity_mw: Floats
+    forms_grid: Bools
+
+
+class Splits(NamedTuple):
+    """The configurations that a search has tried, a row for each.
+
+    Attributes:
+        edges: Those that lie in loops, for which `closed` has columns.
+        cost_mw: The load shed, plus CLAIM_WEIGHT times that of it which is claimed.
+        imbalance: The sum of the squared flows, which grows with losses and with the fall of voltage.
+        is_proven: Whether none has a lower cost than the best of these; `are_all` whether there is no other.
+    """
+
+    edges: Ints
+    closed: Bools
+    cost_mw: Floats
+    imbalance: Floats
+    is_proven: bool
+    are_all: bool
 
 
 @allocating_kernel
 def conducting(closed: Bools, rating_mw: Floats) -> Bools:
+    """Return the edges that are closed and not lost."""
     conducts = closed.copy()
     for edge in range(len(closed)):
         conducts[edge] = closed[edge] and rating_mw[edge] > 0
@@ -33,42 +74,59 @@ def conducting(closed: Bools, rating_mw: Floats) -> Bools:
 
 
 @allocating_kernel
-def restore(
-    graph: Graph, closed: Bools, operable: Bools, rating_mw: Floats, draw_mw: Floats, forms_grid: Bools
-) -> bool:
-    """Changes `closed` where it is `operable`. Returns whether the plan is proven best."""
-    conducts, movable = conducting(closed, rating_mw), conducting(operable, rating_mw)
-    hung = hang(graph, conducts, forms_grid)
-    for edge in range(len(closed)):
-        near, far = hung.root[graph.first[edge]], hung.root[graph.second[edge]]
-        movable[edge] &= near != far or near == NONE
-    edge = 0
-    while edge < len(closed):
-        if movable[edge] and hung.root[graph.first[edge]] != hung.root[graph.second[edge]]:
-            closed[edge] = conducts[edge] = True
-            hung, edge = hang(graph, conducts, forms_grid), 0
-        else:
-            edge += 1
-    if least_shed_mw(hung, rating_mw, draw_mw.copy()) == 0:
-        return True
-    for edge in range(len(closed)):
-        movable[edge] &= hung.root[graph.first[edge]] != NONE
-        conducts[edge] &= hung.root[graph.first[edge]] != NONE
-    return _split_in_loops(graph, closed, conducts, movable, rating_mw, draw_mw.copy(), forms_grid)
+def _less(first: Floats, second: Floats) -> Floats:
+    """Return the difference. Numba takes far longer to compile it as an operation on arrays."""
+    rest = first.copy()
+    for node in range(len(rest)):
+        rest[node] -= second[node]
+    return rest
 
 
 @allocating_kernel
-def _split_in_loops(
-    graph: Graph,
-    closed: Bools,
-    conducts: Bools,
-    movable: Bools,
-    rating_mw: Floats,
-    draw_mw: Floats,
-    forms_grid: Bools,
-) -> bool:
-    """What hangs on the loops is the same in every configuration, so it is first summed into them."""
-    nodes, edges = len(forms_grid), len(closed)
+def restore(a: Area, closed: Bools, at_least: int) -> Splits:
+    """Change `closed` to the best configuration. The search goes on until it has tried `at_least` so many."""
+    graph, supply, was_closed = a.graph, len(a.forms_grid) - 1, closed.copy()
+    conducts, movable = conducting(closed, a.rating_mw), conducting(a.operable, a.rating_mw)
+    hung = hang(graph, conducts, a.forms_grid)
+    for edge in range(len(closed)):
+        movable[edge] &= hung.root[graph.first[edge]] != supply or hung.root[graph.second[edge]] != supply
+    while True:
+        best = NONE
+        for edge in range(len(closed)):
+            joins = movable[edge] and hung.root[graph.first[edge]] != hung.root[graph.second[edge]]
+            best = edge if joins and (best == NONE or a.rank[edge] < a.rank[best]) else best
+        if best == NONE:
+            break
+        closed[best] = conducts[best] = True
+        hung = hang(graph, conducts, a.forms_grid)
+    splits = Splits(np.zeros(0, np.int64), np.zeros((1, 0), np.bool_), np.zeros(1), np.zeros(1), True, False)
+    if at_least > 1 or least_shed_mw(hung, a.rating_mw, _less(a.demand_mw, a.capacity_mw)) > 0:
+        for edge in range(len(closed)):
+            movable[edge] &= hung.root[graph.first[edge]] != NONE
+            conducts[edge] &= hung.root[graph.first[edge]] != NONE
+        splits = _split_in_loops(a, closed, conducts, movable, at_least)
+        hung = hang(graph, conducting(closed, a.rating_mw), a.forms_grid)
+    _open_dead_ends(a, hung, was_closed, closed)
+    return splits
+
+
+@allocating_kernel
+def _open_dead_ends(a: Area, hung: Hung, was_closed: Bools, closed: Bools) -> None:
+    """Leave open the ties that lead to no load and no source."""
+    is_wanted = np.zeros(len(hung.edge), np.bool_)
+    for step in range(len(hung.order) - 1, -1, -1):
+        node = hung.order[step]
+        is_wanted[node] |= a.demand_mw[node] > 0 or a.capacity_mw[node] > 0
+        if hung.parent[node] != NONE:
+            is_wanted[hung.parent[node]] |= is_wanted[node]
+            closed[hung.edge[node]] = is_wanted[node] or was_closed[hung.edge[node]]
+
+
+@allocating_kernel
+def _split_in_loops(a: Area, closed: Bools, conducts: Bools, movable: Bools, at_least: int) -> Splits:
+    """Search the loops alone. What hangs on them is the same in every configuration, and is summed into them."""
+    graph, nodes, edges, fixed_mw = a.graph, len(a.forms_grid), len(closed), 0.0
+    draw_mw, claim_mw = _less(a.demand_mw, a.capacity_mw), _less(a.claimed_mw, a.capacity_mw)
     counts, degree, sums = conducts.copy(), np.zeros(nodes, np.int64), np.zeros(nodes, np.int64)
     for edge in range(edges):
         counts[edge] |= movable[edge]
@@ -77,79 +135,116 @@ def _split_in_loops(
             sums[node] += edge * counts[edge]
     for node in range(nodes):
         leaf = node
-        while degree[leaf] == 1 and not forms_grid[leaf]:
+        while degree[leaf] == 1 and not a.forms_grid[leaf]:
             edge = sums[leaf]
-            other = graph.first[edge] + graph.second[edge] - leaf
-            draw_mw[other] += max(min(draw_mw[leaf], rating_mw[edge]), -rating_mw[edge])
+            other, most_mw = graph.first[edge] + graph.second[edge] - leaf, a.rating_mw[edge]
+            fixed_mw += max(draw_mw[leaf] - most_mw, 0.0)
+            draw_mw[other] += max(min(draw_mw[leaf], most_mw), -most_mw)
+            claim_mw[other] += max(min(claim_mw[leaf], most_mw), -most_mw)
             degree[leaf], counts[edge] = 0, False
             degree[other] -= 1
             sums[other] -= edge
             leaf = other
-    number, kept = np.empty(nodes, np.int64), 0
-    forms = forms_grid.copy()
+    number, kept, forms = np.empty(nodes, np.int64), 0, a.forms_grid.copy()
     for node in range(nodes):
-        number[node], draw_mw[kept], forms[kept] = kept, draw_mw[node], forms_grid[node]
-        kept += degree[node] > 0 or forms_grid[node]
-    own, first, second, ratings_mw = (
-        np.empty(edges, np.int64),
-        graph.first.copy(),
-        graph.second.copy(),
-        rating_mw.copy(),
-    )
-    count = 0
-    for edge in range(edges):
-        own[count], first[count], second[count] = edge, number[graph.first[edge]], number[graph.second[edge]]
-        ratings_mw[count], conducts[count], movable[count] = rating_mw[edge], conducts[edge], movable[edge]
-        count += counts[edge]
-    loops = graph_of(kept, first[:count], second[:count])
-    is_proven = _search(loops, conducts[:count], movable, ratings_mw, draw_mw[:kept], forms[:kept])
-    for edge in range(count):
-        closed[own[edge]] = conducts[edge]
-    return is_proven
+        number[node], forms[kept] = kept, a.forms_grid[node]
+        draw_mw[kept], claim_mw[kept] = draw_mw[node], claim_mw[node]
+        kept += degree[node] > 0 or a.forms_grid[node]
+    own = _by_rank(counts, a.rank)
+    first, second, rating_mw = own.copy(), own.copy(), np.empty(len(own))
+    best, may_open = np.empty(len(own), np.bool_), np.empty(len(own), np.bool_)
+    for place, edge in enumerate(own):
+        first[place], second[place] = number[graph.first[edge]], number[graph.second[edge]]
+        rating_mw[place], best[place], may_open[place] = a.rating_mw[edge], conducts[edge], movable[edge]
+    loops = graph_of(kept, first, second)
+    found = _search(loops, best, may_open, rating_mw, draw_mw[:kept], claim_mw[:kept], forms[:kept], at_least)
+    for place, edge in enumerate(own):
+        closed[edge] = best[place]
+    for trial in range(len(found.cost_mw)):
+        found.cost_mw[trial] += fixed_mw
+    return Splits(own, found.closed, found.cost_mw, found.imbalance, found.is_proven, found.are_all)
+
+
+@allocating_kernel
+def _by_rank(chosen: Bools, rank: Ints) -> Ints:
+    """Return the chosen edges in the order of their ranks. They are few, so insertion is quick."""
+    edges, count = np.empty(len(chosen), np.int64), 0
+    for edge in range(len(chosen)):
+        if chosen[edge]:
+            place, count = count, count + 1
+            while place and rank[edges[place - 1]] > rank[edge]:
+                edges[place], place = edges[place - 1], place - 1
+            edges[place] = edge
+    return edges[:count]
 
 
 @allocating_kernel
 def _search(
-    graph: Graph, best: Bools, movable: Bools, rating_mw: Floats, draw_mw: Floats, forms_grid: Bools
-) -> bool:
-    """Varies the best configuration that has an untried exchange left, and leaves the best of all in `best`."""
-    hung, sums_mw = hang(graph, best, forms_grid), draw_mw.copy()
-    best_mw = least_shed_mw(hung, rating_mw, sums_mw)
-    if _is_at_bound(graph, hung, best, rating_mw, sums_mw):
-        return True
+    graph: Graph,
+    best: Bools,
+    movable: Bools,
+    rating_mw: Floats,
+    draw_mw: Floats,
+    claim_mw: Floats,
+    forms_grid: Bools,
+    at_least: int,
+) -> Splits:
+    """Vary the best configuration that has an untried exchange left, and leave the best of all in `best`."""
     most, edges = max(min(_TRIAL_WORK // len(draw_mw), _MOST_TRIALS), _LEAST_TRIALS), len(best)
-    tried, shed_mw, keys = np.empty((most, edges), np.bool_), np.empty(most), np.zeros(most, np.uint64)
-    slots, path, count = np.zeros(_SLOTS, np.uint64), np.empty(len(draw_mw), np.int64), 1
+    tried, cost_mw, imbalance = np.empty((most, edges), np.bool_), np.empty(most), np.empty(most)
+    keys, is_spent, slots = np.empty(most, np.uint64), np.empty(most, np.bool_), np.empty(0, np.uint64)
+    in_loop, base = np.empty(edges, np.bool_), hang(graph, best, forms_grid)
     _copy(best, tried[0])
-    shed_mw[0], keys[0] = best_mw, 1
-    _is_new(slots, keys[0])
-    while True:
-        varied = 0
-        for other in range(count):
-            varied = other if shed_mw[other] < shed_mw[varied] - _NEGLIGIBLE_MW else varied
-        if shed_mw[varied] == np.inf:
-            return True
-        base, improved = hang(graph, tried[varied], forms_grid), False
-        for closing in range(edges):
-            length = 0 if tried[varied, closing] or improved else _loop(graph, base, closing, path)
-            for opening in path[:length]:
-                key = keys[varied] + scrambled(np.uint64(closing)) - scrambled(np.uint64(opening))
-                if not (movable[opening] and _is_new(slots, key)):
+    keys[0], count, varied, closing, opening, best_mw, is_proven = 1, 0, 0, -1, edges, np.inf, False
+    while varied != NONE and count < most:
+        hung, sums_mw = hang(graph, tried[count], forms_grid), draw_mw.copy()
+        shed_mw = least_shed_mw(hung, rating_mw, sums_mw)
+        denied_mw = least_shed_mw(hung, rating_mw, claim_mw.copy()) if shed_mw else 0.0
+        cost_mw[count], imbalance[count], is_spent[count] = shed_mw + CLAIM_WEIGHT * denied_mw, 0.0, False
+        for node in hung.order:
+            imbalance[count] += sums_mw[node] ** 2 * (hung.parent[node] != NONE)
+        if cost_mw[count] < best_mw - NEGLIGIBLE_MW:
+            best_mw, varied, base, closing, opening = cost_mw[count], count, hung, -1, edges
+            _copy(tried[count], best)
+            is_proven = denied_mw == 0 and _is_at_bound(graph, hung, best, rating_mw, sums_mw)
+        count += 1
+        if is_proven and count >= at_least:
+            break
+        if count == 1:
+            slots = np.zeros(_SLOTS, np.uint64)
+            _is_new(slots, keys[0])
+        while varied != NONE and count < most:  # on to the next exchange that is new
+            opening += 1
+            if opening < edges:
+                if not (in_loop[opening] and movable[opening]):
                     continue
-                if count == most:
-                    return False
-                _copy(tried[varied], tried[count])
-                tried[count, closing], tried[count, opening], keys[count] = True, False, key
-                hung, sums_mw = hang(graph, tried[count], forms_grid), draw_mw.copy()
-                shed_mw[count] = least_shed_mw(hung, rating_mw, sums_mw)
-                if shed_mw[count] < best_mw - _NEGLIGIBLE_MW:
-                    best_mw, improved = shed_mw[count], True
-                    _copy(tried[count], best)
-                    if _is_at_bound(graph, hung, best, rating_mw, sums_mw):
-                        return True
-                count += 1
-        if not improved:
-            shed_mw[varied] = np.inf
+                keys[count] = keys[varied] + scrambled(np.uint64(closing)) - scrambled(np.uint64(opening))
+                if _is_new(slots, keys[count]):
+                    _copy(tried[varied], tried[count])
+                    tried[count, closing], tried[count, opening] = True, False
+                    break
+            elif closing + 1 < edges:
+                closing += 1
+                if not tried[varied, closing]:
+                    opening = -1
+                    _mark_loop(graph, base, closing, in_loop)
+            else:
+                is_spent[varied], closing = True, -1
+                varied = _cheapest(cost_mw[:count], is_spent)
+                if varied != NONE:
+                    base = hang(graph, tried[varied], forms_grid)
+    none, are_all = np.zeros(0, np.int64), varied == NONE
+    return Splits(none, tried[:count], cost_mw[:count], imbalance[:count], is_proven or are_all, are_all)
+
+
+@kernel
+def _cheapest(cost_mw: Floats, is_spent: Bools) -> int:
+    """Return the first of the cheapest configurations that still have exchanges to try, or NONE."""
+    found = NONE
+    for trial in range(len(cost_mw)):
+        if not is_spent[trial] and (found == NONE or cost_mw[trial] < cost_mw[found] - NEGLIGIBLE_MW):
+            found = trial
+    return found
 
 
 @kernel
@@ -160,6 +255,7 @@ def _copy(flags: Bools, target: Bools) -> None:
 
 @kernel
 def _is_new(slots: np.ndarray, key: np.uint64) -> bool:
+    """Add a key to the table, and return whether it was missing."""
     slot = np.int64(key & np.uint64(_SLOTS - 1))
     while slots[slot] and slots[slot] != key:
         slot = (slot + 1) % _SLOTS
@@ -167,30 +263,24 @@ def _is_new(slots: np.ndarray, key: np.uint64) -> bool:
     return is_new
 
 
-@allocating_kernel
-def _loop(graph: Graph, hung: Hung, closing: int, path: Ints) -> int:
-    """Lists in `path` the edges with which this open one makes a loop. Returns how many they are."""
-    above = np.zeros(len(hung.edge), np.bool_)
+@kernel
+def _mark_loop(graph: Graph, hung: Hung, closing: int, in_loop: Bools) -> None:
+    """Mark the edges with which this open one makes a loop."""
+    for edge in range(len(in_loop)):
+        in_loop[edge] = False
     for end in (graph.first[closing], graph.second[closing]):
         node = end
         while hung.parent[node] != NONE:
-            above[node], node = not above[node], hung.parent[node]
-    length = 0
-    for node in hung.order:
-        path[length] = hung.edge[node]
-        length += above[node]
-    return length
+            in_loop[hung.edge[node]], node = not in_loop[hung.edge[node]], hung.parent[node]
 
 
 @allocating_kernel
 def _is_at_bound(graph: Graph, hung: Hung, closed: Bools, rating_mw: Floats, draw_mw: Floats) -> bool:
-    """Whether all that is short is fed by full branches alone, so that not even a meshed grid could serve more."""
+    """Return whether all that is short is fed by full branches alone, so that not even a mesh could serve more."""
     is_short = np.zeros(len(draw_mw), np.bool_)
     for node in hung.order:
-        most_mw, is_below = (
-            limit_mw(hung, rating_mw, node),
-            hung.parent[node] != NONE and is_short[hung.parent[node]],
-        )
+        most_mw = limit_mw(hung, rating_mw, node)
+        is_below = hung.parent[node] != NONE and is_short[hung.parent[node]]
         if is_below and exceeds(-draw_mw[node], most_mw):
             return False
         is_short[node] = is_below or exceeds(draw_mw[node], most_mw)

@@ -1,216 +1,135 @@
-"""From a state to its lost load, once operators have switched.
+"""From a state to its lost load, once operators have switched: the one model of restoration.
 
-One plan for each set of isolated faults, made at the worst of the year, serves every hour in which it sheds nothing.
-Any other hour gets a plan of its own. Faults that have only just tripped come on top of the plan.
+A plan made for the worst of the year serves every hour in which it sheds nothing. Any other hour gets its own.
 """
 
-from collections.abc import Iterable
-from functools import cached_property, lru_cache, partial
+from collections.abc import Iterable, Iterator
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint, availability
-from gridrisk.consequence.model import SWITCHING_UNPROVEN, Evaluator, Outcomes
-from gridrisk.consequence.restoration.closing import NEGLIGIBLE_MW, TieCloser
-from gridrisk.consequence.restoration.pick_up import Flow, limited
-from gridrisk.consequence.restoration.splitting import Configurations
-from gridrisk.consequence.states import distinct, looked_up, membership, padded
+from gridrisk.consequence.model import DENSE_ENTRIES, Answer, Evaluator, Outcomes
+from gridrisk.consequence.restoration.planning import Planner, SwitchingPlan
+from gridrisk.consequence.restoration.scene import Powers
+from gridrisk.consequence.restoration.steps import (
+    Effects,
+    Operated,
+    Steps,
+    available_after,
+    effects_of,
+    entries_of,
+)
+from gridrisk.consequence.states import distinct, looked_up, membership, states_of
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.grid.graph import components
-from gridrisk.grid.outages import UP, Losses, Outages, Switching
+from gridrisk.grid.model import Grid
+from gridrisk.grid.outages import UP, Outages, Switching
 
-_CACHED_PLANS = 50_000
-# Configurations that are tried in splitting an area. Where few can be solved, the search by strain leads.
-_MOST_TRIALS, _LEAST_TRIALS, _TRIAL_WORK, _GUIDED_TRIALS = 400, 12, 1.5e5, 24
+_CACHED_PLANS, _CACHED_ENTRIES = (
+    50_000,
+    6_000_000,
+)  # the second is for answers, which grow with the grid: 50 MB
 
 
-class Plan(NamedTuple):
-    """`operated` are the branches that are closed or opened. `cut_off` are the demands that stay so."""
+class _Usual(NamedTuple):
+    """The plan for the worst of the year. It `is_ample` if the first ties that were tried carried all load."""
 
-    operated: tuple[int, ...] = ()
-    is_proven: bool = True
+    operated: Operated = ()
     cut_off: tuple[int, ...] = ()
+    is_ample: bool = True
 
 
 class Operators:
-    """States here have effects in place of outages."""
+    """Switches and solves states, which here have effects in place of outages."""
 
-    def __init__(
-        self, solver: DcSolver, evaluator: Evaluator, outages: Outages, relative_work: float
-    ) -> None:
-        self._solver, self._evaluator, self._grid, self._outages = solver, evaluator, solver.grid, outages
-        work = self._grid.size * relative_work**1.25
-        self._is_guided = relative_work > 1
-        self._most_trials = int(
-            np.clip(_TRIAL_WORK / work, 1 if self._is_guided else _LEAST_TRIALS, _MOST_TRIALS)
-        )
-        self._plan, self._answer = (
-            lru_cache(_CACHED_PLANS)(self._planned),
-            lru_cache(_CACHED_PLANS)(self._answered),
-        )
+    def __init__(self, grid: Grid, evaluator: Evaluator, outages: Outages) -> None:
+        self._evaluator, self._grid, self.outages = evaluator, grid, outages
+        self._usual = lru_cache(_CACHED_PLANS)(self._usual_for)
+        self._known: dict[tuple[Effects, int], tuple[SwitchingPlan, Answer]] = {}
 
-    def evaluate(self, states: Ints, hours: Ints, may_recur: bool) -> Outcomes:
-        outages = self._outages
+    @cached_property
+    def _steps(self) -> Steps:
+        return Steps(self._grid, self.outages)
+
+    def evaluate(
+        self, states: Ints, hours: Ints, may_recur: bool, store_mw: Floats | None = None
+    ) -> Outcomes:
+        """Return the outcomes of many states, with `store_mw` as for an `Evaluator`."""
+        outages = self.outages
         if not outages.switching.any():
-            return self._evaluator.evaluate(states, hours, may_recur)
+            return self._evaluator.evaluate(states, hours, may_recur, store_mw)
         known = np.where(looked_up(outages.switching, states) > Switching.NONE, states, UP)
         first, number = distinct(known)
-        plans = [self._plan(_present(row), None) for row in known[first].tolist()]
-        closing = _rows([plan.operated for plan in plans], outages.effects)
-        outcomes = self._evaluator.evaluate(np.hstack([states, closing[number]]), hours, may_recur)
-        cut_off = membership(_rows([plan.cut_off for plan in plans]), len(self._grid.demands))
-        rows = np.flatnonzero(np.any(closing >= 0, axis=1)[number] & (np.diff(outcomes.lost_mw.indptr) > 0))
-        beyond_mw = outcomes.lost_mw[rows] - outcomes.lost_mw[rows] * cut_off[number[rows]]
-        rows = rows[beyond_mw.sum(axis=1) > 0]
-        return outcomes.replaced(rows, self._one_by_one(states[rows], hours[rows])) if len(rows) else outcomes
+        plans = [self._usual(effects_of(row)) for row in known[first]]
+        closing = states_of([entries_of(outages, (), plan.operated) for plan in plans])
+        outcomes = self._evaluator.evaluate(np.hstack([states, closing[number]]), hours, may_recur, store_mw)
+        cut_off = membership(states_of([plan.cut_off for plan in plans]), len(self._grid.demands))
+        is_switched = np.any(closing >= 0, axis=1)[number]
+        is_open = ~np.array([plan.is_ample for plan in plans], bool)[number] & is_switched
+        is_open &= looked_up(self._is_fresh_in_network, states, False).any(axis=1)
+        rows = np.flatnonzero(is_switched & (np.diff(outcomes.lost_mw.indptr) > 0))
+        is_open[rows] |= (outcomes.lost_mw[rows] - outcomes.lost_mw[rows] * cut_off[number[rows]]).sum(
+            axis=1
+        ) > 0
+        if not len(rows := np.flatnonzero(is_open)):
+            return outcomes
+        responses = self._responses(states[rows], hours[rows], None if store_mw is None else store_mw[rows])
+        return outcomes.answered(rows, (answer for _, answer in responses))
 
-    def operated(self, state: Ints, hour: int) -> tuple[int, ...]:
-        return self._hourly_plan(_present(state.tolist()), hour).operated
-
-    def available(self, state: Iterable[int], operated: Iterable[int] = ()) -> Floats:
-        entries = [*state, *(self._outages.effects + branch for branch in operated)]
-        return availability(self._outages.losses, np.array(entries, np.int32))
-
-    def restored(self, state: Ints, hour: int, flow: Flow | None = None) -> Floats:
-        """What is available after switching, less the load that the ties cannot pick up under that `flow`."""
-        operated = self.operated(state, hour)
-        unswitched, switched = self.available(state), self.available(state, operated)
-        if not operated:
-            return switched
-        flow = flow or partial(self._evaluator.lost_mw, hour=hour)
-        grid, branches = self._grid, self._grid.branches
-        if not np.any(flow(switched) > self._solver.solve(switched, hour).cut_off_mw * (1 + 1e-9)):
-            return switched
-        was_dead = ~self._solver.solve(unswitched, hour).live
-        joins = (switched[: len(branches)] > 0) & was_dead[branches.from_node] & was_dead[branches.to_node]
-        area = np.where(
-            was_dead, components(len(grid.nodes), branches.from_node[joins], branches.to_node[joins]), -1
+    def respond(self, state: Ints, hour: int, store_mw: Floats | None = None) -> tuple[SwitchingPlan, Answer]:
+        """Return what operators do in one state and hour, and what is then lost."""
+        return next(
+            self._responses(state[None], np.array([hour]), None if store_mw is None else store_mw[None])
         )
-        return limited(grid, hour, flow, unswitched, switched, area[grid.demands.node])
 
-    def _one_by_one(self, states: Ints, hours: Ints) -> Outcomes:
-        answers = [
-            self._answer(_present(row), hour)
-            for row, hour in zip(states.tolist(), hours.tolist(), strict=True)
-        ]
-        resources, amounts, is_proven = zip(*answers, strict=True)
-        start = np.cumsum([0, *map(len, resources)])
-        losses = Losses(start, np.concatenate(resources), np.concatenate(amounts), self._grid.intact)
-        outcomes = self._evaluator.evaluate_each(losses, hours)
-        outcomes.solved_by[~np.array(is_proven) & (outcomes.solved_by != FAILED)] = SWITCHING_UNPROVEN
-        return outcomes
+    def usual_switching(self, state: Ints) -> tuple[Operated, bool]:
+        """Return the branches operated for the worst of the year, and whether that stands if it sheds nothing."""
+        plan = self._usual(effects_of(state[looked_up(self.outages.switching, state) > Switching.NONE]))
+        is_hit = looked_up(self._is_fresh_in_network, state, False).any()
+        return plan.operated, plan.is_ample or not (is_hit and plan.operated)
 
-    def _answered(self, present: tuple[int, ...], hour: int) -> tuple[Ints, Floats, bool]:
-        """The resources that differ from the intact grid's, what each has lost, and whether no plan is better."""
-        taken = self._grid.intact - self.restored(np.array(present), hour)
-        return np.flatnonzero(taken), taken[taken != 0], self._hourly_plan(present, hour).is_proven
+    def available(self, state: Iterable[int], operated: Operated = ()) -> Floats:
+        """Return the part of each resource that is in service after this switching."""
+        return available_after(self.outages, state, operated)
 
-    def _hourly_plan(self, present: tuple[int, ...], hour: int) -> Plan:
-        switched = tuple(effect for effect in present if self._outages.switching[effect])
-        usual = self._plan(switched, None)
-        if usual.operated:
-            lost_mw = self._evaluator.lost_mw(self.available(switched, usual.operated), hour)
-            if np.delete(lost_mw, usual.cut_off).any():
-                return self._plan(switched, hour)
-        return usual
+    def _responses(
+        self, states: Ints, hours: Ints, store_mw: Floats | None
+    ) -> Iterator[tuple[SwitchingPlan, Answer]]:
+        """Yield each state's own plan and answer. Those with no offers of stores are kept, until there are too many."""
+        planner, size = Planner(self._grid, self._evaluator, self.outages, self._steps), self._grid.size
+        for part in np.array_split(np.arange(len(states)), 1 + len(states) * size // DENSE_ENTRIES):
+            keys = [(effects_of(states[row]), int(hours[row])) for row in part]
+            if store_mw is not None:
+                yield from planner.responses(
+                    [(*key, store_mw[row]) for key, row in zip(keys, part, strict=True)]
+                )
+                continue
+            if len(self._known) > min(_CACHED_ENTRIES // size, _CACHED_PLANS):
+                self._known.clear()
+            new = [key for key in dict.fromkeys(keys) if key not in self._known]
+            self._known |= zip(new, planner.responses([(*key, None) for key in new]), strict=True)
+            yield from [self._known[key] for key in keys]
 
     @cached_property
-    def _at_worst(self) -> tuple[DcSolver, TieCloser]:
-        if self._grid.follows_one_factor:
-            return self._by_the_hour
-        solver = DcSolver(self._grid.at_its_worst())
-        return solver, TieCloser(solver)
+    def _is_fresh_in_network(self) -> Bools:
+        """By effect, whether it takes a branch before anyone has switched for it, and so may upset a plan."""
+        outages = self.outages
+        return (outages.switching == Switching.NONE) & (
+            outages.lost[:, : len(self._grid.branches)].sum(axis=1) > 0
+        )
 
     @cached_property
-    def _by_the_hour(self) -> tuple[DcSolver, TieCloser]:
-        return self._solver, TieCloser(self._solver)
+    def _at_worst(self) -> Powers:
+        """Each demand at its highest, and each source and rating at its lowest."""
+        worst = self._grid.at_its_worst()
+        return Powers(worst.demands.p_mw, worst.sources.capacity_mw, self._grid.series.min(axis=0))
 
-    def _planned(self, switched: tuple[int, ...], hour: int | None) -> Plan:
-        """With no `hour`, for the worst of the year. Isolated faults come before those switched remotely."""
-        outages, gear = self._outages, self._outages.switchgear
-        works: dict[int, bool] = {}
-        for effect in reversed(switched):  # of two faults that need one tie, the first decides its luck
-            case = outages.tie_cases[effect]
-            works |= {tie: tie not in case.failed for tie in case.needed}
-        usable = np.ones(len(gear.ties), dtype=bool)
-        usable[list(works)] = list(works.values())
-        older, plan = (
-            tuple(effect for effect in switched if outages.switching[effect] == Switching.ALL),
-            Plan(),
-        )
-        if older:
-            plan = self._continued(plan, older, gear.ties[usable], gear.openable, hour)
-        if len(older) < len(switched):
-            plan = self._continued(
-                plan, switched, gear.ties[usable & gear.closes_remotely], gear.opens_remotely, hour
-            )
+    def _usual_for(self, switched: Effects) -> _Usual:
+        plan = _Usual()
+        for step in self._steps.of(switched) if switched else ():
+            scene, operated = self._steps.scene(step, () if step.starts_afresh else plan.operated)
+            closed, splits = scene.search(area := scene.area(self._at_worst))
+            cut_off = tuple(np.flatnonzero(scene.is_cut_off(area, closed)).tolist())
+            is_ample = plan.is_ample and len(splits.cost_mw) == 1 and splits.cost_mw[0] == 0
+            plan = _Usual(operated + scene.operated(closed), cut_off, is_ample)
         return plan
-
-    def _continued(
-        self, plan: Plan, present: tuple[int, ...], ties: Ints, openable: Bools, hour: int | None
-    ) -> Plan:
-        solver, closer = self._at_worst if hour is None else self._by_the_hour
-        row, earlier = solver.grid.peak_hour if hour is None else hour, list(plan.operated)
-        ties = np.setdiff1d(ties[self.available(present, ties.tolist())[ties] > 0], earlier)
-        earlier += closer.bus_transfers(self.available(present, earlier), ties)
-        ties = np.setdiff1d(ties, earlier)
-
-        def available(operated: list[int]) -> Floats:
-            return self.available(present, earlier + operated)
-
-        before = solver.solve(available([]), row)
-        operated, is_proven = closer.closed(available, ties, before, row), plan.is_proven
-        after = solver.solve(available(operated), row) if operated else before
-        if operated and hour is not None:
-            conducts = available([])[: len(openable)] > 0
-            choice = self._configurations(before, after, conducts, openable, ties)
-            was_closed = conducts[choice.branches]
-
-            def configured(closed: Bools) -> Floats:
-                return available(choice.branches[closed != was_closed].tolist())
-
-            def lost_mw(closed: Bools) -> float:
-                return self._evaluator.lost_mw(configured(closed), hour).sum()
-
-            def strain(closed: Bools) -> float:
-                return self._evaluator.strain(configured(closed), hour)
-
-            least_mw = after.cut_off_mw.sum() + NEGLIGIBLE_MW
-            closed = was_closed | np.isin(choice.branches, operated)
-            if self._is_guided:
-                closed = choice.best(closed, strain, least_mw, _GUIDED_TRIALS)[0]
-            closed, is_best = choice.best(closed, lost_mw, least_mw, self._most_trials)
-            operated = [
-                *np.setdiff1d(operated, choice.branches).tolist(),
-                *choice.branches[closed != was_closed].tolist(),
-            ]
-            is_proven &= is_best
-        return Plan(
-            (*earlier, *operated),
-            is_proven,
-            tuple(np.flatnonzero(~after.live[self._grid.demands.node]).tolist()),
-        )
-
-    def _configurations(
-        self, before: OperatingPoint, after: OperatingPoint, conducts: Bools, openable: Bools, ties: Ints
-    ) -> Configurations:
-        """Only switches in the dead area may open. All that external grids supply counts as one block."""
-        branches, closer = self._grid.branches, self._by_the_hour[1]
-        start, end = branches.from_node, branches.to_node
-        movable = conducts & openable & ~before.live[start] & after.live[start]
-        fixed, fed = conducts & ~movable, np.flatnonzero(closer.fed_externally(before)[before.island])
-        block = components(
-            len(before.live), np.append(start[fixed], fed[1:]), np.append(end[fixed], fed[:-1])
-        )
-        ties = ties[after.live[start[ties]] & after.live[end[ties]]]
-        return Configurations(branches, block, np.append(np.flatnonzero(movable), ties))
-
-
-def _present(state: list[int]) -> tuple[int, ...]:
-    return tuple(sorted(effect for effect in state if effect >= 0))
-
-
-def _rows(lists: list[tuple[int, ...]], offset: int = 0) -> Ints:
-    values = np.array([value + offset for own in lists for value in own], np.int32)
-    return padded(np.array([len(own) for own in lists], np.int64), values)

@@ -7,6 +7,10 @@ from gridrisk.tables.data import ResultData
 
 ORDER = 42
 _LOLE, _SHOWN = "lole_h_per_year", 12
+_RULES = {
+    "shared": "A shortage is shared across areas, so an area with enough generation can lose load too.",
+    "local": "Each area serves its own load first, and exports only its surplus.",
+}
 
 
 def build(result: ResultData) -> Section | None:
@@ -32,6 +36,7 @@ def build(result: ResultData) -> Section | None:
     return Section(
         "Areas",
         [
+            _RULES[result.settings.get("grid", {}).get("shortage", "shared")],
             Chart(chart.update_layout(yaxis={"title": {"text": "Area"}}), caption),
             table(areas, headers, shown=_SHOWN),
         ],

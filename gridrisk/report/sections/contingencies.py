@@ -5,7 +5,7 @@ from gridrisk.report.summary import EENS, load_labels
 from gridrisk.tables.data import ResultData
 
 ORDER = 61
-_MOST_ROWS = 200
+_MOST_ROWS, _WITH_STORES = 200, "eens_with_stores_mwh_per_year"
 
 
 def build(result: ResultData) -> Section | None:
@@ -25,6 +25,8 @@ def build(result: ResultData) -> Section | None:
             "worst_lost_mw": "Worst loss, MW",
             EENS: "Risk, MWh/yr",
         }
+        if _WITH_STORES in singles:
+            headers |= {EENS: "Risk with stores empty, MWh/yr", _WITH_STORES: "If they never run out, MWh/yr"}
         shown = losing.head(_MOST_ROWS)
         if len(shown):
             blocks.append(

@@ -4,7 +4,7 @@ What an asset's failure *adds* to a state is exactly what would be saved there i
 For *shares*, the load that the intact network sheds in that hour is set aside, and the rest is split
 in proportion to what each asset adds. If none adds anything, as with two cuts in series, it is split
 by what each would cost alone, and failing that, equally. An outage that adds just what it costs alone
-has nothing to do with the others, and that is its share.
+has nothing to do with the others, and that is its share. Planned maintenance has a share apart, and no saving.
 """
 
 from collections.abc import Callable
@@ -38,10 +38,14 @@ class Attribution:
         self._cause = (
             causes.start[blamed.outage] + np.arange(counts.sum()) - np.repeat(self._own_cause, counts)
         )
-        keys, first, self._group = np.unique(
-            blamed.row * outages.assets + causes.asset[self._cause], return_index=True, return_inverse=True
+        keys = (
+            2 * (blamed.row * outages.assets + causes.asset[self._cause]) + outages.is_planned[blamed.outage]
         )
-        self._row, self._asset = np.divmod(keys, max(outages.assets, 1))
+        keys, first, self._group = np.unique(keys, return_index=True, return_inverse=True)
+        (self._row, self._asset), self._is_planned = (
+            np.divmod(keys // 2, max(outages.assets, 1)),
+            keys % 2 == 1,
+        )
         self._stands_for = blamed.stands_for[first]
         self._without_cause = around.request_changed(blamed, causes.otherwise[self._cause])
         perfect = around.states[self._row]
@@ -127,8 +131,16 @@ class Attribution:
             return sparse.csr_array((values, (rows, columns)), shape=(len(samples), assets + 1), dtype=float)
 
         intact = matrix(loss(samples, samples) - excess, samples, np.full(len(samples), assets))
-        found = {"share": matrix(shares) + intact, "saved": matrix(added), "renewed": matrix(renewed)}
-        return {f"asset.{name}.{kind}": values for kind, values in found.items()}
+        fails = ~self._is_planned
+        found = {
+            "share": matrix(shares * fails) + intact,
+            "saved": matrix(added * fails),
+            "renewed": matrix(renewed * fails),
+        }
+        by_asset = {f"asset.{name}.{kind}": values for kind, values in found.items()}
+        if self._outages.is_planned.any():
+            by_asset[f"planned.{name}"] = sparse.csr_array(matrix(shares * ~fails).sum(axis=1)[:, None])
+        return by_asset
 
     def added_mw(self) -> Floats:
         """For each slot, what its outage adds to the state's curtailment."""

@@ -24,6 +24,7 @@ from gridrisk.simulation.measures.attribution import Attribution, Loss
 from gridrisk.simulation.measures.interruptions import costs, durations, frequencies
 from gridrisk.simulation.measures.neighbours import Neighbourhood, Slots, slots_of
 
+BY_RULE = "added_by_rule"  # the quantity for the energy that serving each area first adds
 _ENTRIES_AT_ONCE = 2_000_000
 _FEW_UNITS = 4  # examined in each state under subsampling; fewer leave the shares too rough to rank
 _MANY_UNITS = 4  # down on average: one solve with all of them back then often saves a solve for each
@@ -156,6 +157,8 @@ def _measure(
         times=np.concatenate(per_h) * grid.time.year_h,
     )
     values["unsolved"] = values["eens"] * (outcomes.solved_by == FAILED)
+    if grid.serves_locally:
+        values[BY_RULE] = outcomes.added_by_rule_mw * year_h
     if outcomes.flags is not None:
         values["flags"] = outcomes.flags
     losses: dict[str, Loss] = {"eens": lambda rows, _: around.total_mw[rows] * grid.time.year_h}

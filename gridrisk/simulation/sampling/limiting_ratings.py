@@ -143,9 +143,8 @@ def _saved_mw(
     """
     if not allowance.goes_on():
         return {}
-    solver, operators, grid = consequences.solver, consequences.operators, consequences.model.grid
-    effects, links = consequences.model.outages.effects_in(state), grid.links
-    available = operators.available(effects, operators.operated(effects, hour))
+    solver, grid, links = consequences.solver, consequences.model.grid, consequences.model.grid.links
+    available = consequences.available(state, consequences.plan(state, hour))
     point = solver.solve(available, hour)
 
     def saved_mw(limits: list[int]) -> float:

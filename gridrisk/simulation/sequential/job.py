@@ -7,18 +7,17 @@ from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.consequence.stores import WARM_UP_H
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.simulation.engine.tally import Tally
 from gridrisk.simulation.engine.workers import Batch
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
-from gridrisk.simulation.sequential.policies import StoragePolicy
-from gridrisk.simulation.sequential.storage import StoreSimulator
+from gridrisk.simulation.sequential.storage import losing_intervals
 from gridrisk.simulation.sequential.timeline import Processes, Weather, simulate_years, state_width
 from gridrisk.simulation.sequential.years import tally_years
 
 _SPAN_US, _PLACE_US = 0.3, 0.01  # prices for `core.work`: of a span, and of each place in its state
-_WEEK_H = 168.0
 _REPAIRS_TO_FORGET = 6
 _WEATHER_STREAM = 23
 
@@ -32,13 +31,12 @@ class SequentialJob:
     weather: Weather
     seed: int
     attributes: bool
-    storage: StoragePolicy
 
     @property
     def warm_up_h(self) -> float:
         """Outages start in steady state, but stores, storms and the age of an interruption need time to get there."""
         model, prices = self.model, self.model.prices
-        warm_up_h = _WEEK_H if len(model.grid.stores) or self.weather.adverse_h else 1.0
+        warm_up_h = WARM_UP_H if len(model.grid.stores) or self.weather.adverse_h else 1.0
         if prices is not None and prices.depends_on_duration:
             warm_up_h = max(warm_up_h, *(curve[-1, 0] for curve in prices.curves))
         shaped = self.processes.rate_series[model.outages.process] >= 0
@@ -84,15 +82,9 @@ class SequentialJob:
         checks = {"unsolved": into_years @ (outcomes.lost_mw.sum(axis=1) * (outcomes.solved_by == FAILED))}
         if outcomes.flags is not None:
             checks["flags"] = into_years @ outcomes.flags / grid.time.year_h
-        losing = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
-        intervals, lost_mw = intervals[losing], outcomes.lost_mw[losing]
-        if len(grid.stores) and len(losing):
-            stores = StoreSimulator(consequences, self.storage)
-            intervals, lost_mw = stores.relieve(spans, intervals)
-            by_solver[FAILED] += stores.failures
-        tally = tally_years(
-            consequences, weather_years, batch.first_sample, intervals, lost_mw, self.attributes
-        )
+        losing = losing_intervals(consequences, spans, intervals, outcomes)
+        by_solver[FAILED] += losing.failures
+        tally = tally_years(consequences, weather_years, batch.first_sample, losing, self.attributes)
         tally.observe(checks, np.ones(batch.samples), np.ones(batch.samples))
         tally.add("by_solver", by_solver)
         return tally

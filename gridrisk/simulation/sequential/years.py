@@ -12,9 +12,10 @@ from gridrisk.simulation.engine.tally import MOST_RECORDS, Tally, Values, record
 from gridrisk.simulation.measures.attribution import Attribution, Loss, tally_combinations
 from gridrisk.simulation.measures.calendar import at_daily_peaks
 from gridrisk.simulation.measures.interruptions import NOTHING_LOST, costs, durations, frequencies
-from gridrisk.simulation.measures.measure import compared_slots, priced_loss
+from gridrisk.simulation.measures.measure import BY_RULE, compared_slots, priced_loss
 from gridrisk.simulation.measures.neighbours import Neighbourhood
 from gridrisk.simulation.sequential.intervals import Spans
+from gridrisk.simulation.sequential.storage import Losing
 
 RECORDED_INCIDENTS = 6
 _SAME_TIME_H = 1e-7
@@ -25,12 +26,15 @@ def tally_years(
     consequences: Consequences,
     weather_years: Ints,
     first_year: int,
-    intervals: Spans,
-    lost_mw: sparse.csr_array,
+    losing: Losing,
     attributes: bool,
 ) -> Tally:
-    """`intervals` are those that lose load."""
-    model, years = consequences.model, len(weather_years)
+    """Return the sums and records of some years, from their intervals that lose load."""
+    model, years, (intervals, lost_mw, by_rule_mw, store_mw, _) = (
+        consequences.model,
+        len(weather_years),
+        losing,
+    )
     grid, rows = model.grid, np.arange(len(intervals))
     hours, counted = intervals.rows(grid.time), intervals.start_h >= 0
     span_h = (intervals.end_h - intervals.start_h) * counted
@@ -40,7 +44,11 @@ def tally_years(
     )
     before = np.where(follows, rows - 1, NOTHING_LOST)
 
-    sustained_mw = consequences.sustained_mw(intervals.states, hours, lost_mw)
+    # States beside an interval's own are solved with what the stores could offer in it.
+    beside, times = (
+        (consequences, hours) if store_mw is None else (consequences.in_steps(hours, store_mw), rows)
+    )
+    sustained_mw = beside.sustained_mw(intervals.states, times, lost_mw)
     by_interval = durations(model, lost_mw, sustained_mw, hours, span_h)
     by_interval["heat"] = _by_month_and_hour(intervals, np.asarray(by_interval["eens"]), grid.time)
     day = np.where(counted, intervals.year * 400 + intervals.start_h // 24, -1)
@@ -48,6 +56,8 @@ def tally_years(
     by_interval |= at_daily_peaks(grid, by_interval, hours)
     if AREAS + "lole" in by_interval:
         by_interval[AREAS + "days"] = _first_of_day(sparse.coo_array(by_interval[AREAS + "lole"]), day)
+    if grid.serves_locally:
+        by_interval[BY_RULE] = by_rule_mw * span_h
     per_mw = None
     if model.prices is not None:
         by_entry, per_mw = _prices(model, intervals, lost_mw, follows, span_h)
@@ -55,7 +65,7 @@ def tally_years(
     tally = Tally(years)
     incidents = np.where(intervals.states >= 0, np.append(model.outages.incident, -1)[intervals.states], -1)
     if attributes:
-        by_asset, incidents = _attribute_in_parts(consequences, intervals, lost_mw, span_h, per_mw)
+        by_asset, incidents = _attribute_in_parts(beside, intervals.states, times, lost_mw, span_h, per_mw)
         by_interval |= by_asset
         tally.add_combinations(
             tally_combinations(
@@ -127,26 +137,24 @@ def _elapsed_h(interval: Ints, demand: Ints, start_h: Floats, follows: np.ndarra
 
 def _attribute_in_parts(
     consequences: Consequences,
-    intervals: Spans,
+    states: Ints,
+    hours: Ints,
     lost_mw: sparse.csr_array,
     span_h: Floats,
     per_mw: Floats | None,
 ) -> tuple[dict[str, Values], Ints]:
     """Return the assets' figures and the decisive incidents by interval, solving only so many neighbours at once."""
-    entries = np.cumsum(
-        (np.diff(lost_mw.indptr) + intervals.states.shape[1]) * (1 + np.sum(intervals.states >= 0, axis=1))
-    )
+    entries = np.cumsum((np.diff(lost_mw.indptr) + states.shape[1]) * (1 + np.sum(states >= 0, axis=1)))
     parts = [
         _attribute(
             consequences,
-            intervals[rows],
+            states[rows],
+            hours[rows],
             lost_mw[rows],
             span_h[rows],
             None if per_mw is None else per_mw[rows],
         )
-        for rows in np.split(
-            np.arange(len(intervals)), np.flatnonzero(np.diff(entries // _ENTRIES_AT_ONCE)) + 1
-        )
+        for rows in np.split(np.arange(len(states)), np.flatnonzero(np.diff(entries // _ENTRIES_AT_ONCE)) + 1)
     ]
     values: dict[str, Values] = {
         name: sparse.vstack([each[name] for each, _ in parts], format="csr") for name in parts[0][0]
@@ -156,35 +164,18 @@ def _attribute_in_parts(
 
 def _attribute(
     consequences: Consequences,
-    intervals: Spans,
+    states: Ints,
+    hours: Ints,
     lost_mw: sparse.csr_array,
     span_h: Floats,
     per_mw: Floats | None,
 ) -> tuple[dict[str, Values], Ints]:
-    """Neighbours are solved without storage, and then relieved by what it gave in the interval itself."""
-    model = consequences.model
-    hours = intervals.rows(model.grid.time)
-    unrelieved = (
-        consequences.evaluate_merged(intervals.states, hours).lost_mw if len(model.grid.stores) else lost_mw
-    )
-    around = Neighbourhood(consequences, intervals.states, hours, unrelieved)
+    """Return the assets' figures and the decisive incidents for some intervals."""
+    model, around = consequences.model, Neighbourhood(consequences, states, hours, lost_mw)
     attribution = Attribution(model.outages, around, compared_slots(consequences, around, None))
-
-    def relieved(loss: Loss, actual: Loss) -> Loss:
-        return lambda rows, samples: np.maximum(
-            loss(rows, samples) - loss(samples, samples) + actual(samples, samples), 0
-        )
-
-    total_mw = lost_mw.sum(axis=1)
-    losses = {
-        "eens": relieved(
-            lambda rows, s: around.total_mw[rows] * span_h[s], lambda rows, s: total_mw[rows] * span_h[s]
-        )
-    }
+    losses: dict[str, Loss] = {"eens": lambda rows, samples: around.total_mw[rows] * span_h[samples]}
     if per_mw is not None:
-        losses["cost"] = relieved(
-            priced_loss(model, around.lost_mw, per_mw), priced_loss(model, lost_mw, per_mw)
-        )
+        losses["cost"] = priced_loss(model, around.lost_mw, per_mw)
     values: dict[str, Values] = {}
     for name, loss in losses.items():
         values |= attribution.by_asset(name, loss)

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from gridrisk.core.arrays import Ints
 from gridrisk.core.work import count_work
-from gridrisk.grid.model import CONSTANT, Grid
+from gridrisk.grid.model import Grid
 
 _PER_NODE = 3
 _SPREAD = 200  # of all levels of the system's stress, more of them near its peak
@@ -17,15 +17,9 @@ class HardHours:
     """`hours` are those that are hard for some node or for the system, by falling stress of the system."""
 
     def __init__(self, grid: Grid) -> None:
-        demands, sources = grid.demands, grid.sources
-        varies = (sources.series != CONSTANT) & np.isfinite(sources.capacity_mw)
-        places = (
-            np.append(demands.node, sources.node[varies]),
-            np.append(demands.series, sources.series[varies]),
-        )
+        node, series, power_mw = grid.net_load_terms
         self._net_load_mw = sparse.csr_array(
-            (np.append(demands.p_mw, -sources.capacity_mw[varies]), places),
-            shape=(len(grid.nodes), grid.series.shape[1]),
+            (power_mw, (node, series)), shape=(len(grid.nodes), grid.series.shape[1])
         )
         hours = self._candidates(grid)
         self.hours = hours[np.argsort(-grid.stress_mw[hours], kind="stable")]
@@ -36,6 +30,10 @@ class HardHours:
         if grid.follows_one_factor:
             return np.unique(by_stress[[0, -1]])
         found = [by_stress[(np.linspace(0, 1, _SPREAD) ** 3 * (grid.time.rows - 1)).astype(np.int64)]]
+        for rating in np.unique(grid.branches.rating_series[grid.hourly_rated]):
+            found.append(
+                np.argsort(-grid.total_demand_mw / grid.series[:-1, rating], kind="stable")[:_PER_NODE]
+            )
         series, net_load_mw = np.ascontiguousarray(grid.series[:-1].T), self._distinct_nodes()
         at_once = _ENTRIES_AT_ONCE // grid.time.rows + 1
         each = min(_PER_NODE * len(grid.time.years), grid.time.rows - 1)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.grid.model import CONSTANT, Grid
+from gridrisk.grid.model import Grid
 
 _MOST_UNGROUPED = 10_000
 _BANDS, _HALVINGS, _DIRECTIONS = 64, 7, 8
@@ -77,13 +77,8 @@ def hour_groups(grid: Grid, hard_hours: Ints) -> HourGroups:
 
 def _features(grid: Grid) -> Floats:
     """By direction and row: the principal components of the series, each counted by the power that follows it."""
-    sources, series = grid.sources, grid.series[:-1]
-    varies = (sources.series != CONSTANT) & np.isfinite(sources.capacity_mw)
-    size_mw = np.bincount(
-        np.append(grid.demands.series, sources.series[varies]),
-        np.append(grid.demands.p_mw, sources.capacity_mw[varies]),
-        series.shape[1],
-    )
+    series, (_, own_series, power_mw) = grid.series[:-1], grid.net_load_terms
+    size_mw = np.bincount(own_series, np.abs(power_mw), series.shape[1])
     surveyed = series[np.random.default_rng(0).integers(len(series), size=_SURVEYED_ROWS)] * size_mw
     directions = np.linalg.svd(surveyed - surveyed.mean(axis=0), full_matrices=False)[2][:_DIRECTIONS]
     return (directions * size_mw) @ series.T

@@ -89,7 +89,7 @@ def islands_of(effects: Effects, states: Ints, ties_closed: Bools, peak_mw: Floa
         (np.ones(len(owner)), (owner, blamed.indices[is_down])), shape=(total, down.shape[1])
     )
     least_rating_mw = np.full(total, np.inf)
-    np.minimum.at(least_rating_mw, inside, branches.rating_mw[branch])
+    np.minimum.at(least_rating_mw, inside, grid.lowest_rating_mw[branch])
     return Islands(
         sparse.csr_array(
             (np.ones(len(island)), (island, np.tile(np.arange(nodes), count))), shape=(total, nodes)

@@ -147,7 +147,9 @@ class Lineariser:
         grid, effects, demands = self._grid, self._effects, self._grid.demands
         is_partial = (lost_mw > 0) & (lost_mw < WHOLE * grid.demand_mw(hour))
         units = state[effects.is_unit[state]]
-        price, available = self._pocket_prices(state, hour, load) if by_dc else (None, grid.intact)
+        price, rating_mw, available = (
+            self._pocket_prices(state, hour, load) if by_dc else (None, 0, grid.intact)
+        )
         if price is None:
             if not is_partial[load]:
                 return None
@@ -161,7 +163,7 @@ class Lineariser:
             by_resource = np.minimum(self._worth_mw(price, hour) * available, peak_mw)
             return np.minimum(effects.supply_lost @ by_resource, peak_mw)
 
-        series_mw, unit_mw = self._series_mw(price, demand_price, available), worth_mw(hour)
+        series_mw, unit_mw = self._series_mw(price, demand_price, available) - rating_mw, worth_mw(hour)
         margin_mw = unit_mw[units].sum()
         if self._variable_sources_fail:
             # What such a source is worth changes by the hour, and a cut has one figure: that of its hardest hour.
@@ -170,7 +172,10 @@ class Lineariser:
             own = units[now_mw[units] - unit_mw[units] > _NEAR * peak_mw]
             if len(own):
                 available = np.maximum(available - effects.supply_lost[own].sum(axis=0), 0)
-                units, series_mw = np.setdiff1d(units, own), self._series_mw(price, demand_price, available)
+                units, series_mw = (
+                    np.setdiff1d(units, own),
+                    self._series_mw(price, demand_price, available) - rating_mw,
+                )
             margin_mw = unit_mw[units].sum()
         # Loads that come earlier in the order of shedding are lost whole, and belong to other cuts.
         losing = np.flatnonzero((is_partial if is_partial[load] else lost_mw > 0) & (price[demands.node] > 0))
@@ -212,22 +217,38 @@ class Lineariser:
         series_mw = np.bincount(demands.series, demand_price * demands.p_mw, len(self._series)).astype(float)
         return series_mw - np.bincount(sources.series, source_price * self._variable_mw, len(self._series))
 
-    def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats]:
-        """By node, within the stretch of priced nodes that holds the load; and what the network outages leave."""
-        grid, branches, operators = self._grid, self._grid.branches, self._consequences.operators
-        effects = self._outages.effects_in(state)
-        operated = operators.operated(effects, int(hour))
-        price = self._consequences.solver.node_prices(operators.available(effects, operated), hour)
-        available = operators.available(effects[~self._effects.is_unit[state]], operated)
-        node = grid.demands.node[load]
-        if price is None or price[node] < _LEAST_PRICE or available[grid.first_demand + load] < 1:
-            return None, grid.intact
+    def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats | int, Floats]:
+        """Return the prices by node within the stretch of priced nodes that holds the load.
+
+        With them come, by series, the shortfall that it removes through ratings; and what the network outages leave.
+        """
+        grid, branches, consequences = self._grid, self._grid.branches, self._consequences
+        plan = consequences.plan(state, int(hour))
+        price, relief = consequences.solver.prices(consequences.available(state, plan), hour) or (None, None)
+        available, node = (
+            consequences.available(state[~self._effects.is_unit[state]], plan),
+            grid.demands.node[load],
+        )
+        if (
+            price is None
+            or relief is None
+            or price[node] < _LEAST_PRICE
+            or available[grid.first_demand + load] < 1
+        ):
+            return None, 0, grid.intact
         is_priced = np.abs(price) >= _LEAST_PRICE
         start = np.append(branches.from_node[available[: len(branches)] > 0], grid.links.from_node)
         end = np.append(branches.to_node[available[: len(branches)] > 0], grid.links.to_node)
         joins = is_priced[start] & is_priced[end]
         pocket = components(len(price), start[joins], end[joins])
-        return price * (pocket == pocket[node]), available
+        inside, rated = pocket == pocket[node], grid.hourly_rated
+        rated = rated[inside[branches.from_node[rated]] | inside[branches.to_node[rated]]]
+        relief_mw = relief[rated] * branches.rating_mw[rated] * available[rated]
+        return (
+            price * inside,
+            np.bincount(branches.rating_series[rated], relief_mw, len(self._series)).astype(float),
+            available,
+        )
 
     def _worth_mw(self, price: Floats, hour: int) -> Floats:
         """By resource, the shortfall that losing a source or a link adds."""

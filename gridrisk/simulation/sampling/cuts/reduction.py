@@ -133,7 +133,7 @@ def _spurs(grid: Grid, is_active: Bools, ties: Ints) -> Trees:
     )
     reach_mw = np.append(0, np.cumsum(np.bincount(spurs.position[sources.node], most_mw, len(kept))))
     below_mw = reach_mw[spurs.end] - reach_mw[:-1]
-    kept[spurs.order[below_mw > looked_up(branches.rating_mw, spurs.edge, np.inf)]] = True
+    kept[spurs.order[below_mw > looked_up(grid.lowest_rating_mw, spurs.edge, np.inf)]] = True
     return grid.trees_around(kept)
 
 
@@ -211,12 +211,15 @@ def _outages_on(core: Core, outages: Outages, lost: sparse.csr_array, chosen: In
             core.grid, [(pairs[0].astype(np.int64), pairs[1]) for pairs in taken], bool(len(tie))
         ),
         switching=np.array([switching for _, switching in kinds], np.int8),
+        earlier=np.full(len(kinds), UP, np.int32),
         tie_cases=(ALL_WORK,) * len(kinds),
         switchgear=Switchgear(
             np.searchsorted(branch, gear.ties[tie]),
             gear.closes_remotely[tie],
             np.ones(len(tie)),
+            gear.is_transfer[tie],
             gear.openable[branch],
             gear.opens_remotely[branch],
+            gear.rank[branch],
         ),
     )

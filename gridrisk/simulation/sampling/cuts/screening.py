@@ -40,7 +40,7 @@ def screened_states(effects: Effects, solver: DcSolver, allowance: Allowance, un
     failing = np.argsort(-probability * np.abs(flow_mw), kind="stable")[
         : np.count_nonzero(probability * flow_mw)
     ]
-    loading = np.abs(flow_mw) / branches.rating_mw
+    loading = np.abs(flow_mw) / grid.lowest_rating_mw
     push: Floats = np.zeros((len(branches), _PUSHERS))
     pusher = np.zeros(push.shape, np.int64)
     relieving, states, risks = np.full((len(branches), _RELIEVING_UNITS), UP), [], []
@@ -56,7 +56,7 @@ def screened_states(effects: Effects, solver: DcSolver, allowance: Allowance, un
             * probability[partner[row, column]]
             * share[row, column] ** 2
         )
-        added = moved * flow_mw[out, None] * (np.sign(flow_mw) / branches.rating_mw)
+        added = moved * flow_mw[out, None] * (np.sign(flow_mw) / grid.lowest_rating_mw)
         push, place = _largest(np.hstack([push, added.T]), _PUSHERS)
         pusher = np.where(
             place < _PUSHERS, np.take_along_axis(pusher, place % _PUSHERS, 1), out[(place - _PUSHERS).clip(0)]

@@ -63,7 +63,7 @@ def areas_of(model: RiskModel, patterns: Patterns, is_searched: Bools) -> Areas:
 
     load_mw = np.bincount(of_demand, grid.peak_demand_mw, count)
     most_mw, least_mw = load_mw + _ones(tied) @ load_mw, np.full(count, np.inf)
-    limit_mw = np.append(branches.rating_mw, grid.sources.capacity_mw)
+    limit_mw = np.append(grid.lowest_rating_mw, grid.sources.capacity_mw)
     np.minimum.at(
         least_mw, of_resource[: len(limit_mw)], np.where(leads[: len(limit_mw)] > 0, limit_mw, np.inf)
     )

@@ -148,12 +148,9 @@ def _hardest_hours(grid: Grid, areas: Areas, effects: Ints) -> tuple[Ints, Ints]
     """Return each effect's ranking; and for each ranking the hours, by falling demand less generation in its areas."""
     if grid.follows_one_factor:
         return np.zeros(len(effects), np.int64), np.argsort(-grid.stress_mw, kind="stable")[None]
-    needs, demands, sources = areas.needs[effects], grid.demands, grid.sources
+    needs, (node, series, power_mw) = areas.needs[effects], grid.net_load_terms
     first, ranking = distinct(padded(np.diff(needs.indptr), needs.indices))
-    power_mw = np.append(
-        demands.p_mw, -np.where(grid.is_infeed | np.isinf(sources.capacity_mw), 0, sources.capacity_mw)
-    )
-    places = areas.of_node[np.append(demands.node, sources.node)], np.append(demands.series, sources.series)
+    places = areas.of_node[node], series
     by_series = needs[first] @ sparse.csr_array((power_mw, places), (needs.shape[1], grid.series.shape[1]))
     return ranking, np.argsort(-(by_series @ grid.series[:-1].T), axis=1, kind="stable").astype(
         np.min_scalar_type(-grid.time.rows)

@@ -1,10 +1,11 @@
-"""How much load ties may pick up, so that no load loses supply that it would have had without them."""
+"""How much load ties may pick up under AC flow, so that no other load loses supply. Under DC flow that is a bound."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.grid.graph import components
 from gridrisk.grid.model import Grid
 
 Flow = Callable[[Floats], Floats]  # from what is available to the lost load by demand
@@ -12,17 +13,24 @@ _ROUNDING = 1e-7  # of the demand
 _PRECISION, _MOST_STEPS = 1e-5, 24  # of the load to be picked up
 
 
-def limited(grid: Grid, hour: int, flow: Flow, unswitched: Floats, switched: Floats, area: Ints) -> Floats:
-    """`switched`, less the demand that must stay off. `area` is by demand, and equal for those behind one tie.
+def limit_restored_load(
+    grid: Grid, hour: int, flow: Flow, claims: Sequence[Floats], switched: Floats
+) -> Floats:
+    """Return `switched`, less the demand that must stay off so that no load loses more than the claims say.
 
-    All areas gain together as far as they can, and then each by itself takes what room is left.
+    A claim that cannot be met is dropped, the last first. All restored areas gain together as far as they can, and then
+    each by itself takes what room is left.
     """
-    picker = _Picker(grid, hour, flow, flow(unswitched), switched)
     lost_mw = flow(switched)
-    if picker.harm_mw(lost_mw) == 0:
+    for count in range(len(claims), 0, -1):
+        picker = _Picker(grid, hour, flow, np.minimum.reduce(claims[:count]), switched)
+        if picker.harm_mw(lost_mw) == 0:
+            return switched
+        if picker.harm_mw(flow(picker.available(picker.floor_mw))) == 0:
+            break
+    else:
         return switched
-    if picker.harm_mw(flow(picker.available(picker.floor_mw))) > 0:
-        return unswitched
+    area = _restored_areas(grid, hour, claims[0], switched)
     picker.raise_to(lost_mw, np.ones(len(area), dtype=bool))
     areas = np.unique(area[picker.floor_mw > picker.least_mw])
     for own in areas if len(areas) > 1 else ():
@@ -31,13 +39,26 @@ def limited(grid: Grid, hour: int, flow: Flow, unswitched: Floats, switched: Flo
     return picker.available(picker.floor_mw)
 
 
+def _restored_areas(grid: Grid, hour: int, unswitched_mw: Floats, switched: Floats) -> Ints:
+    """Return labels by demand that are equal within each part of a feeder or station that was without supply."""
+    branches, node = grid.branches, grid.demands.node
+    is_supplied = (
+        np.bincount(node, unswitched_mw < grid.demand_mw(hour) * (1 - _ROUNDING), len(grid.nodes)) > 0
+    )
+    is_supplied[grid.sources.node[grid.is_infeed]] = True
+    joins = (switched[: len(branches)] > 0) & branches.closed
+    joins &= ~is_supplied[branches.from_node] & ~is_supplied[branches.to_node]
+    return components(len(grid.nodes), branches.from_node[joins], branches.to_node[joins])[node]
+
+
 class _Picker:
     """No load may lose more than `floor_mw`, which falls as load is picked up. None can lose less than `least_mw`."""
 
     def __init__(self, grid: Grid, hour: int, flow: Flow, floor_mw: Floats, switched: Floats) -> None:
         self._flow, self._switched, self._weight = flow, switched, grid.demands.shed_weight
         self._demands, self._demand_mw = slice(grid.first_demand, grid.first_tap), grid.demand_mw(hour)
-        self.floor_mw, self.least_mw = floor_mw, self._demand_mw * (1 - switched[self._demands])
+        self.least_mw = self._demand_mw * (1 - switched[self._demands])
+        self.floor_mw = np.maximum(floor_mw, self.least_mw * ~grid.demands.is_loss)
 
     def available(self, off_mw: Floats) -> Floats:
         available = self._switched.copy()
