@@ -44,6 +44,11 @@ def _cost_per_mw(curve: Floats, duration_h: Floats) -> Floats:
     return np.interp(duration_h, curve[:, 0], curve[:, 1]) + beyond
 
 
+def unused_curves(demands: Demands, settings: CostSettings) -> list[str]:
+    """Return the sectors that have a damage curve and no load."""
+    return [name for name in settings.damage_per_kw if name != "default" and name not in demands.sector]
+
+
 def compile_prices(demands: Demands, settings: CostSettings) -> Prices | None:
     """A load's own value comes first, then its sector's curve, the default curve, and the study's value."""
     sectors = list(settings.damage_per_kw)
@@ -59,7 +64,9 @@ def compile_prices(demands: Demands, settings: CostSettings) -> Prices | None:
     if unpriced.any():
         message = f"other loads have an interruption cost, but not {demands.some(unpriced)}"
         problems.append(Problem(message, "Set voll_per_mwh or a `default` damage curve under [cost]"))
-    if unused := [name for name in sectors if name != "default" and name not in demands.sector]:
+    # A curve to spare is harmless if every load names another. Otherwise a name may be misspelt.
+    has_strays = not np.isin(demands.sector[~demands.is_loss], sectors).all()
+    if has_strays and (unused := unused_curves(demands, settings)):
         message = f"[cost] has a damage curve for {some_of(unused)}, but no load has that `sector`"
         problems.append(Problem(message, "Match it to the column `sector` of net.load, or remove it"))
     if problems:

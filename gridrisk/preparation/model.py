@@ -180,7 +180,7 @@ def _network(inputs: Inputs, years_ahead: float) -> Network:
         *compiled.assumptions,
         *flow_assumptions,
         *notes.time_notes(inputs, grid),
-        *notes.unused_inputs(inputs),
+        *notes.unused_inputs(inputs, grid),
     )
     return Network(
         grid, prices, flow, tuple(intact_warnings), compiled.warnings, tuple(flow_warnings), assumptions

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.consequence.prices import unused_curves
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
@@ -48,8 +49,16 @@ def time_notes(inputs: Inputs, grid: Grid) -> list[Note]:
     return notes
 
 
-def unused_inputs(inputs: Inputs) -> list[Note]:
+def unused_inputs(inputs: Inputs, grid: Grid) -> list[Note]:
+    """Name the inputs that are given and play no part."""
     notes = []
+    if curves := unused_curves(grid.demands, inputs.study.cost):
+        notes.append(
+            Note(
+                Code.TABLE_UNUSED,
+                f"No load is of the sector {some_of(curves)}, so its damage curve is not used.",
+            )
+        )
     if unused := dict.fromkeys(name for asset in inputs.assets for name in asset.extra if name not in KEPT):
         names = some_of(map(repr, unused), most=20)
         text = f"The fleet's columns {names} are kept, but not used; [reading.columns] can map them."

@@ -13,7 +13,7 @@ from gridrisk.grid.outages import Incident, Outages
 from gridrisk.simulation.engine.estimates import Estimate, Estimator, mean_and_error
 from gridrisk.simulation.engine.tally import HITS
 from gridrisk.tables.data import INTACT_ID, PLANNED_ID
-from gridrisk.tables.indices import estimate_columns
+from gridrisk.tables.indices import adding_up, estimate_columns
 
 _MOST_EVENTS = 100
 ASSET_COLUMNS = {
@@ -66,6 +66,10 @@ def assets_table(
         for column, name in ASSET_COLUMNS.items()
         if name in estimator
     }
+    for column in ("eens_mwh_per_year", "cost_per_year"):
+        if column in estimates:
+            total = estimator.of(column.partition("_")[0]).value[0]
+            estimates[column] = adding_up(estimates[column], np.ones(len(assets) + 1), total)
     intact: dict[str, Any] = {
         "id": INTACT_ID,
         "kind": "intact",

@@ -12,6 +12,24 @@ from gridrisk.grid.groupings import LOADS
 from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.simulated import Simulated
 
+_BY_ENERGY, _BY_CUSTOMERS = (
+    ("eens", "cost"),
+    ("saifi", "saidi", "maifi"),
+)  # the system's is the sum, or the mean
+
+
+def adding_up(parts: Estimate, weights: Floats, total: float) -> Estimate:
+    """Return the parts, scaled down to their total. They exceed it where noise left one below zero, and so at zero."""
+    excess = float(weights @ parts.value / total) if total > 0 else 1.0
+    return parts / excess if excess > 1 + 1e-9 else parts
+
+
+def _weights(model: RiskModel, prefix: str, quantity: str) -> Floats:
+    """Return what each group of a grouping counts for in the system's figure."""
+    grouping = next(each for each in model.groupings if each.prefix == prefix)
+    customers = np.bincount(grouping.group, model.grid.demands.customers, grouping.groups)
+    return np.ones(grouping.groups) if quantity in _BY_ENERGY else customers / customers.sum()
+
 
 def estimated_indices(simulated: Simulated, model: RiskModel, prefix: str = "") -> dict[str, Estimate]:
     """Every index whose quantities were measured: for the system, or for the grouping with this prefix."""
@@ -25,6 +43,10 @@ def estimated_indices(simulated: Simulated, model: RiskModel, prefix: str = "") 
         if formula.over:
             return estimator.ratio(name, prefix + formula.over, (most(formula.quantity), most(formula.over)))
         found = estimator.of(name, most(formula.quantity))
+        if prefix and formula.quantity in _BY_ENERGY + _BY_CUSTOMERS:
+            found = adding_up(
+                found, _weights(model, prefix, formula.quantity), estimator.of(formula.quantity).value[0]
+            )
         found = found / model.grid.time.year_h if formula.per_hour else found
         return found.complement() if formula.complement else found
 

@@ -279,3 +279,57 @@ def test_the_setting_that_is_advised_for_a_large_zone_ends_the_warning(switch, s
     (advice,) = large_zone_advice(net)
     assert [name for name in ("implied_breakers", "protection") if name in advice] == list(setting)
     assert large_zone_advice(net, **setting) == []
+
+
+def chain(loads_mw, customers, tie_mw=None):
+    """Line i leads to load i. Returns the net, with a remote tie from its end if that has a rating."""
+    net = supplied()
+    for number, (mw, count) in enumerate(zip(loads_mw, customers, strict=True)):
+        line(net, number, pp.create_bus(net, 20), 100, 0.1)
+        pp.create_load(net, number + 1, mw, customers=count)
+    if tie_mw:
+        other = pp.create_bus(net, 20)
+        pp.create_ext_grid(net, other)
+        tie = line(net, other - 1, other, tie_mw, 0.1)
+        pp.create_switch(net, other, tie, "l", type="CB", remote=True)
+        pp.create_switch(net, other - 1, tie, "l", type="LBS", closed=False, remote=True)
+    return net
+
+
+@pytest.mark.parametrize(
+    ("kind", "remote", "saifi"),
+    [
+        ("fuse", None, 0.1),
+        ("fuse", True, 0.1),
+        ("recloser", False, 0.1),
+        ("recloser", True, 0.05),
+        ("CB", None, 0.05),
+    ],
+)
+def test_a_device_beyond_the_fault_opens_early_only_by_remote_control(kind, remote, saifi):
+    net = chain([1, 1], [100, 100], tie_mw=30)
+    pp.create_switch(net, 0, 0, "l", type="CB", remote=True)
+    pp.create_switch(net, 1, 1, "l", type=kind, remote=remote)
+    fails(net, "line", 0, 0.1, 5, switching_h=1)
+    assert values(net, "saifi_per_year") == pytest.approx([saifi], rel=FIRST_ORDER)
+
+
+@pytest.mark.parametrize(
+    ("kind", "remote", "saifi"), [("fuse", False, 0.1), ("CB", False, 0.1), ("CB", True, 0.05)]
+)
+def test_a_device_that_has_tripped_closes_early_only_by_remote_control(kind, remote, saifi):
+    net = chain([1, 1], [100, 100])
+    pp.create_switch(net, 0, 0, "l", type=kind, remote=remote)
+    pp.create_switch(net, 1, 1, "l", type="LBS", remote=True)
+    fails(net, "line", 1, 0.1, 5, switching_h=1)
+    assert values(net, "saifi_per_year") == pytest.approx([saifi], rel=FIRST_ORDER)
+
+
+@pytest.mark.parametrize("flow", ["dc", "ac"])
+def test_load_that_a_remote_tie_has_restored_stays_on_when_the_crew_has_switched(flow):
+    net = chain([2, 2, 1], [1, 1, 1000], tie_mw=1.001)
+    pp.create_switch(net, 0, 0, "l", type="CB", remote=True)
+    pp.create_switch(net, 1, 0, "l", type="LBS", remote=False)
+    pp.create_switch(net, 2, 2, "l", type="LBS", remote=True)
+    fails(net, "line", 0, 0.1, 5, switching_h=1)
+    assert values(net, "saifi_per_year", flow=flow) == pytest.approx([0.1 * 2 / 1002], rel=FIRST_ORDER)

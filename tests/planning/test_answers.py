@@ -166,6 +166,23 @@ def test_the_credit_of_a_battery_is_its_energy_over_the_peak():
     assert (credit.elcc_mw, credit.efc_mw) == pytest.approx((10, 10), abs=0.02)
 
 
+def test_firm_capacity_shares_no_common_mode():
+    """With a gas unit EENS is 0.66 MW. With x MW in its place it is 0.02 (33 - x) + 0.049 (40 - x)."""
+    net = empty_net(1)
+    pp.create_gens(net, [0, 0, 0], 30, max_p_mw=[50, 50, 60], slack=True)
+    pp.create_load(net, 0, 90)
+    fleet = pd.DataFrame(
+        [
+            {"id": "Coal", "kind": "component", "element": "gen", "index": 2, "forced_outage_rate": 0.05},
+            {"id": "Pipeline", "kind": "common_mode", "members": "gen:0 gen:1", "forced_outage_rate": 0.02},
+        ]
+    )
+    found = gr.capacity_credit(net, "gen:0", fleet=fleet.assign(repair_h=50), defaults=False, rel_error=0.02)
+    assert found.efc_mw == pytest.approx(
+        (0.02 * 33 + 0.049 * 40 - 0.66) / 0.069, abs=3.5 * found.efc_mw_std_error
+    )
+
+
 def test_a_credit_that_cannot_be_measured_is_refused():
     with pytest.raises(gr.InputError, match="no load was lost"):
         gr.capacity_credit(plant(10, (100, 100), 0), ["gen:0"], samples=100)

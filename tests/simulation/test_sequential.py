@@ -120,7 +120,7 @@ def test_cost_uses_each_interruptions_own_duration():
 
 def test_both_methods_agree_on_a_grid_with_staged_outages_and_stuck_breakers():
     sampled = gr.assess("mixed_fleet", samples=60_000).indices
-    sequential = years("mixed_fleet", 12_000, attribution=False)
+    sequential = years("mixed_fleet", 20_000, attribution=False)
     for name in ("eens_mwh_per_year", "saifi_per_year", "lolf_per_year"):
         assert_near(sequential, name, sampled.value[name], reference_error=sampled.std_error[name])
 
@@ -165,3 +165,19 @@ def test_a_year_that_would_not_fit_in_memory_is_refused_by_the_assets_name():
     fails(net, "gen", pp.create_gen(net, 0, 0, max_p_mw=100, slack=True), 300, 50, id="Farm", units=1000)
     with pytest.raises(gr.InputError, match="'Farm' has the most"):
         gr.assess(net, method="sequential", samples=20)
+
+
+def test_maintenance_has_a_share_of_its_own_and_is_not_saved_by_never_failing():
+    net = one_supply(0.1, 10, id="A", maintenance_h_per_year=500)
+    fails(net, "line", line(net, 0, 1), 5, 20, id="B")
+    result = years(net, 1000)
+    assets = result.assets.set_index("id")
+    paired = gr.compare(net, never_fail="A", method="sequential", samples=1000).table
+    assert assets.eens_saved_mwh_per_year["A"] == pytest.approx(
+        -paired.at["eens_mwh_per_year", "difference"], abs=1e-6
+    )
+    planned = assets.loc["(planned maintenance)"]
+    assert planned.eens_mwh_per_year == pytest.approx(
+        10 * 500 * down(5, 20) / 2, abs=3.5 * planned.eens_mwh_per_year_std_error
+    )
+    assert assets.eens_mwh_per_year.sum() == pytest.approx(result.indices.value["eens_mwh_per_year"])

@@ -164,8 +164,8 @@ class DcSolver:
             net.capacity[net.store_source], point.is_bounded[0] = usual_mw, False
 
     @contextmanager
-    def limits_raised(self, branches: Ints, links: Ints, more_mw: float) -> Iterator[None]:
-        """Raise the ratings of these branches, and the limits of these links wherever they can send, for a while."""
+    def limits_raised(self, branches: Ints, links: Ints, factor: float) -> Iterator[None]:
+        """Multiply the ratings of these branches, and the limits of these links, for a while."""
         net = self._net
         limits = (
             (net.rating, branches),
@@ -175,7 +175,7 @@ class DcSolver:
         )
         before = [limit[rows] for limit, rows in limits]
         for limit, rows in limits:
-            limit[rows] += more_mw * (limit[rows] > 0)
+            limit[rows] *= factor
         try:
             yield
         finally:

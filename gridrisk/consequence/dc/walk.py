@@ -103,7 +103,8 @@ def walk_on(
         is_short, is_active = short_h[n[SHORT], 0] <= now_h, False
         for store in range(len(s.up)):
             o.inflow_mw[store] = calendar.inflow_mw[hour, store] * (whole_h >= 0)
-            o.free_mw[store] = o.output_mw[store] = 0.0
+            if n[KNOWN] != OUTPUT_KNOWN:
+                o.free_mw[store] = o.output_mw[store] = 0.0
             is_active |= is_short or levels.wants_charge(s, store)
         if is_active:
             if n[STEPS] == len(w.span) or n[ENTRIES] + len(net.p_mw) > len(w.lost_mw):

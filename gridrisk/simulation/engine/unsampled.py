@@ -43,7 +43,13 @@ class RareEvents:
             self._ranked[name] = self._rank(self.adds[name])
         item, risk, chance, heavier = self._ranked[name]
         hits, items = samples * heavier, self.adds[name].shape[1]
-        variance = (hits > 1) * risk**2 / np.maximum(samples * chance, 1e-300) * np.exp(-hits / _ENOUGH_HITS)
+        variance = (
+            (hits > 1)
+            * risk**2
+            * (1 - chance)
+            / np.maximum(samples * chance, 1e-300)
+            * np.exp(-hits / _ENOUGH_HITS)
+        )
         return np.sqrt(np.bincount(item, risk * (hits <= 1), items) ** 2 + np.bincount(item, variance, items))
 
     def _rank(self, adds: sparse.csr_array) -> tuple[Ints, Floats, Floats, Floats]:

@@ -1,4 +1,4 @@
-"""What one more MW on each branch, link or corridor would save, by solving congested states again."""
+"""What a little more rating on each branch, link or corridor would save per MW, by solving states again."""
 
 from collections import defaultdict
 from dataclasses import replace
@@ -21,8 +21,9 @@ from gridrisk.simulation.sampling.exact.part import alone_probability
 from gridrisk.simulation.sampling.exact.patterns import some_outage
 from gridrisk.simulation.sampling.thinning import thinned
 
-MORE_MW = 1.0
-_LEAST_SAVING_MW = 1e-6 * MORE_MW  # less is the solver's rounding
+# Ratings are raised by this part. A whole MW would be more than most losses on a feeder, and understate the slope.
+_STEP = 0.005
+_LEAST_SAVING = 1e-6  # of a state's loss: less is the solver's rounding
 # The most states that are drawn, and that are examined limit by limit, without and with switching; and the fewest.
 _DRAWN, _EXAMINED, _EXAMINED_IF_SWITCHED, FEWEST_STATES = 4000, 200, 40, 8
 SOLVES_TO_EXAMINE = 10  # a state, about
@@ -33,7 +34,7 @@ _Losing = tuple[np.ndarray, ...]  # states, hours, weights, MW lost, and whether
 
 
 class Saving(NamedTuple):
-    """The yearly energy that one more MW would save, with its standard error."""
+    """The yearly energy that more rating would save per MW, with its standard error."""
 
     mwh: float
     std_error_mwh: float
@@ -42,7 +43,7 @@ class Saving(NamedTuple):
 def saved_by_ratings(
     design: SamplingDesign, singles: SingleEffects | None, seed: int, allowance: Allowance
 ) -> dict[Limits, Saving] | None:
-    """Return the savings under DC flow; None if the clock ends that. A corridor's circuits share the MW equally."""
+    """Return the savings under DC flow; None if the clock ends that. A corridor's circuits are raised alike."""
     consequences, rng = design.consequences, np.random.default_rng([seed, _STREAM])
     if consequences.model.flow != DcFlow():
         consequences = Consequences(replace(consequences.model, flow=DcFlow()))
@@ -52,11 +53,13 @@ def saved_by_ratings(
     parts += [] if singles is None else [_losing_singles(design, singles)]
     states = stacked_states([part[0] for part in parts])
     hours, weight, lost_mw, is_exact = (np.concatenate([part[n] for part in parts]) for n in range(1, 5))
-    rows, chance = thinned(rng, weight * np.minimum(lost_mw, MORE_MW), drawn)
+    limits_mw = np.concatenate([model.grid.branches.rating_mw, model.grid.links.forward_mw])
+    usual_step_mw = _STEP * np.median(limits_mw[np.isfinite(limits_mw)])
+    rows, chance = thinned(rng, weight * np.minimum(lost_mw, usual_step_mw + 1e-9), drawn)
     relief_mw = _relief_mw(consequences, states[rows], hours[rows], lost_mw[rows], allowance)
     most = _EXAMINED_IF_SWITCHED if model.outages.switching.any() else _EXAMINED
     examined = int(np.clip(affordable / 2 / SOLVES_TO_EXAMINE, FEWEST_STATES, most))
-    kept, again = thinned(rng, weight[rows] / chance * relief_mw, examined)
+    kept, again = thinned(rng, weight[rows] / chance * np.minimum(relief_mw, usual_step_mw + 1e-9), examined)
     sums: dict[Limits, Floats] = defaultdict(lambda: np.zeros(2))
     for row, share in zip(rows[kept], chance[kept] * again, strict=True):
         for limits, saved_mw in _saved_mw(consequences, states[row], hours[row], allowance).items():
@@ -74,16 +77,14 @@ def _relief_mw(
     grid, relief_mw = consequences.model.grid, np.zeros(len(states))
     if not len(states) or not allowance.goes_on():
         return relief_mw
-    forward_mw, backward_mw = (
-        mw + MORE_MW * (mw > 0) for mw in (grid.links.forward_mw, grid.links.backward_mw)
-    )
+    forward_mw, backward_mw = (mw * (1 + _STEP) for mw in (grid.links.forward_mw, grid.links.backward_mw))
     grid = replace(grid, links=replace(grid.links, forward_mw=forward_mw, backward_mw=backward_mw))
     eased = Consequences(
-        replace(consequences.model, grid=grid.with_ratings(grid.branches.rating_mw + MORE_MW))
+        replace(consequences.model, grid=grid.with_ratings(grid.branches.rating_mw * (1 + _STEP)))
     )
     for part in allowance.slices(len(states)):
         relief_mw[part] = lost_mw[part] - eased.evaluate(states[part], hours[part], False).lost_mw.sum(axis=1)
-    return np.where(relief_mw > _LEAST_SAVING_MW, relief_mw, 0)
+    return np.where(relief_mw > _LEAST_SAVING * lost_mw, relief_mw, 0)
 
 
 def _sheds_in_part(design: SamplingDesign) -> Ints:
@@ -137,7 +138,7 @@ def _losing_draws(
 def _saved_mw(
     consequences: Consequences, state: Ints, hour: int, allowance: Allowance
 ) -> dict[Limits, float]:
-    """Return what one more MW saves in a state, with the ties as operators have set them.
+    """Return what more rating saves per MW in a state, with the ties as operators have set them.
 
     Limits that save nothing alone, such as equal circuits side by side, are reduced to minimal sets that do together.
     """
@@ -147,20 +148,21 @@ def _saved_mw(
     available = consequences.available(state, consequences.plan(state, hour))
     point = solver.solve(available, hour)
 
+    link_mw = np.where(point.sent_mw > 0, links.forward_mw, links.backward_mw)
+    limit_mw = np.concatenate([grid.branches.rating_mw, np.zeros(len(grid.sources)), link_mw])
+    most_mw = link_mw * available[grid.first_link : grid.first_demand]
+
     def saved_mw(limits: list[int]) -> float:
         raised = np.array(limits, np.int64)
         if not limits or not allowance.goes_on():
             return 0.0
         with solver.limits_raised(
-            raised[raised < grid.first_link], raised[raised >= grid.first_link] - grid.first_link, MORE_MW
+            raised[raised < grid.first_link], raised[raised >= grid.first_link] - grid.first_link, 1 + _STEP
         ):
             found_mw = point.lost_mw.sum() - solver.solve(available, hour).lost_mw.sum()
-        return found_mw if found_mw > _LEAST_SAVING_MW else 0.0
+        is_real = found_mw > _LEAST_SAVING * point.lost_mw.sum()
+        return found_mw / (_STEP * limit_mw[raised].sum()) if is_real else 0.0
 
-    most_mw = (
-        np.where(point.sent_mw > 0, links.forward_mw, links.backward_mw)
-        * available[grid.first_link : grid.first_demand]
-    )
     is_full = (np.abs(point.sent_mw) >= most_mw * (1 - 1e-6)) & (most_mw > 0)
     binding = [*np.flatnonzero(point.binding).tolist(), *(grid.first_link + np.flatnonzero(is_full)).tolist()]
     found: dict[Limits, float] = {(limit,): mw for limit in binding if (mw := saved_mw([limit]))}
@@ -170,6 +172,6 @@ def _saved_mw(
         for limit in rest:
             others = [each for each in corridor if each != limit]
             corridor = others if saved_mw(others) else corridor
-        found[tuple(corridor)] = saved_mw(corridor) / len(corridor)
+        found[tuple(corridor)] = saved_mw(corridor)
         rest = [limit for limit in rest if limit not in corridor]
     return found

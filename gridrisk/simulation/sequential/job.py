@@ -34,9 +34,11 @@ class SequentialJob:
 
     @property
     def warm_up_h(self) -> float:
-        """Outages start in steady state, but stores, storms and the age of an interruption need time to get there."""
-        model, prices = self.model, self.model.prices
-        warm_up_h = WARM_UP_H if len(model.grid.stores) or self.weather.adverse_h else 1.0
+        """The hours before the year in which stores, storms and the age of an interruption reach their steady state.
+
+        A study with none of them has the week too, so that adding a store leaves the simulated failures as they were.
+        """
+        model, prices, warm_up_h = self.model, self.model.prices, WARM_UP_H
         if prices is not None and prices.depends_on_duration:
             warm_up_h = max(warm_up_h, *(curve[-1, 0] for curve in prices.curves))
         shaped = self.processes.rate_series[model.outages.process] >= 0

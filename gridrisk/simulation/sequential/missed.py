@@ -19,7 +19,22 @@ _STATES_PER_YEAR = 200  # plain samples that meet about as many losses as one si
 def rare_events(
     model: RiskModel, settings: SimulationSettings, execution: Execution
 ) -> tuple[SamplingDesign, tuple[HiddenError, ...]]:
-    """Return the design of a plain run of the model's steady state, and its cut sets' errors for a run of years."""
+    """Return the design of a plain run of the model's steady state, and its cut sets' errors for a run of years.
+
+    Stores may be empty or full when a failure comes, and each case has cut sets of its own.
+    """
+    grid = model.grid
+    if not len(grid.stores):
+        return _steady_design(model, settings, execution)
+    full = replace(model, grid=grid.with_capacities(grid.stores.source, grid.stores.discharge_mw))
+    if_full = _steady_design(full, settings, execution.part(0.5))[1]
+    design, if_empty = _steady_design(model, settings, execution)
+    return design, (*if_empty, *if_full)
+
+
+def _steady_design(
+    model: RiskModel, settings: SimulationSettings, execution: Execution
+) -> tuple[SamplingDesign, tuple[HiddenError, ...]]:
     outages, time, years = model.outages, model.grid.time, settings.samples or settings.max_samples
     probability = np.where(
         outages.is_planned, np.minimum(outages.duration_h / time.year_h, 0.5), outages.probability
