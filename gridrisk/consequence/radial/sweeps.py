@@ -48,12 +48,13 @@ def hang(graph: Graph, conducts: Bools, forms_grid: Bools) -> Hung:
     """On the supply, and what is left on the nodes that can hold up an island. The supply must be among those."""
     nodes = len(forms_grid)
     hung = Hung(np.empty(nodes, np.int64), np.full(nodes, NONE), np.full(nodes, NONE), np.full(nodes, NONE))
-    live = _walk(graph, conducts, forms_grid, hung, np.empty(nodes, np.int64))
+    live = hang_into(graph, conducts, forms_grid, hung, np.empty(nodes, np.int64))
     return Hung(hung.order[:live], hung.edge, hung.parent, hung.root)
 
 
 @kernel
-def _walk(graph: Graph, conducts: Bools, forms_grid: Bools, hung: Hung, waiting: Ints) -> int:
+def hang_into(graph: Graph, conducts: Bools, forms_grid: Bools, hung: Hung, waiting: Ints) -> int:
+    """Fill in a `Hung` whose arrays by node come as NONE, and return how many nodes are live."""
     (order, edge_of, parent, root), nodes = hung, len(forms_grid)
     done = 0
     for top in range(nodes - 1, -1, -1):

@@ -15,6 +15,7 @@ from gridrisk.consequence.radial.sweeps import (
     exceeds,
     graph_of,
     hang,
+    hang_into,
     least_shed_mw,
     limit_mw,
 )
@@ -23,7 +24,7 @@ from gridrisk.core.compiled import allocating_kernel, kernel, scrambled
 
 # Configurations that are tried at most: as many as take this work, times their nodes (some 10 ms), within these ends.
 _TRIAL_WORK, _LEAST_TRIALS, _MOST_TRIALS = 1_000_000, 1000, 8000
-_SLOTS = 1 << 14  # of the table of those tried; twice the most
+_FIRST_SLOTS = 256  # of the table of those tried, which grows; most searches are short
 NEGLIGIBLE_MW = 1e-7
 CLAIM_WEIGHT = 1e6  # of shedding load that already has supply, beside other load
 
@@ -52,7 +53,7 @@ class Splits(NamedTuple):
     Attributes:
         edges: Those that lie in loops, for which `closed` has columns.
         cost_mw: The load shed, plus CLAIM_WEIGHT times that of it which is claimed.
-        imbalance: The sum of the squared flows, which grows with losses and with the fall of voltage.
+        imbalance: If more than one was asked for, the sum of the squared flows, which grows as voltage falls.
         is_proven: Whether none has a lower cost than the best of these; `are_all` whether there is no other.
     """
 
@@ -90,6 +91,9 @@ def restore(a: Area, closed: Bools, at_least: int) -> Splits:
     hung = hang(graph, conducts, a.forms_grid)
     for edge in range(len(closed)):
         movable[edge] &= hung.root[graph.first[edge]] != supply or hung.root[graph.second[edge]] != supply
+    has_claims = False  # load that is still supplied can keep its supply in any configuration
+    for node in range(supply):
+        has_claims |= a.claimed_mw[node] > 0 and hung.root[node] != supply
     while True:
         best = NONE
         for edge in range(len(closed)):
@@ -104,7 +108,7 @@ def restore(a: Area, closed: Bools, at_least: int) -> Splits:
         for edge in range(len(closed)):
             movable[edge] &= hung.root[graph.first[edge]] != NONE
             conducts[edge] &= hung.root[graph.first[edge]] != NONE
-        splits = _split_in_loops(a, closed, conducts, movable, at_least)
+        splits = _split_in_loops(a, closed, conducts, movable, has_claims, at_least)
         hung = hang(graph, conducting(closed, a.rating_mw), a.forms_grid)
     _open_dead_ends(a, hung, was_closed, closed)
     return splits
@@ -123,7 +127,9 @@ def _open_dead_ends(a: Area, hung: Hung, was_closed: Bools, closed: Bools) -> No
 
 
 @allocating_kernel
-def _split_in_loops(a: Area, closed: Bools, conducts: Bools, movable: Bools, at_least: int) -> Splits:
+def _split_in_loops(
+    a: Area, closed: Bools, conducts: Bools, movable: Bools, has_claims: bool, at_least: int
+) -> Splits:
     """Search the loops alone. What hangs on them is the same in every configuration, and is summed into them."""
     graph, nodes, edges, fixed_mw = a.graph, len(a.forms_grid), len(closed), 0.0
     draw_mw, claim_mw = _less(a.demand_mw, a.capacity_mw), _less(a.claimed_mw, a.capacity_mw)
@@ -157,7 +163,16 @@ def _split_in_loops(a: Area, closed: Bools, conducts: Bools, movable: Bools, at_
         first[place], second[place] = number[graph.first[edge]], number[graph.second[edge]]
         rating_mw[place], best[place], may_open[place] = a.rating_mw[edge], conducts[edge], movable[edge]
     loops = graph_of(kept, first, second)
-    found = _search(loops, best, may_open, rating_mw, draw_mw[:kept], claim_mw[:kept], forms[:kept], at_least)
+    found = _search(
+        loops,
+        best,
+        may_open,
+        rating_mw,
+        draw_mw[:kept],
+        claim_mw[: kept * has_claims],
+        forms[:kept],
+        at_least,
+    )
     for place, edge in enumerate(own):
         closed[edge] = best[place]
     for trial in range(len(found.cost_mw)):
@@ -189,30 +204,52 @@ def _search(
     forms_grid: Bools,
     at_least: int,
 ) -> Splits:
-    """Vary the best configuration that has an untried exchange left, and leave the best of all in `best`."""
+    """Vary the best configuration that has an untried exchange left, and leave the best of all in `best`.
+
+    `claim_mw` is empty if no claim can be denied.
+    """
     most, edges = max(min(_TRIAL_WORK // len(draw_mw), _MOST_TRIALS), _LEAST_TRIALS), len(best)
     tried, cost_mw, imbalance = np.empty((most, edges), np.bool_), np.empty(most), np.empty(most)
     keys, is_spent, slots = np.empty(most, np.uint64), np.empty(most, np.bool_), np.empty(0, np.uint64)
     in_loop, base = np.empty(edges, np.bool_), hang(graph, best, forms_grid)
+    # Every trial has the same live nodes, so they all fit in one set of arrays.
+    room, sums_mw, waiting = hang(graph, best, forms_grid), draw_mw.copy(), np.empty(len(draw_mw), np.int64)
     _copy(best, tried[0])
     keys[0], count, varied, closing, opening, best_mw, is_proven = 1, 0, 0, -1, edges, np.inf, False
     while varied != NONE and count < most:
-        hung, sums_mw = hang(graph, tried[count], forms_grid), draw_mw.copy()
-        shed_mw = least_shed_mw(hung, rating_mw, sums_mw)
-        denied_mw = least_shed_mw(hung, rating_mw, claim_mw.copy()) if shed_mw else 0.0
+        for node in range(len(draw_mw)):
+            sums_mw[node], room.root[node], room.edge[node], room.parent[node] = (
+                draw_mw[node],
+                NONE,
+                NONE,
+                NONE,
+            )
+        hang_into(graph, tried[count], forms_grid, room, waiting)
+        shed_mw = least_shed_mw(room, rating_mw, sums_mw)
+        denied_mw = least_shed_mw(room, rating_mw, claim_mw.copy()) if shed_mw and len(claim_mw) else 0.0
         cost_mw[count], imbalance[count], is_spent[count] = shed_mw + CLAIM_WEIGHT * denied_mw, 0.0, False
-        for node in hung.order:
-            imbalance[count] += sums_mw[node] ** 2 * (hung.parent[node] != NONE)
+        for node in room.order[: len(room.order) * (at_least > 1)]:
+            imbalance[count] += sums_mw[node] ** 2 * (room.parent[node] != NONE)
         if cost_mw[count] < best_mw - NEGLIGIBLE_MW:
-            best_mw, varied, base, closing, opening = cost_mw[count], count, hung, -1, edges
+            best_mw, varied, base, closing, opening = (
+                cost_mw[count],
+                count,
+                hang(graph, tried[count], forms_grid),
+                -1,
+                edges,
+            )
             _copy(tried[count], best)
-            is_proven = denied_mw == 0 and _is_at_bound(graph, hung, best, rating_mw, sums_mw)
+            is_proven = denied_mw == 0 and _is_at_bound(graph, room, best, rating_mw, sums_mw)
         count += 1
         if is_proven and count >= at_least:
             break
         if count == 1:
-            slots = np.zeros(_SLOTS, np.uint64)
+            slots = np.zeros(_FIRST_SLOTS, np.uint64)
             _is_new(slots, keys[0])
+        if 2 * count == len(slots):
+            slots = np.zeros(8 * len(slots), np.uint64)
+            for key in keys[:count]:
+                _is_new(slots, key)
         while varied != NONE and count < most:  # on to the next exchange that is new
             opening += 1
             if opening < edges:
@@ -240,10 +277,10 @@ def _search(
 @kernel
 def _cheapest(cost_mw: Floats, is_spent: Bools) -> int:
     """Return the first of the cheapest configurations that still have exchanges to try, or NONE."""
-    found = NONE
+    found, least_mw = NONE, np.inf
     for trial in range(len(cost_mw)):
-        if not is_spent[trial] and (found == NONE or cost_mw[trial] < cost_mw[found] - NEGLIGIBLE_MW):
-            found = trial
+        if cost_mw[trial] < least_mw and not is_spent[trial]:
+            found, least_mw = trial, cost_mw[trial] - NEGLIGIBLE_MW
     return found
 
 
@@ -256,9 +293,9 @@ def _copy(flags: Bools, target: Bools) -> None:
 @kernel
 def _is_new(slots: np.ndarray, key: np.uint64) -> bool:
     """Add a key to the table, and return whether it was missing."""
-    slot = np.int64(key & np.uint64(_SLOTS - 1))
+    slot = np.int64(key & np.uint64(len(slots) - 1))
     while slots[slot] and slots[slot] != key:
-        slot = (slot + 1) % _SLOTS
+        slot = (slot + 1) % len(slots)
     is_new, slots[slot] = slots[slot] != key, key
     return is_new
 

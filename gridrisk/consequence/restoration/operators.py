@@ -125,8 +125,9 @@ class Operators:
         return Powers(worst.demands.p_mw, worst.sources.capacity_mw, self._grid.series.min(axis=0))
 
     def _usual_for(self, switched: Effects) -> _Usual:
-        plan = _Usual()
-        for step in self._steps.of(switched) if switched else ():
+        """Return the plan for the worst of the year. It stands only if it sheds nothing, so no claims are needed."""
+        plan, steps = _Usual(), self._steps.of(switched) if switched else ()
+        for step in steps[len(steps) > 1 and steps[1].starts_afresh :]:
             scene, operated = self._steps.scene(step, () if step.starts_afresh else plan.operated)
             closed, splits = scene.search(area := scene.area(self._at_worst))
             cut_off = tuple(np.flatnonzero(scene.is_cut_off(area, closed)).tolist())

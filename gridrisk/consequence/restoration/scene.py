@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gridrisk.consequence.radial.entries import graph_fields, roots_and_shed_mw, search_fields
 from gridrisk.consequence.radial.forest import Islands, core_nodes
-from gridrisk.consequence.radial.sweeps import NONE, Hung, graph_of, hang, least_shed_mw
-from gridrisk.consequence.radial.switching import Area, Splits, restore
+from gridrisk.consequence.radial.sweeps import NONE, Graph
+from gridrisk.consequence.radial.switching import Area, Splits
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.graph import components, trees
@@ -39,6 +40,7 @@ class Layout:
         self.has_own_feed = self.is_external & islands.is_tree[grid.island[grid.sources.node]]
         self.is_meant_dead = islands.is_meant_dead[grid.island]
         self.stands_alone = (islands.count(grid.sources.node[self.is_external]) == 0)[grid.island]
+        self._is_transfer = np.bincount(gear.ties, gear.is_transfer, len(grid.branches)) > 0
         self.ample_mw = float(4 * grid.total_demand_mw.max() + 1)
         nodes = grid.branches.from_node, grid.sources.node, grid.links.to_node
         self.island_of_resource = grid.island[np.concatenate(nodes)]
@@ -58,8 +60,8 @@ class Layout:
 
     def bus_transfers(self, available: Floats, ties: Ints) -> list[int]:
         """Return those of these ties that move a bay from a lost busbar to another of the same electrical node."""
-        branches, gear = self.grid.branches, self.gear
-        candidates, moved = np.intersect1d(gear.ties[gear.is_transfer], ties), []
+        branches = self.grid.branches
+        candidates, moved = ties[self._is_transfer[ties]], []
         if len(candidates):
             joins = np.isinf(branches.susceptance_mw) & (available[: len(branches)] > 0)
             node = components(len(self.grid.nodes), branches.from_node[joins], branches.to_node[joins])
@@ -73,7 +75,7 @@ class Layout:
 class Scene:
     """One state of the switches, with the `ties` that may be closed and, by branch, what is `openable`.
 
-    `available` is by resource as the switches stand, and `if_closed` is the same with those ties closed.
+    `available` is by resource as the switches stand, and `if_closed` is the same with all ties closed.
     """
 
     def __init__(
@@ -92,15 +94,16 @@ class Scene:
         self._node = node = components(len(kept), start[up[is_inner]], end[up[is_inner]])
         supply, up = int(node.max()) + 1, up[~is_inner]
         fed, feeding = np.unique(node[sources.node[external]], return_index=True)
-        self._standing = np.setdiff1d(node[in_mesh & is_main], fed)
+        self._standing = np.flatnonzero(
+            np.bincount(node[in_mesh & is_main], minlength=supply) * (np.bincount(fed, minlength=supply) == 0)
+        )
         ties = self._useful(ties, is_main)
         self.joins_live_parts = bool(np.any(is_main[start[ties]] & is_main[end[ties]]))
 
         self.branch = branch = np.concatenate([up, ties, np.full(len(fed), NONE)])
         own, feeds = branch[branch != NONE], external[feeding]
-        self._graph = graph_of(
-            supply + 1, np.append(node[start[own]], fed), np.append(node[end[own]], np.full(len(fed), supply))
-        )
+        ends = np.append(node[start[own]], fed), np.append(node[end[own]], np.full(len(fed), supply))
+        self._graph = Graph(*graph_fields(supply + 1, *ends))
         self.closed = np.repeat([True, False, True], [len(up), len(ties), len(fed)])
         may_open = openable[up] & branches.closed[up] & ~is_main[start[up]]
         self._operable = np.append(may_open, ~self.closed[len(up) :])
@@ -118,7 +121,8 @@ class Scene:
         layout, grid = self._layout, self._layout.grid
         ends = np.array([grid.branches.from_node[ties], grid.branches.to_node[ties]])
         is_lost = self._available[: grid.first_demand] < grid.intact[: grid.first_demand]
-        is_needy = layout.stands_alone[ends] & np.isin(grid.island[ends], layout.island_of_resource[is_lost])
+        has_lost = np.bincount(layout.island_of_resource, is_lost, len(is_main)) > 0
+        is_needy = layout.stands_alone[ends] & has_lost[grid.island[ends]]
         may_join = is_needy.any(axis=0) & (self._node[ends[0]] != self._node[ends[1]])
         may_join &= grid.island[ends[0]] != grid.island[ends[1]]
         return ties[(~is_main[ends].all(axis=0) | may_join) & ~layout.is_meant_dead[ends].any(axis=0)]
@@ -162,7 +166,7 @@ class Scene:
     def search(self, area: Area, at_least: int = 1) -> tuple[Bools, Splits]:
         """Return the best position of each edge by the flow of a tree, and all that was tried."""
         closed = self.closed.copy()
-        splits = restore(area, closed, at_least)
+        splits = Splits(*search_fields(area, closed, at_least))
         count_work(_SEARCH_US + self._layout.grid.size * _BY_SIZE_US + splits.closed.size * _TRIAL_US)
         return closed, splits
 
@@ -172,16 +176,16 @@ class Scene:
 
     def is_cut_off(self, area: Area, closed: Bools) -> Bools:
         """Return the demands that are lost themselves, or that no source reaches in these positions."""
-        return self._served(hang(self._graph, closed, area.forms_grid)) == 0
+        return self._swept(area, closed)[0] == 0
 
     def tree_loss_mw(self, area: Area, closed: Bools, powers: Powers) -> float:
         """Return the loss in these positions if meshed parts had no limits. Under DC flow that is a lower bound."""
-        hung = hang(self._graph, closed, area.forms_grid)
-        cut_off_mw = powers.demand_mw @ ((1 - self._served(hung)) * ~self._layout.grid.demands.is_loss)
-        return float(cut_off_mw + least_shed_mw(hung, area.rating_mw, area.demand_mw - area.capacity_mw))
+        connected, shed_mw = self._swept(area, closed)
+        return float(powers.demand_mw @ ((1 - connected) * ~self._layout.grid.demands.is_loss) + shed_mw)
 
-    def _served(self, hung: Hung) -> Floats:
-        """Return the part of each demand that is in service and has a source."""
-        grid = self._layout.grid
-        is_live = hung.root[self._node[grid.demands.node]] != NONE
-        return self._available[grid.first_demand : grid.first_tap] * is_live
+    def _swept(self, area: Area, closed: Bools) -> tuple[Floats, float]:
+        """Return the part of each demand that is in service and has a source, and what the trees shed of that."""
+        grid, draw_mw = self._layout.grid, area.demand_mw - area.capacity_mw
+        root, shed_mw = roots_and_shed_mw(self._graph, closed, area.forms_grid, area.rating_mw, draw_mw)
+        is_live = root[self._node[grid.demands.node]] != NONE
+        return self._available[grid.first_demand : grid.first_tap] * is_live, shed_mw

@@ -70,12 +70,13 @@ class Steps:
 
         usable = gear.closes_remotely | by_hand
         usable[list(step.failed_ties)] = False
-        ties = np.setdiff1d(gear.ties[usable], operated)
-        ties = ties[available(ties.tolist())[ties] > 0]
-        operated += tuple(self._layout.bus_transfers(available(operated), ties))
-        ties, openable = np.setdiff1d(ties, operated), gear.openable if by_hand else gear.opens_remotely
+        if_closed, now = available({*gear.ties.tolist(), *operated}), available(operated)
+        ties = gear.ties[usable & (if_closed[gear.ties] > 0) & (now[gear.ties] == 0)]
+        if moved := self._layout.bus_transfers(now, ties):
+            operated, ties = (*operated, *moved), np.setdiff1d(ties, moved)
+            now = available(operated)
         return Scene(
-            self._layout, available(operated), available((*operated, *ties.tolist())), ties, openable
+            self._layout, now, if_closed, ties, gear.openable if by_hand else gear.opens_remotely
         ), operated
 
     def _cut_off_by(self, effects: Effects) -> Bools:
