@@ -1,6 +1,7 @@
 """Load that is shed with nothing failed: a flaw of the data far more often than of the grid."""
 
 import numpy as np
+import pandas as pd
 
 from gridrisk.consequence.dc.network import Limits
 from gridrisk.consequence.dc.solver import FAILED, DcSolver, OperatingPoint
@@ -11,9 +12,11 @@ from gridrisk.core.arrays import Bools
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
 from gridrisk.grid.model import Grid
+from gridrisk.grid.outages import UP, losses_of
 from gridrisk.settings.grid import GridSettings
 
 _MOST_STATE_HOURS = 2_000_000  # grid size times the hours that are looked at
+_ROUNDING_MW = 1e-6
 
 
 def with_chosen_ratings(
@@ -34,7 +37,7 @@ def with_chosen_ratings(
     relaxed = np.zeros(len(grid.branches), dtype=bool)
     while True:
         solver = DcSolver(grid)
-        hour, point = _worst_hour(solver)
+        hour, point = _worst_hour(solver, unlimited if settings.ratings == "relax" else None)
         limits = Limits()
         if runs_stores and point.lost_mw.any():
             hour, limits = _worst_step(solver)
@@ -46,7 +49,9 @@ def with_chosen_ratings(
         by_ratings_mw = point.lost_mw.sum() - unhindered.lost_mw.sum()
         # Without a solution, as when phase shifts alone overload a loop, nothing binds: see what is overloaded.
         overloaded = np.abs(unhindered.flow_mw) > grid.rating_mw(hour)
-        binding = (overloaded if point.solved_by == FAILED else point.binding) & (by_ratings_mw > 1e-6)
+        binding = (overloaded if point.solved_by == FAILED else point.binding) & (
+            by_ratings_mw > _ROUNDING_MW
+        )
         if settings.ratings == "relax" and binding.any():
             if solver.is_congested:  # lifting a few hundred ratings a handful at a time would take minutes
                 binding |= overloaded
@@ -64,18 +69,28 @@ def with_chosen_ratings(
             ]
 
 
-def _worst_hour(solver: DcSolver) -> tuple[int, OperatingPoint]:
+def _worst_hour(solver: DcSolver, unlimited: Grid | None) -> tuple[int, OperatingPoint]:
+    """Return the hour in which the intact grid loses most. With the `unlimited` grid, what ratings cause goes first."""
     grid = solver.grid
-    hours = np.argsort(-grid.stress_mw, kind="stable")
+    keys = [-grid.stress_mw]
+    keys += [
+        -grid.total_demand_mw / grid.series[:-1, n]
+        for n in np.unique(grid.branches.rating_series[grid.hourly_rated])
+    ]
+    hours = np.argsort(keys, axis=1, kind="stable").T.ravel()
     if grid.follows_one_factor:
         hours = hours[[0, -1]]
-    elif solver.intact.lost_mw.any():
-        hours = hours[:1]
-    points = (
-        (int(h), solver.solve(grid.intact, h))
-        for h in dict.fromkeys(hours[: _MOST_STATE_HOURS // grid.size + 1])
-    )
-    return max(points, key=lambda found: found[1].lost_mw.sum())
+    elif solver.intact.lost_mw.any() and (solver.is_congested or len(keys) == 1):
+        hours = hours[: len(keys)]
+    hours = pd.unique(hours)[: _MOST_STATE_HOURS // grid.size + len(keys)]
+    if len(hours) > 1:
+        intact = losses_of(grid, [], False), np.full((len(hours), 1), UP), hours
+        lost_mw = solver.solve_many(*intact)[0].sum(axis=1)
+        if unlimited is not None and lost_mw.any():
+            by_ratings_mw = lost_mw - DcSolver(unlimited).solve_many(*intact)[0].sum(axis=1)
+            lost_mw = by_ratings_mw if by_ratings_mw.max() > _ROUNDING_MW else lost_mw
+        hours = hours[[lost_mw.argmax()]]
+    return int(hours[0]), solver.solve(grid.intact, hours[0])
 
 
 def _worst_step(solver: DcSolver) -> tuple[int, Limits]:
@@ -118,7 +133,7 @@ def _shedding_warning(
     if cut_off_mw > 0:
         names = grid.demands.some(point.cut_off_mw > 0)
         parts.append(f"No source that can hold up an island reaches {names} ({cut_off_mw:,.6g} MW).")
-    if (short_mw := lost_mw - cut_off_mw - by_ratings_mw) > 1e-6:
+    if (short_mw := lost_mw - cut_off_mw - by_ratings_mw) > _ROUNDING_MW:
         parts.append(
             f"Sources and links are {short_mw:,.6g} MW short: check their max_p_mw{' and energy' * runs_stores}."
         )

@@ -127,7 +127,14 @@ class StoreSimulator:
             fresh_mwh = calendar.fresh_mwh[hour::-1]
             latest_mwh = fresh_mwh[np.argmin(np.isnan(fresh_mwh), axis=0), np.arange(len(stores))]
             held_mwh = np.where(stores.charge_mw > 0, stores.energy_mwh, latest_mwh)
-            calendar = replace(calendar, row=np.full(len(calendar.row), course.held_row))
+            goes_on = stores.period == ""  # a reservoir is not refilled because the year ends
+            fresh_mwh, left_h = (
+                np.where(goes_on, np.nan, calendar.fresh_mwh),
+                np.where(goes_on, np.inf, calendar.left_h),
+            )
+            calendar = replace(
+                calendar, row=np.full(len(left_h), course.held_row), fresh_mwh=fresh_mwh, left_h=left_h
+            )
         levels.stored_mwh[:] = levels.down_mwh[:] = held_mwh
         levels.up[:], levels.hours_left[:], levels.owed_mwh[:] = 1.0, stores.call_h, 0.0
         self._walk.counts[:], self._walk.now_h[0] = 0, course.start_h
@@ -161,9 +168,11 @@ class StoreSimulator:
     def _take_usual_plan(self, state: Ints) -> int:
         """Switch as operators usually do in this state, and return how far that can be trusted."""
         assert self._operators is not None
-        operated, is_usable = self._operators.usual_switching(state)
+        operated, is_ample, is_hit = self._operators.usual_switching(state)
         self._walk.available[:] = self._operators.available(state, operated)
-        return walk.PLAN_OPEN if not is_usable else walk.PLAN_IF_SERVED if operated else walk.PLAN_STANDS
+        if is_ample or not operated:
+            return walk.PLAN_IF_SERVED if operated else walk.PLAN_STANDS
+        return walk.PLAN_OPEN if is_hit else walk.PLAN_IF_IDLE
 
     def _take_loss(self, state: Ints, row: int) -> None:
         """Find the present step's switching and lost load, by the path of every other study."""

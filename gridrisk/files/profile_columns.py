@@ -126,7 +126,11 @@ def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
         else:
             found, remedy = _UNKNOWN, suggest(column, ["factor", "load_mw", *names.shown])
         table.problems.append(Problem(found, remedy, table.file, table.header_row, column))
-    if not series and "factor" not in table:
+    if (
+        not series
+        and "factor" not in table
+        and not any(_tidy(each).startswith(f"{RATING}:") for each in columns)
+    ):
         remedy = "Add a header row, with a column `factor` or `load_mw`, or a column for each load"
         table.problems.append(Problem("the profile has no column of load", remedy, table.file))
     return list(series.values())

@@ -102,6 +102,7 @@ def _store(net: Any, grid: Grid, row: int, limit: EnergyLimit) -> dict[str, Any]
         "inflow_series": sources.series[row] if limit.inflow_from_profile else CONSTANT,
         "period": limit.period or "",
         "has_budget": limit.has_budget,
-        "budget_mwh": np.zeros(12) + (limit.budget_mwh or 0),
+        "budget_mwh": np.zeros(12)
+        + (np.sum if limit.period == "year" else np.asarray)(limit.budget_mwh or 0),
         "call_h": np.inf if limit.hours is None else limit.hours,
     }

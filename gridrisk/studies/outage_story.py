@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.consequence.dc.network import Limits
 from gridrisk.consequence.dc.solver import FAILED, OperatingPoint
@@ -15,6 +16,7 @@ from gridrisk.consequence.model import SWITCHING_UNPROVEN
 from gridrisk.consequence.states import states_of
 from gridrisk.consequence.stores import Course
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.modes import LONGEST_OUTAGE_H
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import UP
@@ -108,24 +110,29 @@ class StoryTeller:
             float(self.hour - model.grid.time.first_row[year]),
             np.zeros(len(model.grid.demands)),
         )
+        ends_h, is_known = times_h[1:], times_h < UNKNOWN_REPAIR_H / 2
+        times_h = np.minimum(
+            times_h, times_h[is_known].max() + HOURS_PER_YEAR
+        )  # a year stands for an unknown repair
         whole_h, effects = first_h + times_h[None, [0, -1]], model.outages.effects_in(states)
         course = Course(
             year, 0, first_h, first_h + times_h[1:], effects, np.ascontiguousarray(whole_h), self.hour
         )
         steps = self.consequences.stores.losing_steps([course])
         for span, (start_h, end_h) in enumerate(pairwise(times_h.tolist())):
-            parts = [_Part(start_h, start_h, nothing_mw, full_mw)]
-            for step in np.flatnonzero(steps.span == span):
+            if start_h == end_h:
+                continue
+            parts, own = [_Part(start_h, start_h, nothing_mw, full_mw)], np.flatnonzero(steps.span == span)
+            for step, lost_mw in zip(own, _dense_rows(steps.lost_mw[own]), strict=True):
                 from_h, until_h = steps.start_h[step] - first_h, steps.end_h[step] - first_h
                 _extend(parts, _Part(parts[-1].end_h, from_h, nothing_mw, full_mw))
-                _extend(
-                    parts, _Part(from_h, until_h, steps.lost_mw[[step]].toarray()[0], steps.store_mw[step])
-                )
+                _extend(parts, _Part(from_h, until_h, lost_mw, steps.store_mw[step]))
             _extend(parts, _Part(parts[-1].end_h, end_h, nothing_mw, full_mw))
             if len(parts) > _MOST_PARTS:
                 rest = parts[_MOST_PARTS - 1 :]
                 mean_mw = np.average([p.lost_mw for p in rest], 0, [p.end_h - p.start_h for p in rest])
                 parts[_MOST_PARTS - 1 :] = [_Part(rest[0].start_h, end_h, mean_mw, rest[0].store_mw, True)]
+            parts[-1] = parts[-1]._replace(end_h=float(ends_h[span]))
             yield from ((span, part) for part in parts)
 
     def _interval(
@@ -221,6 +228,12 @@ class StoryTeller:
         table, _, index = label.partition(" ")[0].partition(":")
         name = self.net[table].get("name", {}).get(int(index))
         return f"{label} {name}" if isinstance(name, str) and name else label
+
+
+def _dense_rows(matrix: sparse.csr_array) -> Iterator[Floats]:
+    """Yield a matrix's rows one by one."""
+    for entries in map(slice, matrix.indptr[:-1], matrix.indptr[1:]):
+        yield np.bincount(matrix.indices[entries], matrix.data[entries], matrix.shape[1]).astype(float)
 
 
 def _extend(parts: list[_Part], part: _Part) -> None:

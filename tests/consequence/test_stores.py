@@ -219,3 +219,50 @@ def test_a_battery_in_a_dead_area_is_used_with_the_best_switching():
         counted = gr.assess(net, method="sequential", samples=10).tables["interruptions"].ens_mwh
         assert counted.max() == pytest.approx(mwh)
         battery(net, 2, 2, bus=1)
+
+
+def test_demand_response_that_must_run_anyway_spares_the_battery():
+    net, profile = town((18, 70), (4, 108), (2, 70))
+    battery(net, 5, 12)
+    pp.create_sgen(net, 0, 5, name="Response")
+    limits = [{"unit": "Response", "period": "day", "hours": 4}]
+    assert eens(net, profile=profile, energy_limit=limits) == pytest.approx(0, abs=1e-4)
+
+
+def test_twelve_budgets_for_a_year_are_added_up():
+    net, profile = town((23, 70), (1, 101))
+    pp.create_sgen(net, 0, 5, name="Dam")
+    limits = [{"unit": "Dam", "period": "year", "budget_mwh": [10] * 12}]
+    assert eens(net, profile=profile, energy_limit=limits) == pytest.approx(365 - 120)
+
+
+def test_operators_choose_the_tie_that_spares_the_battery():
+    """The tie to bus 2 can bring 9 MW but for one hour of the year, and that to bus 3 always 5 MW."""
+    net = empty_net(4, 20)
+    pp.create_ext_grid(net, 0)
+    for bus, mw in ((1, 20), (2, 10), (3, 5)):
+        pp.create_switch(net, 0, index := line(net, 0, bus, mw), "l", type="CB")
+        pp.create_switch(net, bus, index, "l", type="LBS")
+    pp.create_switches(net, [1, 1], [2, 3], "b", closed=False)
+    pp.create_loads(net, [1, 2], [10, 1], name=["Town", "Mill"])
+    battery(net, 5, 10, bus=1)
+    fails(net, "line", 0, 1, 10, "Feed", switching_h=0)
+    profile = pd.DataFrame({"factor": 1.0, "Mill_mw": np.where(HOUR == 8000, 9.0, 1.0)})
+    (told,) = outage_timeline(net, ["Feed"], hour=100, profile=profile, method="sequential").intervals
+    assert not told.lost_mw
+
+
+def test_an_outage_of_unknown_length_ends_open_and_no_new_year_refills_a_reservoir():
+    net = empty_net(2)
+    pp.create_ext_grid(net, 0)
+    pp.create_load(net, 1, 10)
+    pp.create_gen(net, 1, 0, max_p_mw=20, name="Dam")
+    line(net, 0, 1)
+    fails(net, "gen", 0)
+    study = {
+        "profile": np.ones(8760),
+        "method": "sequential",
+        "energy_limit": [{"unit": "Dam", "reservoir_mwh": 200}],
+    }
+    served, dark = outage_timeline(net, ["line:0"], hour=8750, **study).intervals
+    assert (served.end_h, dark.end_h, sum(dark.lost_mw.values())) == pytest.approx((20, np.inf, 10))

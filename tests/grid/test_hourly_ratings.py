@@ -87,3 +87,15 @@ def test_factors_on_a_line_that_is_out_of_service_are_named_and_alone_they_make_
     net.line.loc[1, "in_service"] = False
     result = gr.assess(net, profile=profile.drop(columns="factor"), samples=500)
     assert any(note.startswith("line:1: out of service or without a rating") for note in result.warnings)
+
+
+def test_a_low_rating_is_found_and_relaxed_though_the_peak_is_short_for_another_cause():
+    net = empty_net(2)
+    pp.create_ext_grid(net, 0, max_p_mw=99.9)
+    pp.create_load(net, 1, 100)
+    fails(net, "line", line(net, 0, 1, 100), rate=1e-9)
+    rating = np.where((HOUR >= 4000) & (HOUR < 4010), 0.47, 1.0)
+    profile = pd.DataFrame({"factor": np.where(HOUR == 0, 1.0, 0.5), "rating:line:0": rating})
+    kept, relaxed = (gr.assess(net, profile=profile, ratings=how) for how in ("enforce", "relax"))
+    assert "binding are line:0" in kept.warnings[0]
+    assert [kept.indices.value[EENS], relaxed.indices.value[EENS]] == pytest.approx([30.1, 0.1], abs=1e-3)

@@ -168,6 +168,27 @@ def make_offers(s: Levels, calendar: Calendar, hour: int, past_h: float, o: Offe
 
 
 @kernel
+def is_drawn_on(o: Offers) -> bool:
+    """Return whether any store gives of what it holds."""
+    found = False
+    for output_mw in o.output_mw:
+        found |= output_mw > _ROUNDING_MW
+    return found
+
+
+@kernel
+def use_called_in_full(s: Levels, o: Offers) -> bool:
+    """Move ahead the units with limited hours that run in part, since their hours pass anyway. Returns if any did."""
+    found = False
+    for store in range(len(s.up)):
+        has_energy = s.stored_mwh[store] >= s.discharge_mw[store] * s.hours_left[store]
+        runs_in_part = _ROUNDING_MW < o.output_mw[store] < o.stored_mw[store] - _ROUNDING_MW
+        if o.cost[store] >= _CALLED and has_energy and runs_in_part:
+            o.cost[store], found = _REFILLED / 2, True
+    return found
+
+
+@kernel
 def _gain_mw(s: Levels, o: Offers, store: int) -> float:
     """Return how fast `stored_mwh` grows. An inflow that is offered free does not add to it."""
     output_mw = o.output_mw[store]

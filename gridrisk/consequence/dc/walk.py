@@ -27,9 +27,9 @@ from gridrisk.grid.outages import Losses
 
 # Why the walk stops.
 DONE, IS_FULL, NEEDS_PLAN, NEEDS_LOSS, NEEDS_OUTPUT = range(5)
-# What is known of the present step: nothing; the span's usual switching, which may stand always, only if no load is
-# shed, or never; its own switching and lost load; or the stores' output too.
-NOTHING, PLAN_STANDS, PLAN_IF_SERVED, PLAN_OPEN, LOSS_KNOWN, OUTPUT_KNOWN = range(6)
+# What is known of the present step: nothing; the span's usual switching, which may stand always, if no load is shed, if
+# no store is drawn on either, or never; its own switching and lost load; or the stores' output too.
+NOTHING, PLAN_STANDS, PLAN_IF_SERVED, PLAN_IF_IDLE, PLAN_OPEN, LOSS_KNOWN, OUTPUT_KNOWN = range(7)
 # The places in `Walk.counts`.
 SPAN, SHORT, HOUR, ROW, KNOWN, MEETINGS, STEPS, ENTRIES, SOLVED, BY_SIMPLEX = range(10)
 COUNTS = BY_SIMPLEX + 1
@@ -191,8 +191,14 @@ def _solve_step(
         )
         n[SOLVED], n[BY_SIMPLEX] = n[SOLVED] + 1, n[BY_SIMPLEX] + (how == BY_PROGRAM)
         if how < FALLS_SHORT:
-            return DONE
-        if point.is_bounded[0] or w.sheds_by_rule or n[KNOWN] == PLAN_IF_SERVED:
+            if n[KNOWN] == PLAN_IF_IDLE and levels.is_drawn_on(o):
+                return need
+            if not levels.use_called_in_full(s, o):
+                return DONE
+            if n[KNOWN] == OUTPUT_KNOWN:
+                return need
+            continue
+        if point.is_bounded[0] or w.sheds_by_rule or n[KNOWN] > PLAN_STANDS:
             return need
         if solve_state(net, f, point, p, c, row, False, GIVEN) == UNSETTLED:
             return need

@@ -14,7 +14,7 @@ from gridrisk.consequence.radial import loop
 from gridrisk.consequence.radial.affected import Scratch
 from gridrisk.consequence.radial.core import CoreCheck, core_of
 from gridrisk.consequence.radial.forest import NONE, core_nodes, effect_arrays, forest_of
-from gridrisk.consequence.states import distinct
+from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.model import Grid
@@ -63,6 +63,10 @@ class RadialEvaluator:
         usual_mw = self._forest.capacity_mw.copy()
         outcomes, is_settled = self._by_structure(states, hours, Limits.of_stores(store_mw))
         self._forest.capacity_mw[:] = usual_mw
+        if store_mw is not None and np.any(
+            self._forest.store_place != NONE
+        ):  # the kernels' plans do not spare stores
+            is_settled &= ~looked_up(self._outages.switching, states).any(axis=1)
         if len(rows := np.flatnonzero(~is_settled)):
             offered_mw = None if store_mw is None else store_mw[rows]
             outcomes = outcomes.replaced(rows, general(states[rows], hours[rows], may_recur, offered_mw))

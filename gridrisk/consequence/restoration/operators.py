@@ -82,11 +82,10 @@ class Operators:
             self._responses(state[None], np.array([hour]), None if store_mw is None else store_mw[None])
         )
 
-    def usual_switching(self, state: Ints) -> tuple[Operated, bool]:
-        """Return the branches operated for the worst of the year, and whether that stands if it sheds nothing."""
+    def usual_switching(self, state: Ints) -> tuple[Operated, bool, bool]:
+        """Return the branches operated for the worst of the year, if they are ample, and if a fresh fault hits."""
         plan = self._usual(effects_of(state[looked_up(self.outages.switching, state) > Switching.NONE]))
-        is_hit = looked_up(self._is_fresh_in_network, state, False).any()
-        return plan.operated, plan.is_ample or not (is_hit and plan.operated)
+        return plan.operated, plan.is_ample, bool(looked_up(self._is_fresh_in_network, state, False).any())
 
     def available(self, state: Iterable[int], operated: Operated = ()) -> Floats:
         """Return the part of each resource that is in service after this switching."""

@@ -23,6 +23,7 @@ from gridrisk.grid.outages import Outages
 
 _ALTERNATIVES = 400  # that are looked for where the flow of a tree does not tell the whole loss
 _ROUNDING = 1e-6  # of a loss or a demand
+_TRACE = 1e-12  # of a store's offer: enough for it to hold up an island, and to be worth a tie
 
 
 class SwitchingPlan(NamedTuple):
@@ -127,8 +128,23 @@ class Planner:
             case.operated,
         )
         closed, splits = scene.search(area)
+        if case.store_mw is not None:
+            closed = self._sparing_stores(case, scene, area, closed)
         case.operated += scene.operated(closed)
         return _Choice(scene, area, before, closed, splits.is_proven)
+
+    def _sparing_stores(self, case: _Case, scene: Scene, area: Area, best: Bools) -> Bools:
+        """Return the positions that would be best without the stores, if with them they are as good as the `best`."""
+        capacity_mw = case.powers.capacity_mw.copy()
+        capacity_mw[self._grid.stores.source] *= _TRACE
+        closed = scene.search(scene.area(case.powers._replace(capacity_mw=capacity_mw)))[0]
+        for seen in (area, area._replace(demand_mw=area.claimed_mw)):
+            if (
+                scene.tree_loss_mw(seen, closed, case.powers)
+                > scene.tree_loss_mw(seen, best, case.powers) + NEGLIGIBLE_MW
+            ):
+                return best
+        return closed
 
     def _improve(self, case: _Case, choice: _Choice, best_mw: float) -> bool:
         """Try other choices if this one's true loss is above its bound. Returns whether the best is proven."""
