@@ -34,7 +34,7 @@ def test_a_nodes_price_lies_between_the_slopes_of_curtailment_in_its_load(seed, 
     solver = DcSolver(compile_grid(net).grid)
     solver.is_congested = by_highs
     grid, step_mw = solver.grid, 1e-3
-    prices, shed_mw = solver.node_prices(grid.intact, 0), plain_curtailment_mw(grid, grid.intact)
+    prices, shed_mw = solver.prices(grid.intact, 0)[0], plain_curtailment_mw(grid, grid.intact)
     for load, node in zip(grid.demands.index, grid.demands.node, strict=True):
         slopes = []
         for sign in (-1, 1):

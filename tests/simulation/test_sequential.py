@@ -181,3 +181,11 @@ def test_maintenance_has_a_share_of_its_own_and_is_not_saved_by_never_failing():
         10 * 500 * down(5, 20) / 2, abs=3.5 * planned.eens_mwh_per_year_std_error
     )
     assert assets.eens_mwh_per_year.sum() == pytest.approx(result.indices.value["eens_mwh_per_year"])
+
+
+def test_an_asset_that_no_year_has_seen_fail_has_an_error_that_covers_its_share():
+    """Its twin on the same line fails often, so the cut set that they share is well known."""
+    net = one_supply(20, 4)
+    fails(net, "line", 0, 0.002, 400, id="Rare")
+    rare = years(net, 30).assets.set_index("id").loc["Rare"]
+    assert abs(rare.eens_mwh_per_year - 0.002 * 400 * 10) <= 2 * rare.eens_mwh_per_year_std_error

@@ -30,17 +30,21 @@ class RareEvents:
 
     An item's events are ranked by what one hit is worth. The heaviest, of which less than one hit is expected in
     all, count with their whole risk. The next count with their variance, until enough hits are expected.
+    Where several assets can cause one kind, `asset_part` has the part of its hits that each has, by kind and asset.
     """
 
     chance: Floats
     adds: Mapping[str, sparse.csr_array]  # by kind of event and item
+    asset_part: sparse.csr_array | None = None
     _ranked: dict[str, tuple[Ints, Floats, Floats, Floats]] = field(default_factory=dict, repr=False)
 
     def error(self, name: str, samples: int) -> Floats | float:
         if name not in self.adds:
             return 0.0
         if name not in self._ranked:
-            self._ranked[name] = self._rank(self.adds[name])
+            self._ranked[name] = self._rank(
+                self.adds[name], self.asset_part if name.startswith("asset.") else None
+            )
         item, risk, chance, heavier = self._ranked[name]
         hits, items = samples * heavier, self.adds[name].shape[1]
         variance = (
@@ -52,11 +56,14 @@ class RareEvents:
         )
         return np.sqrt(np.bincount(item, risk * (hits <= 1), items) ** 2 + np.bincount(item, variance, items))
 
-    def _rank(self, adds: sparse.csr_array) -> tuple[Ints, Floats, Floats, Floats]:
+    def _rank(
+        self, adds: sparse.csr_array, part: sparse.csr_array | None
+    ) -> tuple[Ints, Floats, Floats, Floats]:
         entries = sparse.coo_array(adds)
         kept = entries.data > 0
         item, risk = entries.col[kept], entries.data[kept]
-        chance = self.chance[entries.row[kept]].clip(1e-100, 1)
+        own = 1.0 if part is None or not len(item) else part[entries.row[kept], item]
+        chance = (self.chance[entries.row[kept]] * own).clip(1e-100, 1)
         order = np.lexsort((chance / risk, item))
         item, risk, chance = item[order], risk[order], chance[order]
         reach = np.cumsum(chance)

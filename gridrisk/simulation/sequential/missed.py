@@ -51,5 +51,5 @@ def _steady_design(
         per_year = np.where(
             risks.repairs_per_h > 0, risks.probability * time.year_h * risks.repairs_per_h, time.weights.min()
         )
-        errors.append(design.cuts.error_of(risks, per_year))
+        errors.append(design.cuts.error_of(risks, per_year, is_natural=True))
     return design, tuple(errors)

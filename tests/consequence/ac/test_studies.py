@@ -33,7 +33,7 @@ def test_a_worker_needs_no_pandapower():
     model = prepare(gather("industrial")).model
     code = (
         "import pickle, sys; from gridrisk.consequence.evaluate import Consequences;"
-        "c = Consequences(pickle.load(sys.stdin.buffer)); assert c.evaluator.checker.check(c.model.grid.intact, "
+        "c = Consequences(pickle.load(sys.stdin.buffer)); assert c._evaluator.checker.check(c.model.grid.intact, "
         "0).converged;assert 'pandapower' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", code], input=pickle.dumps(model), check=True)

@@ -171,8 +171,11 @@ class CutAim:
         errors += [self.error_of(*finds) for finds in self.found.last_finds]
         return [*errors, self._resolution(left, share)] if share else errors
 
-    def error_of(self, risks: CutRisks, chance: Floats) -> HiddenError:
-        """Return the whole model's error for these cuts, each of which a sample meets with this chance."""
+    def error_of(self, risks: CutRisks, chance: Floats, is_natural: bool = False) -> HiddenError:
+        """Return the whole model's error for these cuts, each of which a sample meets with this chance.
+
+        If it `is_natural`, as in simulated years, an asset is in only its own part of those samples.
+        """
         reduction, adds = self.reduction, dict(risks.adds)
         own, part = np.flatnonzero(reduction.demand >= 0), reduction.demand_part
         for grouping in reduction.whole.more_groupings:
@@ -184,7 +187,8 @@ class CutAim:
                 sparse.csr_array((part[own], places), shape),
                 None if customers is None else sparse.csr_array((customers[own], places), shape),
             )
-        return _OnWholeModel(RareEvents(chance, adds), reduction.demand, part)
+        by_asset = sparse.csr_array(risks.model.cuts.members @ risks.effects.by_asset) if is_natural else None
+        return _OnWholeModel(RareEvents(chance, adds, by_asset), reduction.demand, part)
 
     def _resolution(self, risks: CutRisks, share: float) -> Resolution:
         outages = self.reduction.whole.outages
