@@ -2,14 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs
+.PHONY: demo test sweeps lint docs
 
 demo: $(VENV)/.product
 	$(BIN)/gridrisk plan mixed_fleet --out out/demo
 
 test: $(VENV)/.test
 	$(BIN)/python scripts/ensure_browser.py
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not sweep"
+
+sweeps: $(VENV)/.test
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal -m sweep
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

@@ -1,7 +1,7 @@
 """Whether 95 % intervals hold the truth, on families of synthetic grids with exact answers.
 
 Run from the repository's root: python -m scripts.check_coverage [--method sequential] [FAMILY ...]
-The exit status is 1 if a target is missed. It takes about half an hour on two cores.
+The exit status is 1 if a target is missed. It takes about half an hour on two cores, most of it for the wind family.
 """
 
 import argparse

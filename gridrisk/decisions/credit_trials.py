@@ -141,19 +141,26 @@ def _lost_mw(consequences: Consequences, states: Ints, hours: Ints, tally: Tally
 
 
 @dataclass(frozen=True)
+class _KeptBatch(Batch):
+    """A batch that brings its trials along. The job goes to a worker with every batch, and must stay small."""
+
+    kept: Tally
+
+
+@dataclass(frozen=True)
 class _SolveJob:
     """Solves the kept batches for one variant."""
 
     draws: _StateDraws | _YearDraws
     variant: Variant
-    kept: tuple[Tally, ...]
 
     def workspace(self) -> Consequences:
         return Consequences(self.draws.systems.model(self.variant))
 
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
-        tally = Tally(self.kept[batch.number].samples)
-        tally.records["ens"] = self.draws.ens_mwh(consequences, self.kept[batch.number], tally)
+        assert isinstance(batch, _KeptBatch)
+        tally = Tally(batch.samples)
+        tally.records["ens"] = self.draws.ens_mwh(consequences, batch.kept, tally)
         return tally
 
 
@@ -238,8 +245,8 @@ class Trials:
 
     def ens_mwh(self, variant: Variant) -> Floats:
         """Return the yearly energy not served, by trial."""
-        job = _SolveJob(self._draws(), variant, tuple(self._kept))
-        batches = [Batch(number, 0, tally.samples) for number, tally in enumerate(self._kept)]
+        job = _SolveJob(self._draws(), variant)
+        batches = [_KeptBatch(number, 0, tally.samples, tally) for number, tally in enumerate(self._kept)]
         total = sum(batches_in_order(job, batches, self._execution.untimed()), Tally())
         self.solver_counts = np.maximum(self.solver_counts, total.sums["by_solver"])
         return total.records["ens"]

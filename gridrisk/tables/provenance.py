@@ -2,6 +2,7 @@
 
 import json
 import platform
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,12 @@ from pydantic import BaseModel
 from gridrisk import __version__
 
 _LIBRARIES = ("pandapower", "numpy", "scipy", "pandas", "numba", "highspy")
+_version = cache(version)  # reading it takes as long as a small run
 
 
 def versions() -> dict[str, str]:
     return {"gridrisk": __version__, "python": platform.python_version()} | {
-        name: version(name) for name in _LIBRARIES
+        name: _version(name) for name in _LIBRARIES
     }
 
 

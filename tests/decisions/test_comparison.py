@@ -34,6 +34,7 @@ def test_every_index_of_a_what_if_matches_enumeration():
 
 
 @pytest.mark.parametrize("years_ahead", [1, 25], ids=["by weights", "by thinning"])
+@pytest.mark.sweep
 def test_the_interval_covers_the_exact_difference(years_ahead):
     inputs = gather(CASE.net(), samples=1500, **CASE.settings())
     today, later = prepare(inputs), prepare(inputs, years_ahead)

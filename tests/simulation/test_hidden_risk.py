@@ -180,6 +180,14 @@ def test_the_other_headline_figures_are_brought_within_three_times_rel_error():
     assert any("relative error of SAIFI" in warning for warning in short.warnings)
 
 
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_small_grid_of_every_family_is_right(family):
+    run = trial(family, 20, 3)
+    assert run["converged"]
+    assert max(abs(run[f"{name}_z"]) for name in ("eens", "lolf", "saifi")) < 4.5
+
+
+@pytest.mark.sweep
 def test_intervals_hold_on_every_family():
     """The quick part of scripts/check_coverage.py. Each bound is three standard errors below 95 %."""
     runs = [trial(family, buses, buses + n) for n, family in enumerate(FAMILIES) for buses in (20, 30, 50)]
@@ -193,6 +201,7 @@ def test_intervals_hold_on_every_family():
 
 
 @pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.sweep
 def test_a_comparison_holds_on_every_family(family):
     run = comparison_trial(family, 30, 7)
     assert run["converged"]

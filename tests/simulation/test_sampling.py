@@ -116,6 +116,7 @@ def two_lines(rate=5.0, repair_h=100.0, **more):
 
 
 @pytest.mark.parametrize("variance_reduction", ["none", "auto"])
+@pytest.mark.sweep
 def test_intervals_cover_the_exact_value_95_times_in_100(variance_reduction):
     study = prepare(gather(two_lines(rate=20), samples=3000, variance_reduction=variance_reduction))
     both = down(20, 100) ** 2

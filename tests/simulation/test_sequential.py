@@ -118,6 +118,7 @@ def test_cost_uses_each_interruptions_own_duration():
     assert result.assets.cost_per_year.sum() == pytest.approx(result.indices.value["cost_per_year"])
 
 
+@pytest.mark.sweep
 def test_both_methods_agree_on_a_grid_with_staged_outages_and_stuck_breakers():
     sampled = gr.assess("mixed_fleet", samples=60_000).indices
     sequential = years("mixed_fleet", 20_000, attribution=False)

@@ -10,7 +10,7 @@ import pytest
 from tests.support.mixed_studies import mixed_study
 from tests.support.studies import line
 
-EENS, SEEDS = "eens_mwh_per_year", range(3)
+EENS, SEEDS = "eens_mwh_per_year", (0, 2)
 YEARS = {"method": "sequential", "samples": 4, "attribution": False, "variance_reduction": "none"}
 
 

@@ -187,7 +187,9 @@ class CutAim:
                 sparse.csr_array((part[own], places), shape),
                 None if customers is None else sparse.csr_array((customers[own], places), shape),
             )
-        by_asset = sparse.csr_array(risks.model.cuts.members @ risks.effects.by_asset) if is_natural else None
+        by_asset = (
+            sparse.csr_array(risks.model.cuts.members @ risks.effects.events_by_asset) if is_natural else None
+        )
         return _OnWholeModel(RareEvents(chance, adds, by_asset), reduction.demand, part)
 
     def _resolution(self, risks: CutRisks, share: float) -> Resolution:

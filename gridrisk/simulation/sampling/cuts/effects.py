@@ -53,11 +53,19 @@ class Effects:
     @cached_property
     def by_asset(self) -> sparse.csr_array:
         """By effect and asset, the part of the effect's probability that the asset is a cause of."""
+        return self._parts_by_asset(self.outages.probability)
+
+    @cached_property
+    def events_by_asset(self) -> sparse.csr_array:
+        """The same for the effect's frequency."""
+        return self._parts_by_asset(self.outages.probability / self.outages.duration_h)
+
+    def _parts_by_asset(self, weight: Floats) -> sparse.csr_array:
         outages = self.outages
         outage = np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
         effect = self.of_outage[outage]
         return sparse.csr_array(
-            (outages.probability[outage] / self.probability[effect], (effect, outages.causes.asset)),
+            (weight[outage] / np.bincount(self.of_outage, weight)[effect], (effect, outages.causes.asset)),
             shape=(len(self), outages.assets),
         )
 
