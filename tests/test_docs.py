@@ -61,9 +61,17 @@ def test_the_readme_lists_every_page():
 
 
 @pytest.mark.parametrize("page", STUDIES, ids=lambda page: page.name)
+def test_a_worked_study_equals_its_notebook(page):
+    assert nbformat.read(page.with_suffix(".ipynb"), 4).cells == notebook_of(text_of(page)).cells
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(page, marks=[] if page.stem == "transmission" else pytest.mark.sweep) for page in STUDIES],
+    ids=lambda page: page.name,
+)
 def test_a_worked_study_prints_what_it_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert nbformat.read(page.with_suffix(".ipynb"), 4).cells == notebook_of(text_of(page)).cells
     names = {}
     for code, shown in CELL.findall(text_of(page)):
         assert differences(printed_by(code, names), shown) == []

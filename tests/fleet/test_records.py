@@ -80,6 +80,7 @@ def drawn_rows(rng, rates):
     ]
 
 
+@pytest.mark.sweep
 def test_ranges_cover_true_rates_nine_times_in_ten(tmp_path):
     """The truth is lognormal, as the fleet's columns say, and not the gamma law that stands in for it."""
     rng, net, covered = np.random.default_rng(1), star(30), []

@@ -48,6 +48,7 @@ def test_the_bootstrap_agrees_with_scipy_on_a_complete_sample():
 @pytest.mark.parametrize(
     "draw", [lambda rng: stopped_test(LAW, 60, 35, rng), lambda rng: field_records(LAW, 150, rng)]
 )
+@pytest.mark.sweep
 def test_p_values_are_uniform_under_the_true_law(draw):
     rng, runs = np.random.default_rng(3), 40
     found = [list(p_values(draw(rng), replicates=19, seed=seed).values())[:6] for seed in range(runs)]

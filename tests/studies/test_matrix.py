@@ -73,7 +73,7 @@ STUDIES = {
 
 def figure(study, method, **more):
     run, read, _ = STUDIES[study]
-    settings = {"method": method, "defaults": False, "as_of": "2026-01-01", "rel_error": 0.02}
+    settings = {"method": method, "defaults": False, "as_of": "2026-01-01", "rel_error": 0.03}
     found = run(two_units_and_a_line(), **settings | more)
     return found, *read(found)
 

@@ -85,7 +85,7 @@ def test_stores_that_cannot_run_out_are_generators(base):
     assert next(shares).to_numpy() == pytest.approx(next(shares).to_numpy(), rel=1e-4, abs=1e-6)
 
 
-@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("seed", [3, pytest.param(1, marks=pytest.mark.sweep)])
 def test_the_methods_agree_and_the_parts_add_up(seed):
     study = mixed_study(seed, stores=False)
     sampled, years = study.assess(rel_error=0.05), study.assess(**YEARS | {"samples": 200})

@@ -88,6 +88,7 @@ def test_events_are_those_of_quadrature_over_place_time_and_load():
     assert nets_equal(net, before)
 
 
+@pytest.mark.sweep
 def test_errors_are_honest_with_tuned_and_plain_sampling():
     shares = THREE_PHASE | {"share_three_phase": 0.05, "share_single_phase": 0.95}
     settings = LATE | shares | {"machines": machine_rows(), "outlook_years": 0, "samples": 1500}

@@ -80,6 +80,7 @@ def test_a_tap_changer_without_tap_data_is_named():
     )
 
 
+@pytest.mark.sweep
 def test_the_industrial_scenario_owes_its_voltage_risk_to_the_weak_tap_changer():
     result = gr.assess("industrial", samples=3000)
     assert not any(warning.startswith("The intact network") for warning in result.warnings)

@@ -176,7 +176,8 @@ class CutAim:
 
         If it `is_natural`, as in simulated years, an asset is in only its own part of those samples.
         """
-        reduction, adds = self.reduction, dict(risks.adds)
+        reduction = self.reduction
+        adds, by_asset = risks.in_natural_time() if is_natural else (dict(risks.adds), None)
         own, part = np.flatnonzero(reduction.demand >= 0), reduction.demand_part
         for grouping in reduction.whole.more_groupings:
             places = (reduction.demand[own], grouping.group[own])
@@ -187,9 +188,6 @@ class CutAim:
                 sparse.csr_array((part[own], places), shape),
                 None if customers is None else sparse.csr_array((customers[own], places), shape),
             )
-        by_asset = (
-            sparse.csr_array(risks.model.cuts.members @ risks.effects.events_by_asset) if is_natural else None
-        )
         return _OnWholeModel(RareEvents(chance, adds, by_asset), reduction.demand, part)
 
     def _resolution(self, risks: CutRisks, share: float) -> Resolution:

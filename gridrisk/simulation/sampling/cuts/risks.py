@@ -31,6 +31,7 @@ _ATTENTION = {
     "load.lolf": 0.03,
     "asset.eens.saved": 0.15,
 }
+_UNITS_DOWN = 2  # in a loss through a cut, typically
 
 
 @dataclass(frozen=True)
@@ -124,6 +125,28 @@ class CutRisks:
             found[f"asset.{name}.renewed"] = scaled(with_data(by_asset, by_asset.data * gain), total)
             found[f"asset.{name}.share"] = scaled(by_asset, total / np.maximum(by_asset.sum(axis=1), 1))
         return {name: sparse.csr_array(v[:, None] if v.ndim == 1 else v) for name, v in found.items()}
+
+    def in_natural_time(self) -> tuple[dict[str, sparse.csr_array], sparse.csr_array]:
+        """Return `adds` with the units' parts, and by cut and asset the part of its losses that the asset is in.
+
+        Draws from a cut meet all its assets often. Simulated years meet each only as often as it fails.
+        """
+        cuts, outages, adds = self.model.cuts, self.effects.outages, dict(self.adds)
+        count = len(outages)
+        of_asset = sparse.csr_array(
+            (outages.probability, (np.arange(count), outages.asset)), (count, outages.assets)
+        )
+        units = sparse.csr_array(cuts.unit_mw @ of_asset)
+        units = scaled(units, _UNITS_DOWN / np.maximum(units.sum(axis=1), 1e-300))
+        units = with_data(units, np.minimum(units.data, 1))
+        part = sparse.csr_array(cuts.members @ self.effects.events_by_asset + units)
+        units.resize((len(cuts), outages.assets + 1))
+        for name in ("eens", "cost"):
+            for kind, count in (("saved", 1), ("share", _UNITS_DOWN)) if name in adds else ():
+                adds[f"asset.{name}.{kind}"] = adds[f"asset.{name}.{kind}"] + scaled(
+                    units, adds[name].sum(axis=1) / count
+                )
+        return adds, part
 
     @property
     def known(self) -> Known:
