@@ -98,7 +98,8 @@ def _renewal_gains(condition: Condition, renewed: Condition) -> dict[str, float]
         return {}
     odds, new_odds = _down_odds(condition), _down_odds(renewed)
     ratio = (1 + sum(odds.values())) / (1 + sum(new_odds.values()))
-    return {name: 1 - ratio * new_odds.get(name, 0.0) / own for name, own in odds.items() if own}
+    gains = {name: 1 - ratio * new_odds.get(name, 0.0) / own for name, own in odds.items() if own}
+    return {name: gain for name, gain in gains.items() if abs(gain) > 1e-9}  # less is rounding
 
 
 class _Builder:
