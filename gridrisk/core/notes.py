@@ -17,6 +17,9 @@ class Code(StrEnum):
     PROFILE_MISSING = auto()
     PROFILE_UNUSED = auto()
     PROFILE_CHANGED = auto()
+    PROFILE_SPIKE = auto()
+    CONVERSION_DIFFERS = auto()
+    SNAPSHOT_UNITS = auto()
 
     # Assets
     GENERIC_RATES = auto()
@@ -27,6 +30,9 @@ class Code(StrEnum):
     PURE_WEAR_OUT = auto()
     RECORDS_LEFT_OUT = auto()
     RECORDS_MENDED = auto()
+    RECORDS_PARTIAL = auto()
+    JOINT_TRIPS_FOUND = auto()
+    INDEPENDENCE_ASSUMED = auto()
     MODEL_REJECTED = auto()
     LIFE_DATA = auto()
     LIFE_LAW_REJECTED = auto()
@@ -43,6 +49,7 @@ class Code(StrEnum):
     REACTIVE_LIMITS_MIRRORED = auto()
     CUSTOMERS_MISSING = auto()
     LARGE_PROTECTION_ZONE = auto()
+    PROTECTION_ASSUMED = auto()
     TIES_UNUSED = auto()
     ISLANDS_HELD = auto()
     NO_RECLOSER = auto()
