@@ -86,19 +86,20 @@ def solve_states(
             take_away(effects, own, switching, s.taken)
             read_ratings(f, part, s.taken, hour, rating_mw)
             read_loads(f, part.nodes, s.taken, hour, loads, forms_grid)
-            unswitched, most_mw, is_met = _claims(part, rating_mw, loads, forms_grid, restored_mw)
+            most_mw, shed_mw, is_met = loads.connected_mw, np.zeros(len(restored_mw)), True
             if step != _FRESH:
+                unswitched, most_mw, is_met = _claims(part, rating_mw, loads, forms_grid, restored_mw)
                 area = _area(f, part, switching, closed, rating_mw, loads, most_mw, forms_grid)
                 is_proven &= restore(area, closed, 1).is_proven
-            hung, shed_mw = (
-                hang(part.graph, conducting(closed, rating_mw), forms_grid),
-                np.zeros(len(most_mw)),
-            )
+            hung = hang(part.graph, conducting(closed, rating_mw), forms_grid)
             if least_shed_mw(hung, rating_mw, draws_mw(loads, shed_mw)) > 0:
+                if step == _FRESH and is_done:  # claims arise only from switching, and bind only in a shortage
+                    unswitched, most_mw, is_met = _claims(part, rating_mw, loads, forms_grid, restored_mw)
                 is_settled &= (
                     is_met and shed_fairly(hung, rating_mw, loads, most_mw, shed_mw) and not f.sheds_by_rule
                 )
-            _note_restored(unswitched, hung, loads, shed_mw, restored_mw)
+            if step != _FRESH:
+                _note_restored(unswitched, hung, loads, shed_mw, restored_mw)
             is_done = True
         out.how[row] = UNSETTLED if not is_settled else SOLVED if is_proven else UNPROVEN
         supplier = _suppliers(hung, part.upstream, out.column)

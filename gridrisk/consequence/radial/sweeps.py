@@ -8,6 +8,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import allocating_kernel, kernel
 
 NONE = -1
+_LEVEL_TRIALS, _ROUNDING = 104, 1e-12  # 52 halvings reach a float's precision
 
 
 class Graph(NamedTuple):
@@ -163,15 +164,22 @@ def _share(demands: Ints, more_mw: float, loads: Loads, most_mw: Floats, shed_mw
                 room_mw += most_mw[demand] - shed_mw[demand]
         if weight == np.inf:
             return
-        low, high = 0.0, 1.0
-        for _ in range(52 if room_mw > more_mw else 0):
-            level, gained_mw = (low + high) / 2, 0.0
+        low, high, low_mw, high_mw = 0.0, 1.0, 0.0, room_mw
+        for trial in range(_LEVEL_TRIALS if room_mw > more_mw else 0):
+            # The shed load is linear in the level, piece by piece: interpolation ends the search, and halving guards it.
+            level = low + (high - low) * (0.5 if trial % 2 else (more_mw - low_mw) / (high_mw - low_mw))
+            gained_mw = 0.0
             for demand in demands:
                 if loads.weight[demand] == weight:
                     gained_mw += max(
                         min(level * loads.connected_mw[demand], most_mw[demand]) - shed_mw[demand], 0
                     )
-            low, high = (level, high) if gained_mw < more_mw else (low, level)
+            if gained_mw < more_mw * (1 - _ROUNDING):
+                low, low_mw = level, gained_mw
+            else:
+                high, high_mw = level, gained_mw
+                if gained_mw <= more_mw * (1 + _ROUNDING):
+                    break
         for demand in demands:
             if loads.weight[demand] == weight:
                 shed_mw[demand] = max(
