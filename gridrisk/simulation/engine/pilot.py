@@ -20,6 +20,7 @@ _LEAST_RUN_US = (
 _CAP_US = 300 * SECOND_US  # the default cap on a run that does not reach its rel_error
 _TIME_SHARE = 0.2  # of what is left of max_minutes
 _FIRST_NUMBER = 2**40  # of the pilot's batches, which so have streams of their own
+_CAUTION = 10  # on the guessed work of a sample: aimed samples are dearer than the plain ones that gave the guess
 _MOST_FORESEEN = 4  # times the least length, since a pilot's own error says little beyond that
 
 
@@ -75,7 +76,7 @@ def piloted_schedule(
     has_time = sample_us < _TIME_SHARE * execution.left_s * SECOND_US  # for one sample, at least
     allowance = execution.allowance("drawing a first batch", _BATCH_US, _TIME_SHARE * has_time)
     count = min(sizes.pilot, max((cap or sizes.cap) // 8, 1))
-    for part in allowance.slices(count, sizes.batch):
+    for part in allowance.slices(count, sizes.batch, item_us=_CAUTION * sample_us):
         before_us, samples = allowance.spent_us, part.stop - part.start
         found = job.run(workspace, Batch(_FIRST_NUMBER + part.start, _FIRST_NUMBER + part.start, samples))
         tally += found if watched else Tally(samples)
