@@ -7,11 +7,12 @@ import typer
 from gridrisk.cli import decisions, options
 from gridrisk.cli.console import say, show_table
 from gridrisk.cli.progress import progress_bar
+from gridrisk.tables.wording import reading_in_words
 
 if TYPE_CHECKING:
     from gridrisk.decisions.planning import Plan
 
-_MOST_WORKS = 30
+_MOST_WORKS, _MOST_REASONS, _MOST_READINGS = 30, 3, 5
 
 
 def plan(
@@ -66,7 +67,9 @@ def plan(
         )
     decisions.print_head(found)
     _print_works(found)
+    _print_reasons(found, verbose)
     _print_curve(found)
+    _print_inspections(found)
     decisions.finish(found, out, verbose)
 
 
@@ -109,6 +112,27 @@ def _print_works(found: "Plan") -> None:
         f"One by one, the works add up to {decisions.cell(figures, 'risk_removed_additive')}. Simulated together, "
         f"on {figures['samples']:,} fresh samples, they remove {decisions.cell(figures, 'risk_removed')}."
     )
+
+
+def _print_reasons(found: "Plan", verbose: bool) -> None:
+    shown = found.works if verbose else found.works.head(_MOST_REASONS)
+    for name, reason in zip(shown["id"], shown["reason"], strict=True):
+        say(f"\nWhy {name}? {reason}")
+    if len(shown) < len(found.works):
+        say("\n--verbose gives the reason for every work, as the report does.")
+
+
+def _print_inspections(found: "Plan") -> None:
+    figures, useful = found.diagnostics, found.inspections[found.inspections["value"] > 0]
+    rows = [
+        (row["id"], reading_in_words(row["reading"]), decisions.cell(row, "value"))
+        for _, row in useful.head(_MOST_READINGS).iterrows()
+    ]
+    if rows:
+        worth = f"worth, {figures['currency' if figures['objective'] == 'value' else 'unit']}".removesuffix(
+            ", "
+        )
+        show_table("Readings to take before deciding", ("asset", "reading", worth), rows, text_columns=2)
 
 
 def _print_curve(found: "Plan") -> None:

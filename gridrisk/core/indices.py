@@ -17,6 +17,10 @@ class Need(Enum):
 
     CUSTOMERS = "needs customers", "a `customers` column in net.load"
     PRICE = "needs a price", "a price of lost load, such as voll_per_mwh under [cost]"
+    ASSET_PRICE = (
+        "needs asset costs",
+        "`failure_cost` or `running_cost_per_year` in the fleet, or a price on leaked SF6",
+    )
     HOURS = "needs a profile", "a `profile` under [load]"
     YEARS = "sequential", 'method = "sequential"'
 
@@ -80,6 +84,7 @@ class Index:
         return f"{currency}{self.unit}" if self.is_money else self.unit
 
 
+ASSET_COST = "asset_cost_per_year"  # computed from the fleet alone, so no load or area has a part in it
 _ALL = (
     Index("eens_mwh_per_year", "EENS", "Expected energy not served", "MWh/yr", Formula("eens"), headline=1),
     Index("lole_h_per_year", "LOLE", "Loss-of-load expectation", "h/yr", Formula("lole"), headline=7),
@@ -143,6 +148,15 @@ _ALL = (
         is_money=True,
         headline=4,
         holds_run=True,
+    ),
+    Index(
+        ASSET_COST,
+        "Asset cost",
+        "Repairs, running and leaked SF6",
+        "/yr",
+        None,
+        Need.ASSET_PRICE,
+        is_money=True,
     ),
     Index("lole_days_per_year", "LOLE days", "Days with a loss of load", "d/yr", Formula("days"), Need.YEARS),
     Index(

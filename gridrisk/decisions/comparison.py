@@ -26,7 +26,7 @@ _CHANGES: dict[str, Callable[[list[str]], Change]] = {
     "overhauled": Overhaul,
     "never failing": NeverFail,
 }
-_EENS, _COST = "eens_mwh_per_year", "cost_per_year"
+_EENS = "eens_mwh_per_year"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,8 +96,9 @@ def compare(
     table = _table(found, (first.study.cost.currency, second.study.cost.currency))
     warnings = _of_either(*(variant.warnings for variant in variants)) + found.trust.warnings
     warnings += _mismatches(*variants, table)
-    if first.study.cost.currency != second.study.cost.currency and _COST in table.index:
-        table.loc[_COST, [column for column in table if column.startswith("difference")]] = np.nan
+    money = [key for key in table.index if INDICES[key].is_money]
+    if first.study.cost.currency != second.study.cost.currency and money:
+        table.loc[money, [column for column in table if column.startswith("difference")]] = np.nan
         warnings += (
             Note(
                 Code.STUDIES_DIFFER,

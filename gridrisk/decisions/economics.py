@@ -1,152 +1,231 @@
 """What works are worth in money, besides the lost load that they avert.
 
-An asset's *life left* at the horizon is what keeping it then saves against the equivalent annual cost of a new unit,
-replaced at its best age for ever. With it, a plan's year is that of an endless chain of replacements.
+An asset's residual value at the horizon is the money saved by keeping it then, instead of paying the equivalent annual
+cost of a new unit that is replaced at its best age for ever. An asset that has had no work may still be overhauled
+later. With that, a plan's years do not depend on its horizon.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError
-from gridrisk.decisions.works import OVERHAUL, REPLACE, Terms, Works, chosen
+from gridrisk.decisions.candidates import chosen
+from gridrisk.decisions.works import OVERHAUL, REPLACE, Terms, Works, conditions_after
 from gridrisk.equipment.base import Condition
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.costs import yearly_costs
 from gridrisk.inputs.gather import Inputs
-from gridrisk.preparation.model import conditions_at
+from gridrisk.settings.cost import CostSettings
 
 LONGEST_LIFE_YEARS = 100
-_NEW_AGES = (0.5, 1.5, 3.0, 6.0, 10.0, 15.0, 22.0, 30.0, 40.0, 55.0, 75.0, 100.0)
-_BEYOND_HORIZON = (-0.5, 0.5, 5.0, 15.0, 30.0, 60.0, 100.0)
-_FLOOR = 1e-30
+# Conditions are worked out so many years on, and interpolated between. Closer points cost time for each asset.
+_YEARS_ON = np.array([0.5, 1.5, 3.5, 6.5, 10.5, 15.5, 22.5, 30.5, 40.5, 55.5, 75.5, 100.5])
+# The years after the horizon in which an overhaul is tried. The first decides whether to wait, and the rest how long.
+_OVERHAUL_DELAYS_YEARS = (0, 1, 3, 7, 15)
+_FLOOR = 1e-30  # stands for zero in a logarithm
+
+# What an asset's yearly costs are proportional to. The first two are money, and the others bring lost load.
+DRIVERS = FAILURE_BILLS, UPKEEP, OUTAGE_H, STICKING = range(4)
 
 
-def marks_of(conditions: Sequence[Condition]) -> Floats:
-    """Three rows by asset, which its costs follow: failures, hours out, and the chance of sticking."""
-    return np.array(
-        [(c.failure_rate_per_year, c.outage_h_per_year, c.stuck_probability) for c in conditions]
-    ).T
+def drivers_of(assets: Sequence[Asset], conditions: Sequence[Condition], prices: CostSettings) -> Floats:
+    """Return the cost drivers, by driver and asset."""
+    rows = []
+    for asset, condition in zip(assets, conditions, strict=True):
+        bills, *upkeep = yearly_costs(asset, condition, prices)
+        rows.append((bills, sum(upkeep), condition.outage_h_per_year, condition.stuck_probability))
+    return np.array(rows).reshape(-1, len(DRIVERS)).T
 
 
 @dataclass(frozen=True)
 class Economics:
-    """Amounts are by option and asset, and discounted to today.
+    """The costs of each asset under each option. Amounts are by option and asset, and discounted to today.
 
     Attributes:
-        per_mark: By mark and asset, the cost in a year of one unit of it.
-        in_horizon: The marks by year, option, mark and asset.
-        new: The marks of a new unit, by its year of life.
-        later: By option, unless it is a replacement: the marks in each year after the horizon.
+        per_driver: By driver and asset, the cost in a year of one unit of it.
+        in_horizon: The drivers by year, option, driver and asset.
+        new: The drivers of a new unit, by its year of life.
+        later: By option, unless it is a replacement: the drivers in each year after the horizon.
+        deferred: By the year of an overhaul after the horizon: the drivers in each year from then on.
+        overhaul_cost: By asset, the price of that overhaul; not a number if it cannot have one.
     """
 
     works: Works
     terms: Terms
-    per_mark: Floats
+    per_driver: Floats
     in_horizon: Floats
     new: Floats
     later: dict[int, Floats]
+    deferred: dict[int, Floats]
+    overhaul_cost: Floats
 
     @classmethod
     def of(cls, inputs: Inputs, works: Works, terms: Terms) -> "Economics":
-        horizon, years = terms.horizon_years, np.arange(LONGEST_LIFE_YEARS + terms.horizon_years) + 0.5
-        per_mark = np.zeros((3, len(inputs.assets)))
-        per_mark[0] = [asset.equipment.failure_cost or 0.0 for asset in inputs.assets]
+        """Work out the drivers over the horizon and beyond. Lost load has no price until `with_risk`."""
+        horizon, assets, part = terms.horizon_years, inputs.assets, inputs.study.plan.overhaul_restores
+        per_driver = np.zeros((len(DRIVERS), len(assets)))
+        per_driver[[FAILURE_BILLS, UPKEEP]] = 1.0
+        overhaul_cost = np.full(len(assets), np.nan)
+        if OVERHAUL in works.action:
+            is_forbidden = [asset.equipment.forbid_work in ("any", OVERHAUL) for asset in assets]
+            overhaul_cost = np.where(is_forbidden, np.nan, works.cost[works.action.index(OVERHAUL)])
+        is_open, is_overhauled = (
+            works.possible.any(axis=0),
+            works.possible.any(axis=0) & ~np.isnan(overhaul_cost),
+        )
         later = {
             option: _traced(
-                inputs,
-                (inputs.study.plan.overhaul_restores * bool(action), float(works.year[option])),
-                horizon + np.array(_BEYOND_HORIZON),
-                years[horizon:],
+                inputs, is_overhauled if option else is_open, (part * bool(option), year), horizon
             )
-            for option, action in enumerate(works.action)
+            for option, (action, year) in enumerate(zip(works.action, works.year.tolist(), strict=True))
             if action != REPLACE
         }
-        in_horizon = np.array([[marks_of(each) for each in by_option] for by_option in works.conditions])
-        return cls(
-            works, terms, per_mark, in_horizon, _traced(inputs, (1.0, 0.0), np.array(_NEW_AGES), years), later
-        )
+        deferred = {
+            horizon + delay: _traced(inputs, is_overhauled, (part, horizon + delay), horizon + delay)[
+                : LONGEST_LIFE_YEARS - delay
+            ]
+            for delay in _OVERHAUL_DELAYS_YEARS * bool(is_overhauled.any())
+        }
+        new = _traced(inputs, is_open, (1.0, 0), 0, LONGEST_LIFE_YEARS + horizon)
+        return cls(works, terms, per_driver, _in_horizon(inputs, works), new, later, deferred, overhaul_cost)
 
     def with_risk(self, attributable: Floats) -> "Economics":
-        """`attributable` is by mark and asset: the last year's lost load that goes with it, had it no work."""
-        per_mark, marks = self.per_mark.copy(), self.in_horizon[-1, 0]
-        per_mark[1:] = np.maximum(attributable[1:], 0) / np.where(marks[1:] > 0, marks[1:], np.inf)
-        return replace(self, per_mark=per_mark)
+        """Return it with a price on lost load, from the last year's that goes with each asset's outages and sticking."""
+        per_driver, rows = self.per_driver.copy(), [OUTAGE_H, STICKING]
+        untouched = self.in_horizon[-1, 0, rows]
+        per_driver[rows] = np.maximum(attributable, 0) / np.where(untouched > 0, untouched, np.inf)
+        return replace(self, per_driver=per_driver)
+
+    def toward(self, other: "Economics", part: Floats) -> "Economics":
+        """Return it with each asset's drivers moved by this part of the way to those of `other`."""
+
+        def moved(own: Floats, theirs: Floats) -> Floats:
+            return own + part * (theirs - own)
+
+        return replace(
+            self,
+            in_horizon=moved(self.in_horizon, other.in_horizon),
+            new=moved(self.new, other.new),
+            later={option: moved(own, other.later[option]) for option, own in self.later.items()},
+            deferred={year: moved(own, other.deferred[year]) for year, own in self.deferred.items()},
+        )
 
     @property
     def price(self) -> Floats:
+        """The works' prices."""
         return np.nan_to_num(self.works.cost) * self.terms.discount(self.works.year)[:, None]
 
-    @property
-    def failure_cost_saved(self) -> Floats:
-        failures = np.tensordot(self.terms.discount(self.terms.middles), self.in_horizon[:, :, 0], 1)
-        return (failures[0] - failures) * self.per_mark[0]
+    def saved(self, *drivers: int) -> Floats:
+        """Return what the works save of these drivers, which must be money, within the horizon."""
+        by_year = self.in_horizon[:, :, list(drivers)].sum(axis=2)
+        costs = np.tensordot(self.terms.discount(self.terms.middles), by_year, 1)
+        return costs[0] - costs
 
-    @property
+    @cached_property
     def life_gained(self) -> Floats:
-        assets = np.arange(self.per_mark.shape[1])
-        left = self.life_left(range(len(self.works.action)), assets, self.per_mark)
-        return left - left[0]
+        """What the works add to the residual value."""
+        assets, gained = np.flatnonzero(self.works.possible.any(axis=0)), np.zeros(self.works.cost.shape)
+        left = self.residual_value(range(len(self.works.action)), assets, self.per_driver[:, assets])
+        gained[:, assets] = left - left[0]
+        return gained * self.works.possible
 
-    @property
+    @cached_property
     def besides_risk(self) -> Floats:
         """The net benefit, less the lost load that is averted."""
-        return self.failure_cost_saved + self.life_gained - self.price
+        return self.saved(FAILURE_BILLS, UPKEEP) + self.life_gained - self.price
 
-    def life_left(self, options: Sequence[int], assets: Ints, per_mark: Floats) -> Floats:
-        """By these options and assets. A unit that would be due again within the horizon is taken to be replaced."""
-        works, horizon = self.works, self.terms.horizon_years
+    def residual_value(self, options: Sequence[int], assets: Ints, per_driver: Floats) -> Floats:
+        """Return it by these options and assets, whose drivers have these prices.
+
+        A unit that would be due again within the horizon is taken to be replaced. One with no price for a successor is
+        kept for the longest life.
+        """
+        works, horizon, lives = self.works, self.terms.horizon_years, slice(LONGEST_LIFE_YEARS)
         discount = self.terms.discount(np.arange(len(self.new)) + 0.5)[:, None]
-        price = works.cost[works.action.index(REPLACE), assets]
-        new = np.sum(self.new[:, :, assets] * per_mark, axis=1)
-        lives = slice(LONGEST_LIFE_YEARS)
-        annual = np.min(
-            (price + np.cumsum(new[lives] * discount[lives], axis=0)) / np.cumsum(discount[lives], axis=0),
-            axis=0,
-        )
+
+        def priced(drivers: Floats) -> Floats:
+            return np.einsum("yda,da->ya", drivers[:, :, assets], per_driver)
+
+        price, new = works.cost[works.action.index(REPLACE), assets], priced(self.new)
+        whole_life = price + np.cumsum(new[lives] * discount[lives], axis=0)
+        annual = np.nan_to_num(np.min(whole_life / np.cumsum(discount[lives], axis=0), axis=0))
+
+        def kept(costs: Floats, first: int, earliest: int) -> Floats:
+            """Return the most that is saved from the horizon on, by costs from year `first`, up to `earliest` or later."""
+            saved = np.cumsum(np.vstack([np.zeros(len(assets)), (annual - costs) * discount[first:]]), axis=0)
+            return (
+                np.where(np.isnan(price), saved[-1], saved[earliest - first :].max(axis=0))
+                - saved[horizon - first]
+            )
+
         left = []
         for option in options:
-            first = works.year[option] if works.action[option] in (REPLACE, OVERHAUL) else horizon
-            later = (
-                new[horizon - first :][lives]
-                if option not in self.later
-                else np.sum(self.later[option][:, :, assets] * per_mark, axis=1)
+            first = works.year[option] if option else horizon
+            later = priced(self.later[option]) if option in self.later else new[horizon - first :][lives]
+            value = kept(
+                np.vstack([priced(self.in_horizon[first:, option]), later]), first, first + bool(option)
             )
-            costs = np.vstack(
-                [np.sum(self.in_horizon[first:, option][:, :, assets] * per_mark, axis=1), later]
-            )
-            saved = np.cumsum(np.vstack([np.zeros(len(assets)), (annual - costs) * discount[first:]]), axis=0)
-            left.append(saved[0 if first == horizon else 1 :].max(axis=0) - saved[horizon - first])
-        return np.nan_to_num(left)  # with no price for a new unit, life has none either
+            for year, drivers in self.deferred.items() if option == 0 else ():
+                overhauled = kept(np.vstack([later[: year - horizon], priced(drivers)]), horizon, year + 1)
+                value = np.fmax(
+                    value, overhauled - self.overhaul_cost[assets] * self.terms.discount(np.array(year))
+                )
+            left.append(value)
+        return np.array(left)
 
     def total(self, choice: Ints) -> dict[str, float]:
+        """Return the sums over a choice's works."""
         parts = {
             "present_cost": self.price,
-            "failure_cost_saved": self.failure_cost_saved,
+            "failure_cost_saved": self.saved(FAILURE_BILLS),
+            "asset_cost_saved": self.saved(FAILURE_BILLS, UPKEEP),
             "life_gained": self.life_gained,
         }
         return {name: float(chosen(part, choice).sum()) for name, part in parts.items()}
 
 
-def _traced(inputs: Inputs, work: tuple[float, float], at_years: Floats, wanted_years: Floats) -> Floats:
-    """The marks after this work on every asset, by wanted year. Beyond the known years, they go on as a power."""
-    found = []
-    for years in at_years.tolist():
+def _in_horizon(inputs: Inputs, works: Works) -> Floats:
+    """Return the drivers by year, option, driver and asset. Most assets are as they would be with no work."""
+    found = np.empty((len(works.conditions), len(works.action), len(DRIVERS), len(inputs.assets)))
+    for year, (untouched, *by_option) in enumerate(works.conditions):
+        found[year] = drivers_of(inputs.assets, untouched, inputs.study.cost)
+        for option, conditions in enumerate(by_option, 1):
+            moved = [n for n, condition in enumerate(conditions) if condition is not untouched[n]]
+            assets, own = [inputs.assets[n] for n in moved], [conditions[n] for n in moved]
+            found[year, option][:, moved] = drivers_of(assets, own, inputs.study.cost)
+    return found
+
+
+def _traced(
+    inputs: Inputs, wanted: Bools, work: tuple[float, int], first_year: int, years: int = LONGEST_LIFE_YEARS
+) -> Floats:
+    """Return the drivers of the wanted assets after this work, for so many years from the first; zero for the others.
+
+    Beyond the years in which a kind's model holds, they go on as a power of time.
+    """
+    assets = [asset for asset, is_wanted in zip(inputs.assets, wanted, strict=True) if is_wanted]
+    traced = np.zeros((years, len(DRIVERS), len(wanted)))
+    if not assets:
+        return traced
+    for count in range(len(_YEARS_ON), 1, -1):
         try:
-            found.append(marks_of(conditions_at(inputs, years, {asset.id: work for asset in inputs.assets})))
-        except InputError:
-            if len(found) < 2:
-                raise
+            found = conditions_after(
+                inputs, assets, [(first_year + on, *work) for on in _YEARS_ON[:count].tolist()]
+            )
             break
-    known, logs, wanted = (
-        np.log(at_years[: len(found)]),
-        np.log(np.array(found) + _FLOOR),
-        np.log(wanted_years),
+        except InputError:
+            if count == 2:
+                raise
+    logs = np.log(np.array([drivers_of(assets, each, inputs.study.cost) for each in found]) + _FLOOR)
+    known, at = np.log(_YEARS_ON[:count]), np.log(np.arange(years) + 0.5)
+    slope = np.maximum(logs[-1] - logs[-2], 0) / (known[-1] - known[-2])
+    onward = np.maximum(at - known[-1], 0)[:, None, None] * slope
+    traced[:, :, wanted] = np.exp(
+        np.minimum(PchipInterpolator(known, logs)(np.minimum(at, known[-1])) + onward, 50)
     )
-    onward = (
-        np.maximum(wanted - known[-1], 0)[:, None, None]
-        * np.maximum(logs[-1] - logs[-2], 0)
-        / (known[-1] - known[-2])
-    )
-    return np.exp(np.minimum(PchipInterpolator(known, logs)(np.minimum(wanted, known[-1])) + onward, 50))
+    return traced

@@ -40,6 +40,9 @@ class PlanRisk(Protocol):
     def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
         """The sum of the risks of some choices, each times its factor."""
 
+    def for_works(self, works: Works) -> "PlanRisk":
+        """Return the same risk for other works."""
+
 
 @dataclass(frozen=True)
 class TotalRisk:
@@ -57,21 +60,30 @@ class TotalRisk:
         return reduce(add, (part.estimate(terms) for part in self.parts))
 
     @property
-    def _lost_load(self) -> Surrogate | None:
+    def lost_load(self) -> Surrogate | None:
+        """The part for lost load, if that counts."""
         return next((part for part in self.parts if isinstance(part, Surrogate)), None)
+
+    def for_works(self, works: Works) -> "TotalRisk":
+        """Return the same risk for other works."""
+        return TotalRisk(tuple(part.for_works(works) for part in self.parts))
+
+    def by_year(self, choice: Ints) -> Floats:
+        """Return the risk of lost load in each year; a single zero if that does not count."""
+        return self.lost_load.by_year(choice) if self.lost_load else np.zeros(1)
 
     def attributable(self, choice: Ints) -> Floats:
         """As in `Surrogate`, like the next. Instability has no part in either."""
-        return self._lost_load.attributable(choice) if self._lost_load else np.zeros((3, len(choice)))
+        return self.lost_load.attributable(choice) if self.lost_load else np.zeros((2, len(choice)))
 
     def is_linear_under(self, draws: RateDraws) -> bool:
         """Return whether `under_draws` takes each asset's risk to follow its own figures alone."""
-        return self._lost_load is not None and self._lost_load.is_linear_under(draws)
+        return self.lost_load is not None and self.lost_load.is_linear_under(draws)
 
     def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
-        if self._lost_load is None:
+        if self.lost_load is None:
             return np.ones((len(assets), draws.deviates.shape[1]))
-        return self._lost_load.under_draws(choice, draws, assets)
+        return self.lost_load.under_draws(choice, draws, assets)
 
 
 @dataclass(frozen=True)

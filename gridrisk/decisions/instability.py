@@ -1,5 +1,6 @@
 """Losses of synchronism as a part of a plan's risk, where [stability] puts a cost on them."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
@@ -23,6 +24,13 @@ class InstabilityCost:
         self._cost_per_event = inputs.study.stability.cost_per_event or 0.0
         self._discount = terms.discount(terms.middles)
         self._rates = lru_cache(_CACHED_RATES)(self._case_rates)
+
+    def for_works(self, works: Works) -> "InstabilityCost":
+        """Return the cost for other works, from the same simulated cases."""
+        other = copy.copy(self)
+        other._works, other._rates = works, lru_cache(_CACHED_RATES)(other._case_rates)
+        vars(other).pop("_gains_alone", None)
+        return other
 
     def _case_rates(self, choice: tuple[int, ...], year: int) -> Floats:
         return self._risk.rates(self._works.conditions_with(np.array(choice), year))

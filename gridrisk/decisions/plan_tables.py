@@ -1,19 +1,24 @@
 """A plan as tables. Every figure comes from samples that had no part in choosing it."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.notes import Code, Note
-from gridrisk.decisions.appraisal import NetCost, best_years, chances_of_paying
-from gridrisk.decisions.economics import Economics
+from gridrisk.decisions.candidates import chosen
+from gridrisk.decisions.choosing import PLAN, STRATEGIES, Chosen
+from gridrisk.decisions.economics import FAILURE_BILLS, UPKEEP, Economics, drivers_of
 from gridrisk.decisions.findings import dates_after
 from gridrisk.decisions.horizon import Trial
-from gridrisk.decisions.works import Terms, Works, chosen
+from gridrisk.decisions.net_benefit import NetCost, UnderDoubt, best_years, under_doubt
+from gridrisk.decisions.obligations import Obligations
+from gridrisk.decisions.reasons import NO_LOSS_SEEN, OutageStories, condition_sentence, money_sentence
+from gridrisk.decisions.works import Terms, Works
 from gridrisk.fleet.rate_errors import rate_errors
 from gridrisk.grid.rate_draws import RateDraws, draw_rates
 from gridrisk.inputs.gather import Inputs
@@ -21,12 +26,6 @@ from gridrisk.inputs.study_file import Study
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.engine.estimates import NO_ESTIMATE, Estimate, normal_estimate
 
-PLAN = "plan"
-STRATEGIES = PLAN, "oldest first", "worst condition first"
-NO_COST, NO_BETTER, TOO_DEAR = "no known cost", "no better after work", "dearer than the budget of any year"
-NO_EFFECT = "not seen to add to the risk"
-NOT_YET = "does not pay yet"
-Choices = dict[str, Ints]
 _NOTHING, *_TRIED = np.eye(len(STRATEGIES) + 1)
 
 
@@ -41,23 +40,30 @@ def _with_errors(estimates: dict[str, Estimate]) -> dict[str, float]:
 _DRAWS = 256  # of the uncertain figures, which give a chance to about 0.02
 _CHANCE_ROUGH = Note(
     Code.RANGE_ROUGH,
-    "Each work's chance of paying is approximate: too much is down at once to weigh states again, so its gain is taken "
-    "to follow its own asset's rates alone. Where the risk lies in several outages at once, the chance is too high.",
+    "The range of the net present value and the chances of paying are approximate: too much is down at once to weigh "
+    "states again, so a work's gain is taken to follow its own asset's rates alone. Where the risk lies in several "
+    "outages at once, the range is too narrow and the chances are too high.",
 )
 
 
 @dataclass(frozen=True)
 class Ledger:
-    """`by_budget` has each strategy's choice for multiples of the budget; `trial` simulated those for 1."""
+    """Puts a chosen plan into tables. `trial` simulated each strategy's choice for the budget as given."""
 
-    inputs: Inputs
+    obligations: Obligations
     terms: Terms
-    works: Works
-    described: pd.DataFrame
-    by_budget: dict[float, Choices]
+    found: Chosen
     trial: Trial
     economics: Economics | None  # if there is money to count
-    last_year: Prepared
+    years: Sequence[Prepared]  # with no work
+
+    @property
+    def inputs(self) -> Inputs:
+        return self.obligations.inputs
+
+    @property
+    def works(self) -> Works:
+        return self.obligations.works
 
     @property
     def study(self) -> Study:
@@ -70,7 +76,7 @@ class Ledger:
 
     @property
     def _choice(self) -> Ints:
-        return self.by_budget[1.0][PLAN]
+        return self.found.by_budget[1.0][PLAN]
 
     def _only(self, asset: int) -> Ints:
         return self._choice * (np.arange(len(self._choice)) == asset)
@@ -93,10 +99,14 @@ class Ledger:
         costs = self.works.costs_of(choice)
         money = self.economics.total(choice) if self.economics else {}
         if money:
-            besides = money["failure_cost_saved"] + money["life_gained"] - money["present_cost"]
-            estimates["net_present_value"] = estimates["risk_removed"] * is_money + normal_estimate(
-                besides, 0.0
+            removed = estimates["risk_removed"] * is_money
+            besides = money["asset_cost_saved"] + money["life_gained"] - money["present_cost"]
+            estimates["net_present_value"] = removed + normal_estimate(besides, 0.0)
+            by_draw = self._doubt.net_present_values(
+                removed.value[0], self._removed["risk_removed_alone"].to_numpy()
             )
+            for percent in (5, 95):
+                money[f"net_present_value_p{percent:02}"] = float(np.percentile(by_draw, percent))
         return money | {
             "measure": "cost" if is_money else "eens",
             "unit": self.study.cost.currency if is_money else "MWh",
@@ -107,27 +117,34 @@ class Ledger:
             "budgets": self._budgets.tolist(),
             "horizon_years": terms.horizon_years,
             "discount_percent_per_year": terms.discount_percent,
+            "gap_to_bound": self.found.gap,
+            "risk_weight": self.found.risk_weight,
             "spent": float(costs.sum()),
             "spent_at_assumed_costs": float(costs[chosen(self.works.cost_is_assumed, choice)].sum()),
             **_with_errors(estimates),
             **trial.trust.diagnostics,
         }
 
-    def works_table(self) -> pd.DataFrame:
-        """By year, and then by what would be lost without the work."""
-        works, choice, surrogate = self.works, self._choice, self.trial.surrogate
-        assets = np.flatnonzero(choice)
-        option, year = choice[assets], works.year[choice[assets]]
+    @cached_property
+    def _removed(self) -> pd.DataFrame:
+        """By work, in the order of the assets: the risk that it removes alone, and within the plan."""
+        choice, surrogate = self._choice, self.trial.surrogate
         names = "risk_removed_alone", "risk_removed_in_plan"
         removed = [
-            surrogate.estimate([(1, 0 * choice), (-1, self._only(asset))]).columns(names[0])
-            | surrogate.estimate([(1, np.where(self._only(asset), 0, choice)), (-1, choice)]).columns(
-                names[1]
-            )
-            for asset in assets.tolist()
+            surrogate.estimate([(1, 0 * choice), (-1, only)]).columns(names[0])
+            | surrogate.estimate([(1, choice - only), (-1, choice)]).columns(names[1])
+            for only in map(self._only, np.flatnonzero(choice).tolist())
         ]
-        columns = list(_with_errors(dict.fromkeys(names, NO_ESTIMATE)))
-        about = self.described.iloc[assets].reset_index(drop=True)
+        return pd.DataFrame(
+            removed, columns=list(_with_errors(dict.fromkeys(names, NO_ESTIMATE))), dtype=float
+        )
+
+    def works_table(self, figures: Mapping[str, Any]) -> pd.DataFrame:
+        """Return the works by year, and then by what would be lost without each."""
+        works, choice = self.works, self._choice
+        assets = np.flatnonzero(choice)
+        option, year = choice[assets], works.year[choice[assets]]
+        about = self.found.described.iloc[assets].reset_index(drop=True)
         table = pd.DataFrame(
             {
                 "year": year + 1,
@@ -137,18 +154,42 @@ class Ledger:
                 "cost": works.cost[option, assets],
                 "cost_is_assumed": works.cost_is_assumed[option, assets],
             }
-        ).join(pd.DataFrame(removed, columns=columns, dtype=float))
+        ).join(self._removed)
         present_cost = (table["cost"] * self.terms.discount(year)).replace(0, np.nan)
         table["removed_per_cost"] = table["risk_removed_in_plan"] / present_cost
         if self.economics:
             table = table.assign(**self._in_money(self.economics, table))
-        table = table.join(about[["age_years", "wear", "reason"]])
+        table = table.join(about[["age_years", "wear"]])
+        table["reason"] = pd.Series(self._reasons(table, figures), dtype=object)
         return table.sort_values(["year", "risk_removed_in_plan"], ascending=[True, False], ignore_index=True)
+
+    def _reasons(self, table: pd.DataFrame, figures: Mapping[str, Any]) -> list[str]:
+        """Return why each work is in the plan. Its outage is that of the first year, or else of the last."""
+        lost_load, conditions, reasons = self.trial.surrogate.lost_load, self.works.conditions, []
+        stories = cache(
+            lambda year: OutageStories(self.years[year], lost_load.losses[year]) if lost_load else None
+        )
+        for asset, work in zip(np.flatnonzero(self._choice).tolist(), table.to_dict("records"), strict=True):
+            option, then = int(self._choice[asset]), conditions[work["year"] - 1]
+            told = (own.sentence(asset) for year in (0, -1) if (own := stories(year)))
+            sentences = (
+                self.obligations.why_needed(option, asset),
+                condition_sentence(then[0][asset], then[option][asset], self.inputs.conditions[asset]),
+                next(filter(None, told), NO_LOSS_SEEN if lost_load else ""),
+                money_sentence(work, figures),
+            )
+            reasons.append(" ".join(filter(None, sentences)))
+        return reasons
+
+    @cached_property
+    def _doubt(self) -> UnderDoubt:
+        assert self.economics is not None
+        return under_doubt(self._draws, self.trial.surrogate, self.economics, self._choice)
 
     @cached_property
     def _draws(self) -> RateDraws:
         errors = rate_errors(self.inputs.assets, self.inputs.conditions, self.study.uncertainty)
-        return draw_rates(self.last_year.model.outages, errors, self.study.simulation.seed, _DRAWS)
+        return draw_rates(self.years[-1].model.outages, errors, self.study.simulation.seed, _DRAWS)
 
     @property
     def warnings(self) -> tuple[Note, ...]:
@@ -166,14 +207,14 @@ class Ledger:
         cost = NetCost(self.trial.surrogate, float(self.trial.is_money), economics.besides_risk)
         removed = table["risk_removed_in_plan"].to_numpy(), table["risk_removed_in_plan_std_error"].to_numpy()
         return {
-            "failure_cost_saved": chosen(economics.failure_cost_saved, choice)[assets],
+            "present_cost": chosen(economics.price, choice)[assets],
+            "failure_cost_saved": chosen(economics.saved(FAILURE_BILLS), choice)[assets],
+            "asset_cost_saved": chosen(economics.saved(FAILURE_BILLS, UPKEEP), choice)[assets],
             "life_gained": chosen(economics.life_gained, choice)[assets],
             "net_benefit": cost.risk_price * removed[0] + chosen(cost.besides_risk, choice)[assets],
             "net_benefit_std_error": cost.risk_price * removed[1],
             "best_year": pd.array(best_years(cost, economics, choice)[assets], dtype="Int64"),
-            "chance_of_paying": chances_of_paying(self._draws, cost, economics, choice, removed)
-            if len(assets)
-            else np.zeros(0),
+            "chance_of_paying": self._doubt.chances_of_paying(*(cost.risk_price * each for each in removed)),
         }
 
     def years_table(self) -> pd.DataFrame:
@@ -191,13 +232,27 @@ class Ledger:
             "budget": np.pad(self._budgets, later),
             "spent": np.pad(self.works.spent(self._choice), later),
         }
-        return pd.DataFrame(money).join(pd.DataFrame(risks))
+        return pd.DataFrame(money).join(pd.DataFrame(risks)).assign(**self._asset_costs())
+
+    def _asset_costs(self) -> dict[str, list[float]]:
+        """Return `asset_cost_per_year` in each year, without and with the plan; nothing if it has no price."""
+
+        def cost(choice: Ints, year: int) -> float:
+            drivers = drivers_of(
+                self.inputs.assets, self.works.conditions_with(choice, year), self.study.cost
+            )
+            return float(drivers[[FAILURE_BILLS, UPKEEP]].sum())
+
+        years, choices = range(self.terms.horizon_years), {"without": 0 * self._choice, "with": self._choice}
+        if not (cost(choices["without"], 0) or cost(self._choice, years[-1])):
+            return {}
+        return {f"asset_cost_{name}": [cost(own, year) for year in years] for name, own in choices.items()}
 
     def curve_table(self) -> pd.DataFrame:
         """`budget` is that of all years together."""
         nothing, discount = 0 * self._choice, self.terms.discount(self.terms.middles)
         rows = []
-        for factor, choices in ({0.0: dict.fromkeys(STRATEGIES, nothing)} | self.by_budget).items():
+        for factor, choices in ({0.0: dict.fromkeys(STRATEGIES, nothing)} | self.found.by_budget).items():
             for (strategy, choice), tried in zip(choices.items(), _TRIED, strict=True):
                 if factor == 1:
                     risk, removed = (self.trial.estimate(row, discount) for row in (tried, _NOTHING - tried))
@@ -215,18 +270,3 @@ class Ledger:
                     }
                 )
         return pd.DataFrame(rows)
-
-    def left_out_table(self, matters: Bools) -> pd.DataFrame:
-        works = self.works
-        affordable = works.possible & (works.cost <= self.terms.budgets[works.year, None])
-        reasons = {
-            NO_BETTER: ~works.improves.any(axis=0),
-            NO_COST: ~works.possible.any(axis=0),
-            NO_EFFECT: ~matters,
-            TOO_DEAR: ~affordable.any(axis=0),
-            NOT_YET: np.full(len(matters), not self.terms.has_budget),
-        }
-        why = np.select(list(reasons.values()), list(reasons), "")
-        left = (why != "") & (self._choice == 0)
-        table = self.described[["id", "kind", "element", "index"]].assign(why=why.tolist())
-        return table[left].sort_values("why", kind="stable", ignore_index=True)

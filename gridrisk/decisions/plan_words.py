@@ -1,5 +1,6 @@
 """What a plan says in words: its answer, what it rests on, and what it left out."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
-from gridrisk.decisions.plan_tables import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
+from gridrisk.decisions.left_out import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
 from gridrisk.decisions.works import OVERHAUL, Works
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import NO_BETTER_REMEDY
@@ -26,7 +27,7 @@ def counted(number: int, noun: str) -> str:
 
 
 def _money(amount: float, figures: Mapping[str, Any]) -> str:
-    digits = f"{amount:,.0f}" if amount >= 1000 else f"{amount:.4g}"
+    digits = f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
     return f"{digits} {figures['currency']}".strip()
 
 
@@ -54,12 +55,18 @@ def plan_summary(figures: Mapping[str, Any], chosen: pd.DataFrame) -> str:
             if len(now)
             else f"Nothing is due before {chosen['date'].iloc[0][:4]}"
         )
-        worth = _money(float(f"{figures['net_present_value']:.2g}"), figures)
+        worth, low, high = (
+            _money(float(f"{figures[f'net_present_value{end}']:.2g}"), figures)
+            for end in ("", "_p05", "_p95")
+        )
+        doubt = f", and between {low} and {high} for nine in ten of the rates that are plausible" * (
+            low != high
+        )
         return (
             f"The plan {actions} over {counted(len(figures['budgets']), 'year')}, for "
             f"{_money(figures['spent'], figures)}. {first}. At the rates as given, it removes {share:.0f} % of the "
             f"{measure}, and its net present value is about {worth} (sampling error "
-            f"{_money(float(f'{error:.2g}'), figures)})."
+            f"{_money(float(f'{error:.2g}'), figures)}){doubt}."
         )
     return (
         f"The plan {actions}, for {_money(figures['spent'], figures)} of a budget of {budget}. It removes "
@@ -96,7 +103,7 @@ def plan_warnings(
         warnings.append(
             Note(
                 Code.RISK_LEFT_OUT,
-                "Lost load has no price, so the plan weighs failure_cost alone. Set voll_per_mwh.",
+                "Lost load has no price, so the plan weighs the assets' own costs alone. Set voll_per_mwh.",
             )
         )
     for why, remedy in _REMEDIES.items():
@@ -133,16 +140,24 @@ def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -
     ]
     if "net_present_value" in figures:
         text = (
-            "Net benefit counts lost load, failure_cost, the discounted price, and the life left at the horizon, "
+            "Net benefit counts lost load, asset_cost_per_year, the discounted price, and the life left at the horizon, "
             "valued against a new unit that is replaced at its best age, of 100 years at most."
+        )
+        notes.append(Note(Code.METHOD, text))
+    gap_percent = math.ceil(round(1000 * figures["gap_to_bound"], 6)) / 10
+    text = f"On the samples that chose it, the plan is within {gap_percent:g} % of a bound on the best one."
+    notes.append(Note(Code.METHOD, text))
+    if figures["risk_weight"] != 1:
+        text = (
+            "To keep the study's limits, the works were chosen with more weight on lost load than its price gives. "
+            "Their net benefits are at the true price, so some may be negative."
         )
         notes.append(Note(Code.METHOD, text))
     if OVERHAUL in works.action:
         notes.append(
             Note(
                 Code.METHOD,
-                f"An overhaul gives back {100 * study.plan.overhaul_restores:g} % of the spent life. The two simple "
-                "rules only replace.",
+                f"An overhaul gives back {100 * study.plan.overhaul_restores:g} % of the spent life.",
             )
         )
     if figures["with_instability"]:

@@ -1,29 +1,29 @@
 """Which assets to replace or overhaul, and when, for the greatest net present value or the most risk removed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.arrays import Bools, Ints
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.decisions.appraisal import NetCost
+from gridrisk.decisions.choosing import PLAN, STRATEGIES, choose
 from gridrisk.decisions.economics import Economics
 from gridrisk.decisions.findings import Findings, warnings_over_time
-from gridrisk.decisions.horizon import Horizon, TotalRisk
-from gridrisk.decisions.plan_tables import PLAN, STRATEGIES, Choices, Ledger
+from gridrisk.decisions.horizon import Horizon
+from gridrisk.decisions.left_out import left_out_table
+from gridrisk.decisions.obligations import Obligations
+from gridrisk.decisions.plan_tables import Ledger
 from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
-from gridrisk.decisions.search import Clock, Search, by_rule
-from gridrisk.decisions.works import Terms, Works, list_works, terms_of
+from gridrisk.decisions.works import Works, list_works, terms_of
+from gridrisk.fleet.costs import has_costs
 from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.inputs.limits import check_limits
 from gridrisk.preparation.changes import NO_BETTER_REMEDY
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.execution import Execution
-from gridrisk.tables.assets import described_assets
 
-_BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 # Of what is left of max_minutes; the rest simulates the plan.
 _SURVEY_TIME_SHARE, _CHOICE_TIME_SHARE = 0.5, 0.4
 
@@ -33,16 +33,18 @@ class Plan(Findings):
     """Risk is in `diagnostics["unit"]`; except in `years`, it is discounted and summed over the horizon.
 
     Attributes:
-        works: What to do and when, with the risk removed, the net benefit and the chance that it pays.
+        works: What to do and when, with the risk removed, the net benefit, the chance that it pays, and why.
         years: The money and the risk in each year.
         curve: The risk against the budget, for the plan and two simple rules.
-        left_out: The assets that could not be chosen, with the reason.
+        left_out: Every asset that has no work, with the reason.
+        inspections: Each missing reading, with the expected gain from knowing it before deciding.
     """
 
     works: pd.DataFrame
     years: pd.DataFrame
     curve: pd.DataFrame
     left_out: pd.DataFrame
+    inspections: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         return {
@@ -50,6 +52,7 @@ class Plan(Findings):
             "plan_years": self.years,
             "budget_curve": self.curve,
             "plan_left_out": self.left_out,
+            "plan_inspections": self.inspections,
         }
 
 
@@ -84,10 +87,11 @@ def plan(
         **settings: Override the study's.
 
     Returns:
-        The works, each year's money and risk, and what was left out.
+        The works, each year's money and risk, what was left out, and which readings are worth taking.
 
     Raises:
-        InputError: If no work has a cost or improves its asset, or value is sought and nothing has a price.
+        InputError: If no work has a cost or improves its asset, if value is sought and nothing has a price,
+            or if a work that the fleet requires cannot be done.
     """
     execution = Execution(jobs, scheduler, progress=progress)
     keys = {
@@ -99,49 +103,39 @@ def plan(
     }
     section = dict(settings.pop("plan", None) or {}) | {key: v for key, v in keys.items() if v is not None}
     inputs = gather(source, plan=section, **settings)
+    check_limits(inputs)
     terms, sampled = terms_of(inputs), _by_sampling(inputs)
     timed = execution.started(inputs.study.simulation.max_minutes)
     works = list_works(inputs, terms)
-    _check_works(works)
+    obligations = Obligations.of(sampled, works, terms)
+    if not obligations.required.any():
+        _check_works(works)
     horizon = Horizon(sampled, terms, works, timed)
-    has_bills = np.array([bool(asset.equipment.failure_cost) for asset in inputs.assets])
+    has_bills = np.array(
+        [has_costs(*pair, inputs.study.cost) for pair in zip(inputs.assets, inputs.conditions, strict=True)]
+    )
     if terms.seeks_value and not (horizon.is_money or has_bills.any()):
         remedy = "Set voll_per_mwh under [cost], or give the fleet a column `failure_cost`; or give a budget"
         raise InputError(Problem("a plan with no price on lost load or on failures needs a budget", remedy))
     surrogate, matters = horizon.survey(timed.part(_SURVEY_TIME_SHARE))
-    choosing = timed.part(_CHOICE_TIME_SHARE)
-    assert inputs.study.as_of is not None
-    described = described_assets(inputs.assets, inputs.conditions, inputs.study.as_of)
-    price, nothing = float(horizon.is_money), np.zeros(len(described), np.int64)
-    economics = Economics.of(inputs, works, terms) if horizon.is_money or terms.seeks_value else None
-    goal: NetCost | TotalRisk = surrogate
-    if economics and terms.seeks_value:
-        matters = matters * horizon.is_money | has_bills
-        # What an asset's failures cost after the horizon turns on the state that the plan leaves the others in.
-        first = NetCost(
-            surrogate, price, economics.with_risk(price * surrogate.attributable(nothing)).besides_risk
-        )
-        draft = Search(
-            works,
-            works.possible & matters,
-            terms.budgets,
-            first.risk,
-            first.gains,
-            Clock.of(choosing.part(0.3)),
-        ).good()
-        economics = economics.with_risk(price * surrogate.attributable(draft))
-        goal = NetCost(surrogate, price, economics.besides_risk)
-    by_budget = _choices(works, terms, goal, matters, described, Clock.of(choosing))
-    trial = horizon.trial([by_budget[1.0][strategy] for strategy in STRATEGIES], timed)
-    if economics and not terms.seeks_value:
-        economics = economics.with_risk(trial.surrogate.attributable(by_budget[1.0][PLAN]))
-    ledger = Ledger(inputs, terms, works, described, by_budget, trial, economics, horizon.years[-1])
-    figures, chosen, left_out = ledger.figures(), ledger.works_table(), ledger.left_out_table(matters)
+    matters = matters | has_bills * terms.seeks_value
+    found = choose(obligations, terms, surrogate, horizon.is_money, matters, timed.part(_CHOICE_TIME_SHARE))
+    choice, economics = found.by_budget[1.0][PLAN], found.economics
+    trial = horizon.trial([found.by_budget[1.0][strategy] for strategy in STRATEGIES], timed)
+    if economics is None and horizon.is_money:
+        economics = Economics.of(inputs, works, terms).with_risk(trial.surrogate.attributable(choice))
+    ledger = Ledger(obligations, terms, found, trial, economics, horizon.years)
+    figures = ledger.figures()
+    chosen = ledger.works_table(figures)
+    left_out = left_out_table(
+        found.described, obligations, choice, matters, terms.budgets, found.gains, figures
+    )
     return Plan(
         inputs.name,
         plan_summary(figures, chosen),
         figures,
-        plan_warnings(inputs, figures, chosen, left_out)
+        found.warnings
+        + plan_warnings(inputs, figures, chosen, left_out)
         + trial.trust.warnings
         + ledger.warnings
         + warnings_over_time(horizon.years),
@@ -150,6 +144,7 @@ def plan(
         ledger.years_table(),
         ledger.curve_table(),
         left_out,
+        found.inspections,
         _today=prepare(inputs),
         _execution=execution,
     )
@@ -175,29 +170,3 @@ def _check_works(works: Works) -> None:
             Problem("replacement would improve no asset, so there is nothing to plan", NO_BETTER_REMEDY)
         )
     raise InputError(problems)
-
-
-def _order(described: pd.DataFrame, *columns: str) -> Ints:
-    return described.sort_values(list(columns), ascending=False, kind="stable").index.to_numpy()
-
-
-def _choices(
-    works: Works,
-    terms: Terms,
-    goal: NetCost | TotalRisk,
-    matters: Bools,
-    described: pd.DataFrame,
-    clock: Clock,
-) -> dict[float, Choices]:
-    """For multiples of the budget. The search starts from the rules and from the last plan, so it beats them."""
-    orders = _order(described, "age_years"), _order(described, "wear", "failure_rate_per_year")
-    by_budget: dict[float, Choices] = {}
-    last: Ints = np.zeros(len(described), np.int64)
-    for factor in _BUDGET_FACTORS if terms.budgets.any() and terms.has_budget else (1.0,):
-        budgets = terms.budgets * factor
-        rules = [by_rule(works, budgets, order) for order in orders] if terms.has_budget else []
-        search = Search(works, works.possible & matters, budgets, goal.risk, goal.gains, clock)
-        last = (search.best if factor == 1 else search.good)([last, *rules])
-        rules = rules or [by_rule(works, works.spent(last), order) for order in orders]
-        by_budget[factor] = dict(zip(STRATEGIES, (last, *rules), strict=True))
-    return by_budget

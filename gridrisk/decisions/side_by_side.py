@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.indices import FORMULAS, QUANTITIES, Formula
+from gridrisk.core.indices import ASSET_COST, FORMULAS, QUANTITIES, Formula
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.sequential import sequential_job
 from gridrisk.settings.simulation import SimulationSettings
@@ -15,6 +15,7 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.joint import Joint, sums_and_products
 from gridrisk.simulation.paired.sampler import PairedSampler
 from gridrisk.simulation.sequential.runs import simulate
+from gridrisk.studies.asset_costs import asset_cost_columns, asset_cost_indices
 from gridrisk.tables.indices import estimated_indices
 from gridrisk.tables.trust import Trust, trust_in
 from gridrisk.tables.years import YEAR_COLUMNS, yearly_indices
@@ -37,7 +38,9 @@ class SideBySide:
         return FORMULAS[index].slopes(mean, self.hours_per_year[variant]) if index in FORMULAS else {}
 
     def is_paired(self, index: str) -> bool:
-        return any(self._slopes(index, variant) for variant in range(len(self.estimates)))
+        return index == ASSET_COST or any(
+            self._slopes(index, variant) for variant in range(len(self.estimates))
+        )
 
     def difference(self, index: str, first: int, second: int) -> Estimate:
         """The second less the first. Not a number if either lacks the index."""
@@ -62,8 +65,19 @@ def side_by_side(variants: Sequence[Prepared], execution: Execution) -> SideBySi
     """Run the variants by the first one's [simulation]. The last one's difference from it must be precise."""
     settings = variants[0].inputs.study.simulation
     hours = tuple(variant.model.grid.time.year_h for variant in variants)
-    if settings.method == "sequential":
-        return _by_years(variants, hours, settings, execution)
+    found = (_by_years if settings.method == "sequential" else _by_states)(
+        variants, hours, settings, execution
+    )
+    costs = asset_cost_indices([asset_cost_columns(variant) for variant in variants])
+    return replace(
+        found, estimates=tuple(own | cost for own, cost in zip(found.estimates, costs, strict=True))
+    )
+
+
+def _by_states(
+    variants: Sequence[Prepared], hours: tuple[float, ...], settings: SimulationSettings, execution: Execution
+) -> SideBySide:
+    """Every variant meets the same sampled states, as far as its assets are the same."""
     each, models = np.eye(len(variants)), [variant.model for variant in variants]
     paired = PairedSampler(settings, _OF_STATES).run(models, each, each[-1] - each[0], execution)
     indices = tuple(map(estimated_indices, paired.simulated, models))

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.units import HOURS_PER_YEAR
+from gridrisk.core.work import count_work
 from gridrisk.decisions.works import Works
 from gridrisk.equipment.base import Condition
 from gridrisk.grid.outages import Outages
@@ -19,10 +20,13 @@ from gridrisk.simulation.paired.reweighting import LEAST_RATIO, Reweighted
 from gridrisk.simulation.paired.sampler import LossStates
 
 _MOST_WEIGHT_VARIANCE = 4.0  # beyond it, only an asset's own figures move its risk
+_YEAR_US, _ENTRY_US = 60, 0.03  # prices for `core.work`: of weighing a year's states, and of each entry
 
 
-def _entries(condition: Condition, mode: str) -> float:
-    """How often a unit enters the mode, given that it cannot while it is down."""
+def _weight_of(condition: Condition, mode: str | None) -> float:
+    """Return how often a unit enters the mode, given that it cannot while it is down; with no mode, its sticking."""
+    if mode is None:
+        return condition.stuck_probability
     down_h = sum(m.rate_per_year * stage.duration_h for m in condition.modes for stage in m.stages)
     return sum(m.rate_per_year for m in condition.modes if m.name == mode) / (1 + down_h / HOURS_PER_YEAR)
 
@@ -37,13 +41,10 @@ def _cause_ratios(outages: Outages, conditions: list[list[Condition]], possible:
     kind = [kinds.setdefault(pair, len(kinds)) for pair in zip(causes.asset.tolist(), modes, strict=True)]
     ratios = np.ones((len(conditions), len(kinds)))
     for number, (asset, mode) in enumerate(kinds):
-        for option in np.flatnonzero(possible[:, asset]):
-            after, before = conditions[option][asset], conditions[0][asset]
-            ratios[option, number] = (
-                after.stuck_probability / before.stuck_probability
-                if mode is None
-                else _entries(after, mode) / _entries(before, mode)
-            )
+        before, options = conditions[0][asset], np.flatnonzero(possible[:, asset]).tolist()
+        if changing := [option for option in options if conditions[option][asset] is not before]:
+            after = [_weight_of(conditions[option][asset], mode) for option in changing]
+            ratios[changing, number] = np.array(after) / _weight_of(before, mode)
     return np.maximum(ratios, LEAST_RATIO)[:, kind]
 
 
@@ -54,6 +55,7 @@ class _Year:
         self.ratios, self.states = ratios, Reweighted(outages, losses, np.any(ratios != 1, axis=0))
 
     def ratio(self, choice: Ints) -> Floats:
+        count_work(_YEAR_US + _ENTRY_US * (self.states.entries + 2 * self.ratios.shape[1]))
         return self.ratios[choice[self.states.outages.causes.asset], np.arange(self.ratios.shape[1])]
 
     def weights(self, choice: Ints) -> Floats:
@@ -84,6 +86,20 @@ class Surrogate:
             )
         ]
 
+    @property
+    def losses(self) -> list[LossStates]:
+        """The stored loss states of each year."""
+        return [year.states.losses for _, year in self._years]
+
+    def for_works(self, works: Works) -> "Surrogate":
+        """Return the surrogate for other works, on the same states."""
+        discount, years = np.array([factor for factor, _ in self._years]), [y for _, y in self._years]
+        return Surrogate(works, [year.states.outages for year in years], self.losses, discount, self._matters)
+
+    def by_year(self, choice: Ints) -> Floats:
+        """Return the risk of each year, not discounted."""
+        return np.array([year.risk(choice) for _, year in self._years])
+
     def risk(self, choice: Ints) -> float:
         return sum(factor * year.risk(choice) for factor, year in self._years)
 
@@ -91,6 +107,7 @@ class Surrogate:
         """By option and asset: the risk removed, against no work on that asset, with all others as chosen."""
         gains = np.zeros(self._shape)
         for factor, year in self._years:
+            count_work(2 * _YEAR_US + _ENTRY_US * (year.states.entries + year.ratios.size))
             for option, by_cause in enumerate((1 - year.ratios) * year.states.slopes(year.ratio(choice))):
                 gains[option] += factor * np.bincount(
                     year.states.outages.causes.asset, by_cause, self._shape[1]
@@ -98,12 +115,12 @@ class Surrogate:
         return gains
 
     def attributable(self, choice: Ints) -> Floats:
-        """By asset, in the last year and were it untouched: no risk, that of its outages, and that of its sticking."""
+        """Return the last year's risk that goes with each asset's outages, and with its sticking, were it untouched."""
         states = self._years[-1][1].states
         causes, slopes = states.outages.causes, states.slopes(self._years[-1][1].ratio(choice))
         is_own = np.isin(np.arange(len(slopes)), causes.start[:-1])
         return np.array(
-            [np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (0, is_own, ~is_own)]
+            [np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (is_own, ~is_own)]
         )
 
     def is_linear_under(self, draws: RateDraws) -> bool:

@@ -3,20 +3,24 @@
 An *option* is an action in a year; option 0 is to do nothing. A *choice* gives each asset one option.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.decisions.candidates import chosen
 from gridrisk.equipment.base import Condition
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.conditions import Moment, conditions_over
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import is_better
-from gridrisk.preparation.model import conditions_at
 
 NOTHING, REPLACE, OVERHAUL = "", "replace", "overhaul"
 _DEFAULT_LIFE_OF_BENEFITS = 10  # years, from the last work
 _DEFAULT_YEARS = 20  # of a plan with no budget
+_LEAST_IMPROVEMENT = 0.01  # a work that lowers nothing by this part is not worth a line of a plan
 
 
 @dataclass(frozen=True)
@@ -74,6 +78,8 @@ def terms_of(inputs: Inputs) -> Terms:
 
 @dataclass(frozen=True)
 class Works:
+    """The options of each asset, with their prices and the conditions that they lead to."""
+
     action: tuple[str, ...]  # by option, like the next
     year: Ints  # from 0; the work is done at its start
     cost: Floats  # by option and asset, like the next two; NaN if not known
@@ -96,36 +102,64 @@ class Works:
         return np.bincount(self.year[choice], self.costs_of(choice), self.year.max() + 1).astype(float)
 
 
-def chosen(by_option: np.ndarray, choice: Ints) -> np.ndarray:
-    return by_option[choice, np.arange(len(choice))]
-
-
 def list_works(inputs: Inputs, terms: Terms) -> Works:
-    """An overhaul is on offer only for assets with an `overhaul_cost`."""
+    """Return the works on offer. An overhaul is among them only for assets with an `overhaul_cost`."""
     assets = inputs.assets
     given = np.array([asset.extra.get("cost", np.nan) for asset in assets], float)
     listed = np.array([c.details.get("catalogue_cost", np.nan) for c in inputs.conditions], float)
+    prices = {REPLACE: np.where(np.isnan(given), listed, given)}
     overhaul = np.array([asset.extra.get("overhaul_cost", np.nan) for asset in assets], float)
-    actions = {REPLACE: (1.0, np.where(np.isnan(given), listed, given))}
     if not np.isnan(overhaul).all():
-        actions[OVERHAUL] = inputs.study.plan.overhaul_restores, overhaul
-    options = [(action, year) for year in range(len(terms.budgets)) for action in actions]
-    conditions = []
-    improves = np.zeros((len(options) + 1, len(assets)), dtype=bool)
-    for middle in terms.middles.tolist():
-        by_option = [untouched := conditions_at(inputs, middle)]
-        for action, year in options:
-            restorations = {asset.id: (actions[action][0], float(year)) for asset in assets}
-            by_option.append(conditions_at(inputs, middle, restorations) if year < middle else untouched)
-            if year < middle:
-                improves[len(by_option) - 1] |= list(map(is_better, by_option[-1], untouched))
-        conditions.append(by_option)
-    names = (NOTHING, *(action for action, _ in options))
-    return Works(
-        names,
-        np.array([0, *(year for _, year in options)]),
-        np.array([np.zeros(len(assets)), *(actions[action][1] for action, _ in options)]),
-        np.outer(np.array(names) == REPLACE, np.isnan(given) & ~np.isnan(listed)),
-        improves,
-        conditions,
+        prices[OVERHAUL] = overhaul
+    years = np.repeat(np.arange(len(terms.budgets)), len(prices))
+    actions = (NOTHING, *tuple(prices) * len(terms.budgets))
+    priced = Works(
+        actions,
+        np.append(0, years),
+        np.array([prices.get(action, np.zeros(len(assets))) for action in actions]),
+        np.outer(np.array(actions) == REPLACE, np.isnan(given) & ~np.isnan(listed)),
+        np.zeros((len(actions), len(assets)), bool),
+        [],
     )
+    conditions, improves = _conditions(inputs, priced, terms), priced.improves.copy()
+    for untouched, *by_option in conditions:
+        for option, after in enumerate(by_option, 1):
+            for n in np.flatnonzero(~improves[option]).tolist() if after is not untouched else ():
+                improves[option, n] = is_better(after[n], untouched[n], _LEAST_IMPROVEMENT)
+    return replace(priced, improves=improves, conditions=conditions)
+
+
+def for_variants(works: Works, variants: Inputs, terms: Terms, positions: Ints) -> Works:
+    """Return the same works, for the assets of `variants`, which stand in for those at these positions."""
+    cost, is_assumed = works.cost[:, positions], works.cost_is_assumed[:, positions]
+    narrowed = replace(works, cost=cost, cost_is_assumed=is_assumed, improves=works.improves[:, positions])
+    return replace(narrowed, conditions=_conditions(variants, narrowed, terms))
+
+
+def conditions_after(
+    inputs: Inputs, assets: Sequence[Asset], moments: Sequence[tuple[float, float, int]]
+) -> list[list[Condition]]:
+    """Return the conditions by moment and asset. A moment is the years ahead, the part restored, and that work's year."""
+    study, ids = inputs.study, [asset.id for asset in assets]
+    assert study.as_of is not None
+    work = {(part, year): dict.fromkeys(ids, (part, float(year))) for _, part, year in moments if part}
+    wanted = [Moment(ahead, work.get((part, year))) for ahead, part, year in moments]
+    return conditions_over(assets, inputs.net, study.as_of, wanted, study.grid.switching_h)
+
+
+def _conditions(inputs: Inputs, works: Works, terms: Terms) -> list[list[list[Condition]]]:
+    """Return `Works.conditions`. Before its year, an option has the very list of no work."""
+    middles = terms.middles.tolist()
+    untouched = conditions_after(inputs, inputs.assets, [(middle, 0.0, 0) for middle in middles])
+    found = [[own] * len(works.action) for own in untouched]
+    for action, part in ((REPLACE, 1.0), (OVERHAUL, inputs.study.plan.overhaul_restores)):
+        options = [option for option, own in enumerate(works.action) if own == action]
+        cells = [(year, o) for year in range(len(middles)) for o in options if works.year[o] <= year]
+        offered = np.flatnonzero((action == REPLACE) | ~np.isnan(works.cost[options]).all(axis=0)).tolist()
+        moments = [(middles[year], part, int(works.year[option])) for year, option in cells]
+        after = conditions_after(inputs, [inputs.assets[n] for n in offered], moments) if offered else []
+        for (year, option), conditions in zip(cells, after, strict=False):
+            found[year][option] = row = list(untouched[year])
+            for n, condition in zip(offered, conditions, strict=True):
+                row[n] = condition
+    return found

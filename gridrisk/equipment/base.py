@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
@@ -12,6 +12,7 @@ from gridrisk.equipment.modes import Effect, FailureMode
 from gridrisk.settings.uncertainty import MOST_ERROR_FACTOR
 
 KINDS: dict[str, type["Equipment"]] = {}
+Action = Literal["replace", "overhaul", "any"]
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,11 @@ class Service:
     fault_current_ka: Callable[[], float] | None = None  # runs a short-circuit study, so call it only at need
     element: str | None = None  # the table that it sits on
 
+    def at(self, years_ahead: float, restored: float = 0.0, restored_after_years: float = 0.0) -> "Service":
+        """Return the same site at another time, and after this work."""
+        site = self.switching_h, self.length_km, self.vn_kv, self.fault_current_ka, self.element
+        return Service(self.as_of, years_ahead, restored, restored_after_years, *site)
+
 
 @dataclass(frozen=True)
 class Condition:
@@ -47,6 +53,9 @@ class Condition:
     warnings: tuple[str, ...] = ()
     details: Mapping[str, float | str] = field(default_factory=dict)  # further columns of the fleet listing
     hidden_rate_per_year: float = 0.0  # failures that take nothing out: they show as `stuck_probability`
+    minor_rate_per_year: float = 0.0  # failures that force no outage, but bring a bill
+    running_cost_per_year: float = 0.0
+    sf6_leak_kg_per_year: float = 0.0
 
     @property
     def failure_rate_per_year(self) -> float:
@@ -55,10 +64,22 @@ class Condition:
         return self.units * sum(lasting) + self.hidden_rate_per_year
 
     @property
+    def all_failures_per_year(self) -> float:
+        """The failures for which `failure_cost` is paid, whether or not they force an outage."""
+        return self.failure_rate_per_year + self.minor_rate_per_year
+
+    @property
     def outage_h_per_year(self) -> float:
         """Of all units, with a derating counted by the part that it takes."""
         stages = ((mode.rate_per_year, stage) for mode in self.modes for stage in mode.stages)
         return self.units * sum(rate * stage.duration_h * stage.lost_fraction for rate, stage in stages)
+
+
+class Outcome(NamedTuple):
+    """One value that a missing reading may turn out to have: its probability, and the device with it filled in."""
+
+    probability: float
+    device: "Equipment"
 
 
 class Equipment(BaseModel):
@@ -93,6 +114,19 @@ class Equipment(BaseModel):
         None, ge=0, description="failures from outside causes, which no work removes"
     )
     failure_cost: float | None = Field(None, ge=0, description="the bill for one failure, besides lost load")
+    running_cost_per_year: float | None = Field(None, ge=0, description="upkeep, losses and the like")
+    new_running_cost_per_year: float | None = Field(
+        None, ge=0, description="that of a replacement; the same if absent"
+    )
+    sf6_kg: float | None = Field(None, ge=0, description="the SF6 that it holds")
+    sf6_leak_kg_per_year: float | None = Field(
+        None, ge=0, description="SF6 topped up; 0.5 % of sf6_kg if absent, as for a replacement"
+    )
+    require_work: Action | None = Field(None, description="a plan must do this work on it")
+    forbid_work: Action | None = Field(None, description="a plan may not do this work on it")
+    work_year: int | None = Field(
+        None, ge=1900, le=2300, description="the calendar year in which a plan must work on it"
+    )
     rate_error_factor: float | None = Field(
         None, ge=1, le=MOST_ERROR_FACTOR, description="95th percentile / median of its lognormal rate"
     )
@@ -166,6 +200,15 @@ class Equipment(BaseModel):
     def conditions(cls, devices: Sequence[Self], services: Sequence[Service]) -> list[Condition]:
         """A whole fleet of this kind; overridden where arrays are faster."""
         return [device.condition(service) for device, service in zip(devices, services, strict=True)]
+
+    @classmethod
+    def in_fleet(cls, devices: Sequence[Self], as_of: date) -> list[Self]:
+        """Return all devices of this kind in a register, each with whatever it learns from the others."""
+        return list(devices)
+
+    def possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
+        """Return, by the column of each missing reading that it takes as uncertain, what that may turn out to be."""
+        return {}
 
 
 def field_problems(error: ValidationError, model: type[BaseModel]) -> list[Problem]:

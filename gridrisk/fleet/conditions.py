@@ -7,22 +7,38 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property, partial
-from typing import Any
+from itertools import cycle
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.ageing import work_is_done
-from gridrisk.equipment.base import Condition, Service
+from gridrisk.equipment.base import Condition, Equipment, Service
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.defaults import default_rates
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.fleet.adjustments import adjusted
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.costs import with_upkeep
 
 _BUS_COLUMNS = ("bus", "hv_bus", "from_bus", "bus_dc", "from_bus_dc")
 _MOST_PROBLEMS = 1000
+_NO_WORK = 0.0, 0.0
+
+Restorations = Mapping[str, tuple[float, float]]
+
+
+class Moment(NamedTuple):
+    """A time at which conditions are wanted, with the work done by then.
+
+    Attributes:
+        restorations: By id, the part of its spent life that work gives back, and the years until that work.
+    """
+
+    years_ahead: float = 0.0
+    restorations: Restorations | None = None
 
 
 def conditions_of(
@@ -32,81 +48,113 @@ def conditions_of(
     *,
     switching_h: float = 1.0,
     years_ahead: float = 0.0,
-    restorations: Mapping[str, tuple[float, float]] | None = None,
+    restorations: Restorations | None = None,
 ) -> list[Condition]:
-    """The condition of each asset, `years_ahead` after `as_of`. `net` may be None.
+    """Return the condition of each asset, `years_ahead` after `as_of`. `net` may be None."""
+    return conditions_over(assets, net, as_of, [Moment(years_ahead, restorations)], switching_h)[0]
 
-    `restorations` maps an id to the part of its spent life that work gives back, and the years until then.
-    """
+
+def conditions_over(
+    assets: Sequence[Asset], net: Any, as_of: date, moments: Sequence[Moment], switching_h: float
+) -> list[list[Condition]]:
+    """Return the conditions by moment and asset. Whatever does not depend on the moment is worked out once."""
+    today = services_of(assets, net, as_of, switching_h)
+    # Only a plain component is known to ask for no more of its site than a length.
+    keys = [
+        (id(device), service.length_km if device.needs_length else service.length_km is None)
+        if type(device := asset.equipment) is Component
+        else position
+        for position, (asset, service) in enumerate(zip(assets, today, strict=True))
+    ]
+    cases: dict[tuple, int] = {}  # each device in each distinct service, by its number
+    users: list[list[Asset]] = []
+    services: list[Service] = []
+    numbers = []
+    for years_ahead, restorations in moments:
+        for asset, key, service in zip(assets, keys, today, strict=True):
+            work = restorations.get(asset.id, _NO_WORK) if restorations else _NO_WORK
+            numbers.append(number := cases.setdefault((key, years_ahead, work), len(cases)))
+            if number == len(users):
+                users.append([])
+                services.append(service.at(years_ahead, *work) if years_ahead or work[0] else service)
+            users[number].append(asset)
+    found = _evaluated(users, services)
+    finished = [
+        _finished(asset, found[n], services[n]) for asset, n in zip(cycle(assets), numbers, strict=False)
+    ]
+    return [finished[n * len(assets) : (n + 1) * len(assets)] for n in range(len(moments))]
+
+
+def services_of(assets: Sequence[Asset], net: Any, as_of: date, switching_h: float) -> list[Service]:
+    """Return where each asset serves on `as_of`. Plain components on like sites share one service."""
     sites = None if net is None else _Sites(net)
-    by_kind: dict[type, list[int]] = defaultdict(list)
-    services: dict[int, Service] = {}
-    firsts: dict[tuple, int] = {}
-    like = []  # the first asset that has the same device in the same service
-    for position, asset in enumerate(assets):
-        restored, after_years = (restorations or {}).get(asset.id, (0.0, 0.0))
+    plain: dict[float | None, Service] = {}
+    services = []
+    for asset in assets:
         length_km, vn_kv = sites.of(asset) if sites and asset.index is not None else (None, None)
-        # Only a plain component is known to ask for no more of its site.
-        key = (
-            id(asset.equipment),
-            restored,
-            after_years,
-            length_km if asset.equipment.needs_length else length_km is None,
-        )
-        like.append(firsts.setdefault(key, position) if type(asset.equipment) is Component else position)
-        if like[-1] == position:
-            by_kind[type(asset.equipment)].append(position)
+        if type(asset.equipment) is Component:
+            if length_km not in plain:
+                plain[length_km] = Service(as_of, switching_h=switching_h, length_km=length_km)
+            services.append(plain[length_km])
+        else:
             current_ka = partial(sites.fault_current_ka, asset) if sites and asset.index is not None else None
-            services[position] = Service(
-                as_of,
-                years_ahead,
-                restored,
-                after_years,
-                switching_h,
-                length_km,
-                vn_kv,
-                current_ka,
-                asset.element,
+            services.append(
+                Service(as_of, 0.0, 0.0, 0.0, switching_h, length_km, vn_kv, current_ka, asset.element)
             )
+    return services
+
+
+def in_their_fleet(assets: Sequence[Asset], as_of: date) -> list[Asset]:
+    """Return a register's assets, each with what it learns from the others of its kind."""
+    by_kind: dict[type[Equipment], list[int]] = defaultdict(list)
+    for position, asset in enumerate(assets):
+        by_kind[type(asset.equipment)].append(position)
+    found = list(assets)
+    for kind, positions in by_kind.items():
+        devices = kind.in_fleet([assets[position].equipment for position in positions], as_of)
+        for position, device in zip(positions, devices, strict=True):
+            if device is not assets[position].equipment:
+                found[position] = replace(assets[position], equipment=device)
+    return found
+
+
+def _evaluated(users: Sequence[Sequence[Asset]], services: Sequence[Service]) -> dict[int, Condition]:
+    """Return, by number, the condition of the device that these assets have, in that service."""
+    by_kind: dict[type[Equipment], list[int]] = defaultdict(list)
+    for number, assets in enumerate(users):
+        by_kind[type(assets[0].equipment)].append(number)
     found: dict[int, Condition] = {}
     problems: list[Problem] = []
 
-    twins: dict[int, list[int]] = defaultdict(list)
-    for position, first_position in enumerate(like):
-        twins[first_position].append(position)
-
-    def evaluate(positions: list[int]) -> None:
+    def evaluate(kind: type[Equipment], numbers: list[int]) -> None:
         """A kind's error does not say which device it is about, so a failing batch is halved."""
-        first = assets[positions[0]]
         try:
-            devices = [assets[position].equipment for position in positions]
-            conditions = type(first.equipment).conditions(
-                devices, [services[position] for position in positions]
-            )
-            found.update(zip(positions, conditions, strict=True))
+            devices = [users[number][0].equipment for number in numbers]
+            conditions = kind.conditions(devices, [services[number] for number in numbers])
+            found.update(zip(numbers, conditions, strict=True))
         except ValueError as error:
-            if len(positions) == 1:
-                problems.extend(p for twin in twins[positions[0]] for p in _placed(assets[twin], error))
+            if len(numbers) == 1:
+                problems.extend(p for asset in users[numbers[0]] for p in _placed(asset, error))
             elif len(problems) < _MOST_PROBLEMS:
-                evaluate(positions[: len(positions) // 2])
-                evaluate(positions[len(positions) // 2 :])
+                evaluate(kind, numbers[: len(numbers) // 2])
+                evaluate(kind, numbers[len(numbers) // 2 :])
 
-    for positions in by_kind.values():
-        evaluate(positions)
+    for kind, numbers in by_kind.items():
+        evaluate(kind, numbers)
     if problems or len(found) < len(services):
         raise InputError(dict.fromkeys(problems))
-    conditions = []
-    for position, asset in zip(like, assets, strict=True):
-        condition = _credited(asset, found[position])
-        if asset.update or asset.equipment.external_rate_per_year:
-            try:
-                condition = adjusted(
-                    asset, condition, services[position].restored >= 1 and work_is_done(services[position])
-                )
-            except ValueError as error:
-                raise InputError(_placed(asset, error)) from None
-        conditions.append(condition)
-    return conditions
+    return found
+
+
+def _finished(asset: Asset, condition: Condition, service: Service) -> Condition:
+    """Return a kind's condition with what holds for any kind: its source, outside causes, records and upkeep."""
+    device, condition = asset.equipment, _credited(asset, condition)
+    if asset.update or device.external_rate_per_year:
+        try:
+            condition = adjusted(asset, condition, service.restored >= 1 and work_is_done(service))
+        except ValueError as error:
+            raise InputError(_placed(asset, error)) from None
+    return with_upkeep(device, condition, service)
 
 
 def worst_poles(
@@ -142,7 +190,7 @@ def _bus_column(table: pd.DataFrame, side: str | None) -> str:
 
 
 def _badness(condition: Condition) -> tuple[float, float, float]:
-    return condition.wear or 0.0, condition.failure_rate_per_year, condition.stuck_probability
+    return condition.failure_rate_per_year, condition.wear or 0.0, condition.stuck_probability
 
 
 def _placed(asset: Asset, error: ValueError) -> list[Problem]:

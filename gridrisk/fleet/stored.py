@@ -13,8 +13,9 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.core.errors import InputError, Problem
-from gridrisk.equipment.base import Equipment
+from gridrisk.core.errors import InputError, Problem, some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.equipment.base import KINDS, Equipment
 from gridrisk.files.table_header import text_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.columns import MEASUREMENTS, file_fields
@@ -24,7 +25,7 @@ from gridrisk.settings.reading import ReadingSettings
 
 TABLE = "gridrisk_assets"
 LABEL = f"net.{TABLE}"
-FORMAT = 1
+FORMAT = 2  # 1 has breakers whose rate is the paper's, without saying so
 _FORMAT_COLUMN = "gridrisk_format"
 _KEY = "gridrisk_key"
 
@@ -49,12 +50,14 @@ def read_stored(net: Any, frame: pd.DataFrame) -> Register:
     if frame.empty:
         return Register()
     frame = frame.rename_axis(None) if frame.index.is_unique else frame.reset_index(drop=True)
+    frame, notes = _migrated(frame)
     as_named = ReadingSettings(
         columns={str(name): str(name) for name in frame}
     )  # they were checked on attaching
     register = read_register(
         frame.drop(columns=["name", "cim_id"], errors="ignore"), as_named, net, label=LABEL
     )
+    register.warnings += notes
     noted = dict(zip(frame.index, frame.get(_KEY, ()), strict=False))
     labels = {name: frame[name].dropna().to_dict() for name in ("name", "cim_id") if name in frame}
     keys: dict[str, dict[int, float]] = {}
@@ -70,6 +73,26 @@ def read_stored(net: Any, frame: pd.DataFrame) -> Register:
             if text_of(keys[table].get(index)) != key:
                 register.problems.append(_moved(asset, table, index, key, keys[table]))
     return register
+
+
+def _migrated(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
+    """Return the table with the rate model that breakers had in format 1, and a note on how to switch."""
+    cells = frame.reindex(columns=["kind", _FORMAT_COLUMN, "rate_model"]).astype(object)
+    kinds = [name for name, kind in KINDS.items() if "rate_model" in kind.model_fields]
+    is_unsaid = cells["rate_model"].isna() | (cells["rate_model"] == "")
+    is_old = (
+        cells["kind"].isin(kinds) & (pd.to_numeric(cells[_FORMAT_COLUMN], errors="coerce") == 1) & is_unsaid
+    )
+    if not is_old.any():
+        return frame, []
+    text = (
+        f'{some_of(frame["id"][is_old].astype(str).unique())}: stored by an earlier release, so rate_model is "paper", '
+        "under which a rate falls with age and a plan may replace the wrong breaker. To switch, run "
+        f'{LABEL}["{_FORMAT_COLUMN}"] = {FORMAT}, and save the net.'
+    )
+    return frame.assign(rate_model=cells["rate_model"].mask(is_old, "paper")), [
+        Note(Code.PAPER_RATE_MODEL, text)
+    ]
 
 
 def store(net: Any, assets: Sequence[Asset]) -> None:

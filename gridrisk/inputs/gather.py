@@ -26,7 +26,7 @@ from gridrisk.files.profile_net import has_profiles, net_profiles
 from gridrisk.files.profile_spread import idle_with_series, within_limits
 from gridrisk.files.table import in_row_order
 from gridrisk.fleet.asset import Asset
-from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
+from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
 from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.reference_units import reference_notes
@@ -103,6 +103,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     conditions: list[Condition] = []
     if net is not None:
         with found.noting():
+            assets = in_their_fleet(assets, as_of)
             conditions = conditions_of(assets, net, as_of, switching_h=study.grid.switching_h)
     if found.problems:
         raise InputError(dict.fromkeys(found.problems))

@@ -3,6 +3,7 @@
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.indices import INDICES, Need
 from gridrisk.files.areas import bus_areas
+from gridrisk.fleet.costs import has_costs
 from gridrisk.inputs.gather import Inputs
 from gridrisk.settings.limits import ANY_AREA
 from gridrisk.tables.verdicts import NEEDS, is_for_other_command
@@ -52,6 +53,10 @@ def _can_give(inputs: Inputs, key: str) -> bool:
                 or bool(study.cost.damage_per_kw)
                 or loads_have("voll_per_mwh")
                 or study.stability.cost_per_event is not None
+            )
+        case Need.ASSET_PRICE:
+            return any(
+                has_costs(*pair, study.cost) for pair in zip(inputs.assets, inputs.conditions, strict=True)
             )
         case "wear":
             return any(condition.wear is not None for condition in inputs.conditions)

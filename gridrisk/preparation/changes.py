@@ -4,9 +4,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-import numpy as np
-
-from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
@@ -56,12 +53,20 @@ class Overhaul:
 
 @dataclass(frozen=True)
 class NeverFail:
-    """These assets neither fail nor stick."""
+    """These assets neither fail nor stick. Their upkeep stays."""
 
     ids: Sequence[str]
 
     def apply(self, inputs: Inputs, network: Network, fleet: Fleet) -> tuple[Network, Fleet]:
-        perfect = dict.fromkeys(_positions(fleet, self.ids), Condition((), reason="never fails"))
+        perfect = {
+            place: Condition(
+                (),
+                reason="never fails",
+                running_cost_per_year=fleet.conditions[place].running_cost_per_year,
+                sf6_leak_kg_per_year=fleet.conditions[place].sf6_leak_kg_per_year,
+            )
+            for place in _positions(fleet, self.ids)
+        }
         return network, _with_conditions(fleet, perfect, perfect)
 
 
@@ -78,12 +83,17 @@ class SetConditions:
         return network, Fleet(tuple(self.assets or fleet.assets), given, given, later, fleet.warnings)
 
 
-def is_better(after: Condition, before: Condition) -> bool:
-    def marks(condition: Condition) -> Floats:
-        down_h = sum(m.rate_per_year * stage.duration_h for m in condition.modes for stage in m.stages)
-        return np.array([condition.failure_rate_per_year, down_h, condition.stuck_probability])
+def is_better(after: Condition, before: Condition, least_part: float = 1e-9) -> bool:
+    """Return whether the failures, the outage time, the sticking or the upkeep have fallen by more than this part."""
+    return after is not before and any(
+        new < old * (1 - least_part) for new, old in zip(_burdens(after), _burdens(before), strict=True)
+    )
 
-    return bool(np.any(marks(after) < marks(before) * (1 - 1e-9)))
+
+def _burdens(condition: Condition) -> tuple[float, ...]:
+    down_h = sum(m.rate_per_year * stage.duration_h for m in condition.modes for stage in m.stages)
+    upkeep = condition.running_cost_per_year, condition.sf6_leak_kg_per_year
+    return condition.all_failures_per_year, down_h, condition.stuck_probability, *upkeep
 
 
 def _positions(fleet: Fleet, ids: Sequence[str]) -> list[int]:

@@ -19,6 +19,7 @@ from gridrisk.equipment.base import Condition
 from gridrisk.files.areas import bus_areas
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
+from gridrisk.fleet.costs import unpriced_leaks
 from gridrisk.grid.balancing import with_balancing_areas
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
@@ -131,6 +132,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         *network.intact_warnings,
         *inputs.warnings,
         *fleet.warnings,
+        *unpriced_leaks(fleet.assets, fleet.conditions, inputs.study.cost),
         *network.grid_warnings,
         *protection.warnings,
         *notes.unreclosed_warning(fleet.assets, protection, fleet.conditions),

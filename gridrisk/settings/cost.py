@@ -26,6 +26,9 @@ class CostSettings(Section):
         default_factory=dict,
         description="[duration in h, cost per kW] points, for each `sector` of net.load or for `default`",
     )
+    sf6_cost_per_kg: float | None = Field(
+        None, ge=0, description="price of leaked SF6: the gas and its emission"
+    )
     currency: str = Field("", description="label for money in reports")
 
     @model_validator(mode="before")

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 from pydantic import Field, create_model
 
-from gridrisk.core.indices import INDICES, Index, Risk
+from gridrisk.core.indices import ASSET_COST, INDICES, Index, Risk
 from gridrisk.settings.section import Section
 
 # What each limits, and the largest value that makes sense.
@@ -41,7 +41,11 @@ else:
         "AreaLimits",
         __base__=Section,
         __module__=__name__,
-        **{key: limit for key, limit in _BY_INDEX.items() if INDICES[key].risk is Risk.LOST_LOAD},
+        **{
+            key: limit
+            for key, limit in _BY_INDEX.items()
+            if INDICES[key].risk is Risk.LOST_LOAD and key != ASSET_COST
+        },
     )
     LimitSettings = create_model(
         "LimitSettings",

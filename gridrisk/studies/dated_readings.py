@@ -1,4 +1,4 @@
-"""Readings that give no date are dated from the history: old ones would otherwise look healthier every month."""
+"""Readings that give no date are dated from the history: some models age an asset from the day of its readings."""
 
 import json
 import math

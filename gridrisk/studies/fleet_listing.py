@@ -18,7 +18,7 @@ from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.breaker.explanation import condition_in_words
 from gridrisk.equipment.breaker.wear import FuzzyBreaker
 from gridrisk.fleet.asset import Asset
-from gridrisk.fleet.conditions import condition_warnings, conditions_of, worst_poles
+from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
 from gridrisk.fleet.register import read_fleet
 from gridrisk.settings.reading import ReadingSettings
 from gridrisk.settings.validation import section_from
@@ -106,7 +106,7 @@ def fleet_condition(
     day = as_of or date.today()
     assets, notes = read_fleet(source, section_from(ReadingSettings, reading, "reading"))
     per_km = [asset for asset in assets if asset.equipment.needs_length]
-    assets = [asset for asset in assets if not asset.equipment.needs_length]
+    assets = in_their_fleet([asset for asset in assets if not asset.equipment.needs_length], day)
     conditions = conditions_of(assets, None, day)
     notes += condition_warnings(assets, conditions)
     if per_km:
@@ -120,10 +120,6 @@ def _has_network(source: Any) -> bool:
         return not isinstance(source, pd.DataFrame)
     path = Path(source)
     return path.suffix.lower() in _STUDY_SUFFIXES or path.is_dir() or not (path.suffix or path.exists())
-
-
-def _needs_length(asset: Asset) -> bool:
-    return asset.equipment.needs_length
 
 
 def _row(asset: Asset, condition: Condition | None) -> dict[str, Any]:

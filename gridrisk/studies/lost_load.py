@@ -15,6 +15,7 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.runs import simulate
+from gridrisk.studies.asset_costs import asset_cost_columns, asset_cost_indices
 from gridrisk.studies.operation import local_rule_cost, store_attribution_notes
 from gridrisk.studies.uncertainty import NEEDS_SAMPLING, uncertainty_of
 from gridrisk.studies.weak_points import weak_points
@@ -121,6 +122,8 @@ def _part(
         described = (
             described if found.top_ten is None else described.assign(top_ten_probability=found.top_ten)
         )
+    costs = asset_cost_columns(prepared)
+    described, estimates = described.join(costs), estimates | asset_cost_indices([costs])[0]
     most_mwh = float(grid.total_demand_mw.max() * simulated.bounds.longest_loss_h)
     return RiskPart(
         risks=(Risk.LOST_LOAD,),

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.indices import INDICES, Risk
+from gridrisk.core.indices import Risk
 from gridrisk.core.notes import Code, Note
 from gridrisk.simulation.engine.estimates import Estimate
 
@@ -43,9 +43,7 @@ class RiskPart:
             key: self.estimates[key] + estimate if key in self.estimates else estimate
             for key, estimate in other.estimates.items()
         }
-        priced = [
-            part.risks[0] for part in (self, other) if any(INDICES[key].is_money for key in part.estimates)
-        ]
+        priced = [part.risks[0] for part in (self, other) if "cost_per_year" in part.estimates]
         whose = " and ".join(_IN_WORDS[risk] for risk in priced) + (" alone" if len(priced) == 1 else "")
         costs = [Note(Code.METHOD, f"Costs are those of {whose}.")] if priced else []
         return replace(

@@ -77,3 +77,8 @@ def stop_sentence(stop: str, samples: int, method: str, rel_error: float | None,
         "max_minutes": f"Stopped at max_minutes, after {done}: {reached}.",
         "interrupted": f"Partial result, interrupted after {done}: {reached}.",
     }[stop]
+
+
+def reading_in_words(column: str) -> str:
+    """Return the name of a fleet column as a planner says it, such as "pressure" for `pressure_pu`."""
+    return column.removesuffix("_pu").replace("_", " ")

@@ -93,7 +93,8 @@ def solve_states(
                 is_proven &= restore(area, closed, 1).is_proven
             hung = hang(part.graph, conducting(closed, rating_mw), forms_grid)
             if least_shed_mw(hung, rating_mw, draws_mw(loads, shed_mw)) > 0:
-                if step == _FRESH and is_done:  # claims arise only from switching, and bind only in a shortage
+                # Claims arise only from switching, and bind only in a shortage.
+                if step == _FRESH and is_done:
                     unswitched, most_mw, is_met = _claims(part, rating_mw, loads, forms_grid, restored_mw)
                 is_settled &= (
                     is_met and shed_fairly(hung, rating_mw, loads, most_mw, shed_mw) and not f.sheds_by_rule

@@ -34,14 +34,14 @@ class AgedBreaker(RatedBreaker):
             warnings.append("commissioned is missing, so the breaker is taken to age as a new one does")
         age = age or 0.0
         given = HOURS_PER_YEAR / self.mttf_h if self.mttf_h else self.failure_rate_per_year
-        if given is not None:
-            return self._condition(service, given, age, reason="given rate", assumed=[], warnings=warnings)
-        assumed = ["failure_rate_per_year"]
-        rate = kind_figures(self.kind)["young_rate_per_year"] * self._ageing_law(assumed).growth(age)
-        reason = f"age of {age + service.years_ahead:.0f} years"
-        return self._condition(
-            service, rate, age, reason=reason, assumed=assumed, warnings=warnings, by_age=True
-        )
+        assumed = ["failure_rate_per_year"] * (given is None)
+        if given is None:
+            today = kind_figures(self.kind)["new_rate_per_year"] * self._ageing_law(assumed).growth(age)
+            reason = f"age of {age + service.years_ahead:.0f} years"
+        else:
+            today, reason = given, "given rate"
+        rate = self._future_rate(service, today, age, assumed, by_age=given is None)
+        return self._condition(service, today, rate, reason=reason, assumed=assumed, warnings=warnings)
 
 
 class OilBreaker(AgedBreaker):

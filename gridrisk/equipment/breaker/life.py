@@ -14,7 +14,7 @@ class AgeingLaw(NamedTuple):
 
     def growth(self, age_years: float) -> float:
         """The rate at that age over the rate when new."""
-        return 1.0 + (age_years / self.doubling_age_years) ** self.exponent
+        return 1.0 + (max(age_years, 0.0) / self.doubling_age_years) ** self.exponent
 
 
 def restored_part(service: Service) -> float:

@@ -1,21 +1,31 @@
 """The fleet columns of a breaker with measured condition, and the readings that they give."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from datetime import date
 from pathlib import Path
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator, model_validator
 
 from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.equipment.ageing import known_age_years
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.breaker.catalogue import find_type, kind_figures, unknown_type
 from gridrisk.equipment.breaker.currents import MOST_KA, as_text, logged_currents, parse_pairs
 from gridrisk.equipment.breaker.endurance import CurveFamily, EnduranceCurve, endurance_curve
+from gridrisk.equipment.breaker.gaps import (
+    NO_PEERS,
+    PeerReadings,
+    likely_deteriorations,
+    peer_readings,
+    vintage_factor,
+)
 from gridrisk.equipment.breaker.rated import RatedBreaker, share_problems
 from gridrisk.equipment.breaker.rule_base import INPUTS, RuleBase, rule_base
 from gridrisk.equipment.fuzzy.assessment import Reading
-from gridrisk.equipment.fuzzy.system import Inference
+from gridrisk.equipment.fuzzy.envelope import deterioration
+from gridrisk.equipment.fuzzy.system import Floats, Inference
 
 Word = Literal["low", "medium", "high"]
 
@@ -43,6 +53,8 @@ class Notes(NamedTuple):
 
 
 class MeasuredBreaker(RatedBreaker):
+    """A breaker with the columns of its measured condition."""
+
     wear: float | None = Field(None, ge=0, le=1, description="spent life, in place of the measurements")
     has_poles: ClassVar[bool] = True
     readings: ClassVar[tuple[str, ...]] = (
@@ -82,6 +94,70 @@ class MeasuredBreaker(RatedBreaker):
     rules: Literal["monotone", "printed"] = Field("monotone", description="the catalogue's rule table")
     rule_file: Path | None = Field(None, description="TOML file of further rules, terms and inputs")
     measurements: dict[str, float | str] = Field({}, description="the rule file's extra inputs, by name")
+    rate_model: Literal["hazard", "paper"] = Field(
+        "hazard", description="the rate rises with wear and age; or is wear / age, as in the paper"
+    )
+    missing_readings: Literal["likely", "worst"] | None = Field(
+        None, description="how a missing reading counts; by default likely, or worst under the paper's model"
+    )
+    _peers: tuple[PeerReadings, ...] = PrivateAttr((NO_PEERS,) * len(INPUTS))
+
+    @property
+    def takes_worst_case(self) -> bool:
+        """Whether a missing reading counts as the worst that it could be."""
+        return self.missing_readings == "worst" or (not self.missing_readings and self.rate_model == "paper")
+
+    @property
+    def has_monotone_rules(self) -> bool:
+        """Whether its rules are the catalogue's own, under which no worse reading means less wear."""
+        return self.rules == "monotone" and self.rule_file is None
+
+    @classmethod
+    def in_fleet(cls, devices: Sequence[Self], as_of: date) -> list[Self]:
+        """Return the breakers. Those that lack a reading are told what the others of their kind show."""
+        if not any(device._may_lack_readings for device in devices):
+            return list(devices)
+        system, service = rule_base(cls.kind, "monotone", None).system, Service(as_of)
+        shown: list[list[tuple[str | None, float]]] = [[] for _ in INPUTS]
+        for device in (device for device in devices if device.wear is None):
+            for axis, reading in enumerate(device._readings(service, Notes([], []))[: len(INPUTS)]):
+                if reading is not None:
+                    factor = vintage_factor(cls.kind, axis, device.commissioned)
+                    shown[axis].append((device.type, deterioration(system, axis, reading) / factor))
+        other = kind_figures(cls.kind)["other_type_worth_readings"]
+        by_type = {
+            name: tuple(
+                peer_readings([value for _, value in own], [1.0 if of == name else other for of, _ in own])
+                for own in shown
+            )
+            for name in {device.type for device in devices if device._may_lack_readings}
+        }
+        return [d._told(by_type[d.type]) if d._may_lack_readings else d for d in devices]
+
+    @property
+    def _may_lack_readings(self) -> bool:
+        ways = (
+            (self.mechanical_wear, self.operations),
+            (self.switching_wear, self.interrupted_ka, self.fault_current_ka and self.interruptions),
+            (self.pressure_pu,),
+            (self.insulation_pu, self.insulation_mohm),
+        )
+        return self.wear is None and any(all(cell is None for cell in cells) for cells in ways)
+
+    def _told(self, peers: tuple[PeerReadings, ...]) -> Self:
+        told = self.model_copy()
+        told._peers = peers
+        return told
+
+    def _age_or_assumed_years(self, service: Service) -> float:
+        age_years = known_age_years(self, service)
+        assumed = "least_age_years" if self.rate_model == "paper" else "unknown_age_years"
+        return kind_figures(self.kind)[assumed] if age_years is None else age_years
+
+    def _likely(self, axis: int, service: Service) -> Floats:
+        """Return the deterioration of a missing input in each outcome."""
+        age_years = self._age_or_assumed_years(service)
+        return likely_deteriorations(self.kind, axis, age_years, self.commissioned, self._peers[axis])
 
     @classmethod
     def extra_inputs(cls, row_fields: Mapping[str, Any]) -> tuple[str, ...]:

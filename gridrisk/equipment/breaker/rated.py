@@ -36,6 +36,9 @@ class RatedBreaker(Equipment):
     stuck_probability: float | None = Field(None, ge=0, le=1, description="today's, if known from records")
     doubling_age_years: float | None = Field(None, ge=1, description="age at which the rate has doubled")
     ageing_exponent: float | None = Field(None, gt=0, le=10, description="power of age in the ageing law")
+    new_failure_rate_per_year: float | None = Field(
+        None, ge=0, description="rate of a replacement of another design; by default a new one's of this kind"
+    )
 
     @model_validator(mode="after")
     def _whole_shares(self) -> Self:
@@ -52,33 +55,47 @@ class RatedBreaker(Equipment):
     def _ageing_law(self, assumed: list[str]) -> AgeingLaw:
         return AgeingLaw(*self._figures(_FOR_AGEING, assumed))
 
+    @property
+    def _new_rate_per_year(self) -> float:
+        """The rate of a replacement on its first day."""
+        given = self.new_failure_rate_per_year
+        return kind_figures(self.kind)["new_rate_per_year"] if given is None else given
+
+    def _future_rate(
+        self, service: Service, rate_today: float, age_years: float, assumed: list[str], by_age: bool = False
+    ) -> float:
+        """Return today's rate, scaled by the ageing law and by the work that `service` describes."""
+        if not (service.years_ahead or restored_part(service)):
+            return rate_today
+        law = self._ageing_law(assumed)
+        return future_rate(rate_today, age_years, law, self._new_rate_per_year, service, by_age)
+
     def _condition(
         self,
         service: Service,
         rate_today: float,
-        age_years: float,
+        rate: float,
         *,
         reason: str,
         assumed: list[str],
         warnings: list[str],
         wear: float | None = None,
         details: Mapping[str, float | str] | None = None,
-        by_age: bool = False,
     ) -> Condition:
-        catalogue, rate, part = kind_figures(self.kind), rate_today, restored_part(service)
-        if service.years_ahead or part:
-            law = self._ageing_law(assumed)
-            rate = future_rate(rate_today, age_years, law, catalogue["new_rate_per_year"], service, by_age)
+        """Return the condition with this total `rate`, split into its modes."""
+        catalogue, part = kind_figures(self.kind), restored_part(service)
         if part:
             reason = "replaced" if part >= 1 else f"overhauled; before that: {reason}"
         internal, spurious, stuck, repair_h, spurious_h, interval = self._figures(_FOR_MODES, assumed)
         per_share = rate / (internal + spurious + stuck)
         internal, spurious = internal * per_share, spurious * per_share
         hidden = max(0.0, rate - (internal + spurious)) if stuck else 0.0  # so that the sum is the rate
-        if self.stuck_probability is None:
-            stuck_probability = _mean_unavailability(hidden * interval)
-        else:
-            stuck_probability = min(1.0, self.stuck_probability * (rate / rate_today if rate_today else 1.0))
+        stuck_probability = _mean_unavailability(hidden * interval)
+        if self.stuck_probability is not None:
+            recorded = min(1.0, self.stuck_probability * (rate / rate_today if rate_today else 1.0))
+            if part >= 1:  # a new unit leaves its forerunner's record behind, unless that was better
+                recorded = min(stuck_probability, self.stuck_probability)
+            stuck_probability = recorded
         switching_h = service.switching_h if self.switching_h is None else self.switching_h
         faulted, opened = _stages(switching_h, repair_h, spurious_h)
         return Condition(
@@ -88,7 +105,7 @@ class RatedBreaker(Equipment):
             ),
             stuck_probability=stuck_probability,
             hidden_rate_per_year=hidden,
-            wear=None if wear is None else wear * (1 - part),
+            wear=wear,
             reason=reason,
             assumed=tuple(dict.fromkeys(assumed)),
             warnings=tuple(warnings),

@@ -1,28 +1,25 @@
-"""SF6 and air breakers: wear by fuzzy inference, and the rate that follows from it."""
+"""SF6 and air breakers: the failure rate that follows from their wear and their age."""
 
-from collections import defaultdict
+import math
 from collections.abc import Sequence
 from datetime import date
 from typing import ClassVar, Self
 
-import numpy as np
 from pydantic import Field
 
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.equipment.ageing import known_age_years
-from gridrisk.equipment.base import Condition, Service
+from gridrisk.equipment.base import Condition, Outcome, Service
+from gridrisk.equipment.breaker.assessed import AssessedWear, WearGroup, assessed_wear
 from gridrisk.equipment.breaker.catalogue import find_type, kind_figures, unknown_type
-from gridrisk.equipment.breaker.explanation import Explanation, driver_in_words, fired_rules, input_findings
-from gridrisk.equipment.breaker.measured import COLUMNS, MeasuredBreaker, Notes
-from gridrisk.equipment.fuzzy.assessment import Assessment, Reading, assess_wear
-from gridrisk.equipment.fuzzy.system import Floats
-
-_MEASURED = (*COLUMNS, "insulation_mohm", "operations", "interrupted_ka", "interruptions")
-_SHOWN = COLUMNS[:2]  # the inputs that may have been worked out
+from gridrisk.equipment.breaker.explanation import Explanation, fired_rules, input_findings
+from gridrisk.equipment.breaker.gaps import PROBABILITIES
+from gridrisk.equipment.breaker.life import restored_part
+from gridrisk.equipment.breaker.measured import MeasuredBreaker
 
 
 class FuzzyBreaker(MeasuredBreaker):
-    """The rate is wear / max(age, 10 years), on the day of the measurements."""
+    """A breaker whose rate is a new one's, aged, plus what its wear adds; or wear / age, by the paper's model."""
 
     inspected: date | None = Field(None, description="date of the measurements; by default the study's as_of")
 
@@ -31,123 +28,112 @@ class FuzzyBreaker(MeasuredBreaker):
 
     @classmethod
     def conditions(cls, devices: Sequence[Self], services: Sequence[Service]) -> list[Condition]:
-        found: dict[int, Condition] = {}
-        alike = defaultdict(list)
-        for position, device in enumerate(devices):
-            if device.wear is None:
-                alike[device.kind, device.inference, device.rules, device.rule_file].append(position)
-            else:
-                found[position] = device._given_wear(services[position], device.wear)
-        for positions in alike.values():
-            group = _Group([devices[at] for at in positions], [services[at] for at in positions])
-            found.update(zip(positions, group.conditions(), strict=True))
-        return [found[position] for position in range(len(devices))]
+        """Return the conditions. A breaker that comes again, for other years or works, is assessed only once."""
+        keys = [(id(d), s.as_of, id(s.fault_current_ka)) for d, s in zip(devices, services, strict=True)]
+        distinct = dict(zip(keys, zip(devices, services, strict=True), strict=True))
+        assessed = dict(zip(distinct, assessed_wear(*zip(*distinct.values(), strict=True)), strict=True))
+        return [d._worn(s, assessed[key]) for d, s, key in zip(devices, services, keys, strict=True)]
+
+    def possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
+        (assessed,) = assessed_wear([self], [service])
+        return {
+            column: [
+                Outcome(chance, self.model_copy(update={column: value}))
+                for chance, value in zip(PROBABILITIES.tolist(), values.tolist(), strict=True)
+            ]
+            for column, values in assessed.outcomes.items()
+        }
 
     def explain(self, service: Service | None = None) -> Explanation:
         """The inputs' grades, the rules that fired, and what drives the wear. It prints as a report."""
         service = service or Service()
         if self.wear is not None:
             return Explanation(self.condition(service), known_age_years(self, service))
-        group = _Group([self], [service])
+        group = WearGroup([self], [service])
         return Explanation(
-            group.conditions()[0],
+            self._worn(service, group.assessed()[0]),
             known_age_years(self, service),
             self.inference,
             input_findings(group.system, group.columns, group.readings[0], group.weights, group.assessment),
             fired_rules(group.system, group.assessment.grades, group.weights, self.inference),
         )
 
-    def _given_wear(self, service: Service, wear: float) -> Condition:
-        notes = Notes([], [])
-        if self.measurements or any(self.__dict__[name] is not None for name in _MEASURED):
-            notes.warnings.append("wear is given, so the measurements are not used")
-        return self._worn(service, wear, "given wear", notes, {})
-
-    def _worn(
-        self, service: Service, wear: float, reason: str, notes: Notes, details: dict[str, float | str]
-    ) -> Condition:
-        catalogue, age = kind_figures(self.kind), known_age_years(self, service)
-        least_age = catalogue["least_age_years"]
-        if age is None:
-            age = least_age
-            notes.assumed.append("commissioned")
-            notes.warnings.append("commissioned is missing, so the rate is the highest that this wear allows")
-        if self.type and not find_type(self.kind, self.type):
-            notes.warnings.append(f"{unknown_type(self.kind, self.type).message}, and is not used")
-        pressure = self.pressure_pu
-        if pressure == "low" or (isinstance(pressure, float) and pressure < catalogue["lockout_pressure_pu"]):
-            notes.warnings.append(
-                "the pressure is so low that tripping may be blocked; the rate does not show it"
+    def _worn(self, service: Service, assessed: AssessedWear) -> Condition:
+        assumed, warnings = list(assessed.notes.assumed), [*assessed.notes.warnings, *self._doubts()]
+        age_years, part = self._age_or_assumed_years(service), restored_part(service)
+        assumed += ["commissioned"] * (self.commissioned is None)
+        age_then_years = self._age_when_read_years(service, age_years)
+        if self.rate_model == "paper":
+            today = self._paper_rate(assessed.wear, age_years, age_then_years, assumed)
+            rate, wear = self._future_rate(service, today, age_years, assumed), assessed.wear * (1 - part)
+            reason, details = assessed.reason, assessed.details
+        else:
+            today, rate = self._rates_by_hazard(service, assessed.rate_per_year, age_years, assumed)
+            wear = assessed.wear - part * max(assessed.wear - assessed.new_wear, 0.0)
+            age = (
+                "age unknown"
+                if self.commissioned is None
+                else f"{age_years + service.years_ahead:.0f} years old"
             )
-        rate = wear / max(age, least_age)
-        if self.inspected and self.commissioned:
-            age_then = self.age_years(self.inspected) or 0.0
-            if not 0 <= age_then <= age:
-                message = (
-                    f"{self.inspected} is not between commissioning and the study's date, {service.as_of}"
-                )
-                raise InputError(Problem(message, "Correct it, or set a later as_of", column="inspected"))
-            law = self._ageing_law(notes.assumed)
-            rate = wear / max(age_then, least_age) * law.growth(age) / law.growth(age_then)
+            reason = f"{assessed.reason}; {age}"
+            details = assessed.details | {"wear_rate_per_year": assessed.rate_per_year * math.sqrt(1 - part)}
         return self._condition(
             service,
+            today,
             rate,
-            age,
             wear=wear,
             reason=reason,
-            assumed=notes.assumed,
-            warnings=notes.warnings,
+            assumed=assumed,
+            warnings=warnings,
             details=details,
         )
 
+    def _rates_by_hazard(
+        self, service: Service, wear_rate_per_year: float, age_years: float, assumed: list[str]
+    ) -> tuple[float, float]:
+        """Return the rates today and in this service. An overhaul mends wear, and leaves the age as it is."""
+        law, part = self._ageing_law(assumed), restored_part(service)
+        new = kind_figures(self.kind)["new_rate_per_year"]
+        rate = new * law.growth(age_years + service.years_ahead)
+        if part >= 1:
+            renewed = self._new_rate_per_year * law.growth(service.years_ahead - service.restored_after_years)
+            rate = min(renewed, rate + wear_rate_per_year)
+        return new * law.growth(age_years) + wear_rate_per_year, rate + wear_rate_per_year * math.sqrt(
+            1 - part
+        )
 
-class _Group:
-    """Breakers with one rule base and inference, assessed together."""
+    def _paper_rate(self, wear: float, age_years: float, age_then_years: float, assumed: list[str]) -> float:
+        """Return wear / age on the day of the readings, aged from then until the study's date."""
+        rate = wear / max(age_then_years, kind_figures(self.kind)["least_age_years"])
+        if not (self.inspected and self.commissioned):
+            return rate
+        law = self._ageing_law(assumed)
+        return rate * law.growth(age_years) / law.growth(age_then_years)
 
-    def __init__(self, devices: Sequence[FuzzyBreaker], services: Sequence[Service]) -> None:
-        base = devices[0]._rule_base()
-        self.members = [
-            (device, service, Notes([], [])) for device, service in zip(devices, services, strict=True)
-        ]
-        self.system, self.columns = base.system, (*COLUMNS, *base.extra_weights)
-        self.readings: list[list[Reading]] = [
-            d._readings(service, notes) for d, service, notes in self.members
-        ]
-        own = np.array([device._weights(notes) for device, _, notes in self.members], dtype=float).T
-        extra = np.array(list(base.extra_weights.values()))
-        own *= (1 - extra.sum()) / own.sum(axis=0)
-        self.weights: Floats = np.vstack([own, np.repeat(extra[:, None], len(devices), axis=1)])
-        by_input = list(zip(*self.readings, strict=True))
-        self.assessment: Assessment = assess_wear(self.system, by_input, self.weights, devices[0].inference)
+    def _age_when_read_years(self, service: Service, age_years: float) -> float:
+        if not (self.inspected and self.commissioned):
+            return age_years
+        age_then_years = self.age_years(self.inspected) or 0.0
+        if not 0 <= age_then_years <= age_years:
+            message = f"{self.inspected} is not between commissioning and the study's date, {service.as_of}"
+            raise InputError(Problem(message, "Correct it, or set a later as_of", column="inspected"))
+        return age_then_years
 
-    def conditions(self) -> list[Condition]:
-        found = self.assessment
-        drivers, reliefs = found.relief.argmax(axis=0).tolist(), found.relief.max(axis=0).tolist()
-        conditions = []
-        for (device, service, notes), readings, wear, least, driver, relief in zip(
-            self.members,
-            self.readings,
-            found.wear.tolist(),
-            found.least_wear.tolist(),
-            drivers,
-            reliefs,
-            strict=True,
-        ):
-            details = {
-                name: value for name, value in zip(_SHOWN, readings, strict=False) if value is not None
-            }
-            reason = driver_in_words(self.columns[driver], readings[driver], relief)
-            if None in readings:
-                missing = [name for name, value in zip(self.columns, readings, strict=True) if value is None]
-                details |= {"wear_low": least, "wear_high": wear}
-                reason = f"worst case of {least:.2f} to {wear:.2f}, lacking {', '.join(missing)}"
-                notes.assumed.extend(missing)
-                notes.warnings.append(
-                    f"without {', '.join(missing)}, wear is a range (wear_low to wear_high); "
-                    "rate and risk are computed on its worst end"
-                )
-            conditions.append(device._worn(service, wear, reason, notes, details))
-        return conditions
+    def _doubts(self) -> list[str]:
+        """Return the warnings that need no assessment."""
+        figures, doubts, is_paper = kind_figures(self.kind), [], self.rate_model == "paper"
+        if self.commissioned is None:
+            taken = f"the breaker is taken to be {figures['unknown_age_years']:g} years old"
+            doubts.append(
+                f"commissioned is missing, so {'the rate is the highest that this wear allows' if is_paper else taken}"
+            )
+        if self.type and not find_type(self.kind, self.type):
+            doubts.append(f"{unknown_type(self.kind, self.type).message}, and is not used")
+        pressure = self.pressure_pu
+        if pressure == "low" or (isinstance(pressure, float) and pressure < figures["lockout_pressure_pu"]):
+            shown = "the rate does not show it" if is_paper or self.wear is not None else "top it up"
+            doubts.append(f"the pressure is so low that tripping may be blocked; {shown}")
+        return doubts
 
 
 class SF6Breaker(FuzzyBreaker):

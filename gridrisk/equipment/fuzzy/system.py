@@ -56,6 +56,11 @@ class FuzzySystem:
         by_term = (np.moveaxis(self.conclusions, axis, 0) for axis in range(len(self.inputs)))
         return [int(rules.reshape(len(rules), -1).mean(axis=1).argmin()) for rules in by_term]
 
+    @cached_property
+    def least_wear(self) -> float:
+        """The centroid of the lowest output term alone, which is what perfect readings give."""
+        return float(self.centroid(np.eye(len(self.output.terms))[:, :1])[0])
+
     def strengths(self, grades: Sequence[Floats], weights: Floats, inference: Inference) -> Floats:
         """How strongly each rule fires, as (rules, devices). `weights` is (inputs, devices)."""
         if inference == "mamdani":

@@ -73,6 +73,8 @@ class HealthIndex(HealthColumns):
         then_years = None if age_years is None else max(age_years - since_years, 0.0)
         scores = self._scores(known, then_years, assumed)
         value, score = max((each.after(since_years + service.years_ahead), each) for each in scores)
+        # The method ages a perfect score as a new asset's, but one just above it hardly at all.
+        value = max(value, self._when_new(known).after(since_years + service.years_ahead))
         reason = f"set by {score.cause}" + (
             f", against {score.by_age:.1f} by age"
             if score.cause != "age" and self.health_score is None
@@ -95,14 +97,16 @@ class HealthIndex(HealthColumns):
         }
         if any(gases := [getattr(self, name) for name in GASES]):
             details["dga_score"] = method.gas_score(gases)
+        outage_rate = rate * (self.outage_share or known.outage_share)
         return Condition(
-            (FailureMode("fault", rate * (self.outage_share or known.outage_share), stages),),
+            (FailureMode("fault", outage_rate, stages),),
             self.units,
             wear=min((value - NEW) / (WORST_TODAY - NEW), 1.0),
             reason=f"health score {value:.1f} ({details['health_band']}), {reason}",
             assumed=tuple(assumed),
             warnings=(*warnings, *self._doubts(known)),
             details=details,
+            minor_rate_per_year=self.units * (rate - outage_rate),
         )
 
     def _class(self, service: Service) -> tuple[AssetClass, list[str]]:
@@ -261,15 +265,17 @@ class HealthIndex(HealthColumns):
             )
         return scores
 
+    def _when_new(self, known: AssetClass) -> Score:
+        """Return the score of a new asset at this site and duty."""
+        return Score(NEW, NEW, method.first_ageing_rate(min(self._lives_years(known, True, []))), "")
+
     def _after_work(
         self, known: AssetClass, scores: list[Score], since_years: float, service: Service
     ) -> float:
         """A score grows by a factor each year, so an overhaul gives back a part of its logarithm."""
         after_years = service.years_ahead - service.restored_after_years
         if service.restored >= 1:
-            return Score(
-                NEW, NEW, method.first_ageing_rate(min(self._lives_years(known, True, []))), ""
-            ).after(after_years)
+            return self._when_new(known).after(after_years)
         before = [each.after(since_years + service.restored_after_years) for each in scores]
         return max(
             each._replace(value=NEW * math.pow(value / NEW, 1 - service.restored)).after(after_years)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.indices import ASSET_COST
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Section, Table, number, percent, table
 from gridrisk.report.matrix import risk_matrix
@@ -64,6 +65,7 @@ def ranking(result: ResultData, shown: int = 12) -> Table:
         _RENEWED: "Saved if replaced",
         "top_ten": "Top\xa0ten, %",
         "cost_per_year": f"Share of cost, {currency(result)}/yr",
+        ASSET_COST: f"Own cost, {currency(result)}/yr",
         "failure_rate_per_year": "Failures a year",
         "stuck_probability": "Chance of sticking",
         "wear": "Wear",
@@ -77,6 +79,8 @@ def ranking(result: ResultData, shown: int = 12) -> Table:
             " Shares add up to the total. Savings, in MWh a year, do not: a loss that needs two failures is saved by"
             " preventing either. “<” is an upper bound for an asset that no sample showed to matter."
         )
+    if ASSET_COST in assets:
+        caption += " Own cost is that of repairs, running and leaked SF6."
     if "top_ten_probability" in assets and len(assets) > 10:
         caption += " Top ten is the chance of being there, given how well rates are known."
         assets = assets.assign(top_ten=(100 * assets["top_ten_probability"]).round())

@@ -5,13 +5,13 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.core.indices import index_named
+from gridrisk.core.indices import ASSET_COST, index_named
 from gridrisk.core.units import Z_95
 from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, percent, table
 from gridrisk.report.summary import EENS, currency
 from gridrisk.tables.data import ResultData
-from gridrisk.tables.wording import rounded_like, with_error
+from gridrisk.tables.wording import reading_in_words, rounded_like, with_error
 
 ORDER = 10
 _REMOVED = [
@@ -61,7 +61,7 @@ def _plan(result: ResultData) -> list[Block]:
             f"{estimate(figures[name], figures[f'{name}_std_error'])} {unit}".strip() for name in _REMOVED
         )
         blocks.append(
-            f"The plan removes {together}. With the same money, replacing the oldest first would remove "
+            f"The plan removes {together}. With the same money and the same kinds of work, taking the oldest first would remove "
             f"{oldest}, and those in the worst condition first, {worst}."
         )
         headers = {
@@ -87,9 +87,7 @@ def _plan(result: ResultData) -> list[Block]:
         )
         works = works.assign(**{"from": _calendar_years(works)})
         if "net_benefit" in works:
-            caption += (
-                " Net benefit adds repair bills saved and the life left at the end, less the discounted cost."
-            )
+            caption += " Net benefit adds the repairs and upkeep saved and the life left at the end, less the discounted cost."
             works = works.assign(
                 pays=works["chance_of_paying"].clip(upper=0.999).map(percent),
                 best=works["from"] - works["year"] + works["best_year"],
@@ -116,8 +114,34 @@ def _plan(result: ResultData) -> list[Block]:
         blocks.append(Chart(_by_year(chart, len(years)), "Risk year by year, not discounted."))
     if len(left_out := tables["plan_left_out"]):
         headers = {"id": "Left out of the plan", "kind": "Kind", "why": "Why"}
-        blocks.append(table(left_out, headers, shown=5))
-    return blocks
+        found = table(left_out, headers, "Every asset that has no work, the nearest misses first.", shown=5)
+        blocks.append(
+            replace(found, notes=left_out["detail"].fillna("").tolist()) if "detail" in left_out else found
+        )
+    return blocks + _inspections(result)
+
+
+def _inspections(result: ResultData) -> list[Block]:
+    """Return the missing readings that are worth taking before the plan is settled."""
+    readings, figures = result.tables.get("plan_inspections"), result.diagnostics["plan"]
+    if readings is None or readings.empty:
+        return []
+    if (useful := readings[readings["value"] > 0]).empty:
+        return ["No missing reading was found to change the plan."]
+    headers = {
+        "id": "Inspect next",
+        "words": "Reading",
+        "value": _in("Worth", figures["currency" if figures["objective"] == "value" else "unit"]),
+        "changes": "Chance that it changes the plan",
+    }
+    useful = useful.assign(
+        words=useful["reading"].map(reading_in_words), changes=useful["chance_of_change"].map(percent)
+    )
+    caption = (
+        "The expected gain from knowing one missing reading before deciding, discounted over the horizon. Take it if "
+        "that costs less. Values do not add up."
+    )
+    return [table(useful, headers, caption, shown=5)]
 
 
 def _outlook(result: ResultData) -> list[Block]:
@@ -134,6 +158,7 @@ def _outlook(result: ResultData) -> list[Block]:
         "lolf_per_year": "LOLF, /yr",
         "instability_per_year": "Instability, /yr",
         "cost_per_year": f"Cost, {currency(result)}/yr",
+        ASSET_COST: f"Asset cost, {currency(result)}/yr",
     }
     return [
         Chart(

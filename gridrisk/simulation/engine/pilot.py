@@ -20,7 +20,8 @@ _LEAST_RUN_US = (
 _CAP_US = 300 * SECOND_US  # the default cap on a run that does not reach its rel_error
 _TIME_SHARE = 0.2  # of what is left of max_minutes
 _FIRST_NUMBER = 2**40  # of the pilot's batches, which so have streams of their own
-_CAUTION = 10  # on the guessed work of a sample: aimed samples are dearer than the plain ones that gave the guess
+# On the guessed work of a sample: aimed samples are dearer than the plain ones that gave the guess.
+_CAUTION = 10
 _MOST_FORESEEN = 4  # times the least length, since a pilot's own error says little beyond that
 
 

@@ -36,6 +36,11 @@ class Reweighted:
         self._states = states[:, np.any(states != UP, axis=0)]
         self.value = np.bincount(self.number, losses.count * losses.value, len(first))
 
+    @property
+    def entries(self) -> int:
+        """The size of the table of distinct states, which the work of weighing them follows."""
+        return self._states.size
+
     def _shifted(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
         """The new probabilities, and the parts of each outage that stay and move."""
         outages, size = self.outages, len(self.outages)

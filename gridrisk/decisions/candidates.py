@@ -1,0 +1,57 @@
+"""What a search can choose from. An *option* is an action in a year, and a *choice* gives each item one option."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridrisk.core.arrays import Bools, Floats, Ints
+
+ROUNDING = 1 + 1e-12  # so that 0.1 and 0.2 fit into 0.3
+
+
+def chosen(by_option: np.ndarray, choice: Ints) -> np.ndarray:
+    """Return each item's entry of an array by option and item."""
+    return by_option[choice, np.arange(len(choice))]
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """Options by item, with their prices. Option 0 is to do nothing, and costs nothing.
+
+    Attributes:
+        cost: By option and item, like `allowed`; any value where it is not allowed.
+        year: By option, from 0: the year whose budget pays.
+        required: By item, whether it must get an option other than 0.
+        budgets: By year; infinite if there is no budget.
+    """
+
+    cost: Floats
+    year: Ints
+    allowed: Bools
+    required: Bools
+    budgets: Floats
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether money limits the choice."""
+        return bool(np.isfinite(self.budgets).all())
+
+    @property
+    def nothing(self) -> Ints:
+        """The choice that does nothing."""
+        return np.zeros(self.cost.shape[1], np.int64)
+
+    @property
+    def open(self) -> Bools:
+        """By option and item, whether a choice may have it: it is allowed, and a whole year's budget would pay."""
+        found = self.allowed & (self.cost <= self.budgets[self.year, None] * ROUNDING)
+        found[0] = ~self.required
+        return found
+
+    def spent(self, choice: Ints) -> Floats:
+        """Return what a choice costs in each year."""
+        return np.bincount(self.year[choice], chosen(self.cost, choice), len(self.budgets)).astype(float)
+
+    def admits(self, choice: Ints) -> bool:
+        """Return whether a choice has only open options, and keeps every budget."""
+        return bool(chosen(self.open, choice).all() and np.all(self.spent(choice) <= self.budgets * ROUNDING))

@@ -1,0 +1,97 @@
+"""Holding a plan to the study's limits on indices, for the system and for areas."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.core.arrays import Bools, Ints
+from gridrisk.core.notes import Code, Note
+from gridrisk.decisions.horizon import TotalRisk
+from gridrisk.decisions.works import Terms, Works
+from gridrisk.inputs.gather import Inputs
+from gridrisk.preparation.changes import SetConditions, changed
+from gridrisk.preparation.model import prepare
+from gridrisk.settings.limits import ASSET_LIMITS
+from gridrisk.simulation.engine.execution import Execution
+from gridrisk.studies.assessment import Interrupted, assess_prepared
+from gridrisk.tables.verdicts import Verdict, verdicts
+
+# The weights on risk that are tried are powers of this. A smaller one overshoots less, and needs more runs.
+_WEIGHT_STEP, _MOST_STEPS = 2**0.5, 32
+
+
+class Checked(NamedTuple):
+    """A choice's verdicts on each limit, by the year of spending in which it was run."""
+
+    choice: Ints
+    by_year: dict[int, list[Verdict]]
+
+    @property
+    def is_broken(self) -> Bools:
+        """By limit, whether it is exceeded in any of those years."""
+        return np.array([[each.state == "exceeded" for each in own] for own in self.by_year.values()]).any(
+            axis=0
+        )
+
+
+class IndexLimits:
+    """Runs the study with a plan's works, in the first year of spending and in the one with most risk."""
+
+    def __init__(
+        self, inputs: Inputs, works: Works, terms: Terms, risk: TotalRisk, execution: Execution
+    ) -> None:
+        limits = inputs.study.limits.model_copy(update=dict.fromkeys(ASSET_LIMITS))
+        self._inputs = replace(inputs, study=inputs.study.model_copy(update={"limits": limits}))
+        self._works, self._terms, self._risk, self._execution = works, terms, risk, execution
+        self.are_given = any(limit not in (None, {}) for _, limit in limits)
+        self._checked: dict[bytes, Checked] = {}
+
+    def check(self, choice: Ints) -> Checked:
+        """Return how a choice stands against the limits."""
+        if choice.tobytes() not in self._checked:
+            years = {0, int(np.argmax(self._risk.by_year(choice)[: len(self._terms.budgets)]))}
+            found = {year: self._verdicts(choice, year) if self.are_given else [] for year in sorted(years)}
+            self._checked[choice.tobytes()] = Checked(choice, found)
+        return self._checked[choice.tobytes()]
+
+    def keeps_less(self, choice: Ints, other: Ints) -> bool:
+        """Return whether a choice breaks a limit that the other keeps."""
+        return self.are_given and bool(np.any(self.check(choice).is_broken & ~self.check(other).is_broken))
+
+    def least_weight(self, choose: Callable[[float], Ints]) -> float:
+        """Return the least weight on risk at which `choose` keeps each limit that it keeps at the greatest."""
+        if not self.check(choose(1.0)).is_broken.any():
+            return 1.0
+        low, high = -1, _MOST_STEPS
+        hopeless = self.check(choose(_WEIGHT_STEP**high)).is_broken
+        while high - low > 1:
+            middle = 0 if low < 0 else (low + high) // 2
+            is_enough = not np.any(self.check(choose(_WEIGHT_STEP**middle)).is_broken & ~hopeless)
+            low, high = (low, middle) if is_enough else (middle, high)
+        return _WEIGHT_STEP**high
+
+    def warnings(self, choice: Ints) -> list[Note]:
+        """Return a warning for each limit that stays broken, or in doubt, in the first year in which it does."""
+        assert self._inputs.study.as_of is not None
+        within = " within the budget" * self._terms.has_budget
+        why = {"exceeded": f" The works that remove most risk{within} do not keep it.", "doubtful": ""}
+        found: dict[int, Note] = {}
+        for state in why:
+            for year, own in self.check(choice).by_year.items():
+                for number, verdict in enumerate(own):
+                    if verdict.state == state:
+                        text = f"With the plan, in {self._inputs.study.as_of.year + year}: {verdict.sentence}{why[state]}"
+                        code = Code.LIMIT_STAYS_BROKEN if state == "exceeded" else Code.LIMIT_UNSETTLED
+                        found.setdefault(number, Note(code, text))
+        return list(found.values())
+
+    def _verdicts(self, choice: Ints, year: int) -> list[Verdict]:
+        prepared = changed(
+            prepare(self._inputs, year + 0.5), [SetConditions(self._works.conditions_with(choice, year))]
+        )
+        try:
+            return verdicts(assess_prepared(prepared, self._execution.part(0.15), attribution=False))
+        except Interrupted:
+            raise KeyboardInterrupt from None
