@@ -19,7 +19,7 @@ class Need(Enum):
     PRICE = "needs a price", "a price of lost load, such as voll_per_mwh under [cost]"
     ASSET_PRICE = (
         "needs asset costs",
-        "`failure_cost` or `running_cost_per_year` in the fleet, or a price on leaked SF6",
+        "`failure_cost` or `running_cost_per_year` in the fleet, or a price of SF6",
     )
     HOURS = "needs a profile", "a `profile` under [load]"
     YEARS = "sequential", 'method = "sequential"'

@@ -93,7 +93,7 @@ def choose(
         goal, weight, fallback = _within_limits(unweighted, limits, drafted)
 
     by_budget: dict[float, dict[str, Ints]] = {}
-    last = nothing
+    last: Ints = nothing
     for factor in _BUDGET_FACTORS if terms.budgets.any() and terms.has_budget else (1.0,):
         search, start = posed(goal, terms.budgets * factor, _PLAN_S if factor == 1 else _SIDE_S)
         rules = by_rules(works, search.candidates, start, described, goal.risk) if terms.has_budget else []

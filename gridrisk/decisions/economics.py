@@ -74,10 +74,8 @@ class Economics:
         if OVERHAUL in works.action:
             is_forbidden = [asset.equipment.forbid_work in ("any", OVERHAUL) for asset in assets]
             overhaul_cost = np.where(is_forbidden, np.nan, works.cost[works.action.index(OVERHAUL)])
-        is_open, is_overhauled = (
-            works.possible.any(axis=0),
-            works.possible.any(axis=0) & ~np.isnan(overhaul_cost),
-        )
+        is_open = works.possible.sum(axis=0) > 0
+        is_overhauled = is_open & ~np.isnan(overhaul_cost)
         later = {
             option: _traced(
                 inputs, is_overhauled if option else is_open, (part * bool(option), year), horizon
@@ -95,7 +93,7 @@ class Economics:
         return cls(works, terms, per_driver, _in_horizon(inputs, works), new, later, deferred, overhaul_cost)
 
     def with_risk(self, attributable: Floats) -> "Economics":
-        """Return it with a price on lost load, from the last year's that goes with each asset's outages and sticking."""
+        """Return it with lost load priced, from what goes with each asset's outages and sticking in the last year."""
         per_driver, rows = self.per_driver.copy(), [OUTAGE_H, STICKING]
         untouched = self.in_horizon[-1, 0, rows]
         per_driver[rows] = np.maximum(attributable, 0) / np.where(untouched > 0, untouched, np.inf)
@@ -156,7 +154,7 @@ class Economics:
         annual = np.nan_to_num(np.min(whole_life / np.cumsum(discount[lives], axis=0), axis=0))
 
         def kept(costs: Floats, first: int, earliest: int) -> Floats:
-            """Return the most that is saved from the horizon on, by costs from year `first`, up to `earliest` or later."""
+            """Return the most saved after the horizon, by costs from year `first`, up to `earliest` or later."""
             saved = np.cumsum(np.vstack([np.zeros(len(assets)), (annual - costs) * discount[first:]]), axis=0)
             return (
                 np.where(np.isnan(price), saved[-1], saved[earliest - first :].max(axis=0))

@@ -212,7 +212,8 @@ class _Valuer:
         while spans:
             low, high = spans.pop()
             if high - low > 1 and best_in[low] != best_in[high]:
-                best_in[middle] = plan_for(order[middle := (low + high) // 2])
+                middle = (low + high) // 2
+                best_in[middle] = plan_for(order[middle])
                 spans += [(low, middle), (middle, high)]
         plans = [
             np.array(plan) for plan in dict.fromkeys([tuple(decision.choice.tolist()), *best_in.values()])

@@ -31,9 +31,8 @@ class Checked(NamedTuple):
     @property
     def is_broken(self) -> Bools:
         """By limit, whether it is exceeded in any of those years."""
-        return np.array([[each.state == "exceeded" for each in own] for own in self.by_year.values()]).any(
-            axis=0
-        )
+        by_limit = zip(*self.by_year.values(), strict=True)
+        return np.array([any(each.state == "exceeded" for each in own) for own in by_limit], bool)
 
 
 class IndexLimits:
@@ -75,6 +74,7 @@ class IndexLimits:
     def warnings(self, choice: Ints) -> list[Note]:
         """Return a warning for each limit that stays broken, or in doubt, in the first year in which it does."""
         assert self._inputs.study.as_of is not None
+        first_year = self._inputs.study.as_of.year
         within = " within the budget" * self._terms.has_budget
         why = {"exceeded": f" The works that remove most risk{within} do not keep it.", "doubtful": ""}
         found: dict[int, Note] = {}
@@ -82,7 +82,7 @@ class IndexLimits:
             for year, own in self.check(choice).by_year.items():
                 for number, verdict in enumerate(own):
                     if verdict.state == state:
-                        text = f"With the plan, in {self._inputs.study.as_of.year + year}: {verdict.sentence}{why[state]}"
+                        text = f"With the plan, in {first_year + year}: {verdict.sentence}{why[state]}"
                         code = Code.LIMIT_STAYS_BROKEN if state == "exceeded" else Code.LIMIT_UNSETTLED
                         found.setdefault(number, Note(code, text))
         return list(found.values())

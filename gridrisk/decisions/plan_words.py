@@ -140,8 +140,8 @@ def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -
     ]
     if "net_present_value" in figures:
         text = (
-            "Net benefit counts lost load, asset_cost_per_year, the discounted price, and the life left at the horizon, "
-            "valued against a new unit that is replaced at its best age, of 100 years at most."
+            "Net benefit counts lost load, asset_cost_per_year, the discounted price, and the residual value at the "
+            "horizon, against a new unit that is replaced at its best age, of 100 years at most."
         )
         notes.append(Note(Code.METHOD, text))
     gap_percent = math.ceil(round(1000 * figures["gap_to_bound"], 6)) / 10

@@ -102,7 +102,8 @@ class OutageStories:
         event = self._event(asset, int(outage[row])) + self._company(
             states[row], int(hours[row]), int(outage[row])
         )
-        return f"Its costliest case is {event}, which cuts {rounded(added_mw[row].sum())} MW at {self._loads(added_mw[row])}."
+        cut = f"{rounded(added_mw[row].sum())} MW at {self._loads(added_mw[row])}"
+        return f"Its costliest case is {event}, which cuts {cut}."
 
     def _lost_mw(self, states: Ints, hours: Ints) -> Floats:
         if not len(states):

@@ -40,7 +40,7 @@ def _down_the_list(
     }
     for year in range(len(left)):
         options = [numbers[action, year] for action in actions]
-        for asset in order[candidates.allowed[options].any(axis=0)[order] & (choice[order] == 0)].tolist():
+        for asset in order[candidates.allowed[options][:, order].any(axis=0) & (choice[order] == 0)].tolist():
             for option in options:
                 if candidates.allowed[option, asset] and works.cost[option, asset] <= left[year]:
                     choice[asset], left[year] = option, left[year] - works.cost[option, asset]

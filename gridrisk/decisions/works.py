@@ -139,7 +139,7 @@ def for_variants(works: Works, variants: Inputs, terms: Terms, positions: Ints) 
 def conditions_after(
     inputs: Inputs, assets: Sequence[Asset], moments: Sequence[tuple[float, float, int]]
 ) -> list[list[Condition]]:
-    """Return the conditions by moment and asset. A moment is the years ahead, the part restored, and that work's year."""
+    """Return the conditions by moment and asset. A moment is years ahead, the part restored, and the work's year."""
     study, ids = inputs.study, [asset.id for asset in assets]
     assert study.as_of is not None
     work = {(part, year): dict.fromkeys(ids, (part, float(year))) for _, part, year in moments if part}

@@ -166,7 +166,7 @@ def _share(demands: Ints, more_mw: float, loads: Loads, most_mw: Floats, shed_mw
             return
         low, high, low_mw, high_mw = 0.0, 1.0, 0.0, room_mw
         for trial in range(_LEVEL_TRIALS if room_mw > more_mw else 0):
-            # The shed load is linear in the level, piece by piece: interpolation ends the search, and halving guards it.
+            # The shed load is piecewise linear in the level: interpolation ends the search, and halving guards it.
             level = low + (high - low) * (0.5 if trial % 2 else (more_mw - low_mw) / (high_mw - low_mw))
             gained_mw = 0.0
             for demand in demands:

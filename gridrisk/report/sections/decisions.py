@@ -61,8 +61,8 @@ def _plan(result: ResultData) -> list[Block]:
             f"{estimate(figures[name], figures[f'{name}_std_error'])} {unit}".strip() for name in _REMOVED
         )
         blocks.append(
-            f"The plan removes {together}. With the same money and the same kinds of work, taking the oldest first would remove "
-            f"{oldest}, and those in the worst condition first, {worst}."
+            f"The plan removes {together}. With the same money and kinds of work, taking the oldest first would "
+            f"remove {oldest}, and those in the worst condition first, {worst}."
         )
         headers = {
             "id": "Asset",
@@ -87,7 +87,9 @@ def _plan(result: ResultData) -> list[Block]:
         )
         works = works.assign(**{"from": _calendar_years(works)})
         if "net_benefit" in works:
-            caption += " Net benefit adds the repairs and upkeep saved and the life left at the end, less the discounted cost."
+            caption += (
+                " Net benefit adds repairs and upkeep saved and the life left at the end, less the price."
+            )
             works = works.assign(
                 pays=works["chance_of_paying"].clip(upper=0.999).map(percent),
                 best=works["from"] - works["year"] + works["best_year"],
