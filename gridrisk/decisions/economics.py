@@ -8,6 +8,7 @@ later. With that, a plan's years do not depend on its horizon.
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -42,17 +43,25 @@ def drivers_of(assets: Sequence[Asset], conditions: Sequence[Condition], prices:
     return np.array(rows).reshape(-1, len(DRIVERS)).T
 
 
+class Residual(NamedTuple):
+    """Residual values, each with the year, from 0, in which the unit is best replaced."""
+
+    value: Floats
+    due_year: Ints
+
+
 @dataclass(frozen=True)
 class Economics:
     """The costs of each asset under each option. Amounts are by option and asset, and discounted to today.
 
     Attributes:
-        per_driver: By driver and asset, the cost in a year of one unit of it.
+        per_driver: By year of the horizon, driver and asset, the cost of one unit of it. Later years are as the last.
         in_horizon: The drivers by year, option, driver and asset.
         new: The drivers of a new unit, by its year of life.
         later: By option, unless it is a replacement: the drivers in each year after the horizon.
         deferred: By the year of an overhaul after the horizon: the drivers in each year from then on.
         overhaul_cost: By asset, the price of that overhaul; not a number if it cannot have one.
+        free_years: By asset, the first years, in which the plan may replace it whatever that costs.
     """
 
     works: Works
@@ -63,13 +72,14 @@ class Economics:
     later: dict[int, Floats]
     deferred: dict[int, Floats]
     overhaul_cost: Floats
+    free_years: Ints
 
     @classmethod
     def of(cls, inputs: Inputs, works: Works, terms: Terms) -> "Economics":
         """Work out the drivers over the horizon and beyond. Lost load has no price until `with_risk`."""
         horizon, assets, part = terms.horizon_years, inputs.assets, inputs.study.plan.overhaul_restores
-        per_driver = np.zeros((len(DRIVERS), len(assets)))
-        per_driver[[FAILURE_BILLS, UPKEEP]] = 1.0
+        per_driver = np.zeros((horizon, len(DRIVERS), len(assets)))
+        per_driver[:, [FAILURE_BILLS, UPKEEP]] = 1.0
         overhaul_cost = np.full(len(assets), np.nan)
         if OVERHAUL in works.action:
             is_forbidden = [asset.equipment.forbid_work in ("any", OVERHAUL) for asset in assets]
@@ -90,13 +100,15 @@ class Economics:
             for delay in _OVERHAUL_DELAYS_YEARS * bool(is_overhauled.any())
         }
         new = _traced(inputs, is_open, (1.0, 0), 0, LONGEST_LIFE_YEARS + horizon)
-        return cls(works, terms, per_driver, _in_horizon(inputs, works), new, later, deferred, overhaul_cost)
+        is_free = [not terms.has_budget and a.equipment.forbid_work not in ("any", REPLACE) for a in assets]
+        in_horizon, free_years = _in_horizon(inputs, works), len(terms.budgets) * np.array(is_free)
+        return cls(works, terms, per_driver, in_horizon, new, later, deferred, overhaul_cost, free_years)
 
     def with_risk(self, attributable: Floats) -> "Economics":
-        """Return it with lost load priced, from what goes with each asset's outages and sticking in the last year."""
+        """Return it with lost load priced, from what goes with each asset's outages and sticking in each year."""
         per_driver, rows = self.per_driver.copy(), [OUTAGE_H, STICKING]
-        untouched = self.in_horizon[-1, 0, rows]
-        per_driver[rows] = np.maximum(attributable, 0) / np.where(untouched > 0, untouched, np.inf)
+        untouched = self.in_horizon[:, 0][:, rows]
+        per_driver[:, rows] = np.maximum(attributable, 0) / np.where(untouched > 0, untouched, np.inf)
         return replace(self, per_driver=per_driver)
 
     def toward(self, other: "Economics", part: Floats) -> "Economics":
@@ -125,56 +137,67 @@ class Economics:
         return costs[0] - costs
 
     @cached_property
+    def _residuals(self) -> Residual:
+        """By option and asset; zero for assets that can have no work."""
+        assets, shape = np.flatnonzero(self.works.possible.any(axis=0)), self.works.cost.shape
+        whole = Residual(np.zeros(shape), np.zeros(shape, np.int64))
+        whole.value[:, assets], whole.due_year[:, assets] = self.residual(
+            range(shape[0]), assets, self.per_driver[..., assets]
+        )
+        return whole
+
+    @property
     def life_gained(self) -> Floats:
         """What the works add to the residual value."""
-        assets, gained = np.flatnonzero(self.works.possible.any(axis=0)), np.zeros(self.works.cost.shape)
-        left = self.residual_value(range(len(self.works.action)), assets, self.per_driver[:, assets])
-        gained[:, assets] = left - left[0]
-        return gained * self.works.possible
+        return (self._residuals.value - self._residuals.value[0]) * self.works.possible
+
+    @property
+    def due_again(self) -> Floats:
+        """The year, from 1, of a later replacement within the horizon that `life_gained` counts; or not a number."""
+        year = self._residuals.due_year
+        return np.where((year > 0) & (year < self.terms.horizon_years), year + 1, np.nan)
 
     @cached_property
     def besides_risk(self) -> Floats:
         """The net benefit, less the lost load that is averted."""
         return self.saved(FAILURE_BILLS, UPKEEP) + self.life_gained - self.price
 
-    def residual_value(self, options: Sequence[int], assets: Ints, per_driver: Floats) -> Floats:
-        """Return it by these options and assets, whose drivers have these prices.
+    def residual(self, options: Sequence[int], assets: Ints, per_driver: Floats) -> Residual:
+        """Return the residual values by these options and assets, whose drivers have these prices.
 
-        A unit that would be due again within the horizon is taken to be replaced. One with no price for a successor is
-        kept for the longest life.
+        A unit that is due again within the horizon is taken to be replaced then. After an overhaul that holds only in
+        `free_years`, or an overhaul would be a cheap way round the budget. A unit with no price for a successor is kept
+        for the longest life.
         """
         works, horizon, lives = self.works, self.terms.horizon_years, slice(LONGEST_LIFE_YEARS)
         discount = self.terms.discount(np.arange(len(self.new)) + 0.5)[:, None]
 
         def priced(drivers: Floats) -> Floats:
-            return np.einsum("yda,da->ya", drivers[:, :, assets], per_driver)
+            return np.einsum("yda,da->ya", drivers[:, :, assets], per_driver[-1])
 
         price, new = works.cost[works.action.index(REPLACE), assets], priced(self.new)
         whole_life = price + np.cumsum(new[lives] * discount[lives], axis=0)
         annual = np.nan_to_num(np.min(whole_life / np.cumsum(discount[lives], axis=0), axis=0))
 
-        def kept(costs: Floats, first: int, earliest: int) -> Floats:
-            """Return the most saved after the horizon, by costs from year `first`, up to `earliest` or later."""
-            saved = np.cumsum(np.vstack([np.zeros(len(assets)), (annual - costs) * discount[first:]]), axis=0)
-            return (
-                np.where(np.isnan(price), saved[-1], saved[earliest - first :].max(axis=0))
-                - saved[horizon - first]
-            )
+        def kept(costs: Floats, first: int, may_end: Bools) -> tuple[Floats, Ints]:
+            """Return the most saved after the horizon, by costs from year `first`; and in which year of `may_end`."""
+            saving = (annual - costs) * discount[first:]
+            saved = np.cumsum(np.vstack([np.zeros(len(assets)), saving]), axis=0)
+            end = np.where(np.isnan(price), len(saving), np.where(may_end[first:], saved, -np.inf).argmax(axis=0))
+            return chosen(saved, end) - saved[horizon - first], first + end
 
-        left = []
+        year, found = np.arange(len(discount) + 1)[:, None], []
         for option in options:
             first = works.year[option] if option else horizon
             later = priced(self.later[option]) if option in self.later else new[horizon - first :][lives]
-            value = kept(
-                np.vstack([priced(self.in_horizon[first:, option]), later]), first, first + bool(option)
-            )
-            for year, drivers in self.deferred.items() if option == 0 else ():
-                overhauled = kept(np.vstack([later[: year - horizon], priced(drivers)]), horizon, year + 1)
-                value = np.fmax(
-                    value, overhauled - self.overhaul_cost[assets] * self.terms.discount(np.array(year))
-                )
-            left.append(value)
-        return np.array(left)
+            within = np.einsum("yda,yda->ya", self.in_horizon[first:, option][..., assets], per_driver[first:])
+            is_open = (works.action[option] == REPLACE) | (year < self.free_years[assets])
+            value, due = kept(np.vstack([within, later]), first, (year >= horizon) | is_open & (year > first))
+            for start, drivers in self.deferred.items() if option == 0 else ():
+                saved, _ = kept(np.vstack([later[: start - horizon], priced(drivers)]), horizon, year > start)
+                value = np.fmax(value, saved - self.overhaul_cost[assets] * self.terms.discount(np.array(start)))
+            found.append((value, due))
+        return Residual(*map(np.array, zip(*found, strict=True)))
 
     def total(self, choice: Ints) -> dict[str, float]:
         """Return the sums over a choice's works."""

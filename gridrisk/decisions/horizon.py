@@ -74,7 +74,7 @@ class TotalRisk:
 
     def attributable(self, choice: Ints) -> Floats:
         """As in `Surrogate`, like the next. Instability has no part in either."""
-        return self.lost_load.attributable(choice) if self.lost_load else np.zeros((2, len(choice)))
+        return self.lost_load.attributable(choice) if self.lost_load else np.zeros((1, 2, len(choice)))
 
     def is_linear_under(self, draws: RateDraws) -> bool:
         """Return whether `under_draws` takes each asset's risk to follow its own figures alone."""

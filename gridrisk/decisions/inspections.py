@@ -131,7 +131,7 @@ class _Valuer:
         self._besides = [np.zeros((len(each.part), self._options)) for each in gaps]
         if decision.economics:
             best, worst = (Economics.of(*pair, decision.terms) for pair in zip(inputs, ends, strict=True))
-            best = replace(best, per_driver=decision.economics.per_driver[:, positions])
+            best = replace(best, per_driver=decision.economics.per_driver[..., positions])
             for outcome in range(max(len(each.part) for each in gaps)):
                 parts = np.array([each.part[min(outcome, len(each.part) - 1)] for each in gaps])
                 for own, column in zip(self._besides, best.toward(worst, parts).besides_risk.T, strict=True):

@@ -79,11 +79,9 @@ def under_doubt(draws: RateDraws, surrogate: TotalRisk, economics: Economics, ch
     )
     bills, certain, rest = economics.saved(FAILURE_BILLS), economics.saved(UPKEEP) - economics.price, []
     for asset, risk, rate in zip(assets.tolist(), by_risk, by_rate, strict=True):
-        option, per_driver = (
-            int(choice[asset]),
-            economics.per_driver[:, [asset]] * [rate, 1 + 0 * rate, risk, risk],
-        )
-        without, with_work = economics.residual_value([0, option], np.full(len(risk), asset), per_driver)
+        option, factors = int(choice[asset]), np.array([rate, np.ones(len(rate)), risk, risk])
+        per_driver = economics.per_driver[..., [asset]] * factors
+        without, with_work = economics.residual([0, option], np.full(len(risk), asset), per_driver).value
         gained = (with_work - without) * economics.works.possible[option, asset]
         rest.append(bills[option, asset] * rate + gained + certain[option, asset])
     return UnderDoubt(by_risk, np.array(rest))

@@ -174,7 +174,7 @@ class Ledger:
             told = (own.sentence(asset) for year in (0, -1) if (own := stories(year)))
             sentences = (
                 self.obligations.why_needed(option, asset),
-                condition_sentence(then[0][asset], then[option][asset], self.inputs.conditions[asset]),
+                condition_sentence(then[0][asset], then[option][asset], self.inputs.conditions[asset], work["date"][:4]),
                 next(filter(None, told), NO_LOSS_SEEN if lost_load else ""),
                 money_sentence(work, figures),
             )
@@ -211,6 +211,7 @@ class Ledger:
             "failure_cost_saved": chosen(economics.saved(FAILURE_BILLS), choice)[assets],
             "asset_cost_saved": chosen(economics.saved(FAILURE_BILLS, UPKEEP), choice)[assets],
             "life_gained": chosen(economics.life_gained, choice)[assets],
+            "due_again_year": pd.array(chosen(economics.due_again, choice)[assets], dtype="Int64"),
             "net_benefit": cost.risk_price * removed[0] + chosen(cost.besides_risk, choice)[assets],
             "net_benefit_std_error": cost.risk_price * removed[1],
             "best_year": pd.array(best_years(cost, economics, choice)[assets], dtype="Int64"),

@@ -5,18 +5,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import stacked_states
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import some_of
 from gridrisk.equipment.base import Condition
+from gridrisk.fleet.adjustments import EXTERNAL
 from gridrisk.grid.outages import UP
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.paired.sampler import LossStates
 
 _MOST_STATES = 12  # of an asset's costliest that are solved again; more would hardly change the words
 _NAMED_LOADS = 3
+_SOUND_CHANCE = 2 / 3  # of paying; a work below it is said to be marginal
 NO_LOSS_SEEN = "No loss of supply was seen to follow from its failures."
 
 
@@ -26,9 +29,9 @@ def rounded(amount: float, digits: int = 2) -> str:
     return f"{short:,.0f}" if abs(short) >= 100 else np.format_float_positional(short, trim="-")
 
 
-def condition_sentence(before: Condition, after: Condition, today: Condition) -> str:
+def condition_sentence(before: Condition, after: Condition, today: Condition, year: str) -> str:
     """Return what drives an asset's failures, and how often it fails without and with the work in that year."""
-    wear = "" if today.wear is None else f"Wear {today.wear:.2f}: "
+    wear = "" if today.wear is None else f"Its wear today is {today.wear:.2f}: "
     driver = wear + today.reason if wear else today.reason[:1].upper() + today.reason[1:]
     changes = [
         words.format(rounded(getattr(before, name)), rounded(getattr(after, name)))
@@ -40,7 +43,7 @@ def condition_sentence(before: Condition, after: Condition, today: Condition) ->
         )
         if getattr(after, name) < getattr(before, name)
     ]
-    return f"{driver}." * bool(driver) + f" The work lowers {', and '.join(changes)}." * bool(changes)
+    return f"{driver}." * bool(driver) + f" In {year} the work lowers {', and '.join(changes)}." * bool(changes)
 
 
 def money_sentence(work: Mapping[Any, Any], figures: Mapping[str, Any]) -> str:
@@ -55,13 +58,21 @@ def money_sentence(work: Mapping[Any, Any], figures: Mapping[str, Any]) -> str:
     risk = risk if is_money else f"{rounded(removed)} MWh of lost load"
     if "net_benefit" not in work:
         return f"{span} it saves {risk}, for {money(work['cost'])}."
-    parts = {"of repairs and upkeep": work["asset_cost_saved"], "in the years after": work["life_gained"]}
+    after = "in the years after"
+    if pd.notna(work["due_again_year"]):
+        due = int(work["date"][:4]) + work["due_again_year"] - work["year"]
+        after = f"by a later replacement, due in {due}, net of its price"
+    parts = {"of repairs and upkeep": work["asset_cost_saved"], after: work["life_gained"]}
     saved = [risk, *(f"{money(amount)} {words}" for words, amount in parts.items() if amount > 0)]
     listed = f"{', '.join(saved[:-1])} and {saved[-1]}" if saved[1:] else risk
     costs = [f"a price of {money(work['present_cost'])}"]
     costs += [f"{money(-amount)} more {words}" for words, amount in parts.items() if amount < 0]
     verdict = "a net gain" if work["net_benefit"] >= 0 else "a net loss"
-    return f"{span} it saves {listed}, against {' and '.join(costs)}: {verdict} of {money(abs(work['net_benefit']))}."
+    balance = f"{verdict} of {money(abs(work['net_benefit']))}"
+    chance = work["chance_of_paying"]
+    doubt = f" It pays with a chance of only {100 * chance:.0f} %, so review it before committing money."
+    is_marginal = work["net_benefit"] >= 0 and chance < _SOUND_CHANCE
+    return f"{span} it saves {listed}, against {' and '.join(costs)}: {balance}." + doubt * is_marginal
 
 
 class OutageStories:
@@ -85,6 +96,9 @@ class OutageStories:
         outages, causes = self._model.outages, self._model.outages.causes
         own = np.flatnonzero(causes.asset == asset)
         involved = np.searchsorted(causes.start, own, side="right") - 1
+        incidents = [outages.incidents[n] for n in outages.incident[involved]]
+        is_mended = np.array([each.asset != asset or each.mode != EXTERNAL for each in incidents], bool)
+        own, involved = own[is_mended], involved[is_mended]
         otherwise = np.append(np.arange(len(outages)), UP)
         otherwise[involved] = causes.otherwise[own]
         rows = np.flatnonzero(np.isin(self._states, involved).any(axis=1))[:_MOST_STATES]
@@ -136,4 +150,4 @@ class OutageStories:
             (demands.name[n] or f"{demands.table[n]}:{demands.index[n]}" for n in hit), _NAMED_LOADS
         )
         customers = demands.customers[hit].sum()
-        return names + f" ({customers:,.0f} customers)" * bool(customers)
+        return names + f" ({customers:,.0f} customer{'s' * bool(customers != 1)})" * bool(customers)

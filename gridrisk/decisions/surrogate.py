@@ -115,13 +115,13 @@ class Surrogate:
         return gains
 
     def attributable(self, choice: Ints) -> Floats:
-        """Return the last year's risk that goes with each asset's outages, and with its sticking, were it untouched."""
-        states = self._years[-1][1].states
-        causes, slopes = states.outages.causes, states.slopes(self._years[-1][1].ratio(choice))
-        is_own = np.isin(np.arange(len(slopes)), causes.start[:-1])
-        return np.array(
-            [np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (is_own, ~is_own)]
-        )
+        """Return by year the risk that goes with each asset's outages, and with its sticking, were it untouched."""
+        found = []
+        for _, year in self._years:
+            causes, slopes = year.states.outages.causes, year.states.slopes(year.ratio(choice))
+            is_own = np.isin(np.arange(len(slopes)), causes.start[:-1])
+            found.append([np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (is_own, ~is_own)])
+        return np.array(found)
 
     def is_linear_under(self, draws: RateDraws) -> bool:
         """Return whether too much that matters is down at once for states to be weighed again under these draws."""
