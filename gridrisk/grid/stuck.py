@@ -38,15 +38,14 @@ def _ring_cases(chance: dict[int, float], reached: float) -> dict[Stuck, float]:
     odds = {device: p / (1 - p) for device, p in chance.items()}
     all_open = prod(1 - chance[device] for device in odds)
     cases: dict[Stuck, float] = {frozenset(): all_open}
+    most = max(odds.values(), default=0.0)
     for size in range(2, len(odds) + 1):
-        likely = [
-            g
-            for g in odds
-            if reached * all_open * odds[g] * max(odds.values()) ** (size - 1) >= LEAST_DOUBLE_PROBABILITY
-        ]
+        likely = [g for g in odds if reached * all_open * odds[g] * most ** (size - 1) >= LEAST_DOUBLE_PROBABILITY]
+        if not likely and most <= 1:
+            break
         for switching_devices in combinations(likely, size):
             share = all_open * prod(odds[device] for device in switching_devices)
             if share * reached >= LEAST_DOUBLE_PROBABILITY:
                 cases[frozenset(switching_devices)] = share
-    rest = max(1 - sum(cases.values()), 1e-300)
-    return cases | {frozenset([device]): rest * odds[device] / sum(odds.values()) for device in odds}
+    rest, all_odds = max(1 - sum(cases.values()), 1e-300), sum(odds.values())
+    return cases | {frozenset([device]): rest * odds[device] / all_odds for device in odds}
