@@ -28,7 +28,7 @@ STRATEGIES = PLAN, *RULES
 _BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 # The most work, in seconds: for the plan, for any other search, and for all missing readings. Small fleets end sooner,
 # and large ones are then within a fraction of a percent of what ten times as much finds.
-_PLAN_S, _SIDE_S, _READINGS_S = 3.0, 0.5, 60.0
+_PLAN_S, _SIDE_S, _READINGS_S = 3.0, 0.15, 60.0
 
 
 @dataclass(frozen=True)

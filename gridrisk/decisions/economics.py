@@ -183,19 +183,25 @@ class Economics:
             """Return the most saved after the horizon, by costs from year `first`; and in which year of `may_end`."""
             saving = (annual - costs) * discount[first:]
             saved = np.cumsum(np.vstack([np.zeros(len(assets)), saving]), axis=0)
-            end = np.where(np.isnan(price), len(saving), np.where(may_end[first:], saved, -np.inf).argmax(axis=0))
+            end = np.where(
+                np.isnan(price), len(saving), np.where(may_end[first:], saved, -np.inf).argmax(axis=0)
+            )
             return chosen(saved, end) - saved[horizon - first], first + end
 
         year, found = np.arange(len(discount) + 1)[:, None], []
         for option in options:
             first = works.year[option] if option else horizon
             later = priced(self.later[option]) if option in self.later else new[horizon - first :][lives]
-            within = np.einsum("yda,yda->ya", self.in_horizon[first:, option][..., assets], per_driver[first:])
+            within = np.einsum(
+                "yda,yda->ya", self.in_horizon[first:, option][..., assets], per_driver[first:]
+            )
             is_open = (works.action[option] == REPLACE) | (year < self.free_years[assets])
             value, due = kept(np.vstack([within, later]), first, (year >= horizon) | is_open & (year > first))
             for start, drivers in self.deferred.items() if option == 0 else ():
                 saved, _ = kept(np.vstack([later[: start - horizon], priced(drivers)]), horizon, year > start)
-                value = np.fmax(value, saved - self.overhaul_cost[assets] * self.terms.discount(np.array(start)))
+                value = np.fmax(
+                    value, saved - self.overhaul_cost[assets] * self.terms.discount(np.array(start))
+                )
             found.append((value, due))
         return Residual(*map(np.array, zip(*found, strict=True)))
 

@@ -99,7 +99,7 @@ def _gaps_in(inputs: Inputs) -> list[_Gaps]:
     outcomes = {
         position: [
             (name, outcome.probability, replace(inputs.assets[position], equipment=outcome.device))
-            for name, own in inputs.assets[position].equipment.possible_readings(service).items()
+            for name, own in inputs.assets[position].equipment._possible_readings(service).items()
             for outcome in own
         ]
         for position, service in zip(lacking, services, strict=True)

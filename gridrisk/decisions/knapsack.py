@@ -15,8 +15,8 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.decisions.candidates import ROUNDING, Candidates, chosen
 
-# A wider beam or a larger core finds more, in proportionally more time. These solve 12 items of one year exactly.
-_BEAM, _CORE = 400, 60
+# A wider beam or a larger core finds more, in proportionally more time. Few items afford the widest beam.
+_BEAM, _WIDEST_BEAM, _CORE = 400, 2000, 60
 # A state ranks by its gain, with money that it has left, or has overspent, at these multiples of the price.
 _SLACK_WORTH, _OVERSPENDING_WORTH = 0.7, 1.3
 _WORTH_A_CHANGE = 1e-9  # of the gains' sizes; less is rounding
@@ -85,7 +85,8 @@ class Knapsack:
         regret = reduced.max(axis=0) - reduced
         others = np.where(np.arange(len(gains))[:, None] == start, np.inf, regret).min(axis=0)
         core = np.argsort(others, kind="stable")[: np.isfinite(others).sum()]
-        beam = _Beam(self, start, prices, bound, most_new)
+        width = int(np.clip(_BEAM * _CORE / 2 / max(len(core), 1), _BEAM, _WIDEST_BEAM))
+        beam = _Beam(self, start, prices, bound, most_new, width)
         for item in core[:_CORE].tolist():
             if others[item] >= beam.gap:
                 break
@@ -112,7 +113,7 @@ class _Beam:
     """
 
     def __init__(
-        self, knapsack: Knapsack, start: Ints, prices: Floats, bound: float, most_new: float
+        self, knapsack: Knapsack, start: Ints, prices: Floats, bound: float, most_new: float, width: int
     ) -> None:
         self._knapsack, self._start, self._bound, self._most_new = knapsack, start, bound, most_new
         candidates, gain = knapsack._candidates, chosen(knapsack._true_gains, start)
@@ -123,7 +124,7 @@ class _Beam:
         self._items: list[int] = []
         self._options = np.zeros((1, 0), np.int64)
         self.best, self.best_gain = start, gain.sum() if np.all(self._spent <= self._limits) else -np.inf
-        self.is_whole = True
+        self._width, self.is_whole = width, True
 
     @property
     def gap(self) -> float:
@@ -153,12 +154,12 @@ class _Beam:
 
     def _most_promising(self, gain: Floats, spent: Floats) -> Ints:
         """Return the rows to keep. Of choices that spend alike, only the best can lead anywhere."""
-        if len(gain) <= _BEAM:
+        if len(gain) <= self._width:
             return np.arange(len(gain))
         left, dear = self._limits - spent, np.maximum(self._prices, self._prices.mean())
         worth = np.where(left > 0, _SLACK_WORTH * self._prices, _OVERSPENDING_WORTH * dear)
         order = np.argsort(-gain - np.sum(worth * left, axis=1), kind="stable")
         keys = np.sum(spent[order] * np.sqrt(np.arange(len(dear)) + np.pi), axis=1)
         distinct = np.sort(np.unique(keys, return_index=True)[1])
-        self.is_whole &= len(distinct) <= _BEAM
-        return order[distinct[:_BEAM]]
+        self.is_whole &= len(distinct) <= self._width
+        return order[distinct[: self._width]]

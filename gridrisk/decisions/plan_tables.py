@@ -174,7 +174,9 @@ class Ledger:
             told = (own.sentence(asset) for year in (0, -1) if (own := stories(year)))
             sentences = (
                 self.obligations.why_needed(option, asset),
-                condition_sentence(then[0][asset], then[option][asset], self.inputs.conditions[asset], work["date"][:4]),
+                condition_sentence(
+                    then[0][asset], then[option][asset], self.inputs.conditions[asset], work["date"][:4]
+                ),
                 next(filter(None, told), NO_LOSS_SEEN if lost_load else ""),
                 money_sentence(work, figures),
             )

@@ -43,7 +43,9 @@ def condition_sentence(before: Condition, after: Condition, today: Condition, ye
         )
         if getattr(after, name) < getattr(before, name)
     ]
-    return f"{driver}." * bool(driver) + f" In {year} the work lowers {', and '.join(changes)}." * bool(changes)
+    return f"{driver}." * bool(driver) + f" In {year} the work lowers {', and '.join(changes)}." * bool(
+        changes
+    )
 
 
 def money_sentence(work: Mapping[Any, Any], figures: Mapping[str, Any]) -> str:

@@ -120,7 +120,9 @@ class Surrogate:
         for _, year in self._years:
             causes, slopes = year.states.outages.causes, year.states.slopes(year.ratio(choice))
             is_own = np.isin(np.arange(len(slopes)), causes.start[:-1])
-            found.append([np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (is_own, ~is_own)])
+            found.append(
+                [np.bincount(causes.asset, slopes * part, self._shape[1]) for part in (is_own, ~is_own)]
+            )
         return np.array(found)
 
     def is_linear_under(self, draws: RateDraws) -> bool:

@@ -34,11 +34,6 @@ class Service:
     fault_current_ka: Callable[[], float] | None = None  # runs a short-circuit study, so call it only at need
     element: str | None = None  # the table that it sits on
 
-    def at(self, years_ahead: float, restored: float = 0.0, restored_after_years: float = 0.0) -> "Service":
-        """Return the same site at another time, and after this work."""
-        site = self.switching_h, self.length_km, self.vn_kv, self.fault_current_ka, self.element
-        return Service(self.as_of, years_ahead, restored, restored_after_years, *site)
-
 
 @dataclass(frozen=True)
 class Condition:
@@ -206,7 +201,7 @@ class Equipment(BaseModel):
         """Return all devices of this kind in a register, each with whatever it learns from the others."""
         return list(devices)
 
-    def possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
+    def _possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
         """Return, by the column of each missing reading that it takes as uncertain, what that may turn out to be."""
         return {}
 

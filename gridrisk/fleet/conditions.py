@@ -76,13 +76,19 @@ def conditions_over(
             numbers.append(number := cases.setdefault((key, years_ahead, work), len(cases)))
             if number == len(users):
                 users.append([])
-                services.append(service.at(years_ahead, *work) if years_ahead or work[0] else service)
+                services.append(_later(service, years_ahead, work) if years_ahead or work[0] else service)
             users[number].append(asset)
     found = _evaluated(users, services)
     finished = [
         _finished(asset, found[n], services[n]) for asset, n in zip(cycle(assets), numbers, strict=False)
     ]
     return [finished[n * len(assets) : (n + 1) * len(assets)] for n in range(len(moments))]
+
+
+def _later(service: Service, years_ahead: float, work: tuple[float, float]) -> Service:
+    """Return the same site at another time, and after this work."""
+    site = service.switching_h, service.length_km, service.vn_kv, service.fault_current_ka, service.element
+    return Service(service.as_of, years_ahead, *work, *site)
 
 
 def services_of(assets: Sequence[Asset], net: Any, as_of: date, switching_h: float) -> list[Service]:

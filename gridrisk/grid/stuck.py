@@ -40,7 +40,9 @@ def _ring_cases(chance: dict[int, float], reached: float) -> dict[Stuck, float]:
     cases: dict[Stuck, float] = {frozenset(): all_open}
     most = max(odds.values(), default=0.0)
     for size in range(2, len(odds) + 1):
-        likely = [g for g in odds if reached * all_open * odds[g] * most ** (size - 1) >= LEAST_DOUBLE_PROBABILITY]
+        likely = [
+            g for g in odds if reached * all_open * odds[g] * most ** (size - 1) >= LEAST_DOUBLE_PROBABILITY
+        ]
         if not likely and most <= 1:
             break
         for switching_devices in combinations(likely, size):

@@ -122,6 +122,7 @@ def test_assets_that_cannot_be_chosen_are_named():
         "dearer than the budget of any year": "L1",
         "no better after work": "L2",
         "not seen to add to the risk": "L6 L7 L8",
+        "the budget does more elsewhere": "L5",
     }
     assert sorted(found.works["id"]) == ["L3", "L4"]  # L5, parallel to L4, would take the whole budget
     assert sum(warning.startswith("Left out") for warning in found.warnings) == 4

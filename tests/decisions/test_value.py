@@ -115,3 +115,21 @@ def test_the_plan_is_the_best_subset_and_timing(seed, budget):
     assert figures["net_present_value"] == pytest.approx(
         value[tuple(choice)], abs=4 * figures["net_present_value_std_error"]
     )
+
+
+def test_an_overhauls_year_does_not_follow_the_horizon():
+    net = one_line(1e6, weibull_shape=3, weibull_scale_years=40, commissioned=2012, failure_cost=1e6)
+    net.gridrisk_assets["overhaul_cost"] = 1.5e5
+    plans = [gr.plan(net, as_of=AS_OF, horizon_years=years, samples=200).works for years in (3, 16, 22)]
+    works = [list(zip(each["action"], each["year"], strict=True)) for each in plans]
+    assert works[0] == [] and works[1] == works[2] and works[1][0][0] == "overhaul"
+
+
+def test_the_range_of_the_net_present_value_for_a_constant_rate():
+    """The gain is the lognormal rate's factor times 400 a year, less a year's interest on the price."""
+    rates = {"failure_rate_per_year": 0.5, "new_failure_rate_per_year": 0.1, "rate_error_factor": 1.5}
+    figures = gr.plan(one_line(1000, **rates), as_of=AS_OF, voll_per_mwh=100, horizon_years=1).diagnostics
+    median = 400 / 1.05**0.5 * np.exp(-((np.log(1.5) / 1.6448536) ** 2) / 2)
+    ends = [figures[f"net_present_value_{end}"] + 1000 * (1 - 1 / 1.05) for end in ("p05", "p95")]
+    # A percentile of 256 draws has an error of 0.13 sigma, or 3.3 %.
+    assert ends == pytest.approx([median / 1.5, median * 1.5], rel=3 * 0.033)

@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 from pandapower.toolbox import create_continuous_bus_index, drop_lines, reindex_elements
 
-from gridrisk.equipment.base import KINDS, Equipment
+from gridrisk.equipment.base import KINDS, Equipment, Service
 from gridrisk.equipment.breaker import Breaker, SF6Breaker
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import FailureMode, Stage
 from gridrisk.fleet.attach import attach, attach_fleet
 from gridrisk.fleet.conditions import conditions_of
+from gridrisk.inputs.gather import gather
 from tests.support.registers import assets_on, component_row, message_of, small_net
 
 LINE = Component(failure_rate_per_year=0.39, repair_h=10)
@@ -83,7 +84,7 @@ def test_dropped_and_reindexed_elements_are_detected():
 def test_a_newer_format_is_refused():
     net = small_net()
     attach(net, "line", 0, LINE)
-    net.gridrisk_assets["gridrisk_format"] = 2
+    net.gridrisk_assets["gridrisk_format"] = 3
     assert "Upgrade" in message_of(assets_on, net)
 
 
@@ -113,3 +114,22 @@ def test_each_device_is_told_its_place(request):
     assert net.res_bus_sc.empty
     net.ext_grid.s_sc_max_mva = math.nan
     assert "short-circuit data" in message_of(conditions_of, assets_on(net), net, date(2026, 1, 1))
+
+
+def test_breakers_of_format_1_keep_the_papers_rate_until_they_are_switched():
+    net = small_net()
+    attach(net, "line", 0, SF6Breaker(commissioned=2000, wear=0.4), side="from", id="Q")
+    net.gridrisk_assets["gridrisk_format"] = 1
+
+    def read():
+        inputs = gather(net, as_of="2020-01-01", defaults=False)
+        advice = [warning for warning in inputs.warnings if warning.code == "paper_rate_model"]
+        return inputs.conditions[0].failure_rate_per_year, advice
+
+    rate, (advice,) = read()
+    assert rate == pytest.approx(0.4 / 20)
+    exec(advice.split("To switch, run ")[1].split(", and save")[0], {"net": net})
+    assert read() == (
+        SF6Breaker(commissioned=2000, wear=0.4).condition(Service(date(2020, 1, 1))).failure_rate_per_year,
+        [],
+    )

@@ -158,3 +158,21 @@ def busbar_eens(stuck=(0.2, 0.1), fault_rate_per_year=(2.0, 3.0)):
     rate = np.array(fault_rate_per_year)
     out, blacking_out = 5 * rate / (8760 + 5 * rate), 2 * rate * stuck / (8760 + 5 * rate)
     return 8760 * float(np.sum([10, 30] * (1 - (1 - out) * (1 - blacking_out[::-1]))))
+
+
+def spurs(loads_mw):
+    """Each load has its own source, and one breaker: switch n feeds load n."""
+    net = pp.create_empty_network()
+    for load_mw in loads_mw:
+        source, end = pp.create_buses(net, 2, _KV)
+        pp.create_ext_grid(net, source)
+        pp.create_load(net, end, load_mw, name=f"Town {len(net.load)}")
+        pp.create_switch(net, source, end, "b", type="CB")
+    return net
+
+
+def spur_breakers(*rows, **columns):
+    """Settings with an SF6 breaker on each spur. A failure takes its load out for 0.25 x 72 + 0.35 x 8 hours."""
+    usual = {"kind": "sf6_breaker", "element": "switch", "commissioned": 2000, "cost": 100} | columns
+    fleet = pd.DataFrame([usual | {"id": f"Q{n}", "index": n} | row for n, row in enumerate(rows)])
+    return {"fleet": fleet, "as_of": AS_OF, "defaults": False, "samples": 2000}

@@ -34,7 +34,7 @@ class FuzzyBreaker(MeasuredBreaker):
         assessed = dict(zip(distinct, assessed_wear(*zip(*distinct.values(), strict=True)), strict=True))
         return [d._worn(s, assessed[key]) for d, s, key in zip(devices, services, keys, strict=True)]
 
-    def possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
+    def _possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
         (assessed,) = assessed_wear([self], [service])
         return {
             column: [

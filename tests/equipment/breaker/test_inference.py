@@ -114,7 +114,7 @@ def test_a_mixed_fleet_equals_its_breakers_one_by_one():
 
 @pytest.mark.parametrize("missing", [COLUMNS[:1], COLUMNS[2:3], COLUMNS[1:3], COLUMNS[1:], COLUMNS])
 def test_missing_measurements_give_a_range_that_holds_every_value(missing):
-    found = condition(AirBreaker(**WORN | dict.fromkeys(missing)))
+    found = condition(AirBreaker(**WORN | dict.fromkeys(missing), rate_model="paper"))
     tried = np.random.default_rng(5).random((300, len(missing)))
     fleet = [AirBreaker(**WORN | dict(zip(missing, row, strict=True))) for row in tried]
     wear = [each.wear for each in AirBreaker.conditions(fleet, [Service(AS_OF)] * len(fleet))]

@@ -10,13 +10,16 @@ from gridrisk.equipment.breaker.catalogue import catalogue_file
 from gridrisk.equipment.modes import Effect, Stage
 from tests.support.breakers import condition, rate
 
-OLD = AirBreaker(commissioned=1992, wear=0.75)  # 30 years, which is the kind's doubling age
+OLD = AirBreaker(
+    commissioned=1992, wear=0.75, rate_model="paper"
+)  # 30 years, which is the kind's doubling age
 
 
 def test_the_rate_is_split_into_three_modes():
     shares = {"share_internal_fault": 0.2, "share_spurious_opening": 0.3, "share_stuck": 0.5}
     found = condition(
-        AirBreaker(commissioned=1992, wear=0.75, repair_h=50, spurious_h=4, **shares), switching_h=2
+        AirBreaker(commissioned=1992, wear=0.75, rate_model="paper", repair_h=50, spurious_h=4, **shares),
+        switching_h=2,
     )
     internal, spurious = found.modes
     assert (internal.name, internal.stages) == (
@@ -38,8 +41,8 @@ def test_stuck_probability_equals_a_simulation_of_tests_and_demands():
     assert found.stuck_probability == pytest.approx(stuck.mean(), abs=4 * stuck.std() / count**0.5)
 
 
-def test_a_young_breaker_counts_as_ten_years_old_and_an_unborn_one_is_refused():
-    assert rate(SF6Breaker(commissioned=2021, wear=0.1)) == 0.01
+def test_the_paper_counts_a_young_breaker_as_ten_years_old_and_an_unborn_one_is_refused():
+    assert rate(SF6Breaker(commissioned=2021, wear=0.1, rate_model="paper")) == 0.01
     with pytest.raises(InputError, match="column commissioned"):
         rate(SF6Breaker(commissioned=2023, wear=0.1))
 
@@ -49,7 +52,23 @@ def test_ages_are_whole_on_anniversaries():
     assert SF6Breaker(commissioned=2000).age_years(date(2020, 7, 2)) == pytest.approx(20.5, abs=0.005)
 
 
-def test_ageing_replacement_and_overhaul_by_hand():
+def test_the_hazard_by_hand():
+    """The wear of perfect readings is 0.102, and a worn breaker's excess is read as (t / 60 years)²."""
+    worn, by_wear = AirBreaker(commissioned=1992, wear=0.102 + 0.25), 2 * 30 / 60**2
+    assert rate(worn) == pytest.approx(0.003 * 2 + by_wear, rel=1e-3)
+    assert rate(worn, years_ahead=30) == pytest.approx(0.003 * 9 + by_wear, rel=1e-3)
+    assert rate(worn, restored=0.75) == pytest.approx(0.003 * 2 + by_wear / 2, rel=1e-3)
+    assert rate(worn, restored=1, years_ahead=15) == pytest.approx(0.003 * (1 + 0.5**3))
+
+
+def test_lost_gas_counts_as_worn_out_whatever_else_is_read():
+    perfect = {"commissioned": 2012, "mechanical_wear": 0, "switching_wear": 0, "insulation_pu": 1}
+    empty = SF6Breaker(**perfect, pressure_pu=0.7)
+    assert rate(empty) >= rate(SF6Breaker(commissioned=2012, wear=0.89))
+    assert "pressure" in condition(empty).reason
+
+
+def test_the_papers_ageing_replacement_and_overhaul_by_hand():
     assert rate(OLD, years_ahead=30) == pytest.approx(0.025 * (1 + 2**3) / 2)
     assert rate(OLD, restored=1) == pytest.approx(0.003)
     assert rate(OLD, restored=1, restored_after_years=5, years_ahead=20) == pytest.approx(
@@ -59,13 +78,16 @@ def test_ageing_replacement_and_overhaul_by_hand():
     assert rate(OLD, restored=0.5) == pytest.approx(0.0125)
     assert rate(OLD, restored=0.5, years_ahead=15) == pytest.approx(0.0125 * 2 / (1 + 0.5**3))
     assert condition(OLD, restored=0.5).wear == 0.375
-    assert rate(SF6Breaker(commissioned=1982, wear=0.08), restored=1) == pytest.approx(0.002)
+    assert rate(SF6Breaker(commissioned=1982, wear=0.08, rate_model="paper"), restored=1) == pytest.approx(
+        0.002
+    )
 
 
 @pytest.mark.parametrize(
     "breaker",
     [
         OLD,
+        AirBreaker(commissioned=1992, wear=0.75),
         SF6Breaker(commissioned=1962, wear=0.1),
         SF6Breaker(commissioned=2021, wear=0.3, stuck_probability=0.01),
         OilBreaker(commissioned=1975),
