@@ -42,6 +42,6 @@ class CommonMode(Component):
     def condition(self, service: Service) -> Condition:
         own = super().condition(service)
         modes = replace(own.modes[0], name="common_mode"), *own.modes[1:]
-        modes = tuple(replace(mode, also=tuple(self.places())) for mode in modes)
+        modes = tuple(replace(mode, also=tuple(self.places()), origin="joint") for mode in modes)
         reason = f"one cause for {some_of(self.members.split(), 4)}"
         return replace(own, modes=modes, reason=f"{reason}; {own.reason}" if own.reason else reason)

@@ -4,10 +4,14 @@ import math
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import lru_cache
+from typing import Literal, get_args
 
 # Far beyond real use. Outside them, probabilities overflow, or a simulated year does not end.
 MOST_RATE_PER_YEAR, LONGEST_OUTAGE_H = 100_000, 10_000_000
 _LEAST_RATE_PER_YEAR, _SHORTEST_H = 1e-100, 1e-9
+
+Origin = Literal["condition", "external", "joint"]
+_ORIGINS = get_args(Origin)
 
 
 class Effect(StrEnum):
@@ -46,15 +50,21 @@ class FailureMode:
 
     `also` names further elements, as (table, index), that share every stage. The table
     "substation" stands for all buses joined to that bus by switches and transformers.
+
+    `origin` says what causes it: the device's own "condition", something "external" that no work
+    removes, or a "joint" cause that strikes several elements. An outage log updates each apart.
     """
 
     name: str
     rate_per_year: float
     stages: tuple[Stage, ...]
     also: tuple[tuple[str, int], ...] = ()
+    origin: Origin = "condition"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "stages", tuple(self.stages))
+        if self.origin not in _ORIGINS:
+            raise ValueError(f"an origin must be one of {', '.join(_ORIGINS)}, not {self.origin!r}")
         if not 0 <= self.rate_per_year <= MOST_RATE_PER_YEAR:
             raise ValueError(
                 f"a failure rate must be from 0 to {MOST_RATE_PER_YEAR:,} a year, not {self.rate_per_year:g}"

@@ -5,17 +5,34 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from gridrisk.equipment.base import Equipment
+from gridrisk.fleet.outage_classes import OutageClass
 
 
-class Update(NamedTuple):
-    """What an outage log says: factors on the model's figures, and the sigmas of their lognormal errors."""
+class Spread(NamedTuple):
+    """The sigmas of the lognormal errors that an outage log leaves. `pool` names the records that they come from."""
 
-    rate_factor: float
-    pool_factor: float  # on the rate of a new unit of its type
-    repair_factor: float
+    pool: str
     sigma: float  # shared with its pool
     own_sigma: float
     repair_sigma: float
+
+
+class Update(NamedTuple):
+    """What is done to one class of an asset's failure modes. Rates are of one unit.
+
+    Attributes:
+        pool_factor: The `rate_factor` of a new unit of its type.
+        joint_per_year: What common modes have taken over. It comes off before the factor is applied.
+        new_per_year: The rate of a class that the equipment lacks, before the factor.
+        spread: None if no log bears on the class.
+    """
+
+    rate_factor: float = 1.0
+    pool_factor: float = 1.0
+    repair_factor: float = 1.0
+    joint_per_year: float = 0.0
+    new_per_year: float = 0.0
+    spread: Spread | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,10 +48,19 @@ class Asset:
     generic: bool = False  # not listed by the user: it has the catalogue's default rate
     file: str | None = None  # where it was read, for messages
     row: int | str | None = None
-    update: Update | None = None
+    update: Mapping[OutageClass, Update] = field(default_factory=dict)
+    joint_of: tuple[str, ...] = ()  # for a common mode that the study has made, the ids of its members
 
     @property
     def pool(self) -> str:
         """The assets whose records count for each other."""
         device = self.equipment
         return device.rate_group or device.rate_source or device.type or f"{device.kind} on {self.element}"
+
+    @property
+    def plant(self) -> str:
+        """The kind of plant, as an operator's log has it or lacks it: "line", "trafo", "breaker" and so on."""
+        device = self.equipment
+        if device.is_breaker:
+            return "breaker"
+        return str(self.element) if device.kind in ("component", "health_index") else device.kind

@@ -13,6 +13,7 @@ from gridrisk.core.arrays import Ints
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.breaker.catalogue import kind_figures
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.outage_classes import OutageClass, class_of
 from gridrisk.lifetime.updating import sigma_of
 from gridrisk.settings.uncertainty import UncertaintySettings
 
@@ -36,21 +37,33 @@ Sigmas = tuple[tuple[Figure, float], ...]
 
 
 class AssetErrors(NamedTuple):
-    """`share_sigma` is that of each of the breaker model's shares; `moves_stuck`: sticking follows the rate."""
+    """The figures that one asset's rates and repair times turn on.
+
+    Attributes:
+        share_sigma: That of each of the breaker model's shares.
+        moves_stuck: Whether sticking follows the rate.
+        updated: The name, `rate` and `repair` of each mode that has its own, from an outage log.
+    """
 
     rate: Sigmas = ()
     repair: Sigmas = ()
     share_sigma: float = 0.0
     moves_stuck: bool = False
+    updated: tuple[tuple[str, Sigmas, Sigmas], ...] = ()
+
+    def repair_of(self, mode: str) -> Sigmas:
+        """Return the figures that this mode's repair time turns on."""
+        return next((repair for name, _, repair in self.updated if name == mode), self.repair)
 
     def of_mode(self, mode: str) -> Sigmas:
         """A share that rises takes from the others."""
         if mode == STUCK and not self.moves_stuck:
             return ()
+        own = next((rate for name, rate, _ in self.updated if name == mode), self.rate)
         if not self.share_sigma or mode not in _SHARES:
-            return self.rate
+            return own
         shares = kind_figures("sf6_breaker")
-        return self.rate + tuple(
+        return own + tuple(
             (Figure(f"the breakers' {column}", ASSUMED), self.share_sigma * ((name == mode) - shares[column]))
             for name, column in _SHARES.items()
         )
@@ -66,62 +79,65 @@ class RateErrors:
     @property
     def is_uncertain(self) -> np.ndarray:
         """By asset."""
-        return np.array([bool(each.rate or each.repair or each.share_sigma) for each in self.kinds], bool)[
-            self.of_asset
-        ]
+        return np.array(
+            [bool(each.rate or each.repair or each.share_sigma or each.updated) for each in self.kinds], bool
+        )[self.of_asset]
 
 
 def rate_errors(
     assets: Sequence[Asset], conditions: Sequence[Condition], settings: UncertaintySettings
 ) -> RateErrors:
+    """Return the figures that each asset turns on. A common mode that the study made errs with its first member."""
     kinds: dict[AssetErrors, int] = {}
-    generic: dict[int, int] = {}  # thousands of assets may share one device
+    priors: dict[object, AssetErrors] = {}  # thousands of assets may share one device
+    by_id = {asset.id: (asset, condition) for asset, condition in zip(assets, conditions, strict=True)}
 
     def place(asset: Asset, condition: Condition) -> int:
-        is_shared = asset.update is None and not (
-            asset.equipment.rate_error_factor or asset.equipment.repair_error_factor
-        )
-        if not is_shared or id(asset.equipment) not in generic:
-            generic[id(asset.equipment)] = kinds.setdefault(
-                _errors_of(asset, condition, settings), len(kinds)
-            )
-        return generic[id(asset.equipment)]
+        like, like_condition = by_id[asset.joint_of[0]] if asset.joint_of else (asset, condition)
+        device = like.equipment
+        key = like.id if device.rate_error_factor or device.repair_error_factor else id(device)
+        if key not in priors:
+            priors[key] = _prior_errors(like, like_condition, settings)
+        errors = _after_records(asset, condition, priors[key]) if asset.update else priors[key]
+        return kinds.setdefault(errors, len(kinds))
 
     of_asset = np.array([place(*pair) for pair in zip(assets, conditions, strict=True)], np.int64)
     return RateErrors(list(kinds), of_asset)
 
 
-def _errors_of(asset: Asset, condition: Condition, settings: UncertaintySettings) -> AssetErrors:
-    device, update = asset.equipment, asset.update
+def _sigmas(*figures: tuple[str, str, float]) -> Sigmas:
+    return tuple((Figure(name, source), sigma) for name, source, sigma in figures if sigma > 1e-6)
+
+
+def _prior_errors(asset: Asset, condition: Condition, settings: UncertaintySettings) -> AssetErrors:
+    device = asset.equipment
     source = device.type if asset.generic else device.rate_source
-    if update is not None:
-        rate = [
-            (f"the rate of {asset.pool}", RECORDS, update.sigma),
-            (f"the rate of {asset.id} itself", RECORDS, update.own_sigma),
-        ]
-        repair = [(f"the repair time of {asset.pool}", RECORDS, update.repair_sigma)]
-    else:
-        group = device.rate_group or source or device.type or asset.id
-        is_listed = (
-            asset.generic
-            or "repair_h" in condition.assumed
-            or (source is not None and device.repair_is_listed)
+    group = device.rate_group or source or device.type or asset.id
+    is_listed = (
+        asset.generic or "repair_h" in condition.assumed or (source is not None and device.repair_is_listed)
+    )
+    rate, repair = (
+        _sigmas((f"the {what} of {group}", FLEET if given else ASSUMED, sigma_of(given or default)))
+        for what, given, default in (
+            ("rate", device.rate_error_factor, settings.catalogue_rate_factor if source else 1),
+            ("repair time", device.repair_error_factor, settings.catalogue_repair_factor if is_listed else 1),
         )
-        own, catalogue = (
-            (device.rate_error_factor, device.repair_error_factor),
-            (
-                settings.catalogue_rate_factor if source else 1,
-                settings.catalogue_repair_factor if is_listed else 1,
-            ),
-        )
-        rate, repair = (
-            [(f"the {what} of {group}", FLEET if given else ASSUMED, sigma_of(given or default))]
-            for what, given, default in zip(("rate", "repair time"), own, catalogue, strict=True)
-        )
-    sigmas = (
-        tuple((Figure(name, where), sigma) for name, where, sigma in each if sigma > 1e-6)
-        for each in (rate, repair)
     )
     share_sigma = sigma_of(settings.breaker_share_factor) * ("share_stuck" in condition.assumed)
     moves_stuck = condition.hidden_rate_per_year > 0 and getattr(device, "stuck_probability", None) is None
-    return AssetErrors(next(sigmas), next(sigmas), share_sigma, moves_stuck)
+    return AssetErrors(rate, repair, share_sigma, moves_stuck)
+
+
+def _after_records(asset: Asset, condition: Condition, prior: AssetErrors) -> AssetErrors:
+    """Return the errors with those of the log in place, for each mode that it has updated."""
+    classes = {mode.name: class_of(mode, condition.units) for mode in condition.modes}
+    updated = []
+    for mode, outage_class in (classes | {STUCK: OutageClass.CONDITION}).items():
+        if outage_class in asset.update and (spread := asset.update[outage_class].spread):
+            rate = _sigmas(
+                (f"the rate of {spread.pool}", RECORDS, spread.sigma),
+                (f"the rate of {outage_class.of(asset.id)} itself", RECORDS, spread.own_sigma),
+            )
+            repair = _sigmas((f"the repair time of {spread.pool}", RECORDS, spread.repair_sigma))
+            updated.append((mode, rate, repair))
+    return prior._replace(updated=tuple(updated))

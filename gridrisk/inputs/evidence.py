@@ -1,56 +1,50 @@
 """Bringing the study's outage log to bear on its assets."""
 
 from collections.abc import Sequence
-from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+import pandas as pd
 
-from gridrisk.core.arrays import Floats
 from gridrisk.core.notes import Note
 from gridrisk.equipment.base import Condition
-from gridrisk.equipment.component import Component
-from gridrisk.files.outage_log import OutageLog, read_outage_log
+from gridrisk.files.outage_log import read_outage_log
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.back_test import back_test_tables
+from gridrisk.fleet.circuits import Circuits
 from gridrisk.fleet.conditions import conditions_of
-from gridrisk.fleet.records import Evidence, names_of, observed_from, outage_figures, updated
+from gridrisk.fleet.exposure import exposure_of
+from gridrisk.fleet.joint_trips import charged_outages
+from gridrisk.fleet.log_coverage import covered_assets
+from gridrisk.fleet.log_names import asset_finder
+from gridrisk.fleet.outage_classes import FULL
+from gridrisk.fleet.records import Observed, fit_classes, updated_assets
+from gridrisk.fleet.update_tables import update_tables
 from gridrisk.inputs.study_file import Study
 
-_DAYS_PER_YEAR, _POINTS = 365.25, 3
+
+class Evidence(NamedTuple):
+    """The fleet after the update, with any common modes that the log calls for, and what the result says of it."""
+
+    assets: list[Asset]
+    conditions: list[Condition]
+    tables: dict[str, pd.DataFrame]
+    warnings: list[Note]
+    assumptions: list[Note]
 
 
-def evidence_of(
-    study: Study, net: Any, assets: Sequence[Asset], conditions: Sequence[Condition]
-) -> tuple[Evidence, list[Note]]:
-    """With its assumptions."""
-    assert study.records is not None and study.as_of is not None
-    log = read_outage_log(study.records, study.reading, study.as_of, names_of(assets))
-    past_rate = _past_rates(assets, conditions, net, study.as_of, log)
-    found = updated(assets, conditions, past_rate, log, study.uncertainty, study.records.within_type_factor)
-    found.warnings[:0] = log.warnings
-    return found, log.assumptions
-
-
-def _past_rates(
-    assets: Sequence[Asset], conditions: Sequence[Condition], net: Any, as_of: date, log: OutageLog
-) -> Floats:
-    """The mean rate while each was observed. A rate that follows age is traced back; one from readings cannot be."""
-    rates = np.array([outage_figures(condition)[0] for condition in conditions])
-    ageing: dict[date, list[int]] = {}
-    for position, (asset, condition) in enumerate(zip(assets, conditions, strict=True)):
-        device = asset.equipment
-        if isinstance(device, Component) and (condition.wear is not None or device.ageing_percent_per_year):
-            ageing.setdefault(observed_from(asset, log).date(), []).append(position)
-    nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
-    for since, positions in ageing.items():
-        first, last = ((day - as_of).days / _DAYS_PER_YEAR for day in (since, log.end.date()))
-        if first < last:
-            own = [assets[position] for position in positions]
-            then = (
-                conditions_of(own, net, as_of, years_ahead=first + (last - first) * (node + 1) / 2)
-                for node in nodes
-            )
-            rates[positions] = (
-                weights / 2 @ [[outage_figures(condition)[0] for condition in each] for each in then]
-            )
-    return rates
+def evidence_of(study: Study, net: Any, assets: Sequence[Asset], conditions: Sequence[Condition]) -> Evidence:
+    """Read the log, test the model against it, and update the assets."""
+    settings, as_of = study.records, study.as_of
+    assert settings is not None and as_of is not None
+    circuits = Circuits(net, assets, conditions)
+    log = read_outage_log(settings, study.reading, as_of, asset_finder(net, assets, conditions, circuits))
+    fit_classes(log, assets, conditions)
+    exposure = exposure_of(assets, conditions, net, as_of, log)
+    is_covered = covered_assets(net, assets, circuits, exposure.expected(*FULL).sum(axis=1), log, settings)
+    charges = charged_outages(assets, circuits, is_covered, log, settings.joint_within_minutes)
+    seen = Observed(net, assets, conditions, circuits, log, exposure, is_covered, charges)
+    updated = updated_assets(seen, study.uncertainty, settings.within_type_factor)
+    after = conditions_of(updated, net, as_of, switching_h=study.grid.switching_h)
+    tables = update_tables(seen, updated, after) | back_test_tables(seen, settings.within_type_factor)
+    warnings = exposure.warnings + log.warnings
+    return Evidence(updated, after, tables | {"log_causes": log.causes}, warnings, log.assumptions)

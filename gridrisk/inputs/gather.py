@@ -20,6 +20,7 @@ from gridrisk.equipment.base import Condition
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.read_net import ReadNet
 from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
+from gridrisk.files.log_table import without_log_columns
 from gridrisk.files.network import network_files, read_network
 from gridrisk.files.profile import read_profile
 from gridrisk.files.profile_net import has_profiles, net_profiles
@@ -27,6 +28,7 @@ from gridrisk.files.profile_spread import idle_with_series, within_limits
 from gridrisk.files.table import in_row_order
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
+from gridrisk.fleet.dependence import with_parallel_share
 from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.reference_units import reference_notes
@@ -148,13 +150,16 @@ def _revised_and_updated(
         assets, notes = revised(assets, conditions)
         conditions = conditions_now() if notes else conditions
         found.assumptions += notes
-    if study.records is None:
-        return assets, conditions, {}
-    evidence, notes = evidence_of(study, net, assets, conditions)
-    assets = evidence.assets
-    found.warnings += evidence.warnings
-    found.assumptions += notes
-    return assets, conditions_now(), evidence.tables
+    if study.dependence is not None:
+        assets, notes = with_parallel_share(net, assets, conditions, study.dependence)
+        conditions = conditions_now()
+        found.assumptions += notes
+    tables: dict[str, pd.DataFrame] = {}
+    if study.records is not None:
+        assets, conditions, tables, warnings, notes = evidence_of(study, net, assets, conditions)
+        found.warnings += warnings
+        found.assumptions += notes
+    return assets, conditions, tables
 
 
 def _is_path(value: object) -> bool:
@@ -202,11 +207,9 @@ def _network(source: Any, study: Study, found: _Findings) -> Any:
 def _assets(
     attached: Register, fleet: Any, net: Any, study: Study, stated: bool, found: _Findings
 ) -> list[Asset]:
-    listed = Register()
+    listed, common = Register(), without_log_columns(study.reading)
     for part in fleet if isinstance(fleet, tuple) else () if fleet is None else [fleet]:
-        table, reading = (
-            (part.file, part.reading(study.reading)) if isinstance(part, FleetFile) else (part, study.reading)
-        )
+        table, reading = (part.file, part.reading(common)) if isinstance(part, FleetFile) else (part, common)
         listed += read_register(table, reading, net, blanks=bool(study.defaults))
     assets = attached.assets + listed.assets
     found.problems += attached.problems + in_row_order(listed.problems + clashes(assets))

@@ -18,6 +18,7 @@ from gridrisk.files.encoding import read_text
 from gridrisk.files.network import is_named_network
 from gridrisk.files.size_limits import MOST_NESTING, MOST_STUDY_BYTES, check_file, refusal
 from gridrisk.settings.cost import CostSettings
+from gridrisk.settings.dependence import DependenceSettings
 from gridrisk.settings.energy import EnergyLimit
 from gridrisk.settings.grid import GridSettings
 from gridrisk.settings.limits import LimitSettings
@@ -25,10 +26,11 @@ from gridrisk.settings.listed import FleetFile, listed
 from gridrisk.settings.load import LoadSettings
 from gridrisk.settings.plan import PlanSettings
 from gridrisk.settings.reading import ReadingSettings
+from gridrisk.settings.records import RecordSettings
 from gridrisk.settings.section import Section
 from gridrisk.settings.simulation import SimulationSettings, WeatherSettings
 from gridrisk.settings.stability import StabilitySettings
-from gridrisk.settings.uncertainty import RecordSettings, UncertaintySettings
+from gridrisk.settings.uncertainty import UncertaintySettings
 from gridrisk.settings.validation import Model, given, sections_of, validated
 
 STUDY_FILE = "study.toml"
@@ -58,6 +60,7 @@ class Study(Section):
     weather: WeatherSettings | None = None
     uncertainty: UncertaintySettings = Field(default_factory=UncertaintySettings)
     records: RecordSettings | None = None
+    dependence: DependenceSettings | None = None
     cost: CostSettings = Field(default_factory=CostSettings)
     stability: StabilitySettings = Field(default_factory=StabilitySettings)
     plan: PlanSettings = Field(default_factory=PlanSettings)

@@ -1,4 +1,4 @@
-"""Bayes' rule for factors on modelled rates and repair times. Every prior has a mean of 1.
+"""Bayes' rule for factors on modelled rates and repair times.
 
 An error factor is a lognormal law's 95th percentile over its median. Other laws stand in for it by their variance.
 """
@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import nbinom, poisson
+from scipy.stats import gamma, nbinom, poisson
 
 from gridrisk.core.arrays import Floats
 
 Z_90 = float(ndtri(0.95))
+IMPLAUSIBLE = 0.01  # the p-value below which a count is not put down to chance
 _NODES = 401
 
 
@@ -35,17 +36,28 @@ class Pooled(NamedTuple):
 
 def pooled_rates(failures: Floats, expected: Floats, error_factor: float, within_factor: float) -> Pooled:
     """An asset's count is Poisson, about its `expected` one times a gamma factor for the type and one of its own."""
-    shape, own_shape = gamma_shape(error_factor), gamma_shape(within_factor)
+    shape = gamma_shape(error_factor)
+    return pooled_counts(failures, expected, (shape, shape), within_factor)
+
+
+def pooled_counts(
+    failures: Floats, expected: Floats, prior: tuple[float, float], within_factor: float
+) -> Pooled:
+    """Return the factors of `pooled_rates` under any gamma prior, given as failures seen and expected beforehand.
+
+    With no failures seen beforehand, the factor is that of a class of outages which the model lacked.
+    """
+    (shape, exposure), own_shape = prior, gamma_shape(within_factor)
     pairs, pair, count = np.unique(
         np.column_stack([failures, expected]), axis=0, return_inverse=True, return_counts=True
     )
     seen, due = pairs.T
     # Spread between assets only widens the fully pooled posterior, which is a gamma law.
-    centre = math.log((shape + failures.sum()) / (shape + expected.sum()))
+    centre = math.log((shape + failures.sum()) / (exposure + expected.sum()))
     width = 14 / math.sqrt(shape + np.sum(count * seen / (1 + seen / own_shape))) + 2 * (own_shape < 1e6)
     for _ in range(2):
         factor = np.exp(centre + np.linspace(-width, min(width, 12), _NODES))
-        log_density = (shape + failures.sum()) * np.log(factor) - shape * factor
+        log_density = (shape + failures.sum()) * np.log(factor) - exposure * factor
         log_density -= [
             np.sum(count * (own_shape + seen) * np.log1p(each * due / own_shape)) for each in factor
         ]
@@ -70,15 +82,32 @@ def pooled_rates(failures: Floats, expected: Floats, error_factor: float, within
     return Pooled(mean, math.sqrt(variance), own_mean[pair], np.sqrt(np.maximum(whole - variance, 0))[pair])
 
 
-def pooled_repair(repairs: int, relative_time: float, error_factor: float) -> tuple[float, float]:
-    """The mean and sigma of a factor on exponential repair times, with an inverse gamma prior.
+def squared_cv(lengths: Floats, weights: Floats, otherwise: float = 1.0, otherwise_count: float = 4) -> float:
+    """Return the variance of repair times over their squared mean, blended with so many at the value `otherwise`.
 
-    `relative_time` sums each outage's length over its modelled mean, with those that have not ended.
+    A sample of a skewed law usually lacks its tail, so the longest time counts twice.
     """
-    shape = gamma_shape(error_factor) + 2
-    return (shape - 1 + relative_time) / (shape - 1 + repairs), math.sqrt(
-        math.log1p(1 / (shape - 2 + repairs))
-    )
+    count = float(weights.sum())
+    if count <= 1 or not weights @ lengths > 0:
+        return otherwise
+    squares = (lengths * count / (weights @ lengths) - 1) ** 2 * weights
+    return float(squares.sum() + squares.max() + otherwise_count * otherwise) / (count - 1 + otherwise_count)
+
+
+def pooled_repair(
+    repairs: float, relative_time: float, cv_squared: float, error_factor: float | None
+) -> tuple[float, float]:
+    """Return the mean and sigma of a factor on repair times, whose spread is as the log shows it.
+
+    `relative_time` sums each outage's length over its modelled mean, with those that have not ended. For a
+    `cv_squared` of 1 this is the update of exponential times under an inverse gamma prior. With no `error_factor`
+    the model has no figure, and the repairs stand alone.
+    """
+    if error_factor is None:
+        return relative_time / repairs, math.sqrt(math.log1p(cv_squared / repairs))
+    shape = gamma_shape(error_factor)
+    variance = (shape + repairs * cv_squared) / (shape + repairs) ** 2
+    return (shape + 1 + relative_time) / (shape + 1 + repairs), math.sqrt(math.log1p(variance))
 
 
 def count_p_value(failures: float, expected: Floats, within_factor: float) -> float:
@@ -86,3 +115,18 @@ def count_p_value(failures: float, expected: Floats, within_factor: float) -> fl
     mean, extra = float(expected.sum()), float(np.sum(expected**2)) / gamma_shape(within_factor)
     law = nbinom(mean**2 / extra, mean / (mean + extra)) if extra > 1e-6 * mean else poisson(mean)
     return float(min(1.0, 2 * law.cdf(failures), 2 * law.sf(failures - 1)))
+
+
+def hours_p_value(
+    hours: float, expected: Floats, repair_h: Floats, cv_squared: float, within_factor: float
+) -> float:
+    """Return the two-sided p-value of the hours out, given each asset's expected failures and mean repair time.
+
+    The hours are nil if nothing fails, and else follow the gamma law with the right mean and variance.
+    """
+    due_h, any_fails = expected * repair_h, -math.expm1(-float(expected.sum()))
+    variance = float(due_h @ repair_h * (1 + cv_squared) + due_h @ due_h / gamma_shape(within_factor))
+    mean_h = float(due_h.sum()) / any_fails
+    scale_h = (variance + float(due_h.sum()) ** 2) / any_fails / mean_h - mean_h
+    above = any_fails * gamma.sf(hours, mean_h / scale_h, scale=scale_h)
+    return float(min(1.0, 2 * (1 - above), 2 * above if hours > 0 else 1))

@@ -30,6 +30,7 @@ from gridrisk.grid.protection import Protection, choose_protection, place_of
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation import notes
 from gridrisk.preparation.energy_limits import with_energy_limits
+from gridrisk.preparation.twins import independence_note
 
 Restorations = Mapping[str, tuple[float, float]]
 # A replacement is judged in the middle of its first year, since a new unit's hazard may be 0.
@@ -179,6 +180,7 @@ def _network(inputs: Inputs, years_ahead: float) -> Network:
         sharing,
         *shortage,
         *inputs.assumptions,
+        *independence_note(inputs),
         *compiled.assumptions,
         *flow_assumptions,
         *notes.time_notes(inputs, grid),

@@ -8,6 +8,7 @@ from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect
+from gridrisk.fleet.adjustments import RECLOSED_TRIP
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.register import KEPT
 from gridrisk.grid.model import Grid
@@ -107,7 +108,7 @@ def unreclosed_warning(
         zones.labels(zones.sections_of(*place_of(asset)[:2]), Reach.PROTECTION)
         for asset, condition in zip(assets, conditions, strict=True)
         if protection.mode == "zones"
-        and any(mode.stages[0].effect == Effect.TEMPORARY for mode in condition.modes)
+        and any(m.stages[0].effect == Effect.TEMPORARY and m.name != RECLOSED_TRIP for m in condition.modes)
     }
     feeding = sorted({device for labels in faulted for device in zones.feeding(labels)})
     plain = [
@@ -129,7 +130,7 @@ def without_effect(assets: Sequence[Asset], conditions: Sequence[Condition], mod
         asset.id
         for position, (asset, condition) in enumerate(pairs)
         if position not in active
-        and not asset.generic
+        and not (asset.generic or asset.joint_of)
         and any(mode.rate_per_year for mode in condition.modes)
     ]
     warnings = (

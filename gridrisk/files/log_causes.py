@@ -1,0 +1,81 @@
+"""What the words in the cause of a logged outage say about it. Where they leave doubt, it is a failure."""
+
+import re
+
+from gridrisk.settings.records import CauseClass
+
+
+def _words(alternatives: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{alternatives})\b")
+
+
+_PLANNED = r"planned|scheduled|prearranged|geplant\w*|планов\w*"
+_WORK = r"maintenance|inspections?|overhauls?|wartung|revision|instandhaltung"
+_SAYS_PLANNED, _SAYS_WORK = _words(_PLANNED), _words(f"{_PLANNED}|{_WORK}")
+_BESIDE_WORK = _words(
+    r"annual|yearly|monthly|routine|regular|periodic|preventa?t?ive|general|major|minor|outages?|works?|and|of|for"
+    r"|on|the|tests?|testing|lines?|cables?|transformers?|breakers?|switchgear|substation|station|units?|boiler"
+    r"|turbine|generator|relay|protection|towers?|poles?|tap|changer|equipment|vegetation|\d+"
+)
+_WENT_WRONG = _words(
+    r"(?:un|non|not) ?(?:planned|scheduled|successful)|forced|emergency|corrective|fault\w*|fail\w*|errors?"
+    r"|defect\w*|damage\w*|trip\w*|flashover|accident\w*|inadvertent\w*|missed|overdue|lack|inadequate|poor"
+    r"|during|after|while|caused?|due|störung|fehler\w*"
+)
+_PASSING = _words(r"temporary|transient|momentary|(?:auto ?)?reclos(?:e|ed|ing|ure)")
+_LASTING = _words(r"permanent|sustained|unsuccessful|fail\w*|lock\w*|defect\w*|faulty|stuck|no|not|without")
+_DERATING = _words(
+    r"de ?rat(?:e|ed|ing|ings)|partial (?:forced )?(?:outage|loss)|reduced (?:output|capacity|power|load)"
+    r"|(?:output|capacity|power|load) reduction|teilausfall|leistungs(?:minderung|einschränkung)"
+)
+_EXTERNAL = _words(
+    r"external|lightning|thunder\w*|\w*storms?|weather|winds?|gales?|hurricane|tornado|typhoon|ice|icing|snow|sleet"
+    r"|galloping|flood\w*|earthquake|landslide|avalanche|(?:wild|bush|forest|grass) ?fires?|smoke|trees?|vegetation"
+    r"|birds?|animals?|wildlife|squirrels?|rodents?|vermin|diggers?|digging|dig ins?|excavat\w*|anchors?|vehicles?"
+    r"|cars?|trucks?|cranes?|aircraft|balloons?|kites?|machinery|third part\w*|3rd part\w*|foreign|vandal\w*"
+    r"|malicious|sabotage|theft|gunfire|shelling|environment\w*"
+    r"|blitz\w*|gewitter|sturm|baum\w*|bagger\w*|vogel|fremd\w*|atmosphär\w*"
+    r"|гроз\w*|блискав\w*|молни\w*|ожелед\w*|гололед\w*|вітер|ветер|дерев[оа]|птах\w*|птиц\w*|обстріл\w*"
+)
+_INTERNAL = _words(
+    r"(?:water|electrical) tree\w*|corro\w*|wear|worn|age?ing|fatigue|deteriorat\w*|wind turbine"
+)
+_NOT = re.compile(r"\b(?:excluding|except|non|not|no)\b.*")  # as in "Weather, excluding lightning"
+_UNKNOWN = _words(
+    r"unknown|undetermined|unclassified|not (?:known|found|determined)|unbekannt|невідом\w*|неизвест\w*"
+)
+_VAGUE = _words(
+    r"faults?|failures?|trip(?:s|ped)?|forced|un(?:planned|scheduled)|auto(?:matic)?|outage|other|n a"
+)
+
+
+def _plain(cause: str) -> str:
+    return " ".join(re.findall(r"[^\W_]+", cause.casefold()))
+
+
+def class_by_words(cause: str) -> CauseClass:
+    """Return how a cause counts. A row is left out only if its cause speaks of planned work and of no mishap."""
+    words = _plain(cause)
+    is_only_work = _SAYS_WORK.search(words) and not _BESIDE_WORK.sub("", _SAYS_WORK.sub("", words)).strip()
+    if is_only_work or (_SAYS_PLANNED.search(words) and not _WENT_WRONG.search(words)):
+        return "planned"
+    if _DERATING.search(words):
+        return "derating"
+    if _EXTERNAL.search(_NOT.sub("", words)) and not _INTERNAL.search(words):
+        return "external"
+    return "unknown" if not words or _UNKNOWN.search(words) else "condition"
+
+
+def is_vague(cause: str) -> bool:
+    """Return whether a cause says no more than that something failed."""
+    return not _VAGUE.sub("", _plain(cause)).strip()
+
+
+def may_be_work(cause: str) -> bool:
+    """Return whether a cause names work on the plant, and does not say that something went wrong."""
+    return bool(_SAYS_WORK.search(_plain(cause)) and not _WENT_WRONG.search(_plain(cause)))
+
+
+def says_momentary(cause: str) -> bool:
+    """Return whether a cause says that the fault cleared by itself."""
+    return bool(_PASSING.search(_plain(cause)) and not _LASTING.search(_plain(cause)))

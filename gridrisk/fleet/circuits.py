@@ -1,0 +1,132 @@
+"""Which assets stand for whole elements, which of those run in parallel, and which a common mode takes out."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from gridrisk.equipment.base import Condition
+from gridrisk.equipment.modes import Effect
+from gridrisk.fleet.asset import Asset
+
+Place = tuple[str, int]
+Group = frozenset[Place]
+_ENDS = dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")) | {
+    "trafo": ("hv_bus", "lv_bus"),
+    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
+}
+
+
+def place_of(asset: Asset) -> Place:
+    """Return the element that an asset sits on."""
+    assert asset.element is not None and asset.index is not None
+    return asset.element, asset.index
+
+
+def is_whole_element(asset: Asset, condition: Condition) -> bool:
+    """Return whether an asset stands for its element, unlike a breaker, a tap changer or a common mode on it."""
+    effects = (stage.effect for mode in condition.modes for stage in mode.stages)
+    return not (asset.equipment.is_breaker or asset.equipment.places() or Effect.TAP_LOCKED in effects)
+
+
+class Circuits:
+    """The elements of a net that assets stand for.
+
+    Attributes:
+        at: By element, the positions of the assets that stand for it.
+    """
+
+    def __init__(self, net: Any, assets: Sequence[Asset], conditions: Sequence[Condition]) -> None:
+        self._net, self._assets, self._conditions = net, assets, conditions
+        self.at: dict[Place, list[int]] = {}
+        for position, (asset, condition) in enumerate(zip(assets, conditions, strict=True)):
+            if is_whole_element(asset, condition):
+                self.at.setdefault(place_of(asset), []).append(position)
+
+    def units(self, place: Place) -> int:
+        """Return the number of circuits, or other equal parts, that one element stands for."""
+        return max(self._conditions[position].units for position in self.at[place])
+
+    def positions(self, group: Iterable[Place]) -> list[int]:
+        """Return the assets that stand for these elements, in the order of their ids."""
+        return sorted((n for place in group for n in self.at[place]), key=lambda n: self._assets[n].id)
+
+    @cached_property
+    def parallel(self) -> list[Group]:
+        """The groups of like branches in service that join the same buses. One with several units is a group too."""
+        groups: dict[tuple[str, frozenset[int]], set[Place]] = defaultdict(set)
+        busbar = self._joined(by_transformers=False)
+        for place, buses in self._ends.items():
+            if len(ends := frozenset(busbar[bus] for bus in buses)) > 1:
+                groups[place[0], ends].add(place)
+        return [frozenset(group) for group in groups.values() if sum(map(self.units, group)) > 1]
+
+    @cached_property
+    def common_modes(self) -> dict[int, Group]:
+        """By the position of each common mode, the elements that a log would show it by.
+
+        A bus or a substation shows by the branches that it takes with it.
+        """
+        return {
+            position: frozenset(
+                shown for member in (place_of(asset), *members) for shown in self._showing(*member)
+            )
+            for position, asset in enumerate(self._assets)
+            if (members := asset.equipment.places())
+        }
+
+    def without_common_mode(self, elements: Iterable[str]) -> list[Group]:
+        """Return the parallel groups in these tables of which no common mode names two, or the only one."""
+        named: dict[Place, list[set[Place]]] = defaultdict(list)
+        for position in self.common_modes:
+            members = {place_of(asset := self._assets[position]), *asset.equipment.places()}
+            for member in members:
+                named[member].append(members)
+        tables = set(elements)
+        return [
+            group
+            for group in self.parallel
+            if min(group)[0] in tables
+            and not any(len(group & each) >= min(len(group), 2) for place in group for each in named[place])
+        ]
+
+    def _showing(self, table: str, index: int) -> list[Place]:
+        if table not in ("bus", "substation"):
+            return [(table, index)] if (table, index) in self.at else []
+        joined = self._stations if table == "substation" else {}
+        return [
+            place
+            for place, buses in self._ends.items()
+            if joined.get(index, index) in (joined.get(bus, bus) for bus in buses)
+        ]
+
+    @cached_property
+    def _ends(self) -> dict[Place, list[int]]:
+        return {
+            (table, index): buses
+            for table, columns in _ENDS.items()
+            if (rows := self._net.get(table)) is not None and len(rows)
+            for index, *buses in rows.loc[rows.in_service.astype(bool), list(columns)].itertuples()
+            if (table, index) in self.at
+        }
+
+    @cached_property
+    def _stations(self) -> dict[int, int]:
+        return self._joined(by_transformers=True)
+
+    def _joined(self, by_transformers: bool) -> dict[int, int]:
+        """Return a label for each bus, the same for those that switches join, open or not."""
+        net, buses = self._net, self._net.bus.index
+        pairs = [net.switch.loc[net.switch.et == "b", ["bus", "element"]].to_numpy(np.int64)]
+        if by_transformers:
+            pairs.append(net.trafo[["hv_bus", "lv_bus"]].to_numpy(np.int64))
+            pairs += [net.trafo3w[["hv_bus", side]].to_numpy(np.int64) for side in ("mv_bus", "lv_bus")]
+        ends = buses.get_indexer(np.concatenate(pairs).ravel()).reshape(-1, 2)
+        first, second = ends[(ends >= 0).all(axis=1)].T
+        graph = sparse.csr_matrix((np.ones(len(first)), (first, second)), (len(buses), len(buses)))
+        labels = connected_components(graph, directed=False)[1].tolist()
+        return defaultdict(lambda: -1, zip(buses.tolist(), labels, strict=True))

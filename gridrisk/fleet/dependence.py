@@ -1,0 +1,103 @@
+"""Common modes that the study makes, and the beta-factor model, which makes one for each group of parallel circuits."""
+
+from collections.abc import Container, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.equipment.base import Condition
+from gridrisk.equipment.common_mode import CommonMode
+from gridrisk.fleet.asset import Asset, Update
+from gridrisk.fleet.circuits import Circuits, Group, place_of
+from gridrisk.fleet.outage_classes import FULL, Figures, OutageClass, figures_of
+from gridrisk.settings.dependence import DependenceSettings
+
+
+def circuit_figures(group: Group, circuits: Circuits, conditions: Sequence[Condition]) -> list[Figures]:
+    """Return the full outages of one circuit of each element of a group."""
+    return [
+        Figures(
+            *np.sum(
+                [
+                    np.divide(figures_of(conditions[n], *FULL), conditions[n].units)
+                    for n in circuits.at[place]
+                ],
+                0,
+            )
+        )
+        for place in sorted(group)
+    ]
+
+
+def joint_figures(members: Sequence[Figures], share: float) -> Figures:
+    """Return that share of the members' mean outages. No member can have more joint outages than it has outages."""
+    mean = Figures(*np.mean(members, axis=0).tolist())
+    rate = float(min(share * mean.rate_per_year, *(member.rate_per_year for member in members)))
+    return Figures(rate, rate * mean.repair_h) if rate else Figures()
+
+
+def common_mode_of(members: Sequence[Asset], figures: Figures, pool: str, taken_ids: Container[str]) -> Asset:
+    """Return an ordinary common mode of these assets. Its id is made of theirs, so variants of a study agree on it."""
+    ids, first = tuple(asset.id for asset in members), members[0].equipment
+    name = "joint:" + "+".join(ids)
+    while name in taken_ids:
+        name += "'"
+    switching_h = [hours for asset in members if (hours := asset.equipment.own_switching_h) is not None]
+    equipment = CommonMode(
+        members=[f"{table}:{index}" for table, index in map(place_of, members)],
+        failure_rate_per_year=figures.rate_per_year,
+        repair_h=figures.repair_h,
+        switching_h=max(switching_h, default=None),
+        repair_distribution=first.repair_distribution,
+        repair_cv=first.repair_cv,
+        rate_group=pool,
+    )
+    return Asset(name, equipment, *place_of(members[0]), update={OutageClass.JOINT: Update()}, joint_of=ids)
+
+
+def parallel_pool(members: Sequence[Asset]) -> str:
+    """Return the name of the like groups that these parallel circuits are one of."""
+    return f"joint trips of parallel {' and '.join(sorted({asset.pool for asset in members}))}"
+
+
+def with_parallel_share(
+    net: Any, assets: Sequence[Asset], conditions: Sequence[Condition], settings: DependenceSettings
+) -> tuple[list[Asset], list[Note]]:
+    """Return the assets, with a share of each parallel circuit's outages moved to a common mode at the end."""
+    circuits, found, made = Circuits(net, assets, conditions), list(assets), []
+    taken, capped = {asset.id for asset in assets}, []
+    groups = circuits.without_common_mode(settings.elements)
+    for group in groups:
+        own = circuit_figures(group, circuits, conditions)
+        joint = joint_figures(own, settings.parallel_share)
+        members = [assets[position] for position in circuits.positions(group)]
+        if joint.rate_per_year < (1 - 1e-9) * settings.parallel_share * np.mean(own, axis=0)[0]:
+            capped.append(" and ".join(asset.id for asset in members))
+        if not joint.rate_per_year:
+            continue
+        made.append(common_mode_of(members, joint, parallel_pool(members), taken))
+        for place, figures in zip(sorted(group), own, strict=True):
+            for position in circuits.at[place]:
+                part = joint.rate_per_year / figures.rate_per_year
+                found[position] = _lowered(assets[position], conditions[position], part)
+    text = (
+        f"Of each parallel circuit's outages, {100 * settings.parallel_share:g} % are joint with its twin, and its "
+        f"total rate stays. That makes {len(made):,} common modes of the elements {some_of(settings.elements)}"
+    )
+    text += f" ({some_of((asset.id for asset in made), 4)})." if made else "."
+    if declared := sum(min(group)[0] in settings.elements for group in circuits.parallel) - len(groups):
+        text += f" {declared:,} groups keep the common modes that the fleet gives them."
+    if capped:
+        text += f" The share is lower for {some_of(capped, 4)}, since one of them fails too rarely."
+    return found + made, [Note(Code.METHOD, text)]
+
+
+def _lowered(asset: Asset, condition: Condition, part: float) -> Asset:
+    """Return the asset with that part of today's rate taken off. Neither age nor work changes what is taken."""
+    rates = {each: figures_of(condition, each).rate_per_year / condition.units for each in FULL}
+    return replace(
+        asset, update={each: Update(joint_per_year=part * rate) for each, rate in rates.items() if rate}
+    )

@@ -1,0 +1,109 @@
+"""How long each asset served in each year of an outage log, and its modelled rates as they were then."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, time
+from typing import Any
+
+import numpy as np
+
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.errors import some_of
+from gridrisk.core.notes import Code, Note
+from gridrisk.core.units import HOURS_PER_YEAR
+from gridrisk.equipment.base import Condition
+from gridrisk.equipment.component import Component
+from gridrisk.files.outage_log import HOUR, OutageLog
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.conditions import conditions_of
+from gridrisk.fleet.outage_classes import OutageClass, class_of
+
+_CLASSES = list(OutageClass)
+_HOURS_PER_CALENDAR_YEAR = 365.25 * 24
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The log's period, by calendar year.
+
+    Attributes:
+        in_service_years: By asset and year, in units of 8760 h, without the time spent out.
+        rate_per_year: By asset, class of outage and year.
+    """
+
+    years: Ints
+    in_service_years: Floats
+    rate_per_year: Floats
+    warnings: list[Note]
+
+    def expected(self, *classes: OutageClass) -> Floats:
+        """Return the outages of these classes that the model expects, by asset and year."""
+        return self.rate_per_year[:, list(map(_CLASSES.index, classes))].sum(axis=1) * self.in_service_years
+
+
+def exposure_of(
+    assets: Sequence[Asset], conditions: Sequence[Condition], net: Any, as_of: date, log: OutageLog
+) -> Exposure:
+    """Return the exposure, with every rate that ages taken in the middle of each year."""
+    years = np.arange(log.start.year, (log.end - HOUR).year + 1)
+
+    def hours(moment: date) -> float:
+        at = moment if isinstance(moment, datetime) else datetime.combine(moment, time())
+        return (at - datetime.combine(as_of, time())) / HOUR
+
+    edges_h = np.array([hours(log.start), *(hours(date(year, 1, 1)) for year in years[1:]), hours(log.end)])
+    since_h = np.array([hours(asset.equipment.commissioned or log.start) for asset in assets])
+    served_h = np.diff(np.maximum(edges_h, since_h[:, None]))
+    for position, asset in enumerate(assets):
+        for outage in log.outages.get(asset.id, ()):
+            if outage.is_full and outage.end:
+                out_h = np.diff(np.clip(edges_h, hours(outage.start), hours(outage.end)))
+                served_h[position] -= out_h / conditions[position].units
+    rates = np.repeat(np.array(list(map(_rates, conditions)))[:, :, None], len(years), axis=2)
+    ageing, untraced = [n for n, asset in enumerate(assets) if _may_age(asset, conditions[n])], set[int]()
+    for year in reversed(
+        range(len(years))
+    ):  # one that is new in a year's second half has the next year's rate
+        rates[:, :, year] = rates[:, :, min(year + 1, len(years) - 1)]
+        middle_h = (edges_h[year] + edges_h[year + 1]) / 2
+        traced = [n for n in ageing if n not in untraced and since_h[n] < middle_h - 48]
+        then = _rates_then([assets[n] for n in traced], net, as_of, middle_h / _HOURS_PER_CALENDAR_YEAR)
+        for position, own in zip(traced, then, strict=True):
+            if own is None:
+                untraced.add(position)
+            else:
+                rates[position, :, year] = own
+    text = (
+        f"{some_of(assets[n].id for n in sorted(untraced))}: their rates cannot be traced back over the whole log, "
+        "so its early years are set against later rates. Give `commissioned`."
+    )
+    warnings = [Note(Code.RECORDS_MENDED, text)] * bool(untraced)
+    return Exposure(years, np.maximum(served_h, 0) / HOURS_PER_YEAR, rates, warnings)
+
+
+def _rates(condition: Condition) -> list[float]:
+    rates = [0.0] * len(_CLASSES)
+    for mode in condition.modes:
+        rates[_CLASSES.index(class_of(mode, condition.units))] += condition.units * mode.rate_per_year
+    return rates
+
+
+def _may_age(asset: Asset, condition: Condition) -> bool:
+    device = asset.equipment
+    if isinstance(device, Component):
+        return condition.wear is not None or bool(device.ageing_percent_per_year)
+    return not (device.is_breaker and device.commissioned is None)  # with no age, a breaker is new today
+
+
+def _rates_then(assets: list[Asset], net: Any, as_of: date, years_ahead: float) -> list[list[float] | None]:
+    """Return each asset's rates by class; None where its kind has no answer, as for a time before it was made."""
+    if not assets:
+        return []
+    try:
+        with np.errstate(invalid="raise"):
+            return list(map(_rates, conditions_of(assets, net, as_of, years_ahead=years_ahead)))
+    except (ValueError, TypeError, ArithmeticError):
+        if len(assets) == 1:
+            return [None]
+    halves = assets[: len(assets) // 2], assets[len(assets) // 2 :]
+    return [rates for half in halves for rates in _rates_then(half, net, as_of, years_ahead)]

@@ -1,0 +1,226 @@
+"""Finding the trips in a log that one cause made together, and charging every outage to an asset or a group."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from itertools import combinations
+from typing import NamedTuple
+
+from scipy.stats import poisson
+
+from gridrisk.core.arrays import Bools
+from gridrisk.core.notes import Code, Note
+from gridrisk.files.outage_log import Outage, OutageLog
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.circuits import Circuits, Group, Place, place_of
+from gridrisk.lifetime.updating import IMPLAUSIBLE
+
+_MINUTE, _MINUTES_PER_DAY = timedelta(minutes=1), 1440
+_MOST_BY_CHANCE = 1 / 3  # of a class of coincidences, if all of them are to count as joint
+_TWINS_BY_CHANCE = 0.05  # parallel circuits have a known reason to trip together, and need less proof
+_Pair = tuple[Place, Place]
+
+
+class Charge(NamedTuple):
+    """An outage as it is counted. A `remainder` is the time that some members stay out after a joint trip."""
+
+    outage: Outage
+    weight: float = 1.0
+    is_remainder: bool = False
+
+
+class _Trip(NamedTuple):
+    position: int
+    place: Place
+    outage: Outage
+
+
+@dataclass(frozen=True)
+class Charges:
+    """The log's outages, each counted once.
+
+    Attributes:
+        of_asset: By position, an asset's own outages, or the joint trips of a common mode.
+        of_group: The joint trips of elements that have no common mode.
+        joint: By position, the logged outages that were part of a joint trip, each with whether the fleet declares it.
+    """
+
+    of_asset: dict[int, list[Charge]]
+    of_group: dict[Group, list[Charge]]
+    joint: dict[int, list[tuple[Outage, bool]]]
+
+
+def charged_outages(
+    assets: Sequence[Asset], circuits: Circuits, is_covered: Bools, log: OutageLog, within_minutes: float
+) -> Charges:
+    """Return the outages, with those that begin together more often than chance allows taken as joint trips."""
+    finder = _Finder(assets, circuits, is_covered, within_minutes * _MINUTE)
+    trips = finder.possible_members(log)
+    clusters = list(finder.clusters(trips))
+    is_linked = finder.links(trips, clusters, log)
+    joined: set[int] = set()
+    for cluster in clusters:
+        for event in _connected(cluster, is_linked):
+            finder.charge(event, min(trip.outage.start for trip in event), is_remainder=False)
+            joined.update(map(id, event))
+    for trip in trips:
+        if id(trip) not in joined:
+            finder.charges.of_asset[trip.position].append(Charge(trip.outage))
+    return finder.charges
+
+
+class _Finder:
+    def __init__(
+        self, assets: Sequence[Asset], circuits: Circuits, is_covered: Bools, within: timedelta
+    ) -> None:
+        self.charges = Charges(defaultdict(list), defaultdict(list), defaultdict(list))
+        self._assets, self._circuits, self._within = assets, circuits, within
+        self._modes: dict[Group, list[int]] = defaultdict(list)
+        for position, shown_by in circuits.common_modes.items():
+            seen = frozenset(place for place in shown_by if is_covered[circuits.at[place]].any())
+            self._modes[seen].append(position)
+
+    def possible_members(self, log: OutageLog) -> list[_Trip]:
+        """Return the full outages of whole elements, in order of time, and charge all others to their assets.
+
+        A row that names a common mode stands for its members' rows of the same time.
+        """
+        told: dict[Place, list[datetime]] = defaultdict(list)
+        for position, shown_by in self._circuits.common_modes.items():
+            for place in shown_by:
+                told[place] += [o.start for o in log.outages.get(self._assets[position].id, ()) if o.is_full]
+        trips = []
+        for position, asset in enumerate(self._assets):
+            for outage in log.outages.get(asset.id, ()):
+                place = place_of(asset)
+                if not outage.is_full or position not in self._circuits.at.get(place, ()):
+                    self.charges.of_asset[position].append(Charge(outage))
+                elif any(abs(outage.start - start) <= self._within for start in told[place]):
+                    self.charges.joint[position].append((outage, True))
+                else:
+                    trips.append(_Trip(position, place, outage))
+        return sorted(trips, key=lambda trip: (trip.outage.start, self._assets[trip.position].id))
+
+    def clusters(self, trips: list[_Trip]) -> Iterator[list[_Trip]]:
+        """Yield the trips that begin together, where they take out more than one circuit."""
+        first = 0
+        for end in range(1, len(trips) + 1):
+            if end == len(trips) or trips[end].outage.start - trips[first].outage.start > self._within:
+                if end - first > 1 and len(cluster := self._whole(trips[first:end])) > 1:
+                    yield cluster
+                first = end
+
+    def _whole(self, trips: list[_Trip]) -> list[_Trip]:
+        """Return those trips that take out all of an element's units, and no more than that needs."""
+        by_place = defaultdict(list)
+        for trip in trips:
+            by_place[trip.place].append(trip)
+        units = {place: self._circuits.units(place) for place in by_place}
+        return [
+            trip
+            for place, own in by_place.items()
+            if len(own) >= units[place]
+            for trip in own[: units[place]]
+        ]
+
+    def links(
+        self, trips: list[_Trip], clusters: list[list[_Trip]], log: OutageLog
+    ) -> Callable[[_Pair], bool]:
+        """Return the test of whether two elements' simultaneous trips have one cause."""
+        seen = Counter(pair for cluster in clusters for pair in _pairs([trip.place for trip in cluster]))
+        counts, step = Counter(trip.place for trip in trips), _time_step(trips)
+        window = (step + 2 * step * (self._within // step)) / (log.end - log.start)
+
+        def by_chance(pair: _Pair) -> float:
+            return counts[pair[0]] * counts[pair[1]] * window / (1 + (pair[0] == pair[1]))
+
+        def within(groups: Sequence[Group]) -> set[_Pair]:
+            units = self._circuits.units
+            return {
+                p for g in groups for p in _pairs([place for place in g for _ in range(min(units(place), 2))])
+            }
+
+        linked = within(list(self._modes))
+        twins = within(self._circuits.parallel) - linked
+        others = seen.keys() - linked - twins
+        for pairs, chance, level in (
+            (twins, sum(map(by_chance, twins)), _TWINS_BY_CHANCE),
+            (others, (len(trips) ** 2 - sum(n * n for n in counts.values())) / 2 * window, IMPLAUSIBLE),
+        ):
+            if _is_beyond_chance(sum(seen[pair] for pair in pairs), chance, level):
+                linked |= pairs
+        each = IMPLAUSIBLE / max(math.comb(len(counts), 2), 1)
+        linked |= {
+            p for p in seen.keys() - linked if seen[p] > 1 and _is_beyond_chance(seen[p], by_chance(p), each)
+        }
+        if unlinked := sum(seen[pair] for pair in seen.keys() - linked):
+            text = (
+                f"{unlinked:,} pairs of outages begin together, but with times given to {step / _MINUTE:g} minutes "
+                "chance may explain that, so they count as independent."
+            )
+            if twins & (seen.keys() - linked):
+                log.warn(
+                    Code.INDEPENDENCE_ASSUMED, f"{text} Some are of parallel circuits: give finer times."
+                )
+            else:
+                log.assumptions.append(Note(Code.METHOD, f"{log.file}: {text}"))
+        return linked.__contains__
+
+    def charge(self, trips: list[_Trip], since: datetime, is_remainder: bool) -> None:
+        """Charge a joint trip until its first member is back, and then what remains out, in the same way."""
+        group, ends = frozenset(trip.place for trip in trips), [trip.outage.end for trip in trips]
+        causes = {trip.outage.cause for trip in trips}
+        back = trips[0] if None in ends else min(trips, key=lambda t: (t.outage.end, t.outage.is_cut_short))
+        end = None if None in ends else back.outage.end
+        joint = replace(
+            back.outage,
+            start=since,
+            end=end,
+            cause="external" if "external" in causes else "condition" if "condition" in causes else "unknown",
+        )
+        modes = self._modes.get(group, [])
+        for position in modes:
+            self.charges.of_asset[position].append(Charge(joint, 1 / len(modes), is_remainder))
+        if not modes:
+            self.charges.of_group[group].append(Charge(joint, 1.0, is_remainder))
+        for trip in () if is_remainder else trips:
+            self.charges.joint[trip.position].append((trip.outage, bool(modes)))
+        if end is None:
+            return
+        left = [trip for trip in trips if (trip.outage.end or end) - end > self._within]
+        together = whole if len(whole := self._whole(left)) > 1 else []
+        for trip in left:
+            if not any(trip is other for other in together):
+                self.charges.of_asset[trip.position].append(
+                    Charge(replace(trip.outage, start=end), 1.0, True)
+                )
+        if together:
+            self.charge(together, end, is_remainder=True)
+
+
+def _pairs(places: list[Place]) -> set[_Pair]:
+    return set(combinations(sorted(places), 2))
+
+
+def _time_step(trips: list[_Trip]) -> timedelta:
+    """Return the step to which the starts are rounded: a minute, a quarter of an hour, a day and so on."""
+    minutes = (60 * trip.outage.start.hour + trip.outage.start.minute for trip in trips)
+    step = math.gcd(_MINUTES_PER_DAY, *minutes)
+    return _MINUTE * (step if step == _MINUTES_PER_DAY else math.gcd(step, 60))
+
+
+def _is_beyond_chance(seen: int, by_chance: float, level: float) -> bool:
+    return by_chance < _MOST_BY_CHANCE * seen and poisson.sf(seen - 1, by_chance) < level
+
+
+def _connected(cluster: list[_Trip], is_linked: Callable[[_Pair], bool]) -> Iterator[list[_Trip]]:
+    """Yield the sets of trips that links hold together, with every unit of their elements."""
+    events: dict[Place, set[Place]] = {}
+    for pair in filter(is_linked, sorted(_pairs([trip.place for trip in cluster]))):
+        if pair[1] not in events.get(pair[0], ()):
+            event = set(pair).union(*(events.get(place, ()) for place in pair))
+            events.update(dict.fromkeys(event, event))
+    for event in {min(event): event for event in events.values()}.values():
+        yield [trip for trip in cluster if trip.place in event]
