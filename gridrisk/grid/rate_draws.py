@@ -94,7 +94,7 @@ def draw_rates(outages: Outages, errors: RateErrors, seed: int, most_draws: int)
 
     parts = (
         entries([kind.of_mode(name) for kind, name, _ in kinds]),
-        entries([kind.repair * last for kind, _, last in kinds]),
+        entries([kind.repair_of(name) * last for kind, name, last in kinds]),
     )
     rate, repair = (sparse.csr_array(part, (len(keys), max(len(figures), 1)), dtype=float) for part in parts)
     count = int(

@@ -16,6 +16,7 @@ from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.sampling.sampler import sample
 from gridrisk.simulation.sequential.runs import simulate
 from gridrisk.studies.asset_costs import asset_cost_columns, asset_cost_indices
+from gridrisk.studies.independence import independence_warning
 from gridrisk.studies.operation import local_rule_cost, store_attribution_notes
 from gridrisk.studies.uncertainty import NEEDS_SAMPLING, uncertainty_of
 from gridrisk.studies.weak_points import weak_points
@@ -105,6 +106,7 @@ def _part(
     if attribution:
         more, notes = weak_points(prepared, simulated, execution)
         tables, assumptions = tables | more, assumptions + notes
+    warnings += independence_warning(prepared, simulated, execution, estimates["eens_mwh_per_year"].value[0])
     if study.simulation.method == "sequential":
         estimates |= yearly_indices(estimator, study.simulation.risk_level)
         tables |= yearly_tables(estimator, model.outages, assets)
