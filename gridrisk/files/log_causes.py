@@ -76,6 +76,11 @@ def may_be_work(cause: str) -> bool:
     return bool(_SAYS_WORK.search(_plain(cause)) and not _WENT_WRONG.search(_plain(cause)))
 
 
+def marks_planned(cell: str) -> bool:
+    """Return whether a cell of another column, such as an outage's type, says only that it was planned."""
+    return bool(re.fullmatch(rf"(?:plan|{_PLANNED}|{_WORK})(?: outage)?", _plain(cell)))
+
+
 def says_momentary(cause: str) -> bool:
     """Return whether a cause says that the fault cleared by itself."""
     return bool(_PASSING.search(_plain(cause)) and not _LASTING.search(_plain(cause)))

@@ -7,6 +7,7 @@ from typing import Any
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
+from gridrisk.files.log_causes import marks_planned
 from gridrisk.files.table import UNNAMED, Column, Table, read_table
 from gridrisk.files.table_dates import split_clock
 from gridrisk.files.table_header import key_of, loose_name, text_of
@@ -24,6 +25,8 @@ _DURATIONS = {"duration_h": timedelta(hours=1), "duration_minutes": timedelta(mi
 _COLUMNS = (*_OTHER_NAMES, "start_time", "end_time", *_DURATIONS)
 _STILL_OUT = re.compile(r"still out|open|ongoing|not yet|.*\b(?:9999|2999)-\d\d-.*|.*[./](?:9999|2999)\b.*")
 _MIDNIGHT = time()
+_TIME_HEADER = re.compile(r"time|zeit|heure|hora|час|врем", re.IGNORECASE)
+_BARE_CLOCK = re.compile(r"([01]?\d|2[0-3])[.h]?([0-5]\d)")  # 2215, 22.15 or 22h15
 
 
 @dataclass(frozen=True)
@@ -158,14 +161,21 @@ def _time_of_day(cell: Any) -> timedelta | None:
         return cell
     if isinstance(cell, str) and re.fullmatch(r"(?:0|\d{5})[.,]\d{3,}", cell):
         cell = float(cell.replace(",", "."))
-    if isinstance(cell, int | float) and (
-        0 <= cell < 1 or 10_000 <= cell < 80_000
-    ):  # in a spreadsheet's days
+    is_in_days = isinstance(cell, int | float) and (0 <= cell < 1 or 10_000 <= cell < 80_000)
+    if is_in_days:  # as spreadsheets count time
         return timedelta(seconds=round(cell % 1 * 86_400))
     return split_clock(cell)[1] if isinstance(cell, str) and not _is_bare_date(cell) else None
 
 
-def _is_clock(cell: Any) -> bool:
+def _bare_clock(cell: Any) -> timedelta | None:
+    """Return a time of day that is written with no colon; None if the cell is no such time."""
+    found = _BARE_CLOCK.fullmatch(text_of(cell))
+    return timedelta(hours=int(found[1]), minutes=int(found[2])) if found else None
+
+
+def _is_clock(cell: Any, header: str) -> bool:
+    if _TIME_HEADER.search(header) and _bare_clock(cell) is not None:
+        return True
     return isinstance(cell, time) or (isinstance(cell, str) and not split_clock(cell)[0])
 
 
@@ -173,7 +183,7 @@ def _moment(table: Table, position: int, record: dict[str, Any], name: str) -> d
     """Return a row's start or end, with the time of day from the column beside it, if there is one."""
     moment, cell = record.get(name), record.get(column := f"{name}_time")
     if cell is not None:
-        clock = _time_of_day(cell)
+        clock = _bare_clock(cell) if _time_of_day(cell) is None else _time_of_day(cell)
         if moment is None:
             found, remedy = "there is a time, but no date", f"Fill in the date under {name}"
         elif clock is None:
@@ -197,7 +207,7 @@ def _report_others(table: Table, used: set[str], start_has_times: bool, end_has_
         header, filled = table.header_of(name), [cell for cell in cells if cell is not None]
         if name in used or key_of(name) == "id" or (table.is_mapped(name) and key_of(name) == key_of(header)):
             continue
-        if lacks_times and 2 * sum(map(_is_clock, filled)) > len(filled):
+        if lacks_times and 2 * sum(_is_clock(cell, header) for cell in filled) > len(filled):
             remedy = (
                 'Map it to "start_time" or "end_time" under [reading.columns]; or to itself, if it is neither'
             )
@@ -205,6 +215,11 @@ def _report_others(table: Table, used: set[str], start_has_times: bool, end_has_
             table.problems.append(Problem(found, remedy, table.file, table.header_row, header))
         elif not name.startswith(UNNAMED) and not any(repr(name) in note for note in table.warnings):
             unused.append(repr(header))
+            if marks := sorted(filter(marks_planned, set(map(text_of, filled)))):
+                text = f"{table.file}: some rows have {marks[0]!r} under {header!r}, but only causes are read for that."
+                table.warnings.append(
+                    Note(Code.RECORDS_MENDED, f"{text} `where` under [records] can leave them out.")
+                )
     if unused:
         lacking = [name for name in ("end", "cause") if name not in table]
         text = f"{table.file}: the columns {some_of(unused, 20)} are not used"

@@ -212,9 +212,7 @@ def _ended(outages: Iterable[Outage], known_until: datetime, period_end: datetim
 def _merged(outages: Iterable[Outage], units: int) -> list[Outage]:
     """Join the outages that overlap, of which an asset can have only one for each of its units."""
     merged: list[Outage] = []
-    running: dict[str, list[int]] = defaultdict(
-        list
-    )  # full outages, deratings and momentary trips each apart
+    running = defaultdict[str, list[int]](list)  # full outages, deratings and momentary trips each apart
     for outage in outages:
         own = running["full" if outage.is_full else outage.cause]
         own[:] = [place for place in own if outage.start <= (merged[place].end or merged[place].start)]
@@ -274,11 +272,15 @@ def _report_causes(log: OutageLog, by_words: list[tuple[str, str]]) -> None:
 def _report_mended(log: OutageLog, overlapping: list[str]) -> None:
     if overlapping:
         log.warn(Code.RECORDS_MENDED, f"outages that overlap count as one ({some_of(overlapping)}).")
+    outages = [outage for own in log.outages.values() for outage in own]
+    open_h, all_h = sum(o.length_h for o in outages if o.is_cut_short), sum(o.length_h for o in outages)
+    still_open = (
+        f"outages that are still open count as lasting at least to the end of the period, and make {open_h:,.0f} of "
+        f"the log's {all_h:,.0f} hours. Empty the end of any row that was only never closed"
+    )
     findings: dict[str, Callable[[Outage], bool]] = {
         "outages with no end count as failures, but not for repair times": lambda each: each.end is None,
-        "outages that are still open count as lasting at least to the end of the period": lambda each: (
-            each.is_cut_short
-        ),
+        still_open: lambda each: each.is_cut_short,
         "outages with dates but no times count as failures, and for repair times only where repairs take days": (
             lambda each: each.has_dates_only
         ),

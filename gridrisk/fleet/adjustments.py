@@ -25,7 +25,7 @@ def adjusted(asset: Asset, condition: Condition, is_replaced: bool) -> Condition
     # A new unit leaves its forerunner's bad record behind, but not its surroundings.
     factors = {
         outage_class: min(update.rate_factor, update.pool_factor)
-        if is_replaced and outage_class not in _NEVER_RENEWED
+        if is_replaced and outage_class not in _NEVER_RENEWED and not asset.joint_of
         else update.rate_factor
         for outage_class, update in asset.update.items()
     }

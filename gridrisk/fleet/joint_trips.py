@@ -5,12 +5,13 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from scipy.stats import poisson
 
 from gridrisk.core.arrays import Bools
+from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.outage_log import Outage, OutageLog
 from gridrisk.fleet.asset import Asset
@@ -20,11 +21,12 @@ from gridrisk.lifetime.updating import IMPLAUSIBLE
 _MINUTE, _MINUTES_PER_DAY = timedelta(minutes=1), 1440
 _MOST_BY_CHANCE = 1 / 3  # of a class of coincidences, if all of them are to count as joint
 _TWINS_BY_CHANCE = 0.05  # parallel circuits have a known reason to trip together, and need less proof
+_OUT_IF_NO_END = timedelta(hours=1)  # assumed; it serves only to find overlaps
 _Pair = tuple[Place, Place]
 
 
 class Charge(NamedTuple):
-    """An outage as it is counted. A `remainder` is the time that some members stay out after a joint trip."""
+    """An outage as it is counted. A `remainder` is the time that some members are out before or after a joint trip."""
 
     outage: Outage
     weight: float = 1.0
@@ -60,15 +62,19 @@ def charged_outages(
     trips = finder.possible_members(log)
     clusters = list(finder.clusters(trips))
     is_linked = finder.links(trips, clusters, log)
-    joined: set[int] = set()
-    for cluster in clusters:
-        for event in _connected(cluster, is_linked):
-            finder.charge(event, min(trip.outage.start for trip in event), is_remainder=False)
-            joined.update(map(id, event))
-    for trip in trips:
-        if id(trip) not in joined:
-            finder.charges.of_asset[trip.position].append(Charge(trip.outage))
+    events = [event for cluster in clusters for event in _connected(cluster, is_linked)]
+    events += finder.staggered(_outside(events, trips), log)
+    for event in events:
+        finder.charge_event(event)
+    for trip in _outside(events, trips):
+        finder.charges.of_asset[trip.position].append(Charge(trip.outage))
+    finder.report_momentary(log)
     return finder.charges
+
+
+def _outside(events: list[list[_Trip]], trips: list[_Trip]) -> list[_Trip]:
+    joined = {id(trip) for event in events for trip in event}
+    return [trip for trip in trips if id(trip) not in joined]
 
 
 class _Finder:
@@ -168,12 +174,70 @@ class _Finder:
                 log.assumptions.append(Note(Code.METHOD, f"{log.file}: {text}"))
         return linked.__contains__
 
-    def charge(self, trips: list[_Trip], since: datetime, is_remainder: bool) -> None:
+    def staggered(self, trips: list[_Trip], log: OutageLog) -> list[list[_Trip]]:
+        """Return the trips of related circuits that overlap but begin apart, if they are too many for chance.
+
+        One storm may take twins some minutes apart, and two substations' clocks may differ.
+        """
+        by_place, period = defaultdict(list), log.end - log.start
+        for trip in trips:
+            by_place[trip.place].append(trip)
+        events: list[list[_Trip]] = []
+        by_chance, taken = 0.0, set[int]()
+        for group in dict.fromkeys([*self._circuits.parallel, *self._modes]):
+            own = [trip for place in sorted(group) for trip in by_place[place] if id(trip) not in taken]
+            for trip in own:
+                others = len(own) - len(by_place[trip.place]) / self._circuits.units(trip.place)
+                by_chance += max(others, 0) * ((_out_until(trip) - trip.outage.start) / period)
+            for event in map(self._whole, _overlapping(own)):
+                if len(event) > 1 and _last_start(event) - min(t.outage.start for t in event) > self._within:
+                    events.append(event)
+                    taken.update(map(id, event))
+        if not _is_beyond_chance(len(events), by_chance, IMPLAUSIBLE):
+            return []
+        text = (
+            f"{log.file}: {len(events):,} times a circuit tripped while its twin, or another member of its common "
+            f"mode, was out. Chance would give {by_chance:.2g}, so these count as joint trips, from the later start."
+        )
+        log.assumptions.append(Note(Code.METHOD, text))
+        return events
+
+    def report_momentary(self, log: OutageLog) -> None:
+        """Warn of parallel circuits that tripped together, where one reclosed at once. No common mode holds these."""
+        found = []
+        for group in self._circuits.parallel:
+            ids = [self._assets[position].id for position in self._circuits.positions(group)]
+            own = sorted(
+                (o.start, o.is_full)
+                for name in ids
+                for o in log.outages.get(name, ())
+                if o.cause != "derating"
+            )
+            together = sum(b[0] - a[0] <= self._within and not (a[1] and b[1]) for a, b in pairwise(own))
+            found += [" + ".join(ids)] * together
+        if found:
+            text = (
+                f"{len(found):,} times parallel circuits tripped together and one reclosed at once "
+                f"({some_of(dict.fromkeys(found), 3)}). Such trips count as independent, so MAIFI and LOLF may be low."
+            )
+            log.warn(Code.RECORDS_MENDED, text)
+
+    def charge_event(self, trips: list[_Trip]) -> None:
+        """Charge a joint trip from when all are out, and any time before that to those that were out first."""
+        first, last = min(trip.outage.start for trip in trips), _last_start(trips)
+        since = first if last - first <= self._within else last
+        for trip in trips:
+            if trip.outage.start < since and trip.outage.end:
+                lead = replace(trip.outage, end=since, is_cut_short=False)
+                self.charges.of_asset[trip.position].append(Charge(lead, 1.0, True))
+        self._charge(trips, since, is_remainder=False)
+
+    def _charge(self, trips: list[_Trip], since: datetime, is_remainder: bool) -> None:
         """Charge a joint trip until its first member is back, and then what remains out, in the same way."""
         group, ends = frozenset(trip.place for trip in trips), [trip.outage.end for trip in trips]
         causes = {trip.outage.cause for trip in trips}
         back = trips[0] if None in ends else min(trips, key=lambda t: (t.outage.end, t.outage.is_cut_short))
-        end = None if None in ends else back.outage.end
+        end = max(back.outage.end, since) if back.outage.end and None not in ends else None
         joint = replace(
             back.outage,
             start=since,
@@ -197,7 +261,26 @@ class _Finder:
                     Charge(replace(trip.outage, start=end), 1.0, True)
                 )
         if together:
-            self.charge(together, end, is_remainder=True)
+            self._charge(together, end, is_remainder=True)
+
+
+def _last_start(trips: list[_Trip]) -> datetime:
+    return max(trip.outage.start for trip in trips)
+
+
+def _out_until(trip: _Trip) -> datetime:
+    return trip.outage.end or trip.outage.start + _OUT_IF_NO_END
+
+
+def _overlapping(trips: list[_Trip]) -> Iterator[list[_Trip]]:
+    """Yield the runs of trips, in order of time, that are all out at one moment."""
+    run: list[_Trip] = []
+    for trip in sorted(trips, key=lambda trip: trip.outage.start):
+        if run and trip.outage.start >= min(map(_out_until, run)):
+            yield run
+            run = []
+        run.append(trip)
+    yield run
 
 
 def _pairs(places: list[Place]) -> set[_Pair]:

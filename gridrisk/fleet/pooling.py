@@ -11,7 +11,14 @@ from gridrisk.core.arrays import Floats
 from gridrisk.fleet.asset import Spread, Update
 from gridrisk.fleet.joint_trips import Charge
 from gridrisk.fleet.outage_classes import OutageClass
-from gridrisk.lifetime.updating import Pooled, gamma_shape, pooled_counts, pooled_repair, squared_cv
+from gridrisk.lifetime.updating import (
+    Pooled,
+    gamma_shape,
+    pooled_rates,
+    pooled_repair,
+    prior_weight,
+    squared_cv,
+)
 
 _DAY_H = 24
 _BORROWED_REPAIRS = 30  # the weight of the skew in all like plant, against that in a pool's own repairs
@@ -62,11 +69,11 @@ class Pool:
         """Return the factors on the members' rates, if the charges are that part of all their outages."""
         takes_all = self.counts_remainders
         failures = [sum(c.weight for c in m.charges if takes_all or not c.is_remainder) for m in self.members]
-        return pooled_counts(
-            np.array(failures, float),
-            part_observed * np.array([member.expected for member in self.members]),
-            self.prior,
-            self.within_factor if len(self.members) > 1 else 1,
+        expected = part_observed * np.array([member.expected for member in self.members])
+        weight = 1.0 if self.is_new else prior_weight(sum(failures), expected.sum(), self.prior)
+        prior = self.prior[0], weight * self.prior[1]
+        return pooled_rates(
+            np.array(failures, float), expected, prior, self.within_factor if len(failures) > 1 else 1
         )
 
 

@@ -21,14 +21,13 @@ from gridrisk.fleet.exposure import Exposure
 from gridrisk.fleet.joint_trips import Charge, Charges
 from gridrisk.fleet.outage_classes import FULL, Figures, OutageClass, figures_of, length_h
 from gridrisk.fleet.pooling import Member, Pool, learnt_from, repair_times
-from gridrisk.lifetime.updating import gamma_shape
+from gridrisk.lifetime.updating import gamma_shape, prior_weight
 from gridrisk.settings.uncertainty import UncertaintySettings
 
 _VAGUE = UncertaintySettings()  # the prior of figures that are otherwise taken as exact
 _MOST_REPAIR_CV = 5.0
-_LEAST_PRIOR = (
-    0.02  # of the time observed, for a rate that the model lacks: it keeps the posterior mean finite
-)
+# Of the time observed, for a rate that the model lacks. It keeps the posterior mean finite.
+_LEAST_PRIOR = 0.02
 _RELEVANT_FAILURES = 3
 
 
@@ -100,10 +99,8 @@ def _with_repair_laws(assets: list[Asset], repair_cv: dict[int, float], log: Out
     devices: dict[tuple[int, float], Any] = {}  # those that shared a device still do
     found, skewed = list(assets), dict[str, None]()
     for position, cv in repair_cv.items():
-        asset, law = (
-            assets[position],
-            {"repair_distribution": "lognormal", "repair_cv": min(cv, _MOST_REPAIR_CV)},
-        )
+        asset = assets[position]
+        law = {"repair_distribution": "lognormal", "repair_cv": min(cv, _MOST_REPAIR_CV)}
         if asset.equipment.repair_distribution is None and asset.equipment.repair_cv is None:
             if (key := (id(asset.equipment), cv)) not in devices:
                 devices[key] = asset.equipment.model_copy(update=law)
@@ -222,6 +219,12 @@ class _Pools:
         default = default if default > 1 else getattr(_VAGUE, name)
         return max(getattr(self.assets[n].equipment, f"{what}_error_factor") or default for n in like)
 
+    def _prior_worth(self, like: list[int], error_factor: float) -> float:
+        """Return the expected failures that these assets' given rates are worth, against all their outages."""
+        shape, failures = gamma_shape(error_factor), sum(len(self._seen.failures(n)) for n in like)
+        expected = sum(self._expected[each][like].sum() for each in FULL)
+        return shape * prior_weight(failures, expected, (shape, shape))
+
     def _pool(
         self, name: str, outage_class: OutageClass, prior: tuple[float, float], members: list[Member]
     ) -> Pool:
@@ -256,7 +259,7 @@ class _Pools:
                 expected = sum(self._expected[each][position] for each in FULL)
                 rate = expected / self._years[position] if expected else self._rates[position]
             members.append(Member(position, rate, length_h(condition.modes[0]), rate * self._years[position]))
-        worth = gamma_shape(self._error_factor(like, "rate")) if is_part_of_rate else 0.0
+        worth = self._prior_worth(like, self._error_factor(like, "rate")) if is_part_of_rate else 0.0
         return self._pool(name, outage_class, _new_prior(worth, members), members)
 
     def of_joint_trips(self) -> Iterator[Pool]:
@@ -299,8 +302,8 @@ class _Pools:
         like = [n for pool in sorted(pools) for n in self._like[pool] if seen.is_covered[n]]
         given = self._rates[like].sum()
         # An exact total rate says nothing of its joint part, so the prior is never taken as better than usual.
-        shape = gamma_shape(max(self._error_factor(like, "rate"), _VAGUE.catalogue_rate_factor))
-        worth = shape / given * sum(member.rate_per_year for member in members) if given else 0.0
+        worth = self._prior_worth(like, max(self._error_factor(like, "rate"), _VAGUE.catalogue_rate_factor))
+        worth = worth / given * sum(member.rate_per_year for member in members) if given else 0.0
         return self._pool(name, OutageClass.JOINT, _new_prior(worth, members), members)
 
     def _mean_circuit(self, group: Group) -> Figures:

@@ -112,9 +112,9 @@ def _joint_trips(seen: Observed, assets: Sequence[Asset], conditions: Sequence[C
     )
     if len(made := table[table["source"] == "log"]):
         text = (
-            f"it has {made['trips'].sum():,.0f} simultaneous trips that no common mode of the fleet explains. They "
-            f"are modelled by {len(made):,} new ones, pooled over like groups ({some_of(made['members'], 4)}); the "
-            "table joint_trips lists them."
+            f"it has simultaneous trips that no common mode of the fleet explains ({made['trips'].sum():,.0f} in all). "
+            f"Common modes were made for {some_of(made['members'], 4)}, pooled over like groups; the table "
+            "joint_trips lists them."
         )
         seen.log.warn(Code.JOINT_TRIPS_FOUND, text)
     return table

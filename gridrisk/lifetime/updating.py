@@ -7,7 +7,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import gammainccinv, ndtri
 from scipy.stats import gamma, nbinom, poisson
 
 from gridrisk.core.arrays import Floats
@@ -34,18 +34,27 @@ class Pooled(NamedTuple):
     own_sigma: Floats
 
 
-def pooled_rates(failures: Floats, expected: Floats, error_factor: float, within_factor: float) -> Pooled:
-    """An asset's count is Poisson, about its `expected` one times a gamma factor for the type and one of its own."""
-    shape = gamma_shape(error_factor)
-    return pooled_counts(failures, expected, (shape, shape), within_factor)
+def prior_weight(events: float, exposure: float, prior: tuple[float, float]) -> float:
+    """Return the part of a gamma prior's exposure that stands against this evidence: 1, unless they conflict.
+
+    The gamma law's upper tail is far thinner than the lognormal one that it stands in for, and would hold a rate down
+    however long the log. So beyond its plausible range it pulls no harder than at the edge of that range.
+    """
+    shape, prior_exposure = prior
+    edge = float(gammainccinv(shape, IMPLAUSIBLE / 2))
+    beyond = shape + events - edge
+    return (
+        edge * exposure / (prior_exposure * beyond) if prior_exposure * beyond > edge * exposure > 0 else 1.0
+    )
 
 
-def pooled_counts(
+def pooled_rates(
     failures: Floats, expected: Floats, prior: tuple[float, float], within_factor: float
 ) -> Pooled:
-    """Return the factors of `pooled_rates` under any gamma prior, given as failures seen and expected beforehand.
+    """Return the factors on counts that are Poisson, about `expected` times a gamma factor for all and one for each.
 
-    With no failures seen beforehand, the factor is that of a class of outages which the model lacked.
+    The prior of the first is given as failures seen and expected beforehand. With none seen, the factor is that of a
+    class of outages which the model lacked.
     """
     (shape, exposure), own_shape = prior, gamma_shape(within_factor)
     pairs, pair, count = np.unique(
@@ -107,7 +116,8 @@ def pooled_repair(
         return relative_time / repairs, math.sqrt(math.log1p(cv_squared / repairs))
     shape = gamma_shape(error_factor)
     variance = (shape + repairs * cv_squared) / (shape + repairs) ** 2
-    return (shape + 1 + relative_time) / (shape + 1 + repairs), math.sqrt(math.log1p(variance))
+    prior_time = (shape + 1) * prior_weight(repairs, relative_time, (shape + 2, shape + 1))
+    return (prior_time + relative_time) / (shape + 1 + repairs), math.sqrt(math.log1p(variance))
 
 
 def count_p_value(failures: float, expected: Floats, within_factor: float) -> float:

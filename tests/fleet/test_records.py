@@ -68,7 +68,7 @@ def test_partial_pooling_equals_direct_integration():
         return quad(density, 0, 60)[0]
 
     means = [moment(lambda f, n=n: f * (own + failures[n]) / (own + f * expected[n])) for n in range(3)]
-    assert pooled_rates(failures, expected, 3, 2).own_mean == pytest.approx(
+    assert pooled_rates(failures, expected, (SHAPE[3], SHAPE[3]), 2).own_mean == pytest.approx(
         np.array(means) / moment(lambda f: 1)
     )
 

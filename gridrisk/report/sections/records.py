@@ -63,7 +63,7 @@ def build(result: ResultData) -> Section | None:
     back_test, joint, causes = (
         result.tables.get(name) for name in ("back_test", "joint_trips", "log_causes")
     )
-    blocks = [] if back_test is None else _back_test(back_test)
+    blocks = [] if back_test is None else _back_test(back_test, joint)
     if back_test is None or (check["wear"] != "all").any():
         caption = "The failures in the log, against those that the rates before the update would give."
         blocks.append(table(check, _BY_WEAR, caption))
@@ -81,14 +81,15 @@ def build(result: ResultData) -> Section | None:
     return Section("Outage records", blocks)
 
 
-def _back_test(back_test: pd.DataFrame) -> list[Block]:
+def _back_test(back_test: pd.DataFrame, joint: pd.DataFrame | None) -> list[Block]:
     is_period, is_total = back_test["year"] == "all", back_test["kind"] == "all"
     by_kind, by_year = back_test[is_period & ~is_total], back_test[~is_period & is_total]
     if not is_total.any():
         return ["Back-test: the log has no failure of any asset, so it cannot test the model."]
     caption = "Back-test by kind of plant. What is expected follows from the rates before the update."
+    new_trips = 0.0 if joint is None else joint["trips"][joint["source"] == "log"].sum()
     blocks: list[Block] = [
-        _verdict(back_test[is_period & is_total].iloc[0], by_kind, by_year),
+        _verdict(back_test[is_period & is_total].iloc[0], by_kind, by_year, new_trips),
         table(by_kind, {"kind": "Plant", "assets": "Assets", **_TESTED}, caption),
     ]
     if len(by_year) > 1:
@@ -104,7 +105,7 @@ def _back_test(back_test: pd.DataFrame) -> list[Block]:
     return blocks
 
 
-def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame) -> str:
+def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame, new_trips: float) -> str:
     """Return the back-test in plain sentences."""
     text = (
         f"The log has {total['failures']:,} failures and {number(total['outage_h'])} hours out, where the rates before "
@@ -120,6 +121,9 @@ def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame) -> str:
         opening = "the log is too short to test the model"
     if len(by_year) > 1 and len(odd := by_year["year"][~by_year["verdict"].isin(_AGREES)]):
         text += f" Years that differ beyond chance: {', '.join(odd)}."
+    if new_trips:
+        opening += ", but for joint trips" * (not wrong and total["verdict"] == "as expected")
+        text += f" Joint trips that the model lacked, and now has: {new_trips:,.0f}."
     return f"Back-test: {opening}. {text}"
 
 
