@@ -20,7 +20,8 @@ _BESIDE_WORK = _words(
 _WENT_WRONG = _words(
     r"(?:un|non|not) ?(?:planned|scheduled|successful)|forced|emergency|corrective|fault\w*|fail\w*|errors?"
     r"|defect\w*|damage\w*|trip\w*|flashover|accident\w*|inadvertent\w*|missed|overdue|lack|inadequate|poor"
-    r"|during|after|while|caused?|due|störung|fehler\w*"
+    r"|explo\w*|fires?|burn\w*|mistake\w*|wrong\w*|broke\w*|collaps\w*|short circuit|contact|struck|hit|mal ?operat\w*"
+    rf"|during|after|while|caused?|due|störung|fehler\w*|(?:at|in|on|by|from|following) (?:a |the )?(?:{_PLANNED})"
 )
 _PASSING = _words(r"temporary|transient|momentary|(?:auto ?)?reclos(?:e|ed|ing|ure)")
 _LASTING = _words(r"permanent|sustained|unsuccessful|fail\w*|lock\w*|defect\w*|faulty|stuck|no|not|without")
@@ -33,7 +34,8 @@ _EXTERNAL = _words(
     r"|galloping|flood\w*|earthquake|landslide|avalanche|(?:wild|bush|forest|grass) ?fires?|smoke|trees?|vegetation"
     r"|birds?|animals?|wildlife|squirrels?|rodents?|vermin|diggers?|digging|dig ins?|excavat\w*|anchors?|vehicles?"
     r"|cars?|trucks?|cranes?|aircraft|balloons?|kites?|machinery|third part\w*|3rd part\w*|foreign|vandal\w*"
-    r"|malicious|sabotage|theft|gunfire|shelling|environment\w*"
+    r"|malicious|sabotage|theft|gunfire|shelling|environment\w*|dug|pollution|contamination"
+    r"|foudre|orage|tempête|arbres?|rayos?|tormenta|viento|árbol\w*"
     r"|blitz\w*|gewitter|sturm|baum\w*|bagger\w*|vogel|fremd\w*|atmosphär\w*"
     r"|гроз\w*|блискав\w*|молни\w*|ожелед\w*|гололед\w*|вітер|ветер|дерев[оа]|птах\w*|птиц\w*|обстріл\w*"
 )
@@ -53,11 +55,14 @@ def _plain(cause: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", cause.casefold()))
 
 
-def class_by_words(cause: str) -> CauseClass:
-    """Return how a cause counts. A row is left out only if its cause speaks of planned work and of no mishap."""
+def class_by_words(cause: str, is_forced: bool = False) -> CauseClass:
+    """Return how a cause counts. A row is left out only if its cause speaks of planned work and of no mishap.
+
+    Where another column says that the outage `is_forced`, a bare "maintenance" is what tripped it.
+    """
     words = _plain(cause)
     is_only_work = _SAYS_WORK.search(words) and not _BESIDE_WORK.sub("", _SAYS_WORK.sub("", words)).strip()
-    if is_only_work or (_SAYS_PLANNED.search(words) and not _WENT_WRONG.search(words)):
+    if (is_only_work and not is_forced) or (_SAYS_PLANNED.search(words) and not _WENT_WRONG.search(words)):
         return "planned"
     if _DERATING.search(words):
         return "derating"

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
@@ -46,14 +46,26 @@ class LogRow:
     has_dates_only: bool
 
 
-def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> tuple[Table, list[LogRow]]:
-    """Return the table, with its problems and warnings, and its sound rows. Rows not kept are not judged."""
+class LogTable(NamedTuple):
+    """The table, with its problems and warnings, and its sound rows.
+
+    Attributes:
+        are_forced: The log marks its planned outages, and `where` has left those out.
+    """
+
+    table: Table
+    rows: list[LogRow]
+    are_forced: bool
+
+
+def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> LogTable:
+    """Return the rows that `where` keeps. The others are not judged."""
     names = [*_COLUMNS, *(name for others in _OTHER_NAMES.values() for name in others), *settings.where]
     known = set(map(key_of, names))
     table = read_table(
         settings.outage_log, (), reading, partial=True, also_known=lambda name: key_of(name) in known
     )
-    used = _keep_matching(table, settings.where)
+    used, are_forced = _keep_matching(table, settings.where)
     found = _own_columns(table)
     starts, ends = (table.others.get(found.get(name, ""), [None] * len(table)) for name in ("start", "end"))
     still_out = [_is_still_out(cell) for cell in ends]
@@ -78,7 +90,7 @@ def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> tuple[T
             end = start + min(max(record[name], -1), 1e7) * _DURATIONS[name]
         end = datetime.max if still_out[position] else end
         rows.append(LogRow(position, record["asset"], start, end, record.get("cause", ""), has_dates_only))
-    return table, rows
+    return LogTable(table, rows, are_forced)
 
 
 def without_log_columns(reading: ReadingSettings) -> ReadingSettings:
@@ -89,9 +101,9 @@ def without_log_columns(reading: ReadingSettings) -> ReadingSettings:
     return reading.model_copy(update={"columns": columns})
 
 
-def _keep_matching(table: Table, where: dict[str, tuple[str, ...]]) -> set[str]:
-    """Drop the rows that `where` does not keep, and return the columns that it names."""
-    used = set()
+def _keep_matching(table: Table, where: dict[str, tuple[str, ...]]) -> tuple[set[str], bool]:
+    """Drop the rows that `where` does not keep. Return the columns that it names, and whether it drops planned work."""
+    used, drops_planned = set(), False
     for column, values in where.items():
         by_header = {key_of(table.header_of(name)): name for name in table.others}
         name = ({key_of(name): name for name in table.others} | by_header).get(key_of(column))
@@ -112,7 +124,8 @@ def _keep_matching(table: Table, where: dict[str, tuple[str, ...]]) -> set[str]:
         table.rows = [table.rows[position] for position in kept]
         table.others = {other: [cells[n] for n in kept] for other, cells in table.others.items()}
         used.add(name)
-    return used
+        drops_planned |= any(map(marks_planned, spelled)) and not any(map(marks_planned, values))
+    return used, drops_planned
 
 
 def _comparable(text: str) -> str:

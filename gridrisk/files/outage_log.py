@@ -13,8 +13,7 @@ import pandas as pd
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.log_causes import class_by_words, is_vague, may_be_work, says_momentary
-from gridrisk.files.log_table import LogRow, read_log_rows
-from gridrisk.files.table import Table
+from gridrisk.files.log_table import LogRow, LogTable, read_log_rows
 from gridrisk.files.table_header import key_of
 from gridrisk.settings.reading import ReadingSettings
 from gridrisk.settings.records import CauseClass, RecordSettings
@@ -85,11 +84,11 @@ def read_outage_log(
         raise InputError(
             Problem(f"[records] ends on {last_day}, before it begins", "Correct observed_from or observed_to")
         )
-    table, rows = read_log_rows(settings, reading)
+    table, rows, _ = read = read_log_rows(settings, reading)
     log = OutageLog(table.file, _midnight(settings.observed_from), _midnight(last_day) + _DAY)
     log.warnings += table.warnings
     _fit_period(log, rows, may_shorten=settings.observed_to is None)
-    counted = _counted(log, table, rows, settings, named)
+    counted = _counted(log, read, settings, named)
     if table.problems:
         raise table.error()
     known_until, overlapping = max(log.end, _midnight(as_of) + _DAY), []
@@ -131,15 +130,12 @@ def _fit_period(log: OutageLog, rows: Sequence[LogRow], may_shorten: bool) -> No
 
 
 def _counted(
-    log: OutageLog,
-    table: Table,
-    rows: Sequence[LogRow],
-    settings: RecordSettings,
-    named: Callable[[str], Sequence[Logged]],
+    log: OutageLog, read: LogTable, settings: RecordSettings, named: Callable[[str], Sequence[Logged]]
 ) -> dict[Logged, list[Outage]]:
     """Return the rows that count, by asset, and give the log an account of all rows."""
+    table, rows, are_forced = read
     stated = _stated_causes(log, settings, rows)
-    class_of = _classifier(stated, {row.cause for row in rows})
+    class_of = _classifier(stated, {row.cause for row in rows}, are_forced)
     by_asset, left_out = defaultdict[Logged, list[Outage]](list), defaultdict[str, list[object]](list)
     counts, hours = Counter[tuple[str, str]](), defaultdict[tuple[str, str], float](float)
     for row in rows:
@@ -180,10 +176,12 @@ def _stated_causes(log: OutageLog, settings: RecordSettings, rows: Sequence[LogR
     return {key_of(cause or _NO_CAUSE): taken_as for cause, taken_as in stated.items()}
 
 
-def _classifier(stated: dict[str, CauseClass], causes: Iterable[str]) -> Callable[[LogRow], CauseClass]:
+def _classifier(
+    stated: dict[str, CauseClass], causes: Iterable[str], are_forced: bool
+) -> Callable[[LogRow], CauseClass]:
     """Return the function that says how a row counts: by the settings, by its length, and then by its words."""
     given = {cause: stated.get(key_of(cause or _NO_CAUSE)) for cause in causes}
-    classes = {cause: taken_as or class_by_words(cause) for cause, taken_as in given.items()}
+    classes = {cause: taken_as or class_by_words(cause, are_forced) for cause, taken_as in given.items()}
     if "external" not in classes.values():  # a bare "fault" may then be either
         classes |= {cause: "unknown" for cause in classes if not given[cause] and is_vague(cause)}
     is_passing = cache(lambda cause: not given[cause] and says_momentary(cause))
@@ -228,12 +226,12 @@ def _report_left_out(log: OutageLog, left_out: dict[str, list[object]]) -> None:
     reasons = {
         "outside the period": "start outside the period observed",
         "unknown asset": "are of assets that the study does not have",
-        "ambiguous asset": "have a name that fits several assets, so they need an id",
+        "ambiguous asset": "name several assets at once, and so need an id,",
         "before commissioning": "are from before their assets were commissioned",
     }
     for why, reason in reasons.items():
         if shown := left_out.get(why):
-            text = f"{len(shown):,} outages {reason} ({some_of(dict.fromkeys(shown))}), and are left out."
+            text = f"outages that {reason} are left out ({len(shown):,} in all: {some_of(dict.fromkeys(shown))})."
             log.warn(Code.RECORDS_LEFT_OUT, text)
 
 

@@ -42,7 +42,7 @@ def back_test_tables(seen: Observed, within_factor: float) -> dict[str, pd.DataF
         )
         text = (
             f"The log's failures are not plausible under the rates before the update ({cases}). "
-            "Check that the log is whole."
+            "Check that the log is whole, and holds only failures."
         )
         seen.log.warnings.append(Note(Code.MODEL_REJECTED, text))
     return {"model_check": check, "back_test": back_test}

@@ -163,7 +163,7 @@ class _Finder:
         }
         if unlinked := sum(seen[pair] for pair in seen.keys() - linked):
             text = (
-                f"{unlinked:,} pairs of outages begin together, but with times given to {step / _MINUTE:g} minutes "
+                f"{unlinked:,} pairs of outages begin together, but with times in steps of {step / _MINUTE:g} min "
                 "chance may explain that, so they count as independent."
             )
             if twins & (seen.keys() - linked):
