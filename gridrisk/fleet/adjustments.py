@@ -44,6 +44,7 @@ def adjusted(asset: Asset, condition: Condition, is_replaced: bool) -> Condition
         modes=tuple(modes),
         stuck_probability=min(condition.stuck_probability * (factor if follows else 1), 1.0),
         hidden_rate_per_year=condition.hidden_rate_per_year * factor,
+        minor_rate_per_year=condition.minor_rate_per_year * factor,
         reason=_reason(asset, condition, factors),
     )
 

@@ -1,8 +1,7 @@
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 from scipy.integrate import quad
@@ -11,19 +10,9 @@ from scipy.stats import gamma, nbinom
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.lifetime.updating import pooled_rates
+from tests.support.logs import SHAPE, START, YEARS, star
 from tests.support.registers import message_of
-from tests.support.studies import assert_near, down, empty_net
-
-START, YEARS = datetime(2016, 1, 1), 3653 / 365
-SHAPE = {factor: 1 / np.expm1((np.log(factor) / 1.6448536) ** 2) for factor in (2, 3)}
-
-
-def star(count):
-    net = empty_net(count + 1)
-    pp.create_ext_grid(net, 0)
-    pp.create_lines_from_parameters(net, [0] * count, range(1, count + 1), 1, 0, 10, 0, 1)
-    pp.create_loads(net, range(1, count + 1), 1.0)
-    return net
+from tests.support.studies import assert_near, down
 
 
 def settings(folder, rows, count, rate=0.1, **records):

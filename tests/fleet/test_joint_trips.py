@@ -1,0 +1,139 @@
+"""Circuits that fail together: by a log, by the beta-factor model, or not at all."""
+
+import re
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridrisk as gr
+from gridrisk.fleet.conditions import conditions_of
+from gridrisk.inputs.gather import gather
+from tests.support.logs import YEARS, lines, logged, row, said, star, updates_of
+from tests.support.studies import assert_near, down
+
+EENS = "eens_mwh_per_year"
+TOWERS = [
+    {"id": f"tower {n}", "kind": "common_mode", "members": f"line:{2 * n} line:{2 * n + 1}"}
+    | {"failure_rate_per_year": 0.5, "repair_h": 6}
+    for n in range(4)
+]
+
+
+@pytest.fixture(scope="module")
+def net():
+    return star(4, circuits=2)
+
+
+def twin_trips(late_minutes=0, hours=(6, 6), name="L{}".format):
+    """Each circuit has 20 outages, 5 of them with its twin: the four loads lose 2 MWh a year for each joint hour."""
+    rows = []
+    for n, k in np.ndindex(8, 20):
+        is_joint, day = k % 4 == 0, 180 * k + 10 * (n // 2)
+        day += n % 2 * (late_minutes / 1440 if is_joint else 3)
+        rows.append(row(name(n), day, hours[n % 2] if is_joint else 6, "Lightning"))
+    return rows
+
+
+def joint_hours_per_year(inputs):
+    joint = inputs.tables["joint_trips"]
+    return joint["rate_per_year"] @ joint["repair_h"]
+
+
+def test_simultaneous_trips_make_common_modes_and_the_result_lists_them(tmp_path, net):
+    result = gr.assess(net, **logged(tmp_path, lines(8), twin_trips()), samples=2000)
+    assert_near(result, EENS, 12, rel=0.03)
+    joint, updates = result.tables["joint_trips"], updates_of(result)
+    assert joint["members"].tolist() == ["L0 + L1", "L2 + L3", "L4 + L5", "L6 + L7"]
+    assert joint["trips"].tolist() == [5] * 4
+    total = updates["rate_after_per_year"] + updates["joint_rate_per_year"]
+    assert total.tolist() == pytest.approx([2] * 8, rel=0.02)
+    assert [warning.code for warning in result.warnings] == ["joint_trips_found"]
+    result.save(tmp_path / "out")
+    assert "bears the model out, but for joint trips" in (tmp_path / "out/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("late_minutes", [0, 1, 3, 60])
+@pytest.mark.parametrize("towers", [0, 1, 4])
+def test_the_hours_out_together_are_the_logs_whatever_is_declared(tmp_path, net, towers, late_minutes):
+    fleet = lines(8, rate=1.5) + TOWERS[:towers]
+    inputs = gather(net, **logged(tmp_path, fleet, twin_trips(late_minutes)))
+    assert joint_hours_per_year(inputs) == pytest.approx(2 * (6 - late_minutes / 60), rel=0.05)
+    assert sorted(inputs.tables["joint_trips"]["source"]) == ["fleet"] * towers + ["log"] * (4 - towers)
+
+
+def test_a_joint_trip_ends_when_one_is_back_and_no_hour_is_lost(tmp_path, net):
+    inputs = gather(net, **logged(tmp_path, lines(8), twin_trips(hours=(3, 30))))
+    assert joint_hours_per_year(inputs) == pytest.approx(6, rel=0.03)
+    own = updates_of(inputs)
+    circuit_h = own["rate_after_per_year"] @ own["repair_after_h"] + 2 * joint_hours_per_year(inputs)
+    assert circuit_h == pytest.approx((120 * 6 + 20 * 33) / YEARS, rel=0.03)
+
+
+def test_a_log_overrules_generic_rates_that_are_far_too_low(tmp_path, net):
+    inputs = gather(net, **logged(tmp_path, None, twin_trips(name="line:{}".format)))
+    assert joint_hours_per_year(inputs) == pytest.approx(12, rel=0.07)
+
+
+def test_like_pairs_share_a_single_joint_trip(tmp_path, net):
+    rows = [each for n, each in enumerate(twin_trips()) if n % 4 or n in (0, 20)]
+    rates = gather(net, **logged(tmp_path, lines(8), rows)).tables["joint_trips"]["rate_per_year"]
+    assert rates.sum() == pytest.approx(1 / YEARS, rel=0.05)
+    assert rates.min() > rates.max() / 2
+
+
+def test_chance_coincidences_make_no_common_mode(tmp_path, net):
+    """With dates alone, or long repairs, independent twins often seem to be out together."""
+    rng = np.random.default_rng(3)
+    rows = [row(f"L{n}", day, 40) for n in range(8) for day in rng.uniform(0, 3650, 100)]
+    for own in (rows, [(name, start.date(), end.date(), cause) for name, start, end, cause in rows]):
+        inputs = gather(net, **logged(tmp_path, lines(8, 10, 40), own))
+        assert "joint_trips" not in inputs.tables
+    assert "give finer times" in said(inputs, "independence_assumed")
+
+
+def test_joint_trips_that_reclose_are_reported(tmp_path, net):
+    inputs = gather(net, **logged(tmp_path, lines(8), twin_trips(hours=(0, 0))))
+    assert "20 times parallel circuits tripped together" in said(inputs, "records_mended")
+
+
+def test_a_row_for_the_common_mode_stands_for_its_members_rows(tmp_path, net):
+    _, start, end, cause = (rows := twin_trips())[0]
+    rows.append(("tower 0", start + timedelta(minutes=1), end, cause))
+    inputs = gather(net, **logged(tmp_path, lines(8, rate=1.5) + TOWERS, rows))
+    assert updates_of(inputs)["failures"].tolist() == [15] * 8 + [5] * 4
+
+
+@pytest.mark.parametrize("is_one_element", [False, True])
+def test_the_beta_factor_model_equals_its_closed_form(is_one_element):
+    net, fleet = (star(1, parallel=2), lines(1, units=2)) if is_one_element else (star(1, 2), lines(2))
+    result = gr.assess(net, fleet=pd.DataFrame(fleet), dependence={"parallel_share": 0.15}, samples=2000)
+    assert_near(result, EENS, 8760 * (1 - (1 - down(0.3, 6)) * (1 - down(1.7, 6) ** 2)), rel=1e-4)
+
+
+def test_the_beta_factor_model_keeps_each_total_and_no_work_removes_the_joint_part():
+    fleet = lines(2, new_failure_rate_per_year=1.0)
+    fleet[1] |= {"failure_rate_per_year": 3.0, "external_rate_per_year": 1.0}
+    inputs = gather(star(1, 2), fleet=pd.DataFrame(fleet), dependence={"parallel_share": 0.2})
+    assert [each.failure_rate_per_year for each in inputs.conditions] == pytest.approx([1.4, 3.4, 0.6])
+    all_new = {asset.id: (1.0, 0.0) for asset in inputs.assets}
+    renewed = conditions_of(inputs.assets, inputs.net, inputs.study.as_of, restorations=all_new)
+    assert [each.failure_rate_per_year for each in renewed] == pytest.approx([0.4, 1.4, 0.6])
+
+
+def test_a_declared_common_mode_goes_before_the_share(net):
+    inputs = gather(net, fleet=pd.DataFrame(lines(8) + TOWERS[:3]), dependence={"parallel_share": 0.15})
+    assert [asset.id for asset in inputs.assets[11:]] == ["joint:L6+L7"]
+
+
+def test_assumed_independence_is_said_with_what_a_typical_share_adds(net):
+    def warning(fleet, **settings):
+        return said(
+            gr.assess(net, fleet=pd.DataFrame(fleet), samples=500, **settings), "independence_assumed"
+        )
+
+    added_mwh = float(re.search(r"add about ([\d.]+)", warning(lines(8)))[1])
+    assert added_mwh == pytest.approx(4 * 0.15 * 2 * 6, rel=0.01)
+    assert not warning(lines(8), dependence={"parallel_share": 0})
+    assert not warning(lines(8) + TOWERS)
