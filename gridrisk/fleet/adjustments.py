@@ -9,7 +9,7 @@ from gridrisk.equipment.modes import Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset, Update
 from gridrisk.fleet.outage_classes import OutageClass, class_of, figures_of, length_h
 
-RECLOSED_TRIP = "reclosed_trip"
+EXTERNAL, RECLOSED_TRIP = "external", "reclosed_trip"
 _BLINK_H = 1 / 3600
 _SHORTEST_PART = 0.05  # of the whole outage, which a shorter repair leaves to its last stage
 _NEVER_RENEWED = (OutageClass.EXTERNAL, OutageClass.MOMENTARY)
@@ -53,7 +53,7 @@ def _added_modes(asset: Asset, condition: Condition) -> Iterator[FailureMode]:
     """Yield the external mode, which runs like the first of the device's own, and the trips that reclose."""
     external, momentary = (asset.update.get(each, Update()).new_per_year for each in _NEVER_RENEWED)
     if rate := asset.equipment.external_rate_per_year or external:
-        yield replace(condition.modes[0], name="external", rate_per_year=rate, origin="external")
+        yield replace(condition.modes[0], name=EXTERNAL, rate_per_year=rate, origin="external")
     if momentary:
         stage = Stage(_BLINK_H, Effect.TEMPORARY, 1 / condition.units)
         yield FailureMode(RECLOSED_TRIP, momentary, (stage,), condition.modes[0].also, "external")

@@ -11,7 +11,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import HOURS_PER_YEAR
-from gridrisk.equipment.base import Condition
+from gridrisk.equipment.base import Condition, Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.files.outage_log import HOUR, OutageLog
 from gridrisk.fleet.asset import Asset
@@ -42,9 +42,14 @@ class Exposure:
 
 
 def exposure_of(
-    assets: Sequence[Asset], conditions: Sequence[Condition], net: Any, as_of: date, log: OutageLog
+    assets: Sequence[Asset],
+    conditions: Sequence[Condition],
+    net: Any,
+    as_of: date,
+    log: OutageLog,
+    traced_kind: type[Equipment],
 ) -> Exposure:
-    """Return the exposure, with every rate that ages taken in the middle of each year."""
+    """Return the exposure, with every rate of `traced_kind` that ages taken in the middle of each year."""
     years = np.arange(log.start.year, (log.end - HOUR).year + 1)
 
     def hours(moment: date) -> float:
@@ -60,10 +65,12 @@ def exposure_of(
                 out_h = np.diff(np.clip(edges_h, hours(outage.start), hours(outage.end)))
                 served_h[position] -= out_h / conditions[position].units
     rates = np.repeat(np.array(list(map(_rates, conditions)))[:, :, None], len(years), axis=2)
-    ageing, untraced = [n for n, asset in enumerate(assets) if _may_age(asset, conditions[n])], set[int]()
-    for year in reversed(
-        range(len(years))
-    ):  # one that is new in a year's second half has the next year's rate
+    ageing = [
+        n for n, a in enumerate(assets) if isinstance(a.equipment, traced_kind) and _may_age(a, conditions[n])
+    ]
+    untraced = set[int]()
+    for year in reversed(range(len(years))):
+        # One that is new in a year's second half has the next year's rate.
         rates[:, :, year] = rates[:, :, min(year + 1, len(years) - 1)]
         middle_h = (edges_h[year] + edges_h[year + 1]) / 2
         traced = [n for n in ageing if n not in untraced and since_h[n] < middle_h - 48]

@@ -49,7 +49,7 @@ def covered_assets(
             is_covered[members] = False
             for position in members:
                 labels[position] = label
-    is_covered |= _stated(assets, labels, [label for _, label in parts], settings.covers)
+    is_covered |= _stated(assets, labels, [label for _, label in parts], settings.covers or ())
     for position, shown_by in circuits.common_modes.items():
         seen = [place for place in shown_by if is_covered[circuits.at[place]].any()]
         is_covered[position] |= sum(map(circuits.units, seen)) > 1

@@ -45,6 +45,12 @@ def stored_frame(net: Any) -> pd.DataFrame:
     return frame
 
 
+def is_first_format(net: Any) -> bool:
+    """Return whether the net has stored assets, and all of them are in format 1."""
+    formats = stored_frame(net).get(_FORMAT_COLUMN)
+    return formats is not None and bool((pd.to_numeric(formats, errors="coerce") == 1).all())
+
+
 def read_stored(net: Any, frame: pd.DataFrame) -> Register:
     """The assets in `frame`, which is the net's stored table or a part of it."""
     if frame.empty:

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from gridrisk.core.notes import Note
-from gridrisk.equipment.base import Condition
+from gridrisk.core.notes import Code, Note
+from gridrisk.equipment.base import Condition, Equipment
+from gridrisk.equipment.component import Component
 from gridrisk.files.outage_log import read_outage_log
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.back_test import back_test_tables
@@ -18,8 +19,14 @@ from gridrisk.fleet.log_coverage import covered_assets
 from gridrisk.fleet.log_names import asset_finder
 from gridrisk.fleet.outage_classes import FULL
 from gridrisk.fleet.records import Observed, fit_classes, updated_assets
+from gridrisk.fleet.stored import is_first_format
 from gridrisk.fleet.update_tables import update_tables
 from gridrisk.inputs.study_file import Study
+
+_AS_STORED = (
+    "the net's assets were stored by an earlier release, so the log is taken to cover all plant, and only components "
+    "are traced back. Rates may come out too low. To switch, set covers = [] under [records]."
+)
 
 
 class Evidence(NamedTuple):
@@ -39,7 +46,11 @@ def evidence_of(study: Study, net: Any, assets: Sequence[Asset], conditions: Seq
     circuits = Circuits(net, assets, conditions)
     log = read_outage_log(settings, study.reading, as_of, asset_finder(net, assets, conditions, circuits))
     fit_classes(log, assets, conditions)
-    exposure = exposure_of(assets, conditions, net, as_of, log)
+    traced_kind: type[Equipment] = Equipment
+    if settings.covers is None and is_first_format(net):  # a stored study must give what it gave
+        settings, traced_kind = settings.model_copy(update={"covers": ("all",)}), Component
+        log.warn(Code.RECORDS_PARTIAL, _AS_STORED)
+    exposure = exposure_of(assets, conditions, net, as_of, log, traced_kind)
     is_covered = covered_assets(net, assets, circuits, exposure.expected(*FULL).sum(axis=1), log, settings)
     charges = charged_outages(assets, circuits, is_covered, log, settings.joint_within_minutes)
     seen = Observed(net, assets, conditions, circuits, log, exposure, is_covered, charges)

@@ -28,8 +28,8 @@ class RecordSettings(Section):
     planned_causes: tuple[str, ...] = Field(
         (), description="your further causes that are no failure of the asset"
     )
-    covers: tuple[str, ...] = Field(
-        (), description='plant that the log covers though it has no failure of it, or "all"'
+    covers: tuple[str, ...] | None = Field(
+        None, description='plant that the log covers though it has no failure of it, or "all"'
     )
     joint_within_minutes: float = Field(
         1.0, ge=0, le=60, description="trips that start at most so far apart are simultaneous"

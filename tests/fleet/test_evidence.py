@@ -15,6 +15,7 @@ from gridrisk.inputs.gather import gather
 from gridrisk.lifetime.updating import pooled_repair, prior_weight, squared_cv
 from tests.support.logs import SHAPE, YEARS, lines, logged, row, said, star, steady, updates_of
 from tests.support.registers import message_of
+from tests.support.studies import fails
 
 
 def with_transformers(count):
@@ -135,3 +136,14 @@ def test_the_back_test_by_kind_and_year(tmp_path, rate, hours, verdict):
     assert own.at["all", "verdict"] == verdict
     by_year = pd.Series([str(start.year) for _, start, *_ in rows]).value_counts()
     assert own["failures"].drop("all").to_dict() == by_year.to_dict()
+
+
+def test_a_net_of_an_earlier_release_keeps_its_coverage_until_it_is_told(tmp_path):
+    net = with_transformers(1)
+    fails(net, "line", 0, id="L0")
+    fails(net, "trafo", 0, id="T0")
+    net.gridrisk_assets["gridrisk_format"] = 1
+    inputs = gather(net, **logged(tmp_path, None, steady(1)))
+    assert updates_of(inputs)["covered"].all()
+    assert "covers = []" in said(inputs, "records_partial")
+    assert not updates_of(gather(net, **logged(tmp_path, None, steady(1), covers=[])))["covered"]["T0"]

@@ -93,8 +93,8 @@ def test_a_model_wrong_by_three_is_flagged(tmp_path, factor, flagged):
 
 def test_a_log_as_it_is_kept(tmp_path):
     rows = [
-        "L0,2020-03-01 10:00,2020-03-01 20:00,Digger",
-        "L0,2020-03-01 15:00,2020-03-02 06:00,Digger",
+        "L0,2020-03-01 10:00,2020-03-01 20:00,Joint",
+        "L0,2020-03-01 15:00,2020-03-02 06:00,Joint",
         "L0,2021-05-01 08:00,2021-05-09 08:00,Planned maintenance",
         "l1\xa0,2021-06-01 08:00,2021-06-01 18:00,Unplanned",
         "L1,2022-06-01 08:00,2022-06-03 08:00,Tree cutting",
