@@ -3,7 +3,7 @@
     python -m scripts.check_bpa_log PATH/outages.csv [RESULT_FOLDER]
 
 Each line of the log feeds 1 MW alone, with generic rates, so EENS in MWh should be the log's hours of automatic line
-outage. The run is made twice: with all automatic rows, and with those of whole lines only. The log is not shipped.
+outage. The generic rates happen to give nearly that, so one run starts from a tenth of them. The log is not shipped.
 """
 
 import sys
@@ -40,14 +40,16 @@ def main(path: str, folder: str | None = None) -> int:
     hours, net = (end - start)[counts].sum() / pd.Timedelta(hours=1), star_of(lines.drop_duplicates("Name"))
     print(f"{len(net.line)} lines; {counts.sum()} automatic outages that began in 1999 lasted {hours:,.0f} h")
     misses = []
-    for where in ({"OutageType": "Auto"}, {"OutageType": "Auto", "LineType": "L"}):
-        records = {"outage_log": path, "observed_from": "1999-01-01", "where": where}
+    records = {"outage_log": path, "observed_from": "1999-01-01", "where": {"OutageType": "Auto"}}
+    length_km = net.line["length_km"].copy()
+    for part in (0.1, 1):
+        net.line["length_km"] = part * length_km  # generic rates are by the km
         result = gr.assess(net, records=records, reading={"columns": _COLUMNS}, as_of="2000-01-01")
         eens = result.tables["uncertainty"].set_index("index").loc["eens_mwh_per_year"]
         error = result.indices.at["eens_mwh_per_year", "std_error"]
         misses.append(eens["value"] / hours - 1)
         print(
-            f"where = {where}: EENS {eens['value']:,.0f} ± {error:.1f} MWh a year ({misses[-1]:+.1%}); "
+            f"rates times {part}: EENS {eens['value']:,.0f} ± {error:.1f} MWh a year ({misses[-1]:+.1%}); "
             f"90 % range {eens['p05']:,.0f} to {eens['p95']:,.0f}"
         )
     print(*result.warnings, sep="\n")
