@@ -123,8 +123,9 @@ def pooled_repair(
 def count_p_value(failures: float, expected: Floats, within_factor: float) -> float:
     """Two-sided, for the sum of counts with these means, allowing for the spread between assets."""
     mean, extra = float(expected.sum()), float(np.sum(expected**2)) / gamma_shape(within_factor)
-    law = nbinom(mean**2 / extra, mean / (mean + extra)) if extra > 1e-6 * mean else poisson(mean)
-    return float(min(1.0, 2 * law.cdf(failures), 2 * law.sf(failures - 1)))
+    is_spread = extra > 1e-6 * mean
+    law, figures = (nbinom, [mean**2 / extra, mean / (mean + extra)]) if is_spread else (poisson, [mean])
+    return float(min(1.0, 2 * law.cdf(failures, *figures), 2 * law.sf(failures - 1, *figures)))
 
 
 def hours_p_value(

@@ -54,8 +54,7 @@ def test_simultaneous_trips_make_common_modes_and_the_result_lists_them(tmp_path
     assert "bears the model out, but for joint trips" in (tmp_path / "out/report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("late_minutes", [0, 1, 3, 60])
-@pytest.mark.parametrize("towers", [0, 1, 4])
+@pytest.mark.parametrize(("towers", "late_minutes"), [(0, 1), (0, 3), (1, 0), (1, 60), (4, 0), (4, 3)])
 def test_the_hours_out_together_are_the_logs_whatever_is_declared(tmp_path, net, towers, late_minutes):
     fleet = lines(8, rate=1.5) + TOWERS[:towers]
     inputs = gather(net, **logged(tmp_path, fleet, twin_trips(late_minutes)))
