@@ -13,6 +13,7 @@ from gridrisk.decisions.reasons import rounded
 
 NO_COST, NO_BETTER, TOO_DEAR = "no known cost", "no better after work", "dearer than the budget of any year"
 FORBIDDEN, NO_EFFECT = "forbidden by the fleet table", "not seen to add to the risk"
+JOINT = "a joint outage of other assets"
 NOT_YET, NO_MONEY = "does not pay yet", "the budget does more elsewhere"
 
 
@@ -34,6 +35,7 @@ def left_out_table(
     affordable = permitted & (works.cost <= budgets[works.year, None] * ROUNDING)
     best = np.where(np.where(affordable.any(axis=0), affordable, permitted), gains, -np.inf).argmax(axis=0)
     reasons = {
+        JOINT: np.array([bool(asset.joint_of) for asset in obligations.inputs.assets]),
         NO_BETTER: ~works.improves.any(axis=0),
         NO_COST: ~works.possible.any(axis=0),
         FORBIDDEN: ~permitted.any(axis=0),

@@ -48,5 +48,4 @@ def test_the_hazard_has_about_the_papers_mean(cases):
     found = listed(cases.drop(columns=["wear", "failure_rate_per_year", "printed_probability"]))
     for rows in (cases, *(own for _, own in cases.groupby("kind"))):
         ratio = found["failure_rate_per_year"][rows.index].mean() / rows["failure_rate_per_year"].mean()
-        print(ratio)
         assert 0.75 <= ratio <= 1.33
