@@ -2,13 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test sweeps lint docs
+.PHONY: demo browser test sweeps lint docs
 
 demo: $(VENV)/.product
 	$(BIN)/gridrisk plan mixed_fleet --out out/demo
 
-test: $(VENV)/.test
+browser: $(VENV)/.test
 	$(BIN)/python scripts/ensure_browser.py
+
+test: browser
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not sweep"
 
 sweeps: $(VENV)/.test
