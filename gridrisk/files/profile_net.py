@@ -1,5 +1,6 @@
 """Profiles that a net carries itself: SimBench's tables, or ConstControl controllers."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,7 @@ from gridrisk.files.profile_columns import PROFILED
 from gridrisk.files.profile_spread import constant_loads
 
 _Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
+_POWER_COLUMNS = ("p_mw", "scaling")
 _SIMBENCH_ROWS = 4 * 8784
 _LABEL = "the network's profiles"
 
@@ -88,28 +90,34 @@ def _simbench(net: Any) -> Iterator[_Found]:
 def _controllers(net: Any) -> Iterator[Any]:
     table = net.get("controller")
     if table is not None and len(table):
-        for controller in table.object[table.in_service.astype(bool)]:
+        running = table[table.in_service.astype(bool)]
+        turn = running.reindex(columns=["level", "order"]).map(np.max)  # a level may be a list
+        for controller in running.object[turn.sort_values(["level", "order"], kind="stable").index]:
             if hasattr(controller, "profile_name") and getattr(controller, "data_source", None) is not None:
                 yield controller
 
 
 def _controlled(net: Any, warnings: list[Note]) -> Iterator[_Found]:
-    unused = set()
+    """As in pandapower, the series of p_mw and of scaling multiply, and of two on one column the later counts."""
+    unused, overruled = set(), []
+    written: dict[tuple[str, int], dict[str, Any]] = defaultdict(dict)
     for controller in _controllers(net):
         element, variable = controller.element, controller.variable
         frame = getattr(controller.data_source, "df", None)
-        if element not in PROFILED or variable not in ("p_mw", "scaling") or frame is None:
+        if element not in PROFILED or variable not in _POWER_COLUMNS or frame is None:
             unused.add(f"{element}.{variable}")
             continue
         indices, names = np.atleast_1d(controller.element_index), np.atleast_1d(controller.profile_name)
         frame = frame.rename(columns=str)  # JSON turns numbered columns into text
-        for index, name in zip(indices, np.broadcast_to(names, indices.shape), strict=True):
-            other = net[element].at[index, "scaling" if variable == "p_mw" else "p_mw"]
-            yield (
-                (element, int(index)),
-                True,
-                frame[str(name)].to_numpy(float) * controller.scale_factor * other,
-            )
+        for index, name in zip(indices.tolist(), np.broadcast_to(names, indices.shape), strict=True):
+            overruled += [f"{element}:{index}"] * (variable in written[element, index])
+            written[element, index][variable] = frame[str(name)].to_numpy(float) * controller.scale_factor
+    for (element, index), series in written.items():
+        p_mw, scaling = (series[n] if n in series else net[element].at[index, n] for n in _POWER_COLUMNS)
+        yield (element, int(index)), True, p_mw * scaling
+    if overruled:
+        text = f"{some_of(overruled)}: several controllers write one column, so only the one that runs last counts."
+        warnings.append(Note(Code.PROFILE_UNUSED, text))
     if unused:
         warnings.append(
             Note(

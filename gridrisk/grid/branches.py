@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from gridrisk.core.arrays import Bools, Floats
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError
 from gridrisk.core.notes import Code, Note
+from gridrisk.grid.flow_options import flow_options
 from gridrisk.grid.model import CONSTANT, TRANSMISSION_KV, Branches, Nodes, Switches
 from gridrisk.grid.net_tables import NetTables, stacked
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches
@@ -15,7 +16,7 @@ _SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _INTERRUPTING_TYPES = ("cb", "fuse", "breaker", "circuit breaker", "circuit_breaker", "recloser")
 _ISOLATING_TYPES = ("", "ls", "lbs", "ds", "none", "nan")
-_SWITCH_X_PER_Z = 1 / np.sqrt(5)  # pandapower takes R / X = 2 for a switch
+_TYPE_BY_DEVICE = {"Fuse": "fuse", "OCRelay": "cb"}  # pandapower's classes
 _COLUMNS: dict[str, type] = {
     "table": str,
     "index": np.int64,
@@ -26,6 +27,7 @@ _COLUMNS: dict[str, type] = {
     "susceptance_mw": float,
     "shift_rad": float,
     "rating_mw": float,
+    "circuits": np.int64,
     "closed": bool,
     "in_service": bool,
 }
@@ -39,7 +41,7 @@ def compile_switches(tables: NetTables) -> Switches:
     for table in _SWITCHED_TABLES.values():
         dangling = (kinds == table) & ~np.isin(elements, tables.table(table).index)
         tables.refuse("switch", dangling, "element", f"net.{table} has no such row", "Drop the switch")
-    types = np.array([text.strip().lower() for text in tables.texts("switch", "type")], dtype=str)
+    types = _switch_types(tables)
     unknown = ~np.isin(types, _INTERRUPTING_TYPES + _ISOLATING_TYPES)
     tables.warn(
         "switch",
@@ -75,7 +77,7 @@ def compile_switches(tables: NetTables) -> Switches:
     return Switches(
         np.full(len(frame), "switch"),
         frame.index.to_numpy(np.int64, copy=True),
-        tables.nodes("switch", "bus"),
+        _switch_nodes(tables, kinds, elements),
         kinds,
         elements,
         tables.flags("switch", "closed", True).copy(),
@@ -87,6 +89,43 @@ def compile_switches(tables: NetTables) -> Switches:
         is_fuse | ~tables.flags("switch", "remote", True),
         success,
     )
+
+
+def _switch_types(tables: NetTables) -> np.ndarray:
+    """Return each switch's type in small letters. A fuse or a relay in net.protection makes its switch interrupt."""
+    types, index = (
+        [text.strip().lower() for text in tables.texts("switch", "type")],
+        tables.table("switch").index,
+    )
+    is_on, is_unused = tables.in_service("protection"), []
+    for device, row_is_on in zip(tables.table("protection").get("object", ()), is_on, strict=False):
+        kinds = [_TYPE_BY_DEVICE[c.__name__] for c in type(device).__mro__ if c.__name__ in _TYPE_BY_DEVICE]
+        row = index.get_indexer([getattr(device, "switch_index", -1)])[0]
+        acts = bool(row_is_on and getattr(device, "in_service", True))
+        is_unused.append(acts and not (kinds and row >= 0))
+        # pandapower's examples give every switch the type CB, so a fuse overrules it.
+        if acts and not is_unused[-1] and (kinds[0] == "fuse" or types[row] not in _INTERRUPTING_TYPES):
+            types[row] = kinds[0]
+    text = "not a fuse or an overcurrent relay on a switch of the net, so it clears no fault. Set that switch's type."
+    tables.warn("protection", np.array(is_unused, bool), Note(Code.ELEMENT_SIMPLIFIED, text))
+    return np.array(types, dtype=str)
+
+
+def _switch_nodes(tables: NetTables, kinds: np.ndarray, elements: Ints) -> Ints:
+    """Return each switch's node. One whose bus is not an end of its branch goes where pandapower takes it to be."""
+    node = tables.nodes("switch", "bus")
+    for table, sides in (("line", ("from", "to")), ("trafo", ("lv", "hv")), ("trafo3w", WINDINGS)):
+        row = np.where(kinds == table, tables.table(table).index.get_indexer(elements), -1)
+        if np.all(row < 0):
+            continue
+        ends = np.array([tables.nodes(table, f"{side}_bus")[row] for side in sides])
+        is_astray, found = (row >= 0) & np.all(ends != node, axis=0), f"its bus is not an end of its {table}"
+        if table == "trafo3w":
+            tables.refuse("switch", is_astray, "bus", found, "Give the bus of the winding that it switches")
+        text = f"{found}, so it is taken to be at the {sides[0]} end, as in pandapower. Correct its bus."
+        tables.warn("switch", is_astray, Note(Code.ELEMENT_REINTERPRETED, text))
+        node = np.where(is_astray, ends[0], node)
+    return node
 
 
 def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches, spare_ties: bool) -> Branches:
@@ -102,6 +141,7 @@ def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches, spare_
         if not spare_ties:
             _name_unused(tables, part["table"], spare, nodes.vn_kv[part["to_node"]] < TRANSMISSION_KV)
         part["keep"] = (has_ends & part["in_service"]) | (spare & spare_ties)
+        part["circuits"] = tables.numbers(part["table"], "parallel", 1)
         part["closed"] = _no_switch_open(part, switches) & part["in_service"]
         _add_electrical(tables, nodes, part, matrices)
     columns = stacked([*parts, _bus_switches(tables, nodes, switches)], _COLUMNS)
@@ -184,6 +224,8 @@ def _rating_mw(tables: NetTables, nodes: Nodes, part: dict[str, Any], side: str)
         return np.full(len(part["index"]), np.inf)
     if table == "line":
         nominal = tables.numbers(table, "max_i_ka") * nodes.vn_kv[part["from_node"]] * np.sqrt(3)
+    elif table == "impedance":
+        nominal = _impedance_mva(tables, part["keep"])
     else:
         nominal = tables.numbers(table, f"sn_{side}_mva" if table == "trafo3w" else "sn_mva")
     rating = nominal * tables.numbers(table, "df", 1) * tables.numbers(table, "parallel", 1)
@@ -194,6 +236,20 @@ def _rating_mw(tables: NetTables, nodes: Nodes, part: dict[str, Any], side: str)
         table, part["keep"] & unrated, Note(Code.LIMIT_MISSING, "no rating, so the flow is not limited.")
     )
     return np.where(unrated, np.inf, rating)
+
+
+def _impedance_mva(tables: NetTables, kept: Bools) -> Floats:
+    """Return the power to which max_loading_percent refers. sn_mva is a per-unit base, and only often a rating too."""
+    base_mva = tables.numbers("impedance", "sn_mva")
+    is_unsaid = kept & np.isnan(tables.numbers("impedance", "max_loading_percent"))
+    is_base = is_unsaid & (base_mva == tables.net.sn_mva)
+    for chosen, text in (
+        (is_base, "its sn_mva is the net's per-unit base, and is not taken as a rating"),
+        (is_unsaid & ~is_base, "its sn_mva is taken as its rating, though it may be only a per-unit base"),
+    ):
+        remedy = "Set max_loading_percent to the rating as a percentage of sn_mva, or to 0 for none."
+        tables.warn("impedance", chosen, Note(Code.LIMIT_DOUBTFUL, f"{text}. {remedy}"))
+    return np.where(is_base, np.nan, base_mva)
 
 
 def _tcsc_ohm(tables: NetTables) -> Floats:
@@ -209,7 +265,7 @@ def _tcsc_ohm(tables: NetTables) -> Floats:
 def _bus_switches(tables: NetTables, nodes: Nodes, switches: Switches) -> dict[str, Any]:
     between_buses = switches.element_table == "bus"
     far = np.where(between_buses, tables.table("bus").index.get_indexer(switches.element_index), 0)
-    x_ohm = tables.numbers("switch", "z_ohm", 0) * _SWITCH_X_PER_Z
+    x_ohm = tables.numbers("switch", "z_ohm", 0) / np.hypot(1, flow_options(tables.net).switch_rx_ratio)
     with np.errstate(divide="ignore"):
         susceptance = np.where(x_ohm > 0, nodes.vn_kv[switches.node] ** 2 / x_ohm, np.inf)
     return {
@@ -222,6 +278,7 @@ def _bus_switches(tables: NetTables, nodes: Nodes, switches: Switches) -> dict[s
         "susceptance_mw": susceptance,
         "shift_rad": 0.0,
         "rating_mw": np.inf,
+        "circuits": 1,
         "closed": switches.closed,
         "in_service": True,
         "keep": between_buses & nodes.in_service[switches.node] & nodes.in_service[far],

@@ -12,6 +12,7 @@ from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.grid.branches import compile_branches, compile_switches
+from gridrisk.grid.flow_options import unfollowed_options
 from gridrisk.grid.injections import Injections, compile_stores
 from gridrisk.grid.links import compile_links
 from gridrisk.grid.model import Demands, Grid, Nodes
@@ -50,6 +51,7 @@ def compile_grid(
     if tables.problems:
         raise InputError(dict.fromkeys(tables.problems))
     _name_what_is_not_modelled(tables)
+    tables.warnings += unfollowed_options(net, is_ac=False)
     demands, series = _with_customers_always_there(demands, injections.series())
     grid = Grid(nodes, branches, sources, stores, links, demands, switches, series, injections.time)
     grid = _with_hourly_ratings(tables, grid, {} if profiles is None else profiles.ratings)

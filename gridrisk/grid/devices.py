@@ -62,7 +62,7 @@ class SwitchingDevices:
         return f"{branches.label(row)} ({sides[row]} end)"
 
 
-def lay_devices(grid: Grid, breakers: Mapping[Place, float], implied: bool) -> SwitchingDevices:
+def lay_devices(grid: Grid, breakers: Mapping[Place, float]) -> SwitchingDevices:
     """`breakers` maps the places of breaker assets to their probability of failing to open."""
     branches, switches = grid.branches, grid.switches
     between_buses = branches.table == "switch"
@@ -107,7 +107,6 @@ def lay_devices(grid: Grid, breakers: Mapping[Place, float], implied: bool) -> S
         if (device := devices.at(place)) is not None:
             devices.switched[device] = devices.interrupts[device] = True
             devices.stuck_probability[device] = stuck_probability
-    _imply_breakers(devices, implied, everywhere=implied and not has_drawn_breakers(grid, breakers))
     return devices
 
 
@@ -130,17 +129,6 @@ def _devices_of_switches(grid: Grid, branch: Ints, node: Ints) -> Ints:
     )
     number = dict(zip(places, chosen.tolist(), strict=True))
     return np.array([number.get(place, NONE) for place in wanted], np.int64)
-
-
-def _imply_breakers(devices: SwitchingDevices, at_bare_ends: bool, everywhere: bool) -> None:
-    """In a grid with some substations drawn, only the bare ends at other buses get one, and those at buses that ask."""
-    between_buses = devices.grid.branches.table[devices.branch] == "switch"
-    is_drawn = devices.switched | np.isin(devices.sections[:, 1], devices.sections[between_buses])
-    is_asked = devices.grid.nodes.implies_breakers[devices.sections[:, 1]]
-    implied = ~between_buses & (everywhere | is_asked | (at_bare_ends & ~is_drawn))
-    devices.by_hand[implied & ~devices.interrupts] = False
-    for flags in (devices.switched, devices.interrupts, devices.recloses):
-        flags |= implied
 
 
 def has_drawn_breakers(grid: Grid, breakers: Mapping[Place, float]) -> bool:

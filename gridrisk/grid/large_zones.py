@@ -7,11 +7,11 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Ints
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
-from gridrisk.grid.devices import Place, lay_devices
+from gridrisk.grid.devices import Place, has_drawn_breakers, lay_devices
+from gridrisk.grid.implied import FEW_LINES, imply_breakers
 from gridrisk.grid.model import TRANSMISSION_KV
 from gridrisk.grid.zones import Reach, Zones
 
-_FEW_LINES = 4  # as in a tapped circuit
 _MANY_LINES = 150
 
 
@@ -33,9 +33,9 @@ class _Contents:
         pairs = np.unique(label[: len(grid.nodes)][in_feeder] * len(label) + grid.feeder[in_feeder])
         feeders = np.bincount(pairs // len(label), minlength=len(label))
         is_large = (self.lines > _MANY_LINES) | (self.load_mw > 0.5 * self.load_mw.sum())
-        self.of_transmission: Bools = np.bincount(zone, line_kv >= TRANSMISSION_KV, len(label)) > _FEW_LINES
-        self.across_levels: Bools = (self.lines > _FEW_LINES) & (highest_kv > 2 * lowest_kv)
-        self.of_feeders: Bools = (self.lines > _FEW_LINES) & (feeders > 1) & is_large
+        self.of_transmission: Bools = np.bincount(zone, line_kv >= TRANSMISSION_KV, len(label)) > FEW_LINES
+        self.across_levels: Bools = (self.lines > FEW_LINES) & (highest_kv > 2 * lowest_kv)
+        self.of_feeders: Bools = (self.lines > FEW_LINES) & (feeders > 1) & is_large
 
 
 def large_zone_warnings(zones: Zones, breakers: Mapping[Place, float]) -> list[Note]:
@@ -61,7 +61,9 @@ def large_zone_warnings(zones: Zones, breakers: Mapping[Place, float]) -> list[N
         if np.all(
             zones.grid.feeder < 0
         ):  # either setting would also put a breaker on every section of a feeder
-            implied = _Contents(Zones(lay_devices(zones.grid, breakers, implied=True)))
+            devices = lay_devices(zones.grid, breakers)
+            imply_breakers(devices, has_drawn_breakers(zones.grid, breakers), True)
+            implied = _Contents(Zones(devices))
             helps = implied.lines[implied.of_transmission].sum() < found.lines[found.of_transmission].sum()
             remedy += ", or set " + (
                 "implied_breakers = true" if helps else 'protection = "element" if each has them'

@@ -74,6 +74,7 @@ class Branches(Rows):
     shift_rad: Floats
     rating_mw: Floats  # times its series
     rating_series: Ints
+    circuits: Ints  # side by side, as pandapower's `parallel`
     closed: Bools  # false for a tie: a branch that an open switch keeps from conducting
     in_service: Bools
 

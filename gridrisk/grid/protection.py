@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from gridrisk.core.errors import InputError, Problem
+import numpy as np
+
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
-from gridrisk.grid.devices import Place, has_drawn_breakers, lay_devices
+from gridrisk.grid.devices import Place, SwitchingDevices, has_drawn_breakers, lay_devices
+from gridrisk.grid.implied import Implied, imply_breakers
 from gridrisk.grid.large_zones import large_zone_warnings
 from gridrisk.grid.model import Grid
 from gridrisk.grid.zones import Zones
@@ -36,11 +39,14 @@ def choose_protection(
     positions = [position for position, asset in enumerate(assets) if asset.equipment.is_breaker]
     breakers = {place_of(assets[position]): conditions[position].stuck_probability for position in positions}
     drawn = has_drawn_breakers(grid, breakers)
+    devices = lay_devices(grid, breakers)
+    assumed = imply_breakers(devices, drawn, settings.implied_breakers)
     mode, why = str(settings.protection), "as set"
     if mode == "auto":
-        mode, why = _automatic(grid, assets, drawn, bool(breakers) or bool(settings.implied_breakers))
+        listed = bool(breakers) or bool(settings.implied_breakers)
+        mode, why = _automatic(grid, assets, drawn, listed, bool(assumed.heads.any()))
     implied = not drawn if settings.implied_breakers is None else settings.implied_breakers
-    zones = Zones(lay_devices(grid, breakers, implied), spreads=mode == "zones")
+    zones = Zones(devices, spreads=mode == "zones")
     warnings = []
     if mode == "element":
         choice = Note(
@@ -62,14 +68,37 @@ def choose_protection(
         where = "breakers and fuses"
         if implied:
             where += ", with a breaker implied at each branch end" + (" of the other buses" if drawn else "")
+            where += ", except along radial feeders" if assumed.heads.any() else ""
         elif grid.nodes.implies_breakers.any():
             where += ", with a breaker implied at each branch end of the buses marked implied_breakers"
         choice = Note(Code.METHOD, f"Protection is by zones ({why}): a fault spreads to the {where}.")
-        warnings += large_zone_warnings(zones, breakers)
+        warnings += _assumption_warnings(devices, assumed) + large_zone_warnings(zones, breakers)
     return Protection(mode, zones, _breakers_by_device(zones, assets, positions), choice, tuple(warnings))
 
 
-def _automatic(grid: Grid, assets: Sequence[Asset], drawn: bool, listed: bool) -> tuple[str, str]:
+def _assumption_warnings(devices: SwitchingDevices, assumed: Implied) -> list[Note]:
+    def names(chosen: np.ndarray) -> str:
+        return some_of(map(devices.name, np.flatnonzero(chosen).tolist()), most=4)
+
+    texts = []
+    if assumed.heads.any():
+        texts.append(
+            "The network has no breaker or fuse, so each radial feeder is taken to have one breaker, at its head: "
+            f"{names(assumed.heads)}. A fault interrupts the whole feeder, until a crew has cut off the branch after "
+            "switching_h. Draw its protection as switches of type CB, recloser or fuse; or set implied_breakers = "
+            "true for a breaker at every branch end."
+        )
+    if assumed.bays.any():
+        texts.append(
+            f"{assumed.bays.sum():,} transmission bays have no breaker drawn, so that one fault would trip many lines. "
+            f"Each is taken to have one: {names(assumed.bays)}. If they have none, set implied_breakers = false."
+        )
+    return [Note(Code.PROTECTION_ASSUMED, text) for text in texts]
+
+
+def _automatic(
+    grid: Grid, assets: Sequence[Asset], drawn: bool, listed: bool, has_feeders: bool
+) -> tuple[str, str]:
     if drawn:
         return "zones", "chosen because the network has breakers or fuses"
     if listed:
@@ -79,6 +108,8 @@ def _automatic(grid: Grid, assets: Sequence[Asset], drawn: bool, listed: bool) -
     timed = any(a.equipment.own_switching_h is not None and not a.generic for a in assets)
     if timed and not grid.branches.closed.all():
         return "zones", "chosen because the network has open ties, and the fleet has switching times"
+    if has_feeders:
+        return "zones", "chosen because the network has radial feeders"
     return "element", "chosen because no switch is of type CB or fuse"
 
 

@@ -14,7 +14,7 @@ class GridSettings(Section):
         description="element: a fault removes only its element; zones: it spreads to breakers and fuses",
     )
     implied_breakers: bool | None = Field(
-        None, description="assume a breaker at branch ends without one; by default, if the net has no breaker"
+        None, description="assume a breaker at branch ends without one; by default, where the net needs one"
     )
     ratings: Literal["enforce", "relax", "ignore"] = Field(
         "enforce", description="relax: lift those that the intact network exceeds; ignore: no branch limits"

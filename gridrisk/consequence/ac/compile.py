@@ -9,13 +9,14 @@ import numpy as np
 from gridrisk.consequence.ac.checker import AcChecker
 from gridrisk.consequence.ac.compile_machines import compile_machines
 from gridrisk.consequence.ac.compile_powers import compile_powers
-from gridrisk.consequence.ac.compile_wiring import Element, compile_wiring, rated_voltages
+from gridrisk.consequence.ac.compile_wiring import Element, compile_wiring, dead_end_charging, rated_voltages
 from gridrisk.consequence.ac.model import AcModel
 from gridrisk.consequence.ac.outcome import AcOutcome
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.grid.flow_options import unfollowed_options
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.settings.grid import GridSettings
@@ -34,10 +35,11 @@ def compile_ac(
     """The model, warnings and assumptions. The transformers in `regulating` do so even with no controller."""
     tables = NetTables(net)
     tables.assumptions.append(_METHOD)
+    tables.warnings += unfollowed_options(net, is_ac=True)
     wards = np.flatnonzero(tables.in_service("xward"))
     low, high = _voltage_limits(tables, settings)
     wiring, regulators = compile_wiring(tables, grid, wards, regulating, (low + high) / 2)
-    controls, fixed, schedule = compile_powers(tables, grid)
+    controls, fixed, schedule = compile_powers(tables, grid, dead_end_charging(tables, grid))
     others = len(wiring.position) - len(low)
     model = AcModel(
         wiring,

@@ -7,6 +7,7 @@ import numpy as np
 
 from gridrisk.consequence.ac.model import AMPLE_MW, NONE, Controls, FixedPowers, Schedule
 from gridrisk.core.arrays import Bools, Complexes, Floats, Ints
+from gridrisk.grid.flow_options import flow_options
 from gridrisk.grid.model import CONSTANT, Grid, Rows
 from gridrisk.grid.net_tables import NetTables, stacked
 
@@ -49,6 +50,7 @@ def _taken(tables: NetTables) -> Iterator[tuple[str, Complexes]]:
         tables.refuse(
             "load", z + i > 1 + 1e-9, f"const_z_{part}_percent", "with const_i, over 100", "Correct it"
         )
+        z, i = np.array([z, i]) * flow_options(tables.net).voltage_depend_loads
         return np.column_stack([1 - z - i, i, z])
 
     load = power("load", "p_mw", "q_mvar")[:, None]
@@ -73,14 +75,21 @@ def _taken(tables: NetTables) -> Iterator[tuple[str, Complexes]]:
     yield "storage", np.outer(power("storage", "p_mw", "q_mvar"), _CONSTANT_POWER)
 
 
-def compile_powers(tables: NetTables, grid: Grid) -> tuple[Controls, FixedPowers, Schedule]:
-    """An element keeps its ratio of Q to P. Where it has none, or is a shunt or a store, its Q is fixed."""
+def compile_powers(
+    tables: NetTables, grid: Grid, charging: tuple[Ints, Complexes]
+) -> tuple[Controls, FixedPowers, Schedule]:
+    """An element keeps its ratio of Q to P. Where it has none, or is a shunt or a store, its Q is fixed.
+
+    `charging` has further shunts, as nodes and admittances.
+    """
     sources, demands = grid.sources, grid.demands
     given = np.outer(np.ones(len(sources), complex), _CONSTANT_POWER)
     taken = np.outer(np.ones(len(demands), complex), _CONSTANT_POWER)
     nominal_mw = np.array(demands.p_mw)
-    parts: list[dict[str, Any]] = []
-    triples = [np.zeros((0, 3), complex)]
+    parts: list[dict[str, Any]] = [
+        {"node": charging[0], "resource": NONE, "series": CONSTANT, "keep": np.ones(len(charging[0]), bool)}
+    ]
+    triples = [np.outer(-charging[1].conj(), _CONSTANT_IMPEDANCE)]
     for table, triple in _taken(tables):
         index, node = tables.table(table).index, tables.nodes(table, "bus")
         p_mw = triple.real.sum(axis=1)

@@ -1,6 +1,7 @@
 """Branch admittances and tap changers, from pandapower's own branch parameters."""
 
 import copy
+from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -11,12 +12,12 @@ from gridrisk.consequence.dc.factors import elimination_order
 from gridrisk.core.arrays import Complexes, Floats, Ints
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.grid.flow_options import flow_options
 from gridrisk.grid.model import Grid
 from gridrisk.grid.net_tables import NetTables
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches
 
 Element = tuple[str, int]
-_SWITCH_R_PER_X = 2.0
 _BAND_BEYOND_HALF_STEP_PU = 1e-3
 _MOST_POSITIONS = 200
 
@@ -53,6 +54,7 @@ def compile_wiring(
         regulator[branches.rows_of[each.element]] = number
     tapped = np.flatnonzero(regulator != NONE)
     stub_node, stub_admittance = _stubs(grid, admittance)
+    stub_admittance *= not flow_options(tables.net).neglect_open_switch_branches
     wiring = Wiring(
         position=elimination_order(nodes + len(wards), from_node, to_node),
         from_node=from_node,
@@ -97,7 +99,8 @@ def _admittances(net: Any, grid: Grid) -> tuple[Complexes, Complexes]:
     from pandapower.pypower.makeYbus import branch_vectors
 
     branches = grid.branches
-    impedance = (1j + _SWITCH_R_PER_X * (branches.table == "switch")) * (1 / branches.susceptance_mw)
+    r_per_x = flow_options(net).switch_rx_ratio
+    impedance = (1j + r_per_x * (branches.table == "switch")) * (1 / branches.susceptance_mw)
     admittance = _series_only(impedance)
     for table, matrix in pandapower_branches(net).items():
         here = np.flatnonzero(branches.table == table)
@@ -128,6 +131,29 @@ def _stubs(grid: Grid, admittance: Complexes) -> tuple[Ints, Complexes]:
     return node, shunt
 
 
+def dead_end_charging(tables: NetTables, grid: Grid) -> tuple[Ints, Complexes]:
+    """Return the node and the admittance of each live line whose other bus is out of service, and so is no branch."""
+    from pandapower.pypower.idx_brch import BR_STATUS
+    from pandapower.pypower.makeYbus import branch_vectors
+
+    start, end = tables.nodes("line", "from_bus"), tables.nodes("line", "to_bus")
+    is_live, switches = grid.nodes.in_service, grid.switches
+    node, is_open = (
+        np.where(is_live[start], start, end),
+        ~switches.closed & (switches.element_table == "line"),
+    )
+    opened = set(zip(switches.element_index[is_open].tolist(), switches.node[is_open].tolist(), strict=True))
+    rows = np.flatnonzero(tables.in_service("line") & (is_live[start] != is_live[end]))
+    rows = rows[[(tables.table("line").index[row], node[row]) not in opened for row in rows]]
+    if not len(rows):
+        return node[rows], np.zeros(0, complex)
+    matrix = np.nan_to_num(pandapower_branches(tables.net)["line"][rows])
+    matrix[:, BR_STATUS] = 1
+    with np.errstate(divide="ignore", invalid="ignore"):  # a line with no impedance
+        to_to, from_from, from_to, to_from = branch_vectors(matrix, len(rows))
+        return node[rows], np.nan_to_num(from_from - from_to * to_from / to_to) * tables.net.sn_mva
+
+
 def _by_position(net: Any, grid: Grid, regulators: list[_Regulator], tapped: Ints) -> Complexes:
     """One position beyond the last is filled, so that the last can be interpolated too."""
     positions = int(max((each.last for each in regulators), default=-2)) + 2
@@ -147,12 +173,18 @@ def _controllers(tables: NetTables) -> dict[Element, Any]:
 
     frame = tables.table("controller")
     running = frame["object"][tables.in_service("controller")] if len(frame) else []
-    return {
-        (controller.element, int(index)): (controller, number)
+    pairs = [
+        ((controller.element, int(index)), (controller, number))
         for controller in running
         if isinstance(controller, DiscreteTapControl | ContinuousTapControl)
         for number, index in enumerate(np.atleast_1d(controller.element_index))
-    }
+    ]
+    if shared := [
+        "{}:{}".format(*key) for key, count in Counter(key for key, _ in pairs).items() if count > 1
+    ]:
+        text = f"{some_of(shared)}: several tap controllers act on it, and only the last is followed."
+        tables.warnings.append(Note(Code.ELEMENT_SIMPLIFIED, text))
+    return dict(pairs)
 
 
 def _regulators(
@@ -171,7 +203,7 @@ def _regulators(
             Note(
                 Code.ASSET_WITHOUT_EFFECT,
                 f"{some_of(unfit)}: cannot regulate, so a locked tap changes nothing. It needs tap_side, tap_min, "
-                'tap_max, tap_neutral, tap_step_percent and tap_changer_type = "Ratio".',
+                'tap_max, tap_neutral, tap_step_percent and tap_changer_type = "Ratio", or a table with every position.',
             )
         )
     by_default = ["{}:{}".format(*each.element) for each in found if each.element not in controllers]
@@ -186,6 +218,19 @@ def _regulators(
     return found
 
 
+def _tabled_step_percent(tables: NetTables, table: str, row: int, first: float, last: float) -> float:
+    """Return the mean step of a tap changer that follows a table; NaN if the table lacks one of its positions."""
+    steps = tables.table("trafo_characteristic_table").reindex(
+        columns=["id_characteristic", "step", "voltage_ratio"]
+    )
+    steps = steps.astype(float)
+    own = steps[steps.id_characteristic == tables.numbers(table, "id_characteristic_table")[row]]
+    ratio = own.drop_duplicates("step").set_index("step").voltage_ratio
+    if not 1 <= last - first <= _MOST_POSITIONS or ratio.reindex(np.arange(first, last + 1)).isna().any():
+        return np.nan
+    return float(100 * (ratio[last] - ratio[first]) / (last - first))
+
+
 def _regulator(tables: NetTables, element: Element, controlled: Any, middle_pu: Floats) -> _Regulator | None:
     table, row = element[0], tables.table(element[0]).index.get_loc(element[1])
     first, last, neutral, now, percent, degree = (
@@ -194,6 +239,13 @@ def _regulator(tables: NetTables, element: Element, controlled: Any, middle_pu: 
     )
     tap_side = tables.texts(table, "tap_side")[row]
     changes_ratio = tables.texts(table, "tap_changer_type")[row] in ("Ratio", "Symmetrical", "Tabular")
+    if tables.flags(table, "tap_dependency_table", False)[row]:
+        percent, degree, neutral, changes_ratio = (
+            _tabled_step_percent(tables, table, row, first, last),
+            0,
+            first,
+            True,
+        )
     has_steps = 1 <= last - first <= _MOST_POSITIONS and abs(percent) > 0 and np.isfinite(neutral)
     if not (changes_ratio and has_steps and tap_side in WINDINGS):
         return None
