@@ -12,6 +12,7 @@ from gridrisk.files.formats import foreign, native
 from gridrisk.files.formats.cgmes import read_cgmes
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.matpower import read_matpower
+from gridrisk.files.formats.net_workbook import read_net_workbook
 from gridrisk.files.formats.powsybl import read_by_powsybl
 from gridrisk.files.formats.read_net import ReadNet, cause_of, need
 from gridrisk.files.formats.vetting import UnsafeContentError
@@ -22,7 +23,7 @@ _PICKLES = (".p", ".pkl", ".pickle")
 _FROM_PYTHON = "If you trust the file, open it with pandapower yourself and pass the net to gridrisk.assess"
 _READERS: dict[str, Callable[[Path], ReadNet]] = {
     ".json": native.read_json,
-    ".xlsx": native.read_excel,
+    **dict.fromkeys((".xlsx", ".xls", ".ods"), read_net_workbook),
     **dict.fromkeys((".db", ".sqlite", ".sqlite3"), native.read_sqlite),
     **dict.fromkeys((".m", ".mat"), read_matpower),
     **dict.fromkeys((".raw", ".rawx", ".uct", ".ucte", ".xiidm"), read_by_powsybl),

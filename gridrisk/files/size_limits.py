@@ -1,6 +1,10 @@
 """How large an input may be. The limits are far above real use, and are checked before the work."""
 
+import struct
 import zipfile
+import zlib
+from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 
 from gridrisk.core.errors import InputError, Problem, suggest
@@ -13,6 +17,14 @@ MOST_ROWS = 5_000_000
 MOST_COLUMNS = 20_000
 MOST_CELLS = 100_000_000
 MOST_NESTING = 100
+MOST_MEMBERS = 10_000  # of an archive, with all those of the archives in it
+MOST_ARCHIVE_DEPTH = 4
+MOST_STYLES = 300_000  # Excel itself allows 65,490 for cells
+MOST_PACKING = 200  # times; tables and models pack by 5 to 50
+MOST_IMPLIED_CELLS = 10_000_000  # empty or repeated ones, beyond 20 for each that the file holds
+_IMPLIED_PER_WRITTEN = 20
+_FREELY_PACKED_BYTES = 20 * MEGABYTE
+_MAT_HEADER_BYTES, _MAT_COMPRESSED = 128, 15
 
 
 def refusal(file: object, message: str, remedy: str = "") -> InputError:
@@ -34,13 +46,63 @@ def check_file(path: Path, most_bytes: int = MOST_FILE_BYTES) -> None:
             path, f"the file cannot be opened ({error})", "Check its name and permissions"
         ) from None
     _check_bytes(path, "the file has", path.stat().st_size, most_bytes)
-    if zipfile.is_zipfile(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                unpacked = sum(member.file_size for member in archive.infolist())
-        except zipfile.BadZipFile:
-            raise refusal(path, "the file is damaged", "Save or export it again") from None
-        _check_bytes(path, "the file unpacks to", unpacked, MOST_UNPACKED_BYTES)
+    try:
+        _check_unpacked(
+            path, _archive_sizes(path, path, 1) if zipfile.is_zipfile(path) else _matlab_sizes(path)
+        )
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
+        raise refusal(path, f"the file is damaged or locked ({error})", "Save or export it again") from None
+
+
+def _check_unpacked(path: Path, sizes: Iterator[int]) -> None:
+    """Refuse a file as soon as the parts that it holds pass a limit, so that no more are unpacked."""
+    unpacked, packed = 0, path.stat().st_size
+    for count, size in enumerate(sizes, 1):
+        unpacked += size
+        _check_bytes(path, "the file unpacks to at least", unpacked, MOST_UNPACKED_BYTES)
+        if count > MOST_MEMBERS:
+            found = f"it holds more files than the limit of {MOST_MEMBERS:,}"
+            raise refusal(path, found, "Pack only those that the study needs")
+        if unpacked > max(_FREELY_PACKED_BYTES, MOST_PACKING * packed):
+            found = f"the file unpacks to more than the limit of {MOST_PACKING} times its size, as no real data do"
+            raise refusal(path, found, "Unpack it; or, if it is a workbook, copy its values into a new one")
+
+
+def _archive_sizes(path: Path, source: Path | BytesIO, depth: int) -> Iterator[int]:
+    """Yield the size of each member, and then of all that it holds if it is an archive too."""
+    if depth > MOST_ARCHIVE_DEPTH:
+        raise refusal(
+            path, f"its archives are nested deeper than the limit of {MOST_ARCHIVE_DEPTH}", "Unpack it"
+        )
+    with zipfile.ZipFile(source) as archive:
+        for member in archive.infolist():
+            yield member.file_size
+            if member.filename.lower().endswith(".zip") and not member.filename.startswith("__MACOSX"):
+                yield from _archive_sizes(path, BytesIO(archive.read(member)), depth + 1)
+
+
+def _matlab_sizes(path: Path) -> Iterator[int]:
+    """Yield the size that each compressed variable of a .mat file declares. Other files have none."""
+    with path.open("rb") as file:
+        order = {b"IM": "<", b"MI": ">"}.get(file.read(_MAT_HEADER_BYTES)[-2:])
+        while order and path.suffix.lower() == ".mat" and len(tag := file.read(8)) == 8:
+            kind, size = struct.unpack(order + "II", tag)
+            following = file.tell() + size
+            if kind == _MAT_COMPRESSED:
+                inner = zlib.decompressobj().decompress(file.read(min(size, 4096)), 8)
+                yield struct.unpack(order + "II", inner.ljust(8, b"\0"))[1]
+            file.seek(following)
+
+
+def check_density(file: str, cells: int, written: int, farthest: str) -> None:
+    """Refuse a table that spans far more cells than the file holds. `farthest` names the cell that widens it."""
+    if cells > MOST_IMPLIED_CELLS + _IMPLIED_PER_WRITTEN * written:
+        found = f"the table spans more empty or repeated cells than the limit of {MOST_IMPLIED_CELLS:,}"
+        raise refusal(
+            file,
+            found,
+            "Remove any stray cells far from the table" + f", such as {farthest}" * bool(farthest),
+        )
 
 
 def check_shape(file: str, rows: int, columns: int) -> None:

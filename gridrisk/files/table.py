@@ -10,12 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast
 
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.encoding import with_code_page
 from gridrisk.files.size_limits import check_file
 from gridrisk.files.table_cells import Cells, frame_cells, text_cells
-from gridrisk.files.table_dates import DateReader
+from gridrisk.files.table_dates import DateReader, typed_year
 from gridrisk.files.table_header import key_of, near_misses, text_of
-from gridrisk.files.table_numbers import NumberReader
+from gridrisk.files.table_numbers import NumberReader, Unreadable
 from gridrisk.files.table_workbook import is_workbook, workbook_cells
 from gridrisk.settings.reading import ReadingSettings
 
@@ -155,6 +156,19 @@ class Table:
                 (self._numeric if column.type in ("number", "integer") else self._dated).append(cells)
         for column, cells in zip(columns, raw, strict=True):
             self._values[column.name] = self._typed(column, cells)
+            if column.type == "date":
+                self._name_typed_years(column.name)
+
+    def _name_typed_years(self, column: str) -> None:
+        """Warn of dates that a spreadsheet may have made of years, before it saved them as text."""
+        days = {row: day for row, day in zip(self.rows, self[column], strict=True) if day and typed_year(day)}
+        if days:
+            first = next(iter(days.values()))
+            text = (
+                f"{self.file}, column {self._headers[column]}, row {some_of(days)}: {first} is how a spreadsheet shows "
+                f"the year {typed_year(first)}, typed into a date cell. It is read as 1905: if that is wrong, correct it."
+            )
+            self.warnings.append(Note(Code.ASSET_DATA, text))
 
     def rename(self, other: str, column: Column) -> None:
         """Takes one of `others` as this column."""
@@ -167,7 +181,7 @@ class Table:
 
     def number_or_word(self, column: str, cell: Any) -> float | str:
         """A cell of `others` that is a number or, if it has no digit, a word."""
-        if isinstance(cell, str) and not any(map(str.isdigit, cell)):
+        if isinstance(cell, str) and not any(map(str.isdigit, cell)) and not isinstance(cell, Unreadable):
             return cell.casefold()
         try:
             return self._number(cell)
@@ -195,6 +209,8 @@ class Table:
                 value = None
             elif type(cell) is plain and abs(cast(float, cell)) < 1e15:
                 value = cell
+            elif isinstance(cell, Unreadable):
+                value = cell.problem()
             elif not isinstance(cell, str):
                 value = convert(cell)
             elif (value := done.get(cell)) is None:

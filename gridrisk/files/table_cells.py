@@ -13,8 +13,9 @@ from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Note
 from gridrisk.files.encoding import read_text
 from gridrisk.files.header_rows import header_of
-from gridrisk.files.size_limits import check_shape, refusal
+from gridrisk.files.size_limits import check_density, check_shape, refusal
 from gridrisk.files.table_header import HEADER_SEARCH_ROWS, find_header, text_of
+from gridrisk.files.table_numbers import Unreadable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,7 +122,7 @@ def row_cells(
     if not any(header):
         raise refusal(file, "the table is empty", "Give a header row, and a row for each entry")
     width = len(header)
-    numbers, padded = array("q"), []
+    numbers, padded, written = array("q"), [], 0
     cells = Cells(file, header, header_row, numbers, [[] for _ in header])
     shared: list[dict[str, str]] = [{} for _ in header]
     while chunk := list(islice(below, _CHUNK_ROWS)):
@@ -136,11 +137,13 @@ def row_cells(
             if len(row) > width:
                 padded.append((number, len(row)))
             numbers.append(number)
+            written += len(row)
             kept.append(row[:width] + [None] * (width - len(row)))
         check_shape(file, len(numbers), width)
+        check_density(file, len(numbers) * width, written, "")
         for column, seen, new in zip(cells.columns, shared, zip(*kept, strict=True), strict=False):
             if len(seen) < _MOST_SHARED_CELLS:  # a word that fills a column is stored once
-                column += [seen.setdefault(cell, cell) if isinstance(cell, str) else cell for cell in new]
+                column += [seen.setdefault(cell, cell) if type(cell) is str else cell for cell in new]
             else:
                 column += new
     if separator == "," and (len(padded) < len(numbers) or len({size for _, size in padded}) > 1):
@@ -150,7 +153,8 @@ def row_cells(
 
 
 def _trimmed(cell: Any) -> Any:
-    return (cell.strip().strip("\u200b\ufeff") or None) if isinstance(cell, str) else cell
+    is_text = isinstance(cell, str) and not isinstance(cell, Unreadable)
+    return (cell.strip().strip("\u200b\ufeff") or None) if is_text else cell
 
 
 def _is_blank(row: list[Any]) -> bool:

@@ -9,7 +9,9 @@ from numbers import Real
 from gridrisk.core.errors import InputError, Problem
 
 _FIRST_YEAR, _LAST_YEAR = 1800, 2200
-_EXCEL_EPOCH = datetime(1899, 12, 30)
+EXCEL_EPOCH = datetime(1899, 12, 30)
+TYPED_YEARS = range(1900, 2101)  # in a date cell, these show as days of 1905
+_DAYS_TO_1904 = 1462
 _EXCEL_DAYS = (10_000, 80_000)  # 1927 to 2119; a smaller number is more likely a mistyped year
 _MONTH_STEMS = (  # English, German, French, Spanish, Ukrainian, Russian
     "jan|jän|ene|січ|янв",
@@ -33,6 +35,16 @@ _NOISE = re.compile(r"(?<=\d)(?:st|nd|rd|th)\b|^(?:mon|tue|wed|thu|fri|sat|sun)[
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?")
 _ORDERS = ("dmy", "mdy", "ymd")
 _LONGEST = 64
+
+
+class NumberIn1904Book(float):
+    """A number in a workbook that counts its days from 1904. It matters only if the number stands for a date."""
+
+
+def typed_year(day: date) -> int | None:
+    """Return the year that a spreadsheet shows as this day of 1905 if it is typed into a date cell; else None."""
+    number = (day - EXCEL_EPOCH.date()).days
+    return number if number in TYPED_YEARS else None
 
 
 def split_clock(text: str) -> tuple[str, timedelta, str]:
@@ -74,7 +86,8 @@ def _from_number(number: float) -> datetime | None:
     if _FIRST_YEAR <= number <= _LAST_YEAR and number == int(number):
         return datetime(int(number), 1, 1)
     if _EXCEL_DAYS[0] <= number <= _EXCEL_DAYS[1]:
-        return _EXCEL_EPOCH + timedelta(minutes=round(number * 1440))
+        days = number + _DAYS_TO_1904 * isinstance(number, NumberIn1904Book)
+        return EXCEL_EPOCH + timedelta(minutes=round(days * 1440))
     if 1e7 <= number < 1e8 and number == int(number):
         digits = str(int(number))
         return _day(digits[:4], digits[4:6], digits[6:])
@@ -110,7 +123,8 @@ class DateReader:
             return cell
         if isinstance(cell, date):
             return datetime.combine(cell, time())
-        moment = _from_number(float(cell)) if isinstance(cell, Real) else self._from_text(str(cell))
+        number = cell if isinstance(cell, float) else float(cell) if isinstance(cell, Real) else None
+        moment = self._from_text(str(cell)) if number is None else _from_number(number)
         if moment is None:
             raise InputError(
                 Problem(f"{str(cell)[:80]!r} is not a date", "Write it as 2020-04-23, or as a year")

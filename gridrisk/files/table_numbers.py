@@ -22,6 +22,20 @@ _LONGEST = 64
 class ShownAsPercent(float):
     """A workbook stores 5 % as 0.05, and a column that counts in percent needs the 5."""
 
+    @property
+    def percent(self) -> float:
+        return float(f"{100 * self:.15g}")  # 100 * 1.1 is not quite 110
+
+
+class Unreadable(str):
+    """A workbook's error value, or its formula that was never computed. It must not pass for text or for empty."""
+
+    def problem(self) -> Problem:
+        if self.startswith("="):
+            remedy = "Open the workbook in a spreadsheet, let it calculate, and save it; or give the value"
+            return Problem(f"the formula {self[:80]} was never computed", remedy)
+        return Problem(f"the cell holds the error {self}", "Correct it, or empty it")
+
 
 def _readings(text: str) -> dict[str, str]:
     """The number in Python's spelling, under each decimal mark that fits it."""
@@ -46,8 +60,10 @@ class NumberReader:
         self._seen: set[str] | None = None
 
     def __call__(self, cell: object, in_percent: bool = False) -> float:
+        if isinstance(cell, Unreadable):
+            raise InputError(cell.problem())
         if isinstance(cell, Real) and not isinstance(cell, bool | np.bool_):
-            value = float(cell) * (100 if in_percent and isinstance(cell, ShownAsPercent) else 1)
+            value = cell.percent if in_percent and isinstance(cell, ShownAsPercent) else float(cell)
         else:
             text = str(cell)
             spelling = self._spelling(text)

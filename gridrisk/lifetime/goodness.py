@@ -14,6 +14,7 @@ from gridrisk.lifetime.fitting import refit
 from gridrisk.lifetime.laws import Floats, LifeLaw, Lognormal, Weibull
 
 TESTS = ("Kolmogorov", "Cramer-von Mises", "Anderson-Darling", "Kuiper", "Watson", "Zhang", "chi-square")
+MOST_REPLICATES = 100_000
 CHI_SQUARE_FAILURES = 50
 _EDGE = 1e-12
 
@@ -83,6 +84,9 @@ def goodness_of_fit(
     """Tests `law`, which must be the most likely one of its family. Chi-square needs 50 failures."""
     if replicates < 19:
         raise InputError(f"{replicates} replicates cannot show a p-value of 0.05; use 19 at least")
+    if replicates > MOST_REPLICATES:
+        found = f"{replicates:,} replicates are more than the limit of {MOST_REPLICATES:,}"
+        raise InputError(Problem(found, "Use fewer: 9,999 give a p-value of 0.05 to within 0.002"))
     complete = data.failures == len(data) and not data.late_entries
     observed = statistics(_uniform_scores(data, law, complete))
     censoring, rng = _Censoring(data), np.random.default_rng(seed)

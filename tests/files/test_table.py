@@ -175,10 +175,6 @@ def test_two_fitting_sheets_need_a_choice(tmp_path):
 
 
 def test_limits(tmp_path, read, monkeypatch):
-    book = openpyxl.Workbook()
-    book.active["A1"], book.active["XFD1048576"] = "id", "stray"
-    book.save(tmp_path / "far.xlsx")
-    assert "limit" in message_of(read_table, tmp_path / "far.xlsx", COLUMNS)
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet", bytes(2 * limits.MEGABYTE))
     monkeypatch.setattr(limits, "MOST_UNPACKED_BYTES", limits.MEGABYTE)

@@ -10,7 +10,6 @@ from pathlib import Path
 from gridrisk.core.errors import some_of
 from gridrisk.files.size_limits import MEGABYTE, MOST_UNPACKED_BYTES, refusal
 
-_MOST_ARCHIVE_DEPTH = 4
 _HEAD_BYTES = 20_000
 _DRAWINGS = re.compile(rb"profile>[^<]*(?:DiagramLayout|Dynamics)")
 _NODE_USED = re.compile(
@@ -25,7 +24,7 @@ def model_parts(source: str, files: list[Path]) -> list[bytes]:
     parts: dict[bytes, None] = {}
     size = 0
     for file in files:
-        for part in _unpacked(source, file.name, file.read_bytes(), 0):
+        for part in _unpacked(file.name, file.read_bytes()):
             if (size := size + len(part)) > MOST_UNPACKED_BYTES:
                 found = f"the model unpacks to more than {MOST_UNPACKED_BYTES // MEGABYTE:,} MB"
                 raise refusal(source, found, "Remove the profiles that the study does not need")
@@ -39,19 +38,15 @@ def model_parts(source: str, files: list[Path]) -> list[bytes]:
     return list(parts)
 
 
-def _unpacked(source: str, name: str, content: bytes, depth: int) -> Iterator[bytes]:
+def _unpacked(name: str, content: bytes) -> Iterator[bytes]:
+    """Yield the XML files in this one. `check_file` has held its archives to the limits."""
     if name.lower().endswith(".xml"):
         yield content
     elif name.lower().endswith(".zip"):
         with zipfile.ZipFile(BytesIO(content)) as archive:
-            if (
-                depth >= _MOST_ARCHIVE_DEPTH
-                or sum(m.file_size for m in archive.infolist()) > MOST_UNPACKED_BYTES
-            ):
-                raise refusal(source, f"the archive {name} is too deeply nested, or too large", "Unpack it")
             for member in sorted(archive.namelist()):
                 if not member.startswith("__MACOSX"):
-                    yield from _unpacked(source, member, archive.read(member), depth + 1)
+                    yield from _unpacked(member, archive.read(member))
 
 
 def version_of(parts: list[bytes]) -> str:

@@ -9,7 +9,6 @@ from gridrisk.files.encoding import read_text
 from gridrisk.files.formats.read_net import ReadNet
 from gridrisk.files.formats.vetting import vet_cell, vet_json
 from gridrisk.files.size_limits import refusal
-from gridrisk.files.table_workbook import scan_sheets
 
 
 def read_json(path: Path) -> ReadNet:
@@ -25,25 +24,6 @@ def read_json(path: Path) -> ReadNet:
     if not isinstance(data, dict) or not ("bus" in data or data.get("_class") == "pandapowerNet"):
         return ReadNet(None)
     return ReadNet(pandapower.from_json_string(text, convert=True))
-
-
-def read_excel(path: Path) -> ReadNet:
-    import pandapower
-    import pandas as pd
-
-    scan_sheets(path)
-    sheets = pd.read_excel(path, sheet_name=None, dtype=object, keep_default_na=False, engine="openpyxl")
-    if "bus" not in sheets:
-        return ReadNet(None)
-    for sheet in sheets.values():
-        for cell in sheet.to_numpy().flat:
-            vet_cell(cell)
-    net = pandapower.from_excel(str(path))
-    for name, sheet in sheets.items():  # pandapower reads the name "007" as 7, and "NA" as empty
-        for column in {"id", "name"}.intersection(sheet.columns):
-            if isinstance(net.get(name), pd.DataFrame) and len(net[name]) == len(sheet):
-                net[name][column] = [None if cell == "" else cell for cell in sheet[column]]
-    return ReadNet(net)
 
 
 def read_sqlite(path: Path) -> ReadNet:

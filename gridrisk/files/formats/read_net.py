@@ -10,6 +10,8 @@ from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.size_limits import refusal
 
+FILES_OWN = "network file"  # the type of the assets whose rates a network file gives
+
 
 @dataclass
 class ReadNet:
