@@ -27,6 +27,7 @@ class Profiles:
     and `powers_mw` replace it; both are keyed by (table, index). For a source, the power is the most
     that it can give in that hour. `rates` shape failure rates, and are keyed by an asset's id, a type, an
     element's table or "all". `ratings` are factors on the rating of a line or a transformer, keyed by (table, index).
+    `outage_rates` are the forced outage rates of units, keyed by an asset's id.
     """
 
     hours: int
@@ -36,3 +37,4 @@ class Profiles:
     years: tuple[WeatherYear, ...] = ()
     rates: Mapping[str, Floats] = field(default_factory=dict)
     ratings: Mapping[tuple[str, int], Floats] = field(default_factory=dict)
+    outage_rates: Mapping[str, Floats] = field(default_factory=dict)

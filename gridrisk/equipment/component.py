@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, ClassVar, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.units import HOURS_PER_YEAR
@@ -17,6 +17,7 @@ from gridrisk.lifetime.laws import Lognormal, Weibull
 
 TEMPORARY_FAULT = "temporary_fault"
 _SHORTEST_FAULT_H = 1 / 3600  # even with switching_h = 0, the lights blink
+ASSUMED_REPAIR_H = 50.0  # assumed, for a forced outage rate that comes without one
 _CATALOGUE = "components"
 _RATE_FIELDS = ("failure_rate_per_year", "failure_rate_per_km_year", "mttf_h", "forced_outage_rate")
 _DERATED_FIELDS = ("derated_fraction", "derated_mttf_h", "derated_repair_h")
@@ -65,6 +66,29 @@ class Component(Equipment):
             return row  # the row needs nothing, and `type` is the owner's own label
         filled = entry(_CATALOGUE, name).filling(row)
         return filled | {field: row.get(field) for field in _RATE_FIELDS if has_rate and field in filled}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _assume_repair(cls, row: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """A forced outage rate alone gives the risk of a shortage. The repair time stays unset, to be told apart."""
+        if (
+            not isinstance(row, Mapping)
+            or not row.get("forced_outage_rate")
+            or row.get("repair_h") is not None
+        ):
+            return validate(row)
+        if str(row.get("type")).casefold() in entries(_CATALOGUE):
+            return validate(row)
+        down, mttf_h = row["forced_outage_rate"], row.get("mttf_h")
+        if isinstance(mttf_h, Real) and isinstance(down, Real) and float(down) < 1:
+            return validate({**row, "repair_h": float(mttf_h) * float(down) / (1 - float(down))})
+        component = validate({**row, "repair_h": ASSUMED_REPAIR_H})
+        component.model_fields_set.discard("repair_h")
+        return component
+
+    @property
+    def repair_is_assumed(self) -> bool:
+        return "repair_h" not in self.model_fields_set
 
     @model_validator(mode="after")
     def _one_rate(self) -> Self:
@@ -199,6 +223,7 @@ class Component(Equipment):
         known = entries(_CATALOGUE).get(self.type.casefold()) if self.type else None
         listed = self._listed()
         assumed = tuple(name for name in known.assumed if name in listed) if known else ()
+        assumed += ("repair_h",) * self.repair_is_assumed
         if law := self._law():
             age, _ = self._by_law(law, service)
             reason = f"{age:.0f} years old, of a mean life of {law.mean:.3g} years"
@@ -209,6 +234,13 @@ class Component(Equipment):
         if self.ageing_percent_per_year:
             reason += f", growing {self.ageing_percent_per_year:g} % a year"
         return Condition(modes, self.units, reason=reason, assumed=assumed)
+
+
+def with_forced_outage_rate(component: Component, rate: float) -> Component:
+    """Return the component with this in the place of whatever rate or life law it had."""
+    return component.model_copy(
+        update=dict.fromkeys((*_RATE_FIELDS, *_LAW_FIELDS)) | {"forced_outage_rate": rate}
+    )
 
 
 def _as_tables_give_it(row: Mapping[str, Any]) -> dict[str, Any]:

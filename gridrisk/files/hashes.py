@@ -57,8 +57,9 @@ def hash_profiles(profiles: Profiles) -> str:
         for (table, index), values in sorted(series.items(), key=lambda item: item[0]):
             digest.update(f"{table} {index} {unit}".encode())
             digest.update(np.ascontiguousarray(values, "<f8").data)
-    for name, values in sorted(profiles.rates.items()):
-        digest.update(f"rate {name}".encode(errors="replace") + np.asarray(values, "<f8").tobytes())
+    for kind, named in (("rate", profiles.rates), ("outage rate", profiles.outage_rates)):
+        for name, values in sorted(named.items()):
+            digest.update(f"{kind} {name}".encode(errors="replace") + np.asarray(values, "<f8").tobytes())
     digest.update(repr(profiles.years).encode() if len(profiles.years) > 1 else b"")
     return digest.hexdigest()
 

@@ -2,13 +2,13 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.arrays import Floats
+from gridrisk.core.arrays import Bools, Floats
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles, WeatherYear
@@ -16,15 +16,16 @@ from gridrisk.files.areas import bus_areas
 from gridrisk.files.profile_clock import FILL_REMEDY, Clock, table_clock
 from gridrisk.files.profile_columns import (
     MOST_PROBLEMS_SHOWN,
+    OUTAGE_RATE,
     RATING,
     SYSTEM,
     Names,
-    Place,
     Series,
-    label_of,
     series_of,
     unit_in,
 )
+from gridrisk.files.profile_join import ProfileFile, joined
+from gridrisk.files.profile_spikes import spike_warnings
 from gridrisk.files.profile_spread import Hourly, own_mw, spread_over_elements
 from gridrisk.files.profile_stamps import is_time_column
 from gridrisk.files.table import Column, Table, read_table
@@ -38,14 +39,6 @@ _LARGEST_RATING_FACTOR = 10.0  # wind and cold seldom double a rating, so more i
 _SAY_UNIT = 'End its name in _mw, _kw or _factor, or set unit = "mw", "kw" or "factor" under [load]'
 
 
-@dataclass(frozen=True)
-class _File:
-    name: str
-    years: tuple[WeatherYear, ...]
-    series: dict[Place, Hourly]
-    warnings: list[Note]
-
-
 def read_profile(
     source: Any,
     net: Any,
@@ -56,20 +49,18 @@ def read_profile(
     """`source` is a path or a DataFrame, several of those, or a Series or array of factors. Returns warnings too."""
     load, reading, areas = load or LoadSettings(), reading or ReadingSettings(), bus_areas(net, area_column)
     names, files, problems = Names(net, areas), [], list[Problem]()
-    for part in _as_tables(source):
+    parts, warnings = _as_tables(source), list[Note]()
+    for number, part in enumerate(parts, 1):
         try:
-            files.append(_read_file(part, net, names, load, reading))
+            label = "the profile" if len(parts) == 1 else f"profile {number}"
+            files.append(_read_file(part, label, net, names, load, reading, warnings))
         except InputError as error:
             problems += error.problems
-    if problems := problems or _disagreements(files):
+    if problems:
         raise InputError(problems)
-    years = _weighted(
-        next((f.years for f in files if f.years[0].name != "1"), files[0].years), load.year_weights
-    )
-    profiles, warnings = spread_over_elements(
-        net, areas, years, {p: s for f in files for p, s in f.series.items()}
-    )
-    return profiles, [warning for file in files for warning in file.warnings] + warnings
+    years, series, of_joining = joined(files)
+    profiles, of_spreading = spread_over_elements(net, areas, _weighted(years, load.year_weights), series)
+    return profiles, warnings + of_joining + of_spreading
 
 
 def _as_tables(source: Any) -> Sequence[Any]:
@@ -83,28 +74,6 @@ def _as_tables(source: Any) -> Sequence[Any]:
             Problem("the profile is not a table or a list of factors", "Give a path or a DataFrame")
         )
     return [pd.Series(source).to_frame("factor")]
-
-
-def _disagreements(files: list[_File]) -> list[Problem]:
-    """Files without dates name their years 1, 2 and so on, and fit any others of that length."""
-    problems, owners = [], dict[Place, str]()
-    for file in files:
-        first, own = files[0].years, file.years
-        is_dated = "1" not in (first[0].name, own[0].name) and len(own) > 1
-        if [year.hours for year in own] != [year.hours for year in first] or (is_dated and own != first):
-            spans = [some_of(f"{year.name} ({year.hours} h)" for year in years) for years in (own, first)]
-            found = f"its years are {spans[0]}, and those of {files[0].name} are {spans[1]}"
-            problems.append(Problem(found, "Give every file the same hours", file.name))
-        elif own[0].first_day != first[0].first_day and "1" not in (first[0].name, own[0].name):
-            problems.append(
-                Problem(f"it starts on another day than {files[0].name}", "Align them", file.name)
-            )
-        for place in file.series:
-            if place in owners:
-                found = f"{label_of(place)} already has a series in {owners[place]}"
-                problems.append(Problem(found, "Remove one", file.name))
-            owners[place] = file.name
-    return problems
 
 
 def _weighted(years: tuple[WeatherYear, ...], weights: dict[str, float]) -> tuple[WeatherYear, ...]:
@@ -121,12 +90,21 @@ def _weighted(years: tuple[WeatherYear, ...], weights: dict[str, float]) -> tupl
     return tuple(replace(year, weight=weights.get(year.name, 1.0)) for year in years)
 
 
-def _read_file(source: Any, net: Any, names: Names, load: LoadSettings, reading: ReadingSettings) -> _File:
+def _read_file(
+    source: Any,
+    label: str,
+    net: Any,
+    names: Names,
+    load: LoadSettings,
+    reading: ReadingSettings,
+    warnings: list[Note],
+) -> ProfileFile:
+    """Return one table's series, and add its warnings to `warnings`."""
     table = read_table(
         source,
         [_FACTOR],
         reading,
-        label="the profile",
+        label=label,
         partial=True,
         also_known=lambda name: is_time_column(name) or bool(names.match(name)[0]),
     )
@@ -136,13 +114,17 @@ def _read_file(source: Any, net: Any, names: Names, load: LoadSettings, reading:
     series = [replace(one, unit=one.unit or load.unit) for one in series] + _common_factor(
         table, series, load
     )
-    _check_values(table, series, net, load.fill_missing_hours)
+    is_empty = np.ones(len(table), bool)
+    for one in series:
+        is_empty &= np.isnan(np.array(table[one.column], dtype=float))
     try:
-        clock = table_clock(table, timed, reading.time_zone, load)
+        clock = table_clock(table, timed, reading.time_zone, load, is_empty)
     except InputError as error:
+        _check_values(table, series, net, load.fill_missing_hours, is_empty)
         table.problems += error.problems
         raise table.error() from None
-    warnings = _check_gaps(table, series, clock, load.fill_missing_hours)
+    _check_values(table, series, net, load.fill_missing_hours, ~np.isin(np.arange(len(table)), clock.order))
+    warnings += table.warnings + clock.warnings + _check_gaps(table, series, clock, load.fill_missing_hours)
     if table.problems:
         raise table.error()
     if unstated := [one.column for one in series if not one.unit and one.column != "factor"]:
@@ -158,7 +140,8 @@ def _read_file(source: Any, net: Any, names: Names, load: LoadSettings, reading:
         )
         for one in series
     }
-    return _File(table.file, clock.years, hourly, table.warnings + clock.warnings + warnings)
+    warnings += spike_warnings(table.file, hourly, net, lambda hour: clock.name_of(hour, table.rows))
+    return ProfileFile(table.file, clock.years, clock.starts, hourly)
 
 
 def _common_factor(table: Table, others: list[Series], load: LoadSettings) -> list[Series]:
@@ -173,12 +156,19 @@ def _common_factor(table: Table, others: list[Series], load: LoadSettings) -> li
     return [Series("factor", SYSTEM, "factor" if load.unit == "factor" else None)]
 
 
-def _check_values(table: Table, series: list[Series], net: Any, fills: int) -> None:
+def _check_values(table: Table, series: list[Series], net: Any, fills: int, is_excused: Bools) -> None:
+    """Add what is wrong with the values to the table's problems. Rows that are excused may be empty."""
     peaks: dict[str, float] = {}
     for one in series:
         values: Floats = np.array(table[one.column], dtype=float)
-        empty = [at for at in np.flatnonzero(np.isnan(values)).tolist() if at not in table.bad_positions]
-        if not fills or len(empty) == len(values):
+        empty = [
+            at
+            for at in np.flatnonzero(np.isnan(values) & ~is_excused).tolist()
+            if at not in table.bad_positions
+        ]
+        if np.isnan(values).all() and not empty and not table.bad_positions:
+            empty = list(range(len(values)))
+        if not fills or np.isnan(values).all():
             table.problems += [
                 table.problem(at, one.column, "the value is missing", f"Fill it in, or {FILL_REMEDY}")
                 for at in empty[:MOST_PROBLEMS_SHOWN]
@@ -188,6 +178,13 @@ def _check_values(table: Table, series: list[Series], net: Any, fills: int) -> N
         ):
             found = f"{values[wrong[0]]:g} is not a factor on a rating"
             remedy = f"Give one above 0 and up to {_LARGEST_RATING_FACTOR:g}, such as 0.85; not amperes or MW"
+            table.problems.append(table.problem(int(wrong[0]), one.column, found, remedy))
+            continue
+        if one.place[0] == OUTAGE_RATE and len(wrong := np.flatnonzero((values < 0) | (values >= 1))):
+            found, remedy = (
+                f"{values[wrong[0]]:g} is not a forced outage rate",
+                "Give 0 to below 1, as 0.05 or 5%",
+            )
             table.problems.append(table.problem(int(wrong[0]), one.column, found, remedy))
             continue
         values = np.nan_to_num(values)

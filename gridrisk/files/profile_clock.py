@@ -1,18 +1,20 @@
 """The time axis of a profile: putting its rows in order, and making hours and years of them."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, time, timedelta, timezone
+from itertools import accumulate, compress
 from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import YEAR_HOURS, WeatherYear
-from gridrisk.files.profile_stamps import column_named, row_times, whole_numbers
+from gridrisk.files.profile_stamps import column_named, row_times, whole_numbers, zone_named_in
 from gridrisk.files.size_limits import refusal
 from gridrisk.files.table import Table
 from gridrisk.files.table_header import text_of
@@ -25,16 +27,38 @@ FILL_REMEDY = "set fill_missing_hours under [load] to have a few filled in"
 
 @dataclass(frozen=True)
 class Clock:
-    """`order` has the position of the row for each step of time, or -1 where there is none."""
+    """`order` has the position of the row for each step of time, or -1 where there is none.
+
+    `moments` has the start of each row's step, by its position, if the rows are dated.
+    """
 
     order: Ints
     rows_per_hour: int
     years: tuple[WeatherYear, ...]
     warnings: list[Note] = field(default_factory=list)
+    moments: dict[int, datetime] = field(default_factory=dict)
 
     @property
     def hours(self) -> int:
         return len(self.order) // self.rows_per_hour
+
+    @property
+    def starts(self) -> tuple[datetime | None, ...]:
+        """The first instant of each year."""
+        return tuple(map(self._moment_of, accumulate((year.hours for year in self.years[:-1]), initial=0)))
+
+    def _moment_of(self, hour: int) -> datetime | None:
+        later = self.order[hour * self.rows_per_hour :]
+        missing = int(np.argmax(later >= 0))
+        moment = self.moments.get(int(later[missing]))
+        return moment and moment - timedelta(hours=missing / self.rows_per_hour)
+
+    def name_of(self, hour: int, rows: Sequence[Any]) -> str:
+        """Return an hour as its user would find it in the file, whose row numbers these are."""
+        moment, position = self._moment_of(hour), int(self.order[hour * self.rows_per_hour])
+        return (f"{moment:%Y-%m-%d %H:%M}" if moment else f"hour {hour}") + f" (row {rows[position]})" * (
+            position >= 0
+        )
 
     def by_step(self, values: Any) -> Floats:
         """NaN where a row or its value is missing."""
@@ -71,16 +95,23 @@ def _averaging(file: str, per_hour: int) -> list[Note]:
     return [Note(Code.PROFILE_CLOCK, text)] if per_hour > 1 else []
 
 
-def table_clock(table: Table, names: Sequence[str], time_zone: str | None, load: LoadSettings) -> Clock:
-    """`names` are the table's columns that tell time: timestamps, a date and an hour, a year, or a counter."""
+def table_clock(
+    table: Table, names: Sequence[str], time_zone: str | None, load: LoadSettings, is_empty: Bools
+) -> Clock:
+    """`names` are the table's columns that tell time: timestamps, a date and an hour, a year, or a counter.
+
+    A row that `is_empty` is left out if it stands for the hour that the clocks skip in spring.
+    """
     year = column_named(names, "weatheryear", "year")
     labels = np.array([text_of(cell) for cell in table.others[year]] if year else ["1"] * len(table))
     times = row_times(table, names)
     groups = [np.flatnonzero(labels == label) for label in dict.fromkeys(labels.tolist())]
     # Calendar years that are not whole are parts of a year that starts in another month.
     if len(groups) < 2 or (times and min(map(len, groups)) < 0.98 * max(map(len, groups))):
-        return _clock_of(table, names, np.arange(len(table)), times, time_zone, load)
-    clocks = [_clock_of(table, names, rows, times, time_zone, load) for rows in groups]
+        clock = _clock_of(table, names, np.arange(len(table)), times, time_zone, load, is_empty)
+        is_labelled = len(groups) == len(clock.years) == 1 and not times and labels[0].isdecimal()
+        return replace(clock, years=(replace(clock.years[0], name=str(labels[0])),)) if is_labelled else clock
+    clocks = [_clock_of(table, names, rows, times, time_zone, load, is_empty) for rows in groups]
     if len({clock.rows_per_hour for clock in clocks}) > 1 or any(len(clock.years) > 1 for clock in clocks):
         raise InputError(
             Problem("its years differ in their steps", "Give each the same", table.file, column=year)
@@ -93,26 +124,73 @@ def table_clock(table: Table, names: Sequence[str], time_zone: str | None, load:
             for clock, rows in zip(clocks, groups, strict=True)
         ),
         list(dict.fromkeys(warning for clock in clocks for warning in clock.warnings)),
+        {row: moment for clock in clocks for row, moment in clock.moments.items()},
     )
 
 
 def _clock_of(
-    table: Table, names: Sequence[str], rows: Ints, times: Any, zone: str | None, load: LoadSettings
+    table: Table,
+    names: Sequence[str],
+    rows: Ints,
+    times: Any,
+    zone: str | None,
+    load: LoadSettings,
+    is_empty: Bools,
 ) -> Clock:
     if times is None:
         order = _counter_order(table, names, rows, load.fill_missing_hours)
         return counted_clock(table.file, len(order), load.step_minutes, order)
     column, moments, offsets = times
+    zone = zone_named_in(names) or zone
     if offsets is not None:
         rows = rows[::-1] if moments[rows[0]] > moments[rows[-1]] else rows
         rows = np.array(
             sorted(rows, key=lambda row: (moments[row], offsets[row] if _is_hourly(offsets) else 0))
         )
-        return _Stamps(table, column, rows, [moments[row] + offsets[row] for row in rows], zone, load).clock()
-    own = [moments[row] for row in rows]
-    if all(moment.time() == time() for moment in own):
-        return _daily_clock(table, column, rows, own, load.step_minutes)
-    return _Stamps(table, column, rows, own, zone, load).clock()
+        # A count that passes the day's end is of time elapsed since midnight, as settlement periods are.
+        if (
+            zone
+            and max(offsets) >= timedelta(days=1)
+            and sum(map(timedelta(days=1).__le__, offsets)) < len(offsets) / 365
+        ):
+            own = [_after_midnight(moments[row], offsets[row], ZoneInfo(zone)) for row in rows]
+        else:
+            own = [moments[row] + offsets[row] for row in rows]
+    elif all(moments[row].time() == time() for row in rows):
+        return _daily_clock(table, column, rows, [moments[row] for row in rows], load.step_minutes)
+    else:
+        own = [moments[row] for row in rows]
+    kept = ~_is_skipped_hour(own, is_empty[rows], zone)
+    return _Stamps(table, column, rows[kept], list(compress(own, kept)), zone, load).clock()
+
+
+def _after_midnight(day: datetime, elapsed: timedelta, zone: ZoneInfo) -> datetime:
+    local = (day.replace(tzinfo=zone).astimezone(UTC) + elapsed).astimezone(zone)
+    return local.replace(tzinfo=timezone(local.utcoffset() or timedelta()))
+
+
+def _is_skipped_hour(moments: list[datetime], is_empty: Bools, zone: str | None) -> Bools:
+    """Return, by row, whether it is empty and at a local time that never was.
+
+    With no zone, that is told from the date, and only where another hour of the year comes twice.
+    """
+    skipped = np.zeros(len(moments), bool)
+    has_repeats = is_empty.any() and len(set(moments)) < len(moments)
+    for at in np.flatnonzero(is_empty):
+        if (moment := moments[at]).tzinfo is None and zone:
+            local = moment.replace(tzinfo=ZoneInfo(zone))
+            skipped[at] = local.astimezone(UTC).astimezone(local.tzinfo).replace(tzinfo=None) != moment
+        elif moment.tzinfo is None and has_repeats:
+            is_last_sunday = (
+                (moment.month, moment.weekday()) == (3, 6) and moment.day > 24 and 1 <= moment.hour <= 3
+            )
+            is_second_sunday = (moment.month, moment.weekday(), moment.hour) == (
+                3,
+                6,
+                2,
+            ) and 7 < moment.day < 15
+            skipped[at] = is_last_sunday or is_second_sunday
+    return skipped
 
 
 def _is_hourly(offsets: list[timedelta]) -> bool:
@@ -171,7 +249,12 @@ def _daily_clock(
     years = _years(
         table.file, min(days), len(order) / per_hour, {min(days).year} if lacks_leap_day else set()
     )
-    return Clock(order, per_hour, years, _averaging(table.file, per_hour))
+    moments: dict[int, datetime] = {}
+    steps: Counter[datetime] = Counter()
+    for row, day in zip(rows.tolist(), days, strict=True):
+        moments[row] = day + timedelta(hours=steps[day] / per_hour)
+        steps[day] += 1
+    return Clock(order, per_hour, years, _averaging(table.file, per_hour), moments)
 
 
 def _years(file: str, start: datetime, hours: float, without_leap_day: set[int]) -> tuple[WeatherYear, ...]:
@@ -226,7 +309,12 @@ class _Stamps:
             _spread(self._rows[ranks], (minutes - minutes[0]) // step), starts[0], step
         )
         years = _years(self._table.file, start, len(order) * step / 60, without_leap_day)
-        return Clock(order, 60 // step, years, _averaging(self._table.file, 60 // step) + self._warnings)
+        if self._zone and starts[0].tzinfo is None:
+            starts = [moment.replace(tzinfo=ZoneInfo(self._zone)) for moment in starts]
+        moments = dict(zip(self._rows[ranks].tolist(), starts, strict=True))
+        return Clock(
+            order, 60 // step, years, _averaging(self._table.file, 60 // step) + self._warnings, moments
+        )
 
     def _warn(self, text: str) -> None:
         self._warnings.append(Note(Code.PROFILE_CLOCK, f"{self._table.file}: {text}"))

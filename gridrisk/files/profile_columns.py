@@ -21,8 +21,9 @@ _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNOREC
 _WHOLE_LOAD = ("load", "demand", "system load", "total load", "system_load", "total_load")
 _UNKNOWN = "no load, source or area has this name"
 
-Place = tuple[str, Any]  # a table and an index; "area" or RATE, and a name; RATING, and a branch; or SYSTEM
-RATE, RATING = "rate", "rating"
+Place = tuple[str, Any]  # a table and an index; "area" or a rate, and a name; RATING, and a branch; or SYSTEM
+RATE, RATING, OUTAGE_RATE = "rate", "rating", "forced_outage_rate"
+LOADS = ("system", "area", "load")
 SYSTEM: Place = ("system", "load")
 
 
@@ -74,8 +75,8 @@ class Names:
 
     def match(self, column: str) -> tuple[list[Place], str | None]:
         """The places that fit, and the unit that the name gives."""
-        if _tidy(column).startswith(f"{RATE}:") and _tidy(column) not in self._places:
-            return [(RATE, column.partition(":")[2].strip())], "factor"
+        if (kind := _tidy(column).partition(":"))[0] in (RATE, OUTAGE_RATE) and kind[1]:
+            return [(kind[0], column.partition(":")[2].strip())], "factor"
         if _tidy(column).startswith(f"{RATING}:") and _tidy(column) not in self._places:
             return self._branches.get(_tidy(column).partition(":")[2], []), "factor"
         if _tidy(column) not in self._places and (found := _UNIT.fullmatch(column)):
@@ -100,10 +101,16 @@ def _tidy(label: str) -> str:
 def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
     """What is wrong with the columns is added to the table's problems."""
     series: dict[Place, Series] = {}
+    # Whoever has said which column is the load has not meant the others.
+    is_settled = "factor" in table or any(
+        table.is_mapped(column) and names.match(column)[0] for column in columns
+    )
     for column in columns:
         places, unit = names.match(column)
         if "factor" in table and places == [SYSTEM]:
             places = []
+        if not places and table.is_mapped(column) and table.header_of(column) == column:
+            continue
         if len(places) == 1 and places[0] not in series:
             series[places[0]] = Series(column, places[0], unit)
             continue
@@ -119,12 +126,16 @@ def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
             )
         elif len(table.problems) > MOST_PROBLEMS_SHOWN:
             found, remedy = _UNKNOWN, "Rename or remove it"
-        elif "factor" in table and not _may_mean_element(column, names):
+        elif is_settled and not _may_mean_element(column, names):
             text = f"{table.file}: the column {column!r} names no element, and is not used."
             table.warnings.append(Note(Code.COLUMN_UNUSED, text))
             continue
         else:
-            found, remedy = _UNKNOWN, suggest(column, ["factor", "load_mw", *names.shown])
+            found, remedy = _UNKNOWN, suggest(column, ["factor", "load_mw", *names.shown]).rstrip(".")
+            remedy += (
+                "." * (remedy[-1] != "?")
+                + f' To ignore it, add "{column}" = "{column}" under [reading.columns]'
+            )
         table.problems.append(Problem(found, remedy, table.file, table.header_row, column))
     if (
         not series

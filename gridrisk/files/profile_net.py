@@ -12,7 +12,8 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.files.profile_clock import counted_clock
 from gridrisk.files.profile_columns import PROFILED
-from gridrisk.files.profile_spread import constant_loads
+from gridrisk.files.profile_spikes import spike_warnings
+from gridrisk.files.profile_spread import Hourly, constant_loads
 
 _Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
 _POWER_COLUMNS = ("p_mw", "scaling")
@@ -67,6 +68,8 @@ def net_profiles(net: Any, step_minutes: int | None = None) -> tuple[Profiles, l
                 f"Negative values in the profiles of {some_of(negative)} are taken as zero.",
             )
         )
+    series = {place: Hourly(clipped[id(values)], is_mw) for place, (is_mw, values) in found.items()}
+    warnings += spike_warnings(_LABEL, series, net, lambda hour: clock.name_of(hour, range(lengths[0])))
     profiles = Profiles(clock.hours, None, factors, powers_mw, clock.years)
     return profiles, warnings + clock.warnings + constant_loads(net, profiles)
 

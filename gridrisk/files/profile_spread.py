@@ -11,7 +11,7 @@ from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles, WeatherYear
-from gridrisk.files.profile_columns import RATE, RATING, SYSTEM, Place
+from gridrisk.files.profile_columns import OUTAGE_RATE, RATE, RATING, SYSTEM, Place
 
 _ODD_SCALE, _ROUNDING = 30, 1.001
 _POWER_COLUMNS = {
@@ -38,11 +38,13 @@ def spread_over_elements(
     net: Any, areas: pd.Series, years: tuple[WeatherYear, ...], series: dict[Place, Hourly]
 ) -> tuple[Profiles, list[Note]]:
     """An area's load, and then the system's, goes to those of its loads that have no series yet."""
-    rates, ratings = (
+    rates, ratings, outage_rates = (
         {name: hourly.values for (table, name), hourly in series.items() if table == kind}
-        for kind in (RATE, RATING)
+        for kind in (RATE, RATING, OUTAGE_RATE)
     )
-    series = {place: hourly for place, hourly in series.items() if place[0] not in (RATE, RATING)}
+    series = {
+        place: hourly for place, hourly in series.items() if place[0] not in (RATE, RATING, OUTAGE_RATE)
+    }
     own = {place: hourly for place, hourly in series.items() if place[0] not in ("area", "system")}
     warnings = _out_of_scale(net, own)
     if negative := [place for place, (values, _) in own.items() if place[0] != "load" and values.min() < 0]:
@@ -62,7 +64,9 @@ def spread_over_elements(
     factors, powers_mw = (
         {place: values for place, (values, is_mw) in own.items() if is_mw == mw} for mw in (0, 1)
     )
-    profiles = Profiles(sum(year.hours for year in years), common, factors, powers_mw, years, rates, ratings)
+    profiles = Profiles(
+        sum(year.hours for year in years), common, factors, powers_mw, years, rates, ratings, outage_rates
+    )
     return profiles, warnings + ([] if SYSTEM in series or not series else constant_loads(net, profiles))
 
 

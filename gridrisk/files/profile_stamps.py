@@ -18,6 +18,7 @@ _HOUR_NAMES = (
     "hr",
     "h",
     "period",
+    "settlementperiod",
     "time",
     "stunde",
     "година",
@@ -33,6 +34,7 @@ _TIME_NAMES = {
         "timestep",
         "index",
         "dstflag",
+        "settlementdate",
     ),
     *("year", "weatheryear", "month", "week", "day", "weekday", "minute", "datum", "zeit", "дата", "время"),
     *_HOUR_NAMES,
@@ -44,6 +46,7 @@ _END_OF_INTERVAL = re.compile(
 _MARKS = re.compile(
     r"(?<=\d)[ABX](?=:|$)|\s*(?:\*|\(.*\)|\b(?:DST|[CEMP][DS]T|[CEW]ES?T|MES?Z|[AB]))$", re.IGNORECASE
 )
+_ZONES = {"utc": "UTC", "cet/cest": "Europe/Berlin", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
 _STEPS_MINUTES = {
     25: 60,
     50: 30,
@@ -56,6 +59,12 @@ _STEPS_MINUTES = {
 def is_time_column(name: str) -> bool:
     """A zone may follow in brackets."""
     return key_of(name) in _TIME_NAMES or key_of(re.sub(r"[(\[].*", "", name)) in _TIME_NAMES
+
+
+def zone_named_in(names: Sequence[str]) -> str | None:
+    """Return the zone that the only column of time names, as "Time (CET/CEST)" and "utc_timestamp" do."""
+    found = re.search(rf"(?<![a-z])({'|'.join(_ZONES)})(?![a-z]|\s*[-+]\s*\d)", names[0].casefold())
+    return _ZONES[found[1]] if found and len(names) == 1 else None
 
 
 def column_named(names: Sequence[str], *keys: str) -> str | None:

@@ -15,6 +15,7 @@ ELEMENTS = (
     *("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "bus_dc", "source_dc"),
     *("gen", "sgen", "ext_grid", "storage", "load", "motor", "ward", "xward"),
 )
+UNITS = ("gen", "sgen", "ext_grid", "storage")  # tables of sources, whose failures spread nowhere
 SIDES = dict.fromkeys(("line", "impedance", "tcsc", "dcline"), ("from", "to")) | {
     "trafo": ("hv", "lv"),
     "trafo3w": ("hv", "mv", "lv"),

@@ -20,10 +20,12 @@ from gridrisk.files.areas import bus_areas
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.costs import unpriced_leaks
+from gridrisk.fleet.outage_rates import outage_rate_factors
 from gridrisk.grid.balancing import with_balancing_areas
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.groupings import area_groupings, feeder_groupings
+from gridrisk.grid.hourly_outages import hourly_outages
 from gridrisk.grid.load_uncertainty import with_load_uncertainty
 from gridrisk.grid.model import Grid
 from gridrisk.grid.protection import Protection, choose_protection, place_of
@@ -127,6 +129,9 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         network.prices,
         network.flow,
         feeder_groupings(grid) + area_groupings(grid, bus_areas(inputs.net, settings.areas)),
+        None
+        if is_sequential
+        else hourly_outages(outages, fleet.assets, grid.time, outage_rate_factors(inputs.profiles)),
     )
     warnings = (
         *network.intact_warnings,

@@ -1,0 +1,56 @@
+"""The law of states in which some units are more often down in some hours than in others."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.fleet.asset import Asset
+from gridrisk.grid.outages import Outages
+from gridrisk.grid.time_base import TimeBase
+
+_LEAST_UP = 1e-12  # keeps logarithms finite where ageing would make a unit certain to be down
+
+
+@dataclass(frozen=True)
+class HourlyOutages:
+    """A `StateLaw`. Tables go by row of time and by process; the last process stands for all the steady ones.
+
+    Attributes:
+        column: By outage, its process in the tables. The last entry is for the padding of a state.
+        forced: By outage, whether it is a forced one, whose probability follows the hour.
+        factor: On the probability of those.
+        log_up: The logarithm of the factor on the probability of the process's other states.
+    """
+
+    column: Ints
+    forced: Bools
+    factor: Floats
+    log_up: Floats
+    log_all_up: Floats
+
+    def likelihood(self, states: Ints, hours: Ints) -> Floats:
+        """Return each state's probability in its hour, over that with steady rates."""
+        at = hours[:, None], np.where(self.forced[states], self.column[states], -1)
+        return np.exp(self.log_all_up[hours] - self.log_up[at].sum(axis=1)) * self.factor[at].prod(axis=1)
+
+
+def hourly_outages(
+    outages: Outages, assets: Sequence[Asset], time: TimeBase, factors: Mapping[str, Floats]
+) -> HourlyOutages | None:
+    """Return the law for these factors on forced outage rates, which go by id; None if there are none."""
+    if not factors:
+        return None
+    ids = [assets[position].id for position in outages.asset.tolist()]
+    modes = [outages.incidents[incident].mode for incident in outages.incident.tolist()]
+    forced = np.array([id in factors and mode == "fault" for id, mode in zip(ids, modes, strict=True)], bool)
+    processes, first = np.unique(outages.process[forced], return_index=True)
+    factor = np.ones((time.rows + 1, len(processes) + 1))
+    for column, outage in enumerate(np.flatnonzero(forced)[first]):
+        factor[:-1, column] = np.resize(factors[ids[outage]], time.rows)
+    down = np.append(np.bincount(outages.process, outages.probability * forced)[processes], 0)
+    factor = np.minimum(factor, 1 / np.maximum(down, _LEAST_UP))
+    log_up = np.log(np.maximum(1 - factor * down, _LEAST_UP) / (1 - down))
+    column_of = np.append(np.searchsorted(processes, outages.process), -1)
+    return HourlyOutages(column_of, np.append(forced, False), factor, log_up, log_up.sum(axis=1))
