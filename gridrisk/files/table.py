@@ -166,7 +166,7 @@ class Table:
             first = next(iter(days.values()))
             text = (
                 f"{self.file}, column {self._headers[column]}, row {some_of(days)}: {first} is how a spreadsheet shows "
-                f"the year {typed_year(first)}, typed into a date cell. It is read as 1905: if that is wrong, correct it."
+                f"the year {typed_year(first)}, typed into a date cell. It is read as 1905: correct it if wrong."
             )
             self.warnings.append(Note(Code.ASSET_DATA, text))
 

@@ -36,16 +36,21 @@ _TYPES: dict[frozenset[Any], ColumnType] = {
 def fleet_columns(kinds: Iterable[type[Equipment]]) -> list[Column]:
     """All but the required columns. One that kinds type in different ways is left for each kind to validate."""
     options: dict[str, list[Any]] = {}
+    headers: dict[str, Any] = {}
     for kind in kinds:
         for name, field in kind.model_fields.items():
             options.setdefault(name, []).extend(_options(field.annotation))
+            if isinstance(field.json_schema_extra, dict) and "headers" in field.json_schema_extra:
+                headers[name] = field.json_schema_extra["headers"]
     columns = list(COMMON_COLUMNS)
     taken = {MEASUREMENTS, *(column.name for column in (*REQUIRED_COLUMNS, *COMMON_COLUMNS))}
     for name, allowed in options.items():
         if name not in taken:
             words = tuple(dict.fromkeys(option for option in allowed if isinstance(option, str)))
             types = frozenset(str if option is Path else option for option in allowed if option not in words)
-            columns.append(Column(name, _TYPES.get(types, "any"), words=words))
+            columns.append(
+                Column(name, _TYPES.get(types, "any"), words=words, aliases=tuple(headers.get(name, ())))
+            )
     return columns
 
 

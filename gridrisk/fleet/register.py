@@ -3,7 +3,9 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from math import isclose
 from pathlib import Path
 from typing import Any
 
@@ -13,17 +15,35 @@ from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.kinds import known_kinds
 from gridrisk.files.encoding import with_code_page
+from gridrisk.files.formats.net_columns import tables_with_own_column
 from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table, reading_as
 from gridrisk.files.table_header import key_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.columns import MEASUREMENTS, REQUIRED_COLUMNS, file_fields, fleet_columns
 from gridrisk.fleet.families import FAMILIES, FamilyLocator
-from gridrisk.fleet.places import ELEMENTS, Locator, check_seat, clashes, members_of, wrong
+from gridrisk.fleet.places import ELEMENTS, UNITS, Locator, check_seat, clashes, members_of, wrong
 from gridrisk.settings.reading import ReadingSettings
 
 OWN_PREFIX = "gridrisk_"  # of the columns that gridrisk adds to a fleet stored on a net
 KEPT = ("name", "cim_id", "pole", "cost", "overhaul_cost")
 _BLANK = Component(failure_rate_per_year=0, repair_h=1)  # stands in until the default rate is known
+# Columns that describe an asset, and that no model could use.
+DESCRIPTIVE = frozenset(
+    {
+        "note",
+        "notes",
+        "comment",
+        "comments",
+        "remark",
+        "remarks",
+        "description",
+        "source",
+        "reference",
+        "status",
+    }
+    | {"manufacturer", "make", "model", "serial", "serialno", "serialnumber", "assetnumber", "owner"}
+    | {"location", "site", "substation", "bay", "feeder", "region", "latitude", "longitude", "voltagekv"}
+)
 _LOG = "interruption_log"
 _MOST_PROBLEMS = 10_000
 _MOST_SHARED_DEVICES = 10_000
@@ -105,6 +125,7 @@ class _RowReader:
     ) -> None:
         self._table, self._kinds, self._folder, self._blanks = table, kinds, folder, blanks
         self._locator = None if net is None else Locator(net)
+        self._net, self._other_lengths = net, list[Any]()
         self._families = FamilyLocator(net)
         self._for_all = {
             name: word for name, word in (("kind", reading.kind), ("element", reading.element)) if word
@@ -121,6 +142,7 @@ class _RowReader:
             name: cells for name, cells in table.others.items() if not name.startswith(OWN_PREFIX)
         }
         self._shared_logs = _shared_logs(table)
+        self._measured: set[str] = set()  # the further inputs that some row's kind takes
         self._files: dict[Path, None] = {}
         self._devices: dict[str, Equipment] = {}
         self._unused: dict[tuple[str, str], list[Any]] = defaultdict(list)
@@ -192,7 +214,46 @@ class _RowReader:
             for name in self._others
             if name.startswith(UNNAMED) and name.removeprefix(UNNAMED).isdecimal()
         ]
-        return warnings
+        return warnings + self._unknown_columns(known)
+
+    def _unknown_columns(self, known: set[str]) -> list[Note]:
+        """Return warnings for the columns that hold data and play no part, unless the user has said so."""
+        table, texts = self._table, []
+        unknown = [
+            name
+            for name, cells in self._others.items()
+            if key_of(name) not in known | DESCRIPTIVE | self._measured | {"lengthkm"}
+            if not (name.startswith(UNNAMED) or table.is_mapped(name) or all(cell is None for cell in cells))
+            if not any(repr(name) in warning for warning in table.warnings)
+        ]
+        for name in unknown[:]:
+            if tables := tables_with_own_column(name):
+                unknown.remove(name)
+                texts.append(
+                    f"the column {name!r} has no effect here. It is read from net.{tables[0]}: set it there."
+                )
+        if unknown:
+            texts.append(
+                f"the columns {some_of(map(repr, unknown), most=20)} are not known, and have no effect. Under "
+                "[reading.columns], map each to one of ours, or to itself if it is your own."
+            )
+        if self._other_lengths:
+            rows = some_of(self._other_lengths)
+            texts.append(
+                f"length_km is not the network's in row {rows}. The network's counts: correct it there."
+            )
+        return [Note(Code.COLUMN_UNUSED, f"{table.file}: {text}") for text in texts]
+
+    def _check_length(self, position: int, index: int, extra: dict[str, Any]) -> None:
+        for name in (
+            name for name in extra if key_of(name) == "lengthkm" and not self._table.is_mapped(name)
+        ):
+            with suppress(InputError):
+                given = self._table.number_or_word(name, extra[name])
+                if isinstance(given, float) and not isclose(
+                    given, self._net.line.length_km[index], rel_tol=0.02
+                ):
+                    self._other_lengths.append(self._table.rows[position])
 
     def _asset(self, position: int, record: dict[str, Any], found: list[Problem]) -> Asset | None:
         """A row with a bad figure still gives an asset, so that a repeated id is found in the same pass."""
@@ -220,6 +281,11 @@ class _RowReader:
         except InputError as error:
             incomplete = hasattr(kind, "places") and equipment is _BLANK and "element" not in record
             found += () if incomplete else error.problems
+        if element == "line" and index is not None and self._locator and extra:
+            self._check_length(position, index, extra)
+        if element not in (None, *UNITS) and getattr(equipment, "repair_is_assumed", False):
+            remedy = "Fill it in: only a generating unit can do with a forced outage rate alone"
+            found.append(Problem("the value is missing", remedy, column="repair_h"))
         side = record.get("side")
         if side and not (kind.is_breaker and element != "switch"):
             self._unused[kind.kind, "side"].append(row)
@@ -267,6 +333,7 @@ class _RowReader:
         if MEASUREMENTS in own and hasattr(kind, "extra_inputs"):
             wanted = {key_of(name): name for name in kind.extra_inputs(fields)}
             given = [column for column in extra if wanted and key_of(column) in wanted]
+            self._measured.update(wanted)
             if given:
                 fields[MEASUREMENTS] = {
                     wanted[key_of(column)]: self._table.number_or_word(column, extra.pop(column))

@@ -13,6 +13,14 @@ from gridrisk.equipment.base import Equipment
 OIL = ("moisture_ppm", "acidity_mg_koh_g", "breakdown_kv")
 _FACTORS = ("observed_factors", "measured_factors", "tap_observed_factors", "tap_measured_factors")
 
+_BY_VOLUME = ("", "ppm", "ppmv", "ppm v/v", "µl/l", "ul/l")
+
+
+def _measured(description: str, names: tuple[str, ...], units: tuple[str, ...], **bounds: Any) -> Any:
+    """Return a field whose column may also be headed as laboratories do: by any of these names, in these units."""
+    headers: list[Any] = [f"{name} {unit}" for name in names for unit in units]
+    return Field(None, description=description, json_schema_extra={"headers": headers}, **bounds)
+
 
 class HealthColumns(Equipment):
     subtype: str | None = Field(None, description="a cable's sheath and conductor, or a conductor's material")
@@ -29,16 +37,25 @@ class HealthColumns(Equipment):
     )
     frequent_operation: bool | None = Field(None, description="switchgear that operates unusually often")
     taps_per_day: float | None = Field(None, ge=0, description="of the tap changer")
-    moisture_ppm: float | None = Field(None, ge=0, description="in the oil, corrected to 20 °C")
-    acidity_mg_koh_g: float | None = Field(None, ge=0, le=20, description="of the oil")
-    breakdown_kv: float | None = Field(None, gt=0, le=200, description="of the oil")
-    hydrogen_ppm: float | None = Field(None, ge=0, description="dissolved")
-    methane_ppm: float | None = Field(None, ge=0, description="dissolved")
-    ethylene_ppm: float | None = Field(None, ge=0, description="dissolved")
-    ethane_ppm: float | None = Field(None, ge=0, description="dissolved")
-    acetylene_ppm: float | None = Field(None, ge=0, description="dissolved")
+    moisture_ppm: float | None = _measured(
+        "in the oil, corrected to 20 °C",
+        ("moisture", "water", "water content", "H2O"),
+        ("ppm", "mg/kg"),
+        ge=0,
+    )
+    acidity_mg_koh_g: float | None = _measured(
+        "of the oil", ("acidity", "acid number", "TAN"), ("mg KOH/g",), ge=0, le=20
+    )
+    breakdown_kv: float | None = _measured("of the oil", ("breakdown voltage", "BDV"), ("kV",), gt=0, le=200)
+    hydrogen_ppm: float | None = _measured("dissolved", ("hydrogen", "H2"), _BY_VOLUME, ge=0)
+    methane_ppm: float | None = _measured("dissolved", ("methane", "CH4"), _BY_VOLUME, ge=0)
+    ethylene_ppm: float | None = _measured("dissolved", ("ethylene", "C2H4", "ethene"), _BY_VOLUME, ge=0)
+    ethane_ppm: float | None = _measured("dissolved", ("ethane", "C2H6"), _BY_VOLUME, ge=0)
+    acetylene_ppm: float | None = _measured("dissolved", ("acetylene", "C2H2", "ethyne"), _BY_VOLUME, ge=0)
     previous_dga_score: float | None = Field(None, ge=0, description="the gas score of the test before")
-    furfural_ppm: float | None = Field(None, ge=0, le=100, description="in the oil")
+    furfural_ppm: float | None = _measured(
+        "in the oil", ("furfural", "2-FAL", "FFA"), ("ppm", "mg/kg"), ge=0, le=100
+    )
     observed_factors: str | None = Field(None, description='the inspector\'s, as "1.2; 1.1"')
     measured_factors: str | None = Field(None, description="the same, from tests")
     condition_cap: float | None = Field(None, ge=0.5, le=10, description="the lowest cap of those inputs")
