@@ -13,6 +13,7 @@ from gridrisk.files.formats.cgmes import read_cgmes
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.matpower import read_matpower
 from gridrisk.files.formats.net_workbook import read_net_workbook
+from gridrisk.files.formats.opendss.feeder import read_opendss, script_files
 from gridrisk.files.formats.powsybl import read_by_powsybl
 from gridrisk.files.formats.read_net import ReadNet, cause_of, need
 from gridrisk.files.formats.vetting import UnsafeContentError
@@ -27,6 +28,7 @@ _READERS: dict[str, Callable[[Path], ReadNet]] = {
     **dict.fromkeys((".db", ".sqlite", ".sqlite3"), native.read_sqlite),
     **dict.fromkeys((".m", ".mat"), read_matpower),
     **dict.fromkeys((".raw", ".rawx", ".uct", ".ucte", ".xiidm"), read_by_powsybl),
+    ".dss": read_opendss,
 }
 
 
@@ -35,7 +37,7 @@ def is_named_network(source: str) -> bool:
 
 
 def network_files(source: str) -> list[Path]:
-    """The files that a network is read from; a CGMES model may be a folder of them."""
+    """The files that a network is read from; a CGMES model may be a folder of them, and a script include others."""
     if source.startswith("shipped:"):
         name = source.removeprefix("shipped:")
         files = {path.stem: path for path in sorted(shipped_folder("networks").glob("*.json"))}
@@ -45,6 +47,8 @@ def network_files(source: str) -> list[Path]:
     if is_named_network(source):
         return []
     path = Path(source)
+    if path.suffix.lower() == ".dss":
+        return script_files(path)
     parts = sorted(part for part in path.glob("*") if part.suffix.lower() in (".xml", ".zip"))
     return parts or [path]
 

@@ -13,7 +13,9 @@ import pandas as pd
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Equipment
+from gridrisk.equipment.component import ASSUMED_REPAIR_H
 from gridrisk.equipment.defaults import DefaultRate, default_rate, default_rates
+from gridrisk.files.formats.read_net import FILES_OWN
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import voltages_kv
 from gridrisk.fleet.places import ELEMENTS
@@ -21,6 +23,7 @@ from gridrisk.fleet.reference_units import is_unit, lacks_lengths
 
 _PARTS = frozenset({"thyristor_oltc", "hvdc_valve", "common_mode"})
 _CABLE_NF_PER_KM = 50  # overhead lines have about 10, and cables well over 100
+_LEAST_TURNS_RATIO = 1.2  # 380 and 400 kV, or 220 and 225 kV, are one level, and lines join them
 _component = cache(DefaultRate.component)
 _MOST_PER_UNIT = 1.5  # up to this, the breaker itself asks whether per unit was meant
 _LEAST_USUAL_MOHM, _MOST_USUAL_PER_KM_YEAR = 100, 0.5
@@ -31,10 +34,10 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
     listed = [asset for asset in assets if not asset.generic]
     blank = {(asset.element, asset.index): asset for asset in assets if asset.generic}
     taken = {asset.id for asset in assets}
-    per_circuit = lacks_lengths(net)
+    per_circuit, unmeasured = lacks_lengths(net), set(net.line.index[_lacks_length(net)])
     added = []
     for element, index, entry, units in _unlisted(net, listed):
-        equipment = _component(entry, units, per_circuit and element == "line")
+        equipment = _component(entry, units, element == "line" and index in unmeasured)
         if (element, index) in blank:
             added.append(replace(blank[element, index], equipment=equipment, side=None))
         else:
@@ -68,7 +71,25 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
                 "per circuit instead of one per km.",
             )
         )
+    if others := [
+        f"{asset.element}:{asset.index}"
+        for asset in added
+        if asset.element in ("line", "impedance")
+        and "trafo" in default_rates()[asset.equipment.type or ""].elements
+    ]:
+        text = f"{some_of(others)}: a transformer, by its voltages or by its file, so it takes a transformer's rate."
+        warnings.append(Note(Code.GENERIC_RATES, text))
     return listed + added, warnings
+
+
+def unless_listed(attached: Sequence[Asset], listed: Sequence[Asset]) -> list[Asset]:
+    """Return the attached assets, without those of a network file whose element the fleet gives a rate."""
+    covered = {
+        (asset.element, asset.index)
+        for asset in listed
+        if not asset.generic and _stands_for_element(type(asset.equipment))
+    }
+    return [a for a in attached if a.equipment.type != FILES_OWN or (a.element, a.index) not in covered]
 
 
 def never_failing(net: Any, assets: Sequence[Asset]) -> list[Note]:
@@ -94,7 +115,10 @@ def _number(equipment: object, name: str) -> float:
 def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note]:
     """Warnings for rows that are valid, but may not mean what the user thinks."""
     parallel = {table: _units(net[table]).to_dict() for table in ELEMENTS if "parallel" in net.get(table, ())}
-    no_lengths = lacks_lengths(net)
+    unmeasured = set(net.line.index[_lacks_length(net)])
+    no_lengths = (
+        "every line of the network is 1 km long" if lacks_lengths(net) else "their line's length is not known"
+    )
     doubts: dict[str, list[str]] = defaultdict(list)
     seen: dict[tuple, list[Equipment]] = defaultdict(list)
     for asset in assets:
@@ -107,6 +131,11 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
             doubts[
                 f"They fail more than {_MOST_USUAL_PER_KM_YEAR} times per km and year, as if given per 100 km"
             ].append(asset.id)
+        if getattr(equipment, "repair_is_assumed", False):
+            doubts[
+                f"They give no repair_h, and {ASSUMED_REPAIR_H:g} h is assumed. Lost energy and hours do not depend on "
+                "it, unless there are stores; the frequency, duration and cost of interruptions do"
+            ].append(asset.id)
         if asset.generic or equipment.kind not in ("component", "health_index"):
             continue
         if (
@@ -116,8 +145,12 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
             doubts[
                 "Their element has parallel > 1 and they give no `units`, so all its circuits fail as one"
             ].append(asset.id)
-        if no_lengths and asset.element == "line" and getattr(equipment, "failure_rate_per_km_year", None):
-            doubts["They have a rate per km, but every line of the network is 1 km long"].append(asset.id)
+        if (
+            asset.element == "line"
+            and asset.index in unmeasured
+            and getattr(equipment, "failure_rate_per_km_year", None)
+        ):
+            doubts[f"They have a rate per km, but {no_lengths}"].append(asset.id)
         if equipment in (others := seen[asset.element, asset.index]):
             doubts["They repeat another asset on the same element, and both count"].append(asset.id)
         others.append(equipment)
@@ -142,15 +175,36 @@ def _unlisted(net: Any, assets: Sequence[Asset]) -> Iterator[tuple[str, int, Def
             fails &= table.controllable.isin([True]) if "controllable" in table else False
         sizes = _capacities_mw(table) if element in ("gen", "sgen", "ext_grid") else voltages_kv(net, element)
         cables = _cables(net) if element == "line" else np.zeros(len(table), bool)
-        for index, can_fail, size, cable, units in zip(
-            table.index, fails, sizes, cables, _units(table), strict=True
+        turns_kv = _transformer_kv(net, element)
+        for index, can_fail, size, cable, kv, units in zip(
+            table.index, fails, sizes, cables, turns_kv, _units(table), strict=True
         ):
             if (
                 can_fail
                 and (element, index) not in covered
-                and (entry := default_rate(element, size, bool(cable)))
+                and (
+                    entry := default_rate("trafo", kv) if kv > 0 else default_rate(element, size, bool(cable))
+                )
             ):
                 yield element, int(index), entry, int(units)
+
+
+def _transformer_kv(net: Any, element: str) -> Any:
+    """Return the higher voltage of each line or impedance that stands for a transformer, and 0 for all else."""
+    if element not in ("line", "impedance"):
+        return np.zeros(len(net[element]))
+    own = net[element].reindex(columns=["is_transformer", "origin_class"])
+    low, high = np.sort([voltages_kv(net, element, side).to_numpy(float) for side in ("from", "to")], axis=0)
+    by_voltage = (high > _LEAST_TURNS_RATIO * low) & ~own.origin_class.isin(
+        ["ACLineSegment", "SeriesCompensator"]
+    )
+    return np.where(
+        own.is_transformer.isin([True]) | (by_voltage & ~own.is_transformer.isin([False])), high, 0
+    )
+
+
+def _lacks_length(net: Any) -> Any:
+    return net.line.reindex(columns=["has_length"]).has_length.isin([False]) | lacks_lengths(net)
 
 
 @cache
@@ -176,7 +230,7 @@ def _cables(net: Any) -> Any:
     """By the line's `type` or, where that is empty, its capacitance. Converted networks give neither truly."""
     lines = net.line
     types = lines["type"].astype(str) if "type" in lines else pd.Series("", lines.index)
-    charged = (lines.c_nf_per_km > _CABLE_NF_PER_KM) & (not lacks_lengths(net))
+    charged = (lines.c_nf_per_km > _CABLE_NF_PER_KM) & ~_lacks_length(net)
     return (types == "cs") | ((types != "ol") & charged)
 
 

@@ -27,7 +27,8 @@ from gridrisk.files.profile_spread import idle_with_series, within_limits
 from gridrisk.files.table import in_row_order
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
-from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
+from gridrisk.fleet.generic import doubtful_assets, never_failing, unless_listed, with_defaults
+from gridrisk.fleet.outage_rates import with_mean_outage_rates
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.reference_units import reference_notes
 from gridrisk.fleet.references import element_named
@@ -104,6 +105,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     if net is not None:
         with found.noting():
             assets = in_their_fleet(assets, as_of)
+            assets = with_mean_outage_rates(assets, profiles)
             conditions = conditions_of(assets, net, as_of, switching_h=study.grid.switching_h)
     if found.problems:
         raise InputError(dict.fromkeys(found.problems))
@@ -208,7 +210,7 @@ def _assets(
             (part.file, part.reading(study.reading)) if isinstance(part, FleetFile) else (part, study.reading)
         )
         listed += read_register(table, reading, net, blanks=bool(study.defaults))
-    assets = attached.assets + listed.assets
+    assets = unless_listed(attached.assets, listed.assets) + listed.assets
     found.problems += attached.problems + in_row_order(listed.problems + clashes(assets))
     found.warnings += attached.warnings + listed.warnings
     found.asset_files += [*attached.files, *listed.files]
@@ -251,6 +253,7 @@ def _check_profiles(profiles: Profiles, net: Any) -> None:
     series = [
         *(values for _, values in own),
         *profiles.rates.values(),
+        *profiles.outage_rates.values(),
         *([] if profiles.factor is None else [profiles.factor]),
     ]
     whole = all(np.shape(values) == (profiles.hours,) and np.isfinite(values).all() for values in series)

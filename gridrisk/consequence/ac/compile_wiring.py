@@ -203,7 +203,7 @@ def _regulators(
             Note(
                 Code.ASSET_WITHOUT_EFFECT,
                 f"{some_of(unfit)}: cannot regulate, so a locked tap changes nothing. It needs tap_side, tap_min, "
-                'tap_max, tap_neutral, tap_step_percent and tap_changer_type = "Ratio", or a table with every position.',
+                'tap_max, tap_neutral, tap_step_percent and tap_changer_type = "Ratio", or a whole table.',
             )
         )
     by_default = ["{}:{}".format(*each.element) for each in found if each.element not in controllers]

@@ -17,7 +17,6 @@ _PYPSA = (
 _BY_ENDING = {
     **dict.fromkeys((".pfd", ".pfdx", ".dgs"), _POWERFACTORY),
     **dict.fromkeys((".nc", ".h5", ".hdf5"), _PYPSA),
-    ".dss": ("an OpenDSS", f"Convert it with pandapower.converter.opendss.from_opendss, {_SAVE}"),
     ".sav": ("a binary PSS/E or PSLF", "Export it from there as PSS/E RAW, version 33 or 35"),
     ".epc": ("a PSLF", "Export it from there as PSS/E RAW, version 33"),
     **dict.fromkeys(

@@ -1,5 +1,6 @@
 """A net as it was read, with what must be said about the reading."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.files.formats.inventory import Ledger
 from gridrisk.files.size_limits import refusal
 
 FILES_OWN = "network file"  # the type of the assets whose rates a network file gives
@@ -24,6 +26,10 @@ class ReadNet:
 
     def assume(self, table: str, concerned: Any, code: Code, text: str) -> None:
         self.assumptions += self._about(table, concerned, code, text)
+
+    def account(self, subject: str, found: Mapping[str, int], ledger: Ledger) -> None:
+        """Warn of all that was found in the file, and is neither used nor known not to matter."""
+        self.warnings += ledger.unaccounted(subject, found)
 
     def _about(self, table: str, concerned: Any, code: Code, text: str) -> list[Note]:
         rows = self.net[table].index[np.asarray(concerned, dtype=bool)]

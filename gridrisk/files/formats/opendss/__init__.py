@@ -1,0 +1,1 @@
+"""OpenDSS feeders, as balanced nets with their protection and their failure rates."""
