@@ -3,6 +3,7 @@
 Run from the repository's root: python -m scripts.sweep_files FOLDER
 MATPOWER cases are compared with their own tables, and the rest with pypowsybl. A folder that holds .xml or .zip files
 is one CGMES model. The exit status is 1 if a file crashes, or differs in load, capacity, breakers or a case's flows.
+The last table counts the outcomes of the check that every study makes of a converted file.
 """
 
 import logging
@@ -12,15 +13,15 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
 from scipy.io import savemat
 
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.core.errors import InputError
 from gridrisk.files.formats.matpower_tables import read_case
-from gridrisk.files.network import load_network
+from gridrisk.files.network import load_network, read_network
 from gridrisk.fleet.reference_units import is_unit
 from gridrisk.grid.compile import compile_grid
+from gridrisk.grid.conversion_check import conversion_differences
 from tests.support import oracles
 
 TOLERANCE = 1e-6
@@ -54,7 +55,7 @@ def with_reference_moved(path: Path) -> object:
 def compared(kind: str, path: Path) -> dict[str, object]:
     logging.disable()
     try:
-        grid = compile_grid(net := load_network(path)).grid
+        grid = compile_grid(net := (read := read_network(path)).net).grid
     except InputError as error:
         return {"outcome": "refused", "why": str(error).replace(str(path), "")[:200]}
     if kind == "MATPOWER":
@@ -77,6 +78,12 @@ def compared(kind: str, path: Path) -> dict[str, object]:
     if kind == "CGMES" and (net.switch["type"] == "CB").sum() == oracles.breakers_in_text(path) > 0:
         found["breakers"] = 0  # in a model that mixes two kinds of topology, pypowsybl merges some away
     found["line_flows"] = oracles.flow_difference_from_powsybl(net, network)
+    differences = conversion_differences(read)
+    has_flow = read.reference is not None and read.reference.branches.mw.notna().any()
+    found["check"] = (
+        "reports a difference" if differences else "agrees" if has_flow else "agrees, with no flow"
+    )
+    found["why"] = " ".join(note[:160] for note in differences) or None
     if found["shed_mw"] > TOLERANCE:
         cause = oracles.cause_of_shedding(network)
         return found | {"outcome": f"read, sheds: {cause}", "unexplained": float(cause is None)}
@@ -92,9 +99,9 @@ def row_of(kind: str, path: Path) -> dict[str, object]:
 
 
 def main() -> int:
-    rows = Parallel(2)(delayed(row_of)(*model) for model in models(Path(sys.argv[1])))
+    rows = [row_of(*model) for model in models(Path(sys.argv[1]))]
     found = pd.DataFrame(rows).reindex(
-        columns=["format", "file", "outcome", *MUST_AGREE, "line_flows", "shed_mw", "why"]
+        columns=["format", "file", "outcome", "check", *MUST_AGREE, "line_flows", "shed_mw", "why"]
     )
     differs = (found[MUST_AGREE] > TOLERANCE).any(axis=1)
     is_notable = differs | (found.line_flows > 0.01) | found.why.notna()
@@ -117,6 +124,7 @@ def main() -> int:
         .size()
         .to_string()
     )
+    print(found.groupby(["format", "check"]).size().to_string())
     return int(differs.any() or (found.outcome == "crashed").any())
 
 

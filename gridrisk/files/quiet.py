@@ -1,9 +1,10 @@
-"""Keeping pandapower's advice to programmers off the user's terminal."""
+"""Keeping libraries' advice to programmers off the user's terminal."""
 
 import logging
+import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 
 
 @contextmanager
@@ -16,3 +17,17 @@ def quiet_pandapower() -> Iterator[None]:
             yield
     finally:
         logging.disable(before)
+
+
+@contextmanager
+def quiet_native_code() -> Iterator[None]:
+    """Drop what is written straight to standard error, as Java's notices are when pypowsybl loads its solver."""
+    with ExitStack() as stack:
+        with suppress(OSError):  # a program without a console has none
+            kept = os.dup(2)
+            stack.callback(os.close, kept)
+            stack.callback(os.dup2, kept, 2)
+            nowhere = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(nowhere, 2)
+            os.close(nowhere)
+        yield

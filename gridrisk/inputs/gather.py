@@ -19,6 +19,7 @@ from gridrisk.core.profiles import RATED_TABLES, YEAR_HOURS, Profiles
 from gridrisk.equipment.base import Condition
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.read_net import ReadNet
+from gridrisk.files.formats.snapshot import units_for_a_year
 from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
 from gridrisk.files.network import network_files, read_network
 from gridrisk.files.profile import read_profile
@@ -35,6 +36,7 @@ from gridrisk.fleet.references import element_named
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.revisions import revised
 from gridrisk.fleet.stored import read_stored, stored_frame
+from gridrisk.grid.conversion_check import conversion_differences
 from gridrisk.inputs.evidence import evidence_of
 from gridrisk.inputs.study_file import Study, missing_files, named_files, overridden, read_study
 from gridrisk.settings.listed import FleetFile
@@ -99,6 +101,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     if net is not None and "load.profile" not in missing:
         with found.noting():
             profiles = _profiles(study.load.profile or profile, net, study, found)
+            found.warnings += units_for_a_year(net, profiles, study.grid.count_idle_units)
             profiles = profiles and _fitted_to_units(net, profiles, study, found)
     assets = _assets(attached, None if "fleet" in missing else fleet, net, study, stated, found)
     conditions: list[Condition] = []
@@ -196,7 +199,7 @@ def _network(source: Any, study: Study, found: _Findings) -> Any:
         return None
     else:
         raise InputError(Problem("the study names no network", "Set its `network`"))
-    found.warnings += read.warnings
+    found.warnings += read.warnings + conversion_differences(read)
     found.assumptions += read.assumptions
     return read.net
 

@@ -27,6 +27,9 @@ class GridSettings(Section):
         5.0, ge=0, description="interruptions up to this length count in MAIFI, and not in SAIFI or SAIDI"
     )
     out_of_service_ties: bool = Field(False, description="branches out of service may be closed as ties")
+    count_idle_units: bool = Field(
+        True, description="units that are switched off in a snapshot are available"
+    )
     areas: str | None = Field(
         None, description="the column of net.bus that names areas; by default area, or else zone"
     )

@@ -1,50 +1,82 @@
 """A CGMES model as a net.
 
-Version 2.4.15 goes to pandapower's converter, by whose tables and indices fleets are written, and 3.0 to pypowsybl.
-Each reader steps in where the other fails.
+pypowsybl converts version 3.0. Version 2.4.15 takes its tables and indices, by which fleets are written, from
+pandapower's converter, and its transformers' values from pypowsybl. Each reader steps in where the other fails.
 """
 
+import re
 import tempfile
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.formats import powsybl
+from gridrisk.files.formats.cgmes_classes import CLASSES, classes_in
 from gridrisk.files.formats.cgmes_files import as_archive, check_whole, model_parts, version_of
-from gridrisk.files.formats.cgmes_mending import mended_conversion
-from gridrisk.files.formats.exchange import mend_exchanged
+from gridrisk.files.formats.cgmes_mending import (
+    dropped_equipment,
+    mended_conversion,
+    objects_of,
+    out_of_service,
+)
+from gridrisk.files.formats.exchange import mend_exchanged, set_frequency, set_lengths
+from gridrisk.files.formats.iidm_transformers import bare
 from gridrisk.files.formats.read_net import ReadNet, cause_of, need
 from gridrisk.files.size_limits import refusal
 
-_PER_KM = ["r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km"]
+_SHIFTERS = ("Linear", "Symmetrical", "Asymmetrical", "Tabular")
 
 
 def read_cgmes(source: str, files: list[Path]) -> ReadNet:
     need(source, "lxml")
+    need(source, "pypowsybl")
     parts = model_parts(source, files)
     check_whole(source, parts)
-    readers = {"pandapower": _by_pandapower, "pypowsybl": _by_powsybl}
-    causes = []
-    for name in sorted(readers, reverse=version_of(parts) == "3.0"):
+    parser, version, causes = _parsed(parts), version_of(parts), {}
+    cim = {
+        profile: {kind: table.copy() for kind, table in own.items()}
+        for profile, own in parser.get_cim_dict().items()
+    }
+    network = read = None
+    try:
+        network = powsybl.opened("model.zip", as_archive(parts))
+    except Exception as error:  # converters fail with errors of any class
+        causes["pypowsybl"] = cause_of(error)
+    readers = {
+        "pandapower": lambda: mended_conversion(parser, version, network),
+        "pypowsybl": lambda: powsybl.converted(network),
+    }
+    order = sorted(readers, reverse=version == "3.0")
+    for name in (name for name in order if name not in causes):
         try:
-            read = readers[name](source, parts)
-        except Exception as error:  # converters fail with errors of any class
-            causes.append(f"{name}: {cause_of(error)}")
-            continue
-        if causes:
-            text = (
-                f"The model is read by {name}, since the usual reader fails ({causes[0]}). Indices differ between "
-                "readers, so name elements by cim_id."
-            )
-            read.warnings.append(Note(Code.NETWORK_CONVERTED, text))
-        _name_lines_without_length(read)
-        mend_exchanged(read)
-        return read
-    raise refusal(
-        source, f"no reader can convert the model ({'; '.join(causes)})", "Validate it, and export it again"
-    )
+            read = readers[name]()
+            break
+        except Exception as error:
+            causes[name] = cause_of(error)
+    if read is None:
+        why = "; ".join(f"{name}: {cause}" for name, cause in causes.items())
+        raise refusal(source, f"no reader can convert the model ({why})", "Validate it, and export it again")
+    if order[0] in causes:
+        text = (
+            f"The model is read by {order[1]}, since the usual reader fails ({order[0]}: {causes[order[0]]}). Indices "
+            "differ between readers, so name elements by cim_id."
+        )
+        read.warnings.append(Note(Code.NETWORK_CONVERTED, text))
+    read.account("The model's classes", classes_in(parts), CLASSES[order[order[0] in causes]])
+    _complete(read, cim, parts)
+    if network is None:
+        shifters = sum(len(objects_of(cim, "eq", f"PhaseTapChanger{kind}")) for kind in _SHIFTERS)
+        text = (
+            f"The conversion is not checked, since pypowsybl cannot open the model ({causes['pypowsybl']})."
+        )
+        text += f" Its phase tap changers ({shifters}) may be wrong: check the flows." * bool(shifters)
+        read.warnings.append(Note(Code.CONVERSION_DIFFERS, text))
+    else:
+        powsybl.add_reference(read, network)
+    return read
 
 
 def _parsed(parts: list[bytes]) -> Any:
@@ -60,26 +92,24 @@ def _parsed(parts: list[bytes]) -> Any:
         )
 
 
-def _by_pandapower(source: str, parts: list[bytes]) -> ReadNet:
-    return mended_conversion(_parsed(parts), version_of(parts))
+def _complete(read: ReadNet, cim: Any, parts: list[bytes]) -> None:
+    """Add what neither converter keeps, and name the equipment that is lost."""
 
+    def by_id(kind: str, column: str) -> pd.Series:
+        values = objects_of(cim, "eq", kind, column)[column]
+        return values.set_axis(bare(values.index.to_series()))
 
-def _by_powsybl(source: str, parts: list[bytes]) -> ReadNet:
-    """It keeps no lengths, which generic rates need."""
-    need(source, "pypowsybl")
-    read = powsybl.converted(powsybl.opened("model.zip", as_archive(parts)))
-    segments = _parsed(parts).get_cim_dict().get("eq", {}).get("ACLineSegment", pd.DataFrame())
-    if len(lines := read.net.line):
-        segments = segments.reindex(columns=["rdfId", "length"]).drop_duplicates("rdfId")
-        length_km = pd.to_numeric(segments.length).set_axis(segments.rdfId.astype(str).str.lstrip("_"))
-        lines["length_km"] = lines.origin_id.map(length_km)
-        lines[_PER_KM] = lines[_PER_KM].div(lines.length_km.where(lines.length_km > 0, 1.0), axis=0)
-    return read
+    def ids_in(table: str) -> pd.Series:
+        return bare(read.net[table].reindex(columns=["origin_id"]).origin_id.astype(object).fillna(""))
 
-
-def _name_lines_without_length(read: ReadNet) -> None:
-    """Where no line has one, generic rates go by the circuit, and say so."""
-    lacking = ~(read.net.line.length_km > 0)
-    read.net.line.loc[lacking, "length_km"] = 1.0
-    if not lacking.all():
-        read.warn("line", lacking, Code.NETWORK_CONVERTED, "no length, so taken as 1 km for rates per km.")
+    set_lengths(read, ids_in("line").map(pd.to_numeric(by_id("ACLineSegment", "length"))))
+    if hertz := re.search(rb"BaseFrequency.frequency>\s*([1-9][\d.]*)", b"".join(parts)):
+        set_frequency(read.net, float(hertz[1]))
+    plants = [id for kind in ("Wind", "Solar") for id in objects_of(cim, "eq", f"{kind}GeneratingUnit").index]
+    machines = by_id("SynchronousMachine", "GeneratingUnit")
+    for table in ("gen", "sgen"):
+        read.net[table]["follows_weather"] = ids_in(table).isin(machines.index[machines.isin(plants)])
+    if dropped := dropped_equipment(read.net, cim):
+        text = f"The model's {some_of(dropped)}: not converted, or joined like a wire. It never fails, and has no rating."
+        read.warnings.append(Note(Code.ELEMENT_SIMPLIFIED, text))
+    mend_exchanged(read, [id.removeprefix("_") for id in out_of_service(cim)])

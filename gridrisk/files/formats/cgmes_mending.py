@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.errors import some_of
-from gridrisk.core.notes import Code, Note
+from gridrisk.core.notes import Code
 from gridrisk.files.formats.iidm_topology import TYPE_BY_CLASS
+from gridrisk.files.formats.iidm_transformers import WINDINGS, take_transformers
 from gridrisk.files.formats.read_net import ReadNet
 
 Cim = dict[str, dict[str, pd.DataFrame]]
@@ -18,7 +19,6 @@ _INJECTIONS = (
     *("EnergyConsumer", "ConformLoad", "NonConformLoad", "StationSupply"),
     *("SynchronousMachine", "AsynchronousMachine", "ExternalNetworkInjection"),
 )
-_UNCONVERTED = ("PowerElectronicsConnection", "Clamp")
 _OTHER_SWITCHES = [kind for kind in TYPE_BY_CLASS if kind not in ("Switch", "GroundDisconnector")]
 
 
@@ -26,14 +26,15 @@ class DroppedEquipmentError(Exception):
     pass
 
 
-def mended_conversion(parser: Any, version: str) -> ReadNet:
+def mended_conversion(parser: Any, version: str, network: Any) -> ReadNet:
+    """Return pandapower's conversion, mended. `network` is pypowsybl's reading of the model, or None."""
     from pandapower.converter.cim.cim2pp.from_cim import from_cim_dict
 
     whole = {profile: dict(tables) for profile, tables in parser.get_cim_dict().items()}
     other_switches = _as_plain_switches(parser.get_cim_dict())
     parser.prepare_cim_net().set_cim_data_types()
     parser.set_cim_dict(cim := {profile: dict(tables) for profile, tables in parser.get_cim_dict().items()})
-    is_idle = _out_of_service(whole)
+    is_idle = out_of_service(whole)
     for kind in ("ACLineSegment", "DCLineSegment"):
         cim["eq"][kind] = cim["eq"][kind].assign(inService=True)
     # A base voltage that the boundary set repeats would double each branch, which the converter then drops.
@@ -41,13 +42,16 @@ def mended_conversion(parser: Any, version: str) -> ReadNet:
     own = cim["eq"]["BaseVoltage"].drop_duplicates("rdfId")
     cim["eq"]["BaseVoltage"], cim["eq_bd"]["BaseVoltage"] = own[~own.rdfId.isin(shared.rdfId)], shared
     read = ReadNet(net := from_cim_dict(parser, cim_version=version, ignore_errors=False))
-    _check_nothing_dropped(net, cim)
+    if dropped := dropped_equipment(net, cim):
+        raise DroppedEquipmentError(f"it drops {some_of(dropped, most=3)}")
     _restore_switch_types(net, other_switches)
     _mend_lines(net, whole)
     _mend_ratings(net, whole)
     _mend_sources(read)
     _mend_motors(net, cim)
     _mend_links(read, whole)
+    if network is not None:
+        take_transformers(net, network)
     _mend_transformers(read)
     net.bus["implied_breakers"] = (net.bus.origin_class == "TopologicalNode") & (
         net.bus.origin_profile != "tp_bd"
@@ -55,19 +59,17 @@ def mended_conversion(parser: Any, version: str) -> ReadNet:
     for table in net.values():
         if isinstance(table, pd.DataFrame) and {"in_service", "origin_id"} <= set(table.columns):
             table["in_service"] = table.in_service.fillna(True).astype(bool) & ~table.origin_id.isin(is_idle)
-    if unconverted := [f"{kind} ({len(whole['eq'][kind])})" for kind in _UNCONVERTED if kind in whole["eq"]]:
-        read.warnings.append(
-            Note(Code.TABLE_UNUSED, f"The model's {', '.join(unconverted)}: left out of the study.")
-        )
     return read
 
 
-def _objects(cim: Cim, profile: str, kind: str, *columns: str) -> pd.DataFrame:
+def objects_of(cim: Cim, profile: str, kind: str, *columns: str) -> pd.DataFrame:
+    """Return these columns of a class's objects, by id."""
     found = cim.get(profile, {}).get(kind, pd.DataFrame()).reindex(columns=["rdfId", *columns])
     return found.drop_duplicates("rdfId").astype({"rdfId": object}).set_index("rdfId")
 
 
-def _out_of_service(cim: Cim) -> list[str]:
+def out_of_service(cim: Cim) -> list[str]:
+    """Return the ids of the equipment that the model declares to be out of service."""
     states = [table for table in cim.get("ssh", {}).values() if "inService" in table]
     return [id for table in states for id in table.rdfId[table.inService.astype(str).str.lower() == "false"]]
 
@@ -90,23 +92,26 @@ def _restore_switch_types(net: Any, types: dict[str, str]) -> None:
     net.switch = net.switch.iloc[np.argsort(added.notna().to_numpy(), kind="stable")].reset_index(drop=True)
 
 
-def _check_nothing_dropped(net: Any, cim: Cim) -> None:
+def dropped_equipment(net: Any, cim: Cim) -> list[str]:
+    """Return the class and the id of each branch, switch, load and source that is no element of the net."""
     tables = [table for table in net.values() if isinstance(table, pd.DataFrame) and "origin_id" in table]
-    converted = {id for table in tables for id in table.origin_id}
-    wanted = [id for kind in (*_BRANCHES, *_SWITCHES, *_INJECTIONS) for id in _objects(cim, "eq", kind).index]
-    if dropped := [id for id in wanted if id not in converted]:
-        raise DroppedEquipmentError(f"it drops {some_of(dropped, most=3)}")
+    converted = {str(id).removeprefix("_") for table in tables for id in table.origin_id}
+    return [
+        f"{kind} {id}"
+        for kind in (*_BRANCHES, *_SWITCHES, *_INJECTIONS)
+        for id in objects_of(cim, "eq", kind).index
+        if id.removeprefix("_") not in converted
+    ]
 
 
 def _mend_lines(net: Any, cim: Cim) -> None:
     """The converter makes up missing lengths, turns a negative reactance round, and sees only one end's voltage."""
     given = (
-        _objects(cim, "eq", "ACLineSegment", "r", "x", "bch", "gch", "length")
+        objects_of(cim, "eq", "ACLineSegment", "r", "x", "bch", "gch", "length")
         .reindex(net.line.origin_id)
         .astype(float)
     )
-    net.line["length_km"] = given.length.to_numpy()
-    length_km = given.length.where(given.length > 0, 1.0).to_numpy()
+    net.line["length_km"] = length_km = given.length.where(given.length > 0, 1.0).to_numpy()
     ratio = net.bus.vn_kv[net.line.from_bus].to_numpy() / net.bus.vn_kv[net.line.to_bus].to_numpy()
     net.line["r_ohm_per_km"], net.line["x_ohm_per_km"] = (
         given[part].to_numpy() * ratio / length_km for part in "rx"
@@ -152,13 +157,29 @@ def _mend_ratings(net: Any, cim: Cim) -> None:
     for table, sides, otherwise in ((net.impedance, ("from", "to"), 0.0), (net.trafo, ("hv", "lv"), 100.0)):
         percent = 100 * rating_mva(table, *sides) / table.sn_mva.to_numpy(float)
         table["max_loading_percent"] = np.nan_to_num(percent, nan=otherwise)
+    _rate_windings(
+        net.trafo3w, np.column_stack([rating_mva(net.trafo3w, side) for side in WINDINGS["trafo3w"]])
+    )
+
+
+def _rate_windings(table: pd.DataFrame, limits_mva: np.ndarray) -> None:
+    """Make the limits the windings' rated powers, since they share one max_loading_percent. Impedances stay."""
+    columns = [f"sn_{side}_mva" for side in WINDINGS["trafo3w"]]
+    before = table[columns].to_numpy(float)
+    table[columns] = after = np.where(np.isnan(limits_mva), before, limits_mva)
+    factors = np.minimum(after, np.roll(after, -1, axis=1)) / np.minimum(before, np.roll(before, -1, axis=1))
+    for side, factor in zip(WINDINGS["trafo3w"], factors.T, strict=True):
+        table[f"vk_{side}_percent"] *= factor
+        table[f"vkr_{side}_percent"] *= factor
+    table["i0_percent"] *= before[:, 0] / after[:, 0]
+    table["max_loading_percent"] = 100.0
 
 
 def _permanent_limits(cim: Cim) -> pd.DataFrame:
     """By terminal."""
-    types = _objects(cim, "eq", "OperationalLimitType", "name", "limitType", "kind")
+    types = objects_of(cim, "eq", "OperationalLimitType", "name", "limitType", "kind")
     words = types.limitType.fillna(types.kind).fillna(types["name"]).astype(str).str.lower()
-    terminal = _objects(cim, "eq", "OperationalLimitSet", "Terminal").Terminal
+    terminal = objects_of(cim, "eq", "OperationalLimitSet", "Terminal").Terminal
     columns = {}
     for column, kinds in (
         ("amperes", ["CurrentLimit"]),
@@ -166,11 +187,11 @@ def _permanent_limits(cim: Cim) -> pd.DataFrame:
     ):
         parts = []
         for kind in kinds:
-            own = _objects(
+            own = objects_of(
                 cim, "eq", kind, "value", "normalValue", "OperationalLimitSet", "OperationalLimitType"
             )
             value = (
-                _objects(cim, "ssh", kind, "value")
+                objects_of(cim, "ssh", kind, "value")
                 .value.reindex(own.index)
                 .fillna(own.value)
                 .fillna(own.normalValue)
@@ -200,7 +221,7 @@ def _mend_sources(read: ReadNet) -> None:
 def _mend_motors(net: Any, cim: Cim) -> None:
     """The converter gives them the sign of generation, and none at all without a rated power."""
     p_mw = (
-        _objects(cim, "ssh", "AsynchronousMachine", "p")
+        objects_of(cim, "ssh", "AsynchronousMachine", "p")
         .p.reindex(net.motor.origin_id)
         .astype(float)
         .fillna(0)
@@ -217,11 +238,11 @@ def _mend_links(read: ReadNet, cim: Cim) -> None:
     links = read.net.dcline = links[~is_loose].copy()
     if not len(links):
         return
-    owner = _objects(cim, "eq", "Terminal", "ConductingEquipment").ConductingEquipment
+    owner = objects_of(cim, "eq", "Terminal", "ConductingEquipment").ConductingEquipment
     rated, state = (
-        pd.concat([_objects(cim, profile, kind, *columns) for kind in ("CsConverter", "VsConverter")]).astype(
-            float
-        )
+        pd.concat(
+            [objects_of(cim, profile, kind, *columns) for kind in ("CsConverter", "VsConverter")]
+        ).astype(float)
         for profile, columns in (("eq", ["baseS"]), ("ssh", ["p", "targetPpcc"]))
     )
     ends = [links[f"terminal_{side}"].map(owner) for side in ("from", "to")]

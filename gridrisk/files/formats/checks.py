@@ -4,6 +4,7 @@ import pandas as pd
 
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code
+from gridrisk.files.formats.net_columns import unaccounted_columns
 from gridrisk.files.formats.read_net import ReadNet
 from gridrisk.files.size_limits import refusal
 
@@ -36,6 +37,7 @@ def check_network(read: ReadNet, label: str) -> None:
             read.warn(name, empty, Code.ELEMENT_REINTERPRETED, f"{column} is empty, and taken as 0.")
             net[name].loc[empty, column] = 0.0
     _name_vast_shunts(read)
+    read.warnings += unaccounted_columns(net)
 
 
 def _name_vast_shunts(read: ReadNet) -> None:

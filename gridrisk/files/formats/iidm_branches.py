@@ -1,16 +1,14 @@
-"""The lines and transformers of a pypowsybl network, with their taps where they stand.
-
-There, an ideal transformer of ratio `rho` and angle `alpha` is at side 1, and the impedance in ohms at side 2.
-"""
+"""The lines and transformers of a pypowsybl network."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Floats
 from gridrisk.files.formats.iidm_injections import add_wards
 from gridrisk.files.formats.iidm_topology import Topology, labels, table_of
+from gridrisk.files.formats.iidm_transformers import FRAMES, by_winding, electrical_columns, set_tap_changers
 from gridrisk.files.formats.read_net import ReadNet
 
 _BASE_MVA = 100.0  # of what has no rating; max_loading_percent = 0 then says so
@@ -53,13 +51,9 @@ def add_branches(read: ReadNet, network: Any, topology: Topology) -> None:
 
     lines = [placed("lines", "12"), _boundary_lines(net, network, topology, ratings)]
     _add_lines(net, pd.concat([part for part in lines if len(part)] or lines))
-    if len(transformers := placed("2_windings_transformers", "12")):
-        _add_transformers(net, transformers)
-        _add_tap_changers(net, network, transformers)
-    for _, row in (three := placed("3_windings_transformers", "123")).iterrows():
-        _add_three_windings(
-            net, row, {name: column[0] for name, column in labels(three.loc[[row.name]]).items()}
-        )
+    for table, sides in (("trafo", "12"), ("trafo3w", "123")):
+        if len(frame := placed(FRAMES[table], sides)):
+            _add_transformers(net, table, frame, network)
 
 
 def _boundary_lines(net: Any, network: Any, topology: Topology, ratings: Ratings) -> pd.DataFrame:
@@ -128,94 +122,32 @@ def _add_lines(net: Any, frame: pd.DataFrame) -> None:
         pandapower.create_impedances(net, **columns, **_common(lines, rating_mva))
 
 
-def _percent(r_ohm: Any, x_ohm: Any, sn_mva: Any, kv: Any) -> tuple[Any, Any]:
-    """vk and vkr. The sign of vk is that of the reactance."""
-    return np.copysign(np.hypot(r_ohm, x_ohm), x_ohm) * sn_mva / kv**2 * 100, r_ohm * sn_mva / kv**2 * 100
-
-
-def _add_transformers(net: Any, frame: pd.DataFrame) -> None:
+def _add_transformers(net: Any, table: str, frame: pd.DataFrame, network: Any) -> None:
     import pandapower
 
-    rating_mva = np.fmin(frame.mva1, frame.mva2).fillna(frame.rated_s).to_numpy()
-    sn_mva, steps_down = np.nan_to_num(rating_mva, nan=_BASE_MVA), frame.kv1 >= frame.kv2
-    vk, vkr = _percent(frame.r_at_current_tap, frame.x_at_current_tap, sn_mva, frame.kv2)
-    iron_mva = (frame.g_at_current_tap.clip(lower=0) + 1j * frame.b_at_current_tap.clip(upper=0)).to_numpy()
-    iron_mva = iron_mva * frame.kv2.to_numpy() ** 2
-    columns = _arrays(
-        hv_buses=frame.bus1.where(steps_down, frame.bus2),
-        lv_buses=frame.bus2.where(steps_down, frame.bus1),
-        vn_hv_kv=(frame.kv2 / frame.rho).where(steps_down, frame.kv2),
-        vn_lv_kv=frame.kv2.where(steps_down, frame.kv2 / frame.rho),
-        shift_degree=(-frame.alpha).where(steps_down, frame.alpha),
-        sn_mva=sn_mva,
-        vk_percent=vk,
-        vkr_percent=vkr,
-        pfe_kw=iron_mva.real * 1e3,
-        i0_percent=np.abs(iron_mva) / sn_mva * 100,
+    sides = 1 + np.argsort(-frame.filter(regex=r"^kv\d$").to_numpy(), axis=1, kind="stable")
+    buses, kv, limits_mva, attached = (
+        by_winding(frame, n, sides) for n in ("bus{}", "kv{}", "mva{}", "attached{}")
     )
-    pandapower.create_transformers_from_parameters(net, **columns, **_common(frame, rating_mva))
-
-
-def _add_tap_changers(net: Any, network: Any, frame: pd.DataFrame) -> None:
-    """The present position is the neutral one, and the steps are even."""
-    taps = network.get_ratio_tap_changers()
-    taps = taps[taps.index.isin(frame.index) & (taps.high_tap > taps.low_tap)]
-    if not len(taps):
-        return
-    turns = 1 / network.get_ratio_tap_changer_steps().rho
-
-    def turns_at(positions: pd.Series) -> Floats:
-        return turns.loc[list(positions.items())].to_numpy()
-
-    rows: Ints = frame.index.get_indexer(taps.index)
-    step = (
-        (turns_at(taps.high_tap) - turns_at(taps.low_tap))
-        / (taps.high_tap - taps.low_tap)
-        / turns_at(taps.tap)
-    )
-    columns = _arrays(
-        tap_side=np.where((frame.kv1 >= frame.kv2).to_numpy()[rows], "hv", "lv"),
-        tap_changer_type="Ratio",
-        tap_pos=taps.tap,
-        tap_neutral=taps.tap,
-        tap_min=taps.low_tap,
-        tap_max=taps.high_tap,
-        tap_step_percent=100 * step,
-    )
-    for name, values in columns.items():
-        net.trafo.loc[rows, name] = values
-
-
-def _add_three_windings(net: Any, row: pd.Series, own: dict[str, Any]) -> None:
-    import pandapower
-
-    legs = sorted("123", key=lambda leg: -row[f"kv{leg}"])
-    limits_mva = np.array(
-        [row[f"mva{leg}"] if row[f"mva{leg}"] > 0 else row[f"rated_s{leg}"] for leg in legs]
-    )
-    is_rated = not np.isnan(limits_mva).all()
-    # A winding with no rating carries at most what the others do together.
-    sn_mva = np.nan_to_num(limits_mva, nan=np.nansum(limits_mva) * 2 if is_rated else _BASE_MVA)
-    columns = {}
-    for position, side in enumerate(("hv", "mv", "lv")):
-        leg, pair = legs[position], [position, (position + 1) % 3]
-        r_ohm, x_ohm = (sum(row[f"{part}{legs[one]}_at_current_tap"] for one in pair) for part in "rx")
-        columns[f"vk_{side}_percent"], columns[f"vkr_{side}_percent"] = _percent(
-            r_ohm, x_ohm, sn_mva[pair].min(), row.rated_u0
+    if table == "trafo":
+        rating_mva = np.fmin(frame.mva1, frame.mva2).fillna(frame.rated_s).to_numpy()
+        columns = electrical_columns(frame, sides, kv, np.nan_to_num(rating_mva, nan=_BASE_MVA)[:, None])
+        rows = pandapower.create_transformers_from_parameters(
+            net, *buses.T, **columns, **_common(frame, rating_mva)
         )
-        columns[f"{side}_bus"], columns[f"sn_{side}_mva"] = row[f"bus{leg}"], sn_mva[position]
-        columns[f"vn_{side}_kv"] = row.rated_u0 / row[f"rho{leg}"]
-        if position:
-            columns[f"shift_{side}_degree"] = row[f"alpha{leg}"] - row[f"alpha{legs[0]}"]
-    loose = [leg for leg in legs if not row[f"attached{leg}"]]
-    index = pandapower.create_transformer3w_from_parameters(
-        net,
-        **columns,
-        pfe_kw=0,
-        i0_percent=0,
-        in_service=len(loose) < 2,
-        max_loading_percent=100 * is_rated,
-        **own,
-    )
-    if len(loose) == 1:
-        pandapower.create_switch(net, row[f"bus{loose[0]}"], index, "t3", closed=False, type="DS")
+    else:
+        limits_mva = np.where(limits_mva > 0, limits_mva, by_winding(frame, "rated_s{}", sides))
+        is_rated = ~np.isnan(limits_mva).all(axis=1)
+        # A winding with no rating carries at most what the others do together.
+        ample_mva = np.where(is_rated, 2 * np.nansum(limits_mva, axis=1), _BASE_MVA)[:, None]
+        columns = electrical_columns(frame, sides, kv, np.where(np.isnan(limits_mva), ample_mva, limits_mva))
+        loose = np.sum(~attached, axis=1)
+        columns |= labels(frame) | {"in_service": loose < 2, "max_loading_percent": 100.0 * is_rated}
+        rows = pandapower.create_transformers3w_from_parameters(
+            net, *buses.T, pfe_kw=0.0, i0_percent=0.0, **columns
+        )
+        for at in np.flatnonzero(loose == 1):
+            pandapower.create_switch(
+                net, buses[at][~attached[at]][0], rows[at], "t3", closed=False, type="DS"
+            )
+    set_tap_changers(net[table], pd.Series(frame.index, rows), sides, network)

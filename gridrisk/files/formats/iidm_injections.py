@@ -99,6 +99,7 @@ def _add_generators(net: Any, frame: pd.DataFrame) -> None:
             columns = {name: column.to_numpy() for name, column in limits.loc[part.index].items()}
             columns |= _common(part) | {"sn_mva": part.rated_s.to_numpy(), "controllable": True}
             columns["type"] = part.energy_source.str.lower().to_numpy()
+            columns["follows_weather"] = part.energy_source.isin(["WIND", "SOLAR"]).to_numpy()
             if regulates:
                 pandapower.create_gens(
                     net, part.bus.to_numpy(), _known(part.target_p), vm_pu[part.index].to_numpy(), **columns

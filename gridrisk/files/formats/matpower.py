@@ -1,5 +1,6 @@
 """A MATPOWER case as a net. pandapower's converter gives each element its table and index, and is then mended."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +9,37 @@ import numpy as np
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.files.formats.inventory import Ledger, words
 from gridrisk.files.formats.matpower_tables import NAMES, NUMERIC, Case, read_case
 from gridrisk.files.formats.read_net import ReadNet
 
 # Columns, from 0.
 _AREA, _BASE_KV = 6, 9
-_PMAX, _PMIN = 8, 9
+_GEN_STATUS, _PMAX, _PMIN = 7, 8, 9
 _B, _RATE_A, _TAP, _SHIFT, _STATUS = 4, 5, 8, 9, 10
 _BUS_COLUMNS = {"bus": [0], "gen": [0], "branch": [0, 1], "dcline": [0, 1]}
 _ASSUMED_KV = 138.0
-_WITHOUT_EFFECT = ("gencost", "dclinecost", "areas", "gentype", "genfuel")  # on lost load
+_RESULTS = (
+    "lam_p lam_q mu_vmax mu_vmin mu_pmax mu_pmin mu_qmax mu_qmin pf qf pt qt mu_sf mu_st mu_angmin mu_angmax"
+)
+_COLUMNS = {
+    "bus": "bus_i type pd qd gs bs area vm va base_kv zone vmax vmin lam_p lam_q mu_vmax mu_vmin",
+    "gen": "bus pg qg qmax qmin vg mbase status pmax pmin pc1 pc2 qc1min qc1max qc2min qc2max ramp_agc ramp_10 ramp_30 "
+    "ramp_q apf mu_pmax mu_pmin mu_qmax mu_qmin",
+    "branch": "f_bus t_bus r x b rate_a rate_b rate_c tap shift status angmin angmax pf qf pt qt mu_sf mu_st mu_angmin "
+    "mu_angmax",
+}
+COLUMNS = Ledger(
+    words(
+        "bus_i type pd qd gs bs area va base_kv zone vmax vmin bus pg qg qmax qmin vg status pmax pmin f_bus t_bus r x "
+        "b rate_a tap shift"
+    ),
+    words(f"vm mbase ramp_agc ramp_10 ramp_30 ramp_q apf rate_b rate_c {_RESULTS}"),
+)
+TABLES = Ledger(
+    frozenset(f"mpc.{name}" for name in (*NUMERIC, *NAMES, "gentype", "genfuel")),
+    words("mpc.gencost mpc.dclinecost mpc.areas"),
+)
 
 
 def read_matpower(path: Path) -> ReadNet:
@@ -45,6 +67,7 @@ def read_matpower(path: Path) -> ReadNet:
     _add_dclines(read, case.get("dcline", np.zeros((0, NUMERIC["dcline"]))))
     _add_names(read.net, case)
     _name_what_is_unused(read, case)
+    _name_snapshot_units(read, case)
     return read
 
 
@@ -87,6 +110,8 @@ def _mend_branches(read: ReadNet, case: Case) -> None:
         branch = case["branch"][rows]
         net[table].loc[indices, "in_service"] = branch[:, _STATUS] > 0
         net[table].loc[indices, "max_loading_percent"] = np.where(branch[:, _RATE_A] == 0, 0.0, 100.0)
+        if table != "trafo" and branch[:, _TAP].any():
+            net[table].loc[indices[branch[:, _TAP] != 0], "is_transformer"] = True
     rows, indices = _rows_of(net, "branch", "trafo")
     branch = case["branch"][rows]
     # The ratio and the shift are at the from bus, wherever the higher voltage is.
@@ -149,15 +174,39 @@ def _add_names(net: Any, case: Case) -> None:
 
 
 def _name_what_is_unused(read: ReadNet, case: Case) -> None:
-    used = {*NUMERIC, *NAMES, "baseMVA", "version"}
-    unused = [
-        name for name, value in case.items() if name not in used and not np.isscalar(value) and len(value)
-    ]
-    if harmless := [f"mpc.{name}" for name in unused if name in _WITHOUT_EFFECT]:
-        read.assumptions.append(Note(Code.TABLE_UNUSED, f"The case's {', '.join(harmless)}: not used."))
-    if others := [f"mpc.{name}" for name in unused if name not in _WITHOUT_EFFECT]:
-        text = f"The case's {some_of(others, most=20)}: not used. Equipment or limits in there are left out."
-        read.warnings.append(Note(Code.TABLE_UNUSED, text))
+    tables = {f"mpc.{name}": len(value) for name, value in case.items() if not np.isscalar(value)}
+    read.account("The case's", tables, TABLES)
+    for table, listed in _COLUMNS.items():
+        names, filled = listed.split(), {}
+        for at, cells in enumerate(case[table].T):
+            name = names[at] if at < len(names) else f"column {at + 1}"
+            filled[name] = np.count_nonzero(cells[np.abs(cells) < 90] if name.startswith("ang") else cells)
+        read.account(f"mpc.{table}'s columns", filled, COLUMNS)
     if len(loads := np.flatnonzero((case["gen"][:, _PMIN] < 0) & (case["gen"][:, _PMAX] == 0))):
         text = f"mpc.gen, rows {some_of(loads + 1)}: dispatchable loads, which give way and do not count as lost load."
         read.warnings.append(Note(Code.NETWORK_CONVERTED, text))
+
+
+def _name_snapshot_units(read: ReadNet, case: Case) -> None:
+    """A case is written for one study, so its STATUS and PMAX are what its author means to be available."""
+    gen, kinds = case["gen"], [case[name] for name in ("gentype", "genfuel") if name in case]
+    kinds += [[row[1:] for row in case["gen_name"]]] if "gen_name" in case else []
+    follows_weather = np.zeros(len(gen), bool)
+    for rows in (rows for rows in kinds if len(rows) == len(gen)):
+        follows_weather |= [
+            bool(re.search(r"(?i)\b(wind|solar|(rt)?pv|w[ts1-4])\b", str(row))) for row in rows
+        ]
+    is_on = gen[:, _GEN_STATUS] > 0
+    for chosen, text in (
+        (
+            ~is_on,
+            "switched off, and so left out for the whole year. If they are reserve, set their STATUS to 1.",
+        ),
+        (
+            is_on & follows_weather,
+            "wind or solar, and firm at PMAX all year unless the profile has a series for each.",
+        ),
+    ):
+        if len(rows := np.flatnonzero(chosen & (gen[:, _PMAX] > 0))):
+            where = f"mpc.gen, rows {some_of(rows + 1)}, of {gen[rows, _PMAX].sum():,.5g} MW in all"
+            read.warnings.append(Note(Code.SNAPSHOT_UNITS, f"{where}: {text}"))

@@ -10,7 +10,7 @@ from gridrisk.files.formats.inventory import Ledger, words
 from gridrisk.files.table_header import key_of
 
 _OF_DEMANDS = "customers priority voll_per_mwh sector "
-_OF_UNITS = "grid_forming is_unit follows_weather "
+_OF_UNITS = "grid_forming is_unit is_idle follows_weather "
 OWN = {  # the columns that gridrisk adds to pandapower's
     **dict.fromkeys(("load", "asymmetric_load", "motor", "ward", "xward", "load_dc"), _OF_DEMANDS),
     **dict.fromkeys(("gen", "sgen"), _OF_UNITS),
@@ -77,7 +77,7 @@ _WITHOUT_EFFECT = words(
     # optimal power flow, and set points that a study chooses for itself
     "min_p_mw max_p_mw min_q_mvar max_q_mvar controllable min_vm_pu max_vm_pu slack_weight p_disp_mw profile max_step "
     "control_mode_dc control_value_dc control_mode control_value_1 control_value_2 ref_bus r_ohm x_ohm r_dc_ohm "
-    "pl_dc_mw length_km "
+    "pl_dc_mw length_km p_mw q_mvar "
     # parts of a feature that is named where it is switched on
     "id_q_capability_characteristic curve_style id_characteristic_table set_p_to_mw min_angle_degree max_angle_degree "
     "tdpf wind_speed_m_per_s wind_angle_degree conductor_outer_diameter_m air_temperature_degree_celsius alpha "

@@ -1,6 +1,7 @@
 """PSS/E RAW, UCTE and what else pypowsybl opens, as a net."""
 
 import re
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,11 @@ from gridrisk.files.formats.exchange import mend_exchanged
 from gridrisk.files.formats.iidm_branches import add_branches
 from gridrisk.files.formats.iidm_injections import add_injections
 from gridrisk.files.formats.iidm_topology import Topology
+from gridrisk.files.formats.inventory import Ledger, words
+from gridrisk.files.formats.powsybl_flow import reference_flow
+from gridrisk.files.formats.raw_records import complete_from_records, raw_tables, rawx_tables
 from gridrisk.files.formats.read_net import ReadNet, cause_of, need
+from gridrisk.files.quiet import quiet_native_code
 from gridrisk.files.size_limits import refusal
 
 _RAW_VERSIONS = (32, 33, 35)
@@ -19,10 +24,14 @@ _REMEDIES = {
     ".rawx": "PSS/E RAWX is read in version 35",
     ".uct": "UCTE-DEF is read in its version of 2007, with each field in its own columns",
 }
-_MAY_BE_LEFT_OUT = {
-    "static_var_compensators": "static var compensators",
-    "dc_lines": "DC lines with a detailed model",
-}
+TYPES = Ledger(
+    words(
+        "VOLTAGE_LEVEL BUS BUSBAR_SECTION SWITCH LINE TIE_LINE BOUNDARY_LINE TWO_WINDINGS_TRANSFORMER "
+        "THREE_WINDINGS_TRANSFORMER GENERATOR LOAD BATTERY SHUNT_COMPENSATOR HVDC_LINE HVDC_CONVERTER_STATION AREA"
+    ),
+    words("NETWORK SUBSTATION GROUND"),
+)
+UCTE_BLOCKS = Ledger(words("##N ##Z ##L ##T ##R"), words("##C ##E"))  # comments, and scheduled exchanges
 
 
 def read_by_powsybl(path: Path) -> ReadNet:
@@ -36,12 +45,42 @@ def read_by_powsybl(path: Path) -> ReadNet:
         remedy = _REMEDIES.get(ending, "Check that the file is whole")
         raise refusal(path, f"pypowsybl cannot read it ({cause_of(error)})", remedy) from None
     read = converted(network)
-    if ending == ".raw":
-        _name_unread_records(read, path)
+    read.account("The file's elements", Counter(network.get_identifiables()["type"]), TYPES)
+    if ending in (".raw", ".rawx"):
+        complete_from_records(
+            read, (raw_tables if ending == ".raw" else rawx_tables)(_text(path.read_bytes()))
+        )
         text = "RAW gives no rating, so its max_p_mw follows from its schedule."
         read.warn("dcline", read.net.dcline.in_service, Code.LIMIT_MISSING, text)
+    elif ending == ".uct":
+        read.account("The file's blocks", _ucte_blocks(_text(path.read_bytes())), UCTE_BLOCKS)
     mend_exchanged(read)
+    add_reference(read, network)
     return read
+
+
+def add_reference(read: ReadNet, network: Any) -> None:
+    """Keep pypowsybl's own DC flow, for the study to check the conversion by. That changes `network`."""
+    try:
+        with quiet_native_code():
+            read.reference = reference_flow(network)
+    except Exception as error:  # Java's errors come as any class
+        text = f"The conversion is not checked, since pypowsybl finds no DC flow ({cause_of(error)})."
+        read.warnings.append(Note(Code.CONVERSION_DIFFERS, text))
+        return
+    solved = read.reference.branches.mw.notna().groupby("id").any()
+    text = f"The conversion is held against pypowsybl's own DC flow, in {solved.sum():,} of {len(solved):,} branches."
+    text += " The others are open, or in a part that it cannot balance." * (not solved.all())
+    read.assumptions.append(Note(Code.NETWORK_CONVERTED, text))
+
+
+def _ucte_blocks(text: str) -> Counter[str]:
+    """Return the number of records in each kind of block."""
+    parts = re.split(r"(?m)^(##(?:TT|[CNZLTRE]|\S*)).*$", text)
+    found = Counter[str]()
+    for name, records in zip(parts[1::2], parts[2::2], strict=True):
+        found[name] += len(re.findall(r"(?m)^[ \t]*\S", records))
+    return found
 
 
 def opened(name: str, content: bytes) -> Any:
@@ -54,13 +93,12 @@ def opened(name: str, content: bytes) -> Any:
         return pypowsybl.network.load_from_binary_buffer(
             BytesIO(content), {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
         )
-    return pypowsybl.network.load_from_string(
-        name, content.decode("utf-8-sig" if _is_utf8(content) else "latin-1")
-    )
+    return pypowsybl.network.load_from_string(name, _text(content))
 
 
-def _is_utf8(content: bytes) -> bool:
-    return content.decode("utf-8", "ignore").encode() == content
+def _text(content: bytes) -> str:
+    """Return UTF-8 as such, and all else with one character for each byte, which keeps UCTE's columns in place."""
+    return content.decode("utf-8-sig" if content.decode("utf-8", "ignore").encode() == content else "latin-1")
 
 
 def converted(network: Any) -> ReadNet:
@@ -73,9 +111,6 @@ def converted(network: Any) -> ReadNet:
         raise InputError("the network has no buses")
     add_injections(read, network, topology)
     add_branches(read, network, topology)
-    for table, words in _MAY_BE_LEFT_OUT.items():
-        if count := len(getattr(network, f"get_{table}")()):
-            read.warnings.append(Note(Code.ELEMENT_SIMPLIFIED, f"The file's {words} ({count}) are left out."))
     return read
 
 
@@ -86,17 +121,3 @@ def _check_raw_header(path: Path) -> None:
     if found and int(found[1]):
         remedy = "If it is a whole case, set the first number of its header to 0"
         raise refusal(path, "its header marks it as changes to another case (IC = 1)", remedy)
-
-
-def _name_unread_records(read: ReadNet, path: Path) -> None:
-    """pypowsybl passes over these sections without a word. Writers label the line that ends each."""
-    sections = re.split(r"(?im)^\s*0\s*/\s*END OF ([\w -]+?) DATA.*$", path.read_text("latin-1"))
-    unread = [
-        name.lower()
-        for records, name in zip(sections[::2], sections[1::2], strict=False)
-        if re.match("(?i)multi-terminal|induction|gne|impedance corr", name)
-        and re.search(r"(?m)^\s*[^@\s]", records)
-    ]
-    if unread:
-        text = f"The file's {' and '.join(unread)} data are not read, so that equipment is left out of the study."
-        read.warnings.append(Note(Code.TABLE_UNUSED, text))

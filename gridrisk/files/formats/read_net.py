@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
@@ -15,11 +16,29 @@ from gridrisk.files.size_limits import refusal
 FILES_OWN = "network file"  # the type of the assets whose rates a network file gives
 
 
+@dataclass(frozen=True)
+class ReferenceFlow:
+    """Another program's reading of the same file. Everything goes by the id of its element.
+
+    Attributes:
+        branches: The size of the DC flow, `mw`, and `rating_mva`; NaN where they are not known.
+        taken_mw: What each load, unit and store takes in that flow.
+        load_mw: The loads as the file gives them.
+        capacity_mw: The limits of units and DC links.
+    """
+
+    branches: pd.DataFrame
+    taken_mw: pd.Series
+    load_mw: pd.Series
+    capacity_mw: pd.Series
+
+
 @dataclass
 class ReadNet:
     net: Any
     warnings: list[Note] = field(default_factory=list)
     assumptions: list[Note] = field(default_factory=list)
+    reference: ReferenceFlow | None = None
 
     def warn(self, table: str, concerned: Any, code: Code, text: str) -> None:
         self.warnings += self._about(table, concerned, code, text)

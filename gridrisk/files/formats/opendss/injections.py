@@ -37,12 +37,11 @@ def add_injections(read: ReadNet, circuit: Circuit, bus: dict[str, int]) -> None
     ]
     add(pandapower.create_loads, loads)
     units = [
-        common("generator", element, view) | _powers(view) | {"scaling": genmult, "follows_weather": False}
+        common("generator", element, view) | _powers(view) | {"scaling": genmult}
         for element, view in circuit.of_class("generator")
     ]
     units += [
-        common("pvsystem", element, view)
-        | {"p_mw": _solar_mw(view), "q_mvar": 0.0, "scaling": 1.0, "follows_weather": True}
+        common("pvsystem", element, view) | {"p_mw": _solar_mw(view), "q_mvar": 0.0, "scaling": 1.0}
         for element, view in circuit.of_class("pvsystem")
     ]
     add(pandapower.create_sgens, units)
