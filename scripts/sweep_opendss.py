@@ -2,8 +2,9 @@
 
 Run from the repository's root: python -m scripts.sweep_opendss MASTER.dss ...
 OpenDSS is given the script as it stands, so name only files that you trust. It needs an energy meter and a breaker,
-which are put at the feeder's head. It counts only faults behind that meter, so the same elements fail in the second
-figure of ours. The exit status is 1 if that differs by more than 2 % after allowing for faults that overlap.
+which are put at the feeder's head, and it counts only the faults behind that meter. It also counts a fault that comes
+while a customer is already off, which is no new interruption. So the last figure of ours has only those elements fail,
+and too seldom to overlap. The exit status is 1 if that one differs by more than 2 %.
 """
 
 import sys
@@ -13,7 +14,7 @@ import gridrisk as gr
 from gridrisk.files.network import load_network
 from tests.support.opendss import relcalc
 
-HOURS_PER_YEAR = 8760
+RARER = 1e4
 
 
 def main() -> int:
@@ -24,17 +25,16 @@ def main() -> int:
         head = result.tables["feeders"].sort_values("customers").feeder.iloc[-1]
         saifi, counted = relcalc(path.absolute(), f"line.{head}")
         assets = net.gridrisk_assets
-        assets.loc[
-            ~assets["id"].str.lower().isin(counted), ["failure_rate_per_year", "temporary_rate_per_year"]
-        ] = 0
-        same = gr.assess(net, attribution=False).indices.value
-        # OpenDSS counts a fault that comes while a customer is already off; that is no new interruption.
-        supplied = 1 - same["saidi_h_per_year"] / HOURS_PER_YEAR
-        differs |= abs(same["saifi_per_year"] / supplied / saifi - 1) > 0.02
+        rates = ["failure_rate_per_year", "temporary_rate_per_year"]
+        assets[rates] = (
+            assets[rates].astype(float).mul(assets["id"].str.lower().isin(counted) / RARER, axis=0)
+        )
+        alike = RARER * gr.assess(net, attribution=False).indices.value["saifi_per_year"]
+        differs |= abs(alike / saifi - 1) > 0.02
+        ours = result.indices.value
         print(
-            f"{path.name}: {len(net.bus)} buses, SAIFI {result.indices.value['saifi_per_year']:.5g}; behind the meter "
-            f"{same['saifi_per_year']:.5g}, OpenDSS {saifi:.5g} ({same['saifi_per_year'] / saifi - 1:+.2%}); "
-            f"supplied {supplied:.2%} of the time; warnings: {', '.join(sorted({w.code for w in result.warnings}))}"
+            f"{path.name}: {len(net.bus)} buses; SAIFI {saifi:.5g} by OpenDSS; {ours['saifi_per_year']:.5g} by ours, "
+            f"with SAIDI {ours['saidi_h_per_year']:.4g} h; {alike:.5g} when counted alike ({alike / saifi - 1:+.2%})"
         )
     return int(differs)
 

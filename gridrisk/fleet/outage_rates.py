@@ -1,4 +1,8 @@
-"""Units whose forced outage rate is given hour by hour, in the profile."""
+"""Units whose forced outage rate is given hour by hour, in the profile.
+
+A sampled state is down with the hour's probability. In simulated years, the failure rate follows the hour's odds, since
+a unit's rate times its repair time gives the odds that it is down.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,12 +17,19 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import UNITS
 
 
-def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None) -> list[Asset]:
+def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None, by_odds: bool) -> list[Asset]:
     """Return the assets, with the mean of its series as the forced outage rate of each that has one."""
     if profiles is None or not profiles.outage_rates:
         return list(assets)
     units = [asset.id for asset in assets if asset.element in UNITS and type(asset.equipment) is Component]
-    if problems := [
+    problems = [
+        Problem(
+            f"forced_outage_rate:{id} reaches 1, or has a rate:{id} beside it", "Give one series, below 1"
+        )
+        for id, rates in profiles.outage_rates.items()
+        if np.max(rates) >= 1 or id in profiles.rates
+    ]
+    if problems := problems + [
         Problem(
             f"the profile has forced_outage_rate:{id}, but no component on a unit has that id",
             suggest(id, units),
@@ -27,22 +38,33 @@ def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None) -
         if id not in units
     ]:
         raise InputError(problems)
+
+    def mean_rate(id: str) -> float:
+        mean = _mean(profiles, _series(profiles, id, by_odds))
+        return mean / (1 + mean) if by_odds else mean
+
     return [
-        replace(asset, equipment=with_forced_outage_rate(asset.equipment, _mean(profiles, asset.id)))
+        replace(asset, equipment=with_forced_outage_rate(asset.equipment, mean_rate(asset.id)))
         if asset.id in profiles.outage_rates and isinstance(asset.equipment, Component)
         else asset
         for asset in assets
     ]
 
 
-def outage_rate_factors(profiles: Profiles | None) -> dict[str, Floats]:
-    """Return, by id, each hour's forced outage rate over its mean. A unit that is never down has none."""
+def outage_rate_factors(profiles: Profiles | None, by_odds: bool) -> dict[str, Floats]:
+    """Return, by id, each hour's forced outage rate or its odds, over their mean. A unit never down has none."""
     if profiles is None:
         return {}
-    return {id: rates / _mean(profiles, id) for id, rates in profiles.outage_rates.items() if np.any(rates)}
+    series = {id: _series(profiles, id, by_odds) for id in profiles.outage_rates}
+    return {id: values / _mean(profiles, values) for id, values in series.items() if np.any(values)}
 
 
-def _mean(profiles: Profiles, id: str) -> float:
+def _series(profiles: Profiles, id: str, by_odds: bool) -> Floats:
+    rates = np.asarray(profiles.outage_rates[id], float)
+    return rates / (1 - rates) if by_odds else rates
+
+
+def _mean(profiles: Profiles, values: Floats) -> float:
     years = profiles.years or (WeatherYear("1", profiles.hours),)
     weights = np.repeat([year.weight for year in years], [year.hours for year in years])
-    return float(np.average(profiles.outage_rates[id], weights=weights))
+    return float(np.average(values, weights=weights))

@@ -108,7 +108,7 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     if net is not None:
         with found.noting():
             assets = in_their_fleet(assets, as_of)
-            assets = with_mean_outage_rates(assets, profiles)
+            assets = with_mean_outage_rates(assets, profiles, study.simulation.method == "sequential")
             conditions = conditions_of(assets, net, as_of, switching_h=study.grid.switching_h)
     if found.problems:
         raise InputError(dict.fromkeys(found.problems))

@@ -131,7 +131,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         feeder_groupings(grid) + area_groupings(grid, bus_areas(inputs.net, settings.areas)),
         None
         if is_sequential
-        else hourly_outages(outages, fleet.assets, grid.time, outage_rate_factors(inputs.profiles)),
+        else hourly_outages(outages, fleet.assets, grid.time, outage_rate_factors(inputs.profiles, False)),
     )
     warnings = (
         *network.intact_warnings,

@@ -49,6 +49,9 @@ def sequential_notes(prepared: Prepared) -> list[Note]:
         notes.append(
             Note(Code.METHOD, f"{names}: scaled to a mean of 1, so that each asset keeps its yearly rate.")
         )
+    if inputs.profiles is not None and inputs.profiles.outage_rates:
+        text = "Hourly forced outage rates set how often a unit fails, so its outages lag them by about repair_h."
+        notes.append(Note(Code.METHOD, text))
     if inputs.study.energy_limit:
         text = (
             "Units with an energy limit are held in reserve. Energy that would spill or lapse goes first, and may "
@@ -100,6 +103,6 @@ def _rate_factors(prepared: Prepared) -> dict[str, Floats]:
     ]
     if problems:
         raise InputError(problems)
-    rates = {**rates, **outage_rate_factors(inputs.profiles)}
+    rates = {**rates, **outage_rate_factors(inputs.profiles, by_odds=True)}
     by_row = {name: np.resize(factors, time.rows) for name, factors in rates.items()}
     return {name: factors / time.mean(factors) for name, factors in by_row.items()}

@@ -17,19 +17,8 @@ from gridrisk.preparation.model import prepare
 from gridrisk.studies.inventory import inventory
 from tests.support import oracles
 from tests.support.cgmes import EQUIPMENT, LEVEL, LINE, write_cgmes
+from tests.support.exchange import UCTE
 from tests.support.registers import assets_on, component_row, message_of, written
-
-UCTE = """##C 2007.05.01
-##N
-##ZDE
-DAAAAA11              0 3 400.00 0.00000 0.00000 -100.00 0.00000 0.00000 -250.00
-DAAAAA12              0 0        0.00000 0.00000 0.00000 0.00000
-DBBBBB11              0 0        100.000 0.00000 0.00000 0.00000
-##L
-DAAAAA11 DAAAAA12 1 2 0.0000 0.0000 0.000000   5000
-DAAAAA11 DBBBBB11 1 0 1.0000 10.000 0.000000   1000
-DAAAAA12 DBBBBB11 1 0 1.0000 10.000 0.000000   1000
-"""
 
 
 def shed_mw(path):

@@ -81,7 +81,7 @@ def test_workbooks_and_databases_cannot_import(tmp_path, importable):
     ("name", "content", "cause"),
     [("net.p", "x", "pickle"), ("net.json", "\x80\x04", "pickle"), ("net.json", "{", "not valid JSON"),
      ("net.json", "[1]", "not a pandapower network"), ("net.json", "[" * 100_000, "nested"),
-     ("net.txt", "x", "ending"), ("net.raw", "x", "versions 32"), ("net.dss", "x", "from_opendss"),
+     ("net.txt", "x", "ending"), ("net.raw", "x", "versions 32"), ("net.dss", "x", "no circuit"),
      ("net.pfd", "x", "PowerFactory"), ("net.nc", "x", "PyPSA"), ("net.raw", "0, 100.0, 34, 0", "version 34"),
      ("net.db", "x" * 200, "cannot be read"), ("net.xml", "<a/>", "network")],
     ids=lambda value: value[:12],

@@ -86,7 +86,8 @@ def test_ordinary_columns_of_a_register_pass():
         "notes",
     ]
     (asset,), warnings = read(component_row(**dict.fromkeys(names, "x")))
-    assert (list(asset.extra), warnings) == (names, [])
+    assert list(asset.extra) == names
+    assert len(warnings) == 1 and "the columns 'insulation', 'year' are not known" in warnings[0]
 
 
 def test_poles_give_the_worst():

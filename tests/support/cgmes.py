@@ -28,10 +28,58 @@ EQUIPMENT = {
 }
 
 
+def transformer(buses, x_ohm, limits_mva):
+    """Return the entries of a transformer of 200 MVA, with a reactance and a permanent limit for each winding."""
+    entries = {"T": ("PowerTransformer", buses, {"Equipment.EquipmentContainer": "#_station"}, None)}
+    entries["PATL"] = ("OperationalLimitType", "", {}, None)
+    for number, (bus, x, mva) in enumerate(zip(buses, x_ohm, limits_mva, strict=True), 1):
+        own = {"PowerTransformer": "#_T", "ratedS": 200, "ratedU": 110, "r": 0, "x": x, "b": 0, "g": 0}
+        end = {"endNumber": number, "Terminal": f"#_T{bus}", "BaseVoltage": "#_kv"}
+        values = _of("PowerTransformerEnd", own) | _of("TransformerEnd", end)
+        limit = _of(
+            "OperationalLimit", {"OperationalLimitSet": f"#_set{bus}", "OperationalLimitType": "#_PATL"}
+        )
+        amperes = dict.fromkeys(("CurrentLimit.value", "CurrentLimit.normalValue"), mva / 110 / 3**0.5 * 1e3)
+        entries[f"end{number}"] = ("PowerTransformerEnd", "", values, None)
+        entries[f"set{bus}"] = (
+            "OperationalLimitSet",
+            "",
+            {"OperationalLimitSet.Terminal": f"#_T{bus}"},
+            None,
+        )
+        entries[f"limit{bus}"] = ("CurrentLimit", "", limit | amperes, None)
+    return entries
+
+
+def tap_changer(kind, step, values):
+    """Return the entry of a tap changer on that transformer's first winding."""
+    steps = {
+        "lowStep": -10,
+        "highStep": 10,
+        "neutralStep": 0,
+        "normalStep": step,
+        "neutralU": 110,
+        "ltcFlag": "false",
+    }
+    place = {f"{kind[:15]}.TransformerEnd": "#_end1"}
+    return {
+        kind: (
+            kind,
+            "",
+            _of("TapChanger", steps) | place | values,
+            _of("TapChanger", {"step": step, "controlEnabled": "false"}),
+        )
+    }
+
+
+def _of(kind, values):
+    return {f"{kind}.{name}": value for name, value in values.items()}
+
+
 def _entry(tag, id, values, defines=True):
     body = "".join(
         f'<cim:{key} rdf:resource="{value}"/>'
-        if str(value).startswith("#")
+        if str(value).startswith(("#", "http"))
         else f"<cim:{key}>{value}</cim:{key}>"
         for key, value in values.items()
     )
@@ -46,7 +94,9 @@ def write_cgmes(path, buses="ab", version=2, **more):
     parts = {
         "EQ": [
             _entry("BaseVoltage", "kv", {NAME: "110", "BaseVoltage.nominalVoltage": 110}),
-            _entry("Substation", "station", {NAME: "S"}),
+            _entry("GeographicalRegion", "land", {NAME: "L"}),
+            _entry("SubGeographicalRegion", "shire", {NAME: "R", "SubGeographicalRegion.Region": "#_land"}),
+            _entry("Substation", "station", {NAME: "S", "Substation.Region": "#_shire"}),
             _entry("VoltageLevel", "level", {NAME: "V"} | level),
         ],
         "TP": [_entry("TopologicalNode", bus, {NAME: bus} | node) for bus in buses],
@@ -76,6 +126,7 @@ def write_cgmes(path, buses="ab", version=2, **more):
                 else f"entsoe.eu/CIM/{_PROFILES[part]}"
             )
             profile = f"<md:Model.profile>http://{address}</md:Model.profile>"
+            profile += "<md:Model.modelingAuthoritySet>own</md:Model.modelingAuthoritySet>"
             model = f'<md:FullModel rdf:about="urn:uuid:{part}">{profile}</md:FullModel>'
             archive.writestr(f"model_{part}.xml", f"<rdf:RDF {spaces}>{model}{''.join(entries)}</rdf:RDF>")
     return path

@@ -21,13 +21,12 @@ from gridrisk.files.formats.cgmes_mending import (
     mended_conversion,
     objects_of,
     out_of_service,
+    with_unread_taps,
 )
 from gridrisk.files.formats.exchange import mend_exchanged, set_frequency, set_lengths
-from gridrisk.files.formats.iidm_transformers import bare
+from gridrisk.files.formats.iidm_transformers import WINDINGS, bare
 from gridrisk.files.formats.read_net import ReadNet, cause_of, need
 from gridrisk.files.size_limits import refusal
-
-_SHIFTERS = ("Linear", "Symmetrical", "Asymmetrical", "Tabular")
 
 
 def read_cgmes(source: str, files: list[Path]) -> ReadNet:
@@ -67,12 +66,16 @@ def read_cgmes(source: str, files: list[Path]) -> ReadNet:
         read.warnings.append(Note(Code.NETWORK_CONVERTED, text))
     read.account("The model's classes", classes_in(parts), CLASSES[order[order[0] in causes]])
     _complete(read, cim, parts)
+    unread = with_unread_taps(cim, network)
+    for table in WINDINGS:
+        text = (
+            "pypowsybl does not read its tap changer, so its ratio or its shift may be wrong. Check its flow."
+        )
+        read.warn(table, _ids_in(read.net[table]).isin(unread), Code.CONVERSION_DIFFERS, text)
     if network is None:
-        shifters = sum(len(objects_of(cim, "eq", f"PhaseTapChanger{kind}")) for kind in _SHIFTERS)
         text = (
             f"The conversion is not checked, since pypowsybl cannot open the model ({causes['pypowsybl']})."
         )
-        text += f" Its phase tap changers ({shifters}) may be wrong: check the flows." * bool(shifters)
         read.warnings.append(Note(Code.CONVERSION_DIFFERS, text))
     else:
         powsybl.add_reference(read, network)
@@ -92,6 +95,10 @@ def _parsed(parts: list[bytes]) -> Any:
         )
 
 
+def _ids_in(table: pd.DataFrame) -> pd.Series:
+    return bare(table.reindex(columns=["origin_id"]).origin_id.astype(object).fillna(""))
+
+
 def _complete(read: ReadNet, cim: Any, parts: list[bytes]) -> None:
     """Add what neither converter keeps, and name the equipment that is lost."""
 
@@ -99,17 +106,16 @@ def _complete(read: ReadNet, cim: Any, parts: list[bytes]) -> None:
         values = objects_of(cim, "eq", kind, column)[column]
         return values.set_axis(bare(values.index.to_series()))
 
-    def ids_in(table: str) -> pd.Series:
-        return bare(read.net[table].reindex(columns=["origin_id"]).origin_id.astype(object).fillna(""))
-
-    set_lengths(read, ids_in("line").map(pd.to_numeric(by_id("ACLineSegment", "length"))))
+    set_lengths(read, _ids_in(read.net.line).map(pd.to_numeric(by_id("ACLineSegment", "length"))))
     if hertz := re.search(rb"BaseFrequency.frequency>\s*([1-9][\d.]*)", b"".join(parts)):
         set_frequency(read.net, float(hertz[1]))
     plants = [id for kind in ("Wind", "Solar") for id in objects_of(cim, "eq", f"{kind}GeneratingUnit").index]
     machines = by_id("SynchronousMachine", "GeneratingUnit")
     for table in ("gen", "sgen"):
-        read.net[table]["follows_weather"] = ids_in(table).isin(machines.index[machines.isin(plants)])
+        read.net[table]["follows_weather"] = _ids_in(read.net[table]).isin(
+            machines.index[machines.isin(plants)]
+        )
     if dropped := dropped_equipment(read.net, cim):
-        text = f"The model's {some_of(dropped)}: not converted, or joined like a wire. It never fails, and has no rating."
+        text = f"The model's {some_of(dropped)}: left out or, with no impedance, joined like a wire. Validate it."
         read.warnings.append(Note(Code.ELEMENT_SIMPLIFIED, text))
     mend_exchanged(read, [id.removeprefix("_") for id in out_of_service(cim)])

@@ -1,5 +1,6 @@
 """pandapower's conversion of a CGMES model, and what it gets wrong for a study of risk."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -51,7 +52,7 @@ def mended_conversion(parser: Any, version: str, network: Any) -> ReadNet:
     _mend_motors(net, cim)
     _mend_links(read, whole)
     if network is not None:
-        take_transformers(net, network)
+        take_transformers(net, network, but=with_unread_taps(whole, network))
     _mend_transformers(read)
     net.bus["implied_breakers"] = (net.bus.origin_class == "TopologicalNode") & (
         net.bus.origin_profile != "tp_bd"
@@ -102,6 +103,30 @@ def dropped_equipment(net: Any, cim: Cim) -> list[str]:
         for id in objects_of(cim, "eq", kind).index
         if id.removeprefix("_") not in converted
     ]
+
+
+def with_unread_taps(cim: Cim, network: Any) -> list[str]:
+    """Return the ids of the transformers with a tap changer that pypowsybl passes over, as it does an incomplete one.
+
+    With no `network`, these are all that have a phase tap changer, which pandapower's converter often gets wrong.
+    """
+    kinds = [
+        kind
+        for kind in cim.get("eq", {})
+        if re.fullmatch(r"RatioTapChanger|PhaseTapChanger(?!Table)\w+", kind)
+    ]
+    owner = objects_of(cim, "eq", "PowerTransformerEnd", "PowerTransformer").PowerTransformer
+    read = set() if network is None else set(network.get_aliases().alias)
+    if network is not None:  # one that it has merged with another of its kind
+        read |= set(network.get_elements_properties().value)
+    return sorted(
+        {
+            str(owner.get(end)).removeprefix("_")
+            for kind in kinds
+            for id, end in objects_of(cim, "eq", kind, "TransformerEnd").TransformerEnd.items()
+            if id.removeprefix("_") not in read and (network is not None or kind != "RatioTapChanger")
+        }
+    )
 
 
 def _mend_lines(net: Any, cim: Cim) -> None:

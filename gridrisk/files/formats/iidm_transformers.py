@@ -4,6 +4,7 @@ There, an ideal transformer of ratio `rho` and angle `alpha` is at side 1, and t
 three windings, each has its own ideal transformer, and its impedance is at the star point.
 """
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -109,8 +110,8 @@ def set_tap_changers(table: pd.DataFrame, ids: pd.Series, sides: Ints, network: 
         table.loc[ids.index[rows], name] = np.broadcast_to(values, len(rows))
 
 
-def take_transformers(net: Any, network: Any) -> None:
-    """Give the transformers of pandapower's conversion of a CGMES model the values that pypowsybl finds."""
+def take_transformers(net: Any, network: Any, but: Collection[str]) -> None:
+    """Give the transformers of pandapower's conversion of a CGMES model, but for these, pypowsybl's values."""
     aliases = network.get_aliases()
     terminals = aliases[aliases.alias_type.str.fullmatch(r"CGMES\.Terminal[123]")].drop_duplicates("alias")
     side_of = terminals.set_index("alias").alias_type.str[-1].astype(int)
@@ -120,7 +121,7 @@ def take_transformers(net: Any, network: Any) -> None:
         frame = getattr(network, f"get_{FRAMES[name]}")(all_attributes=True)
         sides = pd.concat([bare(table[f"terminal_{side}"]).map(side_of) for side in windings], axis=1)
         ids = bare(table.origin_id)
-        ids = ids[ids.isin(frame.index) & sides.notna().all(axis=1)]
+        ids = ids[ids.isin(frame.index) & ~ids.isin(list(but)) & sides.notna().all(axis=1)]
         own, order = table.loc[ids.index], sides.loc[ids.index].to_numpy(np.int64)
         kv = np.column_stack([net.bus.vn_kv[own[f"{side}_bus"]] for side in windings])
         sn_mva = own[["sn_mva"] if name == "trafo" else [f"sn_{side}_mva" for side in windings]]

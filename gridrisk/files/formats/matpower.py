@@ -176,11 +176,15 @@ def _add_names(net: Any, case: Case) -> None:
 def _name_what_is_unused(read: ReadNet, case: Case) -> None:
     tables = {f"mpc.{name}": len(value) for name, value in case.items() if not np.isscalar(value)}
     read.account("The case's", tables, TABLES)
+    if harmless := sorted(TABLES.without_effect & tables.keys()):
+        read.assumptions.append(Note(Code.TABLE_UNUSED, f"The case's {', '.join(harmless)}: not used."))
     for table, listed in _COLUMNS.items():
         names, filled = listed.split(), {}
         for at, cells in enumerate(case[table].T):
             name = names[at] if at < len(names) else f"column {at + 1}"
-            filled[name] = np.count_nonzero(cells[np.abs(cells) < 90] if name.startswith("ang") else cells)
+            filled[name] = int(
+                np.count_nonzero(cells[np.abs(cells) < 90] if name.startswith("ang") else cells)
+            )
         read.account(f"mpc.{table}'s columns", filled, COLUMNS)
     if len(loads := np.flatnonzero((case["gen"][:, _PMIN] < 0) & (case["gen"][:, _PMAX] == 0))):
         text = f"mpc.gen, rows {some_of(loads + 1)}: dispatchable loads, which give way and do not count as lost load."

@@ -128,7 +128,8 @@ def complete_from_records(read: ReadNet, tables: Tables) -> None:
         "The file's sections", {_IN_WORDS.get(name, name): len(rows) for name, rows in tables.items()}, TABLES
     )
     for name in (name for name in FIELDS if name in tables):
-        filled = {field: _count_given(cells) for field, cells in tables[name].items()}
+        known = FIELDS[name].used | FIELDS[name].without_effect
+        filled = {field: _count_given(cells) for field, cells in tables[name].items() if field not in known}
         read.account(f"The file's {name} fields", filled, FIELDS[name])
 
 

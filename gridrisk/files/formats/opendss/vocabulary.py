@@ -22,7 +22,8 @@ _OF_INVERTERS = (
     "%cutin %cutout effcurve %r %x limitcurrent varfollowinverter wattpriority pfpriority %pminnovars %pminkvarmax "
     "kvarmax kvarmaxabs kvdc kp pitol safevoltage safemode dynamiceq dynout amplimit amplimitgain "
 )
-_SWITCHED = "monitoredobj monitoredterm switchedobj switchedterm action normal state enabled like "
+_SWITCHED = "switchedobj switchedterm action normal state enabled like "
+_TRIPPED = _SWITCHED + "monitoredobj monitoredterm "
 _OF_TRIPPING = "phasetrip groundtrip phaseinst groundinst reset recloseintervals delay basefreq "
 
 
@@ -89,14 +90,14 @@ IN_ENGINE = {
 }
 # The engine would operate these, so they are read here alone.
 DEVICES = {
-    "fuse": _ledger(_SWITCHED, "fusecurve ratedcurrent delay basefreq"),
+    "fuse": _ledger(_TRIPPED, "fusecurve ratedcurrent delay basefreq"),
     "recloser": _ledger(
-        _SWITCHED + "numfast shots",
+        _TRIPPED + "numfast shots",
         _OF_TRIPPING
         + "phasefast phasedelayed groundfast grounddelayed tdphfast tdgrfast tdphdelayed tdgrdelayed",
     ),
     "relay": _ledger(
-        _SWITCHED + "type shots recloseintervals",
+        _TRIPPED + "type shots recloseintervals",
         _OF_TRIPPING + "phasecurve groundcurve tdphase tdground breakertime eventlog debugtrace kvbase",
     ),
     "swtcontrol": _ledger(_SWITCHED, "lock delay reset basefreq"),
