@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
@@ -126,7 +127,7 @@ def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
             )
         elif len(table.problems) > MOST_PROBLEMS_SHOWN:
             found, remedy = _UNKNOWN, "Rename or remove it"
-        elif is_settled and not _may_mean_element(column, names):
+        elif (is_settled or _holds_words(table.others[column])) and not _may_mean_element(column, names):
             text = f"{table.file}: the column {column!r} names no element, and is not used."
             table.warnings.append(Note(Code.COLUMN_UNUSED, text))
             continue
@@ -145,6 +146,11 @@ def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
         remedy = "Add a header row, with a column `factor` or `load_mw`, or a column for each load"
         table.problems.append(Problem("the profile has no column of load", remedy, table.file))
     return list(series.values())
+
+
+def _holds_words(cells: Sequence[Any]) -> bool:
+    """Whether no cell is a number, or starts as one, as in a column of remarks."""
+    return not any(re.match(r"\W*\d", str(cell)) for cell in cells)
 
 
 def _may_mean_element(column: str, names: Names) -> bool:

@@ -43,6 +43,7 @@ def test_a_spare_column_is_refused_until_it_is_ignored():
     table = year(column="load_mw", values=2 * SHAPE).assign(price=50)
     assert '"price" = "price"' in message_of(read, table)
     assert read(table, columns={"price": "price"})[0].factor == pytest.approx(2 * SHAPE / 2.2)
+    assert "'price' names no element" in read(table.assign(price="high"))[1]
 
 
 @pytest.mark.parametrize("header", ["Time (CET/CEST)", "time"])
