@@ -15,6 +15,7 @@ from gridrisk.equipment.base import Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.equipment.kinds import known_kinds
 from gridrisk.files.encoding import with_code_page
+from gridrisk.files.formats.inventory import words
 from gridrisk.files.formats.net_columns import tables_with_own_column
 from gridrisk.files.table import UNNAMED, Table, TableSource, in_row_order, read_table, reading_as
 from gridrisk.files.table_header import key_of
@@ -28,21 +29,9 @@ OWN_PREFIX = "gridrisk_"  # of the columns that gridrisk adds to a fleet stored 
 KEPT = ("name", "cim_id", "pole", "cost", "overhaul_cost")
 _BLANK = Component(failure_rate_per_year=0, repair_h=1)  # stands in until the default rate is known
 # Columns that describe an asset, and that no model could use.
-DESCRIPTIVE = frozenset(
-    {
-        "note",
-        "notes",
-        "comment",
-        "comments",
-        "remark",
-        "remarks",
-        "description",
-        "source",
-        "reference",
-        "status",
-    }
-    | {"manufacturer", "make", "model", "serial", "serialno", "serialnumber", "assetnumber", "owner"}
-    | {"location", "site", "substation", "bay", "feeder", "region", "latitude", "longitude", "voltagekv"}
+DESCRIPTIVE = words(
+    "note notes comment comments remark remarks description source origin reference manufacturer make model serial "
+    "serialno serialnumber assetnumber owner location site substation bay feeder region latitude longitude voltagekv"
 )
 _LOG = "interruption_log"
 _MOST_PROBLEMS = 10_000

@@ -76,6 +76,8 @@ def _along_feeders(devices: SwitchingDevices, at_branch: Bools) -> tuple[Bools, 
     tree = components(len(number) + 1, *(ends[is_radial & (start > 0) & (end > 0)] for ends in (start, end)))
     own = tree[np.where(is_tie, number[node], np.where(depth[start] > depth[end], start, end)[branch])]
     is_long = np.isin(own, own[along & is_upper & ~is_tie])
+    # Transformers alone, as the legs of one with three windings, are no feeder.
+    is_long &= np.isin(own, own[(is_radial & (branches.table == "line"))[branch]])
     return is_head & is_long, along & is_long
 
 

@@ -54,6 +54,13 @@ def test_meshes_and_parallel_circuits_keep_both_breakers():
     assert tripped(double)[0] == [[1, 2], [1, 2], []]
 
 
+def test_the_legs_of_a_transformer_are_no_feeder():
+    net = grid_of([(0, 1)], 220)
+    star, low = pp.create_bus(net, 1), pp.create_bus(net, 20)
+    pp.create_impedances(net, [1, star], [star, low], 0.0, 0.1, sn_mva=100)
+    assert prepare(gather(net)).protection.mode == "element"
+
+
 def test_transmission_bays_get_the_breakers_that_are_not_drawn():
     net = grid_of([(bus, (bus + 1) % 7) for bus in range(7)], 220)
     pp.create_switch(net, 0, 0, "l", type="CB")
