@@ -19,6 +19,7 @@ from gridrisk.core.profiles import RATED_TABLES, YEAR_HOURS, Profiles
 from gridrisk.equipment.base import Condition
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.read_net import ReadNet
+from gridrisk.files.formats.snapshot import units_for_a_year
 from gridrisk.files.hashes import hash_files, hash_frame, hash_net, hash_profiles
 from gridrisk.files.log_table import without_log_columns
 from gridrisk.files.network import network_files, read_network
@@ -29,13 +30,15 @@ from gridrisk.files.table import in_row_order
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
 from gridrisk.fleet.dependence import with_parallel_share
-from gridrisk.fleet.generic import doubtful_assets, never_failing, with_defaults
+from gridrisk.fleet.generic import doubtful_assets, never_failing, unless_listed, with_defaults
+from gridrisk.fleet.outage_rates import with_mean_outage_rates
 from gridrisk.fleet.places import clashes
 from gridrisk.fleet.reference_units import reference_notes
 from gridrisk.fleet.references import element_named
 from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.revisions import revised
 from gridrisk.fleet.stored import read_stored, stored_frame
+from gridrisk.grid.conversion_check import conversion_differences
 from gridrisk.inputs.evidence import evidence_of
 from gridrisk.inputs.study_file import Study, missing_files, named_files, overridden, read_study
 from gridrisk.settings.listed import FleetFile
@@ -100,12 +103,14 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     if net is not None and "load.profile" not in missing:
         with found.noting():
             profiles = _profiles(study.load.profile or profile, net, study, found)
+            found.warnings += units_for_a_year(net, profiles, study.grid.count_idle_units)
             profiles = profiles and _fitted_to_units(net, profiles, study, found)
     assets = _assets(attached, None if "fleet" in missing else fleet, net, study, stated, found)
     conditions: list[Condition] = []
     if net is not None:
         with found.noting():
             assets = in_their_fleet(assets, as_of)
+            assets = with_mean_outage_rates(assets, profiles, study.simulation.method == "sequential")
             conditions = conditions_of(assets, net, as_of, switching_h=study.grid.switching_h)
     if found.problems:
         raise InputError(dict.fromkeys(found.problems))
@@ -199,7 +204,7 @@ def _network(source: Any, study: Study, found: _Findings) -> Any:
         return None
     else:
         raise InputError(Problem("the study names no network", "Set its `network`"))
-    found.warnings += read.warnings
+    found.warnings += read.warnings + conversion_differences(read)
     found.assumptions += read.assumptions
     return read.net
 
@@ -211,7 +216,7 @@ def _assets(
     for part in fleet if isinstance(fleet, tuple) else () if fleet is None else [fleet]:
         table, reading = (part.file, part.reading(common)) if isinstance(part, FleetFile) else (part, common)
         listed += read_register(table, reading, net, blanks=bool(study.defaults))
-    assets = attached.assets + listed.assets
+    assets = unless_listed(attached.assets, listed.assets) + listed.assets
     found.problems += attached.problems + in_row_order(listed.problems + clashes(assets))
     found.warnings += attached.warnings + listed.warnings
     found.asset_files += [*attached.files, *listed.files]
@@ -254,6 +259,7 @@ def _check_profiles(profiles: Profiles, net: Any) -> None:
     series = [
         *(values for _, values in own),
         *profiles.rates.values(),
+        *profiles.outage_rates.values(),
         *([] if profiles.factor is None else [profiles.factor]),
     ]
     whole = all(np.shape(values) == (profiles.hours,) and np.isfinite(values).all() for values in series)

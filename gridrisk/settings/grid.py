@@ -14,7 +14,7 @@ class GridSettings(Section):
         description="element: a fault removes only its element; zones: it spreads to breakers and fuses",
     )
     implied_breakers: bool | None = Field(
-        None, description="assume a breaker at branch ends without one; by default, if the net has no breaker"
+        None, description="assume a breaker at branch ends without one; by default, where the net needs one"
     )
     ratings: Literal["enforce", "relax", "ignore"] = Field(
         "enforce", description="relax: lift those that the intact network exceeds; ignore: no branch limits"
@@ -27,6 +27,9 @@ class GridSettings(Section):
         5.0, ge=0, description="interruptions up to this length count in MAIFI, and not in SAIFI or SAIDI"
     )
     out_of_service_ties: bool = Field(False, description="branches out of service may be closed as ties")
+    count_idle_units: bool = Field(
+        True, description="units that are switched off in a snapshot are available"
+    )
     areas: str | None = Field(
         None, description="the column of net.bus that names areas; by default area, or else zone"
     )
