@@ -24,6 +24,7 @@ _COMMANDS = (
     "compare",
     "outlook",
     "plan",
+    "appraise",
     "credit",
     "windows",
     "report",

@@ -12,7 +12,8 @@ from gridrisk.core.indices import INDICES
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import Z_95
 from gridrisk.decisions.findings import Findings
-from gridrisk.decisions.side_by_side import SideBySide, side_by_side
+from gridrisk.decisions.side_by_side import SideBySide, changed_assumptions, side_by_side
+from gridrisk.fleet.reference_units import lacks_lengths
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.changes import Change, NeverFail, Overhaul, Replace, changed
 from gridrisk.preparation.model import Prepared, prepare
@@ -87,7 +88,12 @@ def compare(
         raise InputError(Problem("there is nothing to compare with", remedy))
     first = second = gather(a, **settings)
     if b is not None or changes:
-        second = gather(a if b is None else b, **_merged(settings, changes))
+        second = gather(a if b is None else b, first, **_merged(settings, changes))
+        if (
+            lacks_lengths(second.net) != lacks_lengths(first.net)
+            or second.study.defaults != first.study.defaults
+        ):
+            first = gather(a, second, **settings)
     if first.study.simulation.method != second.study.simulation.method:
         raise InputError(Problem("the two studies differ in their method", "Set one method for both"))
     timed = execution.started(first.study.simulation.max_minutes)
@@ -95,7 +101,7 @@ def compare(
     found = side_by_side(variants, timed)
     table = _table(found, (first.study.cost.currency, second.study.cost.currency))
     warnings = _of_either(*(variant.warnings for variant in variants)) + found.trust.warnings
-    warnings += _mismatches(*variants, table)
+    warnings += _mismatches(*variants, table) + tuple(changed_assumptions(variants[0], variants[1], "B"))
     money = [key for key in table.index if INDICES[key].is_money]
     if first.study.cost.currency != second.study.cost.currency and money:
         table.loc[money, [column for column in table if column.startswith("difference")]] = np.nan

@@ -11,6 +11,7 @@ import pandas as pd
 
 from gridrisk.core.notes import Note
 from gridrisk.preparation.model import Prepared
+from gridrisk.preparation.over_time import stability_over_time
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
@@ -64,4 +65,5 @@ def dates_after(as_of: date | None, years: Iterable[int]) -> list[str]:
 
 def warnings_over_time(years: Sequence[Prepared]) -> tuple[Note, ...]:
     first = years[0].warnings
-    return (*first, *(text.after("In the last year: ") for text in years[-1].warnings if text not in first))
+    last = (text.after("In the last year: ") for text in years[-1].warnings if text not in first)
+    return (*first, *last, *stability_over_time(years[0].inputs))

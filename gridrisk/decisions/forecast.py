@@ -14,6 +14,7 @@ from gridrisk.decisions.plan_words import counted
 from gridrisk.decisions.side_by_side import side_by_side
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
+from gridrisk.preparation.over_time import growth_in_words
 from gridrisk.settings.plan import MOST_YEARS
 from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
 from gridrisk.simulation.engine.execution import Execution
@@ -83,7 +84,6 @@ def outlook(
     if has_instability:
         _add_instability(levels, rises, variants, InstabilityRisk(inputs, timed))
     table = _table(variants, levels, rises)
-    growth = inputs.study.load.growth_percent_per_year
     return Outlook(
         inputs.name,
         _summary(table),
@@ -92,8 +92,8 @@ def outlook(
         (
             Note(
                 Code.METHOD,
-                f"In the outlook, load grows {growth:g} % a year, nothing is replaced or built, and a repair leaves an "
-                "asset as old as it was.",
+                f"In the outlook, load grows {growth_in_words(inputs)}, only the fleet's dates build or retire "
+                "anything, and a repair leaves an asset as old as it was.",
             ),
             *(
                 [Note(Code.METHOD, "The outlook's cost includes losses of synchronism.")]

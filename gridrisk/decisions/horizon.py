@@ -18,6 +18,7 @@ from gridrisk.grid.rate_draws import RateDraws
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import prepare
+from gridrisk.preparation.over_time import grid_changes
 from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.joint import Joint
@@ -123,7 +124,7 @@ class Horizon:
         )
         self._counts_lost_load = self._is_priced or not with_instability
         self.is_money = self._is_priced or with_instability
-        self._grows = inputs.study.load.growth_percent_per_year != 0
+        self._grows = grid_changes(inputs)
         self._matters = np.ones(len(inputs.assets), dtype=bool)
         self._survey_warnings: tuple[Note, ...] = ()
         self._nothing = np.zeros(len(inputs.assets), np.int64)

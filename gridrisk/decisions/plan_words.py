@@ -12,6 +12,7 @@ from gridrisk.decisions.left_out import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
 from gridrisk.decisions.works import OVERHAUL, Works
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import NO_BETTER_REMEDY
+from gridrisk.preparation.over_time import growth_in_words
 from gridrisk.tables.wording import with_error
 
 _REMEDIES = {
@@ -131,7 +132,7 @@ def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -
             Code.METHOD,
             f"Money is spent {spending}. Risk counts over {counted(figures['horizon_years'], 'year')}, each judged at "
             f"its middle, discounted at {figures['discount_percent_per_year']:g} % a year, with load growing "
-            f"{study.load.growth_percent_per_year:g} % a year.",
+            f"{growth_in_words(inputs)}.",
         ),
         Note(
             Code.METHOD,

@@ -30,12 +30,14 @@ class Search:
         risk: Gives that of a choice, in which the net cost of its options may be included.
         gains: Gives, by option and item, the risk that it removes with all other items as chosen.
         allowance: Bounds the work. Each descent gets its first step in any case.
+        has_bound: Whether benefits are taken to overlap only, so that a choice near `gap`'s bound ends the search.
     """
 
     candidates: Candidates
     risk: Callable[[Ints], float]
     gains: Callable[[Ints], Floats]
     allowance: Allowance
+    has_bound: bool = True
 
     def good(self, starts: Iterable[Ints]) -> Ints:
         """Return a choice that is no worse than any of `starts` that is admitted. The first must be."""
@@ -49,7 +51,9 @@ class Search:
         choice = self.good(starts)
         for _ in range(_MOST_ROUNDS):
             before = choice
-            for option, item in self._kicks(choice) if self.gap(choice) > _NEAR_ENOUGH else ():
+            for option, item in (
+                self._kicks(choice) if not self.has_bound or self.gap(choice) > _NEAR_ENOUGH else ()
+            ):
                 if not self.allowance.goes_on():
                     return choice
                 kicked = self._kicked(choice, option, item)
@@ -106,7 +110,7 @@ class Search:
 
     def _is_better(self, choice: Ints, other: Ints) -> bool:
         risk = self.risk(other)
-        return self.risk(choice) < risk - _WORTH_A_STEP * abs(risk)
+        return self.risk(choice) < risk * (1 - _WORTH_A_STEP * np.sign(risk))
 
     def _kicks(self, choice: Ints) -> list[tuple[int, int]]:
         """Return the dearest options in the choice and the most promising ones outside it, by turns."""

@@ -1,5 +1,6 @@
 """Every index for several variants of a study, and the differences between them, by either method."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.core.indices import ASSET_COST, FORMULAS, QUANTITIES, Formula
+from gridrisk.core.notes import Code, Note
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.sequential import sequential_job
 from gridrisk.settings.simulation import SimulationSettings
@@ -61,27 +63,61 @@ class SideBySide:
         return normal_estimate(value, np.sqrt(self.joint.std_error(factors) ** 2 + apart))
 
 
-def side_by_side(variants: Sequence[Prepared], execution: Execution) -> SideBySide:
-    """Run the variants by the first one's [simulation]. The last one's difference from it must be precise."""
+def changed_assumptions(first: Prepared, other: Prepared, name: str) -> list[Note]:
+    """Return a warning for each thing that is assumed otherwise in the variant of this name, unasked."""
+    ours, theirs = first.inputs.study, other.inputs.study
+    relaxed = [
+        [text for text in each.warnings if text.code == Code.RATINGS_RELAXED] for each in (first, other)
+    ]
+    is_set = (ours.grid.protection, ours.grid.implied_breakers) != (
+        theirs.grid.protection,
+        theirs.grid.implied_breakers,
+    )
+    spread = [re.sub(r"\(.*?\)", "", each.protection.choice) for each in (first, other)]
+    changes = {
+        "faults spread otherwise. Set protection and implied_breakers under [grid]": spread[0] != spread[1]
+        and not is_set,
+        "other ratings are relaxed. Correct the ratings": relaxed[0] != relaxed[1]
+        and ours.grid.ratings == theirs.grid.ratings,
+        "generic rates stand in on one side only. Set `defaults` alike": ours.defaults != theirs.defaults,
+    }
+    return [
+        Note(
+            Code.STUDIES_DIFFER,
+            f"A part of the difference that {name} makes is one of assumptions: {change}.",
+        )
+        for change, applies in changes.items()
+        if applies
+    ]
+
+
+def side_by_side(
+    variants: Sequence[Prepared],
+    execution: Execution,
+    precise: slice = slice(None),
+    quantities: tuple[str, ...] = _OF_STATES,
+) -> SideBySide:
+    """Run the variants by the first one's [simulation], until the `precise` ones and the last less the first are so.
+
+    Sampling is much quicker if the `quantities` are only "eens" and "cost"; it then gives no `estimates` of them.
+    """
     settings = variants[0].inputs.study.simulation
     hours = tuple(variant.model.grid.time.year_h for variant in variants)
-    found = (_by_years if settings.method == "sequential" else _by_states)(
-        variants, hours, settings, execution
-    )
+    if settings.method == "sequential":
+        found = _by_years(variants, hours, settings, execution)
+    else:
+        each, models = np.eye(len(variants)), [variant.model for variant in variants]
+        paired = PairedSampler(settings, quantities).run(models, each[precise], each[-1] - each[0], execution)
+        is_whole = quantities == _OF_STATES
+        indices = tuple(
+            estimated_indices(*pair) if is_whole else {}
+            for pair in zip(paired.simulated, models, strict=True)
+        )
+        found = SideBySide(indices, paired.joint, hours, trust_in(paired.report, settings))
     costs = asset_cost_indices([asset_cost_columns(variant) for variant in variants])
     return replace(
         found, estimates=tuple(own | cost for own, cost in zip(found.estimates, costs, strict=True))
     )
-
-
-def _by_states(
-    variants: Sequence[Prepared], hours: tuple[float, ...], settings: SimulationSettings, execution: Execution
-) -> SideBySide:
-    """Every variant meets the same sampled states, as far as its assets are the same."""
-    each, models = np.eye(len(variants)), [variant.model for variant in variants]
-    paired = PairedSampler(settings, _OF_STATES).run(models, each, each[-1] - each[0], execution)
-    indices = tuple(map(estimated_indices, paired.simulated, models))
-    return SideBySide(indices, paired.joint, hours, trust_in(paired.report, settings))
 
 
 def _by_years(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, ClassVar, Literal, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.equipment.modes import Effect, FailureMode
@@ -92,6 +92,7 @@ class Equipment(BaseModel):
 
     type: str | None = Field(None, description="catalogue entry that fills empty cells")
     commissioned: date | None = Field(None, description="date, or year, of entry into service")
+    retired: date | None = Field(None, description="date, or year, from which its element is gone")
     repair_distribution: Literal["exponential", "lognormal", "weibull", "fixed"] | None = Field(
         None, description="law of the repair time in sequential studies; exponential if absent"
     )
@@ -141,11 +142,18 @@ class Equipment(BaseModel):
         if "kind" in cls.__dict__:
             KINDS[cls.kind] = cls
 
-    @field_validator("commissioned", "inspected", mode="before", check_fields=False)
+    @field_validator("commissioned", "retired", "inspected", mode="before", check_fields=False)
     @classmethod
     def _year_as_date(cls, value: Any) -> Any:
         is_year = isinstance(value, int | float) and 1800 <= value <= 2200 and value == int(value)
         return date(int(value), 1, 1) if is_year else value
+
+    @field_validator("retired")
+    @classmethod
+    def _after_commissioning(cls, value: date | None, info: ValidationInfo) -> date | None:
+        if value and value <= (info.data.get("commissioned") or date.min):
+            raise ValueError("Give a date after `commissioned`")
+        return value
 
     @property
     def own_switching_h(self) -> float | None:
@@ -175,12 +183,8 @@ class Equipment(BaseModel):
         return []
 
     def age_years(self, as_of: date) -> float | None:
-        """Counts calendar years, so that an age is whole on every anniversary, whatever the leap days."""
-        if self.commissioned is None:
-            return None
-        start = self.commissioned
-        months = as_of.month - start.month + (as_of.day - start.day) / 31
-        return as_of.year - start.year + months / 12
+        """Return its age on that day; None if `commissioned` is missing."""
+        return None if self.commissioned is None else years_between(self.commissioned, as_of)
 
     def failure_modes(self, service: Service) -> Sequence[FailureMode]:
         """A kind implements this, or `condition` if it has more to say."""
@@ -204,6 +208,11 @@ class Equipment(BaseModel):
     def _possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
         """Return, by the column of each missing reading that it takes as uncertain, what that may turn out to be."""
         return {}
+
+
+def years_between(start: date, end: date) -> float:
+    """Return the calendar years from one day to another, which are whole on every anniversary."""
+    return end.year - start.year + (end.month - start.month + (end.day - start.day) / 31) / 12
 
 
 def field_problems(error: ValidationError, model: type[BaseModel]) -> list[Problem]:

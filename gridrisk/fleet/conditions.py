@@ -22,6 +22,7 @@ from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.fleet.adjustments import adjusted
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.costs import with_upkeep
+from gridrisk.fleet.service_life import absence, is_dated, service_span_years
 
 _BUS_COLUMNS = ("bus", "hv_bus", "from_bus", "bus_dc", "from_bus_dc")
 _MOST_PROBLEMS = 1000
@@ -70,17 +71,25 @@ def conditions_over(
     users: list[list[Asset]] = []
     services: list[Service] = []
     numbers = []
+    dated = {n: asset.equipment for n, asset in enumerate(assets) if is_dated(asset.equipment, as_of)}
+    absent: dict[int, Condition] = {}  # by the place in `numbers`
     for years_ahead, restorations in moments:
-        for asset, key, service in zip(assets, keys, today, strict=True):
+        for position, (asset, key, service) in enumerate(zip(assets, keys, today, strict=True)):
+            if position in dated and (gone := absence(dated[position], as_of, years_ahead)):
+                absent[len(numbers)] = gone
+                numbers.append(-1)
+                continue
             work = restorations.get(asset.id, _NO_WORK) if restorations else _NO_WORK
             numbers.append(number := cases.setdefault((key, years_ahead, work), len(cases)))
             if number == len(users):
                 users.append([])
-                services.append(_later(service, years_ahead, work) if years_ahead or work[0] else service)
+                later = _later(service, years_ahead, work) if years_ahead or work[0] else service
+                services.append(_from_commissioning(asset.equipment, later) if position in dated else later)
             users[number].append(asset)
     found = _evaluated(users, services)
     finished = [
-        _finished(asset, found[n], services[n]) for asset, n in zip(cycle(assets), numbers, strict=False)
+        absent[at] if n < 0 else _finished(asset, found[n], services[n])
+        for at, (asset, n) in enumerate(zip(cycle(assets), numbers, strict=False))
     ]
     return [finished[n * len(assets) : (n + 1) * len(assets)] for n in range(len(moments))]
 
@@ -89,6 +98,20 @@ def _later(service: Service, years_ahead: float, work: tuple[float, float]) -> S
     """Return the same site at another time, and after this work."""
     site = service.switching_h, service.length_km, service.vn_kv, service.fault_current_ka, service.element
     return Service(service.as_of, years_ahead, *work, *site)
+
+
+def _from_commissioning(device: Equipment, service: Service) -> Service:
+    """Return the service counted from the day on which the device is built, if that is to come. No work precedes it."""
+    wait_years, _ = service_span_years(device, service.as_of)
+    if not wait_years or device.commissioned is None:
+        return service
+    return replace(
+        service,
+        as_of=device.commissioned,
+        years_ahead=max(service.years_ahead - wait_years, 0.0),
+        restored=service.restored * (service.restored_after_years >= wait_years),
+        restored_after_years=max(service.restored_after_years - wait_years, 0.0),
+    )
 
 
 def services_of(assets: Sequence[Asset], net: Any, as_of: date, switching_h: float) -> list[Service]:

@@ -20,6 +20,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import voltages_kv
 from gridrisk.fleet.places import ELEMENTS
 from gridrisk.fleet.reference_units import is_unit, lacks_lengths
+from gridrisk.fleet.service_life import with_dates
 
 _PARTS = frozenset({"thyristor_oltc", "hvdc_valve", "common_mode"})
 _CABLE_NF_PER_KM = 50  # overhead lines have about 10, and cables well over 100
@@ -39,7 +40,9 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
     for element, index, entry, units in _unlisted(net, listed):
         equipment = _component(entry, units, element == "line" and index in unmeasured)
         if (element, index) in blank:
-            added.append(replace(blank[element, index], equipment=equipment, side=None))
+            row = blank[element, index]
+            dated = with_dates(equipment, row.equipment.commissioned, row.equipment.retired)
+            added.append(replace(row, equipment=dated, side=None))
         else:
             id = f"{element}:{index}"
             added.append(
@@ -124,7 +127,9 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
     for asset in assets:
         equipment = asset.equipment
         if (equipment.commissioned or as_of) > as_of:
-            doubts["They are commissioned after the study's date, but count as in service"].append(asset.id)
+            doubts["They are commissioned after the study's date, and count only from then on"].append(
+                asset.id
+            )
         if _MOST_PER_UNIT < _number(equipment, "insulation_mohm") < _LEAST_USUAL_MOHM:
             doubts[f"Their insulation is below {_LEAST_USUAL_MOHM} MΩ, as if given in GΩ"].append(asset.id)
         if _number(equipment, "failure_rate_per_km_year") > _MOST_USUAL_PER_KM_YEAR:

@@ -23,6 +23,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.columns import MEASUREMENTS, REQUIRED_COLUMNS, file_fields, fleet_columns
 from gridrisk.fleet.families import FAMILIES, FamilyLocator
 from gridrisk.fleet.places import ELEMENTS, UNITS, Locator, check_seat, clashes, members_of, wrong
+from gridrisk.fleet.service_life import with_dates
 from gridrisk.settings.reading import ReadingSettings
 
 OWN_PREFIX = "gridrisk_"  # of the columns that gridrisk adds to a fleet stored on a net
@@ -263,6 +264,8 @@ class _RowReader:
         except InputError as error:
             found += error.problems
         is_blank = equipment is _BLANK and not found
+        if is_blank:
+            equipment = with_dates(_BLANK, record.get("commissioned"), record.get("retired"))
         is_sound = not found and position not in table.bad_positions
         element, index = None, None
         try:
@@ -312,7 +315,7 @@ class _RowReader:
             self._unused[kind.kind, name].append(self._table.rows[position])
             extra[name] = record[name]
         may_be_blank = kind is Component or (kind.kind == "breaker" and "side" not in record)
-        if self._blanks and may_be_blank and fields.keys() <= {"commissioned", "units"}:
+        if self._blanks and may_be_blank and fields.keys() <= {"commissioned", "retired", "units"}:
             return _BLANK
         if fields.get(_LOG) in self._shared_logs:  # so that no breaker is charged with all the others' faults
             fields.setdefault("log_id", record.get("id"))

@@ -12,6 +12,7 @@ from gridrisk.grid.model import CONSTANT, TRANSMISSION_KV, Branches, Nodes, Swit
 from gridrisk.grid.net_tables import NetTables, stacked
 from gridrisk.grid.parameters import WINDINGS, pandapower_branches
 
+NOT_BUILT_COLUMN = "gridrisk_not_built"  # marks a branch that is out of service and can be no tie
 _SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "impedance": ("from", "to"), "tcsc": ("from", "to")}
 _SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 _INTERRUPTING_TYPES = ("cb", "fuse", "breaker", "circuit breaker", "circuit_breaker", "recloser")
@@ -138,6 +139,7 @@ def compile_branches(tables: NetTables, nodes: Nodes, switches: Switches, spare_
     for part in parts:
         has_ends = nodes.in_service[part["from_node"]] & nodes.in_service[part["to_node"]]
         spare = has_ends & ~part["in_service"] & (part["table"] in ("line", "trafo"))
+        spare &= ~tables.flags(part["table"], NOT_BUILT_COLUMN, False)
         if not spare_ties:
             _name_unused(tables, part["table"], spare, nodes.vn_kv[part["to_node"]] < TRANSMISSION_KV)
         part["keep"] = (has_ends & part["in_service"]) | (spare & spare_ties)

@@ -344,7 +344,7 @@ class Grid:
         is_steady = np.all(self.sources.series == CONSTANT) and not len(self.hourly_rated)
         return bool(is_steady and np.all(self.demands.series <= COMMON_FACTOR))
 
-    def with_load_scaled(self, factor: float) -> "Grid":
+    def with_load_scaled(self, factor: float | Floats) -> "Grid":
         scaled = np.where(self.demands.is_loss, 1.0, factor) * self.demands.p_mw
         return replace(self, demands=replace(self.demands, p_mw=scaled))
 

@@ -39,6 +39,7 @@ from gridrisk.fleet.register import Register, read_register
 from gridrisk.fleet.revisions import revised
 from gridrisk.fleet.stored import read_stored, stored_frame
 from gridrisk.grid.conversion_check import conversion_differences
+from gridrisk.inputs.assumptions import keep_guesses
 from gridrisk.inputs.evidence import evidence_of
 from gridrisk.inputs.study_file import Study, missing_files, named_files, overridden, read_study
 from gridrisk.settings.listed import FleetFile
@@ -76,12 +77,13 @@ class _Findings:
 
 
 @collection_paused()
-def gather(source: Any, **overrides: Any) -> Inputs:
+def gather(source: Any, like: Inputs | None = None, /, **overrides: Any) -> Inputs:
     """Reads a net, a `Study`, a study file, a network file or a shipped scenario.
 
     Overrides that are None are not given. They are `fleet` (a path or a DataFrame), `profile` (those, or a
     Series or array of factors, or `Profiles`), the study's top-level keys, the keys of [grid], [simulation]
-    and [cost] by their own names, and any section as a dictionary.
+    and [cost] by their own names, and any section as a dictionary. With `like`, what that study has guessed of its
+    net holds here too, and so do its generic rates, unless this one says otherwise.
     """
     found = _Findings()
     fleet, profile = overrides.pop("fleet", None), overrides.pop("profile", None)
@@ -91,12 +93,15 @@ def gather(source: Any, **overrides: Any) -> Inputs:
     net = None
     with found.noting():
         net = _network(source, study, found)
+    if like is not None and net is not None:
+        keep_guesses(net, like.net)
     fleet = fleet if study.fleet is None else study.fleet
     attached = Register()
     with found.noting():
         attached = Register() if net is None else read_stored(net, stored_frame(net))
     stated = study.defaults is not None
-    defaults = study.defaults if stated else fleet is None and not attached.assets
+    is_bare = fleet is None and not attached.assets
+    defaults = study.defaults if stated else is_bare or bool(like and like.study.defaults)
     as_of = study.as_of or date.today()
     study = study.model_copy(update={"defaults": defaults, "as_of": as_of})
     profiles = None

@@ -24,6 +24,7 @@ from gridrisk.settings.grid import GridSettings
 from gridrisk.settings.limits import LimitSettings
 from gridrisk.settings.listed import FleetFile, listed
 from gridrisk.settings.load import LoadSettings
+from gridrisk.settings.option import OptionSettings
 from gridrisk.settings.plan import PlanSettings
 from gridrisk.settings.reading import ReadingSettings
 from gridrisk.settings.records import RecordSettings
@@ -64,6 +65,7 @@ class Study(Section):
     cost: CostSettings = Field(default_factory=CostSettings)
     stability: StabilitySettings = Field(default_factory=StabilitySettings)
     plan: PlanSettings = Field(default_factory=PlanSettings)
+    option: tuple[OptionSettings, ...] = Field((), description="changes with their prices, for `appraise`")
     limits: LimitSettings = Field(default_factory=LimitSettings)
     reading: ReadingSettings = Field(default_factory=ReadingSettings)
 
@@ -86,6 +88,11 @@ class Study(Section):
     @classmethod
     def _energy_limits(cls, value: Any) -> Any:
         return listed(EnergyLimit, value)
+
+    @field_validator("option", mode="before")
+    @classmethod
+    def _options(cls, value: Any) -> Any:
+        return listed(OptionSettings, value)
 
     @field_validator("as_of", mode="before")
     @classmethod

@@ -9,7 +9,15 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
 from gridrisk.inputs.gather import Inputs
-from gridrisk.preparation.model import RENEWED_FOR_YEARS, Fleet, Network, Prepared, assembled, conditions_at
+from gridrisk.preparation.model import (
+    RENEWED_FOR_YEARS,
+    Fleet,
+    Network,
+    Prepared,
+    as_present,
+    assembled,
+    conditions_at,
+)
 
 NO_BETTER_REMEDY = (
     "An asset may be as good as new; a plain rate improves only with new_failure_rate_per_year, or with an age and "
@@ -105,8 +113,12 @@ def _restored(
     inputs: Inputs, fleet: Fleet, ids: Sequence[str], how: str, part: float, years_ahead: tuple[float, float]
 ) -> Fleet:
     """`years_ahead` is when the assets are judged: for their condition, and for the one that they age towards."""
-    now, later = (conditions_at(inputs, years, dict.fromkeys(ids, (part, 0.0))) for years in years_ahead)
-    untouched, places = conditions_at(inputs, years_ahead[0]), _positions(fleet, ids)
+    works = dict.fromkeys(ids, (part, 0.0))
+    now, later = (as_present(fleet.conditions, conditions_at(inputs, years, works)) for years in years_ahead)
+    untouched, places = (
+        as_present(fleet.conditions, conditions_at(inputs, years_ahead[0])),
+        _positions(fleet, ids),
+    )
     better = [place for place in places if is_better(now[place], untouched[place])]
     if idle := [fleet.assets[place].id for place in places if place not in better]:
         warning = Note(

@@ -1,6 +1,6 @@
 """From inputs to the model that is simulated."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.costs import unpriced_leaks
 from gridrisk.fleet.outage_rates import outage_rate_factors
+from gridrisk.fleet.service_life import is_absent
 from gridrisk.grid.balancing import with_balancing_areas
 from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.compile_outages import compile_outages
@@ -32,6 +33,7 @@ from gridrisk.grid.protection import Protection, choose_protection, place_of
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation import notes
 from gridrisk.preparation.energy_limits import with_energy_limits
+from gridrisk.preparation.over_time import load_factors, standing
 from gridrisk.preparation.twins import independence_note
 
 Restorations = Mapping[str, tuple[float, float]]
@@ -101,16 +103,21 @@ def conditions_at(
 @collection_paused()
 def prepare(inputs: Inputs, years_ahead: float = 0.0) -> Prepared:
     """The study as it will stand after `years_ahead`, with equipment aged and load grown."""
+    inputs = standing(inputs, years_ahead)
     network, assets = _network(inputs, years_ahead), inputs.assets
     replaced = {asset.id: (1.0, years_ahead) for asset in assets}
     is_sequential = inputs.study.simulation.method == "sequential"
-    fleet = Fleet(
-        assets,
-        tuple(conditions_at(inputs, years_ahead)) if years_ahead else inputs.conditions,
-        tuple(conditions_at(inputs, years_ahead + RENEWED_FOR_YEARS, replaced)),
-        tuple(conditions_at(inputs, years_ahead + 1)) if is_sequential else (),
+    now = tuple(conditions_at(inputs, years_ahead)) if years_ahead else inputs.conditions
+    renewed = as_present(now, conditions_at(inputs, years_ahead + RENEWED_FOR_YEARS, replaced))
+    aged = as_present(now, conditions_at(inputs, years_ahead + 1)) if is_sequential else ()
+    return assembled(inputs, network, Fleet(assets, now, renewed, aged))
+
+
+def as_present(now: Sequence[Condition], later: Sequence[Condition]) -> tuple[Condition, ...]:
+    """Return the later conditions, but those of now for assets that enter or leave service in between."""
+    return tuple(
+        own if is_absent(own) or is_absent(then) else then for own, then in zip(now, later, strict=True)
     )
-    return assembled(inputs, network, fleet)
 
 
 @collection_paused()
@@ -177,7 +184,7 @@ def _network(inputs: Inputs, years_ahead: float) -> Network:
     else:
         grid, intact_warnings = with_chosen_ratings(grid, study.grid)
     if years_ahead:
-        grid = grid.with_load_scaled((1 + study.load.growth_percent_per_year / 100) ** years_ahead)
+        grid = grid.with_load_scaled(load_factors(inputs, grid, years_ahead))
     if study.load.uncertainty_percent:
         grid = with_load_uncertainty(grid, study.load.uncertainty_percent / 100)
     flow, flow_warnings, flow_assumptions = _flow(inputs, grid)

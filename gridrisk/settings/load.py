@@ -1,11 +1,22 @@
 """The [load] section."""
 
+import math
 from pathlib import Path
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, PositiveFloat, model_validator
 
 from gridrisk.settings.section import Section
+
+_Percent = Annotated[float, Field(gt=-100, le=100)]
+Growth = _Percent | Annotated[tuple[_Percent, ...], Field(min_length=1)]
+
+
+def growth_factor(percent_per_year: float | tuple[float, ...], years_ahead: float) -> float:
+    """Return the factor by which load has grown. Of rates for each year in turn, the last goes on."""
+    *first, last = percent_per_year if isinstance(percent_per_year, tuple) else (percent_per_year,)
+    early = math.prod((1 + rate / 100) ** min(max(years_ahead - n, 0), 1) for n, rate in enumerate(first))
+    return early * (1 + last / 100) ** max(years_ahead - len(first), 0)
 
 
 class LoadSettings(Section):
@@ -33,7 +44,12 @@ class LoadSettings(Section):
     uncertainty_percent: float = Field(
         0.0, ge=0, le=33, description="standard deviation of the error in the forecast of all load"
     )
-    growth_percent_per_year: float = Field(0.0, gt=-100, le=100, description="in outlooks and plans")
+    growth_percent_per_year: Growth = Field(
+        0.0, description="in outlooks, plans and appraisals: one rate, or a list by year whose last goes on"
+    )
+    area_growth_percent_per_year: dict[str, Growth] = Field(
+        default_factory=dict, description="an area = its own growth, in the same form"
+    )
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

@@ -13,6 +13,8 @@ from gridrisk.grid.compile import compile_grid
 from gridrisk.grid.protection import choose_protection
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.model import RENEWED_FOR_YEARS, conditions_at
+from gridrisk.preparation.over_time import standing
+from gridrisk.settings.load import growth_factor
 from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.execution import Execution
 from gridrisk.transient.dynamics.cases import Cases
@@ -39,6 +41,7 @@ class InstabilityRisk:
     def __init__(
         self, inputs: Inputs, execution: Execution | None = None, machines: MachineTable | None = None
     ) -> None:
+        inputs = standing(inputs, 0.0)
         study, assets = inputs.study, inputs.assets
         self.inputs, self.settings = inputs, study.stability
         self.execution = replace(execution or Execution(), checkpoint=None, resume=False).started(
@@ -56,7 +59,7 @@ class InstabilityRisk:
         if not len(self.cases):
             remedy = "Give lines, transformers, buses or breakers a failure rate, or set defaults = true"
             raise InputError(Problem("no asset can have a short circuit, so none can cost stability", remedy))
-        self._growth = 1 + study.load.growth_percent_per_year / 100
+        self._growth = study.load.growth_percent_per_year
         self.simulator = Simulator(self.dynamics.model(), self.settings)
         self._by_year = {0: self._sample(self.simulator, inputs.conditions)}
 
@@ -71,7 +74,7 @@ class InstabilityRisk:
         """The sum over years. Simulated years share their seed, so their errors are added in full."""
         weighted: dict[int, Floats] = {}
         for years_ahead, rates in rates_by_year.items():
-            year, part = divmod(years_ahead if self._growth != 1 else 0, 1)
+            year, part = divmod(years_ahead if np.any(self._growth) else 0, 1)
             for whole, share in ((int(year), 1 - part), (int(year) + 1, part)):
                 if share:
                     weighted[whole] = weighted.get(whole, 0) + share * rates
@@ -80,7 +83,7 @@ class InstabilityRisk:
 
     def _in_year(self, year: int) -> Sampled:
         if year not in self._by_year:
-            simulator = Simulator(self.dynamics.model(self._growth**year), self.settings)
+            simulator = Simulator(self.dynamics.model(growth_factor(self._growth, year)), self.settings)
             self._by_year[year] = self._sample(simulator, conditions_at(self.inputs, year))
         return self._by_year[year]
 

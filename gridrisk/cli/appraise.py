@@ -1,0 +1,79 @@
+"""`gridrisk appraise`: which options to build."""
+
+from typing import Annotated
+
+import typer
+
+from gridrisk.cli import decisions, options
+from gridrisk.cli.console import show_table
+from gridrisk.cli.progress import progress_bar
+
+_MOST_OPTIONS = 30
+_COLUMNS = {
+    "eens_saved_mwh_per_year": "saves alone, MWh/yr",
+    "saidi_change_h_per_year": "SAIDI change, h/yr",
+    "net_present_value": "NPV alone",
+    "risk_removed_in_set": "risk removed in the set",
+}
+
+
+def appraise(
+    study: options.StudyArgument,
+    budget: Annotated[float | None, typer.Option(help="The money for all options together.")] = None,
+    remote_switch_cost: Annotated[
+        float | None, typer.Option(help="With this price, making a switch remote-controlled is an option.")
+    ] = None,
+    objective: Annotated[
+        str | None, typer.Option(help="value or risk; by default risk with a budget, and else value.")
+    ] = None,
+    horizon_years: Annotated[int | None, typer.Option(help="Years whose risk counts; by default 20.")] = None,
+    discount: Annotated[float | None, typer.Option(help="Discount rate in % a year; by default 5.")] = None,
+    out: decisions.Out = None,
+    as_of: options.AsOf = None,
+    jobs: options.Jobs = 1,
+    seed: options.Seed = None,
+    rel_error: options.RelError = None,
+    samples: options.Samples = None,
+    scheduler: options.Scheduler = None,
+    max_minutes: options.MaxMinutes = None,
+    verbose: options.Verbose = False,
+) -> None:
+    """Value the study's options, and choose the best set of them."""
+    from gridrisk.decisions import appraisal
+
+    decisions.check_folder(out)
+    terms = {"objective": objective, "horizon_years": horizon_years, "discount_percent_per_year": discount}
+    simulation = {"seed": seed, "rel_error": rel_error, "samples": samples, "max_minutes": max_minutes}
+    with progress_bar() as progress:
+        found = appraisal.appraise(
+            study,
+            budget=budget,
+            remote_switch_cost=remote_switch_cost,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            as_of=as_of,
+            plan={key: value for key, value in terms.items() if value is not None},
+            simulation=simulation,
+        )
+    decisions.print_head(found)
+    shown = {name: header for name, header in _COLUMNS.items() if name in found.table}
+    best = found.table.sort_values(["chosen", "risk_removed"], ascending=False, kind="stable").head(
+        _MOST_OPTIONS
+    )
+    rows = [
+        (
+            row["option"],
+            "yes" * row["chosen"],
+            decisions.amount(row["cost"]),
+            *(decisions.cell(row, name) for name in shown),
+        )
+        for _, row in best.iterrows()
+    ]
+    title = (
+        "Options"
+        if len(best) == len(found.table)
+        else f"The best {len(best)} of {len(found.table):,} options"
+    )
+    show_table(f"{title}, ± std. error", ("option", "chosen", "cost", *shown.values()), rows, text_columns=2)
+    decisions.finish(found, out, verbose)

@@ -1,0 +1,129 @@
+"""Choosing the best set of options within a budget, where they may overlap, exclude or need each other."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.work import SECOND_US, count_work
+from gridrisk.decisions.candidates import ROUNDING, Candidates
+from gridrisk.decisions.knapsack import Knapsack
+from gridrisk.decisions.option_values import NOTHING, Built, OptionValues
+from gridrisk.decisions.search import Search
+from gridrisk.simulation.engine.execution import Execution
+
+_ALL_SETS = 64  # so many are all tried, which costs no more than a search among them would
+_SETS_PER_RUN = 64  # more share their draws better, and hold more models in memory
+_CASE_US, _ASSET_US = (
+    60_000,
+    300,
+)  # prices for `core.work`: of preparing and sampling one case, and for each asset
+_MOST_WORK_S = 300  # beyond the first step, which values every option; small studies end long before
+_WORTH_BUILDING = 1e-9  # of today's risk; less is rounding
+
+
+class Choice(NamedTuple):
+    """The chosen options. `tried_all` says whether every set within the budget was valued."""
+
+    built: Built
+    tried_all: bool
+    is_cut_short: bool
+
+
+class _Goal:
+    """The net cost of sets of options, each valued once, against a set whose own is known."""
+
+    def __init__(self, values: OptionValues, quantity: str, execution: Execution) -> None:
+        self._values, self._quantity, self._execution = values, quantity, execution
+        self._known: dict[Built, float] = {NOTHING: 0.0}
+        self._against, edits = NOTHING, [option.edits for option in values.options]
+        self.clashes = np.array([[a is not b and a.clashes_with(b) for b in edits] for a in edits], bool)
+        self._prices = np.array([option.cost for option in values.options])
+
+    def is_possible(self, built: Built) -> bool:
+        """Return whether no two of these options exclude each other."""
+        return not self.clashes[np.ix_(list(built), list(built))].any()
+
+    def learn(self, sets: Iterable[Built], against: Built) -> None:
+        """Value those sets that are new."""
+        values, terms = self._values, self._values.terms
+        new = [built for built in dict.fromkeys(sets) if built not in self._known and self.is_possible(built)]
+        for first in range(0, len(new), _SETS_PER_RUN):
+            savings = {built: values.saved(built, against) for built in new[first : first + _SETS_PER_RUN]}
+            cases = dict.fromkeys(
+                case for own in (values.over_horizon(NOTHING), *savings.values()) for case in own
+            )
+            count_work(len(cases) * (_CASE_US + _ASSET_US * len(values.inputs.assets)))
+            run = values.run(cases, against or max(savings, key=len), self._execution.part(0.2), False)
+            least = _WORTH_BUILDING * run.of(self._quantity, values.over_horizon(NOTHING)).value[0]
+            for built, weights in savings.items():
+                gain = run.of(self._quantity, weights).value[0]
+                if terms.seeks_value:
+                    gain = gain * (self._quantity == "cost") + run.asset_cost(weights) - values.price(built)
+                    gain += values.price(against)
+                # Of sets that do alike, the smaller and cheaper is better.
+                burden = [
+                    len(own) + self._prices[list(own)].sum() / (self._prices.sum() or 1)
+                    for own in (built, against)
+                ]
+                self._known[built] = (
+                    self._known[against] - gain + (least or _WORTH_BUILDING) * (burden[0] - burden[1])
+                )
+
+        values.gain_alone |= {min(built): -self._known[built] for built in new if len(built) == 1}
+
+    def of(self, built: Built) -> float:
+        """Return a set's net cost; infinite if it cannot be built."""
+        self.learn([built], self._against)
+        return self._known.get(built, np.inf)
+
+    def risk(self, choice: Ints) -> float:
+        """Return the same, of a choice."""
+        return self.of(_built(choice))
+
+    def gains(self, choice: Ints) -> Floats:
+        """Return what each option adds to the others of this choice, in place of those that it excludes."""
+        built = _built(choice)
+        if not self.is_possible(built):
+            return self.gains(0 * choice)
+        self.of(built)
+        flipped = [(built ^ {n}) - set(np.flatnonzero(own).tolist()) for n, own in enumerate(self.clashes)]
+        self.learn(flipped, built)
+        self._against = built
+        change = np.array([self._known[each] - self._known[built] for each in flipped])
+        return np.array([np.zeros(len(choice)), np.where(choice, change, -change)])
+
+
+def _built(choice: Ints) -> Built:
+    return frozenset(np.flatnonzero(choice).tolist())
+
+
+def best_set(values: OptionValues, quantity: str, execution: Execution) -> Choice:
+    """Return the set that gains most: in money if value is sought, and else in this quantity."""
+    goal, (budget,) = _Goal(values, quantity, execution), values.terms.budgets
+    costs = np.array([option.cost for option in values.options])
+
+    def within_budget(built: Built, first: int, left: float) -> Iterator[Built]:
+        yield built
+        for n in range(first, len(costs)):
+            if costs[n] <= left and goal.is_possible(built | {n}):
+                yield from within_budget(built | {n}, n + 1, left - costs[n])
+
+    every = list(islice(within_budget(NOTHING, 0, budget * ROUNDING), _ALL_SETS + 1))
+    if len(every) <= _ALL_SETS:
+        goal.learn(every, NOTHING)
+        return Choice(min(every, key=goal.of), True, False)
+    by_option = np.array([0 * costs, costs])
+    candidates = Candidates(by_option, np.zeros(2, np.int64), by_option >= 0, costs < 0, values.terms.budgets)
+    allowance = execution.allowance("choosing options", _MOST_WORK_S * SECOND_US)
+    search = Search(candidates, goal.risk, goal.gains, allowance, has_bound=False)
+    found = [search.best([candidates.nothing])]
+    if allowance.goes_on():
+        # Options that need each other are worth nothing alone, and show their worth when all is built.
+        everything = (~np.tril(goal.clashes).any(axis=1) & candidates.open[1]).astype(np.int64)
+        knapsack = Knapsack(candidates, goal.gains(everything))
+        prices, rounded = knapsack.relaxed()
+        found.append(search.good([knapsack.improved(rounded, prices).choice]))
+    return Choice(_built(min(found, key=goal.risk)), False, not allowance.goes_on())

@@ -1,0 +1,105 @@
+"""The usual changes to a net, from the few lines that an [[option]] gives them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.files.formats.net_columns import tables_with_own_column
+from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.places import ELEMENTS
+from gridrisk.fleet.references import element_named
+from gridrisk.fleet.stored import equipment_cells
+from gridrisk.settings.option import OptionSettings
+
+_SWITCH_TYPE = {"line": "l", "trafo": "t"}
+_MAKERS = {"line": "line", "tie": "line", "trafo": "transformer"} | {
+    name: name for name in ("bus", "switch", "gen", "sgen", "storage", "ext_grid", "dcline", "load")
+}
+
+
+def written_out(option: OptionSettings, net: Any, assets: Sequence[Asset]) -> tuple[Any, pd.DataFrame]:
+    """Make the option's changes to the net. Return it, and the fleet rows of the twins that it has got."""
+    rows = [row for reference in option.double for row in _doubled(net, reference, assets, option.name)]
+    for arguments in option.add:
+        _add(net, dict(arguments))
+    for reference, cells in option.set.items():
+        table, index = element_named(net, reference, ELEMENTS)
+        for column, value in cells.items():
+            _check_column(net, table, column)
+            values = net[table].reindex(columns=[column])[column].astype(object)
+            net[table][column] = values.mask(values.index == index, value).infer_objects()
+    return net, pd.DataFrame(rows, dtype=object)
+
+
+def _check_column(net: Any, table: str, column: str) -> None:
+    if column not in net[table] and table not in tables_with_own_column(column):
+        raise InputError(
+            Problem(f"net.{table} has no column {column!r}", suggest(column, net[table].columns))
+        )
+
+
+def _doubled(net: Any, reference: str, assets: Sequence[Asset], name: str) -> list[dict[str, Any]]:
+    """Give a branch a twin with the same switches. Return fleet rows that repeat their listed assets."""
+    table, index = element_named(net, reference, tuple(_SWITCH_TYPE))
+    twins = {(table, index): _copy_row(net, table, index, parallel=1)}
+    for switch in net.switch.index[(net.switch.et == _SWITCH_TYPE[table]) & (net.switch.element == index)]:
+        twins["switch", switch] = _copy_row(net, "switch", switch, element=twins[table, index])
+    return [
+        {name: cell for name, cell in equipment_cells(asset.equipment).items() if name != "units"}
+        | {
+            "id": f"{asset.id} ({name})",
+            "kind": asset.equipment.kind,
+            "element": asset.element,
+            "side": asset.side,
+        }
+        | {"index": twins[place]}
+        for asset in assets
+        if (place := (str(asset.element), asset.index or 0)) in twins
+        and not (asset.generic or asset.equipment.places())
+    ]
+
+
+def _copy_row(net: Any, table: str, index: int, **cells: Any) -> int:
+    row, new = net[table].loc[[index]], int(net[table].index.max()) + 1
+    name = row["name"].iloc[0]
+    named = {"name": f"{name} (twin)"} if isinstance(name, str) and name else {}
+    row = row.drop(columns=["gridrisk_key", "origin_id"], errors="ignore").assign(**named, **cells)
+    net[table] = pd.concat([net[table], row.set_axis([new])])
+    return new
+
+
+def _add(net: Any, arguments: dict[str, Any]) -> None:
+    """Create one element with pandapower. A tie is a line with an open switch at its first end."""
+    import pandapower as pp
+
+    element = arguments.pop("element", None)
+    if element not in _MAKERS:
+        raise InputError(Problem(f"`add` has the element {element!r}", suggest(str(element), _MAKERS)))
+    for key in [key for key in arguments if key == "bus" or key.endswith("_bus")]:
+        bus = arguments[key]
+        arguments[key] = element_named(net, bus if isinstance(bus, str) else f"bus:{bus}", ("bus",))[1]
+    is_remote = element == "tie" and arguments.pop("remote", False)
+    by_figures = _MAKERS[element] in ("line", "transformer") and "std_type" not in arguments
+    maker = getattr(pp, f"create_{_MAKERS[element]}{'_from_parameters' * by_figures}")
+    table = "line" if element == "tie" else element
+    for key in arguments.keys() - maker.__code__.co_varnames:
+        _check_column(net, table, key)
+    try:
+        index = maker(net, **_usual(element, arguments) | arguments)
+    except Exception as error:  # pandapower reports bad arguments with errors of any class
+        remedy = f"Give the arguments of pandapower.{maker.__name__}"
+        raise InputError(Problem(f"the {element} cannot be added: {error}", remedy)) from None
+    if element == "tie":
+        pp.create_switch(net, arguments["from_bus"], index, "l", closed=False, type="LBS", remote=is_remote)
+
+
+def _usual(element: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the arguments that make a new unit or store one that is dispatched, up to its `max_p_mw`."""
+    if element not in ("gen", "sgen", "storage") or "max_p_mw" not in arguments:
+        return {}
+    usual = {"p_mw": 0.0, "controllable": True}
+    return (
+        usual | {"min_p_mw": -arguments["max_p_mw"], "soc_percent": 100.0} if element == "storage" else usual
+    )
