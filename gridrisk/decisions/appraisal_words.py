@@ -90,8 +90,8 @@ def _flattering(today: Prepared, alone: Prepared, values: OptionValues, number: 
         for table, index in option.edits.net.new_places
         if table in tables and (table, index) not in covered
     ]:
-        text = f"With {option.name!r}: its new {some_of(dict.fromkeys(perfect))} never fails. Give it a row in the option's fleet."
-        warnings.append(Note(Code.NEVER_FAILS, text))
+        text = f"With {option.name!r}: its new {some_of(dict.fromkeys(perfect))} never fails."
+        warnings.append(Note(Code.NEVER_FAILS, f"{text} Give it a row in the option's fleet."))
     edits = option.edits.net
     if "line" in edits.added or any(column == "parallel" for _, _, column in edits.cells):
         before, after = (

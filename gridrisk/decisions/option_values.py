@@ -129,7 +129,8 @@ def _dated_years(studies: Iterable[Inputs], horizon_years: int) -> set[int]:
     """Return the first years, from 0, in whose middle an asset has entered or left service."""
     found = set()
     for inputs in studies:
-        assert (as_of := inputs.study.as_of) is not None
+        as_of = inputs.study.as_of
+        assert as_of is not None
         for device in (asset.equipment for asset in inputs.assets if is_dated(asset.equipment, as_of)):
             found |= {
                 int(np.ceil(min(max(end - 0.5, 0), horizon_years)))

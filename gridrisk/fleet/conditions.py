@@ -70,7 +70,7 @@ def conditions_over(
     cases: dict[tuple, int] = {}  # each device in each distinct service, by its number
     users: list[list[Asset]] = []
     services: list[Service] = []
-    numbers = []
+    numbers: list[int] = []
     dated = {n: asset.equipment for n, asset in enumerate(assets) if is_dated(asset.equipment, as_of)}
     absent: dict[int, Condition] = {}  # by the place in `numbers`
     for years_ahead, restorations in moments:
@@ -97,7 +97,7 @@ def conditions_over(
 def _later(service: Service, years_ahead: float, work: tuple[float, float]) -> Service:
     """Return the same site at another time, and after this work."""
     site = service.switching_h, service.length_km, service.vn_kv, service.fault_current_ka, service.element
-    return Service(service.as_of, years_ahead, *work, *site)
+    return Service(service.as_of, years_ahead, work[0], work[1], *site)
 
 
 def _from_commissioning(device: Equipment, service: Service) -> Service:

@@ -68,7 +68,7 @@ class NetEdits:
 
 def edits_between(base: Any, other: Any) -> NetEdits:
     """Return the edits that make `other` of `base`. Elements are matched by their index."""
-    added, cells, dropped = {}, {}, set()
+    added, cells, dropped = {}, dict[tuple[str, int, str], Any](), set()
     for table in (name for name in TABLES if name in other and name in base):
         ours, theirs = base[table], other[table].drop(columns=list(_IGNORED_COLUMNS), errors="ignore")
         dropped |= {(table, int(index)) for index in ours.index.difference(theirs.index)}
@@ -87,7 +87,7 @@ def edits_between(base: Any, other: Any) -> NetEdits:
 
 
 def edited_net(base: Any, edits: Iterable[NetEdits]) -> Any:
-    """Return a net with all these edits, whose added elements must have distinct indices. It shares unchanged tables."""
+    """Return a net with all these edits, whose new elements must differ in index. It shares unchanged tables."""
     net = copy.copy(base)
     for each in edits:
         for table, rows in each.added.items():
