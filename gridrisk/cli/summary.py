@@ -1,7 +1,7 @@
 """A result in the terminal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import typer
@@ -23,18 +23,20 @@ def print_result(result: "Result", leads: Sequence[str] = ()) -> None:
     """The answer, then the warnings that could change it, then the tables."""
     from gridrisk.report.answer import answer, main_sentence
     from gridrisk.report.summary import ordered_warnings
+    from gridrisk.tables.names import namer
 
+    named = namer(result)
     say(result.name, "bold")
     for sentence in filter(None, [*leads, main_sentence(result)]):
         say(sentence, "bold")
     for heading, text in answer(result).items():
-        say(f"{heading}: {text}")
+        say(f"{heading}: {named(text)}")
     if stopped := result.diagnostics.get("stopped"):
         say(stopped)
     warn(ordered_warnings(result))
     print_indices(result.indices, 3 if range_of(result, _EENS) else 5)
     _print_worst_loads(result.loads)
-    _print_worst_assets(result.assets)
+    _print_worst_assets(result.assets, named)
     if _EENS in result.events and len(result.events):
         rows = [(row["outages"], _cell(row, _EENS)) for _, row in result.events.head(_ROWS).iterrows()]
         show_table("Outages that matter most", ("outages", "EENS, MWh/yr"), rows)
@@ -89,9 +91,9 @@ def _print_worst_loads(loads: "pd.DataFrame") -> None:
         show_table("Loads most at risk", ("load", "bus", "EENS, MWh/yr", "LOLE, h/yr", "LOLF, /yr"), rows)
 
 
-def _print_worst_assets(assets: "pd.DataFrame") -> None:
+def _print_worst_assets(assets: "pd.DataFrame", named: Callable[[str], str]) -> None:
     rows = [
-        (row["id"], row["kind"], _cell(row, _EENS), _cell(row, "eens_saved_mwh_per_year"))
+        (named(row["id"]), row["kind"], _cell(row, _EENS), _cell(row, "eens_saved_mwh_per_year"))
         for row in _worst(assets)
     ]
     if rows:

@@ -5,7 +5,8 @@ import re
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
 from markupsafe import Markup
 from plotly.io import to_json
 from plotly.offline import get_plotlyjs
@@ -17,6 +18,7 @@ from gridrisk.report.blocks import Chart, Section, Table
 from gridrisk.report.sections import assets, build_sections, indices
 from gridrisk.report.summary import ordered_warnings
 from gridrisk.tables.data import ResultData
+from gridrisk.tables.names import namer
 from gridrisk.tables.verdicts import sentences, verdicts
 from gridrisk.tables.wording import in_range, range_of
 
@@ -65,6 +67,7 @@ def _render(template: str, result: ResultData, sections: dict[str, Section], **m
         .get_template(template)
         .render(
             result=result,
+            named=namer(result),
             sections=sections,
             alerts=alerts,
             lead=re.split(r"(?<=\.) (?=[A-Z])", leads, maxsplit=1) if leads else [],
@@ -98,10 +101,22 @@ def _script_data(text: str) -> Markup:
     return Markup(text.replace("<", "\\u003c"))
 
 
-def _table_data(table: Table) -> Markup:
-    columns = [{"texts": column.texts, "keys": column.keys} for column in table.columns]
+@pass_context
+def _with_names(context: Context, value: Any) -> Any:
+    """Return what the page prints, with elements under their names if it is plain text."""
+    return context["named"](value) if isinstance(value, str) and not isinstance(value, Markup) else value
+
+
+@pass_context
+def _table_data(context: Context, table: Table) -> Markup:
+    named = context["named"]
+    columns = [{"texts": list(map(named, column.texts)), "keys": column.keys} for column in table.columns]
     return _script_data(
-        json.dumps({"columns": columns, "notes": list(table.notes)}, separators=(",", ":"), allow_nan=False)
+        json.dumps(
+            {"columns": columns, "notes": list(map(named, table.notes))},
+            separators=(",", ":"),
+            allow_nan=False,
+        )
     )
 
 
@@ -110,6 +125,7 @@ def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("gridrisk.report"),
         autoescape=True,
+        finalize=_with_names,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,

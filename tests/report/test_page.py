@@ -1,15 +1,19 @@
+import re
 from dataclasses import replace
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
+import gridrisk as gr
 from gridrisk import InputError
 from gridrisk.core.notes import Code, Note
 from gridrisk.report.answer import answer, main_sentence
 from gridrisk.report.layout import positions
 from gridrisk.report.page import report_page
 from tests.support.results import AWKWARD_NAMES, bare_result, chain_result, indices, with_every_table
+from tests.support.studies import empty_net, line
 
 
 def visible(result):
@@ -135,3 +139,12 @@ def test_islands_and_buses_without_coordinates_get_places_of_their_own(known):
     points, own = positions(given, np.array([0, 1, 3]), np.array([1, 2, 4]))
     assert own == bool(known) and (points[:known] == given[:known]).all()
     assert np.isfinite(points).all() and len(np.unique(points.round(3), axis=0)) == 6
+
+
+def test_elements_go_by_their_names_in_the_net():
+    net = empty_net(2)
+    pp.create_ext_grid(net, 0), pp.create_load(net, 1, 10), line(net, 0, 1, name="<Harbour>")
+    page = report_page(gr.assess(net, samples=500))
+    text = re.sub(r"(?s)<script.*?</script>", "", page)
+    assert "&lt;Harbour&gt; (line:0)" in text and "<Harbour>" not in page
+    assert not re.search(r"[^(]line:0", text)

@@ -19,6 +19,7 @@ from gridrisk.report.summary import (
     value_of,
 )
 from gridrisk.tables.data import ResultData
+from gridrisk.tables.names import namer
 
 ORDER = 40
 _RENEWED = "eens_saved_by_replacement_mwh_per_year"
@@ -51,7 +52,11 @@ def share_chart(result: ResultData, top: int = 10) -> Any | None:
         else "Share of losses of synchronism, a year"
     )
     return charts.bars(
-        worst["id"], worst[index], worst.get(f"{index}_std_error"), title, charts.RISK_SCALE[2]
+        map(namer(result), map(str, worst["id"])),
+        worst[index],
+        worst.get(f"{index}_std_error"),
+        title,
+        charts.RISK_SCALE[2],
     )
 
 
