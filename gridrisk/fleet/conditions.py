@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -26,6 +26,19 @@ from gridrisk.fleet.costs import with_upkeep
 _BUS_COLUMNS = ("bus", "hv_bus", "from_bus", "bus_dc", "from_bus_dc")
 _MOST_PROBLEMS = 1000
 _NO_WORK = 0.0, 0.0
+# The columns that describe a breaker as a whole, and not one of its poles: those kept beside the device, and its own.
+_WHOLE_PRICES = ("cost", "overhaul_cost")
+_WHOLE_FIELDS = (
+    "failure_cost",
+    "running_cost_per_year",
+    "new_running_cost_per_year",
+    "sf6_kg",
+    "sf6_leak_kg_per_year",
+    "external_rate_per_year",
+    "require_work",
+    "forbid_work",
+    "work_year",
+)
 
 Restorations = Mapping[str, tuple[float, float]]
 
@@ -111,7 +124,8 @@ def services_of(assets: Sequence[Asset], net: Any, as_of: date, switching_h: flo
 
 
 def in_their_fleet(assets: Sequence[Asset], as_of: date) -> list[Asset]:
-    """Return a register's assets, each with what it learns from the others of its kind."""
+    """Return a register's assets, each with what it learns from its other poles, and from the others of its kind."""
+    assets = _with_whole_breakers(assets)
     by_kind: dict[type[Equipment], list[int]] = defaultdict(list)
     for position, asset in enumerate(assets):
         by_kind[type(asset.equipment)].append(position)
@@ -122,6 +136,31 @@ def in_their_fleet(assets: Sequence[Asset], as_of: date) -> list[Asset]:
             if device is not assets[position].equipment:
                 found[position] = replace(assets[position], equipment=device)
     return found
+
+
+def _whole_cells(assets: Sequence[Asset]) -> dict[str, dict[str, list[Any]]]:
+    """Return, by the id of each breaker with poles and by column, the distinct values given for it as a whole."""
+    rows, cells = Counter(asset.id for asset in assets), defaultdict[str, dict[str, list[Any]]](dict)
+    for asset in (asset for asset in assets if rows[asset.id] > 1):
+        own = {name: asset.extra.get(name) for name in _WHOLE_PRICES}
+        own |= {name: getattr(asset.equipment, name) for name in _WHOLE_FIELDS}
+        for name, value in own.items():
+            if value is not None and value not in cells[asset.id].setdefault(name, []):
+                cells[asset.id][name].append(value)
+    return cells
+
+
+def _with_whole_breakers(assets: Sequence[Asset]) -> list[Asset]:
+    """Return the assets, with each pole's empty cells on the whole breaker filled from the first pole that has them."""
+    cells = _whole_cells(assets)
+
+    def filled(asset: Asset) -> Asset:
+        first, device = {name: values[0] for name, values in cells[asset.id].items()}, asset.equipment
+        fields = {n: first[n] for n in _WHOLE_FIELDS if n in first and getattr(device, n) is None}
+        prices = {n: first[n] for n in _WHOLE_PRICES if n in first and asset.extra.get(n) is None}
+        return replace(asset, equipment=device.model_copy(update=fields), extra={**asset.extra, **prices})
+
+    return [filled(asset) if asset.id in cells else asset for asset in assets]
 
 
 def _evaluated(users: Sequence[Sequence[Asset]], services: Sequence[Service]) -> dict[int, Condition]:
@@ -180,6 +219,13 @@ def condition_warnings(assets: Sequence[Asset], conditions: Sequence[Condition])
     for asset, condition in zip(assets, conditions, strict=True):
         for warning in condition.warnings:
             ids[warning][asset.id] = None
+    for name, cells in _whole_cells(assets).items():
+        if differing := ", ".join(column for column, values in cells.items() if len(values) > 1):
+            warning = (
+                f"the poles differ in {differing}, and only the worst pole's cell counts. Give the whole breaker's, "
+                "once"
+            )
+            ids[warning][name] = None
     return [Note(Code.ASSET_DATA, f"{some_of(about)}: {warning}") for warning, about in ids.items()]
 
 

@@ -85,3 +85,15 @@ def test_a_new_breaker_is_not_replaced_before_a_spent_one():
     new = {"commissioned": "2025-12-01", "pressure_pu": 1, "insulation_pu": 1}
     spent = new | {"commissioned": "1975-01-01", "mechanical_wear": 0, "switching_wear": 1}
     assert planned([15, 15], [new, spent], 100).works["id"].tolist() == ["Q1"]
+
+
+def test_what_one_pole_says_of_the_whole_breaker_holds_whichever_pole_is_worst():
+    whole = {"require_work": "replace", "cost": 70, "failure_cost": 1000, "running_cost_per_year": 5}
+    pole = {"id": "Q0", "index": 0, "cost": None}
+    poles = [SOUND | pole | {"pole": "A"} | whole, WORN | pole | {"pole": "B"}]
+    found, alone = (planned([10], rows, None, voll_per_mwh=0.01) for rows in (poles, [WORN | whole]))
+    assert found.works[["id", "cost"]].to_numpy().tolist() == [["Q0", 70]]
+    assert found.years["asset_cost_without"].tolist() == alone.years["asset_cost_without"].tolist()
+    poles[1]["running_cost_per_year"] = 6
+    with pytest.warns(UserWarning, match="Q0: the poles differ in running_cost_per_year,"):
+        gr.list_fleet(spur_breakers(*poles)["fleet"])
