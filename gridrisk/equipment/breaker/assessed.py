@@ -8,8 +8,7 @@ from functools import reduce
 import numpy as np
 
 from gridrisk.equipment.base import Service
-from gridrisk.equipment.breaker.catalogue import kind_figures
-from gridrisk.equipment.breaker.explanation import driver_in_words
+from gridrisk.equipment.breaker.explanation import LEAST_RELIEF, driver_in_words
 from gridrisk.equipment.breaker.gaps import PROBABILITIES
 from gridrisk.equipment.breaker.hazard import wear_rate_per_year
 from gridrisk.equipment.breaker.measured import COLUMNS, MeasuredBreaker, Notes
@@ -161,23 +160,28 @@ class WearGroup:
                 f"without {lacking}, wear is a range (wear_low to wear_high); rate and risk are means over what its "
                 'age and its like in the fleet make likely. missing_readings = "worst" takes the worst end'
             )
+        driver = self._known_driver(member, chance @ points, worst.new_wear)
         return AssessedWear(
             min(max(worst.new_wear + float(chance @ excess), least), worst.wear),
             worst.new_wear,
             float(chance @ rates),
-            self._known_driver(member, f"likely wear, within {span}, lacking {lacking}"),
+            f"{driver}; " * bool(driver) + f"likely wear, within {span}, lacking {lacking}",
             notes,
             details,
             {COLUMNS[axis]: reading_at(self.system, axis, own) for axis, own in likely.items()},
         )
 
-    def _known_driver(self, member: int, reason: str) -> str:
-        """Return the reason, led by the pressure if that was read and is below lockout."""
-        pressure = self.readings[member][_PRESSURE]
-        pressure_pu = reading_at(self.system, _PRESSURE, self._deteriorations[member, _PRESSURE])
-        if pressure is None or pressure_pu >= kind_figures(self._kind)["lockout_pressure_pu"]:
-            return reason
-        return f"{driver_in_words(COLUMNS[_PRESSURE], pressure, 1.0)}; {reason}"
+    def _known_driver(self, member: int, mean: Floats, new_wear: float) -> str:
+        """Return the words for the reading that adds most wear, with the missing ones at their `mean`; or nothing."""
+        readings, axes = self.readings[member], list(range(len(INPUTS)))
+        points = np.vstack([mean, mean * (1 - np.eye(len(axes)))])
+        excess, *mended = self._excess_at(member, points, axes, new_wear)
+        relief = (excess - np.array(mended)) * [readings[axis] is not None for axis in axes]
+        with_gas = wear_rate_per_year(self._kind, excess, reading_at(self.system, _PRESSURE, mean[_PRESSURE]))
+        if readings[_PRESSURE] is not None and with_gas > wear_rate_per_year(self._kind, excess):
+            relief[_PRESSURE] = 1.0
+        axis = int(relief.argmax())
+        return driver_in_words(COLUMNS[axis], readings[axis], 1.0) if relief[axis] >= LEAST_RELIEF else ""
 
     def _excess_at(self, member: int, points: Floats, axes: list[int], new_wear: float) -> Floats:
         """Return a member's wear above `new_wear`, with the deteriorations of `points` on these axes."""

@@ -10,7 +10,7 @@ from gridrisk.equipment.fuzzy.assessment import Assessment, Reading
 from gridrisk.equipment.fuzzy.definition import premise
 from gridrisk.equipment.fuzzy.system import Floats, FuzzySystem, Inference
 
-_LEAST_RELIEF = 0.01  # less wear than this names no driver
+LEAST_RELIEF = 0.01  # less wear than this names no driver
 _PHRASES = {  # for a number, and for a word
     "mechanical_wear": ("{:.0%} of the mechanical life is spent", "{} mechanical wear"),
     "switching_wear": ("{:.0%} of the switching life is spent", "{} switching wear"),
@@ -51,7 +51,7 @@ class Explanation:
     def driver(self) -> str | None:
         """The column of the input whose mending would remove the most wear."""
         first = max(self.inputs, key=lambda finding: finding.relief, default=None)
-        return first.column if first and first.relief >= _LEAST_RELIEF else None
+        return first.column if first and first.relief >= LEAST_RELIEF else None
 
     def __str__(self) -> str:
         age = "unknown" if self.age_years is None else f"{self.age_years:.1f} years"
@@ -84,7 +84,7 @@ def condition_in_words(condition: Condition) -> str:
 
 
 def driver_in_words(column: str, reading: Reading, relief: float) -> str:
-    if relief < _LEAST_RELIEF or reading is None:
+    if relief < LEAST_RELIEF or reading is None:
         return "no single input drives the wear"
     if column not in _PHRASES:
         return f"{column} is {_shown(reading)}"

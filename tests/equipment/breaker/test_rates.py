@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from gridrisk.core.errors import InputError
+from gridrisk.equipment.base import Service
 from gridrisk.equipment.breaker import AirBreaker, Breaker, OilBreaker, SF6Breaker, VacuumBreaker
 from gridrisk.equipment.breaker.catalogue import catalogue_file
 from gridrisk.equipment.modes import Effect, Stage
@@ -141,3 +142,19 @@ def test_a_plain_breaker_has_the_figures_that_it_is_given():
 def test_every_catalogue_figure_has_a_source():
     assert all(figure["source"] for kind in catalogue_file("kinds").values() for figure in kind.values())
     assert all(catalogue_file(name)["source"] for name in ("types", "rules", "memberships"))
+
+
+@pytest.mark.parametrize("rules", ["monotone", "printed"])
+@pytest.mark.parametrize(
+    ("readings", "start"),
+    [
+        ({"mechanical_wear": 0.1, "switching_wear": 0.98, "pressure_pu": 1}, "98% of the switching life"),
+        ({"mechanical_wear": 0.95}, "95% of the mechanical life"),
+        ({"mechanical_wear": 0.3, "pressure_pu": 0.7}, "pressure at 70%"),
+        ({"mechanical_wear": 0, "pressure_pu": 1}, "likely wear"),
+    ],
+)
+def test_a_missing_reading_does_not_hide_the_bad_one_that_was_taken(readings, start, rules):
+    breaker = SF6Breaker(commissioned=2015, rules=rules, **readings)
+    reason = breaker.condition(Service(date(2026, 1, 1))).reason
+    assert reason.startswith(start) and "lacking" in reason
