@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Ints
+from gridrisk.core.indices import INDICES, Need
 from gridrisk.core.notes import Code, Note
 from gridrisk.decisions.horizon import TotalRisk
 from gridrisk.decisions.works import Terms, Works
@@ -20,6 +21,7 @@ from gridrisk.tables.verdicts import Verdict, verdicts
 
 # The weights on risk that are tried are powers of this. A smaller one overshoots less, and needs more runs.
 _WEIGHT_STEP, _MOST_STEPS = 2**0.5, 32
+_OF_WHOLE_YEARS = [key for key, index in INDICES.items() if index.needs is Need.YEARS]
 
 
 class Checked(NamedTuple):
@@ -41,7 +43,15 @@ class IndexLimits:
     def __init__(
         self, inputs: Inputs, works: Works, terms: Terms, risk: TotalRisk, execution: Execution
     ) -> None:
-        limits = inputs.study.limits.model_copy(update=dict.fromkeys(ASSET_LIMITS))
+        given = inputs.study.limits
+        self._unchecked = [
+            key
+            for key in _OF_WHOLE_YEARS
+            if any(getattr(own, key, None) is not None for own in (given, *given.areas.values()))
+        ]
+        unset = dict.fromkeys(self._unchecked)
+        areas = {name: own.model_copy(update=unset) for name, own in given.areas.items()}
+        limits = given.model_copy(update=dict.fromkeys(ASSET_LIMITS) | unset | {"areas": areas})
         self._inputs = replace(inputs, study=inputs.study.model_copy(update={"limits": limits}))
         self._works, self._terms, self._risk, self._execution = works, terms, risk, execution
         self.are_given = any(limit not in (None, {}) for _, limit in limits)
@@ -85,7 +95,11 @@ class IndexLimits:
                         text = f"With the plan, in {first_year + year}: {verdict.sentence}{why[state]}"
                         code = Code.LIMIT_STAYS_BROKEN if state == "exceeded" else Code.LIMIT_UNSETTLED
                         found.setdefault(number, Note(code, text))
-        return list(found.values())
+        text = (
+            f"The plan is not held to the limit on {' or '.join(self._unchecked)}: it is made by state sampling, and "
+            "only a sequential run gives that. Check it with `gridrisk compare`."
+        )
+        return [*found.values(), *[Note(Code.LIMIT_UNSETTLED, text)] * bool(self._unchecked)]
 
     def _verdicts(self, choice: Ints, year: int) -> list[Verdict]:
         prepared = changed(

@@ -97,3 +97,10 @@ def test_what_one_pole_says_of_the_whole_breaker_holds_whichever_pole_is_worst()
     poles[1]["running_cost_per_year"] = 6
     with pytest.warns(UserWarning, match="Q0: the poles differ in running_cost_per_year,"):
         gr.list_fleet(spur_breakers(*poles)["fleet"])
+
+
+def test_a_limit_that_needs_simulated_years_is_not_said_to_be_broken():
+    limits = {"ens_cvar_mwh": 1e9, "eens_mwh_per_year": 1e9}
+    found = planned([10], [WORN], 100, method="sequential", limits=limits)
+    (warning,) = [str(each) for each in found.warnings if each.code == Code.LIMIT_UNSETTLED]
+    assert "not held to the limit on ens_cvar_mwh" in warning and not broken(found)
