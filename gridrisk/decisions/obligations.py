@@ -61,6 +61,11 @@ class Obligations:
         return cls(inputs, works, permitted, required, breaches)
 
     @property
+    def call_for_work(self) -> bool:
+        """Whether some work is required, or would keep an asset within a limit."""
+        return bool(self.required.any() or np.any((self._years_mended > 0) & ~np.isnan(self.works.cost)))
+
+    @property
     def _years_mended(self) -> Floats:
         """By option and asset, how many years in breach of a limit it spares."""
         years = sum((each.sum(axis=0) for each in self.breaches.values()), np.zeros(self.works.cost.shape))

@@ -108,7 +108,7 @@ def plan(
     timed = execution.started(inputs.study.simulation.max_minutes)
     works = list_works(inputs, terms)
     obligations = Obligations.of(sampled, works, terms)
-    if not obligations.required.any():
+    if not obligations.call_for_work:
         _check_works(works)
     horizon = Horizon(sampled, terms, works, timed)
     has_bills = np.array(

@@ -104,3 +104,9 @@ def test_a_limit_that_needs_simulated_years_is_not_said_to_be_broken():
     found = planned([10], [WORN], 100, method="sequential", limits=limits)
     (warning,) = [str(each) for each in found.warnings if each.code == Code.LIMIT_UNSETTLED]
     assert "not held to the limit on ens_cvar_mwh" in warning and not broken(found)
+
+
+def test_an_age_limit_is_kept_although_no_rate_improves():
+    row = {"kind": "breaker", "failure_rate_per_year": 0.1, "repair_h": 10}
+    found = planned([10, 10], [row, row | {"commissioned": 1950}], 500, limits={"age_years": 50})
+    assert found.works["id"].tolist() == ["Q1"] and not broken(found)
