@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,13 @@ _BUDGET_FACTORS = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0, 3.0)
 _PLAN_S, _SIDE_S, _READINGS_S = 3.0, 0.15, 60.0
 
 
+class Weights(NamedTuple):
+    """The factors on the prices of risk and of asset cost that it takes to keep the study's limits."""
+
+    risk: float = 1.0
+    asset_cost: float = 1.0
+
+
 @dataclass(frozen=True)
 class Chosen:
     """What the search settled on.
@@ -40,7 +48,6 @@ class Chosen:
         economics: The works in money, if value was sought.
         gains: By option and asset, what the plan's objective would gain by it, with the other works as they are.
         gap: By what part the plan may fall short of the best.
-        risk_weight: The factor on the price of risk that it took to keep the study's limits.
     """
 
     described: pd.DataFrame
@@ -48,7 +55,7 @@ class Chosen:
     economics: Economics | None
     gains: Floats
     gap: float
-    risk_weight: float
+    weights: Weights
     inspections: pd.DataFrame
     warnings: tuple[Note, ...]
 
@@ -77,7 +84,7 @@ def choose(
         search, start = posed(goal, terms.budgets, _SIDE_S)
         return search.good([start])
 
-    goal, economics, weight = NetCost(risk, 1.0, np.zeros(works.cost.shape)), None, 1.0
+    goal, economics, weights = NetCost(risk, 1.0, np.zeros(works.cost.shape)), None, Weights()
     limits = IndexLimits(inputs, works, terms, risk, execution)
     search, start = posed(goal, terms.budgets, 0.0)
     obligations.check_met(start)
@@ -90,7 +97,7 @@ def choose(
         )
         economics = economics.with_risk(price * risk.attributable(draft))
         unweighted = NetCost(risk, price, economics.besides_risk)
-        goal, weight, fallback = _within_limits(unweighted, limits, drafted)
+        goal, weights, fallback = _within_limits(unweighted, economics, limits, drafted)
 
     by_budget: dict[float, dict[str, Ints]] = {}
     last: Ints = nothing
@@ -101,34 +108,39 @@ def choose(
         last = (search.best if factor == 1 else search.good)([start, last, *rules])
         if factor == 1:
             last = fallback if fallback is not None and limits.keeps_less(last, fallback) else last
-            decision = Decision(inputs, terms, works, goal, economics, search.candidates, last)
+            decision = Decision(
+                inputs, terms, works, goal, economics, search.candidates, last, weights.asset_cost
+            )
             gap = search.gap(last)
         rules = rules or by_rules(works, *_with_money_of(last, search.candidates), described, goal.risk)
         by_budget[factor] = dict(zip(STRATEGIES, (last, *rules), strict=True))
     broken = *obligations.warnings(decision.choice), *limits.warnings(decision.choice)
     readings, notes = inspections(decision, execution.allowance("valuing readings", _READINGS_S * SECOND_US))
     gains = unweighted.gains(decision.choice)
-    return Chosen(described, by_budget, economics, gains, gap, weight, readings, (*broken, *notes))
+    return Chosen(described, by_budget, economics, gains, gap, weights, readings, (*broken, *notes))
 
 
 def _within_limits(
-    goal: NetCost, limits: IndexLimits, drafted: Callable[[NetCost], Ints]
-) -> tuple[NetCost, float, Ints | None]:
-    """Return the goal with the least weight on risk that keeps the limits, that weight, and a choice that does so."""
+    goal: NetCost, economics: Economics, limits: IndexLimits, drafted: Callable[[NetCost], Ints]
+) -> tuple[NetCost, Weights, Ints | None]:
+    """Return the goal with the least weights that keep the limits, those weights, and a choice that does so."""
     nothing = np.zeros(goal.besides_risk.shape[1], np.int64)
     if not limits.are_given:
-        return goal, 1.0, None
+        return goal, Weights(), None
     # Lost load with no price gets one at which all of it is worth a thousandth of all works.
     unit = goal.risk_price or 1e-3 * np.abs(goal.besides_risk).max(axis=0).sum() / (
         goal.surrogate.risk(nothing) or 1
     )
 
-    def weighed(weight: float) -> NetCost:
-        return replace(goal, risk_price=goal.risk_price + (weight - 1) * unit)
+    def weighed(weights: Weights) -> NetCost:
+        price = goal.risk_price + (weights.risk - 1) * unit
+        return NetCost(goal.surrogate, price, economics.weighted(weights.asset_cost))
 
-    choice_at = cache(lambda weight: drafted(weighed(weight)))
-    weight = limits.least_weight(choice_at)
-    return weighed(weight), weight, choice_at(weight)
+    choice_at = cache(lambda weights: drafted(weighed(weights)))
+    # Weight on lost load may keep a limit on asset cost too, but by works that are far dearer than need be.
+    on_assets = limits.least_weight(lambda weight: choice_at(Weights(1.0, weight)), of_asset_cost=True)
+    weights = Weights(limits.least_weight(lambda weight: choice_at(Weights(weight, on_assets))), on_assets)
+    return weighed(weights), weights, choice_at(weights)
 
 
 def _with_money_of(plan: Ints, candidates: Candidates) -> tuple[Candidates, Ints]:

@@ -162,6 +162,10 @@ class Economics:
         """The net benefit, less the lost load that is averted."""
         return self.saved(FAILURE_BILLS, UPKEEP) + self.life_gained - self.price
 
+    def weighted(self, asset_cost_weight: float) -> Floats:
+        """Return `besides_risk`, with this factor on the asset cost that is saved within the horizon."""
+        return self.besides_risk + (asset_cost_weight - 1) * self.saved(FAILURE_BILLS, UPKEEP)
+
     def residual(self, options: Sequence[int], assets: Ints, per_driver: Floats) -> Residual:
         """Return the residual values by these options and assets, whose drivers have these prices.
 

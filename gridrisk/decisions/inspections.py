@@ -63,6 +63,7 @@ class Decision:
     economics: Economics | None  # if it is a part of the goal
     candidates: Candidates
     choice: Ints
+    asset_cost_weight: float = 1.0  # in the goal
 
 
 def inspections(decision: Decision, allowance: Allowance) -> tuple[pd.DataFrame, list[Note]]:
@@ -134,7 +135,8 @@ class _Valuer:
             best = replace(best, per_driver=decision.economics.per_driver[..., positions])
             for outcome in range(max(len(each.part) for each in gaps)):
                 parts = np.array([each.part[min(outcome, len(each.part) - 1)] for each in gaps])
-                for own, column in zip(self._besides, best.toward(worst, parts).besides_risk.T, strict=True):
+                besides = best.toward(worst, parts).weighted(decision.asset_cost_weight)
+                for own, column in zip(self._besides, besides.T, strict=True):
                     own[outcome : outcome + 1] = column
         self._prices, _ = Knapsack(decision.candidates, decision.goal.gains(decision.choice)).relaxed()
 

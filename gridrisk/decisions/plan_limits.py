@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.core.arrays import Bools, Ints
-from gridrisk.core.indices import INDICES, Need
+from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.indices import ASSET_COST, INDICES, Need
 from gridrisk.core.notes import Code, Note
+from gridrisk.decisions.economics import FAILURE_BILLS, UPKEEP, drivers_of
 from gridrisk.decisions.horizon import TotalRisk
 from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
@@ -19,7 +20,7 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
 from gridrisk.tables.verdicts import Verdict, verdicts
 
-# The weights on risk that are tried are powers of this. A smaller one overshoots less, and needs more runs.
+# The weights that are tried are powers of this. A smaller one overshoots less, and needs more runs.
 _WEIGHT_STEP, _MOST_STEPS = 2**0.5, 32
 _OF_WHOLE_YEARS = [key for key, index in INDICES.items() if index.needs is Need.YEARS]
 
@@ -38,7 +39,7 @@ class Checked(NamedTuple):
 
 
 class IndexLimits:
-    """Runs the study with a plan's works, in the first year of spending and in the one with most risk."""
+    """Runs the study with a plan's works, in the first year of spending and in those with most risk and asset cost."""
 
     def __init__(
         self, inputs: Inputs, works: Works, terms: Terms, risk: TotalRisk, execution: Execution
@@ -55,12 +56,15 @@ class IndexLimits:
         self._inputs = replace(inputs, study=inputs.study.model_copy(update={"limits": limits}))
         self._works, self._terms, self._risk, self._execution = works, terms, risk, execution
         self.are_given = any(limit not in (None, {}) for _, limit in limits)
+        self._most_asset_cost: float | None = getattr(limits, ASSET_COST)
         self._checked: dict[bytes, Checked] = {}
 
     def check(self, choice: Ints) -> Checked:
         """Return how a choice stands against the limits."""
         if choice.tobytes() not in self._checked:
             years = {0, int(np.argmax(self._risk.by_year(choice)[: len(self._terms.budgets)]))}
+            if self._most_asset_cost is not None:
+                years.add(int(self._asset_costs(choice).argmax()))
             found = {year: self._verdicts(choice, year) if self.are_given else [] for year in sorted(years)}
             self._checked[choice.tobytes()] = Checked(choice, found)
         return self._checked[choice.tobytes()]
@@ -69,17 +73,32 @@ class IndexLimits:
         """Return whether a choice breaks a limit that the other keeps."""
         return self.are_given and bool(np.any(self.check(choice).is_broken & ~self.check(other).is_broken))
 
-    def least_weight(self, choose: Callable[[float], Ints]) -> float:
-        """Return the least weight on risk at which `choose` keeps each limit that it keeps at the greatest."""
-        if not self.check(choose(1.0)).is_broken.any():
+    def least_weight(self, choose: Callable[[float], Ints], of_asset_cost: bool = False) -> float:
+        """Return the least weight at which `choose` keeps each limit that it keeps at the greatest.
+
+        The limits are either that on asset cost, or all of them.
+        """
+
+        def is_broken(steps: int) -> Bools:
+            choice = choose(_WEIGHT_STEP**steps)
+            return np.array([self._is_too_costly(choice)]) if of_asset_cost else self.check(choice).is_broken
+
+        if not is_broken(0).any():
             return 1.0
-        low, high = -1, _MOST_STEPS
-        hopeless = self.check(choose(_WEIGHT_STEP**high)).is_broken
+        low, high, hopeless = -1, _MOST_STEPS, is_broken(_MOST_STEPS)
         while high - low > 1:
             middle = 0 if low < 0 else (low + high) // 2
-            is_enough = not np.any(self.check(choose(_WEIGHT_STEP**middle)).is_broken & ~hopeless)
-            low, high = (low, middle) if is_enough else (middle, high)
+            low, high = (middle, high) if np.any(is_broken(middle) & ~hopeless) else (low, middle)
         return _WEIGHT_STEP**high
+
+    def _asset_costs(self, choice: Ints) -> Floats:
+        """Return the asset cost in each year of spending. It needs no run."""
+        assets, prices, years = self._inputs.assets, self._inputs.study.cost, range(len(self._terms.budgets))
+        drivers = (drivers_of(assets, self._works.conditions_with(choice, year), prices) for year in years)
+        return np.array([own[[FAILURE_BILLS, UPKEEP]].sum() for own in drivers])
+
+    def _is_too_costly(self, choice: Ints) -> bool:
+        return self._most_asset_cost is not None and self._asset_costs(choice).max() > self._most_asset_cost
 
     def warnings(self, choice: Ints) -> list[Note]:
         """Return a warning for each limit that stays broken, or in doubt, in the first year in which it does."""

@@ -147,10 +147,12 @@ def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -
     gap_percent = math.ceil(round(1000 * figures["gap_to_bound"], 6)) / 10
     text = f"On the samples that chose it, the plan is within {gap_percent:g} % of a bound on the best one."
     notes.append(Note(Code.METHOD, text))
-    if figures["risk_weight"] != 1:
+    weights = {"lost load": figures["risk_weight"], "asset cost": figures["asset_cost_weight"]}
+    if weighted := " and ".join(name for name, weight in weights.items() if weight != 1):
         text = (
-            "To keep the study's limits, the works were chosen with more weight on lost load than its price gives. "
-            "Their net benefits are at the true price, so some may be negative."
+            f"To keep the study's limits, the works were chosen with more weight on {weighted} than the price gives. "
+            "Their net benefits are at the true price, so some may be negative. The values of missing readings, and "
+            "the gap to the bound, have that weight in them."
         )
         notes.append(Note(Code.METHOD, text))
     if OVERHAUL in works.action:

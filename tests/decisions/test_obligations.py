@@ -110,3 +110,14 @@ def test_an_age_limit_is_kept_although_no_rate_improves():
     row = {"kind": "breaker", "failure_rate_per_year": 0.1, "repair_h": 10}
     found = planned([10, 10], [row, row | {"commissioned": 1950}], 500, limits={"age_years": 50})
     assert found.works["id"].tolist() == ["Q1"] and not broken(found)
+
+
+def test_a_limit_on_asset_cost_is_kept_by_the_cheapest_work():
+    """Upkeep is 2.1 a year. No work pays, and replacing Q1, which feeds next to nothing, is enough."""
+    upkeep = {"running_cost_per_year": 1, "new_running_cost_per_year": 0}
+    rows = [WORN | upkeep | {"cost": 500}, SOUND | upkeep, WORN | upkeep | {"running_cost_per_year": 0.1}]
+    loads_mw, terms = [40, 1e-3, 40], {"voll_per_mwh": 0.01}
+    assert planned(loads_mw, rows, None, **terms).works.empty
+    kept = planned(loads_mw, rows, None, limits={"asset_cost_per_year": 1.5}, **terms)
+    assert kept.works[["id", "year"]].to_numpy().tolist() == [["Q1", 1]] and not broken(kept)
+    assert kept.years["asset_cost_with"].tolist() == pytest.approx([1.1, 1.1])
