@@ -8,6 +8,7 @@ from functools import reduce
 import numpy as np
 
 from gridrisk.equipment.base import Service
+from gridrisk.equipment.breaker.catalogue import kind_figures
 from gridrisk.equipment.breaker.explanation import LEAST_RELIEF, driver_in_words
 from gridrisk.equipment.breaker.gaps import PROBABILITIES
 from gridrisk.equipment.breaker.hazard import wear_rate_per_year
@@ -100,11 +101,23 @@ class WearGroup:
         members = []
         for member, (wear, new, rate, driver, relief) in enumerate(columns):
             readings, notes = self.readings[member], self.members[member][2]
+            notes.warnings.extend(self._doubts_of_word(member, float(pressure_pu[member])))
             details = {name: own for name, own in zip(_SHOWN, readings, strict=False) if own is not None}
             reason = driver_in_words(self.columns[driver], readings[driver], relief)
             worst = AssessedWear(wear, new, rate, reason, notes, details)
             members.append(self._with_gaps(member, worst) if None in readings else worst)
         return members
+
+    def _doubts_of_word(self, member: int, pressure_pu: float) -> list[str]:
+        """Return a warning if a word for the pressure stands for a lockout, and does not plainly say so."""
+        word, lockout_pu = self.readings[member][_PRESSURE], kind_figures(self._kind)["lockout_pressure_pu"]
+        is_plain = not isinstance(word, str) or word == "low"
+        if is_plain or pressure_pu >= lockout_pu or self.members[member][0].rate_model == "paper":
+            return []
+        return [
+            f"{word} pressure is taken as {pressure_pu:.2f} of rated, which is below the lockout at {lockout_pu:g} "
+            "and raises the rate; give a number"
+        ]
 
     def _envelope(self, member: int) -> WearEnvelope:
         return envelope_of(self.system, tuple(self.weights[:, member].tolist()), self._inference)

@@ -158,3 +158,11 @@ def test_a_missing_reading_does_not_hide_the_bad_one_that_was_taken(readings, st
     breaker = SF6Breaker(commissioned=2015, rules=rules, **readings)
     reason = breaker.condition(Service(date(2026, 1, 1))).reason
     assert reason.startswith(start) and "lacking" in reason
+
+
+def test_a_word_that_stands_for_a_lockout_gives_a_warning():
+    others = {"commissioned": 2015, "mechanical_wear": 0, "switching_wear": 0, "insulation_pu": 1}
+    medium, number, high = (condition(SF6Breaker(pressure_pu=p, **others)) for p in ("medium", 0.78, "high"))
+    assert medium.failure_rate_per_year == pytest.approx(number.failure_rate_per_year)
+    assert "taken as 0.78" in medium.warnings[0] and not high.warnings
+    assert not condition(AirBreaker(pressure_pu="medium", **others)).warnings
