@@ -46,6 +46,7 @@ def with_upkeep(device: Equipment, condition: Condition, service: Service) -> Co
         return condition
     part, tight_kg = service.restored * work_is_done(service), _TIGHT_LEAK_PER_YEAR * (device.sf6_kg or 0.0)
     assumed = ("sf6_leak_kg_per_year",) * (leak_kg is None and tight_kg > 0)
+    assumed += ("sf6_kg",) * bool(leak_kg and device.sf6_kg is None)  # so a replacement leaks nothing
     leak_kg = tight_kg if leak_kg is None else leak_kg - part * max(leak_kg - tight_kg, 0.0)
     if part >= 1 and device.new_running_cost_per_year is not None:
         running = device.new_running_cost_per_year

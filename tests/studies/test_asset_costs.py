@@ -61,3 +61,9 @@ def test_a_health_index_pays_for_failures_that_force_no_outage():
     assert run.indices.at[COST, "value"] == pytest.approx(
         6000 * 2 * 0.020944 * (1 + x + x**2 / 2 + x**3 / 6), rel=1e-3
     )
+
+
+def test_a_leak_from_an_unknown_charge_of_gas_is_listed_as_assumed():
+    rows = {"wear": 0.5, "sf6_leak_kg_per_year": 5}, {"wear": 0.5, "sf6_leak_kg_per_year": 5, "sf6_kg": 100}
+    assumed = gr.list_fleet(spur_breakers(*rows)["fleet"]).set_index("id")["assumed"]
+    assert "sf6_kg" in assumed["Q0"] and "sf6_kg" not in assumed["Q1"]
