@@ -37,6 +37,9 @@ class PlanRisk(Protocol):
     def gains(self, choice: Ints) -> Floats:
         """By option and asset: the risk removed, against no work on that asset."""
 
+    def attributable(self, choice: Ints) -> Floats:
+        """Return by year the risk that goes with each asset's outages, and with its sticking, were it untouched."""
+
     def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
         """The sum of the risks of some choices, each times its factor."""
 
@@ -73,14 +76,15 @@ class TotalRisk:
         return self.lost_load.by_year(choice) if self.lost_load else np.zeros(1)
 
     def attributable(self, choice: Ints) -> Floats:
-        """As in `Surrogate`, like the next. Instability has no part in either."""
-        return self.lost_load.attributable(choice) if self.lost_load else np.zeros((1, 2, len(choice)))
+        """Return by year the risk that goes with each asset's outages, and with its sticking, were it untouched."""
+        return np.sum([part.attributable(choice) for part in self.parts], axis=0)
 
     def is_linear_under(self, draws: RateDraws) -> bool:
         """Return whether `under_draws` takes each asset's risk to follow its own figures alone."""
         return self.lost_load is not None and self.lost_load.is_linear_under(draws)
 
     def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
+        """Return what `Surrogate` does. Instability has no part in it."""
         if self.lost_load is None:
             return np.ones((len(assets), draws.deviates.shape[1]))
         return self.lost_load.under_draws(choice, draws, assets)

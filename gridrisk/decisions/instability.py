@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -29,7 +30,8 @@ class InstabilityCost:
         """Return the cost for other works, from the same simulated cases."""
         other = copy.copy(self)
         other._works, other._rates = works, lru_cache(_CACHED_RATES)(other._case_rates)
-        vars(other).pop("_gains_alone", None)
+        for name in ("_gains_alone", "_attributable_alone"):
+            vars(other).pop(name, None)
         return other
 
     def _case_rates(self, choice: tuple[int, ...], year: int) -> Floats:
@@ -59,3 +61,27 @@ class InstabilityCost:
 
     def gains(self, choice: Ints) -> Floats:
         return self._gains_alone
+
+    @cached_property
+    def _attributable_alone(self) -> Floats:
+        found = np.zeros((len(self._middles), 2, self._works.cost.shape[1]))
+        assets = np.flatnonzero(self._works.possible.any(axis=0)).tolist()
+        for year, (untouched, *_) in enumerate(self._works.conditions):
+            whole = self._risk.rates(untouched)
+            for asset in assets:
+                own = untouched[asset]
+                no_faults = tuple(replace(mode, rate_per_year=0.0) for mode in own.modes)
+                for row, without in enumerate(
+                    (replace(own, modes=no_faults), replace(own, stuck_probability=0.0))
+                ):
+                    if without == own:
+                        continue
+                    rates = whole - self._risk.rates([*untouched[:asset], without, *untouched[asset + 1 :]])
+                    if rates.any():
+                        events = self._risk.estimate({float(self._middles[year]): rates}, signed=True)
+                        found[year, row, asset] = events.value[0] * self._cost_per_event
+        return found
+
+    def attributable(self, choice: Ints) -> Floats:
+        """Return by year the cost that goes with each asset's faults, and with its sticking, were no work done."""
+        return self._attributable_alone

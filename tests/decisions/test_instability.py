@@ -65,3 +65,13 @@ def test_todays_cost_in_a_saved_plan_or_outlook_includes_instability(tmp_path):
         assert gr.load_result(tmp_path / "saved").indices.value["cost_per_year"] == pytest.approx(
             today["cost_per_year"]
         )
+
+
+def test_instability_after_the_horizon_counts_in_a_works_value():
+    """The price is more than two years of averted losses, and less than five."""
+    net, works = weak_net(), []
+    net.gridrisk_assets["cost"] = 5 * PRICE
+    for horizon_years in (2, 5):
+        works.append(plan(net, years=1, horizon_years=horizon_years, **SETTINGS).works)
+    assert [each["id"].tolist() for each in works] == [["Old"], ["Old"]]
+    assert works[0]["risk_removed_in_plan"][0] < 5 * PRICE < works[1]["risk_removed_in_plan"][0]
