@@ -101,7 +101,7 @@ def conditions_over(
 def _later(service: Service, years_ahead: float, work: tuple[float, float]) -> Service:
     """Return the same site at another time, and after this work."""
     site = service.switching_h, service.length_km, service.vn_kv, service.fault_current_ka, service.element
-    return Service(service.as_of, years_ahead, *work, *site)
+    return Service(service.as_of, years_ahead, work[0], work[1], *site)
 
 
 def services_of(assets: Sequence[Asset], net: Any, as_of: date, switching_h: float) -> list[Service]:
