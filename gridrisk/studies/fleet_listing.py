@@ -20,6 +20,7 @@ from gridrisk.equipment.breaker.wear import FuzzyBreaker
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
 from gridrisk.fleet.register import read_fleet
+from gridrisk.inputs.study_file import Study
 from gridrisk.settings.reading import ReadingSettings
 from gridrisk.settings.validation import section_from
 
@@ -103,7 +104,7 @@ def fleet_condition(
         day = inputs.study.as_of or date.today()
         return FleetCondition(list(inputs.assets), list(inputs.conditions), day, list(inputs.warnings))
 
-    day = as_of or date.today()
+    day = section_from(Study, {"as_of": as_of}, "the arguments").as_of or date.today()
     assets, notes = read_fleet(source, section_from(ReadingSettings, reading, "reading"))
     per_km = [asset for asset in assets if asset.equipment.needs_length]
     assets = in_their_fleet([asset for asset in assets if not asset.equipment.needs_length], day)

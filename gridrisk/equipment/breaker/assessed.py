@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
@@ -30,12 +30,14 @@ class AssessedWear:
     Attributes:
         new_wear: What the same rules make of perfect readings.
         rate_per_year: The failures that the wear adds to those of age.
+        refilled_rate_per_year: The same without what a pressure below lockout adds.
         outcomes: By the column of a missing reading, its value in each outcome of `gaps.PROBABILITIES`.
     """
 
     wear: float
     new_wear: float
     rate_per_year: float
+    refilled_rate_per_year: float
     reason: str
     notes: Notes
     details: dict[str, float | str] = field(default_factory=dict)
@@ -62,7 +64,7 @@ def _given(device: MeasuredBreaker, wear: float) -> AssessedWear:
     if device.measurements or any(device.__dict__[name] is not None for name in _MEASURED):
         notes.warnings.append("wear is given, so the measurements are not used")
     rate = wear_rate_per_year(device.kind, np.round(max(wear - new_wear, 0.0), 12))
-    return AssessedWear(wear, min(new_wear, wear), float(rate), "given wear", notes)
+    return AssessedWear(wear, min(new_wear, wear), float(rate), float(rate), "given wear", notes)
 
 
 class WearGroup:
@@ -94,7 +96,8 @@ class WearGroup:
         found, (new_wear, excess) = self.assessment, self._new_wear_and_excess()
         pressure_pu = reading_at(self.system, _PRESSURE, self._deteriorations[:, _PRESSURE])
         rates = wear_rate_per_year(self._kind, excess, pressure_pu)
-        is_locked_out = rates > wear_rate_per_year(self._kind, excess)
+        refilled = wear_rate_per_year(self._kind, excess)
+        is_locked_out = rates > refilled
         drivers = np.where(is_locked_out, _PRESSURE, found.relief.argmax(axis=0)).tolist()
         reliefs = np.where(is_locked_out, 1.0, found.relief.max(axis=0)).tolist()
         columns = zip(found.wear.tolist(), new_wear.tolist(), rates.tolist(), drivers, reliefs, strict=True)
@@ -104,7 +107,7 @@ class WearGroup:
             notes.warnings.extend(self._doubts_of_word(member, float(pressure_pu[member])))
             details = {name: own for name, own in zip(_SHOWN, readings, strict=False) if own is not None}
             reason = driver_in_words(self.columns[driver], readings[driver], relief)
-            worst = AssessedWear(wear, new, rate, reason, notes, details)
+            worst = AssessedWear(wear, new, rate, float(refilled[member]), reason, notes, details)
             members.append(self._with_gaps(member, worst) if None in readings else worst)
         return members
 
@@ -159,7 +162,7 @@ class WearGroup:
                 "worst end"
             )
             reason = f"worst case of {span}, lacking {lacking}"
-            return AssessedWear(worst.wear, worst.new_wear, worst.rate_per_year, reason, notes, details)
+            return replace(worst, reason=reason, details=details)
         likely = {axis: device._likely(axis, service) for axis in axes}
         values = [likely.get(axis, self._deteriorations[member, [axis]]) for axis in range(len(INPUTS))]
         points = np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(INPUTS))
@@ -178,6 +181,7 @@ class WearGroup:
             min(max(worst.new_wear + float(chance @ excess), least), worst.wear),
             worst.new_wear,
             float(chance @ rates),
+            float(chance @ wear_rate_per_year(self._kind, excess)),
             f"{driver}; " * bool(driver) + f"likely wear, within {span}, lacking {lacking}",
             notes,
             details,

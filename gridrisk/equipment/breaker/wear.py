@@ -68,7 +68,10 @@ class FuzzyBreaker(MeasuredBreaker):
             rate, wear = self._future_rate(service, today, age_years, assumed), assessed.wear * (1 - part)
             reason, details = assessed.reason, assessed.details
         else:
-            today, rate = self._rates_by_hazard(service, assessed.rate_per_year, age_years, assumed)
+            # Any work restores the gas.
+            left = assessed.refilled_rate_per_year * math.sqrt(1 - part) if part else assessed.rate_per_year
+            today, rate = self._rates_by_age(service, assessed.rate_per_year, age_years, assumed)
+            today, rate = today + assessed.rate_per_year, rate + left
             wear = assessed.wear - part * max(assessed.wear - assessed.new_wear, 0.0)
             age = (
                 "age unknown"
@@ -76,7 +79,7 @@ class FuzzyBreaker(MeasuredBreaker):
                 else f"{age_years + service.years_ahead:.0f} years old"
             )
             reason = f"{assessed.reason}; {age}"
-            details = assessed.details | {"wear_rate_per_year": assessed.rate_per_year * math.sqrt(1 - part)}
+            details = assessed.details | {"wear_rate_per_year": left}
         return self._condition(
             service,
             today,
@@ -88,19 +91,17 @@ class FuzzyBreaker(MeasuredBreaker):
             details=details,
         )
 
-    def _rates_by_hazard(
+    def _rates_by_age(
         self, service: Service, wear_rate_per_year: float, age_years: float, assumed: list[str]
     ) -> tuple[float, float]:
-        """Return the rates today and in this service. An overhaul mends wear, and leaves the age as it is."""
+        """Return the rates, less wear's, today and in this service. An overhaul leaves the age as it is."""
         law, part = self._ageing_law(assumed), restored_part(service)
         new = kind_figures(self.kind)["new_rate_per_year"]
         rate = new * law.growth(age_years + service.years_ahead)
         if part >= 1:
             renewed = self._new_rate_per_year * law.growth(service.years_ahead - service.restored_after_years)
             rate = min(renewed, rate + wear_rate_per_year)
-        return new * law.growth(age_years) + wear_rate_per_year, rate + wear_rate_per_year * math.sqrt(
-            1 - part
-        )
+        return new * law.growth(age_years), rate
 
     def _paper_rate(self, wear: float, age_years: float, age_then_years: float, assumed: list[str]) -> float:
         """Return wear / age on the day of the readings, aged from then until the study's date."""

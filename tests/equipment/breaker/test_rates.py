@@ -67,6 +67,7 @@ def test_lost_gas_counts_as_worn_out_whatever_else_is_read():
     empty = SF6Breaker(**perfect, pressure_pu=0.7)
     assert rate(empty) >= rate(SF6Breaker(commissioned=2012, wear=0.89))
     assert "pressure" in condition(empty).reason
+    assert rate(empty, restored=0.1) <= rate(SF6Breaker(commissioned=2012, wear=condition(empty).wear + 0.01))
 
 
 def test_the_papers_ageing_replacement_and_overhaul_by_hand():
