@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import gridrisk as gr
-from gridrisk.equipment.base import KINDS
+from gridrisk.equipment.kinds import known_kinds
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of, in_their_fleet
 
-TODAY = date(2026, 1, 1)
+KINDS, TODAY = known_kinds(), date(2026, 1, 1)
 BREAKER = {
     "mechanical_wear": (0, 1),
     "switching_wear": (0, 1),
