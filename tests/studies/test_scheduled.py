@@ -156,7 +156,7 @@ def test_a_deep_study_file_and_a_vast_sheet_with_a_namespace_prefix_are_refused(
     with zipfile.ZipFile(plain) as source, zipfile.ZipFile(tmp_path / "fleet.xlsx", "w") as target:
         for name in source.namelist():
             target.writestr(name, sheet if name.endswith("sheet1.xml") else source.read(name))
-    with pytest.raises(gr.InputError, match="cells"):
+    with pytest.raises(gr.InputError, match="Unnamed: 16383"):  # only its two rows are held in memory
         gr.list_fleet(tmp_path / "fleet.xlsx")
 
 
