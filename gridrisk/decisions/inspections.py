@@ -99,7 +99,7 @@ def _gaps_in(inputs: Inputs) -> list[_Gaps]:
     outcomes = {
         position: [
             (name, outcome.probability, replace(inputs.assets[position], equipment=outcome.device))
-            for name, own in inputs.assets[position].equipment.possible_readings(service).items()
+            for name, own in inputs.assets[position].equipment._possible_readings(service).items()
             for outcome in own
         ]
         for position, service in zip(lacking, services, strict=True)
@@ -131,7 +131,7 @@ class _Valuer:
         self._besides = [np.zeros((len(each.part), self._options)) for each in gaps]
         if decision.economics:
             best, worst = (Economics.of(*pair, decision.terms) for pair in zip(inputs, ends, strict=True))
-            best = replace(best, per_driver=decision.economics.per_driver[:, positions])
+            best = replace(best, per_driver=decision.economics.per_driver[..., positions])
             for outcome in range(max(len(each.part) for each in gaps)):
                 parts = np.array([each.part[min(outcome, len(each.part) - 1)] for each in gaps])
                 for own, column in zip(self._besides, best.toward(worst, parts).besides_risk.T, strict=True):

@@ -1,8 +1,7 @@
-from datetime import datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 from scipy.integrate import quad
@@ -11,19 +10,9 @@ from scipy.stats import gamma, nbinom
 import gridrisk as gr
 from gridrisk.inputs.gather import gather
 from gridrisk.lifetime.updating import pooled_rates
+from tests.support.logs import SHAPE, START, YEARS, star
 from tests.support.registers import message_of
-from tests.support.studies import assert_near, down, empty_net
-
-START, YEARS = datetime(2016, 1, 1), 3653 / 365
-SHAPE = {factor: 1 / np.expm1((np.log(factor) / 1.6448536) ** 2) for factor in (2, 3)}
-
-
-def star(count):
-    net = empty_net(count + 1)
-    pp.create_ext_grid(net, 0)
-    pp.create_lines_from_parameters(net, [0] * count, range(1, count + 1), 1, 0, 10, 0, 1)
-    pp.create_loads(net, range(1, count + 1), 1.0)
-    return net
+from tests.support.studies import assert_near, down
 
 
 def settings(folder, rows, count, rate=0.1, **records):
@@ -68,7 +57,7 @@ def test_partial_pooling_equals_direct_integration():
         return quad(density, 0, 60)[0]
 
     means = [moment(lambda f, n=n: f * (own + failures[n]) / (own + f * expected[n])) for n in range(3)]
-    assert pooled_rates(failures, expected, 3, 2).own_mean == pytest.approx(
+    assert pooled_rates(failures, expected, (SHAPE[3], SHAPE[3]), 2).own_mean == pytest.approx(
         np.array(means) / moment(lambda f: 1)
     )
 
@@ -104,8 +93,8 @@ def test_a_model_wrong_by_three_is_flagged(tmp_path, factor, flagged):
 
 def test_a_log_as_it_is_kept(tmp_path):
     rows = [
-        "L0,2020-03-01 10:00,2020-03-01 20:00,Digger",
-        "L0,2020-03-01 15:00,2020-03-02 06:00,Digger",
+        "L0,2020-03-01 10:00,2020-03-01 20:00,Joint",
+        "L0,2020-03-01 15:00,2020-03-02 06:00,Joint",
         "L0,2021-05-01 08:00,2021-05-09 08:00,Planned maintenance",
         "l1\xa0,2021-06-01 08:00,2021-06-01 18:00,Unplanned",
         "L1,2022-06-01 08:00,2022-06-03 08:00,Tree cutting",
