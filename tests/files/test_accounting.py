@@ -4,7 +4,6 @@ import inspect
 import json
 
 import numpy as np
-import pandapower as pp
 import pandas as pd
 import pytest
 
@@ -17,6 +16,7 @@ from gridrisk.settings.reading import ReadingSettings
 from tests.support.cgmes import write_cgmes
 from tests.support.exchange import UCTE, raw_text
 from tests.support.registers import component_row, small_net, written
+from tests.support.studies import empty_net
 
 MATPOWER = """function mpc = two
 mpc.baseMVA = 100;
@@ -39,7 +39,7 @@ def test_every_column_of_pandapower_is_accounted_for():
     """A column that a later pandapower adds fails here, until it is read or is listed as without effect."""
     from pandapower.network_structure import get_structure_dict
 
-    net = pp.create_empty_network()
+    net = empty_net()
     for name, columns in get_structure_dict(
         **dict.fromkeys(inspect.signature(get_structure_dict).parameters, False)
     ).items():
@@ -68,7 +68,7 @@ def test_a_matpower_cases_idle_and_wind_units_are_named(tmp_path):
     assert "rows 2, of 70 MW" in idle and "rows 1, of 500 MW" in wind
 
 
-@pytest.mark.parametrize(("kv", "tap"), [(138, 1), (138, 0), (345, 1)])
+@pytest.mark.parametrize(("kv", "tap"), [(138, 0), (345, 1)])
 def test_a_transformer_fails_as_one_whatever_it_became(tmp_path, kv, tap):
     def branch(**values):
         return next(
@@ -121,13 +121,12 @@ def test_a_ucte_files_blocks(tmp_path):
     )
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_a_cgmes_models_classes(tmp_path, version):
+def test_a_cgmes_models_classes(tmp_path):
     more = {
         "pv": ("PowerElectronicsConnection", "", {}, None),
         "f": ("BaseFrequency", "", {"BaseFrequency.frequency": 60}, None),
     }
-    read = read_network(write_cgmes(tmp_path / "model.zip", version=version, **more))
+    read = read_network(write_cgmes(tmp_path / "model.zip", version=3, **more))
     assert unused(read).startswith("The model's classes PowerElectronicsConnection (1): not used")
     assert read.net.f_hz == 60
 

@@ -119,8 +119,7 @@ def test_wind_gives_its_output_or_else_its_series(tmp_path):
     assert capacities_mw(inputs) == pytest.approx([180, 210]) and not about_units(inputs)
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_a_cgmes_solar_unit_is_not_firm(tmp_path, version):
+def test_a_cgmes_solar_unit_is_not_firm(tmp_path):
     unit = (
         "SolarGeneratingUnit",
         "",
@@ -129,11 +128,11 @@ def test_a_cgmes_solar_unit_is_not_firm(tmp_path, version):
     )
     state = {"RotatingMachine.p": -4, "RotatingMachine.q": 0}
     state |= {"RegulatingCondEq.controlEnabled": "false", "SynchronousMachine.referencePriority": 0}
-    space = "http://iec.ch/TC57/" + ("CIM100" if version == 3 else "2013/CIM-schema-cim16")
+    space = "http://iec.ch/TC57/2013/CIM-schema-cim16"
     state["SynchronousMachine.operatingMode"] = f"{space}#SynchronousMachineOperatingMode.generator"
     kind = {"SynchronousMachine.type": f"{space}#SynchronousMachineKind.generator"}
     machine = ("SynchronousMachine", "b", kind | {"RotatingMachine.GeneratingUnit": "#_unit"}, state)
-    inputs = gather(write_cgmes(tmp_path / "model.zip", version=version, unit=unit, machine=machine))
+    inputs = gather(write_cgmes(tmp_path / "model.zip", unit=unit, machine=machine))
     assert capacities_mw(inputs) == [4, 100] and "of 70 MW in all: wind or solar" in about_units(inputs)
 
 

@@ -9,6 +9,7 @@ import gridrisk as gr
 from gridrisk.files.profile import read_profile
 from gridrisk.settings.reading import ReadingSettings
 from tests.support.registers import message_of, small_net
+from tests.support.studies import empty_net
 
 SHAPE = np.round(0.6 + 0.4 * np.sin(np.arange(8760) / 9), 4)
 
@@ -73,7 +74,7 @@ def test_a_spike_is_named_by_file_and_hour(tmp_path):
 
 def station():
     """Two units of 100 MW, with forced outage rates and no repair times, feed 150 MW."""
-    net = pp.create_empty_network()
+    net = empty_net()
     pp.create_load(net, pp.create_bus(net, 110), 150)
     pp.create_gens(net, [0, 0], 75, max_p_mw=100, slack=True)
     fleet = pd.DataFrame({"id": ["A", "B"], "index": [0, 1], "forced_outage_rate": 0.05})

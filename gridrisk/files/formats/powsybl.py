@@ -14,7 +14,7 @@ from gridrisk.files.formats.iidm_topology import Topology
 from gridrisk.files.formats.inventory import Ledger, words
 from gridrisk.files.formats.powsybl_flow import reference_flow
 from gridrisk.files.formats.raw_records import complete_from_records, raw_tables, rawx_tables
-from gridrisk.files.formats.read_net import ReadNet, cause_of, need
+from gridrisk.files.formats.read_net import ReadNet, cause_of, empty_net, need
 from gridrisk.files.quiet import quiet_native_code
 from gridrisk.files.size_limits import refusal
 
@@ -103,9 +103,7 @@ def _text(content: bytes) -> str:
 
 def converted(network: Any) -> ReadNet:
     """Each element has its id in `origin_id`, so a fleet can name it by `cim_id`."""
-    import pandapower
-
-    read = ReadNet(pandapower.create_empty_network(sn_mva=100))
+    read = ReadNet(empty_net(sn_mva=100))
     topology = Topology(network, read.net)
     if not len(read.net.bus):
         raise InputError("the network has no buses")

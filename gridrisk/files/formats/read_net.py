@@ -1,7 +1,9 @@
 """A net as it was read, with what must be said about the reading."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -53,6 +55,20 @@ class ReadNet:
     def _about(self, table: str, concerned: Any, code: Code, text: str) -> list[Note]:
         rows = self.net[table].index[np.asarray(concerned, dtype=bool)]
         return [Note(code, f"{table} {some_of(rows)}: {text}")] if len(rows) else []
+
+
+def empty_net(**values: Any) -> Any:
+    """Return a net with no elements. A copy is many times quicker than a new one."""
+    net = copy.deepcopy(_empty_net())
+    net.update(values)
+    return net
+
+
+@cache
+def _empty_net() -> Any:
+    import pandapower
+
+    return pandapower.create_empty_network()
 
 
 def need(source: object, module: str, extra: str = "converters") -> None:

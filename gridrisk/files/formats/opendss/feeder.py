@@ -13,7 +13,7 @@ from gridrisk.files.formats.opendss.branches import Branch, branches_of, bus_of,
 from gridrisk.files.formats.opendss.circuit import Circuit
 from gridrisk.files.formats.opendss.injections import add_injections
 from gridrisk.files.formats.opendss.script import Script
-from gridrisk.files.formats.read_net import ReadNet, need
+from gridrisk.files.formats.read_net import ReadNet, empty_net, need
 from gridrisk.files.size_limits import refusal
 
 _SAME_LEVEL = 0.05  # a regulator's 2.4 kV to earth stands for 4.16 kV
@@ -42,7 +42,7 @@ def read_opendss(path: Path) -> ReadNet:
         raise refusal(path, "the script defines no circuit", "Name the file that has the line New Circuit")
     circuit.engine.ActiveCircuit.Solution.BuildYMatrix(2, 1)
     f_hz = circuit.engine.ActiveCircuit.Solution.Frequency
-    read = ReadNet(pandapower.create_empty_network(circuit.options["name"], f_hz, sn_mva=1), [_BALANCED])
+    read = ReadNet(empty_net(name=circuit.options["name"], f_hz=f_hz, sn_mva=1), [_BALANCED])
     branches = branches_of(circuit)
     kv = _voltages_kv(circuit, branches)
     bus = dict(
