@@ -85,3 +85,39 @@ def test_a_new_breaker_is_not_replaced_before_a_spent_one():
     new = {"commissioned": "2025-12-01", "pressure_pu": 1, "insulation_pu": 1}
     spent = new | {"commissioned": "1975-01-01", "mechanical_wear": 0, "switching_wear": 1}
     assert planned([15, 15], [new, spent], 100).works["id"].tolist() == ["Q1"]
+
+
+def test_what_one_pole_says_of_the_whole_breaker_holds_whichever_pole_is_worst():
+    whole = {"require_work": "replace", "cost": 70, "failure_cost": 1000, "running_cost_per_year": 5}
+    pole = {"id": "Q0", "index": 0, "cost": None}
+    poles = [SOUND | pole | {"pole": "A"} | whole, WORN | pole | {"pole": "B"}]
+    found, alone = (planned([10], rows, None, voll_per_mwh=0.01) for rows in (poles, [WORN | whole]))
+    assert found.works[["id", "cost"]].to_numpy().tolist() == [["Q0", 70]]
+    assert found.years["asset_cost_without"].tolist() == alone.years["asset_cost_without"].tolist()
+    poles[1]["running_cost_per_year"] = 6
+    with pytest.warns(UserWarning, match="Q0: the poles differ in running_cost_per_year,"):
+        gr.list_fleet(spur_breakers(*poles)["fleet"])
+
+
+def test_a_limit_that_needs_simulated_years_is_not_said_to_be_broken():
+    limits = {"ens_cvar_mwh": 1e9, "eens_mwh_per_year": 1e9}
+    found = planned([10], [WORN], 100, method="sequential", limits=limits)
+    (warning,) = [str(each) for each in found.warnings if each.code == Code.LIMIT_UNSETTLED]
+    assert "not held to the limit on ens_cvar_mwh" in warning and not broken(found)
+
+
+def test_an_age_limit_is_kept_although_no_rate_improves():
+    row = {"kind": "breaker", "failure_rate_per_year": 0.1, "repair_h": 10}
+    found = planned([10, 10], [row, row | {"commissioned": 1950}], 500, limits={"age_years": 50})
+    assert found.works["id"].tolist() == ["Q1"] and not broken(found)
+
+
+def test_a_limit_on_asset_cost_is_kept_by_the_cheapest_work():
+    """Upkeep is 2.1 a year. No work pays, and replacing Q1, which feeds next to nothing, is enough."""
+    upkeep = {"running_cost_per_year": 1, "new_running_cost_per_year": 0}
+    rows = [WORN | upkeep | {"cost": 500}, SOUND | upkeep, WORN | upkeep | {"running_cost_per_year": 0.1}]
+    loads_mw, terms = [40, 1e-3, 40], {"voll_per_mwh": 0.01}
+    assert planned(loads_mw, rows, None, **terms).works.empty
+    kept = planned(loads_mw, rows, None, limits={"asset_cost_per_year": 1.5}, **terms)
+    assert kept.works[["id", "year"]].to_numpy().tolist() == [["Q1", 1]] and not broken(kept)
+    assert kept.years["asset_cost_with"].tolist() == pytest.approx([1.1, 1.1])

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 
 import numpy as np
 
 from gridrisk.equipment.base import Service
 from gridrisk.equipment.breaker.catalogue import kind_figures
-from gridrisk.equipment.breaker.explanation import driver_in_words
+from gridrisk.equipment.breaker.explanation import LEAST_RELIEF, driver_in_words
 from gridrisk.equipment.breaker.gaps import PROBABILITIES
 from gridrisk.equipment.breaker.hazard import wear_rate_per_year
 from gridrisk.equipment.breaker.measured import COLUMNS, MeasuredBreaker, Notes
@@ -30,12 +30,14 @@ class AssessedWear:
     Attributes:
         new_wear: What the same rules make of perfect readings.
         rate_per_year: The failures that the wear adds to those of age.
+        refilled_rate_per_year: The same without what a pressure below lockout adds.
         outcomes: By the column of a missing reading, its value in each outcome of `gaps.PROBABILITIES`.
     """
 
     wear: float
     new_wear: float
     rate_per_year: float
+    refilled_rate_per_year: float
     reason: str
     notes: Notes
     details: dict[str, float | str] = field(default_factory=dict)
@@ -62,7 +64,7 @@ def _given(device: MeasuredBreaker, wear: float) -> AssessedWear:
     if device.measurements or any(device.__dict__[name] is not None for name in _MEASURED):
         notes.warnings.append("wear is given, so the measurements are not used")
     rate = wear_rate_per_year(device.kind, np.round(max(wear - new_wear, 0.0), 12))
-    return AssessedWear(wear, min(new_wear, wear), float(rate), "given wear", notes)
+    return AssessedWear(wear, min(new_wear, wear), float(rate), float(rate), "given wear", notes)
 
 
 class WearGroup:
@@ -94,18 +96,31 @@ class WearGroup:
         found, (new_wear, excess) = self.assessment, self._new_wear_and_excess()
         pressure_pu = reading_at(self.system, _PRESSURE, self._deteriorations[:, _PRESSURE])
         rates = wear_rate_per_year(self._kind, excess, pressure_pu)
-        is_locked_out = rates > wear_rate_per_year(self._kind, excess)
+        refilled = wear_rate_per_year(self._kind, excess)
+        is_locked_out = rates > refilled
         drivers = np.where(is_locked_out, _PRESSURE, found.relief.argmax(axis=0)).tolist()
         reliefs = np.where(is_locked_out, 1.0, found.relief.max(axis=0)).tolist()
         columns = zip(found.wear.tolist(), new_wear.tolist(), rates.tolist(), drivers, reliefs, strict=True)
         members = []
         for member, (wear, new, rate, driver, relief) in enumerate(columns):
             readings, notes = self.readings[member], self.members[member][2]
+            notes.warnings.extend(self._doubts_of_word(member, float(pressure_pu[member])))
             details = {name: own for name, own in zip(_SHOWN, readings, strict=False) if own is not None}
             reason = driver_in_words(self.columns[driver], readings[driver], relief)
-            worst = AssessedWear(wear, new, rate, reason, notes, details)
+            worst = AssessedWear(wear, new, rate, float(refilled[member]), reason, notes, details)
             members.append(self._with_gaps(member, worst) if None in readings else worst)
         return members
+
+    def _doubts_of_word(self, member: int, pressure_pu: float) -> list[str]:
+        """Return a warning if a word for the pressure stands for a lockout, and does not plainly say so."""
+        word, lockout_pu = self.readings[member][_PRESSURE], kind_figures(self._kind)["lockout_pressure_pu"]
+        is_plain = not isinstance(word, str) or word == "low"
+        if is_plain or pressure_pu >= lockout_pu or self.members[member][0].rate_model == "paper":
+            return []
+        return [
+            f"{word} pressure is taken as {pressure_pu:.2f} of rated, which is below the lockout at {lockout_pu:g} "
+            "and raises the rate; give a number"
+        ]
 
     def _envelope(self, member: int) -> WearEnvelope:
         return envelope_of(self.system, tuple(self.weights[:, member].tolist()), self._inference)
@@ -147,7 +162,7 @@ class WearGroup:
                 "worst end"
             )
             reason = f"worst case of {span}, lacking {lacking}"
-            return AssessedWear(worst.wear, worst.new_wear, worst.rate_per_year, reason, notes, details)
+            return replace(worst, reason=reason, details=details)
         likely = {axis: device._likely(axis, service) for axis in axes}
         values = [likely.get(axis, self._deteriorations[member, [axis]]) for axis in range(len(INPUTS))]
         points = np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(INPUTS))
@@ -161,23 +176,29 @@ class WearGroup:
                 f"without {lacking}, wear is a range (wear_low to wear_high); rate and risk are means over what its "
                 'age and its like in the fleet make likely. missing_readings = "worst" takes the worst end'
             )
+        driver = self._known_driver(member, chance @ points, worst.new_wear)
         return AssessedWear(
             min(max(worst.new_wear + float(chance @ excess), least), worst.wear),
             worst.new_wear,
             float(chance @ rates),
-            self._known_driver(member, f"likely wear, within {span}, lacking {lacking}"),
+            float(chance @ wear_rate_per_year(self._kind, excess)),
+            f"{driver}; " * bool(driver) + f"likely wear, within {span}, lacking {lacking}",
             notes,
             details,
             {COLUMNS[axis]: reading_at(self.system, axis, own) for axis, own in likely.items()},
         )
 
-    def _known_driver(self, member: int, reason: str) -> str:
-        """Return the reason, led by the pressure if that was read and is below lockout."""
-        pressure = self.readings[member][_PRESSURE]
-        pressure_pu = reading_at(self.system, _PRESSURE, self._deteriorations[member, _PRESSURE])
-        if pressure is None or pressure_pu >= kind_figures(self._kind)["lockout_pressure_pu"]:
-            return reason
-        return f"{driver_in_words(COLUMNS[_PRESSURE], pressure, 1.0)}; {reason}"
+    def _known_driver(self, member: int, mean: Floats, new_wear: float) -> str:
+        """Return the words for the reading that adds most wear, with the missing ones at their `mean`; or nothing."""
+        readings, axes = self.readings[member], list(range(len(INPUTS)))
+        points = np.vstack([mean, mean * (1 - np.eye(len(axes)))])
+        excess, *mended = self._excess_at(member, points, axes, new_wear)
+        relief = (excess - np.array(mended)) * [readings[axis] is not None for axis in axes]
+        with_gas = wear_rate_per_year(self._kind, excess, reading_at(self.system, _PRESSURE, mean[_PRESSURE]))
+        if readings[_PRESSURE] is not None and with_gas > wear_rate_per_year(self._kind, excess):
+            relief[_PRESSURE] = 1.0
+        axis = int(relief.argmax())
+        return driver_in_words(COLUMNS[axis], readings[axis], 1.0) if relief[axis] >= LEAST_RELIEF else ""
 
     def _excess_at(self, member: int, points: Floats, axes: list[int], new_wear: float) -> Floats:
         """Return a member's wear above `new_wear`, with the deteriorations of `points` on these axes."""
