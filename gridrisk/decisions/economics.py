@@ -20,6 +20,7 @@ from gridrisk.decisions.works import OVERHAUL, REPLACE, Terms, Works, conditions
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.costs import yearly_costs
+from gridrisk.fleet.service_life import service_span_years
 from gridrisk.inputs.gather import Inputs
 from gridrisk.settings.cost import CostSettings
 
@@ -62,6 +63,7 @@ class Economics:
         deferred: By the year of an overhaul after the horizon: the drivers in each year from then on.
         overhaul_cost: By asset, the price of that overhaul; not a number if it cannot have one.
         free_years: By asset, the first years, in which the plan may replace it whatever that costs.
+        years_left: By asset, until it is retired. `new`, `later` and `deferred` know nothing of that.
     """
 
     works: Works
@@ -73,6 +75,7 @@ class Economics:
     deferred: dict[int, Floats]
     overhaul_cost: Floats
     free_years: Ints
+    years_left: Floats
 
     @classmethod
     def of(cls, inputs: Inputs, works: Works, terms: Terms) -> "Economics":
@@ -102,7 +105,11 @@ class Economics:
         new = _traced(inputs, is_open, (1.0, 0), 0, LONGEST_LIFE_YEARS + horizon)
         is_free = [not terms.has_budget and a.equipment.forbid_work not in ("any", REPLACE) for a in assets]
         in_horizon, free_years = _in_horizon(inputs, works), len(terms.budgets) * np.array(is_free)
-        return cls(works, terms, per_driver, in_horizon, new, later, deferred, overhaul_cost, free_years)
+        assert inputs.study.as_of is not None
+        left = np.array([service_span_years(asset.equipment, inputs.study.as_of)[1] for asset in assets])
+        return cls(
+            works, terms, per_driver, in_horizon, new, later, deferred, overhaul_cost, free_years, left
+        )
 
     def with_risk(self, attributable: Floats) -> "Economics":
         """Return it with lost load priced, from what goes with each asset's outages and sticking in each year."""
@@ -155,7 +162,11 @@ class Economics:
     def due_again(self) -> Floats:
         """The year, from 1, of a later replacement within the horizon that `life_gained` counts; or not a number."""
         year = self._residuals.due_year
-        return np.where((year > 0) & (year < self.terms.horizon_years), year + 1, np.nan)
+        return np.where(
+            (year > 0) & (year < np.minimum(self.terms.horizon_years, self.years_left - 0.5)),
+            year + 1,
+            np.nan,
+        )
 
     @cached_property
     def besides_risk(self) -> Floats:
@@ -176,6 +187,8 @@ class Economics:
         works, horizon, lives = self.works, self.terms.horizon_years, slice(LONGEST_LIFE_YEARS)
         discount = self.terms.discount(np.arange(len(self.new)) + 0.5)[:, None]
 
+        is_in_service = np.arange(len(self.new))[:, None] + 0.5 < self.years_left[assets]
+
         def priced(drivers: Floats) -> Floats:
             return np.einsum("yda,da->ya", drivers[:, :, assets], per_driver[-1])
 
@@ -185,7 +198,7 @@ class Economics:
 
         def kept(costs: Floats, first: int, may_end: Bools) -> tuple[Floats, Ints]:
             """Return the most saved after the horizon, by costs from year `first`; and in which year of `may_end`."""
-            saving = (annual - costs) * discount[first:]
+            saving = (annual - costs) * discount[first:] * is_in_service[first:]
             saved = np.cumsum(np.vstack([np.zeros(len(assets)), saving]), axis=0)
             end = np.where(
                 np.isnan(price), len(saving), np.where(may_end[first:], saved, -np.inf).argmax(axis=0)
@@ -232,6 +245,11 @@ def _in_horizon(inputs: Inputs, works: Works) -> Floats:
     return found
 
 
+def _never_retired(asset: Asset) -> Asset:
+    device = asset.equipment
+    return replace(asset, equipment=device.model_copy(update={"retired": None})) if device.retired else asset
+
+
 def _traced(
     inputs: Inputs, wanted: Bools, work: tuple[float, int], first_year: int, years: int = LONGEST_LIFE_YEARS
 ) -> Floats:
@@ -239,7 +257,9 @@ def _traced(
 
     Beyond the years in which a kind's model holds, they go on as a power of time.
     """
-    assets = [asset for asset, is_wanted in zip(inputs.assets, wanted, strict=True) if is_wanted]
+    assets = [
+        _never_retired(asset) for asset, is_wanted in zip(inputs.assets, wanted, strict=True) if is_wanted
+    ]
     traced = np.zeros((years, len(DRIVERS), len(wanted)))
     if not assets:
         return traced

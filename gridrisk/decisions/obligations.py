@@ -13,6 +13,7 @@ from gridrisk.decisions.knapsack import Knapsack
 from gridrisk.decisions.works import NOTHING, REPLACE, Terms, Works
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.service_life import is_absent
 from gridrisk.inputs.gather import Inputs
 from gridrisk.settings.limits import ASSET_LIMITS
 
@@ -184,7 +185,8 @@ def _levels(key: str, inputs: Inputs, works: Works, years: int) -> Floats:
         ages = np.array([asset.equipment.age_years(inputs.study.as_of) for asset in inputs.assets], float)
         middles, year = np.arange(years)[:, None, None] + 0.5, works.year[:, None]
         is_new = (np.array(works.action) == REPLACE)[:, None] & (middles > year)
-        return np.where(is_new, middles - year, ages + middles)
+        is_gone = np.array([[*map(is_absent, untouched)] for untouched, *_ in works.conditions[:years]])
+        return np.where(is_new, middles - year, ages + middles) * ~is_gone[:, None]
 
     def level(condition: Condition) -> float | None:
         is_chance = key == "failure_probability"

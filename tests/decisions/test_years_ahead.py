@@ -84,3 +84,13 @@ def test_a_plan_spends_nothing_on_what_is_about_to_retire():
     found = gr.plan(net, 1, horizon_years=3, discount_percent_per_year=0, **TERMS)
     assert found.works["id"].tolist() == ["staying"]
     assert found.diagnostics["risk_without"] == pytest.approx(3 * 8760 * 16 * Q, rel=0.01)
+
+
+@pytest.mark.parametrize(("retired", "pays"), [(2031, False), (2080, True)])
+def test_a_replacement_must_pay_before_the_retirement(retired, pays):
+    """It saves 900 a year, which is worth 4,000 over five years and 17,000 over fifty-four."""
+    net = empty_net(2)
+    pp.create_ext_grid(net, 0), pp.create_load(net, 1, 1)
+    rates = {"failure_rate_per_year": 1, "new_failure_rate_per_year": 0.1, "failure_cost": 1000}
+    gr.attach(net, "line", line(net, 0, 1), gr.Component(repair_h=1, retired=retired, **rates), cost=10_000)
+    assert len(gr.plan(net, horizon_years=2, **TERMS).works) == pays
