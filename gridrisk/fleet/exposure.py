@@ -15,6 +15,7 @@ from gridrisk.equipment.base import Condition, Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.files.outage_log import HOUR, OutageLog
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.circuits import Circuits
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.outage_classes import OutageClass, class_of
 
@@ -45,6 +46,7 @@ def exposure_of(
     assets: Sequence[Asset],
     conditions: Sequence[Condition],
     net: Any,
+    circuits: Circuits,
     as_of: date,
     log: OutageLog,
     traced_kind: type[Equipment],
@@ -58,6 +60,9 @@ def exposure_of(
 
     edges_h = np.array([hours(log.start), *(hours(date(year, 1, 1)) for year in years[1:]), hours(log.end)])
     since_h = np.array([hours(asset.equipment.commissioned or log.start) for asset in assets])
+    for position, shown_by in circuits.common_modes.items():
+        if assets[position].id not in log.outages:  # it shows only in its members' rows, which need them all
+            since_h[position] = since_h[[position, *circuits.positions(shown_by)]].max()
     served_h = np.diff(np.maximum(edges_h, since_h[:, None]))
     for position, asset in enumerate(assets):
         for outage in log.outages.get(asset.id, ()):

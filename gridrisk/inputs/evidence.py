@@ -50,7 +50,7 @@ def evidence_of(study: Study, net: Any, assets: Sequence[Asset], conditions: Seq
     if settings.covers is None and is_first_format(net):  # a stored study must give what it gave
         settings, traced_kind = settings.model_copy(update={"covers": ("all",)}), Component
         log.warn(Code.RECORDS_PARTIAL, _AS_STORED)
-    exposure = exposure_of(assets, conditions, net, as_of, log, traced_kind)
+    exposure = exposure_of(assets, conditions, net, circuits, as_of, log, traced_kind)
     is_covered = covered_assets(net, assets, circuits, exposure.expected(*FULL).sum(axis=1), log, settings)
     charges = charged_outages(assets, circuits, is_covered, log, settings.joint_within_minutes)
     seen = Observed(net, assets, conditions, circuits, log, exposure, is_covered, charges)

@@ -136,3 +136,13 @@ def test_assumed_independence_is_said_with_what_a_typical_share_adds(net):
     assert added_mwh == pytest.approx(4 * 0.15 * 2 * 6, rel=0.01)
     assert not warning(lines(8), dependence={"parallel_share": 0})
     assert not warning(lines(8) + TOWERS)
+
+
+@pytest.mark.parametrize(
+    ("towers", "settings"), [([], {}), (TOWERS, {}), ([], {"dependence": {"parallel_share": 0.25}})]
+)
+def test_joint_trips_are_set_against_the_years_in_which_the_circuits_served(tmp_path, net, towers, settings):
+    rows = [each for each in twin_trips() if each[1].year >= 2022]
+    inputs = gather(net, **logged(tmp_path, lines(8, commissioned="2022-01-01") + towers, rows), **settings)
+    joint = inputs.tables["joint_trips"]
+    assert joint["rate_per_year"].sum() == pytest.approx(joint["trips"].sum() / 4, rel=0.15)
