@@ -1,6 +1,8 @@
 """The rows of an outage log that the study keeps, each with its asset, start, end and cause."""
 
 import re
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -70,10 +72,7 @@ def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> LogTabl
     starts, ends = (table.others.get(found.get(name, ""), [None] * len(table)) for name in ("start", "end"))
     still_out = [_is_still_out(cell) for cell in ends]
     ends[:] = [None if is_out else cell for cell, is_out in zip(ends, still_out, strict=True)]
-    has_times = any(_time_of_day(cell) for cell in (*starts, *ends))
-    start_is_timed, end_is_timed = (
-        [_is_timed(cell, has_times) for cell in cells] for cells in (starts, ends)
-    )
+    start_is_timed, end_is_timed = _are_timed(starts, ends)
     table.claim([_column(name, found.get(name)) for name in dict.fromkeys([*_OTHER_NAMES, *found])])
     _report_others(table, used, any(map(_time_of_day, starts)), any(map(_time_of_day, ends)))
     rows = []
@@ -82,10 +81,12 @@ def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> LogTabl
             continue
         start, end = (_moment(table, position, record, name) for name in ("start", "end"))
         assert start is not None
-        is_timed = end_is_timed[position] or "end_time" in record
-        if end and not is_timed and (start_is_timed[position] or "start_time" in record):
-            end = datetime.combine(end.date(), start.time())
+        is_timed = (start_is_timed[position] or "start_time" in record) and (
+            end_is_timed[position] or "end_time" in record
+        )
         has_dates_only = end is not None and not is_timed
+        if end and has_dates_only:
+            end = datetime.combine(end.date(), start.time())
         for name in _DURATIONS.keys() & record.keys():
             end = start + min(max(record[name], -1), 1e7) * _DURATIONS[name]
         end = datetime.max if still_out[position] else end
@@ -157,9 +158,22 @@ def _is_still_out(cell: Any) -> bool:
     return isinstance(cell, str) and bool(_STILL_OUT.fullmatch(cell.casefold()[:64]))
 
 
-def _is_timed(cell: Any, log_has_times: bool) -> bool:
-    """Return whether a cell gives a time of day. Exports write a bare date as midnight, so some other cell must too."""
-    return log_has_times and cell is not None and not (isinstance(cell, str) and _is_bare_date(cell))
+def _are_timed(starts: Sequence[Any], ends: Sequence[Any]) -> tuple[list[bool], list[bool]]:
+    """Return whether each start, and each end, gives a time of day.
+
+    Exports write a bare date as midnight. So rows from midnight to midnight have no times, if they outnumber the
+    starts, and the ends, at any other time of day.
+    """
+    clocks = [list(map(_time_of_day, cells)) for cells in (starts, ends)]
+    commonest = max((count for own in clocks for count in Counter(filter(None, own)).values()), default=0)
+    at_midnight = [not (first or last) for first, last in zip(*clocks, strict=True)]
+    are_dates = sum(end is not None and at for end, at in zip(ends, at_midnight, strict=True)) > commonest
+
+    def is_timed(cell: Any, is_at_midnight: bool) -> bool:
+        is_bare = cell is None or (isinstance(cell, str) and _is_bare_date(cell))
+        return not (is_bare or (is_at_midnight and are_dates))
+
+    return list(map(is_timed, starts, at_midnight)), list(map(is_timed, ends, at_midnight))
 
 
 def _is_bare_date(text: str) -> bool:

@@ -147,3 +147,15 @@ def test_a_log_that_stops_early_ends_the_period_unless_that_is_given(tmp_path, n
     inputs = gather(net, **logged(tmp_path, lines(2), rows, observed_to="2025-12-31"))
     assert updates_of(inputs)["years_observed"].tolist() == pytest.approx([10, 10], abs=0.1)
     assert "the rates are too low" in said(inputs, "records_partial")
+
+
+@pytest.mark.parametrize(("start_as", "end_as"), [("%F 00:00", "%F 00:00"), ("%F", "%F %R"), ("%F %R", "%F")])
+def test_rows_that_lack_a_time_among_rows_that_have_one_are_failures_of_no_known_length(
+    tmp_path, net, start_as, end_as
+):
+    undated = [row(f"L{k % 2}", 50 + 60 * k, 3) for k in range(50)]
+    rows = [(asset, s.strftime(start_as), e.strftime(end_as), cause) for asset, s, e, cause in undated]
+    inputs = gather(net, **logged(tmp_path, lines(2), ROWS + rows))
+    assert updates_of(inputs)["failures"].tolist() == [45, 45]
+    assert updates_of(inputs)["repair_after_h"].tolist() == pytest.approx([REPAIR_H] * 2)
+    assert "dates but no times" in said(inputs, "records_mended")
