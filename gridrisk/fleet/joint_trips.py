@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from gridrisk.lifetime.updating import IMPLAUSIBLE
 _MINUTE, _MINUTES_PER_DAY = timedelta(minutes=1), 1440
 _MOST_BY_CHANCE = 1 / 3  # of a class of coincidences, if all of them are to count as joint
 _TWINS_BY_CHANCE = 0.05  # parallel circuits have a known reason to trip together, and need less proof
+_HEAP = 2  # times as many starts as at any other time of day
 _OUT_IF_NO_END = timedelta(hours=1)  # assumed; it serves only to find overlaps
 _Pair = tuple[Place, Place]
 
@@ -60,9 +61,11 @@ def charged_outages(
     """Return the outages, with those that begin together more often than chance allows taken as joint trips."""
     finder = _Finder(assets, circuits, is_covered, within_minutes * _MINUTE)
     trips = finder.possible_members(log)
-    clusters = list(finder.clusters(trips))
-    is_linked = finder.links(trips, clusters, log)
-    events = [event for cluster in clusters for event in _connected(cluster, is_linked)]
+    events: list[list[_Trip]] = []
+    for alike in _by_precision(trips):
+        clusters = list(finder.clusters(alike))
+        is_linked = finder.links(alike, clusters, log)
+        events += [event for cluster in clusters for event in _connected(cluster, is_linked)]
     events += finder.staggered(_outside(events, trips), log)
     for event in events:
         finder.charge_event(event)
@@ -137,7 +140,7 @@ class _Finder:
         """Return the test of whether two elements' simultaneous trips have one cause."""
         seen = Counter(pair for cluster in clusters for pair in _pairs([trip.place for trip in cluster]))
         counts, step = Counter(trip.place for trip in trips), _time_step(trips)
-        window = (step + 2 * step * (self._within // step)) / (log.end - log.start)
+        window = (step + 2 * step * (self._within // step)) / _period_of(trips, log)
 
         def by_chance(pair: _Pair) -> float:
             return counts[pair[0]] * counts[pair[1]] * window / (1 + (pair[0] == pair[1]))
@@ -285,6 +288,23 @@ def _overlapping(trips: list[_Trip]) -> Iterator[list[_Trip]]:
 
 def _pairs(places: list[Place]) -> set[_Pair]:
     return set(combinations(sorted(places), 2))
+
+
+def _by_precision(trips: list[_Trip]) -> list[list[_Trip]]:
+    """Return the trips with a date alone apart from those with a time, since they coincide far more often by chance.
+
+    The first show as a heap of starts at midnight.
+    """
+    clocks = Counter(trip.outage.start.time() for trip in trips)
+    if clocks.pop(time(), 0) <= _HEAP * max(clocks.values(), default=0):
+        return [trips]
+    return [[t for t in trips if (t.outage.start.time() == time()) == is_date] for is_date in (True, False)]
+
+
+def _period_of(trips: list[_Trip], log: OutageLog) -> timedelta:
+    """Return the part of the log's period that these trips are spread over."""
+    days, whole = {trip.outage.start.date() for trip in trips}, log.end - log.start
+    return min((max(days) - min(days)) * (len(days) + 1) / (len(days) - 1), whole) if len(days) > 1 else whole
 
 
 def _time_step(trips: list[_Trip]) -> timedelta:

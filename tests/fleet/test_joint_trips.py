@@ -146,3 +146,14 @@ def test_joint_trips_are_set_against_the_years_in_which_the_circuits_served(tmp_
     inputs = gather(net, **logged(tmp_path, lines(8, commissioned="2022-01-01") + towers, rows), **settings)
     joint = inputs.tables["joint_trips"]
     assert joint["rate_per_year"].sum() == pytest.approx(joint["trips"].sum() / 4, rel=0.15)
+
+
+def test_rows_with_a_date_alone_among_timed_ones_do_not_trip_together(tmp_path, net):
+    rng = np.random.default_rng(3)
+    rows = [row(f"L{n}", minute / 1440, 2) for n in range(8) for minute in rng.integers(0, 5_200_000, 60)]
+    rows = [(a, s.date(), e.date(), c) if s.year < 2019 else (a, s, e, c) for a, s, e, c in rows]
+    assert len({(a, s) for a, s, *_ in rows}) > len({s for _, s, *_ in rows}) + 3
+    assert "joint_trips" not in gather(net, **logged(tmp_path, lines(8, rate=6), rows)).tables
+    rows += [row(f"L{n}", day, 2) for n in (0, 1) for day in (2000, 2500, 3000)]
+    joint = gather(net, **logged(tmp_path, lines(8, rate=6), rows)).tables["joint_trips"]
+    assert joint["trips"].tolist() == [3, 0, 0, 0]
