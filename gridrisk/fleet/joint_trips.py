@@ -233,10 +233,14 @@ class _Finder:
             if trip.outage.start < since and trip.outage.end:
                 lead = replace(trip.outage, end=since, is_cut_short=False)
                 self.charges.of_asset[trip.position].append(Charge(lead, 1.0, True))
-        self._charge(trips, since, is_remainder=False)
+        out, since = self._charge(trips, since, is_remainder=False)
+        while out:
+            out, since = self._charge(out, since, is_remainder=True)
 
-    def _charge(self, trips: list[_Trip], since: datetime, is_remainder: bool) -> None:
-        """Charge a joint trip until its first member is back, and then what remains out, in the same way."""
+    def _charge(
+        self, trips: list[_Trip], since: datetime, is_remainder: bool
+    ) -> tuple[list[_Trip], datetime]:
+        """Charge a joint trip until its first member is back. Return those that stay out together, and that time."""
         group, ends = frozenset(trip.place for trip in trips), [trip.outage.end for trip in trips]
         causes = {trip.outage.cause for trip in trips}
         back = trips[0] if None in ends else min(trips, key=lambda t: (t.outage.end, t.outage.is_cut_short))
@@ -255,16 +259,12 @@ class _Finder:
         for trip in () if is_remainder else trips:
             self.charges.joint[trip.position].append((trip.outage, bool(modes)))
         if end is None:
-            return
+            return [], since
         left = [trip for trip in trips if (trip.outage.end or end) - end > self._within]
         together = whole if len(whole := self._whole(left)) > 1 else []
-        for trip in left:
-            if not any(trip is other for other in together):
-                self.charges.of_asset[trip.position].append(
-                    Charge(replace(trip.outage, start=end), 1.0, True)
-                )
-        if together:
-            self._charge(together, end, is_remainder=True)
+        for trip in _outside([together], left):
+            self.charges.of_asset[trip.position].append(Charge(replace(trip.outage, start=end), 1.0, True))
+        return together, end
 
 
 def _last_start(trips: list[_Trip]) -> datetime:
