@@ -45,6 +45,7 @@ class Pool:
     Attributes:
         prior: The failures seen and expected that the model's rates are worth. None are seen for a class that the
             model lacks; the members' rates then say only how it is shared among them.
+        borrows_tail: Its outages are taken to be about as long as others of like plant, until the log shows otherwise.
     """
 
     name: str
@@ -53,6 +54,7 @@ class Pool:
     repair_error_factor: float
     within_factor: float
     members: list[Member]
+    borrows_tail: bool = False
 
     @property
     def is_new(self) -> bool:
@@ -133,7 +135,7 @@ def _repair(pool: Pool, related: RepairTimes) -> tuple[float, float, float | Non
     factor, sigma = pooled_repair(
         repairs, time, cv_squared, None if stands_alone else pool.repair_error_factor
     )
-    if stands_alone and pool.outage_class == OutageClass.JOINT:
+    if stands_alone and pool.borrows_tail:
         factor, sigma = _with_related_tail(
             factor, sigma, times.length[ended > 0], related, related_cv_squared
         )

@@ -304,7 +304,9 @@ class _Pools:
         # An exact total rate says nothing of its joint part, so the prior is never taken as better than usual.
         worth = self._prior_worth(like, max(self._error_factor(like, "rate"), _VAGUE.catalogue_rate_factor))
         worth = worth / given * sum(member.rate_per_year for member in members) if given else 0.0
-        return self._pool(name, OutageClass.JOINT, _new_prior(worth, members), members)
+        pool = self._pool(name, OutageClass.JOINT, _new_prior(worth, members), members)
+        # Other groups are mostly the stages in which a large trip was restored, and those are no whole outages.
+        return replace(pool, borrows_tail=are_parallel and not pool.counts_remainders)
 
     def _mean_circuit(self, group: Group) -> Figures:
         mean = Figures(

@@ -157,3 +157,12 @@ def test_rows_with_a_date_alone_among_timed_ones_do_not_trip_together(tmp_path, 
     rows += [row(f"L{n}", day, 2) for n in (0, 1) for day in (2000, 2500, 3000)]
     joint = gather(net, **logged(tmp_path, lines(8, rate=6), rows)).tables["joint_trips"]
     assert joint["trips"].tolist() == [3, 0, 0, 0]
+
+
+def test_a_large_trip_that_is_restored_in_stages_keeps_its_hours(tmp_path):
+    rng = np.random.default_rng(4)
+    rows = [row(f"L{k % 12}", 30 * k, rng.lognormal(1, 1.5)) for k in range(120)]
+    storm = [row(f"L{n}", 1005, 0.5 + 0.1 * n) for n in range(12)]
+    joint = gather(star(12), **logged(tmp_path, lines(12, rate=1), rows + storm)).tables["joint_trips"]
+    hours = joint["rate_per_year"] * joint["repair_h"] @ (joint["members"].str.count("L"))
+    assert hours == pytest.approx((sum(0.5 + 0.1 * n for n in range(12)) - 0.1) / YEARS, rel=0.15)
