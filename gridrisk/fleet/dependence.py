@@ -39,7 +39,26 @@ def joint_figures(members: Sequence[Figures], share: float) -> Figures:
     return Figures(rate, rate * mean.repair_h) if rate else Figures()
 
 
-def common_mode_of(members: Sequence[Asset], figures: Figures, pool: str, taken_ids: Container[str]) -> Asset:
+def joint_bill(
+    group: Group, circuits: Circuits, assets: Sequence[Asset], conditions: Sequence[Condition]
+) -> float | None:
+    """Return the `failure_cost` of all circuits of a group; None if none has one.
+
+    The assets of one element count by their shares of its failures.
+    """
+    if all(assets[n].equipment.failure_cost is None for n in circuits.positions(group)):
+        return None
+    bill = 0.0
+    for own in (circuits.at[place] for place in sorted(group)):
+        rates = [figures_of(conditions[n], *FULL).rate_per_year / conditions[n].units for n in own]
+        bills = [(assets[n].equipment.failure_cost or 0.0) * conditions[n].units for n in own]
+        bill += float(np.average(bills, weights=rates if any(rates) else None))
+    return bill
+
+
+def common_mode_of(
+    members: Sequence[Asset], figures: Figures, bill: float | None, pool: str, taken_ids: Container[str]
+) -> Asset:
     """Return an ordinary common mode of these assets. Its id is made of theirs, so variants of a study agree on it."""
     ids, first = tuple(asset.id for asset in members), members[0].equipment
     name = "joint:" + "+".join(ids)
@@ -54,6 +73,7 @@ def common_mode_of(members: Sequence[Asset], figures: Figures, pool: str, taken_
         repair_distribution=first.repair_distribution,
         repair_cv=first.repair_cv,
         rate_group=pool,
+        failure_cost=bill,
     )
     return Asset(name, equipment, *place_of(members[0]), update={OutageClass.JOINT: Update()}, joint_of=ids)
 
@@ -78,7 +98,8 @@ def with_parallel_share(
             capped.append(" and ".join(asset.id for asset in members))
         if not joint.rate_per_year:
             continue
-        made.append(common_mode_of(members, joint, parallel_pool(members), taken))
+        bill = joint_bill(group, circuits, assets, conditions)
+        made.append(common_mode_of(members, joint, bill, parallel_pool(members), taken))
         for place, figures in zip(sorted(group), own, strict=True):
             for position in circuits.at[place]:
                 part = joint.rate_per_year / figures.rate_per_year

@@ -16,7 +16,7 @@ from gridrisk.equipment.modes import Effect
 from gridrisk.files.outage_log import Outage, OutageLog
 from gridrisk.fleet.asset import Asset, Update
 from gridrisk.fleet.circuits import Circuits, Group, is_whole_element
-from gridrisk.fleet.dependence import circuit_figures, common_mode_of, parallel_pool
+from gridrisk.fleet.dependence import circuit_figures, common_mode_of, joint_bill, parallel_pool
 from gridrisk.fleet.exposure import Exposure
 from gridrisk.fleet.joint_trips import Charge, Charges
 from gridrisk.fleet.outage_classes import FULL, Figures, OutageClass, figures_of, length_h
@@ -289,13 +289,19 @@ class _Pools:
         if not are_parallel:  # what joins them is not their length, or their type
             rate = float(np.mean([each.rate_per_year for each in figures]))
             figures = [Figures(rate, rate * each.repair_h) for each in figures]
+        # What remains of a larger trip has been paid for with that trip.
+        are_own = [not c.is_remainder for group in groups for c in seen.charges.of_group.get(group, [])]
+        billed = 1.0 if 2 * sum(are_own) >= len(are_own) else sum(are_own) / len(are_own)
         for group, own, (rate, hours) in zip(groups, positions, figures, strict=True):
             charges = seen.charges.of_group.get(group, [])
             members.append(
                 Member(len(self.assets), rate, hours / rate, rate * self._years[own].min(), charges)
             )
+            bill = joint_bill(group, seen.circuits, seen.assets, seen.conditions)
             self.assets.append(
-                common_mode_of([seen.assets[n] for n in own], Figures(rate, hours), name, taken)
+                common_mode_of(
+                    [seen.assets[n] for n in own], Figures(rate, hours), bill and bill * billed, name, taken
+                )
             )
         # The members' given rates held these trips, so the prior of their pools is worth as many years here.
         pools = {seen.assets[n].pool for own in positions for n in own}

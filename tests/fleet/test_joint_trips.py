@@ -166,3 +166,11 @@ def test_a_large_trip_that_is_restored_in_stages_keeps_its_hours(tmp_path):
     joint = gather(star(12), **logged(tmp_path, lines(12, rate=1), rows + storm)).tables["joint_trips"]
     hours = joint["rate_per_year"] * joint["repair_h"] @ (joint["members"].str.count("L"))
     assert hours == pytest.approx((sum(0.5 + 0.1 * n for n in range(12)) - 0.1) / YEARS, rel=0.15)
+
+
+@pytest.mark.parametrize("has_log", [False, True])
+def test_failures_that_become_joint_are_still_paid_for(tmp_path, net, has_log):
+    fleet = [each | {"failure_cost": 100.0 * (1 + n % 2)} for n, each in enumerate(lines(8))]
+    share = {"fleet": pd.DataFrame(fleet), "dependence": {"parallel_share": 0.5}}
+    result = gr.assess(net, **logged(tmp_path, fleet, twin_trips()) if has_log else share, samples=200)
+    assert result.indices.loc["asset_cost_per_year", "value"] == pytest.approx(4 * 2 * 300, rel=0.02)
