@@ -17,13 +17,15 @@ def independent_twins(
 ) -> tuple[Circuits, list[Group]]:
     """Return the fleet's circuits, and the groups that have no common mode, no [dependence] and no telling log."""
     circuits = Circuits(inputs.net, assets, conditions)
-    groups = [] if inputs.study.dependence else circuits.without_common_mode(["line"])
-    if groups and (updates := inputs.tables.get("rate_updates")) is not None:
-        logged = updates.set_index("id")["failures"].to_dict()
-        failures = sum(logged.get(assets[n].id, 0) for group in groups for n in circuits.positions(group))
-        is_coarse = any(note.code == Code.INDEPENDENCE_ASSUMED for note in inputs.warnings)
-        if TYPICAL_PARALLEL_SHARE * failures / 2 >= _TELLING_TRIPS and not is_coarse:
-            return circuits, []
+    is_stated = inputs.study.dependence is not None and "line" in inputs.study.dependence.elements
+    groups = [] if is_stated else circuits.without_common_mode(["line"])
+    is_coarse = any(note.code == Code.INDEPENDENCE_ASSUMED for note in inputs.warnings)
+    if groups and not is_coarse and (updates := inputs.tables.get("rate_updates")) is not None:
+        logged = updates[updates["covered"]].set_index("id")["failures"].to_dict()
+        ids = {group: [assets[n].id for n in circuits.positions(group)] for group in groups}
+        failures = sum(logged.get(name, 0) for own in ids.values() for name in own)
+        if TYPICAL_PARALLEL_SHARE * failures / 2 >= _TELLING_TRIPS:
+            groups = [group for group in groups if not all(name in logged for name in ids[group])]
     return circuits, groups
 
 

@@ -10,7 +10,7 @@ import pytest
 import gridrisk as gr
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.inputs.gather import gather
-from tests.support.logs import YEARS, lines, logged, row, said, star, updates_of
+from tests.support.logs import YEARS, lines, logged, row, said, star, steady, updates_of
 from tests.support.studies import assert_near, down
 
 EENS = "eens_mwh_per_year"
@@ -174,3 +174,14 @@ def test_failures_that_become_joint_are_still_paid_for(tmp_path, net, has_log):
     share = {"fleet": pd.DataFrame(fleet), "dependence": {"parallel_share": 0.5}}
     result = gr.assess(net, **logged(tmp_path, fleet, twin_trips()) if has_log else share, samples=200)
     assert result.indices.loc["asset_cost_per_year", "value"] == pytest.approx(4 * 2 * 300, rel=0.02)
+
+
+def test_independence_is_said_of_the_lines_that_no_share_and_no_log_speaks_for(tmp_path, net):
+    def added_mwh(**settings):
+        warning = said(gr.assess(net, samples=200, **settings), "independence_assumed")
+        return float(re.search(r"add about ([\d.]+)", warning)[1])
+
+    of_trafos = {"parallel_share": 0.15, "elements": ["trafo"]}
+    assert added_mwh(fleet=pd.DataFrame(lines(8)), dependence=of_trafos) == pytest.approx(7.2, rel=0.01)
+    fleet = lines(6) + lines(8, rate_group="not logged")[6:]
+    assert added_mwh(**logged(tmp_path, fleet, steady(6))) == pytest.approx(1.8, rel=0.01)
