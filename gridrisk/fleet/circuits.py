@@ -97,12 +97,17 @@ class Circuits:
     def _showing(self, table: str, index: int) -> list[Place]:
         if table not in ("bus", "substation"):
             return [(table, index)] if (table, index) in self.at else []
-        joined = self._stations if table == "substation" else {}
-        return [
-            place
-            for place, buses in self._ends.items()
-            if joined.get(index, index) in (joined.get(bus, bus) for bus in buses)
-        ]
+        return self._branches_at.get((table, index if table == "bus" else self._stations[index]), [])
+
+    @cached_property
+    def _branches_at(self) -> dict[Place, list[Place]]:
+        """The branches that end at each bus, and at each substation, by its label."""
+        found = defaultdict(list)
+        for place, buses in self._ends.items():
+            for bus in buses:
+                found["bus", bus].append(place)
+                found["substation", self._stations[bus]].append(place)
+        return dict(found)
 
     @cached_property
     def _ends(self) -> dict[Place, list[int]]:

@@ -4,10 +4,12 @@ import re
 from datetime import timedelta
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
 import gridrisk as gr
+from gridrisk.fleet.circuits import Circuits
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.inputs.gather import gather
 from tests.support.logs import YEARS, lines, logged, row, said, star, steady, updates_of
@@ -185,3 +187,12 @@ def test_independence_is_said_of_the_lines_that_no_share_and_no_log_speaks_for(t
     assert added_mwh(fleet=pd.DataFrame(lines(8)), dependence=of_trafos) == pytest.approx(7.2, rel=0.01)
     fleet = lines(6) + lines(8, rate_group="not logged")[6:]
     assert added_mwh(**logged(tmp_path, fleet, steady(6))) == pytest.approx(1.8, rel=0.01)
+
+
+def test_a_substation_shows_by_its_branches_and_a_bus_by_its_own():
+    net = star(3)
+    pp.create_switch(net, 1, 2, "b")
+    modes = [TOWERS[0] | {"id": members, "members": members} for members in ("substation:1", "bus:1")]
+    inputs = gather(net, fleet=pd.DataFrame(lines(3) + modes))
+    shown = Circuits(net, inputs.assets, inputs.conditions).common_modes
+    assert shown == {3: {("line", 0), ("line", 1)}, 4: {("line", 0)}}
