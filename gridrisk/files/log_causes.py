@@ -42,7 +42,10 @@ _EXTERNAL = _words(
 _INTERNAL = _words(
     r"(?:water|electrical) tree\w*|corro\w*|wear|worn|age?ing|fatigue|deteriorat\w*|wind turbine"
 )
-_NOT = re.compile(r"\b(?:excluding|except|non|not|no)\b.*")  # as in "Weather, excluding lightning"
+_NAMES_NO_CAUSE = re.compile(  # as in "Weather, excluding lightning", but not in "Tower no 14"
+    r"\b(?:excluding|except|non|not|no)\b(?! \d).*|\blightning arrest\w*|\bwind (?:farm|park)"
+)
+_CLAUSE_END = re.compile(r"[,;:()]|\s[-\u2013]\s|\.\s(?!\d)")
 _UNKNOWN = _words(
     r"unknown|undetermined|unclassified|not (?:known|found|determined)|unbekannt|невідом\w*|неизвест\w*"
 )
@@ -66,7 +69,8 @@ def class_by_words(cause: str, is_forced: bool = False) -> CauseClass:
         return "planned"
     if _DERATING.search(words):
         return "derating"
-    if _EXTERNAL.search(_NOT.sub("", words)) and not _INTERNAL.search(words):
+    clauses = (_NAMES_NO_CAUSE.sub("", _plain(clause)) for clause in _CLAUSE_END.split(cause))
+    if any(map(_EXTERNAL.search, clauses)) and not _INTERNAL.search(words):
         return "external"
     return "unknown" if not words or _UNKNOWN.search(words) else "condition"
 
@@ -77,8 +81,9 @@ def is_vague(cause: str) -> bool:
 
 
 def may_be_work(cause: str) -> bool:
-    """Return whether a cause names work on the plant, and does not say that something went wrong."""
-    return bool(_SAYS_WORK.search(_plain(cause)) and not _WENT_WRONG.search(_plain(cause)))
+    """Return whether a cause opens as planned work does, or names work and does not say that something went wrong."""
+    words = _plain(cause)
+    return bool(_SAYS_PLANNED.match(words) or (_SAYS_WORK.search(words) and not _WENT_WRONG.search(words)))
 
 
 def marks_planned(cell: str) -> bool:

@@ -93,8 +93,19 @@ def test_an_unknown_column_of_times_is_refused_until_it_is_mapped(tmp_path, net,
             "Inspection found a crack",
             "Explosion at planned test",
             "Water treeing",
+            "Lightning arrester failure",
+            "Wind farm converter fault",
+            "Cable fault, not weather related",
         ],
-        "external": ["Lightning", "Weather, excluding lightning", "Dig-in", "Blitzschlag"],
+        "external": [
+            "Lightning",
+            "Weather, excluding lightning",
+            "Dig-in",
+            "Blitzschlag",
+            "Tower no. 14 struck by lightning",
+            "No fault found; lightning in area",
+            "Did not reclose - tree on line",
+        ],
         "derating": ["Derated: mill out", "Partial outage"],
         "unknown": ["", "Cause unknown"],
     }.items(),
@@ -159,3 +170,8 @@ def test_rows_that_lack_a_time_among_rows_that_have_one_are_failures_of_no_known
     assert updates_of(inputs)["failures"].tolist() == [45, 45]
     assert updates_of(inputs)["repair_after_h"].tolist() == pytest.approx([REPAIR_H] * 2)
     assert "dates but no times" in said(inputs, "records_mended")
+
+
+def test_a_cause_that_opens_as_planned_but_counts_as_a_failure_is_pointed_out(tmp_path, net):
+    rows = [*ROWS, row("L0", 9, 99, "Planned outage due to construction")]
+    assert "may be planned work" in said(gather(net, **logged(tmp_path, lines(2), rows)), "records_mended")
