@@ -69,8 +69,9 @@ def charged_outages(
     events += finder.staggered(_outside(events, trips), log)
     for event in events:
         finder.charge_event(event)
-    for trip in _outside(events, trips):
+    for trip in (alone := _outside(events, trips)):
         finder.charges.of_asset[trip.position].append(Charge(trip.outage))
+    finder.report_parts(alone, log)
     finder.report_momentary(log)
     return finder.charges
 
@@ -204,6 +205,26 @@ class _Finder:
         )
         log.assumptions.append(Note(Code.METHOD, text))
         return events
+
+    def report_parts(self, trips: list[_Trip], log: OutageLog) -> None:
+        """Warn of simultaneous trips that take only some of an element's units. No common mode can name those."""
+        group_of = {place: group for group in self._circuits.parallel for place in group}
+        by_group = defaultdict(list)
+        for trip in trips:
+            by_group[group_of.get(trip.place)].append(trip)
+        found = []
+        for group in self._circuits.parallel:
+            if sum(map(self._circuits.units, group)) > max(len(group), 2):
+                starts = (trip.outage.start for trip in by_group[group])
+                name = " + ".join(self._assets[position].id for position in self._circuits.positions(group))
+                found += [name] * sum(later - start <= self._within for start, later in pairwise(starts))
+        if found:
+            text = (
+                f"{len(found):,} times parallel circuits tripped together, but not all `units` of an element "
+                f"({some_of(dict.fromkeys(found), 3)}). Such trips count as independent, so the risk may be far too "
+                "low. Give each circuit an element of its own."
+            )
+            log.warn(Code.INDEPENDENCE_ASSUMED, text)
 
     def report_momentary(self, log: OutageLog) -> None:
         """Warn of parallel circuits that tripped together, where one reclosed at once. No common mode holds these."""

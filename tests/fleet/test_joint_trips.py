@@ -196,3 +196,9 @@ def test_a_substation_shows_by_its_branches_and_a_bus_by_its_own():
     inputs = gather(net, fleet=pd.DataFrame(lines(3) + modes))
     shown = Circuits(net, inputs.assets, inputs.conditions).common_modes
     assert shown == {3: {("line", 0), ("line", 1)}, 4: {("line", 0)}}
+
+
+def test_joint_trips_of_only_some_units_are_reported(tmp_path):
+    rows = twin_trips(name=lambda n: f"L{n // 2}")
+    inputs = gather(star(4, parallel=3), **logged(tmp_path, lines(4, units=3), rows))
+    assert "20 times parallel circuits tripped together" in said(inputs, "independence_assumed")
