@@ -1,13 +1,13 @@
 """How long each asset served in each year of an outage log, and its modelled rates as they were then."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from typing import Any
 
 import numpy as np
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import HOURS_PER_YEAR
@@ -28,11 +28,13 @@ class Exposure:
     """The log's period, by calendar year.
 
     Attributes:
-        in_service_years: By asset and year, in units of 8760 h, without the time spent out.
+        installed_years: By asset and year, in units of 8760 h, from when it was commissioned.
+        in_service_years: The same, without the time spent out.
         rate_per_year: By asset, class of outage and year.
     """
 
     years: Ints
+    installed_years: Floats
     in_service_years: Floats
     rate_per_year: Floats
     warnings: list[Note]
@@ -46,7 +48,6 @@ def exposure_of(
     assets: Sequence[Asset],
     conditions: Sequence[Condition],
     net: Any,
-    circuits: Circuits,
     as_of: date,
     log: OutageLog,
     traced_kind: type[Equipment],
@@ -60,10 +61,8 @@ def exposure_of(
 
     edges_h = np.array([hours(log.start), *(hours(date(year, 1, 1)) for year in years[1:]), hours(log.end)])
     since_h = np.array([hours(asset.equipment.commissioned or log.start) for asset in assets])
-    for position, shown_by in circuits.common_modes.items():
-        if assets[position].id not in log.outages:  # it shows only in its members' rows, which need them all
-            since_h[position] = since_h[[position, *circuits.positions(shown_by)]].max()
-    served_h = np.diff(np.maximum(edges_h, since_h[:, None]))
+    installed_h = np.diff(np.maximum(edges_h, since_h[:, None]))
+    served_h = installed_h.copy()
     for position, asset in enumerate(assets):
         for outage in log.outages.get(asset.id, ()):
             if outage.is_full and outage.end:
@@ -90,7 +89,24 @@ def exposure_of(
         "so its early years are set against later rates. Give `commissioned`."
     )
     warnings = [Note(Code.RECORDS_MENDED, text)] * bool(untraced)
-    return Exposure(years, np.maximum(served_h, 0) / HOURS_PER_YEAR, rates, warnings)
+    return Exposure(
+        years, installed_h / HOURS_PER_YEAR, np.maximum(served_h, 0) / HOURS_PER_YEAR, rates, warnings
+    )
+
+
+def while_members_served(
+    exposure: Exposure, assets: Sequence[Asset], circuits: Circuits, is_covered: Bools, log: OutageLog
+) -> Exposure:
+    """Return the exposure, with each common mode observed only while the log could show all of its members.
+
+    One that has rows of its own does not depend on theirs.
+    """
+    years = exposure.in_service_years.copy()
+    for position, shown_by in circuits.common_modes.items():
+        for own in () if assets[position].id in log.outages else (circuits.at[place] for place in shown_by):
+            if is_covered[own].any():
+                years[position] = np.minimum(years[position], exposure.installed_years[own].max(axis=0))
+    return replace(exposure, in_service_years=years)
 
 
 def _rates(condition: Condition) -> list[float]:

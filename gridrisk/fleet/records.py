@@ -294,9 +294,8 @@ class _Pools:
         billed = 1.0 if 2 * sum(are_own) >= len(are_own) else sum(are_own) / len(are_own)
         for group, own, (rate, hours) in zip(groups, positions, figures, strict=True):
             charges = seen.charges.of_group.get(group, [])
-            members.append(
-                Member(len(self.assets), rate, hours / rate, rate * self._years[own].min(), charges)
-            )
+            years = min(self._years[seen.circuits.at[place]].max() for place in group)
+            members.append(Member(len(self.assets), rate, hours / rate, rate * years, charges))
             bill = joint_bill(group, seen.circuits, seen.assets, seen.conditions)
             self.assets.append(
                 common_mode_of(

@@ -13,7 +13,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.back_test import back_test_tables
 from gridrisk.fleet.circuits import Circuits
 from gridrisk.fleet.conditions import conditions_of
-from gridrisk.fleet.exposure import exposure_of
+from gridrisk.fleet.exposure import exposure_of, while_members_served
 from gridrisk.fleet.joint_trips import charged_outages
 from gridrisk.fleet.log_coverage import covered_assets
 from gridrisk.fleet.log_names import asset_finder
@@ -50,8 +50,9 @@ def evidence_of(study: Study, net: Any, assets: Sequence[Asset], conditions: Seq
     if settings.covers is None and is_first_format(net):  # a stored study must give what it gave
         settings, traced_kind = settings.model_copy(update={"covers": ("all",)}), Component
         log.warn(Code.RECORDS_PARTIAL, _AS_STORED)
-    exposure = exposure_of(assets, conditions, net, circuits, as_of, log, traced_kind)
+    exposure = exposure_of(assets, conditions, net, as_of, log, traced_kind)
     is_covered = covered_assets(net, assets, circuits, exposure.expected(*FULL).sum(axis=1), log, settings)
+    exposure = while_members_served(exposure, assets, circuits, is_covered, log)
     charges = charged_outages(assets, circuits, is_covered, log, settings.joint_within_minutes)
     seen = Observed(net, assets, conditions, circuits, log, exposure, is_covered, charges)
     updated = updated_assets(seen, study.uncertainty, settings.within_type_factor)

@@ -1,7 +1,7 @@
 """Circuits that fail together: by a log, by the beta-factor model, or not at all."""
 
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import pandapower as pp
@@ -144,10 +144,17 @@ def test_assumed_independence_is_said_with_what_a_typical_share_adds(net):
     ("towers", "settings"), [([], {}), (TOWERS, {}), ([], {"dependence": {"parallel_share": 0.25}})]
 )
 def test_joint_trips_are_set_against_the_years_in_which_the_circuits_served(tmp_path, net, towers, settings):
-    rows = [each for each in twin_trips() if each[1].year >= 2022]
-    inputs = gather(net, **logged(tmp_path, lines(8, commissioned="2022-01-01") + towers, rows), **settings)
+    rows = [each for each in twin_trips() if each[1] >= datetime(2021, 10, 1)]
+    inputs = gather(net, **logged(tmp_path, lines(8, commissioned="2021-10-01") + towers, rows), **settings)
     joint = inputs.tables["joint_trips"]
-    assert joint["rate_per_year"].sum() == pytest.approx(joint["trips"].sum() / 4, rel=0.15)
+    assert joint["rate_per_year"].sum() == pytest.approx(8 / 4.25, rel=0.05)
+
+
+@pytest.mark.parametrize("towers", [[], TOWERS])
+def test_a_new_part_of_an_old_circuit_leaves_its_joint_trips_the_whole_period(tmp_path, net, towers):
+    parts = [each | {"id": f"cable {each['id']}"} for each in lines(8, rate=0.01, commissioned="2025-01-01")]
+    joint = gather(net, **logged(tmp_path, lines(8) + parts + towers, twin_trips())).tables["joint_trips"]
+    assert joint["rate_per_year"].sum() == pytest.approx(20 / YEARS, rel=0.05)
 
 
 def test_rows_with_a_date_alone_among_timed_ones_do_not_trip_together(tmp_path, net):
