@@ -29,7 +29,7 @@ class Exposure:
 
     Attributes:
         installed_years: By asset and year, in units of 8760 h, from when it was commissioned.
-        in_service_years: The same, without the time spent out.
+        in_service_years: The same, without the time spent out or derated.
         rate_per_year: By asset, class of outage and year.
     """
 
@@ -64,8 +64,10 @@ def exposure_of(
     installed_h = np.diff(np.maximum(edges_h, since_h[:, None]))
     served_h = installed_h.copy()
     for position, asset in enumerate(assets):
+        # The model's unit fails, wholly or in part, only from full output.
+        can_derate = _rates(conditions[position])[_CLASSES.index(OutageClass.DERATING)] > 0
         for outage in log.outages.get(asset.id, ()):
-            if outage.is_full and outage.end:
+            if outage.end and (outage.is_full or (can_derate and outage.cause == "derating")):
                 out_h = np.diff(np.clip(edges_h, hours(outage.start), hours(outage.end)))
                 served_h[position] -= out_h / conditions[position].units
     rates = np.repeat(np.array(list(map(_rates, conditions)))[:, :, None], len(years), axis=2)

@@ -59,7 +59,9 @@ def test_deratings_and_full_outages_are_updated_apart(tmp_path):
 
     assert rates(steady(1)) == pytest.approx([2, 1], rel=0.002)
     deratings = [row("L0", 120 * k + 7, 10, "Derated") for k in range(30)]
-    assert rates(steady(1) + deratings) == pytest.approx([2, (SHAPE[3] + 30) / (SHAPE[3] + YEARS)], rel=0.002)
+    at_full_output = YEARS - (20 * 6 + 30 * 10) / 8760
+    conjugate = [(SHAPE[3] + seen) / (SHAPE[3] / rate + at_full_output) for rate, seen in ((2, 20), (1, 30))]
+    assert rates(steady(1) + deratings) == pytest.approx(conjugate, rel=0.002)
 
 
 def test_every_ageing_kind_is_traced_back(tmp_path):
@@ -147,3 +149,14 @@ def test_a_net_of_an_earlier_release_keeps_its_coverage_until_it_is_told(tmp_pat
     assert updates_of(inputs)["covered"].all()
     assert "covers = []" in said(inputs, "records_partial")
     assert not updates_of(gather(net, **logged(tmp_path, None, steady(1), covers=[])))["covered"]["T0"]
+
+
+def test_a_unit_that_is_often_derated_loses_as_much_energy_as_in_the_log(tmp_path):
+    fleet = lines(1, rate=15, repair_h=24, derated_fraction=0.5, derated_mttf_h=600, derated_repair_h=240)
+    rows = [row("L0", 36 * k, 24) for k in range(101)]
+    rows += [row("L0", 36 * k + 5, 240, "Derated") for k in range(101)]
+    net = star(1)
+    net.line["max_i_ka"] = 1 / (3**0.5 * net.bus.vn_kv[0])  # just enough for the load
+    result = gr.assess(net, **logged(tmp_path, fleet, rows), samples=500)
+    logged_mwh = 101 * (24 + 240 / 2) / YEARS
+    assert result.indices.loc["eens_mwh_per_year", "value"] == pytest.approx(logged_mwh, rel=0.03)
