@@ -1,13 +1,13 @@
 """How long each asset served in each year of an outage log, and its modelled rates as they were then."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from typing import Any
 
 import numpy as np
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.units import HOURS_PER_YEAR
@@ -15,6 +15,7 @@ from gridrisk.equipment.base import Condition, Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.files.outage_log import HOUR, OutageLog
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.circuits import Circuits
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.outage_classes import OutageClass, class_of
 
@@ -27,11 +28,13 @@ class Exposure:
     """The log's period, by calendar year.
 
     Attributes:
-        in_service_years: By asset and year, in units of 8760 h, without the time spent out.
+        installed_years: By asset and year, in units of 8760 h, from when it was commissioned.
+        in_service_years: The same, without the time spent out or derated.
         rate_per_year: By asset, class of outage and year.
     """
 
     years: Ints
+    installed_years: Floats
     in_service_years: Floats
     rate_per_year: Floats
     warnings: list[Note]
@@ -58,10 +61,13 @@ def exposure_of(
 
     edges_h = np.array([hours(log.start), *(hours(date(year, 1, 1)) for year in years[1:]), hours(log.end)])
     since_h = np.array([hours(asset.equipment.commissioned or log.start) for asset in assets])
-    served_h = np.diff(np.maximum(edges_h, since_h[:, None]))
+    installed_h = np.diff(np.maximum(edges_h, since_h[:, None]))
+    served_h = installed_h.copy()
     for position, asset in enumerate(assets):
+        # The model's unit fails, wholly or in part, only from full output.
+        can_derate = _rates(conditions[position])[_CLASSES.index(OutageClass.DERATING)] > 0
         for outage in log.outages.get(asset.id, ()):
-            if outage.is_full and outage.end:
+            if outage.end and (outage.is_full or (can_derate and outage.cause == "derating")):
                 out_h = np.diff(np.clip(edges_h, hours(outage.start), hours(outage.end)))
                 served_h[position] -= out_h / conditions[position].units
     rates = np.repeat(np.array(list(map(_rates, conditions)))[:, :, None], len(years), axis=2)
@@ -85,7 +91,24 @@ def exposure_of(
         "so its early years are set against later rates. Give `commissioned`."
     )
     warnings = [Note(Code.RECORDS_MENDED, text)] * bool(untraced)
-    return Exposure(years, np.maximum(served_h, 0) / HOURS_PER_YEAR, rates, warnings)
+    return Exposure(
+        years, installed_h / HOURS_PER_YEAR, np.maximum(served_h, 0) / HOURS_PER_YEAR, rates, warnings
+    )
+
+
+def while_members_served(
+    exposure: Exposure, assets: Sequence[Asset], circuits: Circuits, is_covered: Bools, log: OutageLog
+) -> Exposure:
+    """Return the exposure, with each common mode observed only while the log could show all of its members.
+
+    One that has rows of its own does not depend on theirs.
+    """
+    years = exposure.in_service_years.copy()
+    for position, shown_by in circuits.common_modes.items():
+        for own in () if assets[position].id in log.outages else (circuits.at[place] for place in shown_by):
+            if is_covered[own].any():
+                years[position] = np.minimum(years[position], exposure.installed_years[own].max(axis=0))
+    return replace(exposure, in_service_years=years)
 
 
 def _rates(condition: Condition) -> list[float]:

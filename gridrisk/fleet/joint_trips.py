@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta
 from itertools import combinations, pairwise
 from typing import NamedTuple
 
@@ -21,6 +21,7 @@ from gridrisk.lifetime.updating import IMPLAUSIBLE
 _MINUTE, _MINUTES_PER_DAY = timedelta(minutes=1), 1440
 _MOST_BY_CHANCE = 1 / 3  # of a class of coincidences, if all of them are to count as joint
 _TWINS_BY_CHANCE = 0.05  # parallel circuits have a known reason to trip together, and need less proof
+_HEAP = 2  # times as many starts as at any other time of day
 _OUT_IF_NO_END = timedelta(hours=1)  # assumed; it serves only to find overlaps
 _Pair = tuple[Place, Place]
 
@@ -60,14 +61,17 @@ def charged_outages(
     """Return the outages, with those that begin together more often than chance allows taken as joint trips."""
     finder = _Finder(assets, circuits, is_covered, within_minutes * _MINUTE)
     trips = finder.possible_members(log)
-    clusters = list(finder.clusters(trips))
-    is_linked = finder.links(trips, clusters, log)
-    events = [event for cluster in clusters for event in _connected(cluster, is_linked)]
+    events: list[list[_Trip]] = []
+    for alike in _by_precision(trips):
+        clusters = list(finder.clusters(alike))
+        is_linked = finder.links(alike, clusters, log)
+        events += [event for cluster in clusters for event in _connected(cluster, is_linked)]
     events += finder.staggered(_outside(events, trips), log)
     for event in events:
         finder.charge_event(event)
-    for trip in _outside(events, trips):
+    for trip in (alone := _outside(events, trips)):
         finder.charges.of_asset[trip.position].append(Charge(trip.outage))
+    finder.report_parts(alone, log)
     finder.report_momentary(log)
     return finder.charges
 
@@ -137,7 +141,7 @@ class _Finder:
         """Return the test of whether two elements' simultaneous trips have one cause."""
         seen = Counter(pair for cluster in clusters for pair in _pairs([trip.place for trip in cluster]))
         counts, step = Counter(trip.place for trip in trips), _time_step(trips)
-        window = (step + 2 * step * (self._within // step)) / (log.end - log.start)
+        window = (step + 2 * step * (self._within // step)) / _period_of(trips, log)
 
         def by_chance(pair: _Pair) -> float:
             return counts[pair[0]] * counts[pair[1]] * window / (1 + (pair[0] == pair[1]))
@@ -202,6 +206,26 @@ class _Finder:
         log.assumptions.append(Note(Code.METHOD, text))
         return events
 
+    def report_parts(self, trips: list[_Trip], log: OutageLog) -> None:
+        """Warn of simultaneous trips that take only some of an element's units. No common mode can name those."""
+        group_of = {place: group for group in self._circuits.parallel for place in group}
+        by_group = defaultdict(list)
+        for trip in trips:
+            by_group[group_of.get(trip.place)].append(trip)
+        found = []
+        for group in self._circuits.parallel:
+            if sum(map(self._circuits.units, group)) > max(len(group), 2):
+                starts = (trip.outage.start for trip in by_group[group])
+                name = " + ".join(self._assets[position].id for position in self._circuits.positions(group))
+                found += [name] * sum(later - start <= self._within for start, later in pairwise(starts))
+        if found:
+            text = (
+                f"{len(found):,} times parallel circuits tripped together, but not all `units` of an element "
+                f"({some_of(dict.fromkeys(found), 3)}). Such trips count as independent, so the risk may be far too "
+                "low. Give each circuit an element of its own."
+            )
+            log.warn(Code.INDEPENDENCE_ASSUMED, text)
+
     def report_momentary(self, log: OutageLog) -> None:
         """Warn of parallel circuits that tripped together, where one reclosed at once. No common mode holds these."""
         found = []
@@ -230,10 +254,14 @@ class _Finder:
             if trip.outage.start < since and trip.outage.end:
                 lead = replace(trip.outage, end=since, is_cut_short=False)
                 self.charges.of_asset[trip.position].append(Charge(lead, 1.0, True))
-        self._charge(trips, since, is_remainder=False)
+        out, since = self._charge(trips, since, is_remainder=False)
+        while out:
+            out, since = self._charge(out, since, is_remainder=True)
 
-    def _charge(self, trips: list[_Trip], since: datetime, is_remainder: bool) -> None:
-        """Charge a joint trip until its first member is back, and then what remains out, in the same way."""
+    def _charge(
+        self, trips: list[_Trip], since: datetime, is_remainder: bool
+    ) -> tuple[list[_Trip], datetime]:
+        """Charge a joint trip until its first member is back. Return those that stay out together, and that time."""
         group, ends = frozenset(trip.place for trip in trips), [trip.outage.end for trip in trips]
         causes = {trip.outage.cause for trip in trips}
         back = trips[0] if None in ends else min(trips, key=lambda t: (t.outage.end, t.outage.is_cut_short))
@@ -252,16 +280,12 @@ class _Finder:
         for trip in () if is_remainder else trips:
             self.charges.joint[trip.position].append((trip.outage, bool(modes)))
         if end is None:
-            return
+            return [], since
         left = [trip for trip in trips if (trip.outage.end or end) - end > self._within]
         together = whole if len(whole := self._whole(left)) > 1 else []
-        for trip in left:
-            if not any(trip is other for other in together):
-                self.charges.of_asset[trip.position].append(
-                    Charge(replace(trip.outage, start=end), 1.0, True)
-                )
-        if together:
-            self._charge(together, end, is_remainder=True)
+        for trip in _outside([together], left):
+            self.charges.of_asset[trip.position].append(Charge(replace(trip.outage, start=end), 1.0, True))
+        return together, end
 
 
 def _last_start(trips: list[_Trip]) -> datetime:
@@ -285,6 +309,23 @@ def _overlapping(trips: list[_Trip]) -> Iterator[list[_Trip]]:
 
 def _pairs(places: list[Place]) -> set[_Pair]:
     return set(combinations(sorted(places), 2))
+
+
+def _by_precision(trips: list[_Trip]) -> list[list[_Trip]]:
+    """Return the trips with a date alone apart from those with a time, since they coincide far more often by chance.
+
+    The first show as a heap of starts at midnight.
+    """
+    clocks = Counter(trip.outage.start.time() for trip in trips)
+    if clocks.pop(time(), 0) <= _HEAP * max(clocks.values(), default=0):
+        return [trips]
+    return [[t for t in trips if (t.outage.start.time() == time()) == is_date] for is_date in (True, False)]
+
+
+def _period_of(trips: list[_Trip], log: OutageLog) -> timedelta:
+    """Return the part of the log's period that these trips are spread over."""
+    days, whole = {trip.outage.start.date() for trip in trips}, log.end - log.start
+    return min((max(days) - min(days)) * (len(days) + 1) / (len(days) - 1), whole) if len(days) > 1 else whole
 
 
 def _time_step(trips: list[_Trip]) -> timedelta:

@@ -13,7 +13,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.back_test import back_test_tables
 from gridrisk.fleet.circuits import Circuits
 from gridrisk.fleet.conditions import conditions_of
-from gridrisk.fleet.exposure import exposure_of
+from gridrisk.fleet.exposure import exposure_of, while_members_served
 from gridrisk.fleet.joint_trips import charged_outages
 from gridrisk.fleet.log_coverage import covered_assets
 from gridrisk.fleet.log_names import asset_finder
@@ -52,6 +52,7 @@ def evidence_of(study: Study, net: Any, assets: Sequence[Asset], conditions: Seq
         log.warn(Code.RECORDS_PARTIAL, _AS_STORED)
     exposure = exposure_of(assets, conditions, net, as_of, log, traced_kind)
     is_covered = covered_assets(net, assets, circuits, exposure.expected(*FULL).sum(axis=1), log, settings)
+    exposure = while_members_served(exposure, assets, circuits, is_covered, log)
     charges = charged_outages(assets, circuits, is_covered, log, settings.joint_within_minutes)
     seen = Observed(net, assets, conditions, circuits, log, exposure, is_covered, charges)
     updated = updated_assets(seen, study.uncertainty, settings.within_type_factor)

@@ -1,16 +1,18 @@
 """Circuits that fail together: by a log, by the beta-factor model, or not at all."""
 
 import re
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
+import pandapower as pp
 import pandas as pd
 import pytest
 
 import gridrisk as gr
+from gridrisk.fleet.circuits import Circuits
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.inputs.gather import gather
-from tests.support.logs import YEARS, lines, logged, row, said, star, updates_of
+from tests.support.logs import YEARS, lines, logged, row, said, star, steady, updates_of
 from tests.support.studies import assert_near, down
 
 EENS = "eens_mwh_per_year"
@@ -136,3 +138,74 @@ def test_assumed_independence_is_said_with_what_a_typical_share_adds(net):
     assert added_mwh == pytest.approx(4 * 0.15 * 2 * 6, rel=0.01)
     assert not warning(lines(8), dependence={"parallel_share": 0})
     assert not warning(lines(8) + TOWERS)
+
+
+@pytest.mark.parametrize(
+    ("towers", "settings"), [([], {}), (TOWERS, {}), ([], {"dependence": {"parallel_share": 0.25}})]
+)
+def test_joint_trips_are_set_against_the_years_in_which_the_circuits_served(tmp_path, net, towers, settings):
+    rows = [each for each in twin_trips() if each[1] >= datetime(2021, 10, 1)]
+    inputs = gather(net, **logged(tmp_path, lines(8, commissioned="2021-10-01") + towers, rows), **settings)
+    joint = inputs.tables["joint_trips"]
+    assert joint["rate_per_year"].sum() == pytest.approx(8 / 4.25, rel=0.05)
+
+
+@pytest.mark.parametrize("towers", [[], TOWERS])
+def test_a_new_part_of_an_old_circuit_leaves_its_joint_trips_the_whole_period(tmp_path, net, towers):
+    parts = [each | {"id": f"cable {each['id']}"} for each in lines(8, rate=0.01, commissioned="2025-01-01")]
+    joint = gather(net, **logged(tmp_path, lines(8) + parts + towers, twin_trips())).tables["joint_trips"]
+    assert joint["rate_per_year"].sum() == pytest.approx(20 / YEARS, rel=0.05)
+
+
+def test_rows_with_a_date_alone_among_timed_ones_do_not_trip_together(tmp_path, net):
+    rng = np.random.default_rng(3)
+    rows = [row(f"L{n}", minute / 1440, 2) for n in range(8) for minute in rng.integers(0, 5_200_000, 60)]
+    rows = [(a, s.date(), e.date(), c) if s.year < 2019 else (a, s, e, c) for a, s, e, c in rows]
+    assert len({(a, s) for a, s, *_ in rows}) > len({s for _, s, *_ in rows}) + 3
+    assert "joint_trips" not in gather(net, **logged(tmp_path, lines(8, rate=6), rows)).tables
+    rows += [row(f"L{n}", day, 2) for n in (0, 1) for day in (2000, 2500, 3000)]
+    joint = gather(net, **logged(tmp_path, lines(8, rate=6), rows)).tables["joint_trips"]
+    assert joint["trips"].tolist() == [3, 0, 0, 0]
+
+
+def test_a_large_trip_that_is_restored_in_stages_keeps_its_hours(tmp_path):
+    rng = np.random.default_rng(4)
+    rows = [row(f"L{k % 12}", 30 * k, rng.lognormal(1, 1.5)) for k in range(120)]
+    storm = [row(f"L{n}", 1005, 0.5 + 0.1 * n) for n in range(12)]
+    joint = gather(star(12), **logged(tmp_path, lines(12, rate=1), rows + storm)).tables["joint_trips"]
+    hours = joint["rate_per_year"] * joint["repair_h"] @ (joint["members"].str.count("L"))
+    assert hours == pytest.approx((sum(0.5 + 0.1 * n for n in range(12)) - 0.1) / YEARS, rel=0.15)
+
+
+@pytest.mark.parametrize("has_log", [False, True])
+def test_failures_that_become_joint_are_still_paid_for(tmp_path, net, has_log):
+    fleet = [each | {"failure_cost": 100.0 * (1 + n % 2)} for n, each in enumerate(lines(8))]
+    share = {"fleet": pd.DataFrame(fleet), "dependence": {"parallel_share": 0.5}}
+    result = gr.assess(net, **logged(tmp_path, fleet, twin_trips()) if has_log else share, samples=200)
+    assert result.indices.loc["asset_cost_per_year", "value"] == pytest.approx(4 * 2 * 300, rel=0.02)
+
+
+def test_independence_is_said_of_the_lines_that_no_share_and_no_log_speaks_for(tmp_path, net):
+    def added_mwh(**settings):
+        warning = said(gr.assess(net, samples=200, **settings), "independence_assumed")
+        return float(re.search(r"add about ([\d.]+)", warning)[1])
+
+    of_trafos = {"parallel_share": 0.15, "elements": ["trafo"]}
+    assert added_mwh(fleet=pd.DataFrame(lines(8)), dependence=of_trafos) == pytest.approx(7.2, rel=0.01)
+    fleet = lines(6) + lines(8, rate_group="not logged")[6:]
+    assert added_mwh(**logged(tmp_path, fleet, steady(6))) == pytest.approx(1.8, rel=0.01)
+
+
+def test_a_substation_shows_by_its_branches_and_a_bus_by_its_own():
+    net = star(3)
+    pp.create_switch(net, 1, 2, "b")
+    modes = [TOWERS[0] | {"id": members, "members": members} for members in ("substation:1", "bus:1")]
+    inputs = gather(net, fleet=pd.DataFrame(lines(3) + modes))
+    shown = Circuits(net, inputs.assets, inputs.conditions).common_modes
+    assert shown == {3: {("line", 0), ("line", 1)}, 4: {("line", 0)}}
+
+
+def test_joint_trips_of_only_some_units_are_reported(tmp_path):
+    rows = twin_trips(name=lambda n: f"L{n // 2}")
+    inputs = gather(star(4, parallel=3), **logged(tmp_path, lines(4, units=3), rows))
+    assert "20 times parallel circuits tripped together" in said(inputs, "independence_assumed")
