@@ -73,6 +73,9 @@ def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> LogTabl
     still_out = [_is_still_out(cell) for cell in ends]
     ends[:] = [None if is_out else cell for cell, is_out in zip(ends, still_out, strict=True)]
     start_is_timed, end_is_timed = _are_timed(starts, ends)
+    if "start_time" not in found and any(start_is_timed) and not any(map(_time_of_day, starts)):
+        text = f"{table.file}: only the ends have times, so every outage is taken to begin at midnight."
+        table.warnings.append(Note(Code.RECORDS_MENDED, f"{text} If they began later, repairs are too long."))
     table.claim([_column(name, found.get(name)) for name in dict.fromkeys([*_OTHER_NAMES, *found])])
     _report_others(table, used, any(map(_time_of_day, starts)), any(map(_time_of_day, ends)))
     rows = []
@@ -162,9 +165,12 @@ def _are_timed(starts: Sequence[Any], ends: Sequence[Any]) -> tuple[list[bool], 
     """Return whether each start, and each end, gives a time of day.
 
     Exports write a bare date as midnight. So rows from midnight to midnight have no times, if they outnumber the
-    starts, and the ends, at any other time of day.
+    starts, and the ends, at any other time of day. They also write midnight as a bare date, which is how the starts
+    are read if only the ends have times.
     """
     clocks = [list(map(_time_of_day, cells)) for cells in (starts, ends)]
+    if any(clocks[1]) and not any(clocks[0]):
+        return [True] * len(starts), [clock is not None for clock in clocks[1]]
     commonest = max((count for own in clocks for count in Counter(filter(None, own)).values()), default=0)
     at_midnight = [not (first or last) for first, last in zip(*clocks, strict=True)]
     are_dates = sum(end is not None and at for end, at in zip(ends, at_midnight, strict=True)) > commonest

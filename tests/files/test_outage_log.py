@@ -175,3 +175,9 @@ def test_rows_that_lack_a_time_among_rows_that_have_one_are_failures_of_no_known
 def test_a_cause_that_opens_as_planned_but_counts_as_a_failure_is_pointed_out(tmp_path, net):
     rows = [*ROWS, row("L0", 9, 99, "Planned outage due to construction")]
     assert "may be planned work" in said(gather(net, **logged(tmp_path, lines(2), rows)), "records_mended")
+
+
+def test_starts_are_at_midnight_if_only_the_ends_have_times_and_that_is_said(tmp_path, net):
+    rows = [(asset, start.date(), f"{start.date()} 16:00", cause) for asset, start, _, cause in ROWS]
+    assert_read_whole(inputs := gather(net, **logged(tmp_path, lines(2), rows)))
+    assert "taken to begin at midnight" in said(inputs, "records_mended")
