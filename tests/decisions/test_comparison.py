@@ -150,3 +150,9 @@ def test_work_that_changes_nothing_is_named():
 def test_refusals(what_if, message):
     with pytest.raises(gr.InputError, match=message):
         compare(busbar(), **what_if)
+
+
+def test_an_asset_that_never_fails_is_said_to_keep_its_joint_trips():
+    case = feeders(0, (1, 2))
+    found = gr.compare(case.net(), never_fail="L1", dependence={"parallel_share": 0.2}, samples=500, **case.settings())
+    assert any("add joint:L1+L2" in warning for warning in found.warnings)
