@@ -25,6 +25,7 @@ from gridrisk.inputs.option import (
     remote_switch_options,
     study_options,
 )
+from gridrisk.preparation.methods import by_method
 from gridrisk.simulation.engine.execution import Execution
 
 _DEFAULT_HORIZON_YEARS = 20
@@ -162,15 +163,11 @@ def _terms(inputs: Inputs, options: Sequence[PricedEdits], has_budget: bool) -> 
 def _as_valued(inputs: Inputs, options: Sequence[PricedEdits]) -> Inputs:
     """Return the inputs, run year by year if an option adds or changes something whose energy is limited."""
     study, limited = inputs.study, by_place(inputs.study.energy_limit, inputs.net)
-    units, simulation = {limit.unit for limit in limited}, study.simulation
+    units = {limit.unit for limit in limited}
     places = (
         place for each in options for place in (*each.edits.net.new_places, *each.edits.net.changed_places)
     )
     has_limit = any(table == "storage" or f"{table}:{index}" in units for table, index in places)
-    if simulation.method != "sequential" and (
-        has_limit or any(option.edits.energy_limits for option in options)
-    ):
-        simulation = simulation.model_copy(
-            update={"method": "sequential", "samples": None, "max_samples": None}
-        )
-    return replace(inputs, study=study.model_copy(update={"simulation": simulation, "energy_limit": limited}))
+    has_limit |= any(option.edits.energy_limits for option in options)
+    inputs = replace(inputs, study=study.model_copy(update={"energy_limit": limited}))
+    return by_method(inputs, "sequential") if has_limit else inputs

@@ -1,7 +1,6 @@
 """An appraisal as tables. Every figure comes from samples that had no part in the choice."""
 
 from collections import Counter
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,6 +10,7 @@ from scipy.special import ndtr, ndtri
 
 from gridrisk.core.arrays import Floats
 from gridrisk.decisions.option_values import NOTHING, TODAY, Built, Case, OptionValues
+from gridrisk.preparation.methods import by_method
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
 from gridrisk.simulation.engine.execution import Execution
@@ -74,17 +74,8 @@ class AppraisalTables:
     @cached_property
     def _rate_factors(self) -> Floats:
         """Equally likely factors on a saving: a lognormal law through the range of today's interruption cost."""
-        inputs = self._values.inputs
-        simulation = inputs.study.simulation.model_copy(
-            update={"method": "sampling", "samples": None, "max_samples": None}
-        )
-        by_sampling = replace(inputs, study=inputs.study.model_copy(update={"simulation": simulation}))
+        today = prepare(by_method(self._values.inputs, "sampling"))
         try:
-            today = (
-                self._values.prepared(TODAY)
-                if inputs.study.simulation.method == "sampling"
-                else prepare(by_sampling)
-            )
             ranges = assess_prepared(today, self._execution).tables.get("uncertainty")
         except Interrupted:
             raise KeyboardInterrupt from None

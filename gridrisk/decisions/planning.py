@@ -1,7 +1,7 @@
 """Which assets to replace or overhaul, and when, for the greatest net present value or the most risk removed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -18,9 +18,10 @@ from gridrisk.decisions.plan_tables import Ledger
 from gridrisk.decisions.plan_words import plan_assumptions, plan_summary, plan_warnings
 from gridrisk.decisions.works import Works, list_works, terms_of
 from gridrisk.fleet.costs import has_costs
-from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.inputs.gather import gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.preparation.changes import NO_BETTER_REMEDY
+from gridrisk.preparation.methods import by_method
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.execution import Execution
 
@@ -104,9 +105,9 @@ def plan(
     section = dict(settings.pop("plan", None) or {}) | {key: v for key, v in keys.items() if v is not None}
     inputs = gather(source, plan=section, **settings)
     check_limits(inputs)
-    terms, sampled = terms_of(inputs), _by_sampling(inputs)
+    terms, sampled = terms_of(inputs), by_method(inputs, "sampling")
     timed = execution.started(inputs.study.simulation.max_minutes)
-    works = list_works(inputs, terms)
+    works = list_works(sampled, terms)
     obligations = Obligations.of(sampled, works, terms)
     if not obligations.call_for_work:
         _check_works(works)
@@ -123,7 +124,7 @@ def plan(
     choice, economics = found.by_budget[1.0][PLAN], found.economics
     trial = horizon.trial([found.by_budget[1.0][strategy] for strategy in STRATEGIES], timed)
     if economics is None and horizon.is_money:
-        economics = Economics.of(inputs, works, terms).with_risk(trial.surrogate.attributable(choice))
+        economics = Economics.of(sampled, works, terms).with_risk(trial.surrogate.attributable(choice))
     ledger = Ledger(obligations, terms, found, trial, economics, horizon.years)
     figures = ledger.figures()
     chosen = ledger.works_table(figures)
@@ -148,14 +149,6 @@ def plan(
         _today=prepare(inputs),
         _execution=execution,
     )
-
-
-def _by_sampling(inputs: Inputs) -> Inputs:
-    simulation = inputs.study.simulation
-    if simulation.method == "sampling":
-        return inputs
-    simulation = simulation.model_copy(update={"method": "sampling", "samples": None, "max_samples": None})
-    return replace(inputs, study=inputs.study.model_copy(update={"simulation": simulation}))
 
 
 def _check_works(works: Works) -> None:

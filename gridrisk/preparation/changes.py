@@ -77,7 +77,9 @@ class NeverFail:
         }
         ids = set(self.ids)
         if joint := [asset.id for asset in fleet.assets if ids & set(asset.joint_of) and asset.id not in ids]:
-            text = f"Joint trips still take out what is to never fail. To end those too, add {some_of(joint)}."
+            text = (
+                f"Joint trips still take out what is to never fail. To end those too, add {some_of(joint)}."
+            )
             fleet = replace(fleet, warnings=(*fleet.warnings, Note(Code.WORK_WITHOUT_EFFECT, text)))
         return network, _with_conditions(fleet, perfect, perfect)
 

@@ -154,5 +154,7 @@ def test_refusals(what_if, message):
 
 def test_an_asset_that_never_fails_is_said_to_keep_its_joint_trips():
     case = feeders(0, (1, 2))
-    found = gr.compare(case.net(), never_fail="L1", dependence={"parallel_share": 0.2}, samples=500, **case.settings())
+    found = gr.compare(
+        case.net(), never_fail="L1", dependence={"parallel_share": 0.2}, samples=500, **case.settings()
+    )
     assert any("add joint:L1+L2" in warning for warning in found.warnings)
