@@ -61,6 +61,31 @@ def test_a_balanced_feeder_has_the_voltages_of_opendss(tmp_path):
     assert switches == {"tie": ["LBS", False], "spur": ["fuse", True], "far": ["recloser", True]}
 
 
+CONTROL = "new swtcontrol.s line.tie 1 "
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        CONTROL + "state=closed\nswtcontrol.s.action=open",
+        CONTROL + "state=open\nswtcontrol.s.action=close",
+        CONTROL + "state=open\nclose line.tie 1",
+        "close line.tie 1\nnew fuse.f line.tie 1 state=[ open open open ]",
+        "close line.tie 1\nopen line.tie 2\nclose line.tie",
+    ],
+)
+def test_a_tie_stands_as_opendss_leaves_it(tmp_path, more):
+    engine = dss.DSS.NewContext()
+    engine.Text.Commands(f"{FEEDER}{more}\nsolve\nselect line.tie")
+    is_open = any(engine.ActiveCircuit.ActiveCktElement.IsOpen(terminal, 0) for terminal in (1, 2))
+    assert read_network(script(tmp_path, more)).net.switch.closed.all() != is_open
+
+
+def test_a_normal_state_counts_and_another_is_named(tmp_path):
+    read = read_network(script(tmp_path, CONTROL + "normal=closed action=open"))
+    assert read.net.switch.closed.all() and any("swtcontrol.s: the script" in w for w in read.warnings)
+
+
 def test_three_single_phase_lines_are_one_branch_and_no_reserve(tmp_path):
     phases = "".join(f"new line.p{n} d.{n} e.{n} phases=1 faultrate=1 pctperm=100\n" for n in "123")
     assets = read_network(script(tmp_path, phases)).net.gridrisk_assets.set_index("id")

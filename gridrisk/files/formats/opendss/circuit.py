@@ -22,12 +22,16 @@ _FOR_THE_ENGINE = ("defaultbasefrequency", "basefrequency", "earthmodel", "alloc
 
 @dataclass
 class Element:
-    """`given` has the last value of each property that the script states, by its full name."""
+    """`given` has the last value of each property that the script states, by its full name.
+
+    `operated` has, by terminal, the number of the edit that last opened or closed it. A device has the one terminal 1.
+    """
 
     name: str
     statement: Statement
     given: dict[str, str] = field(default_factory=dict)
     open_terminals: set[int] = field(default_factory=set)
+    operated: dict[int, int] = field(default_factory=dict)
 
     @property
     def is_enabled(self) -> bool:
@@ -157,6 +161,8 @@ class Circuit:
             if name == "like":
                 like = self.elements[self._key(statement, f"{kind}.{value}")].given
                 element.given |= {own: text for own, text in like.items() if own != "enabled"}
+            if kind in vocabulary.DEVICES and name in ("action", "state"):  # two words for one thing
+                name, element.operated[1] = "state", self._edits
             element.given[name] = value
             if kind in vocabulary.IN_ENGINE and name in vocabulary.IN_ENGINE[kind].used and name != "enabled":
                 sent.append(_checked(statement, name, value))
@@ -181,10 +187,11 @@ class Circuit:
         self.engine.ActiveCircuit.SetActiveElement(".".join(key))
         if conductor and self.engine.ActiveCircuit.ActiveCktElement.NumPhases > 1:
             self.found["commands"]["open or close, of one conductor"] += 1
-        elif opens:
-            self.elements[key].open_terminals.add(max(terminal, 1))
-        else:
-            self.elements[key].open_terminals.discard(max(terminal, 1))
+            return
+        element, self._edits = self.elements[key], self._edits + 1
+        terminal = terminal or max(element.operated, key=element.operated.__getitem__, default=1)
+        element.operated[terminal] = self._edits
+        (element.open_terminals.add if opens else element.open_terminals.discard)(terminal)
 
     def _send(self, statement: Statement, command: str) -> None:
         try:

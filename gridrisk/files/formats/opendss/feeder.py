@@ -43,6 +43,7 @@ def read_opendss(path: Path) -> ReadNet:
     circuit.engine.ActiveCircuit.Solution.BuildYMatrix(2, 1)
     f_hz = circuit.engine.ActiveCircuit.Solution.Frequency
     read = ReadNet(empty_net(name=circuit.options["name"], f_hz=f_hz, sn_mva=1), [_BALANCED])
+    protection.settle_devices(read, circuit)
     branches = branches_of(circuit)
     kv = _voltages_kv(circuit, branches)
     bus = dict(

@@ -1,5 +1,6 @@
 """A circuit's switches and protection, and the failure rates that go with them."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.formats.opendss.branches import Branch
-from gridrisk.files.formats.opendss.circuit import Circuit, Element
+from gridrisk.files.formats.opendss.circuit import Circuit, Element, Key
 from gridrisk.files.formats.opendss.vocabulary import DEVICES
 from gridrisk.files.formats.read_net import FILES_OWN, ReadNet
 
@@ -25,6 +26,47 @@ class Switch:
     type: str
     closed: bool
     saves_fuses: bool = False
+
+
+def settle_devices(read: ReadNet, circuit: Circuit) -> None:
+    """Put each device in its normal state. Without one, the last statement on it or on its terminal counts."""
+    abnormal, partly = [], []
+    for key, device in circuit.elements.items():
+        if key[0] not in DEVICES or not device.is_enabled:
+            continue
+        target, terminal = _switched(circuit, key, device)
+        switched = circuit.elements[target]
+        is_commanded = switched.operated.get(terminal, -1) > device.operated.get(1, 0)
+        stated = set() if is_commanded else _are_open(device, "state")
+        present = stated or {terminal in switched.open_terminals}
+        normal = _are_open(device, "normal") or present
+        if len(normal) > 1:
+            partly.append(".".join(key))
+        elif (stated or is_commanded) and normal != present:
+            abnormal.append(".".join(key))
+        device.open_terminals = {1} if all(normal) else set()
+        if not all(normal):
+            switched.open_terminals.discard(terminal)
+    for names, text in (
+        (abnormal, "the script leaves it in another state than its normal one, which counts all year."),
+        (partly, "open in some phases only, so it is taken as closed."),
+    ):
+        if names:
+            read.warnings.append(Note(Code.ELEMENT_SIMPLIFIED, f"{some_of(names)}: {text}"))
+
+
+def _are_open(device: Element, name: str) -> set[bool]:
+    """Return whether a state is open or tripped. A fuse may have one for each phase."""
+    return {word[0] in "ot" for word in re.findall(r"[a-z]+", device.given.get(name, "").lower())}
+
+
+def _switched(circuit: Circuit, key: Key, device: Element) -> tuple[Key, int]:
+    """Return the element and the terminal that a device opens."""
+    side = "switched" if "switchedobj" in device.given else "monitored"
+    kind, _, name = device.given.get(f"{side}obj", "").lower().partition(".")
+    if (kind, name) not in circuit.elements:
+        raise device.statement.error(f"{'.'.join(key)} is on no element that is defined")
+    return (kind, name), _whole(device, "switchedterm", _whole(device, "monitoredterm", 1))
 
 
 def switches_of(read: ReadNet, circuit: Circuit, branches: list[Branch]) -> list[Switch]:
@@ -46,17 +88,9 @@ def switches_of(read: ReadNet, circuit: Circuit, branches: list[Branch]) -> list
             for terminal in sorted(opened) or [1] * is_switch:
                 found.append(Switch(element.name, holder[key], bus_at(key, terminal), "LBS", not opened))
         elif key[0] in DEVICES and element.is_enabled:
-            side = "switched" if "switchedobj" in element.given else "monitored"
-            kind, _, name = element.given.get(f"{side}obj", "").lower().partition(".")
-            if (kind, name) not in circuit.elements:
-                raise element.statement.error(f"{'.'.join(key)} is on no element that is defined")
-            terminal = _whole(element, "switchedterm", _whole(element, "monitoredterm", 1))
-            state = next(
-                (element.given[n] for n in ("normal", "state", "action") if n in element.given), "close"
-            )
-            closed = state[:1].lower() not in ("o", "t")
-            if (kind, name) in holder:
-                place = holder[kind, name], bus_at((kind, name), terminal)
+            (target, terminal), closed = _switched(circuit, key, element), not element.open_terminals
+            if target in holder:
+                place = holder[target], bus_at(target, terminal)
                 type_, saves_fuses = _type_of(key[0], element)
                 found.append(Switch(element.name, *place, type_, closed, saves_fuses))
             elif not closed:
