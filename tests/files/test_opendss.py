@@ -86,6 +86,16 @@ def test_a_normal_state_counts_and_another_is_named(tmp_path):
     assert read.net.switch.closed.all() and any("swtcontrol.s: the script" in w for w in read.warnings)
 
 
+def test_a_length_keeps_its_unit_wherever_that_stands(tmp_path):
+    more = (
+        "new line.x d x length=500 units=m r1=0.001 x1=0.001\n"
+        "new linecode.long r1=1 x1=1 units=miles\nnew line.y d y linecode=long length=2"
+    )
+    lines = read_network(script(tmp_path, more)).net.line[-2:]
+    assert lines.length_km.tolist() == pytest.approx([0.5, 3.218688])
+    assert (lines.length_km * lines.r_ohm_per_km).tolist() == pytest.approx([0.5, 2])
+
+
 def test_three_single_phase_lines_are_one_branch_and_no_reserve(tmp_path):
     phases = "".join(f"new line.p{n} d.{n} e.{n} phases=1 faultrate=1 pctperm=100\n" for n in "123")
     assets = read_network(script(tmp_path, phases)).net.gridrisk_assets.set_index("id")

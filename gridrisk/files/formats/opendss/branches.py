@@ -9,11 +9,12 @@ import numpy as np
 
 from gridrisk.files.formats.opendss.circuit import Circuit, Element, Key
 
-_KM = {
+_KM = {  # by the first two letters, which are all that OpenDSS reads
     "mi": 1.609344,
-    "kft": 0.3048,
+    "kf": 0.3048,
     "km": 1.0,
     "m": 1e-3,
+    "me": 1e-3,
     "ft": 3.048e-4,
     "in": 2.54e-5,
     "cm": 1e-5,
@@ -101,16 +102,17 @@ def _line(circuit: Circuit, kind: str, element: Element, view: Any, conductors_a
     code = circuit.elements.get(("linecode", given.get("linecode", "").lower()))
     by_conductors = conductors_are_rated and given.keys() & {"geometry", "wires", "cncables", "tscables"}
     is_rated = "normamps" in given or (code and "normamps" in code.given) or by_conductors
-    length, unit = (number(view, "length"), view.Properties("units").Val) if kind == "line" else (1.0, "")
-    if unit not in _KM and code:
-        unit = code.given.get("units", "").lower()
+    length = number(view, "length") if kind == "line" else 1.0
+    # The engine forgets a line's unit when its impedances follow.
+    units = [own.given.get("units", "").strip().lower()[:2] for own in (element, code) if own]
+    unit_km = next((_KM[unit] for unit in units if unit in _KM), np.nan)
     return Branch(
         ((kind, element.name.lower()),),
         tuple(map(bus_of, view.BusNames)),
         frozenset(int(view.NodeOrder[at]) for at in live),
         number(view, "normamps") if is_rated else np.nan,
         *_failures(view, length),
-        length_km=length * _KM.get(unit, np.nan),
+        length_km=length * unit_km,
         z_ohm=z_ohm,
         y_siemens=y_siemens,
     )
