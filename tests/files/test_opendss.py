@@ -96,6 +96,12 @@ def test_a_length_keeps_its_unit_wherever_that_stands(tmp_path):
     assert (lines.length_km * lines.r_ohm_per_km).tolist() == pytest.approx([0.5, 2])
 
 
+def test_a_transformer_whose_faults_are_never_permanent_is_named(tmp_path):
+    read = read_network(script(tmp_path, "transformer.main.faultrate=0.02 repair=100"))
+    assert read.net.gridrisk_assets.set_index("id").failure_rate_per_year["transformer.main"] == 0
+    assert any("transformer.main: no pctperm" in warning for warning in read.warnings)
+
+
 def test_three_single_phase_lines_are_one_branch_and_no_reserve(tmp_path):
     phases = "".join(f"new line.p{n} d.{n} e.{n} phases=1 faultrate=1 pctperm=100\n" for n in "123")
     assets = read_network(script(tmp_path, phases)).net.gridrisk_assets.set_index("id")

@@ -194,12 +194,13 @@ def _name_what_is_assumed(read: ReadNet, circuit: Circuit, branches: list[Branch
             Code.GENERIC_RATES,
             named(
                 lambda b: (
-                    not lacks(b, "faultrate")
-                    and b.permanent_per_year
+                    (b.windings or not lacks(b, "faultrate"))
+                    and (b.permanent_per_year or b.temporary_per_year)
                     and (lacks(b, "pctperm") or lacks(b, "repair"))
                 )
             ),
-            "no pctperm or no repair, so OpenDSS's defaults count: for a line, 20 % and 3 h.",
+            "no pctperm or no repair, so OpenDSS's defaults count: for a line, 20 % and 3 h; for a transformer, 0 % and "
+            "0 h, so that it is never out for repair.",
         ),
         (
             Code.COLUMN_IGNORED,
