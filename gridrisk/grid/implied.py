@@ -59,11 +59,13 @@ def _along_feeders(devices: SwitchingDevices, at_branch: Bools) -> tuple[Bools, 
     grid, branches, branch, node = devices.grid, devices.grid.branches, devices.branch, devices.sections[:, 1]
     if np.all(grid.feeder < 0):
         return np.zeros(len(devices), bool), np.zeros(len(devices), bool)
-    number = np.where(grid.feeder >= 0, np.arange(len(grid.nodes)) + 1, 0)  # all supply stations are one node
+    joins = branches.closed & (branches.table == "switch")
+    busbar = components(len(grid.nodes), branches.from_node[joins], branches.to_node[joins])
+    number = np.where(grid.feeder >= 0, busbar + 1, 0)  # all supply stations are one node
     start, end = number[branches.from_node], number[branches.to_node]
     conducts = branches.closed & (start != end)
     is_radial = _is_bridge(grid, start, end, conducts) & (branches.circuits == 1)
-    is_meshed = conducts & ~is_radial & (branches.table != "switch")
+    is_meshed = conducts & ~is_radial
     is_root = np.isin(number[node], np.concatenate([[0], start[is_meshed], end[is_meshed]]))
     graph = sparse.csr_array(
         (np.ones(conducts.sum()), (start[conducts], end[conducts])), (len(number) + 1,) * 2

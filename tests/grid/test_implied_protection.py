@@ -54,6 +54,13 @@ def test_meshes_and_parallel_circuits_keep_both_breakers():
     assert tripped(double)[0] == [[1, 2], [1, 2], []]
 
 
+def test_a_feeder_that_leaves_a_mesh_through_a_bus_switch_has_its_head():
+    net = grid_of([(0, 1), (0, 1), (2, 3), (3, 4)])
+    pp.create_switch(net, 1, 2, "b", type="DS")
+    zones, codes = tripped(net)
+    assert zones == [[], [], [3, 4], [3, 4]] and "protection_assumed" in codes
+
+
 def test_the_legs_of_a_transformer_are_no_feeder():
     net = grid_of([(0, 1)], 220)
     star, low = pp.create_bus(net, 1), pp.create_bus(net, 20)
