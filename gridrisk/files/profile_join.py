@@ -114,6 +114,11 @@ def _lags_h(part: ProfileFile, leader: ProfileFile, warnings: list[Note]) -> lis
             f"its year {part.years[0].name} is joined to the year {leader.years[0].name} of {leader.name}, hour by "
             "hour. Any link between the two, as between cold and calm, is lost."
         )
+    if not pairs and part.years[0].first_day != leader.years[0].first_day:
+        texts.append(
+            f"it is joined to {leader.name} row by row, though one of the two has no dates and the other does not "
+            "start on 1 January. If they start on different days, their seasons do not match: give both timestamps."
+        )
     if any(bool(first.tzinfo) != bool(own.tzinfo) for first, own in pairs):
         texts.append(
             f"it is taken to keep the clock of {leader.name}, since only one of the two gives its offset from UTC. If "

@@ -40,6 +40,12 @@ def test_a_join_of_different_years_is_said():
     assert np.array_equal(profiles.factors["sgen", 0], SHAPE) and "2019 is joined to the year 2023" in said
 
 
+def test_a_join_of_undated_rows_to_a_year_from_july_is_said():
+    undated = pd.DataFrame({"factor": SHAPE})
+    assert "row by row" in read([undated, year("2022-07-01", column="sgen:0_factor")])[1]
+    assert read([undated, year(column="sgen:0_factor")])[1] == ""
+
+
 def test_a_spare_column_is_refused_until_it_is_ignored():
     table = year(column="load_mw", values=2 * SHAPE).assign(price=50)
     assert '"price" = "price"' in message_of(read, table)
