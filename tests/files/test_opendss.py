@@ -76,7 +76,7 @@ CONTROL = "new swtcontrol.s line.tie 1 "
 )
 def test_a_tie_stands_as_opendss_leaves_it(tmp_path, more):
     engine = dss.DSS.NewContext()
-    engine.Text.Commands(f"{FEEDER}{more}\nsolve\nselect line.tie")
+    engine.Text.Commands(f"{FEEDER}{more}\ndisable recloser.far\ndisable fuse.spur\nsolve\nselect line.tie")
     is_open = any(engine.ActiveCircuit.ActiveCktElement.IsOpen(terminal, 0) for terminal in (1, 2))
     assert read_network(script(tmp_path, more)).net.switch.closed.all() != is_open
 

@@ -199,8 +199,8 @@ def _name_what_is_assumed(read: ReadNet, circuit: Circuit, branches: list[Branch
                     and (lacks(b, "pctperm") or lacks(b, "repair"))
                 )
             ),
-            "no pctperm or no repair, so OpenDSS's defaults count: for a line, 20 % and 3 h; for a transformer, 0 % and "
-            "0 h, so that it is never out for repair.",
+            "no pctperm or no repair, so OpenDSS's defaults count: for a line, 20 % and 3 h; for a transformer, "
+            "0 % and 0 h, so that it is never out for repair.",
         ),
         (
             Code.COLUMN_IGNORED,
