@@ -52,11 +52,12 @@ def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None, b
 
 
 def outage_rate_factors(profiles: Profiles | None, by_odds: bool) -> dict[str, Floats]:
-    """Return, by id, each hour's forced outage rate or its odds, over their mean. A unit never down has none."""
+    """Return, by id, each hour's forced outage rate or its odds, not yet scaled. A unit never down has none."""
     if profiles is None:
         return {}
-    series = {id: _series(profiles, id, by_odds) for id in profiles.outage_rates}
-    return {id: values / _mean(profiles, values) for id, values in series.items() if np.any(values)}
+    return {
+        id: _series(profiles, id, by_odds) for id, rates in profiles.outage_rates.items() if np.any(rates)
+    }
 
 
 def _series(profiles: Profiles, id: str, by_odds: bool) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.equipment.component import Component
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.outages import Outages
 from gridrisk.grid.time_base import TimeBase
@@ -37,18 +38,25 @@ class HourlyOutages:
 
 
 def hourly_outages(
-    outages: Outages, assets: Sequence[Asset], time: TimeBase, factors: Mapping[str, Floats]
+    outages: Outages, assets: Sequence[Asset], time: TimeBase, rates: Mapping[str, Floats]
 ) -> HourlyOutages | None:
-    """Return the law for these factors on forced outage rates, which go by id; None if there are none."""
-    if not factors:
+    """Return the law for these hourly forced outage rates, which go by id; None if there are none.
+
+    Each counts against the steady rate that its asset has. That is not their mean if the fleet was made for simulated
+    years, and is then sampled, as in a plan.
+    """
+    if not rates:
         return None
     ids = [assets[position].id for position in outages.asset.tolist()]
     modes = [outages.incidents[incident].mode for incident in outages.incident.tolist()]
-    forced = np.array([id in factors and mode == "fault" for id, mode in zip(ids, modes, strict=True)], bool)
+    forced = np.array([id in rates and mode == "fault" for id, mode in zip(ids, modes, strict=True)], bool)
     processes, first = np.unique(outages.process[forced], return_index=True)
     factor = np.ones((time.rows + 1, len(processes) + 1))
     for column, outage in enumerate(np.flatnonzero(forced)[first]):
-        factor[:-1, column] = np.resize(factors[ids[outage]], time.rows)
+        unit = assets[outages.asset[outage]].equipment
+        assert isinstance(unit, Component) and unit.forced_outage_rate
+        factor[:-1, column] = np.resize(rates[ids[outage]], time.rows) / unit.forced_outage_rate
+    factor[-1] = time.means(factor[:-1])
     down = np.append(np.bincount(outages.process, outages.probability * forced)[processes], 0)
     factor = np.minimum(factor, 1 / np.maximum(down, _LEAST_UP))
     log_up = np.log(np.maximum(1 - factor * down, _LEAST_UP) / (1 - down))

@@ -104,6 +104,17 @@ def test_an_outage_rate_that_rises_with_the_load(method):
     assert any("no repair_h" in warning for warning in result.warnings)
 
 
+def test_the_plan_of_a_sequential_study_samples_the_rates_as_given():
+    net, fleet = station()
+    fleet = fleet.assign(repair_h=5, new_failure_rate_per_year=[None, 10], cost=1000)
+    rates = np.where(np.arange(8760) < 2190, 0.3, 0.02)
+    profile = pd.DataFrame({"forced_outage_rate:A": rates})
+    settings = {"method": "sequential", "voll_per_mwh": 1, "horizon_years": 1, "rel_error": 0.01, "seed": 1}
+    plan = gr.plan(net, fleet=fleet, profile=profile, **settings)
+    expected = np.sum(50 * (rates * 0.95 + (1 - rates) * 0.05) + 150 * rates * 0.05)
+    assert plan.years.risk_without[0] == pytest.approx(expected, rel=0.03)
+
+
 def test_slips_in_outage_rates_are_refused():
     net, fleet = station()
     for column, value, cause in (("A", 5.0, "not a forced outage rate"), ("C", 0.1, "has that id")):
