@@ -40,6 +40,12 @@ def test_a_join_of_different_years_is_said():
     assert np.array_equal(profiles.factors["sgen", 0], SHAPE) and "2019 is joined to the year 2023" in said
 
 
+def test_a_join_of_undated_rows_to_a_year_from_july_is_said():
+    undated = pd.DataFrame({"factor": SHAPE})
+    assert "row by row" in read([undated, year("2022-07-01", column="sgen:0_factor")])[1]
+    assert read([undated, year(column="sgen:0_factor")])[1] == ""
+
+
 def test_a_spare_column_is_refused_until_it_is_ignored():
     table = year(column="load_mw", values=2 * SHAPE).assign(price=50)
     assert '"price" = "price"' in message_of(read, table)
@@ -96,6 +102,17 @@ def test_an_outage_rate_that_rises_with_the_load(method):
     expected = 2190 * at_peak_mw + 6570 * 75 * 0.02 * 0.05
     assert result.indices.value["eens_mwh_per_year"] == pytest.approx(expected, rel=0.035)
     assert any("no repair_h" in warning for warning in result.warnings)
+
+
+def test_the_plan_of_a_sequential_study_samples_the_rates_as_given():
+    net, fleet = station()
+    fleet = fleet.assign(repair_h=5, new_failure_rate_per_year=[None, 10], cost=1000)
+    rates = np.where(np.arange(8760) < 2190, 0.3, 0.02)
+    profile = pd.DataFrame({"forced_outage_rate:A": rates})
+    settings = {"method": "sequential", "voll_per_mwh": 1, "horizon_years": 1, "rel_error": 0.01, "seed": 1}
+    plan = gr.plan(net, fleet=fleet, profile=profile, **settings)
+    expected = np.sum(50 * (rates * 0.95 + (1 - rates) * 0.05) + 150 * rates * 0.05)
+    assert plan.years.risk_without[0] == pytest.approx(expected, rel=0.03)
 
 
 def test_slips_in_outage_rates_are_refused():

@@ -43,6 +43,7 @@ def read_opendss(path: Path) -> ReadNet:
     circuit.engine.ActiveCircuit.Solution.BuildYMatrix(2, 1)
     f_hz = circuit.engine.ActiveCircuit.Solution.Frequency
     read = ReadNet(empty_net(name=circuit.options["name"], f_hz=f_hz, sn_mva=1), [_BALANCED])
+    protection.settle_devices(read, circuit)
     branches = branches_of(circuit)
     kv = _voltages_kv(circuit, branches)
     bus = dict(
@@ -193,12 +194,13 @@ def _name_what_is_assumed(read: ReadNet, circuit: Circuit, branches: list[Branch
             Code.GENERIC_RATES,
             named(
                 lambda b: (
-                    not lacks(b, "faultrate")
-                    and b.permanent_per_year
+                    (b.windings or not lacks(b, "faultrate"))
+                    and (b.permanent_per_year or b.temporary_per_year)
                     and (lacks(b, "pctperm") or lacks(b, "repair"))
                 )
             ),
-            "no pctperm or no repair, so OpenDSS's defaults count: for a line, 20 % and 3 h.",
+            "no pctperm or no repair, so OpenDSS's defaults count: for a line, 20 % and 3 h; for a transformer, "
+            "0 % and 0 h, so that it is never out for repair.",
         ),
         (
             Code.COLUMN_IGNORED,
