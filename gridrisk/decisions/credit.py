@@ -20,6 +20,7 @@ from gridrisk.decisions.credit_trials import WITH, WITHOUT, Systems, Trials, Var
 from gridrisk.decisions.findings import Findings
 from gridrisk.fleet.references import elements_named, labels_of
 from gridrisk.inputs.gather import Inputs, gather
+from gridrisk.preparation.methods import by_method
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.sequential import sequential_job, sequential_notes
 from gridrisk.settings.simulation import SimulationSettings
@@ -152,7 +153,7 @@ def _with_fitting_method(inputs: Inputs) -> Inputs:
     simulation = study.simulation.model_copy(update={"method": "sequential"})
     note = Note(Code.METHOD, "Whole years are simulated, since the study has stores or limits on energy.")
     return replace(
-        inputs,
+        by_method(inputs, "sequential"),
         study=study.model_copy(update={"simulation": simulation}),
         assumptions=(note, *inputs.assumptions),
     )

@@ -22,6 +22,7 @@ from gridrisk.fleet.references import elements_named, labels_of
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.changes import SetConditions, changed
+from gridrisk.preparation.methods import by_method
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.notes import sequential_only
 from gridrisk.report.sections.windows import ADDED, windows_chart
@@ -137,10 +138,11 @@ def outage_windows(
 
 
 def _sampled(inputs: Inputs) -> Inputs:
-    """Counts of years are not counts of states."""
-    changes = {"method": "sampling", "samples": None, "max_samples": None}
-    simulation, limits = inputs.study.simulation.model_copy(update=changes), type(inputs.study.limits)()
-    return replace(inputs, study=inputs.study.model_copy(update={"simulation": simulation, "limits": limits}))
+    """Return the inputs for state sampling, without the study's limits."""
+    inputs = by_method(inputs, "sampling")
+    simulation = inputs.study.simulation.model_copy(update={"samples": None, "max_samples": None})
+    changes = {"simulation": simulation, "limits": type(inputs.study.limits)()}
+    return replace(inputs, study=inputs.study.model_copy(update=changes))
 
 
 def _with_work(

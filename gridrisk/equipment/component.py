@@ -17,6 +17,7 @@ from gridrisk.lifetime.laws import Lognormal, Weibull
 
 TEMPORARY_FAULT = "temporary_fault"
 _SHORTEST_FAULT_H = 1 / 3600  # even with switching_h = 0, the lights blink
+STAND_IN_REPAIR_H = 1.0  # of a row with a rate of zero, which needs none
 ASSUMED_REPAIR_H = 50.0  # assumed, for a forced outage rate that comes without one
 _CATALOGUE = "components"
 _RATE_FIELDS = ("failure_rate_per_year", "failure_rate_per_km_year", "mttf_h", "forced_outage_rate")
@@ -258,7 +259,7 @@ def _as_tables_give_it(row: Mapping[str, Any]) -> dict[str, Any]:
         and (repair_h == 0 or "type" not in row)
     ):
         kept = {name: value for name, value in row.items() if name not in given}
-        return kept | {"failure_rate_per_year": 0.0, "repair_h": 1.0}
+        return kept | {"failure_rate_per_year": 0.0, "repair_h": STAND_IN_REPAIR_H}
     if isinstance(mttf_h, Real) and isinstance(repair_h, Real) and isinstance(down, Real):
         implied = float(repair_h) / max(float(mttf_h) + float(repair_h), 1e-300)
         if math.isclose(implied, down, rel_tol=0.03, abs_tol=5e-4):

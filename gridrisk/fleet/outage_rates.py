@@ -12,7 +12,7 @@ import numpy as np
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.profiles import Profiles, WeatherYear
-from gridrisk.equipment.component import Component, with_forced_outage_rate
+from gridrisk.equipment.component import STAND_IN_REPAIR_H, Component, with_forced_outage_rate
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import UNITS
 
@@ -28,6 +28,17 @@ def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None, b
         )
         for id, rates in profiles.outage_rates.items()
         if np.max(rates) >= 1 or id in profiles.rates
+    ]
+    problems += [
+        Problem(
+            f"{asset.id!r} has a forced outage rate in the profile, but a rate of 0 and no repair time in the fleet",
+            "Give it its repair_h, or any forced_outage_rate above 0",
+            asset.file,
+            asset.row,
+        )
+        for asset in assets
+        if asset.id in profiles.outage_rates and isinstance(unit := asset.equipment, Component)
+        if (unit.failure_rate_per_year, unit.repair_h) == (0, STAND_IN_REPAIR_H)
     ]
     if problems := problems + [
         Problem(

@@ -42,8 +42,7 @@ def hourly_outages(
 ) -> HourlyOutages | None:
     """Return the law for these hourly forced outage rates, which go by id; None if there are none.
 
-    Each counts against the steady rate that its asset has. That is not their mean if the fleet was made for simulated
-    years, and is then sampled, as in a plan.
+    Each counts against the steady rate that its asset has.
     """
     if not rates:
         return None

@@ -17,22 +17,24 @@ FEW_LINES = 4  # in one protection zone, as in a tapped circuit
 
 @dataclass(frozen=True)
 class Implied:
-    """Flags by device, for the two assumptions that a user must be warned of.
+    """Flags by device, for what a user must be warned of.
 
     Attributes:
         heads: The breakers at the heads of radial feeders whose other branch ends only isolate.
         bays: The breakers in transmission bays that have none drawn.
+        bare_heads: The heads of feeders that have no breaker where others have, and so trip their neighbours.
     """
 
     heads: Bools
     bays: Bools
+    bare_heads: Bools
 
 
 def imply_breakers(devices: SwitchingDevices, is_drawn: bool, setting: bool | None) -> Implied:
     """Add the implied breakers to `devices`. With a `setting`, nothing is inferred from the grid's shape."""
     at_branch = devices.grid.branches.table[devices.branch] != "switch"
     is_asked = at_branch & devices.grid.nodes.implies_breakers[devices.sections[:, 1]]
-    heads = bays = np.zeros(len(devices), bool)
+    heads = bays = bare_heads = np.zeros(len(devices), bool)
     _make_breakers(devices, is_asked)
     if setting and is_drawn:
         in_drawn_station = np.isin(devices.sections[:, 1], devices.sections[~at_branch])
@@ -41,11 +43,12 @@ def imply_breakers(devices: SwitchingDevices, is_drawn: bool, setting: bool | No
         _make_breakers(devices, at_branch)
     elif setting is None and is_drawn:
         _make_breakers(devices, bays := at_branch & _bare_bays(devices))
+        bare_heads = _bare_heads(devices, at_branch)
     elif setting is None:
         heads, along = _along_feeders(devices, at_branch)
         _make_breakers(devices, at_branch & ~along)
         devices.switched[along] = True
-    return Implied(heads, bays)
+    return Implied(heads, bays, bare_heads)
 
 
 def _make_breakers(devices: SwitchingDevices, chosen: Bools) -> None:
@@ -81,6 +84,18 @@ def _along_feeders(devices: SwitchingDevices, at_branch: Bools) -> tuple[Bools, 
     # Transformers alone, as the legs of one with three windings, are no feeder.
     is_long &= np.isin(own, own[(is_radial & (branches.table == "line"))[branch]])
     return is_head & is_long, along & is_long
+
+
+def _bare_heads(devices: SwitchingDevices, at_branch: Bools) -> Bools:
+    """Return the heads of radial feeders that do not interrupt, and share a protection zone with another feeder's."""
+    heads, grid = _along_feeders(devices, at_branch)[0], devices.grid
+    if not (bare := heads & ~devices.interrupts).any():
+        return bare
+    zone = components(
+        len(grid.nodes) + len(grid.branches), *devices.sections[devices.closed & ~devices.interrupts].T
+    )
+    own = zone[devices.sections[:, 1]]
+    return bare & (np.bincount(own[heads], minlength=len(zone))[own] > 1)
 
 
 def _is_bridge(grid: Grid, start: Ints, end: Ints, conducts: Bools) -> Bools:

@@ -93,6 +93,11 @@ def _assumption_warnings(devices: SwitchingDevices, assumed: Implied) -> list[No
             f"{assumed.bays.sum():,} transmission bays have no breaker drawn, so that one fault would trip many lines. "
             f"Each is taken to have one: {names(assumed.bays)}. If they have none, set implied_breakers = false."
         )
+    if assumed.bare_heads.any():
+        texts.append(
+            f"No breaker or fuse is drawn at the head of some feeders, so their faults also interrupt the feeders "
+            f"beside them: {names(assumed.bare_heads)}. Draw it, or set implied_breakers = false if there is none."
+        )
     return [Note(Code.PROTECTION_ASSUMED, text) for text in texts]
 
 

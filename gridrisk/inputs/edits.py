@@ -11,6 +11,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
 from gridrisk.fleet.dependence import with_parallel_share
 from gridrisk.fleet.generic import doubtful_assets, with_defaults
+from gridrisk.fleet.outage_rates import with_mean_outage_rates
 from gridrisk.fleet.places import clashes, members_of
 from gridrisk.fleet.revisions import revised
 from gridrisk.inputs.assumptions import keep_guesses
@@ -114,6 +115,7 @@ def variant(base: Inputs, edits: Sequence[Edits]) -> Inputs:
             raise InputError(problems)
     edited = replace(base, study=study, net=net)
     assets, warnings = _assets(edited, edits)
+    assets = with_mean_outage_rates(assets, base.profiles, study.simulation.method == "sequential")
     conditions = _conditions(edited, assets)
     if study.dependence is not None and study.records is None:
         assets, _ = with_parallel_share(net, assets, conditions, study.dependence)

@@ -85,3 +85,15 @@ def test_pandapowers_fuse_clears_faults_and_another_device_is_named():
     ProtectionDevice(net)
     zones, codes = tripped(net)
     assert zones == [[1, 2]] * 2 and "element_simplified" in codes
+
+
+@pytest.mark.parametrize("drawn", [1, 2])
+def test_a_feeder_with_no_breaker_beside_one_that_has_is_named(drawn):
+    net = empty_net(5, 20)
+    pp.create_ext_grid(net, 0)
+    for start, end in ((0, 1), (0, 2), (1, 3), (2, 4)):
+        line(net, start, end), pp.create_load(net, end, 1)
+    for index in range(drawn):
+        pp.create_switch(net, 0, index, "l", type="CB")
+    said = [warning for warning in prepare(gather(net)).warnings if "head of some feeders" in warning]
+    assert ["line:1" in warning for warning in said] == [True] * (drawn == 1)
