@@ -87,7 +87,7 @@ def _part(
     estimates, trust = estimated_indices(simulated, model), trust_in(simulated.report, study.simulation)
     tables = {
         "loads": loads_table(simulated, model),
-        "events": events_table(estimator, model.outages, assets),
+        "events": events_table(estimator, model.outages, assets, float(grid.total_demand_mw.max())),
         "convergence": pd.DataFrame(estimator.sampled.records["convergence"]),
     }
     tables |= feeder_tables(simulated, model, prepared.inputs.net, tables["loads"])

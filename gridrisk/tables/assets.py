@@ -129,8 +129,10 @@ def incident_name(incident: Incident, assets: Sequence[Asset]) -> str:
     return name
 
 
-def events_table(estimator: Estimator, outages: Outages, assets: Sequence[Asset]) -> pd.DataFrame:
-    """Each state counts for the outages that decide its loss, whatever else happens to be down."""
+def events_table(
+    estimator: Estimator, outages: Outages, assets: Sequence[Asset], peak_mw: float
+) -> pd.DataFrame:
+    """Return the combinations of outages that lose most. Each state counts for those that decide its loss."""
     exact, sampled, none = estimator.exact.combinations, estimator.sampled.combinations, np.zeros(4)
     keys = list(exact | sampled)
     known, drawn = (
@@ -143,6 +145,8 @@ def events_table(estimator: Estimator, outages: Outages, assets: Sequence[Asset]
     occurs = np.flatnonzero((eens > 0) & (lole > 0))
     worst = occurs[np.argsort(-eens[occurs], kind="stable")[:_MOST_EVENTS]]
     names = [" + ".join(incident_name(outages.incidents[i], assets) for i in keys[row]) for row in worst]
+    # A ratio of two noisy sums can exceed all that there is to lose.
+    mean_mw = np.minimum(eens[worst] / lole[worst], peak_mw)
     return pd.DataFrame(
         {
             "outages": pd.Series([name or INTACT_ID for name in names], dtype=object),
@@ -151,6 +155,6 @@ def events_table(estimator: Estimator, outages: Outages, assets: Sequence[Asset]
             "eens_mwh_per_year_std_error": eens_error[worst],
             "lole_h_per_year": lole[worst],
             "lole_h_per_year_std_error": lole_error[worst],
-            "mean_lost_mw": eens[worst] / lole[worst],
+            "mean_lost_mw": mean_mw,
         }
     )

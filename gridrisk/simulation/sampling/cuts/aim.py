@@ -167,14 +167,14 @@ class CutAim:
             share * self._chance * ((1 - _WITH_MORE) * self._left + _WITH_MORE * np.maximum(self._left, 0.5))
         )
         left = replace(risks, present=risks.present * self._left)
-        errors = [self.error_of(left, plain_share * left.probability + aimed)]
+        errors = [self.error_of(left, plain_share * left.probability + aimed, is_natural=not share)]
         errors += [self.error_of(*finds) for finds in self.found.last_finds]
         return [*errors, self._resolution(left, share)] if share else errors
 
     def error_of(self, risks: CutRisks, chance: Floats, is_natural: bool = False) -> HiddenError:
         """Return the whole model's error for these cuts, each of which a sample meets with this chance.
 
-        If it `is_natural`, as in simulated years, an asset is in only its own part of those samples.
+        If it `is_natural`, as in plain draws and simulated years, an asset is in only its own part of those samples.
         """
         reduction = self.reduction
         adds, by_asset = risks.in_natural_time() if is_natural else (dict(risks.adds), None)
