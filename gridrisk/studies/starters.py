@@ -19,6 +19,7 @@ from gridrisk.settings.validation import sections_of
 _FLEET_FILE = "fleet.xlsx"
 _EXAMPLES = {  # for keys whose default is to be absent
     "year_weights": "{ 2010 = 1, 2011 = 2 }",
+    "area_growth_percent_per_year": "{ North = 2 }",
     "outage_log": '"outages.csv"',
     "observed_from": "2016-01-01",
     "observed_to": "2025-12-31",

@@ -60,7 +60,11 @@ def test_csv_is_worst_first_with_worst_poles_and_no_formulas(fleet):
     formula, breaker, oil, line = csv_rows(fleet, "--as-of", "2022-01-01", "--horizon-years", 2)
     assert formula["id"].startswith("'=cmd")
     assert float(formula["failure_probability"]) == pytest.approx(1 - math.exp(-1), rel=1e-15)
-    assert (breaker["worst_pole"], float(breaker["failure_rate_per_year"])) == ("B", 0.7 / 30)
+    by_hand = 0.003 * 2 + 2 / 60 * math.sqrt(0.7 - 0.1021)
+    assert (breaker["worst_pole"], float(breaker["failure_rate_per_year"])) == (
+        "B",
+        pytest.approx(by_hand, rel=1e-4),
+    )
     assert (oil["id"], oil["wear"]) == ("Щ-1", "")
     assert (line["failure_rate_per_year"], line["failure_probability"]) == ("", "")
     assert "length" in line["reason"]
@@ -69,7 +73,7 @@ def test_csv_is_worst_first_with_worst_poles_and_no_formulas(fleet):
 def test_the_table_goes_to_standard_output_and_notes_to_standard_error(fleet):
     result = run(fleet, "--as-of", "2022-01-01")
     (line,) = (line for line in result.stdout.splitlines() if line.startswith("Q1"))
-    assert line.split()[2:5] == ["0.700", "0.0233", "0.0231"]
+    assert line.split()[2:5] == ["0.700", "0.0318", "0.0313"]
     assert "L1: a rate per km" in result.stderr
     assert "repair_h" in result.stderr
 
@@ -80,7 +84,9 @@ def test_a_study_supplies_its_date_and_the_fault_level(tmp_path, net):
     (tmp_path / "study.toml").write_text('network = "net.json"\nfleet = "fleet.csv"\nas_of = 2022-01-01')
     (row,) = csv_rows(tmp_path / "study.toml")
     assert float(row["switching_wear"]) == pytest.approx(9 / 18)
-    assert float(row["failure_rate_per_year"]) == float(row["wear"]) / 20
+    assert float(row["failure_rate_per_year"]) == pytest.approx(
+        0.003 * (1 + (20 / 35) ** 3) + float(row["wear_rate_per_year"])
+    )
     explained = run(tmp_path / "study.toml", "--explain", "Q1").stdout
     assert "50% of the switching life" in explained
     assert "Rules that fired" in explained
