@@ -11,7 +11,7 @@ _REFERENCE = re.compile(r"(?<![\w:(])[a-z][a-z0-9_]*:\d+(?![\w:])")
 
 def namer(result: ResultData) -> Callable[[str], str]:
     """Return a function that writes each "line:3" in a text as "North cable (line:3)", if that line has a name."""
-    names = {}
+    names: dict[str, str] = {}
     for table in (result.tables[key] for key in ("buses", "branches", "connections") if key in result.tables):
         if {"element", "index", "name"} <= set(table):
             rows = zip(
