@@ -23,11 +23,9 @@ def appraise(
     remote_switch_cost: Annotated[
         float | None, typer.Option(help="With this price, making a switch remote-controlled is an option.")
     ] = None,
-    objective: Annotated[
-        str | None, typer.Option(help="value or risk; by default risk with a budget, and else value.")
-    ] = None,
+    objective: decisions.Objective = None,
     horizon_years: Annotated[int | None, typer.Option(help="Years whose risk counts; by default 20.")] = None,
-    discount: Annotated[float | None, typer.Option(help="Discount rate in % a year; by default 5.")] = None,
+    discount: decisions.Discount = None,
     out: decisions.Out = None,
     as_of: options.AsOf = None,
     jobs: options.Jobs = 1,

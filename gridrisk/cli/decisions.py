@@ -11,6 +11,10 @@ from gridrisk.tables.wording import with_error
 if TYPE_CHECKING:
     from gridrisk.decisions.findings import Findings
 
+Objective = Annotated[
+    str | None, typer.Option(help="value or risk; by default risk with a budget, and else value.")
+]
+Discount = Annotated[float | None, typer.Option(help="Discount rate in % a year; by default 5.")]
 Out = Annotated[
     Path | None, typer.Option(help="Write a result folder, with the report, here. This also runs the study.")
 ]

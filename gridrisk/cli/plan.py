@@ -20,16 +20,14 @@ def plan(
     budget: Annotated[
         list[float] | None, typer.Option(help="Money for each year of spending. Repeat it for unequal years.")
     ] = None,
-    objective: Annotated[
-        str | None, typer.Option(help="value or risk; by default risk with a budget, and else value.")
-    ] = None,
+    objective: decisions.Objective = None,
     years: Annotated[
         int | None, typer.Option(help="Years of spending; by default one for each --budget.")
     ] = None,
     horizon_years: Annotated[
         int | None, typer.Option(help="Years whose risk counts; by default until ten after the last work.")
     ] = None,
-    discount: Annotated[float | None, typer.Option(help="Discount rate in % a year; by default 5.")] = None,
+    discount: decisions.Discount = None,
     out: decisions.Out = None,
     fleet: options.Fleet = None,
     ratings: options.Ratings = None,

@@ -1,6 +1,7 @@
 """What an appraisal says in words: its answer, and what that rests on."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,7 @@ from gridrisk.core.units import Z_95
 from gridrisk.decisions.option_choice import Choice
 from gridrisk.decisions.option_values import MOST_GAP_YEARS, TODAY, OptionValues
 from gridrisk.decisions.plan_words import counted
-from gridrisk.decisions.reasons import rounded
+from gridrisk.decisions.reasons import in_currency, rounded
 from gridrisk.decisions.side_by_side import changed_assumptions
 from gridrisk.fleet.circuits import Circuits
 from gridrisk.preparation.model import Prepared
@@ -21,10 +22,7 @@ from gridrisk.tables.wording import with_error
 
 def appraisal_summary(figures: Mapping[str, Any], table: pd.DataFrame) -> str:
     """Return the choice, and what it brings."""
-
-    def money(amount: float) -> str:
-        return f"{rounded(amount, 3)} {figures['currency']}".strip()
-
+    money = partial(in_currency, figures["currency"])
     within = "" if figures["budget"] is None else f" within the budget of {money(figures['budget'])}"
     if not table["chosen"].any():
         return (

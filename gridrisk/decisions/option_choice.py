@@ -61,7 +61,7 @@ class _Goal:
             for built, weights in savings.items():
                 gain = run.of(self._quantity, weights).value[0]
                 if terms.seeks_value:
-                    gain = gain * (self._quantity == "cost") + run.asset_cost(weights) - values.price(built)
+                    gain = gain + run.asset_cost(weights) - values.price(built)
                     gain += values.price(against)
                 # Of sets that do alike, the smaller and cheaper is better.
                 burden = [

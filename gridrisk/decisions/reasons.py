@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,11 @@ def rounded(amount: float, digits: int = 2) -> str:
     return f"{short:,.0f}" if abs(short) >= 100 else np.format_float_positional(short, trim="-")
 
 
+def in_currency(currency: str, amount: float) -> str:
+    """Return an amount of money to three digits, with its currency if it has one."""
+    return f"{rounded(amount, 3)} {currency}".strip()
+
+
 def condition_sentence(before: Condition, after: Condition, today: Condition, year: str) -> str:
     """Return what drives an asset's failures, and how often it fails without and with the work in that year."""
     wear = "" if today.wear is None else f"Its wear today is {today.wear:.2f}: "
@@ -50,10 +56,7 @@ def condition_sentence(before: Condition, after: Condition, today: Condition, ye
 
 def money_sentence(work: Mapping[Any, Any], figures: Mapping[str, Any]) -> str:
     """Return what a row of the works saves, against its price."""
-
-    def money(amount: float) -> str:
-        return f"{rounded(amount, 3)} {figures['currency']}".strip()
-
+    money = partial(in_currency, figures["currency"])
     span = f"Over {figures['horizon_years']} year{'s' * (figures['horizon_years'] != 1)}, discounted,"
     removed, is_money = work["risk_removed_in_plan"], figures["measure"] == "cost"
     risk = f"{money(removed)} of {'risk' if figures['with_instability'] else 'lost load'}"

@@ -86,14 +86,18 @@ def _along_feeders(devices: SwitchingDevices, at_branch: Bools) -> tuple[Bools, 
     return is_head & is_long, along & is_long
 
 
+def _protection_zones(devices: SwitchingDevices) -> Ints:
+    """Return each section's protection zone, by the breakers and fuses that there are so far."""
+    sections = len(devices.grid.nodes) + len(devices.grid.branches)
+    return components(sections, *devices.sections[devices.closed & ~devices.interrupts].T)
+
+
 def _bare_heads(devices: SwitchingDevices, at_branch: Bools) -> Bools:
     """Return the heads of radial feeders that do not interrupt, and share a protection zone with another feeder's."""
-    heads, grid = _along_feeders(devices, at_branch)[0], devices.grid
+    heads, _ = _along_feeders(devices, at_branch)
     if not (bare := heads & ~devices.interrupts).any():
         return bare
-    zone = components(
-        len(grid.nodes) + len(grid.branches), *devices.sections[devices.closed & ~devices.interrupts].T
-    )
+    zone = _protection_zones(devices)
     own = zone[devices.sections[:, 1]]
     return bare & (np.bincount(own[heads], minlength=len(zone))[own] > 1)
 
@@ -112,7 +116,7 @@ def _bare_bays(devices: SwitchingDevices) -> Bools:
     """Return the branch ends in substations whose protection zone has more transmission lines than any circuit."""
     grid, branches, node = devices.grid, devices.grid.branches, devices.sections[:, 1]
     nodes, is_switch = len(grid.nodes), branches.table == "switch"
-    zone = components(nodes + len(branches), *devices.sections[devices.closed & ~devices.interrupts].T)
+    zone = _protection_zones(devices)
     is_high = grid.nodes.vn_kv >= TRANSMISSION_KV
     lines = np.flatnonzero((branches.table == "line") & is_high[branches.from_node])
     is_vast = np.bincount(zone[nodes + lines], minlength=len(zone)) > FEW_LINES

@@ -93,13 +93,16 @@ def edited_net(base: Any, edits: Iterable[NetEdits]) -> Any:
         for table, rows in each.added.items():
             net[table] = pd.concat([net[table], rows.dropna(axis=1, how="all")]) if len(net[table]) else rows
         for (table, index, column), value in each.cells.items():
-            values = net[table].reindex(columns=[column])[column].astype(object)
-            net[table] = net[table].assign(
-                **{column: values.mask(values.index == index, value).infer_objects()}
-            )
+            net[table] = with_cell(net[table], index, column, value)
         for table, index in each.dropped:
             net[table] = net[table].drop(index, errors="ignore")
     return net
+
+
+def with_cell(table: pd.DataFrame, index: int, column: str, value: Any) -> pd.DataFrame:
+    """Return a copy of the table with this cell set, whatever the column's type, and even if it had no such column."""
+    values = table.reindex(columns=[column])[column].astype(object)
+    return table.assign(**{column: values.mask(values.index == index, value).infer_objects()})
 
 
 def _table_named_by(net: Any, table: str, index: int, column: str) -> str | None:

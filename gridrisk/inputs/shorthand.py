@@ -11,6 +11,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import ELEMENTS
 from gridrisk.fleet.references import element_named
 from gridrisk.fleet.stored import equipment_cells
+from gridrisk.inputs.net_edits import with_cell
 from gridrisk.settings.option import OptionSettings
 
 _SWITCH_TYPE = {"line": "l", "trafo": "t"}
@@ -28,8 +29,7 @@ def written_out(option: OptionSettings, net: Any, assets: Sequence[Asset]) -> tu
         table, index = element_named(net, reference, ELEMENTS)
         for column, value in cells.items():
             _check_column(net, table, column)
-            values = net[table].reindex(columns=[column])[column].astype(object)
-            net[table][column] = values.mask(values.index == index, value).infer_objects()
+            net[table] = with_cell(net[table], index, column, value)
     return net, pd.DataFrame(rows, dtype=object)
 
 
