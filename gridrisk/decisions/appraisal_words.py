@@ -16,7 +16,7 @@ from gridrisk.decisions.reasons import in_currency, rounded
 from gridrisk.decisions.side_by_side import changed_assumptions
 from gridrisk.fleet.circuits import Circuits
 from gridrisk.preparation.model import Prepared
-from gridrisk.preparation.over_time import growth_in_words
+from gridrisk.preparation.over_time import growth_in_words, wear_held
 from gridrisk.tables.wording import with_error
 
 
@@ -127,4 +127,6 @@ def appraisal_assumptions(values: OptionValues, figures: Mapping[str, Any]) -> l
         texts.append(
             "For its chance of paying, an option's saving is taken to be as uncertain as today's interruption cost."
         )
-    return [Note(Code.METHOD, text) for text in texts]
+    if values.inputs.study.limits.model_fields_set:
+        texts.append("The study's [limits] have no part in the choice.")
+    return [*(Note(Code.METHOD, text) for text in texts), *wear_held(values.inputs)]

@@ -14,7 +14,7 @@ from gridrisk.decisions.plan_words import counted
 from gridrisk.decisions.side_by_side import side_by_side
 from gridrisk.inputs.gather import gather
 from gridrisk.preparation.model import Prepared, prepare
-from gridrisk.preparation.over_time import growth_in_words
+from gridrisk.preparation.over_time import growth_in_words, wear_held
 from gridrisk.settings.plan import MOST_YEARS
 from gridrisk.simulation.engine.estimates import Estimate, normal_estimate
 from gridrisk.simulation.engine.execution import Execution
@@ -101,6 +101,7 @@ def outlook(
                 else []
             ),
             *_not_ageing(variants),
+            *wear_held(inputs),
             *found.trust.assumptions,
             *variants[0].assumptions,
         ),

@@ -12,7 +12,7 @@ from gridrisk.decisions.left_out import NO_BETTER, NO_COST, NO_EFFECT, TOO_DEAR
 from gridrisk.decisions.works import OVERHAUL, Works
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import NO_BETTER_REMEDY
-from gridrisk.preparation.over_time import growth_in_words
+from gridrisk.preparation.over_time import growth_in_words, wear_held
 from gridrisk.tables.wording import with_error
 
 _REMEDIES = {
@@ -122,6 +122,23 @@ def plan_warnings(
     return tuple(warnings)
 
 
+def _simplifications(inputs: Inputs, figures: Mapping[str, Any]) -> list[Note]:
+    """Return a note for each simplification that can move this plan's figures."""
+    has_gaps = any("wear_high" in condition.details for condition in inputs.conditions)
+    texts = {
+        "The range of the net present value does not weigh losses of synchronism again, so it may be too narrow.": (
+            figures["with_instability"] and "net_present_value" in figures
+        ),
+        "An area's limit is sought by weighing all lost load, so a cheaper plan, or another one, may keep it.": (
+            inputs.study.limits.areas
+        ),
+        "A missing reading is valued for a breaker's worst pole alone, and not for a breach that it may reveal.": (
+            has_gaps
+        ),
+    }
+    return [*wear_held(inputs), *(Note(Code.METHOD, text) for text, applies in texts.items() if applies)]
+
+
 def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -> tuple[Note, ...]:
     study, years = inputs.study, len(figures["budgets"])
     spending = (
@@ -156,6 +173,7 @@ def plan_assumptions(inputs: Inputs, figures: Mapping[str, Any], works: Works) -
             "the gap to the bound, have that weight in them."
         )
         notes.append(Note(Code.METHOD, text))
+    notes += _simplifications(inputs, figures)
     if OVERHAUL in works.action:
         notes.append(
             Note(

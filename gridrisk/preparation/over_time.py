@@ -81,6 +81,12 @@ def growth_in_words(inputs: Inputs) -> str:
     return rates(load.growth_percent_per_year) + f" ({areas[2:]})" * bool(areas)
 
 
+def wear_held(inputs: Inputs) -> list[Note]:
+    """Return a note if some breakers' rates rest on a wear that later years keep as it is today."""
+    text = "Breakers age, but their wear is held at today's, so later years flatter those that are operated often."
+    return [Note(Code.METHOD, text)] * any("wear_rate_per_year" in each.details for each in inputs.conditions)
+
+
 def stability_over_time(inputs: Inputs) -> list[Note]:
     """Return a warning if losses of synchronism are priced, and cannot follow how the grid changes."""
     study = inputs.study

@@ -62,3 +62,9 @@ def test_no_reading_matters_where_all_is_replaced_anyway_and_the_worst_case_has_
     assert not gr.plan(spurs(LOADS_MW), 400, **ONE_YEAR, **spur_breakers(*ROWS)).inspections["value"].any()
     worst = gr.plan(spurs(LOADS_MW), 200, **ONE_YEAR, **spur_breakers(*ROWS, missing_readings="worst"))
     assert worst.inspections.empty and "Q0" in worst.works["id"].tolist()
+
+
+def test_a_plan_names_the_simplifications_that_bear_on_it():
+    for row, has_gap in ((ROWS[0], True), (ROWS[1], False)):
+        said = " ".join(gr.plan(spurs([20]), 100, **ONE_YEAR, **spur_breakers(row)).assumptions)
+        assert "wear is held at today's" in said and ("worst pole alone" in said) == has_gap
