@@ -8,7 +8,6 @@ import numpy as np
 
 from gridrisk.consequence.ac.checker import AcChecker
 from gridrisk.consequence.ac.model import AcModel
-from gridrisk.consequence.ac.pick_up import limit_restored_load
 from gridrisk.consequence.dc.solver import BY_BOUND, BY_HIGHS, FAILED, DcSolver, availability
 from gridrisk.consequence.model import Answer, Outcomes
 from gridrisk.core.arrays import Floats, Ints
@@ -55,16 +54,9 @@ class _AcEvaluator:
         self, states: Ints, hours: Ints, claims: Sequence[Floats] = (), store_mw: Floats | None = None
     ) -> list[Answer]:
         return [
-            self._answer(state, hour, [claim[row] for claim in claims])
+            self.checker.answer(availability(self.losses, state), hour, [claim[row] for claim in claims])
             for row, (state, hour) in enumerate(zip(states, hours.tolist(), strict=True))
         ]
-
-    def _answer(self, state: Ints, hour: int, claims: list[Floats]) -> Answer:
-        def lost_mw(available: Floats) -> Floats:
-            return self.checker.answer(available, hour).lost_mw
-
-        switched = availability(self.losses, state)
-        return self.checker.answer(limit_restored_load(self.grid, hour, lost_mw, claims, switched), hour)
 
     def least_lost_mw(self, states: Ints, hour: int, store_mw: Floats | None = None) -> Floats:
         options = [availability(self.losses, state) for state in states[:_SCREENED]]
@@ -79,4 +71,4 @@ class _AcEvaluator:
 
     def findings(self, answer: Answer, hour: int) -> Sequence[str]:
         assert answer.available is not None
-        return self.checker.check(answer.available, hour).findings
+        return self.checker.check(answer.available, hour, answer.most_lost_mw).findings

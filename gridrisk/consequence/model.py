@@ -20,7 +20,8 @@ DENSE_ENTRIES = 1 << 19
 class Answer(NamedTuple):
     """The outcome of one state. The fields are as in `Outcomes`, with the flags that are set listed by number.
 
-    `available` is by resource, and lacks any load that was held off so that others keep their supply.
+    Under AC flow it has what explains it: the part of each resource that is `available`, and any bounds that held
+    each demand's loss to `most_lost_mw`.
     """
 
     lost_mw: Floats
@@ -28,6 +29,7 @@ class Answer(NamedTuple):
     by_rule_mw: float = 0.0
     flags: Ints | None = None
     available: Floats | None = None
+    most_lost_mw: Floats | None = None
 
 
 @dataclass(frozen=True)

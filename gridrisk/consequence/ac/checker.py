@@ -1,7 +1,7 @@
 """The AC check of one state, or of many. An answer depends on nothing but the state and the hour."""
 
 from collections import OrderedDict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -30,12 +30,19 @@ _RELIEVED_PARTS = (1.0, 0.6, 0.3, 0.05)
 _PER_PU, _COLLAPSE = 10.0, 100.0
 _ROUNDING = 1e-8  # of the demand
 
+_Key = tuple[int, bytes, bytes, bytes]
+
 
 class _Cached(NamedTuple):
-    """A cached answer: the demands that lose load with their MW, the flags that are set, and the solver."""
+    """A cached answer: the demands that lose load with their MW, the flags that are set, and the solver.
+
+    `cut_off_mw` is the part of each loss that is disconnected, and `still_broken` counts the limits that stay broken.
+    """
 
     demands: Ints
     lost_mw: Floats
+    cut_off_mw: Floats
+    still_broken: int
     flags: Ints
     solved_by: int
 
@@ -48,18 +55,20 @@ class AcChecker:
         self._columns = FlagColumns(self._grid)
         # Hours with the same loads and capacities share their answers.
         self._like_hour = np.unique(self._grid.series, axis=0, return_inverse=True)[1].ravel()
-        self._answers: OrderedDict[tuple[int, bytes, bytes], _Cached] = OrderedDict()
+        self._answers: OrderedDict[_Key, _Cached] = OrderedDict()
         self._cached_bytes = 0
 
-    def state(self, available: Floats, hour: int) -> State:
+    def state(self, available: Floats, hour: int, most_lost_mw: Floats | None = None) -> State:
         """Return a state laid out for the AC power flow, with its DC solution."""
         count_work(flow_us(self._grid))
-        return State(self._model, self._grid, available, hour, self._solver.solve(available, hour))
+        return State(
+            self._model, self._grid, available, hour, self._solver.solve(available, hour), most_lost_mw
+        )
 
-    def check(self, available: Floats, hour: int) -> AcOutcome:
+    def check(self, available: Floats, hour: int, most_lost_mw: Floats | None = None) -> AcOutcome:
         """Return a state's violations, and its lost load after correction. `available` is the part of each resource
-        that is in service."""
-        state = self.state(available, hour)
+        that is in service, and `most_lost_mw` is as for a `State`."""
+        state = self.state(available, hour, most_lost_mw)
         limits, found = Limits(state), _as_found(state)
         if found is None:
             return self._corrected(state, limits, None)
@@ -121,39 +130,66 @@ class AcChecker:
         flags = rows_of_ones([a.flags for a in answers], len(self._columns))
         return Outcomes(lost_mw, np.array([a.solved_by for a in answers], np.int8), flags)
 
-    def answer(self, available: Floats, hour: int) -> Answer:
-        """Return the outcome of one state, from the cache if it is there."""
-        found = self._remembered(available, hour)
-        lost_mw = np.bincount(found.demands, found.lost_mw, len(self._grid.demands)).astype(float)
-        return Answer(lost_mw, found.solved_by, 0.0, found.flags, available)
+    def answer(self, available: Floats, hour: int, claims: Sequence[Floats] = ()) -> Answer:
+        """Return the outcome of one state, in which no demand that is connected loses more than the `claims` say.
 
-    def _remembered(self, available: Floats, hour: int) -> _Cached:
+        Claims are bounds in the correction. One that cannot be met within the limits is dropped, the last first.
+        """
+        found = free = self._remembered(available, hour)
+        most_mw = None
+        for count in range(len(claims), 0, -1):
+            claimed_mw = np.minimum.reduce(claims[:count])
+            claimed_mw[free.demands] = np.maximum(claimed_mw[free.demands], free.cut_off_mw)
+            if _keeps_to(free, claimed_mw):
+                break
+            bounded = self._remembered(available, hour, claimed_mw)
+            if _keeps_to(bounded, claimed_mw) and bounded.still_broken <= free.still_broken:
+                found, most_mw = bounded, claimed_mw
+                break
+        lost_mw = np.bincount(found.demands, found.lost_mw, len(self._grid.demands)).astype(float)
+        return Answer(lost_mw, found.solved_by, 0.0, found.flags, available, most_mw)
+
+    def _remembered(self, available: Floats, hour: int, most_lost_mw: Floats | None = None) -> _Cached:
         """Return a state's answer through the cache, which drops the least recently used."""
         changed = np.flatnonzero(available != self._grid.intact)
-        key = int(self._like_hour[hour]), changed.tobytes(), available[changed].tobytes()
+        bounds = b"" if most_lost_mw is None else most_lost_mw.tobytes()
+        key = int(self._like_hour[hour]), changed.tobytes(), available[changed].tobytes(), bounds
         if key in self._answers:
             self._answers.move_to_end(key)
             return self._answers[key]
-        answer = self._answers[key] = self._solved(available, hour)
+        answer = self._answers[key] = self._solved(self.check(available, hour, most_lost_mw))
         self._cached_bytes += _size(key, answer)
         while self._cached_bytes > _CACHED_BYTES:
             self._cached_bytes -= _size(*self._answers.popitem(last=False))
         return answer
 
-    def _solved(self, available: Floats, hour: int) -> _Cached:
-        outcome = self.check(available, hour)
+    def _solved(self, outcome: AcOutcome) -> _Cached:
+        """Return an outcome in the compact form that the cache keeps."""
         flags = {self._columns.of(kind) for kind in outcome.system_kinds}
         flags.update(self._columns.of(v.kind, v.element, v.index) for v in outcome.violations)
         demands = np.flatnonzero(outcome.lost_mw)
         solved_by = (
             FAILED if outcome.final is None else BY_BOUND if outcome.final is outcome.found else BY_HIGHS
         )
-        return _Cached(demands, outcome.lost_mw[demands], np.array(sorted(flags), np.int64), solved_by)
+        cut_off_mw = (outcome.state.wanted_mw - outcome.state.connected_mw)[demands]
+        return _Cached(
+            demands,
+            outcome.lost_mw[demands],
+            cut_off_mw,
+            len(outcome.remaining),
+            np.array(sorted(flags), np.int64),
+            solved_by,
+        )
 
 
-def _size(key: tuple[int, bytes, bytes], answer: _Cached) -> int:
+def _keeps_to(answer: _Cached, most_lost_mw: Floats) -> bool:
+    """Return whether no demand loses more than this, beyond rounding."""
+    return bool(np.all(answer.lost_mw <= most_lost_mw[answer.demands] * (1 + 10 * _ROUNDING)))
+
+
+def _size(key: _Key, answer: _Cached) -> int:
     """Return the approximate bytes of a cache entry."""
-    return _ENTRY_BYTES + 2 * len(key[1]) + 2 * answer.demands.nbytes + answer.flags.nbytes
+    return _ENTRY_BYTES + sum(map(len, key[1:])) + 3 * answer.demands.nbytes + answer.flags.nbytes
 
 
 def _sheds(state: State, flow: Flow) -> bool:

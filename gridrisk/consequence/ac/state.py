@@ -20,9 +20,17 @@ def flow_us(grid: Grid) -> float:
 
 class State:
     """One state at one hour, with the buses, references and bounds for its AC power flow. The DC solution says what
-    is live, and what each source has."""
+    is live, and what each source has. No correction sheds a demand beyond `most_lost_mw`, if that is given."""
 
-    def __init__(self, model: AcModel, grid: Grid, available: Floats, hour: int, dc: OperatingPoint) -> None:
+    def __init__(
+        self,
+        model: AcModel,
+        grid: Grid,
+        available: Floats,
+        hour: int,
+        dc: OperatingPoint,
+        most_lost_mw: Floats | None = None,
+    ) -> None:
         self.model, self.grid, self.dc = model, grid, dc
         sources, demands = len(grid.sources), len(grid.demands)
         self.demands = slice(sources, sources + demands)
@@ -40,6 +48,9 @@ class State:
         self.control_bus = self.circuit.bus[model.controls.term_node]
         self._choose_references()
         self.duty = self._duty(hour)
+        if most_lost_mw is not None:
+            least_mw = self.duty.least[self.demands]
+            least_mw[:] = np.clip(self.wanted_mw - most_lost_mw, least_mw, self.connected_mw)
 
     def _live(self) -> Bools:
         """Return a mask of the energised nodes. A unit that is left with nothing to feed shuts down."""

@@ -185,12 +185,7 @@ def design_for(
     )
     plain_share = 1.0 if not is_aimed else _PLAIN_IF_OFTEN if budget.loses_often(alone_mw) else _PLAIN_SHARE
     aimed_share, cuts = (1 - plain_share) * (1 - _FORCED_SHARE), None
-    aims = feeder_aims(
-        consequences,
-        exact,
-        reduction.is_searched,
-        execution.allowance("surveying feeders", budget.work_us("feeders"), 0.3),
-    )
+    aims = feeder_aims(consequences, exact, reduction.is_searched, budget, execution)
     if len(reduction.model.outages) and len(reduction.model.grid.demands) and not is_complete:
         found = search_cuts(
             consequences if reduction.model is model else Consequences(reduction.model),

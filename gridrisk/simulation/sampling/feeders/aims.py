@@ -7,8 +7,9 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Bools
-from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.engine.execution import Execution
 from gridrisk.simulation.engine.unsampled import HiddenError
+from gridrisk.simulation.sampling.budgets import Budget
 from gridrisk.simulation.sampling.draws.aim import Aim, Emphasis
 from gridrisk.simulation.sampling.draws.mixture import Shared
 from gridrisk.simulation.sampling.draws.placement import Placement
@@ -27,10 +28,11 @@ _SAMPLES_PER_FEEDER, _SAMPLES_PER_CONGESTED = 22, 60  # the fewest with which th
 
 
 def feeder_aims(
-    consequences: Consequences, exact: ExactPart, is_searched: Bools, allowance: Allowance
+    consequences: Consequences, exact: ExactPart, is_searched: Bools, budget: Budget, execution: Execution
 ) -> list[Aim]:
     """Return the aims at overlaps and congestion in feeders, which neither the sums nor the cut sets cover."""
     model, patterns, aims = consequences.model, exact.patterns, list[Aim]()
+    allowance = execution.allowance("surveying feeders", budget.work_us("feeders"), 0.3)
     if patterns is None or (is_searched.all() and not patterns.always.nnz):
         return aims
     feeders, outages = feeders_of(model, patterns, is_searched), model.outages
@@ -39,7 +41,7 @@ def feeder_aims(
         screening = CongestionScreening(consequences, exact.control, patterns, feeders, effects, allowance)
         aims.append(_CongestionAim(screening, screening.mwh, _SAMPLES_PER_CONGESTED * screening.congested))
     if (overlaps := OverlapScreening(model, patterns, feeders)).feeders:
-        blocking = BlockingScreening(consequences, feeders, allowance)
+        blocking = BlockingScreening(consequences, feeders, allowance, budget.work_us("blocking"))
         to_blocking = _BLOCKING_SHARE * blocking.solved * blocking.matters
 
         def unsampled(share: float) -> HiddenError:

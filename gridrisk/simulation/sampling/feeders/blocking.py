@@ -49,7 +49,9 @@ class BlockingScreening:
         matters: Whether any loses more or less than its two outages do alone.
     """
 
-    def __init__(self, consequences: Consequences, feeders: Feeders, allowance: Allowance) -> None:
+    def __init__(
+        self, consequences: Consequences, feeders: Feeders, allowance: Allowance, work_us: float
+    ) -> None:
         grid, self._outages = consequences.model.grid, consequences.model.outages
         outages, outage = self._outages, some_outage(self._outages)
         present = np.bincount(outages.effect, outages.probability, outages.effects) * feeders.on_path
@@ -60,7 +62,7 @@ class BlockingScreening:
         effects = np.column_stack([pairs.row, pairs.col])[chosen]
         hour = grid.time.mean_row * (grid.time.rows > 1)
         added_mw, self.solved = np.zeros(len(chosen)), 0.0
-        for part in allowance.slices(len(chosen)):
+        for part in allowance.slices(len(chosen), until_us=allowance.spent_us + work_us):
             states = np.tile(outage[effects[part]], (4, 1, 1))  # both, each alone, and neither
             states[1::2, :, 0] = states[2:, :, 1] = UP
             states = states.reshape(-1, 2)
