@@ -198,7 +198,7 @@ def _converged(
         count, ens_mwh = trials.count, cache(trials.ens_mwh)
         is_late = count < wanted and not trials.is_full
         is_last = is_late or trials.is_full or count >= trials.most
-        if not ens_mwh(WITHOUT).any():
+        if not ens_mwh(WITHOUT).mean() > 0:
             if is_last:
                 found = f"no load was lost in {count:,} samples even without these elements, so they have no credit"
                 remedy = (
@@ -269,13 +269,14 @@ def _figures(
     """Return both credits, and the EENS without and with the elements; None if the ELCC is above `most_added_mw`."""
     resolution_mw = _RESOLUTION * rel_error * capacity_mw
     unsampled_mwh = [trials.unsampled_mwh(v) for v in (WITHOUT, WITH)]
-    # Rare events that the elements do nothing about are in both sides of a credit, and cancel.
-    uneven_mwh = math.sqrt(abs(unsampled_mwh[0] ** 2 - unsampled_mwh[1] ** 2))
-    elcc = _crossing(ens_mwh, True, guesses[0], capacity_mw, most_added_mw, resolution_mw, uneven_mwh)
+    # As in any comparison, the elements are taken to save the same part of the unsampled risk as of the rest.
+    saved_part = abs(1 - ens_mwh(WITH).mean() / ens_mwh(WITHOUT).mean())
+    elcc_mwh, efc_mwh = (saved_part * each for each in unsampled_mwh)
+    elcc = _crossing(ens_mwh, True, guesses[0], capacity_mw, most_added_mw, resolution_mw, elcc_mwh)
     if elcc is None:
         return None
     efc = _crossing(
-        ens_mwh, False, guesses[1] or elcc.value, capacity_mw, 2 * capacity_mw, resolution_mw, uneven_mwh
+        ens_mwh, False, guesses[1] or elcc.value, capacity_mw, 2 * capacity_mw, resolution_mw, efc_mwh
     )
     return {
         "elcc_mw": elcc,
@@ -288,7 +289,7 @@ def _figures(
 def _mean(by_trial: Floats, unsampled: float) -> _Figure:
     """Return the mean over the trials, with an error that includes that for `unsampled` events."""
     spread = by_trial.std(ddof=1) / math.sqrt(len(by_trial))
-    return _Figure(float(by_trial.mean()), math.hypot(spread, unsampled))
+    return _Figure(max(float(by_trial.mean()), 0.0), math.hypot(spread, unsampled))
 
 
 def _crossing(
@@ -306,8 +307,8 @@ def _crossing(
 
     def gap(mw: float) -> float:
         """Return the log ratio of the two EENS, signed to rise with `mw`. It is nearly a straight line."""
-        found = ens_mwh(Variant(adds_load, mw)).mean()
-        return sign * math.log((found + floor_mwh) / (target.mean() * (1 + 1e-9) + 1.001 * floor_mwh))
+        found = max(ens_mwh(Variant(adds_load, mw)).mean(), 0)  # a sum less its corrections may be below
+        return sign * math.log((found + floor_mwh) / (max(target.mean(), 0) * (1 + 1e-9) + 1.001 * floor_mwh))
 
     bracket = _bracket(gap, guess_mw, 0.03 * capacity_mw if guess_mw else most_mw / 4, most_mw)
     if bracket is None:

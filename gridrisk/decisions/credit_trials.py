@@ -1,4 +1,7 @@
-"""Fixed random states, or years, on which a system is solved again and again as load or firm capacity is added."""
+"""Fixed random states, or years, on which a system is solved again and again as load or firm capacity is added.
+
+As in any sampled run, each variant's single outages are summed exactly, and the states count for the rest.
+"""
 
 from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
@@ -8,6 +11,7 @@ import numpy as np
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.model import SOLVED_BY
+from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.load_uncertainty import with_own_load_series
 from gridrisk.grid.model import CONSTANT
@@ -19,8 +23,12 @@ from gridrisk.simulation.engine.report import SearchReport
 from gridrisk.simulation.engine.tally import Tally, record_of
 from gridrisk.simulation.engine.unsampled import HiddenError, hidden_error
 from gridrisk.simulation.engine.workers import Batch, batches_in_order
+from gridrisk.simulation.paired.values import Columns
 from gridrisk.simulation.sampling.design import SamplingDesign, design_for
 from gridrisk.simulation.sampling.draws.mixture import Mixture
+from gridrisk.simulation.sampling.exact.control import ControlVariate
+from gridrisk.simulation.sampling.exact.part import ExactPart
+from gridrisk.simulation.sampling.exact.states_tally import Recording
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
 from gridrisk.simulation.sequential.job import SequentialJob
 from gridrisk.simulation.sequential.missed import rare_events
@@ -33,6 +41,9 @@ _MAX_KEPT_BYTES = 500e6
 _BATCHES_AT_ONCE = 16  # between looks at the memory
 # The label that keeps these random numbers apart from others of the same seed.
 _STREAM = 15
+# Of the time that is left, for one variant's exact sums; a round has some fifteen variants.
+_SUMMING_TIME_SHARE = 0.03
+_ENERGY = Columns(("eens",))
 
 
 class Variant(NamedTuple):
@@ -73,10 +84,14 @@ class Systems:
 
 @dataclass(frozen=True)
 class _StateDraws:
-    """Random states as trials. Those that lose load in one of the `hardest` variants are kept."""
+    """Random states as trials.
+
+    Those are kept that lose load in one of the `hardest` variants, or from which one of the `controls` subtracts.
+    """
 
     systems: Systems
     hardest: tuple[Variant, ...]
+    controls: tuple[ControlVariate, ...]
     proposal: Mixture
     stream: tuple[int, ...]
 
@@ -87,19 +102,27 @@ class _StateDraws:
         states, hours = self.proposal.draw(np.random.default_rng([*self.stream, batch.number]), batch.samples)
         tally = Tally(batch.samples)
         lost_mw = [_lost_mw(each, states, hours, tally) for each in workspace]
-        rows = np.flatnonzero(np.any(lost_mw, axis=0))
+        rows = np.flatnonzero(
+            np.any([*lost_mw, *(each.is_nonzero(states) for each in self.controls)], axis=0)
+        )
         model, states, hours = workspace[0].model, states[rows], hours[rows]
         weight = self.proposal.weights(states, hours, model.dependence)
-        if model.law is not None:
-            weight *= model.law.likelihood(states, hours)
         tally.records["states"] = record_of(states=states, hour=hours, weight=weight)
         return tally
 
-    def ens_mwh(self, consequences: Consequences, kept: Tally, tally: Tally) -> Floats:
-        """Return the weighted energy not served of each kept state, in MWh a year, with zeros for the other samples."""
-        rows, year_h = kept.records["states"], consequences.model.grid.time.year_h
-        lost_mw = _lost_mw(consequences, rows["states"], rows["hour"], tally)
-        return np.pad(lost_mw * year_h * rows["weight"], (0, kept.samples - len(rows)))
+    def ens_mwh(
+        self, consequences: Consequences, control: ControlVariate, kept: Tally, tally: Tally
+    ) -> Floats:
+        """Return what each kept state adds to the exact sums, weighted and in MWh a year; zeros for other samples."""
+        rows = kept.records["states"]
+        rows = rows[is_left := control.leaves(rows["states"])]
+        first, number = distinct(rows["states"], rows["hour"])
+        added_mwh = _ENERGY.residuals(
+            control, consequences, rows["states"][first], rows["hour"][first], tally
+        )
+        found_mwh = np.zeros(kept.samples)
+        found_mwh[np.flatnonzero(is_left)] = added_mwh[number, 0] * rows["weight"]
+        return found_mwh
 
 
 @dataclass(frozen=True)
@@ -131,8 +154,10 @@ class _YearDraws:
             )
         return tally
 
-    def ens_mwh(self, consequences: Consequences, kept: Tally, tally: Tally) -> Floats:
-        """Return the energy not served in each year of a kept batch, in MWh."""
+    def ens_mwh(
+        self, consequences: Consequences, control: ControlVariate, kept: Tally, tally: Tally
+    ) -> Floats:
+        """Return the energy not served in each year of a kept batch, in MWh. Years have no control variate."""
         spans, intervals = (
             Spans(*(kept.records[name][column.name] for column in fields(Spans)))
             for name in ("spans", "intervals")
@@ -162,18 +187,18 @@ class _KeptBatch(Batch):
 
 @dataclass(frozen=True)
 class _SolveJob:
-    """A job that solves the kept batches for one variant."""
+    """A job that solves the kept batches for one variant, which is the model of the `control`."""
 
     draws: _StateDraws | _YearDraws
-    variant: Variant
+    control: ControlVariate
 
     def workspace(self) -> Consequences:
-        return Consequences(self.draws.systems.model(self.variant))
+        return Consequences(self.control.model)
 
     def run(self, consequences: Consequences, batch: Batch) -> Tally:
         assert isinstance(batch, _KeptBatch)
         tally = Tally(batch.samples)
-        tally.records["ens"] = self.draws.ens_mwh(consequences, batch.kept, tally)
+        tally.records["ens"] = self.draws.ens_mwh(consequences, self.control, batch.kept, tally)
         return tally
 
 
@@ -190,6 +215,7 @@ class Trials:
     ) -> None:
         self._systems, self._job, self._settings, self._execution = systems, job, settings, execution
         self._designs: list[SamplingDesign] = []
+        self._exact: dict[Variant, ExactPart] = {}
         self._unsampled: dict[Variant, tuple[HiddenError, ...]] = {}
         self._kept, self._most_added_mw = list[Tally](), 1.05 * systems.capacity_mw
         self.solver_counts = np.zeros(SOLVED_BY)
@@ -220,8 +246,10 @@ class Trials:
         if self._job:
             design, self._unsampled[variant] = rare_events(model, self._settings, execution)
         else:
-            design = design_for(Consequences(model), self._settings, execution, None)
-            self._unsampled[variant] = design.unsampled
+            design = design_for(
+                Consequences(model), self._settings, execution, Recording(False), for_items=False
+            )
+            self._exact[variant], self._unsampled[variant] = design.exact, design.unsampled
         self._designs.append(design)
 
     def _draws(self) -> Any:
@@ -230,8 +258,9 @@ class Trials:
         if self._job:
             return _YearDraws(self._systems, hardest, self._job)
         proposal = Mixture.blend([design.proposal for design in self._designs])
+        controls = tuple(design.exact.control for design in self._designs)
         return _StateDraws(
-            self._systems, hardest, proposal, (self._settings.seed, _STREAM, len(self._designs))
+            self._systems, hardest, controls, proposal, (self._settings.seed, _STREAM, len(self._designs))
         )
 
     def aim_at(self, added_mw: float) -> None:
@@ -260,11 +289,23 @@ class Trials:
 
     def ens_mwh(self, variant: Variant) -> Floats:
         """Return the yearly energy not served, by trial."""
-        job = _SolveJob(self._draws(), variant)
+        exact = self._exact_part(variant)
+        job = _SolveJob(self._draws(), exact.control)
         batches = [_KeptBatch(number, 0, tally.samples, tally) for number, tally in enumerate(self._kept)]
         total = sum(batches_in_order(job, batches, self._execution.untimed()), Tally())
         self.solver_counts = np.maximum(self.solver_counts, total.sums["by_solver"])
-        return total.records["ens"]
+        return total.records["ens"] + exact.system_means(exact.control.model.outages.probability)["eens"]
+
+    def _exact_part(self, variant: Variant) -> ExactPart:
+        """Return a variant's exact sums, which are empty if the trials are years."""
+        if variant in self._exact:
+            return self._exact[variant]
+        model, summing = self._systems.model(variant), self._execution.part(_SUMMING_TIME_SHARE)
+        if self._job:
+            return ExactPart.nothing(model)
+        return design_for(
+            Consequences(model), self._settings, summing, Recording(False), with_aims=False
+        ).exact
 
     def unsampled_mwh(self, variant: Variant) -> float:
         """Return the error in the EENS of `WITH` or `WITHOUT` for rare events that the trials have hardly met."""

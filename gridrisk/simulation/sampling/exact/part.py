@@ -21,6 +21,8 @@ from gridrisk.simulation.sampling.exact.states_tally import Recording, StateTall
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # Where many things are always down, an outage alone hardly occurs, and is not worth enumerating.
 _MIN_ALL_UP = 0.02
+# Of the open single outages' probability: going through less of it hour by hour hardly lowers the error.
+_MIN_ENUMERATED = 0.25
 _HOURS_AT_ONCE = 2**14
 _MIN_HOURS = 64  # that show what all hours of the intact grid would take
 
@@ -92,7 +94,11 @@ def exact_part(
     tally = Tally(sums={"by_solver": patterns.by_solver})
     tally += _first_order_tally(first_order, recording.attributes) if first_order else Tally()
     intact = _intact_tally(consequences, recording, allowance) if patterns.intact_may_lose else None
-    control = ControlVariate(model, first_order, intact is not None)
+    # An intact grid that loses nothing and breaks no limit need not be solved again beside each sample.
+    with_intact = intact is not None and any(
+        sums.any() for name, sums in intact.sums.items() if name != "by_solver"
+    )
+    control = ControlVariate(model, first_order, with_intact)
     is_settled = np.append(patterns.whole_outages(outages), model.law is None)
     is_settled &= intact is not None or not patterns.intact_may_lose
 
@@ -100,7 +106,13 @@ def exact_part(
     is_open = (~is_settled[:-1] | control.with_intact) & (probability[-1] >= _MIN_ALL_UP)
     is_open &= model.dependence is None  # or else the chance of an outage alone differs between variants
     chosen = np.argsort(-probability[:-1] * is_open, kind="stable")[: is_open.sum()]
-    chosen = chosen if time.is_constant else chosen[: int(affordable_hours // time.rows)]
+    if not time.is_constant:
+        chosen = chosen[: int(affordable_hours // time.rows)]
+        chosen = (
+            chosen
+            if probability[chosen].sum() >= _MIN_ENUMERATED * (probability[:-1] @ is_open)
+            else chosen[:0]
+        )
     enumerated, alone = np.zeros(len(outages), dtype=bool), dict[str, Floats]()
     for part in allowance.slices(len(chosen), max(_HOURS_AT_ONCE // time.rows, 1)):
         outage, hours = np.repeat(chosen[part], time.rows), np.tile(np.arange(time.rows), len(chosen[part]))
