@@ -1,6 +1,6 @@
 """`gridrisk appraise`: which options to build."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,7 +22,7 @@ _COLUMNS = {
 }
 
 
-@computing()
+@computing(without=("fleet", "ratings"))
 def appraise(
     study: options.StudyArgument,
     budget: Annotated[float | None, typer.Option(help="The money for all options together.")] = None,
@@ -35,18 +35,14 @@ def appraise(
     out: decisions.Out = None,
     as_of: options.AsOf = None,
     jobs: options.Jobs = 1,
-    seed: options.Seed = None,
-    rel_error: options.RelError = None,
-    samples: options.Samples = None,
     scheduler: options.Scheduler = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Findings":
     """Value the study's options, and choose the best set of them."""
     from gridrisk.decisions import appraisal
 
     terms = {"objective": objective, "horizon_years": horizon_years, "discount_percent_per_year": discount}
-    simulation = {"seed": seed, "rel_error": rel_error, "samples": samples, "max_minutes": max_minutes}
     with progress_bar() as progress:
         found = appraisal.appraise(
             study,
@@ -57,7 +53,7 @@ def appraise(
             progress=progress,
             as_of=as_of,
             plan={key: value for key, value in terms.items() if value is not None},
-            simulation=simulation,
+            simulation=run_options,
         )
     decisions.print_head(found)
     shown = {name: header for name, header in _COLUMNS.items() if name in found.table}

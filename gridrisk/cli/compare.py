@@ -38,17 +38,9 @@ def compare(
             metavar="KEY=VALUE", help="In B, set this, as in grid.switching_h=0.5 or fleet=new.csv."
         ),
     ] = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = 1,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
     out: decisions.Out = None,
-    fleet: options.Fleet = None,
-    as_of: options.AsOf = None,
-    ratings: options.Ratings = None,
-    scheduler: options.Scheduler = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Findings":
     """Compare two studies, or a study with a what-if, on common random numbers."""
     from gridrisk.decisions import comparison
@@ -62,15 +54,7 @@ def compare(
             never_fail=never_fail or (),
             changes=_changes(change or []),
             progress=progress,
-            jobs=jobs,
-            scheduler=scheduler,
-            fleet=fleet,
-            ratings=ratings,
-            as_of=as_of,
-            rel_error=rel_error,
-            max_minutes=max_minutes,
-            samples=samples,
-            seed=seed,
+            **run_options,
         )
     decisions.print_head(found)
     rows = []

@@ -1,12 +1,13 @@
 """The one way in which a command that computes ends: saving, limits, `--json`, `--fail-on` and the exit status.
 
 Such a command is decorated with `computing()`. It prints its answer, and returns a `Result`, `Findings` or an `Answer`.
-If it has the options `out` and `verbose`, they are acted on here.
+If it has the options `out` and `verbose`, they are acted on here. If it takes `**run_options`, it gets
+the options that all simulations share, such as `--seed` and `--jobs`.
 """
 
 import inspect
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import nullcontext, suppress
 from functools import wraps
 from pathlib import Path
@@ -15,11 +16,12 @@ from typing import Annotated, Any
 import typer
 
 from gridrisk.cli.console import echo, note, output_to_errors, say, show_notes, tell, warn
+from gridrisk.cli.options import RUN_OPTIONS
 from gridrisk.cli.outcome import Answer, Ending, Status, status_of
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, code_of
 
-_OPTIONS = {
+_ENDING_OPTIONS = {
     "as_json": (
         Annotated[
             bool, typer.Option("--json", help="Print one JSON document, and all else to standard error.")
@@ -36,8 +38,10 @@ _OPTIONS = {
 }
 
 
-def computing(saves_itself: bool = False) -> Callable[[Callable[..., Any]], Callable[..., None]]:
-    """Return a decorator that gives a command `--json` and `--fail-on`, and ends it."""
+def computing(
+    saves_itself: bool = False, without: Collection[str] = ()
+) -> Callable[[Callable[..., Any]], Callable[..., None]]:
+    """Return a decorator that gives a command the shared options, but for those in `without`, and ends it."""
 
     def decorate(command: Callable[..., Any]) -> Callable[..., None]:
         @wraps(command)
@@ -62,16 +66,23 @@ def computing(saves_itself: bool = False) -> Callable[[Callable[..., Any]], Call
             if ending.status:
                 raise typer.Exit(int(ending.status))
 
-        own = inspect.signature(command).parameters.values()
-        shared = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
-            for name, (annotation, default) in _OPTIONS.items()
-        ]
-        ended.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
-        ended.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+        parameters = _parameters(command, without)
+        ended.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        ended.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return ended
 
     return decorate
+
+
+def _parameters(command: Callable[..., Any], without: Collection[str]) -> list[inspect.Parameter]:
+    """Return the parameters that typer makes options of: the command's own, then the shared ones that it lacks."""
+    own = dict(inspect.signature(command).parameters)
+    shared = {**RUN_OPTIONS, **_ENDING_OPTIONS} if own.pop("run_options", None) else _ENDING_OPTIONS
+    return [*own.values()] + [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
+        for name, (annotation, default) in shared.items()
+        if name not in own and name not in without
+    ]
 
 
 def _codes(texts: list[str]) -> set[str]:

@@ -29,3 +29,16 @@ AsOf = Annotated[
     datetime | None,
     typer.Option(formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help="The day that the fleet table describes."),
 ]
+
+# The options of a command that simulates, each with its type and default. The names are the library's keywords.
+RUN_OPTIONS = {
+    "fleet": (Fleet, None),
+    "as_of": (AsOf, None),
+    "ratings": (Ratings, None),
+    "seed": (Seed, None),
+    "samples": (Samples, None),
+    "rel_error": (RelError, None),
+    "jobs": (Jobs, 1),
+    "scheduler": (Scheduler, None),
+    "max_minutes": (MaxMinutes, None),
+}

@@ -1,6 +1,6 @@
 """`gridrisk outlook`: risk year by year."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -29,36 +29,16 @@ def outlook(
     growth: Annotated[
         float | None, typer.Option(help="Load growth in % a year, in place of the study's.")
     ] = None,
-    fleet: options.Fleet = None,
-    as_of: options.AsOf = None,
-    ratings: options.Ratings = None,
     out: decisions.Out = None,
-    seed: options.Seed = None,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Findings":
     """Show the risk year by year, as equipment ages and load grows."""
     from gridrisk.decisions import forecast
 
     with progress_bar() as progress:
         found = forecast.outlook(
-            study,
-            years,
-            load={"growth_percent_per_year": growth},
-            fleet=fleet,
-            as_of=as_of,
-            ratings=ratings,
-            seed=seed,
-            samples=samples,
-            rel_error=rel_error,
-            max_minutes=max_minutes,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
+            study, years, load={"growth_percent_per_year": growth}, progress=progress, **run_options
         )
     decisions.print_head(found)
     shown = {name: header for name, header in _COLUMNS.items() if name in found.table}

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -33,17 +33,9 @@ def period(
     ] = None,
     crews: Annotated[int | None, typer.Option(help="How many damaged assets are repaired at once.")] = None,
     profile: Annotated[Path | None, typer.Option(help="A forecast, in place of the study's profile.")] = None,
-    fleet: options.Fleet = None,
-    as_of: options.AsOf = None,
-    ratings: options.Ratings = None,
     out: Annotated[Path | None, typer.Option(help="Write a result folder, with the report, here.")] = None,
-    seed: options.Seed = None,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Result":
     """Give the risk over a period that begins with everything in service, except what is named."""
     from gridrisk.studies.period import assess_period
@@ -68,16 +60,8 @@ def period(
             damage={name: probability for name, (probability,) in damage_events.items()},
             crews=crews,
             profile=profile,
-            fleet=fleet,
-            as_of=as_of,
-            ratings=ratings,
-            seed=seed,
-            samples=samples,
-            rel_error=rel_error,
-            max_minutes=max_minutes,
-            jobs=jobs,
-            scheduler=scheduler,
             progress=progress,
+            **run_options,
         )
     _print(result)
     return result

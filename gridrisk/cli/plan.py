@@ -1,6 +1,6 @@
 """`gridrisk plan`: what to replace or overhaul, and when."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -33,16 +33,8 @@ def plan(
     ] = None,
     discount: decisions.Discount = None,
     out: decisions.Out = None,
-    fleet: options.Fleet = None,
-    ratings: options.Ratings = None,
-    as_of: options.AsOf = None,
-    jobs: options.Jobs = 1,
-    seed: options.Seed = None,
-    rel_error: options.RelError = None,
-    samples: options.Samples = None,
-    scheduler: options.Scheduler = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Findings":
     """Choose the replacements and overhauls that pay, or that remove most risk within yearly budgets."""
     from gridrisk.decisions import planning
@@ -55,16 +47,8 @@ def plan(
             years=years,
             horizon_years=horizon_years,
             discount_percent_per_year=discount,
-            scheduler=scheduler,
-            jobs=jobs,
             progress=progress,
-            seed=seed,
-            rel_error=rel_error,
-            max_minutes=max_minutes,
-            samples=samples,
-            as_of=as_of,
-            fleet=fleet,
-            ratings=ratings,
+            **run_options,
         )
     decisions.print_head(found)
     _print_works(found)

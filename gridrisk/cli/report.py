@@ -1,7 +1,7 @@
 """`gridrisk report`: the periodic fleet report."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -18,31 +18,22 @@ if TYPE_CHECKING:
 _ROWS = 10
 
 
-@computing(saves_itself=True)
+@computing(saves_itself=True, without=("ratings", "scheduler"))
 def report(
     study: options.StudyArgument,
     history: Annotated[Path, typer.Option(help="The SQLite history. It is made if it is absent.")],
     out: options.Out = options.DEFAULT_OUT,
-    as_of: options.AsOf = None,
-    fleet: options.Fleet = None,
-    seed: options.Seed = None,
-    jobs: options.Jobs = 1,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Result":
     """Run a study, add it to a history, and report what changed. Made for a scheduler."""
     from gridrisk.studies.assessment import Interrupted
     from gridrisk.studies.periodic import periodic_report
     from gridrisk.tables.plain_words import plain_words
 
-    settings = {"fleet": fleet, "as_of": as_of, "seed": seed, "samples": samples, "rel_error": rel_error}
     try:
         with progress_bar() as progress:
-            result = periodic_report(
-                study, history, out, jobs=jobs, progress=progress, max_minutes=max_minutes, **settings
-            )
+            result = periodic_report(study, history, out, progress=progress, **run_options)
     except Interrupted:
         note("Interrupted. The history and the last report are as they were.")
         raise typer.Exit(1) from None

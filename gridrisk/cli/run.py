@@ -2,7 +2,7 @@
 
 import os
 from contextlib import ExitStack
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -22,31 +22,24 @@ _CHECKPOINT = "checkpoint.npz"
 @computing(saves_itself=True)
 def run(
     study: options.StudyArgument,
-    fleet: options.Fleet = None,
     out: options.Out = options.DEFAULT_OUT,
-    seed: options.Seed = None,
     jobs: options.Jobs = 1,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
-    as_of: options.AsOf = None,
-    ratings: options.Ratings = None,
     scheduler: options.Scheduler = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Go on from the checkpoint in the result folder.")
     ] = False,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Result":
     """Compute a study's risk indices, and write the result folder with its report."""
     from gridrisk.inputs.gather import gather
     from gridrisk.simulation.engine.execution import Execution
     from gridrisk.studies.assessment import Interrupted, assessed
 
-    settings = {"fleet": fleet, "seed": seed, "samples": samples, "rel_error": rel_error, "as_of": as_of}
     with ExitStack() as until_saved:
         try:
             with progress_bar() as progress:
-                inputs = gather(study, **settings, ratings=ratings, max_minutes=max_minutes)
+                inputs = gather(study, **run_options)
                 execution = Execution(jobs, scheduler, resume=resume, progress=progress)
                 result = until_saved.enter_context(assessed(inputs, execution, out / _CHECKPOINT))
         except Interrupted as interrupted:

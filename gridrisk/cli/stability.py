@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -24,37 +24,20 @@ _EVENTS = "instability_per_year"
 _SAVED = "instability_saved_per_year"
 
 
-@computing()
+@computing(without=("ratings", "max_minutes"))
 def stability(
     study: options.StudyArgument,
     machines: Annotated[Path | None, typer.Option(help="A machine table, in place of the study's.")] = None,
-    fleet: options.Fleet = None,
     out: options.Out = options.DEFAULT_OUT,
-    seed: options.Seed = None,
-    jobs: options.Jobs = 1,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
-    as_of: options.AsOf = None,
-    scheduler: options.Scheduler = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Result":
     """Compute how often faults and stuck breakers cost synchronism, and critical clearing times."""
     from gridrisk.report.sections import stability as stability_section
     from gridrisk.transient import study as stability_study
 
     with progress_bar() as progress:
-        result = stability_study.stability(
-            study,
-            machines=machines,
-            fleet=fleet,
-            seed=seed,
-            samples=samples,
-            rel_error=rel_error,
-            as_of=as_of,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        result = stability_study.stability(study, machines=machines, progress=progress, **run_options)
     section = stability_section.build(result)
     print_result(result, [section.lead] if section else [])
     _print_tables(result)

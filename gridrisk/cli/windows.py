@@ -1,6 +1,6 @@
 """`gridrisk windows`: when planned work adds least to the risk."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -23,38 +23,15 @@ def windows(
     step_hours: Annotated[
         int | None, typer.Option(help="Time between starts; by default a day, or an hour for short work.")
     ] = None,
-    fleet: options.Fleet = None,
-    as_of: options.AsOf = None,
-    ratings: options.Ratings = None,
     out: decisions.Out = None,
-    seed: options.Seed = None,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Findings":
     """Show the risk that planned work adds by its start, and the failures that would hurt meanwhile."""
     from gridrisk.decisions.windows import outage_windows
 
     with progress_bar() as progress:
-        found = outage_windows(
-            study,
-            elements,
-            hours,
-            step_h=step_hours,
-            fleet=fleet,
-            as_of=as_of,
-            ratings=ratings,
-            seed=seed,
-            samples=samples,
-            rel_error=rel_error,
-            max_minutes=max_minutes,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-        )
+        found = outage_windows(study, elements, hours, step_h=step_hours, progress=progress, **run_options)
     decisions.print_head(found)
     rows = [
         (row["start"], decisions.cell(row, "known_start_mwh"), decisions.cell(row, "added_eens_mwh"))
