@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from gridrisk.cli.console import say, show_table, warn
+from gridrisk.cli.decisions import cell
 from gridrisk.core.indices import index_named
 from gridrisk.tables.wording import range_of, rounded_like, with_error
 
@@ -38,7 +39,7 @@ def print_result(result: "Result", leads: Sequence[str] = ()) -> None:
     _print_worst_loads(result.loads)
     _print_worst_assets(result.assets, named)
     if _EENS in result.events and len(result.events):
-        rows = [(row["outages"], _cell(row, _EENS)) for _, row in result.events.head(_ROWS).iterrows()]
+        rows = [(row["outages"], cell(row, _EENS)) for _, row in result.events.head(_ROWS).iterrows()]
         show_table("Outages that matter most", ("outages", "EENS, MWh/yr"), rows)
 
 
@@ -56,10 +57,6 @@ def print_indices(indices: "pd.DataFrame", most_digits: int = 5) -> None:
     show_table("Indices", ("index", "", "unit", "value ± std. error", "95 % interval"), rows, text_columns=3)
 
 
-def _cell(row: "pd.Series", column: str) -> str:
-    return with_error(row[column], row[f"{column}_std_error"], most_digits=3)
-
-
 def _worst(table: "pd.DataFrame") -> list["pd.Series"]:
     """Return the few rows with the largest EENS above zero."""
     return (
@@ -75,7 +72,7 @@ def _print_worst_loads(loads: "pd.DataFrame") -> None:
         (
             f"{row['element']}:{row['index']} {row['name']}",
             row["bus"],
-            *(_cell(row, name) for name in columns),
+            *(cell(row, name) for name in columns),
         )
         for row in _worst(loads)
     ]
@@ -85,7 +82,7 @@ def _print_worst_loads(loads: "pd.DataFrame") -> None:
 
 def _print_worst_assets(assets: "pd.DataFrame", named: Callable[[str], str]) -> None:
     rows = [
-        (named(row["id"]), row["kind"], _cell(row, _EENS), _cell(row, "eens_saved_mwh_per_year"))
+        (named(row["id"]), row["kind"], cell(row, _EENS), cell(row, "eens_saved_mwh_per_year"))
         for row in _worst(assets)
     ]
     if rows:

@@ -3,16 +3,15 @@
 `pandapower.to_json` rounds to 15 decimals, which would change a run's digits, and makes one file of all tables.
 """
 
-import copy
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridrisk.files.formats.read_net import empty_net
 from gridrisk.files.formats.vetting import UnsafeContentError, vet_json
 from gridrisk.files.typed_csv import from_csv, to_csv
 
@@ -54,20 +53,12 @@ def net_parts(net: Any) -> tuple[dict[str, bytes], list[str]]:
 
 def net_from(parts: Mapping[str, bytes]) -> Any:
     """Return the net that `net_parts` wrote."""
-    net = copy.deepcopy(_empty_net())
-    net.update(json.loads(parts["net"]))
+    net = empty_net(**json.loads(parts["net"]))
     for key in (key for key in parts if key.startswith(_NET)):
         name, _, objects = key.removeprefix(_NET).partition("/")
         table = table_from(parts[key])
         net[name] = table.assign(**{_OBJECT: table[_OBJECT].map(_object_from)}) if objects else table
     return net
-
-
-@cache
-def _empty_net() -> Any:
-    import pandapower
-
-    return pandapower.create_empty_network()
 
 
 def _holds_objects(table: pd.DataFrame) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
-from gridrisk.core.units import HOURS_PER_YEAR
+from gridrisk.core.units import DAYS_PER_YEAR, HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition, Equipment
 from gridrisk.equipment.component import Component
 from gridrisk.files.outage_log import HOUR, OutageLog
@@ -20,7 +20,7 @@ from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.outage_classes import OutageClass, class_of
 
 _CLASSES = list(OutageClass)
-_HOURS_PER_CALENDAR_YEAR = 365.25 * 24
+_HOURS_PER_CALENDAR_YEAR = DAYS_PER_YEAR * 24
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.units import DAYS_PER_YEAR
 from gridrisk.equipment.ageing import known_age_years, work_is_done
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.health import method
@@ -26,7 +27,6 @@ _OF_TRANSFORMERS = (*OIL, *GASES, "previous_dga_score", "furfural_ppm")
 _EVIDENCE = (*_OF_TRANSFORMERS, "observed_factors", "measured_factors", "condition_cap", "condition_collar")
 # The year at which CNAIM divides the lives of transformers.
 _SHORTER_LIVES_FROM = 1980
-_DAYS_PER_YEAR = 365.25
 
 
 class HealthIndex(HealthColumns):
@@ -65,9 +65,7 @@ class HealthIndex(HealthColumns):
     def condition(self, service: Service) -> Condition:
         known, warnings = self._class(service)
         age_years, assumed = known_age_years(self, service), list[str]()
-        since_years = (
-            0.0 if self.inspected is None else (service.as_of - self.inspected).days / _DAYS_PER_YEAR
-        )
+        since_years = 0.0 if self.inspected is None else (service.as_of - self.inspected).days / DAYS_PER_YEAR
         if since_years < 0:
             found = f"{self.inspected} is after the date of the study, {service.as_of}"
             raise InputError(Problem(found, "Correct it, or set a later as_of", column="inspected"))

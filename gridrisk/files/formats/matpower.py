@@ -16,7 +16,7 @@ from gridrisk.files.formats.read_net import ReadNet
 # Columns, from 0.
 _AREA, _BASE_KV = 6, 9
 _GEN_STATUS, _PMAX, _PMIN = 7, 8, 9
-_B, _RATE_A, _TAP, _SHIFT, _STATUS = 4, 5, 8, 9, 10
+_B, _RATE_A, _TAP, _STATUS = 4, 5, 8, 10
 _BUS_COLUMNS = {"bus": [0], "gen": [0], "branch": [0, 1], "dcline": [0, 1]}
 # Assumed where no bus has a voltage. Flows do not depend on it, but generic rates do. Chosen by judgement.
 _ASSUMED_KV = 138.0
