@@ -49,6 +49,7 @@ class _Stream:
 
 
 def _stream(stderr: bool) -> Any:
+    """Return standard output or standard error, wrapped so that a failed write does not end the run."""
     return _Stream(sys.stderr if stderr else sys.stdout, not stderr and sys.stdout is not sys.stderr)
 
 

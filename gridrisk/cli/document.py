@@ -53,11 +53,13 @@ def document(ending: Ending) -> dict[str, Any]:
 
 
 def _summary(result: ResultData) -> str:
+    """Return a result's answer in words: the sentences on stability, if any, and that on EENS."""
     section = stability.build(result)
     return " ".join(filter(None, (section.lead if section else "", main_sentence(result))))
 
 
 def _note(text: str) -> dict[str, str]:
+    """Return a warning or an assumption as a JSON record, with its code and severity."""
     return {"code": code_of(text), "severity": known_code(text).severity.name.lower(), "text": text}
 
 

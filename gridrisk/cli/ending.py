@@ -108,7 +108,7 @@ def _check_before_work(out: Path | None, has_two_formats: bool) -> None:
 def _record_and_save(
     ending: Ending, found: Any, out: Path | None, is_saved: bool, verbose: bool | None
 ) -> None:
-    """Note what was found, and save it."""
+    """Record a command's findings in `ending`, and write its result folder if `out` names one."""
     if isinstance(found, Answer):
         ending.answer = found
     elif hasattr(type(found), "result"):  # findings, whose study is run only to be saved
@@ -149,7 +149,7 @@ def _exit_status(ending: Ending, codes: set[str]) -> Status:
 
 
 def _fail(ending: Ending, error: BaseException) -> None:
-    """Note the error, and keep the simulation that it would cost."""
+    """Record an error in `ending`, and save any result that it carries to a temporary folder."""
     ending.status = status_of(error)
     if isinstance(error, InputError):
         ending.problems = error.problems

@@ -104,6 +104,7 @@ def _print_table(table: "pd.DataFrame", worded: Callable[[str], str]) -> None:
 
 
 def _aligned(cells: list[str], right: bool) -> list[str]:
+    """Return a column's cells, each on one line and padded to the same width."""
     shown = [plain(cell).replace("\n", "\\n") for cell in cells]
     width = max(map(len, shown))
     return [cell.rjust(width) if right else cell.ljust(width) for cell in shown]

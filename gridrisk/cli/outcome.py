@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Status(IntEnum):
-    """The exit statuses."""
+    """The exit status of a command."""
 
     DONE = 0
     FAILED = 1

@@ -110,6 +110,7 @@ def _print_reasons(found: "Plan", verbose: bool) -> None:
 
 
 def _print_inspections(found: "Plan") -> None:
+    """Print the missing readings that are worth most to the plan."""
     figures, useful = found.diagnostics, found.inspections[found.inspections["value"] > 0]
     rows = [
         (row["id"], reading_in_words(row["reading"]), decisions.cell(row, "value"))
@@ -123,6 +124,7 @@ def _print_inspections(found: "Plan") -> None:
 
 
 def _print_curve(found: "Plan") -> None:
+    """Print the risk that each strategy removes at each budget."""
     rows = [
         (
             decisions.amount(points["budget"].iloc[0]),

@@ -71,4 +71,5 @@ def _cells(row: "pd.Series", names: tuple[str, ...]) -> list[str]:
 
 
 def _milliseconds(time_s: float) -> str:
+    """Return a time as whole ms in text; empty if it is unknown, and "none found" if it is infinite."""
     return "" if math.isnan(time_s) else "none found" if math.isinf(time_s) else f"{1000 * time_s:.0f}"

@@ -56,7 +56,7 @@ class InputError(ValueError):
 
 
 def _repeats_joined(problems: tuple[Problem, ...]) -> list[Problem]:
-    """Return the problems, with one that many rows have told once, with those rows."""
+    """Return the problems, with each one that recurs in many rows merged into one that lists those rows."""
     rows: dict[Problem, list[int | str | None]] = {}
     for problem in problems:
         rows.setdefault(replace(problem, row=None), []).append(problem.row)

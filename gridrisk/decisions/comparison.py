@@ -156,7 +156,7 @@ def _nested(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return both, with the changes last, so that they hold however the settings spell the same key."""
+    """Return the settings merged with the changes, which come last so that they win however a key is spelt."""
     return {key: value for key, value in settings.items() if key not in changes} | {
         key: _merged(settings[key], value)
         if isinstance(value, Mapping) and isinstance(settings.get(key), Mapping) and key != "fleet"
@@ -256,6 +256,7 @@ def _mismatches(first: Prepared, second: Prepared, table: pd.DataFrame) -> tuple
 
 
 def _assumptions(inputs: Inputs, works: Mapping[str, list[str]], table: pd.DataFrame) -> tuple[Note, ...]:
+    """Return notes on how replacements, overhauls and unpaired indices are treated, where they occur."""
     notes = {
         Note(Code.METHOD, "A replaced asset is judged in the middle of its first year."): works["replaced"],
         Note(

@@ -159,7 +159,7 @@ class Economics:
 
     @property
     def price(self) -> Floats:
-        """The works' prices."""
+        """The works' prices, discounted to today, by option and asset."""
         return np.nan_to_num(self.works.cost) * self.terms.discount(self.works.year)[:, None]
 
     def saved(self, *drivers: int) -> Floats:

@@ -121,6 +121,7 @@ def outlook(
 
 
 def _table(variants: Sequence[Prepared], levels: list[Estimates], rises: list[Estimates]) -> pd.DataFrame:
+    """Return a row for each year, with its peak demand in MW, its indices and their rise from today."""
     dates = dates_after(variants[0].inputs.study.as_of, range(len(variants)))
     rows = []
     for year, (variant, level, rise) in enumerate(zip(variants, levels, rises, strict=True)):
@@ -172,6 +173,7 @@ def _not_ageing(variants: Sequence[Prepared]) -> list[Note]:
 
 
 def _summary(table: pd.DataFrame) -> str:
+    """Return the sentence on how EENS changes from today to the last year."""
     today, last = table.iloc[0], table.iloc[-1]
     before, after = (
         with_error(row[_EENS], row[f"{_EENS}_std_error"], row[f"{_EENS}_ci95_high"]) for row in (today, last)

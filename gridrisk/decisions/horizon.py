@@ -213,4 +213,5 @@ class Horizon:
         return paired, TotalRisk((surrogate, *self._instability))
 
     def _model(self, choice: Ints, year: int) -> RiskModel:
+        """Return the risk model of one year of the horizon, with the chosen works done."""
         return changed(self.years[year], [SetConditions(self._works.conditions_with(choice, year))]).model

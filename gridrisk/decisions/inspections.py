@@ -189,6 +189,7 @@ class _Valuer:
             return np.array([self._risk.risk(self._at_end(np.array(choice), gaps, end)) for end in (0, 1)])
 
         def net_costs(choice: Ints) -> Floats:
+            """Return a choice's net cost in each outcome of the readings."""
             best, worst = risks(tuple(choice.tolist()))
             others = chosen(goal.besides_risk, choice).sum() - goal.besides_risk[choice[asset], asset]
             besides = others + self._besides[number][:, choice[asset]]
@@ -201,6 +202,7 @@ class _Valuer:
             at_ends.append(gains[:options])
 
         def plan_for(outcome: int) -> tuple[int, ...]:
+            """Return the plan as it would be revised if this outcome were known."""
             besides = goal.besides_risk.copy()
             besides[:, asset] = self._besides[number][outcome]
             gains = goal.risk_price * (at_ends[0] + gaps.part[outcome] * (at_ends[1] - at_ends[0])) + besides

@@ -145,6 +145,7 @@ class Obligations:
 
 
 def _span(years: Ints) -> str:
+    """Return the first and the last of these years as text, such as "2 to 5"."""
     return f"{years[0]}" if len(years) == 1 else f"{years[0]} to {years[-1]}"
 
 

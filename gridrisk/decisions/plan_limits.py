@@ -101,6 +101,7 @@ class IndexLimits:
         return np.array([own[[FAILURE_BILLS, UPKEEP]].sum() for own in drivers])
 
     def _is_too_costly(self, choice: Ints) -> bool:
+        """Return whether a choice exceeds the limit on asset cost in any year of spending."""
         return self._most_asset_cost is not None and self._asset_costs(choice).max() > self._most_asset_cost
 
     def warnings(self, choice: Ints) -> list[Note]:
@@ -124,6 +125,7 @@ class IndexLimits:
         return [*found.values(), *[Note(Code.LIMIT_UNSETTLED, text)] * bool(self._unchecked)]
 
     def _verdicts(self, choice: Ints, year: int) -> list[Verdict]:
+        """Simulate the middle of one year with the chosen works, and return the verdict on each limit."""
         prepared = changed(
             prepare(self._inputs, year + 0.5), [SetConditions(self._works.conditions_with(choice, year))]
         )

@@ -30,6 +30,7 @@ _NOTHING, *_TRIED = np.eye(len(STRATEGIES) + 1)
 
 
 def _with_errors(estimates: dict[str, Estimate]) -> dict[str, float]:
+    """Return each estimate as two figures, NAME and NAME_std_error."""
     return {
         column: number
         for name, estimate in estimates.items()
@@ -80,6 +81,7 @@ class PlanTables:
 
     @property
     def _choice(self) -> Ints:
+        """The option that the plan takes for each asset, at the budget as given."""
         return self.found.by_budget[1.0][PLAN]
 
     def _only(self, asset: int) -> Ints:
@@ -198,6 +200,7 @@ class PlanTables:
 
     @cached_property
     def _draws(self) -> RateDraws:
+        """Random draws of the uncertain rates, for the outages of the last year."""
         errors = rate_errors(self.inputs.assets, self.inputs.conditions, self.study.uncertainty)
         return draw_rates(self.years[-1].model.outages, errors, self.study.simulation.seed, _DRAWS)
 
@@ -212,7 +215,7 @@ class PlanTables:
         return (_CHANCE_ROUGH,) * bool(is_rough)
 
     def _in_money(self, economics: Economics, table: pd.DataFrame) -> dict[str, Any]:
-        """Return the columns of money.
+        """Return the columns of the works' table that give costs, savings and net benefit.
 
         Each work is set against none on its asset within the horizon, with the other works as they are.
         """

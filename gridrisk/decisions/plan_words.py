@@ -29,11 +29,13 @@ def counted(number: int, noun: str) -> str:
 
 
 def _money(amount: float, figures: Mapping[str, Any]) -> str:
+    """Return an amount as text with the plan's currency: whole from 1,000 up, and else to four digits."""
     digits = f"{amount:,.0f}" if abs(amount) >= 1000 else f"{amount:.4g}"
     return f"{digits} {figures['currency']}".strip()
 
 
 def _risk(name: str, figures: Mapping[str, Any]) -> str:
+    """Return one of the plan's figures of risk as text, with its standard error and unit."""
     return f"{with_error(figures[name], figures[f'{name}_std_error'])} {figures['unit']}".strip()
 
 

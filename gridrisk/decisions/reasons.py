@@ -127,6 +127,7 @@ class OutageStories:
         return f"Its costliest case is {event}, which cuts {cut}."
 
     def _lost_mw(self, states: Ints, hours: Ints) -> Floats:
+        """Return the MW lost in these states at these hours, by state and demand."""
         if not len(states):
             return np.zeros((0, len(self._model.grid.demands)))
         return self._consequences.evaluate(states.astype(np.int32), hours).lost_mw.toarray()

@@ -64,9 +64,11 @@ class _Year:
         return self.ratios[choice[self.states.outages.causes.asset], np.arange(self.ratios.shape[1])]
 
     def weights(self, choice: Ints) -> Floats:
+        """Return the weight of each stored state under this choice of works."""
         return self.states.weights(self.ratio(choice))
 
     def risk(self, choice: Ints) -> float:
+        """Return the year's risk under this choice, not discounted: the sampled part plus the summed one."""
         ratio = self.ratio(choice)
         return float(np.sum(self.states.value * self.states.weights(ratio))) + self.states.summed(ratio)
 

@@ -163,12 +163,14 @@ class Equipment(BaseModel):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """Register each subclass that sets its own `kind`, so that fleet tables can name it."""
         if "kind" in cls.__dict__:
             KINDS[cls.kind] = cls
 
     @field_validator("commissioned", "retired", "inspected", mode="before", check_fields=False)
     @classmethod
     def _year_as_date(cls, value: Any) -> Any:
+        """Read a bare year as 1 January of that year."""
         is_year = isinstance(value, int | float) and 1800 <= value <= 2200 and value == int(value)
         return date(int(value), 1, 1) if is_year else value
 

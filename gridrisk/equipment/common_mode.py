@@ -27,6 +27,7 @@ class CommonMode(Component):
     @field_validator("members", mode="before")
     @classmethod
     def _tidy_members(cls, value: Any) -> str:
+        """Return the members as one text, such as "line:3 line:4", and refuse any other form of name."""
         text = " ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
         words = re.sub(r"\s*:\s*", ":", re.sub("[,;]", " ", text.lower())).split()
         unclear = [repr(word) for word in words if not _MEMBER.fullmatch(word)]

@@ -60,6 +60,7 @@ class Component(Equipment):
     @model_validator(mode="before")
     @classmethod
     def _fill_from_catalogue(cls, row: Any) -> Any:
+        """Fill a row's empty cells from the catalogue entry that `type` names. Its own rate stays."""
         row = _as_tables_give_it(row) if isinstance(row, Mapping) else row
         if not isinstance(row, Mapping) or not isinstance(name := row.get("type"), str):
             return row
@@ -123,6 +124,7 @@ class Component(Equipment):
         return self
 
     def _law(self) -> Weibull | Lognormal | None:
+        """Return the life law in years that the row gives, or None."""
         if not (
             self.weibull_shape
             or self.weibull_scale_years
@@ -155,6 +157,7 @@ class Component(Equipment):
         return age, rate
 
     def _rate_today(self, service: Service) -> float:
+        """Return the failures a year of one unit before any ageing, from whichever column gives them."""
         if self.failure_rate_per_km_year is not None:
             return self.failure_rate_per_km_year * _length_km(service, "failure_rate")
         if self.forced_outage_rate:
@@ -288,6 +291,7 @@ def _as_tables_give_it(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _length_km(service: Service, rate: str) -> float:
+    """Return the length of the device's line, or raise `InputError` that this `rate` per km needs one."""
     if service.length_km is None:
         remedy = f"Attach it to a line, or give {rate}_per_year"
         raise InputError(Problem("a rate per km needs a length", remedy, column=f"{rate}_per_km_year"))

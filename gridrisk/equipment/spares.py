@@ -20,6 +20,7 @@ def with_spare(condition: Condition, spare_h: float | None) -> Condition:
 
 
 def _loses_a_unit(mode: FailureMode, units: int) -> bool:
+    """Return whether a mode ends in the repair of a whole unit, which a spare could replace."""
     last = mode.stages[-1]
     return last.effect not in (Effect.TEMPORARY, Effect.OPEN) and last.lost_fraction * units > 1 - 1e-9
 

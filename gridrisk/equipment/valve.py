@@ -64,6 +64,7 @@ class HVDCValve(Equipment):
 
     @model_validator(mode="after")
     def _outage_fits(self) -> Self:
+        """Refuse a maintenance outage that is given twice, or that fills its whole interval."""
         if self.maintenance_h is not None and self.maintenance_h_per_year is not None:
             remedy = "Give maintenance_h or maintenance_h_per_year"
             raise InputError(Problem("the outage is given twice", remedy, column="maintenance_h"))
@@ -86,12 +87,13 @@ class HVDCValve(Equipment):
         return float(self._figures()["maintenance_h"] / self._interval_years)
 
     def _block_cost(self) -> float:
+        """Return the price of one valve block: as given, or else that of a bare block plus its cells."""
         figures = self._figures()
         by_cells = figures["bare_block_cost"] + _VALVES_PER_BLOCK * figures["cells"] * figures["cell_cost"]
         return float(figures.get("block_cost", by_cells))
 
     def _redesigned(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the changed cells.
+        """Return the changed fleet columns, together with those that must change with them.
 
         Spare cells come on top of those that must work, a block's price follows, and an outage keeps its length.
         """
@@ -113,6 +115,7 @@ class HVDCValve(Equipment):
         return entry("hvdc_valves", self.type or "vyborg")
 
     def _figures(self) -> dict[str, Any]:
+        """Return the fields by name, with the empty ones filled from the catalogue."""
         return self._entry().filling(vars(self))
 
     def diagram(self) -> Group:

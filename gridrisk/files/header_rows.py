@@ -31,6 +31,7 @@ def header_of(rows: Sequence[Sequence[Any]], is_known: Callable[[str], bool]) ->
 
 
 def _is_number(text: str) -> bool:
+    """Return whether a text looks like a number, a date or a time, and so is no column's name."""
     return bool(re.fullmatch(r"[-+]?[\d.,:/ ]*\d", text))
 
 

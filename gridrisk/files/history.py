@@ -174,6 +174,7 @@ class History:
         return pd.DataFrame(rows.values())
 
     def _rows(self, table: str, texts: tuple[str, ...], numbers: tuple[str, ...], as_of: str) -> pd.DataFrame:
+        """Return these columns of text and of numbers from one table, for the run of this ISO date."""
         query = f"SELECT {', '.join(texts + numbers)} FROM {table} WHERE as_of = ? ORDER BY rowid"
         rows = self._database.execute(query, (as_of,)).fetchall()
         return pd.DataFrame(rows, columns=texts + numbers).astype(dict.fromkeys(numbers, float))

@@ -130,6 +130,7 @@ def _refuse_summaries(table: Table) -> None:
 
 
 def _require(table: Table, name: str) -> None:
+    """Add a problem to the table if this column is missing, and one for each of its empty cells."""
     if name not in table:
         table.problems.append(Problem("the column is missing", "Add it", table.file, table.header_row, name))
         return

@@ -6,6 +6,7 @@ from gridrisk.settings.records import CauseClass
 
 
 def _words(alternatives: str) -> re.Pattern[str]:
+    """Return a pattern that matches any of these alternatives as a whole word."""
     return re.compile(rf"\b(?:{alternatives})\b")
 
 
@@ -55,6 +56,7 @@ _VAGUE = _words(
 
 
 def _plain(cause: str) -> str:
+    """Return a cause in lower case, with its words separated by single spaces and no punctuation."""
     return " ".join(re.findall(r"[^\W_]+", cause.casefold()))
 
 

@@ -148,6 +148,7 @@ def _own_columns(table: Table) -> dict[str, str]:
 
 
 def _column(name: str, theirs: str | None) -> Column:
+    """Return the definition of one column of the log, with the user's own name for it as an alias."""
     aliases = (theirs,) if theirs else ()
     if name in ("start", "end"):
         return Column(name, "timestamp", name == "start", aliases=aliases)
@@ -157,6 +158,7 @@ def _column(name: str, theirs: str | None) -> Column:
 
 
 def _is_still_out(cell: Any) -> bool:
+    """Return whether an end says that the outage goes on: by a word, or by a date from the year 2999 on."""
     if isinstance(cell, datetime):
         return cell.year >= 2999
     return isinstance(cell, str) and bool(_STILL_OUT.fullmatch(cell.casefold()[:64]))
@@ -184,6 +186,7 @@ def _are_timed(starts: Sequence[Any], ends: Sequence[Any]) -> tuple[list[bool], 
 
 
 def _is_bare_date(text: str) -> bool:
+    """Return whether a text has no time of day, either written out or as the fraction of a day number."""
     return split_clock(text)[0] == text and not re.fullmatch(r"\d{5}[.,]\d+", text)
 
 

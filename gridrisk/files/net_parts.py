@@ -78,6 +78,7 @@ def _object_text(item: object) -> str | None:
 
 
 def _object_from(text: str) -> object:
+    """Return the object that `_object_text` wrote, after vetting its JSON."""
     from pandapower.io_utils import PPJSONDecoder
 
     vet_json(text)

@@ -83,6 +83,7 @@ def read_network(source: str | Path) -> ReadNet:
 
 
 def _from_library(source: str) -> Any:
+    """Return the SimBench or pandapower example network that a "library:name" source names."""
     library, _, name = source.partition(":")
     if library == "simbench":
         need(source, "simbench", "simbench")
@@ -113,6 +114,7 @@ def example_networks() -> dict[str, Callable[[], Any]]:
 
 
 def _from_files(source: str, files: list[Path]) -> ReadNet:
+    """Return the net that the reader for the first file's ending gives. Pickle files are refused."""
     path, suffix = files[0], files[0].suffix.lower()
     with path.open("rb") as file:
         pickled = re.fullmatch(rb"\x80[\x02-\x05]", file.read(2))

@@ -225,6 +225,7 @@ def _merged(outages: Iterable[Outage], units: int) -> list[Outage]:
 
 
 def _report_left_out(log: OutageLog, left_out: dict[str, list[object]]) -> None:
+    """Warn of the outages that are left out, once for each reason."""
     reasons = {
         "outside the period": "start outside the period observed",
         "unknown asset": "are of assets that the study does not have",

@@ -70,6 +70,7 @@ def read_profile(
 
 
 def _as_tables(source: Any) -> Sequence[Any]:
+    """Return a profile's source as a list of paths or DataFrames. A list of factors becomes one table."""
     tables = str | os.PathLike | pd.DataFrame
     if isinstance(source, tables):
         return [source]
@@ -83,6 +84,7 @@ def _as_tables(source: Any) -> Sequence[Any]:
 
 
 def _weighted(years: tuple[WeatherYear, ...], weights: dict[str, float]) -> tuple[WeatherYear, ...]:
+    """Return the weather years with the weights of `year_weights`, which must name all of them or none."""
     names = [year.name for year in years]
     problems = [
         Problem(f"[load] year_weights has the year {name!r}, and the profile does not", suggest(name, names))
@@ -214,6 +216,7 @@ def _check_values(table: Table, series: list[Series], net: Any, fills: int, is_e
 
 
 def _check_gaps(table: Table, series: list[Series], clock: Clock, most_h: int) -> list[Note]:
+    """Add a problem for each series with too many missing hours, and return a warning on the gaps."""
     if table.problems or not most_h:
         return []
     missing_h = {

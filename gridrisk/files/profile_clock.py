@@ -56,6 +56,7 @@ class Clock:
         return tuple(map(self._moment_of, accumulate((year.hours for year in self.years[:-1]), initial=0)))
 
     def _moment_of(self, hour: int) -> datetime | None:
+        """Return the instant at which an hour of the profile begins; None if the rows have no dates."""
         later = self.order[hour * self.rows_per_hour :]
         missing = int(np.argmax(later >= 0))
         moment = self.moments.get(int(later[missing]))
@@ -104,6 +105,7 @@ def counted_clock(
 
 
 def _averaging(file: str, per_hour: int) -> list[Note]:
+    """Return the note that rows shorter than an hour are averaged; nothing if they are hourly."""
     text = f"{file}: its rows are taken as {60 // per_hour}-minute steps, and averaged to hours."
     return [Note(Code.PROFILE_CLOCK, text)] if per_hour > 1 else []
 
@@ -201,6 +203,7 @@ def _clock_of(
 
 
 def _is_hourly(offsets: list[timedelta]) -> bool:
+    """Return whether the first few times of day are whole hours."""
     return not any(offset.seconds % 3600 for offset in offsets[:4])
 
 
@@ -233,6 +236,7 @@ def _breaks(times: Ints, step: int, most_missing: int) -> Ints:
 
 
 def _spread(rows: Ints, slots: Ints) -> Ints:
+    """Return the row at each time step, with -1 where there is none. `slots` has each row's step."""
     order = np.full(slots[-1] + 1, -1)
     order[slots] = rows
     return order
@@ -344,6 +348,7 @@ class _Stamps:
         self._warnings.append(Note(Code.PROFILE_CLOCK, f"{self._table.file}: {text}"))
 
     def _step_minutes(self) -> int:
+        """Return the median time between rows, and refuse one that does not divide an hour."""
         steps = sorted(np.diff(np.sort(epoch_minutes(self._moments, UTC))).tolist()) or [60]
         step = steps[len(steps) // 2]
         if not 0 < step <= 60 or 60 % step:
@@ -354,6 +359,7 @@ class _Stamps:
         return step
 
     def _are_endings(self, step: int) -> bool:
+        """Return whether the timestamps mark the ends of their steps, as from 01:00 to a last midnight."""
         local = [moment.replace(tzinfo=None) for moment in self._moments]
         return (min(local) - timedelta(minutes=step)).time() == time() == max(local).time()
 
@@ -370,6 +376,7 @@ class _Stamps:
         return {starts[at].year for at in gaps}
 
     def _check_steps(self, minutes: Ints, ranks: Ints, step: int) -> None:
+        """Raise `InputError` for repeated timestamps, and for gaps that may not be filled in."""
         problems = []
         for at in _breaks(minutes, step, self._most_missing_h * 60 // step):
             before, after = self._moments[ranks[at]], self._moments[ranks[at + 1]]

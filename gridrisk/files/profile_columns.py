@@ -99,6 +99,7 @@ def unit_in(column: str) -> str | None:
 
 
 def _tidy(label: str) -> str:
+    """Return a label for look-up: in lower case, with single spaces, and none around a colon."""
     return re.sub(" ?: ?", ":", " ".join(label.casefold().split()))
 
 
@@ -157,6 +158,7 @@ def _holds_words(cells: Sequence[Any]) -> bool:
 
 
 def _may_mean_element(column: str, names: Names) -> bool:
+    """Return whether an unknown column looks like an element's or an area's name, or is close to one."""
     return bool(
         re.fullmatch(r"(load|s?gen|extgrid)?\d+\w*|area.+", key_of(column))
         or get_close_matches(column, names.shown, 1, 0.7)

@@ -94,6 +94,7 @@ def _simbench(net: Any) -> Iterator[_Found]:
 
 
 def _controllers(net: Any) -> Iterator[Any]:
+    """Yield the controllers in service that have a time series, by their level and order."""
     table = net.get("controller")
     if table is not None and len(table):
         running = table[table.in_service.astype(bool)]

@@ -69,6 +69,7 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
 
 
 def _years_of(profiles: Profiles) -> tuple[WeatherYear, ...]:
+    """Return the profiles' weather years; one that covers all hours if they have none."""
     return profiles.years or (WeatherYear("1", profiles.hours),)
 
 
@@ -130,6 +131,8 @@ def _by_instant(start: datetime, profiles: Profiles, starts: tuple[datetime | No
 
 
 def _rows_of(profiles: Profiles, rows: Ints, years: tuple[WeatherYear, ...]) -> Profiles:
+    """Return the profiles with only these rows of every series, as these weather years."""
+
     def cut(series: Mapping[Any, Floats]) -> dict[Any, Floats]:
         return {key: np.asarray(values, float)[rows] for key, values in series.items()}
 

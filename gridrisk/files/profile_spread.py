@@ -96,6 +96,7 @@ def _demands(net: Any, areas: pd.Series) -> pd.DataFrame:
 def _factor_on(
     rest: pd.DataFrame, members: pd.DataFrame, own: dict[Place, Hourly], place: Place, total: Hourly
 ) -> Floats:
+    """Return the hourly factor on the loads in `rest` that gives a group of loads its `total`."""
     if not total.is_mw:
         return total.values
     if rest.empty:
@@ -108,10 +109,12 @@ def _factor_on(
 
 
 def _named(places: Any) -> str:
+    """Return some places for a message, as "load:3" or "the system"."""
     return some_of("the system" if place == SYSTEM else f"{place[0]}:{place[1]}" for place in places)
 
 
 def _out_of_scale(net: Any, own: dict[Place, Hourly]) -> list[Note]:
+    """Return a warning for series whose peak is far from their element's own power."""
     sizes_mw = {place: abs(own_mw(net, place)) if is_mw else 1.0 for place, (_, is_mw) in own.items()}
     return _odd_peaks(
         {_named([at]): np.abs(own[at].values).max() / mw for at, mw in sizes_mw.items() if mw > 0}

@@ -112,6 +112,7 @@ def _unmarked(cell: Any) -> Any:
 
 
 def _is_moment(name: str, cell: Any) -> bool:
+    """Return whether a cell seems to hold a date, and not only a time of day or a counter."""
     if isinstance(cell, time | timedelta) or cell is None or _time_of_day(cell) is not None:
         return False
     try:
@@ -121,6 +122,7 @@ def _is_moment(name: str, cell: Any) -> bool:
 
 
 def _time_of_day(cell: Any) -> timedelta | None:
+    """Return the time since midnight if a cell holds only a time of day; else None."""
     if isinstance(cell, timedelta):
         return cell
     before, clock, _ = split_clock(str(cell))
@@ -175,6 +177,7 @@ def _times_of_day(table: Table, columns: dict[str, list[Any]]) -> list[timedelta
 
 
 def _all_known(table: Table, column: str, values: list[Any]) -> list[Any]:
+    """Return the times of day, or raise `InputError` at the first row that has none."""
     if None in values:
         raise InputError(table.problem(values.index(None), column, "this is not a time of day", "Correct it"))
     return values

@@ -84,6 +84,7 @@ def _same_filters() -> Iterator[None]:
 @_Shared
 @contextmanager
 def _no_standard_error() -> Iterator[None]:
+    """Send what the whole process writes to standard error to the null device, for a while."""
     with ExitStack() as stack:
         with suppress(OSError):  # a program without a console has none
             kept = os.dup(2)

@@ -127,6 +127,7 @@ def check_shape(file: str, rows: int, columns: int) -> None:
 
 
 def _check_bytes(path: Path, verb: str, size: int, most: int) -> None:
+    """Refuse a file whose `size` in bytes is above the limit. `verb` opens the message."""
     if size > most:
         message = f"{verb} {size / MEGABYTE:,.1f} MB, and the limit is {most // MEGABYTE:,} MB"
         raise refusal(

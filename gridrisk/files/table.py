@@ -191,6 +191,7 @@ class Table:
             raise InputError(replace(error.problems[0], column=column)) from None
 
     def _repeated(self, name: str, header: str) -> Problem:
+        """Return the problem that a column is there twice."""
         found = f"the column {name!r} is there twice"
         return Problem(found, "Remove or rename one", self.file, self.header_row, header)
 
@@ -254,6 +255,7 @@ class Table:
         return convert
 
     def _parse(self, column: Column, cell: Any) -> Any:
+        """Return a cell's value in its column's type. A bad cell gives a `Problem`, or raises `InputError`."""
         if column.type == "word":
             return Problem(f"{text_of(cell)!r} is not known", suggest(text_of(cell), column.words))
         if column.type == "boolean":

@@ -158,6 +158,7 @@ def row_cells(
 
 
 def _trimmed(cell: Any) -> Any:
+    """Return a text without the spaces and invisible marks around it, or None if nothing is left."""
     is_text = isinstance(cell, str) and not isinstance(cell, Unreadable)
     return (cell.strip().strip("\u200b\ufeff") or None) if is_text else cell
 

@@ -126,6 +126,7 @@ class DateReader:
         self._fitting: set[str] | None = None
 
     def __call__(self, cell: object) -> datetime:
+        """Return a cell as a date and time, or raise `InputError` if it is none."""
         if isinstance(cell, datetime):
             return cell
         if isinstance(cell, date):
@@ -139,6 +140,7 @@ class DateReader:
         return moment
 
     def _from_text(self, text: str) -> datetime | None:
+        """Return the date and time that a text spells, with its offset from UTC if it has one; else None."""
         if len(text) > _LONGEST:
             return None
         if re.fullmatch(r"\d{5}[.,]\d+|\d+(?:[.,]0+)?", text):

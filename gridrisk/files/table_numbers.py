@@ -65,6 +65,7 @@ class NumberReader:
         self._seen: set[str] | None = None
 
     def __call__(self, cell: object, in_percent: bool = False) -> float:
+        """Return a cell as a finite number, or raise. "5%" is 0.05, or 5 if the column is `in_percent`."""
         if isinstance(cell, Unreadable):
             raise InputError(cell.problem())
         if isinstance(cell, Real) and not isinstance(cell, bool | np.bool_):

@@ -282,6 +282,7 @@ def voltages_kv(net: Any, element: str, side: str | None = None) -> pd.Series:
 
 
 def _bus_column(table: pd.DataFrame, side: str | None) -> str:
+    """Return the name of the column with an element's bus: that on `side`, or else its first."""
     return next(column for column in (f"{side}_bus", *_BUS_COLUMNS) if column in table)
 
 

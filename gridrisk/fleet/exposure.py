@@ -120,6 +120,7 @@ def _rates(condition: Condition) -> list[float]:
 
 
 def _may_age(asset: Asset, condition: Condition) -> bool:
+    """Return whether an asset's failure rate may have been different in earlier years."""
     device = asset.equipment
     if isinstance(device, Component):
         return condition.wear is not None or bool(device.ageing_percent_per_year)

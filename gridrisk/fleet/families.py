@@ -62,6 +62,7 @@ class FamilyLocator:
         return circuits[number]
 
     def _bus(self, column: str, label: str) -> int:
+        """Return the index of the bus with this number, name or index, and refuse none or several."""
         for labels in self._bus_labels:
             if len(found := labels.get(label, [])) > 1:
                 raise wrong(
@@ -90,6 +91,7 @@ class FamilyLocator:
 
     @cached_property
     def _by_name(self) -> dict[str, dict[str, list[tuple[str, int]]]]:
+        """The table and index of each element, by family and name."""
         places: dict[str, dict[str, list[tuple[str, int]]]] = {
             family: defaultdict(list) for family in FAMILIES
         }
@@ -101,6 +103,7 @@ class FamilyLocator:
 
     @cached_property
     def _circuits(self) -> dict[frozenset[int], list[tuple[str, int]]]:
+        """The table and index of each branch, by the pair of buses that it joins."""
         circuits = defaultdict(list)
         for table in FAMILIES["branch"]:
             for index, *ends in self._net[table][
@@ -111,6 +114,7 @@ class FamilyLocator:
 
 
 def _by_label(labels: pd.Series) -> dict[str, list[int]]:
+    """Return the indices that have each label, by the label as text."""
     indices = defaultdict(list)
     for index, label in zip(labels.index.tolist(), labels.tolist(), strict=True):
         indices[text_of(label)].append(index)

@@ -117,6 +117,7 @@ def never_failing(net: Any, assets: Sequence[Asset]) -> list[Note]:
 
 
 def _number(equipment: object, name: str) -> float:
+    """Return a device's field if it holds a float, and else zero."""
     value = vars(equipment).get(name)
     return value if isinstance(value, float) else 0.0
 
@@ -236,6 +237,7 @@ def _stands_for_element(kind: type[Equipment]) -> bool:
 
 
 def _units(table: pd.DataFrame) -> pd.Series:
+    """Return the number of parallel units of each element, from 1 to 1,000."""
     return (
         table.parallel.astype(float).fillna(1).clip(1, 1000)
         if "parallel" in table
@@ -244,6 +246,7 @@ def _units(table: pd.DataFrame) -> pd.Series:
 
 
 def _capacities_mw(table: pd.DataFrame) -> pd.Series:
+    """Return each unit's `max_p_mw`, or its `p_mw` where that is missing."""
     limits = table.reindex(columns=["max_p_mw", "p_mw"]).astype(float)
     return limits.max_p_mw.fillna(limits.p_mw)
 
@@ -260,4 +263,5 @@ def is_cable(net: Any) -> Any:
 
 
 def _counts(elements: Iterator[str | None]) -> str:
+    """Return how many elements of each table there are, as text such as "3 line, 1 trafo"."""
     return ", ".join(f"{count} {element}" for element, count in Counter(elements).items())

@@ -153,6 +153,7 @@ class _Finder:
             return counts[pair[0]] * counts[pair[1]] * window / (1 + (pair[0] == pair[1]))
 
         def within(groups: Sequence[Group]) -> set[_Pair]:
+            """Return the pairs within each group. An element with several units pairs with itself."""
             units = self._circuits.units
             return {
                 p for g in groups for p in _pairs([place for place in g for _ in range(min(units(place), 2))])
@@ -299,6 +300,7 @@ def _last_start(trips: list[_Trip]) -> datetime:
 
 
 def _out_until(trip: _Trip) -> datetime:
+    """Return when an outage ends, with an assumed length if the log gives no end."""
     return trip.outage.end or trip.outage.start + _OUT_IF_NO_END
 
 

@@ -179,4 +179,5 @@ def _are_poles(rows: list[Asset]) -> bool:
 
 
 def _where(earlier: Asset, later: Asset) -> str:
+    """Return the words for an earlier asset's row, with its file if the later one is in another."""
     return f"in row {earlier.row}" + ("" if earlier.file == later.file else f" of {earlier.file}")

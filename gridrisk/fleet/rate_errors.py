@@ -96,6 +96,7 @@ def rate_errors(
     by_id = {asset.id: (asset, condition) for asset, condition in zip(assets, conditions, strict=True)}
 
     def place(asset: Asset, condition: Condition) -> int:
+        """Return the number of an asset's errors among `kinds`, and add them if they are new."""
         like, like_condition = by_id[asset.joint_of[0]] if asset.joint_of else (asset, condition)
         device = like.equipment
         key = like.id if device.rate_error_factor or device.repair_error_factor else id(device)
@@ -109,6 +110,7 @@ def rate_errors(
 
 
 def _sigmas(*figures: tuple[str, str, float]) -> Sigmas:
+    """Return (name, source, sigma) triples as figures with their sigmas, without those that are exact."""
     return tuple((Figure(name, source), sigma) for name, source, sigma in figures if sigma > 1e-6)
 
 

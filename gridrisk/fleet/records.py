@@ -69,6 +69,7 @@ def fit_classes(log: OutageLog, assets: Sequence[Asset], conditions: Sequence[Co
 
 
 def _as_class(outage: Outage, is_full: bool) -> Outage:
+    """Return the outage relabelled as a full one or as a derating. A momentary one stays as it is."""
     if outage.cause == "momentary" or outage.is_full == is_full:
         return outage
     return replace(outage, cause="unknown" if is_full else "derating")
@@ -151,6 +152,7 @@ class _Pools:
         self._report()
 
     def _charges(self, position: int, *causes: str) -> list[Charge]:
+        """Return the outages that are charged to an asset, and have one of these causes."""
         return [c for c in self._seen.charges.of_asset.get(position, ()) if c.outage.cause in causes]
 
     def _of_full_outages(self, name: str, like: list[int]) -> list[Pool]:
@@ -233,6 +235,7 @@ class _Pools:
     def _pool(
         self, name: str, outage_class: OutageClass, prior: tuple[float, float], members: list[Member]
     ) -> Pool:
+        """Return a pool of these members. If their given rates are exact, they share one factor."""
         like = [member.position for member in members]
         is_exact = prior[0] > 0 and self._error_factor(like, "rate") == 1
         within_factor = 1 if is_exact else self._within_factor

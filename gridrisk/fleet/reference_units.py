@@ -80,9 +80,11 @@ def _is_converted(net: Any) -> bool:
 
 
 def _has_units(net: Any) -> bool:
+    """Return whether the net has a gen or a controllable sgen."""
     return bool(len(net.gen) or ("controllable" in net.sgen and net.sgen.controllable.isin([True]).any()))
 
 
 def _is_feeder(net: Any) -> bool:
+    """Return whether the net looks like a feeder: at a distribution voltage, with fewer branches than buses."""
     branches = sum(net[table].in_service.astype(bool).sum() for table in ("line", "trafo", "impedance"))
     return bool(1 < net.bus.vn_kv.max() < _DISTRIBUTION_KV and branches < len(net.bus))

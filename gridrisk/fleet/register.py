@@ -353,6 +353,7 @@ class _RowReader:
         return self._devices[signature]
 
     def _file(self, column: str, name: str) -> Path:
+        """Return the absolute path of a file that a cell names, note it as an input, and refuse a missing one."""
         path = self._folder / name.replace("\\", "/")
         if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for a name that is too long
             raise wrong(

@@ -15,6 +15,7 @@ from gridrisk.fleet.asset import Asset
 
 @cache
 def _revisions() -> dict[str, Any]:
+    """Return the parsed contents of equipment/revisions.toml."""
     return tomllib.loads((shipped_folder("equipment") / "revisions.toml").read_text(encoding="utf-8"))
 
 

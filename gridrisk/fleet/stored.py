@@ -192,6 +192,7 @@ def _mergeable(frame: pd.DataFrame) -> pd.DataFrame:
 
 @cache
 def _number_columns(kinds: tuple[type[Equipment], ...]) -> list[str]:
+    """Return the names of these kinds' fleet columns that take only numbers."""
     return [column.name for column in fleet_columns(kinds) if column.type == "number" and not column.words]
 
 
@@ -206,6 +207,7 @@ def equipment_cells(equipment: Equipment) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
+    """Return a cell as text or a number, with a date in ISO form."""
     if isinstance(value, date):
         return value.isoformat()
     return value if isinstance(value, str | int | float) else str(value)

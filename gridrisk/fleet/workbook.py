@@ -77,6 +77,7 @@ def _element_rows(net: Any) -> Iterator[tuple[Any, ...]]:
 
 
 def _column_guide() -> Iterator[tuple[str, str, str]]:
+    """Yield the kind, the name and the description of each fleet column."""
     for name, kind in known_kinds().items():
         for column, field in kind.model_fields.items():
             if column != MEASUREMENTS:

@@ -116,6 +116,7 @@ def completed(inputs: Inputs) -> Inputs:
 
 
 def _day(inputs: Inputs) -> date:
+    """Return the date of the study."""
     assert inputs.study.as_of is not None
     return inputs.study.as_of
 

@@ -98,6 +98,7 @@ def designs_of(inputs: Inputs, family: str, ids: Any, vary: Any, is_new_unit: bo
 
 
 def _assets_named(inputs: Inputs, ids: Any) -> list[Asset]:
+    """Return the assets with these ids, each once. No id, or an unknown one, is refused."""
     known = {asset.id: asset for asset in inputs.assets}
     names = (
         [str(name) for name in ids] if isinstance(ids, list | tuple) else [] if ids is None else [str(ids)]
@@ -176,6 +177,7 @@ def _catalogue_prices(inputs: Inputs, assets: Sequence[Asset]) -> Floats:
 
 
 def _has_assumed_price(device: Equipment) -> bool:
+    """Return whether the device leaves one of its prices to the catalogue."""
     cells = vars(device)
     return any(cells.get(name, 0) is None for name in ("cell_cost", "thyristor_cost", "fixed_cost"))
 

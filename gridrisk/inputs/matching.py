@@ -82,10 +82,12 @@ def _sketches(inputs: Inputs, columns: Mapping[str, list[str]]) -> dict[str, _Sk
 
 
 def _names(table: Any) -> Mapping[int, Hashable]:
+    """Return the name of each element that has one, by its index."""
     return {index: each.name[0] for index, each in table.items() if each.name[0]}
 
 
 def _indices(table: _Sketches) -> Mapping[int, Hashable]:
+    """Return each element's index as the key to match it by."""
     return {index: index for index in table}
 
 
@@ -95,6 +97,8 @@ def _matched_rows(
     """Return the pairs by a name of their own; else by their seats, if those are known; else by figures or index."""
 
     def key(*parts: str) -> Callable[[_Sketches], Mapping[int, Hashable]]:
+        """Return a function that gives each element of a table a key, made of these parts."""
+
         def of(table: _Sketches) -> Mapping[int, Hashable]:
             at = seats[table is new] if seats else {}
             cells = ((n, {"seat": at.get(n), "index": n} | each._asdict()) for n, each in table.items())

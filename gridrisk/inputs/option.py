@@ -215,6 +215,7 @@ def _naming_option(error: InputError, name: str) -> InputError:
 
 
 def _check_cost(cost: Any, what: str) -> None:
+    """Refuse a cost that is not a finite number of zero or more."""
     if not isinstance(cost, Real) or not 0 <= float(cost) < math.inf:
         raise InputError(Problem(f"{what}, {cost!r}, is not allowed", "Give an amount of zero or more"))
 
@@ -299,6 +300,7 @@ def _edits_of(option: Option, net: Any, inputs: Inputs) -> tuple[Edits, Register
 
 
 def _by_id(assets: Iterable[Asset]) -> dict[str, list[tuple]]:
+    """Return the fields and the place of each row of an asset, by its id, in a form that can be compared."""
     found: dict[str, list[tuple]] = {}
     for asset in assets:
         found.setdefault(asset.id, []).append(

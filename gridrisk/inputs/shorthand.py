@@ -36,6 +36,7 @@ def written_out(option: OptionSettings, net: Any, assets: Sequence[Asset]) -> tu
 
 
 def _check_column(net: Any, table: str, column: str) -> None:
+    """Refuse a column that the table lacks, unless it is one that gridrisk itself reads there."""
     if column not in net[table] and table not in tables_with_own_column(column):
         raise InputError(
             Problem(f"net.{table} has no column {column!r}", suggest(column, net[table].columns))

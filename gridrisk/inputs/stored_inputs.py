@@ -103,6 +103,7 @@ def restored_inputs(parts: Mapping[str, bytes], scratch: Path) -> Inputs:
     """Return the inputs that `stored_parts` wrote. The files that they name are written to the folder `scratch`."""
 
     def with_files(record: dict[str, Any]) -> Any:
+        """Return a JSON object as it is or, if it stands for a file, the path of a copy of that file."""
         if record.keys() != {_FILE, "name"}:
             return record
         content = parts[record[_FILE]]
@@ -189,10 +190,12 @@ def _device(kind: str, cells: Mapping[str, Any], learnt: Mapping[str, Any]) -> E
 
 @cache
 def _private_type(kind: type[Equipment], name: str) -> TypeAdapter[Any]:
+    """Return the adapter that writes and reads one private attribute of a kind of equipment."""
     return TypeAdapter(get_type_hints(kind).get(name, Any))
 
 
 def _profiles(parts: Mapping[str, bytes]) -> Profiles:
+    """Return the profiles that `stored_parts` wrote."""
     record = json.loads(parts["profiles"])
 
     def series(key: str) -> Any:

@@ -78,6 +78,7 @@ class Study(Section):
     @field_validator("fleet", mode="before")
     @classmethod
     def _fleet_files(cls, value: Any) -> Any:
+        """Read a list of fleet files, each as a path or as a table with its own keys for reading."""
         if not isinstance(value, list | tuple | Mapping):
             return value
         entries = [value] if isinstance(value, Mapping) else value
@@ -103,6 +104,7 @@ class Study(Section):
     @field_validator("as_of", mode="before")
     @classmethod
     def _a_day(cls, value: Any) -> Any:
+        """Take a timestamp as its date, and refuse a bare number."""
         if isinstance(value, int | float):
             raise ValueError("Write a date, as 2026-12-20")
         return value.date() if isinstance(value, datetime) else value
@@ -249,4 +251,5 @@ def _resolved(settings: Model, folder: Path) -> Model:
 
 
 def _beside(folder: Path, path: Path) -> Path:
+    """Return a path taken from the study's folder, with either kind of slash."""
     return folder / str(path).replace("\\", "/")  # a study written on Windows runs anywhere

@@ -110,6 +110,7 @@ class MarkovChain:
 
 
 def _too_stiff() -> InputError:
+    """Return the error for a chain that would take too much work to solve."""
     remedy = "Use fewer spares or smaller load factors, or merge the states that are left at once"
     return InputError(Problem("the chain is too large to solve: its rates differ too widely", remedy))
 

@@ -55,11 +55,13 @@ def about(result: ResultData, index: str, end: str = "value") -> str:
 
 
 def _part_of_demand(result: ResultData) -> str:
+    """Return the sentence that gives EENS as a share of demand; empty if that is a millionth or less."""
     part = value_of(result, EENS) / (result.diagnostics.get("demand_mwh_per_year") or float("inf"))
     return f"The loss is {100 * part:.2g} % of demand." if part > 1e-6 else ""
 
 
 def _frequency(result: ResultData) -> str:
+    """Return the sentence on how often load is lost, and for how long; empty if that is not known."""
     if value_of(result, "lolp") > 0.999:
         return "Some load is without supply all year round."
     per_year = value_of(result, "lolf_per_year")
@@ -70,16 +72,19 @@ def _frequency(result: ResultData) -> str:
 
 
 def _duration(hours: float) -> str:
+    """Return a duration in words to two digits, in minutes if it is under 1.5 hours."""
     amount, unit = (two_digits(60 * hours), "minute") if hours < 1.5 else (two_digits(hours), "hour")
     return f"{amount} {unit}{'s' * (amount != '1')}"
 
 
 def _customers(result: ResultData) -> str:
+    """Return the sentence that gives SAIDI; empty unless that is above zero."""
     hours = value_of(result, "saidi_h_per_year")
     return f"The average customer is without supply for {_duration(hours)} a year." if hours > 0 else ""
 
 
 def _cost(result: ResultData) -> str:
+    """Return the sentence on the yearly cost of the risk; empty unless that is above zero."""
     if not value_of(result, "cost_per_year") > 0:
         return ""
     causes = "Interruptions"
@@ -100,6 +105,7 @@ def _range(result: ResultData) -> str:
 
 
 def _constant_load(result: ResultData) -> str:
+    """Return the sentence that load is taken as constant, if it is."""
     is_constant = Code.CONSTANT_LOAD in map(code_of, result.assumptions)
     return "Load is taken as constant all year." if is_constant else ""
 
@@ -121,6 +127,7 @@ def _first_step(result: ResultData) -> str:
 
 
 def _data_to_get(result: ResultData) -> str:
+    """Return the sentence on which uncertain figure widens the range of EENS most; empty with no range."""
     drivers = result.tables.get("uncertainty_drivers")
     if drivers is None or drivers.empty or not range_of(result, EENS):
         return ""

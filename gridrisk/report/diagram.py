@@ -74,6 +74,7 @@ def network_diagram(result: ResultData) -> tuple[Any, bool] | None:
 
 
 def _titles(table: pd.DataFrame) -> list[str]:
+    """Return a label for each element, with its table, index and name."""
     rows = zip(table["element"], table["index"], table["name"], strict=True)
     return [charts.label(f"{element}:{index} {name}".strip()) for element, index, name in rows]
 
@@ -89,6 +90,7 @@ def _paths(points: Floats, start: Any, end: Any) -> Floats:
 
 
 def _add_lines(chart: Any, paths: Floats, line: dict[str, Any], **options: Any) -> None:
+    """Draw these paths as one trace, with a gap between each and the next."""
     joined = np.concatenate([paths, np.full((len(paths), 1, 2), np.nan)], axis=1).reshape(-1, 2)
     chart.add_scatter(x=joined[:, 0], y=joined[:, 1], mode="lines", line=line, hoverinfo="skip", **options)
 

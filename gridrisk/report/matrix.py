@@ -63,6 +63,7 @@ def risk_matrix(result: ResultData) -> Any | None:
 
 
 def _banded(bands: Any) -> dict[str, Any]:
+    """Return the settings of an axis with one labelled tick for each band."""
     return {
         "tickvals": list(range(len(bands))),
         "ticktext": bands,

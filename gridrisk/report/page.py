@@ -133,6 +133,7 @@ def _with_names(context: Context, value: Any) -> Any:
 
 @pass_context
 def _table_data(context: Context, table: Table) -> Markup:
+    """Return a table's texts, sorting keys and notes as JSON for the page's script."""
     named = context["named"]
     columns = [{"texts": list(map(named, column.texts)), "keys": column.keys} for column in table.columns]
     return _script_data(
@@ -146,6 +147,7 @@ def _table_data(context: Context, table: Table) -> Markup:
 
 @pass_context
 def _figure_data(context: Context, figure: Any) -> Markup:
+    """Return a plotly figure as JSON for the page's script, with its texts in plain words."""
     data = json.loads(to_json(figure, validate=False, engine="json"))
     return _script_data(json.dumps(_worded(data, context["worded"]), separators=(",", ":")))
 
@@ -161,6 +163,7 @@ def _worded(data: Any, worded: Callable[[str], str], is_text: bool = False) -> A
 
 @cache
 def _environment() -> Environment:
+    """Return the Jinja environment of the report's templates, which escapes all text."""
     environment = Environment(
         loader=PackageLoader("gridrisk.report"),
         autoescape=True,

@@ -97,6 +97,7 @@ def flat_settings(result: ResultData) -> Iterator[tuple[str, str]]:
 
 
 def _flat(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    """Yield each value that is not empty as text, under its dotted key."""
     for key, value in values.items():
         if isinstance(value, Mapping):
             yield from _flat(value, f"{prefix}{key}.")

@@ -138,6 +138,7 @@ def load(folder: Path) -> dict[str, Any]:
 
 
 def _risks_of(keys: Iterable[str]) -> list[Risk]:
+    """Return the kinds of risk that these indices measure. Those in money do not count."""
     measured = {index_named(key).risk for key in keys if not index_named(key).is_money}
     return [risk for risk in Risk if risk in measured]
 

@@ -196,6 +196,7 @@ def _by_name(then: _Sketches, now: _Sketches, pairs: dict[int, int]) -> dict[int
 
 
 def _grouped(sketches: _Sketches, by: Callable[[Sketch], Hashable]) -> dict[Hashable, list[int]]:
+    """Return the elements' indices, grouped by the key that `by` gives."""
     groups = defaultdict(list)
     for index, each in sketches.items():
         groups[by(each)].append(index)

@@ -67,6 +67,7 @@ class CostSettings(Section):
     @field_validator("damage_per_kw")
     @classmethod
     def _curves_rise(cls, curves: dict[str, DamageCurve]) -> dict[str, DamageCurve]:
+        """Refuse a damage curve that is empty, whose durations do not rise, or whose costs fall."""
         for sector, points in curves.items():
             if not points or any(b[0] <= a[0] or b[1] < a[1] for a, b in pairwise(((0.0, 0.0), *points))):
                 raise ValueError(

@@ -33,6 +33,7 @@ class EnergyLimit(Section):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        """Refuse keys that do not describe exactly one reservoir, or one allowance for each period."""
         if isinstance(self.budget_mwh, tuple) and len(self.budget_mwh) != 12:
             raise ValueError("Give one budget_mwh, or twelve from January on")
         if self.inflow_from_profile and self.inflow_mw:

@@ -33,4 +33,5 @@ class OptionSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _designs_have_prices(cls, keys: Any) -> Any:
+        """Let an option that names an `asset` leave out `cost`, which is then zero."""
         return {"cost": 0.0, **keys} if isinstance(keys, dict) and "asset" in keys else keys

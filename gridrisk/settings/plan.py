@@ -45,4 +45,5 @@ class PlanSettings(Section):
     @field_validator("budget", mode="before")
     @classmethod
     def _one_amount(cls, value: Any) -> Any:
+        """Read a single amount as a list of one."""
         return (value,) if isinstance(value, Real | str) else value

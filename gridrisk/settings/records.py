@@ -44,6 +44,7 @@ class RecordSettings(Section):
     @field_validator("where", mode="before")
     @classmethod
     def _values_as_text(cls, where: Any) -> Any:
+        """Read `where` as a tuple of texts for each column."""
         if not isinstance(where, Mapping):
             raise ValueError('Write it as { OutageType = "Auto" }')
         return {

@@ -61,6 +61,7 @@ class StabilitySettings(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        """Refuse fault shares that do not add up to 1, and backup clearing that is faster than the main one."""
         wrong = []
         if abs((total := sum(self.fault_shares.values())) - 1) > _ROUNDING_OF_SHARES:
             wrong.append(

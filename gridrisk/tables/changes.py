@@ -93,6 +93,7 @@ def asset_changes(before: Run | None, now: Run, aged: pd.DataFrame | None = None
 
 
 def _described(asset: Mapping[str, Any]) -> str:
+    """Return an asset's kind and failure rate in words."""
     return f"{name_in_words(asset['kind'])}, {asset['failure_rate_per_year']:.3g} failures a year"
 
 
@@ -129,6 +130,7 @@ def _change(
 
 
 def _elements(data: Mapping[str, Any]) -> set[str]:
+    """Return the elements that an asset sits on or takes out, as "table:index"."""
     return {data.get("place", ""), *str(data.get("members", "")).split()}
 
 
@@ -193,6 +195,7 @@ def stale_register_warnings(before: Run | None, now: Run) -> list[Note]:
 
 
 def _risk_sentence(before: Run, now: Run) -> str:
+    """Return the sentence on how EENS has changed between two runs, and whether that exceeds sampling error."""
     old, new = before.indices.loc[_EENS], now.indices.loc[_EENS]
     was, is_now = (with_error(row["value"], row["std_error"], row["ci95_high"]) for row in (old, new))
     since = f"Since {before.as_of}, energy not served"

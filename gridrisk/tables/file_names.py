@@ -24,6 +24,7 @@ def without_folders(notes: Iterable[str], study: BaseModel, more: Iterable[Path]
 
 
 def _paths_in(value: Any, key: str = "") -> Iterator[Path]:
+    """Yield every path among some settings, at any depth."""
     if isinstance(value, Path) or (key == "network" and isinstance(value, str)):
         yield Path(value)
     elif isinstance(value, BaseModel):

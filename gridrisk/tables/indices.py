@@ -19,7 +19,7 @@ _BY_ENERGY, _BY_CUSTOMERS = (
 
 
 def adding_up(parts: Estimate, weights: Floats, total: float) -> Estimate:
-    """Return the parts, scaled down to their total. They exceed it where noise left one below zero, and so at zero."""
+    """Return the parts, scaled down to `total` if they exceed it, as when a negative one was raised to zero."""
     excess = float(weights @ parts.value / total) if total > 0 else 1.0
     return parts / excess if excess > 1 + 1e-9 else parts
 

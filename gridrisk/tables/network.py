@@ -69,6 +69,7 @@ def network_tables(net: Any) -> dict[str, pd.DataFrame]:
 
 
 def _rows(element: str, table: pd.DataFrame, **columns: Any) -> pd.DataFrame:
+    """Return a row for each element of one table, with its index, name, these columns and its service state."""
     given = table["name"] if "name" in table else pd.Series(None, table.index, object)
     names = [
         "" if is_empty else text_of(name)

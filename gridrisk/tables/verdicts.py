@@ -87,6 +87,7 @@ def doubtful_limits(result: ResultData) -> list[str]:
 
 
 def _verdict(result: ResultData, key: str, limit: float) -> Verdict:
+    """Return the verdict on one limit of the system or its assets. One that the study cannot check is exceeded."""
     if key in result.indices.index:
         values = result.indices["value"]
         is_quiet = (
@@ -128,6 +129,7 @@ def _index_verdict(key: str, index: pd.Series, limit: float, is_quiet: bool) -> 
 
 
 def _asset_verdict(key: str, assets: pd.DataFrame, limit: float) -> Verdict:
+    """Return the verdict on a limit that every asset must keep, with the names of the worst."""
     over = assets[assets[key] > limit].sort_values(key, ascending=False, kind="stable")
     if over.empty:
         return Verdict(

@@ -90,7 +90,7 @@ reading_in_words = name_in_words
 
 
 def _decimals(value: float, std_error: float, most_digits: int = 5) -> int:
-    """Return the decimals to show.
+    """Return the number of decimals to show of a value with this standard error.
 
     They give two digits of the error, but no more than `most_digits` of the value, or two of its distance from 1.
     """

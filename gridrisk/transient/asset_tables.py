@@ -37,10 +37,12 @@ def _changes(cases: Cases, now: Hazards, then: Hazards, groups: Iterable[Ints]) 
 
 
 def _faultless(hazards: Hazards) -> Hazards:
+    """Return the hazards with every fault rate and stuck probability at zero."""
     return Hazards(0 * hazards.rate_per_year, 0 * hazards.stuck_probability)
 
 
 def _one_in_each_row(columns: Ints, count: int) -> sparse.csr_array:
+    """Return a sparse matrix of `count` columns, with a single 1 in each row at the given column."""
     rows = len(columns)
     return sparse.csr_array((np.ones(rows), columns, np.arange(rows + 1)), (rows, count))
 

@@ -93,6 +93,7 @@ def faults_table(
 
 
 def _note(simulator: Simulator, disturbance: Disturbance, time_s: float, stable_again: bool) -> str:
+    """Return the remarks on a fault's critical clearing time, for its row of the table."""
     notes = {
         "unstable however fast it is cleared": time_s == 0,
         f"stable up to {simulator.settings.longest_clearing_s:g} s, the longest tried": np.isinf(time_s),
@@ -103,6 +104,7 @@ def _note(simulator: Simulator, disturbance: Disturbance, time_s: float, stable_
 
 
 def _case_name(grid: Grid, cases: Cases, case: int) -> str:
+    """Return a case in words, such as "fault on L1 at bus 3 with B2 stuck"."""
     site = cases.sites[cases.site[case]]
     asset, places = cases.assets[site.asset], [place for place, _ in _ends(grid, site)]
     name = f"fault on {asset.id}"

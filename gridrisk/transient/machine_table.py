@@ -58,6 +58,7 @@ def read_machines(source: TableSource, net: Any, reading: ReadingSettings) -> Ma
 
 
 def _bad_figures(table: Table, position: int, record: dict[str, Any]) -> list[Problem]:
+    """Return a problem for each figure of a row that must be positive and is not, and for negative damping."""
     problems = [
         table.problem(
             position,

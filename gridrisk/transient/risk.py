@@ -94,6 +94,7 @@ class InstabilityRisk:
         return self._by_year[year]
 
     def _sample(self, simulator: Simulator, conditions: Sequence[Condition]) -> Sampled:
+        """Return the cases, sampled until their total is precise at the rates of these conditions."""
         simulation = self.inputs.study.simulation
         if simulation.method == "sequential":  # its counts are years
             simulation = simulation.model_copy(update={"samples": None, "max_samples": None})

@@ -74,6 +74,7 @@ class InstabilityJob:
 
     @cached_property
     def _spans_and_backups(self) -> Floats:
+        """Three rows by case: the two ends of the fault's span on its branch, and its backup steps."""
         return np.array([(*each.spot.span, each.backups) for each in self.disturbances]).T
 
     def draw(self, rng: np.random.Generator, case: np.ndarray, kind: np.ndarray) -> tuple[np.ndarray, Trials]:
@@ -129,10 +130,12 @@ class Sampled:
 
     @cached_property
     def _by_case(self) -> Floats:
+        """The tally's sums over all fault types, as [row, case]."""
         return self.by_type.sum(axis=2)
 
     @cached_property
     def _largest_weight(self) -> Floats:
+        """The largest importance weight that a sample of each case can have."""
         proposal = self.job.proposal
         return np.max(fault_shares(self.job.settings) / np.where(proposal > 0, proposal, np.inf), axis=1)
 

@@ -21,6 +21,7 @@ class AgedBreaker(RatedBreaker):
 
     @model_validator(mode="after")
     def _age_or_rate(self) -> Self:
+        """Refuse a breaker with two failure rates, or with neither a rate nor an age."""
         if self.failure_rate_per_year is not None and self.mttf_h is not None:
             raise InputError(Problem("the failure rate is given twice", "Give only one", column="mttf_h"))
         if self.commissioned is None and self.failure_rate_per_year is None and self.mttf_h is None:

@@ -126,6 +126,7 @@ class WearGroup:
         ]
 
     def _envelope(self, member: int) -> WearEnvelope:
+        """Return the wear envelope for one member's weights."""
         return envelope_of(self.system, tuple(self.weights[:, member].tolist()), self._inference)
 
     def _new_wear_and_excess(self) -> tuple[Floats, Floats]:

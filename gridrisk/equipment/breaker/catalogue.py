@@ -52,9 +52,11 @@ def unknown_type(kind: str, name: str) -> Problem:
 
 @cache
 def _types() -> dict[str, BreakerType]:
+    """Return the catalogue's breaker types, by the key of each name and alias."""
     entries = {name: BreakerType(**entry) for name, entry in catalogue_file("types")["types"].items()}
     return {_key(alias): entry for name, entry in entries.items() for alias in [name, *entry.aliases]}
 
 
 def _key(name: str) -> str:
+    """Return a type's name for look-up: in lower case, without spaces, and with commas as points."""
     return "".join(name.split()).casefold().replace(",", ".")

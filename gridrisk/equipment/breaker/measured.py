@@ -137,6 +137,7 @@ class MeasuredBreaker(RatedBreaker):
 
     @property
     def _may_lack_readings(self) -> bool:
+        """Whether `wear` is not given, and one of the four inputs has none of its cells filled in."""
         ways = (
             (self.mechanical_wear, self.operations),
             (self.switching_wear, self.interrupted_ka, self.fault_current_ka and self.interruptions),
@@ -152,6 +153,7 @@ class MeasuredBreaker(RatedBreaker):
         return told
 
     def _age_or_assumed_years(self, service: Service) -> float:
+        """Return the age on the study's date, or else the catalogue's stand-in for this rate model."""
         age_years = known_age_years(self, service)
         assumed = "least_age_years" if self.rate_model == "paper" else "unknown_age_years"
         return kind_figures(self.kind)[assumed] if age_years is None else age_years
@@ -171,6 +173,7 @@ class MeasuredBreaker(RatedBreaker):
     @field_validator(*_RANGES, mode="before")
     @classmethod
     def _number_or_word(cls, value: Any, info: ValidationInfo) -> Reading:
+        """Accept a reading as a number within its column's range, or as one of the known words."""
         most, remedy = _RANGES[str(info.field_name)]
         return _reading(value, _WORDS, (0.0, most), remedy)
 
@@ -194,6 +197,7 @@ class MeasuredBreaker(RatedBreaker):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        """Refuse a row whose weights, insulation, lives or further readings are wrong, with all problems."""
         problems = self._weight_problems()
         for check in (self._check_insulation, self._check_lives, self._extra_readings):
             try:
@@ -226,6 +230,7 @@ class MeasuredBreaker(RatedBreaker):
         return problems
 
     def _check_insulation(self) -> None:
+        """Raise `InputError` if the insulation is given both in pu and in MΩ, and the two disagree."""
         per_unit, other = self.insulation_pu, _per_unit(self.insulation_mohm)
         if per_unit is None or other is None or per_unit == other:
             return
@@ -257,6 +262,7 @@ class MeasuredBreaker(RatedBreaker):
         raise InputError(Problem("the value is missing", "Fill it in, or give a catalogue type", column=name))
 
     def _curve(self) -> EnduranceCurve:
+        """Return the endurance curve through the row's points, or else its type's."""
         return endurance_curve(self._rating("endurance"), self.endurance_curve)
 
     def _spent(self, currents: tuple[tuple[float, float], ...], column: str, notes: Notes) -> float:
@@ -372,6 +378,7 @@ def _reading(
 
 
 def _per_unit(mohm: Reading) -> Reading:
+    """Return an insulation resistance in MΩ as per unit. A word or a missing reading stays as it is."""
     return mohm / MOHM_PER_UNIT if isinstance(mohm, float) else mohm
 
 

@@ -43,6 +43,7 @@ class RatedBreaker(Equipment):
 
     @model_validator(mode="after")
     def _whole_shares(self) -> Self:
+        """Refuse shares of the failure rate that are given only in part, or do not add up to 1."""
         if problems := share_problems({name: getattr(self, name) for name in _SHARES}):
             raise InputError(problems)
         return self
@@ -54,6 +55,7 @@ class RatedBreaker(Equipment):
         return [catalogue[name] if given[name] is None else given[name] for name in names]
 
     def _ageing_law(self, assumed: list[str]) -> AgeingLaw:
+        """Return the ageing law, and add the figures that it takes from the catalogue to `assumed`."""
         return AgeingLaw(*self._figures(_FOR_AGEING, assumed))
 
     @property

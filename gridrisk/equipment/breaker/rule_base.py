@@ -115,6 +115,7 @@ def _user_base(kind: str, rules: str, path: Path, _version: tuple[int, int]) -> 
 
 
 def _read(path: Path) -> _RuleFile:
+    """Return the validated contents of a rule file, or raise `InputError`."""
     content = path.read_bytes()
     try:
         text = content.decode("utf-8-sig")

@@ -113,6 +113,7 @@ class FuzzyBreaker(MeasuredBreaker):
         return rate * law.growth(age_years) / law.growth(age_then_years)
 
     def _age_when_read_years(self, service: Service, age_years: float) -> float:
+        """Return the age on the day of the readings; `age_years` if that is not known."""
         if not (self.inspected and self.commissioned):
             return age_years
         age_then_years = self.age_years(self.inspected) or 0.0

@@ -88,6 +88,7 @@ class HealthColumns(Equipment):
     @field_validator(*_FACTORS, mode="before")
     @classmethod
     def _listed_factors(cls, value: Any) -> str | None:
+        """Return one or several condition factors as one checked text, such as "1.2; 1.1"."""
         if value is None:
             return None
         text = "; ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

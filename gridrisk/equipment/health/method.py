@@ -71,6 +71,7 @@ class Score(NamedTuple):
 
 @cache
 def _tables() -> dict[str, Any]:
+    """Return the parsed contents of equipment/cnaim.toml."""
     return tomllib.loads((shipped_folder("equipment") / "cnaim.toml").read_text(encoding="utf-8"))
 
 

@@ -38,6 +38,7 @@ class HealthIndex(HealthColumns):
 
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
+        """Refuse an unknown class, a row with neither age nor score, and readings from before commissioning."""
         if self.type is not None:
             _class_named(self.type)
         if self.health_score is None and self.commissioned is None:
@@ -291,11 +292,13 @@ class HealthIndex(HealthColumns):
 
 
 def _key(name: str) -> str:
+    """Return a class's name for look-up: in lower case, without spaces, punctuation or "(GM)"."""
     return re.sub(r"\(gm\)|[\W_]", "", name.casefold())
 
 
 @lru_cache(1024)
 def _class_named(name: str) -> AssetClass:
+    """Return the CNAIM asset class of this name, or raise `InputError` with the nearest names."""
     for known in method.classes().values():
         if _key(name) in (_key(known.name), _key(known.name.replace("6.6/", ""))):
             return known

@@ -113,6 +113,8 @@ def _changed(state: _State, old: _Branch, new: _Branch) -> _State:
 
 
 def _name(state: _State) -> str:
+    """Return a state of the module in words, such as "2 whole, 1 with 1 shorted"."""
+
     def words(shorts: int, is_open: tuple[bool, ...]) -> str:
         if all(is_open):
             return "open"

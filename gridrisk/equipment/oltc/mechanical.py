@@ -63,6 +63,7 @@ class MechanicalOLTC(Equipment):
         return self
 
     def _entry(self) -> Entry:
+        """Return the catalogue entry that `type` names; by default "oil"."""
         return entry("mechanical_tap_changers", self.type or "oil")
 
     def condition(self, service: Service) -> Condition:

@@ -74,6 +74,7 @@ class ThyristorOLTC(Equipment):
     @model_validator(mode="before")
     @classmethod
     def _read_transitions(cls, row: Any) -> Any:
+        """Replace a row's `transitions_file` by its contents, so that a stored net does not depend on it."""
         if not isinstance(row, Mapping) or not isinstance(path := row.get("transitions_file"), str | Path):
             return row
         if row.get("transitions"):
@@ -82,6 +83,7 @@ class ThyristorOLTC(Equipment):
 
     @model_validator(mode="after")
     def _can_be_solved(self) -> Self:
+        """Refuse a row whose type, life law or Markov chain is wrong, with all problems."""
         problems: list[Problem] = []
         for check in (self._entry, self._law, self._chain):
             try:
@@ -96,6 +98,7 @@ class ThyristorOLTC(Equipment):
         return entry("tap_changers", self.type or "generic")
 
     def _figures(self) -> dict[str, Any]:
+        """Return the fields by name, with the empty ones filled from the catalogue."""
         return self._entry().filling(vars(self))
 
     def _design(self) -> ModuleDesign:
@@ -103,9 +106,11 @@ class ThyristorOLTC(Equipment):
         return ModuleDesign(**{name: figures[name] for name in _DESIGN_FIELDS if name in figures})
 
     def _chain(self) -> MarkovChain:
+        """Return the Markov chain of one module: the user's own, or else that of its design."""
         return chain_of_text(self.transitions) if self.transitions else module_chain(self._design())
 
     def _law(self) -> LifeLaw:
+        """Return the life law of one thyristor in cycles, after any burn-in."""
         is_lognormal = self.lognormal_sigma or self.lognormal_median_cycles
         law = law_of_row(vars(self) if is_lognormal else self._figures(), "cycles")
         assert law  # every catalogue entry has one

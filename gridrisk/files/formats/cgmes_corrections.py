@@ -172,6 +172,7 @@ def _correct_ratings(net: Any, cim: Cim) -> None:
     limits = _permanent_limits(cim)
 
     def rating_mva(table: pd.DataFrame, *sides: str) -> np.ndarray:
+        """Return each branch's lowest limit at these sides, in MVA; NaN if it has none."""
         found = [np.full(len(table), np.nan)]
         for side in sides if len(table) else ():
             own, kv = (

@@ -36,6 +36,7 @@ def add_injections(read: ReadNet, network: Any, topology: Topology) -> None:
 
 
 def _common(frame: pd.DataFrame) -> dict[str, Any]:
+    """Return the labels and the service state that every injection gets."""
     return labels(frame) | {"in_service": frame.in_service.to_numpy()}
 
 
@@ -50,6 +51,7 @@ def _known(values: pd.Series) -> Floats:
 
 
 def _add_loads(net: Any, frame: pd.DataFrame) -> None:
+    """Add the loads to the net. One with a negative active power becomes an sgen."""
     import pandapower
 
     gives = frame.p0 < 0

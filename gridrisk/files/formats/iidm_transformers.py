@@ -37,7 +37,7 @@ def electrical_columns(frame: pd.DataFrame, sides: Ints, kv: Floats, sn_mva: Flo
 
 
 def _percent(r_ohm: Any, x_ohm: Any, sn_mva: Floats, kv: Any) -> tuple[Floats, Floats]:
-    """Return vk and vkr. The sign of vk is that of the reactance."""
+    """Return the short-circuit voltage vk and its resistive part vkr, in percent. vk has the reactance's sign."""
     percent_per_ohm = np.asarray(100 * sn_mva / kv**2)
     return np.asarray(np.copysign(np.hypot(r_ohm, x_ohm), x_ohm)) * percent_per_ohm, np.asarray(
         r_ohm

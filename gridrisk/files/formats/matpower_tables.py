@@ -42,6 +42,7 @@ def read_case(path: Path) -> Case:
 
 
 def _from_mat(path: Path) -> Case:
+    """Return the tables of a case in a .mat file, by name."""
     from scipy.io import loadmat
 
     content = {name: value for name, value in loadmat(path, simplify_cells=True).items() if name[0] != "_"}
@@ -77,6 +78,7 @@ class _Script:
                 self._run(found["code"])
 
     def _table(self, name: str, body: str) -> Any:
+        """Return the rows between a table's brackets: as names, as an array of numbers, or else as plain text."""
         if name in NAMES:
             texts = re.sub(rf"({_TEXT})|;", lambda found: found[1] or "\n", body).splitlines()
             rows = [[text[1:-1].replace("''", "'") for text in re.findall(_TEXT, row)] for row in texts]
@@ -90,6 +92,7 @@ class _Script:
             return np.array(list(self._checked_rows(name, rows)))
 
     def _checked_rows(self, name: str, rows: list[list[str]]) -> Iterator[list[float]]:
+        """Yield a table's rows as numbers, and raise at the first with a wrong length or a bad cell."""
         for number, row in enumerate(rows, 1):
             values = [_number(cell) for cell in row]
             place = f"{self._path}, mpc.{name}", number

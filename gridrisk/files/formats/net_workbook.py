@@ -72,4 +72,5 @@ def _whole(cell: Any) -> Any:
 
 
 def _frame(rows: list[list[Any]]) -> pd.DataFrame:
+    """Return a sheet's rows as a table, with the first row as its header and the first column as its index."""
     return TextParser(rows, header=0, index_col=0).read() if rows else pd.DataFrame()

@@ -115,6 +115,7 @@ def converted(network: Any) -> ReadNet:
 
 
 def _check_raw_header(path: Path) -> None:
+    """Refuse a PSS/E RAW file of a version that cannot be read, or one that only changes another case."""
     found = re.search(r"(?m)^\s*(\d+)\s*,\s*[\d.]+\s*,\s*(\d+)", path.read_text("latin-1")[:2000])
     if found and int(found[2]) not in _RAW_VERSIONS:
         raise refusal(path, f"this is PSS/E RAW of version {found[2]}", _REMEDIES[".raw"])

@@ -55,6 +55,7 @@ def reference_flow(network: Any) -> ReferenceFlow:
 
 
 def _by_id(values: Any) -> Any:
+    """Return the values indexed by their ids, without the underscore before a CGMES id."""
     return values.set_axis(pd.Index(bare(values.index.to_series()), name="id"))
 
 

@@ -93,6 +93,7 @@ def raw_tables(text: str) -> Tables:
 
 
 def _fields(line: str) -> list[str]:
+    """Return the fields of one line of a RAW file, without their quotes."""
     found, position = [], 0
     while match := _FIELD.match(line, position):
         found.append((match[1] or "").strip("'\""))
@@ -145,6 +146,7 @@ def _count_given(cells: pd.Series) -> int:
 
 
 def _numbers(table: pd.DataFrame, field: str) -> pd.Series:
+    """Return a field of each record as a number; zero where it is missing or is no number."""
     return pd.to_numeric(table.reindex(columns=[field])[field], errors="coerce").fillna(0)
 
 

@@ -57,6 +57,7 @@ class ReadNet:
         self.warnings += ledger.unaccounted(subject, found)
 
     def _about(self, table: str, concerned: Any, code: Code, text: str) -> list[Note]:
+        """Return a note that names the `concerned` rows of a table; nothing if there are none."""
         rows = self.net[table].index[np.asarray(concerned, dtype=bool)]
         return [Note(code, f"{table} {some_of(rows)}: {text}")] if len(rows) else []
 

@@ -32,6 +32,7 @@ def _marked(net: Any, column: str) -> pd.DataFrame:
 
 
 def _listed(units: pd.DataFrame) -> str:
+    """Return the names of the first few units for a message, with the capacity of all in MW."""
     names = (f"{table}:{index} ({name})" for (table, index), name in units["name"].items())
     return f"{some_of(names, most=5)}, of {units.max_p_mw.astype(float).sum():,.5g} MW in all"
 

@@ -97,6 +97,7 @@ def vet_cell(cell: object) -> None:
 
 
 def _vet_nested(text: str, depth: int) -> None:
+    """Vet the JSON text inside an object, and refuse it as unsafe if it cannot be parsed."""
     try:
         vet_json(text, depth)
     except ValueError:
@@ -127,6 +128,7 @@ def _vet_object(entry: dict[str, Any], depth: int) -> None:
 
 
 def _serializable() -> type:
+    """Return the base class of the objects that pandapower can write as JSON."""
     from pandapower.io_utils import JSONSerializableClass
 
     return JSONSerializableClass

@@ -88,6 +88,7 @@ class _Reader:
             self._row += self._copies
 
     def _end_cell(self, is_covered: bool) -> None:
+        """Store the cell that has just closed in each column that repeats it, and note what it merges."""
         cell, first = self._cell, self._column
         self._column += max(int(cell.get("number-columns-repeated", 1)), 1)
         value = "" if is_covered else self._value(cell, "".join(self._pieces))

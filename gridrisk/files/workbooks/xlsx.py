@@ -61,6 +61,7 @@ class _Book:
             self.awaits_calculation = entry.get("fullCalcOnLoad") in _YES
 
     def _read(self, kind: str, *handlers: Any) -> None:
+        """Stream each member of the archive that has this type of relationship through the handlers."""
         with zipfile.ZipFile(self.path) as archive:
             for member in {member for own, member in self._links.values() if own == kind} & set(
                 archive.namelist()
@@ -137,6 +138,7 @@ class _SheetReader:
         return self._sheet
 
     def _start(self, tag: str, entry: Attributes) -> None:
+        """Handle the opening tag of a cell, a row or a merged range."""
         self._pieces.clear()
         if (name := self._local[tag]) == "c":
             letters = entry.get("r", "").rstrip("0123456789")
@@ -152,6 +154,7 @@ class _SheetReader:
                 self._sheet.merged.append((top - 1, bottom - 1, left - 1, right - 1))
 
     def _end(self, tag: str) -> None:
+        """Handle a closing tag, and store the cell or the row that it completes."""
         if (name := self._local[tag]) == "v" or name == "t":
             self._texts.append("".join(self._pieces))
         elif name == "c":

@@ -33,6 +33,7 @@ def build(result: ResultData) -> Section | None:
 
 
 def _in(title: str, unit: str) -> str:
+    """Return a title with its unit after it, if it has one."""
     return f"{title}, {unit}" if unit else title
 
 
@@ -43,10 +44,12 @@ def _band(chart: Any, x: pd.Series, frame: pd.DataFrame, name: str, label: str, 
 
 
 def _from_zero(chart: Any, **x_axis: Any) -> Any:
+    """Return the chart with its y axis starting at zero, and these settings on its x axis."""
     return chart.update_layout(xaxis=x_axis, yaxis={"rangemode": "tozero", "exponentformat": "none"})
 
 
 def _by_year(chart: Any, years: int) -> Any:
+    """Return the chart with whole years on its x axis, and its y axis starting at zero."""
     return _from_zero(chart, tickformat="d", dtick=1 + years // 12, separatethousands=False)
 
 

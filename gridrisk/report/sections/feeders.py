@@ -34,6 +34,7 @@ def build(result: ResultData) -> Section | None:
 
 
 def _chart(feeders: pd.DataFrame) -> Chart:
+    """Return bars of the worst feeders: by SAIDI if it is known, and else by EENS."""
     name, axis = (
         (_SAIDI, "SAIDI, hours a year") if _SAIDI in feeders else (EENS, "Energy not served, MWh a year")
     )
@@ -43,6 +44,7 @@ def _chart(feeders: pd.DataFrame) -> Chart:
 
 
 def _worst_served(result: ResultData, headers: dict[str, str]) -> list[Block]:
+    """Return the sentence and the table on the customers with the highest SAIDI."""
     loads = result.loads[result.loads["customers"] > 0].sort_values(_SAIDI, ascending=False, kind="stable")
     mean_h, worst = value_of(result, _SAIDI), loads.head(_MAX_WORST_SERVED)
     sentence = (

@@ -72,4 +72,5 @@ def load_chart(result: ResultData, top: int) -> Any | None:
 
 
 def _worst_first(loads: pd.DataFrame) -> pd.DataFrame:
+    """Return the loads by falling EENS, with a column `label`."""
     return loads.assign(label=load_labels(loads)).sort_values(EENS, ascending=False, kind="stable")

@@ -50,6 +50,8 @@ def build(result: ResultData) -> Section | None:
 
 
 def _given(about: dict[str, Any]) -> list[str]:
+    """Return sentences on what the period was given: its planned outages, damage and crews."""
+
     def spans(ends_h: list[float]) -> str:
         return " and ".join(
             f"from hour {a:g} to {b:g}" for a, b in zip(ends_h[::2], ends_h[1::2], strict=True)

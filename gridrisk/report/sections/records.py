@@ -130,6 +130,7 @@ def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame, new_trips
 
 
 def _by_year(by_year: pd.DataFrame, column: str, title: str) -> Any:
+    """Return the chart of one figure by year, as the log shows it and as the model expects it."""
     chart, years = charts.figure("", title, height=220), list(by_year["year"])
     hover = "%{x}: %{y:,.4~r}<extra></extra>"
     chart.add_bar(

@@ -113,6 +113,7 @@ def _faults(faults: pd.DataFrame, settings: dict[str, Any]) -> Block:
 
 
 def _swing_chart(points: pd.DataFrame, names: list[str]) -> Any:
+    """Return the chart of each machine's rotor angle against time, with the fault's duration shaded."""
     chart = charts.figure("Time, s", "Rotor angle moved, °", 340)
     for machine, curve in points.groupby("machine", sort=False):
         chart.add_scatter(

@@ -101,6 +101,7 @@ def _waterfall(causes: pd.DataFrame, history: pd.DataFrame) -> Any:
 
 
 def _chart(history: pd.DataFrame) -> Any:
+    """Return the chart of EENS and its 95 % interval against the dates of the reports."""
     chart = charts.figure("", "EENS, MWh a year", 260)
     charts.add_band(
         chart, history["as_of"], *(history[EENS + end] for end in ("", "_ci95_low", "_ci95_high"))

@@ -27,7 +27,7 @@ Loss = Callable[[Bools], Floats]  # from the parts that are down, by set, trial 
 
 
 def turns_h(length_h: Floats, crews: int) -> Floats:
-    """Return when each repair begins, if crews take them in the order of the last axis."""
+    """Return the hour at which each repair begins, if crews take them in the order of the last axis."""
     free_h, start_h = np.zeros((*length_h.shape[:-1], crews)), np.zeros(length_h.shape)
     for turn in range(length_h.shape[-1]):
         free_h.sort(axis=-1)
@@ -69,6 +69,7 @@ class Dispatcher:
         grid, length_h = self._consequences.model.grid, self._length_h[parts]
 
         def loss(is_down: Bools) -> Floats:
+            """Return the MW lost with these parts down: at mean load, plus a little of that at the peak."""
             states = np.where(is_down, self._outage[parts][:, None, :], -1).reshape(-1, parts.shape[1])
             states = np.hstack([states, np.tile(self._work, (len(states), 1))], dtype=np.int32)
             levels = {grid.time.mean_row: 1, grid.peak_hour: _PEAK_WEIGHT} if grid.time.rows > 1 else {0: 1}

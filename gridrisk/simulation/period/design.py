@@ -35,7 +35,7 @@ def designs_of(period: Period, settings: SimulationSettings, execution: Executio
 def _with_feeders_surveyed_again(
     period: Period, design: SamplingDesign, execution: Execution
 ) -> SamplingDesign:
-    """Return the design with aims at overlaps of failures alone.
+    """Return the design with its feeders screened again, for overlaps of failures alone.
 
     Work and likely damage are no rare company. A survey that counts them fears, and draws, little else.
     """
@@ -54,7 +54,7 @@ def _with_feeders_surveyed_again(
 
 @dataclass(frozen=True)
 class Unmet:
-    """The designs' errors for events that samples seldom meet, which `years` brings from a year to the period."""
+    """The standard errors for events that samples seldom meet. `years` is the period's length, which scales them."""
 
     parts: tuple[HiddenError, ...]
     years: float

@@ -29,12 +29,12 @@ class Stays(NamedTuple):
     end_h: Floats
 
     def of(self, chosen: Ints | Bools) -> "Stays":
-        """Return some of them."""
+        """Return the chosen outages."""
         return Stays._make(column[chosen] for column in self)
 
 
 def together(parts: Sequence[Stays]) -> Stays:
-    """Return all these stays as one."""
+    """Return these sets of outages as one."""
     return Stays._make(map(np.concatenate, zip(*parts, strict=True)))
 
 

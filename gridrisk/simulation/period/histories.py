@@ -80,7 +80,7 @@ class Workspace(NamedTuple):
 
 @dataclass(frozen=True)
 class HistoriesJob:
-    """The job that tallies whether histories "lose" load or are "safe"; and all else, if the period is chronological.
+    """The job that tallies whether histories lose load and, if the period is chronological, their energy too.
 
     Each quantity has its products with the weight under "NAME*weight", since weights have a known mean of one.
     """
@@ -91,7 +91,7 @@ class HistoriesJob:
     neighbours: Neighbours
 
     def workspace(self, consequences: Consequences | None = None) -> Workspace:
-        """Return what one worker needs, around a solver if there is one."""
+        """Return one worker's solver and planner of repairs, using `consequences` if it is given."""
         consequences = consequences or Consequences(self.proposal.period.model)
         return Workspace(consequences, Dispatcher(self.proposal.period, consequences))
 

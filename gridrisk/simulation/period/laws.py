@@ -26,11 +26,11 @@ class Durations(NamedTuple):
     shape: Floats
 
     def of(self, rows: Ints) -> "Durations":
-        """Return some of them."""
+        """Return the laws in these rows."""
         return Durations(self.mean_h[rows], self.law[rows], self.shape[rows])
 
     def draw(self, rng: np.random.Generator, is_under_way: bool = False) -> Floats:
-        """Return a length for each. One that `is_under_way` at a random moment tends to be long."""
+        """Draw a duration in hours from each law. One that `is_under_way` at a random moment tends to be long."""
         relative = np.ones(len(self.law))
         sigma, shape = self.shape[self.law == LOGNORMAL], self.shape[self._is_weibull]
         relative[self.law == LOGNORMAL] = rng.lognormal(sigma**2 * (is_under_way - 0.5), sigma)
@@ -58,7 +58,7 @@ class Durations(NamedTuple):
 
 
 def steps_per_hour(hours: float, shortest_h: float, rates_vary: bool, outages: Outages) -> int:
-    """Return how finely a period is stepped, if the shortest span from its start that matters is so long."""
+    """Return the time steps in an hour, a power of two, that resolve the first `shortest_h` hours of a period."""
     wanted = max(_STEPS_PER_SPAN / shortest_h, _STEPS_PER_HOUR_IF_VARYING if rates_vary else 1)
     most = min(_MOST_STEPS, _MOST_ENTRIES / max(len(np.unique(outages.duration_h)), 1)) / hours
     return 2 ** int(max(min(np.ceil(np.log2(wanted)), np.floor(np.log2(most))), 0))
@@ -82,7 +82,7 @@ class FailureLaws:
 
     @property
     def steps(self) -> int:
-        """How many steps cover the period."""
+        """The number of time steps that cover the period."""
         return self.factors.shape[1]
 
     def step_at(self, time_h: Floats) -> Ints:
@@ -135,16 +135,16 @@ class FailureLaws:
         return self._chains[3]
 
     def length_h(self, rng: np.random.Generator, outages: Ints) -> Floats:
-        """Return how long failures that go through these outages last in all."""
+        """Draw the whole length in hours of a failure that goes through each of these outages."""
         return self.offset_h[self.last[outages]] + self.durations.of(self.last[outages]).draw(rng)
 
     def entries_of(self, rng: np.random.Generator, processes: Ints) -> Ints:
-        """Return the first stage of a failure of each process."""
+        """Draw the first stage of a failure of each process, in proportion to the rates."""
         entry = np.flatnonzero(self.outages.is_entry)
         return entry[self._drawn(rng, self.outages.process[entry], entry, processes)]
 
     def entries_to(self, rng: np.random.Generator, outages: Ints) -> Ints:
-        """Return the first stage of a failure that goes through each outage."""
+        """Draw the first stage of a failure that goes through each outage, in proportion to the rates."""
         entry, stage = self._chains[:2]
         return entry[self._drawn(rng, stage, entry, outages)]
 

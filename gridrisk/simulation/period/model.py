@@ -24,7 +24,7 @@ class Works(NamedTuple):
     to_h: Floats
 
     def at(self, time_h: Floats) -> Ints:
-        """Return the state of the work at each of these times."""
+        """Return, by time and planned outage, the outage's number while it lasts, and else -1."""
         is_on = (self.from_h <= time_h[:, None]) & (time_h[:, None] < self.to_h)
         return np.where(is_on, self.outage, -1).astype(np.int32)
 

@@ -34,7 +34,7 @@ MOST_UNLIKELY = 10
 
 
 class Moments(NamedTuple):
-    """States, with the work and the damage events' labels, and when they are.
+    """Sampled states with their times. A state includes the planned work, and the labels of damage events.
 
     Attributes:
         cell_h: The start and the end of the part of a step that each lies in, anywhere.
@@ -51,13 +51,13 @@ class Moments(NamedTuple):
     weight_h: Floats
 
     def of(self, chosen: Ints | Bools) -> "Moments":
-        """Return some of them."""
+        """Return the chosen moments."""
         return Moments._make(column[chosen] for column in self)
 
 
 @dataclass(frozen=True)
 class _Focused(TimeBase):
-    """The same rows, which come with another `chance`."""
+    """A time base whose rows are drawn with the probabilities in `chance`."""
 
     chance: Floats = field(compare=False)
 
@@ -149,31 +149,33 @@ class Proposal:
         return np.arange(len(self.favour) + 1) * step_h, np.append(0, np.cumsum(self.favour)) * step_h
 
     def _favoured(self, from_h: Floats, to_h: Floats) -> Floats:
+        """Return the integral of `favour` between these times, in hours."""
         return np.interp(to_h, *self._reach) - np.interp(from_h, *self._reach)
 
     @cached_property
     def _likelihoods(self) -> list[Likelihood]:
-        """By phase, the ratio of a state's true probability in a step to its steady one in the phase's plain draws."""
+        """The ratios, by phase, of a state's true probability in a step to that in the phase's plain draws."""
         return [self.period.transient.over(mixture.plain.probability) for mixture in self.mixtures]
 
     @cached_property
     def _per_h(self) -> Floats:
-        """By phase, the part of all draws in one hour of it, for a `favour` of one."""
+        """The share of all draws that falls in one hour of each phase, for a `favour` of one."""
         return self.shares / self._favoured(self.period.edges_h[:-1], self.period.edges_h[1:])
 
     @property
     def largest_weight(self) -> float:
-        """Roughly the most that a moment weighs, as a multiple of a plain one."""
+        """The largest weight of a moment, roughly, as a multiple of a plain one's."""
         least = self._per_h * [mixture.plain_share for mixture in self.mixtures]
         return max(float(1 / (least.min() * self.favour.mean() * self.period.hours)), 1.0)
 
     def _span_h(self, phase: int, rows: Ints) -> tuple[Floats, Floats]:
-        """Return the part of the phase that each row stands for."""
+        """Return the hours at which each row's part of the phase begins and ends."""
         time, (from_h, to_h) = self.period.drawn.grid.time, self.period.edges_h[phase : phase + 2]
         hour = rows - time.first_row[time.year_of[rows]]
         return hour.clip(from_h, to_h), (hour + (1 if time.is_hourly else np.inf)).clip(from_h, to_h)
 
     def _time_in(self, phase: int) -> TimeBase:
+        """Return the time base from which the rows of one phase are drawn, each by its `favour`."""
         time = self.period.drawn.grid.time
         if not time.is_hourly:
             return time
@@ -182,6 +184,7 @@ class Proposal:
         return _Focused(time.years, chance / chance.sum())
 
     def _hard_hours(self, time: TimeBase) -> Floats:
+        """Return a probability for each row of time that favours the hours of greatest stress on the grid."""
         stress_mw = self.period.drawn.grid.stress_mw
         chance = time.probability * (0.05 + ((stress_mw - stress_mw.min()) / (np.ptp(stress_mw) or 1)) ** 4)
         return chance / chance.sum()
@@ -238,7 +241,7 @@ def _forcing(
     by_count: tuple[float, ...] = (1.0,),
     hours: Floats | None = None,
 ) -> list[Shared]:
-    """Return the part that forces outages in proportion to `weight`, if any of them needs it."""
+    """Return the mixture component that forces outages in proportion to `weight`, if any of them is rare."""
     weight = weight * (plain.probability > NEVER) * (plain.probability < _OFTEN)
     hours = plain.time.probability if hours is None else hours
     return [(Forced(plain, weight / weight.sum(), by_count, hours), share)] if weight.any() else []

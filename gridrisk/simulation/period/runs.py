@@ -106,7 +106,7 @@ def simulate_period(period: Period, settings: SimulationSettings, execution: Exe
 
 @dataclass(frozen=True)
 class _Study:
-    """A period whose design is made."""
+    """A period with its sampling designs and proposal, ready to be sampled by moments or by histories."""
 
     period: Period
     designs: Sequence[SamplingDesign]
@@ -116,6 +116,7 @@ class _Study:
 
     @property
     def is_aimed(self) -> bool:
+        """Whether the run uses importance sampling."""
         return self.settings.variance_reduction == "auto"
 
     def _tuned(

@@ -17,7 +17,7 @@ _ENTRIES_AT_ONCE = 2_000_000  # of neighbouring states and their lost load
 
 
 class _BesideWork(Consequences):
-    """Solves states with some work added. Its hours are the numbers of pairs of such a work and an hour."""
+    """A solver that adds planned work to each state. Its `hours` number the pairs of such a work and an hour."""
 
     def __init__(self, inner: Consequences, works: Ints, hours: Ints) -> None:
         self.model, self._inner, self._works, self._hours = inner.model, inner, works, hours

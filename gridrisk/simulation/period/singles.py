@@ -24,7 +24,7 @@ _ROUNDING = 1e-9  # of a demand
 
 
 class Singles(NamedTuple):
-    """What each effect adds to the loss while one set of works goes on.
+    """The load that each single contingency loses, beyond what one set of planned works loses.
 
     Attributes:
         cut_off_mw: By effect and series, the load that it cuts off in any hour. A last row is for no effect.
@@ -36,7 +36,7 @@ class Singles(NamedTuple):
 
 
 def singles_by_phase(period: Period, design: SamplingDesign, allowance: Allowance) -> list[Singles]:
-    """Return each phase's, the longest first. Where the allowance ends, the design's own, without work, stand in."""
+    """Return the `Singles` of each phase. Long phases are solved first; those without work fill in the rest."""
     model, patterns, grid = design.model, design.exact.patterns, design.model.grid
     shape, effects = (model.outages.effects + 1, len(grid.demands)), model.outages.effects
     always, further = (patterns.always, patterns.at_worst) if patterns else (sparse.csr_array(shape),) * 2
@@ -48,6 +48,7 @@ def singles_by_phase(period: Period, design: SamplingDesign, allowance: Allowanc
 
     @cache
     def extremes() -> list[Consequences]:
+        """Return solvers for the grid at very light load and at its worst; one if load is constant."""
         if grid.time.is_constant:
             return [design.consequences]
         highest = grid.series.max(axis=0)
@@ -56,6 +57,7 @@ def singles_by_phase(period: Period, design: SamplingDesign, allowance: Allowanc
 
     @cache
     def beside(work: tuple[int, ...]) -> Singles:
+        """Return the `Singles` beside this work, solving the likeliest contingencies first."""
         if not work or patterns is None:
             return usual
         by_chance = -np.bincount(model.outages.effect, model.outages.probability, effects)
@@ -103,7 +105,7 @@ class Control:
 
     @classmethod
     def of(cls, period: Period, singles: Singles, base_mw: Floats) -> "Control":
-        """Return the control. A stuck breaker is booked what its opening would have saved at the mean load."""
+        """Return a phase's control variate. A stuck breaker bears what its opening would save at mean load."""
         outages, grid, count = period.drawn.outages, period.drawn.grid, len(period.transient)
         mean_mw = (singles.cut_off_mw @ grid.series[grid.time.mean_row])[np.append(outages.effect, -1)]
         outage = np.repeat(np.arange(count), np.diff(outages.causes.start[: count + 1]))

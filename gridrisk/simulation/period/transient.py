@@ -58,6 +58,7 @@ class Transient:
 
     @cached_property
     def _reach(self) -> Floats:
+        """The running sum of `present_h` over the steps, from zero, by column."""
         return np.pad(np.cumsum(self.present_h, axis=1), ((0, 0), (1, 0)))
 
     def mean(self, from_h: float, to_h: float) -> Floats:
@@ -157,6 +158,7 @@ def transient_of(laws: FailureLaws, count: int) -> Transient:
 
 
 def _without_rounding(rows: Floats) -> Floats:
+    """Return the rows with zero for each value that is only rounding noise beside its row's peak."""
     return np.where(rows > _ROUNDING * np.abs(rows).max(axis=1, keepdims=True), rows, 0.0)
 
 

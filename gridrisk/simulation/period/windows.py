@@ -33,7 +33,7 @@ _STREAM = 34
 
 @dataclass(frozen=True)
 class _AtOtherChances:
-    """A part that draws from a mixture over other probabilities than those of `plain`."""
+    """A mixture component that draws with other outage probabilities than those of `plain`."""
 
     mixture: Mixture
     plain: Plain
@@ -90,6 +90,7 @@ class StartsJob:
 
     @cached_property
     def _likelihood(self) -> Likelihood:
+        """The ratio of states' probabilities in each step to those in the proposal's plain draws."""
         return self.transient.over(self.proposal.plain.probability)
 
     def workspace(self) -> Consequences:
@@ -97,7 +98,7 @@ class StartsJob:
         return Consequences(self.work.model)
 
     def _beyond_mw(self, consequences: Consequences, states: Ints, hours: Ints, tally: Tally) -> Floats:
-        """Return two rows: what the work adds, and that less what it adds alone."""
+        """Return two rows of MW by state: the loss that the work adds, and that less what it adds alone."""
         whole_mw = self.work.added(consequences, states, hours, tally)[0]
         stage = np.cumsum(self.work.is_work)[states[looked_up(self.work.is_work, states, False)]] - 1
         known_mw = 0 * whole_mw if self.alone is None else self.alone[0, stage, hours]

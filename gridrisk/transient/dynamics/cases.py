@@ -48,6 +48,7 @@ class Hazards:
 
 
 def _short_circuits(condition: Condition) -> Iterator[FailureMode]:
+    """Yield the failure modes that begin with a short circuit."""
     return (
         m
         for m in condition.modes

@@ -72,6 +72,7 @@ def net_at(net: Any, grid: Grid, profiles: Profiles | None, level: Level) -> tup
 
 
 def _active_mw(net: Any, table: str) -> Floats:
+    """Return the active power of each element of a table, with its scaling; zero if it is out of service."""
     tables = NetTables(net)
     total = np.sum([tables.numbers(table, column, 0) for column in _ACTIVE_COLUMNS[table]], axis=0)
     return total * tables.numbers(table, "scaling", 1) * tables.in_service(table)

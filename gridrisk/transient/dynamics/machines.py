@@ -109,6 +109,7 @@ def compile_machines(solved: Any, at_levels: list[Any], table: MachineTable) -> 
 
 
 def _cell(net: Any, element: Element, column: str) -> float:
+    """Return an element's number in one column of the net."""
     return float(NetTables(net).numbers(element[0], column)[net[element[0]].index.get_loc(element[1])])
 
 

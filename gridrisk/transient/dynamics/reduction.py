@@ -24,6 +24,7 @@ def branch_admittances(circuit: Circuit, closed: Bools) -> Complexes:
 
 
 def _components(nodes: int, pairs: Ints) -> Ints:
+    """Return the label of each node's connected component, given the pairs of nodes that are joined."""
     if not len(pairs):
         return np.arange(nodes)
     return components(nodes, *pairs.T)

@@ -65,9 +65,11 @@ class Simulator:
         return Topology(self.model.circuit, self.model.machines, switched)
 
     def _reduce(self, level: int, switched: Switched) -> Reduction:
+        """Return the Kron reduction of the network after this switching, at one load level."""
         return Reduction(self.topology(switched), self.model.machines, self.model.points[level])
 
     def _with_fault(self, level: int, switched: Switched, spot: Spot) -> tuple[Network, Fault]:
+        """Return the reduced network after this switching, and the terms that a fault at this spot adds."""
         reduction = self._reduction(level, switched)
         return reduction.network, reduction.fault(spot)
 

@@ -67,6 +67,7 @@ class Circuit:
                 yield element, self.engine.ActiveCircuit.ActiveCktElement
 
     def _clear(self) -> None:
+        """Forget all elements, and all options but the base frequency, as OpenDSS's `clear` does."""
         self.elements.clear()
         self.found.clear()
         self.options = {"defaultbasefrequency": self.options.get("defaultbasefrequency", "60")}
@@ -125,6 +126,7 @@ class Circuit:
         return [key for key in self.elements if key[0] == kind.lower() and fits(key[1])]
 
     def _new(self, statement: Statement, target: str) -> Key:
+        """Define the element that a `new` statement names, and return its class and name."""
         kind, _, name = target.partition(".")
         key = kind, own = kind.lower(), name.lower()
         if not re.fullmatch(r"[^\s\"'=,@]+", name):
@@ -176,6 +178,7 @@ class Circuit:
             self._send(statement, f'edit "{kind}.{key[1]}" {" ".join(sent)}')
 
     def _set(self, statement: Statement, parameters: list[Parameter]) -> None:
+        """Record the options of a `set` statement, and pass on those that the engine needs."""
         for word, value in parameters:
             name = abbreviated(word, self._options) or word or value
             if "mark" not in name:  # as the options of plots are called

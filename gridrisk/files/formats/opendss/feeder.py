@@ -169,6 +169,7 @@ def _name_what_is_assumed(read: ReadNet, circuit: Circuit, branches: list[Branch
         return name not in circuit.elements[branch.members[0]].given
 
     def is_only_in_code(branch: Branch) -> bool:
+        """Return whether a line lacks failure data that its line code has."""
         code = circuit.elements.get(
             ("linecode", circuit.elements[branch.members[0]].given.get("linecode", "").lower())
         )

@@ -66,6 +66,7 @@ def add_injections(read: ReadNet, circuit: Circuit, bus: dict[str, int]) -> None
 
 
 def _multiplier(circuit: Circuit, name: str) -> float:
+    """Return the factor that an option of the script gives, such as `loadmult`; 1 if it is not set."""
     try:
         return float(circuit.options.get(name, 1))
     except ValueError:
@@ -73,15 +74,18 @@ def _multiplier(circuit: Circuit, name: str) -> float:
 
 
 def _powers(view: Any) -> dict[str, float]:
+    """Return an element's `p_mw` and `q_mvar`."""
     return {"p_mw": number(view, "kw") / 1e3, "q_mvar": number(view, "kvar") / 1e3}
 
 
 def _solar_mw(view: Any) -> float:
+    """Return a PV system's output at its irradiance, limited by `%pmpp` and by its inverter's rating."""
     share = min(number(view, "irradiance"), number(view, "%pmpp") / 100)
     return min(number(view, "pmpp") * share, number(view, "kva")) / 1e3
 
 
 def _store(view: Any) -> dict[str, float]:
+    """Return the columns of pandapower's `storage` for an OpenDSS storage element."""
     power_mw, energy_mwh = number(view, "kwrated") / 1e3, number(view, "kwhrated") / 1e3
     return {
         "p_mw": 0.0,
