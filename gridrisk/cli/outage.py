@@ -15,6 +15,7 @@ from gridrisk.core.errors import some_of
 if TYPE_CHECKING:
     from gridrisk.studies.outage_story import Interval
 
+# Names in one line of the terminal: completeness against brevity. Chosen by judgement.
 _MOST_NAMES = 12
 
 

@@ -15,6 +15,7 @@ from gridrisk.core.errors import InputError, Problem
 if TYPE_CHECKING:
     from gridrisk.results.result import Result
 
+# Rows in the terminal: completeness against an answer that fits a screen. Chosen by judgement.
 _SHOWN_ASSETS, _SHOWN_REPAIRS = 5, 20
 
 

@@ -15,9 +15,11 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.decisions.candidates import ROUNDING, Candidates, chosen
 
-# A wider beam or a larger core finds more, in proportionally more time. Few items afford the widest beam.
+# A wider beam or a larger core finds more, in proportionally more time. Few items afford the widest beam. These and the
+# multiples below are chosen by judgement.
 _BEAM, _WIDEST_BEAM, _CORE = 400, 2000, 60
-# A state ranks by its gain, with money that it has left, or has overspent, at these multiples of the price.
+# A state ranks by its gain, with money that it has left, or has overspent, at these multiples of the price. Further
+# from 1, they favour states that spend the budget exactly over those that gain more.
 _SLACK_WORTH, _OVERSPENDING_WORTH = 0.7, 1.3
 _WORTH_A_CHANGE = 1e-9  # of the gains' sizes; less is rounding
 _LP_US, _COLUMN_US, _ITEM_US, _STATE_US = 3000, 12, 100, 0.15  # prices for `core.work`

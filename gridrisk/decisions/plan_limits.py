@@ -20,7 +20,8 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
 from gridrisk.tables.verdicts import Verdict, verdicts
 
-# The weights that are tried are powers of this. A smaller one overshoots less, and needs more runs.
+# The weights that are tried are powers of this step, up to this exponent. A smaller step overshoots less, and needs
+# more runs. Chosen by judgement.
 _WEIGHT_STEP, _MAX_STEPS = 2**0.5, 32
 _OF_WHOLE_YEARS = [key for key, index in INDICES.items() if index.needs is Need.YEARS]
 

@@ -26,7 +26,8 @@ from gridrisk.preparation.methods import by_method
 from gridrisk.preparation.model import prepare
 from gridrisk.simulation.engine.execution import Execution
 
-# Of what is left of max_minutes; the rest simulates the plan.
+# The shares of what is left of max_minutes for screening, and then for choosing. Larger ones give a better plan, and
+# leave less time to simulate it. Chosen by judgement.
 _SCREENING_TIME_SHARE, _CHOICE_TIME_SHARE = 0.5, 0.4
 
 

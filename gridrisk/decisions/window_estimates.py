@@ -18,9 +18,13 @@ from gridrisk.simulation.period.windows import GROUPS
 from gridrisk.simulation.sampling.planned_outage import PlannedOutage
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-SMALL_WINDOW = 0.1  # of the mean window: one that adds less is judged as if it added that
-_BEST = 5  # the windows that are listed as best
-_FALSE_ALARM = 0.05  # the chance of calling windows unlike that are all the same
+# A window that adds less than this part of the mean one is judged as if it added that. A lower value makes small
+# windows more precise, for more samples.
+SMALL_WINDOW = 0.1
+# The windows that are listed as best: choice against brevity.
+_BEST = 5
+# The chance of calling windows unlike that are all the same. A lower one misses more true differences.
+_FALSE_ALARM = 0.05
 
 
 class KnownStart(NamedTuple):

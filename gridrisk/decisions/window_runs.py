@@ -31,7 +31,8 @@ from gridrisk.tables.assets import incident_name
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # The fewest samples, and the default cap where no cut set has the work in it. More meet rarer losses, and take longer.
 _LEAST_SAMPLES, _CAP_IF_HARMLESS = 10_000, 200_000
-_THREATS = 20  # the failures that are listed
+# The failures that are listed: completeness against brevity.
+_THREATS = 20
 # Fewer samples suffice from a known start, since each is solved in every window.
 _STARTS = Sizes(fewest=30, usual=2000, pilot=500, batch=2**19, cap=2**23)
 

@@ -61,9 +61,8 @@ class Condition:
     minor_rate_per_year: float = 0.0  # failures that force no outage, but bring a bill
     running_cost_per_year: float = 0.0
     sf6_leak_kg_per_year: float = 0.0
-    lead_h: tuple[
-        float, ...
-    ] = ()  # by mode, the repair that a spare cuts short, or 0; empty if there is none
+    # By mode, the repair that a spare cuts short, or 0; empty if there is none.
+    lead_h: tuple[float, ...] = ()
 
     @property
     def failure_rate_per_year(self) -> float:

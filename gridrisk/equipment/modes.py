@@ -6,7 +6,7 @@ from enum import StrEnum
 from functools import lru_cache
 from typing import Literal, get_args
 
-# Far beyond real use. Outside them, probabilities overflow, or a simulated year does not end.
+# Far beyond real use. Outside them, probabilities overflow, or a simulated year does not end. Chosen by judgement.
 MAX_RATE_PER_YEAR, LONGEST_OUTAGE_H = 100_000, 10_000_000
 _MIN_RATE_PER_YEAR, _SHORTEST_H = 1e-100, 1e-9
 

@@ -37,9 +37,8 @@ def net_parts(net: Any) -> tuple[dict[str, bytes], list[str]]:
         if name.startswith(("_", "res_")):
             continue
         if not isinstance(value, pd.DataFrame):
-            with suppress(
-                TypeError, ValueError
-            ):  # the rest, such as SimBench's profiles, has been read by now
+            # The rest, such as SimBench's profiles, has been read by now.
+            with suppress(TypeError, ValueError):
                 values[name] = json.loads(json.dumps(value, default=np.generic.item))
         elif len(value):
             if _holds_objects(value):

@@ -35,8 +35,10 @@ from gridrisk.settings.reading import ReadingSettings
 
 _FACTOR = Column("factor", aliases=("load_factor", "factor_pu"))
 _MW_PER_UNIT = {"mw": 1.0, "kw": 0.001}
+# Larger factors on p_mw (if no unit is stated) or on a rating are refused as slips of unit. Lower limits catch more
+# slips, and refuse more true series. Chosen by judgement.
 _LARGEST_LIKELY_FACTOR = 3.0
-_LARGEST_RATING_FACTOR = 10.0  # wind and cold seldom double a rating, so more is a slip of unit
+_LARGEST_RATING_FACTOR = 10.0  # wind and cold seldom double a rating
 _SAY_UNIT = 'End its name in _mw, _kw or _factor, or set unit = "mw", "kw" or "factor" under [load]'
 
 

@@ -27,6 +27,7 @@ from gridrisk.files.table import Table
 from gridrisk.files.table_header import text_of
 from gridrisk.settings.load import LoadSettings
 
+# The gaps that an error lists: completeness against its length. Chosen by judgement.
 _MOST_GAPS_SHOWN = 20
 FILL_REMEDY = "set fill_missing_hours under [load] to have a few filled in"
 

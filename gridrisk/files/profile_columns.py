@@ -17,6 +17,7 @@ from gridrisk.files.table import Table
 from gridrisk.files.table_header import key_of, text_of
 
 PROFILED = ("load", "sgen", "gen", "ext_grid")
+# The problems of one kind that an error lists: completeness against its length. Chosen by judgement.
 MOST_PROBLEMS_SHOWN = 20
 _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNORECASE)
 _WHOLE_LOAD = ("load", "demand", "system load", "total load", "system_load", "total_load")
@@ -44,9 +45,8 @@ class Names:
         self._places: dict[str, list[Place]] = defaultdict(list)
         self.shown: list[str] = []
         for table in PROFILED:
-            taken = (
-                set(self._places) if table == "ext_grid" else set()
-            )  # a load may be named after its infeed
+            # A load may be named after its infeed.
+            taken = set(self._places) if table == "ext_grid" else set()
             for index, name in net[table].name.items():
                 labels = [f"{table}{mark}{index}" for mark in (":", "_")] + [str(index)] * (table == "load")
                 if not pd.isna(name) and text_of(name):

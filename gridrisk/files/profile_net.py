@@ -17,6 +17,7 @@ from gridrisk.files.profile_spread import Hourly, constant_loads
 
 _Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
 _POWER_COLUMNS = ("p_mw", "scaling")
+# The quarter hours of a leap year.
 _SIMBENCH_ROWS = 4 * 8784
 _LABEL = "the network's profiles"
 

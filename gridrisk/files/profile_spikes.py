@@ -11,9 +11,10 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.files.profile_columns import LOADS, PROFILED, Place, label_of
 from gridrisk.files.profile_spread import Hourly, own_mw
 
+# Looser thresholds catch more false readings, and query more true peaks. All are chosen by judgement.
 _RARE = 0.003  # of all hours; what comes more often belongs to the series
 _WINDOW_H = 7  # its median passes over up to three false hours in a row
-_LEAST_RISE, _LEAST_FALL = 1.2, 0.5
+_LEAST_RISE, _LEAST_FALL = 1.2, 0.5  # times the usual extreme, for a load and for a source
 _LEAST_SHARE = 0.1  # of all load, by which a single element must jump
 
 

@@ -13,7 +13,10 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles, WeatherYear
 from gridrisk.files.profile_columns import OUTAGE_RATE, RATE, RATING, SYSTEM, Place
 
-_ODD_SCALE, _ROUNDING = 30, 1.001
+# A peak that is this many times above or below the net's p_mw is queried. A lower value catches more slips of unit, and
+# queries more true series. Chosen by judgement.
+_ODD_SCALE = 30
+_ROUNDING = 1.001  # a series may exceed max_p_mw by this factor without a warning
 _POWER_COLUMNS = {
     "load": ["p_mw"],
     "asymmetric_load": ["p_a_mw", "p_b_mw", "p_c_mw"],

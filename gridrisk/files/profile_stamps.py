@@ -47,13 +47,8 @@ _MARKS = re.compile(
     r"(?<=\d)[ABX](?=:|$)|\s*(?:\*|\(.*\)|\b(?:DST|[CEMP][DS]T|[CEW]ES?T|MES?Z|[AB]))$", re.IGNORECASE
 )
 _ZONES = {"utc": "UTC", "cet/cest": "Europe/Berlin", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
-_STEPS_MINUTES = {
-    25: 60,
-    50: 30,
-    100: 15,
-    150: 10,
-    300: 5,
-}  # by the most periods in a day, a long one included
+# The step, by the most periods in a day, a long one included.
+_STEPS_MINUTES = {25: 60, 50: 30, 100: 15, 150: 10, 300: 5}
 
 
 def is_time_column(name: str) -> bool:

@@ -21,10 +21,8 @@ def is_workbook(path: Path) -> bool:
 
 def workbook_cells(path: Path, wanted: str | tuple[str, ...], is_known: Callable[[str], bool]) -> Cells:
     """Return the cells of the sheet named in `wanted`, or else the one whose header has most known names."""
-    from gridrisk.files.workbooks.opening import (
-        doubts_of,
-        opened_workbook,
-    )  # its libraries are slow to import
+    # Its libraries are slow to import.
+    from gridrisk.files.workbooks.opening import doubts_of, opened_workbook
 
     with opened_workbook(path) as book:
         names = _candidates(book.is_visible, path, [wanted] if isinstance(wanted, str) else list(wanted))

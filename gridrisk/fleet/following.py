@@ -135,9 +135,8 @@ class _Follower:
         self._keys = cache(lambda table: keys_of(net, table))
         self._holders = cache(lambda table: holders_of(self._keys(table)))
         self._rows = [row for row in rows_of(frame) if row.places]
-        self._chosen: dict[
-            tuple[Any, str, int], int
-        ] = {}  # by row, table and a key that several elements have
+        # By row, table and a key that several elements have.
+        self._chosen: dict[tuple[Any, str, int], int] = {}
         self._doubts: dict[str, list[str]] = defaultdict(list)
 
     def followed(self) -> Followed:

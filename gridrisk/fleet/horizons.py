@@ -14,8 +14,8 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import Moment, conditions_over
 from gridrisk.fleet.service_life import service_span_years
 
-# Gauss points in a unit's first year, which may have a rate of its own, and in all later years. Each is a pass over the
-# fleet.
+# Gauss points in a unit's first year, which may have a rate of its own, and in all later years. More are more exact,
+# and each is a pass over the fleet. Chosen by judgement.
 _POINTS = 2, 8
 
 

@@ -9,12 +9,10 @@ import numpy as np
 
 # These three trade the reach of the matching against its time and false matches. Chosen by judgement.
 _DEPTH = 4  # branches that a bus looks along; more tell like feeders apart in one pass, and take longer
-_MAX_PASSES = (
-    12  # each reaches further into a stretch of like elements; what is left goes by the order of rows
-)
-_MIN_GAIN = (
-    2  # elements that a renumbering must explain; a single one may be an edit that looks like its twin
-)
+# Each pass reaches further into a stretch of like elements; what is left goes by the order of rows.
+_MAX_PASSES = 12
+# The elements that a renumbering must explain; a single one may be an edit that looks like its twin.
+_MIN_GAIN = 2
 
 
 class Sketch(NamedTuple):

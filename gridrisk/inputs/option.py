@@ -192,9 +192,8 @@ def _installed(
             device = device.model_copy(update={"lost_transfer_per_mwh": before.lost_transfer_per_mwh})
         begins = device.commissioned
         if begins and begins > as_of and not (before and before.commissioned == begins):
-            if begins.year <= (
-                year or as_of.year
-            ):  # it comes with the option, and so also if that stood today
+            # It comes with the option, and so also if that stood today.
+            if begins.year <= (year or as_of.year):
                 device = device.model_copy(update={"commissioned": (begins := as_of)})
             elif before and begins > (before.commissioned or as_of):
                 text = f"{asset.id!r} would be missing from when the option is built until it is commissioned"
@@ -277,9 +276,8 @@ def _edits_of(option: Option, net: Any, inputs: Inputs) -> tuple[Edits, Register
     edits = Edits(
         edits_between(inputs.net, net),
         (*attached, *register.assets),
-        frozenset(
-            ours.keys() - theirs.keys() if theirs else ()
-        ),  # a net with no assets at all says nothing of them
+        # A net with no assets at all says nothing of them.
+        frozenset(ours.keys() - theirs.keys() if theirs else ()),
         _energy_limits(settings.pop("energy_limit", ()), net, inputs),
         settings,
     )

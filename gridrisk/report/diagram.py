@@ -17,6 +17,7 @@ _PLACE = ["element", "index"]
 # Up to this, buses are labelled. More labels tell more, and cover the network. Chosen by judgement.
 _MAX_NAMED_BUSES = 40
 _LETTERS = "ABCDEF"
+# The lower bounds of the colours' classes, as shares of the risk: 1 and 3 times each power of ten.
 _STEPS = np.array([factor * 10.0**power for power in range(-7, 0) for factor in (1, 3)])
 
 

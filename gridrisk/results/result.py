@@ -30,9 +30,8 @@ class Result(ResultData):
         assumptions: How the numbers were made, in the same form.
     """
 
-    _element_keys: dict[str, str] = field(
-        default_factory=dict, kw_only=True
-    )  # by which `to_net` finds elements
+    # The keys by which `to_net` finds elements.
+    _element_keys: dict[str, str] = field(default_factory=dict, kw_only=True)
 
     @warning_filters_kept()
     def save(self, folder: str | os.PathLike[str]) -> None:

@@ -173,9 +173,8 @@ def _by_shape(then: _Sketches, now: _Sketches, is_same_net: bool) -> dict[int, i
         for key, indices in _grouped(then, shape).items():
             if len(others := after.get(key, [])) != len(indices):
                 continue
-            others = (
-                indices if sorted(indices) == others else others
-            )  # re-indexing keeps the order; sorting not
+            # Re-indexing keeps the order of rows, and sorting does not.
+            others = indices if sorted(indices) == others else others
             if then[indices[0]].buses and Counter(then[n] for n in indices) == Counter(
                 now[n] for n in others
             ):

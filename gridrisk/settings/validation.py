@@ -45,9 +45,8 @@ def validated(model: type[Model], data: Mapping[str, Any], file: str | None) -> 
                     holder, key = (
                         (section, place[1]) if isinstance(section, dict) and inner else (kept, place[0])
                     )
-                    if (
-                        holder.get(str(key)) == word and repr(word.lower()) in item["msg"]
-                    ):  # "DC" can only mean "dc"
+                    # "DC" can only mean "dc".
+                    if holder.get(str(key)) == word and repr(word.lower()) in item["msg"]:
                         holder[str(key)] = word.lower()
                         continue
                 problems.setdefault(place[:2] if inner else place[:1], _problem(model, item, file))

@@ -12,10 +12,8 @@ from gridrisk.grid.groupings import LOADS
 from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.simulated import Simulated
 
-_BY_ENERGY, _BY_CUSTOMERS = (
-    ("eens", "cost"),
-    ("saifi", "saidi", "maifi"),
-)  # the system's is the sum, or the mean
+# The system's figure is the sum over its groups for the first quantities, and the mean by customers for the others.
+_BY_ENERGY, _BY_CUSTOMERS = ("eens", "cost"), ("saifi", "saidi", "maifi")
 
 
 def adding_up(parts: Estimate, weights: Floats, total: float) -> Estimate:

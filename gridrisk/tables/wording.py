@@ -72,9 +72,8 @@ def in_digits(figure: str) -> str:
 def name_in_words(name: str) -> str:
     """Return the name of a column, a kind or a setting as a planner says it, such as "pressure" for `pressure_pu`."""
     *words, last = name.split("_")
-    if (
-        words[:1] == ["unit"] and words[-1].isdecimal() and last == "mw"
-    ):  # a size of generating unit in the catalogue
+    # A size of generating unit in the catalogue.
+    if words[:1] == ["unit"] and words[-1].isdecimal() and last == "mw":
         return f"{words[-1]} MW units"
     words.append(_UNITS[last][0] if unit_of(name) else last)
     return _NAMES.get(name) or " ".join(filter(None, (_WORDS.get(word, word) for word in words)))

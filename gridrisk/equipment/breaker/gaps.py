@@ -16,7 +16,8 @@ from gridrisk.equipment.breaker.catalogue import kind_figures
 from gridrisk.equipment.breaker.rule_base import INPUTS
 from gridrisk.equipment.fuzzy.system import Floats
 
-# From the best outcome to the worst. They are finer at the bad end, which is where decisions turn.
+# From the best outcome to the worst. They are finer at the bad end, which is where decisions turn. More outcomes
+# resolve a reading better, and each takes an assessment. Chosen by judgement.
 PROBABILITIES = np.array([0.25, 0.25, 0.2, 0.12, 0.08, 0.05, 0.03, 0.02])
 _EDGES = np.append(0, np.cumsum(PROBABILITIES)).round(12)
 _PRESSURE = INPUTS.index("pressure")  # gas is topped up, so its loss does not add up over the years

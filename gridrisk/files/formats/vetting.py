@@ -122,9 +122,8 @@ def _vet_object(entry: dict[str, Any], depth: int) -> None:
     if not is_plain:
         raise UnsafeContentError(f"holds a {kind[1]} that pandapower did not write")
     if isinstance(content, str):
-        _vet_nested(
-            content, depth + 1
-        )  # a table too must parse: pandas would take other text for a file's name
+        # A table too must parse: pandas would take other text for a file's name.
+        _vet_nested(content, depth + 1)
 
 
 def _serializable() -> type:

@@ -6,7 +6,9 @@ from gridrisk.report.summary import EENS, currency, value_of
 from gridrisk.tables.data import ResultData
 
 ORDER = 42
-_LOLE, _SHOWN = "lole_h_per_year", 12
+# The areas that are charted, and shown at first. More tell more, on a longer page. Chosen by judgement.
+_SHOWN = 12
+_LOLE = "lole_h_per_year"
 _RULES = {
     "shared": "A shortage is shared across areas, so an area with enough generation can lose load too.",
     "local": "Each area serves its own load first, and exports only its surplus.",

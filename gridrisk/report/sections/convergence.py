@@ -8,7 +8,8 @@ from gridrisk.report.blocks import Block, Chart, Section
 from gridrisk.tables.data import ResultData
 
 ORDER = 80
-_MIN_POINTS = 5  # a run that ends within its first batches has no course to show
+# A lower number also charts runs that end within their first batches, and have no course to show. Chosen by judgement.
+_MIN_POINTS = 5
 
 
 def build(result: ResultData) -> Section:

@@ -11,9 +11,8 @@ ORDER = 10
 _COST = "whole_life_cost"
 # Both limits trade a complete chart against a legible one. Chosen by judgement.
 _MAX_CURVES = 6  # the cheapest are drawn; more cannot be told apart
-_HIGHEST = (
-    2  # times the least cost: the top of the first view, so that dear designs do not flatten the others
-)
+# The top of the first view, as a multiple of the least cost, so that dear designs do not flatten the others.
+_HIGHEST = 2
 
 
 def build(result: ResultData) -> Section | None:

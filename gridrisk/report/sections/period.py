@@ -10,6 +10,7 @@ from gridrisk.report.blocks import Block, Bullets, Chart, Section, percent, tabl
 from gridrisk.tables.data import ResultData
 
 ORDER = 10
+# The planned outages and damage that are listed: completeness against brevity. Chosen by judgement.
 _MOST_LISTED = 12
 
 

@@ -14,11 +14,12 @@ from gridrisk.core.work import count_work
 from gridrisk.simulation.period.model import Period
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# So many parts are planned from all their subsets. The more if histories have few different sets, or share subsets.
+# Up to so many parts are planned from all their subsets, and more by a greedy rule. Each further part doubles the work.
+# The higher limit holds if few damage events are uncertain, since histories then have few different sets.
 _TABULATED, _TABULATED_IF_FEW, _FEW_UNCERTAIN = 7, 12, 4
-_PEAK_WEIGHT = (
-    0.1  # beside the mean load, so that repairs which matter only at the peak come before idle ones
-)
+# The weight of the peak load beside the mean, so that repairs which matter only at the peak come before idle ones.
+_PEAK_WEIGHT = 0.1
+# The array entries that are worked on at once, and the plans that are cached: memory against time.
 _ENTRIES_AT_ONCE, _MOST_KEPT = 2**21, 100_000
 _ENTRY_US = 0.01  # the price, for `core.work`, of one part in one trial order
 _TIE = 1e-9  # of a loss: less is rounding

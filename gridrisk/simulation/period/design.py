@@ -16,9 +16,12 @@ from gridrisk.simulation.sampling.exact.states_tally import Recording
 from gridrisk.simulation.sampling.feeders.aims import feeder_aims
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_COMMON = 0.05  # damage as likely as this is met by plain histories, and needs no aimed ones
-_SET_ASIDE = 1e-9  # the probability that such damage has in the survey of feeders
-_AS_AIMED = 0.5  # of a design's own samples: what an aimed one here is worth for meeting its rare events
+# Damage as likely as this is met by plain histories. A lower value aims fewer draws at damage, and more at failures.
+_COMMON = 0.05
+_SET_ASIDE = 1e-9  # the probability that such damage has in the screening of feeders
+# What an aimed sample here is worth, against one of the design's own, for meeting rare events. A lower value states a
+# larger error for them, and so takes more samples.
+_AS_AIMED = 0.5
 _YEARLY = {"eens": "eens", "loses": "lolf"}
 
 
@@ -37,7 +40,7 @@ def _with_feeders_surveyed_again(
 ) -> SamplingDesign:
     """Return the design with its feeders screened again, for overlaps of failures alone.
 
-    Work and likely damage are no rare company. A survey that counts them fears, and draws, little else.
+    Overlaps with work and with likely damage are not rare. A screening that counted them would aim at little else.
     """
     common = np.append(period.works.outage, period.damage.label[period.damage.probability >= _COMMON])
     if not len(common) or all(aim is design.cuts for aim, _ in design.aims):

@@ -14,7 +14,8 @@ from gridrisk.simulation.sequential.intervals import Spans
 from gridrisk.simulation.sequential.timeline import FIXED
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_TIMES_TRIED = 16  # in a step, for one at which all the outages of a state can be present
+# The times tried within a step, for one at which all outages of a state can be present. More drop fewer states.
+_TIMES_TRIED = 16
 # Rounds of rejection, each with four times the tries, up to so many in all. They fail about once in a million.
 _ROUNDS, _TRIES_AT_ONCE = 24, 2**18
 _PROCESS_US = 0.05  # the price, for `core.work`, of one process in one history

@@ -35,19 +35,20 @@ from gridrisk.simulation.sequential.storage import Losing, losing_intervals
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 BACK = 0.95  # of the most load that the damage interrupts: with so much supplied again, it counts as restored
-_ENTRIES_AT_ONCE = 2**23  # of states; a part holds a few copies
+# The entries of states that are worked on at once, in a few copies: memory against overhead.
+_ENTRIES_AT_ONCE = 2**23
 _INTERVAL_US = 0.5  # the price, for `core.work`, of handling an interval
-_EXPLAINED = (
-    2  # moments of each history whose loss is split among the assets; each takes a solve for each outage
-)
-_RECORDED_HOURS = 2**21  # of histories' curves, from which their range is taken; 8 MB
-_TRIED_FIRST = (
-    1,
-    8,
-)  # so many of a history's likeliest intervals, in turn, may show a loss and spare the rest
+# The moments of each history whose loss is split among the assets. More make the assets' shares more precise, and each
+# takes a solve for each outage.
+_EXPLAINED = 2
+# The hours of histories' curves that are kept, 8 MB: the precision of their range against memory.
+_RECORDED_HOURS = 2**21
+# A history's likeliest intervals are solved first, up to these ranks in turn, since one loss spares the rest. More
+# rounds save solves, and add overhead.
+_TRIED_FIRST = 1, 8
 _BEFORE_START_H = 1e-9  # stores begin their budgets as an hour turns
 _ROUNDING = 1e-6  # of a loss: a smaller difference is the solver's noise
-_STREAM = 32
+_STREAM = 32  # keeps these draws apart from the seed's other uses
 
 
 def followed(consequences: Consequences, spans: Spans, runs_stores: bool) -> tuple[Losing, Floats]:

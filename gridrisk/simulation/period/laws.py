@@ -15,7 +15,7 @@ from gridrisk.simulation.sequential.timeline import FIXED, LOGNORMAL
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # Holding probabilities over a step errs by about a quarter of 1 / steps², and the work grows with steps².
 _STEPS_PER_SPAN, _STEPS_PER_HOUR_IF_VARYING, _MOST_STEPS = 64, 8, 4096
-_MOST_ENTRIES = 3e7  # steps times kinds of stage, 240 MB
+_MOST_ENTRIES = 3e7  # steps times kinds of stage, 240 MB: finer steps against memory
 
 
 class Durations(NamedTuple):

@@ -13,7 +13,9 @@ from gridrisk.simulation.period.transient import NEVER, Transient
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 _CERTAIN = 1 - 1e-9  # so that the odds stay finite
-_MOST_SEARCHED = 0.9  # of the time, for work or damage: the search must also see the grid without it
+# The highest probability of work or damage in the search for cut sets. A lower one sees more of the grid without them,
+# and less with them.
+_MOST_SEARCHED = 0.9
 
 
 class Works(NamedTuple):

@@ -17,7 +17,7 @@ from gridrisk.simulation.period.singles import Control
 from gridrisk.simulation.sampling.budgets import Neighbours, subsampling
 
 _ROUNDING = 1e-6  # of a loss: what differs less from the control variate is the same
-_STREAM = 31
+_STREAM = 31  # keeps these draws apart from the seed's other uses
 
 
 @dataclass(frozen=True)

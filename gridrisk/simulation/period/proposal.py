@@ -22,12 +22,14 @@ from gridrisk.simulation.sampling.draws.placement import Placement
 from gridrisk.simulation.sampling.draws.plain import Forced, Plain, even_by_asset
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
+# The shares of the draws affect the variance, and not the mean: more for one kind of event leaves fewer for the others.
 _EVEN_TIMES = 0.3  # of the draws; the others go to the times at which outages are likeliest
 _OUTSIDE = 1e-12  # the chance of a row outside the phase, which keeps densities finite
 # Of a phase's draws: for single outages that lose load at times, or always; and for rare damage, one to three events.
 _PEAK_SHARE, _CUT_OFF_SHARE, _DAMAGE_SHARE, _EVENT_COUNTS = 0.15, 0.4, 0.25, (0.5, 0.35, 0.15)
 _OFTEN = 0.5  # what is as likely as this is never forced
-_TUNING_SAMPLES, _BY_RISK = 256, 0.7  # for each phase; and the part of the draws that goes by what they show
+# The trial samples for each phase, which take time from the run; and the part of the draws that goes by what they show.
+_TUNING_SAMPLES, _BY_RISK = 256, 0.7
 _PLACE_US = 0.02  # the price, for `core.work`, of a place in a state in one step
 # A moment that is so many times less likely in its step than in its phase is thinned out: it is hard to reach.
 MOST_UNLIKELY = 10

@@ -28,12 +28,12 @@ from gridrisk.simulation.sampling.design import SamplingDesign
 from gridrisk.simulation.sampling.sampler import DESIGN_TIME_SHARE
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
+# Larger numbers of histories meet rarer losses, and take longer.
 _HISTORIES = Sizes(fewest=40, usual=2000, pilot=200, batch=20_000, cap=2**22)
-_MOMENTS_IF_HARMLESS, _HISTORIES_IF_HARMLESS = (
-    200_000,
-    10_000,
-)  # the default caps where no way to lose load is known
-# Histories that give only the chance of a loss may take these seconds of work, or this part of the design's.
+# The default caps where no way to lose load is known: finding an unforeseen loss against time.
+_MOMENTS_IF_HARMLESS, _HISTORIES_IF_HARMLESS = 200_000, 10_000
+# Histories that give only the chance of a loss may take these seconds of work, or this part of the design's. More makes
+# that chance more precise.
 _CHANCE_SECONDS, _CHANCE_PART = 1.5, 0.25
 # The share of plain histories is four times the part of a trial's that lose load, within these bounds.
 _TRIAL_HISTORIES, _PLAIN_HISTORIES = 64, (0.1, 0.8)

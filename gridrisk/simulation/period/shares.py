@@ -13,7 +13,9 @@ from gridrisk.simulation.measures.neighbours import Neighbourhood
 from gridrisk.simulation.period.model import Period
 
 KINDS = ("share", "saved")
-_ENTRIES_AT_ONCE = 2_000_000  # of neighbouring states and their lost load
+# The entries of neighbouring states and their lost load that are held at once: memory against overhead. Chosen by
+# judgement.
+_ENTRIES_AT_ONCE = 2_000_000
 
 
 class _BesideWork(Consequences):

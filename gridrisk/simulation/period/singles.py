@@ -19,7 +19,9 @@ from gridrisk.simulation.period.model import Period
 from gridrisk.simulation.sampling.design import SamplingDesign
 from gridrisk.simulation.sampling.exact.patterns import some_outage
 
-_LIGHT_LOAD = 1e-3  # of the peak: what is lost even then is cut off
+# What is lost even at this part of the peak load counts as cut off. A higher value would take overloads for that, and a
+# lower one comes nearer to rounding. Chosen by judgement.
+_LIGHT_LOAD = 1e-3
 _ROUNDING = 1e-9  # of a demand
 
 

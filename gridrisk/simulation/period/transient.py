@@ -21,7 +21,7 @@ NEVER = 1e-30  # stands for a probability of zero, where one is divided by
 _LIKE_CHANCES = 1e-5
 ACCURACY = 1e-4  # of a sum over the steps, for which sampling shows no error
 _ROUNDING = 1e-10  # of its peak: less of a stage is the noise of the transforms
-_LEAST_UP = 1e-12
+_LEAST_UP = 1e-12  # keeps the logarithm of the probability of being up finite
 # Hellinger's distance across one phase. A wider one makes weights uneven, and each costs the tables of all cuts.
 _PHASE_WIDTH, _MOST_PHASES = 2.0, 24
 

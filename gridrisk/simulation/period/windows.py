@@ -23,12 +23,15 @@ from gridrisk.simulation.sampling.draws.plain import Plain, log_ratio
 from gridrisk.simulation.sampling.planned_outage import PlannedOutage, Work
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-GROUPS = 32  # of samples, whose spread gives the error of a difference between windows
-_PHASED_SHARE = 0.8  # of the draws, for the phases of the work if it has several
-_KEEPING_SAMPLES = 100_000  # the first, whose states show the threats
-_ENTRIES_AT_ONCE = 2**21
+# The groups of samples whose spread gives the error of a difference between windows: a surer error against memory.
+GROUPS = 32
+# The share of the draws for the phases of the work, if it has several. The rest use its mean probabilities.
+_PHASED_SHARE = 0.8
+# The first samples, whose states are kept to show the threats: rarer threats against memory.
+_KEEPING_SAMPLES = 100_000
+_ENTRIES_AT_ONCE = 2**21  # memory against overhead
 _ENTRY_US = 0.05  # the price, for `core.work`, of one window or one step of a sample
-_STREAM = 34
+_STREAM = 34  # keeps these draws apart from the seed's other uses
 
 
 @dataclass(frozen=True)

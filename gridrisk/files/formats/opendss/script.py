@@ -15,9 +15,8 @@ from gridrisk.files.size_limits import (
     check_file,
 )
 
-Parameter = tuple[
-    str, str
-]  # a name in small letters, which is empty if the value stands alone, and the value
+# A name in small letters, which is empty if the value stands alone, and the value.
+Parameter = tuple[str, str]
 _VALUE = r"""\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|"[^"]*"?|'[^']*'?|(?:[^\s,=!/]|/(?!/))+"""
 _PARAMETER = re.compile(rf"\s*(?:([^\s,=!\"'(\[{{/]+)\s*=\s*)?({_VALUE})?\s*,?")
 _QUOTES = {"(": ")", "[": "]", "{": "}", '"': '"', "'": "'"}
