@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from gridrisk.studies.outage_story import Interval
 
 # Names in one line of the terminal: completeness against brevity. Chosen by judgement.
-_MOST_NAMES = 12
+_MAX_NAMES = 12
 
 
 @computing()
@@ -56,7 +56,7 @@ def outage(
         say(f"The figures include {timeline.intact_lost_mw:,.6g} MW that the intact network sheds.")
     earlier: dict[str, float] = {}
     for interval in timeline.intervals:
-        _print_chapter(interval, earlier)
+        _print_interval(interval, earlier)
         earlier = interval.lost_mw
     losing = [(sum(c.lost_mw.values()), c.end_h - c.start_h) for c in timeline.intervals if c.lost_mw]
     known_mwh = sum(mw * span_h for mw, span_h in losing if math.isfinite(span_h))
@@ -78,7 +78,7 @@ def outage(
     )
 
 
-def _print_chapter(interval: "Interval", earlier: dict[str, float]) -> None:
+def _print_interval(interval: "Interval", earlier: dict[str, float]) -> None:
     """Print what is open, out and lost in one interval of an outage."""
     end = f"{interval.end_h:g} h" if math.isfinite(interval.end_h) else "the end of repair (no time is given)"
     stages = "; ".join(f"{name} {stage}" for name, stage in interval.stages.items())
@@ -94,7 +94,7 @@ def _print_chapter(interval: "Interval", earlier: dict[str, float]) -> None:
         ("Still waiting" if earlier else "Losing supply", losses),
     ):
         if names:
-            tell(f"  {label}: {some_of(names, _MOST_NAMES)}")
+            tell(f"  {label}: {some_of(names, _MAX_NAMES)}")
     for finding in interval.findings:
         tell(f"  {finding}")
     say(f"  Load curtailed: {sum(interval.lost_mw.values()):,.6g} MW")

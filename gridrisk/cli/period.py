@@ -46,10 +46,14 @@ def period(
             Problem("--out names the result's folder", f"For planned work, write --outage {out}")
         )
     works: dict[str, list[list[float]]] = {}
-    for name, span_h in (_parsed(text, "--outage", "ID=FROM:TO", [0, hours]) for text in outage or ()):
+    for name, span_h in (
+        _name_and_numbers(text, "--outage", "ID=FROM:TO", [0, hours]) for text in outage or ()
+    ):
         works.setdefault(name, []).append(span_h)
     damage_events: dict[str, list[float]] = {}
-    for name, probability in (_parsed(text, "--damage", "ID=PROBABILITY", [1.0]) for text in damage or ()):
+    for name, probability in (
+        _name_and_numbers(text, "--damage", "ID=PROBABILITY", [1.0]) for text in damage or ()
+    ):
         if damage_events.setdefault(name, probability) != probability:
             raise InputError(Problem(f"--damage gives {name!r} two probabilities", "Give one"))
     with progress_bar() as progress:
@@ -64,11 +68,11 @@ def period(
             progress=progress,
             **run_options,
         )
-    _print(result)
+    _print_period(result)
     return result
 
 
-def _parsed(text: str, option: str, form: str, default: list[float]) -> tuple[str, list[float]]:
+def _name_and_numbers(text: str, option: str, form: str, default: list[float]) -> tuple[str, list[float]]:
     """Return a name and its numbers, of which there must be as many as in the default."""
     name, equals, given = text.rpartition("=")
     if not equals:
@@ -82,7 +86,7 @@ def _parsed(text: str, option: str, form: str, default: list[float]) -> tuple[st
     return name.strip(), numbers
 
 
-def _print(result: "Result") -> None:
+def _print_period(result: "Result") -> None:
     """Print a period's summary, the assets that put most at risk, and the order of repair."""
     say(result.name, "bold")
     say(result.diagnostics["period"]["summary"])

@@ -106,7 +106,7 @@ def compare(
     variants = prepare(first), _after(second, works)
     found = side_by_side(variants, timed, area_baseline=[0, 0])
     table = _table(found, (first.study.cost.currency, second.study.cost.currency))
-    warnings = _of_either(*(variant.warnings for variant in variants)) + found.trust.warnings
+    warnings = _notes_of_both(*(variant.warnings for variant in variants)) + found.trust.warnings
     warnings += _mismatches(*variants, table) + tuple(changed_assumptions(variants[0], variants[1], "B"))
     money = [key for key in table.index if INDICES[key].is_money]
     if first.study.cost.currency != second.study.cost.currency and money:
@@ -129,7 +129,7 @@ def compare(
         + found.trust.assumptions
         + areas_differ(variants)
         + _all_weather_years(variants)
-        + _of_either(*(variant.assumptions for variant in variants)),
+        + _notes_of_both(*(variant.assumptions for variant in variants)),
         table,
         areas=found.areas.replace({"variant": {0: "a", 1: "b"}}),
         _today=variants[0],
@@ -210,7 +210,7 @@ def _table(found: SideBySide, currencies: tuple[str, str]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
 
 
-def _of_either(first: tuple[Note, ...], second: tuple[Note, ...]) -> tuple[Note, ...]:
+def _notes_of_both(first: tuple[Note, ...], second: tuple[Note, ...]) -> tuple[Note, ...]:
     """Return the notes of both studies. One that only A or only B has says so."""
     return (
         *(text if text in second else text.after("In A: ") for text in first),

@@ -115,19 +115,19 @@ class Economics:
         is_open = works.possible.sum(axis=0) > 0
         is_overhauled = is_open & ~np.isnan(overhaul_cost)
         later = {
-            option: _traced(
+            option: _drivers_after_work(
                 inputs, pricing, is_overhauled if option else is_open, (part * bool(option), year), horizon
             )
             for option, (action, year) in enumerate(zip(works.action, works.year.tolist(), strict=True))
             if action != REPLACE
         }
         deferred = {
-            horizon + delay: _traced(
+            horizon + delay: _drivers_after_work(
                 inputs, pricing, is_overhauled, (part, horizon + delay), horizon + delay
             )[: LONGEST_LIFE_YEARS - delay]
             for delay in _OVERHAUL_DELAYS_YEARS * bool(is_overhauled.any())
         }
-        new = _traced(inputs, pricing, is_open, (1.0, 0), 0, LONGEST_LIFE_YEARS + horizon)
+        new = _drivers_after_work(inputs, pricing, is_open, (1.0, 0), 0, LONGEST_LIFE_YEARS + horizon)
         is_free = [not terms.has_budget and a.equipment.forbid_work not in ("any", REPLACE) for a in assets]
         in_horizon, free_years = _in_horizon(inputs, pricing, works), len(terms.budgets) * np.array(is_free)
         assert inputs.study.as_of is not None
@@ -275,7 +275,7 @@ def _never_retired(asset: Asset) -> Asset:
     return replace(asset, equipment=device.model_copy(update={"retired": None})) if device.retired else asset
 
 
-def _traced(
+def _drivers_after_work(
     inputs: Inputs,
     pricing: Pricing,
     wanted: Bools,

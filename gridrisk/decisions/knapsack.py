@@ -81,7 +81,7 @@ class Knapsack:
         """
         candidates, gains = self._candidates, self._gains
         if not candidates.has_budget:
-            return self._freely(start, max_new)
+            return self._without_budget(start, max_new)
         reduced = gains - prices[candidates.year, None] * self._cost
         bound = float(reduced.max(axis=0).sum() + prices @ candidates.budgets)
         regret = reduced.max(axis=0) - reduced
@@ -96,7 +96,7 @@ class Knapsack:
         is_proven = beam.is_whole and np.isinf(max_new) and np.all(others[core[_CORE:]] >= beam.gap)
         return Packed(beam.best, beam.best_gain if is_proven and np.isfinite(beam.best_gain) else bound)
 
-    def _freely(self, start: Ints, max_new: float) -> Packed:
+    def _without_budget(self, start: Ints, max_new: float) -> Packed:
         """Return the choice with no budget: each item's best option, for the `max_new` items that gain most."""
         best = self._gains.argmax(axis=0)
         better = chosen(self._gains, best) - chosen(self._true_gains, start)
@@ -117,10 +117,10 @@ class _Beam:
     def __init__(
         self, knapsack: Knapsack, start: Ints, prices: Floats, bound: float, max_new: float, width: int
     ) -> None:
-        self._knapsack, self._start, self._bound, self._most_new = knapsack, start, bound, max_new
+        self._knapsack, self._start, self._bound, self._max_new = knapsack, start, bound, max_new
         candidates, gain = knapsack._candidates, chosen(knapsack._true_gains, start)
         self._limits, self._prices = candidates.budgets * ROUNDING, prices
-        self._least_change = _WORTH_A_CHANGE * (abs(bound) + np.abs(gain).sum())
+        self._min_change = _WORTH_A_CHANGE * (abs(bound) + np.abs(gain).sum())
         self._gain, self._spent = np.array([gain.sum()]), candidates.spent(start)[None]
         self._regret, self._new = np.zeros(1), np.zeros(1)
         self._items: list[int] = []
@@ -131,14 +131,14 @@ class _Beam:
     @property
     def gap(self) -> float:
         """The regret beyond which a choice cannot beat the best."""
-        return self._bound - self.best_gain - self._least_change
+        return self._bound - self.best_gain - self._min_change
 
     def vary(self, item: int, regret: Floats) -> None:
         """Give one more item each of its options, in every choice, and keep the most promising."""
         knapsack, own, year = self._knapsack, self._start[item], self._knapsack._candidates.year
         is_new = (np.arange(len(regret)) != own) & (np.arange(len(regret)) > 0)
         state, option = np.nonzero(
-            (self._regret[:, None] + regret < self.gap) & (self._new[:, None] + is_new <= self._most_new)
+            (self._regret[:, None] + regret < self.gap) & (self._new[:, None] + is_new <= self._max_new)
         )
         count_work(_ITEM_US + _STATE_US * len(state) * (2 + len(self._limits)))
         by_year = np.eye(len(self._limits))[year] * knapsack._cost[:, item, None]
@@ -146,7 +146,7 @@ class _Beam:
         gain = self._gain[state] + knapsack._true_gains[option, item] - knapsack._true_gains[own, item]
         self._items.append(item)
         fitting = np.where(np.all(spent <= self._limits, axis=1), gain, -np.inf)
-        if len(gain) and fitting.max() > self.best_gain + self._least_change:
+        if len(gain) and fitting.max() > self.best_gain + self._min_change:
             row, self.best, self.best_gain = fitting.argmax(), self._start.copy(), float(fitting.max())
             self.best[self._items] = np.append(self._options[state[row]], option[row])
         kept = self._most_promising(gain, spent)

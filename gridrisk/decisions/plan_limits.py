@@ -60,14 +60,14 @@ class IndexLimits:
         self._inputs = replace(inputs, study=inputs.study.model_copy(update={"limits": limits}))
         self._works, self._terms, self._risk, self._execution = works, terms, risk, execution
         self.are_given = any(limit not in (None, {}) for _, limit in limits)
-        self._most_asset_cost: float | None = getattr(limits, ASSET_COST)
+        self._max_asset_cost: float | None = getattr(limits, ASSET_COST)
         self._checked: dict[bytes, Checked] = {}
 
     def check(self, choice: Ints) -> Checked:
         """Return how a choice stands against the limits."""
         if choice.tobytes() not in self._checked:
             years = {0, int(np.argmax(self._risk.by_year(choice)[: len(self._terms.budgets)]))}
-            if self._most_asset_cost is not None:
+            if self._max_asset_cost is not None:
                 years.add(int(self._asset_costs(choice).argmax()))
             found = {year: self._verdicts(choice, year) if self.are_given else [] for year in sorted(years)}
             self._checked[choice.tobytes()] = Checked(choice, found)
@@ -103,7 +103,7 @@ class IndexLimits:
 
     def _is_too_costly(self, choice: Ints) -> bool:
         """Return whether a choice exceeds the limit on asset cost in any year of spending."""
-        return self._most_asset_cost is not None and self._asset_costs(choice).max() > self._most_asset_cost
+        return self._max_asset_cost is not None and self._asset_costs(choice).max() > self._max_asset_cost
 
     def warnings(self, choice: Ints) -> list[Note]:
         """Return a warning for each limit that stays broken, or in doubt, in the first year in which it does."""

@@ -25,12 +25,12 @@ def by_rules(
         for columns in RULES.values()
     )
     return [
-        min((_down_the_list(works, candidates, start, order, actions) for actions in preferences), key=risk)
+        min((_greedy_choice(works, candidates, start, order, actions) for actions in preferences), key=risk)
         for order in orders
     ]
 
 
-def _down_the_list(
+def _greedy_choice(
     works: Works, candidates: Candidates, start: Ints, order: Ints, actions: tuple[str, ...]
 ) -> Ints:
     """Return the choice that, each year, gives every asset in turn the first action that improves it and still fits."""

@@ -30,7 +30,7 @@ from gridrisk.tables.assets import incident_name
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # The fewest samples, and the default cap where no cut set has the work in it. More meet rarer losses, and take longer.
-_LEAST_SAMPLES, _CAP_IF_HARMLESS = 10_000, 200_000
+_MIN_SAMPLES, _CAP_IF_HARMLESS = 10_000, 200_000
 # The failures that are listed: completeness against brevity.
 _THREATS = 20
 # Fewer samples suffice from a known start, since each is solved in every window.
@@ -78,7 +78,7 @@ def sample_windows(
             normal_estimate(1.0, float(np.median(error / size))) if size.any() else normal_estimate(0.0, 1.0)
         )
 
-    design, sizes, solves = outage.designs[0], sizes_for(settings)._replace(usual=_LEAST_SAMPLES), 2
+    design, sizes, solves = outage.designs[0], sizes_for(settings)._replace(usual=_MIN_SAMPLES), 2
     if isinstance(job, StartsJob) and windows.time.is_hourly:
         sizes, solves = _STARTS, 2 * job.repeats
     schedule, _ = piloted_schedule(

@@ -15,7 +15,7 @@ from gridrisk.core.profiles import Profiles, WeatherYear
 from gridrisk.files.areas import bus_areas
 from gridrisk.files.profile_clock import FILL_REMEDY, Clock, table_clock
 from gridrisk.files.profile_columns import (
-    MOST_PROBLEMS_SHOWN,
+    MAX_PROBLEMS_SHOWN,
     OUTAGE_RATE,
     RATING,
     SYSTEM,
@@ -182,7 +182,7 @@ def _check_values(table: Table, series: list[Series], net: Any, fills: int, is_e
         if not fills or np.isnan(values).all():
             table.problems += [
                 table.problem(at, one.column, "the value is missing", f"Fill it in, or {FILL_REMEDY}")
-                for at in empty[:MOST_PROBLEMS_SHOWN]
+                for at in empty[:MAX_PROBLEMS_SHOWN]
             ]
         if one.place[0] == RATING and len(
             wrong := np.flatnonzero((values <= 0) | (values > _LARGEST_RATING_FACTOR))

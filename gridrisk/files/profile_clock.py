@@ -28,7 +28,7 @@ from gridrisk.files.table_header import text_of
 from gridrisk.settings.load import LoadSettings
 
 # The gaps that an error lists: completeness against its length. Chosen by judgement.
-_MOST_GAPS_SHOWN = 20
+_MAX_GAPS_SHOWN = 20
 FILL_REMEDY = "set fill_missing_hours under [load] to have a few filled in"
 
 
@@ -98,14 +98,14 @@ def counted_clock(
             )
         raise refusal(file, f"the profile has {rows} rows, which make {rows / per_hour:g} hours", remedy)
     years = tuple(WeatherYear(str(number + 1), year_h) for number in range(rows // (year_h * per_hour)))
-    warnings = _averaging(file, per_hour)
+    warnings = _averaging_notes(file, per_hour)
     if warnings and not step_minutes:
         more = " If they are four years of hours, set step_minutes = 60 under [load], or add a column year."
         warnings = [Note(Code.PROFILE_CLOCK, warnings[0] + more)]
     return Clock(np.arange(rows) if order is None else order, per_hour, years, warnings)
 
 
-def _averaging(file: str, per_hour: int) -> list[Note]:
+def _averaging_notes(file: str, per_hour: int) -> list[Note]:
     """Return the note that rows shorter than an hour are averaged; nothing if they are hourly."""
     text = f"{file}: its rows are taken as {60 // per_hour}-minute steps, and averaged to hours."
     return [Note(Code.PROFILE_CLOCK, text)] if per_hour > 1 else []
@@ -200,7 +200,9 @@ def _clock_of(
     else:
         own = [moments[row] for row in rows]
     kept = ~is_skipped_hour(own, is_empty[rows], zone)
-    return _Stamps(table, column, rows[kept], list(compress(own, kept)), zone, load).clock(may_be_short)
+    return _TimestampReader(table, column, rows[kept], list(compress(own, kept)), zone, load).clock(
+        may_be_short
+    )
 
 
 def _is_hourly(offsets: list[timedelta]) -> bool:
@@ -223,7 +225,7 @@ def _counter_order(table: Table, names: Sequence[str], rows: Ints, most_missing:
                 table.problem(rows[at + 1], name, f"{counts[at + 1]} follows {counts[at]}", remedy)
                 for at in breaks
             )
-        return _spread(rows, (counts - counts[0]) // step)
+        return _rows_by_step(rows, (counts - counts[0]) // step)
     return rows
 
 
@@ -233,10 +235,10 @@ def _breaks(times: Ints, step: int, most_missing: int) -> Ints:
     is_wrong = (jumps == 0) | (jumps % step != 0)
     if np.sum(jumps[~is_wrong] // step - 1) > most_missing:
         is_wrong |= jumps != step
-    return np.flatnonzero(is_wrong)[:_MOST_GAPS_SHOWN]
+    return np.flatnonzero(is_wrong)[:_MAX_GAPS_SHOWN]
 
 
-def _spread(rows: Ints, slots: Ints) -> Ints:
+def _rows_by_step(rows: Ints, slots: Ints) -> Ints:
     """Return the row at each time step, with -1 where there is none. `slots` has each row's step."""
     order = np.full(slots[-1] + 1, -1)
     order[slots] = rows
@@ -270,7 +272,7 @@ def _daily_clock(
     for row, day in zip(rows.tolist(), days, strict=True):
         moments[row] = day + timedelta(hours=steps[day] / per_hour)
         steps[day] += 1
-    return Clock(order, per_hour, years, _averaging(table.file, per_hour), moments)
+    return Clock(order, per_hour, years, _averaging_notes(table.file, per_hour), moments)
 
 
 def _years(
@@ -299,7 +301,7 @@ def _years(
     return tuple(years)
 
 
-class _Stamps:
+class _TimestampReader:
     """The reader of the clock of rows that each have a timestamp."""
 
     def __init__(
@@ -314,7 +316,7 @@ class _Stamps:
         if moments[0].replace(tzinfo=None) > moments[-1].replace(tzinfo=None):
             rows, moments = rows[::-1], moments[::-1]  # newest first
         self._table, self._column, self._rows, self._moments = table, column, rows, moments
-        self._zone, self._most_missing_h = zone, load.fill_missing_hours
+        self._zone, self._max_missing_h = zone, load.fill_missing_hours
         self._warnings: list[Note] = []
 
     def clock(self, may_be_short: bool) -> Clock:
@@ -329,8 +331,8 @@ class _Stamps:
         minutes, starts = minutes[ranks], [starts[rank] for rank in ranks]
         without_leap_day = self._close_leap_days(minutes, starts, step)
         self._check_steps(minutes, ranks, step)
-        order, start = _spread(self._rows[ranks], (minutes - minutes[0]) // step), starts[0]
-        if not may_be_short or len(order) * step / 60 + self._most_missing_h >= min(YEAR_HOURS):
+        order, start = _rows_by_step(self._rows[ranks], (minutes - minutes[0]) // step), starts[0]
+        if not may_be_short or len(order) * step / 60 + self._max_missing_h >= min(YEAR_HOURS):
             order, start = self._to_whole_days(order, start, step)
         elif shift:
             self._warn(
@@ -342,7 +344,7 @@ class _Stamps:
             starts = [moment.replace(tzinfo=ZoneInfo(self._zone)) for moment in starts]
         moments = dict(zip(self._rows[ranks].tolist(), starts, strict=True))
         return Clock(
-            order, 60 // step, years, _averaging(self._table.file, 60 // step) + self._warnings, moments
+            order, 60 // step, years, _averaging_notes(self._table.file, 60 // step) + self._warnings, moments
         )
 
     def _warn(self, text: str) -> None:
@@ -379,7 +381,7 @@ class _Stamps:
     def _check_steps(self, minutes: Ints, ranks: Ints, step: int) -> None:
         """Raise `InputError` for repeated timestamps, and for gaps that may not be filled in."""
         problems = []
-        for at in _breaks(minutes, step, self._most_missing_h * 60 // step):
+        for at in _breaks(minutes, step, self._max_missing_h * 60 // step):
             before, after = self._moments[ranks[at]], self._moments[ranks[at + 1]]
             remedy = "Give each step once"
             if minutes[at + 1] > minutes[at]:
@@ -394,7 +396,7 @@ class _Stamps:
     def _to_whole_days(self, order: Ints, start: datetime, step: int) -> tuple[Ints, datetime]:
         """Return the order and the start, padded to whole days if the steps missing at the ends are few enough."""
         lacking = -len(order) % (24 * 60 // step)
-        if not lacking or lacking + np.sum(order < 0) > self._most_missing_h * 60 // step:
+        if not lacking or lacking + np.sum(order < 0) > self._max_missing_h * 60 // step:
             return order, start
         first = min((start.hour * 60 + start.minute) // step, lacking)
         return np.pad(order, (first, lacking - first), constant_values=-1), start - timedelta(

@@ -18,7 +18,7 @@ from gridrisk.files.table_header import key_of, text_of
 
 PROFILED = ("load", "sgen", "gen", "ext_grid")
 # The problems of one kind that an error lists: completeness against its length. Chosen by judgement.
-MOST_PROBLEMS_SHOWN = 20
+MAX_PROBLEMS_SHOWN = 20
 _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNORECASE)
 _WHOLE_LOAD = ("load", "demand", "system load", "total load", "system_load", "total_load")
 _UNKNOWN = "no load, source or area has this name"
@@ -129,7 +129,7 @@ def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
                 "no line or transformer has this name or index",
                 "Write it as rating:line:3 or rating:trafo:0",
             )
-        elif len(table.problems) > MOST_PROBLEMS_SHOWN:
+        elif len(table.problems) > MAX_PROBLEMS_SHOWN:
             found, remedy = _UNKNOWN, "Rename or remove it"
         elif (is_settled or _holds_words(table.others[column])) and not _may_mean_element(column, names):
             text = f"{table.file}: the column {column!r} names no element, and is not used."

@@ -14,8 +14,8 @@ from gridrisk.files.profile_spread import Hourly, own_mw
 # Looser thresholds catch more false readings, and query more true peaks. All are chosen by judgement.
 _RARE = 0.003  # of all hours; what comes more often belongs to the series
 _WINDOW_H = 7  # its median passes over up to three false hours in a row
-_LEAST_RISE, _LEAST_FALL = 1.2, 0.5  # times the usual extreme, for a load and for a source
-_LEAST_SHARE = 0.1  # of all load, by which a single element must jump
+_MIN_RISE, _MIN_FALL = 1.2, 0.5  # times the usual extreme, for a load and for a source
+_MIN_SHARE = 0.1  # of all load, by which a single element must jump
 
 
 def spike_warnings(
@@ -26,14 +26,14 @@ def spike_warnings(
     for place, (values, is_mw) in series.items():
         if place[0] not in (*LOADS, *PROFILED):
             continue
-        sign, step = (1, _LEAST_RISE) if place[0] in LOADS else (-1, _LEAST_FALL)
+        sign, step = (1, _MIN_RISE) if place[0] in LOADS else (-1, _MIN_FALL)
         size_mw = np.inf if place[0] not in PROFILED else 1.0 if is_mw else abs(own_mw(net, place))
-        if not np.ptp(values) or np.ptp(values) * size_mw < _LEAST_SHARE * all_mw:
+        if not np.ptp(values) or np.ptp(values) * size_mw < _MIN_SHARE * all_mw:
             continue
         signed = sign * values
         usual = np.maximum(np.quantile(signed, 1 - _RARE), median_filter(signed, _WINDOW_H, mode="wrap"))
         hours = np.flatnonzero((signed > step * usual) & (sign * usual > 0))
-        hours = hours[(signed - usual)[hours] * size_mw >= _LEAST_SHARE * all_mw]
+        hours = hours[(signed - usual)[hours] * size_mw >= _MIN_SHARE * all_mw]
         if len(hours):
             hours = hours[np.argsort(-signed[hours], kind="stable")]
             listed = some_of((f"{values[hour]:,.6g} at {name_of(hour)}" for hour in hours.tolist()), most=3)

@@ -16,7 +16,7 @@ from gridrisk.lifetime.updating import IMPLAUSIBLE, count_p_value, hours_p_value
 
 _WEAR_BANDS = {"0 to 0.25": 0.25, "0.25 to 0.5": 0.5, "0.5 to 0.75": 0.75, "0.75 to 1": np.inf}
 # A lower threshold gives more rows a verdict, on weaker evidence. Chosen by judgement.
-_FEWEST_TO_TELL = 5  # failures; with fewer expected, even none at all is plausible
+_MIN_FOR_VERDICT = 5  # failures; with fewer expected, even none at all is plausible
 
 
 def back_test_tables(seen: Observed, within_factor: float) -> dict[str, pd.DataFrame]:
@@ -131,6 +131,6 @@ class _Tally:
             )
             if p_value < IMPLAUSIBLE
         ]
-        verdict = "as expected" if due >= _FEWEST_TO_TELL else "too few to tell"
+        verdict = "as expected" if due >= _MIN_FOR_VERDICT else "too few to tell"
         verdict = "not in the log" if cv_squared is None else " and ".join(findings) or verdict
         return name, year, len(own), int(failures), due, count_p, hours, due_h, hours_p, verdict

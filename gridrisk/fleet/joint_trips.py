@@ -22,7 +22,7 @@ _MINUTE, _MINUTES_PER_DAY = timedelta(minutes=1), 1440
 # Looser thresholds find more joint trips, and take more coincidences for such. Chosen by judgement.
 _MAX_BY_CHANCE = 1 / 3  # of a class of coincidences, if all of them are to count as joint
 _TWINS_BY_CHANCE = 0.05  # parallel circuits have a known reason to trip together, and need less proof
-_HEAP = 2  # times as many starts as at any other time of day
+_MIDNIGHT_EXCESS = 2  # times as many starts as at any other time of day
 _OUT_IF_NO_END = timedelta(hours=1)  # assumed; it serves only to find overlaps
 _Pair = tuple[Place, Place]
 
@@ -62,7 +62,7 @@ def charged_outages(
     assets: Sequence[Asset], circuits: Circuits, is_covered: Bools, log: OutageLog, within_minutes: float
 ) -> Charges:
     """Return the outages, with those that begin together more often than chance allows taken as joint trips."""
-    finder = _Finder(assets, circuits, is_covered, within_minutes * _MINUTE)
+    finder = _JointTripFinder(assets, circuits, is_covered, within_minutes * _MINUTE)
     trips = finder.possible_members(log)
     events: list[list[_Trip]] = []
     for alike in _by_precision(trips):
@@ -85,7 +85,7 @@ def _outside(events: list[list[_Trip]], trips: list[_Trip]) -> list[_Trip]:
     return [trip for trip in trips if id(trip) not in joined]
 
 
-class _Finder:
+class _JointTripFinder:
     """The search for joint trips in a log, which fills `charges` as it goes."""
 
     def __init__(
@@ -325,7 +325,7 @@ def _by_precision(trips: list[_Trip]) -> list[list[_Trip]]:
     The first show as a heap of starts at midnight.
     """
     clocks = Counter(trip.outage.start.time() for trip in trips)
-    if clocks.pop(time(), 0) <= _HEAP * max(clocks.values(), default=0):
+    if clocks.pop(time(), 0) <= _MIDNIGHT_EXCESS * max(clocks.values(), default=0):
         return [trips]
     return [[t for t in trips if (t.outage.start.time() == time()) == is_date] for is_date in (True, False)]
 

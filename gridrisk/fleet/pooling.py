@@ -26,7 +26,7 @@ _DAY_H = 24
 _BORROWED_REPAIRS = 30  # the weight of the skew in all like plant, against that in a pool's own repairs
 _TAIL_SHAPE = gamma_shape(2)  # assumed: joint and single outages differ in mean length by this error factor
 _SEEN_TO_DIFFER = 0.05  # a p-value
-_FEWEST_FOR_SKEW, _Z_99 = 10, 2.33
+_MIN_FOR_SKEW, _Z_99 = 10, 2.33
 
 
 @dataclass
@@ -150,7 +150,7 @@ def _repair(pool: Pool, related: RepairTimes) -> tuple[float, float, float | Non
         factor += more
         sigma = float(np.sqrt(np.log1p(variance / factor**2)))
     seen = float(ended @ times.length**2) * repairs / max(float(ended @ times.length) ** 2, 1e-300) - 1
-    is_skewed = repairs >= _FEWEST_FOR_SKEW and seen > 1 + _Z_99 * 2 / np.sqrt(repairs)
+    is_skewed = repairs >= _MIN_FOR_SKEW and seen > 1 + _Z_99 * 2 / np.sqrt(repairs)
     return factor, sigma, float(np.sqrt(seen)) if is_skewed else None
 
 

@@ -67,10 +67,10 @@ def absent_elements(assets: Sequence[Asset], as_of: date, years_ahead: float) ->
     return [
         (str(element), int(index or 0))
         for (element, index), devices in deciding.items()
-        if all(absence(device, as_of, years_ahead) for device in _whole(devices) or devices)
+        if all(absence(device, as_of, years_ahead) for device in _main_devices(devices) or devices)
     ]
 
 
-def _whole(devices: list[Equipment]) -> list[Equipment]:
+def _main_devices(devices: list[Equipment]) -> list[Equipment]:
     """Return the devices that are neither tap changers nor valves."""
     return [device for device in devices if not (device.regulates_voltage or device.kind == "hvdc_valve")]

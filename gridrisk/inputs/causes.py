@@ -138,13 +138,13 @@ def _asset_histories(
         {asset.id: condition for asset, condition in zip(each.assets, each.conditions, strict=True)}
         for each in (old, new)
     )
-    renewed = _renewed_seats(old, new, numbers)
+    renewed = _renewed_positions(old, new, numbers)
 
     def listing_cause(asset: Asset) -> Cause:
         """Return why an element that both nets have gains or loses this asset."""
         if asset.joint_of:
             return Cause.READINGS
-        if _seat(asset) in renewed:
+        if _position(asset) in renewed:
             return Cause.WORKS
         return Cause.SETTINGS if asset.generic and old.study.defaults != new.study.defaults else Cause.RATES
 
@@ -158,13 +158,13 @@ def _asset_histories(
             )
             changes = {Cause.LOAD if is_unloaded else listing_cause(moved) if moved else Cause.NETWORK: None}
         elif is_absent(had[was.id]) != is_absent(has[now.id]):
-            changes = {Cause.WORKS if _seat(now) in renewed else Cause.NETWORK: now}
+            changes = {Cause.WORKS if _position(now) in renewed else Cause.NETWORK: now}
         elif aged.element != now.element or (
             now.equipment.places() and not (moved and set(places_of(moved)) == set(places_of(now)))
         ):
             changes = {Cause.NETWORK: now}
         else:
-            is_in_place = moved and (now.equipment.places() or _seat(moved) == _seat(now))
+            is_in_place = moved and (now.equipment.places() or _position(moved) == _position(now))
             moved = replace(moved or aged, index=now.index, side=now.side)
             if hasattr(moved.equipment, "members") and (members := vars(now.equipment).get("members")):
                 moved = replace(moved, equipment=moved.equipment.model_copy(update={"members": members}))
@@ -185,13 +185,13 @@ def _asset_histories(
         yield asset.id, None, {cause: asset}, {cause}
 
 
-def _seat(asset: Asset) -> tuple[Any, ...]:
+def _position(asset: Asset) -> tuple[Any, ...]:
     """Return an asset's position: its element, index and side, and its kind of plant."""
     return asset.element, asset.index, asset.side, asset.plant
 
 
-def _renewed_seats(old: Inputs, new: Inputs, numbers: Numbers) -> set[tuple[Any, ...]]:
-    """Return the seats in which an asset has left service, and a newly built one has taken over."""
+def _renewed_positions(old: Inputs, new: Inputs, numbers: Numbers) -> set[tuple[Any, ...]]:
+    """Return the positions in which an asset has left service, and a newly built one has taken over."""
     then, now = (
         {
             a.id: a
@@ -202,7 +202,7 @@ def _renewed_seats(old: Inputs, new: Inputs, numbers: Numbers) -> set[tuple[Any,
     )
     left = (renumbered(asset, numbers) for name, asset in then.items() if name not in now)
     built = (asset for name, asset in now.items() if name not in then and _is_new(asset.equipment, _day(old)))
-    return {_seat(asset) for asset in left if asset} & set(map(_seat, built))
+    return {_position(asset) for asset in left if asset} & set(map(_position, built))
 
 
 def _is_new(device: Equipment, then: date) -> bool:

@@ -144,14 +144,18 @@ def fit_law(data: LifeData, family: Family = "weibull") -> Fit:
 
         def profile(log_life: float) -> float:
             """Return the least excess over all spreads, at this ln life."""
-            return _least(lambda s: excess(log_life - z * math.exp(s), s), log_spread, _LOG_SPREAD_LIMITS)
+            return _local_minimum(
+                lambda s: excess(log_life - z * math.exp(s), s), log_spread, _LOG_SPREAD_LIMITS
+            )
 
         low, high = _crossings(profile, location + z * spread, (-_LOCATION_LIMIT, _LOCATION_LIMIT))
         return math.exp(likelihood.centre + low), math.exp(likelihood.centre + high)
 
     def spread_profile(s: float) -> float:
         """Return the least excess over all locations, at this ln spread."""
-        return _least(lambda at: excess(at, s), location, (-10 * _LOCATION_LIMIT, 10 * _LOCATION_LIMIT))
+        return _local_minimum(
+            lambda at: excess(at, s), location, (-10 * _LOCATION_LIMIT, 10 * _LOCATION_LIMIT)
+        )
 
     low, high = _crossings(spread_profile, log_spread, _LOG_SPREAD_LIMITS)
     if family == "weibull":
@@ -162,7 +166,7 @@ def fit_law(data: LifeData, family: Family = "weibull") -> Fit:
     return Fit(likelihood.law(best), -least, ci95)
 
 
-def _least(function: Callable[[float], float], start: float, limits: tuple[float, float]) -> float:
+def _local_minimum(function: Callable[[float], float], start: float, limits: tuple[float, float]) -> float:
     """Return the minimum downhill of `start`; far from it the likelihood is too flat or too steep to search."""
     step = 0.05 if function(start + 1e-6) < function(start) else -0.05
     behind, here, value = start - step, start, function(start)

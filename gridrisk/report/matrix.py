@@ -59,10 +59,12 @@ def risk_matrix(result: ResultData) -> Any | None:
         xgap=3,
         ygap=3,
     )
-    return chart.update_layout(xaxis=_banded(bands), yaxis=_banded(_PROBABILITY_BANDS), margin={"t": 10})
+    return chart.update_layout(
+        xaxis=_band_axis(bands), yaxis=_band_axis(_PROBABILITY_BANDS), margin={"t": 10}
+    )
 
 
-def _banded(bands: Any) -> dict[str, Any]:
+def _band_axis(bands: Any) -> dict[str, Any]:
     """Return the settings of an axis with one labelled tick for each band."""
     return {
         "tickvals": list(range(len(bands))),

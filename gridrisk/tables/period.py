@@ -8,7 +8,7 @@ import pandas as pd
 
 from gridrisk.core.indices import index_named
 from gridrisk.simulation.period.crews import waiting_stages
-from gridrisk.simulation.period.histories import BACK
+from gridrisk.simulation.period.histories import RESTORED_SHARE
 from gridrisk.simulation.period.model import Period
 from gridrisk.simulation.period.runs import PeriodRun
 from gridrisk.tables.data import INTACT_ID, PLANNED_ID
@@ -89,9 +89,8 @@ def period_summary(hours: float, start: datetime | None, indices: pd.DataFrame, 
     when = f"In {hours:g} hours" + (f" from {start:%Y-%m-%d %H:%M}" if start else "")
     text = f"{when}, the energy not served is {stated(ENS)} MWh, and the chance of any loss is {stated(CHANCE, 100)} %."
     if RESTORED in indices.index:
-        text += (
-            f" On average, {100 * BACK:g} % of the interrupted load is back after {stated(RESTORED)} hours."
-        )
+        share = f"{100 * RESTORED_SHARE:g} %"
+        text += f" On average, {share} of the interrupted load is back after {stated(RESTORED)} hours."
     if len(assets) and (first := assets.iloc[0])[ENS] > 2 * first[f"{ENS}_std_error"] and first["kind"]:
         text += f" The largest share is that of {first['id']}."
     return text

@@ -66,9 +66,9 @@ def module_chain(design: ModuleDesign) -> MarkovChain:
         math.comb(design.branches - opened + design.spare_series, design.spare_series) for opened in opens
     )
     for state in waiting:
-        for target, rate in _steps(design, state):
+        for target, rate in _transitions(design, state):
             if target is not None and target not in names:
-                names[target] = _name(target)
+                names[target] = _state_name(target)
                 waiting.append(target)
             transitions.append((names[state], names[target], rate))
         if max(least, len(waiting)) > _MAX_STATES:
@@ -80,7 +80,7 @@ def module_chain(design: ModuleDesign) -> MarkovChain:
         raise InputError(Problem(p.message, p.remedy, column=column) for p in error.problems) from None
 
 
-def _steps(design: ModuleDesign, state: _State) -> Iterator[tuple[_State | None, float]]:
+def _transitions(design: ModuleDesign, state: _State) -> Iterator[tuple[_State | None, float]]:
     """Yield each next state, None if failed, and its rate in thyristor hazards."""
     for direction in range(1 + design.antiparallel):
         opened = sum(count for (_, is_open), count in state if is_open[direction])
@@ -112,7 +112,7 @@ def _changed(state: _State, old: _Branch, new: _Branch) -> _State:
     return tuple(min(kept, mirrored))  # the two directions are alike
 
 
-def _name(state: _State) -> str:
+def _state_name(state: _State) -> str:
     """Return a state of the module in words, such as "2 whole, 1 with 1 shorted"."""
 
     def words(shorts: int, is_open: tuple[bool, ...]) -> str:

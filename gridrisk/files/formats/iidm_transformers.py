@@ -33,10 +33,14 @@ def by_winding(frame: pd.DataFrame, pattern: str, sides: Ints) -> np.ndarray:
 
 def electrical_columns(frame: pd.DataFrame, sides: Ints, kv: Floats, sn_mva: Floats) -> dict[str, Floats]:
     """Return ratios, shifts and impedances. The arrays have a row for each transformer, from hv to lv."""
-    return _of_two(frame, sides, kv, sn_mva[:, 0]) if sides.shape[1] == 2 else _of_three(frame, sides, sn_mva)
+    return (
+        _two_winding_columns(frame, sides, kv, sn_mva[:, 0])
+        if sides.shape[1] == 2
+        else _three_winding_columns(frame, sides, sn_mva)
+    )
 
 
-def _percent(r_ohm: Any, x_ohm: Any, sn_mva: Floats, kv: Any) -> tuple[Floats, Floats]:
+def _short_circuit_voltages(r_ohm: Any, x_ohm: Any, sn_mva: Floats, kv: Any) -> tuple[Floats, Floats]:
     """Return the short-circuit voltage vk and its resistive part vkr, in percent. vk has the reactance's sign."""
     percent_per_ohm = np.asarray(100 * sn_mva / kv**2)
     return np.asarray(np.copysign(np.hypot(r_ohm, x_ohm), x_ohm)) * percent_per_ohm, np.asarray(
@@ -44,11 +48,11 @@ def _percent(r_ohm: Any, x_ohm: Any, sn_mva: Floats, kv: Any) -> tuple[Floats, F
     ) * percent_per_ohm
 
 
-def _of_two(frame: pd.DataFrame, sides: Ints, kv: Floats, sn_mva: Floats) -> dict[str, Floats]:
+def _two_winding_columns(frame: pd.DataFrame, sides: Ints, kv: Floats, sn_mva: Floats) -> dict[str, Floats]:
     """Return the electrical columns of two-winding transformers."""
     steps_down = sides[:, 0] == 1
     kv2 = np.where(steps_down, kv[:, 1], kv[:, 0])
-    vk, vkr = _percent(frame.r_at_current_tap, frame.x_at_current_tap, sn_mva, kv2)
+    vk, vkr = _short_circuit_voltages(frame.r_at_current_tap, frame.x_at_current_tap, sn_mva, kv2)
     iron_s = frame.g_at_current_tap.clip(lower=0) + 1j * frame.b_at_current_tap.clip(upper=0)
     iron_mva = iron_s.to_numpy() * kv2**2
     return {
@@ -63,15 +67,17 @@ def _of_two(frame: pd.DataFrame, sides: Ints, kv: Floats, sn_mva: Floats) -> dic
     }
 
 
-def _of_three(frame: pd.DataFrame, sides: Ints, sn_mva: Floats) -> dict[str, Floats]:
+def _three_winding_columns(frame: pd.DataFrame, sides: Ints, sn_mva: Floats) -> dict[str, Floats]:
     """Return the electrical columns of three-winding transformers."""
     patterns = ("r{}_at_current_tap", "x{}_at_current_tap", "rho{}", "alpha{}")
     r_ohm, x_ohm, rho, alpha = (by_winding(frame, pattern, sides) for pattern in patterns)
     columns, star_kv = {}, frame.rated_u0.to_numpy()
     for at, side in enumerate(WINDINGS["trafo3w"]):
         pair = [at, (at + 1) % 3]
-        columns[f"vk_{side}_percent"], columns[f"vkr_{side}_percent"] = _percent(
-            r_ohm[:, pair].sum(axis=1), x_ohm[:, pair].sum(axis=1), sn_mva[:, pair].min(axis=1), star_kv
+        columns[f"vk_{side}_short_circuit_voltages"], columns[f"vkr_{side}_short_circuit_voltages"] = (
+            _short_circuit_voltages(
+                r_ohm[:, pair].sum(axis=1), x_ohm[:, pair].sum(axis=1), sn_mva[:, pair].min(axis=1), star_kv
+            )
         )
         columns[f"sn_{side}_mva"], columns[f"vn_{side}_kv"] = sn_mva[:, at], star_kv / rho[:, at]
         if at:

@@ -140,13 +140,15 @@ def _own_classes(base: type) -> frozenset[tuple[str, str]]:
     for name in _MODULES_WITH_OBJECTS:
         import_module(f"pandapower.{name}")
     return frozenset(
-        (kind.__module__, kind.__name__) for kind in _below(base) if kind.__module__.startswith(_PACKAGES)
+        (kind.__module__, kind.__name__)
+        for kind in _subclasses(base)
+        if kind.__module__.startswith(_PACKAGES)
     )
 
 
-def _below(base: type) -> Iterator[type]:
+def _subclasses(base: type) -> Iterator[type]:
     """Yield all subclasses, at any depth."""
     kinds: list[type] = base.__subclasses__()
     for kind in kinds:
         yield kind
-        yield from _below(kind)
+        yield from _subclasses(kind)

@@ -32,7 +32,7 @@ def build(result: ResultData) -> Section | None:
     return None
 
 
-def _in(title: str, unit: str) -> str:
+def _with_unit(title: str, unit: str) -> str:
     """Return a title with its unit after it, if it has one."""
     return f"{title}, {unit}" if unit else title
 
@@ -74,15 +74,15 @@ def _plan(result: ResultData) -> list[Block]:
             "id": "Asset",
             "action": "Work",
             "from": "Year",
-            "cost": _in("Cost", money),
+            "cost": _with_unit("Cost", money),
             **({"cost_is_assumed": "Cost assumed"} if works["cost_is_assumed"].any() else {}),
-            "risk_removed_in_plan": _in("Risk removed", unit),
+            "risk_removed_in_plan": _with_unit("Risk removed", unit),
             **(
                 {"removed_per_cost": "Removed / cost"}
                 if figures["measure"] == "cost" and "net_benefit" not in works
                 else {}
             ),
-            "net_benefit": _in("Net benefit", money),
+            "net_benefit": _with_unit("Net benefit", money),
             "pays": "Chance that it pays",
             **({"best": "Best year"} if figures.get("has_budget", True) else {}),
         }
@@ -105,7 +105,7 @@ def _plan(result: ResultData) -> list[Block]:
         )
     if curve["budget"].any() and figures.get("has_budget", True):
         chart = charts.figure(
-            _in("Budget, all years together", money), _in("Discounted risk left", unit), 320
+            _with_unit("Budget, all years together", money), _with_unit("Discounted risk left", unit), 320
         )
         for (strategy, points), colour in zip(curve.groupby("strategy", sort=False), _COLOURS, strict=True):
             _band(chart, points["budget"], points, "risk", str(strategy).capitalize(), colour)
@@ -116,7 +116,7 @@ def _plan(result: ResultData) -> list[Block]:
         )
         blocks.append(Chart(_from_zero(chart, exponentformat="none"), caption))
     if len(years) > 1 and len(works):
-        chart = charts.figure("", _in("Risk in the year", unit), 280)
+        chart = charts.figure("", _with_unit("Risk in the year", unit), 280)
         _band(chart, _calendar_years(years), years, "risk_without", "If nothing is done", charts.RED)
         _band(chart, _calendar_years(years), years, "risk_with", "With the plan", charts.BLUE)
         blocks.append(Chart(_by_year(chart, len(years)), "Risk year by year, not discounted."))
@@ -139,7 +139,7 @@ def _inspections(result: ResultData) -> list[Block]:
     headers = {
         "id": "Inspect next",
         "words": "Reading",
-        "value": _in("Worth", figures["currency" if figures["objective"] == "value" else "unit"]),
+        "value": _with_unit("Worth", figures["currency" if figures["objective"] == "value" else "unit"]),
         "changes": "Chance that it changes the plan",
     }
     useful = useful.assign(

@@ -12,7 +12,7 @@ _COST = "whole_life_cost"
 # Both limits trade a complete chart against a legible one. Chosen by judgement.
 _MAX_CURVES = 6  # the cheapest are drawn; more cannot be told apart
 # The top of the first view, as a multiple of the least cost, so that dear designs do not flatten the others.
-_HIGHEST = 2
+_MAX_COST_RATIO = 2
 
 
 def build(result: ResultData) -> Section | None:
@@ -72,8 +72,8 @@ def _chart(points: pd.DataFrame, every: pd.DataFrame, along: str, money: str) ->
     )
     chart.update_layout(xaxis={"tickvals": sorted(set(points["at"]))}, yaxis={"exponentformat": "none"})
     caption = "Whiskers are 95 % intervals of the difference from the asset as it is."
-    if 0 < _HIGHEST * low < points[_COST].max() and points[_COST].min() < _HIGHEST * low:
-        chart.update_layout(yaxis={"range": [0.95 * low, _HIGHEST * low]})
+    if 0 < _MAX_COST_RATIO * low < points[_COST].max() and points[_COST].min() < _MAX_COST_RATIO * low:
+        chart.update_layout(yaxis={"range": [0.95 * low, _MAX_COST_RATIO * low]})
         caption += " Dearer designs lie above the chart."
     if len(drawn) < len(least):
         caption += f" The cheapest {len(drawn)} of {len(least)} curves are drawn."

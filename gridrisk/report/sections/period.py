@@ -11,7 +11,7 @@ from gridrisk.tables.data import ResultData
 
 ORDER = 10
 # The planned outages and damage that are listed: completeness against brevity. Chosen by judgement.
-_MOST_LISTED = 12
+_MAX_LISTED = 12
 
 
 def build(result: ResultData) -> Section | None:
@@ -62,8 +62,8 @@ def _given(about: dict[str, Any]) -> list[str]:
     lines += [
         f"{name} is damaged, with a chance of {percent(chance)}." for name, chance in about["damage"].items()
     ]
-    if len(lines) > _MOST_LISTED:
-        lines[_MOST_LISTED:] = [f"There are {len(lines) - _MOST_LISTED:,} more such."]
+    if len(lines) > _MAX_LISTED:
+        lines[_MAX_LISTED:] = [f"There are {len(lines) - _MAX_LISTED:,} more such."]
     if crews := about["crews"]:
         lines.append("One crew repairs the damage." if crews == 1 else f"{crews} crews repair the damage.")
     return [*lines, f"{'All else' if lines else 'Everything'} is in service at the start."]

@@ -20,7 +20,7 @@ _TABULATED, _TABULATED_IF_FEW, _FEW_UNCERTAIN = 7, 12, 4
 # The weight of the peak load beside the mean, so that repairs which matter only at the peak come before idle ones.
 _PEAK_WEIGHT = 0.1
 # The array entries that are worked on at once, and the plans that are cached: memory against time.
-_ENTRIES_AT_ONCE, _MOST_KEPT = 2**21, 100_000
+_ENTRIES_AT_ONCE, _MAX_CACHED = 2**21, 100_000
 _ENTRY_US = 0.01  # the price, for `core.work`, of one part in one trial order
 _TIE = 1e-9  # of a loss: less is rounding
 
@@ -61,7 +61,7 @@ class Dispatcher:
             for own in np.array_split(rows, min(-(-len(rows) * entries // _ENTRIES_AT_ONCE), len(rows))):
                 parts = orders[own, :size]
                 orders[own, :size] = np.take_along_axis(parts, self._planned(parts), axis=1)
-        if len(self._known) < _MOST_KEPT:
+        if len(self._known) < _MAX_CACHED:
             self._known |= {sets[row].tobytes(): orders[row] for row in np.flatnonzero(is_new)}
         return orders[number.ravel()]
 

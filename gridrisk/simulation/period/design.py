@@ -31,11 +31,11 @@ def designs_of(period: Period, settings: SimulationSettings, execution: Executio
     for number, model in enumerate(models):
         own = execution.part(1 / (len(models) - number))
         design = design_for(Consequences(model), settings, own.part(0.9), Recording(False), for_items=False)
-        designs.append(_with_feeders_surveyed_again(period, design, own))
+        designs.append(_with_feeders_screened_again(period, design, own))
     return designs
 
 
-def _with_feeders_surveyed_again(
+def _with_feeders_screened_again(
     period: Period, design: SamplingDesign, execution: Execution
 ) -> SamplingDesign:
     """Return the design with its feeders screened again, for overlaps of failures alone.
@@ -56,14 +56,16 @@ def _with_feeders_surveyed_again(
 
 
 @dataclass(frozen=True)
-class Unmet:
+class UnsampledEvents:
     """The standard errors for events that samples seldom meet. `years` is the period's length, which scales them."""
 
     parts: tuple[HiddenError, ...]
     years: float
 
     @classmethod
-    def of(cls, period: Period, designs: Sequence[SamplingDesign], plain_share: float = 0.0) -> "Unmet":
+    def of(
+        cls, period: Period, designs: Sequence[SamplingDesign], plain_share: float = 0.0
+    ) -> "UnsampledEvents":
         """Return the errors of a run in which this share of the samples is plain, beside the designs' own."""
         drawn = (1 - plain_share) * _AS_AIMED
         parts = (

@@ -27,20 +27,22 @@ from gridrisk.simulation.period.failures import (
     spans_of,
     together,
 )
-from gridrisk.simulation.period.proposal import MOST_UNLIKELY, Proposal
+from gridrisk.simulation.period.proposal import MAX_LIKELIHOOD_RATIO, Proposal
 from gridrisk.simulation.period.shares import by_asset
 from gridrisk.simulation.sampling.budgets import Neighbours, subsampling
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
 from gridrisk.simulation.sequential.storage import Losing, losing_intervals
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-BACK = 0.95  # of the most load that the damage interrupts: with so much supplied again, it counts as restored
+# Supply counts as restored when this share of the most load that the damage interrupts is back. A higher one waits for
+# the last small loads.
+RESTORED_SHARE = 0.95
 # The entries of states that are worked on at once, in a few copies: memory against overhead.
 _ENTRIES_AT_ONCE = 2**23
 _INTERVAL_US = 0.5  # the price, for `core.work`, of handling an interval
 # The moments of each history whose loss is split among the assets. More make the assets' shares more precise, and each
 # takes a solve for each outage.
-_EXPLAINED = 2
+_ATTRIBUTED_MOMENTS = 2
 # The hours of histories' curves that are kept, 8 MB: the precision of their range against memory.
 _RECORDED_HOURS = 2**21
 # A history's likeliest intervals are solved first, up to these ranks in turn, since one loss spares the rest. More
@@ -147,7 +149,7 @@ class HistoriesJob:
         period, plain = self.proposal.period, rng.binomial(count, self.plain_share)
         time, damage, works, laws = period.model.grid.time, period.damage, period.works, period.laws
         moments = self.proposal.draw(rng, count - plain)
-        moments = moments.of(rng.random(len(moments.rows)) < MOST_UNLIKELY * moments.likelihood)
+        moments = moments.of(rng.random(len(moments.rows)) < MAX_LIKELIHOOD_RATIO * moments.likelihood)
         failed = np.where(moments.states < len(period.transient), moments.states, -1)
         time_h = possible_times(rng, laws, failed, moments.time_h, moments.cell_h)
         kept = np.flatnonzero(~np.isnan(time_h))
@@ -225,11 +227,15 @@ class HistoriesJob:
         period, intervals, lost_mw = self.proposal.period, losing.intervals, losing.lost_mw.sum(axis=1)
         mwh = lost_mw * (intervals.end_h - intervals.start_h)
         total_mwh = np.bincount(intervals.year, mwh, count).astype(float)
-        history = np.repeat(np.flatnonzero(total_mwh), _EXPLAINED)
-        part = (np.arange(len(history)) % _EXPLAINED + rng.random(len(history))) / _EXPLAINED
+        history = np.repeat(np.flatnonzero(total_mwh), _ATTRIBUTED_MOMENTS)
+        part = (
+            np.arange(len(history)) % _ATTRIBUTED_MOMENTS + rng.random(len(history))
+        ) / _ATTRIBUTED_MOMENTS
         reach = np.cumsum(mwh / np.maximum(total_mwh, 1e-300)[intervals.year])
         first, end = (np.searchsorted(intervals.year, history, side) for side in ("left", "right"))
-        chosen = np.searchsorted(reach, np.arange(len(history)) // _EXPLAINED + part).clip(first, end - 1)
+        chosen = np.searchsorted(reach, np.arange(len(history)) // _ATTRIBUTED_MOMENTS + part).clip(
+            first, end - 1
+        )
         hours = intervals[chosen].rows(period.model.grid.time)
         if losing.store_mw is not None:
             consequences, hours = (
@@ -240,7 +246,7 @@ class HistoriesJob:
         parts = by_asset(
             period, consequences, intervals.states[chosen], hours, losing.lost_mw[chosen], examined
         )
-        stands_for_h = total_mwh[history] / lost_mw[chosen] / _EXPLAINED
+        stands_for_h = total_mwh[history] / lost_mw[chosen] / _ATTRIBUTED_MOMENTS
         into_histories = sparse.csr_array(
             (stands_for_h, (history, np.arange(len(history)))), (count, len(history))
         )
@@ -282,7 +288,7 @@ class HistoriesJob:
         lost_mw = self._lost_to_damage_mw(consequences, losing)
         most_mw, back_h = np.zeros(len(weight)), np.zeros(len(weight))
         np.maximum.at(most_mw, intervals.year, lost_mw)
-        is_short = lost_mw > (1 - BACK) * most_mw[intervals.year] * (1 + 1e-9)
+        is_short = lost_mw > (1 - RESTORED_SHARE) * most_mw[intervals.year] * (1 + 1e-9)
         np.maximum.at(back_h, intervals.year[is_short], intervals.end_h[is_short])
         is_hit = most_mw[:, None] > 0
         given = {

@@ -14,8 +14,8 @@ from gridrisk.simulation.sequential.timeline import FIXED, LOGNORMAL
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # Holding probabilities over a step errs by about a quarter of 1 / steps², and the work grows with steps².
-_STEPS_PER_SPAN, _STEPS_PER_HOUR_IF_VARYING, _MOST_STEPS = 64, 8, 4096
-_MOST_ENTRIES = 3e7  # steps times kinds of stage, 240 MB: finer steps against memory
+_STEPS_PER_SPAN, _STEPS_PER_HOUR_IF_VARYING, _MAX_STEPS = 64, 8, 4096
+_MAX_ENTRIES = 3e7  # steps times kinds of stage, 240 MB: finer steps against memory
 
 
 class Durations(NamedTuple):
@@ -60,7 +60,7 @@ class Durations(NamedTuple):
 def steps_per_hour(hours: float, shortest_h: float, rates_vary: bool, outages: Outages) -> int:
     """Return the time steps in an hour, a power of two, that resolve the first `shortest_h` hours of a period."""
     wanted = max(_STEPS_PER_SPAN / shortest_h, _STEPS_PER_HOUR_IF_VARYING if rates_vary else 1)
-    most = min(_MOST_STEPS, _MOST_ENTRIES / max(len(np.unique(outages.duration_h)), 1)) / hours
+    most = min(_MAX_STEPS, _MAX_ENTRIES / max(len(np.unique(outages.duration_h)), 1)) / hours
     return 2 ** int(max(min(np.ceil(np.log2(wanted)), np.floor(np.log2(most))), 0))
 
 

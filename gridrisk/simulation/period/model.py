@@ -15,7 +15,7 @@ from gridrisk.simulation.period.transient import NEVER, Transient
 _CERTAIN = 1 - 1e-9  # so that the odds stay finite
 # The highest probability of work or damage in the search for cut sets. A lower one sees more of the grid without them,
 # and less with them.
-_MOST_SEARCHED = 0.9
+_MAX_SEARCHED_PROBABILITY = 0.9
 
 
 class Works(NamedTuple):
@@ -103,7 +103,9 @@ class Period:
         probability, labels = self.probability(0, self.hours), self.damage.label
         # Much damage is met by plain histories, and would only swamp the search.
         probability[labels] /= max(probability[labels].sum(), 1)
-        probability[len(self.transient) :] = probability[len(self.transient) :].clip(0, _MOST_SEARCHED)
+        probability[len(self.transient) :] = probability[len(self.transient) :].clip(
+            0, _MAX_SEARCHED_PROBABILITY
+        )
         model = replace(self.drawn, outages=replace(self.drawn.outages, probability=probability))
         if not self.runs_stores:
             return [model]

@@ -32,7 +32,7 @@ _OFTEN = 0.5  # what is as likely as this is never forced
 _TUNING_SAMPLES, _BY_RISK = 256, 0.7
 _PLACE_US = 0.02  # the price, for `core.work`, of a place in a state in one step
 # A moment that is so many times less likely in its step than in its phase is thinned out: it is hard to reach.
-MOST_UNLIKELY = 10
+MAX_LIKELIHOOD_RATIO = 10
 
 
 class Moments(NamedTuple):
@@ -58,7 +58,7 @@ class Moments(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Focused(TimeBase):
+class _WeightedTimeBase(TimeBase):
     """A time base whose rows are drawn with the probabilities in `chance`."""
 
     chance: Floats = field(compare=False)
@@ -112,10 +112,12 @@ class Proposal:
             damage_events = np.zeros(len(probability))
             damage_events[period.damage.label] = np.sqrt(period.damage.probability)
             aims = (
-                _forcing(mixture.plain, peak_mwh, _PEAK_SHARE, hours=bare._hard_hours(mixture.plain.time)),
+                _forcing(
+                    mixture.plain, peak_mwh, _PEAK_SHARE, hours=bare._critical_hours(mixture.plain.time)
+                ),
                 _forcing(mixture.plain, damage_events, _DAMAGE_SHARE, _EVENT_COUNTS),
             )
-            mixtures.append(_with_parts(mixture, [part for aim in aims for part in aim if is_aimed]))
+            mixtures.append(_with_components(mixture, [part for aim in aims for part in aim if is_aimed]))
         return replace(bare, mixtures=tuple(mixtures))
 
     def for_histories(self, singles: Sequence[Singles]) -> "Proposal":
@@ -126,7 +128,9 @@ class Proposal:
             lost_mw = (own.cut_off_mw @ grid.series[grid.time.mean_row])[outages.effect]
             events = probability * (lost_mw > 0) / np.minimum(outages.duration_h, self.period.hours / 2)
             chance = sum(each / (each.sum() or 1) for each in (probability * lost_mw, events))
-            mixtures.append(_with_parts(mixture, _forcing(mixture.plain, np.asarray(chance), _CUT_OFF_SHARE)))
+            mixtures.append(
+                _with_components(mixture, _forcing(mixture.plain, np.asarray(chance), _CUT_OFF_SHARE))
+            )
         return replace(self, mixtures=tuple(mixtures))
 
     def tuned(
@@ -145,14 +149,14 @@ class Proposal:
         return replace(self, shares=shares / shares.sum())
 
     @cached_property
-    def _reach(self) -> tuple[Floats, Floats]:
+    def _cumulative_favour(self) -> tuple[Floats, Floats]:
         """The ends of the steps, and the integral of `favour` up to each."""
         step_h = self.period.laws.step_h
         return np.arange(len(self.favour) + 1) * step_h, np.append(0, np.cumsum(self.favour)) * step_h
 
-    def _favoured(self, from_h: Floats, to_h: Floats) -> Floats:
+    def _favour_between(self, from_h: Floats, to_h: Floats) -> Floats:
         """Return the integral of `favour` between these times, in hours."""
-        return np.interp(to_h, *self._reach) - np.interp(from_h, *self._reach)
+        return np.interp(to_h, *self._cumulative_favour) - np.interp(from_h, *self._cumulative_favour)
 
     @cached_property
     def _likelihoods(self) -> list[Likelihood]:
@@ -162,7 +166,7 @@ class Proposal:
     @cached_property
     def _per_h(self) -> Floats:
         """The share of all draws that falls in one hour of each phase, for a `favour` of one."""
-        return self.shares / self._favoured(self.period.edges_h[:-1], self.period.edges_h[1:])
+        return self.shares / self._favour_between(self.period.edges_h[:-1], self.period.edges_h[1:])
 
     @property
     def largest_weight(self) -> float:
@@ -181,11 +185,11 @@ class Proposal:
         time = self.period.drawn.grid.time
         if not time.is_hourly:
             return time
-        chance = self._favoured(*self._span_h(phase, np.arange(time.rows))) * time.weights[time.year_of]
+        chance = self._favour_between(*self._span_h(phase, np.arange(time.rows))) * time.weights[time.year_of]
         chance = np.maximum(chance / chance.sum(), _OUTSIDE)
-        return _Focused(time.years, chance / chance.sum())
+        return _WeightedTimeBase(time.years, chance / chance.sum())
 
-    def _hard_hours(self, time: TimeBase) -> Floats:
+    def _critical_hours(self, time: TimeBase) -> Floats:
         """Return a probability for each row of time that favours the hours of greatest stress on the grid."""
         stress_mw = self.period.drawn.grid.stress_mw
         chance = time.probability * (0.05 + ((stress_mw - stress_mw.min()) / (np.ptp(stress_mw) or 1)) ** 4)
@@ -201,8 +205,10 @@ class Proposal:
             can_be = looked_up(mixture.plain.probability > NEVER, states, True).all(axis=1) & (to_h > from_h)
             can_be &= np.isin(states, work[work >= 0]).sum(axis=1) == np.sum(work >= 0)
             states, rows, from_h, to_h = states[can_be], rows[can_be], from_h[can_be], to_h[can_be]
-            wanted = np.interp(from_h, *self._reach) + rng.random(len(rows)) * self._favoured(from_h, to_h)
-            time_h = np.interp(wanted, *self._reach[::-1]).clip(from_h, np.nextafter(to_h, 0))
+            wanted = np.interp(from_h, *self._cumulative_favour) + rng.random(
+                len(rows)
+            ) * self._favour_between(from_h, to_h)
+            time_h = np.interp(wanted, *self._cumulative_favour[::-1]).clip(from_h, np.nextafter(to_h, 0))
             step = period.laws.step_at(time_h)
             cell_h = ((step[:, None] + np.arange(2)) * period.laws.step_h).clip(
                 from_h[:, None], to_h[:, None]
@@ -229,7 +235,9 @@ class Proposal:
             ends_h = (step + np.arange(2)[:, None]) * laws.step_h
             span_h = np.diff(ends_h.clip(start_h[own][interval], end_h[own][interval]), axis=0)[0]
             log_ratio = self._likelihoods[phase].log_ratio(states[own][interval], step)
-            by_step = span_h * self.favour[step] * np.exp(np.minimum(-log_ratio, np.log(MOST_UNLIKELY)))
+            by_step = (
+                span_h * self.favour[step] * np.exp(np.minimum(-log_ratio, np.log(MAX_LIKELIHOOD_RATIO)))
+            )
             density[own] = np.bincount(interval, by_step, len(own)) * self._per_h[phase]
             density[own] /= self.mixtures[phase].weights(states[own], rows[own])
             count_work(len(step) * (states.shape[1] + len(self.mixtures[phase].parts)) * _PLACE_US)
@@ -249,7 +257,7 @@ def _forcing(
     return [(Forced(plain, weight / weight.sum(), by_count, hours), share)] if weight.any() else []
 
 
-def _with_parts(mixture: Mixture, parts: list[Shared]) -> Mixture:
-    """Return the mixture with these parts added, and its own scaled down to make room."""
+def _with_components(mixture: Mixture, parts: list[Shared]) -> Mixture:
+    """Return the mixture with these components added, and its own scaled down to make room."""
     left = 1 - sum(share for _, share in parts)
     return Mixture(mixture.plain, (*((part, share * left) for part, share in mixture.parts), *parts))

@@ -16,7 +16,7 @@ from gridrisk.simulation.engine.report import RunReport
 from gridrisk.simulation.engine.runner import OTHERS_MARGIN, Schedule, Stop, Watched, run
 from gridrisk.simulation.engine.tally import HITS, SQUARES, SUM, Tally
 from gridrisk.simulation.engine.workers import Batch, Job
-from gridrisk.simulation.period.design import Unmet, designs_of
+from gridrisk.simulation.period.design import UnsampledEvents, designs_of
 from gridrisk.simulation.period.histories import HistoriesJob
 from gridrisk.simulation.period.model import Period
 from gridrisk.simulation.period.moments import MomentsJob
@@ -71,7 +71,7 @@ def simulate_period(period: Period, settings: SimulationSettings, execution: Exe
     )
     singles = singles_by_phase(period, designs[0], allowance)
     chance_us = max(_CHANCE_SECONDS * SECOND_US, _CHANCE_PART * (work_done_us() - before_us))
-    study = _Study(period, designs, singles, Proposal.of(period, designs, singles), settings)
+    study = _PeriodSampler(period, designs, singles, Proposal.of(period, designs, singles), settings)
 
     if period.is_chronological:
         histories, stop = study.histories(execution, None)
@@ -92,20 +92,24 @@ def simulate_period(period: Period, settings: SimulationSettings, execution: Exe
         (float(estimator.hidden_error("eens")) / error_mwh) ** 2 if error_mwh else 0.0,
         is_weighted=study.is_aimed,
     )
-    given = {name: _given(sums) for key, sums in tally.sums.items() if (name := key.partition("given.")[2])}
+    given = {
+        name: _conditional_mean(sums)
+        for key, sums in tally.sums.items()
+        if (name := key.partition("given.")[2])
+    }
     return PeriodRun(
         energy_mwh,
         _chance(histories),
         {name: _by_item(estimator, name) for name in ("hours", *KINDS)},
         given,
-        _range(tally.records["curves"]) if "curves" in tally.records else None,
+        _quantile_curves(tally.records["curves"]) if "curves" in tally.records else None,
         report,
         tally.samples,
     )
 
 
 @dataclass(frozen=True)
-class _Study:
+class _PeriodSampler:
     """A period with its sampling designs and proposal, ready to be sampled by moments or by histories."""
 
     period: Period
@@ -152,11 +156,14 @@ class _Study:
             self.proposal, lambda moments: job.residual_mw(consequences, moments)[0], execution
         )
         job = replace(job, proposal=tuned)
-        left, unmet = period.chance_of_any_failure if self.is_aimed else 1.0, Unmet.of(period, self.designs)
+        left, unsampled = (
+            period.chance_of_any_failure if self.is_aimed else 1.0,
+            UnsampledEvents.of(period, self.designs),
+        )
 
         def estimator(sampled: Tally) -> Estimator:
             is_judged = all(search.is_judged for search in design.searches)
-            return Estimator(exact, sampled, left, tuned.largest_weight, (unmet,), is_judged)
+            return Estimator(exact, sampled, left, tuned.largest_weight, (unsampled,), is_judged)
 
         def watched(sampled: Tally) -> Watched:
             return Watched(self.energy(estimator(sampled), summed_mwh))
@@ -190,11 +197,11 @@ class _Study:
             losing = trial.sums["loses"][HITS, 0] / max(trial.samples, 1)
             job = replace(job, plain_share=float(np.clip(4 * losing, *_PLAIN_HISTORIES)))
 
-        unmet = Unmet.of(period, self.designs, job.plain_share)
+        unsampled = UnsampledEvents.of(period, self.designs, job.plain_share)
 
         def estimator(tally: Tally) -> Estimator:
             left = period.chance_of_any_failure
-            return Estimator(Tally(), _controlled(tally), left, 1 / job.plain_share, (unmet,))
+            return Estimator(Tally(), _with_control_variate(tally), left, 1 / job.plain_share, (unsampled,))
 
         def watched(tally: Tally) -> Watched:
             chance = _chance(found := estimator(tally))
@@ -220,7 +227,7 @@ class _Study:
         return estimator(tally), stop
 
 
-def _controlled(tally: Tally) -> Tally:
+def _with_control_variate(tally: Tally) -> Tally:
     """Return the sums of histories with their weights, whose mean is known to be one, as a control variate."""
     samples, sums, weights = tally.samples, dict(tally.sums), tally.sums["weight"][:, 0]
     mean_weight = weights[SUM] / samples
@@ -257,12 +264,14 @@ def _by_item(estimator: Estimator, name: str) -> Estimate:
     found, sums = estimator.of(name, signed=name == "saved"), estimator.sampled.sums["eens"][:, 0]
     samples = estimator.sampled.samples
     usual_mwh = np.sqrt(max(sums[SQUARES] - sums[SUM] ** 2 / samples, 0) / max(sums[HITS], 1)) / samples
-    unmet_mwh = float(estimator.hidden_error("eens")) * np.abs(found.value) / (np.abs(found.value).sum() or 1)
-    error = np.sqrt(found.std_error**2 + (usual_mwh / 2) ** 2 + unmet_mwh**2)
+    unsampled_mwh = (
+        float(estimator.hidden_error("eens")) * np.abs(found.value) / (np.abs(found.value).sum() or 1)
+    )
+    error = np.sqrt(found.std_error**2 + (usual_mwh / 2) ** 2 + unsampled_mwh**2)
     return normal_estimate(found.value, error)
 
 
-def _given(sums: Floats) -> Estimate:
+def _conditional_mean(sums: Floats) -> Estimate:
     """Return a weighted mean over the histories that count for it, by the delta method; NaN where none does."""
     weight, total, weight_squares, products, squares = sums
     weight = np.where(weight > 0, weight, np.nan)
@@ -272,7 +281,7 @@ def _given(sums: Floats) -> Estimate:
     return Estimate(mean, error, np.maximum(mean - Z_95 * error, 0), mean + Z_95 * error)
 
 
-def _range(curves: np.ndarray) -> Floats:
+def _quantile_curves(curves: np.ndarray) -> Floats:
     """Return, by hour, the weighted quantiles `_RANGE` of the histories' unserved energy."""
     order = np.argsort(curves["mwh"], axis=0, kind="stable")
     reach = np.cumsum(curves["weight"][order], axis=0) / curves["weight"].sum()

@@ -21,9 +21,9 @@ NEVER = 1e-30  # stands for a probability of zero, where one is divided by
 _LIKE_CHANCES = 1e-5
 ACCURACY = 1e-4  # of a sum over the steps, for which sampling shows no error
 _ROUNDING = 1e-10  # of its peak: less of a stage is the noise of the transforms
-_LEAST_UP = 1e-12  # keeps the logarithm of the probability of being up finite
+_MIN_UP = 1e-12  # keeps the logarithm of the probability of being up finite
 # Hellinger's distance across one phase. A wider one makes weights uneven, and each costs the tables of all cuts.
-_PHASE_WIDTH, _MOST_PHASES = 2.0, 24
+_PHASE_WIDTH, _MAX_PHASES = 2.0, 24
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,11 @@ class Transient:
         """Return the integral of each column between each two of these times."""
         place = np.minimum(edges_h / self.step_h, self.present_h.shape[1])
         step = np.minimum(place.astype(np.int64), self.present_h.shape[1] - 1)
-        reach = self._reach[:, step] + self.present_h[:, step] * (place - step)
+        reach = self._cumulative_h[:, step] + self.present_h[:, step] * (place - step)
         return np.maximum(np.diff(reach, axis=1), 0) * self.step_h
 
     @cached_property
-    def _reach(self) -> Floats:
+    def _cumulative_h(self) -> Floats:
         """The running sum of `present_h` over the steps, from zero, by column."""
         return np.pad(np.cumsum(self.present_h, axis=1), ((0, 0), (1, 0)))
 
@@ -83,7 +83,7 @@ class Transient:
             for step in range(1, len(roots)):
                 if 2 * np.linalg.norm(roots[step] - roots[firsts[-1]]) > width:
                     firsts.append(step)
-            if len(firsts) <= _MOST_PHASES:
+            if len(firsts) <= _MAX_PHASES:
                 return np.append(np.array(firsts) * self.step_h, hours)
             width *= 1.5
 
@@ -170,6 +170,6 @@ def _up_probability(kernel: Floats, factors: Floats) -> Floats:
     for step in range(factors.shape[1]):
         lags = min(step, longest)
         down = np.einsum("pl,pl->p", failing[:, step - lags : step], backwards[:, longest - lags :])
-        up[:, step] = np.clip((1 - down) / (1 + factors[:, step] * kernel[:, 0]), _LEAST_UP, 1)
+        up[:, step] = np.clip((1 - down) / (1 + factors[:, step] * kernel[:, 0]), _MIN_UP, 1)
         failing[:, step] = factors[:, step] * up[:, step]
     return up

@@ -35,7 +35,7 @@ _STREAM = 34  # keeps these draws apart from the seed's other uses
 
 
 @dataclass(frozen=True)
-class _AtOtherChances:
+class _ReweightedMixture:
     """A mixture component that draws with other outage probabilities than those of `plain`."""
 
     mixture: Mixture
@@ -74,7 +74,7 @@ class StartsJob:
             probability = proposal.plain.probability.copy()
             probability[: len(transient)] = transient.mean(*edges_h[phase : phase + 2])
             own = [mixture_at([each], probability, each.model.grid.time) for each in outage.designs]
-            part = _AtOtherChances(Mixture.blend(own), proposal.plain)
+            part = _ReweightedMixture(Mixture.blend(own), proposal.plain)
             phases.append((part, _PHASED_SHARE / (len(edges_h) - 1)))
         if phases:
             rest = ((part, share * (1 - _PHASED_SHARE)) for part, share in proposal.parts)
