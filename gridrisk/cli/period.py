@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -15,6 +15,7 @@ from gridrisk.core.errors import InputError, Problem
 if TYPE_CHECKING:
     from gridrisk.results.result import Result
 
+# Rows in the terminal: completeness against an answer that fits a screen. Chosen by judgement.
 _SHOWN_ASSETS, _SHOWN_REPAIRS = 5, 20
 
 
@@ -33,17 +34,9 @@ def period(
     ] = None,
     crews: Annotated[int | None, typer.Option(help="How many damaged assets are repaired at once.")] = None,
     profile: Annotated[Path | None, typer.Option(help="A forecast, in place of the study's profile.")] = None,
-    fleet: options.Fleet = None,
-    as_of: options.AsOf = None,
-    ratings: options.Ratings = None,
     out: Annotated[Path | None, typer.Option(help="Write a result folder, with the report, here.")] = None,
-    seed: options.Seed = None,
-    samples: options.Samples = None,
-    rel_error: options.RelError = None,
-    jobs: options.Jobs = 1,
-    scheduler: options.Scheduler = None,
-    max_minutes: options.MaxMinutes = None,
     verbose: options.Verbose = False,
+    **run_options: Any,
 ) -> "Result":
     """Give the risk over a period that begins with everything in service, except what is named."""
     from gridrisk.studies.period import assess_period
@@ -53,10 +46,14 @@ def period(
             Problem("--out names the result's folder", f"For planned work, write --outage {out}")
         )
     works: dict[str, list[list[float]]] = {}
-    for name, span_h in (_parsed(text, "--outage", "ID=FROM:TO", [0, hours]) for text in outage or ()):
+    for name, span_h in (
+        _name_and_numbers(text, "--outage", "ID=FROM:TO", [0, hours]) for text in outage or ()
+    ):
         works.setdefault(name, []).append(span_h)
     damage_events: dict[str, list[float]] = {}
-    for name, probability in (_parsed(text, "--damage", "ID=PROBABILITY", [1.0]) for text in damage or ()):
+    for name, probability in (
+        _name_and_numbers(text, "--damage", "ID=PROBABILITY", [1.0]) for text in damage or ()
+    ):
         if damage_events.setdefault(name, probability) != probability:
             raise InputError(Problem(f"--damage gives {name!r} two probabilities", "Give one"))
     with progress_bar() as progress:
@@ -68,22 +65,14 @@ def period(
             damage={name: probability for name, (probability,) in damage_events.items()},
             crews=crews,
             profile=profile,
-            fleet=fleet,
-            as_of=as_of,
-            ratings=ratings,
-            seed=seed,
-            samples=samples,
-            rel_error=rel_error,
-            max_minutes=max_minutes,
-            jobs=jobs,
-            scheduler=scheduler,
             progress=progress,
+            **run_options,
         )
-    _print(result)
+    _print_period(result)
     return result
 
 
-def _parsed(text: str, option: str, form: str, default: list[float]) -> tuple[str, list[float]]:
+def _name_and_numbers(text: str, option: str, form: str, default: list[float]) -> tuple[str, list[float]]:
     """Return a name and its numbers, of which there must be as many as in the default."""
     name, equals, given = text.rpartition("=")
     if not equals:
@@ -97,7 +86,7 @@ def _parsed(text: str, option: str, form: str, default: list[float]) -> tuple[st
     return name.strip(), numbers
 
 
-def _print(result: "Result") -> None:
+def _print_period(result: "Result") -> None:
     """Print a period's summary, the assets that put most at risk, and the order of repair."""
     say(result.name, "bold")
     say(result.diagnostics["period"]["summary"])

@@ -106,7 +106,7 @@ def compare(
     variants = prepare(first), _after(second, works)
     found = side_by_side(variants, timed, area_baseline=[0, 0])
     table = _table(found, (first.study.cost.currency, second.study.cost.currency))
-    warnings = _of_either(*(variant.warnings for variant in variants)) + found.trust.warnings
+    warnings = _notes_of_both(*(variant.warnings for variant in variants)) + found.trust.warnings
     warnings += _mismatches(*variants, table) + tuple(changed_assumptions(variants[0], variants[1], "B"))
     money = [key for key in table.index if INDICES[key].is_money]
     if first.study.cost.currency != second.study.cost.currency and money:
@@ -129,7 +129,7 @@ def compare(
         + found.trust.assumptions
         + areas_differ(variants)
         + _all_weather_years(variants)
-        + _of_either(*(variant.assumptions for variant in variants)),
+        + _notes_of_both(*(variant.assumptions for variant in variants)),
         table,
         areas=found.areas.replace({"variant": {0: "a", 1: "b"}}),
         _today=variants[0],
@@ -156,7 +156,7 @@ def _nested(changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _merged(settings: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Return both, with the changes last, so that they hold however the settings spell the same key."""
+    """Return the settings merged with the changes, which come last so that they win however a key is spelt."""
     return {key: value for key, value in settings.items() if key not in changes} | {
         key: _merged(settings[key], value)
         if isinstance(value, Mapping) and isinstance(settings.get(key), Mapping) and key != "fleet"
@@ -210,7 +210,7 @@ def _table(found: SideBySide, currencies: tuple[str, str]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index").rename_axis("name")
 
 
-def _of_either(first: tuple[Note, ...], second: tuple[Note, ...]) -> tuple[Note, ...]:
+def _notes_of_both(first: tuple[Note, ...], second: tuple[Note, ...]) -> tuple[Note, ...]:
     """Return the notes of both studies. One that only A or only B has says so."""
     return (
         *(text if text in second else text.after("In A: ") for text in first),
@@ -256,6 +256,7 @@ def _mismatches(first: Prepared, second: Prepared, table: pd.DataFrame) -> tuple
 
 
 def _assumptions(inputs: Inputs, works: Mapping[str, list[str]], table: pd.DataFrame) -> tuple[Note, ...]:
+    """Return notes on how replacements, overhauls and unpaired indices are treated, where they occur."""
     notes = {
         Note(Code.METHOD, "A replaced asset is judged in the middle of its first year."): works["replaced"],
         Note(

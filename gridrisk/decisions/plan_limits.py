@@ -20,7 +20,8 @@ from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
 from gridrisk.tables.verdicts import Verdict, verdicts
 
-# The weights that are tried are powers of this. A smaller one overshoots less, and needs more runs.
+# The weights that are tried are powers of this step, up to this exponent. A smaller step overshoots less, and needs
+# more runs. Chosen by judgement.
 _WEIGHT_STEP, _MAX_STEPS = 2**0.5, 32
 _OF_WHOLE_YEARS = [key for key, index in INDICES.items() if index.needs is Need.YEARS]
 
@@ -59,14 +60,14 @@ class IndexLimits:
         self._inputs = replace(inputs, study=inputs.study.model_copy(update={"limits": limits}))
         self._works, self._terms, self._risk, self._execution = works, terms, risk, execution
         self.are_given = any(limit not in (None, {}) for _, limit in limits)
-        self._most_asset_cost: float | None = getattr(limits, ASSET_COST)
+        self._max_asset_cost: float | None = getattr(limits, ASSET_COST)
         self._checked: dict[bytes, Checked] = {}
 
     def check(self, choice: Ints) -> Checked:
         """Return how a choice stands against the limits."""
         if choice.tobytes() not in self._checked:
             years = {0, int(np.argmax(self._risk.by_year(choice)[: len(self._terms.budgets)]))}
-            if self._most_asset_cost is not None:
+            if self._max_asset_cost is not None:
                 years.add(int(self._asset_costs(choice).argmax()))
             found = {year: self._verdicts(choice, year) if self.are_given else [] for year in sorted(years)}
             self._checked[choice.tobytes()] = Checked(choice, found)
@@ -101,7 +102,8 @@ class IndexLimits:
         return np.array([own[[FAILURE_BILLS, UPKEEP]].sum() for own in drivers])
 
     def _is_too_costly(self, choice: Ints) -> bool:
-        return self._most_asset_cost is not None and self._asset_costs(choice).max() > self._most_asset_cost
+        """Return whether a choice exceeds the limit on asset cost in any year of spending."""
+        return self._max_asset_cost is not None and self._asset_costs(choice).max() > self._max_asset_cost
 
     def warnings(self, choice: Ints) -> list[Note]:
         """Return a warning for each limit that stays broken, or in doubt, in the first year in which it does."""
@@ -124,6 +126,7 @@ class IndexLimits:
         return [*found.values(), *[Note(Code.LIMIT_UNSETTLED, text)] * bool(self._unchecked)]
 
     def _verdicts(self, choice: Ints, year: int) -> list[Verdict]:
+        """Simulate the middle of one year with the chosen works, and return the verdict on each limit."""
         prepared = changed(
             prepare(self._inputs, year + 0.5), [SetConditions(self._works.conditions_with(choice, year))]
         )

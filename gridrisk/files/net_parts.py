@@ -3,16 +3,15 @@
 `pandapower.to_json` rounds to 15 decimals, which would change a run's digits, and makes one file of all tables.
 """
 
-import copy
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from gridrisk.files.formats.read_net import empty_net
 from gridrisk.files.formats.vetting import UnsafeContentError, vet_json
 from gridrisk.files.typed_csv import from_csv, to_csv
 
@@ -38,9 +37,8 @@ def net_parts(net: Any) -> tuple[dict[str, bytes], list[str]]:
         if name.startswith(("_", "res_")):
             continue
         if not isinstance(value, pd.DataFrame):
-            with suppress(
-                TypeError, ValueError
-            ):  # the rest, such as SimBench's profiles, has been read by now
+            # The rest, such as SimBench's profiles, has been read by now.
+            with suppress(TypeError, ValueError):
                 values[name] = json.loads(json.dumps(value, default=np.generic.item))
         elif len(value):
             if _holds_objects(value):
@@ -54,20 +52,12 @@ def net_parts(net: Any) -> tuple[dict[str, bytes], list[str]]:
 
 def net_from(parts: Mapping[str, bytes]) -> Any:
     """Return the net that `net_parts` wrote."""
-    net = copy.deepcopy(_empty_net())
-    net.update(json.loads(parts["net"]))
+    net = empty_net(**json.loads(parts["net"]))
     for key in (key for key in parts if key.startswith(_NET)):
         name, _, objects = key.removeprefix(_NET).partition("/")
         table = table_from(parts[key])
         net[name] = table.assign(**{_OBJECT: table[_OBJECT].map(_object_from)}) if objects else table
     return net
-
-
-@cache
-def _empty_net() -> Any:
-    import pandapower
-
-    return pandapower.create_empty_network()
 
 
 def _holds_objects(table: pd.DataFrame) -> bool:
@@ -87,6 +77,7 @@ def _object_text(item: object) -> str | None:
 
 
 def _object_from(text: str) -> object:
+    """Return the object that `_object_text` wrote, after vetting its JSON."""
     from pandapower.io_utils import PPJSONDecoder
 
     vet_json(text)

@@ -15,7 +15,7 @@ from gridrisk.core.profiles import Profiles, WeatherYear
 from gridrisk.files.areas import bus_areas
 from gridrisk.files.profile_clock import FILL_REMEDY, Clock, table_clock
 from gridrisk.files.profile_columns import (
-    MOST_PROBLEMS_SHOWN,
+    MAX_PROBLEMS_SHOWN,
     OUTAGE_RATE,
     RATING,
     SYSTEM,
@@ -35,8 +35,10 @@ from gridrisk.settings.reading import ReadingSettings
 
 _FACTOR = Column("factor", aliases=("load_factor", "factor_pu"))
 _MW_PER_UNIT = {"mw": 1.0, "kw": 0.001}
+# Larger factors on p_mw (if no unit is stated) or on a rating are refused as slips of unit. Lower limits catch more
+# slips, and refuse more true series. Chosen by judgement.
 _LARGEST_LIKELY_FACTOR = 3.0
-_LARGEST_RATING_FACTOR = 10.0  # wind and cold seldom double a rating, so more is a slip of unit
+_LARGEST_RATING_FACTOR = 10.0  # wind and cold seldom double a rating
 _SAY_UNIT = 'End its name in _mw, _kw or _factor, or set unit = "mw", "kw" or "factor" under [load]'
 
 
@@ -70,6 +72,7 @@ def read_profile(
 
 
 def _as_tables(source: Any) -> Sequence[Any]:
+    """Return a profile's source as a list of paths or DataFrames. A list of factors becomes one table."""
     tables = str | os.PathLike | pd.DataFrame
     if isinstance(source, tables):
         return [source]
@@ -83,6 +86,7 @@ def _as_tables(source: Any) -> Sequence[Any]:
 
 
 def _weighted(years: tuple[WeatherYear, ...], weights: dict[str, float]) -> tuple[WeatherYear, ...]:
+    """Return the weather years with the weights of `year_weights`, which must name all of them or none."""
     names = [year.name for year in years]
     problems = [
         Problem(f"[load] year_weights has the year {name!r}, and the profile does not", suggest(name, names))
@@ -178,7 +182,7 @@ def _check_values(table: Table, series: list[Series], net: Any, fills: int, is_e
         if not fills or np.isnan(values).all():
             table.problems += [
                 table.problem(at, one.column, "the value is missing", f"Fill it in, or {FILL_REMEDY}")
-                for at in empty[:MOST_PROBLEMS_SHOWN]
+                for at in empty[:MAX_PROBLEMS_SHOWN]
             ]
         if one.place[0] == RATING and len(
             wrong := np.flatnonzero((values <= 0) | (values > _LARGEST_RATING_FACTOR))
@@ -214,6 +218,7 @@ def _check_values(table: Table, series: list[Series], net: Any, fills: int, is_e
 
 
 def _check_gaps(table: Table, series: list[Series], clock: Clock, most_h: int) -> list[Note]:
+    """Add a problem for each series with too many missing hours, and return a warning on the gaps."""
     if table.problems or not most_h:
         return []
     missing_h = {

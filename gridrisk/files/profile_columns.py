@@ -17,7 +17,8 @@ from gridrisk.files.table import Table
 from gridrisk.files.table_header import key_of, text_of
 
 PROFILED = ("load", "sgen", "gen", "ext_grid")
-MOST_PROBLEMS_SHOWN = 20
+# The problems of one kind that an error lists: completeness against its length. Chosen by judgement.
+MAX_PROBLEMS_SHOWN = 20
 _UNIT = re.compile(r"(.+?)(?:[ _]p)?[ _(\[]+(mw|kw|pu|factor)[)\]]?", re.IGNORECASE)
 _WHOLE_LOAD = ("load", "demand", "system load", "total load", "system_load", "total_load")
 _UNKNOWN = "no load, source or area has this name"
@@ -44,9 +45,8 @@ class Names:
         self._places: dict[str, list[Place]] = defaultdict(list)
         self.shown: list[str] = []
         for table in PROFILED:
-            taken = (
-                set(self._places) if table == "ext_grid" else set()
-            )  # a load may be named after its infeed
+            # A load may be named after its infeed.
+            taken = set(self._places) if table == "ext_grid" else set()
             for index, name in net[table].name.items():
                 labels = [f"{table}{mark}{index}" for mark in (":", "_")] + [str(index)] * (table == "load")
                 if not pd.isna(name) and text_of(name):
@@ -99,6 +99,7 @@ def unit_in(column: str) -> str | None:
 
 
 def _tidy(label: str) -> str:
+    """Return a label for look-up: in lower case, with single spaces, and none around a colon."""
     return re.sub(" ?: ?", ":", " ".join(label.casefold().split()))
 
 
@@ -128,7 +129,7 @@ def series_of(table: Table, names: Names, columns: list[str]) -> list[Series]:
                 "no line or transformer has this name or index",
                 "Write it as rating:line:3 or rating:trafo:0",
             )
-        elif len(table.problems) > MOST_PROBLEMS_SHOWN:
+        elif len(table.problems) > MAX_PROBLEMS_SHOWN:
             found, remedy = _UNKNOWN, "Rename or remove it"
         elif (is_settled or _holds_words(table.others[column])) and not _may_mean_element(column, names):
             text = f"{table.file}: the column {column!r} names no element, and is not used."
@@ -157,6 +158,7 @@ def _holds_words(cells: Sequence[Any]) -> bool:
 
 
 def _may_mean_element(column: str, names: Names) -> bool:
+    """Return whether an unknown column looks like an element's or an area's name, or is close to one."""
     return bool(
         re.fullmatch(r"(load|s?gen|extgrid)?\d+\w*|area.+", key_of(column))
         or get_close_matches(column, names.shown, 1, 0.7)

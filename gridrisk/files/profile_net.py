@@ -17,6 +17,7 @@ from gridrisk.files.profile_spread import Hourly, constant_loads
 
 _Found = tuple[tuple[str, int], bool, Any]  # the element, whether the values are MW or factors, the values
 _POWER_COLUMNS = ("p_mw", "scaling")
+# The quarter hours of a leap year.
 _SIMBENCH_ROWS = 4 * 8784
 _LABEL = "the network's profiles"
 
@@ -94,6 +95,7 @@ def _simbench(net: Any) -> Iterator[_Found]:
 
 
 def _controllers(net: Any) -> Iterator[Any]:
+    """Yield the controllers in service that have a time series, by their level and order."""
     table = net.get("controller")
     if table is not None and len(table):
         running = table[table.in_service.astype(bool)]

@@ -192,9 +192,8 @@ def _installed(
             device = device.model_copy(update={"lost_transfer_per_mwh": before.lost_transfer_per_mwh})
         begins = device.commissioned
         if begins and begins > as_of and not (before and before.commissioned == begins):
-            if begins.year <= (
-                year or as_of.year
-            ):  # it comes with the option, and so also if that stood today
+            # It comes with the option, and so also if that stood today.
+            if begins.year <= (year or as_of.year):
                 device = device.model_copy(update={"commissioned": (begins := as_of)})
             elif before and begins > (before.commissioned or as_of):
                 text = f"{asset.id!r} would be missing from when the option is built until it is commissioned"
@@ -215,6 +214,7 @@ def _naming_option(error: InputError, name: str) -> InputError:
 
 
 def _check_cost(cost: Any, what: str) -> None:
+    """Refuse a cost that is not a finite number of zero or more."""
     if not isinstance(cost, Real) or not 0 <= float(cost) < math.inf:
         raise InputError(Problem(f"{what}, {cost!r}, is not allowed", "Give an amount of zero or more"))
 
@@ -276,9 +276,8 @@ def _edits_of(option: Option, net: Any, inputs: Inputs) -> tuple[Edits, Register
     edits = Edits(
         edits_between(inputs.net, net),
         (*attached, *register.assets),
-        frozenset(
-            ours.keys() - theirs.keys() if theirs else ()
-        ),  # a net with no assets at all says nothing of them
+        # A net with no assets at all says nothing of them.
+        frozenset(ours.keys() - theirs.keys() if theirs else ()),
         _energy_limits(settings.pop("energy_limit", ()), net, inputs),
         settings,
     )
@@ -299,6 +298,7 @@ def _edits_of(option: Option, net: Any, inputs: Inputs) -> tuple[Edits, Register
 
 
 def _by_id(assets: Iterable[Asset]) -> dict[str, list[tuple]]:
+    """Return the fields and the place of each row of an asset, by its id, in a form that can be compared."""
     found: dict[str, list[tuple]] = {}
     for asset in assets:
         found.setdefault(asset.id, []).append(

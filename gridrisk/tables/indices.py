@@ -12,14 +12,12 @@ from gridrisk.grid.groupings import LOADS
 from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.simulated import Simulated
 
-_BY_ENERGY, _BY_CUSTOMERS = (
-    ("eens", "cost"),
-    ("saifi", "saidi", "maifi"),
-)  # the system's is the sum, or the mean
+# The system's figure is the sum over its groups for the first quantities, and the mean by customers for the others.
+_BY_ENERGY, _BY_CUSTOMERS = ("eens", "cost"), ("saifi", "saidi", "maifi")
 
 
 def adding_up(parts: Estimate, weights: Floats, total: float) -> Estimate:
-    """Return the parts, scaled down to their total. They exceed it where noise left one below zero, and so at zero."""
+    """Return the parts, scaled down to `total` if they exceed it, as when a negative one was raised to zero."""
     excess = float(weights @ parts.value / total) if total > 0 else 1.0
     return parts / excess if excess > 1 + 1e-9 else parts
 

@@ -8,6 +8,7 @@ from typing import ClassVar, Self
 from pydantic import model_validator
 
 from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.units import DAYS_PER_YEAR
 from gridrisk.equipment.ageing import known_age_years, work_is_done
 from gridrisk.equipment.base import Condition, Service
 from gridrisk.equipment.health import method
@@ -26,7 +27,6 @@ _OF_TRANSFORMERS = (*OIL, *GASES, "previous_dga_score", "furfural_ppm")
 _EVIDENCE = (*_OF_TRANSFORMERS, "observed_factors", "measured_factors", "condition_cap", "condition_collar")
 # The year at which CNAIM divides the lives of transformers.
 _SHORTER_LIVES_FROM = 1980
-_DAYS_PER_YEAR = 365.25
 
 
 class HealthIndex(HealthColumns):
@@ -38,6 +38,7 @@ class HealthIndex(HealthColumns):
 
     @model_validator(mode="after")
     def _can_be_scored(self) -> Self:
+        """Refuse an unknown class, a row with neither age nor score, and readings from before commissioning."""
         if self.type is not None:
             _class_named(self.type)
         if self.health_score is None and self.commissioned is None:
@@ -65,9 +66,7 @@ class HealthIndex(HealthColumns):
     def condition(self, service: Service) -> Condition:
         known, warnings = self._class(service)
         age_years, assumed = known_age_years(self, service), list[str]()
-        since_years = (
-            0.0 if self.inspected is None else (service.as_of - self.inspected).days / _DAYS_PER_YEAR
-        )
+        since_years = 0.0 if self.inspected is None else (service.as_of - self.inspected).days / DAYS_PER_YEAR
         if since_years < 0:
             found = f"{self.inspected} is after the date of the study, {service.as_of}"
             raise InputError(Problem(found, "Correct it, or set a later as_of", column="inspected"))
@@ -293,11 +292,13 @@ class HealthIndex(HealthColumns):
 
 
 def _key(name: str) -> str:
+    """Return a class's name for look-up: in lower case, without spaces, punctuation or "(GM)"."""
     return re.sub(r"\(gm\)|[\W_]", "", name.casefold())
 
 
 @lru_cache(1024)
 def _class_named(name: str) -> AssetClass:
+    """Return the CNAIM asset class of this name, or raise `InputError` with the nearest names."""
     for known in method.classes().values():
         if _key(name) in (_key(known.name), _key(known.name.replace("6.6/", ""))):
             return known

@@ -97,6 +97,7 @@ def vet_cell(cell: object) -> None:
 
 
 def _vet_nested(text: str, depth: int) -> None:
+    """Vet the JSON text inside an object, and refuse it as unsafe if it cannot be parsed."""
     try:
         vet_json(text, depth)
     except ValueError:
@@ -121,12 +122,12 @@ def _vet_object(entry: dict[str, Any], depth: int) -> None:
     if not is_plain:
         raise UnsafeContentError(f"holds a {kind[1]} that pandapower did not write")
     if isinstance(content, str):
-        _vet_nested(
-            content, depth + 1
-        )  # a table too must parse: pandas would take other text for a file's name
+        # A table too must parse: pandas would take other text for a file's name.
+        _vet_nested(content, depth + 1)
 
 
 def _serializable() -> type:
+    """Return the base class of the objects that pandapower can write as JSON."""
     from pandapower.io_utils import JSONSerializableClass
 
     return JSONSerializableClass
@@ -139,13 +140,15 @@ def _own_classes(base: type) -> frozenset[tuple[str, str]]:
     for name in _MODULES_WITH_OBJECTS:
         import_module(f"pandapower.{name}")
     return frozenset(
-        (kind.__module__, kind.__name__) for kind in _below(base) if kind.__module__.startswith(_PACKAGES)
+        (kind.__module__, kind.__name__)
+        for kind in _subclasses(base)
+        if kind.__module__.startswith(_PACKAGES)
     )
 
 
-def _below(base: type) -> Iterator[type]:
+def _subclasses(base: type) -> Iterator[type]:
     """Yield all subclasses, at any depth."""
     kinds: list[type] = base.__subclasses__()
     for kind in kinds:
         yield kind
-        yield from _below(kind)
+        yield from _subclasses(kind)

@@ -10,7 +10,8 @@ from gridrisk.report.blocks import Block, Bullets, Chart, Section, percent, tabl
 from gridrisk.tables.data import ResultData
 
 ORDER = 10
-_MOST_LISTED = 12
+# The planned outages and damage that are listed: completeness against brevity. Chosen by judgement.
+_MAX_LISTED = 12
 
 
 def build(result: ResultData) -> Section | None:
@@ -50,6 +51,8 @@ def build(result: ResultData) -> Section | None:
 
 
 def _given(about: dict[str, Any]) -> list[str]:
+    """Return sentences on what the period was given: its planned outages, damage and crews."""
+
     def spans(ends_h: list[float]) -> str:
         return " and ".join(
             f"from hour {a:g} to {b:g}" for a, b in zip(ends_h[::2], ends_h[1::2], strict=True)
@@ -59,8 +62,8 @@ def _given(about: dict[str, Any]) -> list[str]:
     lines += [
         f"{name} is damaged, with a chance of {percent(chance)}." for name, chance in about["damage"].items()
     ]
-    if len(lines) > _MOST_LISTED:
-        lines[_MOST_LISTED:] = [f"There are {len(lines) - _MOST_LISTED:,} more such."]
+    if len(lines) > _MAX_LISTED:
+        lines[_MAX_LISTED:] = [f"There are {len(lines) - _MAX_LISTED:,} more such."]
     if crews := about["crews"]:
         lines.append("One crew repairs the damage." if crews == 1 else f"{crews} crews repair the damage.")
     return [*lines, f"{'All else' if lines else 'Everything'} is in service at the start."]

@@ -14,12 +14,13 @@ from gridrisk.core.work import count_work
 from gridrisk.simulation.period.model import Period
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# So many parts are planned from all their subsets. The more if histories have few different sets, or share subsets.
+# Up to so many parts are planned from all their subsets, and more by a greedy rule. Each further part doubles the work.
+# The higher limit holds if few damage events are uncertain, since histories then have few different sets.
 _TABULATED, _TABULATED_IF_FEW, _FEW_UNCERTAIN = 7, 12, 4
-_PEAK_WEIGHT = (
-    0.1  # beside the mean load, so that repairs which matter only at the peak come before idle ones
-)
-_ENTRIES_AT_ONCE, _MOST_KEPT = 2**21, 100_000
+# The weight of the peak load beside the mean, so that repairs which matter only at the peak come before idle ones.
+_PEAK_WEIGHT = 0.1
+# The array entries that are worked on at once, and the plans that are cached: memory against time.
+_ENTRIES_AT_ONCE, _MAX_CACHED = 2**21, 100_000
 _ENTRY_US = 0.01  # the price, for `core.work`, of one part in one trial order
 _TIE = 1e-9  # of a loss: less is rounding
 
@@ -27,7 +28,7 @@ Loss = Callable[[Bools], Floats]  # from the parts that are down, by set, trial 
 
 
 def turns_h(length_h: Floats, crews: int) -> Floats:
-    """Return when each repair begins, if crews take them in the order of the last axis."""
+    """Return the hour at which each repair begins, if crews take them in the order of the last axis."""
     free_h, start_h = np.zeros((*length_h.shape[:-1], crews)), np.zeros(length_h.shape)
     for turn in range(length_h.shape[-1]):
         free_h.sort(axis=-1)
@@ -60,7 +61,7 @@ class Dispatcher:
             for own in np.array_split(rows, min(-(-len(rows) * entries // _ENTRIES_AT_ONCE), len(rows))):
                 parts = orders[own, :size]
                 orders[own, :size] = np.take_along_axis(parts, self._planned(parts), axis=1)
-        if len(self._known) < _MOST_KEPT:
+        if len(self._known) < _MAX_CACHED:
             self._known |= {sets[row].tobytes(): orders[row] for row in np.flatnonzero(is_new)}
         return orders[number.ravel()]
 
@@ -69,6 +70,7 @@ class Dispatcher:
         grid, length_h = self._consequences.model.grid, self._length_h[parts]
 
         def loss(is_down: Bools) -> Floats:
+            """Return the MW lost with these parts down: at mean load, plus a little of that at the peak."""
             states = np.where(is_down, self._outage[parts][:, None, :], -1).reshape(-1, parts.shape[1])
             states = np.hstack([states, np.tile(self._work, (len(states), 1))], dtype=np.int32)
             levels = {grid.time.mean_row: 1, grid.peak_hour: _PEAK_WEIGHT} if grid.time.rows > 1 else {0: 1}

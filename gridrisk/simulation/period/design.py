@@ -16,9 +16,12 @@ from gridrisk.simulation.sampling.exact.states_tally import Recording
 from gridrisk.simulation.sampling.feeders.aims import feeder_aims
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_COMMON = 0.05  # damage as likely as this is met by plain histories, and needs no aimed ones
-_SET_ASIDE = 1e-9  # the probability that such damage has in the survey of feeders
-_AS_AIMED = 0.5  # of a design's own samples: what an aimed one here is worth for meeting its rare events
+# Damage as likely as this is met by plain histories. A lower value aims fewer draws at damage, and more at failures.
+_COMMON = 0.05
+_SET_ASIDE = 1e-9  # the probability that such damage has in the screening of feeders
+# What an aimed sample here is worth, against one of the design's own, for meeting rare events. A lower value states a
+# larger error for them, and so takes more samples.
+_AS_AIMED = 0.5
 _YEARLY = {"eens": "eens", "loses": "lolf"}
 
 
@@ -28,16 +31,16 @@ def designs_of(period: Period, settings: SimulationSettings, execution: Executio
     for number, model in enumerate(models):
         own = execution.part(1 / (len(models) - number))
         design = design_for(Consequences(model), settings, own.part(0.9), Recording(False), for_items=False)
-        designs.append(_with_feeders_surveyed_again(period, design, own))
+        designs.append(_with_feeders_screened_again(period, design, own))
     return designs
 
 
-def _with_feeders_surveyed_again(
+def _with_feeders_screened_again(
     period: Period, design: SamplingDesign, execution: Execution
 ) -> SamplingDesign:
-    """Return the design with aims at overlaps of failures alone.
+    """Return the design with its feeders screened again, for overlaps of failures alone.
 
-    Work and likely damage are no rare company. A survey that counts them fears, and draws, little else.
+    Overlaps with work and with likely damage are not rare. A screening that counted them would aim at little else.
     """
     common = np.append(period.works.outage, period.damage.label[period.damage.probability >= _COMMON])
     if not len(common) or all(aim is design.cuts for aim, _ in design.aims):
@@ -53,14 +56,16 @@ def _with_feeders_surveyed_again(
 
 
 @dataclass(frozen=True)
-class Unmet:
-    """The designs' errors for events that samples seldom meet, which `years` brings from a year to the period."""
+class UnsampledEvents:
+    """The standard errors for events that samples seldom meet. `years` is the period's length, which scales them."""
 
     parts: tuple[HiddenError, ...]
     years: float
 
     @classmethod
-    def of(cls, period: Period, designs: Sequence[SamplingDesign], plain_share: float = 0.0) -> "Unmet":
+    def of(
+        cls, period: Period, designs: Sequence[SamplingDesign], plain_share: float = 0.0
+    ) -> "UnsampledEvents":
         """Return the errors of a run in which this share of the samples is plain, beside the designs' own."""
         drawn = (1 - plain_share) * _AS_AIMED
         parts = (

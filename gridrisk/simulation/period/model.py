@@ -13,7 +13,9 @@ from gridrisk.simulation.period.transient import NEVER, Transient
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 _CERTAIN = 1 - 1e-9  # so that the odds stay finite
-_MOST_SEARCHED = 0.9  # of the time, for work or damage: the search must also see the grid without it
+# The highest probability of work or damage in the search for cut sets. A lower one sees more of the grid without them,
+# and less with them.
+_MAX_SEARCHED_PROBABILITY = 0.9
 
 
 class Works(NamedTuple):
@@ -24,7 +26,7 @@ class Works(NamedTuple):
     to_h: Floats
 
     def at(self, time_h: Floats) -> Ints:
-        """Return the state of the work at each of these times."""
+        """Return, by time and planned outage, the outage's number while it lasts, and else -1."""
         is_on = (self.from_h <= time_h[:, None]) & (time_h[:, None] < self.to_h)
         return np.where(is_on, self.outage, -1).astype(np.int32)
 
@@ -101,7 +103,9 @@ class Period:
         probability, labels = self.probability(0, self.hours), self.damage.label
         # Much damage is met by plain histories, and would only swamp the search.
         probability[labels] /= max(probability[labels].sum(), 1)
-        probability[len(self.transient) :] = probability[len(self.transient) :].clip(0, _MOST_SEARCHED)
+        probability[len(self.transient) :] = probability[len(self.transient) :].clip(
+            0, _MAX_SEARCHED_PROBABILITY
+        )
         model = replace(self.drawn, outages=replace(self.drawn.outages, probability=probability))
         if not self.runs_stores:
             return [model]

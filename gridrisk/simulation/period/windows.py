@@ -23,17 +23,20 @@ from gridrisk.simulation.sampling.draws.plain import Plain, log_ratio
 from gridrisk.simulation.sampling.planned_outage import PlannedOutage, Work
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-GROUPS = 32  # of samples, whose spread gives the error of a difference between windows
-_PHASED_SHARE = 0.8  # of the draws, for the phases of the work if it has several
-_KEEPING_SAMPLES = 100_000  # the first, whose states show the threats
-_ENTRIES_AT_ONCE = 2**21
+# The groups of samples whose spread gives the error of a difference between windows: a surer error against memory.
+GROUPS = 32
+# The share of the draws for the phases of the work, if it has several. The rest use its mean probabilities.
+_PHASED_SHARE = 0.8
+# The first samples, whose states are kept to show the threats: rarer threats against memory.
+_KEEPING_SAMPLES = 100_000
+_ENTRIES_AT_ONCE = 2**21  # memory against overhead
 _ENTRY_US = 0.05  # the price, for `core.work`, of one window or one step of a sample
-_STREAM = 34
+_STREAM = 34  # keeps these draws apart from the seed's other uses
 
 
 @dataclass(frozen=True)
-class _AtOtherChances:
-    """A part that draws from a mixture over other probabilities than those of `plain`."""
+class _ReweightedMixture:
+    """A mixture component that draws with other outage probabilities than those of `plain`."""
 
     mixture: Mixture
     plain: Plain
@@ -71,7 +74,7 @@ class StartsJob:
             probability = proposal.plain.probability.copy()
             probability[: len(transient)] = transient.mean(*edges_h[phase : phase + 2])
             own = [mixture_at([each], probability, each.model.grid.time) for each in outage.designs]
-            part = _AtOtherChances(Mixture.blend(own), proposal.plain)
+            part = _ReweightedMixture(Mixture.blend(own), proposal.plain)
             phases.append((part, _PHASED_SHARE / (len(edges_h) - 1)))
         if phases:
             rest = ((part, share * (1 - _PHASED_SHARE)) for part, share in proposal.parts)
@@ -90,6 +93,7 @@ class StartsJob:
 
     @cached_property
     def _likelihood(self) -> Likelihood:
+        """The ratio of states' probabilities in each step to those in the proposal's plain draws."""
         return self.transient.over(self.proposal.plain.probability)
 
     def workspace(self) -> Consequences:
@@ -97,7 +101,7 @@ class StartsJob:
         return Consequences(self.work.model)
 
     def _beyond_mw(self, consequences: Consequences, states: Ints, hours: Ints, tally: Tally) -> Floats:
-        """Return two rows: what the work adds, and that less what it adds alone."""
+        """Return two rows of MW by state: the loss that the work adds, and that less what it adds alone."""
         whole_mw = self.work.added(consequences, states, hours, tally)[0]
         stage = np.cumsum(self.work.is_work)[states[looked_up(self.work.is_work, states, False)]] - 1
         known_mw = 0 * whole_mw if self.alone is None else self.alone[0, stage, hours]
