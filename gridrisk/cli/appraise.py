@@ -53,7 +53,7 @@ def appraise(
             progress=progress,
             as_of=as_of,
             plan={key: value for key, value in terms.items() if value is not None},
-            simulation=run_options,
+            **run_options,
         )
     decisions.print_head(found)
     shown = {name: header for name, header in _COLUMNS.items() if name in found.table}

@@ -140,6 +140,7 @@ def appraise(
         lambda year: (values.in_year(NOTHING, year), values.in_year(choice.built, year)),
         terms.horizon_years,
         timed,
+        values.designs,
     )
     by_years = (_BY_YEARS,) * (valued_on.study.simulation.method != inputs.study.simulation.method)
     return Appraisal(

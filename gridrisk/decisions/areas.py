@@ -9,6 +9,7 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.grid.groupings import area_names
 from gridrisk.preparation.model import Prepared
 from gridrisk.simulation.engine.execution import Execution
+from gridrisk.simulation.paired.sampler import Designs
 from gridrisk.studies.side_by_side import has_areas, side_by_side
 
 # Both trade detail on the areas against time for the choice itself. Chosen by judgement.
@@ -35,10 +36,11 @@ def areas_over_horizon(
     pair_in: Callable[[int], tuple[Prepared, Prepared]],
     horizon_years: int,
     execution: Execution,
+    designs: Designs | None = None,
 ) -> tuple[pd.DataFrame, tuple[Note, ...], tuple[Note, ...]]:
     """Return the areas' indices in the first year, every fifth and the last, with warnings and assumptions.
 
-    `pair_in` gives the study in a year, from 0, without and with the choice.
+    `pair_in` gives the study in a year, from 0, without and with the choice. `designs` are those of earlier runs.
     """
     if not has_areas([today]):
         return pd.DataFrame(), (), ()
@@ -50,7 +52,11 @@ def areas_over_horizon(
     pairs = {(id(without), id(done)): (without, done) for without, done in by_year}
     variants = [variant for pair in pairs.values() for variant in pair]
     found = side_by_side(
-        variants, execution, slice(-2, -1), area_baseline=[n // 2 * 2 for n in range(len(variants))]
+        variants,
+        execution,
+        slice(-2, -1),
+        designs=designs,
+        area_baseline=[n // 2 * 2 for n in range(len(variants))],
     )
     number = [list(pairs).index((id(without), id(done))) for without, done in by_year]
     rows = [found.areas[found.areas["variant"] // 2 == own] for own in number]

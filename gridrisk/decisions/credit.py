@@ -39,6 +39,7 @@ _TABLES = ("gen", "sgen", "storage", "ext_grid")
 _SLOPE_STEP = 0.01  # of the capacity
 _RESOLUTION = 0.05  # of the capacity times rel_error
 _MAX_DOUBLINGS = 4
+_NEAR_ENOUGH = 0.1  # of the standard error of a gap in EENS: a smaller gap counts as the root
 # Of the time that is left: finding both credits solves the trials some fifteen times more.
 _DRAWING_TIME_SHARE = 0.06
 _FEW_EVENTS = 0.2  # the relative error of EENS below which the credit's own error can be trusted
@@ -276,7 +277,13 @@ def _figures(
     if elcc is None:
         return None
     efc = _crossing(
-        ens_mwh, False, guesses[1] or elcc.value, capacity_mw, 2 * capacity_mw, resolution_mw, efc_mwh
+        ens_mwh,
+        False,
+        guesses[1] or min(elcc.value, capacity_mw),
+        capacity_mw,
+        2 * capacity_mw,
+        resolution_mw,
+        efc_mwh,
     )
     return {
         "elcc_mw": elcc,
@@ -307,10 +314,13 @@ def _crossing(
 
     def gap(mw: float) -> float:
         """Return the log ratio of the two EENS, signed to rise with `mw`. It is nearly a straight line."""
-        found = max(ens_mwh(Variant(adds_load, mw)).mean(), 0)  # a sum less its corrections may be below
+        by_trial = ens_mwh(Variant(adds_load, mw))
+        if mw and abs(np.mean(by_trial - target)) < _NEAR_ENOUGH * _mean(by_trial - target, 0).std_error:
+            return 0.0
+        found = max(by_trial.mean(), 0)  # a sum less its corrections may be below
         return sign * math.log((found + floor_mwh) / (max(target.mean(), 0) * (1 + 1e-9) + 1.001 * floor_mwh))
 
-    bracket = _bracket(gap, guess_mw, 0.03 * capacity_mw if guess_mw else most_mw / 4, most_mw)
+    bracket = _bracket(gap, guess_mw or capacity_mw / 2, most_mw)
     if bracket is None:
         return None
     mw = brentq(gap, *bracket, xtol=resolution_mw) if bracket[0] < bracket[1] else 0.0
@@ -323,20 +333,18 @@ def _crossing(
     return _Figure(mw, math.hypot(spread / slope if slope else math.nan if spread else 0, resolution_mw / 2))
 
 
-def _bracket(
-    rising: Callable[[float], float], guess: float, step: float, most: float
-) -> tuple[float, float] | None:
+def _bracket(rising: Callable[[float], float], guess: float, most: float) -> tuple[float, float] | None:
     """Return an interval around the root of `rising`; None if it has none up to `most`.
 
-    Both ends are zero if it is positive from zero on.
+    Both ends are zero if it is positive from zero on. Each step goes a little beyond the secant's root.
     """
-    low = high = min(guess, most)
-    while rising(low) > 0:
-        if low == 0:
-            return 0.0, 0.0
-        low, high, step = max(low - step, 0.0), low, 3 * step
-    while rising(high) <= 0:
+    low, high = 0.0, min(guess, most)
+    if rising(low) > 0:
+        return 0.0, 0.0
+    while rising(high) < 0:
         if high == most:
             return None
-        low, high, step = high, min(high + step, most), 3 * step
+        rise = rising(high) - rising(low)
+        step = -rising(high) / rise * (high - low) if rise > 0 else most
+        low, high = high, min(high + 1.02 * step + _SLOPE_STEP * most, most)
     return low, high

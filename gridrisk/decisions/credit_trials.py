@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
@@ -27,7 +28,8 @@ from gridrisk.simulation.paired.values import Columns
 from gridrisk.simulation.sampling.design import SamplingDesign, design_for
 from gridrisk.simulation.sampling.draws.mixture import Mixture
 from gridrisk.simulation.sampling.exact.control import ControlVariate
-from gridrisk.simulation.sampling.exact.part import ExactPart
+from gridrisk.simulation.sampling.exact.part import ExactPart, exact_part
+from gridrisk.simulation.sampling.exact.patterns import patterns_of
 from gridrisk.simulation.sampling.exact.states_tally import Recording
 from gridrisk.simulation.sequential.intervals import Spans, maybe_losing
 from gridrisk.simulation.sequential.job import SequentialJob
@@ -215,7 +217,6 @@ class Trials:
     ) -> None:
         self._systems, self._job, self._settings, self._execution = systems, job, settings, execution
         self._designs: list[SamplingDesign] = []
-        self._exact: dict[Variant, ExactPart] = {}
         self._unsampled: dict[Variant, tuple[HiddenError, ...]] = {}
         self._kept, self._most_added_mw = list[Tally](), 1.05 * systems.capacity_mw
         self.solver_counts = np.zeros(SOLVED_BY)
@@ -249,7 +250,7 @@ class Trials:
             design = design_for(
                 Consequences(model), self._settings, execution, Recording(False), for_items=False
             )
-            self._exact[variant], self._unsampled[variant] = design.exact, design.unsampled
+            self._unsampled[variant] = design.unsampled
         self._designs.append(design)
 
     def _draws(self) -> Any:
@@ -297,15 +298,22 @@ class Trials:
         return total.records["ens"] + exact.system_means(exact.control.model.outages.probability)["eens"]
 
     def _exact_part(self, variant: Variant) -> ExactPart:
-        """Return a variant's exact sums, which are empty if the trials are years."""
-        if variant in self._exact:
-            return self._exact[variant]
-        model, summing = self._systems.model(variant), self._execution.part(_SUMMING_TIME_SHARE)
-        if self._job:
+        """Return a variant's exact sums, which are empty if the trials are years or plain states.
+
+        A contingency whose loss varies by the hour has the terms of the system without the elements. Its samples then
+        hold only what the variant changes, which is far less noisy than the whole loss.
+        """
+        model, without = self._systems.model(variant), self._designs[0]
+        if self._job or without.exact.patterns is None:
             return ExactPart.nothing(model)
-        return design_for(
-            Consequences(model), self._settings, summing, Recording(False), with_aims=False
-        ).exact
+        consequences, effects = Consequences(model), np.arange(model.outages.effects)
+        allowance = self._execution.allowance(
+            "summing single outages", without.budget.exact_us, _SUMMING_TIME_SHARE
+        )
+        own = patterns_of(consequences, effects, allowance)
+        both = sparse.vstack([own.always, without.exact.patterns.always], format="csr")
+        always = both[np.append(effects + (len(effects) + 1) * ~own.is_whole, len(effects))]
+        return exact_part(consequences, replace(own, always=always), Recording(False), allowance, 0)
 
     def unsampled_mwh(self, variant: Variant) -> float:
         """Return the error in the EENS of `WITH` or `WITHOUT` for rare events that the trials have hardly met."""

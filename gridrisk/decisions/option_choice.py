@@ -18,12 +18,11 @@ from gridrisk.simulation.engine.execution import Execution
 # These limits trade the quality of the chosen set against time and memory. Chosen by judgement.
 _ALL_SETS = 128  # so many are all tried, which costs no more than a search among them would
 _SETS_PER_RUN = 64  # more share their draws better, and hold more models in memory
-_CASE_US, _ASSET_US = (
-    60_000,
-    1500,
-)  # prices for `core.work`: of preparing and sampling one case, and for each asset
+# Prices for `core.work`: of preparing and sampling one case, and for each of its assets.
+_CASE_US, _ASSET_US = 60_000, 1500
 _MAX_WORK_S = 300  # beyond the first step, which values every option; small studies end long before
 _KICKS_S = 10  # of that, for kicks; a dozen options on a small grid then reach the best of all sets
+_STEPS_PER_KICK = 2  # at least: each values every option again. Kicks that would not fit are not begun
 _WORTH_BUILDING = 1e-5  # of today's risk. Money that is left is not spent on less, and no run resolves it
 
 
@@ -129,6 +128,7 @@ def best_set(values: OptionValues, quantity: str, screened: Screened, execution:
     allowance = execution.allowance("choosing options", _MAX_WORK_S * SECOND_US)
     search, start = Search(candidates, goal.risk, goal.gains, allowance, has_bound=False), candidates.nothing
     goal.gains(start)
+    can_kick = _STEPS_PER_KICK * allowance.spent_us <= _KICKS_S * SECOND_US
     start[list(screened.proposed)] = 1
     found = [search.good([start] if goal.risk(start) < 0 else [candidates.nothing])]
     if screened.has_searched:
@@ -139,5 +139,5 @@ def best_set(values: OptionValues, quantity: str, screened: Screened, execution:
         found.append(search.good([found[0], search.rounded(everything)]))
     is_cut_short = not allowance.goes_on()
     kicking = replace(search, allowance=execution.allowance("trying other options", _KICKS_S * SECOND_US))
-    best = found[-1] if is_cut_short else kicking.improved(found[-1])
+    best = kicking.improved(found[-1]) if can_kick and not is_cut_short else found[-1]
     return Choice(_built(best), goal.gain_alone, False, is_cut_short)

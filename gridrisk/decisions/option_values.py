@@ -71,7 +71,7 @@ class OptionValues:
 
     def __init__(self, inputs: Inputs, options: Sequence[PricedEdits], terms: Terms) -> None:
         self.inputs, self.options, self.terms = inputs, options, terms
-        self._designs, own = Designs(), inputs.study.simulation
+        self.designs, own = Designs(), inputs.study.simulation
         # With another seed, the samples that make the choice have no part in its figures.
         rough = {"rel_error": _CHOICE_ERROR_FACTOR * own.rel_error, "seed": own.seed + 1}
         self._choice_settings = own.model_copy(update=rough)
@@ -159,14 +159,14 @@ class OptionValues:
         with uncounted_work():  # workers do some of it, so the count would depend on their number
             variants = [self.prepared(case) for case in listed]
             if self.inputs.study.simulation.method != "sequential":
-                self._designs.of(variants[0].model, self.inputs.study.simulation, execution.part(0.5), True)
+                self.designs.of(variants[0].model, self.inputs.study.simulation, execution.part(0.5), True)
             found = side_by_side(
                 variants,
                 execution,
                 slice(1),
                 WITHOUT_NEIGHBOURS if is_final else ("eens", "cost"),
                 settings=None if is_final else self._choice_settings,
-                designs=self._designs,
+                designs=self.designs,
                 aims_at_last=is_final or not self.is_steady,
             )
         self._choice_settings = self._choice_settings.model_copy(

@@ -80,6 +80,23 @@ def test_firm_capacity_shares_no_common_mode():
     )
 
 
+@pytest.mark.parametrize("profile", [None, SEASONAL])
+def test_a_small_unit_behind_one_of_many_feeders_needs_few_samples(profile):
+    """It saves its 0.2 MW while its line is down. Added load is shared by ten feeders, each down as often."""
+    net = empty_net(11)
+    pp.create_ext_grid(net, 0)
+    pp.create_lines_from_parameters(net, [0] * 10, range(1, 11), 1, 0.1, 0.4, 0, 1)
+    pp.create_loads(net, range(1, 11), 2)
+    pp.create_gen(net, 1, 0, max_p_mw=0.2)
+    row = {"kind": "component", "element": "line", "forced_outage_rate": 1e-3, "repair_h": 10}
+    fleet = pd.DataFrame([row | {"id": f"L{index}", "index": index} for index in range(10)])
+    found = gr.capacity_credit(net, "gen:0", fleet=fleet, profile=profile, defaults=False, samples=4000)
+    for name in ("elcc_mw", "efc_mw"):
+        value, error = getattr(found, name), getattr(found, f"{name}_std_error")
+        assert error < 0.01
+        assert value == pytest.approx(0.2, abs=4 * error)
+
+
 def test_a_credit_that_cannot_be_measured_is_refused():
     with pytest.raises(gr.InputError, match="no load was lost"):
         gr.capacity_credit(plant(10, (100, 100), 0), ["gen:0"], samples=100)

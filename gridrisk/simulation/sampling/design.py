@@ -26,6 +26,7 @@ from gridrisk.simulation.sampling.draws.mixture import Mixture, Shared
 from gridrisk.simulation.sampling.draws.placement import Placement
 from gridrisk.simulation.sampling.draws.plain import Forced, Plain, even_by_asset
 from gridrisk.simulation.sampling.exact.part import ExactPart, exact_part
+from gridrisk.simulation.sampling.exact.patterns import patterns_of
 from gridrisk.simulation.sampling.exact.states_tally import Recording
 from gridrisk.simulation.sampling.feeders.aims import feeder_aims
 
@@ -216,11 +217,11 @@ def _summed(
     order = np.lexsort(
         (-np.bincount(outages.effect, outages.probability, outages.effects), reduction.is_searched)
     )
-    exact = exact_part(consequences, order, recording, allowance, budget.work_us("hourly") / budget.state_us)
-    assert exact.patterns is not None
-    return exact, reduction if np.all(exact.patterns.is_solved | reduction.is_searched) else Reduction.none(
-        model
+    patterns = patterns_of(consequences, order, allowance)
+    exact = exact_part(
+        consequences, patterns, recording, allowance, budget.work_us("hourly") / budget.state_us
     )
+    return exact, reduction if np.all(patterns.is_solved | reduction.is_searched) else Reduction.none(model)
 
 
 def _harmless(exact: ExactPart) -> Bools:

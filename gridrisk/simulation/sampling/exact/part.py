@@ -15,7 +15,7 @@ from gridrisk.simulation.measures.calendar import calendar_values
 from gridrisk.simulation.sampling.exact.additive import AdditiveFirstOrder
 from gridrisk.simulation.sampling.exact.control import ControlVariate
 from gridrisk.simulation.sampling.exact.first_order import FirstOrder
-from gridrisk.simulation.sampling.exact.patterns import Patterns, patterns_of
+from gridrisk.simulation.sampling.exact.patterns import Patterns
 from gridrisk.simulation.sampling.exact.states_tally import Recording, StateTally
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
@@ -78,16 +78,16 @@ def alone_probability(process: Ints, probability: Floats) -> Floats:
 
 def exact_part(
     consequences: Consequences,
-    order: Ints,
+    patterns: Patterns,
     recording: Recording,
     allowance: Allowance,
     affordable_hours: float,
 ) -> ExactPart:
-    """Return the exact sums, as far as the allowance reaches, solving contingencies in this `order`.
+    """Return the exact sums, as far as the allowance reaches, with these `patterns` as the first-order terms.
 
     Single outages are gone through hour by hour only as far as `affordable_hours` goes: sampling hours converges fast.
     """
-    model, patterns = consequences.model, patterns_of(consequences, order, allowance)
+    model = consequences.model
     outages, time = model.outages, model.grid.time
     terms = FirstOrder if model.dependence is None else AdditiveFirstOrder
     first_order = terms(model, patterns) if patterns.always.nnz else None
