@@ -1,11 +1,12 @@
 """The assets that stand for whole elements, the parallel groups among them, and the members of common modes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -58,12 +59,19 @@ class Circuits:
     @cached_property
     def parallel(self) -> list[Group]:
         """The groups of like branches in service that join the same buses. One with several units is a group too."""
-        groups: dict[tuple[str, frozenset[int]], set[Place]] = defaultdict(set)
-        busbar = self._joined(by_transformers=False)
-        for place, buses in self._ends.items():
-            if len(ends := frozenset(busbar[bus] for bus in buses)) > 1:
-                groups[place[0], ends].add(place)
-        return [frozenset(group) for group in groups.values() if sum(map(self.units, group)) > 1]
+        busbar, groups = pd.Series(self._joined(by_transformers=False)), list[Group]()
+        several = {place for place, own in self.at.items() for n in own if self._conditions[n].units > 1}
+        for table, rows in self._in_service():
+            ends = np.sort([busbar.reindex(rows[end], fill_value=-1) for end in rows], axis=0)
+            if len(ends) == 3:  # two windings at one busbar count once
+                ends[1] = np.where(ends[1] == ends[2], ends[0], ends[1])
+            route = pd.DataFrame(ends.T, rows.index)[ends[0] != ends[-1]]
+            has_units = route.index.isin([index for own, index in several if own == table])
+            route = route[route.duplicated(keep=False).to_numpy() | has_units]
+            for indices in route.groupby(list(route), sort=False).groups.values():
+                group = frozenset((table, index) for index in indices.tolist() if (table, index) in self.at)
+                groups += [group] * (sum(map(self.units, group)) > 1)
+        return groups
 
     @cached_property
     def common_modes(self) -> dict[int, Group]:
@@ -115,11 +123,16 @@ class Circuits:
         """The buses of each branch that is in service and has an asset."""
         return {
             (table, index): buses
-            for table, columns in _ENDS.items()
-            if (rows := self._net.get(table)) is not None and len(rows)
-            for index, *buses in rows.loc[rows.in_service.astype(bool), list(columns)].itertuples()
+            for table, rows in self._in_service()
+            for index, *buses in rows.itertuples()
             if (table, index) in self.at
         }
+
+    def _in_service(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Yield the name of each table of branches, with the buses of its rows that are in service."""
+        for table, columns in _ENDS.items():
+            if (rows := self._net.get(table)) is not None and len(rows):
+                yield table, rows.loc[rows.in_service.astype(bool), list(columns)]
 
     @cached_property
     def _stations(self) -> dict[int, int]:

@@ -93,7 +93,8 @@ def rate_errors(
     """Return the figures that each asset turns on. A common mode that the study made errs with its first member."""
     kinds: dict[AssetErrors, int] = {}
     priors: dict[object, AssetErrors] = {}  # thousands of assets may share one device
-    by_id = {asset.id: (asset, condition) for asset, condition in zip(assets, conditions, strict=True)}
+    leading = {asset.joint_of[0] for asset in assets if asset.joint_of}
+    by_id = {pair[0].id: pair for pair in zip(assets, conditions, strict=True) if pair[0].id in leading}
 
     def place(asset: Asset, condition: Condition) -> int:
         """Return the number of an asset's errors among `kinds`, and add them if they are new."""

@@ -123,13 +123,14 @@ def _may_lead(value: Floats, row: Ints, column: Ints, least: Floats) -> Bools:
 
 def _leading(rows: np.ndarray, least: Floats) -> tuple[np.ndarray, Floats]:
     """Return the rows that lead their load by either figure, and by load what a further one must exceed to do so."""
-    rows, least = rows[np.any(rows["sum"] > least[rows["load"]] * (1 - _ROUNDING), axis=1)], least.copy()
+    least, loads = least.copy(), np.ascontiguousarray(rows["load"])
     leads: Bools = np.zeros(len(rows), dtype=bool)
     for figure, value in enumerate(rows["sum"].T):
-        order = np.lexsort((-value, rows["load"]))
-        load, value = rows["load"][order], value[order]
-        rank = np.arange(len(load)) - np.searchsorted(load, load)
-        leads[order] |= (rank < _NAMED) & (value > least[load, figure] * (1 - _ROUNDING))
+        order = np.flatnonzero(value > least[loads, figure] * (1 - _ROUNDING))
+        order = order[np.lexsort((-value[order], loads[order]))]
+        load, value, counts = loads[order], value[order], np.bincount(loads[order])
+        rank = np.arange(len(load)) - (np.cumsum(counts) - counts)[load]
+        leads[order[rank < _NAMED]] = True
         last = rank == _NAMED - 1
         least[load[last], figure] = np.maximum(value[last], least[load[last], figure])
     return rows[leads], least

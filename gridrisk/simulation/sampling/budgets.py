@@ -23,7 +23,7 @@ _SECONDS = {
     "exact": 30,  # all single outages of 10,000 meshed buses take 10
     "hourly": 0.3,  # of that, for single outages hour by hour; sampling them is nearly as good
     "feeders": 20,
-    "blocking": 1,  # of that, for pairs in which one outage blocks the restoration after the other
+    "blocking": 0.5,  # of that, for pairs in which one outage blocks the restoration after the other
     "search": 600,  # only a search that keeps finding cuts that matter to the system takes it all
     "screening": 15,  # of that, for the pairs that distribution factors point to; 10,000 buses take 10
     "items": 6,  # of that, for cuts that matter only to single loads and assets, at a rel_error of 1 %

@@ -25,8 +25,9 @@ from gridrisk.simulation.sampling.thinning import thinned
 # Ratings are raised by this part. A whole MW would be more than most losses on a feeder, and understate the slope.
 _STEP = 0.005
 _MIN_SAVING = 1e-6  # of a state's loss: less is the solver's rounding
-# The most states that are drawn, and that are examined limit by limit, without and with switching; and the fewest.
-_DRAWN, _EXAMINED, _EXAMINED_IF_SWITCHED, FEWEST_STATES = 4000, 200, 40, 8
+# The most states that are examined limit by limit, without and with switching; and the fewest.
+_EXAMINED, _EXAMINED_IF_SWITCHED, FEWEST_STATES = 200, 40, 8
+_DRAWN_PER_EXAMINED = 20  # more would hardly lower an error that the few examined states decide
 # The rough number of solves that examining one state takes, by which the work is budgeted.
 SOLVES_TO_EXAMINE = 10
 _STREAM = 14
@@ -50,7 +51,8 @@ def saved_by_ratings(
     if consequences.model.flow != DcFlow():
         consequences = Consequences(replace(consequences.model, flow=DcFlow()))
     model, affordable = consequences.model, design.budget.work_us("tables") / design.budget.dc_state_us
-    drawn = int(np.clip(affordable / 4, FEWEST_STATES, _DRAWN))
+    most = _EXAMINED_IF_SWITCHED if model.outages.switching.any() else _EXAMINED
+    drawn = int(np.clip(affordable / 4, FEWEST_STATES, _DRAWN_PER_EXAMINED * most))
     parts = [_losing_draws(consequences, design, singles is not None, drawn, rng, allowance)]
     parts += [] if singles is None else [_losing_singles(design, singles)]
     states = stacked_states([part[0] for part in parts])
@@ -59,7 +61,6 @@ def saved_by_ratings(
     usual_step_mw = _STEP * np.median(limits_mw[np.isfinite(limits_mw)])
     rows, chance = thinned(rng, weight * np.minimum(lost_mw, usual_step_mw + 1e-9), drawn)
     relief_mw = _relief_mw(consequences, states[rows], hours[rows], lost_mw[rows], allowance)
-    most = _EXAMINED_IF_SWITCHED if model.outages.switching.any() else _EXAMINED
     examined = int(np.clip(affordable / 2 / SOLVES_TO_EXAMINE, FEWEST_STATES, most))
     kept, again = thinned(rng, weight[rows] / chance * np.minimum(relief_mw, usual_step_mw + 1e-9), examined)
     sums: dict[Limits, Floats] = defaultdict(lambda: np.zeros(2))
