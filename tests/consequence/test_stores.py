@@ -38,7 +38,7 @@ def battery(net, mw, mwh, bus=0, **more):
 
 
 @pytest.mark.parametrize("budget", [False, True])
-@pytest.mark.parametrize("tie", ["ac", "dc"])
+@pytest.mark.parametrize("tie", ["ac", "dc", "both"])
 @pytest.mark.parametrize("seed", range(2))
 def test_stores_that_refill_at_night_do_as_well_as_foresight(seed, tie, budget):
     case = Evenings(seed, tie, budget)

@@ -13,7 +13,8 @@ SUPPLY_MW = 100.0
 
 
 class Evenings:
-    """Two towns with a plant each, and two to four stores. The towns are joined by a `tie`: "ac", "dc" or "weak".
+    """Two towns with a plant each, and two to four stores. The towns are joined by a `tie`: "ac", "dc", "weak",
+    or "both", which is a weak line beside a strong DC link.
 
     With `budget`, one store is a unit with a daily budget.
     """
@@ -33,10 +34,10 @@ class Evenings:
             pp.create_gen(net, town, 0, max_p_mw=SUPPLY_MW, slack=True)
             pp.create_load(net, town, 100, name=f"Town{town}")
         fails(net, "gen", 0, rate=1e-9)
-        if tie == "dc":
+        if tie in ("dc", "both"):
             pp.create_dcline(net, 0, 1, 0, 0, 0, 1, 1, max_p_mw=self.tie_mw)
-        else:
-            line(net, 0, 1, self.tie_mw)
+        if tie != "dc":
+            line(net, 0, 1, 3.0 if tie == "both" else self.tie_mw)
         limits = []
         for town, mw, mwh, efficiency, is_budget in zip(
             self.town, self.power_mw, self.energy_mwh, self.efficiency, self.is_budget, strict=True

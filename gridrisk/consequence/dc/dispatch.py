@@ -1,6 +1,7 @@
 """The stores' output in one step: the cheapest by their offers that serves all connected load.
 
-It is worked out by merit order within each island. If that breaks a rating, or links may help, a program decides.
+It is worked out by merit order within each island. If that breaks a rating, or a link between two islands may help, a
+program decides.
 """
 
 import numpy as np
@@ -35,8 +36,15 @@ def dispatch_stores(
     for store in range(len(o.cost)):
         source = net.store_source[store]
         point.capacity[source], o.output_mw[store] = min(point.capacity[source], o.free_mw[store]), 0.0
-    if len(net.link_from) == 0:
-        if not _by_merit(net, f.island, point, o, tolerance_mw):
+    is_served, links_may_help = _by_merit(net, f.island, point, o, tolerance_mw), False
+    for link in range(len(net.link_from)):
+        links_may_help |= f.island[net.link_from[link]] != f.island[net.link_to[link]]
+    if links_may_help:  # but not where each island fills its own stores as fast as they allow
+        links_may_help = not is_served
+        for store in range(len(o.cost)):
+            links_may_help |= o.island[store] >= 0 and o.output_mw[store] > -o.charge_mw[store]
+    if not links_may_help:
+        if not (is_served or point.is_bounded[0]):
             return FALLS_SHORT
         if _keeps_ratings(net, f, point, o, hour):
             return BY_MERIT
@@ -70,7 +78,7 @@ def dispatch_stores(
 
 @kernel
 def _by_merit(net: Network, island: Ints, point: Point, o: Offers, tolerance_mw: float) -> bool:
-    """Dispatch each island as if it were one bus. Returns false if one is short, unless its loss is already set."""
+    """Dispatch each island as if it were one bus. Returns whether all their load is served."""
     spare_mw = point.angle
     for node in range(len(island)):
         spare_mw[node] = 0.0
@@ -96,7 +104,7 @@ def _by_merit(net: Network, island: Ints, point: Point, o: Offers, tolerance_mw:
     is_served = True
     for node in range(len(island)):
         is_served &= spare_mw[node] >= -tolerance_mw
-    return is_served or point.is_bounded[0]
+    return is_served
 
 
 @kernel
