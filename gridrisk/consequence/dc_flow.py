@@ -122,9 +122,8 @@ class _DcEvaluator:
             own = Limits(limits.of_rows(rows).store_mw, off_mw, most_mw[rows] + slack)
             found_mw = self._solver.solve_few(self._losses, states[rows], hours[rows], own)[0]
             found_mw = np.where(np.abs(found_mw - off_mw) <= slack * (off_mw > 0), off_mw, found_mw)
-            most_mw[rows] = np.minimum(
-                found_mw, most_mw[rows]
-            )  # where no solver succeeds, the last bound stands
+            # Where no solver succeeds, the last bound stands.
+            most_mw[rows] = np.minimum(found_mw, most_mw[rows])
         return most_mw
 
     def _alone_mw(self, states: Ints, hours: Ints, limits: Limits) -> Floats:

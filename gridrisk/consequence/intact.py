@@ -104,10 +104,12 @@ def _worst_step(solver: DcSolver) -> tuple[int, Limits]:
 
 
 def _names(grid: Grid, branches: Bools) -> str:
+    """Return the labels of these branches as text, shortened if they are many."""
     return grid.branches.some(branches, most=20)
 
 
 def _relaxed_note(grid: Grid, relaxed: Bools) -> list[Note]:
+    """Return the warning that names the branches whose ratings are lifted, if there are any."""
     if not relaxed.any():
         return []
     return [

@@ -15,6 +15,7 @@ _HOUR_OFFSET, _OUTAGE_OFFSET = np.uint64(1 << 40), np.uint64(3 << 50)
 
 @compiled
 def _keys(states: Ints, hours: Ints) -> np.ndarray:
+    """Return a hash of each state and its hour, which does not depend on the order of its outages."""
     keys = np.empty(len(states), np.uint64)
     for row in range(len(states)):
         key = scrambled(np.uint64(hours[row]) + _HOUR_OFFSET)
@@ -27,6 +28,7 @@ def _keys(states: Ints, hours: Ints) -> np.ndarray:
 
 @compiled
 def _distinct(keys: np.ndarray) -> tuple[Ints, Ints]:
+    """Return the first row of each distinct key, and the number of each row's key among those."""
     size = 16
     while size < 2 * len(keys):
         size *= 2

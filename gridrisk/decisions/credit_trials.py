@@ -175,6 +175,7 @@ class _YearDraws:
 
 
 def _lost_mw(consequences: Consequences, states: Ints, hours: Ints, tally: Tally) -> Floats:
+    """Return the total MW lost in each state, and count its solvers in the tally."""
     outcomes = consequences.evaluate_merged(states, hours)
     tally.add("by_solver", outcomes.by_solver)
     return outcomes.lost_mw.sum(axis=1)

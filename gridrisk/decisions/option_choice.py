@@ -103,6 +103,7 @@ class _Goal:
 
 
 def _built(choice: Ints) -> Built:
+    """Return the numbers of the options that a choice takes."""
     return frozenset(np.flatnonzero(choice).tolist())
 
 

@@ -33,12 +33,10 @@ TODAY: Case = NOTHING, 0.0
 # Between simulated years. A shorter gap follows a curve better, and costs variants in proportion.
 _GAPS_YEARS = (5, 3, 2, 1)
 # Smaller values of these two give a surer choice, for more years and samples. Chosen by judgement.
-_MIN_MISFIT = (
-    0.02  # of the discounted risk: what interpolation may miss, year by year, however small rel_error is
-)
-_CHOICE_ERROR_FACTOR = (
-    2  # on rel_error: sets that differ by less than common random numbers then show do alike
-)
+# Of the discounted risk: what interpolation may miss, year by year, however small rel_error is.
+_MIN_MISFIT = 0.02
+# On rel_error: sets that differ by less than common random numbers then show do alike.
+_CHOICE_ERROR_FACTOR = 2
 
 
 @dataclass(frozen=True)

@@ -120,6 +120,7 @@ class Search:
         return choice
 
     def _is_better(self, choice: Ints, other: Ints) -> bool:
+        """Return whether a choice has less risk than another, by more than rounding."""
         risk = self.risk(other)
         return self.risk(choice) < risk * (1 - _WORTH_A_STEP * np.sign(risk))
 

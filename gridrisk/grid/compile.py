@@ -62,6 +62,7 @@ def compile_grid(
 
 
 def _check_indices(tables: NetTables) -> None:
+    """Refuse a net that has no buses, or a table in which an index is used twice."""
     if tables.table("bus").empty:
         raise InputError(Problem("the network has no buses", "Check that this is the right file", "net"))
     for table in sorted(_MODELLED):
@@ -72,6 +73,7 @@ def _check_indices(tables: NetTables) -> None:
 
 
 def _nodes(tables: NetTables) -> Nodes:
+    """Return the grid's nodes: the buses, the star points of three-winding transformers, and the DC buses."""
     names = ("bus", "trafo3w", "bus_dc")
     bus_kv = tables.required("bus", "vn_kv")
     tables.refuse(

@@ -166,6 +166,7 @@ class _Builder:
         self.processes += 1
 
     def _pattern(self, asset: Asset, mode: FailureMode) -> _Pattern:
+        """Return the layout of a failure mode's outages, which modes with the same fault sequence share."""
         sequence = self._sequencer.sequence(asset, mode)
         if sequence not in self._patterns:
             self._patterns[sequence] = self._laid_out(sequence, self._tie_cases(sequence))
@@ -228,6 +229,7 @@ class _Builder:
 
 
 def _starts(lengths: Sequence[int] | Ints) -> Ints:
+    """Return where each of some consecutive runs starts, and last their total length."""
     return np.concatenate([[0], np.cumsum(lengths)]).astype(np.int64)
 
 

@@ -64,6 +64,7 @@ def conversion_differences(read: ReadNet) -> list[Note]:
 
 
 def _labels(net: Any, table: str) -> pd.DataFrame:
+    """Return each element's id in the source file, and the label that a person reads."""
     own = net[table].reindex(columns=["origin_id", "name"]).astype(object)
     labels = [f"{table}:{index} {name!r}" for index, name in own["name"].items()]
     return pd.DataFrame({"id": bare(own.origin_id.fillna("")), "label": labels}, own.index)

@@ -64,6 +64,7 @@ class DcCircuits:
         self.is_neutral = np.isin(self.conductor, self.conductor[self._neutral_buses()])
 
     def _joined(self, conductors: Sequence[Conductor]) -> Ints:
+        """Return a label for each node, the same for those that these conductors join."""
         first, last = (np.array([each.ends[end] for each in conductors], np.int64) for end in (0, -1))
         return components(len(self._nodes), first, last)
 
@@ -159,6 +160,7 @@ class DcCircuits:
 
 
 def _conductors(tables: NetTables, nodes: Nodes, table: str, columns: tuple[str, ...]) -> list[Conductor]:
+    """Return the elements of a table as conductors between the DC buses in these columns."""
     ends = np.array([tables.nodes(table, column, "bus_dc") for column in columns])
     ends = np.minimum(ends, len(nodes) - 1)  # a bus that is missing has been refused
     in_service = tables.in_service(table) & nodes.in_service[ends].all(axis=0)

@@ -42,6 +42,7 @@ class Coupling:
 
     @cached_property
     def _summing(self) -> sparse.csr_array:
+        """The matrix that sums the coupling's outages by component."""
         (processes, member), count = self.members, len(self.rows)
         return sparse.csr_array((np.ones(count), (member, np.arange(count))), (len(processes), count))
 

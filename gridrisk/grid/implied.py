@@ -61,6 +61,7 @@ def imply_breakers(devices: SwitchingDevices, is_drawn: bool, setting: bool | No
 
 
 def _make_breakers(devices: SwitchingDevices, chosen: Bools) -> None:
+    """Make the chosen devices breakers that can reclose."""
     devices.by_hand[chosen & ~devices.interrupts] = False
     for flags in (devices.switched, devices.interrupts, devices.recloses):
         flags |= chosen

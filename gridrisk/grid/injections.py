@@ -144,6 +144,7 @@ class Injections:
         )
 
     def _not_negative(self, table: str, column: str) -> Floats:
+        """Return a column's numbers, and refuse any that is negative."""
         values = self._tables.numbers(table, column)
         self._tables.refuse(table, values < 0, column, "negative", "Give zero or more")
         return values
@@ -196,6 +197,7 @@ def _scaled(tables: NetTables, table: str, *columns: str) -> Floats:
 
 
 def _consumers(tables: NetTables) -> list[_Powers]:
+    """Return the active powers of each table whose elements consume, such as loads and motors."""
     efficiency = tables.numbers("motor", "efficiency_percent", 100)
     tables.refuse("motor", efficiency <= 0, "efficiency_percent", "not positive", "Correct it")
     motor_mw = _scaled(tables, "motor", "pn_mech_mw") * tables.numbers("motor", "loading_percent", 100)
@@ -211,6 +213,7 @@ def _consumers(tables: NetTables) -> list[_Powers]:
 
 
 def _shunt_mw(tables: NetTables) -> Floats:
+    """Return the MW that each shunt takes at its bus's nominal voltage."""
     tables.warn(
         "shunt",
         tables.flags("shunt", "step_dependency_table", False),

@@ -61,9 +61,8 @@ def large_zone_warnings(zones: Zones, breakers: Mapping[Place, float]) -> list[N
     if found.of_transmission.any():
         remedy = "give each line a switch of type CB at both ends"
 
-        if np.all(
-            zones.grid.feeder < 0
-        ):  # either setting would also put a breaker on every section of a feeder
+        # Either setting would also put a breaker on every section of a feeder.
+        if np.all(zones.grid.feeder < 0):
             devices = lay_devices(zones.grid, breakers)
             imply_breakers(devices, has_drawn_breakers(zones.grid, breakers), True)
             implied = _Contents(Zones(devices))

@@ -34,14 +34,17 @@ class Scheme:
 
     @cached_property
     def _limits_mw(self) -> Floats:
+        """The limit of each edge, with a large finite number for those that have none."""
         return np.minimum(self.edge_mw, _AMPLE * self._finite_mw)
 
     @cached_property
     def _finite_mw(self) -> float:
+        """The sum of the edges' finite limits, which sets the scale of the flows."""
         return float(self.edge_mw[np.isfinite(self.edge_mw)].sum()) or 1.0
 
     @cached_property
     def _whole_mw(self) -> float:
+        """The MW that the scheme can transfer with nothing out."""
         if len(self.edge_mw) == 1:
             return float(self._limits_mw[0])
         rough = self._capacity_mw(np.zeros((1, len(self.rows))), self._limits_mw.sum())[0]

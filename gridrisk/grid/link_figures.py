@@ -22,9 +22,8 @@ from gridrisk.grid.maintenance import Turn, planned_turns
 from gridrisk.grid.model import Grid
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-MAX_STATES = (
-    20_000  # the likeliest are kept. More matter only in a large DC grid, and cost time in proportion
-)
+# The likeliest are kept. More matter only in a large DC grid, and cost time in proportion.
+MAX_STATES = 20_000
 _MIN_PROBABILITY = 1e-16  # of a state; less is rounding
 _TRACE = 1e-9  # of a link: the weight of an outage that loses capacity only together with another
 

@@ -49,9 +49,8 @@ def planned_turns(grid: Grid, assets: Sequence[Asset], conditions: Sequence[Cond
             turns.append(Turn(position, hours, 1, 1, position))
             continue
         units = getattr(device, "units", None) or 1
-        resting = math.ceil(
-            units * hours / LONGEST_MAINTENANCE_H
-        )  # more than one only if a year is too short
+        # More than one only if a year is too short.
+        resting = math.ceil(units * hours / LONGEST_MAINTENANCE_H)
         own = links.scheme == links.scheme[rows[0]]
         ends = [*links.from_node[own], *links.to_node[own]]
         corridor = frozenset(grid.station[node] for node in ends if grid.nodes.table[node] == "bus")

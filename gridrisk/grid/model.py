@@ -227,6 +227,7 @@ class Grid:
         return self._joined_by(np.isin(self.branches.table, ("switch", "trafo", "trafo3w")))
 
     def _joined_by(self, branches: Bools) -> Ints:
+        """Return a label for each node, the same for those that these branches join."""
         return components(len(self.nodes), self.branches.from_node[branches], self.branches.to_node[branches])
 
     @cached_property
@@ -343,6 +344,7 @@ class Grid:
         return bool(self.nodes.balancing_area.any())
 
     def _total_mw(self, series: Ints, powers_mw: Floats) -> Floats:
+        """Return the sum of some powers in each hour, each times its own series."""
         return self.series[:-1] @ np.bincount(series, powers_mw, self.series.shape[1])
 
     @cached_property

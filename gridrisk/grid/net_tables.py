@@ -43,6 +43,7 @@ class NetTables:
         self.assumptions += self._about(table, concerned, message)
 
     def _about(self, table: str, concerned: Bools, message: Note) -> list[Note]:
+        """Return the note with the concerned rows of a table named in front; nothing if no row is concerned."""
         rows = self.table(table).index[concerned] if np.any(concerned) else ()
         return [message.after(f"{table} {some_of(rows)}: ")] if len(rows) else []
 

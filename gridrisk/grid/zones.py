@@ -71,6 +71,7 @@ class Zones:
         return {len(grid.nodes) + row for row in grid.branches.rows_of.get((table, index), ())}
 
     def _substation(self, bus: int) -> set[int]:
+        """Return the nodes of the substation that a bus is in."""
         station = self.grid.station
         return set(np.flatnonzero(station == station[self.grid.nodes.rows_of["bus", bus][0]]).tolist())
 

@@ -116,6 +116,7 @@ def _burdens(condition: Condition) -> tuple[float, ...]:
 
 
 def _positions(fleet: Fleet, ids: Sequence[str]) -> list[int]:
+    """Return where the assets with these ids stand in the fleet."""
     position = {asset.id: number for number, asset in enumerate(fleet.assets)}
     return [position[name] for name in ids]
 
@@ -145,6 +146,7 @@ def _restored(
 
 
 def _with_conditions(fleet: Fleet, now: Mapping[int, Condition], later: Mapping[int, Condition]) -> Fleet:
+    """Return the fleet with other conditions, now and a year later, at some positions."""
     return replace(
         fleet,
         conditions=tuple(now.get(place, own) for place, own in enumerate(fleet.conditions)),

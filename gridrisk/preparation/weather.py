@@ -111,9 +111,8 @@ class MeanWeather:
     """The yearly mean effect of weather on each asset's rate and repair time, for figures that are not sampled."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._factors: dict[
-            str, tuple[float, float]
-        ] = {}  # by id: on the rate, and on the length of an outage
+        # By id: on the rate, and on the length of an outage.
+        self._factors: dict[str, tuple[float, float]] = {}
         if not weather_kinds(inputs.study.weather):
             return
         kinds, own_factor, _, _ = exposure_of(inputs, inputs.assets)
@@ -145,6 +144,7 @@ def _in_mean_weather(mode: FailureMode, more: float, longer: float) -> FailureMo
 
 
 def _is_nearly_fixed(asset: Asset) -> bool:
+    """Return whether an asset's repair time is fixed, or hardly varies."""
     return asset.equipment.repair_distribution == "fixed" or (asset.equipment.repair_cv or 1) < _MIN_CV
 
 

@@ -66,10 +66,11 @@ def with_dated_readings(inputs: Inputs, past: History) -> tuple[Inputs, dict[str
 
 def _earlier_ids(ids: list[str], inputs: Inputs, parts: dict[str, bytes]) -> dict[str, str]:
     """Return what these assets were called in the stored inputs; nothing if those cannot tell."""
+    # If the earlier inputs cannot be read, the split of the change says so.
     with (
         tempfile.TemporaryDirectory() as scratch,
         suppress(InputError),
-    ):  # the split of the change says why not
+    ):
         old = restored_inputs(parts, Path(scratch))
         numbers = matched_elements(old, inputs, kept_keys(parts, stored_parts(inputs)[0]))
         earlier = {now: was for was, now in later_ids(old.assets, inputs.assets, numbers).items()}
@@ -78,6 +79,7 @@ def _earlier_ids(ids: list[str], inputs: Inputs, parts: dict[str, bytes]) -> dic
 
 
 def _readings(cells: dict[str, Any], asset: Asset) -> dict[str, Any]:
+    """Return those cells of an asset's row that are readings or measurements of its condition."""
     return {
         name: cells[name]
         for name in (*asset.equipment.readings, *getattr(asset.equipment, "measurements", ()))

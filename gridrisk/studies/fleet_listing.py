@@ -139,6 +139,7 @@ def _has_network(source: Any) -> bool:
 
 
 def _row(asset: Asset, condition: Condition | None) -> dict[str, Any]:
+    """Return an asset's row in the listing. One with no condition, for lack of a length, says so."""
     row: dict[str, Any] = {"id": asset.id, "kind": asset.equipment.kind}
     if condition is None:
         return row | {"reason": _NO_LENGTH, "assumed": ""}

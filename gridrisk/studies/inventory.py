@@ -30,6 +30,7 @@ def inventory(prepared: Prepared) -> dict[str, str]:
 
 
 def _listed(counts: Counter[str]) -> str:
+    """Return counts as text, the largest first, such as "3 line, 1 trafo"."""
     return ", ".join(f"{count:,} {name}" for name, count in counts.most_common() if count) or "none"
 
 

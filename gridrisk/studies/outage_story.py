@@ -111,9 +111,8 @@ class StoryTeller:
             np.zeros(len(model.grid.demands)),
         )
         ends_h, is_known = times_h[1:], times_h < UNKNOWN_REPAIR_H / 2
-        times_h = np.minimum(
-            times_h, times_h[is_known].max() + HOURS_PER_YEAR
-        )  # a year stands for an unknown repair
+        # A year stands for an unknown repair.
+        times_h = np.minimum(times_h, times_h[is_known].max() + HOURS_PER_YEAR)
         whole_h, effects = first_h + times_h[None, [0, -1]], model.outages.effects_in(states)
         course = Course(
             year, 0, first_h, first_h + times_h[1:], effects, np.ascontiguousarray(whole_h), self.hour
@@ -188,6 +187,7 @@ class StoryTeller:
         return [*(device for stage, _ in now.values() for device in stage.held_open), *opened]
 
     def _findings(self, story: Story, point: OperatingPoint) -> list[str]:
+        """Return sentences on how a state was solved, and on the limits that cost load in it."""
         grid, answer = self.consequences.model.grid, story.answer
         findings = [_BY_SOLVER[answer.solved_by]] if answer.solved_by in _BY_SOLVER else []
         if np.any(point.lost_mw > point.cut_off_mw) and point.binding.any():
@@ -213,11 +213,13 @@ class StoryTeller:
         return findings
 
     def _part_lost(self, resource: int, available: float) -> str:
+        """Return the words after a resource's name that say how much of it is lost; none if all is."""
         if resource >= self.consequences.model.grid.first_tap:
             return " (tap changer only)"
         return f" ({100 * (1 - available):.0f} % of it)" if available > 0 else ""
 
     def _device_name(self, device: int) -> str:
+        """Return a switching device's name, which is its asset's id if it is a breaker of the fleet."""
         breaker = self.protection.breaker_at.get(device)
         return (
             self._named(self.protection.zones.devices.name(device))
@@ -226,6 +228,7 @@ class StoryTeller:
         )
 
     def _named(self, label: str) -> str:
+        """Return a label such as "line:3" with the element's name after it, if it has one."""
         table, _, index = label.partition(" ")[0].partition(":")
         name = self.net[table].get("name", {}).get(int(index))
         return f"{label} {name}" if isinstance(name, str) and name else label

@@ -123,6 +123,7 @@ def copy_scenario(name: str, folder: Path) -> list[Path]:
 
 
 def _network_json(network: str) -> bytes:
+    """Return a network's own file, or else its pandapower JSON."""
     import pandapower
 
     files = network_files(network)

@@ -115,9 +115,8 @@ def _drivers(draws: RateDraws, ranges: Ranges, eens_mwh: float) -> pd.DataFrame:
     while len(rows) < min(_DRIVERS, len(deviates)):
         explained = (deviates @ left / len(left)) ** 2
         by_chance = (2 * np.log(len(deviates)) + _BEYOND_CHANCE) * np.var(left) / len(left)
-        if explained.max() <= by_chance + 1e-4 * np.var(
-            apart
-        ):  # among many figures, some stand out by chance
+        # Among many figures, some stand out by chance.
+        if explained.max() <= by_chance + 1e-4 * np.var(apart):
             break
         rows.append(int(explained.argmax()))
         slope = np.linalg.lstsq(deviates[rows].T, apart)[0]

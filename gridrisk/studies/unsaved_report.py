@@ -128,4 +128,5 @@ class UnsavedReport:
 
 
 def _say(text: str, place: Path) -> None:
+    """Log where an unfinished report is kept, and how to go on with it."""
     logging.getLogger("gridrisk").warning(f"{text} The same command goes on from there.", place)

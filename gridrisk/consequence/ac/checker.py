@@ -193,6 +193,7 @@ def _size(key: _Key, answer: _Cached) -> int:
 
 
 def _sheds(state: State, flow: Flow) -> bool:
+    """Return whether an operating point leaves any connected load unserved, beyond rounding."""
     return bool(state.shed_mw(flow).sum() > _ROUNDING * state.connected_mw.sum())
 
 

@@ -119,6 +119,7 @@ def _intact_warnings(model: AcModel, solver: DcSolver) -> list[Note]:
 
 
 def _intact_warning(outcome: AcOutcome, when: str) -> Note:
+    """Return the warning that the intact network breaks an AC limit, with what that costs."""
     lost_mw = outcome.lost_mw.sum()
     ending = f"The indices include the {lost_mw:,.4g} MW lost." if lost_mw else "It costs no load."
     sentences = f"The intact network is outside its AC limits{when}.", *outcome.findings, ending

@@ -149,6 +149,7 @@ def _controls(grid: Grid, given: Complexes, taken: Complexes, slack: Bools) -> C
 
 
 def _schedule(tables: NetTables, grid: Grid, slack: Bools, demand_mw: float) -> Schedule:
+    """Return the dispatch that the net gives its sources and links, from which each state's power flow starts."""
     sources, links = grid.sources, grid.links
     has_profile = sources.series != CONSTANT
     follows_load = sources.is_dispatched & ~has_profile & (sources.table != "storage")

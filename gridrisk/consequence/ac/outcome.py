@@ -91,6 +91,7 @@ class AcOutcome:
         return self.final is not None
 
     def _by_node(self, flow: Flow | None) -> Floats:
+        """Return each node's voltage at an operating point, in pu; NaN where it has none."""
         bus = self.state.circuit.bus[: len(self.state.grid.nodes)]
         has_voltage = (bus != DEAD) & (self.state.grid.nodes.table != "bus_dc")
         return np.where(has_voltage, np.nan if flow is None else flow.vm[bus], np.nan)

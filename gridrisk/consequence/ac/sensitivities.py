@@ -69,9 +69,8 @@ def slopes_of(
     """
     buses, powers, adjoint = len(f.vm), len(f.power), _adjoint(c, f, ends, per_ampere, island_mw, rows)
     slopes = np.zeros((len(rows), powers + buses + len(f.taps)))
-    by_injection = np.zeros(
-        buses, np.complex128
-    )  # the real part of its product with a power is that power's effect
+    # The real part of its product with a power is that power's effect.
+    by_injection = np.zeros(buses, np.complex128)
     for row in range(len(rows)):
         for bus in range(buses):
             active, reactive = adjoint[row, bus, 0], adjoint[row, bus, 1]

@@ -96,6 +96,7 @@ class State:
         return low, high
 
     def _duty(self, hour: int) -> Duty:
+        """Return the bounds of the controls, the fixed injections and the voltage set-points in this hour."""
         model, grid, bus = self.model, self.grid, self.circuit.bus
         machines, fixed, links = model.machines, model.fixed, grid.links
         holding = self.leads | (machines.holds_voltage & (self._machine_up > 0))

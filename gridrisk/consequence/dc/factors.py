@@ -148,6 +148,7 @@ def update(factors: Factors, susceptance: Floats, available: Floats) -> bool:
 
 @kernel
 def _refactor_stale(f: Factors) -> None:
+    """Compute again the columns of the factorisation that are marked as stale."""
     for node in range(len(f.stale)):
         if not f.stale[node]:
             continue

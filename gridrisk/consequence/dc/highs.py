@@ -84,6 +84,7 @@ class HighsCurtailment:
         ]
 
     def _start_warm(self, highs: Any) -> None:
+        """Start a model from the optimal basis of the intact grid at its peak, which is solved once."""
         if self._basis is None:
             intact = self._model(self._intact, self._peak_hour, {"presolve": "on"})
             intact.run()
@@ -146,10 +147,12 @@ class HighsCurtailment:
         return highs
 
     def _islands(self, joined: Bools) -> Ints:
+        """Return the island of each node, if only the `joined` branches conduct."""
         net, nodes = self._net, len(self._intact.angle)
         return components(nodes, net.from_node[joined], net.to_node[joined])
 
     def _cost(self, length: int, **blocks: Floats) -> Floats:
+        """Return a cost vector with these values in the named blocks of columns, and zeros elsewhere."""
         cost = np.zeros(length)
         for block, values in blocks.items():
             cost[self._columns[block]] = values

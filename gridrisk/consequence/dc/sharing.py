@@ -113,6 +113,7 @@ def _rise(p: Program, c: Columns, fraction: float) -> float:
 
 @kernel
 def _close_blocking_shares(p: Program, c: Columns) -> None:
+    """Close the shares that keep the largest fraction up, and fix the variables that hold them there."""
     for column in range(p.size[0]):
         c.sharing[column] &= not c.blocks[column]
     for place in range(p.size[0]):

@@ -132,6 +132,7 @@ def drop_row(p: Program, position: int) -> int:
 
 @kernel
 def _add_scaled(target: Floats, source: Floats, factor: float, length: int) -> None:
+    """Add `factor` times the first `length` entries of `source` to `target`."""
     if factor != 0.0:
         for place in range(length):
             target[place] += factor * source[place]
@@ -252,6 +253,7 @@ def _flip_all(p: Program, first: int, last: int) -> None:
 
 @kernel
 def _pivot(p: Program, row: int, place: int, bound: float) -> None:
+    """Exchange a row's basic variable, which goes to `bound`, for the nonbasic one at `place`."""
     columns, leaving, pivot_row = p.size[0], p.basic[row], p.tableau[row]
     pivot = pivot_row[place]
     _move(p, place, (bound - p.value[leaving]) / pivot)

@@ -89,6 +89,7 @@ def _solved(s: SoftProgram, p: Program, step: Floats, excess: Floats, is_added: 
 
 @kernel
 def _add_row(s: SoftProgram, p: Program, row: int) -> None:
+    """Add one limit to the simplex, with a penalised variable for breaking it on each side."""
     below = simplex.add_column(p, _MAX_EXCESS, s.cost_below[row], 0.0)
     above = simplex.add_column(p, _MAX_EXCESS, s.cost_above[row], 0.0)
     written, controls = p.matrix[p.size[1]], s.slopes.shape[1]

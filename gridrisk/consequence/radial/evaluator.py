@@ -66,9 +66,8 @@ class RadialEvaluator:
         usual_mw = self._forest.capacity_mw.copy()
         outcomes, is_settled = self._by_structure(states, hours, Limits.of_stores(store_mw))
         self._forest.capacity_mw[:] = usual_mw
-        if store_mw is not None and np.any(
-            self._forest.store_place != NONE
-        ):  # the kernels' plans do not spare stores
+        # The kernels' plans do not spare stores.
+        if store_mw is not None and np.any(self._forest.store_place != NONE):
             is_settled &= ~looked_up(self._outages.switching, states).any(axis=1)
         if len(rows := np.flatnonzero(~is_settled)):
             offered_mw = None if store_mw is None else store_mw[rows]

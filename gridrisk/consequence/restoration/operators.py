@@ -27,10 +27,7 @@ from gridrisk.grid.outages import UP, Outages, Switching
 
 # The caches trade memory against planning again. The second limit is for answers, which grow with the grid: 50 MB.
 # Chosen by judgement.
-_CACHED_PLANS, _CACHED_ENTRIES = (
-    50_000,
-    6_000_000,
-)
+_CACHED_PLANS, _CACHED_ENTRIES = 50_000, 6_000_000
 
 
 class _Usual(NamedTuple):

@@ -78,6 +78,7 @@ class Planner:
         return [(SwitchingPlan(case.operated, case.is_proven), case.answer) for case in cases]
 
     def _case(self, effects: Effects, hour: int, store_mw: Floats | None) -> _Case:
+        """Return a state at the start of its restoration, with the demands and capacities of its hour."""
         grid, capacity_mw = self._grid, np.minimum(self._grid.sources.capacity_mw, 1e30)
         if store_mw is not None:
             capacity_mw[grid.stores.source] = store_mw
@@ -154,9 +155,8 @@ class Planner:
         scene, step, powers = choice.scene, case.steps[0], case.powers
         slack_mw = _ROUNDING * best_mw + NEGLIGIBLE_MW
         bound_mw = scene.tree_loss_mw(choice.feeders, choice.closed, powers) + slack_mw
-        if (
-            best_mw > bound_mw and not scene.joins_live_parts
-        ):  # no tie to a dead part mends what the meshes lose anyway
+        # No tie to a dead part mends what the meshes lose anyway.
+        if best_mw > bound_mw and not scene.joins_live_parts:
             normal = self._steps.scene(step, ())[0]
             in_trees_mw = normal.tree_loss_mw(normal.feeders(powers), normal.closed, powers)
             bound_mw += max(case.unswitched.lost_mw.sum() - case.unswitched.by_rule_mw - in_trees_mw, 0.0)

@@ -16,12 +16,7 @@ from gridrisk.grid.model import CONSTANT, Grid
 from gridrisk.grid.ties import Switchgear
 
 # Prices for `core.work`, which says how they were found. The last is by edge.
-_SCENE_US, _SEARCH_US, _BY_SIZE_US, _TRIAL_US = (
-    400,
-    80,
-    0.05,
-    0.02,
-)
+_SCENE_US, _SEARCH_US, _BY_SIZE_US, _TRIAL_US = 400, 80, 0.05, 0.02
 
 
 class Powers(NamedTuple):

@@ -45,9 +45,8 @@ class Steps:
         """Return the steps for these effects. The last has them all."""
         outages, works = self._outages, dict[int, bool]()
         earlier = effects_of(outages.earlier_stages(np.array([present], np.int32))[0])
-        for effect in sorted(
-            present + earlier, reverse=True
-        ):  # of two faults that need one tie, the first decides
+        # Of two faults that need one tie, the first decides.
+        for effect in sorted(present + earlier, reverse=True):
             case = outages.tie_cases[effect]
             works |= {tie: tie not in case.failed for tie in case.needed}
         failed = tuple(sorted(tie for tie, is_working in works.items() if not is_working))

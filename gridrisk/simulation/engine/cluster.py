@@ -61,6 +61,7 @@ class _Queue:
             return self._client.submit(_same, self._shared, pure=False)
 
     def _submit(self, item: Any, failures: int) -> None:
+        """Send an item to the cluster, and note how often it has failed before."""
         self._under_way[self._client.submit(self._function, self._sent, item, pure=False)] = item, failures
 
     def results(self, gives_up: Callable[[], bool]) -> Iterator[Any]:

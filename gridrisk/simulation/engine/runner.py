@@ -125,6 +125,7 @@ def run(
 
 
 def _reason_to_stop(schedule: Schedule, tally: Tally, watched: Watched) -> Stop | None:
+    """Return why a run should end with these samples, or None if it should go on."""
     if schedule.rel_error and tally.samples >= schedule.least and watched.rel_error <= schedule.rel_error:
         return "rel_error"
     if tally.samples >= schedule.most or (schedule.rel_error and watched.is_fruitless):

@@ -53,6 +53,7 @@ class _Parcel:
 
 
 def _run_batch(parcel: _Parcel, batch: Batch) -> tuple[Batch, Tally]:
+    """Run a batch in a worker, which unpacks the job only if it has not seen it before."""
     if getattr(_local, "token", None) != parcel.token:
         job = cloudpickle.loads(parcel.job)
         _local.job, _local.workspace, _local.token = job, job.workspace(), parcel.token

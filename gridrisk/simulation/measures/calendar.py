@@ -62,6 +62,7 @@ def calendar_values(grid: Grid, values: Mapping[str, Values], hours: Ints) -> di
 
 
 def _scaled(values: Values, by_row: Floats) -> Values:
+    """Return the values with each row times its factor."""
     if isinstance(values, np.ndarray):
         return values * by_row
     return scaled(values, by_row).copy()  # with index arrays of its own

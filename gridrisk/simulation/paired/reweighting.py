@@ -54,6 +54,7 @@ class Reweighted:
         return np.maximum(probability, outages.probability * MIN_RATIO**4), stays, moves
 
     def _weights(self, probability: Floats) -> Floats:
+        """Return each distinct state's probability under these outage probabilities, over its original one."""
         return np.exp(log_ratio(self.outages.process, probability, self.outages.probability, self._states))
 
     def weights(self, ratio: Floats) -> Floats:

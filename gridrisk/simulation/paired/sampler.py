@@ -77,9 +77,8 @@ class Designs:
     """The designs of the models that were last run, so that a model which comes again keeps its design."""
 
     def __init__(self) -> None:
-        self._known: dict[
-            int, tuple[SamplingDesign, bool]
-        ] = {}  # by the model's identity; with whether it has aims
+        # By the model's identity; with whether it has aims.
+        self._known: dict[int, tuple[SamplingDesign, bool]] = {}
 
     def of(
         self, model: RiskModel, settings: SimulationSettings, execution: Execution, with_aims: bool

@@ -19,11 +19,8 @@ from gridrisk.simulation.sampling.exact.control import ControlVariate
 from gridrisk.simulation.sampling.exact.part import alone_probability
 from gridrisk.simulation.sampling.exact.states_tally import maybe_losing
 
-WITHOUT_NEIGHBOURS = (
-    "eens",
-    "cost",
-    "saidi",
-)  # these need no neighbouring states, which are most of the work
+# These need no neighbouring states, which are most of the work.
+WITHOUT_NEIGHBOURS = ("eens", "cost", "saidi")
 
 
 @dataclass(frozen=True)

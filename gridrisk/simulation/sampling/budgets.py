@@ -92,9 +92,8 @@ class Budget:
         states, hours = Plain(outages.process, outages.probability, model.grid.time).draw(rng, _TRIAL_STATES)
         allowance = execution.allowance("trying a few states", SECOND_US * _SECONDS["trial"], 0.1)
         lost_mw = []
-        self.state_us = float(
-            model.grid.size * SECOND_US / 1e4
-        )  # a cautious guess, if there is no time for any
+        # A cautious guess, if there is no time for any.
+        self.state_us = float(model.grid.size * SECOND_US / 1e4)
         for part in allowance.slices(_TRIAL_STATES):
             before_us = allowance.spent_us
             lost_mw += consequences.evaluate(states[part], hours[part], False).lost_mw.sum(axis=1).tolist()
@@ -147,9 +146,8 @@ class Budget:
         `for_items` adds work for cut sets that matter only to single loads and assets.
         """
         outages, most = len(self._model.outages), self._most_samples
-        rel_error = max(
-            self._settings.rel_error, most**-0.5
-        )  # a short run is no more precise, and needs no more
+        # A short run is no more precise, and needs no more.
+        rel_error = max(self._settings.rel_error, most**-0.5)
         care, state_us = min(0.01 / rel_error, 1), self.dc_state_us
         work_us = (
             self.work_us("search")

@@ -34,9 +34,8 @@ def dependent_totals(
     variance = kept.variance[rows] / chance**2 + values[:, 0] ** 2 * (1 - chance)
     odds, kind = DependentOdds(dependence, states), draws.of_outage.copy()
     for pool in pools_of(dependence):
-        kind[pool.rows] = kind[
-            outages.next[pool.rows]
-        ]  # the doubt about a repair is that about the lead time
+        # The doubt about a repair is that about the lead time.
+        kind[pool.rows] = kind[outages.next[pool.rows]]
     log_odds, log_duration = (np.pad(each, ((0, 0), (0, 1))) for each in (draws.log_odds, draws.log_duration))
     totals, error_mwh = np.zeros((count, log_odds.shape[1])), np.zeros(log_odds.shape[1])
     for draw in range(len(error_mwh)):

@@ -157,10 +157,12 @@ def weather_of(climates: Mapping[str, Climate]) -> Weather:
 
 
 def _rate(condition: Condition, mode: str) -> float:
+    """Return the failures a year of a condition's modes with this name."""
     return sum(found.rate_per_year for found in condition.modes if found.name == mode)
 
 
 def _ratio(later: float, now: float) -> float:
+    """Return a later rate over the present one, or 1 if either is zero."""
     return later / now if later > 0 and now > 0 else 1.0
 
 

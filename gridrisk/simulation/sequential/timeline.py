@@ -159,6 +159,7 @@ def _next_failure(
 
 @step
 def _has_room(changes: Changes) -> bool:
+    """Return whether the output can take a failure and its repair."""
     return changes.written[0] + 2 <= len(changes.times)
 
 

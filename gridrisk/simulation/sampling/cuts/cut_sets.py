@@ -107,10 +107,12 @@ class CutModel:
 
     @cached_property
     def _packed(self) -> Packed:
+        """The cut sets as the kernels take them, over groups of like hours."""
         return self._pack(self.space.grouped_series)
 
     @cached_property
     def _packed_by_hour(self) -> Packed:
+        """The cut sets as the kernels take them, over single hours."""
         return self._packed if self.space.hours.are_single else self._pack(self.space.series)
 
     def _pack(self, series: Floats) -> Packed:
@@ -152,14 +154,17 @@ class CutModel:
 
     @cached_property
     def _shortfalls(self) -> tuple[Floats, Ints]:
+        """By cut set, the mean of each measure of its shortfall, and its critical group of hours."""
         self._count_tables(np.arange(len(self.cuts)))
         return kernels.shortfalls(self._packed, np.array(self.space.probability))
 
     def _count_tables(self, cuts: Ints) -> None:
+        """Count the work of building these cut sets' capacity outage tables."""
         units = np.diff(self.cuts.unit_mw.indptr)[cuts].sum()
         count_work(len(cuts) * len(self.space.hours.row) * _HOUR_US + units * _TABLE_US)
 
     def _count_matching(self, states: int) -> None:
+        """Count the work of finding the cut sets that are present in so many states."""
         always_present = np.diff(self.cuts.members.indptr) == 0
         count_work(_CALL_US + states * _UNIT_US * (np.diff(self.cuts.unit_mw.indptr) @ always_present))
 
@@ -273,6 +278,7 @@ class CutModel:
 
     @cached_property
     def _split(self) -> tuple[Ints, Ints, Floats]:
+        """Each demand's part of each cut set's shortfall, as the three arrays of a sparse matrix."""
         split = self.cuts.split.sorted_indices()
         share = np.where(np.repeat(self.cuts.is_total, np.diff(split.indptr)), 1.0, split.data)
         return split.indptr.astype(np.int64), split.indices.astype(np.int64), share
@@ -308,4 +314,5 @@ def sampler_of(model: CutModel, weight: Floats) -> CutSampler | None:
 
 
 def _typed(states: Ints, hours: Ints) -> tuple[Ints, Ints]:
+    """Return states and hours in the integer types that the kernels are compiled for."""
     return np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)

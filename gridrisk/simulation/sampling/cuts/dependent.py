@@ -17,9 +17,8 @@ from gridrisk.simulation.sampling.draws.dependent import NO_SETS, OutageSets, at
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # A cut set gets draws of its own if dependence raises its probability by more than this. Lower spreads them thinner.
-_MIN_LIFT = (
-    1.2  # a cut set that dependence makes less likely than this many times is met well enough as it is
-)
+# A cut set that dependence makes less likely than this many times is met well enough as it is.
+_MIN_LIFT = 1.2
 # More of each would leave less to the draws that are not aimed at sets, and take time in every batch.
 _MAX_CUTS, _MAX_SETS, _STAND_INS, _HIGHEST_ORDER = 1000, 4000, 3, 4
 

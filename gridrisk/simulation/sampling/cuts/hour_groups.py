@@ -41,6 +41,7 @@ class HourGroups:
 
     @cached_property
     def _members(self) -> tuple[Ints, Ints, Floats]:
+        """The hours in the order of their groups, where each group starts, and their cumulative probability."""
         order = np.argsort(self.of_row, kind="stable")
         start = np.append(0, np.cumsum(np.bincount(self.of_row)))
         return order, start, np.append(0, np.cumsum(self.probability[order]))

@@ -17,9 +17,8 @@ from gridrisk.simulation.sampling.cuts.risks import Known
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # A loss is explained if it is at most this many times a cut set's prediction. Nearer one, many more are kept.
 _EXPLAINED = 1.6
-_NEGLIGIBLE = (
-    1e-5  # of what is known for the system, the load and each contingency: such a cut set is not kept
-)
+# Of what is known for the system, the load and each contingency: such a cut set is not kept.
+_NEGLIGIBLE = 1e-5
 _MIN_FRACTION = 1e-4  # of a demand: less is taken for no loss
 # The trial states that are examined at once. More would mostly find the same cut sets.
 _MAX_TRIALS = 4096
@@ -99,6 +98,7 @@ class Learner:
             row, load, lost_mw = row[left], load[left], lost_mw[left]
 
     def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:
+        """Return the MW lost by state and demand, and count the distinct states as solved."""
         first, number = distinct(states, hours)
         self.solved += len(first)
         return consequences.evaluate(states[first], hours[first], may_recur=False).lost_mw[number]

@@ -75,6 +75,7 @@ class Ledger:
         return cuts.members @ np.bincount(self._effects.of_outage, focus) + cuts.unit_mw @ (1.0 * focus) > 0
 
     def _risks_with(self, own: Floats) -> CutRisks:
+        """Return the risks of all cut sets so far, of which each counts with its `own` part."""
         model = self.learner.model
         return CutRisks(
             model, self._effects, self._prices, own, model.cuts.probability(self._effects.probability)

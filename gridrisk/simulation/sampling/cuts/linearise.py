@@ -135,6 +135,8 @@ class Lineariser:
         )
 
     def _assembled(self, rows: list[_Cut]) -> Cuts:
+        """Return single cut sets as one table."""
+
         def matrix(parts: list[_Row], width: int) -> sparse.csr_array:
             start = np.cumsum([0, *(len(columns) for columns, _ in parts)])
             columns = np.concatenate([np.zeros(0, np.int64), *(columns for columns, _ in parts)])

@@ -29,13 +29,11 @@ from gridrisk.simulation.sampling.cuts.trial_contingencies import TrialContingen
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # Of rel_error: what the last round may have added to the error of a system index. The round before may have added more.
 _SATURATED, _SETTLING = {"eens": 0.25, "cost": 0.4, "lolf": 0.8, "saifi": 0.8}, 8
-_MISSING = {
-    "eens": 0.6
-}  # likewise, the error for all that is missing, which must leave room for sampling's own
+# Likewise, the error for all that is missing, which must leave room for sampling's own.
+_MISSING = {"eens": 0.6}
 _ITEMS = ("load.eens", "asset.eens.saved")
-_LOOSEST_ERROR = (
-    0.02  # a round that finds more than a part of this is no sign that few large cut sets are left
-)
+# A round that finds more than a part of this is no sign that few large cut sets are left.
+_LOOSEST_ERROR = 0.02
 _ITEM_CHANGE, _CHANGED_ITEMS = 0.05, 0.02  # it may have moved so many of the loads or assets by so much
 _PAIR_PASSES = 4  # a pair that is tried so often on average is left out once in 50 times
 # More rounds guard against stopping after a lucky one, and each doubles the work.
@@ -113,9 +111,8 @@ class _Search:
         self._consequences, self._ledger, self._learner = consequences, ledger, ledger.learner
         self._trials, self._borders, self._budget, self._allowance = trials, borders, budget, allowance
         self._effects, self._pair_passes = ledger.risks.effects, 0.0
-        self._tests: list[
-            tuple[NewCutSets, float]
-        ] = []  # what each group test found, and its passes over all pairs
+        # What each group test found, and its passes over all pairs.
+        self._tests: list[tuple[NewCutSets, float]] = []
         self._is_slow = borders is None or bool(self._effects.outages.switching.any())
         self._most_down = int(
             np.clip(np.sqrt(len(self._effects)), 3, _MAX_DOWN_IF_SLOW if self._is_slow else _MAX_DOWN)
@@ -176,6 +173,7 @@ class _Search:
         return int(np.clip(wanted, _MIN_TRIALS, most))
 
     def _learn(self, trials: tuple[Ints, Ints], until_us: float = np.inf) -> int:
+        """Look for cut sets in these states and hours, and return how many were examined before `until_us`."""
         known, state_us = (
             self._ledger.risks.known,
             self._budget.state_us * self._consequences.model.flow.relative_work,

@@ -146,6 +146,7 @@ class TrialContingencies:
         return chance
 
     def _by_distance(self, centre: int) -> Ints:
+        """Return the nodes that can be reached from a centre, the nearest first."""
         return breadth_first_order(self._graph, centre, return_predecessors=False).copy()
 
     def _places_of_targets(self, centre: int) -> Ints:

@@ -71,6 +71,7 @@ class Mixture:
         return [(part, share) for part, share in self.parts if isinstance(part, DependentDraws)]
 
     def _independent_density(self, states: Ints, hours: Ints) -> Floats:
+        """Return how much more often than plain sampling the components for independent outages draw each state."""
         density = np.full(len(states), float(self.plain_share))
         for part, share in self.parts:
             if not isinstance(part, DependentDraws):

@@ -57,6 +57,7 @@ class AdditiveFirstOrder(FirstOrder):
         return self._by_weather(super().means(attributes, probability))
 
     def _by_weather(self, values: dict[str, sparse.csr_array]) -> dict[str, sparse.csr_array]:
+        """Return the values with the energy split by kind of weather too, if the model has weather."""
         if self._weather is None or "outage.saved" not in values:
             return values
         return values | {BY_WEATHER: values["outage.saved"] @ self._weather}

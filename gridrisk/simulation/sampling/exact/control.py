@@ -157,5 +157,6 @@ def as_matrix(values: Values) -> sparse.csr_array:
 
 
 def _less(values: Values, known: sparse.csr_array) -> Values:
+    """Return the values less the known ones, with zeros where they differ only by rounding."""
     rest = without_rounding(as_matrix(values), known)
     return rest.toarray()[:, 0] if isinstance(values, np.ndarray) else rest

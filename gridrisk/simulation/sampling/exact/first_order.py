@@ -114,6 +114,7 @@ class FirstOrder:
         return strikes
 
     def _group_events(self, grouping: Grouping) -> GroupEvents:
+        """Return which groups of loads each outage strikes, and how many loss events a year it brings them."""
         strikes, effect = self._strikes(grouping), self.model.outages.effect
         rises = self._rises(strikes, effect)
         return GroupEvents(strikes[effect], rises.pick @ rises.values)
@@ -137,6 +138,7 @@ class FirstOrder:
         return replace(term, pick=scaled(term.pick, 1 / outages.duration_h))
 
     def _energy_terms(self) -> dict[str, list[_Term]]:
+        """Return the terms of the energy not served, and of its cost if it has prices."""
         grid, outages, prices, always = self.model.grid, self.model.outages, self.model.prices, self._always
         lost_mw = with_data(always, always.data * grid.demands.p_mw[always.indices])
         energy = replace(self._lasting(lost_mw, outages.effect), hourly=grid.series)
@@ -154,6 +156,7 @@ class FirstOrder:
         return {"eens": [energy], "cost": cost}
 
     def _customer_terms(self) -> dict[str, list[_Term]]:
+        """Return the terms of SAIDI and SAIFI, and of MAIFI if some stages are momentary."""
         outages, sustained, row = self.model.outages, self._always, self.model.outages.effect
         if outages.has_momentary:
             outlasting = looked_up(row, outages.outlasting, outages.effects)
@@ -168,6 +171,7 @@ class FirstOrder:
 
     @cached_property
     def _system_terms(self) -> dict[str, list[_Term]]:
+        """The terms of the quantities that add up, summed over the loads."""
         share, ones = self.model.groupings[0].customer_share, np.ones(len(self._intact))
         return {
             name: [term.summed(ones if share is None or name in _ATTRIBUTED else share) for term in terms]
@@ -185,6 +189,7 @@ class FirstOrder:
 
     @cached_property
     def _to_assets(self) -> dict[str, dict[str, sparse.csr_array]]:
+        """By quantity, the matrices that split what each outage adds among the assets."""
         return {
             name: _attribution(self.model.outages, name, self._system_terms[name])
             for name in _ATTRIBUTED

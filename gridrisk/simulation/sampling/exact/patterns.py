@@ -114,6 +114,7 @@ class _AtOneLoad:
         self._added = [sparse.csr_array((1, len(self.intact)))]
 
     def _lost(self, states: Ints) -> tuple[sparse.csr_array, Bools]:
+        """Return the part of each demand that these states lose, and which of them no solver settles."""
         hours = np.zeros(len(states), np.int64)
         outcomes = self._consequences.evaluate(states, hours, may_recur=False)
         self.by_solver = self.by_solver + outcomes.by_solver
@@ -144,6 +145,7 @@ class _AtOneLoad:
 
 
 def _positive(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return a copy of the matrix with only the entries that are positive beyond rounding."""
     kept = sparse.csr_array(
         (matrix.data * (matrix.data > 1e-9), matrix.indices, matrix.indptr), matrix.shape, copy=True
     )

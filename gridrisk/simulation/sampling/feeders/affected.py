@@ -94,6 +94,7 @@ def _rows(chosen: Bools, matrix: sparse.csr_array) -> sparse.csr_array:
 
 
 def _ones(matrix: sparse.csr_array) -> sparse.csr_array:
+    """Return the matrix with a one for each entry that is not zero."""
     matrix = sparse.csr_array(matrix)
     matrix.eliminate_zeros()
     matrix.sort_indices()

@@ -40,6 +40,7 @@ class Congestion:
 
     @property
     def _by_rank(self) -> Floats:
+        """The probability of drawing the hour of each rank, the most critical first."""
         edges = np.log1p(np.arange(self.rank.shape[1] + 1))
         return (1 - _EVEN_HOURS) * np.diff(edges) / edges[-1] + _EVEN_HOURS / self.rank.shape[1]
 
