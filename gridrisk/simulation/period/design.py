@@ -50,8 +50,7 @@ def _with_feeders_screened_again(
     probability[common] = _SET_ASIDE
     calm.model = replace(design.model, outages=replace(outages, probability=probability))
     is_searched = design.cuts.reduction.is_searched if design.cuts else np.zeros(outages.effects, dtype=bool)
-    allowance = execution.allowance("surveying feeders", design.budget.work_us("feeders"))
-    again = {type(aim): aim for aim in feeder_aims(calm, design.exact, is_searched, allowance)}
+    again = {type(aim): aim for aim in feeder_aims(calm, design.exact, is_searched, design.budget, execution)}
     return replace(design, aims=tuple((again.get(type(aim), aim), share) for aim, share in design.aims))
 
 
