@@ -1,5 +1,7 @@
 """Restoration by ties and islands, by hand. Overlaps are neglected, so results may differ by parts in 1,000."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks as pn
@@ -43,6 +45,53 @@ def test_under_ac_a_tie_picks_up_what_the_voltage_allows():
     loads = gr.assess(net, flow="ac", min_vm_pu=lowest_pu).loads
     assert loads.eens_mwh_per_year.tolist() == pytest.approx([3 + 4 * (6 - most_mw), 0], rel=FIRST_ORDER)
     assert values(net, "eens_mwh_per_year") == pytest.approx([3], rel=FIRST_ORDER)
+
+
+def lossy_feeders(lines, ties, loads_mw, lowest_pu, remote=()):
+    """Lines and ties are (from, to, km), and "s" is the supply. The first line fails, and is switched after an hour."""
+    net, names = pp.create_empty_network(), dict.fromkeys(end for each in lines for end in each[:2])
+    bus = {name: pp.create_bus(net, 20, min_vm_pu=lowest_pu.get(name, 0.95), max_vm_pu=1.1) for name in names}
+    pp.create_ext_grid(net, bus["s"])
+    for start, end, km in (*lines, *ties):
+        index = pp.create_line_from_parameters(net, bus[start], bus[end], km, 0.4, 0.35, 0, 0.4)
+        for side in (start,) if (start, end, km) in ties else (start, end):
+            kind, closed = "CB" if side == "s" else "LBS", (start, end, km) not in ties
+            pp.create_switch(net, bus[side], index, "l", closed, kind, remote=(start, end) in remote)
+    for name, mw in loads_mw.items():
+        pp.create_load(net, bus[name], mw, 0.3 * mw)
+    fails(net, "line", 0, 0.1, 10, switching_h=1)
+    return net
+
+
+def test_under_ac_a_tie_to_a_weak_feeder_is_not_preferred_for_what_it_could_shed_there():
+    lines = [("s", "a1", 2), ("a1", "a2", 0.1), ("s", "b1", 4), ("b1", "b2", 25), ("s", "c1", 4)]
+    weak, strong = ("a2", "b1", 1), ("a1", "c1", 1)
+    both, alone, poor = (
+        values(
+            lossy_feeders(lines, ties, {"a1": 4, "b1": 2, "b2": 1, "c1": 6}, {}),
+            "eens_mwh_per_year",
+            flow="ac",
+        )[0]
+        for ties in ([weak, strong], [strong], [weak])
+    )
+    assert both <= alone * (1 + FIRST_ORDER) < poor / 2
+
+
+def test_under_ac_a_later_stage_keeps_what_was_restored_past_an_emptied_bus():
+    lines = [
+        ("s", "a1", 2),
+        ("a1", "a2", 7.169),
+        ("a2", "a3", 5.313),
+        ("s", "b1", 3.839),
+        ("b1", "b2", 12.324),
+    ]
+    loads_mw = {"a1": 0.789, "a2": 1.997, "a3": 1.692, "b1": 1.127, "b2": 0.708}
+    lowest_pu = {"s": 0.956, "a1": 0.952, "a2": 0.951, "a3": 0.922, "b1": 0.93, "b2": 0.955}
+    net = lossy_feeders(lines, [("a3", "b2", 5.545)], loads_mw, lowest_pu, {("a1", "a2"), ("a3", "b2")})
+    stages = [each.lost_mw for each in outage_timeline(net, ["line:0"], flow="ac").intervals]
+    assert len(stages) == 3
+    for before, after in pairwise(stages):
+        assert all(mw <= before[load] + 1e-6 for load, mw in after.items())
 
 
 @pytest.mark.parametrize("rating_mw", [3.0, 3.01])

@@ -37,6 +37,7 @@ class _Cached(NamedTuple):
     """A cached answer: the demands that lose load with their MW, the flags that are set, and the solver.
 
     `cut_off_mw` is the part of each loss that is disconnected, and `still_broken` counts the limits that stay broken.
+    Undervoltage is not among those, since a bus that keeps it loses its load.
     """
 
     demands: Ints
@@ -176,7 +177,7 @@ class AcChecker:
             demands,
             outcome.lost_mw[demands],
             cut_off_mw,
-            len(outcome.remaining),
+            sum(each.kind != "undervoltage" for each in outcome.remaining),
             np.array(sorted(flags), np.int64),
             solved_by,
         )

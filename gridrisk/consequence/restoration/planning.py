@@ -6,6 +6,7 @@ of the solver costs more than a state.
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -48,6 +49,11 @@ class _Case:
     is_proven: bool = True
     unswitched: Answer = field(init=False)
     answer: Answer = field(init=False)
+
+    @property
+    def lost_mw(self) -> float:
+        """The total loss by which plans are ranked, without what serving each area first adds."""
+        return float(self.answer.lost_mw.sum() - self.answer.by_rule_mw)
 
 
 class _Choice(NamedTuple):
@@ -105,22 +111,24 @@ class Planner:
         chosen = [
             (case, choice) for case in cases if case.steps[0].switching and (choice := self._chosen(case))
         ]
-        for (case, choice), answer in zip(
-            chosen, self._answers([case for case, _ in chosen], True), strict=True
-        ):
-            case.is_proven &= self._improve(case, choice, answer.lost_mw.sum() - answer.by_rule_mw)
-        switched = [case for case in cases if case.operated]
-        claims = np.array([c.unswitched.lost_mw for c in switched]), np.array([c.kept_mw for c in switched])
-        for case, answer in zip(switched, self._answers(switched, True, claims), strict=True):
-            # In a mesh, or under AC flow, switching can do harm however little it picks up.
-            harms = np.any(answer.lost_mw > case.unswitched.lost_mw + _ROUNDING * case.powers.demand_mw)
-            case.operated, case.answer = ((), case.unswitched) if harms else (case.operated, answer)
+        self._solve_switched(cases)
+        for case, choice in chosen:
+            case.is_proven &= self._improve(case, choice)
         for case in cases:
             step = case.steps.pop(0)
             if case.steps:
                 case.kept_mw = np.where(
                     self._steps.cut_off_by(step.effects), case.answer.lost_mw, case.powers.demand_mw
                 )
+
+    def _solve_switched(self, cases: list[_Case]) -> None:
+        """Give each case the answer after its switching that keeps to the claims, or undo switching that harms."""
+        switched = [case for case in cases if case.operated]
+        claims = np.array([c.unswitched.lost_mw for c in switched]), np.array([c.kept_mw for c in switched])
+        for case, answer in zip(switched, self._answers(switched, True, claims), strict=True):
+            # In a mesh, or under AC flow, switching can do harm however little it picks up.
+            harms = np.any(answer.lost_mw > case.unswitched.lost_mw + _ROUNDING * case.powers.demand_mw)
+            case.operated, case.answer = ((), case.unswitched) if harms else (case.operated, answer)
 
     def _chosen(self, case: _Case) -> _Choice | None:
         """Switch as is best by the flow of a tree, and return that choice; None if there is nothing to choose."""
@@ -150,26 +158,33 @@ class Planner:
                 return best
         return closed
 
-    def _improve(self, case: _Case, choice: _Choice, best_mw: float) -> bool:
+    def _improve(self, case: _Case, choice: _Choice) -> bool:
         """Try other choices if this one's true loss is above its bound. Returns whether the best is proven."""
         scene, step, powers = choice.scene, case.steps[0], case.powers
-        slack_mw = _ROUNDING * best_mw + NEGLIGIBLE_MW
+        slack_mw = _ROUNDING * case.lost_mw + NEGLIGIBLE_MW
         bound_mw = scene.tree_loss_mw(choice.feeders, choice.closed, powers) + slack_mw
         # No tie to a dead part mends what the meshes lose anyway.
-        if best_mw > bound_mw and not scene.joins_live_parts:
+        if case.lost_mw > bound_mw and not scene.joins_live_parts:
             normal = self._steps.scene(step, ())[0]
             in_trees_mw = normal.tree_loss_mw(normal.feeders(powers), normal.closed, powers)
             bound_mw += max(case.unswitched.lost_mw.sum() - case.unswitched.by_rule_mw - in_trees_mw, 0.0)
-        if best_mw <= bound_mw:
+        if case.lost_mw <= bound_mw:
             return choice.is_proven
-        others, are_all = _alternatives(choice, best_mw - bound_mw)
+        others, are_all = _alternatives(choice, case.lost_mw - bound_mw)
         if others:
             states = states_of([entries_of(self._outages, step.effects, own) for own in others])
             lost_mw = self._evaluator.least_lost_mw(states, case.hour, case.store_mw)
-            if lost_mw.min() < best_mw - slack_mw:
-                case.operated, best_mw = others[np.argmax(lost_mw <= lost_mw.min() + slack_mw)], lost_mw.min()
+            # Those losses ignore the claims, and so only bound what each plan loses in truth.
+            for number in np.argsort(np.maximum(lost_mw, lost_mw.min() + slack_mw), kind="stable"):
+                if lost_mw[number] >= case.lost_mw - slack_mw:
+                    break
+                trial = copy(case)
+                trial.operated, trial.answer = others[number], case.unswitched
+                self._solve_switched([trial])
+                if trial.lost_mw < case.lost_mw - slack_mw:
+                    case.operated, case.answer = trial.operated, trial.answer
             are_all = are_all and bool(np.isfinite(lost_mw).all())
-        return are_all or (choice.is_proven and best_mw <= bound_mw)
+        return are_all or (choice.is_proven and case.lost_mw <= bound_mw)
 
 
 def _alternatives(choice: _Choice, within_mw: float) -> tuple[list[Operated], bool]:
