@@ -155,7 +155,7 @@ def appraise(
         ),
         (
             *by_years,
-            *appraisal_assumptions(values, figures),
+            *appraisal_assumptions(values, figures, choice),
             *area_notes,
             *trust.assumptions,
             *today.assumptions,

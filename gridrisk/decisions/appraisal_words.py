@@ -194,16 +194,23 @@ def _costs_lacking(today: Prepared, option: PricedEdits) -> list[str]:
     ]
 
 
-def appraisal_assumptions(values: OptionValues, figures: Mapping[str, Any]) -> list[Note]:
+def appraisal_assumptions(values: OptionValues, figures: Mapping[str, Any], choice: Choice) -> list[Note]:
     """Return how the options were valued and chosen."""
+    search = "a search" if choice.tried_kicks else "a search without restarts"
     texts = [
         f"Risk counts over {counted(figures['horizon_years'], 'year')}, discounted at "
         f"{figures['discount_percent_per_year']:g} % a year, with load growing {growth_in_words(values.inputs)}. "
         "No option has any value after that, and the outage for building it is not counted.",
         "Every set of options within the budget was valued."
         if figures["tried_all"]
-        else "The set was found by a search, which proves no optimum.",
+        else f"The set was found by {search}, which proves no optimum.",
     ]
+    if choice.std_error:
+        texts.append(
+            "Sets were ranked on samples. One whose risk over the horizon is within about "
+            f"{rounded(Z_95 * choice.std_error)} {figures['unit']} of the chosen set's may be as good, "
+            "and may cost less."
+        )
     if left_out := figures["switches_screened_out"]:
         texts.append(
             f"{left_out:,} switches have no row, and were not simulated: by the loads that they could connect, "

@@ -27,12 +27,17 @@ _WORTH_BUILDING = 1e-5  # of today's risk. Money that is left is not spent on le
 
 
 class Choice(NamedTuple):
-    """The chosen options. `tried_all` says whether every set within the budget was valued."""
+    """The chosen options. `tried_all` says whether every set within the budget was valued.
+
+    `std_error` is that of the chosen set's discounted gain, on the samples that chose it.
+    """
 
     built: Built
     gain_alone: dict[int, float]  # by option, on the samples that chose
     tried_all: bool
     is_cut_short: bool
+    std_error: float
+    tried_kicks: bool = False
 
 
 class _Goal:
@@ -41,6 +46,7 @@ class _Goal:
     def __init__(self, values: OptionValues, quantity: str, execution: Execution) -> None:
         self._values, self._quantity, self._execution = values, quantity, execution
         self._known: dict[Built, float] = {NOTHING: 0.0}
+        self._std_errors: dict[Built, float] = {NOTHING: 0.0}
         self._against, edits = NOTHING, [option.edits for option in values.options]
         self.clashes = np.array([[a is not b and a.clashes_with(b) for b in edits] for a in edits], bool)
         self._prices = np.array([option.cost for option in values.options])
@@ -62,7 +68,8 @@ class _Goal:
             run = values.run(cases, against or max(savings, key=len), self._execution.part(0.2), False)
             least = _WORTH_BUILDING * run.of(self._quantity, values.over_horizon(NOTHING)).value[0]
             for built, weights in savings.items():
-                gain = run.of(self._quantity, weights).value[0]
+                saved = run.of(self._quantity, weights)
+                gain, self._std_errors[built] = saved.value[0], float(saved.std_error[0])
                 if terms.seeks_value:
                     gain = gain + run.asset_cost(weights) - values.price(built)
                     gain += values.price(against)
@@ -75,10 +82,10 @@ class _Goal:
                     self._known[against] - gain + (least or _WORTH_BUILDING) * (burden[0] - burden[1])
                 )
 
-    @property
-    def gain_alone(self) -> dict[int, float]:
-        """The gain of each option alone, as far as that has been valued."""
-        return {min(built): -cost for built, cost in self._known.items() if len(built) == 1}
+    def choice(self, built: Built, tried_all: bool, is_cut_short: bool, tried_kicks: bool = False) -> Choice:
+        """Return the choice of a set that has been valued, with the gain of each option alone as far as known."""
+        alone = {min(own): -cost for own, cost in self._known.items() if len(own) == 1}
+        return Choice(built, alone, tried_all, is_cut_short, self._std_errors[built], tried_kicks)
 
     def of(self, built: Built) -> float:
         """Return a set's net cost; infinite if it cannot be built."""
@@ -124,7 +131,7 @@ def best_set(values: OptionValues, quantity: str, screened: Screened, execution:
     every = list(islice(within_budget(NOTHING, 0, budget * ROUNDING), _ALL_SETS + 1))
     if len(every) <= _ALL_SETS:
         goal.learn(every, NOTHING)
-        return Choice(min(every, key=goal.of), goal.gain_alone, True, False)
+        return goal.choice(min(every, key=goal.of), True, False)
     candidates = Candidates.of_costs(costs, values.terms.budgets)
     allowance = execution.allowance("choosing options", _MAX_WORK_S * SECOND_US)
     search, start = Search(candidates, goal.risk, goal.gains, allowance, has_bound=False), candidates.nothing
@@ -133,7 +140,7 @@ def best_set(values: OptionValues, quantity: str, screened: Screened, execution:
     start[list(screened.proposed)] = 1
     found = [search.good([start] if goal.risk(start) < 0 else [candidates.nothing])]
     if screened.has_searched:
-        return Choice(_built(found[0]), goal.gain_alone, False, not allowance.goes_on())
+        return goal.choice(_built(found[0]), False, not allowance.goes_on())
     if allowance.goes_on():
         # Options that need each other are worth nothing alone, and show their worth when all is built.
         everything = (~np.tril(goal.clashes).any(axis=1) & candidates.open[1]).astype(np.int64)
@@ -141,4 +148,4 @@ def best_set(values: OptionValues, quantity: str, screened: Screened, execution:
     is_cut_short = not allowance.goes_on()
     kicking = replace(search, allowance=execution.allowance("trying other options", _KICKS_S * SECOND_US))
     best = kicking.improved(found[-1]) if can_kick and not is_cut_short else found[-1]
-    return Choice(_built(best), goal.gain_alone, False, is_cut_short)
+    return goal.choice(_built(best), False, is_cut_short, can_kick and not is_cut_short)
