@@ -104,7 +104,10 @@ def _table(estimates: dict[str, Estimate], ranges: Ranges | None) -> pd.DataFram
 
 
 def _drivers(draws: RateDraws, ranges: Ranges, eens_mwh: float) -> pd.DataFrame:
-    """Return the figures that move EENS most, by a stepwise regression of its logarithm on the deviates."""
+    """Return the uncertain rates and repair times that move EENS most, by their share of the variance of its logarithm.
+
+    Each row has EENS in MWh a year with that input at its 5th and 95th percentile. Stepwise regression picks the rows.
+    """
     log_ratio, deviates = (
         np.log(np.maximum(ranges.ratios["eens"], 1e-12)),
         draws.deviates[: len(draws.figures)],

@@ -26,9 +26,9 @@ _AT_A_BUS = ("gen", "sgen", "ext_grid", "storage", "load", "motor", "ward", "xwa
 
 
 def network_tables(net: Any) -> dict[str, pd.DataFrame]:
-    """Return "buses", "branches", and "connections" for what sits at one bus.
+    """Return the tables for drawing: "buses", "branches" with bus couplers, and "connections" at a single bus.
 
-    DC buses are numbered after the others.
+    Other switches are connections, and an open one marks its branch as out of service. DC buses are numbered last.
     """
     first_dc = int(net.bus.index.max()) + 1
 

@@ -53,7 +53,10 @@ def hours_table(period: Period, found: PeriodRun, start: datetime | None) -> pd.
 
 
 def period_assets(period: Period, found: PeriodRun, described: pd.DataFrame) -> pd.DataFrame:
-    """Return the described assets by falling share, and last what is lost with nothing failed, if anything is."""
+    """Return `described` with each asset's share of the energy not served and its saving, in MWh, largest first.
+
+    A last row has what planned work or the intact network loses with nothing failed, if that is above zero.
+    """
     last = pd.DataFrame({"id": [PLANNED_ID if len(period.works.outage) else INTACT_ID]})
     figures = estimate_columns({ENS: found.by_item["share"], "ens_saved_mwh": found.by_item["saved"]})
     table = pd.concat([described, last], ignore_index=True).assign(**figures)

@@ -223,7 +223,10 @@ def _list_within(
     row: int,
     written: int,
 ) -> int:
-    """Append the lost load of the affected nodes, book the change at their roots, and return the new length."""
+    """Write each affected demand's lost MW to `out` from position `written`, and return the next free position.
+
+    In `out.moved_mw[row]`, each demand is taken off its normal root, and what is served is added to its `supplier`.
+    """
     for number, node in enumerate(part.nodes):
         for own, demand in enumerate(
             range(f.demand_start[node], f.demand_start[node + 1]), loads.start[number]

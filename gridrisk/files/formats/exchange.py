@@ -92,7 +92,7 @@ def _bus_switches(net: Any) -> pd.DataFrame:
 
 
 def joined_by_switches(net: Any) -> Ints:
-    """Return, by bus, the number of the group that closed switches join it to."""
+    """Return a group number for each row of `net.bus`, by position. Buses that closed switches join share one."""
     closed = _bus_switches(net).query("closed")
     ends = tuple(net.bus.index.get_indexer(closed[end]) for end in ("bus", "element"))
     return connected_components(sparse.coo_array((np.ones(len(closed)), ends), (len(net.bus),) * 2))[1]

@@ -89,9 +89,9 @@ def _back_test(back_test: pd.DataFrame, joint: pd.DataFrame | None) -> list[Bloc
     if not is_total.any():
         return ["Back-test: the log has no failure of any asset, so it cannot test the model."]
     caption = "Back-test by kind of plant. What is expected follows from the rates before the update."
-    new_trips = 0.0 if joint is None else joint["trips"][joint["source"] == "log"].sum()
+    added_joint_trips = 0.0 if joint is None else joint["trips"][joint["source"] == "log"].sum()
     blocks: list[Block] = [
-        _verdict(back_test[is_period & is_total].iloc[0], by_kind, by_year, new_trips),
+        _verdict(back_test[is_period & is_total].iloc[0], by_kind, by_year, added_joint_trips),
         table(by_kind, {"kind": "Plant", "assets": "Assets", **_TESTED}, caption),
     ]
     if len(by_year) > 1:
@@ -107,8 +107,8 @@ def _back_test(back_test: pd.DataFrame, joint: pd.DataFrame | None) -> list[Bloc
     return blocks
 
 
-def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame, new_trips: float) -> str:
-    """Return the back-test in plain sentences."""
+def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame, added_joint_trips: float) -> str:
+    """Return sentences that compare the log's failures and hours out with those expected. `total` has their sums."""
     text = (
         f"The log has {total['failures']:,} failures and {number(total['outage_h'])} hours out, where the rates before "
         f"the update expected {number(total['expected_failures'])} and {number(total['expected_outage_h'])}."
@@ -123,9 +123,9 @@ def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame, new_trips
         opening = "the log is too short to test the model"
     if len(by_year) > 1 and len(odd := by_year["year"][~by_year["verdict"].isin(_AGREES)]):
         text += f" Years that differ beyond chance: {', '.join(odd)}."
-    if new_trips:
+    if added_joint_trips:
         opening += ", but for joint trips" * (not wrong and total["verdict"] == "as expected")
-        text += f" Joint trips that the model lacked, and now has: {new_trips:,.0f}."
+        text += f" Joint trips that the model lacked, and now has: {added_joint_trips:,.0f}."
     return f"Back-test: {opening}. {text}"
 
 

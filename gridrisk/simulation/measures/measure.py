@@ -62,7 +62,9 @@ def measure(
     """Yield the states' values in parts of bounded size, at least one. Rows that are wanted come even if all zero."""
     entries = np.diff(outcomes.lost_mw.indptr)
     telling = (
-        (entries > 0) | looked_up(~_relaxations(consequences.model), states, False).any(axis=1) | is_wanted
+        (entries > 0)
+        | looked_up(~_is_repair_harmless(consequences.model), states, False).any(axis=1)
+        | is_wanted
     )
     if outcomes.flags is not None:
         telling |= np.diff(outcomes.flags.indptr) > 0
@@ -72,8 +74,8 @@ def measure(
         yield _measure(consequences, part, states[part], hours[part], outcomes[part], attributes, subsampling)
 
 
-def _relaxations(model: RiskModel) -> np.ndarray:
-    """Return the outages whose repair cannot add to curtailment. Under AC flow even a unit's repair can."""
+def _is_repair_harmless(model: RiskModel) -> Bools:
+    """Return, by outage, whether its repair can never add to lost load. Under AC flow even a generator's can."""
     return model.outages.repair_never_harms & model.flow.supply_never_harms
 
 
@@ -84,14 +86,14 @@ def compared_slots(
     model, slots = consequences.model, slots_of(around.states)
     if subsampling and subsampling.takes_one:
         return _subsampled(model, slots, np.ones(len(slots.row), dtype=bool), 1, subsampling.rng)
-    relaxes = _relaxations(model)[slots.outage]
+    relaxes = _is_repair_harmless(model)[slots.outage]
     helped = around.total_mw > 0
-    if model.outages.probability @ _relaxations(model) > _MANY_UNITS:
+    if model.outages.probability @ _is_repair_harmless(model) > _MANY_UNITS:
         # If bringing all units back changes nothing, neither does bringing back any one.
         tried = np.flatnonzero(helped & (np.bincount(slots.row, relaxes, len(around)) > 2))
         states = around.states[tried]
         tickets = around.request(
-            np.where(looked_up(_relaxations(model), states, False), UP, states), around.hours[tried]
+            np.where(looked_up(_is_repair_harmless(model), states, False), UP, states), around.hours[tried]
         )
         around.solve()
         change_mw = abs(around.lost_mw[around.rows(tickets)] - around.lost_mw[tried]).sum(axis=1)
