@@ -36,7 +36,7 @@ def law_of_row(row: Mapping[str, Any], unit: str) -> Weibull | Lognormal | None:
 
 
 def known_age_years(device: Equipment, service: Service) -> float | None:
-    """Return the age on the study's date, or None if it is not known. A negative age is refused."""
+    """Return the age on the study's date, or None if it is not known. Raise `InputError` if it is negative."""
     age = device.age_years(service.as_of)
     if age is not None and age < 0:
         found = f"{device.commissioned} is after the date of the study, {service.as_of}"
@@ -52,9 +52,10 @@ def work_is_done(service: Service) -> bool:
 def age_and_rate(
     age_years: float, service: Service, rate_at: Callable[[float], float]
 ) -> tuple[float, float]:
-    """Return the effective age `years_ahead`, and the rate there, of a device that is `age_years` old on `as_of`.
+    """Return the effective age in years after any work, and `rate_at` that age, `service.years_ahead` from now.
 
-    Where the hazard falls with age, work leaves the rate as it was: a new unit is never taken to be worse.
+    `age_years` is the age on `as_of`. Where the hazard falls with age, work leaves the rate as it was: a new unit is
+    never taken to be worse.
     """
     age = age_years + service.years_ahead
     if not work_is_done(service):

@@ -61,7 +61,7 @@ class Condition:
     minor_rate_per_year: float = 0.0  # failures that force no outage, but bring a bill
     running_cost_per_year: float = 0.0
     sf6_leak_kg_per_year: float = 0.0
-    # By mode, the repair that a spare cuts short, or 0; empty if there is none.
+    # By mode, the hours of the full repair where a spare cuts it short, and else 0; empty if a spare shortens none.
     lead_h: tuple[float, ...] = ()
 
     @property
@@ -248,11 +248,11 @@ class Equipment(BaseModel):
         return list(devices)
 
     def _redesigned(self, changes: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the cells that change with these, themselves included. None empties a cell."""
+        """Return the fleet cells to set for a new design: `changes`, and any that must follow. None empties a cell."""
         return dict(changes)
 
     def _possible_readings(self, service: Service) -> dict[str, list[Outcome]]:
-        """Return, by the column of each missing reading that it takes as uncertain, what that may turn out to be."""
+        """Return the possible outcomes of each missing reading, by its column. Most kinds have none."""
         return {}
 
 

@@ -196,7 +196,7 @@ class Component(Equipment):
         return [FailureMode(TEMPORARY_FAULT, rate, (stage,))]
 
     def _listed(self) -> set[str]:
-        """Return the names of the figures that equal those of its catalogue entry."""
+        """Return the names of the fields whose values equal those of its catalogue entry."""
         known = entries(_CATALOGUE).get(self.type.casefold()) if self.type else None
         return (
             {name for name, value in known.figures.items() if getattr(self, name) == value}
@@ -215,7 +215,7 @@ class Component(Equipment):
 
     @property
     def only_wears_out(self) -> bool:
-        """Whether a life law is all that makes it fail, with no word on outside causes."""
+        """Whether it has a life law, and neither an external rate nor a rate for its replacement."""
         return (
             self.external_rate_per_year is None
             and self.new_failure_rate_per_year is None
@@ -258,7 +258,7 @@ class Component(Equipment):
 
 
 def with_forced_outage_rate(component: Component, rate: float) -> Component:
-    """Return the component with this in the place of whatever rate or life law it had."""
+    """Return a copy with this forced outage rate in place of whatever rate or life law it had."""
     return component.model_copy(
         update=dict.fromkeys((*_RATE_FIELDS, *_LAW_FIELDS)) | {"forced_outage_rate": rate}
     )

@@ -12,7 +12,7 @@ from gridrisk.core.shipped import shipped_folder
 
 @dataclass(frozen=True)
 class Entry:
-    """A catalogue entry: its figures, the names of the assumed ones, and the entry that succeeds it."""
+    """A catalogue entry: its values by fleet column, the names of the assumed ones, and its successor's name."""
 
     name: str
     figures: Mapping[str, Any]

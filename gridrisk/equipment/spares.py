@@ -7,7 +7,10 @@ from gridrisk.equipment.modes import Effect, FailureMode, Stage
 
 
 def with_spare(condition: Condition, spare_h: float | None) -> Condition:
-    """Return the condition with each lasting loss of a whole unit cut short at `spare_h`, if it is not so yet."""
+    """Return the condition with each repair of a whole unit cut short at `spare_h`, and its full time in `lead_h`.
+
+    A condition that already has `lead_h` is returned as it is.
+    """
     if spare_h is None or condition.lead_h:
         return condition
     modes, lead_h = [], []

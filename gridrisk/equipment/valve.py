@@ -134,7 +134,7 @@ class HVDCValve(Equipment):
         return {name: causes[name] * per_unit_year for name in sorted(causes, key=lambda name: -causes[name])}
 
     def _replacement(self) -> Self:
-        """Return the successor's blocks, in the same station."""
+        """Return a copy with the catalogue's successor as its type, and with that type's rate of leaks."""
         return self.model_copy(update={"type": self._entry().replaced_by, "leak_rate_per_million_h": None})
 
     def condition(self, service: Service) -> Condition:

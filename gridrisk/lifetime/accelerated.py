@@ -34,7 +34,7 @@ def conduction_loss_w(current_a: float, threshold_v: float, slope_ohm: float) ->
 def forced_current_a(
     *, threshold_v: float, slope_ohm: float, thermal_k_per_w: float, ambient_c: float, junction_c: float
 ) -> float:
-    """Return the r.m.s. current in A that heats the junction to its allowed temperature: the hardest fair test."""
+    """Return the r.m.s. current in A that heats the junction to `junction_c`: the most that a test may use."""
     require_positive(threshold_v=threshold_v, slope_ohm=slope_ohm, thermal_k_per_w=thermal_k_per_w)
     if not junction_c > ambient_c:
         raise InputError(f"the junction, at {junction_c} °C, must be hotter than the ambient {ambient_c} °C")
@@ -44,8 +44,10 @@ def forced_current_a(
 
 
 def cycles_to_failure(rise_k: float, ambient_c: float) -> float:
-    """Return the cycles to failure by solder fatigue, under a cyclic rise of junction temperature. The empirical law
-    needs ambient above 0 °C."""
+    """Return the cycles to failure by solder fatigue, if the junction warms by `rise_k` in each.
+
+    The law is empirical, and needs an ambient temperature above 0 °C.
+    """
     require_positive(rise_k=rise_k, ambient_c=ambient_c)
     return _FATIGUE_CYCLES * rise_k**-FATIGUE_EXPONENT * ambient_c**-_AMBIENT_EXPONENT
 

@@ -31,7 +31,7 @@ class _Curve(NamedTuple):
 
 
 class Block(ABC):
-    """A part or a group. Its methods are exact; call them on `equivalent()` for equivalent rates."""
+    """A part or a group in a block diagram. Its methods are exact; `equivalent()` approximates by constant rates."""
 
     name: str
 
@@ -45,7 +45,7 @@ class Block(ABC):
 
     @abstractmethod
     def walk(self) -> Iterator["Block"]:
-        """Yield this block and all within it, equal neighbours once."""
+        """Yield this block and all within it. A part that a group lists several times comes once."""
 
     @abstractmethod
     def equivalent(self, renewal_interval: float = math.inf) -> "Block":
@@ -75,8 +75,10 @@ class Block(ABC):
         return named[name]
 
     def _quadrature(self, renewal_interval: float) -> tuple[Floats, Floats, float]:
-        """Return Gauss points and weights, and where they end. The panels are geometric, since the parts' lives span
-        many decades."""
+        """Return the times and weights for integrating over a life, and the time at which the integral ends.
+
+        These are Gauss points on geometric panels, since the parts' lives span many decades.
+        """
         if not renewal_interval > 0:
             raise InputError(f"the renewal interval must be above 0, not {renewal_interval}")
         rates = [block.rate for block in self.walk() if isinstance(block, Part) and block.rate] or [1.0]
@@ -131,7 +133,7 @@ class Group(Block):
         return _Curve(lost.sum(axis=0), failed)
 
     def _count_failures(self, parts: Counter[Block], time: Floats) -> tuple[Floats, Floats]:
-        """Return the probabilities that 0, 1, ... `spares` of `parts` have failed, and that more have."""
+        """Return the probabilities that 0 to `spares` of `parts` have failed, by count and time; and that more have."""
         lost = np.zeros((self.spares + 1, len(time)))
         lost[0] = 1
         more = np.zeros_like(time)

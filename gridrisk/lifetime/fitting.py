@@ -36,7 +36,7 @@ class Fit:
 
 
 def paper_ordinate(family: Family, cumulative_hazard: Floats) -> Floats:
-    """Return the z at which a law of this family has that cumulative hazard: a straight line against ln life."""
+    """Return the ordinate z on probability paper of a cumulative hazard. Against ln life, a law is a straight line."""
     return np.log(cumulative_hazard) if family == "weibull" else -ndtri_exp(-cumulative_hazard)
 
 
@@ -73,7 +73,7 @@ class _Likelihood:
         self.net_exits = np.bincount(which, np.repeat([1.0, -1.0], len(data))[ages > 0])
 
     def _standard(self, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the standard law's cumulative hazard, ln hazard, and slope of ln hazard."""
+        """Return the cumulative hazard, its ln hazard and the slope of that, at each z of the standardised law."""
         if self.family == "weibull":
             return np.exp(np.minimum(z, 100)), z, np.ones_like(z)
         cumulative = -log_ndtr(-z)
@@ -115,12 +115,12 @@ class _Likelihood:
         return found.x
 
     def law(self, parameters: Floats) -> Weibull | Lognormal:
-        """Return the life law with these parameters."""
+        """Return the life law with these parameters, which are (location, ln spread)."""
         return _law(self.family, self.centre + parameters[0], math.exp(parameters[1]))
 
 
 def refit(data: LifeData, near: Weibull | Lognormal) -> Weibull | Lognormal:
-    """Return the most likely law in the family of `near`, without intervals."""
+    """Return the maximum-likelihood law in the family of `near`, where the search starts. It has no intervals."""
     likelihood = _Likelihood(data, family_of(near))
     life, spread = (near.scale, 1 / near.shape) if isinstance(near, Weibull) else (near.median, near.sigma)
     return likelihood.law(likelihood.maximum(np.log([life, spread]) - [likelihood.centre, 0]))
@@ -206,7 +206,7 @@ def paper_points(data: LifeData, law: Weibull | Lognormal) -> tuple[Floats, Floa
 
 
 def fit_on_paper(data: LifeData, law: Weibull | Lognormal) -> Weibull | Lognormal | None:
-    """Return the least-squares line through the points, in the family of `law`; None with fewer than two points."""
+    """Return the law fitted by least squares on probability paper, in the family of `law`; None below two points."""
     lives, cumulative_hazard = paper_points(data, law)
     if len(lives) < 2:
         return None

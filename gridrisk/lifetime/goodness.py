@@ -49,9 +49,11 @@ def statistics(uniform: Floats) -> Floats:
 
 
 def _uniform_scores(data: LifeData, law: LifeLaw, complete: bool) -> Floats:
-    """Return values that are uniform if the law is right: F(life) for a complete sample. Otherwise each is the share
-    of all the hazard borne by watched units that came before each failure: on that clock the failures are a Poisson
-    stream, however the units came and went."""
+    """Return a value for each failure, such that they are uniform on (0, 1) if the law is right.
+
+    For a `complete` sample it is F(life). Otherwise it is the part of the watched units' total hazard that accrued
+    before the failure: on that scale failures are a Poisson process, however the units came and went.
+    """
     if complete:
         return 1 - law.survival(data.life)
     ages = np.concatenate([data.entry, data.life])

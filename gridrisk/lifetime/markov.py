@@ -67,7 +67,7 @@ class MarkovChain:
         raise _too_stiff()
 
     def _jump_weights(self, exposure: float) -> Floats:
-        """Return the Poisson probability of each number of jumps at this exposure."""
+        """Return the Poisson probability of 0, 1, 2, ... jumps of the uniformized chain at this exposure."""
         mean = self._pace * exposure
         return np.exp(xlogy(np.arange(len(self._log_factorials)), mean) - mean - self._log_factorials)
 

@@ -30,7 +30,10 @@ def gamma_shape(error_factor: float) -> float:
 
 
 class Pooled(NamedTuple):
-    """Posterior factors, with the sigmas of lognormal laws that are as wide. `own_sigma` comes on top of `sigma`."""
+    """Posterior factors on rates: `mean` for the whole pool, and `own_mean` as each asset's total factor.
+
+    The sigmas are those of lognormal laws that are as wide. By asset, `own_sigma` comes on top of the shared `sigma`.
+    """
 
     mean: float
     sigma: float
@@ -39,7 +42,9 @@ class Pooled(NamedTuple):
 
 
 def prior_weight(events: float, exposure: float, prior: tuple[float, float]) -> float:
-    """Return the part of a gamma prior's exposure that stands against this evidence: 1, unless they conflict.
+    """Return the factor, up to 1, that weakens a gamma prior if far more events are seen than it allows.
+
+    `prior` is (shape, exposure), and the factor goes on that exposure.
 
     The gamma law's upper tail is far thinner than the lognormal one that it stands in for, and would hold a rate down
     however long the log. So beyond its plausible range it pulls no harder than at the edge of that range.
@@ -55,10 +60,11 @@ def prior_weight(events: float, exposure: float, prior: tuple[float, float]) -> 
 def pooled_rates(
     failures: Floats, expected: Floats, prior: tuple[float, float], within_factor: float
 ) -> Pooled:
-    """Return the factors on counts that are Poisson, about `expected` times a gamma factor for all and one for each.
+    """Return the posterior factors on the modelled rates of a pool, from each asset's failures seen and expected.
 
-    The prior of the first is given as failures seen and expected beforehand. With none seen, the factor is that of a
-    class of outages which the model lacked.
+    Counts are Poisson, about `expected` times a gamma factor for the pool and one for the asset, whose error factor is
+    `within_factor`. The pool's `prior` is (failures seen, failures expected) beforehand; none seen stands for a class
+    of outages that the model lacked.
     """
     (shape, exposure), own_shape = prior, gamma_shape(within_factor)
     pairs, pair, count = np.unique(
@@ -96,9 +102,10 @@ def pooled_rates(
 
 
 def squared_cv(lengths: Floats, weights: Floats, otherwise: float = 1.0, otherwise_count: float = 4) -> float:
-    """Return the variance of repair times over their squared mean, blended with so many at the value `otherwise`.
+    """Return the squared coefficient of variation of repair times, blended with a prior value.
 
-    A sample of a skewed law usually lacks its tail, so the longest time counts twice.
+    The prior, `otherwise`, counts as `otherwise_count` repairs. A sample of a skewed law usually lacks its tail, so the
+    time that is furthest from the mean counts twice.
     """
     count = float(weights.sum())
     if count <= 1 or not weights @ lengths > 0:
@@ -110,7 +117,7 @@ def squared_cv(lengths: Floats, weights: Floats, otherwise: float = 1.0, otherwi
 def pooled_repair(
     repairs: float, relative_time: float, cv_squared: float, error_factor: float | None
 ) -> tuple[float, float]:
-    """Return the mean and sigma of a factor on repair times, whose spread is as the log shows it.
+    """Return the posterior mean and lognormal sigma of the factor on a pool's repair times, after so many `repairs`.
 
     `relative_time` sums each outage's length over its modelled mean, with those that have not ended. For a
     `cv_squared` of 1 this is the update of exponential times under an inverse gamma prior. With no `error_factor`
@@ -125,7 +132,10 @@ def pooled_repair(
 
 
 def count_p_value(failures: float, expected: Floats, within_factor: float) -> float:
-    """Return the two-sided p-value of a sum of counts with these means, allowing for the spread between assets."""
+    """Return the two-sided p-value of a total of `failures`, given those `expected` of each asset.
+
+    `within_factor` is the error factor by which the rates of like assets differ.
+    """
     mean, extra = float(expected.sum()), float(np.sum(expected**2)) / gamma_shape(within_factor)
     is_spread = extra > 1e-6 * mean
     law, figures = (nbinom, [mean**2 / extra, mean / (mean + extra)]) if is_spread else (poisson, [mean])

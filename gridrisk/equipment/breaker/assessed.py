@@ -47,7 +47,7 @@ class AssessedWear:
 
 
 def assessed_wear(devices: Sequence[MeasuredBreaker], services: Sequence[Service]) -> list[AssessedWear]:
-    """Assess these breakers, together where they have the same rules."""
+    """Return the assessed wear of each breaker, in order. Those with the same rules are evaluated as one array."""
     found: dict[int, AssessedWear] = {}
     alike = defaultdict(list)
     for position, device in enumerate(devices):
@@ -95,7 +95,7 @@ class WearGroup:
         ).T
 
     def assessed(self) -> list[AssessedWear]:
-        """Return what the readings say of each member."""
+        """Return each member's wear, the failures a year that it adds, and its main cause in words."""
         found, (new_wear, excess) = self.assessment, self._new_wear_and_excess()
         pressure_pu = reading_at(self.system, _PRESSURE, self._deteriorations[:, _PRESSURE])
         rates = wear_rate_per_year(self._kind, excess, pressure_pu)
@@ -130,7 +130,11 @@ class WearGroup:
         return envelope_of(self.system, tuple(self.weights[:, member].tolist()), self._inference)
 
     def _new_wear_and_excess(self) -> tuple[Floats, Floats]:
-        """Return, by member, the wear of perfect readings and its own above that. Other rules are taken as they are."""
+        """Return two arrays by member: the wear of perfect readings, and the member's own wear above that.
+
+        With the catalogue's monotone rules, both come from the envelope, and stay zero where the paper's model needs
+        neither. With other rules they come from the inference itself.
+        """
         count = len(self.members)
         if not self._is_monotone:
             best = [
@@ -150,7 +154,10 @@ class WearGroup:
         return new_wear, excess
 
     def _with_gaps(self, member: int, worst: AssessedWear) -> AssessedWear:
-        """Return a member's wear over the outcomes of its missing readings, or at their worst if it asks for that."""
+        """Return the assessment of a member with missing readings: the mean over their outcomes, or else `worst`.
+
+        Either way, the range of wear goes into its details, and a warning into its notes.
+        """
         (device, service, notes), readings = self.members[member], self.readings[member]
         missing = [name for name, value in zip(self.columns, readings, strict=True) if value is None]
         lacking, least = ", ".join(missing), float(self.assessment.least_wear[member])
@@ -205,7 +212,10 @@ class WearGroup:
         return driver_in_words(COLUMNS[axis], readings[axis], 1.0) if relief[axis] >= MIN_RELIEF else ""
 
     def _excess_at(self, member: int, points: Floats, axes: list[int], new_wear: float) -> Floats:
-        """Return a member's wear above `new_wear`, with the deteriorations of `points` on these axes."""
+        """Return a member's wear above `new_wear` at each of `points`, which are deteriorations by point and input.
+
+        Only the inputs in `axes` may differ from the member's own readings.
+        """
         if self._is_monotone:
             return self._envelope(member).excess(points)
         same = np.full(len(points), member)

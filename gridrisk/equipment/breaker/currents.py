@@ -23,7 +23,7 @@ _DECIMAL_COMMA = re.compile(r"(?<=\d),(?=\d{1,2}\b)")
 
 
 def as_text(value: Any) -> str:
-    """Return the stored form of text, a number, a mapping of kA to counts, or a list of currents or pairs."""
+    """Return currents as "4:2000; 40:18", from text, a number, a mapping of kA to counts, or a list."""
     if isinstance(value, Mapping):
         value = list(value.items())
     if isinstance(value, str) or not isinstance(value, Iterable):
@@ -60,7 +60,7 @@ def parse_pairs(text: str) -> Pairs:
 
 
 def logged_currents(path: Path, log_id: str | None) -> list[tuple[float, float]]:
-    """Return one breaker's interruptions, from a log of its own or from one with an `id` column."""
+    """Return one breaker's (kA, count) pairs, from a log of its own or from one with an `id` column."""
     try:
         status = path.stat()
         by_breaker = _read_log(path, (status.st_mtime_ns, status.st_size, repr(outer_reading())))

@@ -40,14 +40,17 @@ NO_PEERS = PeerReadings(0.0, (0.0,) * len(PROBABILITIES))
 
 
 def vintage_factor(kind: str, axis: int, commissioned: date | None) -> float:
-    """Return how much more an input has deteriorated than in a breaker of the reference year."""
+    """Return the factor on the deterioration of input `axis`, against a breaker built in the reference year."""
     if commissioned is None or axis == _PRESSURE:
         return 1.0
     return math.exp((_REFERENCE_YEAR - commissioned.year) / kind_figures(kind)["vintage_years"])
 
 
 def peer_readings(deteriorations: Sequence[float], weights: Sequence[float]) -> PeerReadings:
-    """Return the mean within each outcome's share of these deteriorations, which are for the reference year."""
+    """Return the distribution of similar breakers' deteriorations, which must be scaled to the reference year.
+
+    They are sorted and cut into slices with the weights of `PROBABILITIES`. Each slice's mean is one outcome.
+    """
     if not deteriorations:
         return NO_PEERS
     order = np.argsort(deteriorations)

@@ -9,7 +9,7 @@ _MAX_EXCESS = 0.8  # the worst centroid, 0.9, less a new breaker's
 
 
 def wear_rate_per_year(kind: str, excess: Floats, pressure_pu: Floats | float = 1.0) -> Floats:
-    """Return the rate for a wear that is `excess` above a new breaker's.
+    """Return the failures a year that a wear of `excess` above a new breaker's adds.
 
     The excess is read as the cumulative hazard (t / life)² at an effective age t, whose slope is the rate. Gas below
     the lockout pressure raises it to the worst, whatever the other readings are.

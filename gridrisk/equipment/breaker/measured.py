@@ -47,7 +47,7 @@ _MAX_OVERDUTY = 2.0  # of the curve's last current; more is a mistake of unit or
 
 
 class Notes(NamedTuple):
-    """The assumed figures and the warnings of one breaker."""
+    """The names of one breaker's assumed values, and its warnings. Functions that take it append to both lists."""
 
     assumed: list[str]
     warnings: list[str]
@@ -115,7 +115,7 @@ class MeasuredBreaker(RatedBreaker):
 
     @classmethod
     def in_fleet(cls, devices: Sequence[Self], as_of: date) -> list[Self]:
-        """Return the breakers. Those that lack a reading are told what the others of their kind show."""
+        """Return the breakers. Those that lack a reading become copies that hold the other breakers' readings."""
         if not any(device._may_lack_readings for device in devices):
             return list(devices)
         system, service = rule_base(cls.kind, "monotone", None).system, Service(as_of)
@@ -159,7 +159,7 @@ class MeasuredBreaker(RatedBreaker):
         return kind_figures(self.kind)[assumed] if age_years is None else age_years
 
     def _likely(self, axis: int, service: Service) -> Floats:
-        """Return the deterioration of a missing input in each outcome."""
+        """Return the deterioration of the missing input `axis` in each outcome of `gaps.PROBABILITIES`."""
         age_years = self._age_or_assumed_years(service)
         return likely_deteriorations(self.kind, axis, age_years, self.commissioned, self._peers[axis])
 
@@ -249,7 +249,7 @@ class MeasuredBreaker(RatedBreaker):
                 self._curve()
 
     def _rating(self, name: str) -> Any:
-        """Return a maker's figure that the row needs: its own, or its type's."""
+        """Return the row's field `name`, or else its catalogue type's. Raise `InputError` if neither has it."""
         if (value := getattr(self, name)) is not None:
             return value
         if known := find_type(self.kind, self.type):

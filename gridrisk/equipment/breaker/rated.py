@@ -49,7 +49,7 @@ class RatedBreaker(Equipment):
         return self
 
     def _figures(self, names: tuple[str, ...], assumed: list[str]) -> list[float]:
-        """Return the row's values, or else the catalogue's, which are added to `assumed`."""
+        """Return the row's value of each of these fields, or else the catalogue's, whose name is added to `assumed`."""
         given, catalogue = self.__dict__, kind_figures(self.kind)
         assumed += [name for name in names if given[name] is None]
         return [catalogue[name] if given[name] is None else given[name] for name in names]
@@ -129,7 +129,7 @@ def share_problems(shares: Mapping[str, float | None], advice: str = "") -> list
 
 
 def _mean_unavailability(failures_per_interval: float) -> float:
-    """Return the chance of being failed at a random time between two tests, each of which mends it."""
+    """Return the chance that a hidden failure is present at a random time between two tests, which mend it."""
     x = failures_per_interval
     return x / 2 if x < 1e-6 else 1 + math.expm1(-x) / x
 

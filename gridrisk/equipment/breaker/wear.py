@@ -95,7 +95,10 @@ class FuzzyBreaker(MeasuredBreaker):
     def _rates_by_age(
         self, service: Service, wear_rate_per_year: float, age_years: float, assumed: list[str]
     ) -> tuple[float, float]:
-        """Return the rates, less wear's, today and in this service. An overhaul leaves the age as it is."""
+        """Return the failures a year from age alone: today, and `years_ahead`. An overhaul leaves the age as it is.
+
+        A replacement's rate is capped at the old breaker's, with its `wear_rate_per_year`.
+        """
         law, part = self._ageing_law(assumed), restored_part(service)
         new = kind_figures(self.kind)["new_rate_per_year"]
         rate = new * law.growth(age_years + service.years_ahead)
@@ -123,7 +126,7 @@ class FuzzyBreaker(MeasuredBreaker):
         return age_then_years
 
     def _doubts(self) -> list[str]:
-        """Return the warnings that need no assessment."""
+        """Return the warnings on a missing age, an unknown type, and a pressure below lockout."""
         figures, doubts, is_paper = kind_figures(self.kind), [], self.rate_model == "paper"
         if self.commissioned is None:
             taken = f"the breaker is taken to be {figures['unknown_age_years']:g} years old"

@@ -63,7 +63,7 @@ def _grades(variable: Variable, column: Sequence[Reading]) -> Floats:
 
 
 def _trials(system: FuzzySystem, axes: NDArray[np.intp]) -> dict[int, Floats]:
-    """Return the grades of the unknown inputs in every combination of values from a grid over their ranges."""
+    """Return trial grades by missing input, as (terms, trials). The trials cover a grid over all those inputs."""
     steps = _STEPS_BY_UNKNOWNS.get(len(axes), 1)
     grids = []
     for axis in axes:

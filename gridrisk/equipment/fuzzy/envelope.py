@@ -36,7 +36,7 @@ def reading_at(system: FuzzySystem, axis: int, deteriorations: Floats) -> Floats
 
 
 class WearEnvelope:
-    """The envelope for one set of weights. `new_wear` is that of perfect readings, which no centroid puts at zero."""
+    """The monotone wear for one set of weights. `new_wear` is that of perfect readings, and is above zero."""
 
     def __init__(self, system: FuzzySystem, weights: tuple[float, ...], inference: Inference) -> None:
         knots = [

@@ -110,7 +110,7 @@ def _over_rules(combine: np.ufunc, grades: Sequence[Floats]) -> Floats:
 
 
 def _area_and_moment(corners: Floats, heights: Floats) -> tuple[Floats, Floats]:
-    """Return the total area and first moment of trapezoids cut off at `heights`, by integrating horizontal slices."""
+    """Return by device the total area and first moment of trapezoids that are cut off at `heights`."""
     a, b, c, d = corners.T[:, :, None]
     rise, fall = b - a, d - c
     area = heights * (d - a - heights * (rise + fall) / 2)

@@ -56,7 +56,7 @@ class Modifier(NamedTuple):
 class Score(NamedTuple):
     """A health score, with the score by age alone and its main cause.
 
-    `growth_per_year` is that of its logarithm from now on.
+    `growth_per_year` is the yearly rise of the score's logarithm from now on.
     """
 
     value: float
@@ -131,7 +131,7 @@ def oil_modifier(level: str, readings: Sequence[float | None]) -> Modifier:
 
 
 def gas_score(readings: Sequence[float | None]) -> float:
-    """Return the dissolved-gas score of readings in ppm, in the order of `GASES`."""
+    """Return CNAIM's dissolved-gas score for readings in ppm, in the order of `GASES`. A missing one adds nothing."""
     return sum(
         weight * banded(name, value, 0) for (name, weight), value in zip(GASES.items(), readings, strict=True)
     )
@@ -163,7 +163,11 @@ def scored(
     reliability: float = 1.0,
     cap: float = WORST_TODAY,
 ) -> Score:
-    """Return the health score from age and evidence. `life_years` is the expected life at this site and duty."""
+    """Return the health score from age and evidence. `life_years` is the expected life at this site and duty.
+
+    At most `most` of the modifiers' factors are combined. `reliability` is the factor for the make. The highest collar
+    overrules `cap`.
+    """
     by_age = min(WORN, NEW * math.exp(min(first_ageing_rate(life_years) * age_years, 10)))
     value = min(by_age * combined([each.factor for each in modifiers], most) * reliability, cap)
     collar, worst = max(modifiers, key=lambda each: each.collar), max(modifiers, key=lambda each: each.factor)

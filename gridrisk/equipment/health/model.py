@@ -161,7 +161,10 @@ class HealthIndex(HealthColumns):
         return doubts
 
     def _lives_years(self, known: AssetClass, is_new: bool, assumed: list[str]) -> list[float]:
-        """Return the expected lives at this site and duty: of the asset, and then of its tap changer if it has one."""
+        """Return the expected life in years at this site and duty, and then that of the tap changer if there is one.
+
+        With `is_new` they are a replacement's. If the subtype had to be guessed, its name is added to `assumed`.
+        """
         lives, family = known.lives_years, known.family
         if known.has_tap_changer:
             is_old = (

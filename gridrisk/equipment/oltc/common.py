@@ -24,7 +24,10 @@ IsolationH = Annotated[
 
 
 def duty(device: Equipment, figures: Mapping[str, Any], service: Service) -> tuple[float | None, float]:
-    """Return the cycles done on `as_of`, if known, and the cycles a year. With an age, either gives the other."""
+    """Return the cycles done by `as_of`, or None if unknown, and the cycles a year.
+
+    With an age, either gives the other. `figures` are the device's fields, filled from the catalogue.
+    """
     cycles, per_year = figures.get("cycles"), figures["cycles_per_year"]
     if cycles is not None and vars(device)["cycles_per_year"] is not None:
         return cycles, per_year
@@ -35,7 +38,7 @@ def duty(device: Equipment, figures: Mapping[str, Any], service: Service) -> tup
 
 
 def tap_modes(rate_per_year: float, figures: Mapping[str, Any], service: Service) -> tuple[FailureMode, ...]:
-    """Return this rate, split into a locked tap and a trip of the transformer."""
+    """Return two failure modes that share this rate: a locked tap, and a trip of the transformer."""
     if not rate_per_year < HOURS_PER_YEAR:
         remedy = "Check cycles and cycles_per_year against the life law"
         raise InputError(Problem("the figures give more than a failure an hour", remedy, column="cycles"))

@@ -123,6 +123,6 @@ class MechanicalOLTC(Equipment):
 
 
 def _later(spent: float, per_year: float, service: Service) -> float:
-    """Return what is spent of a life `years_ahead`, less what work has given back."""
+    """Return an age or a wear `years_ahead`, if it is `spent` now and grows `per_year`, less what work gives back."""
     given_back = service.restored * work_is_done(service) * (spent + per_year * service.restored_after_years)
     return max(spent + per_year * service.years_ahead - given_back, 0.0)

@@ -136,7 +136,7 @@ class ThyristorOLTC(Equipment):
         return self._chain().survival_and_hazard(self._exposure(cycles))[0] ** self._figures()["modules"]
 
     def hazard_per_cycle(self, cycles: float) -> float:
-        """Return the hazard of a unit that has lasted `cycles`.
+        """Return the failures per cycle of a tap changer that has lasted `cycles`.
 
         It allows for the hidden loss of spares that is likely by then.
         """

@@ -32,7 +32,7 @@ def chain_of_text(text: str) -> MarkovChain:
 
 
 def text_of_file(path: Path) -> str:
-    """Return the table as one cell, so that a saved net does not depend on the file."""
+    """Return a file's transitions as "from>to:rate; ...", so that a saved net does not depend on the file."""
     try:
         table = read_table(path, _COLUMNS)
         problems = [
