@@ -10,15 +10,15 @@ from gridrisk.fleet.asset import Asset, Update
 from gridrisk.fleet.outage_classes import OutageClass, class_of, figures_of, length_h
 
 EXTERNAL, RECLOSED_TRIP = "external", "reclosed_trip"
-# One second counts as an event, and loses next to no energy. A smaller last stage keeps more of the switching time, and
-# less of the repair. Chosen by judgement.
+# A reclosed trip lasts one second, which counts as an event and loses next to no energy. Where the log shortens an
+# outage, a smaller least part for its last stage keeps more of the switching time. Both are chosen by judgement.
 _BLINK_H = 1 / 3600
 _SHORTEST_PART = 0.05  # of the whole outage, which a shorter repair leaves to its last stage
 _NEVER_RENEWED = (OutageClass.EXTERNAL, OutageClass.MOMENTARY)
 
 
 def adjusted(asset: Asset, condition: Condition, is_replaced: bool) -> Condition:
-    """Return the condition with its external modes, and with each class of modes as its update has it."""
+    """Return the condition with the asset's external modes added, and rates and repair times scaled by its `update`."""
     if not condition.modes:
         return condition
     condition = replace(condition, modes=(*condition.modes, *_added_modes(asset, condition)))
@@ -52,7 +52,7 @@ def adjusted(asset: Asset, condition: Condition, is_replaced: bool) -> Condition
 
 
 def _added_modes(asset: Asset, condition: Condition) -> Iterator[FailureMode]:
-    """Yield the external mode, which runs like the first of the device's own, and the trips that reclose."""
+    """Yield any external mode, with the stages of the device's first mode; then any mode of trips that reclose."""
     external, momentary = (asset.update.get(each, Update()).new_per_year for each in _NEVER_RENEWED)
     if rate := asset.equipment.external_rate_per_year or external:
         yield replace(condition.modes[0], name=EXTERNAL, rate_per_year=rate, origin="external")
@@ -62,7 +62,7 @@ def _added_modes(asset: Asset, condition: Condition) -> Iterator[FailureMode]:
 
 
 def _part_alone(condition: Condition, outage_class: OutageClass, update: Update) -> float:
-    """Return the part of a class's rate that common modes have not taken over."""
+    """Return the part, 0 to 1, of a class's rate that is left after common modes have taken their share."""
     if not update.joint_per_year:
         return 1.0
     rate = figures_of(condition, outage_class).rate_per_year / condition.units

@@ -9,7 +9,7 @@ from gridrisk.fleet.outage_classes import OutageClass
 
 
 class Spread(NamedTuple):
-    """The sigmas of the lognormal errors that an outage log leaves. `pool` names the records that they come from."""
+    """The lognormal sigmas of a rate and a repair time after a log's update. `pool` names the pooled assets."""
 
     pool: str
     sigma: float  # shared with its pool
@@ -22,7 +22,7 @@ class Update(NamedTuple):
 
     Attributes:
         pool_factor: The `rate_factor` of a new unit of its type.
-        joint_per_year: What common modes have taken over. It comes off before the factor is applied.
+        joint_per_year: The rate that has moved to common modes. It comes off before the factor is applied.
         new_per_year: The rate of a class that the equipment lacks, before the factor.
         spread: None if no log bears on the class.
     """

@@ -129,7 +129,10 @@ def reattach(net: Any, source: Any = None) -> list[str]:
 
 
 def _add(net: Any, earlier: Followed, near: pd.DataFrame, register: Register) -> None:
-    """Store the register's assets, unless one of them clashes with one of the earlier rows that are `near`."""
+    """Store the register's assets on the net, and issue its warnings.
+
+    Raise `InputError` if it has problems, or if an asset's id or place is taken by one of the stored rows in `near`.
+    """
     neighbours = read_followed(net, Followed(near)).assets
     if problems := [*earlier.unclear.values(), *register.problems, *clashes([*neighbours, *register.assets])]:
         raise InputError(problems)

@@ -20,7 +20,10 @@ _MIN_FOR_VERDICT = 5  # failures; with fewer expected, even none at all is plaus
 
 
 def back_test_tables(seen: Observed, within_factor: float) -> dict[str, pd.DataFrame]:
-    """Return "model_check" and "back_test", and warn where the log contradicts the model."""
+    """Return the tables that compare logged with expected failures, and warn in the log where they conflict.
+
+    "model_check" goes by kind of equipment and band of wear. "back_test" goes by plant and year, and has hours out too.
+    """
     tally = _Tally(seen, within_factor)
     check, back_test = tally.by_kind_and_wear(), tally.by_plant_and_year()
     rejected = {
@@ -103,7 +106,7 @@ class _Tally:
         return pd.DataFrame(rows, columns=columns).astype(dict.fromkeys(("kind", "year", "verdict"), object))
 
     def _rows(self, name: str, own: list[int]) -> Iterator[tuple[Any, ...]]:
-        """Yield the back-test of these assets over the whole period, and then for each year."""
+        """Yield the rows for the assets at the positions `own`: one for the whole period, then one for each year."""
         lengths = np.array([length for position in own for length in self._lengths.get(position, ())])
         cv_squared = max(squared_cv(lengths, np.ones(len(lengths))), 1.0)
         yield self._row(name, "all", own, slice(None), cv_squared)
@@ -111,7 +114,10 @@ class _Tally:
             yield self._row(name, str(year), own, slice(column, column + 1), cv_squared)
 
     def _row(self, name: str, year: str, own: Sequence[int], years: slice, cv_squared: float | None) -> tuple:
-        """Return one row of the back-test. With no `cv_squared`, the log does not cover these assets."""
+        """Return the failures and hours out, seen and expected, of the assets `own`, with p-values and a verdict.
+
+        The order is that of the columns in `by_plant_and_year`. With no `cv_squared`, the log does not cover them.
+        """
         expected: Floats = self._expected[own, years].sum(axis=1)
         failures, untimed, hours = (
             float(a[own, years].sum()) for a in (self._failures, self._untimed, self._hours)

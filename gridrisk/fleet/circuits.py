@@ -23,7 +23,7 @@ _ENDS = dict.fromkeys(("line", "impedance", "dcline"), ("from_bus", "to_bus")) |
 
 
 def place_of(asset: Asset) -> Place:
-    """Return the element that an asset sits on."""
+    """Return the table and index of the element that an asset sits on."""
     assert asset.element is not None and asset.index is not None
     return asset.element, asset.index
 
@@ -53,7 +53,7 @@ class Circuits:
         return max(self._conditions[position].units for position in self.at[place])
 
     def positions(self, group: Iterable[Place]) -> list[int]:
-        """Return the assets that stand for these elements, in the order of their ids."""
+        """Return the positions of the assets that stand for these elements, in the order of their ids."""
         return sorted((n for place in group for n in self.at[place]), key=lambda n: self._assets[n].id)
 
     @cached_property
@@ -140,7 +140,7 @@ class Circuits:
         return self._joined(by_transformers=True)
 
     def _joined(self, by_transformers: bool) -> dict[int, int]:
-        """Return a label for each bus, the same for those that switches join, open or not."""
+        """Return a label by bus index, shared by buses that switches, open or not, and optionally transformers join."""
         net, buses = self._net, self._net.bus.index
         pairs = [net.switch.loc[net.switch.et == "b", ["bus", "element"]].to_numpy(np.int64)]
         if by_transformers:

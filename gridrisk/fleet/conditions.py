@@ -1,4 +1,4 @@
-"""Assets to conditions: each device is told where and when it serves."""
+"""The conditions of assets: each device's model is evaluated for its site on the net, and for the time wanted."""
 
 import copy
 import math
@@ -137,7 +137,7 @@ def _from_commissioning(device: Equipment, service: Service) -> Service:
 
 
 def services_of(assets: Sequence[Asset], net: Any, as_of: date, switching_h: float) -> list[Service]:
-    """Return where each asset serves on `as_of`. Plain components on like sites share one service."""
+    """Return each asset's `Service` on `as_of`, with its site's data. Plain components of one length share one."""
     sites = None if net is None else _Sites(net)
     plain: dict[float | None, Service] = {}
     services = []
@@ -156,7 +156,7 @@ def services_of(assets: Sequence[Asset], net: Any, as_of: date, switching_h: flo
 
 
 def in_their_fleet(assets: Sequence[Asset], as_of: date) -> list[Asset]:
-    """Return a register's assets, each with what it learns from its other poles, and from the others of its kind."""
+    """Return the assets, with empty cells filled from a breaker's other poles, and with `in_fleet` applied by kind."""
     assets = _with_whole_breakers(assets)
     by_kind: dict[type[Equipment], list[int]] = defaultdict(list)
     for position, asset in enumerate(assets):
@@ -183,7 +183,7 @@ def _whole_cells(assets: Sequence[Asset]) -> dict[str, dict[str, list[Any]]]:
 
 
 def _with_whole_breakers(assets: Sequence[Asset]) -> list[Asset]:
-    """Return the assets, with each pole's empty cells on the whole breaker filled from the first pole that has them."""
+    """Return the assets. A column for a whole breaker that one pole leaves empty takes the first pole's value."""
     cells = _whole_cells(assets)
 
     def filled(asset: Asset) -> Asset:
@@ -196,7 +196,10 @@ def _with_whole_breakers(assets: Sequence[Asset]) -> list[Asset]:
 
 
 def _evaluated(users: Sequence[Sequence[Asset]], services: Sequence[Service]) -> dict[int, Condition]:
-    """Return, by number, the condition of the device that these assets have, in that service."""
+    """Return the condition of each case, by its number: the device that `users[n]` share, in `services[n]`.
+
+    Raise `InputError` with the problems of every asset whose model fails.
+    """
     by_kind: dict[type[Equipment], list[int]] = defaultdict(list)
     for number, assets in enumerate(users):
         by_kind[type(assets[0].equipment)].append(number)
@@ -227,7 +230,7 @@ def _evaluated(users: Sequence[Sequence[Asset]], services: Sequence[Service]) ->
 
 
 def _finished(asset: Asset, condition: Condition, service: Service) -> Condition:
-    """Return a kind's condition with what holds for any kind: its source, outside causes, records and upkeep."""
+    """Return a kind's condition with what any asset may add: a spare, external failures, a log's update and upkeep."""
     device, condition = (
         asset.equipment,
         with_spare(_with_catalogue_source(asset, condition), asset.equipment.spare_h),
@@ -243,7 +246,7 @@ def _finished(asset: Asset, condition: Condition, service: Service) -> Condition
 def worst_poles(
     assets: Sequence[Asset], conditions: Sequence[Condition]
 ) -> tuple[list[Asset], list[Condition]]:
-    """Return one asset for each id, in the order of first rows: of a breaker's poles, the worst."""
+    """Return one asset for each id, in the order of first rows, and their conditions. Of poles, the worst is kept."""
     worst: dict[str, tuple[Asset, Condition]] = {}
     for asset, condition in zip(assets, conditions, strict=True):
         if asset.id not in worst or _severity(condition) > _severity(worst[asset.id][1]):
@@ -274,7 +277,7 @@ def condition_warnings(assets: Sequence[Asset], conditions: Sequence[Condition])
 
 
 def voltages_kv(net: Any, element: str, side: str | None = None) -> pd.Series:
-    """Return the rated voltage of each element's bus: that on `side`, or else its first."""
+    """Return the rated kV of each element's bus, by pandapower index: the bus on `side`, or else its first."""
     if element in ("bus", "bus_dc"):
         return net[element].vn_kv
     column = _bus_column(net[element], side)

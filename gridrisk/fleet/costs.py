@@ -23,7 +23,7 @@ class AssetCosts(NamedTuple):
 
 
 def yearly_costs(asset: Asset, condition: Condition, prices: CostSettings) -> AssetCosts:
-    """Return what an asset costs in a year in this condition."""
+    """Return an asset's yearly bills for failures, running and leaked SF6 in this condition."""
     return AssetCosts(
         (asset.equipment.failure_cost or 0.0) * condition.all_failures_per_year,
         condition.running_cost_per_year,

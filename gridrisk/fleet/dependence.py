@@ -17,7 +17,7 @@ from gridrisk.settings.dependence import DependenceSettings
 
 
 def circuit_figures(group: Group, circuits: Circuits, conditions: Sequence[Condition]) -> list[Figures]:
-    """Return the full outages of one circuit of each element of a group."""
+    """Return the yearly rate and hours of full outages of one circuit, for each element of `sorted(group)`."""
     return [
         Figures(
             *np.sum(
@@ -33,7 +33,7 @@ def circuit_figures(group: Group, circuits: Circuits, conditions: Sequence[Condi
 
 
 def joint_figures(members: Sequence[Figures], share: float) -> Figures:
-    """Return that share of the members' mean outages. No member can have more joint outages than it has outages."""
+    """Return the yearly rate and hours of joint outages: `share` of the members' mean, up to their lowest rate."""
     mean = Figures(*np.mean(members, axis=0).tolist())
     rate = float(min(share * mean.rate_per_year, *(member.rate_per_year for member in members)))
     return Figures(rate, rate * mean.repair_h) if rate else Figures()
@@ -59,7 +59,10 @@ def joint_bill(
 def common_mode_of(
     members: Sequence[Asset], figures: Figures, bill: float | None, pool: str, taken_ids: Container[str]
 ) -> Asset:
-    """Return an ordinary common mode of these assets. Its id is made of theirs, so variants of a study agree on it."""
+    """Return a new common-mode asset that takes out these members, with `bill` as its `failure_cost`.
+
+    Its id is made of theirs, so variants of a study agree on it.
+    """
     ids, first = tuple(asset.id for asset in members), members[0].equipment
     name = "joint:" + "+".join(ids)
     while name in taken_ids:
@@ -79,14 +82,17 @@ def common_mode_of(
 
 
 def parallel_pool(members: Sequence[Asset]) -> str:
-    """Return the name of the like groups that these parallel circuits are one of."""
+    """Return the name of the pool in which these parallel circuits' joint trips count with those of like groups."""
     return f"joint trips of parallel {' and '.join(sorted({asset.pool for asset in members}))}"
 
 
 def with_parallel_share(
     net: Any, assets: Sequence[Asset], conditions: Sequence[Condition], settings: DependenceSettings
 ) -> tuple[list[Asset], list[Note]]:
-    """Return the assets, with a share of each parallel circuit's outages moved to a common mode at the end."""
+    """Return the assets with a share of each parallel group's outages moved to a new common mode, and a note.
+
+    The new common modes come last.
+    """
     circuits, found, made = Circuits(net, assets, conditions), list(assets), []
     taken, capped = {asset.id for asset in assets}, []
     groups = circuits.without_common_mode(settings.elements)

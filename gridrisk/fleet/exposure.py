@@ -25,7 +25,7 @@ _HOURS_PER_CALENDAR_YEAR = DAYS_PER_YEAR * 24
 
 @dataclass(frozen=True)
 class Exposure:
-    """The log's period, by calendar year.
+    """The time that each asset was observed in each calendar year of a log, and its modelled rates then.
 
     Attributes:
         installed_years: By asset and year, in units of 8760 h, from when it was commissioned.
@@ -52,7 +52,10 @@ def exposure_of(
     log: OutageLog,
     traced_kind: type[Equipment],
 ) -> Exposure:
-    """Return the exposure, with every rate of `traced_kind` that ages taken in the middle of each year."""
+    """Return the assets' time in service and rates in each year of the log.
+
+    Devices that age, if instances of `traced_kind`, get their rates as of each year's middle. Others keep today's.
+    """
     years = np.arange(log.start.year, (log.end - HOUR).year + 1)
 
     def hours(moment: date) -> float:
@@ -128,7 +131,7 @@ def _may_age(asset: Asset, condition: Condition) -> bool:
 
 
 def _rates_then(assets: list[Asset], net: Any, as_of: date, years_ahead: float) -> list[list[float] | None]:
-    """Return each asset's rates by class; None where its kind has no answer, as for a time before it was made."""
+    """Return each asset's yearly rates by class at the negative `years_ahead`; None where its model fails there."""
     if not assets:
         return []
     try:

@@ -36,12 +36,12 @@ _REMEDY_IF_MERGED = (
 
 @dataclass
 class Followed:
-    """The stored table with each row on its elements of today, and what was found on the way, by row label.
+    """The stored table of assets with today's indices, and the rows that could not be placed, by row label.
 
     Attributes:
         gone: Rows of which an element is gone.
         unclear: Rows that could be on more than one element.
-        is_as_noted: Whether each row's own notes still say where it is.
+        is_as_noted: Whether every row's stored keys and places are still right, and need no rewriting.
     """
 
     frame: pd.DataFrame
@@ -94,7 +94,10 @@ def spelt(places: list[Place]) -> str:
 
 
 def follow(net: Any, frame: pd.DataFrame, lenient: bool = False) -> Followed:
-    """Return where the assets in `frame` are now. If `lenient`, a common mode outlasts some of its members."""
+    """Return the stored table `frame` with each asset's index brought up to date. The net is not changed.
+
+    If `lenient`, a common mode is kept though some of its members are gone.
+    """
     frame = frame.rename_axis(None) if frame.index.is_unique else frame.reset_index(drop=True)
     if frame.empty or _is_untouched(net, frame):
         return Followed(frame)
@@ -102,7 +105,7 @@ def follow(net: Any, frame: pd.DataFrame, lenient: bool = False) -> Followed:
 
 
 def _is_untouched(net: Any, frame: pd.DataFrame) -> bool:
-    """Return whether all is as it was stored. This is quick, since `attach` asks each time."""
+    """Return whether no stored row needs another index or id. This is quick, since `attach` asks each time."""
     if not {"id", "element", "index", KEY, PLACE} <= set(frame):
         return False
     ids, elements, indices, keys, noted = (
@@ -162,7 +165,7 @@ class _Follower:
         return len(row.keys) == len(row.places)  # earlier releases noted no places
 
     def _moves(self, row: Row) -> dict[Place, int | None]:
-        """Return the new index of each of the row's elements that has another, or None if it is gone."""
+        """Return today's index, by old place, of the row's elements that have moved; None for one that is gone."""
         moves: dict[Place, int | None] = {}
         for (table, index), key in zip(row.places, row.keys, strict=False):
             holders = self._holders(table).get(key, [None])
@@ -193,7 +196,10 @@ class _Follower:
         return moves
 
     def _check_loose(self, row: Row, others_moved: bool) -> dict[Place, int | None]:
-        """Check a row that was added or edited by hand, and return its elements that are gone."""
+        """Check a row that was added or edited by hand against its keys, and record any problem or doubt.
+
+        The result is as from `_unless_gone`, and holds only lost members: such a row never follows its element.
+        """
         named = {self._keys(table).get(index) for table, index in row.places}
         noted = [(table, int(index)) for table, index in _MEMBER.findall(row.noted)] or row.places
         for (table, _), key in zip(noted, row.keys, strict=False):
@@ -215,7 +221,7 @@ class _Follower:
         )
 
     def _resolve_shared_keys(self, rows: list[Row]) -> None:
-        """Decide which element each row means, where several have its key."""
+        """Record in `_chosen` which element each row means where several have its key, or else mark it as unclear."""
         claims: dict[tuple[str, int], dict[Any, tuple[Row, int]]] = defaultdict(dict)
         for row in rows:
             for (table, index), key in zip(row.places, row.keys, strict=False):
@@ -276,7 +282,7 @@ class _Follower:
         )
 
     def _ids(self, rows: list[Row], moves: dict[Any, dict[Place, int | None]]) -> dict[Any, str]:
-        """Return new ids: for those that `attach` made from an index that has changed, and those of two assets."""
+        """Return new ids by row label, where an id was made from an index that has changed, or two assets share it."""
         rows = [
             row for row in rows if row.label not in self._found.gone and row.label not in self._found.unclear
         ]
@@ -340,7 +346,10 @@ class _Follower:
 
 
 def _one_copy_each(rows: list[Row], holders: list[int], contents: dict[Any, str]) -> dict[Any, int] | None:
-    """Return an element for each row, if the rows are the same for every element, as in a net merged with itself."""
+    """Return an element's index by row label, if each of `holders` has its own copy of the rows; else None.
+
+    That is so in a net that was merged with itself.
+    """
     copies, seen = Counter(contents[row.label] for row in rows), Counter[str]()
     has_groups = any(len(set(row.places)) > 1 for row in rows)
     if any(number % len(holders) for number in copies.values()) or (

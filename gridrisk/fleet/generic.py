@@ -36,7 +36,10 @@ _MIN_USUAL_MOHM, _MAX_USUAL_PER_KM_YEAR = 100, 0.5
 
 
 def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[Note]]:
-    """Return `assets`, then a generic one for each element that they leave out. A blank row lends it its id."""
+    """Return the listed assets, then one with a generic rate for each element that they leave out; and warnings.
+
+    A blank row of the fleet gives its id and dates to its element's generic asset.
+    """
     listed = [asset for asset in assets if not asset.generic]
     blank = {(asset.element, asset.index): asset for asset in assets if asset.generic}
     taken = {asset.id for asset in assets}
@@ -91,7 +94,7 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
 
 
 def unless_listed(attached: Sequence[Asset], listed: Sequence[Asset]) -> list[Asset]:
-    """Return the attached assets, without those of a network file whose element the fleet gives a rate."""
+    """Return the attached assets, less those that came from the network file where the fleet lists their element."""
     covered = {
         (asset.element, asset.index)
         for asset in listed
@@ -209,7 +212,7 @@ def _unlisted(net: Any, assets: Sequence[Asset]) -> Iterator[tuple[str, int, Def
 
 
 def _transformer_kv(net: Any, element: str) -> Any:
-    """Return the higher voltage of each line or impedance that stands for a transformer, and 0 for all else."""
+    """Return, by row of the table, the higher kV of a line or impedance that stands for a transformer; else 0."""
     if element not in ("line", "impedance"):
         return np.zeros(len(net[element]))
     own = net[element].reindex(columns=["is_transformer", "origin_class"])

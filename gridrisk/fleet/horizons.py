@@ -20,7 +20,7 @@ _POINTS = 2, 8
 
 
 def expected_failures(assets: Sequence[Asset], net: Any, as_of: date, horizon_years: float) -> Floats:
-    """Return each asset's rate, integrated over its time in service within the horizon.
+    """Return each asset's expected number of failures while it is in service within the horizon.
 
     It is infinite for one that by then fails more than once an hour. A rate by the breaker paper's model is held, as
     the paper does: wear / age would fall with time.
@@ -52,7 +52,7 @@ def _points(start: float, end: float) -> tuple[Floats, Floats]:
 
 
 def _summed(assets: Sequence[Asset], net: Any, as_of: date, years: Floats, weights: Floats) -> Floats:
-    """Return each asset's rates at these times, weighted and summed; infinite if its model gives out."""
+    """Return by asset the weighted sum of its failure rates at these years ahead; infinite if its model fails there."""
     try:
         by_year = conditions_over(assets, net, as_of, [Moment(year) for year in years.tolist()], 1.0)
     except InputError:  # today's figures are sound, so some asset has outlived its model

@@ -1,4 +1,4 @@
-"""Finding the trips in a log that one cause made together, and charging every outage to an asset or a group."""
+"""Finding the trips in a log that had one cause, and assigning every outage to one asset or group of elements."""
 
 import math
 from collections import Counter, defaultdict
@@ -28,7 +28,10 @@ _Pair = tuple[Place, Place]
 
 
 class Charge(NamedTuple):
-    """An outage as it is counted. A `remainder` is the time that some members are out before or after a joint trip."""
+    """An outage as it is assigned to an asset or a group, where it counts as `weight` failures.
+
+    A *remainder* is no failure of its own, but the time that some members are out before or after a joint trip.
+    """
 
     outage: Outage
     weight: float = 1.0
@@ -61,7 +64,10 @@ class Charges:
 def charged_outages(
     assets: Sequence[Asset], circuits: Circuits, is_covered: Bools, log: OutageLog, within_minutes: float
 ) -> Charges:
-    """Return the outages, with those that begin together more often than chance allows taken as joint trips."""
+    """Return the log's outages, assigned to assets and groups. Notes and warnings are added to the log.
+
+    Those that begin together, or overlap on related circuits, more often than chance allows are taken as joint trips.
+    """
     finder = _JointTripFinder(assets, circuits, is_covered, within_minutes * _MINUTE)
     trips = finder.possible_members(log)
     events: list[list[_Trip]] = []
@@ -129,7 +135,7 @@ class _JointTripFinder:
                 first = end
 
     def _whole(self, trips: list[_Trip]) -> list[_Trip]:
-        """Return those trips that take out all of an element's units, and no more than that needs."""
+        """Return the trips of those elements of which all units tripped, with at most one trip for each unit."""
         by_place = defaultdict(list)
         for trip in trips:
             by_place[trip.place].append(trip)
@@ -144,7 +150,10 @@ class _JointTripFinder:
     def links(
         self, trips: list[_Trip], clusters: list[list[_Trip]], log: OutageLog
     ) -> Callable[[_Pair], bool]:
-        """Return the test of whether two elements' simultaneous trips have one cause."""
+        """Return a function that says whether simultaneous trips of a pair of elements have one cause.
+
+        They have if a common mode names both, or if they are too many for chance. Other pairs are noted in the log.
+        """
         seen = Counter(pair for cluster in clusters for pair in _pairs([trip.place for trip in cluster]))
         counts, step = Counter(trip.place for trip in trips), _time_step(trips)
         window = (step + 2 * step * (self._within // step)) / _period_of(trips, log)
@@ -254,7 +263,7 @@ class _JointTripFinder:
             log.warn(Code.RECORDS_MENDED, text)
 
     def charge_event(self, trips: list[_Trip]) -> None:
-        """Charge a joint trip from when all are out, and any time before that to those that were out first."""
+        """Add one joint trip to `charges`, from when all are out. Time out before and after is added as remainders."""
         first, last = min(trip.outage.start for trip in trips), _last_start(trips)
         since = first if last - first <= self._within else last
         for trip in trips:
@@ -320,9 +329,9 @@ def _pairs(places: list[Place]) -> set[_Pair]:
 
 
 def _by_precision(trips: list[_Trip]) -> list[list[_Trip]]:
-    """Return the trips with a date alone apart from those with a time, since they coincide far more often by chance.
+    """Return the trips as two lists, those with a date alone and those with a time; or as one, if all have times.
 
-    The first show as a heap of starts at midnight.
+    The first coincide far more often by chance. They are recognised by an excess of starts at midnight.
     """
     clocks = Counter(trip.outage.start.time() for trip in trips)
     if clocks.pop(time(), 0) <= _MIDNIGHT_EXCESS * max(clocks.values(), default=0):
@@ -349,7 +358,7 @@ def _is_beyond_chance(seen: int, by_chance: float, level: float) -> bool:
 
 
 def _connected(cluster: list[_Trip], is_linked: Callable[[_Pair], bool]) -> Iterator[list[_Trip]]:
-    """Yield the sets of trips that links hold together, with every unit of their elements."""
+    """Yield the trips of each joint event in a cluster: those whose elements are connected by linked pairs."""
     events: dict[Place, set[Place]] = {}
     for pair in filter(is_linked, sorted(_pairs([trip.place for trip in cluster]))):
         if pair[1] not in events.get(pair[0], ()):

@@ -50,7 +50,7 @@ def are_twins(net: Any, table: str, indices: Iterable[int]) -> bool:
 
 
 def give_keys(net: Any, afresh: bool = False) -> bool:
-    """Give each element a key that no other has, and return whether one that had a key has lost it."""
+    """Write a unique key to each element that lacks one, or to all if `afresh`. Return whether any was replaced."""
     following, any_lost = MIN_RANDOM_KEY + secrets.randbelow(_KEY_RANGE), False
     for table in (table for table in ELEMENTS if len(net.get(table, ()))):
         keys, elements = _keys(net, table).copy(), net[table]

@@ -16,7 +16,7 @@ _MIN_GAIN = 2
 
 
 class Sketch(NamedTuple):
-    """An element without its index. A bus has itself as its `buses`."""
+    """An element as it is matched: its table, name, a checksum of its numbers, and its buses. A bus lists itself."""
 
     table: str
     name: Hashable
@@ -24,7 +24,8 @@ class Sketch(NamedTuple):
     buses: tuple[int, ...]
 
 
-# From the most telling to the most lasting. Loads and units are edited more often than branches.
+# The parts of a sketch that are compared, from the most distinctive to those that edits change least. Loads and units
+# are edited more often than branches.
 _VIEWS: tuple[Callable[[Sketch], Hashable], ...] = (
     lambda each: each[: 3 if len(each.buses) > 1 else 2],
     lambda each: each[:3],
@@ -41,7 +42,7 @@ def figures_of(table: Any, columns: Sequence[str]) -> list[int]:
 
 
 def figure_columns(table: Any) -> list[str]:
-    """Return the columns of a table of elements that hold its figures."""
+    """Return the names of an element table's float columns, without those that gridrisk adds."""
     return [name for name in table.select_dtypes("float") if not str(name).startswith("gridrisk")]
 
 
@@ -63,7 +64,7 @@ def like_buses(
 
 
 def certain_buses(old: Sequence[Sketch], new: Sequence[Sketch], known: Mapping[int, int]) -> dict[int, int]:
-    """Return the known pairs, and those of buses that look like each other and like no third."""
+    """Return new bus indices by old: the `known` ones, and buses that look like each other and like no third."""
     pairs = dict(known)
     for _ in range(_MAX_PASSES):
         before = len(pairs)
@@ -77,7 +78,10 @@ def certain_buses(old: Sequence[Sketch], new: Sequence[Sketch], known: Mapping[i
 
 
 def _explained(old: Sequence[Sketch], new: Sequence[Sketch], pairs: Mapping[int, int] | None) -> int:
-    """Return how many elements keep their buses, plus how many keep all else too; without pairs, a bound on that."""
+    """Return a score for a pairing of buses: the elements that keep their buses, plus those that keep all else too.
+
+    With no `pairs`, it is an upper bound on the score of any pairing.
+    """
     then = [(each, () if pairs is None else tuple(map(pairs.get, each.buses))) for each in old]
     now = [(each, () if pairs is None else each.buses) for each in new]
     return sum(
@@ -89,7 +93,7 @@ def _explained(old: Sequence[Sketch], new: Sequence[Sketch], pairs: Mapping[int,
 def _classes(
     old: Sequence[Sketch], new: Sequence[Sketch], pairs: Mapping[int, int], view: Callable[[Sketch], Hashable]
 ) -> Iterator[tuple[list[int], list[int]]]:
-    """Yield the unpaired buses of both nets that look alike, first to the greatest depth, and then to less."""
+    """Yield (old, new) lists of unpaired buses that look alike, judged by ever smaller neighbourhoods."""
     palette: dict[Hashable, int] = {}
     fixed = dict(pairs), {bus: bus for bus in pairs.values()}
     then, now = (_colourings(net, own, view, palette) for net, own in zip((old, new), fixed, strict=True))
@@ -108,7 +112,10 @@ def _colourings(
     view: Callable[[Sketch], Hashable],
     palette: dict[Hashable, int],
 ) -> list[dict[int, int]]:
-    """Return a colour for each free bus at each depth, by Weisfeiler and Leman's refinement."""
+    """Return a label by bus for each depth, shared by buses whose neighbourhoods look alike to that depth.
+
+    This is Weisfeiler and Leman's colour refinement. The `fixed` buses are already paired, and are left out.
+    """
 
     def colour(value: Hashable) -> int:
         return palette.setdefault(value, len(palette))

@@ -26,9 +26,10 @@ def covered_assets(
     log: OutageLog,
     settings: RecordSettings,
 ) -> Bools:
-    """Return whether the log covers each asset, and warn of the others. `expected` has their modelled failures.
+    """Return a mask of the assets that the log covers, and warn of the others. `expected` has their failures.
 
-    A kind of plant is covered if any of it has failed, but for a pool or a voltage level that is too silent to believe.
+    A kind of plant is covered if any of it has failed, except for a pool or a voltage level with no failure where that
+    is implausible. Whatever `covers` names is covered too.
     """
     has_failed = np.array([any(o.is_full for o in log.outages.get(asset.id, ())) for asset in assets], bool)
     plants = {asset.plant for asset, failed in zip(assets, has_failed, strict=True) if failed}

@@ -17,7 +17,7 @@ class OutageClass(StrEnum):
     MOMENTARY = "momentary"
 
     def of(self, name: str) -> str:
-        """Return the words for these outages of an asset or a pool."""
+        """Return the label of this class of outages for the asset or pool `name`, such as "T1 (external)"."""
         return name if self in (self.CONDITION, self.JOINT) else f"{name} ({self})"
 
 
@@ -51,7 +51,7 @@ def length_h(mode: FailureMode) -> float:
 
 
 def figures_of(condition: Condition, *classes: OutageClass) -> Figures:
-    """Return the sum over the modes of these classes."""
+    """Return the outages and the hours out in a year, of all units, summed over the modes of these classes."""
     modes = [mode for mode in condition.modes if class_of(mode, condition.units) in classes]
     return Figures(
         condition.units * sum(mode.rate_per_year for mode in modes),

@@ -31,7 +31,7 @@ _MIN_FOR_SKEW, _Z_99 = 10, 2.33
 
 @dataclass
 class Member:
-    """One asset in a pool, with the model's figures for that class of outage, and the log's `charges`."""
+    """One asset in a pool: its modelled rate and repair time, the outages `expected` in the log, and those seen."""
 
     position: int
     rate_per_year: float
@@ -45,8 +45,8 @@ class Pool:
     """Assets whose records count for each other.
 
     Attributes:
-        prior: The failures seen and expected that the model's rates are worth. None are seen for a class that the
-            model lacks; the members' rates then say only how it is shared among them.
+        prior: The gamma prior of the factor on their rates, as failures (seen, expected). None are seen for a class
+            that the model lacks; the members' rates then say only how it is shared among them.
         borrows_tail: Its outages are taken to be about as long as others of like plant, until the log shows otherwise.
     """
 
@@ -65,12 +65,12 @@ class Pool:
 
     @property
     def counts_remainders(self) -> bool:
-        """Whether what remains of joint trips counts as failures, since too few others could carry its hours."""
+        """Whether remainders of joint trips count as failures: they do if they outnumber the others and the prior's."""
         charges = [charge for member in self.members for charge in member.charges]
         return sum(c.weight * (1 if c.is_remainder else -1) for c in charges) > self.prior[0]
 
     def rates(self, part_observed: float = 1.0) -> Pooled:
-        """Return the factors on the members' rates, if the charges are that part of all their outages."""
+        """Return the posterior factors on the members' rates, if the charges are `part_observed` of their outages."""
         takes_all = self.counts_remainders
         failures = [sum(c.weight for c in m.charges if takes_all or not c.is_remainder) for m in self.members]
         expected = part_observed * np.array([member.expected for member in self.members])
@@ -91,7 +91,7 @@ class RepairTimes(NamedTuple):
 
 
 def repair_times(members: Sequence[Member]) -> RepairTimes:
-    """Return the members' repair times. Whole days are right on average, but only where repairs take days."""
+    """Return the members' outages that have an end. Those with dates alone count only where repairs take days."""
     timed = [(member, charge) for member in members for charge in member.charges if charge.outage.end]
     rough = [(c.outage.length_h, m.repair_h) for m, c in timed if c.outage.has_dates_only]
     takes_days = bool(rough) and np.mean(rough, axis=0).max() >= _DAY_H
@@ -111,7 +111,7 @@ class Learnt(NamedTuple):
 
 
 def learnt_from(pool: Pool, related: RepairTimes) -> Learnt:
-    """Return what a pool's charges say. Its repair times borrow the skew of related plant where they are few."""
+    """Return each member's update from the pool's outages. Where repairs are few, `related` ones lend their skew."""
     rates = pool.rates()
     longer, repair_sigma, cv = (
         (1.0, 0.0, None) if pool.outage_class == OutageClass.MOMENTARY else _repair(pool, related)
@@ -125,7 +125,7 @@ def learnt_from(pool: Pool, related: RepairTimes) -> Learnt:
 
 
 def _repair(pool: Pool, related: RepairTimes) -> tuple[float, float, float | None]:
-    """Return the factor on the repair time, its sigma, and the variation of single repairs if they are skewed."""
+    """Return the factor on repair times, its sigma, and their coefficient of variation if skewed, or else None."""
     times = repair_times(pool.members)
     extra = times.weight * times.is_remainder * (not pool.counts_remainders)
     whole = times.weight - extra
@@ -157,7 +157,7 @@ def _repair(pool: Pool, related: RepairTimes) -> tuple[float, float, float | Non
 def _with_related_tail(
     factor: float, sigma: float, lengths: Floats, related: RepairTimes, cv_squared: float
 ) -> tuple[float, float]:
-    """Return the mean length of joint trips and its sigma, drawn towards that of all outages of like plant.
+    """Return the factor on the length of joint trips and its sigma, drawn towards that of like plant's outages.
 
     A few trips often lack the rare long repair that makes up most of the mean. So they borrow the more, the more
     skewed the others are, but nothing if their lengths are seen to differ.

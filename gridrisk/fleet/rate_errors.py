@@ -1,6 +1,6 @@
-"""The uncertain figures on which each asset's rates and repair time depend.
+"""The uncertain quantities, here called *figures*, on which each asset's rates and repair time depend.
 
-Each figure is a standard normal deviate. A rate is its mean times exp(sum of sigma x deviate - sum of sigma² / 2).
+Each is a standard normal variable z that assets may share. A rate is its mean times exp(Σ sigma z - Σ sigma² / 2).
 """
 
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ _SHARES = {
 
 
 class Figure(NamedTuple):
-    """An uncertain figure. `source` says where its spread comes from."""
+    """An uncertain quantity, such as the rate of one type. `source` says where its spread comes from."""
 
     name: str
     source: str
@@ -37,7 +37,7 @@ Sigmas = tuple[tuple[Figure, float], ...]
 
 
 class AssetErrors(NamedTuple):
-    """The figures that one asset's rates and repair times turn on.
+    """The uncertain quantities, each with its sigma, on which one asset's rates and repair times depend.
 
     Attributes:
         share_sigma: That of each of the breaker model's shares.
@@ -52,13 +52,13 @@ class AssetErrors(NamedTuple):
     updated: tuple[tuple[str, Sigmas, Sigmas], ...] = ()
 
     def repair_of(self, mode: str) -> Sigmas:
-        """Return the figures that this mode's repair time turns on."""
+        """Return the uncertain quantities on which this mode's repair time depends, each with its sigma."""
         return next((repair for name, _, repair in self.updated if name == mode), self.repair)
 
     def of_mode(self, mode: str) -> Sigmas:
-        """Return the figures that this mode's rate turns on, each with its sigma.
+        """Return the uncertain quantities on which this mode's rate depends, each with its sigma.
 
-        A share that rises takes from the others.
+        A breaker's modes also depend on their shares of its failures. One that rises takes from the others.
         """
         if mode == STUCK and not self.moves_stuck:
             return ()
@@ -74,7 +74,7 @@ class AssetErrors(NamedTuple):
 
 @dataclass(frozen=True)
 class RateErrors:
-    """The uncertain figures of a whole fleet. `of_asset` gives each asset's place among the `kinds`."""
+    """The uncertainty of a whole fleet. `kinds` has the distinct `AssetErrors`, and `of_asset` indexes it by asset."""
 
     kinds: list[AssetErrors]
     of_asset: Ints
@@ -90,7 +90,7 @@ class RateErrors:
 def rate_errors(
     assets: Sequence[Asset], conditions: Sequence[Condition], settings: UncertaintySettings
 ) -> RateErrors:
-    """Return the figures that each asset turns on. A common mode that the study made errs with its first member."""
+    """Return the uncertainty of all rates and repair times. A common mode made by the study has its first member's."""
     kinds: dict[AssetErrors, int] = {}
     priors: dict[object, AssetErrors] = {}  # thousands of assets may share one device
     leading = {asset.joint_of[0] for asset in assets if asset.joint_of}

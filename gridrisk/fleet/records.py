@@ -58,7 +58,10 @@ class Observed:
 
 
 def fit_classes(log: OutageLog, assets: Sequence[Asset], conditions: Sequence[Condition]) -> None:
-    """Relabel the outages of assets that can fail in only one way: all in part, as a valve does, or only wholly."""
+    """Relabel outages in `log` for assets that can only derate their element, to the one class that they have.
+
+    For a valve, what a log calls a derating of the link is a full outage of one converter unit.
+    """
     for asset, condition in zip(assets, conditions, strict=True):
         if asset.id in log.outages and all(m.stages[0].effect == Effect.DERATE for m in condition.modes):
             full, part = (
@@ -120,7 +123,7 @@ def _with_repair_laws(assets: list[Asset], repair_cv: dict[int, float], log: Out
 
 
 class _Pools:
-    """The sorting of the log's charges into pools. `assets` grows by the common modes that it makes."""
+    """The builder of pools from the log's outages. `assets` grows by the common modes that it makes."""
 
     def __init__(self, seen: Observed, settings: UncertaintySettings, within_factor: float) -> None:
         self.assets = list(seen.assets)
@@ -227,7 +230,7 @@ class _Pools:
         return max(getattr(self.assets[n].equipment, f"{what}_error_factor") or default for n in like)
 
     def _prior_worth(self, like: list[int], error_factor: float) -> float:
-        """Return the expected failures that these assets' given rates are worth, against all their outages."""
+        """Return the weight of these assets' rates as a prior, in expected failures; less if the log conflicts."""
         shape, failures = gamma_shape(error_factor), sum(len(self._seen.failures(n)) for n in like)
         expected = sum(self._expected[each][like].sum() for each in FULL)
         return shape * prior_weight(failures, expected, (shape, shape))
@@ -323,7 +326,7 @@ class _Pools:
         return replace(pool, borrows_tail=are_parallel and not pool.counts_remainders)
 
     def _mean_circuit(self, group: Group) -> Figures:
-        """Return the mean outages of one circuit of a group; ones, if none of them fails."""
+        """Return the mean yearly rate and hours of full outages of a group's circuits; (1, 1) if none of them fails."""
         mean = Figures(
             *np.mean(circuit_figures(group, self._seen.circuits, self._seen.conditions), axis=0).tolist()
         )
@@ -362,7 +365,7 @@ def _new_prior(worth: float, members: Sequence[Member]) -> tuple[float, float]:
 
 
 def _share_out(pools: list[Pool], unknown: dict[int, list[Charge]]) -> None:
-    """Share each outage of unknown origin between its asset's origins, by the rates that the known ones give."""
+    """Add each outage of unknown cause to both its asset's pools, weighted by the rates that known causes give."""
     known = sum(charge.weight for pool in pools for member in pool.members for charge in member.charges)
     part_known = known / (known + sum(charge.weight for charges in unknown.values() for charge in charges))
     rates = defaultdict(list)

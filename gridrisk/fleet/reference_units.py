@@ -23,7 +23,7 @@ def lacks_lengths(net: Any) -> bool:
 
 
 def is_unit(net: Any) -> pd.Series:
-    """Return whether each ext_grid is a generating unit: by its column `is_unit`, or else by a guess.
+    """Return a mask, by index of `net.ext_grid`, of those that are generating units: by `is_unit`, or else by a guess.
 
     In a converted case it is a unit, unless it is the only kind of source or feeds a radial distribution grid.
     """

@@ -1,4 +1,4 @@
-"""A fleet table to assets."""
+"""Reading a fleet table into assets, with the problems of all its rows."""
 
 import os
 from collections import Counter, defaultdict

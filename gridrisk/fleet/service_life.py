@@ -49,7 +49,7 @@ def is_absent(condition: Condition) -> bool:
 
 
 def absent_elements(assets: Sequence[Asset], as_of: date, years_ahead: float) -> list[tuple[str, int]]:
-    """Return the elements all of whose assets are out of service at that time.
+    """Return the table and index of each element all of whose assets are out of service at that time.
 
     Breakers and common modes decide nothing. A tap changer or a valve decides only if its element has no row itself.
     """

@@ -108,7 +108,7 @@ def _other_keys(net: Any, asset: Asset) -> str | None:
 
 
 def without_keys(net: Any, found: Followed) -> Any:
-    """Return a shallow copy of the net that is the same whichever keys were drawn; the net itself if none were."""
+    """Return a shallow copy of the net without its random keys, for hashing; the net itself if it has none."""
     tables = keyed_tables(net)
     if not any(max(keys_of(net, table).values()) >= MIN_RANDOM_KEY for table in tables):
         return net
@@ -140,7 +140,10 @@ def _migrated(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
 
 
 def store(net: Any, earlier: Followed, assets: Sequence[Asset] = (), afresh: bool = False) -> None:
-    """Write the table anew: the earlier rows where they are now, and then these assets, which have been checked."""
+    """Write `net.gridrisk_assets` anew: the earlier rows where they are now, then these already checked assets.
+
+    Elements that lack a key get one; with `afresh`, all do.
+    """
     frame, others = earlier.frame, list[Asset]()
     if _OTHER_PLACES in frame:
         before = read_followed(net, earlier)

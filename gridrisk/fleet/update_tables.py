@@ -33,7 +33,7 @@ def update_tables(
 
 
 def _rate_range(asset: Asset, condition: Condition) -> tuple[float, float]:
-    """Return the 5th and 95th percentile of the rate of full outages; NaN if the log does not bear on it."""
+    """Return the 5th and 95th percentile of full outages a year; NaN for both if the log does not bear on them."""
     variances = [
         figures_of(condition, each).rate_per_year ** 2 * math.expm1(spread.sigma**2 + spread.own_sigma**2)
         for each in FULL

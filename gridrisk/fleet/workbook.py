@@ -55,9 +55,9 @@ def fleet_workbook(net: Any) -> bytes:
 
 
 def _element_rows(net: Any) -> Iterator[tuple[Any, ...]]:
-    """Yield a row for each element.
+    """Yield the first cells of a row for each element but the demands, with buses and switches last.
 
-    Branches and sources come first. Elements that have assets attached already are left out.
+    An element is left out if it has a plain `component` attached, or is a switch with any asset.
     """
     attached = followed(net).placed
     attached = attached[attached["kind"].eq("component") | attached["element"].eq("switch")]

@@ -1,4 +1,4 @@
-"""Keeping what one study has guessed about its net, in another that is held against it."""
+"""Carrying one study's guesses about its net over to a variant, so that the two can be compared."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""The way from one report's inputs to the next one's, in steps that each take in one cause of the change."""
+"""The change from one report's inputs to the next one's, split into steps that each apply one cause of it."""
 
 import copy
 from collections import defaultdict
@@ -31,7 +31,7 @@ _REGISTER_LAG_YEARS = 1  # a work may be entered late, or by its year alone
 
 @dataclass(frozen=True)
 class Step:
-    """The inputs with this cause and those before it taken in, and the ids of the assets that it changed.
+    """The inputs with this cause and those before it applied, and the ids of the assets that it changed.
 
     The inputs lack conditions until they are `completed`, which may fail for a mixture of two studies.
     """
@@ -61,7 +61,7 @@ def with_ids(inputs: Inputs, ids: Mapping[str, str]) -> Inputs:
 
 
 def steps_between(old: Inputs, new: Inputs, numbers: Numbers) -> list[Step]:
-    """Return a step for each cause, in the order of `Cause`. The last has the new inputs.
+    """Return a step for each `Cause` from `AGEING` to `SETTINGS`, in that order. The last has the new inputs.
 
     `numbers` has the new index of each old element. An asset must have the same id in both.
     """
@@ -122,7 +122,7 @@ def _day(inputs: Inputs) -> date:
 
 
 def _own_assets(inputs: Inputs) -> list[Asset]:
-    """Return the assets without what [dependence] has made of them. What an outage log has made of them stays."""
+    """Return the assets without the common modes and lowered rates of [dependence]; unchanged if there is a log."""
     if inputs.study.records is not None:
         return list(inputs.assets)
     return [replace(asset, update={}) for asset in inputs.assets if not asset.joint_of]
@@ -131,7 +131,10 @@ def _own_assets(inputs: Inputs) -> list[Asset]:
 def _asset_histories(
     old: Inputs, new: Inputs, numbers: Numbers
 ) -> Iterator[tuple[str, Asset | None, dict[Cause, Asset | None], set[Cause]]]:
-    """Yield each asset's id, what it was, what each step makes of it, and the causes that are its own."""
+    """Yield for each asset of either study: its id, its old form, its form by cause, and the causes that changed it.
+
+    A form is None where the asset does not exist. A cause with no entry leaves the asset as the step before did.
+    """
     ours, theirs = ({asset.id: asset for asset in _own_assets(each)} for each in (old, new))
     kept = {(table, n) for (table, _), n in numbers.items()}
     had, has = (
@@ -211,7 +214,10 @@ def _is_new(device: Equipment, then: date) -> bool:
 
 
 def _aged(device: Equipment, then: date, now: date) -> Equipment:
-    """Return the device with its readings dated, and kept in or out of service: that is a change of the network."""
+    """Return the device for the ageing step, with undated readings dated `then`.
+
+    Commissioning or retirement between the two days is held back, since that counts as a change of the network.
+    """
     dates: dict[str, date | None] = {}
     if getattr(device, "inspected", True) is None and any(_readings(device).values()):
         dates["inspected"] = then
@@ -250,7 +256,7 @@ def _edits(was: Asset, now: Asset, revised: Sequence[str]) -> Iterator[tuple[Cau
 
 
 def _is_worked_on(old: Equipment, new: Equipment, had: Condition, has: Condition, then: date) -> bool:
-    """Return whether the device was built anew, or has got back spent life and is the better for it."""
+    """Return whether the device was replaced since `then`, or a counter or wear reading fell and wear did not rise."""
     if _is_new(new, then) and (new.commissioned or date.min) > (old.commissioned or date.min):
         return True
     spent = ((vars(old).get(name), vars(new).get(name)) for name in _SPENT)
@@ -261,7 +267,10 @@ def _is_worked_on(old: Equipment, new: Equipment, had: Condition, has: Condition
 
 
 def _with_spare_numbers(numbers: Numbers, old: Any, new: Any) -> Numbers:
-    """Return the numbers, with free ones for the demands that are gone from a bus that stays: they go with the load."""
+    """Return `numbers` plus unused indices for demands that are gone from a bus that stays.
+
+    Such demands then outlast the network's step, and go in the load's.
+    """
     return {
         (table, index): int(max(new[table].index, default=0)) + 1 + index
         for table, bus in _DEMANDS.items()

@@ -52,7 +52,7 @@ class Design:
 
 
 def in_words(values: Mapping[str, Any]) -> str:
-    """Return these cells for a reader."""
+    """Return fleet cells as text, such as "spare cells 3, maintenance interval 2 years"."""
     texts = []
     for column, value in values.items():
         name, unit = name_and_unit(column)
@@ -183,7 +183,7 @@ def _has_assumed_price(device: Equipment) -> bool:
 
 
 def used_assets(design: Design, inputs: Inputs) -> str:
-    """Return the ids of those that have served, if the design is priced as though they were yet to be bought."""
+    """Return, as text, the ids of a design's assets that have served, if it is priced as if not yet bought; else ""."""
     assert inputs.study.as_of is not None
     used = [
         asset.id

@@ -103,7 +103,7 @@ class Edits:
 
 
 def variant(base: Inputs, edits: Sequence[Edits]) -> Inputs:
-    """Return the inputs with these edits. What was guessed or learnt about the rest of the study stays as it was."""
+    """Return the inputs with these edits, and conditions to match. Guesses and a log's updates on the rest stay."""
     if not edits:
         return base
     study, net = base.study, edited_net(base.net, [each.net for each in edits])

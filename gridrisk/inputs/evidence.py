@@ -30,7 +30,7 @@ _AS_STORED = (
 
 
 class Evidence(NamedTuple):
-    """The fleet after the update, with any common modes that the log calls for, and what the result says of it."""
+    """The assets and conditions after a log's update, new common modes included, with tables and notes on it."""
 
     assets: list[Asset]
     conditions: list[Condition]

@@ -19,7 +19,7 @@ _LAST = ("switch",)  # which are known by the branches that they are on
 
 
 def matched_elements(old: Inputs, new: Inputs, known: Numbers) -> Numbers:
-    """Return the index in `new` of each element of `old` that it still has. The `known` ones have kept their keys."""
+    """Return the new index, by old (table, index), of each element that both nets have. `known` pairs are kept."""
     tables = [t for t in TABLES if all(len(each.net.get(t, ())) for each in (old, new))]
     columns = {t: [c for c in figure_columns(old.net[t]) if c in figure_columns(new.net[t])] for t in tables}
     then, now = _sketches(old, columns), _sketches(new, columns)
@@ -50,7 +50,11 @@ def _switched(net: Any) -> dict[int, tuple[str, int]]:
 
 
 def _sketches(inputs: Inputs, columns: Mapping[str, list[str]]) -> dict[str, _Sketches]:
-    """Return the elements by table. Their assets' ids add to their names; with made ids, the data add to figures."""
+    """Return the sketch of each element, by table and index.
+
+    The ids of an element's assets join its name. Where an id was made from an index, the asset's numbers join the
+    element's instead.
+    """
     ids, data = defaultdict[Any, set[str]](set), defaultdict[Any, set[Any]](set)
     for asset in (asset for asset in inputs.assets if not (asset.generic or asset.joint_of)):
         if has_made_id(asset):
@@ -94,7 +98,10 @@ def _indices(table: _Sketches) -> Mapping[int, Hashable]:
 def _matched_rows(
     old: _Sketches, new: _Sketches, seats: Sequence[Mapping[int, Hashable]] | None, known: Mapping[int, int]
 ) -> dict[int, int]:
-    """Return the pairs by a name of their own; else by their seats, if those are known; else by figures or index."""
+    """Return new indices by old for one table, matched by unique name, then by `seats`, then by numbers or index.
+
+    `seats` has the buses of each element, as two mappings by index: for the old table and for the new.
+    """
 
     def key(*parts: str) -> Callable[[_Sketches], Mapping[int, Hashable]]:
         """Return a function that gives each element of a table a key, made of these parts."""
@@ -118,7 +125,7 @@ def _matched_rows(
 def _paired(
     old: Any, new: Any, keys: Iterable[Callable[[Any], Mapping[int, Hashable]]], known: Mapping[int, int]
 ) -> dict[int, int]:
-    """Return the known pairs, those that the first key finds among the rest, then the next key's, and so on."""
+    """Return new items by old: the `known` pairs, then those of the rest that the first key matches, and so on."""
     pairs = dict(known)
     for key in keys:
         if len(pairs) == min(len(old), len(new)):
@@ -160,7 +167,10 @@ def has_made_id(asset: Asset) -> bool:
 
 
 def later_ids(old: Sequence[Asset], new: Sequence[Asset], numbers: Numbers) -> dict[str, str]:
-    """Return the id in `new` of each asset of `old`: its own, or else that in its seat. Else one that `new` lacks."""
+    """Return, by old id, each asset's id in `new`: its own if that is still there, or else that in its place.
+
+    An asset with no match gets an id that `new` lacks.
+    """
     passing = set.intersection(*({a.id for a in own if a.generic or has_made_id(a)} for own in (old, new)))
     moved = [renumbered(asset, numbers) for asset in old]
 

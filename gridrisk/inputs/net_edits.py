@@ -1,4 +1,4 @@
-"""The difference between two nets as a value, which can be laid on the first together with others."""
+"""The difference between two nets as a value, which can be applied to the first together with other edits."""
 
 import copy
 from collections.abc import Iterable, Mapping

@@ -252,7 +252,7 @@ def _read_net(source: Any, inputs: Inputs) -> Any:
 
 
 def _edits_of(option: Option, net: Any, inputs: Inputs) -> tuple[Edits, Register]:
-    """Return an option's edits, by the indices of its own net; and what its fleet tables gave."""
+    """Return an option's edits, with the indices of its own net, and the register read from its fleet tables."""
     check_same_indices(inputs.net, net)
     before, after = (read_stored(each, stored_frame(each)) for each in (inputs.net, net))
     ours, theirs = _by_id(before.assets), _by_id(after.assets)

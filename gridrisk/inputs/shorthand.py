@@ -23,7 +23,7 @@ _MAKERS = {"line": "line", "tie": "line", "trafo": "transformer"} | {
 
 
 def written_out(option: OptionSettings, net: Any, assets: Sequence[Asset]) -> tuple[Any, list[Asset]]:
-    """Make the option's changes to the net. Return it, and the assets of the twins that it has got."""
+    """Apply the option's `double`, `add` and `set` to the net in place. Return it, and the assets of the twins."""
     twins = [twin for reference in option.double for twin in _doubled(net, reference, assets, option.name)]
     for arguments in option.add:
         _add(net, dict(arguments))
@@ -44,7 +44,7 @@ def _check_column(net: Any, table: str, column: str) -> None:
 
 
 def _doubled(net: Any, reference: str, assets: Sequence[Asset], name: str) -> list[Asset]:
-    """Give a branch a twin with the same switches. Return new units of their listed assets."""
+    """Add to the net a parallel copy of a branch and of its switches. Return as-new copies of their listed assets."""
     table, index = element_named(net, reference, tuple(_SWITCH_TYPE))
     twins = {(table, index): _copy_row(net, table, index, parallel=1)}
     for switch in net.switch.index[(net.switch.et == _SWITCH_TYPE[table]) & (net.switch.element == index)]:
@@ -66,7 +66,7 @@ def _doubled(net: Any, reference: str, assets: Sequence[Asset], name: str) -> li
 
 
 def _twin_of(device: Equipment, circuits: int) -> Equipment:
-    """Return the device for one more circuit, which outlasts the first and is maintained after it."""
+    """Return the device for one added circuit: it has no retirement date, and is maintained right after the first."""
     cells: dict[str, Any] = {"retired": None}
     if units := vars(device).get("units"):
         cells["units"] = max(units // circuits, 1)

@@ -36,7 +36,7 @@ _SERIES = tuple(each.name for each in fields(Profiles) if each.name not in ("hou
 
 
 def stored_parts(inputs: Inputs) -> tuple[dict[str, bytes], list[Note]]:
-    """Return all that a run of these inputs needs, and a warning if something cannot be stored."""
+    """Return all that a run of these inputs needs, as bytes by name, and a warning if something cannot be stored."""
     parts, left_out = net_parts(without_keys(inputs.net, followed(inputs.net)))
     # A profile's files can be vast, and its series are stored instead.
     names_only = {path for key, path in named_files(inputs.study) if key == "load.profile"}

@@ -129,7 +129,7 @@ def load_study(source: str | os.PathLike[str]) -> Study:
 
 
 def read_study(source: str | os.PathLike[str]) -> tuple[Study, list[Problem], list[Note]]:
-    """Return the study made of the good keys, the problems with the others, and warnings. Paths are not checked."""
+    """Return the study made of the valid keys, the problems with the others, and warnings. Paths are not checked."""
     text = os.fspath(source)
     if is_named_network(text):
         return Study(network=text, name=text.partition(":")[2]), [], []
