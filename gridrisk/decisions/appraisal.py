@@ -194,7 +194,7 @@ def _options(
 
 
 def _terms(inputs: Inputs, options: Sequence[PricedEdits], has_budget: bool) -> Terms:
-    """Return the terms. The budget under [plan] is for renewals, and does not count."""
+    """Return the budget, horizon and discount rate. The study file's own budget is for renewals, and does not count."""
     plan = inputs.study.plan
     horizon = plan.horizon_years or _DEFAULT_HORIZON_YEARS
     if has_budget and plan.budget and len(plan.budget) > 1:
@@ -207,7 +207,7 @@ def _terms(inputs: Inputs, options: Sequence[PricedEdits], has_budget: bool) -> 
 
 
 def _as_valued(inputs: Inputs, options: Sequence[PricedEdits]) -> Inputs:
-    """Return the inputs, run year by year if an option bears on limited energy, or storms can empty a store."""
+    """Return the inputs, made sequential if an option touches limited energy or storms can use up a pool of spares."""
     study, limited = inputs.study, by_place(inputs.study.energy_limit, inputs.net)
     units = {limit.unit for limit in limited}
     places = (

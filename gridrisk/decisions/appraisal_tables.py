@@ -47,7 +47,7 @@ class AppraisalTables:
         self.run = values.run([*cases, (chosen, 0.0)], chosen, execution.part(0.8), True)
 
     def _today(self, built: Built) -> dict[str, Estimate]:
-        """Return what a set would change if it stood today."""
+        """Return a set's yearly savings of EENS and cost, and its change in SAIDI, by column, if it stood today."""
         weights: Counter[Case] = Counter([TODAY])
         weights.subtract([(built, 0.0)])
         found = {"eens_saved_mwh_per_year": self.run.of("eens", weights)}
@@ -60,7 +60,10 @@ class AppraisalTables:
         return found
 
     def _over_horizon(self, built: Built, against: Built, name: str) -> dict[str, float]:
-        """Return the risk that one set removes against another; and its net value and chance, if that is money."""
+        """Return columns, ending in `name`, for the discounted risk that the set `built` removes against another.
+
+        If risk is money, they include the net present value and the chance that it is positive.
+        """
         weights = self._values.saved(built, against)
         removed = self.run.of(self._quantity, weights)
         if self._quantity != "cost":
@@ -125,7 +128,7 @@ class AppraisalTables:
         return pd.DataFrame(rows)
 
     def figures(self) -> dict[str, Any]:
-        """Return the terms, and what the chosen set does as a whole."""
+        """Return the diagnostics: budget, horizon and discount rate, and the chosen set's price and savings."""
         values, terms, currency = self._values, self._values.terms, self._values.inputs.study.cost.currency
         estimates = self._today(self._chosen) | {
             "eens_mwh_per_year": self.run.of("eens", Counter([TODAY])),

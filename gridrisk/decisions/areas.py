@@ -21,7 +21,7 @@ AREAS_DIFFER = Note(
 
 
 def before_areas(execution: Execution, today: Prepared) -> Execution:
-    """Return the part of the time that leaves enough for `areas_over_horizon`."""
+    """Return the execution with a deadline that leaves time for `areas_over_horizon`, if the study has areas."""
     return execution.part(1 - _TIME_SHARE) if has_areas([today]) else execution
 
 

@@ -10,7 +10,7 @@ ROUNDING = 1 + 1e-12  # so that 0.1 and 0.2 fit into 0.3
 
 
 def chosen(by_option: np.ndarray, choice: Ints) -> np.ndarray:
-    """Return each item's entry of an array by option and item."""
+    """Return the entry of each item's chosen option, from an array by option and item."""
     return by_option[choice, np.arange(len(choice))]
 
 

@@ -69,7 +69,10 @@ def choose(
     matters: Bools,
     execution: Execution,
 ) -> Chosen:
-    """Choose the works among the assets that matter. Raises `InputError` if the required ones exceed the budget."""
+    """Return the best plan found, with the rules of thumb's plans and the values of missing readings.
+
+    `matters` is a mask of the assets that bear on the goal. Raises `InputError` if required works exceed the budget.
+    """
     inputs, works = obligations.inputs, obligations.works
     assert inputs.study.as_of is not None
     described = described_assets(inputs.assets, inputs.conditions, inputs.study.as_of)
@@ -124,7 +127,10 @@ def choose(
 def _within_limits(
     goal: NetCost, economics: Economics, limits: IndexLimits, drafted: Callable[[NetCost], Ints]
 ) -> tuple[NetCost, Weights, Ints | None]:
-    """Return the goal with the least weights that keep the limits, those weights, and a choice that does so."""
+    """Return the goal with the least weights that keep the limits, those weights, and a choice made with them.
+
+    With no limits, the goal is unchanged and the choice is None.
+    """
     nothing = np.zeros(goal.besides_risk.shape[1], np.int64)
     if not limits.are_given:
         return goal, Weights(), None
@@ -145,5 +151,5 @@ def _within_limits(
 
 
 def _with_money_of(plan: Ints, candidates: Candidates) -> tuple[Candidates, Ints]:
-    """Return the candidates with what a plan spends as their budgets, and the works that it had to do."""
+    """Return the candidates with a plan's yearly spending as budgets, and the choice of only its required works."""
     return replace(candidates, budgets=candidates.spent(plan)), plan * candidates.required

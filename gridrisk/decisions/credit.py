@@ -190,7 +190,7 @@ def _systems(prepared: Prepared, model: RiskModel, places: list[tuple[str, int]]
 def _converged(
     trials: Trials, capacity_mw: float, settings: SimulationSettings, execution: Execution
 ) -> tuple[dict[str, _Figure], RunReport]:
-    """Find both credits on more and more trials, until they are precise enough."""
+    """Return both credits and both EENS by name, and the run's report. Trials are added until they are precise."""
     wanted, most_added_mw, guesses = trials.first, 1.05 * capacity_mw, (0.0, 0.0)
     is_pilot = settings.method == "sampling"  # years are drawn in one way, whatever the credit
     while True:
@@ -294,7 +294,7 @@ def _figures(
 
 
 def _mean(by_trial: Floats, unsampled: float) -> _Figure:
-    """Return the mean over the trials, with an error that includes that for `unsampled` events."""
+    """Return the mean over the trials and its standard error, which includes the error `unsampled` for rare events."""
     spread = by_trial.std(ddof=1) / math.sqrt(len(by_trial))
     return _Figure(max(float(by_trial.mean()), 0.0), math.hypot(spread, unsampled))
 
@@ -308,7 +308,11 @@ def _crossing(
     resolution_mw: float,
     unsampled_mwh: float,
 ) -> _Figure | None:
-    """Return the MW at which a variant has the EENS of the other system. None if there is none up to `most_mw`."""
+    """Return the ELCC if `adds_load`, and else the EFC, in MW with its error; None if it is above `most_mw`.
+
+    The ELCC is the added load at which EENS is as without the elements. The EFC is the firm capacity at which EENS is
+    as with them.
+    """
     target, sign = ens_mwh(WITHOUT if adds_load else WITH), 1 if adds_load else -1
     floor_mwh = 1e-9 * ens_mwh(WITHOUT).mean()
 

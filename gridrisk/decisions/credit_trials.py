@@ -59,7 +59,7 @@ WITH, WITHOUT = Variant(True, 0.0), Variant(False, 0.0)
 
 
 class Systems:
-    """The variants of one model. `sources` are the elements' rows."""
+    """The builder of each `Variant` of one risk model. `sources` are the elements' rows in `grid.sources`."""
 
     def __init__(self, model: RiskModel, sources: Ints, capacity_mw: Floats) -> None:
         grid, self._is_load = with_own_load_series(model.grid)
@@ -266,13 +266,16 @@ class Trials:
         )
 
     def aim_at(self, added_mw: float) -> None:
-        """Aim further states at the system with so much more load, which may move the risk to other hours."""
+        """Aim sampling also at the system with `added_mw` more load, and discard the states so far. Years are kept.
+
+        More load may move the risk to other hours.
+        """
         if added_mw and not self._job:
             self._design(Variant(True, added_mw), self._execution.part(0.2))
             self._kept = []
 
     def draw(self, count: int, most_added_mw: float, execution: Execution) -> None:
-        """Make up to `count` trials that are valid for so much more load, as far as the time and the memory go."""
+        """Add trials until there are `count`, or time or memory ends. A larger `most_added_mw` starts afresh."""
         if most_added_mw > self._most_added_mw:
             self._kept, self._most_added_mw = [], most_added_mw
         draws = self._draws()
@@ -290,7 +293,7 @@ class Trials:
         return sum(rows.nbytes for tally in self._kept for rows in tally.records.values()) > _MAX_KEPT_BYTES
 
     def ens_mwh(self, variant: Variant) -> Floats:
-        """Return the yearly energy not served, by trial."""
+        """Return each trial's estimate of a variant's EENS, in MWh a year. Their mean is the estimate."""
         exact = self._exact_part(variant)
         job = _SolveJob(self._draws(), exact.control)
         batches = [_KeptBatch(number, 0, tally.samples, tally) for number, tally in enumerate(self._kept)]

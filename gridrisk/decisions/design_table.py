@@ -20,7 +20,7 @@ AS_IT_IS = "As it is"
 
 
 def _designs_by_asset(values: OptionValues) -> dict[tuple[str, ...], list[int]]:
-    """Return, by the ids of some assets, the options that do nothing but put others in their place."""
+    """Return the numbers of the options that only replace assets, by the sorted ids of those assets."""
     found = defaultdict(list)
     for number, option in enumerate(values.options):
         if option.edits.assets and only_replaces(option.edits, values.inputs):
@@ -44,7 +44,7 @@ def design_table(values: OptionValues, run: Valued, chosen: Built, quantity: str
 def _rows(
     values: OptionValues, run: Valued, ids: tuple[str, ...], numbers: list[int], quantity: str
 ) -> Iterator[dict[str, Any]]:
-    """Yield the figures of these assets as they are, and then of each design for them."""
+    """Yield a row of price, failures, cost and risk over the horizon: for these assets as they are, then by design."""
     inputs, horizon = values.inputs, values.terms.horizon_years
     assert inputs.study.as_of is not None
     old = [asset for asset in inputs.assets if asset.id in ids]
@@ -91,7 +91,7 @@ def _own_cost(values: OptionValues, ids: tuple[str, ...]) -> float:
 
 
 def _curve(family: str, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Return a design's values, and its place on a curve along the last of them that is a number."""
+    """Return a design's varied values and, if one is a number, its chart's "curve", axis ("along") and place ("at")."""
     numeric = [name for name, value in values.items() if not isinstance(value, str | bool)]
     if not numeric:
         return dict(values)
@@ -107,7 +107,7 @@ def _curve(family: str, values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _late_warnings(values: OptionValues) -> list[Note]:
-    """Return what designs have to say only by the end of the horizon, such as that they have outlived a part."""
+    """Return the designs' warnings that arise only by the end of the horizon, such as that a part is worn out."""
     inputs, names = values.inputs, defaultdict(list)
     assert inputs.study.as_of is not None
     moments = [Moment(), Moment(values.terms.horizon_years - 0.5)]

@@ -35,7 +35,8 @@ _YEARS_ON = np.array([0.5, 1.5, 3.5, 6.5, 10.5, 15.5, 22.5, 30.5, 40.5, 55.5, 75
 _OVERHAUL_DELAYS_YEARS = (0, 1, 3, 7, 15)
 _FLOOR = 1e-30  # stands for zero in a logarithm
 
-# What an asset's yearly costs are proportional to. The first two are money, and the others bring lost load.
+# The *drivers*, to which an asset's yearly costs are proportional: bills for failures and for upkeep, in money a year;
+# and hours out a year and the probability of sticking, which bring lost load.
 DRIVERS = FAILURE_BILLS, UPKEEP, OUTAGE_H, STICKING = range(4)
 
 
@@ -137,7 +138,7 @@ class Economics:
         )
 
     def with_risk(self, attributable: Floats) -> "Economics":
-        """Return a copy with lost load priced, from the risk of each asset's outages and sticking in each year."""
+        """Return a copy with a price on hours out and on sticking, from the result of `PlanRisk.attributable`."""
         per_driver, rows = self.per_driver.copy(), [OUTAGE_H, STICKING]
         untouched = self.in_horizon[:, 0][:, rows]
         per_driver[:, rows] = np.maximum(attributable, 0) / np.where(untouched > 0, untouched, np.inf)
@@ -163,7 +164,7 @@ class Economics:
         return np.nan_to_num(self.works.cost) * self.terms.discount(self.works.year)[:, None]
 
     def saved(self, *drivers: int) -> Floats:
-        """Return what the works save of these drivers, which must be money, within the horizon."""
+        """Return the discounted saving in these drivers within the horizon, by option and asset. They must be money."""
         by_year = self.in_horizon[:, :, list(drivers)].sum(axis=2)
         costs = np.tensordot(self.terms.discount(self.terms.middles), by_year, 1)
         return costs[0] - costs
@@ -195,7 +196,7 @@ class Economics:
 
     @cached_property
     def besides_risk(self) -> Floats:
-        """The net benefit, less the lost load that is averted."""
+        """Each work's net benefit without lost load, by option and asset: bills saved, plus life gained, less price."""
         return self.saved(FAILURE_BILLS, UPKEEP) + self.life_gained - self.price
 
     def weighted(self, asset_cost_weight: float) -> Floats:
@@ -222,7 +223,11 @@ class Economics:
         annual = np.nan_to_num(np.min(whole_life / np.cumsum(discount[lives], axis=0), axis=0))
 
         def kept(costs: Floats, first: int, may_end: Bools) -> tuple[Floats, Ints]:
-            """Return the most saved after the horizon, by costs from year `first`; and in which year of `may_end`."""
+            """Return by asset the most saved after the horizon by keeping the unit, and the year of its replacement.
+
+            `costs` are by year from `first`, and by asset. `may_end` is a mask of the years in which it may be
+            replaced.
+            """
             saving = (annual - costs) * discount[first:] * is_in_service[first:]
             saved = np.cumsum(np.vstack([np.zeros(len(assets)), saving]), axis=0)
             end = np.where(
@@ -248,7 +253,7 @@ class Economics:
         return Residual(*map(np.array, zip(*found, strict=True)))
 
     def total(self, choice: Ints) -> dict[str, float]:
-        """Return the sums over a choice's works."""
+        """Return the discounted price, savings and life gained of a choice's works, summed, by name."""
         parts = {
             "present_cost": self.price,
             "failure_cost_saved": self.saved(FAILURE_BILLS),
@@ -283,9 +288,10 @@ def _drivers_after_work(
     first_year: int,
     years: int = LONGEST_LIFE_YEARS,
 ) -> Floats:
-    """Return the drivers of the wanted assets after this work, for so many years from the first; zero for the others.
+    """Return the drivers by year from `first_year`, driver and asset; zero for assets that are not `wanted`.
 
-    Beyond the years in which a kind's model holds, they go on as a power of time.
+    `work` is (part of life restored, year). Beyond the years in which a kind's model holds, the drivers go on as a
+    power of time.
     """
     assets = [
         _never_retired(asset) for asset, is_wanted in zip(inputs.assets, wanted, strict=True) if is_wanted

@@ -37,13 +37,16 @@ class PlanRisk(Protocol):
         """Return the discounted risk that is left with this choice."""
 
     def gains(self, choice: Ints) -> Floats:
-        """Return the risk that each option removes from each asset, against no work on that asset."""
+        """Return the discounted risk removed, by option and asset, against no work on that asset."""
 
     def attributable(self, choice: Ints) -> Floats:
-        """Return by year the risk that goes with each asset's outages, and with its sticking, were it untouched."""
+        """Return the risk that each asset would cause with no work on it, as (year, 2, asset), not discounted.
+
+        The middle axis has its outages, and then its sticking.
+        """
 
     def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
-        """Return the sum of the risks of some choices, each times its factor."""
+        """Return the sum of factor times discounted risk over the (factor, choice) `terms`, with its error."""
 
     def for_works(self, works: Works) -> "PlanRisk":
         """Return the same risk for other works."""
@@ -64,7 +67,7 @@ class TotalRisk:
         return np.sum([part.gains(choice) for part in self.parts], axis=0)
 
     def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
-        """Return the sum of the risks of some choices, each times its factor, with its error."""
+        """Return the sum of factor times discounted risk over the (factor, choice) `terms`, with its error."""
         return reduce(add, (part.estimate(terms) for part in self.parts))
 
     @property
@@ -81,11 +84,11 @@ class TotalRisk:
         return self.lost_load.by_year(choice) if self.lost_load else np.zeros(1)
 
     def attributable(self, choice: Ints) -> Floats:
-        """Return by year the risk that goes with each asset's outages, and with its sticking, were it untouched."""
+        """Return `PlanRisk.attributable`, summed over the kinds of risk."""
         return np.sum([part.attributable(choice) for part in self.parts], axis=0)
 
     def is_linear_under(self, draws: RateDraws) -> bool:
-        """Return whether `under_draws` takes each asset's risk to follow its own figures alone."""
+        """Return whether `under_draws` takes each asset's risk to follow its own rates and repair times alone."""
         return self.lost_load is not None and self.lost_load.is_linear_under(draws)
 
     def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
@@ -113,7 +116,7 @@ class Trial:
         return self.joint.combined(quantity, np.outer(by_choice, by_year).ravel())
 
     def estimate(self, by_choice: Floats, by_year: Floats) -> Estimate:
-        """Return the risks of the choices in each year, times both factors and summed."""
+        """Return the sum over choices and years of risk times both factors, with its error."""
         parts = (
             part.estimate(list(zip(by_choice, self.choices, strict=True)), by_year)
             if isinstance(part, InstabilityCost)
@@ -144,7 +147,7 @@ class Horizon:
         self._nothing = np.zeros(len(inputs.assets), np.int64)
 
     def screen(self, execution: Execution) -> tuple[TotalRisk, Bools]:
-        """Return a surrogate to choose on, and the assets that were seen to bear on the risk."""
+        """Sample all years with no work. Return the risk to choose on, and a mask of the assets seen to add to it."""
         matters = np.zeros(len(self._inputs.assets), dtype=bool)
         for part in self._instability:
             matters |= np.any(part.gains(self._nothing) > 0, axis=0)
@@ -164,7 +167,7 @@ class Horizon:
         return risk, matters
 
     def _bearing_on(self, year: int, losses: LossStates, execution: Execution) -> Bools:
-        """Return the assets that add to a year's risk. Those in states left unsolved for time count too."""
+        """Return a mask of the assets that add to a year's risk. Those in states left unsolved for time count too."""
         model, outages = self.years[year].model, self.years[year].model.outages
         done = 0
         found = StateTally(Consequences(model), ControlVariate(model), Recording(attributes=True))
@@ -186,7 +189,7 @@ class Horizon:
         return matters
 
     def trial(self, choices: Sequence[Ints], execution: Execution) -> Trial:
-        """Simulate some choices on fresh samples, each with its own outages. The first must be precise."""
+        """Simulate doing nothing and these choices on fresh samples, until what the first of them saves is precise."""
         paired, risk = self._run(choices, execution)
         trust = trust_in(paired.report, self._inputs.study.simulation)
         trust = replace(trust, warnings=self._screening_warnings + trust.warnings)

@@ -141,7 +141,7 @@ class _Valuer:
         self._prices, _ = Knapsack(decision.candidates, decision.goal.gains(decision.choice)).relaxed()
 
     def by_promise(self) -> list[int]:
-        """Return the numbers of the assets, by how much their readings can move what a work on them gains."""
+        """Return positions in `gaps`, first those whose readings can most change what a work on the asset gains."""
         options, positions = self._options, [each.position for each in self._gaps]
         gains = self._decision.goal.risk_price * self._risk.gains(self._decision.choice)[:, positions]
         at_stake = np.abs(gains[options] - gains[2 * options]) + [
@@ -150,7 +150,7 @@ class _Valuer:
         return np.argsort(-at_stake, kind="stable").tolist()
 
     def values(self, number: int) -> dict[str, tuple[float, float, float]]:
-        """Return, by reading, its value, that value's error, and the chance that it changes the plan."""
+        """Return by reading of `gaps[number]`: its value, the standard error, and the chance of another plan."""
         gaps, price = self._gaps[number], self._decision.goal.risk_price
         plans, costs = self._plans_and_costs(number)
         found = {}
@@ -226,7 +226,7 @@ class _Valuer:
 
 
 def _stacked(works: Works, ends: Sequence[Works], positions: Ints) -> Works:
-    """Return the works with two more sets of options, in which the assets at `positions` are as in `ends`."""
+    """Return the works with the options tripled: as they are, then with the assets at `positions` as in each end."""
     improves = np.zeros_like(works.improves)
     improves[0, positions], improves[1:, positions] = True, works.improves[1:, positions]
     conditions = []

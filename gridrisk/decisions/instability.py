@@ -40,7 +40,7 @@ class InstabilityCost:
         return self._risk.rates(self._works.conditions_with(np.array(choice), year))
 
     def estimate(self, terms: Sequence[tuple[float, Ints]], by_year: Floats | None = None) -> Estimate:
-        """Return the summed cost of some choices, each times its factor.
+        """Return the sum of factor times cost over the (factor, choice) `terms`, with its error.
 
         Years are weighted by `by_year`, or else discounted.
         """
@@ -93,5 +93,5 @@ class InstabilityCost:
         return found
 
     def attributable(self, choice: Ints) -> Floats:
-        """Return by year the cost that goes with each asset's faults, and with its sticking, were no work done."""
+        """Return the cost of each asset's faults and of its sticking, as (year, 2, asset), with no work done at all."""
         return self._attributable_alone

@@ -42,7 +42,7 @@ class Knapsack:
         self._true_gains, self._cost = gains, np.where(is_open, candidates.cost, 0.0)
 
     def relaxed(self) -> tuple[Floats, Ints]:
-        """Return the price of each year's money in the linear relaxation, and its solution rounded down."""
+        """Return the shadow price of each year's budget in the linear relaxation, and its solution rounded down."""
         candidates, gains = self._candidates, self._gains
         option, item = np.nonzero(np.isfinite(gains) & np.isfinite(gains[1:]).any(axis=0))
         prices = np.zeros(len(candidates.budgets))
@@ -75,9 +75,9 @@ class Knapsack:
         return prices, np.where(is_whole, (share - np.isinf(gains)).argmax(axis=0), 0)
 
     def improved(self, start: Ints, prices: Floats, max_new: float = np.inf) -> Packed:
-        """Return the best choice that was found near `start`, with at most `max_new` works that it lacks.
+        """Return the best choice found near `start`, with at most `max_new` new works, and an upper bound on the gain.
 
-        That is `start` itself if none keeps the budgets and is better.
+        The choice is `start` itself if none keeps the budgets and is better. `prices` are those of `relaxed`.
         """
         candidates, gains = self._candidates, self._gains
         if not candidates.has_budget:

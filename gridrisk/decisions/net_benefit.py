@@ -15,7 +15,7 @@ from gridrisk.grid.rate_draws import RateDraws
 
 @dataclass(frozen=True)
 class NetCost:
-    """Risk at a price, less all else that works are worth: what a search minimises.
+    """What a search minimises: risk times `risk_price`, less the works' other net benefits, by option and asset.
 
     The price is 0 if value is sought and risk is not money. `besides_risk` is zero if only risk counts.
     """
@@ -67,7 +67,7 @@ class UncertainBenefits(NamedTuple):
 def uncertain_benefits(
     draws: RateDraws, surrogate: TotalRisk, economics: Economics, choice: Ints
 ) -> UncertainBenefits:
-    """Return the chosen works under these draws, which are for the last year. Other years are taken to move alike."""
+    """Return each chosen work's benefits in each draw of the last year's rates. Other years are taken to move alike."""
     assets, causes = np.flatnonzero(choice), draws.outages.causes
     if not len(assets):
         return UncertainBenefits(*np.zeros((2, 0, draws.deviates.shape[1])))

@@ -38,7 +38,7 @@ class Obligations:
 
     @classmethod
     def of(cls, inputs: Inputs, works: Works, terms: Terms) -> "Obligations":
-        """Read them from the fleet and the study. Raises `InputError` for a requirement that no plan can meet."""
+        """Read the obligations from the fleet and the study. Raises `InputError` for one that no plan can meet."""
         assert inputs.study.as_of is not None
         permitted, required, problems = (
             np.ones(works.cost.shape, bool),
@@ -76,7 +76,7 @@ class Obligations:
         return years[0] - years
 
     def candidates(self, matters: Bools, gains: Floats, budgets: Floats) -> tuple[Candidates, Ints]:
-        """Return the candidates that meet as much of this as the budgets can, and one choice that does so.
+        """Return the candidates that meet as many obligations as the budgets allow, and one choice that does so.
 
         Required works come first, then the years within limits. `gains` decides between choices that are alike in both.
         """
@@ -145,12 +145,12 @@ class Obligations:
 
 
 def _span(years: Ints) -> str:
-    """Return the first and the last of these years as text, such as "2 to 5"."""
+    """Return the first and the last of these calendar years as text, such as "2027 to 2030"."""
     return f"{years[0]}" if len(years) == 1 else f"{years[0]} to {years[-1]}"
 
 
 def _permitted(asset: Asset, works: Works, first_year: int) -> Bools:
-    """Return the options that an asset's own columns allow."""
+    """Return a mask of the options that an asset's `require_work`, `forbid_work` and `work_year` allow."""
     device, action = asset.equipment, np.array(works.action)
     permitted = (action != device.forbid_work) & (device.forbid_work != "any")
     if device.require_work not in (None, "any"):
@@ -183,7 +183,7 @@ def _impossible(asset: Asset, works: Works, position: int, first_year: int) -> P
 
 
 def _levels(key: str, inputs: Inputs, works: Works, years: int) -> Floats:
-    """Return what an asset limit is on, in the middle of each year of spending, by option and asset."""
+    """Return the quantity that the limit `key` bounds, by year of spending, option and asset, at each year's middle."""
     if key == "age_years":
         assert inputs.study.as_of is not None
         ages = np.array([asset.equipment.age_years(inputs.study.as_of) for asset in inputs.assets], float)

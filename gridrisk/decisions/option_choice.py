@@ -29,7 +29,8 @@ _WORTH_BUILDING = 1e-5  # of today's risk. Money that is left is not spent on le
 class Choice(NamedTuple):
     """The chosen options. `tried_all` says whether every set within the budget was valued.
 
-    `std_error` is that of the chosen set's discounted gain, on the samples that chose it.
+    `std_error` is that of the chosen set's discounted gain over the set that it was valued against, on the samples
+    that chose it. `tried_kicks` says whether the search went on to force single options in or out.
     """
 
     built: Built
@@ -41,7 +42,7 @@ class Choice(NamedTuple):
 
 
 class _Goal:
-    """The net cost of sets of options, each valued once, against a set whose own is known."""
+    """The net cost of sets of options, relative to building nothing. Each is simulated once, against a known set."""
 
     def __init__(self, values: OptionValues, quantity: str, execution: Execution) -> None:
         self._values, self._quantity, self._execution = values, quantity, execution
@@ -56,7 +57,7 @@ class _Goal:
         return not self.clashes[np.ix_(list(built), list(built))].any()
 
     def learn(self, sets: Iterable[Built], against: Built) -> None:
-        """Value those sets that are new."""
+        """Simulate those sets that are new and possible against the known set `against`, and store their net costs."""
         values, terms = self._values, self._values.terms
         new = [built for built in dict.fromkeys(sets) if built not in self._known and self.is_possible(built)]
         for first in range(0, len(new), _SETS_PER_RUN):
@@ -97,7 +98,10 @@ class _Goal:
         return self.of(_built(choice))
 
     def gains(self, choice: Ints) -> Floats:
-        """Return what each option adds to the others of this choice, in place of those that it excludes."""
+        """Return what each option adds to the rest of this choice, in place of those that it excludes.
+
+        The array is as `Search` takes it: a row of zeros for not building, and a row of these gains.
+        """
         built = _built(choice)
         if not self.is_possible(built):
             return self.gains(0 * choice)

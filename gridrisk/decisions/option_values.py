@@ -41,13 +41,13 @@ _CHOICE_ERROR_FACTOR = 2
 
 @dataclass(frozen=True)
 class Valued:
-    """A run of some cases side by side."""
+    """A paired run of some cases. `cases` gives each one's number among the variants in `found`."""
 
     cases: dict[Case, int]
     found: SideBySide
 
     def factors(self, weights: Counter[Case]) -> Floats:
-        """Return the weights by variant."""
+        """Return the weights of cases as an array by variant of the run."""
         return np.bincount(
             [self.cases[case] for case in weights], list(weights.values()), len(self.cases)
         ).astype(float)
@@ -94,7 +94,10 @@ class OptionValues:
         return prepare(self._inputs_with(case[0]), case[1], network)
 
     def follow_growth(self, quantity: str, execution: Execution) -> None:
-        """Narrow the gap until today's risk is interpolated well. Load that outgrows a rating puts a kink in it."""
+        """Narrow `gap_years` until the risk with nothing built is interpolated well between the simulated years.
+
+        It runs every year once, and only if load grows. Load that outgrows a rating puts a kink in the risk.
+        """
         load = self.inputs.study.load
         if not any(map(np.any, (load.growth_percent_per_year, *load.area_growth_percent_per_year.values()))):
             return
@@ -109,7 +112,10 @@ class OptionValues:
                 return
 
     def _stretches(self) -> Iterator[tuple[Ints, Ints, Floats]]:
-        """Yield the years between two breaks, those of them that are simulated, and the share of each in each year."""
+        """Yield for each span in which nothing is built or retired: its years, the simulated ones, and their weights.
+
+        The weights interpolate, and are by year and simulated year.
+        """
         for start, end in pairwise(self._breaks):
             years = np.arange(start, end)
             knots = np.unique([start, *years[years % self.gap_years == 0], end - 1])
@@ -125,7 +131,7 @@ class OptionValues:
         )
 
     def over_horizon(self, built: Built) -> Counter[Case]:
-        """Return the cases, with weights, whose sum is the discounted one over the years of the horizon.
+        """Return weights by case, such that the weighted sum of a yearly quantity is its present value for this set.
 
         Between the years in which something is built or retired, a few are simulated and the others interpolated.
         """
@@ -138,7 +144,7 @@ class OptionValues:
         return weights
 
     def saved(self, built: Built, against: Built = NOTHING) -> Counter[Case]:
-        """Return the weights of what one set saves against another over the horizon."""
+        """Return weights by case that give the present value of what the set `built` saves against another."""
         weights = self.over_horizon(against)
         weights.subtract(self.over_horizon(built))
         return weights
@@ -149,7 +155,10 @@ class OptionValues:
         return self.prepared((standing, 0.0 if self.is_steady else year + 0.5))
 
     def run(self, cases: Iterable[Case], last: Built, execution: Execution, is_final: bool) -> Valued:
-        """Run today, these cases and those of `last`. Runs that only choose all have the length of the first."""
+        """Return a paired run of today, these cases, and the set `last` over the horizon.
+
+        Unless it `is_final`, it only serves the choice: it has another seed, and as many samples as the first such run.
+        """
         final = max(self.over_horizon(last), key=lambda case: (len(case[0]), case[1]))
         listed = dict.fromkeys(
             [TODAY, *(case for case in (*cases, *self.over_horizon(last)) if case != final), final]
@@ -174,7 +183,7 @@ class OptionValues:
 
 
 def _ages(inputs: Inputs, years: int) -> bool:
-    """Return whether any asset's failure figures differ after so many years."""
+    """Return whether any asset's failure modes, rates or chance of sticking differ after so many years."""
     pairs = zip(inputs.conditions, conditions_at(inputs, years), strict=True)
     return any(
         (now.modes, now.stuck_probability, now.all_failures_per_year)

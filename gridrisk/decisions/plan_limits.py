@@ -64,7 +64,7 @@ class IndexLimits:
         self._checked: dict[bytes, Checked] = {}
 
     def check(self, choice: Ints) -> Checked:
-        """Return how a choice stands against the limits."""
+        """Return a choice's verdicts on the limits. It simulates up to three years, the first time that it sees one."""
         if choice.tobytes() not in self._checked:
             years = {0, int(np.argmax(self._risk.by_year(choice)[: len(self._terms.budgets)]))}
             if self._max_asset_cost is not None:
@@ -78,9 +78,9 @@ class IndexLimits:
         return self.are_given and bool(np.any(self.check(choice).is_broken & ~self.check(other).is_broken))
 
     def min_weight(self, choose: Callable[[float], Ints], of_asset_cost: bool = False) -> float:
-        """Return the least weight at which `choose` keeps each limit that it keeps at the greatest.
+        """Return the least weight at which the plan from `choose(weight)` keeps all limits that any weight can.
 
-        The limits are either that on asset cost, or all of them.
+        That is judged at the greatest weight tried. With `of_asset_cost`, only the limit on asset cost counts.
         """
 
         def is_broken(steps: int) -> Bools:

@@ -30,7 +30,7 @@ _NOTHING, *_TRIED = np.eye(len(STRATEGIES) + 1)
 
 
 def _with_errors(estimates: dict[str, Estimate]) -> dict[str, float]:
-    """Return each estimate as two figures, NAME and NAME_std_error."""
+    """Return each estimate as two numbers, under NAME and NAME_std_error."""
     return {
         column: number
         for name, estimate in estimates.items()
@@ -149,7 +149,7 @@ class PlanTables:
         )
 
     def works_table(self, figures: Mapping[str, Any]) -> pd.DataFrame:
-        """Return the works by year, and then by what would be lost without each."""
+        """Return a row for each chosen work, sorted by year and then by the risk that it removes within the plan."""
         works, choice = self.works, self._choice
         assets = np.flatnonzero(choice)
         option, year = choice[assets], works.year[choice[assets]]

@@ -27,7 +27,7 @@ NO_LOSS_SEEN = "No loss of supply was seen to follow from its failures."
 
 
 def rounded(amount: float, digits: int = 2) -> str:
-    """Return a figure to so many significant digits, with no exponent."""
+    """Return a number as text, to so many significant digits and with no exponent."""
     short = significant(amount, digits)
     return f"{short:,.0f}" if abs(short) >= 100 else np.format_float_positional(short, trim="-")
 
@@ -57,7 +57,7 @@ def condition_sentence(before: Condition, after: Condition, today: Condition, ye
 
 
 def money_sentence(work: Mapping[Any, Any], figures: Mapping[str, Any]) -> str:
-    """Return what a row of the works saves, against its price."""
+    """Return the sentence on what one row of the works' table saves, against its price."""
     money = partial(in_currency, figures["currency"])
     span = f"Over {figures['horizon_years']} year{'s' * (figures['horizon_years'] != 1)}, discounted,"
     removed, is_money = work["risk_removed_in_plan"], figures["measure"] == "cost"

@@ -15,7 +15,7 @@ RULES = {"oldest first": ("age_years",), "worst condition first": ("wear", "fail
 def by_rules(
     works: Works, candidates: Candidates, start: Ints, described: pd.DataFrame, risk: Callable[[Ints], float]
 ) -> list[Ints]:
-    """Return each rule's choice, on top of the works in `start`.
+    """Return the choice of each of `RULES`, in order, on top of the works in `start`.
 
     A rule either replaces and overhauls what it cannot afford to, or the other way round: whichever does better.
     """

@@ -1,8 +1,8 @@
 """Choosing among candidates whose benefits do not add, within a bounded amount of work.
 
 A knapsack is exact for benefits that add. So it is solved again on the benefits at the margin of the choice so far,
-and a step is kept only if the risk confirms it. Striking out or forcing in one option at a time then leads out of
-choices that no such step improves.
+and a step is kept only if the risk confirms it. A *kick*, which strikes out or forces in one option, then leads out
+of choices that no such step improves.
 """
 
 from collections.abc import Callable, Iterable
@@ -41,14 +41,14 @@ class Search:
     has_bound: bool = True
 
     def good(self, starts: Iterable[Ints]) -> Ints:
-        """Return a choice that is no worse than any of `starts` that is admitted. The first must be."""
+        """Return a local optimum that is no worse than any feasible one of `starts`. The first must be feasible."""
         first, *others = starts
         descended = self._descend(first)
         best = min([descended, *filter(self.candidates.admits, others)], key=self.risk)
         return best if best is descended else self._descend(best)
 
     def rounded(self, around: Ints) -> Ints:
-        """Return the best choice by the gains at the margin of another, which need not keep the budgets."""
+        """Return the knapsack's choice for the marginal gains at `around`, which may itself exceed the budgets."""
         knapsack = Knapsack(self.candidates, self.gains(around))
         prices, rounded = knapsack.relaxed()
         return knapsack.improved(rounded, prices).choice
@@ -58,7 +58,7 @@ class Search:
         return self.improved(self.good(starts))
 
     def improved(self, choice: Ints) -> Ints:
-        """Return a choice that no step improves, after the kicks of `best`."""
+        """Return the choice after rounds of kicks, each followed by improving steps, within the allowance."""
         for _ in range(_MAX_ROUNDS):
             before = choice
             for option, item in (
@@ -74,7 +74,7 @@ class Search:
         return choice
 
     def gap(self, choice: Ints) -> float:
-        """Return by what part of the bound on the gain this choice may fall short.
+        """Return how far this choice's gain may fall short of the best, as a part, from 0, of an upper bound on that.
 
         Where benefits overlap, no option adds more than it does alone, and none that is dropped loses less than it
         does at the margin (Nemhauser and Wolsey's inequality). Each of the two gives a knapsack, and so a bound.
@@ -125,7 +125,7 @@ class Search:
         return self.risk(choice) < risk * (1 - _WORTH_A_STEP * np.sign(risk))
 
     def _kicks(self, choice: Ints) -> list[tuple[int, int]]:
-        """Return the dearest options in the choice and the most promising ones outside it, by turns."""
+        """Return the (option, item) pairs to kick: by turns, the dearest chosen and the most promising others."""
         inside = np.flatnonzero(choice)
         inside = inside[np.argsort(-chosen(self.candidates.cost, choice)[inside], kind="stable")[:_MAX_KICKS]]
         promise = np.maximum(self.gains(choice), self.gains(0 * choice)) * self.candidates.open

@@ -27,7 +27,7 @@ _YEAR_US, _ENTRY_US = 60, 0.03  # prices for `core.work`: of weighing a year's s
 
 
 def _weight_of(condition: Condition, mode: str | None) -> float:
-    """Return how often a unit enters the mode, given that it cannot while it is down; with no mode, its sticking."""
+    """Return a unit's entries into a mode per calendar year; with no mode, its probability of sticking."""
     if mode is None:
         return condition.stuck_probability
     down_h = sum(m.rate_per_year * stage.duration_h for m in condition.modes for stage in m.stages)
@@ -35,7 +35,7 @@ def _weight_of(condition: Condition, mode: str | None) -> float:
 
 
 def _cause_ratios(outages: Outages, conditions: list[list[Condition]], possible: Bools) -> Floats:
-    """Return by option and cause: the part of that cause's probability that the option leaves."""
+    """Return the factor that each option puts on each cause's probability, by option and entry of `outages.causes`."""
     causes = outages.causes
     kinds: dict[tuple[int, str | None], int] = {}
     modes: list[str | None] = [None] * len(causes.asset)
@@ -123,7 +123,7 @@ class Surrogate:
         return gains
 
     def attributable(self, choice: Ints) -> Floats:
-        """Return by year the risk that goes with each asset's outages, and with its sticking, were it untouched."""
+        """Return the risk of each asset's outages and of its sticking, as (year, 2, asset), were it untouched."""
         found = []
         for _, year in self._years:
             causes, slopes = year.states.outages.causes, year.states.slopes(year.ratio(choice))
@@ -134,7 +134,7 @@ class Surrogate:
         return np.array(found)
 
     def is_linear_under(self, draws: RateDraws) -> bool:
-        """Return whether too much that matters is down at once for states to be weighed again under these draws."""
+        """Return whether reweighting states for these draws would be too noisy, since too much is down at once."""
         dependence = self._years[-1][1].model.dependence
         counts = self._matters[draws.outages.asset] * (1.0 if dependence is None else dependence.crowding)
         return draws.weight_variance(counts) > _MAX_WEIGHT_VARIANCE and any(
@@ -142,7 +142,10 @@ class Surrogate:
         )
 
     def under_draws(self, choice: Ints, draws: RateDraws, assets: Ints) -> Floats:
-        """Return the factor on the last year's risk that goes with each of these assets, by asset and draw."""
+        """Return the factor that each draw of the rates puts on each of these assets' risk in the last year.
+
+        The array is by asset and draw.
+        """
         year = self._years[-1][1]
         outages, ratio = year.states.outages, year.ratio(choice)
         states = reweighted(
@@ -162,7 +165,7 @@ class Surrogate:
         return np.where(whole > 0, np.array(found).T / np.where(whole > 0, whole, 1), 1.0)
 
     def estimate(self, terms: Sequence[tuple[float, Ints]]) -> Estimate:
-        """Return the sum of the risks of some choices, each times its factor."""
+        """Return the sum of factor times discounted risk over the (factor, choice) `terms`, with its error."""
         exact, sampled, count = 0.0, np.zeros(self._samples), np.zeros(self._samples)
         for discount, year in self._years:
             losses = year.states.losses

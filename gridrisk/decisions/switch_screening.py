@@ -66,7 +66,7 @@ class _WaitingForCrews:
                 )
 
     def risk(self, choice: Ints) -> float:
-        """Return the risk with these switches remote-controlled too."""
+        """Return the yearly MWh, or its cost, lost while waiting for crews, if the switches with a 1 become remote."""
         devices, grid = self._devices, self._devices.grid
         is_new = np.bincount(self._device, choice, len(devices) + 1)[:-1] > 0
         zone = components(len(self._worth), *devices.sections[passes(devices, Reach.REMOTE) & ~is_new].T)

@@ -57,7 +57,7 @@ class Windows:
         return cls(time, duration_h, np.arange(0, max(year_h - step_h, 0) + 1, step_h))
 
     def summed(self, by_row: Floats, power: int = 1) -> Floats:
-        """Return each window's sum over its hours; with a `power` of 2, the sum of variances."""
+        """Return each window's sum of an hourly series over its hours; with a `power` of 2, the sum of variances."""
         time, (whole_h, part_h) = self.time, divmod(self.duration_h, 1)
         if not time.is_hourly:
             return np.full(len(self.start_h), by_row @ (time.weights * self.duration_h) ** power)
@@ -79,12 +79,15 @@ class Windows:
         return np.clip(self.duration_h - since_h, 0, 1) * time.weights[time.year_of]
 
     def in_any_state(self, outage: PlannedOutage, tally: Tally, quantity: int) -> tuple[Floats, Floats]:
-        """Return what each window adds, and the error: to the energy, or as `quantity` 1 to the hours of loss."""
+        """Return what the work adds in each window if begun in any state, and the standard errors.
+
+        `quantity` is 0 for the energy not served in MWh, and 1 for the hours with lost load.
+        """
         sums = self.summed(tally.sums["added"][quantity]), self.summed(tally.sums["squares"][quantity], 2)
         return self._estimate(outage, *sums, tally.samples, quantity)
 
     def from_known_start(self, outage: PlannedOutage, tally: Tally) -> tuple[Floats, Floats]:
-        """Return the energy that each window adds, and the error."""
+        """Return the MWh that the work adds in each window if all else is in service at its start, and the errors."""
         sums = tally.sums["starts"]
         return self._estimate(outage, sums[SUM], sums[SQUARES], tally.samples, 0)
 

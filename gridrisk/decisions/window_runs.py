@@ -45,7 +45,10 @@ def run_from_known_start(
     loose: SimulationSettings,
     execution: Execution,
 ) -> KnownStart:
-    """Run each window as a period. The design is made with `settings`, and the run ends by the `loose` ones."""
+    """Sample every window with all else in service at its start.
+
+    The sampling design is made with `settings`, and the run stops at the precision of the `loose` ones.
+    """
     assets, duration_h = during.fleet.assets, windows.duration_h
     conditions = with_empty_pools(during.inputs.study.spares, assets, during.fleet.conditions)
     conditions = MeanWeather(during.inputs).applied(assets, conditions)
@@ -69,7 +72,7 @@ def sample_windows(
     settings: SimulationSettings,
     execution: Execution,
 ) -> tuple[Tally, RunReport]:
-    """Run until the median window is precise enough."""
+    """Sample until the median relative error of the windows meets the target. Return the tally and the report."""
 
     def watched(tally: Tally) -> Watched:
         value, error = estimate(tally)
@@ -116,7 +119,7 @@ def threat_table(
     best: pd.Series,
     execution: Execution,
 ) -> pd.DataFrame:
-    """Return the failures that would hurt most meanwhile; none if the clock ends that."""
+    """Return the failures that would lose most energy during the work, in MWh; no rows if time runs out first."""
     mean_h = windows.time.probability * windows.duration_h
     allowance = execution.allowance("ranking threats", np.inf)
     names = [incident_name(incident, during.fleet.assets) for incident in during.model.outages.incidents]

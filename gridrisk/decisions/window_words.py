@@ -24,7 +24,7 @@ METHOD = Note(
 
 
 def study_warnings(prepared: Prepared) -> list[Note]:
-    """Return the study's warnings and what windows leave out, without advice to simulate years, which they cannot."""
+    """Return the study's warnings, less the advice to simulate years, and those on what windows leave out."""
     inputs = prepared.inputs
     warnings = [
         note.with_remedy("Outage windows are always sampled.") if note.code == Code.NEEDS_SEQUENTIAL else note

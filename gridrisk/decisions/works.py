@@ -28,7 +28,7 @@ _MIN_IMPROVEMENT = 0.01  # a work that lowers nothing by this part is not worth 
 class Terms:
     """The financial terms of a plan or an appraisal.
 
-    `budgets` has one amount for each year of spending: infinite, if there is no budget.
+    `budgets` has one amount for each year of spending, or one in all for an appraisal: infinite, if there is no budget.
     """
 
     budgets: Floats
@@ -161,7 +161,7 @@ def conditions_after(
 
 
 def _conditions(inputs: Inputs, works: Works, terms: Terms) -> list[list[list[Condition]]]:
-    """Return `Works.conditions`. Before its year, an option has the very list of no work."""
+    """Return the conditions by year, option and asset. Before its year, an option shares the list of option 0."""
     middles = terms.middles.tolist()
     untouched = conditions_after(inputs, inputs.assets, [(middle, 0.0, 0) for middle in middles])
     found = [[own] * len(works.action) for own in untouched]
