@@ -9,7 +9,7 @@ from gridrisk.files.table_header import text_of
 
 
 def bus_areas(net: Any, column: str | None) -> pd.Series:
-    """Return the name of each bus's area, or None. By default they are in `area` if there is one, else in `zone`."""
+    """Return the name of each bus's area, or None, by bus index. With no `column`, use `area` or else `zone`."""
     if column is not None and column not in net.bus:
         remedy = suggest(column, map(str, net.bus.columns))
         raise InputError(

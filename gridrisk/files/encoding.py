@@ -24,7 +24,7 @@ _SETTING = 'set `encoding` under [reading] in the study file, as encoding = "cp1
 
 
 def read_text(path: Path, code_page: str | None = None) -> tuple[str, list[Note]]:
-    """Return the file's text, and a warning if its code page had to be inferred."""
+    """Return the file's text, and a list with a warning if its code page had to be inferred."""
     data = path.read_bytes()
     unicode = _unicode_form(data)
     try:
@@ -56,8 +56,10 @@ def read_text(path: Path, code_page: str | None = None) -> tuple[str, list[Note]
 
 
 def with_code_page(problems: list[Problem], warnings: list[Note]) -> list[Problem]:
-    """Return the problems, with the guessed code page added if any of them has letters beyond ASCII. A name that
-    does not match may only have been read in the wrong code page, which the error must then say."""
+    """Return the problems, and one more that names the guessed code page if any has letters beyond ASCII.
+
+    A name that does not match may only have been read in the wrong code page.
+    """
     if all(f"{problem.message}{problem.remedy}{problem.column}".isascii() for problem in problems):
         return problems
     return problems + [

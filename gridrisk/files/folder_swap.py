@@ -1,9 +1,9 @@
 """Replacing a set of files in a folder, all or none, beside files that belong to others.
 
-The new files are written to a work folder. Then, by renames alone, the old ones leave, the *anchor* is
-replaced in place, and the new ones enter. So the files in view are always of one set, and the anchor is never
-missing. Replacing the anchor is the commit: after a crash, `settle` undoes the swap before that point and
-completes it after. If the swap goes together with another commit, that comes just before, and decides.
+The new files are written to a work folder. Then, by renames alone, the old ones leave, one chosen file (the *anchor*)
+is replaced in place, and the new ones enter. So the files in view are always of one set, and the anchor is never
+missing. Replacing the anchor is the commit: after a crash, the next run undoes a swap that had not reached it, and
+completes one that had. Under `together_with`, another commit, such as the history's, comes just before and decides.
 """
 
 import logging
@@ -60,14 +60,15 @@ def locked(lock: Path) -> Iterator[None]:
 class FolderSwap:
     """The replacement of a folder's set of files, all or none.
 
-    `seal` is the file that leaves first and enters last, so that the set is whole whenever it is in view.
+    `anchor` names the file that is never missing. `seal` names the one that leaves first and enters last, so that the
+    set is whole whenever that file is there.
     """
 
     def __init__(self, folder: Path, anchor: str, seal: str) -> None:
         self._folder, self._anchor, self._seal = folder, anchor, seal
         self._work = folder / _WORK
         self._new, self._old = self._work / "new", self._work / "old"
-        self._due = self._work / "due"  # marks that the partner has committed
+        self._due = self._work / "due"  # marks that the commit of `together_with` has been made
 
     @property
     def unfinished(self) -> bool:
@@ -102,7 +103,7 @@ class FolderSwap:
             finally:
                 try:
                     self._settle()
-                except KeyboardInterrupt:  # in a program that raises it by itself
+                except KeyboardInterrupt:  # the calling program may raise one though signals are held
                     self._settle()
                     raise
 

@@ -36,8 +36,7 @@ def _blocks(path: Path) -> Iterator[bytes]:
 
 
 def hash_frame(frame: pd.DataFrame) -> str:
-    """Return the SHA-256 of a table's CSV text. Most columns of a net have few values, and each of those is written
-    out only once."""
+    """Return the SHA-256 of a table's CSV text. For speed, each distinct float of a column is formatted only once."""
     spelt = frame.copy(deep=False)
     for position, (_, column) in enumerate(frame.items()):
         if column.dtype == np.float64:

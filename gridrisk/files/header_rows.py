@@ -17,7 +17,7 @@ _UNITS = {  # the ending of a name, and the ways to write it
 
 
 def header_of(rows: Sequence[Sequence[Any]], is_known: Callable[[str], bool]) -> tuple[int, list[str], int]:
-    """Return the position of the header's last row, its names, and how many of those are known."""
+    """Return the position of the header's last row, the column names, and how many of those `is_known` accepts."""
     position, known = find_header(rows, is_known)
     texts = [["" if cell is None else text_of(cell) for cell in row] for row in rows[: position + 2]]
     best = position, texts[position] if texts else [], known

@@ -57,7 +57,7 @@ _AREA_COLUMNS = ("area", "name", "value", "std_error")
 
 @dataclass(frozen=True)
 class Run:
-    """The figures of one report, under its ISO date `as_of`.
+    """The indices, assets and settings of one periodic report, under its ISO date `as_of`.
 
     `indices` is indexed by name. An asset's `data` is JSON; runs of version 1 lack it.
     """
@@ -94,7 +94,7 @@ class History:
         self._database.commit()
 
     def inputs(self, as_of: str) -> dict[str, bytes]:
-        """Return the parts of a run's inputs; none for a run from before version 3."""
+        """Return a run's stored inputs as bytes, by the name of each part; none for a run from before version 3."""
         joined = "inputs LEFT JOIN contents USING (sha256)"
         query = f"SELECT part, sha256, zlib FROM {joined} WHERE as_of = ? ORDER BY inputs.rowid"
         parts = {}
@@ -187,9 +187,9 @@ def storable(cell: Any) -> Any:
 
 @contextmanager
 def open_history(path: Path, keep: bool = True) -> Iterator[History]:
-    """Yield the history in one transaction, for which other runs wait.
+    """Yield the history in one transaction, for which other runs wait. A missing file is created.
 
-    Nothing is kept unless the block commits or ends well. Without `keep` the block is a rehearsal.
+    Changes are kept if the block calls `commit`, or if it ends without an error and `keep` is true.
     """
     if path.is_dir() or any(place.is_file() for place in path.parents):
         raise _refusal(path, "this cannot be a file")

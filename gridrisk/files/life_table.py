@@ -64,8 +64,12 @@ def read_lives(
     observed_from: date | None = None,
     as_of: date | None = None,
 ) -> LifeTable:
-    """Return the life data in a table. It holds lives by unit; or a rig's log, if there are `positions`; or dated
-    records, if there are no lives."""
+    """Return the life data in a table, which has one of three forms.
+
+    It is a test rig's log of failures if `positions` is given, with `stop` as the rig's last count. Otherwise it has
+    each unit's life in cycles or years, or else dates of commissioning and failure, seen from `observed_from` to
+    `as_of`.
+    """
     table = read_table(
         source, _COLUMNS, reading, partial=True, also_known=lambda name: key_of(name) in _GENERAL
     )

@@ -18,9 +18,9 @@ def after_midnight(day: datetime, elapsed: timedelta, zone: ZoneInfo) -> datetim
 
 
 def is_skipped_hour(moments: list[datetime], is_empty: Bools, zone: str | None) -> Bools:
-    """Return, by row, whether it is empty and at a local time that never was.
+    """Return a mask of the rows that are empty, and lie in the hour that the clocks skip in spring.
 
-    With no zone, that is told from the date, and only where another hour of the year comes twice.
+    With no zone, that is told from the European and North American dates, and only if some timestamp comes twice.
     """
     skipped = np.zeros(len(moments), bool)
     has_repeats = is_empty.any() and len(set(moments)) < len(moments)
@@ -42,7 +42,7 @@ def is_skipped_hour(moments: list[datetime], is_empty: Bools, zone: str | None) 
 
 
 def epoch_minutes(moments: list[datetime], zone: Any) -> Ints:
-    """Return the moments as minutes since 1970 UTC. Of two equal local times, the second is an hour later."""
+    """Return the moments as minutes since 1970 UTC. A local time that comes twice in autumn is an hour later then."""
     seen: set[datetime] = set()
     seconds = []
     for moment in moments:
@@ -53,9 +53,10 @@ def epoch_minutes(moments: list[datetime], zone: Any) -> Ints:
 
 
 def undo_clock_changes(minutes: Ints, moments: list[datetime], step: int) -> bool:
-    """Close skipped and repeated hours in `minutes`, and return whether it did.
+    """Take daylight saving's jumps of an hour out of `minutes`, in place, and return whether there were any.
 
-    They count as changes of the clocks only if they take turns, and fall on weekend nights of spring or autumn.
+    Jumps count only if they alternate, cancel out, and fall on weekend nights of spring or autumn. `step` is in
+    minutes.
     """
     jumps = np.diff(minutes) - step
     at = [

@@ -61,9 +61,10 @@ def _plain(cause: str) -> str:
 
 
 def class_by_words(cause: str, is_forced: bool = False) -> CauseClass:
-    """Return how a cause counts. A row is left out only if its cause speaks of planned work and of no mishap.
+    """Return the class of a cause: "planned", "derating", "external", "unknown", or else "condition".
 
-    Where another column says that the outage `is_forced`, a bare "maintenance" is what tripped it.
+    It is planned only if it speaks of planned work and of nothing going wrong. Where another column says that the
+    outage `is_forced`, a bare "maintenance" is what tripped it.
     """
     words = _plain(cause)
     is_only_work = _SAYS_WORK.search(words) and not _BESIDE_WORK.sub("", _SAYS_WORK.sub("", words)).strip()
@@ -83,7 +84,7 @@ def is_vague(cause: str) -> bool:
 
 
 def may_be_work(cause: str) -> bool:
-    """Return whether a cause opens as planned work does, or names work and does not say that something went wrong."""
+    """Return whether a cause starts with a word such as "planned", or names work and nothing that went wrong."""
     words = _plain(cause)
     return bool(_SAYS_PLANNED.match(words) or (_SAYS_WORK.search(words) and not _WENT_WRONG.search(words)))
 

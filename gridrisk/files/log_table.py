@@ -61,7 +61,7 @@ class LogTable(NamedTuple):
 
 
 def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> LogTable:
-    """Return the rows that `where` keeps. The others are not judged."""
+    """Return the log's table, and its valid rows that the setting `where` keeps. Other rows are not checked."""
     names = [*_COLUMNS, *(name for others in _OTHER_NAMES.values() for name in others), *settings.where]
     known = set(map(key_of, names))
     table = read_table(
@@ -98,7 +98,10 @@ def read_log_rows(settings: RecordSettings, reading: ReadingSettings) -> LogTabl
 
 
 def without_log_columns(reading: ReadingSettings) -> ReadingSettings:
-    """Return the settings for a fleet table, whose `name` must stay so though the log's "Name" is its `asset`."""
+    """Return the reading settings without the mappings to the log's columns, for reading a fleet table.
+
+    A mapping such as "Name" = "asset" would otherwise rename the fleet's `name` too.
+    """
     columns = {
         theirs: ours for theirs, ours in reading.columns.items() if ours not in _COLUMNS or ours == theirs
     }
@@ -165,11 +168,11 @@ def _is_still_out(cell: Any) -> bool:
 
 
 def _are_timed(starts: Sequence[Any], ends: Sequence[Any]) -> tuple[list[bool], list[bool]]:
-    """Return whether each start, and each end, gives a time of day.
+    """Return two masks by row: whether the start gives a time of day, and whether the end does.
 
     Exports write a bare date as midnight. So rows from midnight to midnight have no times, if they outnumber the
-    starts, and the ends, at any other time of day. They also write midnight as a bare date, which is how the starts
-    are read if only the ends have times.
+    starts, and the ends, at any other time of day. They also write midnight as a bare date, which is how the starts are
+    read if only the ends have times.
     """
     clocks = [list(map(_time_of_day, cells)) for cells in (starts, ends)]
     if any(clocks[1]) and not any(clocks[0]):
@@ -218,7 +221,7 @@ def _is_clock(cell: Any, header: str) -> bool:
 
 
 def _moment(table: Table, position: int, record: dict[str, Any], name: str) -> datetime | None:
-    """Return a row's start or end, with the time of day from the column beside it, if there is one."""
+    """Return a row's "start" or "end", with any separate time of day added. One with an offset becomes naive UTC."""
     moment, cell = record.get(name), record.get(column := f"{name}_time")
     if cell is not None:
         clock = _bare_clock(cell) if _time_of_day(cell) is None else _time_of_day(cell)

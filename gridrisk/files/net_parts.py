@@ -1,4 +1,4 @@
-"""A net as named parts of plain data, a table to a part, and back.
+"""A net as named blocks of bytes, one for each table, as the history stores it; and back.
 
 `pandapower.to_json` rounds to 15 decimals, which would change a run's digits, and makes one file of all tables.
 """
@@ -31,7 +31,7 @@ def table_from(part: bytes) -> pd.DataFrame:
 
 
 def net_parts(net: Any) -> tuple[dict[str, bytes], list[str]]:
-    """Return the parts, and the objects that are left out because reading them back would run a user's own code."""
+    """Return the net as bytes by part name, and the "table:index" of each object that cannot be stored safely."""
     parts, values, left_out = {}, {}, []
     for name, value in net.items():
         if name.startswith(("_", "res_")):

@@ -48,12 +48,12 @@ class Outage:
 
     @property
     def is_full(self) -> bool:
-        """Whether it lasted, and took out all of one unit."""
+        """Whether it was a sustained outage of a whole unit: neither momentary nor a derating."""
         return self.cause not in ("momentary", "derating")
 
 
 class Logged(NamedTuple):
-    """The asset that a name in the log stands for. Outages before it was `commissioned` were a forerunner's."""
+    """The asset that a name in the log stands for. Outages before `commissioned` are of the one that it replaced."""
 
     id: str
     units: int
@@ -107,7 +107,10 @@ def _midnight(day: date) -> datetime:
 
 
 def _fit_period(log: OutageLog, rows: Sequence[LogRow], may_shorten: bool) -> None:
-    """Report a silence at either end that is too long to be chance, and end the period before one if that is free."""
+    """Warn if the log has no rows for longer than chance explains, at the start or the end of the period.
+
+    If `may_shorten`, such a gap at the end moves `log.end` back, to about one mean gap after the last row.
+    """
     days = sorted({_midnight(row.start) for row in rows if log.start <= row.start < log.end})
     if len(days) < 2:
         return
@@ -134,7 +137,7 @@ def _fit_period(log: OutageLog, rows: Sequence[LogRow], may_shorten: bool) -> No
 def _counted(
     log: OutageLog, read: LogTable, settings: RecordSettings, named: Callable[[str], Sequence[Logged]]
 ) -> dict[Logged, list[Outage]]:
-    """Return the rows that count, by asset, and give the log an account of all rows."""
+    """Return the outages that count, by asset. Also fill in `log.causes`, and add notes on what is left out."""
     table, rows, are_forced = read
     stated = _stated_causes(log, settings, rows)
     class_of = _classifier(stated, {row.cause for row in rows}, are_forced)
@@ -181,7 +184,10 @@ def _stated_causes(log: OutageLog, settings: RecordSettings, rows: Sequence[LogR
 def _classifier(
     stated: dict[str, CauseClass], causes: Iterable[str], are_forced: bool
 ) -> Callable[[LogRow], CauseClass]:
-    """Return the function that says how a row counts: by the settings, by its length, and then by its words."""
+    """Return a function that gives a row's class: that which the settings state, or else that of its cause's words.
+
+    Unless it is planned, a row is "momentary" if it has no length, or is short and its cause says that it cleared.
+    """
     given = {cause: stated.get(key_of(cause or _NO_CAUSE)) for cause in causes}
     classes = {cause: taken_as or class_by_words(cause, are_forced) for cause, taken_as in given.items()}
     if "external" not in classes.values():  # a bare "fault" may then be either
@@ -198,7 +204,10 @@ def _classifier(
 
 
 def _ended(outages: Iterable[Outage], known_until: datetime, period_end: datetime) -> list[Outage]:
-    """Return the outages in order. One that ends in the future is still going on, unless the asset fails again."""
+    """Return the outages in order of time, with each end that lies beyond `known_until` replaced.
+
+    The asset's last outage is then still going on, and is cut at `period_end`. An earlier one gets no end.
+    """
     ordered = sorted(outages, key=lambda outage: (outage.start, outage.length_h, outage.cause))
     for position, outage in enumerate(ordered):
         if outage.end and outage.end > known_until:
@@ -210,7 +219,7 @@ def _ended(outages: Iterable[Outage], known_until: datetime, period_end: datetim
 
 
 def _merged(outages: Iterable[Outage], units: int) -> list[Outage]:
-    """Join the outages that overlap, of which an asset can have only one for each of its units."""
+    """Return the sorted outages with overlapping ones joined, so that at most `units` of a class run at once."""
     merged: list[Outage] = []
     running = defaultdict[str, list[int]](list)  # full outages, deratings and momentary trips each apart
     for outage in outages:

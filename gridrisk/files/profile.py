@@ -168,7 +168,10 @@ def _common_factor(table: Table, others: list[Series], load: LoadSettings) -> li
 
 
 def _check_values(table: Table, series: list[Series], net: Any, fills: int, is_excused: Bools) -> None:
-    """Add what is wrong with the values to the table's problems. Rows that are excused may be empty."""
+    """Add what is wrong with the values to the table's problems.
+
+    Cells may be empty in the rows that `is_excused` marks, and anywhere if `fills`, the hours to fill in, is above 0.
+    """
     peaks: dict[str, float] = {}
     for one in series:
         values: Floats = np.array(table[one.column], dtype=float)

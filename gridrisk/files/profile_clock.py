@@ -64,7 +64,7 @@ class Clock:
         return moment and moment - timedelta(hours=missing / self.rows_per_hour)
 
     def name_of(self, hour: int, rows: Sequence[Any]) -> str:
-        """Return an hour as its user would find it in the file, whose row numbers these are."""
+        """Return an hour's timestamp or number, with its row, for a message. `rows` has the file's row numbers."""
         moment, position = self._moment_of(hour), int(self.order[hour * self.rows_per_hour])
         return (f"{moment:%Y-%m-%d %H:%M}" if moment else f"hour {hour}") + f" (row {rows[position]})" * (
             position >= 0
@@ -85,7 +85,7 @@ class Clock:
 def counted_clock(
     file: str, rows: int, step_minutes: int | None, order: Ints | None = None, may_be_short: bool = False
 ) -> Clock:
-    """Return the clock of rows that have no dates. Several years must have one length, and a stated step."""
+    """Return the clock of rows that have no dates. Several years need `step_minutes`, and must be equally long."""
     per_hour = 60 // step_minutes if step_minutes else 4 if rows / 4 in YEAR_HOURS else 1
     year_h = next((h for h in (8760, *YEAR_HOURS) if rows and rows % (h * per_hour) == 0), None)
     if may_be_short and 0 < rows < min(YEAR_HOURS) * per_hour and rows % per_hour == 0:
@@ -211,7 +211,7 @@ def _is_hourly(offsets: list[timedelta]) -> bool:
 
 
 def _counter_order(table: Table, names: Sequence[str], rows: Ints, most_missing: int) -> Ints:
-    """Return the rows in the order of a column that counts them, with -1 for gaps; as they are if none does."""
+    """Return the row positions in the order of a column that counts them, with -1 for gaps; unsorted if none does."""
     for name in names:
         numbers = whole_numbers([table.others[name][row] for row in rows])
         if not numbers or 2 * len(set(numbers)) <= len(numbers):
@@ -230,7 +230,10 @@ def _counter_order(table: Table, names: Sequence[str], rows: Ints, most_missing:
 
 
 def _breaks(times: Ints, step: int, most_missing: int) -> Ints:
-    """Return the positions at which sorted times do not advance by `step`. Up to `most_missing` gaps may pass."""
+    """Return the first few positions after which sorted times do not advance by `step`.
+
+    Gaps of whole steps are allowed, if they lack at most `most_missing` steps in all.
+    """
     jumps = np.diff(times)
     is_wrong = (jumps == 0) | (jumps % step != 0)
     if np.sum(jumps[~is_wrong] // step - 1) > most_missing:

@@ -31,7 +31,7 @@ SYSTEM: Place = ("system", "load")
 
 @dataclass(frozen=True)
 class Series:
-    """A column of a profile, with the place that it applies to and its unit, if it states one."""
+    """A column of a profile, with what it applies to, and its unit if that is known: "mw", "kw" or "factor"."""
 
     column: str
     place: Place
@@ -65,7 +65,7 @@ class Names:
 
     @cached_property
     def _branches(self) -> dict[str, list[Place]]:
-        """The ratings that can follow a series, by what comes after "rating:"."""
+        """The places of branch ratings, by the name or "table:index" that follows "rating:" in a header."""
         places: dict[str, list[Place]] = defaultdict(list)
         for table in RATED_TABLES:
             for index, name in self._net[table].name.dropna().items():

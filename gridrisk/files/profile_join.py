@@ -33,7 +33,10 @@ class ProfileFile:
 
 
 def joined(files: list[ProfileFile]) -> tuple[ProfileFile, list[Note]]:
-    """Return all series on the clock of the load, and warnings."""
+    """Return one `ProfileFile` with all files' series, and warnings.
+
+    Its time axis is that of a file with named years if there is one, and preferably of one with load.
+    """
     holders: dict[Place, list[int]] = defaultdict(list)
     for number, file in enumerate(files):
         for place in file.series:
@@ -50,7 +53,7 @@ def joined(files: list[ProfileFile]) -> tuple[ProfileFile, list[Note]]:
 
 
 def _in_a_row(files: list[ProfileFile], places: list[Place]) -> ProfileFile:
-    """Return these series of files that each have other years of them."""
+    """Return the series for `places`, joined end to end from files that hold different years. Refuse overlaps."""
     files = sorted(files, key=lambda file: file.years[0].name)
     for earlier, later in pairwise(files):
         names = {year.name for year in earlier.years} & {year.name for year in later.years}
@@ -84,7 +87,7 @@ def hours_between(first: datetime, second: datetime) -> float:
 
 
 def _lags_h(part: ProfileFile, leader: ProfileFile, warnings: list[Note]) -> list[int]:
-    """Return by how many hours each year of `part` starts after the leader's, and add what must be said of the join."""
+    """Return the whole hours by which each year of `part` starts after that of `leader`, and add to `warnings`."""
     spans = [some_of(f"{year.name} ({year.hours} h)" for year in own.years) for own in (part, leader)]
     label = label_of(next(iter(part.series)))
     found = f"the years of {label} are {spans[0]}, and those of {leader.name} are {spans[1]}"
@@ -134,7 +137,7 @@ def _lags_h(part: ProfileFile, leader: ProfileFile, warnings: list[Note]) -> lis
 
 
 def _shifted(part: ProfileFile, lags_h: list[int]) -> dict[Place, Hourly]:
-    """Return the series, delayed. Years that follow each other hand their last hours on; any other wraps round."""
+    """Return the series, delayed by each year's lag. Consecutive years rotate as one; any other within itself."""
     if not any(lags_h):
         return part.series
     lengths = [year.hours for year in part.years]

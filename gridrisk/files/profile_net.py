@@ -79,7 +79,7 @@ def net_profiles(
 
 
 def _simbench(net: Any) -> Iterator[_Found]:
-    """Yield SimBench's series of loads and sgens. Those of `gen` are schedules and not limits, so are left out."""
+    """Yield SimBench's factors for loads and sgens. Those of `gen` are schedules and not limits, so are left out."""
     tables = net.get("profiles")
     if not isinstance(tables, dict):
         return

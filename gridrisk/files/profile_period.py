@@ -38,9 +38,10 @@ def is_forecast(profiles: Profiles) -> bool:
 
 
 def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
-    """Return so many hours from `start`. Whole years repeat, and a forecast must cover them.
+    """Return the part of the profiles that lasts `hours` from `start`, which is an hour's number or a timestamp.
 
-    The hours are repeated up to whole days, which is what a grid's calendar counts in.
+    A profile of whole years wraps round; a forecast must cover the period. The result is padded to whole days, which a
+    grid's calendar counts in, by repeating its first hours.
     """
     start = _checked(0 if start is None else start)
     instant = start if isinstance(start, datetime) else None
@@ -94,7 +95,10 @@ def _checked(start: Any) -> int | datetime:
 
 
 def _by_hour(start: int, years: tuple[WeatherYear, ...]) -> dict[int, int]:
-    """Return the hour of the start in each year that counts: in all, unless it lies beyond a whole first year."""
+    """Return the hour at which the period starts, by the position of each weather year that is used.
+
+    All years are used, unless `start` lies beyond the shortest. It then counts on through the years, and picks one.
+    """
     if start < min(year.hours for year in years):
         return dict.fromkeys(range(len(years)), start)
     is_whole = all(year.hours in YEAR_HOURS for year in years)
@@ -106,7 +110,10 @@ def _by_hour(start: int, years: tuple[WeatherYear, ...]) -> dict[int, int]:
 
 
 def _by_instant(start: datetime, profiles: Profiles, starts: tuple[datetime | None, ...]) -> dict[int, int]:
-    """Return the hour of the start in each year that has it; or else that of the same date in every year."""
+    """Return the hour at which the period starts, by the position of each weather year that contains `start`.
+
+    If none does, all years are used, each from the same day and time of the year.
+    """
     years, offsets = _years_of(profiles), dict[int, float]()
     for number, first in enumerate(starts):
         local = start.replace(tzinfo=first.tzinfo) if first and not start.tzinfo else start

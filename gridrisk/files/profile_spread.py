@@ -42,7 +42,10 @@ def own_mw(net: Any, place: Place) -> float:
 def spread_over_elements(
     net: Any, areas: pd.Series, years: tuple[WeatherYear, ...], series: dict[Place, Hourly]
 ) -> tuple[Profiles, list[Note]]:
-    """Return the series by element, and warnings. An area's load, then the system's, goes to loads with none yet."""
+    """Return the profiles by element, and warnings.
+
+    An area's series, and then the system's, is shared among its loads that have no series yet, in proportion to p_mw.
+    """
     rates, ratings, outage_rates = (
         {name: hourly.values for (table, name), hourly in series.items() if table == kind}
         for kind in (RATE, RATING, OUTAGE_RATE)
@@ -80,7 +83,7 @@ def spread_over_elements(
 
 
 def _demands(net: Any, areas: pd.Series) -> pd.DataFrame:
-    """Return a table, by place, of all that is in service and takes power."""
+    """Return `p_mw` and `area` of each load, motor and ward that is in service and takes power, by table and index."""
     parts = {}
     for name, columns in _POWER_COLUMNS.items():
         if name not in net:
@@ -99,7 +102,10 @@ def _demands(net: Any, areas: pd.Series) -> pd.DataFrame:
 def _factor_on(
     rest: pd.DataFrame, members: pd.DataFrame, own: dict[Place, Hourly], place: Place, total: Hourly
 ) -> Floats:
-    """Return the hourly factor on the loads in `rest` that gives a group of loads its `total`."""
+    """Return the hourly factor on p_mw of the loads in `rest`, so that all `members` add up to `total`.
+
+    The other members have their series in `own`. A `total` that is a factor is returned as it is.
+    """
     if not total.is_mw:
         return total.values
     if rest.empty:
@@ -125,7 +131,7 @@ def _out_of_scale(net: Any, own: dict[Place, Hourly]) -> list[Note]:
 
 
 def _odd_peaks(peaks: dict[str, float]) -> list[Note]:
-    """Return a warning for series that are as many times too large or too small as a slip of unit makes them."""
+    """Return a warning for series whose peak, as a multiple of the net's p_mw, suggests a wrong unit."""
     odd = [
         f"{name} ({peak:.2g} times)"
         for name, peak in peaks.items()
@@ -166,7 +172,7 @@ def within_limits(
 ) -> tuple[Profiles, list[Note]]:
     """Return the profiles, and a warning on units whose series exceeds max_p_mw; `caps` cuts it off there.
 
-    The series of `inflows` may exceed it.
+    Units in `inflows` are skipped, since their series is an inflow of energy, and not their output.
     """
     above = {}
     for (table, index), values in profiles.powers_mw.items():

@@ -47,7 +47,7 @@ _MARKS = re.compile(
     r"(?<=\d)[ABX](?=:|$)|\s*(?:\*|\(.*\)|\b(?:DST|[CEMP][DS]T|[CEW]ES?T|MES?Z|[AB]))$", re.IGNORECASE
 )
 _ZONES = {"utc": "UTC", "cet/cest": "Europe/Berlin", "eet/eest": "Europe/Athens", "wet/west": "Europe/Lisbon"}
-# The step, by the most periods in a day, a long one included.
+# The step in minutes, by the most periods that a day can have: that of 25 hours, when the clocks go back.
 _STEPS_MINUTES = {25: 60, 50: 30, 100: 15, 150: 10, 300: 5}
 
 
@@ -78,7 +78,10 @@ def whole_numbers(cells: Sequence[Any]) -> list[int] | None:
 def row_times(
     table: Table, names: Sequence[str]
 ) -> tuple[str, list[datetime], list[timedelta] | None] | None:
-    """Return the column that tells the date, its moments, and the times of day if those stand apart; or None."""
+    """Return the date column's name, each row's datetime, and each row's time of day; None if there are no dates.
+
+    The times of day are None unless they have a column of their own. A date column is converted in `table`.
+    """
     cells = {name: [_unmarked(cell) for cell in table.others[name]] for name in names}
     firsts = {name: next((cell for cell in cells[name] if cell is not None), None) for name in names}
     if dated := next((name for name, cell in firsts.items() if _is_moment(name, cell)), None):
@@ -96,7 +99,7 @@ def row_times(
 
 
 def _unmarked(cell: Any) -> Any:
-    """Return a cell without the marks around its timestamp; of an interval, its start alone."""
+    """Return a timestamp without marks such as "*", "2A" or a zone's name; of an interval, its start alone."""
     if not isinstance(cell, str):
         return cell
     return (

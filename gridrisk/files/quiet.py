@@ -1,4 +1,4 @@
-"""Keeping libraries' advice to programmers off the user's terminal, and their hands off the calling program's.
+"""Silencing the logs and warnings of libraries, without changing those of the calling program.
 
 Logging, the filters of warnings and standard error belong to the whole process. Saving and restoring them in each
 thread would restore another thread's changes, so the first thread to enter makes a change and the last undoes it.
@@ -36,7 +36,10 @@ class _Shared:
 
 
 class _InQuietThread:
-    """A filter of log records, and the pattern of a filter of warnings, that picks out what a quiet thread says."""
+    """A filter that drops the log records and warnings of threads in `quiet_pandapower`.
+
+    In `warnings.filters` it takes the place of the message's regular expression, and so has `match`.
+    """
 
     def filter(self, _: logging.LogRecord) -> bool:
         """Return whether a log record may pass, which it may unless this thread is quiet."""

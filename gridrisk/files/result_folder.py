@@ -61,7 +61,7 @@ def check_folder(folder: str | os.PathLike[str]) -> None:
 
 
 def _check_place(path: Path) -> Path:
-    """Return the nearest folder that exists, or raise if a file is in the way of a result."""
+    """Return `path` or its nearest ancestor that exists. Raise if saving there would overwrite another's file."""
     nearest = next(place for place in (path, *path.absolute().parents) if os.path.lexists(place))
     if not nearest.is_dir():
         raise InputError(
@@ -79,7 +79,7 @@ def folder_files(
     tables: Mapping[str, pd.DataFrame],
     documents: Mapping[str, bytes],
 ) -> dict[str, bytes]:
-    """Return the content of each file of a result. `documents` has the report and the workbook."""
+    """Return the bytes of each file of a result folder, by file name. `documents` has the report and the workbook."""
     files, schemas = dict(documents), {}
     for name, table in tables.items():
         if not _FILE_NAME.fullmatch(f"{name}.csv"):
@@ -97,7 +97,7 @@ def write_folder(
     tables: Mapping[str, pd.DataFrame],
     documents: Mapping[str, bytes],
 ) -> None:
-    """Replace the folder's result by this one: all of its files, or none."""
+    """Replace the folder's result by this one: all of its files, or none. A file edited since is copied first."""
     files = folder_files(record, tables, documents)
     _check_place(folder)
     folder.mkdir(parents=True, exist_ok=True)

@@ -24,7 +24,7 @@ MAX_ARCHIVE_DEPTH = 4
 MAX_STATEMENTS = 2_000_000  # of an OpenDSS script, with all that it includes
 MAX_CONDUCTORS = 100  # or windings, or steps, of one of its elements
 MAX_STYLES = 300_000  # Excel itself allows 65,490 for cells
-MAX_PACKING = 200  # times; tables and models pack by 5 to 50
+MAX_PACKING = 200  # unpacked size / packed size; tables and models pack by 5 to 50
 MAX_IMPLIED_CELLS = 10_000_000  # empty or repeated ones, beyond 20 for each that the file holds
 _IMPLIED_PER_WRITTEN = 20
 _FREELY_PACKED_BYTES = 20 * MEGABYTE  # up to this size, a file may be packed any number of times
@@ -103,7 +103,10 @@ def _matlab_sizes(path: Path) -> Iterator[int]:
 
 
 def check_density(file: str, cells: int, written: int, farthest: str) -> None:
-    """Refuse a table that spans far more cells than the file holds. `farthest` names the cell that widens it."""
+    """Refuse a table whose area, `cells`, is far above the number of cells `written` in the file.
+
+    `farthest` names the cell that widens it, for the message.
+    """
     if cells > MAX_IMPLIED_CELLS + _IMPLIED_PER_WRITTEN * written:
         found = f"the table spans more empty or repeated cells than the limit of {MAX_IMPLIED_CELLS:,}"
         raise refusal(

@@ -117,7 +117,7 @@ class Table:
         return InputError(with_code_page(in_row_order(self.problems), self.warnings))
 
     def claim(self, columns: Sequence[Column]) -> None:
-        """Find and convert further columns, for a caller that learns from the table which ones it needs."""
+        """Convert further columns of `others`, found by name or alias. Raise if a required one is missing."""
         names, wrong = _names(columns), []
         found: dict[str, str] = {}
         for other in self.others:
@@ -162,7 +162,7 @@ class Table:
                 self._name_typed_years(column.name)
 
     def _name_typed_years(self, column: str) -> None:
-        """Warn of dates that a spreadsheet may have made of years, before it saved them as text."""
+        """Warn of dates in 1905, which is how a spreadsheet shows a year that was typed into a date cell."""
         days = {row: day for row, day in zip(self.rows, self[column], strict=True) if day and typed_year(day)}
         if days:
             first = next(iter(days.values()))
@@ -173,7 +173,7 @@ class Table:
             self.warnings.append(Note(Code.ASSET_DATA, text))
 
     def rename(self, other: str, column: Column) -> None:
-        """Take one of `others` as this column."""
+        """Convert the column `other` of `others`, and keep it under this column's name."""
         self.others[column.name], self._headers[column.name] = self.others.pop(other), self._headers[other]
         self.adopt([column])
 
@@ -318,7 +318,7 @@ def read_table(
 
 @contextmanager
 def reading_as(reading: ReadingSettings) -> Iterator[None]:
-    """Give the study's settings to tables that a fleet row names, which its kind reads by itself."""
+    """Make `reading` the default of `read_table` in this block, for tables that a kind of equipment reads itself."""
     token = _OUTER_READING.set(reading)
     try:
         yield

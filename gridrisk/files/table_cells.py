@@ -29,7 +29,10 @@ _MAX_SHARED_CELLS = 4096
 
 @dataclass
 class Cells:
-    """A table's untyped cells, as `columns` under `header`. An empty cell is None, and text is trimmed."""
+    """A table's untyped cells, as `columns` under `header`. An empty cell is None, and text is trimmed.
+
+    `rows` has each row's number as the user sees it. `usual_decimal` is the decimal mark to take if no cell shows it.
+    """
 
     file: str
     header: list[str]

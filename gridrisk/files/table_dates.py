@@ -46,13 +46,13 @@ class NumberIn1904Book(float):
 
 
 def typed_year(day: date) -> int | None:
-    """Return the year that a spreadsheet shows as this day of 1905 if it is typed into a date cell; else None."""
+    """Return the year that a spreadsheet would show as this day of 1905, if typed into a date cell; else None."""
     number = (day - EXCEL_EPOCH.date()).days
     return number if number in TYPED_YEARS else None
 
 
 def split_clock(text: str) -> tuple[str, timedelta, str]:
-    """Return the text before a time of day, that time, and its offset from UTC, if any."""
+    """Return the text before a time of day, that time, and its offset from UTC. With no time: the text, zero and ""."""
     found = _CLOCK.search(text[:_LONGEST])
     if not found:
         return text, timedelta(), ""
@@ -78,7 +78,7 @@ def _day(year: str, month: str | int, day: str) -> datetime | None:
 
 
 def _by_order(text: str) -> dict[str, datetime]:
-    """Return an all-figure date under each order that makes it a day of the calendar."""
+    """Return the dates that a text such as 03/04/20 can mean, by order: "dmy", "mdy" or "ymd"."""
     found = _NUMERIC.fullmatch(text)
     if not found or len(found[1]) == 4:
         return {}

@@ -31,9 +31,10 @@ def loose_name(name: str) -> str:
 
 
 def find_header(rows: Sequence[Sequence[Any]], is_known: Callable[[str], bool]) -> tuple[int, int]:
-    """Return the position of the row with most known names, or else of the first full row; and how many are known.
+    """Return the position of the header row, and how many of its names are known.
 
-    A number can name a load, but is far more often data, so it counts only where no word is known.
+    That is the row with most known names, or else the first with most distinct texts. A number can name a load, but is
+    far more often data, so it counts only where no word is known.
     """
     names = [{text_of(cell) for cell in row if cell is not None} - {""} for row in rows]
     known = [[name for name in row if is_known(name)] for row in names]
@@ -54,7 +55,7 @@ def text_of(cell: object) -> str:
 def near_misses(
     others: Iterable[str], absent: Sequence[str], file: str, row: int | None
 ) -> tuple[list[Problem], list[Note]]:
-    """Return problems for the user's columns that must have been meant as absent ones; warnings for those that may."""
+    """Return problems for the columns in `others` that surely misspell an `absent` one, and warnings where they may."""
     problems, warnings = [], []
     for other in others:
         likeness, meant = max(((_likeness(other, name), name) for name in absent), default=(0.0, ""))

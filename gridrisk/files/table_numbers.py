@@ -42,7 +42,7 @@ class Unreadable(str):
 
 
 def _readings(text: str) -> dict[str, str]:
-    """Return the number in Python's spelling, under each decimal mark that fits it."""
+    """Return the number as text that `float` reads, by each decimal mark under which it is valid."""
     if len(text) > _LONGEST:
         return {}
     bare = _GAPS.sub("", _CURRENCY.sub("", text.removesuffix("%").rstrip())).replace("−", "-")

@@ -50,7 +50,7 @@ def _candidates(is_visible: dict[str, bool], path: Path, wanted: list[str]) -> l
 
 
 def _choose(path: Path, known: dict[str, int]) -> str:
-    """Return the sheet with most known names, or raise if several could be the table."""
+    """Return the sheet that holds the table, or raise if several could. `known` counts each sheet's known names."""
     most = max(known.values())
     # A second sheet with a few of the columns may be the rest of the register, so it is never passed over.
     fitting = [name for name, count in known.items() if count >= min(most, 4)]

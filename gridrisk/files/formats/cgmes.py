@@ -84,7 +84,7 @@ def read_cgmes(source: str, files: list[Path]) -> ReadNet:
 
 
 def _parsed(parts: list[bytes]) -> Any:
-    """Return pandapower's tables of the model's objects, by profile and class."""
+    """Return pandapower's `CimParser`, which holds a table of the model's objects for each profile and class."""
     from pandapower.converter.cim.cim_classes import CimParser
 
     with tempfile.TemporaryDirectory() as folder:
@@ -102,7 +102,7 @@ def _ids_in(table: pd.DataFrame) -> pd.Series:
 
 
 def _complete(read: ReadNet, cim: Any, parts: list[bytes]) -> None:
-    """Add what neither converter keeps, and name the equipment that is lost."""
+    """Add line lengths, the frequency and wind and solar flags, warn of dropped equipment, and mend the snapshot."""
 
     def by_id(kind: str, column: str) -> pd.Series:
         values = objects_of(cim, "eq", kind, column)[column]

@@ -1,4 +1,4 @@
-"""The classes of a CGMES model: which are converted, and which cannot change the risk. All others are named."""
+"""The classes of a CGMES model: which are converted, and which cannot change the risk. Any other gets a warning."""
 
 import re
 from collections import Counter

@@ -66,7 +66,7 @@ def corrected_conversion(parser: Any, version: str, network: Any) -> ReadNet:
 
 
 def objects_of(cim: Cim, profile: str, kind: str, *columns: str) -> pd.DataFrame:
-    """Return these columns of a class's objects, by id."""
+    """Return these columns of a CIM class's objects, indexed by rdfId. A column that the model lacks is NaN."""
     found = cim.get(profile, {}).get(kind, pd.DataFrame()).reindex(columns=["rdfId", *columns])
     return found.drop_duplicates("rdfId").astype({"rdfId": object}).set_index("rdfId")
 
@@ -90,7 +90,7 @@ def _as_plain_switches(cim: Cim) -> dict[str, str]:
 
 
 def _restore_switch_types(net: Any, types: dict[str, str]) -> None:
-    """Give those switches their own types back, and put them last, so that the others keep their indices."""
+    """Give the switches in `types` their own types back, and put them last, so that the others keep their indices."""
     added = net.switch.origin_id.map(types)
     net.switch["type"] = added.fillna(net.switch["type"])
     net.switch = net.switch.iloc[np.argsort(added.notna().to_numpy(), kind="stable")].reset_index(drop=True)
@@ -194,7 +194,10 @@ def _correct_ratings(net: Any, cim: Cim) -> None:
 
 
 def _rate_windings(table: pd.DataFrame, limits_mva: np.ndarray) -> None:
-    """Make the limits the windings' rated powers, since they share one max_loading_percent. Impedances stay."""
+    """Make `limits_mva` the rated powers of three-winding transformers, and keep their impedances in ohms.
+
+    The windings share one max_loading_percent, so their limits can differ only by their rated powers.
+    """
     columns = [f"sn_{side}_mva" for side in WINDINGS["trafo3w"]]
     before = table[columns].to_numpy(float)
     table[columns] = after = np.where(np.isnan(limits_mva), before, limits_mva)
@@ -207,7 +210,7 @@ def _rate_windings(table: pd.DataFrame, limits_mva: np.ndarray) -> None:
 
 
 def _permanent_limits(cim: Cim) -> pd.DataFrame:
-    """Return each terminal's lowest permanent limits, in the columns `amperes` and `power`."""
+    """Return each terminal's lowest permanent limits (PATL), by its id: `amperes`, and `power` in MVA or MW."""
     types = objects_of(cim, "eq", "OperationalLimitType", "name", "limitType", "kind")
     words = types.limitType.fillna(types.kind).fillna(types["name"]).astype(str).str.lower()
     terminal = objects_of(cim, "eq", "OperationalLimitSet", "Terminal").Terminal
@@ -264,8 +267,10 @@ def _correct_motors(net: Any, cim: Cim) -> None:
 
 
 def _correct_links(read: ReadNet, cim: Cim) -> None:
-    """Set the DC links' power, losses and rating from their converter stations. pandapower takes a set point at the
-    far end for a loss. Poles between two converters share them."""
+    """Set the DC links' power, losses and rating from their converter stations, and drop links that have none.
+
+    pandapower takes a set point at the far end for a loss. Poles between the same converters share all three equally.
+    """
     links = read.net.dcline
     is_loose = ~(links.from_bus.isin(read.net.bus.index) & links.to_bus.isin(read.net.bus.index))
     read.warn("dcline", is_loose, Code.NETWORK_CONVERTED, "its converters were not found, so it is left out.")

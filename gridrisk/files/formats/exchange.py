@@ -30,7 +30,7 @@ def set_frequency(net: Any, f_hz: float) -> None:
 
 
 def set_lengths(read: ReadNet, length_km: pd.Series) -> None:
-    """Give the lines their lengths, and keep their impedances. One that has none is 1 km long, and says so."""
+    """Give the lines their lengths, and keep their impedances. One with none gets 1 km, and `has_length` False."""
     lines, is_known = read.net.line, length_km.astype(float) > 0
     length_km = length_km.astype(float).where(is_known, 1.0)
     lines[_PER_KM] = lines[_PER_KM].mul(lines.length_km / length_km, axis=0)
@@ -42,7 +42,11 @@ def set_lengths(read: ReadNet, length_km: pd.Series) -> None:
 
 
 def correct_snapshot(read: ReadNet, unavailable: Collection[str] = ()) -> None:
-    """Make a study's net of a snapshot. `unavailable` has the ids of what the file declares out of service."""
+    """Adapt the net of one operating moment, in place, for a study of a whole year, and add warnings to `read`.
+
+    Disconnected loads go out of service, idle units are marked, and a slack is chosen if there is none. `unavailable`
+    has the ids of what the file declares out of service.
+    """
     _leave_out_switched_off(read)
     _mark_idle_units(read.net, unavailable)
     _name_equivalents(read)
@@ -51,8 +55,10 @@ def correct_snapshot(read: ReadNet, unavailable: Collection[str] = ()) -> None:
 
 
 def _leave_out_switched_off(read: ReadNet) -> None:
-    """Take out of service the loads that are behind their own open switch, or loose in a drawn substation. They are
-    not loads that the grid fails to serve."""
+    """Take out of service the loads that closed switches join to no branch or source, where switches are modelled.
+
+    They were switched off on purpose, and are not loads that the grid fails to serve.
+    """
     net = read.net
     part = joined_by_switches(net)
     reached = [net[table][end] for table, ends in BRANCH_ENDS.items() for end in ends]

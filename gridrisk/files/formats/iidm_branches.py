@@ -11,7 +11,7 @@ from gridrisk.files.formats.iidm_topology import Topology, labels, table_of
 from gridrisk.files.formats.iidm_transformers import FRAMES, by_winding, electrical_columns, set_tap_changers
 from gridrisk.files.formats.read_net import ReadNet
 
-_BASE_MVA = 100.0  # of what has no rating; max_loading_percent = 0 then says so
+_BASE_MVA = 100.0  # stands in for a missing rating, which max_loading_percent = 0 then marks
 _SIDES = {"1": ("ONE", "NONE"), "2": ("TWO",), "3": ("THREE",)}
 
 
@@ -41,7 +41,7 @@ def add_branches(read: ReadNet, network: Any, topology: Topology) -> None:
     net, ratings = read.net, Ratings(network)
 
     def placed(name: str, sides: str) -> pd.DataFrame:
-        """Return a table of branches with the bus, voltage, connection and rating of each side."""
+        """Return one of the network's branch tables, with `bus`, `kv`, `attached` and `mva` columns for each side."""
         frame = table_of(network, name)
         for side in sides:
             frame[f"bus{side}"] = buses = topology.buses(frame, side)
@@ -60,8 +60,10 @@ def add_branches(read: ReadNet, network: Any, topology: Topology) -> None:
 
 
 def _boundary_lines(net: Any, network: Any, topology: Topology, ratings: Ratings) -> pd.DataFrame:
-    """Add the far buses of the boundary lines, and return those as lines. Each ends at a bus of its own, or of its
-    pair. Beyond one that has no pair, the other grid is an equivalent."""
+    """Add a bus at the far end of each boundary line, and return the boundary lines as a table of ordinary lines.
+
+    The two halves of a tie line share that bus. An unpaired line gets a ward there, which stands for the other grid.
+    """
     import pandapower
 
     frame = table_of(network, "boundary_lines")

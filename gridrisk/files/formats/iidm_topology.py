@@ -1,4 +1,4 @@
-"""The buses and switches of a pypowsybl network. Where substations are drawn, every node is a bus."""
+"""The buses and switches of a pypowsybl network. In a node-breaker (*drawn*) voltage level, every node is a bus."""
 
 from typing import Any
 
@@ -63,8 +63,7 @@ class Topology:
         return np.array([self._bus[place] for place in self._places(frame, side)], np.int64)
 
     def is_attached(self, frame: pd.DataFrame, side: str = "") -> Bools:
-        """Return a mask of the terminals that are connected. Where switches are drawn all are, and the switches
-        decide."""
+        """Return a mask of the terminals that are connected. In a node-breaker level all are: its switches decide."""
         return (
             frame[f"connected{side}"].to_numpy() | self._is_drawn[frame[f"voltage_level{side}_id"]].to_numpy()
         )

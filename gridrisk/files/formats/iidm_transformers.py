@@ -26,13 +26,19 @@ _NO_TAPS = (
 
 
 def by_winding(frame: pd.DataFrame, pattern: str, sides: Ints) -> np.ndarray:
-    """Return the columns that fit `pattern`, with each row's in the order of its `sides`, which count from 1."""
+    """Return an array of the columns that fit `pattern`, such as "bus{}", by transformer and winding from hv to lv.
+
+    `sides` has the same shape, and holds pypowsybl's number of each winding, from 1.
+    """
     columns = [pattern.format(side + 1) for side in range(sides.shape[1])]
     return np.take_along_axis(frame[columns].to_numpy(), sides - 1, axis=1)
 
 
 def electrical_columns(frame: pd.DataFrame, sides: Ints, kv: Floats, sn_mva: Floats) -> dict[str, Floats]:
-    """Return ratios, shifts and impedances. The arrays have a row for each transformer, from hv to lv."""
+    """Return pandapower's columns of rated voltage, rated power, phase shift and impedance, by name.
+
+    `sides`, `kv` and `sn_mva` have a row for each transformer, with its windings from hv to lv.
+    """
     return (
         _two_winding_columns(frame, sides, kv, sn_mva[:, 0])
         if sides.shape[1] == 2
@@ -86,7 +92,10 @@ def _three_winding_columns(frame: pd.DataFrame, sides: Ints, sn_mva: Floats) -> 
 
 
 def set_tap_changers(table: pd.DataFrame, ids: pd.Series, sides: Ints, network: Any) -> None:
-    """Give the rows in `ids` their first ratio tap changer. Its present position is neutral, and its steps are even."""
+    """Write each transformer's first ratio tap changer to `table`, with equal steps and its present tap as neutral.
+
+    `ids` has pypowsybl's id by pandapower index. Any earlier tap data of those rows are cleared.
+    """
     table.loc[ids.index, table.columns.intersection(_NO_TAPS)] = np.nan
     table.loc[ids.index, table.columns.intersection(["tap_dependency_table", "tap_at_star_point"])] = False
     taps = network.get_ratio_tap_changers()
@@ -120,7 +129,7 @@ def set_tap_changers(table: pd.DataFrame, ids: pd.Series, sides: Ints, network: 
 
 
 def take_transformers(net: Any, network: Any, but: Collection[str]) -> None:
-    """Give the transformers of pandapower's conversion of a CGMES model, but for these, pypowsybl's values."""
+    """Overwrite the net's transformer impedances, ratios and taps with pypowsybl's, except for the ids in `but`."""
     aliases = network.get_aliases()
     terminals = aliases[aliases.alias_type.str.fullmatch(r"CGMES\.Terminal[123]")].drop_duplicates("alias")
     side_of = terminals.set_index("alias").alias_type.str[-1].astype(int)

@@ -8,7 +8,7 @@ from gridrisk.core.notes import Code, Note
 
 
 class Ledger(NamedTuple):
-    """The tables, columns or classes that are used, and those that cannot change the risk. All others are named."""
+    """The names of the tables, columns or classes that a reader uses, and of those that cannot change the risk."""
 
     used: frozenset[str]
     without_effect: frozenset[str] = frozenset()
@@ -16,7 +16,7 @@ class Ledger(NamedTuple):
     def unaccounted(
         self, subject: str, found: Mapping[str, int], code: Code = Code.TABLE_UNUSED
     ) -> list[Note]:
-        """Return the warning for whatever else was found. `found` counts the entries that hold data, by name."""
+        """Return a warning, if any name in `found` is in neither set. `found` counts the entries with data, by name."""
         others = [
             f"{name} ({count:,})"
             for name, count in found.items()

@@ -100,7 +100,7 @@ _REPEATED = "the bus number is used twice", "Give each bus its own"
 
 
 def _rows_of(net: Any, source: str, table: str) -> tuple[Ints, Ints]:
-    """Return the rows of the case's `source` that became elements of `table`, and their indices there."""
+    """Return the positions of the rows of the case's `source` that became elements of `table`, and their indices."""
     lookup = net._from_ppc_lookups[source]
     rows = np.flatnonzero(lookup.element_type == table)
     return rows, lookup.element.to_numpy()[rows].astype(np.int64)
@@ -170,7 +170,7 @@ def _add_dclines(read: ReadNet, rows: Floats) -> None:
 
 
 def _add_names(net: Any, case: Case) -> None:
-    """Name the buses, units and branches as the case does. A unit's row may go on with its type and its fuel."""
+    """Name the buses, units and branches as the case does, by the first text in each row of its name tables."""
     if "bus_name" in case:
         net.bus["name"] = [row[0].strip() for row in case["bus_name"]]
     for source, tables in (("gen", ("ext_grid", "gen", "sgen")), ("branch", ("line", "trafo", "impedance"))):

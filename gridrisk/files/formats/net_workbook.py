@@ -52,7 +52,7 @@ def read_net_workbook(path: Path) -> ReadNet:
 
 
 def _values(header: list[Any], cells: list[Any], label: str, row: int, problems: list[Problem]) -> list[Any]:
-    """Return a row as pandas would give it, and note the cells that have no value."""
+    """Return a row's values as pandas would give them. Error cells and uncomputed formulas are added to `problems`."""
     values: list[Any] = [""] * len(header)
     for at, (column, cell) in enumerate(zip(header, cells, strict=False)):
         vet_cell(cell)

@@ -61,7 +61,7 @@ def read_by_powsybl(path: Path) -> ReadNet:
 
 
 def add_reference(read: ReadNet, network: Any) -> None:
-    """Keep pypowsybl's own DC flow, for the study to check the conversion by. That changes `network`."""
+    """Store pypowsybl's own DC flow in `read.reference`, to check the conversion by. Solving it changes `network`."""
     try:
         with quiet_native_code():
             read.reference = reference_flow(network)

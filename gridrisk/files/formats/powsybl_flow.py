@@ -60,7 +60,10 @@ def _by_id(values: Any) -> Any:
 
 
 def _branches(network: Any, solved: pd.Index) -> pd.DataFrame:
-    """Return a row for each branch with two ends, and for each winding of the others."""
+    """Return the absolute DC flow, `mw`, and `rating_mva` by id: a row for each branch, or each of three windings.
+
+    The flow is NaN outside the `solved` buses.
+    """
     ratings, level_kv, parts = Ratings(network), network.get_voltage_levels().nominal_v, []
     for name, sides in _BRANCHES.items():
         frame, ends = getattr(network, f"get_{name}")(all_attributes=True), []

@@ -112,7 +112,7 @@ def rawx_tables(text: str) -> Tables:
 
 
 def complete_from_records(read: ReadNet, tables: Tables) -> None:
-    """Add the frequency, the lengths and the wind machines to the net, and name all that is left."""
+    """Set the net's frequency, line lengths and wind flags from the records, and warn of data that are not used."""
     hertz = _numbers(tables["caseid"], "basfrq").iloc[0]
     set_frequency(read.net, hertz or 60.0)
     if not hertz:

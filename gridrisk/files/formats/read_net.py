@@ -45,11 +45,11 @@ class ReadNet:
     reference: ReferenceFlow | None = None
 
     def warn(self, table: str, concerned: Any, code: Code, text: str) -> None:
-        """Add a warning that names the `concerned` rows of a table, if there are any."""
+        """Add a warning that names the rows of a net's table where the mask `concerned` is true, if there are any."""
         self.warnings += self._about(table, concerned, code, text)
 
     def assume(self, table: str, concerned: Any, code: Code, text: str) -> None:
-        """Add an assumption that names the `concerned` rows of a table, if there are any."""
+        """Add an assumption that names the rows of a net's table where the mask `concerned` is true, if any."""
         self.assumptions += self._about(table, concerned, code, text)
 
     def account(self, subject: str, found: Mapping[str, int], ledger: Ledger) -> None:

@@ -18,7 +18,10 @@ _UNITS = ("gen", "sgen")
 
 
 def units_for_a_year(net: Any, profiles: Profiles | None, counts_idle: bool) -> list[Note]:
-    """Switch on the idle units of `net` and hold its wind and solar units to their output. Return what was done."""
+    """Change `net` for a year's study, and return notes on what was done.
+
+    Idle units are switched on if `counts_idle`. Wind and solar units with no profile are capped at their `p_mw`.
+    """
     texts = _switch_on(net, counts_idle) + _hold_to_output(net, profiles)
     return [Note(Code.SNAPSHOT_UNITS, f"{_listed(units)}: {text}") for units, text in texts if len(units)]
 
@@ -64,7 +67,10 @@ def _switch_on(net: Any, counts_idle: bool) -> list[tuple[pd.DataFrame, str]]:
 
 
 def _ways_to_grid(net: Any) -> dict[int, list[int]]:
-    """Return, by bus, the fewest open switches that join it to a live load, through nothing else that is off."""
+    """Return, by bus index, the indices of the fewest open switches that would join it to a part with load in service.
+
+    No path leads through a dead bus that has a branch or a load. A bus with no path has no entry.
+    """
     yard = pd.Series(joined_by_switches(net), net.bus.index)
     whole, taken = networkx.Graph(), set()
     whole.add_nodes_from(yard)

@@ -135,8 +135,7 @@ def _serializable() -> type:
 
 @cache
 def _own_classes(base: type) -> frozenset[tuple[str, str]]:
-    """Return the module and name of pandapower's subclasses of `base`. These are its controllers, characteristics,
-    data sources and protection devices; or their settings."""
+    """Return the module and name of each subclass of `base` in pandapower's control, time series and protection."""
     for name in _MODULES_WITH_OBJECTS:
         import_module(f"pandapower.{name}")
     return frozenset(

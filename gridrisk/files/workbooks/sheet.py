@@ -18,14 +18,17 @@ _LAST_DAY = 2_958_000  # of the year 9999, nearly
 
 
 def shown_as(format_code: str) -> Shown:
-    """Return what a number with this format stands for."""
+    """Return whether a cell format shows a number as a "date", a "percent" or a plain "number"."""
     if is_date_format(format_code):
         return "date"
     return "percent" if "%" in re.sub(r'"[^"]*"|[\\_*].', "", format_code) else "number"
 
 
 def number_cell(number: float, shown: Shown, epoch: datetime = EXCEL_EPOCH) -> Any:
-    """Return the value of a numeric cell. A year that was typed into a date cell stays a year."""
+    """Return a numeric cell as a float or, if shown as a date, a datetime; or as a timedelta, up to one day.
+
+    A year that was typed into a date cell stays a number.
+    """
     if shown == "percent":
         return ShownAsPercent(number)
     if (
@@ -66,7 +69,7 @@ class Sheet:
     _farthest: str = ""
 
     def add(self, row: int, cells: dict[int, Any], copies: int = 1, written: int | None = None) -> None:
-        """Store a row's cells, given by column, once their cost in memory is known to be within the limits."""
+        """Store a row's cells, given by column, in `copies` rows from `row` on. Raise if that passes a size limit."""
         cells = {at: cell for at, cell in cells.items() if not isinstance(cell, str) or cell.strip()}
         if not cells:
             return

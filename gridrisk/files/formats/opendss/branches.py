@@ -55,7 +55,7 @@ def bus_of(terminal: str) -> str:
 
 
 def number(view: Any, name: str) -> float:
-    """Return the first number of a property of the engine's active element, or NaN."""
+    """Return the first number of a property, or NaN. A `view` is the OpenDSS engine's active element."""
     return numbers(view, name)[0]
 
 
@@ -83,7 +83,10 @@ def branches_of(circuit: Circuit) -> list[Branch]:
 
 
 def _failures(view: Any, length: float) -> tuple[float, float, float]:
-    """Return the permanent and temporary faults a year, and the hours of repair. A line's rate is by its length."""
+    """Return the permanent faults a year, the temporary faults a year, and the repair time in hours.
+
+    OpenDSS's rate is per unit of `length`, which is 1 for anything but a line.
+    """
     rate, permanent = number(view, "faultrate") * length, number(view, "pctperm") / 100
     return rate * permanent, rate * (1 - permanent), number(view, "repair")
 
@@ -124,7 +127,7 @@ def _line(circuit: Circuit, kind: str, element: Element, view: Any, conductors_a
 
 
 def _positive_sequence(matrix: np.ndarray) -> complex:
-    """Return the mean of the phases' own terms, less the mean of the mutual ones."""
+    """Return the positive-sequence value of a phase matrix: its mean diagonal term less its mean mutual term."""
     count, own = len(matrix), np.trace(matrix)
     return complex(own / count - (matrix.sum() - own) / max(count * (count - 1), 1))
 
@@ -153,7 +156,10 @@ def _transformer(element: Element, view: Any) -> Branch:
 
 
 def _banked(group: list[Branch]) -> list[Branch]:
-    """Return the parts of a bank as one branch. They are no reserve for each other, so a fault on any takes all."""
+    """Return branches on different phases between the same buses as one branch; any other group as it is.
+
+    The phases of a bank are no reserve for each other, so their failure rates add up.
+    """
     if len({branch.phases for branch in group}) < max(len(group), 2):
         return group
     units = [branch for branch in group if branch.windings and branch.buses == group[-1].buses]

@@ -24,8 +24,8 @@ _FOR_THE_ENGINE = ("defaultbasefrequency", "basefrequency", "earthmodel", "alloc
 class Element:
     """An object of the script. `given` has the last value of each property that the script states, by its full name.
 
-    `operated` has, by terminal, the number of the edit that last opened or closed it. A device has the one terminal
-    1.
+    `operated` has, by terminal, the number of the edit that last opened or closed it. A fuse, relay, recloser or switch
+    control has only terminal 1.
     """
 
     name: str
@@ -41,7 +41,11 @@ class Element:
 
 
 class Circuit:
-    """A script's elements. `found` counts its "classes", "commands" and "options", and each class's properties."""
+    """The elements that a script defines, with an OpenDSS engine that holds their electrical values.
+
+    `found` counts the names that the script uses: under "classes", "commands" and "options", and each class's
+    properties under that class.
+    """
 
     def __init__(self, script: Script) -> None:
         import dss
@@ -188,7 +192,7 @@ class Circuit:
             self.options[name] = value
 
     def _operate(self, statement: Statement, key: Key, opens: bool, numbers: list[str]) -> None:
-        """Open or close a terminal. One conductor of several is only counted, for a warning."""
+        """Open or close a terminal. A command for just one conductor of several is not applied, and gets a warning."""
         if not all(number.isdecimal() for number in numbers):
             raise statement.error("a terminal and a conductor are given by their numbers")
         terminal, conductor = (int(number) for number in [*numbers, "0", "0"][:2])
@@ -226,7 +230,7 @@ def property_names(engine: Any) -> dict[str, list[str]]:
 
 
 def _checked(statement: Statement, name: str, value: str) -> str:
-    """Return a property as the engine is given it: in quotes that its value cannot end."""
+    """Return `name="value"` for the engine, or raise if the value names a file, ends its quotes or is a bad count."""
     value = re.sub(r'"([^"\']*)"', r"'\1'", value.replace("\t", " "))
     if _IN_ANOTHER_FILE.search(value):
         raise statement.error(

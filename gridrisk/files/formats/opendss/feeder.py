@@ -113,7 +113,7 @@ def _add_branches(
 
 
 def _add_lines(net: Any, lines: list[Branch], ends: np.ndarray, common: dict[str, Any]) -> None:
-    """Add the lines. One of fewer phases carries less, and drops more voltage for the same power."""
+    """Add the lines as three-phase equivalents. One of n phases gets n/3 of its rating, and 3/n of its impedance."""
     import pandapower
 
     share, given_km, z_ohm, y_siemens, amperes = (

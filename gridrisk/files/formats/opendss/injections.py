@@ -79,7 +79,7 @@ def _powers(view: Any) -> dict[str, float]:
 
 
 def _solar_mw(view: Any) -> float:
-    """Return a PV system's output at its irradiance, limited by `%pmpp` and by its inverter's rating."""
+    """Return a PV system's output in MW at its irradiance, limited by `%pmpp` and by its inverter's rating."""
     share = min(number(view, "irradiance"), number(view, "%pmpp") / 100)
     return min(number(view, "pmpp") * share, number(view, "kva")) / 1e3
 
@@ -99,7 +99,7 @@ def _store(view: Any) -> dict[str, float]:
 
 
 def _shunt_mvar(view: Any, kv: float) -> float:
-    """Return the reactive power that it takes at balanced rated voltages, from its admittances."""
+    """Return the Mvar that a shunt absorbs at balanced voltages of `kv` between phases; negative for a capacitor."""
     nodes = np.asarray(view.NodeOrder)
     volts = np.where((nodes >= 1) & (nodes <= 3), np.exp(-2j * np.pi / 3 * nodes), 0) * kv / np.sqrt(3)
     admittance = np.asarray(view.Yprim).view(complex).reshape(len(nodes), len(nodes))

@@ -31,7 +31,10 @@ class Switch:
 
 
 def settle_devices(read: ReadNet, circuit: Circuit) -> None:
-    """Put each device in its normal state. Without one, the last statement on it or on its terminal counts."""
+    """Open or close each fuse, relay, recloser and switch control in `circuit` as its `normal` property says.
+
+    Without that property, the last statement on the device or on its terminal counts. Warnings go to `read`.
+    """
     abnormal, partly = [], []
     for key, device in circuit.elements.items():
         if key[0] not in DEVICES or not device.is_enabled:
@@ -58,7 +61,7 @@ def settle_devices(read: ReadNet, circuit: Circuit) -> None:
 
 
 def _are_open(device: Element, name: str) -> set[bool]:
-    """Return whether a state is open or tripped. A fuse may have one for each phase."""
+    """Return the set of a property's states, as True for open or tripped. A fuse may give one for each phase."""
     return {word[0] in "ot" for word in re.findall(r"[a-z]+", device.given.get(name, "").lower())}
 
 
@@ -159,7 +162,7 @@ def add_switches(
 def add_failures(
     read: ReadNet, branches: list[Branch], places: list[tuple[str, int]], names: list[str], reclosed: set[int]
 ) -> None:
-    """Store an asset for each branch. By OpenDSS's terms, only the faults that are permanent interrupt for long."""
+    """Store a fleet in the net, with an asset for each branch. Temporary faults count only on `reclosed` branches."""
     rows = [
         {"id": names[number], "kind": "component", "element": table, "index": index, "type": FILES_OWN}
         | {"failure_rate_per_year": branch.permanent_per_year, "repair_h": max(branch.repair_h, 1 / 3600)}
@@ -180,7 +183,10 @@ def add_failures(
 def reclosed_branches(
     branches: list[Branch], switches: list[Switch], sources: list[str], idle: set[int]
 ) -> set[int]:
-    """Return the branches whose temporary faults a recloser clears. With no protection drawn, one is implied."""
+    """Return the positions in `branches` of those whose temporary faults a recloser clears.
+
+    A circuit with no fuse, breaker or recloser is taken to have a recloser at its source.
+    """
     devices: dict[tuple[int, str], list[Switch]] = {}
     for switch in switches:
         devices.setdefault((switch.branch, switch.bus), []).append(switch)

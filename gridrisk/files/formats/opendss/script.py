@@ -114,7 +114,7 @@ class Script:
 
 
 def _found(folder: Path, given: str) -> Path | None:
-    """Return the file of this name. Scripts come from Windows, so neither case nor the kind of slash counts."""
+    """Return the file at this path from `folder`, or None. As on Windows, case and the kind of slash do not count."""
     for part in Path(given.replace("\\", "/")).parts:
         if not (folder / part).exists() and folder.is_dir():
             part = next(
