@@ -47,7 +47,10 @@ def answer(result: ResultData) -> dict[str, str]:
 
 
 def about(result: ResultData, index: str, end: str = "value") -> str:
-    """Return an index as text, to the digits that its range or its error supports, and to about three at most."""
+    """Return an index as text, to the digits that its range or its error supports, and to about three at most.
+
+    `end` chooses the column: "value", "ci95_low" or "ci95_high".
+    """
     row = result.indices.loc[index]
     if ends := range_of(result, index):
         return in_range(row[end], *ends)
@@ -127,7 +130,7 @@ def _first_step(result: ResultData) -> str:
 
 
 def _data_to_get(result: ResultData) -> str:
-    """Return the sentence on which uncertain figure widens the range of EENS most; empty with no range."""
+    """Return the sentence on which uncertain rate or repair time widens EENS's range most; empty with no range."""
     drivers = result.tables.get("uncertainty_drivers")
     if drivers is None or drivers.empty or not range_of(result, EENS):
         return ""

@@ -20,7 +20,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Column:
-    """A column of a table. One of numbers sorts by its `keys`, and is set right. One of text has none."""
+    """A column of a table. One of numbers sorts by its `keys`, and is aligned right. One of text has no keys."""
 
     header: str
     texts: list[str]
@@ -78,7 +78,7 @@ def percent(fraction: float) -> str:
 
 
 def estimate(value: float, std_error: float, upper: float | None = None) -> str:
-    """Return a cell: with its error if it was sampled, and as an upper bound if nothing was seen."""
+    """Return an estimate as text: "value ± error" if it was sampled, and "< upper" if it is zero and has a bound."""
     if math.isnan(value):
         return ""
     if not std_error > 0 and not (value == 0 and upper):
@@ -110,13 +110,13 @@ def column(frame: pd.DataFrame, name: str, header: str) -> Column:
 
 
 def table(frame: pd.DataFrame, headers: Mapping[str, str], caption: str = "", shown: int = 10) -> Table:
-    """Return the columns named in `headers`, in that order. Those that are absent or wholly empty are left out."""
+    """Return a `Table` of the columns that `headers` maps to titles. Absent or wholly empty ones are left out."""
     columns = (column(frame, name, header) for name, header in headers.items() if name in frame)
     return Table([found for found in columns if any(found.texts)], caption, shown)
 
 
 def two_digits(value: float) -> str:
-    """Return a figure to two significant digits."""
+    """Return a number as text, to two significant digits."""
     return number(significant(value, 2))
 
 

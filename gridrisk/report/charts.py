@@ -61,7 +61,7 @@ def figure(x_title: str = "", y_title: str = "", height: int = 340) -> Any:
 def bars(
     names: Iterable[object], values: Any, std_errors: Any = None, title: str = "", colour: Any = BLUE
 ) -> Any:
-    """Return horizontal bars, the first on top, with 95 % intervals. Names may repeat."""
+    """Return a figure of horizontal bars, the first on top, with 95 % intervals. Names may repeat."""
     texts = [str(name) for name in names]
     rows, lengths = list(range(len(texts))), np.asarray(values, float)
     chart = figure(title, height=80 + 24 * len(rows))
@@ -87,7 +87,7 @@ def bars(
 
 
 def whiskers(values: Any, std_errors: Any) -> dict[str, Any]:
-    """Return 95 % error bars. They stop at zero if no value is negative."""
+    """Return plotly's settings for 95 % error bars. They stop at zero if no value is negative."""
     values, reach = np.asarray(values, float), Z_95 * np.asarray(std_errors, float)
     below = reach if (values < 0).any() else np.minimum(reach, values)
     return {

@@ -22,7 +22,7 @@ _STEPS = np.array([factor * 10.0**power for power in range(-7, 0) for factor in 
 
 
 def network_diagram(result: ResultData) -> tuple[Any, bool] | None:
-    """Return the figure, and whether it uses the net's own coordinates."""
+    """Return the figure, and whether it uses the net's own coordinates; None if the result has no network tables."""
     buses, branches = result.tables.get("buses"), result.tables.get("branches")
     if buses is None or branches is None or buses.empty:
         return None
@@ -81,7 +81,7 @@ def _titles(table: pd.DataFrame) -> list[str]:
 
 
 def _paths(points: Floats, start: Any, end: Any) -> Floats:
-    """Return the start, middle and end of each branch. Parallel ones bow apart."""
+    """Return x and y of each branch's start, middle and end, in the shape (branches, 3, 2). Parallel ones bow apart."""
     low, high = np.minimum(start, end), np.maximum(start, end)
     pairs = pd.Series(low).groupby([low, high])
     shift = (pairs.cumcount() - (pairs.transform("size") - 1) / 2).to_numpy()
@@ -97,7 +97,7 @@ def _add_lines(chart: Any, paths: Floats, line: dict[str, Any], **options: Any) 
 
 
 def _add_lost_load(chart: Any, buses: pd.DataFrame, loads: pd.DataFrame, small: bool) -> None:
-    """Draw a circle at each bus that loses load, with an area in proportion to its EENS."""
+    """Draw a circle at each bus that loses load, with an area in proportion to EENS, and add that to its `title`."""
     if EENS not in loads or "bus" not in loads or not (loads[EENS] > 0).any():
         return
     lost = buses.join(loads[loads[EENS] > 0].groupby("bus")[EENS].sum(), how="inner")
@@ -123,7 +123,10 @@ def _add_lost_load(chart: Any, buses: pd.DataFrame, loads: pd.DataFrame, small: 
 def _places(
     result: ResultData, index: str, buses: pd.DataFrame, branches: pd.DataFrame, paths: Floats
 ) -> pd.DataFrame:
-    """Return a row for each branch and each bus whose assets carry risk. `branch` is -1 at a bus."""
+    """Return a row for each branch and each bus whose assets carry risk, with `x`, `y`, their `ids` and `share`.
+
+    `share` is a fraction of the system's `index`. `branch` is a position in `branches`, or -1 at a bus.
+    """
     assets = real_assets(result)
     assets = assets.loc[assets[index] > 0, ["id", *_PLACE, index]].dropna().astype({"index": np.int64})
     assets = assets.assign(share=assets[index] / result.indices.at[index, "value"])

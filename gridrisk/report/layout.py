@@ -13,7 +13,10 @@ _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
 
 def positions(given: Floats, start: Ints, end: Ints) -> tuple[Floats, bool]:
-    """Return a point for each row of `given`, and whether the given ones were enough to use."""
+    """Return x and y for each bus, and whether they come from the `given` coordinates, in which NaN is unknown.
+
+    `start` and `end` have the positions in `given` of each branch's buses.
+    """
     count, known = len(given), np.isfinite(given).all(axis=1)
     links = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
     links = ((links + links.T) > 0).astype(float)

@@ -18,9 +18,9 @@ _PROBABILITY_BANDS = ("under 0.1 %", "0.1 to 1 %", "1 to 10 %", "10 to 50 %", "o
 
 
 def risk_matrix(result: ResultData) -> Any | None:
-    """Return the chart, or None if the result has nothing for it.
+    """Return a heat map of the assets by failure probability and consequence; None if the result lacks those.
 
-    Consequence is the energy saved if the asset never failed, per failure.
+    Consequence is the MWh a year saved if the asset never failed, divided by its failure rate.
     """
     assets, total = real_assets(result), value_of(result, EENS)
     if not {EENS, _SAVED, "failure_rate_per_year", "failure_probability"} <= set(assets):

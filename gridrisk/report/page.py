@@ -24,7 +24,7 @@ from gridrisk.tables.plain_words import plain_words
 from gridrisk.tables.verdicts import sentences, verdicts
 from gridrisk.tables.wording import in_range, range_of
 
-# Warnings on the first screen: their being seen against the answer's. Chosen by judgement.
+# More warnings on the first screen are seen sooner, and push the answer down. Chosen by judgement.
 _WARNINGS_ON_TOP = 3  # unless more are grave
 _FIGURE_TEXTS = ("text", "ticktext", "hovertext", "name", "x", "y", "labels", "customdata")
 
@@ -89,7 +89,7 @@ def _render(template: str, result: ResultData, sections: dict[str, Section], **m
 
 
 def _on_first_screen(warnings: list[str]) -> list[str]:
-    """Return the first warning of each grave code, and moderate ones while there is room."""
+    """Return the warnings for the top of the page: the first of each grave code, then moderate ones if few."""
     first_of_code = {known_code(text): text for text in reversed(warnings)}
     ranked = sorted(
         (text for text in dict.fromkeys(warnings) if text in first_of_code.values()),
@@ -127,7 +127,7 @@ def _script_data(text: str) -> Markup:
 
 @pass_context
 def _with_names(context: Context, value: Any) -> Any:
-    """Return what the page prints, in plain words and with elements under their names."""
+    """Return a value that a template prints; if it is text, in plain words and with elements under their names."""
     return context["named"](value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 

@@ -47,7 +47,7 @@ def probability_paper_page(data: LifeData, fits: Mapping[Family, Fit], unit: str
 
 
 def _number(value: float) -> str:
-    """Return a figure as text: whole from 1,000 up, else to three digits, and "no bound" if it is infinite."""
+    """Return a number as text: whole from 1,000 up, else to three digits, and "no bound" if it is infinite."""
     return "no bound" if math.isinf(value) else f"{value:,.0f}" if value >= 1e3 else in_digits(f"{value:.3g}")
 
 

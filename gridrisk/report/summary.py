@@ -21,12 +21,12 @@ def currency(result: ResultData) -> str:
 
 
 def value_of(result: ResultData, index: str) -> float:
-    """Return the value of an index; not a number if the result lacks it."""
+    """Return the value of an index; NaN if the result lacks it."""
     return float(result.indices.at[index, "value"]) if index in result.indices.index else math.nan
 
 
 def shared_index(result: ResultData) -> str | None:
-    """Return the index that is above zero and split among the assets, if there is one."""
+    """Return the name of the index that the assets have shares of, EENS or else instability; None if both are 0."""
     return next(
         (name for name in _SHARED_INDICES if name in result.assets and value_of(result, name) > 0), None
     )
@@ -59,7 +59,7 @@ def is_ranking_rough(result: ResultData) -> bool:
 
 
 def assumed_groups(result: ResultData) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the assets with generic rates, and the others that have an assumed figure."""
+    """Return two parts of the assets' table: the rows with generic rates, and the others with any assumed input."""
     assets = real_assets(result)
     flags = assets.reindex(columns=["generic", "assumed"]).astype(object)
     generic = flags["generic"].eq(True)

@@ -23,7 +23,7 @@ _TITLES = {"history": "Past runs"}  # Excel reserves the name History
 
 
 def result_workbook(result: ResultData, tables: Mapping[str, pd.DataFrame], leads: list[str]) -> bytes:
-    """Return an .xlsx file with a summary, the indices and these tables.
+    """Return the bytes of an .xlsx file with a summary, the indices and these tables.
 
     `leads` are the sentences that sections put at the top of the report.
     """

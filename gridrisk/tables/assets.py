@@ -60,7 +60,11 @@ def with_users_columns(table: pd.DataFrame, assets: Sequence[Asset]) -> pd.DataF
 def assets_table(
     estimator: Estimator, outages: Outages, assets: Sequence[Asset], described: pd.DataFrame, most_mwh: float
 ) -> pd.DataFrame:
-    """Return the assets, the largest share first. The intact network and maintenance have rows if they lose load."""
+    """Return `described` with each asset's share of the risk and its savings, the largest share of EENS first.
+
+    The intact network and maintenance have rows if they lose load. `most_mwh` is the most that a year can lose, and
+    bounds the saving of an asset that no sample showed to matter.
+    """
     cause_probability = np.repeat(outages.probability, np.diff(outages.causes.start))
     down = np.append(np.bincount(outages.causes.asset, cause_probability, len(assets)), 0.0)
     estimates: dict[str, Estimate] = {
@@ -135,7 +139,10 @@ def incident_name(incident: Incident, assets: Sequence[Asset]) -> str:
 def events_table(
     estimator: Estimator, outages: Outages, assets: Sequence[Asset], peak_mw: float
 ) -> pd.DataFrame:
-    """Return the combinations of outages that lose most. Each state counts for those that decide its loss."""
+    """Return the combinations of outages with most EENS, each with its LOLE and its mean loss in MW.
+
+    A state's loss counts for the outages that cause it, and not for others that happen to be present.
+    """
     exact, sampled, none = estimator.exact.combinations, estimator.sampled.combinations, np.zeros(4)
     keys = list(exact | sampled)
     known, drawn = (

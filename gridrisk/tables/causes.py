@@ -17,7 +17,7 @@ _WORTH_NAMING = 0.05  # of the largest part
 
 
 class Cause(StrEnum):
-    """Why risk changes. The causes are taken in one after another, in this order."""
+    """A reason why risk changes between two reports. Each is valued with those before it already applied."""
 
     AGEING = auto()
     NETWORK = auto()
@@ -69,7 +69,7 @@ def signed(value: float, std_error: float) -> str:
 
 
 def cause_sentences(table: pd.DataFrame) -> list[str]:
-    """Return the largest parts that exceed their sampling error, in words; or why there are no parts."""
+    """Return a sentence for each of the largest causes beyond sampling error, or one on why there is no split."""
     if len(table) == 1:
         return [f"The change cannot be split by cause. {table['detail'].iloc[0]}"]
     size = table[_EENS].abs()

@@ -54,7 +54,7 @@ _SLOWER = ("switching_h", "repair_h", "spare_h")
 
 
 def as_numbered_now(before: Run | None, aged: pd.DataFrame | None) -> Run | None:
-    """Return the earlier run with the ids and places that its assets have on the later net."""
+    """Return the earlier run, with its assets' ids and elements as they are after any re-indexing of the net."""
     if before is None or aged is None:
         return before
     ids, places = (aged[name].to_dict() for name in (ID_NOW, PLACE_NOW))
@@ -66,9 +66,9 @@ def as_numbered_now(before: Run | None, aged: pd.DataFrame | None) -> Run | None
 
 
 def asset_changes(before: Run | None, now: Run, aged: pd.DataFrame | None = None) -> pd.DataFrame:
-    """Return the assets that changed by more than age, by kind of change and then by present share of risk.
+    """Return a row for each asset that changed by more than age, by kind of change and then by present share of EENS.
 
-    `aged` has, by `ID_NOW`, the figures that the earlier run's assets would have now if only time had passed.
+    `aged` has, by `ID_NOW`, the rates and wear that the earlier run's assets would have now if only time had passed.
     """
     old = {} if before is None else before.assets.set_index("id").to_dict("index")
     new = {} if before is None else now.assets.set_index("id").to_dict("index")
@@ -100,7 +100,10 @@ def _described(asset: Mapping[str, Any]) -> str:
 def _change(
     old: Mapping[Any, Any], new: Mapping[Any, Any], aged: Mapping[Any, Any] | None
 ) -> tuple[str, str]:
-    """Return the kind of an asset's change and its details in words; two empty texts if there is none beyond age."""
+    """Return the kind of an asset's change and its details in words; two empty texts if there is none beyond age.
+
+    The kind is "worsened", "improved" or "changed". `aged` is the `old` row as time alone would have changed it.
+    """
     is_known = isinstance(old["data"], str) and isinstance(new["data"], str)
     was, now = (json.loads(asset["data"] if is_known else "{}") for asset in (old, new))
     if aged is None and now.get("rate_model") == "paper":
@@ -178,7 +181,7 @@ def _moved_rates(before: Run, now: Run, sign: int, least_part: float = 1e-9) -> 
 
 
 def stale_register_warnings(before: Run | None, now: Run) -> list[Note]:
-    """Return a warning if old readings under a new date look like wear that has stopped."""
+    """Return a warning if failure rates fell though no input changed, as when old readings are taken as today's."""
     if before is None or before.hashes != now.hashes:
         return []
     if not (improved := _moved_rates(before, now, -1, _MIN_CHANGE)):
@@ -259,7 +262,7 @@ def _momentary_sentence(before: Run, now: Run) -> list[str]:
 
 
 def changed_settings(before: Run, now: Run) -> list[str]:
-    """Return the keys of the settings that differ, each after its section."""
+    """Return the keys of the settings that differ between two runs, as "[grid] flow". The date does not count."""
     return [key for key in differing(_settings(before), _settings(now)) if key != "as_of"]
 
 

@@ -25,9 +25,10 @@ def contingencies_table(
     year_h: float,
     with_stores: SingleEffects | None = None,
 ) -> pd.DataFrame:
-    """Return a row for each way in which an asset fails, with every breaker working. The greatest risk comes first.
+    """Return the N-1 list: a row for each failure mode, with every breaker working, the greatest EENS first.
 
-    `with_stores` has the same outages with stores that never run out, where they are otherwise taken to be empty.
+    A row has the rate a year, the mean duration in hours, the worst loss in MW and EENS; the last two are NaN without
+    `singles`. `with_stores` has the same outages with stores that never run out, where they are otherwise empty.
     """
     faults: dict[tuple[int, str], int] = {}
     fault = np.array([faults.setdefault(each[:2], len(faults)) for each in outages.incidents], np.int64)[
@@ -72,7 +73,7 @@ def contingencies_table(
 
 
 def ratings_table(grid: Grid, net: Any, savings: Mapping[Limits, Saving]) -> pd.DataFrame:
-    """Return a row for each branch, link or corridor on which a saving was seen, the greatest first.
+    """Return the MWh a year that one more MW of rating would save, by branch, link or corridor, the greatest first.
 
     A corridor goes by its first element, and has the names and the summed rating of all.
     """

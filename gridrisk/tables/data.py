@@ -8,8 +8,8 @@ import pandas as pd
 from gridrisk.core.indices import Risk
 
 INTACT_ID = "(intact network)"  # the row of `assets` for load that is shed with nothing failed
-REST_ID = "(all other causes)"
-PLANNED_ID = "(planned maintenance)"  # and that for what maintenance costs
+REST_ID = "(all other causes)"  # the row of `load_causes` for causes too small to list
+PLANNED_ID = "(planned maintenance)"  # the row of `assets` for load that is lost through maintenance
 NO_ASSETS = (INTACT_ID, PLANNED_ID)
 
 

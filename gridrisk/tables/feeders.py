@@ -54,7 +54,7 @@ def feeder_tables(
 
 
 def _names(grid: Grid, net: Any) -> np.ndarray:
-    """Return each feeder's name: its first line's own if no other feeder has that, or else that line's label.
+    """Return the names by feeder number: its first branch's name if that is unique, or else a label such as "line:3".
 
     The last name is for loads on no feeder.
     """

@@ -13,7 +13,7 @@ from gridrisk.core.notes import Note, code_of
 
 
 def without_folders(notes: Iterable[str], study: BaseModel, more: Iterable[Path] = ()) -> tuple[Note, ...]:
-    """Return the notes without the folders of the study's files, and of these. Namesakes keep their last folder."""
+    """Return the notes without the folders of the study's files and of `more`. Files of one name keep one folder."""
     paths = {path for path in (*_paths_in(study), *more) if path.is_absolute()}
     names = Counter(path.name for path in paths)
     folders = {path.parent for path in paths} - {path.parent for path in paths if names[path.name] > 1}

@@ -12,18 +12,18 @@ from gridrisk.grid.groupings import LOADS
 from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.simulated import Simulated
 
-# The system's figure is the sum over its groups for the first quantities, and the mean by customers for the others.
+# The system's index is the sum over its groups for the first quantities, and the mean by customers for the others.
 _BY_ENERGY, _BY_CUSTOMERS = ("eens", "cost"), ("saifi", "saidi", "maifi")
 
 
 def adding_up(parts: Estimate, weights: Floats, total: float) -> Estimate:
-    """Return the parts, scaled down to `total` if they exceed it, as when a negative one was raised to zero."""
+    """Return the parts, scaled down if their weighted sum exceeds `total`, as when a negative one was raised to 0."""
     excess = float(weights @ parts.value / total) if total > 0 else 1.0
     return parts / excess if excess > 1 + 1e-9 else parts
 
 
 def _weights(model: RiskModel, prefix: str, quantity: str) -> Floats:
-    """Return what each group of a grouping counts for in the system's figure."""
+    """Return each group's weight in the system's index: 1 for energy and cost, and else its share of the customers."""
     grouping = next(each for each in model.groupings if each.prefix == prefix)
     customers = np.bincount(grouping.group, model.grid.demands.customers, grouping.groups)
     return np.ones(grouping.groups) if quantity in _BY_ENERGY else customers / customers.sum()
@@ -78,7 +78,10 @@ def estimate_columns(estimates: Mapping[str, Estimate]) -> dict[str, Floats]:
 def group_columns(
     simulated: Simulated, model: RiskModel, prefix: str, customers: Floats | None
 ) -> dict[str, Floats]:
-    """Return the indices of a grouping. Those per customer are empty for a group that has none."""
+    """Return each index of a grouping and its standard error, as columns with a row for each group.
+
+    Indices per customer are NaN for a group that has no customers.
+    """
     columns: dict[str, Floats] = {}
     for key, estimate in estimated_indices(simulated, model, prefix).items():
         is_known = customers > 0 if customers is not None and INDICES[key].needs is Need.CUSTOMERS else True

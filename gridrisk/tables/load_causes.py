@@ -19,7 +19,7 @@ from gridrisk.tables.data import INTACT_ID, PLANNED_ID, REST_ID
 _COLUMNS = ("eens_mwh_per_year", "lolf_per_year")
 # More causes leave less in the row for the rest, and make the table longer. Chosen by judgement.
 _NAMED = 5  # causes of each load by energy, and as many by interruptions
-_ROUNDING = 1e-9  # of a load's figure; a smaller cause is none
+_ROUNDING = 1e-9  # of a load's EENS or LOLF; a smaller cause counts as zero
 _GROUPS = 16  # with so many, about six entries of a column are left to sort; more take memory
 CAUSES_ROUGH = Note(
     Code.SHARES_ROUGH,
@@ -35,7 +35,7 @@ def load_causes_table(
     assets: Sequence[Asset],
     loads: pd.DataFrame,
 ) -> pd.DataFrame:
-    """Return each load's largest causes, and a row for the rest. A load's rows add up to its figures in `loads`."""
+    """Return a row for each of a load's largest causes, and one for the rest. They add up to its EENS and LOLF."""
     demands = np.flatnonzero(~model.grid.demands.is_loss)
     total, total_error = np.zeros((2, len(model.grid.demands), 2))
     total[demands] = loads[list(_COLUMNS)]
@@ -65,12 +65,12 @@ def load_causes_table(
 
 
 def _by_load(load: Ints, pairs: Floats, loads: int) -> Floats:
-    """Return the sums of rows of two figures, by load."""
+    """Return the sums of `pairs`, whose columns are for EENS and LOLF, in the shape (loads, 2)."""
     return np.column_stack([np.bincount(load, own, loads) for own in pairs.T]).astype(float)
 
 
 def _solved_parts(estimator: Estimator) -> np.ndarray:
-    """Return the mean that solved states give each load and cause, with its variance as "squares"."""
+    """Return `CAUSE_SUM` records of the solved states: EENS and LOLF in "sum", and their variances in "squares"."""
     exact, drawn = (
         merged(tally.records.get(CAUSES, np.zeros(0, CAUSE_SUM)))
         for tally in (estimator.exact, estimator.sampled)
@@ -83,7 +83,10 @@ def _solved_parts(estimator: Estimator) -> np.ndarray:
 
 
 def _largest(solved: np.ndarray, first_order: FirstOrder | None, total: Floats) -> np.ndarray:
-    """Return the rows of each load's largest causes, with first-order parts that come a few at a time."""
+    """Return the `CAUSE_SUM` records of each load's largest causes, by EENS or by LOLF.
+
+    What single outages lose, by `first_order`, is added to `solved` for a few assets at a time, to save memory.
+    """
     found, least = np.zeros(0, CAUSE_SUM), _ROUNDING * total
     solved, done = solved[np.argsort(solved["cause"], kind="stable")], 0
     for first, means in first_order.means_by_cause() if first_order else ():
@@ -96,7 +99,10 @@ def _largest(solved: np.ndarray, first_order: FirstOrder | None, total: Floats) 
 
 
 def _with_first_order(solved: np.ndarray, first: int, means: sparse.csr_array, least: Floats) -> np.ndarray:
-    """Return the rows of some causes from the `first` on, without those that cannot exceed their load's `least`."""
+    """Return the records of `solved` plus the single outages' `means`, without new ones too small to be listed.
+
+    `means` has a row for each asset from number `first` on, and columns for all loads' EENS, then for their LOLF.
+    """
     loads = len(least)
     row = np.repeat(np.arange(means.shape[0]), np.diff(means.indptr))
     is_large = _may_lead(
@@ -111,7 +117,7 @@ def _with_first_order(solved: np.ndarray, first: int, means: sparse.csr_array, l
 
 
 def _may_lead(value: Floats, row: Ints, column: Ints, least: Floats) -> Bools:
-    """Return the entries above `least` that may be among their column's largest, without sorting them all.
+    """Return a mask of the entries above `least` that may be among their column's `_NAMED` largest, without sorting.
 
     The rows are dealt into groups. The fifth largest of the groups' maxima is at most the fifth largest entry.
     """
@@ -122,7 +128,10 @@ def _may_lead(value: Floats, row: Ints, column: Ints, least: Floats) -> Bools:
 
 
 def _leading(rows: np.ndarray, least: Floats) -> tuple[np.ndarray, Floats]:
-    """Return the rows that lead their load by either figure, and by load what a further one must exceed to do so."""
+    """Return the records among their load's `_NAMED` largest by EENS or by LOLF, and the new `least`.
+
+    `least` has the shape (loads, 2), and holds the EENS and the LOLF that a further cause must exceed to be listed.
+    """
     least, loads = least.copy(), np.ascontiguousarray(rows["load"])
     leads: Bools = np.zeros(len(rows), dtype=bool)
     for figure, value in enumerate(rows["sum"].T):

@@ -87,7 +87,7 @@ def _rows(element: str, table: pd.DataFrame, **columns: Any) -> pd.DataFrame:
 
 
 def _point(geo: Any) -> tuple[float, float]:
-    """Return the x and y of a GeoJSON point; not numbers if it cannot be read."""
+    """Return the x and y of a GeoJSON point; NaN if it cannot be read."""
     if geo is None:
         return np.nan, np.nan
     try:

@@ -11,7 +11,7 @@ from gridrisk.tables.wording import two_digit_percent
 
 # Both thresholds trade a note that is needless against one that is missed. Chosen by judgement.
 _MANY_ITEMS = 0.1  # of the loads or assets
-_FEW_PASSES = 2  # of an average pair: with fewer, more than one in eight is left untried
+_FEW_PASSES = 2  # mean draws of each pair of outages; with fewer, more than one pair in eight is left untried
 _SEARCH = "The search for rare combinations of outages"
 _MORE_WORK = "A larger max_samples, samples or max_minutes lets the search go on longer."
 NOTHING_SEEN = Note(
@@ -25,7 +25,7 @@ SHARES_ROUGH = Note(
 
 
 def phases_cut_short(phases: list[str]) -> Note:
-    """Return the warning that the clock ended these phases."""
+    """Return the warning that `max_minutes` ended these phases early."""
     return Note(
         Code.TIME_CAP,
         f"max_minutes ended these phases early: {'; '.join(phases)}. The figures are unbiased, but their digits depend "
@@ -34,7 +34,7 @@ def phases_cut_short(phases: list[str]) -> Note:
 
 
 def search_warnings(search: SearchReport) -> list[Note]:
-    """Return the warning for a search that did not end by itself, if this is one."""
+    """Return a warning if the search for cut sets ended too soon to be judged, or while it was still finding some."""
     if not search.is_judged:
         text = (
             f"{_SEARCH} ended after {search.solved:,} states, too soon to tell what it has missed. The errors may be "
@@ -82,7 +82,7 @@ def search_reach(search: SearchReport) -> list[Note]:
 
 
 def _tried(passes: float) -> str:
-    """Return the part of all pairs that so many random passes reach, in words."""
+    """Return as text the percentage of pairs that random draws reach, if each is drawn `passes` times on average."""
     return f"about {-100 * np.expm1(-passes):.2g} %"
 
 

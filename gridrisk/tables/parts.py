@@ -74,7 +74,7 @@ class RiskPart:
         )
 
     def _assets_with(self, other: "RiskPart") -> pd.DataFrame:
-        """Return the assets' table with the other part's figures added. Errors add in quadrature."""
+        """Return the assets' table with the other part's shares and savings added. Errors add in quadrature."""
         assets, theirs = self.assets.copy(), other.assets.set_index("id").reindex(self.assets["id"])
         for column, key in other.asset_columns.items():
             if key in self.estimates and column not in self.asset_columns:

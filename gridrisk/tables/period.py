@@ -19,7 +19,10 @@ ENS, CHANCE, RESTORED = "ens_mwh", "loss_probability", "restoration_h"
 
 
 def period_indices(found: PeriodRun) -> pd.DataFrame:
-    """Return the indices. The time of restoration is among them if damage was seen to interrupt load."""
+    """Return the table of a period's indices: energy not served in MWh, and the probability of any loss.
+
+    The hours until restoration are a third row, if damage was seen to interrupt load.
+    """
     estimates = {ENS: found.energy_mwh, CHANCE: found.chance}
     if (restored := found.given_damage.get("restored_h")) and np.isfinite(restored.value[0]):
         estimates[RESTORED] = restored
@@ -33,7 +36,7 @@ def period_indices(found: PeriodRun) -> pd.DataFrame:
 
 
 def hours_table(period: Period, found: PeriodRun, start: datetime | None) -> pd.DataFrame:
-    """Return a row for each hour, with its mean powers."""
+    """Return a row for each hour, with the mean demand and load not served in MW, and percentiles if there are any."""
     grid, hours, energy = period.model.grid, np.arange(period.whole_hours), found.by_item["hours"]
     length_h = np.minimum(period.hours - hours, 1)
     rows = grid.time.row_at(hours, np.arange(len(grid.time.years))[:, None])
@@ -68,7 +71,10 @@ def period_assets(period: Period, found: PeriodRun, described: pd.DataFrame) -> 
 
 
 def repairs_table(period: Period, found: PeriodRun, ids: Sequence[str]) -> pd.DataFrame:
-    """Return a row for each part that may be damaged, in the order of its mean turn."""
+    """Return a row for each part that may be damaged, with that chance, its repair time and its return in hours.
+
+    Rows are sorted by `turn`, the mean place in the order of repair.
+    """
     damage, given = period.damage, found.given_damage
     spared = np.prod(np.where(damage.breaks, 1 - damage.probability[:, None], 1), axis=0)
     table = pd.DataFrame(
@@ -83,7 +89,7 @@ def repairs_table(period: Period, found: PeriodRun, ids: Sequence[str]) -> pd.Da
 
 
 def period_summary(hours: float, start: datetime | None, indices: pd.DataFrame, assets: pd.DataFrame) -> str:
-    """Return the answer in words."""
+    """Return sentences on a period's energy not served, chance of loss, time of restoration and worst asset."""
 
     def stated(name: str, factor: float = 1) -> str:
         value, error, high = factor * indices.loc[name, ["value", "std_error", "ci95_high"]].to_numpy(float)

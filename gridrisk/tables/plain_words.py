@@ -1,4 +1,4 @@
-"""The one place where a program's names and exponents become words and figures, for whatever a reader sees."""
+"""The one place where identifiers become words, and exponents plain digits, in whatever a reader sees."""
 
 import re
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
@@ -48,7 +48,7 @@ def _users_texts(result: ResultData) -> Iterator[str]:
 
 
 def plain_but_for(users_texts: Iterable[str], named: Callable[[str], str] = str) -> Callable[[str], str]:
-    """Return what `plain_words` does, given the texts that are the user's. They are read only if need be."""
+    """Return the function of `plain_words`, which here leaves the words in `users_texts` as they are."""
     kinds = known_kinds()
 
     @cache
@@ -79,7 +79,7 @@ def kinds_in_words(text: str) -> str:
 
 
 def _in_words(found: re.Match[str], kinds: Container[str]) -> str:
-    """Return a match of `_RAW` as a reader should see it: a name in words, or a figure without its exponent."""
+    """Return a match of `_RAW` as a reader should see it: a name in words, or a number without its exponent."""
     if found["figure"]:
         return in_digits(found["figure"])
     value = f"{found['value']} {unit_of(found['name'])}".rstrip() if found["value"] else ""
@@ -88,7 +88,7 @@ def _in_words(found: re.Match[str], kinds: Container[str]) -> str:
 
 
 def _ids_in_words(text: str, kinds: Container[str]) -> str:
-    """Return the text with made ids in words, as "air breaker on line:1 (to side)"."""
+    """Return the text with generated ids, as "air_breaker:line:1:to", in words: "air breaker on line:1 (to side)"."""
 
     def in_words(found: re.Match[str]) -> str:
         if found["kind"] not in kinds:

@@ -19,7 +19,7 @@ _STOP_CODES = {"max_samples": Code.SAMPLE_CAP, "max_minutes": Code.TIME_CAP, "in
 
 @dataclass(frozen=True)
 class Trust:
-    """The verdict on whether a run has converged, with what must be said of it and the figures behind that."""
+    """The verdict on whether a run has converged, with its notes, and diagnostics such as its relative error."""
 
     is_converged: bool
     warnings: tuple[Note, ...]
@@ -28,7 +28,11 @@ class Trust:
 
 
 def trust_in(report: RunReport, settings: SimulationSettings) -> Trust:
-    """Return the verdict on a run with these settings."""
+    """Return the verdict on a run, with its warnings.
+
+    It has converged if it reached `rel_error`, unsolved states make no more than that share of EENS, and every search
+    for cut sets ran long enough to estimate what it missed.
+    """
     main, target, counts = report.watched.main, settings.rel_error, report.solver_counts
     rel_error = float(main.std_error[0] / main.value[0]) if main.value[0] else None
     stopped = stop_sentence(report.stop, report.samples, settings.method, rel_error, target)

@@ -46,7 +46,7 @@ def verdicts(result: ResultData) -> list[Verdict]:
 
 
 def _area_verdicts(result: ResultData, limits: dict[str, dict[str, float | None]]) -> list[Verdict]:
-    """Return the verdicts on each area's limits. An area's own limit goes before that for all."""
+    """Return the verdicts on each area's limits. An area's own limit overrules that for all areas."""
     if limits and "areas" not in result.tables:
         return [Verdict("doubtful", "The limits on areas are not checked here: `gridrisk run` checks them.")]
     found = []
@@ -105,9 +105,9 @@ def _verdict(result: ResultData, key: str, limit: float) -> Verdict:
 
 
 def _index_verdict(key: str, index: pd.Series, limit: float, is_quiet: bool) -> Verdict:
-    """Return the verdict on one index.
+    """Return the verdict on one index, given as a row with its value, error, interval and unit.
 
-    If the run `is_quiet`, nothing was counted, and a mean over events has no value.
+    An index with no value counts as exceeded; but only as doubtful if the run `is_quiet`, which is to say saw no event.
     """
     name, value, lower = index_named(key).label, index["value"], index_named(key).higher_is_better
     if not math.isfinite(value):

@@ -17,7 +17,7 @@ _WARNINGS = {
 
 
 def violations_table(estimator: Estimator, model: RiskModel) -> tuple[pd.DataFrame, list[Note]]:
-    """Return the probability of each violation, with warnings.
+    """Return a table of the probability of each violation that was seen, and warnings on states left uncorrected.
 
     The system's rows come first, then the others from the most likely down.
     """

@@ -19,7 +19,7 @@ _KEYS = {"eens": "eens_mwh_per_year", "lole": "lole_h_per_year", "lolf": "lolf_p
 
 
 def weather_year_tables(simulated: Simulated, model: RiskModel) -> dict[str, pd.DataFrame]:
-    """Return the table "weather_years", with the main indices of each that the run met; nothing for a single year."""
+    """Return "weather_years", with EENS, LOLE and LOLF of each weather year that was sampled; nothing for just one."""
     grid, time = model.grid, model.grid.time
     if len(time.names) == 1:
         return {}
@@ -64,9 +64,9 @@ def _by_year(simulated: Simulated, model: RiskModel, quantity: str, years: int) 
 
 
 def _rare_event_errors(estimator: Estimator, quantity: str, value: Floats, weight: Floats) -> Floats:
-    """Return each weather year's error for rare events, of which its share of the samples meets fewer than all do.
+    """Return, by weather year, the standard error to add for rare events that its part of the samples may have missed.
 
-    A year with more than the mean risk is taken to hide more in proportion.
+    A year with more than the mean risk is taken to miss more in proportion.
     """
     samples = np.maximum(estimator.sampled.samples * weight, 1).astype(int).tolist()
     errors = np.hstack([hidden_error(estimator.unsampled, quantity, own) for own in samples])

@@ -64,7 +64,7 @@ _UNITS = {
 
 
 def in_digits(figure: str) -> str:
-    """Return a figure such as "2.5e-07" without its exponent, or "≈ 0" if it is too small to mean anything."""
+    """Return a number such as "2.5e-07" without its exponent, or "≈ 0" if it is too small to mean anything."""
     value = Decimal(figure)
     return "0" if not value else _NEARLY_ZERO if abs(float(value)) < _MIN_FIGURE else f"{value:,f}"
 
@@ -101,7 +101,7 @@ def _decimals(value: float, std_error: float, most_digits: int = 5) -> int:
 
 
 def rounded_like(number: float, value: float, std_error: float, most_digits: int = 5) -> str:
-    """Return `number`, to the digits that an estimate with this value and error deserves."""
+    """Return `number` as text, with the decimals that suit an estimate of this value and standard error."""
     if not (math.isfinite(number) and math.isfinite(value) and math.isfinite(std_error)):
         return "n/a"
     decimals = _decimals(value, std_error, most_digits)
@@ -124,14 +124,14 @@ def with_error(value: float, std_error: float, upper: float | None = None, most_
 
 
 def range_of(result: "ResultData", index: str) -> tuple[float, float] | None:
-    """Return the 5th and 95th percentile that follow from uncertain rates; None if there is no such range."""
+    """Return an index's 5th and 95th percentile that follow from uncertain rates; None if it has no such range."""
     table = result.tables.get("uncertainty")
     rows = [] if table is None else table.loc[table["index"] == index, ["p05", "p95"]].to_numpy().tolist()
     return (rows[0][0], rows[0][1]) if rows and rows[0][1] > rows[0][0] * 1.001 > 0 else None
 
 
 def in_range(number: float, low: float, high: float) -> str:
-    """Return a number to two digits, and to more only if the range is too narrow to show with those."""
+    """Return a number as text, to two digits, or up to four if `low` and `high` would otherwise look alike."""
     digits = max(2, min(4, math.ceil(math.log10(high / (high - low)) + 0.7))) if high > low else 3
     rounded = float(f"{number:.{digits}g}")
     return f"{rounded:,.0f}" if rounded >= 10 ** (digits - 1) else f"{rounded:#.{digits}g}"

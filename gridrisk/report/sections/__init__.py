@@ -28,7 +28,7 @@ Blocks (report/blocks.py) are plain text, which the page escapes, and in which i
 pass users' text through `charts.label`; `charts.bars` and `charts.add_band` do so themselves. Start other figures
 from `charts.figure`.
 
-Orders in use: 15 trend, 20 indices, 30 network, 40 assets, 50 loads, 60 events, 65 chronology,
+Some orders in use: 10 to 13 decisions and periods, 15 trend, 20 indices, 30 network, 40 assets, 50 loads, 60 events,
 70 violations, 80 convergence, 90 assumptions. Leads go before the standard sentences, in that order.
 """
 

@@ -15,7 +15,7 @@ _WORDS = {
 
 
 def build(result: ResultData) -> Section | None:
-    """Return the table of a decision's areas, the latest year first."""
+    """Return the section on each area's risk in a comparison, outlook, plan or appraisal, the latest year first."""
     name = next((name for name in _WORDS if name in result.tables), None)
     if name is None:
         return None

@@ -31,7 +31,7 @@ def build(result: ResultData) -> Section:
 
 
 def _settings(result: ResultData) -> Table:
-    """Return a row for each section of the study file, so that all of it fits on paper."""
+    """Return a table of the settings, versions and hashes, with one row for each section so that it fits on paper."""
     groups: dict[str, list[str]] = {}
     for key, value in flat_settings(result):
         section, _, name = key.partition(".") if "." in key else ("study", "", key)
@@ -48,7 +48,7 @@ def _settings(result: ResultData) -> Table:
 
 
 def _assumed_figures(result: ResultData) -> Table:
-    """Return the table of assumed figures, with the share of the risk that rests on each."""
+    """Return the table of generic rates and assumed fleet data, with the share of the risk of the assets concerned."""
     generic, assumed = assumed_groups(result)
     index = shared_index(result)
     groups = [("generic catalogue rate", generic)] * bool(len(generic))

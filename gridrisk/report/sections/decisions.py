@@ -130,7 +130,7 @@ def _plan(result: ResultData) -> list[Block]:
 
 
 def _inspections(result: ResultData) -> list[Block]:
-    """Return the missing readings that are worth taking before the plan is settled."""
+    """Return the blocks on which missing condition readings are worth taking before the plan is settled."""
     readings, figures = result.tables.get("plan_inspections"), result.diagnostics["plan"]
     if readings is None or readings.empty:
         return []

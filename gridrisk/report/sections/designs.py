@@ -47,7 +47,10 @@ def build(result: ResultData) -> Section | None:
 
 
 def _chart(points: pd.DataFrame, every: pd.DataFrame, along: str, money: str) -> Chart:
-    """Return the chart of whole-life cost along one column. `every` has all rows of the asset, itself first."""
+    """Return the chart of whole-life cost against the varied fleet column `along`, for the designs in `points`.
+
+    `every` has all the asset's designs, and first the asset as it is.
+    """
     chart = charts.figure(along, f"Whole-life cost{money}", 380)
     least = points.groupby("curve", sort=False)[_COST].min()
     drawn = least.index[least.rank(method="first") <= _MAX_CURVES]

@@ -40,7 +40,7 @@ def build(result: ResultData) -> Section | None:
 
 
 def _causes(result: ResultData, loads: pd.DataFrame) -> list[Table]:
-    """Return a table of why the first of these loads go dark; none if the result does not say."""
+    """Return a table of the causes of lost supply at the first few of these loads; none if the result has none."""
     worst = loads[loads[EENS] > 0].head(_EXPLAINED)
     if "load_causes" not in result.tables or worst.empty:
         return []

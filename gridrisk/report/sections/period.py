@@ -70,7 +70,10 @@ def _given(about: dict[str, Any]) -> list[str]:
 
 
 def hours_chart(hours: pd.DataFrame, restored_h: float | None) -> Any:
-    """Return the unserved power by hour: in the range of outcomes if there is damage, and else in its interval."""
+    """Return the chart of expected MW not served by hour, with a line at `restored_h` if that is given.
+
+    The band runs from the 5th to the 95th percentile if there is damage, and is otherwise the 95 % interval.
+    """
     chart, value = charts.figure("Hours from the start", "Load without supply, MW", 320), hours["unserved_mw"]
     reach = Z_95 * hours["unserved_mw_std_error"]
     low, high = (

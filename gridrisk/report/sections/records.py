@@ -1,4 +1,4 @@
-"""The findings from the outage log: the back-test of the model, the joint trips, and each asset's update."""
+"""The findings from the outage log: its failures against those expected, the joint trips, and the updated rates."""
 
 from typing import Any
 
@@ -130,7 +130,7 @@ def _verdict(total: Any, by_kind: pd.DataFrame, by_year: pd.DataFrame, added_joi
 
 
 def _by_year(by_year: pd.DataFrame, column: str, title: str) -> Any:
-    """Return the chart of one figure by year, as the log shows it and as the model expects it."""
+    """Return the chart of failures or hours out by year, as the log shows them and as the model expects them."""
     chart, years = charts.figure("", title, height=220), list(by_year["year"])
     hover = "%{x}: %{y:,.4~r}<extra></extra>"
     chart.add_bar(

@@ -1,4 +1,4 @@
-"""Transient stability: who causes its loss, the margins, the outlook, and swing curves."""
+"""Transient stability: what causes loss of synchronism, the clearing margins, the outlook, and swing curves."""
 
 from typing import Any
 

@@ -64,7 +64,7 @@ def build(result: ResultData) -> Section | None:
 
 
 def _waterfall(causes: pd.DataFrame, history: pd.DataFrame) -> Any:
-    """Return the parts as steps from zero to the change. From the earlier level, small ones would not show."""
+    """Return a waterfall chart of the change in EENS by cause. It starts at zero, so that small parts show."""
     before, now = history[EENS].iloc[-2:]
     error = float(np.hypot(*history[f"{EENS}_std_error"].iloc[-2:]))
     shown = causes[causes[EENS] != 0]

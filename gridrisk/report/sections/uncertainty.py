@@ -1,4 +1,4 @@
-"""The range that follows from uncertain rates, and the figures that drive it."""
+"""The range that follows from uncertain rates and repair times, and those of them that widen it most."""
 
 from typing import Any
 
@@ -64,7 +64,7 @@ def build(result: ResultData) -> Section | None:
 
 
 def _tornado(drivers: pd.DataFrame) -> Any:
-    """Return bars of EENS from each figure's 5th to its 95th percentile."""
+    """Return a chart of bars that span EENS as each uncertain input goes from its 5th to its 95th percentile."""
     low, high = drivers["eens_if_low_mwh_per_year"], drivers["eens_if_high_mwh_per_year"]
     chart = charts.bars(drivers["figure"], high - low, title="EENS, MWh a year")
     return chart.update_traces(
