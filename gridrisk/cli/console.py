@@ -118,7 +118,7 @@ def show_notes(assumptions: Sequence[str], verbose: bool) -> None:
 def show_table(
     title: str, header: Sequence[str], rows: Iterable[Sequence[object]], text_columns: int = 1
 ) -> None:
-    """Print a table under its title. The first `text_columns` columns are set left, the others right."""
+    """Print a table under its title. The first `text_columns` columns are aligned left, the others right."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for position, name in enumerate(header):
         table.add_column(

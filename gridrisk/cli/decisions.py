@@ -29,10 +29,10 @@ def print_head(findings: "Findings") -> None:
 
 
 def cell(row: Any, column: str, most_digits: int = 3) -> str:
-    """Return a row's figure in this column with its standard error, as text."""
+    """Return a row's value in this column with its standard error, as text."""
     return with_error(row[column], row[f"{column}_std_error"], most_digits=most_digits)
 
 
 def amount(number: float) -> str:
-    """Return a figure as text: whole from 1,000 up, and else to four digits."""
+    """Return a number as text: whole from 1,000 up, and else to four digits."""
     return f"{number:,.0f}" if number >= 1000 else f"{number:.4g}"

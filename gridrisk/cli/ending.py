@@ -41,7 +41,10 @@ _ENDING_OPTIONS = {
 def computing(
     saves_itself: bool = False, without: Collection[str] = ()
 ) -> Callable[[Callable[..., Any]], Callable[..., None]]:
-    """Return a decorator that gives a command the shared options, but for those in `without`, and ends it."""
+    """Return a decorator that adds the shared options to a command, then saves its result and sets the exit status.
+
+    Options in `without` are left out. If the command `saves_itself`, its result is not saved again.
+    """
 
     def decorate(command: Callable[..., Any]) -> Callable[..., None]:
         @wraps(command)
@@ -86,7 +89,7 @@ def _parameters(command: Callable[..., Any], without: Collection[str]) -> list[i
 
 
 def _codes(texts: list[str]) -> set[str]:
-    """Return the codes to fail on. A misspelt one would never fail, so it is refused."""
+    """Return the set of warning codes that `--fail-on` names. A misspelt one would never match, so it is refused."""
     codes, known = {word.strip().lower() for text in texts for word in text.split(",")}, [*map(str, Code)]
     if unknown := sorted(codes.difference(known)):
         raise InputError(
@@ -130,7 +133,7 @@ def _record_and_save(
 
 
 def _exit_status(ending: Ending, codes: set[str]) -> Status:
-    """Return the status of a command that has run. The limits of a study bear on its runs, and not on decisions."""
+    """Return the exit status of a command that has run, and print why. A study's limits do not apply to decisions."""
     from gridrisk.tables.verdicts import doubtful_limits, exceeded_limits
 
     status = Status.DONE

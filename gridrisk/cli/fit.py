@@ -143,7 +143,7 @@ def _acceleration(given: float | None, test_rise_k: float | None, service_rise_k
 
 
 def _number(value: float) -> str:
-    """Return a figure as text, with "-" for an unknown one and "no bound" for an infinite one."""
+    """Return a number as text, with "-" for NaN and "no bound" for infinity."""
     if not math.isfinite(value):
         return "-" if math.isnan(value) else "no bound"
     return f"{value:,.0f}" if 1e3 <= value < 1e12 else f"{value:.4g}"

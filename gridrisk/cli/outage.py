@@ -79,7 +79,7 @@ def outage(
 
 
 def _print_interval(interval: "Interval", earlier: dict[str, float]) -> None:
-    """Print what is open, out and lost in one interval of an outage."""
+    """Print what is open, out and lost in one interval of an outage. `earlier` has the MW lost in the one before."""
     end = f"{interval.end_h:g} h" if math.isfinite(interval.end_h) else "the end of repair (no time is given)"
     stages = "; ".join(f"{name} {stage}" for name, stage in interval.stages.items())
     tell(f"\nFrom {interval.start_h:g} h to {end}: {stages}", "bold")

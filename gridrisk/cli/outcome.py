@@ -29,7 +29,7 @@ class Status(IntEnum):
 
 @dataclass(frozen=True)
 class Answer:
-    """The findings of a command that are not a `Result`. `diagnostics` has the figures that are in no table."""
+    """The findings of a command that are not a `Result`. `diagnostics` has the values that are in no table."""
 
     name: str
     summary: str = ""

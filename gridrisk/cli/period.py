@@ -73,7 +73,7 @@ def period(
 
 
 def _name_and_numbers(text: str, option: str, form: str, default: list[float]) -> tuple[str, list[float]]:
-    """Return a name and its numbers, of which there must be as many as in the default."""
+    """Return the name and the numbers of a text such as "ID=2:10". With no "=", the numbers are `default`."""
     name, equals, given = text.rpartition("=")
     if not equals:
         return text, default

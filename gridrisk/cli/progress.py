@@ -27,7 +27,7 @@ class ProgressBar:
         self._show()
 
     def _show(self) -> None:
-        """Redraw the bar. It runs by time, to cover the search too, which mostly ends well within its budget."""
+        """Redraw the bar. It shows time and not samples, so that it also moves during the search for cut sets."""
         is_known = self._left_s < _LONGEST_S
         left = (
             f"{'about' if self._doing == 'sampling' else 'at most'} {_duration_text(self._left_s)} left"
@@ -43,7 +43,7 @@ class ProgressBar:
         )
 
 
-# A longer time left is not shown: an early estimate against a meaningless one. Chosen by judgement.
+# A longer time left is not shown. A higher limit shows an estimate sooner, when it means less. Chosen by judgement.
 _LONGEST_S = 30 * 86_400
 
 

@@ -45,7 +45,7 @@ def stability(
 
 
 def _print_tables(result: "Result") -> None:
-    """Print the losses of synchronism by their causes."""
+    """Print the losses of synchronism by kind and by asset, and the faults with least margin."""
     if (kinds := result.tables.get("instability_by_kind")) is not None:
         names = (_EVENTS, "stuck_per_year", "internal_fault_per_year")
         rows = [(row["kind"], row["breakers"], *_cells(row, names)) for _, row in kinds.iterrows()]
@@ -66,7 +66,7 @@ def _print_tables(result: "Result") -> None:
 
 
 def _cells(row: "pd.Series", names: tuple[str, ...]) -> list[str]:
-    """Return a row's figures in these columns with their standard errors, as text."""
+    """Return a row's values in these columns with their standard errors, as text."""
     return [with_error(row[name], row[f"{name}_std_error"], row.get(f"{name}_ci95_high")) for name in names]
 
 

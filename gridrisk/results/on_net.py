@@ -22,7 +22,10 @@ _SHARES = {
 
 
 class _IndexName(str):
-    """A label of `res_risk`. `merge_nets` takes every table's labels for numbers, and counts on from the highest."""
+    """A row label of `res_risk`: text that can also be compared with numbers, and added to them.
+
+    pandapower's `merge_nets` takes every table's labels for numbers, and counts on from the highest.
+    """
 
     def __add__(self, other: Any) -> Any:
         return str(self) + other if isinstance(other, str) else 0
@@ -44,9 +47,9 @@ class _IndexName(str):
 
 
 def write_tables(result: ResultData, keys: Mapping[str, str], net: Any) -> None:
-    """Write the result's tables to the net, in place of an earlier result's.
+    """Write `res_risk`, `res_asset_risk` and each `res_<element>_risk` to the net, in place of an earlier result's.
 
-    Each element's table has a row for every element.
+    The last have a row for every element. `keys` is what `element_keys` gave for the net that was assessed.
     """
     index_now, doubtful = traced(result, keys, net)
     labels = pd.Index(map(_IndexName, result.indices.index), dtype=object, name=result.indices.index.name)
@@ -83,7 +86,7 @@ def _at_todays_indices(assets: pd.DataFrame, index_now: Callable[[str, int], int
 
 
 def _by_element(result: ResultData) -> pd.DataFrame:
-    """Return what each load loses, and the summed shares of each element's assets.
+    """Return each load's indices, and the summed shares of each element's assets, indexed by table and index.
 
     The shares' errors are summed too, which bounds the error of the sum whatever their correlation.
     """

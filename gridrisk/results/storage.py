@@ -56,7 +56,7 @@ def save(result: ResultData, folder: Path, element_keys: Mapping[str, str]) -> N
 
 @contextmanager
 def at_stake(result: ResultData) -> Iterator[None]:
-    """Give an error in the block the attribute `result`, so that a write that fails does not cost the simulation."""
+    """Attach `result` to any exception from the block, as `error.result`, so that a failed write does not lose it."""
     try:
         yield
     except Exception as error:

@@ -16,18 +16,21 @@ from gridrisk.tables.network import network_tables
 _Sketches = dict[int, Sketch]  # of one table, by index
 _ENDS = {"buses": ("bus",), "branches": ("from_bus", "to_bus"), "connections": ("bus",)}
 _OF_FIGURES = " figures"
-# Those that reading a net leaves as they are.
+# The electrical data in an element's checksum: columns that reading a net leaves as they are.
 _FIGURES = ("vn_kv", "length_km", "r_ohm_per_km", "x_ohm_per_km", "max_i_ka", "sn_mva", "vk_percent", "p_mw")
 
 
 def element_keys(net: Any) -> dict[str, str]:
-    """Return the keys of a net's elements by table, as "index:key index:key"; if it has none, their figures'."""
+    """Return, by table, the keys that identify a net's elements after re-indexing, as "index:key index:key".
+
+    A net with no keys gives checksums of its electrical data in their place, under names such as "line figures".
+    """
     found = {table: keys_of(net, table) for table in keyed_tables(net)} or _figures(net)
     return {name: " ".join(f"{index}:{key}" for index, key in own.items()) for name, own in found.items()}
 
 
 def _figures(net: Any) -> dict[str, dict[int, int]]:
-    """Return a checksum of each element's figures, by table and index."""
+    """Return a checksum of each element's electrical data, by "<table> figures" and index."""
     return {
         table + _OF_FIGURES: dict(
             zip(net[table].index.tolist(), figures_of(net[table], _FIGURES), strict=True)
@@ -40,10 +43,10 @@ def _figures(net: Any) -> dict[str, dict[int, int]]:
 def traced(
     result: ResultData, keys: Mapping[str, str], net: Any
 ) -> tuple[Callable[[str, int], int | None], set[Place]]:
-    """Return a function from a table and an index of the result to the index in `net`, or None if it is not there.
+    """Return a function that finds a result's element in `net`, and the set of (table, index) that it may get wrong.
 
-    Elements are known by their keys. Those without are known by their names, figures and buses, and else by their
-    indices. With the function come those of the result's elements for which it may be wrong.
+    The function takes a table and an index of the result, and returns the index now, or None. Elements are matched by
+    their keys; failing that, by their names, electrical data and buses; and else by their indices.
     """
     stored = {
         name: {int(index): int(key) for index, _, key in (pair.partition(":") for pair in text.split())}
@@ -75,7 +78,10 @@ def traced(
 def _add_by_sketch(
     found: dict[str, dict[int, int | None]], then: dict[str, _Sketches], now: dict[str, _Sketches]
 ) -> set[Place]:
-    """Add the elements that have no keys to those that were `found`, and return the doubtful ones."""
+    """Match the elements that have no keys by name, data and buses, and return the doubtful (table, index) pairs.
+
+    The matches are added to `found`, which has the new index by table and old index.
+    """
     is_same_net = bool(found)
     old, new = ([each for own in net.values() for each in own.values()] for net in (then, now))
     buses: Mapping[int, int | None] = {}
@@ -149,7 +155,7 @@ def _by_keys(keys: Mapping[str, dict[int, int]], net: Any) -> dict[str, dict[int
 def _sketches(
     tables: Mapping[str, pd.DataFrame], figures: Mapping[str, dict[int, int]]
 ) -> dict[str, _Sketches]:
-    """Return each element's name, figures and buses, by table and index, from a result's network tables."""
+    """Return each element's name, checksum and buses, by table and index, from a result's network tables."""
     found: dict[str, _Sketches] = defaultdict(dict)
     for name in (name for name in _ENDS if name in tables):
         for table, index, label, *ends in (
@@ -162,7 +168,10 @@ def _sketches(
 
 
 def _by_shape(then: _Sketches, now: _Sketches, is_same_net: bool) -> dict[int, int]:
-    """Return the pairs that have the same name and buses, if it is the same net, or else a name of their own."""
+    """Return the new index by the old, for elements that match by name and buses, or else by a unique name.
+
+    Name and buses count only if `is_same_net`, or if every element of `now` has such a match in `then`.
+    """
 
     def shape(each: Sketch) -> Hashable:
         return each.name, each.buses
@@ -185,7 +194,7 @@ def _by_shape(then: _Sketches, now: _Sketches, is_same_net: bool) -> dict[int, i
 
 
 def _by_name(then: _Sketches, now: _Sketches, pairs: dict[int, int]) -> dict[int, int]:
-    """Return these pairs, and those among the rest that have a name of their own."""
+    """Add to `pairs`, the new index by the old, the elements whose name is unique in both nets, and return it."""
     after, taken = _grouped(now, lambda each: each.name), set(pairs.values())
     for name, (index, *namesakes) in _grouped(then, lambda each: each.name).items():
         others = after.get(name, [])

@@ -37,7 +37,7 @@ class CostSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _named_prices(cls, keys: Any) -> Any:
-        """Return the keys with each name from the catalogue replaced by its figures, which bring their currency."""
+        """Return the keys with each named price replaced by the catalogue's values, and `currency` set to theirs."""
         if not isinstance(keys, Mapping):
             return keys
         keys = dict(keys)

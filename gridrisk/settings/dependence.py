@@ -6,7 +6,7 @@ from pydantic import Field
 
 from gridrisk.settings.section import Section
 
-TYPICAL_PARALLEL_SHARE = 0.15  # assumed
+TYPICAL_PARALLEL_SHARE = 0.15  # of a parallel circuit's outages, those that are joint with its twin; assumed
 Stock = Annotated[int, Field(ge=0, le=1000)]  # beyond it, the rule for a pool's cases overflows
 
 

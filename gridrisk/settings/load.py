@@ -13,7 +13,7 @@ Growth = _Percent | Annotated[tuple[_Percent, ...], Field(min_length=1)]
 
 
 def growth_factor(percent_per_year: float | tuple[float, ...], years_ahead: float) -> float:
-    """Return the factor by which load has grown. Of rates for each year in turn, the last goes on."""
+    """Return the factor on load after `years_ahead`. A tuple has a rate for each year, and its last goes on."""
     *first, last = percent_per_year if isinstance(percent_per_year, tuple) else (percent_per_year,)
     early = math.prod((1 + rate / 100) ** min(max(years_ahead - n, 0), 1) for n, rate in enumerate(first))
     return early * (1 + last / 100) ** max(years_ahead - len(first), 0)

@@ -70,7 +70,7 @@ class WeatherSettings(Section):
 
 
 def read_weather(value: Any) -> WeatherSettings | tuple[WeatherSettings, ...] | None:
-    """Return one section, or a list of them. Raises a `ValueError` that says what is wrong."""
+    """Return the validated [weather] section, a tuple for several, or None. Raise `ValueError` if one is wrong."""
     if not isinstance(value, list | tuple):
         return None if value is None else WeatherSettings.model_validate(value)
     kinds = listed(WeatherSettings, value)
