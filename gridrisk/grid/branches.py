@@ -94,7 +94,7 @@ def compile_switches(tables: NetTables) -> Switches:
 
 
 def _switch_types(tables: NetTables) -> np.ndarray:
-    """Return each switch's type in small letters. A fuse or a relay in net.protection makes its switch interrupt."""
+    """Return each switch's type in lower case. A fuse or a relay in net.protection makes its switch interrupt."""
     types, index = (
         [text.strip().lower() for text in tables.texts("switch", "type")],
         tables.table("switch").index,
@@ -249,7 +249,7 @@ def _rating_mw(tables: NetTables, nodes: Nodes, part: dict[str, Any], side: str)
 
 
 def _impedance_mva(tables: NetTables, kept: Bools) -> Floats:
-    """Return the power to which max_loading_percent refers. sn_mva is a per-unit base, and only often a rating too."""
+    """Return each impedance's sn_mva as its rating, or NaN where that seems to be only the net's per-unit base."""
     base_mva = tables.numbers("impedance", "sn_mva")
     is_unsaid = kept & np.isnan(tables.numbers("impedance", "max_loading_percent"))
     is_base = is_unsaid & (base_mva == tables.net.sn_mva)

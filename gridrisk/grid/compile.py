@@ -92,8 +92,10 @@ def _nodes(tables: NetTables) -> Nodes:
 
 
 def _with_shed_weights(tables: NetTables, demands: Demands) -> Demands:
-    """Return the demands with their priorities turned into ranks. Without any, the weights are equal, and the
-    study's costs may set them."""
+    """Return the demands with their priorities turned into ranks, and with missing counts of customers as zero.
+
+    Without priorities all weights are 1, and the study's costs may set them later.
+    """
     priority, counted = demands.shed_weight, ~demands.is_loss
     given = ~np.isnan(priority)
     weight = np.ones(len(demands))
@@ -112,8 +114,10 @@ def _with_shed_weights(tables: NetTables, demands: Demands) -> Demands:
 
 
 def _with_customers_always_there(demands: Demands, series: Floats) -> tuple[Demands, Floats]:
-    """Return the demands and series with a trace of power for customers who draw none. An interruption shows only as
-    lost power."""
+    """Return the demands and series with a negligible power wherever customers draw none. `series` changes in place.
+
+    An interruption shows only as lost power, so those customers would otherwise never count as interrupted.
+    """
     served = demands.customers > 0
     columns = np.unique(demands.series[served])
     series[:, columns] = np.maximum(series[:, columns], _TRACE)
@@ -121,7 +125,7 @@ def _with_customers_always_there(demands: Demands, series: Floats) -> tuple[Dema
 
 
 def _with_hourly_ratings(tables: NetTables, grid: Grid, factors: Mapping[tuple[str, int], Floats]) -> Grid:
-    """Return the grid with a series for each distinct set of factors. No load shares it, as loads get scaled."""
+    """Return the grid with these hourly factors on branch ratings as new series, apart from those of the loads."""
     branches, columns = grid.branches, dict[bytes, tuple[int, Floats]]()
     series, idle = branches.rating_series.copy(), []
     for (table, index), hourly in factors.items():

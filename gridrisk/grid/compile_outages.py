@@ -30,8 +30,8 @@ class _Row(NamedTuple):
     """One stage of a fault's pattern. It refers to other rows by their distance from it, with 0 for none.
 
     Attributes:
-        share: Of the mode's faults, the part that comes to this row.
-        stuck: The breakers, as assets; `without` has for each the row in which it is not stuck.
+        share: The fraction of the mode's faults that pass through this row.
+        stuck: The stuck breakers' positions in the fleet; `without` has for each the row in which it opens.
         earlier: What was lost in the stage before, if that was switched remotely and this one is by hand.
     """
 
@@ -95,7 +95,7 @@ def compile_outages(
 
 
 def _down_odds(condition: Condition) -> dict[str, float]:
-    """Return the hours in each mode per hour in service."""
+    """Return, by the name of each failure mode, the hours spent in it per hour in service."""
     odds: dict[str, float] = {}
     for mode in condition.modes:
         down_h = mode.rate_per_year * sum(stage.duration_h for stage in mode.stages)
@@ -145,7 +145,7 @@ class _Builder:
             self.processes += 1
 
     def add_maintenance(self, turn: Turn, units: range) -> None:
-        """Add an asset's planned outage as a process of its own.
+        """Add an asset's planned outage as one more component, which is independent of its failures.
 
         `units` are the asset's processes. As they are alike, the first stand for whichever are being worked on.
         """
@@ -234,7 +234,7 @@ def _starts(lengths: Sequence[int] | Ints) -> Ints:
 
 
 def _as_arrays(builder: _Builder, stuck_gain: dict[int, float], momentary_h: float) -> Outages:
-    """Return the builder's entries, expanded into one outage for each row of their patterns."""
+    """Return the `Outages`: one for each row of each entry's pattern. Stages up to `momentary_h` are momentary."""
     grid, rows, entries = builder.grid, builder.rows, builder.entries
     entry, row = ranges(
         np.array([e.pattern.first for e in entries], np.int64),
@@ -302,7 +302,7 @@ class _Keys(Sequence[tuple]):
 
 
 def _incidents(builder: _Builder, entry: Ints, row: Ints) -> tuple[Ints, tuple[Incident, ...]]:
-    """Return each outage's failure event, and those events in the order of their first outages."""
+    """Return the number of each outage's `Incident`, and the incidents in the order of their first outages."""
     modes: dict[tuple[int, str], int] = {}
     cases: dict[tuple[int, ...], int] = {}
     mode = np.array([modes.setdefault((e.asset, e.mode), len(modes)) for e in builder.entries], np.int64)[

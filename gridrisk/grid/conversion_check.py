@@ -71,7 +71,7 @@ def _labels(net: Any, table: str) -> pd.DataFrame:
 
 
 def _labelled(net: Any, rows: Any) -> pd.DataFrame:
-    """Return the id in the file, and a label, for each of these rows of the grid."""
+    """Return a frame with the `id` in the source file and a `label` for each of these `Rows`, by position."""
     tables = {table: _labels(net, table) for table in {"line", *rows.table.tolist()}}
     return (
         pd.concat(tables).reindex(pd.MultiIndex.from_arrays([rows.table, rows.index])).reset_index(drop=True)
@@ -79,7 +79,10 @@ def _labelled(net: Any, rows: Any) -> pd.DataFrame:
 
 
 def _differing(own: pd.DataFrame, column: str, theirs: pd.Series, if_absent: float) -> list[str]:
-    """Return the elements that differ, the largest difference first. A transformer's windings pair by size."""
+    """Return a label with both values for each element that differs from pypowsybl's, the largest difference first.
+
+    A transformer's windings are paired by size. An element that `own` lacks has the value `if_absent`.
+    """
 
     def ranked(frame: pd.DataFrame) -> pd.DataFrame:
         frame = frame.sort_values(column, kind="stable")

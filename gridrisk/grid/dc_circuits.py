@@ -17,8 +17,8 @@ from gridrisk.grid.net_tables import NetTables
 
 Element = tuple[str, int]
 CONVERTERS = ("vsc", "vsc_stacked", "vsc_bipolar")
-# Of the converter's other terminal. A neutral is insulated for far less; a higher value could take a pole for one.
-# Chosen by judgement.
+# A bus below this fraction of its station's highest voltage is taken as the neutral. A higher value could mistake a
+# pole for one. Chosen by judgement.
 _MAX_NEUTRAL_VOLTAGE = 0.25
 
 
@@ -31,13 +31,12 @@ class Conductor(NamedTuple):
 
 
 def is_earth(tables: NetTables) -> Bools:
-    """Return, by `source_dc`, whether it holds its bus at zero volts."""
+    """Return a mask of the rows of net.source_dc that are earths, because they hold their bus at zero volts."""
     return tables.numbers("source_dc", "vm_pu", 1) == 0
 
 
 class DcCircuits:
-    """The circuits of the net's DC grids, as arrays by node. What is out of service still tells which conductor is
-    which.
+    """The poles and neutrals of the net's DC grids, as arrays by node. Elements out of service help to tell which.
 
     Attributes:
         conductor: Equal for buses that lines join.
@@ -69,14 +68,17 @@ class DcCircuits:
         return components(len(self._nodes), first, last)
 
     def _is_between(self, node: int) -> bool:
-        """Return whether converters stand on both sides of this bus."""
+        """Return whether this DC bus lies between two converters, as the midpoint of a bipole does."""
         beyond = {self.conductor[other] for other in (*self._above[node], *self._below[node])}
         in_series = self._above[node] and self._below[node]
         others = (*self._above[node], *self._below[node])
         return len(beyond) > 1 and bool(in_series or self._onward.issuperset(others))
 
     def _neutral_buses(self) -> list[int]:
-        """Return the earthed buses; and of a station that has none, the middle of its stack or an idle terminal."""
+        """Return the nodes of the neutrals: the earthed buses, and a guess for each station that has none.
+
+        The guess is a bus between converters, one of low voltage, or a terminal with nothing connected.
+        """
         found, kv = [earth.ends[0] for earth in self._earths], np.abs(self._nodes.vn_kv)
         earthed, stacks = set(self.conductor[found].tolist()), defaultdict(list)
         for node in sorted({*self._above, *self._below}):
@@ -94,7 +96,7 @@ class DcCircuits:
         return self._above[node] + self._below[node]
 
     def _depth(self, node: int) -> int:
-        """Return the number of converters between this bus and the top of its stack."""
+        """Return the number of converters in series between this bus and its station's most positive terminal."""
         seen = {node}
         while above := [other for other in self._above[node] if other not in seen]:
             seen.add(node := above[0])

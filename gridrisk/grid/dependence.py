@@ -1,4 +1,4 @@
-"""Outages that are not independent, because they share a circumstance: the state of a store, or the weather.
+"""Outages that are not independent, because they share a circumstance: a stock of spares, or the weather.
 
 A *coupling* has a few *cases*, of which one holds at any moment. Given the case, its processes are independent again.
 Each outage keeps the probability that `Outages` gives it, so sums over single outages hold as they are.
@@ -16,18 +16,18 @@ from gridrisk.core.work import count_work
 
 # Prices for `core.work` were fitted. Other values were chosen by judgement, unless a comment gives a measurement.
 _MIN_PROBABILITY = 1e-200  # keeps the logarithm of what cannot happen finite
-_ENTRIES_AT_ONCE = 2**19  # of states by cases; more would leave the processor's cache
+_ENTRIES_AT_ONCE = 2**19  # states times cases in one step; more would not fit the processor's cache
 _ENTRY_US, _PLACE_US = 0.008, 0.01  # prices for `core.work`: of such an entry, and of a place in a state
 
 
 @dataclass(frozen=True)
 class Coupling:
-    """Some outages, whose chances depend on a case that they share.
+    """A group of outages whose probabilities depend on a shared case, such as the recent weather.
 
     Attributes:
-        rows: The outages, each of its `process`.
-        weight: By case, how often it holds.
-        chance: By row and case, given that no earlier coupling has the process down.
+        rows: The outages' numbers. `process` has the component of each.
+        weight: The probability of each case.
+        chance: By row and case, the outage's probability, given that no earlier coupling has its component down.
     """
 
     rows: Ints
@@ -37,7 +37,7 @@ class Coupling:
 
     @cached_property
     def members(self) -> tuple[Ints, Ints]:
-        """Its processes, and by row the place of its own among them."""
+        """The distinct components of its rows, and for each row the position of its component among those."""
         return np.unique(self.process, return_inverse=True)
 
     @cached_property
@@ -47,32 +47,35 @@ class Coupling:
         return sparse.csr_array((np.ones(count), (member, np.arange(count))), (len(processes), count))
 
     def by_member(self, by_row: Floats) -> Floats:
-        """Return the sums over the rows of each of its processes."""
+        """Return values that go by row, summed over each component of `members`."""
         return self._summing @ by_row
 
     @cached_property
     def up(self) -> Floats:
-        """By member and case, the chance that it is in none of the rows."""
+        """By component of `members` and by case, the probability that it is in none of the coupling's outages."""
         return np.maximum(1 - self.by_member(self.chance), 1e-12)
 
     def with_odds(self, factor: Floats) -> Self:
-        """Return it with the odds of each row times its factor."""
+        """Return the coupling with the odds of each row's outage, against being up, times its factor."""
         raised = self.chance * factor[:, None]
         return self._changed(chance=raised / (self.up + self.by_member(raised))[self.members[1]])
 
     def _changed(self, **changes: Any) -> Self:
-        """Return it with other figures for the same rows, and with what has been worked out about those."""
+        """Return a copy with these fields replaced. The rows must stay the same, since their caches are kept."""
         found = replace(self, **changes)
         vars(found).update(members=self.members, _summing=self._summing)
         return found
 
     def weight_slopes(self, by_case: Floats) -> Floats:
-        """Return, by row, how a sum of terms that go with the cases' weights moves with the logarithm of its odds."""
+        """Return, by row, the derivative of the sum of `by_case` with respect to the logarithm of the row's odds.
+
+        Each term is in proportion to its case's weight. Here the weights are fixed, so the result is zero.
+        """
         return np.zeros(len(self.rows))
 
 
 class _Ratios(NamedTuple):
-    """The logarithms of a coupling's chances over those of independent outages, each by case.
+    """The logarithms of a coupling's probabilities over those of independent outages, with a column for each case.
 
     Attributes:
         place: By outage its row in `odds`, and last that of a state's padding. Row 0 is of zeros.
@@ -91,7 +94,10 @@ class _Ratios(NamedTuple):
 
 @dataclass(frozen=True)
 class Dependence:
-    """The joint law of outages with these `process` and `probability`. Couplings are independent of each other."""
+    """The joint distribution of outages that depend on each other. Couplings are independent of each other.
+
+    `process` and `probability` are by outage, as in `Outages`. Methods take a coupling by its `number`.
+    """
 
     process: Ints
     probability: Floats
@@ -135,7 +141,7 @@ class Dependence:
         return tuple(found)
 
     def patterns(self, number: int, states: Ints) -> tuple[Ints, Ints]:
-        """Return the states that one coupling can tell apart, and by state which of those it is."""
+        """Return one state of each group that a coupling cannot tell apart, and the group's number for every state."""
         ratios = self._ratios[number]
         keys = ratios.marks[ratios.place[states]].sum(axis=1)
         _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
@@ -143,23 +149,23 @@ class Dependence:
         return states[first], pattern
 
     def cases(self, number: int, states: Ints) -> tuple[Floats, Floats]:
-        """Return each case's chance given each state, and the logarithm of the coupling's factor on its probability."""
+        """Return the probability of each case given each state, by state and case; and each state's `log_factor`."""
         ratios = self._ratios[number]
         return _normalised(ratios.all_up + _summed(ratios.odds, ratios.place[states]))
 
     def cases_with(self, number: int, outages: Ints) -> tuple[Floats, Floats]:
-        """Return the same for rows of outages that are down together, whatever else is."""
+        """Return what `cases` does, given only that each row's outages are present, whatever else is down."""
         ratios, weight = self._ratios[number], np.maximum(self.couplings[number].weight, _MIN_PROBABILITY)
         given = _summed(ratios.odds, ratios.place[outages]) + _summed(ratios.up, ratios.member[outages])
         return _normalised(np.log(weight) + given)
 
     def in_parts(self, number: int, count: int) -> list[slice]:
-        """Return slices of so many states, of which the cases of one coupling are to be worked out at once."""
+        """Return slices that split `count` states into blocks that are small enough for one call of `cases`."""
         step = max(_ENTRIES_AT_ONCE // len(self.couplings[number].weight), 1)
         return [slice(first, first + step) for first in range(0, count, step)]
 
     def log_factor(self, number: int, states: Ints) -> Floats:
-        """Return the logarithm of one coupling's factor on the probability of each state."""
+        """Return, by state, the logarithm of its probability with one coupling over that with independent outages."""
         distinct, pattern = self.patterns(number, states)
         parts = [self.cases(number, distinct[part])[1] for part in self.in_parts(number, len(distinct))]
         return np.concatenate([np.zeros(0), *parts])[pattern]
@@ -170,7 +176,7 @@ class Dependence:
 
     @cached_property
     def crowding(self) -> Floats:
-        """By outage, its probability while another of its coupling is down, over the usual one."""
+        """By outage, the factor by which it is more likely while another of its coupling is present; 1 if uncoupled."""
         found = np.ones(len(self.process))
         for each in self.couplings:
             busy = each.weight * each.chance.sum(axis=0)
@@ -186,7 +192,7 @@ def _summed(table: Floats, rows: Ints) -> Floats:
 
 
 def _normalised(logarithms: Floats) -> tuple[Floats, Floats]:
-    """Return each row as chances that sum to one, and the logarithm of what it summed to."""
+    """Return rows of logarithms as probabilities that sum to one, and the logarithm of each row's former sum."""
     count_work(logarithms.size * _ENTRY_US)
     top = logarithms.max(axis=1, keepdims=True)
     terms = np.exp(np.maximum(logarithms - top, -600))

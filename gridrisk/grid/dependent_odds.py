@@ -9,12 +9,13 @@ from gridrisk.grid.dependence import Coupling, Dependence
 
 
 class Reweighed(NamedTuple):
-    """The law under other odds.
+    """The joint distribution of outages after their odds have changed.
 
     Attributes:
         weight: By state, its new probability over its old one.
-        probability: By outage.
-        layers: Those of the new law; each has in `by_case` its factor on a case with nothing down.
+        probability: The new probability of each outage.
+        layers: The new `Dependence.layers`.
+        by_case: For each layer and case, new over old probability of that case with nothing down, scaled to at most 1.
     """
 
     weight: Floats
@@ -41,13 +42,16 @@ class DependentOdds:
 
     @property
     def entries(self) -> int:
-        """The size of the tables that one weighing goes through."""
+        """The number of array entries that one call of `under` works through, as a measure of its cost."""
         return sum(chances.size for chances, _ in self._cases) + sum(
             each.chance.size for each in self._dependence.layers
         )
 
     def under(self, odds: Floats) -> Reweighed:
-        """Return the law in which each outage's odds are times this factor. For a wait, those are its demand."""
+        """Return the distribution with each outage's odds times its factor in `odds`, and the states' new weights.
+
+        For a wait for a spare, the factor is on the demand for spares.
+        """
         process, by_outage = self._dependence.process, np.log(odds)
         probability, logarithm = np.zeros(len(odds)), np.zeros(len(self._states))
         layers, by_case = [], []
@@ -70,7 +74,7 @@ class DependentOdds:
         return Reweighed(np.exp(np.minimum(logarithm, 40)), probability, layers, by_case)
 
     def slopes(self, law: Reweighed, terms: Floats, per_probability: Floats) -> Floats:
-        """Return, by outage, how a risk moves with the logarithm of its odds.
+        """Return, by outage, the derivative of a risk with respect to the logarithm of its odds, under this `law`.
 
         The risk is the sum of these `terms` of the states, and of `per_probability` times each outage's probability.
         """

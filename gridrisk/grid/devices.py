@@ -22,9 +22,9 @@ class SwitchingDevices:
     grid: Grid
     sections: Ints  # the branch's body and the node; or the two nodes
     branch: Ints
-    switch: Ints  # the row that names it; NONE for a bare end
+    switch: Ints  # the row of the grid's switches that names it; NONE for a branch end with no switch
     closed: Bools
-    switched: Bools
+    switched: Bools  # can be opened to isolate a fault
     interrupts: Bools
     is_fuse: Bools
     recloses: Bools

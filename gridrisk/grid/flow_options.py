@@ -40,7 +40,10 @@ def flow_options(net: Any) -> FlowOptions:
 
 
 def unfollowed_options(net: Any, is_ac: bool) -> list[Note]:
-    """Return the warning for the options that would change pandapower's answer, and do not change ours."""
+    """Return a warning on the net's power-flow options that are not followed, or an empty list.
+
+    Those that matter to DC flow are named if `is_ac` is false, and only the others if it is true.
+    """
     others = [
         f"{name} = {value!r}"
         for name, value in (net.get("user_pf_options") or {}).items()

@@ -38,9 +38,9 @@ class Trees(NamedTuple):
     Vertices are listed in `order`, each before its descendants, so a subtree is a range of positions."""
 
     order: Ints
-    position: Ints  # by vertex; the others are by position
-    end: Ints  # of its subtree
-    parent: Ints  # -1 in the core
+    position: Ints  # by vertex, its place in `order`; the arrays below are by position
+    end: Ints  # the position just past its subtree
+    parent: Ints  # its parent's position; -1 in the core
     edge: Ints  # to its parent
     root: Ints  # the position of the core's vertex that it hangs on
 
@@ -92,7 +92,7 @@ def _pruned(count: int, first: Ints, second: Ints, kept: Bools) -> tuple[Ints, I
 
 
 def grouped(group: Ints, values: Ints, groups: int) -> tuple[Ints, Ints]:
-    """Return where each group's values start, and the values: sorted, and each once in a group."""
+    """Return each group's start in a flat array, and that array: every group's distinct values, in rising order."""
     span = int(values.max(initial=0)) + 1
     pairs = np.sort(group * span + values)
     group, values = np.divmod(pairs[np.diff(pairs, prepend=-1) > 0], span)

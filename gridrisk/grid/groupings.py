@@ -20,7 +20,7 @@ class Grouping:
 
     Attributes:
         prefix: What goes before the names of its quantities, as in "load.eens".
-        group: By demand.
+        group: The group's number for each demand.
         customer_share: By demand, its part of its group's customers; None for no customer indices.
     """
 
@@ -39,7 +39,7 @@ class Grouping:
         return cls(prefix, group, groups, share)
 
     def summed(self, by_demand: sparse.csr_array) -> sparse.csr_array:
-        """Return a matrix by row and demand, summed by group. A group has an entry if any of its demands has."""
+        """Return a sparse matrix with a column for each group, as the sum of its demands' columns."""
         if self.prefix == LOADS:
             return by_demand
         shape = by_demand.shape[0], self.groups

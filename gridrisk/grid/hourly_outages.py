@@ -1,4 +1,4 @@
-"""The law of states in which some units are more often down in some hours than in others."""
+"""The probabilities of states where units' forced outage rates vary by the hour."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,12 +18,13 @@ _MIN_UP = 1e-12  # keeps logarithms finite where ageing would make a unit certai
 class HourlyOutages:
     """The `StateLaw` for forced outage rates that vary by the hour.
 
-    Tables go by row of time and by process; the last process stands for all the steady ones.
+    `factor` and `log_up` have a row for each row of time, and a column for each component whose rate varies. A last
+    column stands for all others. `log_all_up` has the row sums of `log_up`.
 
     Attributes:
-        column: By outage, its process in the tables. The last entry is for the padding of a state.
+        column: By outage, its component's column. The last entry is for the padding of a state.
         forced: By outage, whether it is a forced one, whose probability follows the hour.
-        factor: On the probability of those.
+        factor: The hour's probability of a forced outage, over the steady one.
         log_up: The logarithm of the factor on the probability of the process's other states.
     """
 
@@ -42,9 +43,9 @@ class HourlyOutages:
 def hourly_outages(
     outages: Outages, assets: Sequence[Asset], time: TimeBase, rates: Mapping[str, Floats]
 ) -> HourlyOutages | None:
-    """Return the law for these hourly forced outage rates, which go by id; None if there are none.
+    """Return the `StateLaw` for these hourly forced outage rates, which go by asset id; None if there are none.
 
-    Each counts against the steady rate that its asset has.
+    An hour's factor on a unit's outage probability is that hour's rate over the unit's own `forced_outage_rate`.
     """
     if not rates:
         return None

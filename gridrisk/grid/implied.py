@@ -12,7 +12,7 @@ from gridrisk.grid.devices import SwitchingDevices
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import TRANSMISSION_KV, Grid
 
-# The most in one protection zone that is plausible, as in a tapped circuit. A lower value finds more missing
+# The most lines that one protection zone plausibly has, as in a tapped circuit. A lower value finds more missing
 # breakers, and mistakes more real circuits. Chosen by judgement.
 FEW_LINES = 4
 
@@ -33,7 +33,11 @@ class Implied:
 
 
 def imply_breakers(devices: SwitchingDevices, is_drawn: bool, setting: bool | None) -> Implied:
-    """Add the implied breakers to `devices`. With a `setting`, nothing is inferred from the grid's shape."""
+    """Add the implied breakers to `devices` in place, and return masks of those that need a warning.
+
+    `is_drawn` says whether the net has any breaker or fuse. `setting` is the study's `implied_breakers`; only if it is
+    None are breakers inferred from the grid's shape.
+    """
     at_branch = devices.grid.branches.table[devices.branch] != "switch"
     is_asked = at_branch & devices.grid.nodes.implies_breakers[devices.sections[:, 1]]
     heads = bays = bare_heads = np.zeros(len(devices), bool)
@@ -68,7 +72,10 @@ def _make_breakers(devices: SwitchingDevices, chosen: Bools) -> None:
 
 
 def _along_feeders(devices: SwitchingDevices, at_branch: Bools) -> tuple[Bools, Bools, Ints]:
-    """Return the heads of the radial feeders of several sections, their other branch ends, and each device's feeder."""
+    """Return three arrays by device: masks of feeder heads and of feeders' other branch ends, and a feeder label.
+
+    Only radial feeders with a line and with more than one section count.
+    """
     grid, branches, branch, node = devices.grid, devices.grid.branches, devices.branch, devices.sections[:, 1]
     if np.all(grid.feeder < 0):
         return np.zeros(len(devices), bool), np.zeros(len(devices), bool), np.zeros(len(devices), np.int64)
@@ -103,7 +110,7 @@ def _protection_zones(devices: SwitchingDevices) -> Ints:
 
 
 def _exposed_heads(devices: SwitchingDevices, heads: Bools) -> Bools:
-    """Return those of the feeders' heads that do not interrupt, and share a protection zone with another feeder's."""
+    """Return a mask of the feeder heads that have no breaker or fuse, and share a protection zone with another head."""
     if not (bare := heads & ~devices.interrupts).any():
         return bare
     zone = _protection_zones(devices)
@@ -122,7 +129,7 @@ def _is_bridge(grid: Grid, start: Ints, end: Ints, conducts: Bools) -> Bools:
 
 
 def _bare_bays(devices: SwitchingDevices) -> Bools:
-    """Return the branch ends in substations whose protection zone has more transmission lines than any circuit."""
+    """Return a mask of the transmission bays that lack a breaker, in zones of more than FEW_LINES lines."""
     grid, branches, node = devices.grid, devices.grid.branches, devices.sections[:, 1]
     nodes, is_switch = len(grid.nodes), branches.table == "switch"
     zone = _protection_zones(devices)

@@ -30,9 +30,9 @@ _DEMAND_COLUMNS = _PLACE | {
     "voll_per_mwh": float,
     "sector": str,
 }
-# Hours that turn from columns into rows at once: the processor's cache against calls. Chosen by judgement.
+# Hours of the series that are transposed at once: the processor's cache against calls. Chosen by judgement.
 _ROWS_AT_ONCE = 2048
-# A unit of this part of all demand is no embedded generation. A lower value makes more units infeeds, and leaves
+# A unit with at least this fraction of all demand is not embedded. A lower value makes more units infeeds, and leaves
 # fewer nodes to the fast radial path. Chosen by judgement.
 _LARGE_UNIT = 0.05
 _STAND_IN_MW = 9999  # as PSS/E and UCTE write for a limit that is not given
@@ -41,7 +41,7 @@ _CONSUMERS = ("load", "asymmetric_load", "motor", "ward", "xward", "load_dc")
 
 @dataclass
 class _Powers:
-    """One table's powers. For a consumer a positive power is taken, otherwise it can be given."""
+    """The active powers of one table's elements. Positive is consumption for a consumer, and else capacity."""
 
     table: str
     p_mw: Floats
@@ -150,7 +150,7 @@ class Injections:
         return values
 
     def _signed_part(self, powers: _Powers, sign: int, default_series: int) -> tuple[Floats, Ints]:
-        """Return the part of each power that has this sign, as a size in MW and a series."""
+        """Return, by element, the peak MW of the part of its power with this sign, and the number of its series."""
         size_mw = np.clip(sign * powers.p_mw, 0, None)
         series = np.full(len(size_mw), default_series)
         profiles = self._profiles
@@ -308,8 +308,7 @@ def _storage(tables: NetTables) -> _Powers:
 
 
 def compile_stores(tables: NetTables, sources: Sources) -> Stores:
-    """Return the energy and power figures of the net's storage. Power ratings are min_p_mw and max_p_mw, else
-    sn_mva, else the size of p_mw."""
+    """Return the `Stores` for the net's storage. Power ratings are min_p_mw and max_p_mw, else sn_mva, else |p_mw|."""
     source = np.flatnonzero(sources.table == "storage")
     row = tables.table("storage").index.get_indexer(sources.index[source])
     rated_mw = tables.numbers("storage", "sn_mva", np.abs(_scaled(tables, "storage", "p_mw")))

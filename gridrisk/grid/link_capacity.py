@@ -56,14 +56,14 @@ class Scheme:
         return float(f"{self._whole_mw:.7g}") if self._whole_mw <= 2 * self._finite_mw else np.nan
 
     def lost_fraction(self, lost: Floats) -> Floats:
-        """Return the part of its capacity that is gone in each state, given by state and row the part that is out."""
+        """Return the fraction of the scheme's capacity lost in each state. `lost` is that of each row, by state."""
         if len(self.edge_mw) == 1:
             return lost[:, 0]
         whole, *left = self._capacity_mw(np.vstack([np.zeros(len(self.rows)), lost]), 2 * self._whole_mw)
         return 1 - np.array(left) / whole
 
     def _capacity_mw(self, lost: Floats, most_mw: float) -> Floats:
-        """Return the capacity in each state. All states are one graph, between one source and one sink."""
+        """Return the transfer capacity in each state, in MW, by maximum flow. No edge carries more than `most_mw`."""
         left = np.pad(1 - lost, ((0, 0), (0, len(self.edge_mw) - len(self.rows))), constant_values=1)
         steps = np.rint(np.minimum(left * self._limits_mw / (most_mw or 1), 1) * _STEPS).astype(np.int32)
         size, total = int(self.ends.max(initial=0)) + 1, np.zeros(len(lost))

@@ -22,29 +22,35 @@ from gridrisk.grid.maintenance import Turn, planned_turns
 from gridrisk.grid.model import Grid
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# The likeliest are kept. More matter only in a large DC grid, and cost time in proportion.
+# So many of a link's likeliest states are kept. More matter only in a large DC grid, and cost time in proportion.
 MAX_STATES = 20_000
 _MIN_PROBABILITY = 1e-16  # of a state; less is rounding
 _TRACE = 1e-9  # of a link: the weight of an outage that loses capacity only together with another
 
 
 class Unavailability(NamedTuple):
-    """Parts of the energy that a link could carry in a year."""
+    """The fractions of a link's yearly transfer capability, in energy, that forced and scheduled outages take."""
 
     forced: float
     scheduled: float
 
 
 class _States(NamedTuple):
-    """Enumerated states of a link: their probabilities, the part of each row that is out, and the maintenance under
-    way.
+    """Enumerated states of a link, with their probabilities.
+
+    `columns` has a row for each state: the lost fraction of each of the scheme's rows, then a flag for each planned
+    outage.
     """
 
     probability: Floats
     columns: Floats
 
     def with_one_of(self, chances: Floats, changes: Floats, unless: int | None = None) -> "_States":
-        """Return the states with a further independent process, which does nothing while column `unless` is set."""
+        """Return the states combined with one more independent component, which is up or in one of its outages.
+
+        Outage n has the probability `chances[n]`, and adds `changes[n]` to the columns, except where the column
+        `unless` is set. Equal states are merged, and only the likeliest are kept.
+        """
         chances, changes = np.append(1 - chances.sum(), chances), np.vstack([0 * changes[0], changes])
         acts = np.ones(len(self.columns)) if unless is None else 1 - self.columns[:, unless]
         columns = np.minimum(self.columns[:, None] + acts[:, None, None] * changes, 1)
@@ -59,7 +65,7 @@ class _States(NamedTuple):
 
 
 class Link:
-    """One scheme, with the assets on it in their conditions."""
+    """The availability of one DC scheme, from the outages of the assets on it."""
 
     def __init__(
         self,
@@ -82,7 +88,7 @@ class Link:
         self.price_per_mwh = max((price for price in prices if price is not None), default=None)
 
     def carries(self, asset: Asset) -> bool:
-        """Return whether this asset's outages take a part of the link."""
+        """Return whether this asset is on the link, or on an element that the link needs. Breakers never are."""
         places = ((asset.element, asset.index), *asset.equipment.places())
         return not asset.equipment.is_breaker and any(place in self._rows for place in places)
 
@@ -157,7 +163,7 @@ class Link:
 
     @property
     def forced_outages_per_year(self) -> float:
-        """The failures that by themselves take away some capacity."""
+        """The yearly number of failures that take away some capacity even with all else in service."""
         return HOURS_PER_YEAR * sum(
             self._conditions[n].units * per_h
             for n in self.members
@@ -187,7 +193,7 @@ class Link:
         return np.divide(self.unavailability, apart, np.ones(2), where=apart > 0)
 
     def cost_per_year(self, asset: Asset, condition: Condition) -> Floats:
-        """Return what an asset's forced and its scheduled outages cost in lost transfer.
+        """Return the yearly cost of the transfer that an asset's outages lose, as [forced, scheduled].
 
         The link's unavailability is shared in proportion to what each asset would bring alone. In another condition, as
         after work, an asset keeps that ratio.
@@ -201,7 +207,7 @@ class Link:
 
 
 def links_of(grid: Grid, assets: Sequence[Asset], conditions: Sequence[Condition]) -> list[Link]:
-    """Return the grid's DC links. Nothing is enumerated until a figure is asked for."""
+    """Return the grid's DC links. Their states are enumerated only when an availability or a cost is asked for."""
     needed = grid.links.rows_needing
     near = [
         n
@@ -223,7 +229,7 @@ def priced_links(
 
 
 def transfer_costs(links: Sequence[Link], assets: Sequence[Asset], conditions: Sequence[Condition]) -> Floats:
-    """Return, by asset, what its forced and its scheduled outages cost in a year on these links."""
+    """Return the yearly cost of lost transfer on these links, by asset, in two columns: forced and scheduled."""
     costs = np.zeros((len(assets), 2))
     for link in links:
         for position in (n for n, asset in enumerate(assets) if link.carries(asset)):

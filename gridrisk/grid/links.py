@@ -71,7 +71,7 @@ def _dclines(tables: NetTables) -> dict[str, Any]:
 
 
 def _dc_grids(tables: NetTables, nodes: Nodes) -> list[dict[str, Any]]:
-    """Return the pole lines, and a transfer from each converter's AC bus to each pole that it feeds."""
+    """Return columns of `Links` for each pole's DC line, and for each converter from its AC bus to its poles."""
     if not any(len(tables.table(table)) for table in ("line_dc", *CONVERTERS)):
         return []
     circuits = DcCircuits(tables, nodes)

@@ -17,7 +17,7 @@ class Turn(NamedTuple):
     Attributes:
         asset: Its position in the fleet, like `leader`.
         resting: How many of its `units` are out at a time.
-        leader: The asset from whose start it is timed, and `delay_h` the time since.
+        leader: The asset whose planned outage sets the start. This one begins `delay_h` hours after that.
     """
 
     asset: int

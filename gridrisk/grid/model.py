@@ -95,12 +95,12 @@ class Sources(Rows):
     scheduled_mw: Floats
     forms_grid: Bools  # can hold up an island alone
     is_dispatched: Bools  # follows the load, and has a reactive range
-    is_large: Bools  # and so no embedded generation
+    is_large: Bools  # large beside the total demand, and so not counted as embedded generation
 
 
 @dataclass(frozen=True)
 class Stores(Rows):
-    """The energy side of the sources that are storage, or have a limit on their energy or hours."""
+    """The energy data of the sources that are storage, or have a limit on their energy or running hours."""
 
     source: Ints
     discharge_mw: Floats
@@ -110,10 +110,10 @@ class Stores(Rows):
     efficiency: Floats  # round trip, applied on charging
     inflow_mw: Floats  # times its series
     inflow_series: Ints
-    period: Texts  # "day", "week", "month" or "year", if it begins afresh in each
+    period: Texts  # "day", "week", "month" or "year" if its energy or hours are renewed in each; else empty
     has_budget: Bools  # it then holds `budget_mwh` and that period's inflow
-    budget_mwh: Floats  # by month too
-    call_h: Floats  # the most that it runs in a period
+    budget_mwh: Floats  # by store and month
+    call_h: Floats  # the most hours that it runs in a period
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ class Demands(Rows):
     p_mw: Floats  # times its series
     series: Ints
     is_loss: Bools  # a shunt's conductance: served first while it is live, and never lost load
-    shed_weight: Floats  # among equal totals, lighter demands are shed first
+    shed_weight: Floats  # of two ways to shed the same MW, the one with the lower weights is chosen
     customers: Floats
     voll_per_mwh: Floats  # NaN if not given
     sector: Texts
@@ -174,7 +174,11 @@ class Switches(Rows):
 
 @dataclass(frozen=True)
 class Grid:
-    """A whole network as read-only arrays. `series` has the rows of `time`, then a row of yearly means."""
+    """A whole network as read-only arrays.
+
+    `series` has hourly factors on powers and ratings, a column for each series. Its rows are those of `time`, and then
+    one of yearly means.
+    """
 
     nodes: Nodes
     branches: Branches
@@ -208,12 +212,12 @@ class Grid:
 
     @property
     def size(self) -> int:
-        """A measure of the work that one state takes."""
+        """The number of nodes, branches, sources, links and demands, as a measure of the work to solve a state."""
         return len(self.nodes) + self.first_tap
 
     @cached_property
     def intact(self) -> Floats:
-        """The available part of every resource with nothing failed."""
+        """The available fraction of each resource with nothing failed: 0 for an open tie, and else 1."""
         return np.concatenate([self.branches.closed, np.ones(self.first_tap)])
 
     @cached_property
@@ -240,7 +244,7 @@ class Grid:
 
     @cached_property
     def radial(self) -> Trees:
-        """The nodes as trees, whose edges are branches. Meshes, infeeds, links and all between them are the core."""
+        """The grid as radial trees on a core. The core has the meshes, infeeds, links and the paths between them."""
         kept = np.zeros(len(self.nodes), dtype=bool)
         kept[
             np.concatenate([self.sources.node[self.is_infeed], self.links.from_node, self.links.to_node])
@@ -320,9 +324,9 @@ class Grid:
 
     @cached_property
     def net_load_terms(self) -> tuple[Ints, Ints, Floats]:
-        """The terms of the nodes' net load, as nodes, series and MW: what makes supply harder as a series rises.
+        """The nodes' net loads as three arrays by term: its node, its series, and the MW that the series multiplies.
 
-        Demands count as they are. Variable sources count against them, as do hourly ratings at their two ends.
+        Demands are positive. Variable sources are negative, and so is half of an hourly rating at each of its ends.
         """
         demands, sources, branches, rated = self.demands, self.sources, self.branches, self.hourly_rated
         varies = (sources.series != CONSTANT) & np.isfinite(sources.capacity_mw)
@@ -359,7 +363,7 @@ class Grid:
 
     @cached_property
     def stress_mw(self) -> Floats:
-        """Demand less variable generation, by hour."""
+        """The net load in each hour, in MW: total demand less the capacity of variable generation."""
         varies = self.sources.series != CONSTANT
         return self.total_demand_mw - self._total_mw(
             self.sources.series[varies], self.sources.capacity_mw[varies]
@@ -393,7 +397,10 @@ class Grid:
         return self.held_at(self.series.max(axis=0), self.series.min(axis=0))
 
     def held_at(self, of_demands: Floats, of_supply: Floats) -> "Grid":
-        """Return the grid at constant load, with these values of the series of demands, and of sources and ratings."""
+        """Return the grid at constant load, with each series fixed at one value. Both arguments are by series.
+
+        Demands take their factor from `of_demands`, and sources and ratings from `of_supply`.
+        """
         rating_mw = self.branches.rating_mw * of_supply[self.branches.rating_series]
         return replace(
             self.with_ratings(rating_mw),

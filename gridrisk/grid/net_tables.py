@@ -91,7 +91,7 @@ class NetTables:
         return self.flags(table, "in_service", True)
 
     def nodes(self, table: str, column: str, buses: str = "bus") -> Ints:
-        """Return the node at which each element sits."""
+        """Return the grid's node for each row's bus in this column. An unknown bus is added to the problems."""
         frame = self.table(table)
         if frame.empty:
             return np.zeros(0, dtype=np.int64)

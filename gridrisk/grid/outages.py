@@ -30,7 +30,7 @@ PLAIN_COLUMNS = (
 )
 
 UP = -1
-WHOLLY = 2.0  # an amount lost that closing a tie cannot make good
+WHOLLY = 2.0  # the amount for a total loss: above 1, so that closing a lost tie, which adds 1, leaves it out
 
 
 class Switching(IntEnum):
@@ -58,9 +58,10 @@ class InTurn(NamedTuple):
 
 
 class Losses(NamedTuple):
-    """The resources that each contingency takes away, and how much of each, as sparse rows.
+    """The resources that each contingency takes away, and the fraction of each, as compressed sparse rows.
 
-    If there are ties, an entry follows for each branch, which closes or opens it.
+    If there are ties, a row follows for each branch, which opens it if it is normally closed, and else closes it.
+    `intact` is `Grid.intact`, from which the amounts are subtracted.
     """
 
     start: Ints
@@ -71,7 +72,7 @@ class Losses(NamedTuple):
 
 @dataclass(frozen=True)
 class Causes:
-    """The assets without which an outage would not be as it is: its own first, then stuck breakers."""
+    """The assets behind each outage, as compressed sparse rows: the one that failed, then any stuck breakers."""
 
     start: Ints
     asset: Ints
@@ -83,17 +84,17 @@ class Causes:
 class Outages:
     """Every stage of every failure mode of every component, as arrays by outage unless marked otherwise."""
 
-    keys: Sequence[tuple]  # name the same outage in two variants of a study: (asset id, unit, ...)
-    process: Ints  # ascending
+    keys: Sequence[tuple]  # (asset id, unit, ...), equal for the same outage in two variants of a study
+    process: Ints  # the component's number, ascending
     probability: Floats
     duration_h: Floats
     elapsed_h: Floats  # from the fault to this stage
     is_entry: Bools  # the first stage of its mode
     is_planned: Bools  # maintenance, which only sequential studies meet
-    next: Ints
+    next: Ints  # the outage that follows; UP after the last stage
     outlasting: Ints  # itself; or, for a stage that ends within `momentary_minutes`, the first later one that does not
     repair_never_harms: Bools  # takes away only sources or links, so that ending it cannot add to curtailment
-    effect: Ints
+    effect: Ints  # the contingency's number
     incident: Ints
     incidents: tuple[Incident, ...]
     causes: Causes
@@ -102,7 +103,7 @@ class Outages:
     earlier: Ints  # for an isolated fault, the effect in which remote switching restored load before; else UP
     tie_cases: tuple[TieCase, ...]
     switchgear: Switchgear
-    ties_share_luck: bool
+    ties_share_luck: bool  # some ties are taken to fail together; see MAX_INDEPENDENT_TIES
     assets: int
     turns: tuple[InTurn, ...] = ()
 
@@ -124,9 +125,9 @@ class Outages:
         return effects
 
     def earlier_stages(self, states: Ints) -> Ints:
-        """Return the isolated faults of these states of effects, as they were when switched only remotely.
+        """Return, for states of effects, the effects that their isolated faults had after remote switching alone.
 
-        A row is empty if none of its faults had such a stage, and there are no columns if no fault has.
+        A row is all UP if none of its faults had such a stage. There are no columns if the model has no such stage.
         """
         if not np.any(self.earlier != UP):
             return states[:, :0]
@@ -162,7 +163,7 @@ class Outages:
 
     @cached_property
     def most_renewal_gain(self) -> Floats:
-        """By asset, the largest part of any of its causes that a replacement changes; and last zero, for no asset."""
+        """By asset, the largest relative change that replacing it makes to any outage's probability; then a zero."""
         gain = np.zeros(self.assets + 1)
         np.maximum.at(gain, self.causes.asset, np.abs(self.causes.renewal_gain))
         return gain
@@ -222,9 +223,10 @@ class _CopiedKeys(Sequence[tuple]):
 
 
 def with_copies(outages: Outages, copies: Sequence[tuple[str, Ints]]) -> tuple[Outages, Ints, list[Ints]]:
-    """Return the outages with labelled copies of some, and the new numbers of the old ones and of each set of copies.
+    """Return the outages with copies added, the new number of each old outage, and the numbers of each set of copies.
 
-    Copies join their processes, with the probabilities of their sources. Within a set they lead to each other.
+    Each of `copies` is a label and the outages to copy. A copy keeps its original's component and probability. Its next
+    stage is the copy in the same set, if there is one.
     """
     sources = [np.arange(len(outages)), *(rows for _, rows in copies)]
     source, copy = np.concatenate(sources), np.repeat(np.arange(len(sources)), list(map(len, sources)))

@@ -1,4 +1,4 @@
-"""Choosing how faults spread, and saying so."""
+"""The choice of how far faults spread, by element or by protection zones, and the notes on it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -116,7 +116,10 @@ def _assumption_warnings(devices: SwitchingDevices, assumed: Implied) -> list[No
 def _automatic(
     grid: Grid, assets: Sequence[Asset], drawn: bool, listed: bool, has_feeders: bool
 ) -> tuple[str, str]:
-    """Return the mode that "auto" stands for, and the reason for it."""
+    """Return the protection mode that "auto" stands for, and the reason in words.
+
+    `drawn` says whether the net has breakers or fuses, and `listed` whether the fleet or the settings add breakers.
+    """
     if drawn:
         return "zones", "chosen because the network has breakers or fuses"
     if listed:

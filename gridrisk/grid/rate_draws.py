@@ -1,4 +1,4 @@
-"""Draws of the uncertain figures, as factors on the odds of each outage."""
+"""Random draws of the uncertain failure rates and repair times, as factors on the odds of each outage."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,22 +12,25 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.fleet.rate_errors import STUCK, Figure, RateErrors, Sigmas
 from gridrisk.grid.outages import UP, Outages
 
-# Classes times draws that are kept, and the fewest draws: memory against the precision of the ranges. Chosen by
-# judgement.
+# The most classes times draws that are kept, and the fewest draws: memory against the precision of the ranges. Chosen
+# by judgement.
 _ENTRIES, _MIN_DRAWS = 2**21, 128
-# Beyond so many figures, Sobol's points lose their advantage over a Latin hypercube. Chosen by judgement.
+# Beyond so many uncertain inputs, Sobol's points lose their advantage over a Latin hypercube. Chosen by judgement.
 _MAX_EVEN_FIGURES = 500
 _STREAM = 17  # any number that keeps these draws apart from the seed's other uses
 
 
 @dataclass(frozen=True)
 class RateDraws:
-    """Draws of the log factors on rates and repair times. Causes that err alike are one *class*, and so are outages.
+    """Draws of the logarithms of the factors on failure rates and repair times.
+
+    Causes that get the same factor in every draw are one *class*, and so are outages.
 
     Attributes:
-        deviates: By figure and draw.
-        sigma: By figure, the largest with which it acts.
-        of_cause: Its class.
+        figures: The uncertain inputs, such as the failure rate of one type of asset.
+        deviates: Standard normal values, by input and draw.
+        sigma: By input, the largest standard deviation that it gives to any log factor.
+        of_cause: The class of each entry of `Outages.causes`.
         log_rate: By class of causes and draw, like the next.
         log_repair: Zero but for the last stage of a failure.
     """
@@ -71,7 +74,10 @@ class RateDraws:
         return np.bincount(self.of_outage, by_outage, len(self.log_odds)).astype(float)
 
     def weight_variance(self, counts: Bools | Floats | float = True) -> float:
-        """Return the variance of a state's log weight from these outages, in a draw that only a tenth exceed."""
+        """Return the approximate variance of the states' log weights under a draw, at its 90th percentile over draws.
+
+        `counts` is a mask or a factor on each outage's probability.
+        """
         return float(
             np.quantile(self.by_class(self.outages.probability * counts) @ np.expm1(self.log_odds) ** 2, 0.9)
         )
@@ -122,8 +128,7 @@ def draw_rates(outages: Outages, errors: RateErrors, seed: int, most_draws: int)
 
 
 def _deviates(figures: int, count: int, rng: np.random.Generator) -> Floats:
-    """Return standard normal deviates by figure and draw, evenly spread. They are Sobol's points, or a Latin
-    hypercube for very many figures."""
+    """Return evenly spread standard normal values by uncertain input and draw, by Sobol or a Latin hypercube."""
     if figures <= _MAX_EVEN_FIGURES:
         return ndtri((np.floor(qmc.Sobol(figures, seed=rng).random(count).T * count) + 0.5) / count)
     return rng.permuted(np.tile(ndtri((np.arange(count) + 0.5) / count), (figures, 1)), axis=1)

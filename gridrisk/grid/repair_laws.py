@@ -12,7 +12,7 @@ from gridrisk.core.errors import Problem
 from gridrisk.fleet.asset import Asset
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_MEANS = np.array([0.1, 0.2, 0.3, 0.45, 0.7, 1.5, 5])  # more would fit a fixed time better, and take time
+_MEANS = np.array([0.1, 0.2, 0.3, 0.45, 0.7, 1.5, 5])  # of `as_exponentials`; more fit better, and take time
 
 
 def law_problems(asset: Asset) -> list[Problem]:
@@ -34,7 +34,7 @@ def repair_shape(law: str | None, cv: float | None) -> float:
 
 
 def spent_by(law: str | None, cv: float | None, age: Floats) -> Floats:
-    """Return the mean time spent in a repair up to each age of it, which is the integral of its survival."""
+    """Return the mean of min(repair time, `age`), where both are in units of the mean repair time."""
     shape, age = repair_shape(law, cv), np.maximum(age, 1e-300)
     if law == "fixed":
         return np.minimum(age, 1)
@@ -48,7 +48,10 @@ def spent_by(law: str | None, cv: float | None, age: Floats) -> Floats:
 
 @cache
 def as_exponentials(law: str | None, cv: float | None) -> tuple[Floats, Floats]:
-    """Return parts, of either sign, and means of exponential laws whose survivals sum to nearly this law's."""
+    """Return the weights and means of exponential survival functions whose sum approximates this distribution's.
+
+    Weights may be negative, and means are in units of the mean repair time.
+    """
     if law in (None, "exponential"):
         return np.ones(1), np.ones(1)
     age = np.append(np.geomspace(0.01, 30, 80), np.full(200, 1e3))  # the mean counts most

@@ -29,10 +29,10 @@ _MIN_EMPTY = 1e-20  # of the time, so that no outage has a probability of zero
 
 @dataclass(frozen=True)
 class Pool(Coupling):
-    """The coupling of the waits for one store. Case 0 has spares in stock.
+    """The coupling of the waits for a spare from one stock. In case 0 a spare is in stock, and in the others none is.
 
     Attributes:
-        demand: By row, the failures that come to it in one lead time.
+        demand: By row, the expected number of failures that need a spare in one lead time, `lead_h`.
     """
 
     name: str
@@ -61,7 +61,7 @@ class Pool(Coupling):
 
     @property
     def on_order(self) -> Floats:
-        """The chances that none, one, and so on are on order, given that a spare is in stock."""
+        """The probabilities that 0, 1, … spares are on order, given that at least one is in stock."""
         return _chances(_log_on_order(self.stock, float(self.demand.sum())))
 
     @property
@@ -109,7 +109,7 @@ def _log_on_order(stock: int, demand: float) -> Floats:
 
 
 def lead_times_h(condition: Condition) -> dict[str, float]:
-    """Return, by the name of each mode that takes a spare, the time until that is replaced."""
+    """Return, by the name of each mode that takes a spare, the hours until a new spare arrives in stock."""
     found = {mode.name: h for mode, h in zip(condition.modes, condition.lead_h, strict=False) if h}
     if found and condition.lead_h[0]:
         found[EXTERNAL] = condition.lead_h[0]  # it runs like the first mode
@@ -121,7 +121,8 @@ def with_pools(
 ) -> tuple[Outages, Ints, tuple[Pool, ...]]:
     """Return the outages with the waits for a spare, the new number of each old one, and the pools.
 
-    A wait takes away what the fitting does, which is its `next`. It is no entry: its failure is counted as any other.
+    A wait has the same effect as the fitting of the spare, which is its `next` stage. It is never an entry stage, so
+    that its failure is not counted twice.
     """
     names = list(stocks)
     leads = {n: lead_times_h(conditions[n]) for n, asset in enumerate(assets) if asset.equipment.spare_pool}

@@ -25,7 +25,10 @@ _SECONDS_PER_HOUR = 3600
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Lost:
-    """An `amount` of each of some resources. A sequencer makes equal ones only once."""
+    """The loss of a fraction, `amount`, of each of some resources. It `calls_for_ties` if ties may relieve it.
+
+    Equal losses are one object, so they can be compared by identity.
+    """
 
     resources: Ints
     amount: float
@@ -62,7 +65,7 @@ class _Site(NamedTuple):
 
     Attributes:
         faulted: The sections with the fault.
-        needing_room: Those that repair takes out. A breaker is taken to have disconnectors of its own.
+        needing_room: The sections that are isolated for the repair. A breaker is taken to have its own disconnectors.
         own: The resources of the elements themselves; empty if they are lost with the zones anyway.
     """
 
@@ -105,7 +108,7 @@ class FaultSequencer:
 
     @cached_property
     def _stand_ins(self) -> list[_Site]:
-        """The site that stands for each section: that of the first section in all the same zones."""
+        """By section, a shared fault site: that of the first section that lies in the same zones at every reach."""
         protection, remote, isolation = self._zones.label
         keys = (protection * len(remote) + remote) * len(isolation) + isolation
         _, first, number = np.unique(keys, return_index=True, return_inverse=True)
@@ -167,7 +170,7 @@ class FaultSequencer:
         return sections
 
     def _cleared(self, site: _Site, stage: Stage, step: GridStage) -> GridStage:
-        """Return a clearing step, reduced to one of several circuits if that trips alone, as its zone holds no more."""
+        """Return a clearing step, in which a parallel circuit is lost alone if its zone holds nothing else."""
         if stage.lost_fraction < 1 and self._zones.members(step.zones, step.reach) <= site.faulted:
             lost = self._interned(site.own, stage.lost_fraction)
             return step._replace(lost=lost, switching=_possible(lost, step.switching), zones=frozenset())
@@ -301,7 +304,7 @@ class FaultSequencer:
         return frozenset(own)
 
     def _lost(self, own: frozenset[int], zones: frozenset[int], reach: Reach) -> Lost:
-        """Return the whole loss of these resources and of all in these zones."""
+        """Return the total loss of the resources `own`, and of all resources in these zones."""
         if (key := (own, zones, reach)) not in self._losses:
             resources = own.union(*(self._zones.resources_of_zone(label, reach) for label in zones))
             self._losses[key] = self._interned(resources, WHOLLY)
@@ -353,7 +356,7 @@ def _possible(lost: Lost, ties: Switching) -> Switching:
 
 
 def _merged(stages: list[GridStage]) -> list[GridStage]:
-    """Return the stages, with neighbours that the grid cannot tell apart joined."""
+    """Return the stages, with consecutive ones joined where they have the same loss and the same switching."""
     merged: list[GridStage] = []
     for stage in stages:
         if merged and (merged[-1].lost, merged[-1].switching) == (stage.lost, stage.switching):

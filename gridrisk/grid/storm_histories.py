@@ -15,9 +15,9 @@ from scipy.stats import qmc
 from gridrisk.core.arrays import Floats
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# For one kind, two, and more. More pasts would follow the weather more closely, and take time for every state.
+# The number of pasts for one kind of weather, two, and more. More are more accurate, and take time for every state.
 _PASTS = 256, 1024, 2048
-_STORMS = 64  # of a kind in each past; before them it is as on average
+_STORMS = 64  # of each kind in each past; before the earliest, the weather is taken as average
 # The ratios from one bin of age to the next, and from one adjusted span to the next. Nearer one is finer, and slower.
 _AGE_STEP, _SPAN_STEP = 1.2, 2.5
 # The ages in hours that stand for now, for the oldest resolved weather, and for all time.
@@ -30,14 +30,14 @@ _ADJUSTMENTS, _RIDGE = 12, 1e-7  # a smaller ridge matches the moments more clos
 
 
 class Climate(NamedTuple):
-    """The mean lengths of one kind's periods, and of the time between them. Both are exponential."""
+    """The mean hours that one kind of adverse weather lasts, and the mean hours between. Both are exponential."""
 
     adverse_h: float
     normal_h: float
 
     @property
     def adverse(self) -> float:
-        """The part of the time that it takes."""
+        """The fraction of the time for which the weather is adverse."""
         return self.adverse_h / (self.adverse_h + self.normal_h)
 
 
@@ -54,7 +54,10 @@ class Histories(NamedTuple):
 
 @lru_cache(16)
 def histories(climates: tuple[Climate, ...], needs_most: bool = False) -> Histories:
-    """Return the pasts of kinds of weather that come independently. They are the same for any seed."""
+    """Return the weighted histories of independent kinds of weather. They do not depend on the study's seed.
+
+    With `needs_most`, there are as many as for three kinds or more.
+    """
     kinds, shortest_h = len(climates), min(1.0, *(min(each) for each in climates))
     count = _PASTS[-1 if needs_most else min(kinds, len(_PASTS)) - 1]
     age_h = np.concatenate([[0, _NOW_H], _ladder(shortest_h / 20, _LONG_AGO_H, _AGE_STEP), [_EVER_H]])
@@ -78,7 +81,7 @@ def _ladder(first: float, last: float, step: float) -> Floats:
 
 
 def _pasts(climate: Climate, even: Floats, favoured: float, age_h: Floats) -> tuple[Floats, Floats]:
-    """Return one kind's part of each bin by past, and how much more often each past occurs than it is drawn.
+    """Return one kind's adverse fraction by bin of age and past, and each past's importance weight.
 
     `even` has uniform numbers by storm, the latest first: for the calm after it, and for its length.
     """
@@ -110,9 +113,10 @@ def _pasts(climate: Climate, even: Floats, favoured: float, age_h: Floats) -> tu
 
 
 def _moments(climates: tuple[Climate, ...], span_h: Floats, averaged: Floats) -> Floats:
-    """Return products of the `averaged` weather by past, each over its exact mean. It is by kind, span and past.
+    """Return, by moment and past, functions of the weather whose exact mean is 1. The weights are fitted to them.
 
-    With exponential weights, one such average has a beta law, and two have the covariance of a telegraph signal.
+    `averaged` is the adverse fraction by kind, span and past, weighted exponentially by age. One such average has a
+    beta distribution, and two have the covariance of a telegraph signal.
     """
     rows, per_h = [np.ones(averaged.shape[2])], 1 / span_h
     for climate, own in zip(climates, averaged, strict=True):

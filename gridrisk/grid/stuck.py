@@ -37,7 +37,10 @@ def stuck_cases(zones: Zones, sections: Collection[int]) -> dict[Stuck, float]:
 
 
 def _ring_cases(chance: dict[int, float], reached: float) -> dict[Stuck, float]:
-    """Return the probability of each set of stuck breakers in one ring, which is reached with probability `reached`."""
+    """Return the probability of each set of stuck breakers among those that must open at one step of backup.
+
+    `chance` has each one's probability of sticking, and `reached` is the probability that this step is needed.
+    """
     odds = {device: p / (1 - p) for device, p in chance.items()}
     all_open = prod(1 - chance[device] for device in odds)
     cases: dict[Stuck, float] = {frozenset(): all_open}

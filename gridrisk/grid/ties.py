@@ -14,7 +14,7 @@ from gridrisk.grid.graph import components
 from gridrisk.grid.model import Grid
 
 # A fault is followed through every case of the ties that it may need, and each tie doubles them. Beyond so many, ties
-# of different feeders share a random number. Each load's figures stay exact unless its feeder has more than so many.
+# of different feeders share a random number. Each load's indices stay exact unless its feeder has more than so many.
 # Chosen by judgement.
 MAX_INDEPENDENT_TIES = 5
 
@@ -23,8 +23,9 @@ MAX_INDEPENDENT_TIES = 5
 class Switchgear:
     """The branches that operators can switch. `ties` may be closed; three arrays by tie and three by branch follow.
 
-    Attributes: is_transfer: Whether it joins two busbars that are one electrical node, so that it moves a bay. rank:
-    The order in which branches are tried. It goes by their data, so that the order of rows decides nothing.
+    Attributes:
+        is_transfer: Whether the tie joins two busbars that are one electrical node, so that closing it moves a bay.
+        rank: The order in which branches are tried. It goes by their data, so that the order of rows decides nothing.
     """
 
     ties: Ints
@@ -67,7 +68,7 @@ class Switchgear:
 
 
 class TieCase(NamedTuple):
-    """The ties that a fault may need, and those of them that fail. Both are given by their numbers."""
+    """The ties that a fault may need, and those of them that fail to close, as positions in `Switchgear.ties`."""
 
     needed: tuple[int, ...] = ()
     failed: tuple[int, ...] = ()
@@ -127,7 +128,7 @@ class TieCases:
 
     @cached_property
     def _lot(self) -> Ints:
-        """The random number that each tie shares: as far as possible, one that no other tie of its two feeders has."""
+        """By tie, which shared random number decides its failure: the one that its two feeders use least so far."""
         lots = np.zeros(len(self._ends), np.int64)
         taken: dict[int, Floats] = {}
         for tie in np.flatnonzero(self._success < 1):

@@ -119,7 +119,7 @@ class TimeBase:
         return probability / self.probability
 
     def steps_into(self, rows: Ints) -> np.ndarray:
-        """Return a mask of those rows that begin with a change of load."""
+        """Return a mask of these rows that begin with a change of load: all hourly ones, but not the row of means."""
         return (rows != self.mean_row) & self.is_hourly
 
     def before(self, rows: Ints) -> Ints:
@@ -148,7 +148,7 @@ class TimeBase:
         return np.searchsorted(ends, day - (is_leap & (day >= ends[1])), side="right"), hour
 
     def from_row(self, row: int) -> tuple["TimeBase", Ints]:
-        """Return this row's year as if it began there, and the rows here that it has."""
+        """Return this row's year as a time base rotated to begin there, and the row here for each of its rows."""
         number = int(self.year_of[row])
         year, hour = self.years[number], row - int(self.first_row[number])
         rows = self.first_row[number] + (hour + np.arange(year.hours)) % year.hours
@@ -157,7 +157,7 @@ class TimeBase:
     def rows_for(self, longer: "TimeBase") -> tuple[Ints, Floats]:
         """Return the row here for each row of a time base that is at least as long, and a weight for each.
 
-        The weights give each row here its own share of the time.
+        A weight is the row's probability here, over the total probability in `longer` of the rows that map to it.
         """
         rows, year = np.arange(longer.rows), longer.year_of % len(self.years)
         own = self.first_row[year] + np.minimum(

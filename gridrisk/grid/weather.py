@@ -29,14 +29,15 @@ _PLANNED = "planned"  # the mode of the work in an outage window
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 _NEGLIGIBLE = 1e-9  # of an outage's length: a bin of age with less of it is passed over
 _MAX_DOWN = 0.9999  # in any past; the steps can overshoot a certain outage
-# Failures of an asset in one storm, an outage's length in storms, and such outages' share of all that storms bring.
-# Beyond them the usual pasts are out by several per cent; lower limits make more studies take the most pasts.
+# The limits of `_brings_disasters`: an asset's failures in one storm, an outage's length over the storm's, and such
+# outages' share of all outage time from storms. Beyond them the usual number of pasts errs by several per cent; lower
+# limits make more studies take the largest number, which is slower.
 _FIERCE, _LASTING, _TELLING = 0.2, 3, 0.1
 _Law = tuple[str | None, float | None]
 
 
 class WeatherKind(NamedTuple):
-    """A kind of adverse weather, with the assets that it `reaches`."""
+    """A kind of adverse weather, with its factors on failure rates and repair times. `reaches` is a mask of assets."""
 
     name: str
     climate: Climate
@@ -47,13 +48,13 @@ class WeatherKind(NamedTuple):
 
 @dataclass(frozen=True)
 class Storms(Coupling):
-    """The coupling of the processes that some kinds of weather reach, and no other kind.
+    """The coupling of the components that one group of overlapping kinds of weather reaches. Its cases are pasts.
 
     Attributes:
-        weather: By row, that in which it began: 0 for normal, and else its kind's number from 1.
-        rate_per_h: By row, how often an up process comes to it while that weather holds.
+        weather: By row, the weather in which the failure began: 0 for normal, and else its kind's number from 1.
+        rate_per_h: By row, the rate of such failures of a component in service, while that weather holds.
         holds_now: By column and case, whether a weather holds. For normal weather that depends on what reaches a row.
-        column: By row.
+        column: By row, its weather's place in `holds_now`.
     """
 
     weather: Ints
@@ -62,7 +63,10 @@ class Storms(Coupling):
     column: Ints
 
     def onset_per_h(self, rows: Ints, cases: Floats) -> Floats:
-        """Return how often the failure of each row begins, over its probability, with these chances of the cases."""
+        """Return, per hour, how often each row's failure begins over its probability, averaged over the cases.
+
+        `cases` has the probability of each case, for each of these rows.
+        """
         begins = self.holds_now[self.column[rows]] * self.up[self.members[1][rows]]
         return self.rate_per_h[rows] * np.sum(cases * begins / np.maximum(self.chance[rows], 1e-200), axis=1)
 
@@ -80,7 +84,7 @@ def with_weather(
     kinds: Sequence[WeatherKind],
     own_factor: Floats,
 ) -> tuple[Outages, tuple[Storms, ...]]:
-    """Return the outages by the weather in which they begin, and their couplings.
+    """Return the outages, with a copy for each adverse weather in which they can begin, and their couplings.
 
     An asset keeps its yearly rate if its `own_factor` on the failures that adverse weather adds is one.
     """
@@ -128,7 +132,7 @@ def _cases(
     climates: tuple[Climate, ...],
     reached: Bools,
 ) -> tuple[Floats, Floats, Floats]:
-    """Return the weight of each past, the chance of these rows in it, and whether each column's weather holds now.
+    """Return the weight of each past, the rows' probabilities by row and past, and `Storms.holds_now`.
 
     The columns are the `climates`, and then normal weather for each set of them that is a column of `reached`.
     """
@@ -158,7 +162,7 @@ def _cases(
 def _brings_disasters(
     climates: tuple[Climate, ...], column: Ints, rate_per_h: Floats, duration_h: Floats
 ) -> bool:
-    """Return whether much of the damage is long outages, from storms that are fierce and come at most once a year."""
+    """Return whether rare, severe storms cause much of the outage time, so that the most pasts are needed."""
     is_adverse = column < len(climates)
     adverse_h, normal_h = np.array(climates)[column[is_adverse]].T
     per_storm, length_h = rate_per_h[is_adverse] * adverse_h, duration_h[is_adverse]
@@ -170,7 +174,7 @@ def _brings_disasters(
 
 
 def _ends_repair(outages: Outages, conditions: Sequence[Condition]) -> Bools:
-    """Return the last stages of the failures that leave something to repair."""
+    """Return a mask of the outages that are the last stage of a permanent failure."""
     lasts = [
         any(
             mode.name == name and mode.stages[0].effect != Effect.TEMPORARY
@@ -182,7 +186,7 @@ def _ends_repair(outages: Outages, conditions: Sequence[Condition]) -> Bools:
 
 
 def _laws(outages: Outages, rows: Ints, assets: Sequence[Asset]) -> dict[_Law, Ints]:
-    """Return the places among these rows that have each law of duration. Only a repair varies."""
+    """Return positions in `rows` by the (distribution, cv) of their duration. Only unpooled repairs vary."""
     laws: dict[_Law, list[int]] = {}
     for place, row in enumerate(rows.tolist()):
         device = assets[outages.asset[row]].equipment
@@ -193,7 +197,7 @@ def _laws(outages: Outages, rows: Ints, assets: Sequence[Asset]) -> dict[_Law, I
 
 
 def _spent_h(outages: Outages, rows: Ints, laws: dict[_Law, Ints], age_h: Floats) -> Floats:
-    """Return, by row and bin, the time that a failure spends in that stage at those ages."""
+    """Return the mean hours that a failure spends in each row's stage, by row and bin of time since it began."""
     duration_h = outages.duration_h[rows, None]
     age = (age_h - outages.elapsed_h[rows, None]) / duration_h
     for law, places in laws.items():
@@ -202,7 +206,10 @@ def _spent_h(outages: Outages, rows: Ints, laws: dict[_Law, Ints], age_h: Floats
 
 
 def _decays(outages: Outages, rows: Ints, laws: dict[_Law, Ints]) -> tuple[Ints, Floats, Floats]:
-    """Return each whole failure as exponential terms, in order: the place of its last stage, its part and its mean."""
+    """Return the durations of whole failures as sums of exponential terms, in three arrays by term.
+
+    They hold the position in `rows` of the failure's last stage, ascending; the term's weight; and its mean in hours.
+    """
     found = []
     for law, places in laws.items():
         (part, mean), last = as_exponentials(*law), places[outages.next[rows[places]] == UP]

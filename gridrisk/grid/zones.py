@@ -170,8 +170,7 @@ class Zones:
         return _Lists(self.label[Reach.REMOTE][above], device[chosen], len(protection))
 
     def behind_fuse_saver(self, labels: frozenset[int]) -> frozenset[int]:
-        """Return the protection zones that a recloser trips before the fuses of these can melt; none if no recloser
-        does."""
+        """Return the protection zones that a fuse-saving recloser interrupts for a fault in these, if any."""
         devices, feeding = self.devices, self.feeding(labels)
         if not (feeding and devices.is_fuse[feeding].all()):
             return frozenset()
@@ -182,7 +181,7 @@ class Zones:
 
 
 def passes(devices: SwitchingDevices, reach: Reach) -> Bools:
-    """Return the devices that bound no zone of this reach."""
+    """Return a mask of the devices that a zone of this reach extends through."""
     if reach == Reach.ISOLATION:
         return ~devices.switched
     return devices.closed & ~devices.interrupts & ~(devices.remote & (reach == Reach.REMOTE))
