@@ -14,7 +14,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import Losses
 
-# Of some alternatives, so many get one power flow each. The most promising are then corrected, for this much work in
+# So many alternative switching plans get one power flow each. The most promising are then corrected, up to this many
 # states times `Grid.size`; a correction takes some fifteen power flows.
 # Larger limits find better switching plans, more slowly. Chosen by judgement.
 _SCREENED, _CORRECTION_WORK = 24, 500

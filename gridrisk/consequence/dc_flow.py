@@ -38,7 +38,7 @@ class DcFlow:
 
 
 class _DcEvaluator:
-    """The `Evaluator` for DC flow. Serving each area first is one more claim: what its loads lose with it cut off."""
+    """The `Evaluator` for DC flow. Where areas serve themselves first, no load may lose more than in its area alone."""
 
     def __init__(self, solver: DcSolver, losses: Losses) -> None:
         self._solver, self._losses, self._grid = solver, losses, solver.grid
@@ -106,7 +106,7 @@ class _DcEvaluator:
     def _honouring(
         self, claims: Sequence[Floats], least_mw: Floats, states: Ints, hours: Ints, limits: Limits
     ) -> Floats:
-        """Return the least loss by state and demand that keeps to the claims. `least_mw` is that with none.
+        """Return the least lost MW, by state and demand, within the claims' bounds. `least_mw` is that with no claims.
 
         Serving only the load that a claim covers shows how far it can be met, and so makes the next program feasible.
         """
@@ -142,6 +142,6 @@ class _DcEvaluator:
 
 
 def _added_mw(lost_mw: Floats, least_mw: Floats) -> Floats:
-    """Return, by state, how far one total loss exceeds another beyond the solvers' rounding."""
+    """Return, by state, the MW by which the total of `lost_mw` exceeds that of `least_mw`; zero within rounding."""
     added_mw = lost_mw.sum(axis=1) - least_mw.sum(axis=1)
     return np.where(added_mw > 1e-5 * least_mw.sum(axis=1) + 1e-6, added_mw, 0.0)

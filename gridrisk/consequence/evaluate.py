@@ -35,7 +35,7 @@ class StateLaw(Protocol):
     """A joint probability distribution of outages and hours, for failures that depend on the hour."""
 
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
-        """Return each state's probability in its hour, over that of independent outages with the model's chances."""
+        """Return each state's probability in its hour, over that with independent outages at steady rates."""
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class RiskModel:
 
     @cached_property
     def groupings(self) -> tuple[Grouping, ...]:
-        """The system, the single loads, and any more."""
+        """The groupings of loads that get indices: the whole system, each load, and then `more_groupings`."""
         return *usual_groupings(self.grid.demands), *self.more_groupings
 
 
@@ -93,7 +93,7 @@ class Consequences:
 
     @property
     def solver(self) -> DcSolver:
-        """The DC solver, which twins share. A radial grid may never need it, so it is made on first use."""
+        """The DC solver, which copies of this object share. A radial grid may never need it, so it is made lazily."""
         return self._solver()
 
     @cached_property
@@ -186,14 +186,14 @@ class Consequences:
         return sparse.vstack([lost_mw, left_mw], format="csr")[source]
 
     def safe_between(self, states: Ints, lowest_hours: Ints, highest_hours: Ints) -> Bools:
-        """Return which states shed nothing at any load between those of two hours. Needs `is_convex_in_load`."""
+        """Return a mask of the states that shed nothing at any load between two hours'. Needs `is_convex_in_load`."""
         safe = np.diff(self.evaluate(states, highest_hours).lost_mw.indptr) == 0
         if not self.peak_is_worst:
             safe[safe] = np.diff(self.evaluate(states[safe], lowest_hours[safe]).lost_mw.indptr) == 0
         return safe
 
     def safe_all_year(self, states: Ints) -> Bools:
-        """Return which states shed nothing at any load of the year. Needs `is_convex_in_load`."""
+        """Return a mask of the states that shed nothing at any load of the year. Needs `is_convex_in_load`."""
         load = self.model.grid.total_demand_mw
         return self.safe_between(
             states, np.full(len(states), load.argmin()), np.full(len(states), load.argmax())

@@ -23,7 +23,7 @@ _ROUNDING_MW = 1e-6  # a smaller loss is rounding
 def with_chosen_ratings(
     grid: Grid, settings: GridSettings, runs_stores: bool = False
 ) -> tuple[Grid, list[Note]]:
-    """Return the grid with the ratings that the study asks for, and what must be said about its intact state.
+    """Return the grid with its ratings scaled, ignored or relaxed as set, and warnings if it sheds load when intact.
 
     If it `runs_stores`, they are stepped through each intact year, and only what is lost in spite of them counts.
     """
@@ -71,7 +71,10 @@ def with_chosen_ratings(
 
 
 def _worst_hour(solver: DcSolver, unlimited: Grid | None) -> tuple[int, OperatingPoint]:
-    """Return the hour in which the intact grid loses most. With the `unlimited` grid, what ratings cause goes first."""
+    """Return the hour in which the intact grid loses most, among those tried, and its solution.
+
+    Given the `unlimited` grid, which has no ratings, hours are ranked by the loss that ratings cause, if there is any.
+    """
     grid = solver.grid
     keys = [-grid.stress_mw]
     keys += [
@@ -95,7 +98,10 @@ def _worst_hour(solver: DcSolver, unlimited: Grid | None) -> tuple[int, Operatin
 
 
 def _worst_step(solver: DcSolver) -> tuple[int, Limits]:
-    """Return the hour in which most is lost in spite of the stores, with their offers; if none, the peak."""
+    """Return the hour in which the intact grid loses most despite its stores, and the MW that they can give then.
+
+    If nothing is lost, that is the peak hour, with the stores at full power.
+    """
     grid, steps = solver.grid, StoreSimulator(solver).intact_steps()
     if not len(steps.span):
         return grid.peak_hour, Limits.of_stores(grid.stores.discharge_mw)

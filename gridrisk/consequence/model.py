@@ -37,9 +37,9 @@ class Outcomes:
     """The outcomes of some states, a row for each.
 
     Attributes:
-        lost_mw: By demand, with sorted indices.
-        solved_by: One of the model's `solvers`.
-        flags: With ones, which limits were broken; None if the model checks none.
+        lost_mw: The lost load, as a sparse matrix by state and demand with sorted indices.
+        solved_by: How each state was solved, as a key of the model's `solvers`.
+        flags: A 1 for each broken limit, in the columns of `FlagColumns`; None if the model checks none.
         by_rule_mw: What serving each area first adds to the least total loss; None stands for zeros.
     """
 
@@ -88,7 +88,7 @@ class Outcomes:
 
 
 def rows_of_ones(columns: Sequence[Ints], width: int) -> sparse.csr_array:
-    """Return a matrix with a row for each list of columns."""
+    """Return a sparse matrix of `width` columns, with a row for each list and a 1 in each listed column."""
     indices = np.concatenate([np.zeros(0, np.int64), *columns])
     start = np.cumsum([0, *map(len, columns)])
     return sparse.csr_array((np.ones(len(indices)), indices, start), shape=(len(columns), width))
@@ -97,7 +97,7 @@ def rows_of_ones(columns: Sequence[Ints], width: int) -> sparse.csr_array:
 class Evaluator(Protocol):
     """A solver of states, which are rows of entries of the model's `Losses`. Its caches change no answer.
 
-    `store_mw` is what each store offers. Without it, each gives what the grid says.
+    `store_mw` is the most MW that each store can give, by state and store. Without it, the grid's capacities hold.
     """
 
     def evaluate(
@@ -110,14 +110,14 @@ class Evaluator(Protocol):
     ) -> list[Answer]:
         """Return the outcomes of a few states in which no demand loses more than the `claims` say, as far as can be.
 
-        Each claim is by state and demand, and yields to those before it.
+        A claim is the most MW that may be lost, by state and demand. Where claims conflict, the earlier one holds.
         """
 
     def least_lost_mw(self, states: Ints, hour: int, store_mw: Floats | None = None) -> Floats:
-        """Return the total loss of each of some alternatives; infinity for those that are too many to be solved."""
+        """Return the total lost MW in each of some alternative states; infinity for those skipped to save time."""
 
     def findings(self, answer: Answer, hour: int) -> Sequence[str]:
-        """Return sentences on what only this model sees in an answer."""
+        """Return sentences that explain an answer in this model's own terms, such as its voltage violations."""
 
 
 class ConsequenceModel(Protocol):
@@ -127,7 +127,7 @@ class ConsequenceModel(Protocol):
         is_convex_in_load: Whether lost load is a convex function of a common factor on all load.
         supply_never_harms: Whether bringing a source or a link back can only help.
         sees_taps: Whether a locked tap can cost load.
-        relative_work: What a state takes, in times DC flow.
+        relative_work: The time to solve a state, as a multiple of that under DC flow.
         solvers: The names of the values of `Outcomes.solved_by`.
     """
 

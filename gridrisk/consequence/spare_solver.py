@@ -14,7 +14,7 @@ def keep_spare(solver: DcSolver) -> None:
 
 
 def solver_for(grid: Grid) -> DcSolver:
-    """Return the spare solver if it is for this very grid, and else a new one. Nobody else is given the same."""
+    """Return the kept solver if it was made for this very grid, and else a new one. A kept one is handed out once."""
     spare = getattr(_local, "solver", None)
     if spare is None or spare.grid is not grid:
         return DcSolver(grid)

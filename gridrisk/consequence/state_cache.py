@@ -49,7 +49,7 @@ class StateCache:
 
 
 class SafeLoads:
-    """A hash table of the highest load in MW that each of the first states met is known to serve."""
+    """A hash table of the highest total load in MW that each state is known to serve. Keys are from `state_keys`."""
 
     def __init__(self) -> None:
         self._slots = np.zeros(_SLOTS, [("key", np.uint64), ("load_mw", float)])

@@ -10,10 +10,10 @@ _PERIOD_H = {"day": DAY_H, "week": 7 * DAY_H}
 
 
 def calendar_of(grid: Grid, year: int) -> Calendar:
-    """Return the calendar of one of the grid's years. A store that cannot charge begins afresh with it.
+    """Return the stores' hourly inflows and renewals in one weather year.
 
-    A budget has a surplus while it is spent more slowly than evenly. A reservoir has one while a day's inflow would
-    make it spill.
+    A store that cannot charge is reset at the start of each of its periods, or else of the year. A budget has a surplus
+    while it is spent more slowly than evenly. A reservoir has one while a day's inflow would make it spill.
     """
     time, stores = grid.time, grid.stores
     hours = np.arange(int(time.lengths_h[year]))
@@ -42,7 +42,7 @@ def calendar_of(grid: Grid, year: int) -> Calendar:
 
 
 def _periods(name: str, hours: Ints, month: Ints) -> Ints:
-    """Return the number of each hour's period. A day or two left over join the last week."""
+    """Return the number of the day, week, month or year that each hour is in. Days left over join the last week."""
     if name == "month":
         return np.append(0, np.cumsum(np.diff(month) != 0))
     length_h = _PERIOD_H.get(name, len(hours))

@@ -30,7 +30,7 @@ _CALENDAR_ENTRIES = 2_000_000
 
 
 class Course(NamedTuple):
-    """A stretch of one weather year, as spans of constant state from `start_h` on. States have effects.
+    """A stretch of one weather year from `start_h` on, as spans that each have one state of effects until `ends_h`.
 
     Attributes:
         first_span: The number of its first span, among those of all courses.
@@ -51,7 +51,7 @@ class Steps(NamedTuple):
     """The steps in which load is lost in spite of the stores.
 
     Attributes:
-        store_mw: By step and store, what it could have given, had it been in service and within reach.
+        store_mw: By step and store, the MW that it could have given, had it been in service and connected.
         by_rule_mw: What serving each area first adds to the loss.
     """
 
@@ -97,7 +97,7 @@ class StoreSimulator:
         self._by_rule_mw: dict[float, float] = {}
 
     def losing_steps(self, courses: Iterable[Course]) -> Steps:
-        """Return the steps of these courses that lose load."""
+        """Dispatch the stores through these courses, and return the time steps in which load is still lost."""
         self._walk.counts[:] = 0
         parts = [self._taken(0)]
         for course in courses:
@@ -149,7 +149,7 @@ class StoreSimulator:
         return calendar
 
     def _walk_on(self, course: Course, calendar: Calendar) -> int:
-        """Run the compiled loop until it is done or its output is full, and settle what it cannot."""
+        """Run the compiled loop, solving in Python the steps that it cannot. Return `walk.DONE` or `walk.IS_FULL`."""
         solver, w, counts = self._solver, self._walk, self._walk.counts
         fixed = *solver.workspace, self._losses, self._levels, self._offers, calendar, w
         while True:
@@ -172,7 +172,7 @@ class StoreSimulator:
                 counts[walk.KNOWN] = walk.OUTPUT_KNOWN
 
     def _take_usual_plan(self, state: Ints) -> int:
-        """Switch as operators usually do in this state, and return how far that can be trusted."""
+        """Apply the switching for the worst of the year, and return the `walk.PLAN_*` code for when it holds."""
         assert self._operators is not None
         operated, is_ample, is_hit = self._operators.usual_switching(state)
         self._walk.available[:] = self._operators.available(state, operated)
@@ -181,7 +181,7 @@ class StoreSimulator:
         return walk.PLAN_OPEN if is_hit else walk.PLAN_IF_IDLE
 
     def _take_loss(self, state: Ints, row: int) -> None:
-        """Find the present step's switching and lost load, by the path of every other study."""
+        """Solve the present step's switching and lost load by the general evaluator, and store both in the walk."""
         w = self._walk
         if self._operators:
             plan, answer = self._operators.respond(state, row, w.offered_mw)
@@ -194,7 +194,10 @@ class StoreSimulator:
         self.failures += answer.solved_by == FAILED
 
     def _taken(self, first_span: int) -> tuple[np.ndarray, ...]:
-        """Empty the walk's output, and return its arrays by step and then by entry."""
+        """Empty the walk's output, and return copies of its arrays.
+
+        By step: span, start_h, end_h, store_mw, the number of losses, and by_rule_mw. By loss: the demand and its MW.
+        """
         w, (steps, entries) = self._walk, self._walk.counts[[walk.STEPS, walk.ENTRIES]]
         w.counts[walk.STEPS] = w.counts[walk.ENTRIES] = 0
         by_rule_mw = np.zeros(steps)
@@ -210,7 +213,7 @@ class StoreSimulator:
 
 
 def _levels_of(stores: Stores) -> Levels:
-    """Return room for the state of these stores. Of units with equal hours left, the strongest is called first."""
+    """Return `Levels` for these stores, all empty. Of units with equal hours left, the largest is called first."""
     figures = stores.discharge_mw, stores.charge_mw, stores.energy_mwh, stores.efficiency, stores.call_h
     call_order = np.argsort(np.lexsort((stores.call_h, stores.discharge_mw))).astype(float)
     fixed = *(np.array(each, float) for each in figures), stores.table == "storage", call_order

@@ -73,7 +73,10 @@ def _share_out(controls: Controls, c: Circuit, d: Duty, planned: Floats, extra: 
 
 @allocating_kernel
 def _balanced(controls: Controls, c: Circuit, d: Duty, planned: Floats, extra: Floats, f: Flow) -> bool:
-    """Repeat the power flow until losses are covered or nothing is left to cover them. Return whether it converged."""
+    """Repeat the power flow until each island's losses are covered, and return whether it converged.
+
+    `extra` is each island's MW beyond the `planned` dispatch, and is updated in place, like `f`.
+    """
     for _ in range(_MAX_BALANCING_ROUNDS):
         left = _share_out(controls, c, d, planned, extra, f)
         inject(controls, c, d.fixed, f)

@@ -25,8 +25,8 @@ _ENTRY_BYTES = 600  # an estimate of Python's overhead for each cached answer
 # Fractions of the load from which a collapsed state is restarted. More of them rescue more states, for a power flow
 # each. Chosen by judgement.
 _RELIEVED_PARTS = (1.0, 0.6, 0.3, 0.05)
-# The severity index of 1 pu of voltage violation, and of a collapse, in units of overload. They rank voltage against
-# loading: a tenth of the voltage is about a full load's drop. Chosen by judgement.
+# The severity of 1 pu of voltage violation, and of a collapse, where an overload of 100 % counts 1. They rank voltage
+# against loading: full load drops the voltage by about a tenth. Chosen by judgement.
 _PER_PU, _COLLAPSE = 10.0, 100.0
 _ROUNDING = 1e-8  # of the demand
 
@@ -132,7 +132,7 @@ class AcChecker:
         return Outcomes(lost_mw, np.array([a.solved_by for a in answers], np.int8), flags)
 
     def answer(self, available: Floats, hour: int, claims: Sequence[Floats] = ()) -> Answer:
-        """Return the outcome of one state, in which no demand that is connected loses more than the `claims` say.
+        """Return the outcome of one state, in which no connected demand loses more MW than any of the `claims` allows.
 
         Claims are bounds in the correction. One that cannot be met within the limits is dropped, the last first.
         """

@@ -32,8 +32,10 @@ _METHOD = Note(
 def compile_ac(
     net: Any, grid: Grid, settings: GridSettings, regulating: Collection[Element] = ()
 ) -> tuple[AcModel, list[Note], list[Note]]:
-    """Return the AC model of a net, with warnings and assumptions. The transformers in `regulating` do so even with
-    no controller."""
+    """Return the AC model of a net, with warnings and assumptions. Raises `InputError` if its intact flow diverges.
+
+    The transformers in `regulating` control their voltage even if the net has no tap controller for them.
+    """
     tables = NetTables(net)
     tables.assumptions.append(_METHOD)
     tables.warnings += unfollowed_options(net, is_ac=True)

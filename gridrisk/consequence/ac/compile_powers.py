@@ -125,7 +125,10 @@ def _groups(members: list[Ints]) -> tuple[Ints, Ints]:
 
 
 def _controls(grid: Grid, given: Complexes, taken: Complexes, slack: Bools) -> Controls:
-    """Return the controls. Slacks balance first, then other sources; a deficit then sheds the lightest loads."""
+    """Return the controls. Slacks balance first, then other sources; then loads are shed, lowest weight first.
+
+    `given` and `taken` are the triples for one MW of each source and of each demand.
+    """
     sources, demands, links = grid.sources, grid.demands, grid.links
     ends = np.concatenate([links.from_node, links.to_node, links.to_node, links.from_node])
     per_mw = np.concatenate([-np.ones(2 * len(links)), links.efficiency, links.efficiency])

@@ -178,7 +178,7 @@ def _by_position(net: Any, grid: Grid, regulators: list[_Regulator], tapped: Int
 
 
 def _controllers(tables: NetTables) -> dict[Element, Any]:
-    """Return each transformer's tap controller in service, with the transformer's position in that controller."""
+    """Return, by transformer, its tap controller in service and its position among that controller's transformers."""
     from pandapower.control import ContinuousTapControl, DiscreteTapControl
 
     frame = tables.table("controller")

@@ -129,9 +129,9 @@ class Correction:
         return best
 
     def _next_reach(self, reach: Floats, step: Floats, last: Floats, part: float, number: int) -> Floats:
-        """Return the next trust region. It halves for a control that reverses, and grows for one at its edge.
+        """Return each control's next trust region. It halves if the control reverses, and grows if it was used in full.
 
-        The bounds on that close in slowly: a reach cut short too early is made up for by shedding.
+        Its bounds shrink slowly with the step's `number`, since a region that shrinks too early leads to more shedding.
         """
         turned, held_back = step * last < 0, np.abs(step) >= 0.999 * reach
         swing = np.minimum(reach, np.maximum(np.abs(step), np.abs(last)))
@@ -156,7 +156,7 @@ class Correction:
     def _best_step(
         self, flow: Flow, values: Floats, rows: Ints, reach: Floats, shed_mw: float
     ) -> tuple[Floats, Floats] | None:
-        """Return the linear program's step and the values that it should lead to, or None if it fails."""
+        """Return the linear program's change of each control and the monitored values that it predicts, or None."""
         limits, columns, unit = self._limits, self._columns, self._unit
         slopes = limits.slopes(flow, rows)[:, columns]
         if not np.isfinite(slopes).all():

@@ -1,4 +1,4 @@
-"""Limits that are given up, so that no load is shed for them in vain."""
+"""The correction of a state in which limits are given up where shedding load cannot keep them."""
 
 import numpy as np
 

@@ -21,8 +21,10 @@ class Wiring(NamedTuple):
     from_node: Ints
     to_node: Ints
     admittance: Complexes
-    fuses: Bools  # no impedance: its nodes become one bus
-    stiffness: Floats  # with `shift_rad`, for the first guess of the angles
+    fuses: Bools  # the branch has no impedance, so it fuses its nodes into one bus
+    stiffness: (
+        Floats  # 1 / |impedance|, signed as the reactance; with `shift_rad`, it gives the starting angles
+    )
     shift_rad: Floats
     stub_node: Ints  # the end from which an open tie stays charged
     stub_admittance: Complexes
@@ -72,7 +74,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class FixedPowers:
-    """Injections that no control moves."""
+    """The injections that no control moves, such as shunts. Each scales with its series and its availability."""
 
     node: Ints
     resource: Ints

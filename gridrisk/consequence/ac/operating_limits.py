@@ -12,9 +12,11 @@ TOLERANCE = 1e-5  # of the nominal voltage, a rating, or an island's demand
 
 
 class Limits:
-    """The lower and upper bounds on a state's vector of monitored quantities. The vector has three blocks by bus:
-    voltage, active power lacking, and the machines' reactive power, both as parts of the island's demand. Then come
-    the loadings at all from ends, and at all to ends."""
+    """The lower and upper bounds on a state's vector of monitored quantities.
+
+    The vector has three blocks by bus: voltage in pu, active power mismatch, and the machines' reactive power. The two
+    powers are fractions of the island's demand. Then come the loadings at all from ends, and at all to ends.
+    """
 
     def __init__(self, state: State) -> None:
         self._state = state

@@ -83,7 +83,7 @@ class State:
         self.balancing_source[bus[self.leads]] = machines.source[self.leads]
 
     def _q_range(self, moving: Bools) -> tuple[Floats, Floats]:
-        """Return the lowest and highest Mvar of each bus, if the `moving` machines use their whole range."""
+        """Return the lowest and highest Mvar by bus, if only the `moving` machines use their reactive range."""
         machines, up = self.model.machines, self._machine_up
         moving = moving & (up > 0)
         low, high = (
@@ -153,8 +153,10 @@ class State:
         return self._settled(self.duty, self._plan(output_mw, self.connected_mw, sent_mw))
 
     def relieved(self, part: float) -> Flow | None:
-        """Return the power flow of a part of the DC solution with no reactive limits, or None if it diverges. It is
-        a start for a state that has collapsed."""
+        """Return the power flow with the DC solution's powers times `part` and no reactive limits; None if it diverges.
+
+        It is a starting point for correcting a state whose voltage has collapsed.
+        """
         duty, dc = self.duty, self.dc
         served_mw = self.wanted_mw - dc.lost_mw
         unlimited = duty._replace(
@@ -175,8 +177,7 @@ class State:
         return flow
 
     def _keep_one_reference(self, flow: Flow) -> None:
-        """Leave one reference bus in each island. Several slacks in an island have shared its load by their angles.
-        From here on they are dispatched."""
+        """Leave one reference bus in each island of `flow`. Further slacks keep their output, as dispatched sources."""
         references = np.flatnonzero(flow.is_reference)
         self._book_lacking(flow)
         flow.is_reference[:] = False

@@ -32,7 +32,10 @@ BY_MERIT, BY_PROGRAM, FALLS_SHORT, UNDECIDED = range(4)
 def dispatch_stores(
     net: Network, f: Factors, point: Point, p: Program, c: Columns, o: Offers, hour: int, tolerance_mw: float
 ) -> int:
-    """Fill in `o.output_mw` for the state that `point` has been energised for, and return how that went."""
+    """Fill in `o.output_mw` for the state that `point` has been energised for.
+
+    Returns BY_MERIT or BY_PROGRAM if solved, FALLS_SHORT if load must be shed first, or UNDECIDED if the simplex fails.
+    """
     for store in range(len(o.cost)):
         source = net.store_source[store]
         point.capacity[source], o.output_mw[store] = min(point.capacity[source], o.free_mw[store]), 0.0
@@ -111,9 +114,10 @@ def _by_merit(net: Network, island: Ints, point: Point, o: Offers, tolerance_mw:
 def _fill(
     o: Offers, home: int, wanted_mw: float, price: Floats, most_mw: Floats, size_mw: Floats, sign: float
 ) -> float:
-    """Share `wanted_mw` among an island's stores by rising `sign` times price, and return how much they manage.
+    """Share `wanted_mw` among the stores of island `home`, add it to `o.output_mw`, and return the MW placed.
 
-    Equal ones get the same fraction of their size, as far as their limits go.
+    With `sign` 1 they discharge, the lowest price first; with -1 they charge, the highest first. Those of equal price
+    get the same fraction of their `size_mw`, up to `most_mw`.
     """
     done, total_mw = -np.inf, 0.0
     while total_mw < wanted_mw:

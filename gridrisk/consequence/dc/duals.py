@@ -10,7 +10,7 @@ from gridrisk.core.arrays import Floats
 
 
 def simplex_prices(net: Network, f: Factors, p: Program, c: Columns) -> tuple[Floats, Floats]:
-    """Return the prices of the program that has just been solved: by node in elimination order, and by branch."""
+    """Return the MW shed per MW more load, by node in elimination order, and saved per MW more rating, by branch."""
     nodes, first_slack = len(f.island), len(p.nonbasic)
     places = np.flatnonzero(p.nonbasic[: p.size[0]] >= first_slack)
     meaning, dual = c.row_branch[p.nonbasic[places] - first_slack], p.reduced[places]

@@ -71,7 +71,7 @@ class HighsCurtailment:
         return False
 
     def prices(self, point: Point, hour: int) -> tuple[Floats, Floats] | None:
-        """Return the duals of the nodes' balances and of the ratings, for the state in `point.available`."""
+        """Return the duals of the balances by node and of the ratings by branch, or None if HiGHS fails."""
         highs = self._model(point, hour, {})
         self._start_warm(highs)
         try:
@@ -159,7 +159,7 @@ class HighsCurtailment:
         return cost
 
     def _optimise_in_order(self, highs: Any, point: Point) -> None:
-        """Fill in `point` with the least curtailment, then the lightest loads first, then the most even shares."""
+        """Fill in `point` with the least curtailment, then the least `shed_weight`, then the most even shares."""
         net, columns = self._net, self._columns
         value = optimum(highs)
         price = np.array(highs.getSolution().row_dual)[: len(point.angle)]

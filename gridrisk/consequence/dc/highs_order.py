@@ -10,8 +10,8 @@ from gridrisk.consequence.dc.simplex import ZERO_COST
 from gridrisk.core.arrays import Bools, Floats, Ints
 
 _PRIMAL_SIMPLEX = 4  # a new objective leaves the point feasible
-# With more open shares, independent load pockets are levelled side by side, which takes fewer solves but relies on a
-# tolerance. Chosen by judgement.
+# Beyond so many loads that still share the shedding, independent pockets of them are evened out at once. That takes
+# fewer solves, but relies on a tolerance. Chosen by judgement.
 _MANY_SHARES = 40
 
 
@@ -51,7 +51,7 @@ def _hold_optimum(highs: Any) -> Bools:
 
 
 def _free_step(highs: Any) -> Floats:
-    """Return how each column changes in one step along all that is still free: zero if it is settled."""
+    """Return each column's change along a random direction among the optima. Zero means that its value is settled."""
     lp, basic = highs.getLp(), np.array(highs.getBasicVariables()[1])
     free = np.array(lp.col_lower_) < np.array(lp.col_upper_)
     free_rows = np.array(lp.row_lower_) < np.array(lp.row_upper_)
@@ -71,7 +71,8 @@ def share_evenly(
 ) -> Floats:
     """Return the solution whose largest shed fraction is as small as it can be, then the next largest, and so on.
 
-    Where very many loads share, the pockets whose totals are settled go through this side by side.
+    `shed` has the loads' columns, and `pocket` labels connected loads with one nodal price. Where very many loads
+    share, the pockets whose totals are settled are evened out at once.
     """
     _hold_optimum(highs)
     sharing = np.flatnonzero(demand_mw > 0)

@@ -43,14 +43,15 @@ class Calendar(Bundle):
 
 @dataclass(frozen=True, eq=False)
 class Levels(Bundle):
-    """The fixed figures of each store, as in `Stores`, and from `up` on its present state.
+    """The ratings of each store, as in `Stores`, and from `up` on its present state.
 
     Attributes:
         is_modular: Whether a part that fails takes its energy with it, as in a battery and unlike at a dam.
         call_order: Decides between units with limited hours, since each one that is called uses its hours.
         up: The part that is available.
-        stored_mwh: If modular, what the whole would hold at the level of that part; `down_mwh` is for the rest.
-        owed_mwh: What it would have given besides in the present shortage, had it been able to.
+        stored_mwh: The energy held. If modular, that of the available part, scaled up to the whole store.
+        down_mwh: The same for the part that has failed.
+        owed_mwh: The further energy that it would have given in the present shortage, if in service and connected.
     """
 
     discharge_mw: Floats
@@ -96,7 +97,7 @@ class Offers(Bundle):
 
 @kernel
 def set_available(s: Levels, store: int, up: float) -> None:
-    """Move energy with the part that fails or returns."""
+    """Set a store's available fraction to `up`. A battery's failed part keeps its charge until it returns."""
     before = s.up[store]
     if s.is_modular[store] and up < before:
         s.down_mwh[store] += (s.stored_mwh[store] - s.down_mwh[store]) * (before - up) / (1 - up)
@@ -107,7 +108,7 @@ def set_available(s: Levels, store: int, up: float) -> None:
 
 @kernel
 def begin_hour(s: Levels, calendar: Calendar, hour: int) -> None:
-    """Begin the periods that start with this hour."""
+    """Reset the energy and the running hours of the stores whose day, week, month or year begins in this hour."""
     for store in range(len(s.up)):
         if not np.isnan(calendar.fresh_mwh[hour, store]):
             s.stored_mwh[store] = s.down_mwh[store] = calendar.fresh_mwh[hour, store]
@@ -128,7 +129,7 @@ def cannot_run_out(s: Levels, store: int, left_h: float) -> bool:
 
 @kernel
 def make_offers(s: Levels, calendar: Calendar, hour: int, past_h: float, o: Offers) -> None:
-    """Fill in the offers at `past_h` hours into this hour. They come with `power_mw` and `inflow_mw`."""
+    """Fill in the offers `o` at `past_h` hours into this hour. Their `power_mw` and `inflow_mw` must be set already."""
     longest_battery_h, widest = 0.0, 0.0
     for store in range(len(s.up)):
         power_mw, stored_mwh = o.power_mw[store], s.stored_mwh[store]
@@ -171,7 +172,7 @@ def make_offers(s: Levels, calendar: Calendar, hour: int, past_h: float, o: Offe
 
 @kernel
 def is_drawn_on(o: Offers) -> bool:
-    """Return whether any store gives of what it holds."""
+    """Return whether any store is discharging stored energy."""
     found = False
     for output_mw in o.output_mw:
         found |= output_mw > _ROUNDING_MW
@@ -180,7 +181,10 @@ def is_drawn_on(o: Offers) -> bool:
 
 @kernel
 def use_called_in_full(s: Levels, o: Offers) -> bool:
-    """Move ahead the units with limited hours that run in part, since their hours pass anyway. Returns if any did."""
+    """Lower the cost of each unit with limited hours that runs at part load, and return whether there was one.
+
+    Its hours are used up at any output, so it should run in full and spare the other stores.
+    """
     found = False
     for store in range(len(s.up)):
         has_energy = s.stored_mwh[store] >= s.discharge_mw[store] * s.hours_left[store]
@@ -231,7 +235,7 @@ def until_meeting_h(s: Levels, o: Offers) -> float:
 
 @kernel
 def _drift(s: Levels, o: Offers, store: int) -> float:
-    """Return how fast the store's time to go grows."""
+    """Return the change in the store's time to go, in hours per hour."""
     return _gain_mw(s, o, store) / (s.discharge_mw[store] if s.is_modular[store] else o.power_mw[store])
 
 

@@ -11,8 +11,8 @@ from gridrisk.core.compiled import kernel, step
 from gridrisk.grid.outages import Losses
 
 BY_BOUND, BY_SIMPLEX, UNSETTLED = 0, 1, 2
-# What to solve: the listed states, or those with none starting from the last; the one in `point.available`; that only
-# as far as its prices, or its factors.
+# The tasks. LISTED solves the listed states, and APART does so without reusing the last state's basis. GIVEN solves the
+# state in `point.available`; PRICES stops at its least curtailment, and FACTORS at its factorisation.
 LISTED, APART, GIVEN, PRICES, FACTORS = range(5)
 # Only a larger grid reuses the last state's basis: in a smaller one, starting afresh is as quick. Chosen by
 # judgement.
@@ -74,7 +74,7 @@ def solve_state(
 
 @kernel
 def list_lost_load(net: Network, point: Point, demand_out: Ints, lost_out: Floats, written: int) -> int:
-    """Append the demands that lose load, leaving out what is only rounding, and return the new length."""
+    """Write the demands that lose load, and their MW, from position `written` on, and return the next free position."""
     total, shed, deepest = 0.0, 0.0, 0.0
     for demand in range(len(net.p_mw)):
         total += point.demand[demand] + point.cut_off[demand]
@@ -109,7 +109,10 @@ def solve_states(
     lost_out: Floats,
     task: int,
 ) -> int:
-    """Solve states until they end or the output is full, and return how many were done."""
+    """Solve states until they end or the output is full, and return how many were done.
+
+    By state, `how` gets the solver's code and `count` its number of entries in `demand_out` and `lost_out`.
+    """
     written = 0
     for state in range(len(states)):
         if written + len(net.p_mw) > len(lost_out):

@@ -9,7 +9,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.bundles import Bundle
 from gridrisk.grid.model import Grid
 
-# A closed switch's susceptance, in times the stiffest true branch's. A larger one comes nearer to no impedance, and
+# A closed switch's susceptance, over the largest of any real branch. A larger one comes nearer to no impedance, and
 # widens the range of the numbers. Chosen by judgement.
 _SWITCH_STIFFNESS = 1e10
 _UNLIMITED_MW = 1e30  # a finite stand-in for infinity, so that zero times it is zero
@@ -45,7 +45,7 @@ class Network(Bundle):
     is_loss: Bools
     shed_weight: Floats
     series: Floats
-    load_level: Floats  # by hour, of the yearly peak
+    load_level: Floats  # by hour, total demand over its yearly peak
     # No source or link can be asked for more; capping them at it keeps the programs well scaled.
     ample_mw: float
     has_weights: bool
@@ -83,7 +83,7 @@ class Limits(NamedTuple):
 
     Attributes:
         store_mw: By store, the most that it can give if none of it has failed.
-        least_lost_mw: By demand, what stays off in any case; `most_lost_mw` is the most that may.
+        least_lost_mw: By demand, the MW that stay off in any case; `most_lost_mw` is the most that may be lost.
     """
 
     store_mw: Floats = np.zeros((0, 0))

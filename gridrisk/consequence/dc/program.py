@@ -28,7 +28,7 @@ BALANCE = -2  # see `Columns.row_branch`
 
 @dataclass(frozen=True, eq=False)
 class Columns(Bundle):
-    """The meaning of each column and row of the program. It injects `gain` at `node`, and `far_gain` at `far_node`."""
+    """The meaning of the program's columns and rows. One MW of a column injects `gain` and `far_gain` at its nodes."""
 
     kind: Ints
     item: Ints
@@ -36,7 +36,7 @@ class Columns(Bundle):
     gain: Floats
     far_node: Ints
     far_gain: Floats
-    sharing: Bools  # its share is still open
+    sharing: Bools  # its share of the shedding is not yet settled
     share_size: Floats  # what that share is a fraction of
     share_most: Floats
     share_class: Floats  # equal for columns that can stand in for each other
@@ -189,8 +189,10 @@ def _drop_slack_limits(p: Program, c: Columns) -> None:
 
 @kernel
 def _add_sensed_row(p: Program, c: Columns, branch: int, now: float, limit: float) -> bool:
-    """Add a row that keeps a quantity within ±limit, and return whether there was room for it. The quantity is
-    `now`, and follows the nodes' injections by `c.sensitivity`."""
+    """Add a row that keeps a flow or an island's balance within ±limit MW, and return whether there was room.
+
+    Its present value is `now`, and `c.sensitivity` has its change per MW injected at each node.
+    """
     row = p.size[1]
     if row == len(p.basic):
         return False

@@ -1,7 +1,7 @@
 """Minimum curtailment by linear programming, with a limit added only once it is broken.
 
 Columns are changes from the screen's dispatch. The objectives come in order, each choosing among the
-optima of those before: least curtailment, lightest loads first, and then the most even shares.
+optima of those before: least curtailment, lowest `shed_weight` first, and then the most even shares.
 An answer counts only if a fresh power flow and the dual bound both confirm it.
 """
 

@@ -1,5 +1,8 @@
-"""The cheap exact bound. No dispatch can shed less than an island's shortage of capacity, so one that
-sheds just that, pro rata, and keeps within all ratings is the answer."""
+"""The quick check that settles most states without a linear program.
+
+No dispatch can shed less than an island's shortage of capacity. So one that sheds just that, pro rata, and keeps within
+all ratings is optimal.
+"""
 
 from gridrisk.consequence.dc.factors import Factors, solve
 from gridrisk.consequence.dc.network import Network, Point

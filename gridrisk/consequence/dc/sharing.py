@@ -2,9 +2,10 @@
 
 Stores of equal merit share their output in the same way.
 
-No open share may exceed one fraction of its load. That starts at the mean, and rises whenever the simplex proves a row
-out of reach, just far enough to bring it within reach. The shares in the last such row can go no lower, and are
-closed. Then the rest start again. Only bounds change, so a thousand loads take no more rows than two.
+A load's *share* is the MW that it sheds, and is *open* until it is settled. All open shares are capped at one common
+fraction of their loads. That starts at the mean, and rises whenever the simplex proves a row infeasible, just far
+enough to make it feasible. The shares in the last such row can go no lower, and are closed. Then the rest start again.
+Only bounds change, so a thousand loads take no more rows than two.
 """
 
 from gridrisk.consequence.dc import simplex
@@ -24,7 +25,7 @@ _ROUNDING_MW = 5e-8  # within the tolerance of a rating
 
 @step
 def share_evenly(net: Network, f: Factors, point: Point, p: Program, c: Columns, tolerance_mw: float) -> bool:
-    """Make the largest fraction of the `sharing` columns as small as it can be, then the next largest, and so on."""
+    """Minimise the largest fraction of the `sharing` columns, then the next, and so on. Return whether that worked."""
     p.smallest_pivot[0] = c.least_sensitivity[0]
     simplex.hold_optimum(p)
     open_before = p.size[0] + 1

@@ -32,7 +32,7 @@ class Program(Bundle):
     the true cost there is a tiny `tie_cost`, which keeps columns at rest unless they are needed.
     """
 
-    size: Ints  # columns, rows, the row that `optimise` found out of reach or -1, and all entries pivoted
+    size: Ints  # four counts: columns, rows, the row that `optimise` found infeasible or -1, and entries pivoted
     matrix: Floats
     tableau: Floats
     low: Floats
@@ -177,7 +177,7 @@ def optimise(p: Program) -> bool:
 
 @step
 def _leaving(p: Program) -> int:
-    """Return the row that is furthest out of bounds for the length of its dual edge; -1 if none is."""
+    """Return the row to leave the basis, by the dual steepest-edge rule; -1 if all rows are within their bounds."""
     slacks = 0
     for place in range(p.size[0]):
         p.candidate[slacks] = place
@@ -197,7 +197,10 @@ def _leaving(p: Program) -> int:
 
 @step
 def _entering(p: Program, row: int, bound: float) -> int:
-    """Return the cheapest column that can bring this row to its bound. Cheaper ones too small for that are used up."""
+    """Return the nonbasic place that enters the basis to bring this row to its bound, or -1 if none can.
+
+    Cheaper candidates whose range is too small for that are flipped to their other bound.
+    """
     leaving, slopes = p.basic[row], p.tableau[row]
     sign, gap = 1.0 if bound > p.value[leaving] else -1.0, abs(bound - p.value[leaving])
     found, smallest = 0, p.smallest_pivot[0]

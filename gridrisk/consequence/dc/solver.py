@@ -158,7 +158,7 @@ class DcSolver:
 
     @contextmanager
     def within(self, limits: Limits) -> Iterator[None]:
-        """Let the limits of the first row hold for a while. The compiled loop moves on to the others."""
+        """Apply the stores' MW and the bounds on lost load in the first row of `limits`, inside a `with` block."""
         net, point = self._net, self._point
         usual_mw = net.capacity[net.store_source]
         if len(limits.store_mw):
@@ -173,7 +173,7 @@ class DcSolver:
 
     @contextmanager
     def limits_raised(self, branches: Ints, links: Ints, factor: float) -> Iterator[None]:
-        """Multiply the ratings of these branches, and the limits of these links, for a while."""
+        """Multiply the ratings of these branches, and the limits of these links, by `factor` inside a `with` block."""
         net = self._net
         limits = (
             (net.rating, branches),
@@ -241,7 +241,7 @@ class DcSolver:
             return self._highs.solve(self._point, hour, offers)
 
     def prices(self, available: Floats, hour: int) -> tuple[Floats, Floats] | None:
-        """Return the curtailment that a MW more of load adds at each node, and that a MW more of each rating saves.
+        """Return the MW shed per MW more load, by node, and the MW saved per MW more rating, by branch.
 
         A dead node's is zero. Returns None if the state has no solution.
         """
@@ -259,10 +259,11 @@ class DcSolver:
         return (prices[0] * self._point.live[self._point.island])[self._position], prices[1]
 
     def distribution_factors(self, branches: Ints) -> tuple[Floats, Floats]:
-        """Return the intact grid's factors for these branches: by branch its LODF, and by source its PTDF.
+        """Return the intact grid's LODFs and PTDFs, each with a row for each of these branches.
 
-        The first is the part of its flow that moves to each other branch when it opens, and zero for a bridge. The
-        second is what it carries of a MW from each source to all loads pro rata.
+        The LODFs have a column for every branch: the fraction of the row's flow that moves there when it opens, and
+        zero if that splits the grid. The PTDFs have one for every source: the row's flow per MW sent to all loads pro
+        rata.
         """
         net, factors = self._net, self._factors
         self._point.available[:] = self.grid.intact
@@ -292,7 +293,7 @@ class DcSolver:
         ), solved_by
 
     def solve_few(self, losses: Losses, states: Ints, hours: Ints, limits: Limits) -> tuple[Floats, Ints]:
-        """Return the same as `solve_many`, with the lost load as a dense array. No row changes a digit of another."""
+        """Return what `solve_many` does, with the lost MW dense. No state starts from another's basis."""
         row, demand, entries_mw, solved_by = self._entries(losses, states, hours, limits, loop.APART)
         lost_mw = np.zeros((len(states), len(self.grid.demands)))
         lost_mw[row, demand] = entries_mw
@@ -301,7 +302,7 @@ class DcSolver:
     def _entries(
         self, losses: Losses, states: Ints, hours: Ints, limits: Limits, task: int
     ) -> tuple[Ints, Ints, Floats, Ints]:
-        """Return the rows, demands and MW of all losses in order, and how each state was solved."""
+        """Return the state's row, the demand and the MW of each loss, sorted by row; and how each state was solved."""
         states, hours = np.ascontiguousarray(states, np.int32), np.ascontiguousarray(hours, np.int64)
         solved_by, count = np.full(len(states), UNSETTLED, np.int8), np.zeros(len(states), np.int64)
         demands, lost, first = [self._demand_out[:0]], [self._lost_out[:0]], 0

@@ -1,4 +1,4 @@
-"""The compiled loop through time. It stops for Python where operators, HiGHS or room for output are needed."""
+"""The compiled loop that steps the stores through time. It returns to Python for switching, HiGHS or more room."""
 
 from dataclasses import dataclass
 
@@ -27,8 +27,9 @@ from gridrisk.grid.outages import Losses
 
 # Why the walk stops.
 DONE, IS_FULL, NEEDS_PLAN, NEEDS_LOSS, NEEDS_OUTPUT = range(5)
-# What is known of the present step: nothing; the span's usual switching, which may stand always, if no load is shed, if
-# no store is drawn on either, or never; its own switching and lost load; or the stores' output too.
+# What is known of the present step. With a PLAN_ code it is the switching for the worst of the year. That holds always
+# (STANDS), if no load is shed (IF_SERVED), if no store discharges either (IF_IDLE), or never (OPEN). With LOSS_KNOWN it
+# is the step's own switching and lost load, and with OUTPUT_KNOWN the stores' output too.
 NOTHING, PLAN_STANDS, PLAN_IF_SERVED, PLAN_IF_IDLE, PLAN_OPEN, LOSS_KNOWN, OUTPUT_KNOWN = range(7)
 # The places in `Walk.counts`.
 SPAN, SHORT, HOUR, ROW, KNOWN, MEETINGS, STEPS, ENTRIES, SOLVED, BY_SIMPLEX = range(10)
@@ -43,7 +44,7 @@ class Walk(Bundle):
         store_of: By resource, its store or -1.
         switches: By effect, whether operators switch for it.
         sheds_by_rule: Whether Python decides who is shed; `leaves_all` is for a grid that only HiGHS can solve.
-        available: By resource, after the switching that is known; `known_mw` is the lost load that is.
+        available: By resource, after any switching that is known. `known_mw` is the lost MW by demand, once known.
         offered_mw: By store, what it offers in the present step, scaled up to the whole store.
         span: By step, like the next four.
         store_mw: What each store could have given, had it been in service and within reach.
@@ -84,7 +85,10 @@ def walk_on(
     ends_h: Floats,
     short_h: Floats,
 ) -> int:
-    """Step through spans with these states and ends. `short_h` has the start and end of each loss without stores."""
+    """Step the stores through spans with these states and ends, record lost load in `w`, and return why it stopped.
+
+    `short_h` has the start and end of each interval that would lose load without stores. A new call goes on from `w`.
+    """
     n, hours, entered, switches = w.counts, len(calendar.row), -1, False
     while n[SPAN] < len(states):
         now_h, span = w.now_h[0], n[SPAN]
@@ -139,7 +143,7 @@ def walk_on(
 
 @kernel
 def _enter(losses: Losses, s: Levels, o: Offers, w: Walk, state: Ints) -> bool:
-    """Take in what has failed of each store. Returns whether operators switch in this state."""
+    """Set each store's available fraction for this state, and return whether operators switch in it."""
     up, switches = o.power_mw, False
     for store in range(len(up)):
         up[store] = 1.0
@@ -168,7 +172,7 @@ def _solve_step(
     w: Walk,
     state: Ints,
 ) -> int:
-    """Find the stores' output, and leave the lost load in `point.cut_off`. Returns DONE, or what it needs."""
+    """Fill in the stores' output, and the lost load in `point.cut_off`. Return DONE, NEEDS_LOSS or NEEDS_OUTPUT."""
     n, row = w.counts, w.counts[ROW]
     for store in range(len(s.up)):
         offered = (o.free_mw[store] + o.stored_mw[store]) / max(o.power_mw[store], 1e-300)
@@ -211,7 +215,7 @@ def _solve_step(
 
 @kernel
 def _record(net: Network, point: Point, s: Levels, o: Offers, w: Walk, until_h: float) -> None:
-    """Add the present step to the output, if it loses load."""
+    """Add the present step to the output if it loses load, with the MW that each store could have given in it."""
     n, step, step_h, lost_mw = w.counts, w.counts[STEPS], until_h - w.now_h[0], 0.0
     for demand in range(len(net.p_mw)):
         point.shed[demand] = 0.0

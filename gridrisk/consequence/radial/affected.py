@@ -1,6 +1,6 @@
 """The part of the trees that a state can affect, as a small graph of its own.
 
-It holds all that is cut off, and every subtree whose feed may bind. Above those, supply cannot run short.
+It holds all that is cut off, and every subtree whose feeding branch may overload. Upstream, supply cannot run short.
 """
 
 from dataclasses import dataclass
@@ -29,8 +29,10 @@ class Scratch(Bundle):
 
 
 class Affected(NamedTuple):
-    """The nodes and ties that a state can affect, with their graph. Edge k feeds node k, and the `ties` come after
-    those. `upstream` is by edge: the root that supplies it."""
+    """The nodes and ties that a state can affect, with their graph. Edge k feeds node k, and the `ties` follow.
+
+    `upstream` has the root that supplies each edge. `is_supported` is false if a tie needs the general solver.
+    """
 
     nodes: Ints
     ties: Ints
@@ -74,7 +76,7 @@ def _add_subtree(end: Ints, number: Ints, nodes: Ints, top: int, count: int) -> 
 
 @kernel
 def _add_binding(f: Forest, s: Scratch, lowest: int, more_mw: float, count: int) -> int:
-    """List the largest subtree around this node whose feed might not carry `more_mw` more, and return the new count."""
+    """List the largest subtree with node `lowest` that `more_mw` more could overload, and return the new count."""
     top, node = NONE, lowest
     while node != NONE:
         if f.peak_mw[node] + more_mw > left_of(f.lowest_mw[node], s.taken, f.feed[node]):
@@ -108,7 +110,7 @@ def affected_by(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scr
 
 @kernel
 def _mark(f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch) -> tuple[int, int, bool]:
-    """List the affected nodes and tie ends in `s`, and return their counts and whether these kernels can go on."""
+    """List the affected nodes and ties in `s`. Return the count of each, and `Affected.is_supported`."""
     count, least, most = 0, 2, 0
     for effect in state:
         if effect >= 0:

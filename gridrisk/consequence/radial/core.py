@@ -19,7 +19,7 @@ _MIN_DRAW_MW = 1e-5
 
 @dataclass(frozen=True)
 class Core:
-    """A grid's core as a `grid` of its own, in which like demands of the trees on one root are merged.
+    """A grid's core as a `grid` of its own, with the trees' demands moved to their roots and merged by kind.
 
     Attributes:
         nodes: Their numbers in the whole grid.
@@ -43,9 +43,9 @@ def core_of(grid: Grid) -> Core | None:
 
 
 def folded(grid: Grid, root: Ints, source: Ints, demand_kind: Ints) -> Core:
-    """Return the grid with each node folded into its `root`, or left out where that is -1.
+    """Return the grid with each node's demands moved to its `root` node, or left out where that is -1.
 
-    These sources are kept, and demands of one kind on one root are merged.
+    Only the sources in `source` are kept. Demands with the same root and the same `demand_kind` are merged.
     """
     is_core, branches, links, demands = root == np.arange(len(root)), grid.branches, grid.links, grid.demands
     number = np.append(np.cumsum(is_core) - 1, -1)[root]

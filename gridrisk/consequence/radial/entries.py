@@ -29,6 +29,6 @@ def search_fields(
 def roots_and_shed_mw(
     graph: Graph, closed: Bools, forms_grid: Bools, rating_mw: Floats, draw_mw: Floats
 ) -> tuple[Ints, float]:
-    """Return each node's root, or NONE if it is dead; and the least that the live trees shed."""
+    """Return each node's root, or NONE if it is dead; and the least MW that the live trees must shed in all."""
     trees = root_trees(graph, closed, forms_grid)
     return trees.root, least_shed_mw(trees, rating_mw, draw_mw)

@@ -30,7 +30,7 @@ General = Callable[[Ints, Ints, bool, Floats | None], Outcomes]
 
 
 def is_largely_radial(grid: Grid, has_switching: bool) -> bool:
-    """Return whether solving by structure is quicker. It pays sooner in a large grid with ties, which it switches."""
+    """Return whether so many nodes lie in radial trees that `RadialEvaluator` is quicker than the general solver."""
     in_trees = np.sum(~core_nodes(grid))
     return bool((3 if in_trees >= _MANY_NODES and has_switching else 2) * in_trees > len(grid.nodes))
 

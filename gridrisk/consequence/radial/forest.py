@@ -17,18 +17,22 @@ _HOURLY_ENTRIES = 4_000_000
 
 @dataclass(frozen=True, eq=False)
 class Forest(Bundle):
-    """The grid's trees as arrays. Nodes are given by their position in `Grid.radial`, and demands, sources and ties
-    are sorted by it.
+    """The grid's trees as arrays. Nodes go by their position in `Grid.radial`; demands, sources and ties sort by it.
 
-    Attributes: feed: The resource that a node hangs on: a branch, or for a root its external grid; else NONE.
-    rating_mw: Of that, times its series. Infinite for a root in the meshed core, and zero for one without supply.
-    lowest_mw: The same in the hour in which it is lowest. rank: Its place in the order in which operators try
-    switches. peak_mw: No less than all the demand that hangs on it, in any hour. opens_at: The least `Switching` at
-    which operators can open it. may_overload: Nodes whose subtree may lose load with nothing failed. fed: By resource,
-    the node that it feeds. listed: By resource, its place among the demands here. tie: By end of a tie, the tie's
-    number; `tie_far` is its other end, or NONE if that is beyond these kernels. store_place: By store, its place
-    among the sources here; the last place is for those in the core. sheds_by_rule: Whether areas are served first,
-    which these kernels know nothing of.
+    Attributes:
+        feed: By node, the resource that feeds it: a branch, or for a root its external grid; else NONE.
+        rating_mw: The feed's, times its series. Infinite for a root in the meshed core, and zero for one with no
+            supply.
+        lowest_mw: The feed's lowest rating in any hour.
+        rank: The feed's place in the order in which operators try switches.
+        peak_mw: An upper bound on the demand of the node's subtree, in any hour.
+        opens_at: The least `Switching` at which operators can open the feed.
+        may_overload: The nodes whose subtree may lose load with nothing failed.
+        fed: By resource, the node that it feeds.
+        listed: By resource, its place among the demands here.
+        tie: By end of a tie, the tie's number. `tie_far` is its other end, or NONE if it needs the general solver.
+        store_place: By store, its place among the sources here; the last place is for those in the core.
+        sheds_by_rule: Whether each area serves itself first. A shortage then goes to the general solver.
     """
 
     parent: Ints
@@ -97,8 +101,7 @@ def effect_arrays(outages: Outages) -> EffectArrays:
 
 
 class Islands:
-    """The kind of each island: `is_tree` if one external grid alone feeds it, `is_dead` if nothing, else
-    `is_meshed`.
+    """Masks by island: `is_tree` if radial and fed by one external grid alone, `is_dead` if unfed, else `is_meshed`.
 
     A dead one with load `is_meant_dead`, and is never switched in. One without is a spare busbar.
     """
@@ -160,7 +163,7 @@ def serves_by_structure(grid: Grid) -> bool:
 
 
 def needed_sources(grid: Grid) -> Ints:
-    """Return the resources of the sources in trees whose feed cannot carry their load."""
+    """Return the resource numbers of the embedded sources below a branch or an infeed that the peak load overloads."""
     may_overload, radial = _Feeds(grid, Islands(grid)).may_overload, grid.radial
     steps = np.zeros(len(radial.end) + 1)
     np.add.at(steps, may_overload, 1)

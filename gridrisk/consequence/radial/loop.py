@@ -31,8 +31,8 @@ from gridrisk.core.compiled import allocating_kernel, kernel
 
 SOLVED, UNPROVEN, UNSETTLED = range(3)
 _REMOTE, _ALL = 1, 2  # as in `Switching`
-# Operators' steps: what was restored remotely before the faults now isolated were; those; faults that have been
-# switched only remotely, on top of them; and fresh ones on top of all. Each has the least `Switching` that it takes in.
+# The steps of restoration: the earlier remote switching for faults that are now isolated; their isolation; faults that
+# are switched only remotely so far; and faults not yet switched. `_SWITCHING` has the least that each step includes.
 _EARLIER, _ISOLATED, _REMOTELY, _FRESH = range(4)
 _SWITCHING = (_REMOTE, _ALL, _REMOTE, 0)
 
@@ -139,7 +139,7 @@ def _has_any(effects: EffectArrays, state: Ints, switching: int) -> bool:
 def _claims(
     part: Affected, rating_mw: Floats, loads: Loads, forms_grid: Bools, restored_mw: Floats
 ) -> tuple[RootedTrees, Floats, bool]:
-    """Return the trees with no switching, the most that each demand may be shed, and whether those trees are settled.
+    """Return the trees with no switching, the most MW that each demand may shed, and whether those trees keep ratings.
 
     No load may lose more than with no switching, nor any of what an earlier step has restored.
     """
@@ -167,7 +167,7 @@ def _feeders(
     most_mw: Floats,
     forms_grid: Bools,
 ) -> Feeders:
-    """Return the affected part as operators with these means see it."""
+    """Return the affected part as `Feeders` for the search, with the switches that this `Switching` can operate."""
     operable, rank = closed.copy(), np.empty(len(closed), np.int64)
     for edge, node in enumerate(part.nodes):
         operable[edge], rank[edge] = closed[edge] and f.opens_at[node] <= switching, f.rank[node]
@@ -189,7 +189,7 @@ def _feeders(
 def _note_restored(
     unswitched: RootedTrees, trees: RootedTrees, loads: Loads, shed_mw: Floats, restored_mw: Floats
 ) -> None:
-    """Fill in what each demand is served that is cut off from the supply as the switches normally stand."""
+    """Fill in `restored_mw` with the MW served to each demand that has no path to the supply without switching."""
     supply = len(trees.root) - 1
     for node in range(supply):
         is_restored = unswitched.root[node] != supply and trees.root[node] != NONE
@@ -199,7 +199,7 @@ def _note_restored(
 
 @allocating_kernel
 def _suppliers(trees: RootedTrees, upstream: Ints, column: Ints) -> Ints:
-    """Return, by node, the column of the root that supplies it."""
+    """Return, by node, the column in `Output.moved_mw` of the root that supplies it, or NONE."""
     supplier = np.full(len(trees.edge), NONE)
     for node in trees.order:
         above = trees.parent[node]
@@ -252,7 +252,7 @@ def _list_within(
 def _list_beyond(
     f: Forest, effects: EffectArrays, state: Ints, hour: int, s: Scratch, out: Output, row: int, written: int
 ) -> int:
-    """Append the demands that have failed themselves at nodes that are not affected, and return the new length."""
+    """Write to `out` the losses of demands that fail outside the affected part, and return the next free position."""
     for effect in state:
         for resource in effects.resource[
             effects.start[effect] : effects.start[effect + 1] if effect >= 0 else 0

@@ -97,8 +97,10 @@ def exceeds(draw_mw: float, most_mw: float) -> bool:
 
 @kernel
 def least_shed_mw(trees: RootedTrees, rating_mw: Floats, draw_mw: Floats) -> float:
-    """Return the fewest MW that the live trees must shed to keep their ratings. `draw_mw` comes with each node's own
-    draw, and is left with what its subtree would draw but for its own rating."""
+    """Return the least MW that the live trees must shed to keep their ratings.
+
+    `draw_mw` comes with each node's net demand. It is overwritten with its subtree's, before its feed's rating applies.
+    """
     shed_mw = 0.0
     for step in range(len(trees.order) - 1, -1, -1):
         node = trees.order[step]
@@ -165,7 +167,7 @@ def shed_fairly(
 
 @kernel
 def _share(demands: Ints, more_mw: float, loads: Loads, most_mw: Floats, shed_mw: Floats) -> None:
-    """Shed `more_mw` more: the lightest loads first, and among equals so that the largest shed fraction is least."""
+    """Add `more_mw` to `shed_mw`: lowest weight first, and among equals so that the largest shed fraction is least."""
     done = -np.inf
     while more_mw > 0:
         weight, room_mw = np.inf, 0.0

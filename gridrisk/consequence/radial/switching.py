@@ -22,15 +22,15 @@ from gridrisk.consequence.radial.sweeps import (
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import allocating_kernel, kernel, scrambled
 
-# Configurations that are tried at most: as many as take this work, times their nodes (some 10 ms), within these ends.
+# A search stops at this many configurations times nodes (some 10 ms), within these bounds on the configurations.
 # More trials prove more plans optimal, and take longer. Chosen by judgement.
 _TRIAL_WORK, _MIN_TRIALS, _MAX_TRIALS = 1_000_000, 1000, 8000
 # The first size of the table of those tried, which grows. Most searches are short, and a small table is quick to
 # clear. Chosen by judgement.
 _FIRST_SLOTS = 256
 NEGLIGIBLE_MW = 1e-7  # less is rounding
-# Of shedding load that already has supply, beside other load: large enough to come first, and small enough to leave
-# the other its digits. Chosen by judgement.
+# The cost of shedding load that already has supply, over that of other load: large enough to come first, and small
+# enough not to lose the other in rounding. Chosen by judgement.
 CLAIM_WEIGHT = 1e6
 
 
@@ -58,7 +58,7 @@ class Splits(NamedTuple):
     Attributes:
         edges: Those that lie in loops, for which `closed` has columns.
         cost_mw: The load shed, plus CLAIM_WEIGHT times that of it which is claimed.
-        imbalance: If more than one was asked for, the sum of the squared flows, which grows as voltage falls.
+        imbalance: The sum of the squared flows, as a proxy for voltage drop; zero unless `at_least` is above 1.
         is_proven: Whether none has a lower cost than the best of these; `are_all` whether there is no other.
     """
 
@@ -139,7 +139,7 @@ def _open_dead_ends(feeders: Feeders, trees: RootedTrees, was_closed: Bools, clo
 def _split_in_loops(
     feeders: Feeders, closed: Bools, conducts: Bools, movable: Bools, has_claims: bool, at_least: int
 ) -> Splits:
-    """Search the loops alone. What hangs on them is the same in every configuration, and is summed into them."""
+    """Set `closed` to the best open points, and return all that were tried. Spurs are first summed into the loops."""
     graph, nodes, edges, fixed_mw = feeders.graph, len(feeders.forms_grid), len(closed), 0.0
     draw_mw, claim_mw = (
         _less(feeders.demand_mw, feeders.capacity_mw),
@@ -220,7 +220,7 @@ def _search(
     forms_grid: Bools,
     at_least: int,
 ) -> Splits:
-    """Vary the best configuration that has an untried exchange left, and leave the best of all in `best`.
+    """Search by branch exchange, the cheapest configuration first. Leave the best in `best`, and return all tried.
 
     `claim_mw` is empty if no claim can be denied.
     """
@@ -333,7 +333,7 @@ def _mark_loop(graph: Graph, trees: RootedTrees, closing: int, in_loop: Bools) -
 
 @allocating_kernel
 def _is_at_bound(graph: Graph, trees: RootedTrees, closed: Bools, rating_mw: Floats, draw_mw: Floats) -> bool:
-    """Return whether all that is short is fed by full branches alone, so that not even a mesh could serve more."""
+    """Return whether only fully loaded branches lead into the subtrees that shed, so that no switching serves more."""
     is_short = np.zeros(len(draw_mw), np.bool_)
     for node in trees.order:
         most_mw = limit_mw(trees, rating_mw, node)

@@ -1,6 +1,7 @@
 """The one model of restoration, which gives a state's lost load once operators have switched.
 
-A plan made for the worst of the year serves every hour in which it sheds nothing. Any other hour gets its own.
+The *usual* plan is made for the highest demands with the lowest capacities and ratings. It serves every hour in which
+it sheds nothing, and any other hour gets its own plan.
 """
 
 from collections.abc import Iterable, Iterator
@@ -82,7 +83,7 @@ class Operators:
         )
 
     def usual_switching(self, state: Ints) -> tuple[Operated, bool, bool]:
-        """Return the branches operated for the worst of the year, if they are ample, and if a fresh fault hits."""
+        """Return the usual plan's branches, its `is_ample`, and whether a fault not yet switched takes out a branch."""
         plan = self._usual(effects_of(state[looked_up(self.outages.switching, state) > Switching.NONE]))
         return plan.operated, plan.is_ample, bool(looked_up(self._is_fresh_in_network, state, False).any())
 
@@ -93,7 +94,7 @@ class Operators:
     def _responses(
         self, states: Ints, hours: Ints, store_mw: Floats | None
     ) -> Iterator[tuple[SwitchingPlan, Answer]]:
-        """Yield each state's own plan and answer. Those with no offers of stores are kept, until there are too many."""
+        """Yield each state's own plan and answer for its hour. They are cached unless `store_mw` is given."""
         planner, size = Planner(self._grid, self._evaluator, self.outages, self._steps), self._grid.size
         for part in np.array_split(np.arange(len(states)), 1 + len(states) * size // DENSE_ENTRIES):
             keys = [(effects_of(states[row]), int(hours[row])) for row in part]
@@ -123,7 +124,7 @@ class Operators:
         return Powers(worst.demands.p_mw, worst.sources.capacity_mw, self._grid.series.min(axis=0))
 
     def _usual_for(self, switched: Effects) -> _Usual:
-        """Return the plan for the worst of the year. It stands only if it sheds nothing, so no claims are needed."""
+        """Return the usual plan for these effects. It is used only where it sheds nothing, so it needs no claims."""
         plan, steps = _Usual(), self._steps.of(switched) if switched else ()
         for step in steps[len(steps) > 1 and steps[1].starts_afresh :]:
             scene, operated = self._steps.scene(step, () if step.starts_afresh else plan.operated)

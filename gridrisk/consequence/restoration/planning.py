@@ -57,7 +57,7 @@ class _Case:
 
 
 class _Choice(NamedTuple):
-    """The best positions by the flow of a tree, with the branches operated before them."""
+    """The best switch positions by radial flow, as `closed` by edge of the scene, and the branches operated before."""
 
     scene: Scene
     feeders: Feeders
@@ -122,7 +122,7 @@ class Planner:
                 )
 
     def _solve_switched(self, cases: list[_Case]) -> None:
-        """Give each case the answer after its switching that keeps to the claims, or undo switching that harms."""
+        """Set each case's answer to that after its switching. Switching that makes any load lose more is undone."""
         switched = [case for case in cases if case.operated]
         claims = np.array([c.unswitched.lost_mw for c in switched]), np.array([c.kept_mw for c in switched])
         for case, answer in zip(switched, self._answers(switched, True, claims), strict=True):
@@ -131,7 +131,7 @@ class Planner:
             case.operated, case.answer = ((), case.unswitched) if harms else (case.operated, answer)
 
     def _chosen(self, case: _Case) -> _Choice | None:
-        """Switch as is best by the flow of a tree, and return that choice; None if there is nothing to choose."""
+        """Add the best switching by radial flow to `case.operated`, and return that choice; None if no tie can help."""
         scene, case.operated = self._steps.scene(case.steps[0], case.operated)
         if not scene.can_switch:
             return None
@@ -146,7 +146,7 @@ class Planner:
         return _Choice(scene, feeders, before, closed, splits.is_proven)
 
     def _sparing_stores(self, case: _Case, scene: Scene, feeders: Feeders, best: Bools) -> Bools:
-        """Return the positions that would be best without the stores, if with them they are as good as the `best`."""
+        """Return the switch positions that are best without the stores, unless they lose more than `best` with them."""
         capacity_mw = case.powers.capacity_mw.copy()
         capacity_mw[self._grid.stores.source] *= _TRACE
         closed = scene.search(scene.feeders(case.powers._replace(capacity_mw=capacity_mw)))[0]
@@ -159,7 +159,7 @@ class Planner:
         return closed
 
     def _improve(self, case: _Case, choice: _Choice) -> bool:
-        """Try other choices if this one's true loss is above its bound. Returns whether the best is proven."""
+        """Try other plans on the case if its loss exceeds the radial bound. Return whether its plan is proven best."""
         scene, step, powers = choice.scene, case.steps[0], case.powers
         slack_mw = _ROUNDING * case.lost_mw + NEGLIGIBLE_MW
         bound_mw = scene.tree_loss_mw(choice.feeders, choice.closed, powers) + slack_mw
@@ -188,7 +188,7 @@ class Planner:
 
 
 def _alternatives(choice: _Choice, within_mw: float) -> tuple[list[Operated], bool]:
-    """Return the other plans whose trees shed less than so much more, the most promising first; and if they are all."""
+    """Return the other plans within `within_mw` of the best by radial flow, best first, and whether that is all."""
     splits, found = choice.scene.search(choice.feeders, _ALTERNATIVES)[1], []
     more_mw = splits.cost_mw - splits.cost_mw.min()
     for trial in np.lexsort((splits.imbalance.round(9), more_mw.round(6)))[: np.sum(more_mw < within_mw)]:

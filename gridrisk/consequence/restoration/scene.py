@@ -42,7 +42,7 @@ class Layout:
         self.island_of_resource = grid.island[np.concatenate(nodes)]
 
     def main_nodes(self, available: Floats) -> Bools:
-        """Return the nodes that reach an external grid; in an island that has none, its strongest part."""
+        """Return a mask of the nodes that reach an external grid or, failing one, their island's strongest part."""
         grid, branches, sources = self.grid, self.grid.branches, self.grid.sources
         conducts, is_up = available[: len(branches)] > 0, available[grid.first_source : grid.first_link] > 0
         part = components(len(grid.nodes), branches.from_node[conducts], branches.to_node[conducts])
@@ -134,7 +134,7 @@ class Scene:
         ).astype(float)
 
     def feeders(self, powers: Powers, most_lost_mw: Floats | None = None) -> Feeders:
-        """Return the network for the search. Load beyond `most_lost_mw`, which is by demand, must keep its supply."""
+        """Return the `Feeders` for the search at these powers. No demand should lose more than its `most_lost_mw`."""
         layout, grid, up, nodes = self._layout, self._layout.grid, self._available, len(self._link_mw)
         of_demand, of_source = self._node[grid.demands.node], self._node[grid.sources.node]
         connected_mw = powers.demand_mw * up[grid.first_demand : grid.first_tap]
@@ -160,7 +160,7 @@ class Scene:
         )  # type: ignore[call-arg, misc]
 
     def search(self, feeders: Feeders, at_least: int = 1) -> tuple[Bools, Splits]:
-        """Return the best position of each edge by the flow of a tree, and all that was tried."""
+        """Return a mask of the edges closed in the best configuration by radial flow, and all that were tried."""
         closed = self.closed.copy()
         splits = Splits(*search_fields(feeders, closed, at_least))
         count_work(_SEARCH_US + self._layout.grid.size * _BY_SIZE_US + splits.closed.size * _TRIAL_US)
@@ -171,16 +171,16 @@ class Scene:
         return tuple(self.branch[closed != self.closed].tolist())
 
     def is_cut_off(self, feeders: Feeders, closed: Bools) -> Bools:
-        """Return the demands that are lost themselves, or that no source reaches in these positions."""
+        """Return a mask of the demands that have failed themselves, or that no source reaches in these positions."""
         return self._swept(feeders, closed)[0] == 0
 
     def tree_loss_mw(self, feeders: Feeders, closed: Bools, powers: Powers) -> float:
-        """Return the loss in these positions if meshed parts had no limits. Under DC flow that is a lower bound."""
+        """Return the total lost MW in these positions if meshes had no limits. Under DC flow that is a lower bound."""
         connected, shed_mw = self._swept(feeders, closed)
         return float(powers.demand_mw @ ((1 - connected) * ~self._layout.grid.demands.is_loss) + shed_mw)
 
     def _swept(self, feeders: Feeders, closed: Bools) -> tuple[Floats, float]:
-        """Return the part of each demand that is in service and has a source, and what the trees shed of that."""
+        """Return each demand's fraction that is in service and reaches a source, and the total MW shed for ratings."""
         grid, draw_mw = self._layout.grid, feeders.demand_mw - feeders.capacity_mw
         root, shed_mw = roots_and_shed_mw(self._graph, closed, feeders.forms_grid, feeders.rating_mw, draw_mw)
         is_live = root[self._node[grid.demands.node]] != NONE

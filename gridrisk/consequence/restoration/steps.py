@@ -42,7 +42,7 @@ class Steps:
         self.scene, self.cut_off_by = lru_cache(few)(self._scene_of), lru_cache(few)(self._cut_off_by)
 
     def _steps_of(self, present: Effects) -> tuple[Step, ...]:
-        """Return the steps for these effects. The last has them all."""
+        """Return the steps of restoration for these effects, in order. The last step has all the effects."""
         outages, works = self._outages, dict[int, bool]()
         earlier = effects_of(outages.earlier_stages(np.array([present], np.int32))[0])
         # Of two faults that need one tie, the first decides.
@@ -84,7 +84,7 @@ class Steps:
         ), operated
 
     def _cut_off_by(self, effects: Effects) -> Bools:
-        """Return the demands that these effects cut off from the main supply, as the switches normally stand."""
+        """Return a mask of the demands that these effects cut off from the main supply, with no switching."""
         return ~self._layout.main_nodes(available_after(self._outages, effects, ()))[self._grid.demands.node]
 
 
@@ -94,7 +94,7 @@ def effects_of(state: Ints) -> Effects:
 
 
 def entries_of(outages: Outages, effects: Iterable[int], operated: Iterable[int]) -> tuple[int, ...]:
-    """Return the entries of `Losses` for these effects and this switching."""
+    """Return the rows of `Losses` that apply these effects and operate these branches, for use as a state."""
     return *effects, *(outages.effects + branch for branch in operated)
 
 
