@@ -126,7 +126,8 @@ def _restored(
 ) -> Fleet:
     """Return the fleet with `part` of these assets' spent life given back, and a warning if some gain nothing.
 
-    `years_ahead` is when the assets are judged: for their condition, and for the one that they age towards.
+    `how` names the work in that warning. `years_ahead` has the times at which `conditions` and `next_conditions` are
+    taken.
     """
     works = dict.fromkeys(ids, (part, 0.0))
     now, later = (as_present(fleet.conditions, conditions_at(inputs, years, works)) for years in years_ahead)

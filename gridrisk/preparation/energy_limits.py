@@ -43,7 +43,10 @@ def limited_sources(net: Any, grid: Grid, limits: Sequence[EnergyLimit]) -> list
 
 
 def with_energy_limits(inputs: Inputs, grid: Grid) -> Grid:
-    """Return the grid with the limited units as stores. Each store then gives only what it is stepped to offer."""
+    """Return the grid with its energy-limited units added to the stores, for a chronological simulation.
+
+    Every store's capacity as a source becomes zero, so that it gives only the MW that the simulation passes in.
+    """
     net, limits = inputs.net, inputs.study.energy_limit
     _check_stores(grid.stores, bool(limits), inputs.study.grid.flow)
     rows, sources = limited_sources(net, grid, limits), grid.sources
@@ -61,7 +64,7 @@ def with_energy_limits(inputs: Inputs, grid: Grid) -> Grid:
 
 
 def _check_stores(stores: Stores, has_limits: bool, flow: str) -> None:
-    """Refuse what cannot be stepped through time."""
+    """Raise `InputError` for storage without usable energy or a power rating, and for any store under AC flow."""
     problems = []
     if (unknown := ~(stores.energy_mwh >= 0)).any():
         rows = some_of(stores.index[unknown])

@@ -9,7 +9,7 @@ from gridrisk.preparation.model import conditions_at
 
 
 def by_method(inputs: Inputs, method: Literal["sampling", "sequential"]) -> Inputs:
-    """Return the inputs for this method. Counts of the other one's samples mean nothing to it, and are dropped."""
+    """Return the inputs for this simulation method. A change of method drops `samples` and `max_samples`."""
     if inputs.study.simulation.method == method:
         return inputs
     simulation = inputs.study.simulation.model_copy(

@@ -60,7 +60,7 @@ class Fleet:
     Attributes:
         renewed: As they would be if each asset were replaced.
         next_conditions: A year later. Empty unless the study is sequential.
-        warnings: What changes to the fleet had to say.
+        warnings: Those from any `Change` that was applied to the fleet.
     """
 
     assets: tuple[Asset, ...]
@@ -134,7 +134,7 @@ def prepare(inputs: Inputs, years_ahead: float = 0.0, network: Network | None = 
 
 
 def as_present(now: Sequence[Condition], later: Sequence[Condition]) -> tuple[Condition, ...]:
-    """Return the later conditions, but those of now for assets that enter or leave service in between."""
+    """Return the `later` conditions, but that of `now` for an asset that is not in service at one of the times."""
     return tuple(
         own if is_absent(own) or is_absent(then) else then for own, then in zip(now, later, strict=True)
     )
@@ -197,7 +197,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
 def _coupled(
     outages: Outages, fleet: Fleet, exposure: Exposure, stocks: Mapping[str, int]
 ) -> tuple[Outages, Dependence | None]:
-    """Return the outages with those that weather and empty stores add, and their joint law, if they have one."""
+    """Return the outages with those for adverse weather and waits for spares added, and their `Dependence` or None."""
     check_pools(fleet.assets, fleet.conditions, stocks)
     couplings: tuple[Coupling, ...] = ()
     if exposure.kinds:
@@ -260,7 +260,7 @@ def _flow(inputs: Inputs, grid: Grid) -> tuple[ConsequenceModel, list[Note], lis
 
 
 def _with_shortage_rule(inputs: Inputs, grid: Grid) -> tuple[Grid, list[Note]]:
-    """Return the grid with the areas that serve themselves first, if any; and which rule holds, if there are areas."""
+    """Return the grid, with balancing areas if shortage = "local", and a note on that rule if there are areas."""
     settings = inputs.study.grid
     areas = bus_areas(inputs.net, settings.areas)
     if settings.shortage == "shared":

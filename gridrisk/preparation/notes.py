@@ -194,7 +194,7 @@ def wear_out_warning(
 
 
 def uncharged_stores(grid: Grid) -> list[Note]:
-    """Return warnings on storage that may not charge. SimBench's is so, and begins empty besides."""
+    """Return warnings on storage whose charging power is zero, as SimBench's is."""
     stores = grid.stores
     kinds = (
         (

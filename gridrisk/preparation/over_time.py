@@ -81,7 +81,7 @@ def growth_in_words(inputs: Inputs) -> str:
 
 
 def wear_held(inputs: Inputs) -> list[Note]:
-    """Return a note if some breakers' rates rest on a wear that later years keep as it is today."""
+    """Return a note if some breakers' failure rates depend on wear, which later years keep at today's value."""
     text = "Breakers age, but their wear is held at today's, so later years flatter those that are operated often."
     return [Note(Code.METHOD, text)] * any("wear_rate_per_year" in each.details for each in inputs.conditions)
 

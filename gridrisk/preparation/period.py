@@ -31,8 +31,8 @@ class PreparedPeriod:
     """A period that is ready to simulate.
 
     Attributes:
-        sites: For the rows of `Period.row_of` after the fleet's own, what is damaged as a whole.
-        parts: By part of the damage, the position of its asset.
+        sites: Stand-in assets for damaged places, such as substations. Their result rows follow the fleet's.
+        parts: For each unit that damage can break, its asset's position in the fleet.
     """
 
     prepared: Prepared
@@ -47,7 +47,7 @@ class PreparedPeriod:
 def prepare_period(
     inputs: Inputs, hours: float, start: Any, out: Any, damage: Any, crews: int | None
 ) -> PreparedPeriod:
-    """Return the period. Raises `InputError` for what `start`, `out` and `damage` cannot mean."""
+    """Return the period, ready to simulate. Raises `InputError` if `start`, `out` or `damage` is not understood."""
     scaled, rate_notes = _with_rates_as_factors(inputs)
     stretch = stretch_of(scaled.profiles, start, int(np.ceil(hours)))
     profiles, factors = stretch.profiles, {}
@@ -104,7 +104,7 @@ def prepare_period(
 
 
 def _with_rates_as_factors(inputs: Inputs) -> tuple[Inputs, list[Note]]:
-    """Return the inputs with all hourly rates as factors on the assets' own, and what must be said of that."""
+    """Return the inputs with all hourly rates as factors on the assets' own rates, and notes on their scaling."""
     if (profiles := inputs.profiles) is None:
         return inputs, []
     known = {"all"} | {name for a in inputs.assets for name in (a.id, a.equipment.type, a.element) if name}

@@ -22,10 +22,10 @@ _STAND_IN = Component(failure_rate_per_year=0, repair_h=1)
 
 
 class Target(NamedTuple):
-    """One thing that a user has named.
+    """An asset, an element or a substation that is named in `out` or `damage`.
 
     Attributes:
-        site: An asset at its place; and `also` the further places that go with it.
+        site: The asset there, or a stand-in. `also` has further (table, index) places that go out with it.
         parts: The positions of the assets that damage to it breaks.
         idle: The positions of those that cannot fail while it is out.
         is_whole: Whether damage takes out all of it, and not only those parts.
@@ -40,7 +40,10 @@ class Target(NamedTuple):
 
 
 def lasting_mode(condition: Condition) -> FailureMode | None:
-    """Return the failure that stands for damage: the commonest of those that take most, a short circuit if any is."""
+    """Return the permanent failure mode that stands for damage, or None if there is none.
+
+    Modes that take out the whole element come first, then those that begin with a trip, then the most frequent.
+    """
 
     def gravity(mode: FailureMode) -> tuple[bool, bool, float]:
         takes_out = mode.stages[-1].effect in (Effect.TRIP, Effect.OUT, Effect.OPEN)
@@ -51,7 +54,7 @@ def lasting_mode(condition: Condition) -> FailureMode | None:
 
 
 def takes_out(condition: Condition) -> bool:
-    """Return whether it has a mode that loses its whole element, and nothing else."""
+    """Return whether the condition has a failure mode that ends with its element out, and names no other element."""
     return any(
         mode.stages[-1].effect in (Effect.TRIP, Effect.OUT) and not mode.also for mode in condition.modes
     )
@@ -60,7 +63,10 @@ def takes_out(condition: Condition) -> bool:
 def events_of(
     prepared: Prepared, hours: float, out: Any, damage: Any
 ) -> tuple[list[tuple[Target, float, float]], list[tuple[Target, float]]]:
-    """Return the works with their spans, and damage events with their probabilities. One error has all faults."""
+    """Return the planned works as (target, from_h, to_h), and the damage events as (target, probability).
+
+    Raises one `InputError` with all that is wrong in `out` and `damage`.
+    """
     problems, works, damage_events, finder = list[Problem](), [], [], TargetFinder(prepared)
     for key, given, form in (("out", out, "[FROM_H, TO_H]"), ("damage", damage, "PROBABILITY")):
         if given is not None and not isinstance(given, Mapping):
@@ -87,7 +93,7 @@ def _is_number(value: Any) -> bool:
 
 
 def _spans_h(given: Any, hours: float) -> list[tuple[float, float]]:
-    """Return one span or several, cut off at the period's end, and with those that overlap joined."""
+    """Return the given span or spans as sorted (from_h, to_h), cut off at the period's end, with overlaps joined."""
     lists = list | tuple | np.ndarray
     spans = given if isinstance(given, lists) and len(given) and isinstance(given[0], lists) else [given]
     remedy = f"Give [FROM_H, TO_H] in hours from the period's start, beginning before {hours:g}"
@@ -153,7 +159,7 @@ class TargetFinder:
         return tuple(position for position in positions if lasting_mode(self._conditions[position]))
 
     def _substation(self, name: str, bus: int) -> Target:
-        """Return all that switches and transformers join to a bus. With no asset in it, its common mode is its part."""
+        """Return the target for a bus's substation. If no asset in it can take the damage, a common mode on it does."""
         nodes, station = self._grid.nodes, self._grid.station
         buses = nodes.index[(station == station[nodes.rows_of["bus", bus][0]]) & (nodes.table == "bus")]
         places = [

@@ -44,7 +44,11 @@ def failure_laws(
     idle_h: Mapping[int, Sequence[tuple[float, float]]],
     shortest_h: float,
 ) -> FailureLaws:
-    """Return the laws through a period. `factors` on rates are by the hour, and `idle_h` by an asset's position."""
+    """Return each component's failure rate through the period, and its distribution of repair times.
+
+    `factors` has hourly factors on rates, by name. `idle_h` has the spans in which an asset cannot fail, by its
+    position. `shortest_h` is the earliest end of a work or of the period, and bounds the time step.
+    """
     outages = model.outages
     rates_vary = any(np.ptp(each) > 0 for each in factors.values())
     per_hour = steps_per_hour(hours, shortest_h, rates_vary, outages)
@@ -67,7 +71,7 @@ def failure_laws(
 
 
 def has_own_row(target: Target, prepared: Prepared) -> bool:
-    """Return whether damage to a target is booked to a row of its own, since no asset stands for it."""
+    """Return whether damage to a target gets its own row in the table of assets, since no asset stands for it."""
     return target.is_whole and not any(target.site is asset for asset in prepared.fleet.assets)
 
 
@@ -81,7 +85,10 @@ def period_of(
     crews: int | None,
     runs_stores: bool,
 ) -> tuple[Period, Ints]:
-    """Return the period, and each damaged part's asset. Works, damage and parts are added as assets, in turn."""
+    """Return the period's model, and the fleet position of each unit that damage can break.
+
+    The model's assets are the fleet's, then one for each joint work, each damage event and each breakable asset.
+    """
     fleet, joint = prepared.fleet, _joint_works(works)
     usual = with_empty_pools(prepared.inputs.study.spares, fleet.assets, fleet.conditions)
     targets = [work[0] for work in works] + [damage_event[0] for damage_event in damage_events]
@@ -141,7 +148,7 @@ def period_of(
 
 
 def _parts_by_process(owner: Ints, parts: Ints) -> Ints:
-    """Return the part that each process is the same unit as, or -1. Both arrays hold the positions of assets."""
+    """Return, by component, the position in `parts` of the same unit, or -1. Both arguments hold assets' positions."""
     part_of = np.full(len(owner), -1)
     for asset in np.unique(parts):
         own, units = np.flatnonzero(owner == asset), np.flatnonzero(parts == asset)
@@ -152,7 +159,10 @@ def _parts_by_process(owner: Ints, parts: Ints) -> Ints:
 def _joint_works(
     works: Sequence[tuple[Target, float, float]],
 ) -> list[tuple[Asset, tuple[tuple[str, int], ...], tuple[float, float]]]:
-    """Return works with the same span as one, so that the search for cut sets meets them together."""
+    """Return the works as (site, further places, span in hours). Those with the same span are merged into one.
+
+    The search for cut sets then meets them together.
+    """
     joint: dict[Any, tuple[Asset, tuple[tuple[str, int], ...], tuple[float, float]]] = {}
     for number, (target, from_h, to_h) in enumerate(works):
         site = target.site
@@ -189,6 +199,6 @@ def _check_in_service(
 
 
 def _standing_for(outages: Outages, asset: int) -> int:
-    """Return an asset's outage in which all ties work: planned work waits for a day on which they do."""
+    """Return the number of an asset's outage in which no tie fails, since planned work waits for such a day."""
     own = np.flatnonzero(outages.asset == asset).tolist()
     return max(own, key=lambda outage: outages.tie_cases[outages.effect[outage]] == ALL_WORK)

@@ -10,7 +10,7 @@ from gridrisk.preparation.period_events import Target
 
 
 def left_out_of_periods(inputs: Inputs) -> list[Note]:
-    """Return a warning for each thing of the yearly study that a known start does not model. This is the one list."""
+    """Return a warning for each input that a period leaves out: weather, maintenance, and limited stocks of spares."""
     texts = []
     if inputs.study.weather:
         texts.append(

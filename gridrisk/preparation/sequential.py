@@ -20,7 +20,10 @@ _MAX_ENTRIES_PER_YEAR = 10**8  # 400 MB of states, of which a batch holds a few 
 
 
 def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
-    """Return the job that simulates a study's years. Raises `InputError` if a year would not fit in memory."""
+    """Return the job that simulates a study's years, and if it `attributes`, shares the risk among the assets.
+
+    Raises `InputError` if a year would not fit in memory.
+    """
     model, inputs = prepared.model, prepared.inputs
     study = inputs.study
     processes = processes_of(

@@ -15,7 +15,7 @@ from gridrisk.grid.spare_pools import lead_times_h, pools_of
 
 SEQUENTIAL_HAS_IT = 'Run, compare or appraise with method = "sequential"; a plan is always sampled.'
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_LIKE_LEAD_TIMES = 1.05  # longest over shortest; within it, their mean stands for all without a word
+_LIKE_LEAD_TIMES = 1.05  # longest over shortest; within it, their mean is used with no warning
 _LIKE_FITTING_TIMES = 1.2  # the same; within it, sampling misses under 2 % of a pair's overlap
 
 
@@ -63,7 +63,7 @@ def with_mean_waits(conditions: Sequence[Condition], model: RiskModel) -> list[C
 def with_empty_pools(
     stocks: Mapping[str, int], assets: Sequence[Asset], conditions: Sequence[Condition]
 ) -> list[Condition]:
-    """Return the conditions with the whole wait for a new spare, where an asset's pool keeps none."""
+    """Return the conditions with the full lead time added to outages that need a spare from a pool with zero stock."""
     return [
         _waiting(condition, lead_times_h(condition))
         if stocks.get(asset.equipment.spare_pool or "") == 0
@@ -133,7 +133,7 @@ def unlike_fitting_warnings(model: RiskModel) -> list[Note]:
 def spare_assumptions(
     assets: Sequence[Asset], conditions: Sequence[Condition], model: RiskModel
 ) -> list[Note]:
-    """Return the state of each store, and what the assets' figures leave out."""
+    """Return notes on how often each spare pool is empty, and on what the results leave out about the waits."""
     pools = pools_of(model.dependence)
     texts = [
         f"The spare pool {pool.name!r} has {pool.stock} for {len(pool.members[0])} units, each replaced after "

@@ -1,4 +1,4 @@
-"""The parallel lines of which nothing in a study says whether they fail together."""
+"""The groups of parallel lines that are taken to fail independently, because the study says nothing else."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,10 @@ _TELLING_TRIPS = 3  # a log in which so many joint trips were due, and none came
 def independent_twins(
     inputs: Inputs, assets: Sequence[Asset], conditions: Sequence[Condition]
 ) -> tuple[Circuits, list[Group]]:
-    """Return the fleet's circuits, and the groups that have no common mode, no [dependence] and no telling log."""
+    """Return the fleet's circuits, and the groups of parallel lines that are only assumed to fail independently.
+
+    A group is left out if it has a common mode, [dependence] covers lines, or a long outage log shows no joint trip.
+    """
     circuits = Circuits(inputs.net, assets, conditions)
     is_stated = inputs.study.dependence is not None and "line" in inputs.study.dependence.elements
     groups = [] if is_stated else circuits.without_common_mode(["line"])
@@ -33,7 +36,7 @@ def independent_twins(
 
 
 def independence_note(inputs: Inputs) -> list[Note]:
-    """Return the assumption, for every kind of study, that such lines fail independently."""
+    """Return the assumption that parallel lines fail independently, if `independent_twins` finds any."""
     if not (count := len(independent_twins(inputs, inputs.assets, inputs.conditions)[1])):
         return []
     text = f"Parallel lines fail independently (groups of them: {count:,}). [dependence] makes some outages joint."

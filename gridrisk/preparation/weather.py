@@ -31,7 +31,7 @@ _MIN_CV = 0.5
 
 
 class Exposure(NamedTuple):
-    """The kinds of weather with their reach, each asset's own factor, and the notes on both."""
+    """The kinds of weather with the assets that they reach, each asset's `weather_factor`, and the notes on both."""
 
     kinds: tuple[WeatherKind, ...]
     own_factor: Floats
@@ -53,7 +53,7 @@ def weather_reaches_a_pool(inputs: Inputs) -> bool:
 
 
 def exposure_of(inputs: Inputs, assets: Sequence[Asset]) -> Exposure:
-    """Return what the study's weather reaches. Raises `InputError` if it names what is not there."""
+    """Return the assets' exposure to each kind of weather. Raises `InputError` if the weather's data are wrong."""
     settings = weather_kinds(inputs.study.weather)
     has_factor = np.array([asset.equipment.weather_factor is not None for asset in assets], dtype=bool)
     kinds, assumptions, is_reached = [], [], np.zeros(len(assets), dtype=bool)
@@ -125,7 +125,7 @@ class MeanWeather:
             self._factors[inputs.assets[n].id] = float(more[n]), float(longer[n])
 
     def applied(self, assets: Sequence[Asset], conditions: Sequence[Condition]) -> list[Condition]:
-        """Return the conditions with the rates that hardening leaves, and the mean repair over all weathers."""
+        """Return the conditions with their failure rates and outage times averaged over all weathers."""
         return [
             replace(own, modes=tuple(_in_mean_weather(mode, *factors) for mode in own.modes))
             if (factors := self._factors.get(asset.id))
@@ -149,7 +149,7 @@ def _is_nearly_fixed(asset: Asset) -> bool:
 
 
 def _own_factors(assets: Sequence[Asset]) -> Floats:
-    """Return each asset's factor. A joint trip needs all its members, so it has the least of theirs."""
+    """Return each asset's `weather_factor`, 1 by default. A joint trip has the least of its members'."""
     own = {a.id: 1.0 if a.equipment.weather_factor is None else a.equipment.weather_factor for a in assets}
     return np.array([min(own.get(name, 1.0) for name in asset.joint_of or (asset.id,)) for asset in assets])
 
@@ -183,7 +183,7 @@ class _Sites:
         self._is_said = np.array([bool(asset.equipment.weather_factor) for asset in assets], dtype=bool)
 
     def reached_by(self, kind: WeatherSettings) -> tuple[Bools, dict[str, int]]:
-        """Return the assets that it reaches, and how many cables and breakers it passes by."""
+        """Return a mask of the assets that this weather reaches, and counts of the cables and breakers it spares."""
         tables, ids = (
             sorted({str(table) for own in self._places for table, _ in own}),
             {a.id for a in self._assets},

@@ -23,7 +23,7 @@ _WORK = "(planned work)"
 
 
 class Scope(NamedTuple):
-    """What the work takes out: its places, the positions of the assets that cannot fail meanwhile, and its words."""
+    """What planned work takes out: its elements, the positions of assets that cannot fail meanwhile, and a label."""
 
     places: list[tuple[str, int]]
     idle: set[int]
@@ -31,7 +31,7 @@ class Scope(NamedTuple):
 
 
 def scope_of(prepared: Prepared, elements: str | Iterable[str]) -> Scope:
-    """Return what these names take out. They are those of a period, but an element's name goes before an id."""
+    """Return what work on these elements takes out. Names are as in a period's `out`, but elements precede ids."""
     net, finder = prepared.inputs.net, TargetFinder(prepared)
     places, idle, labels = list[tuple[str, int]](), set[int](), []
     for name in [elements] if isinstance(elements, str) else elements:
@@ -59,7 +59,7 @@ def scope_of(prepared: Prepared, elements: str | Iterable[str]) -> Scope:
 
 
 def with_work(prepared: Prepared, places: list[tuple[str, int]], duration_h: float) -> Prepared:
-    """Return the study with the work as its last asset."""
+    """Return the study with one more asset, the last, whose only outage takes out these places for `duration_h`."""
     assets, stage = prepared.fleet.assets, Stage(duration_h, Effect.OUT)
     mode = FailureMode("planned", HOURS_PER_YEAR / duration_h, (stage,), also=tuple(places[1:]))
     work = Asset(_WORK, Component(failure_rate_per_year=0, repair_h=duration_h), *places[0])
@@ -74,6 +74,6 @@ def with_work(prepared: Prepared, places: list[tuple[str, int]], duration_h: flo
 
 
 def work_in(model: RiskModel, during: Prepared, scope: Scope) -> Work:
-    """Return the work in a model of these assets, with the outages of the elements that it leaves dead."""
+    """Return the `Work` for this model, with masks of the work's own outages and of those that it rules out."""
     owner = model.outages.asset
     return Work(model, owner == len(during.fleet.assets) - 1, np.isin(owner, list(scope.idle)))

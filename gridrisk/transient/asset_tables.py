@@ -48,9 +48,11 @@ def _one_in_each_row(columns: Ints, count: int) -> sparse.csr_array:
 
 
 def asset_estimates(cases: Cases, sampled: Sampled, now: Hazards, renewed: Hazards) -> dict[str, Estimate]:
-    """Return each asset's share of the instabilities a year, and those saved if it were faultless or new. The
-    faulted asset carries what its fault would cost with no breaker stuck. What stuck breakers add to that is split
-    equally between them and it."""
+    """Return, by asset, its share of the yearly instabilities, and those saved if it never failed or were new.
+
+    The keys are SHARE, SAVED and RENEWED. The faulted asset carries what its fault would cause with no breaker stuck.
+    What stuck breakers add to that is split equally between them and it.
+    """
     rates, count = cases.rates_per_year(now), len(cases.assets)
     faulted, plain = _one_in_each_row(cases.faulted, count), _one_in_each_row(cases.none_stuck, len(cases))
     added = sparse.eye_array(len(cases)) - plain
@@ -65,16 +67,16 @@ def asset_estimates(cases: Cases, sampled: Sampled, now: Hazards, renewed: Hazar
 
 
 def share_bounds(cases: Cases, sampled: Sampled, rates: Floats, share: Estimate) -> Floats:
-    """Return the upper ends of the shares' intervals. An asset that no sample showed to matter can still do so."""
+    """Return the upper end of the 95 % interval of each asset's share, also where no sample showed an instability."""
     involved = (_one_in_each_row(cases.faulted, len(cases.assets)) + cases.is_stuck).T * rates
     return np.where(share.std_error > 0, share.high, sampled.estimate(involved).high)
 
 
 def _failure_rates(cases: Cases, rates: Floats, groups: Sequence[Ints]) -> tuple[sparse.csr_array, ...]:
-    """Return the rates of the cases in which a group's breaker sticks, and of those that are its fault with none
-    stuck.
+    """Return two matrices of yearly rates, by group of breakers and case: for sticking, and for internal faults.
 
-    The groups share out all breakers. A last row has the cases in which no breaker fails.
+    The groups hold every breaker once. A case counts as an internal fault only if no breaker sticks. A last row has the
+    cases in which no breaker fails.
     """
     group_of = np.full(len(cases.assets), len(groups))
     for number, group in enumerate(groups):

@@ -39,7 +39,7 @@ class _CriticalTimesJob:
 
 
 def critical_times(simulator: Simulator, faults: Sequence[Located], execution: Execution) -> Floats:
-    """Return a row for each fault, with the fields of `Critical`, at the highest load level."""
+    """Return a row for each fault at the highest load level: its critical clearing time in s, and `stable_again`."""
     firsts = range(0, len(faults), _FAULTS_PER_BATCH)
     batches = [Batch(number, first, _FAULTS_PER_BATCH) for number, first in enumerate(firsts)]
     job = _CriticalTimesJob(simulator.model, simulator.settings, faults)

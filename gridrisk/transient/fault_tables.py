@@ -46,7 +46,7 @@ def _ends(grid: Grid, site: Site) -> Iterator[tuple[Place, float]]:
 
 
 def separation(simulator: Simulator, disturbance: Disturbance) -> bool:
-    """Return whether clearing the fault trips a machine, or parts some from the others."""
+    """Return whether clearing the fault trips a machine, or splits the machines into more islands."""
     before, after = (simulator.topology(state).island for state in (Switched(), disturbance.cleared))
     return bool(after.min() == TRIPPED or after.max() > before.max())
 
@@ -139,8 +139,10 @@ def case_tables(
 def _swing(
     sampled: Sampled, simulator: Simulator, case: int
 ) -> Iterator[tuple[str, float, str, float, float]]:
-    """Yield the points of the curves of an unstable trial of this case, with the fault type that adds most to its
-    risk."""
+    """Yield the swing curves of one unstable trial of a case, as (fault, cleared_s, machine, time_s, angle_degrees).
+
+    The trial has the fault type that adds most to the case's risk. Nothing is yielded if no unstable one is found.
+    """
     job, model = sampled.job, simulator.model
     disturbance, kind = job.disturbances[case], int(np.argmax(sampled.by_type[SUM, case]))
     levels, trials = job.draw(

@@ -17,14 +17,14 @@ _COLUMNS = (
     *(Column(name) for name in FIGURES),
 )
 _USUAL_SYSTEM_BASE_MVA = 100
-# Figures above these are probably on the wrong base. Lower limits would also flag real machines. Chosen by judgement.
+# Values above these are probably on the wrong base. Lower limits would also flag real machines. Chosen by judgement.
 _MAX_H_S = 15
 _MAX_REACTANCE_PU = 2
 
 
 @dataclass(frozen=True)
 class MachineTable:
-    """The machine table as it was read. `rows` maps (element, index) to the figures that are filled in."""
+    """The machine table as it was read. `rows` maps (element, index) to the values that are filled in, by column."""
 
     rows: dict[tuple[str, int], dict[str, float]]
     warnings: tuple[Note, ...] = ()
@@ -58,7 +58,7 @@ def read_machines(source: TableSource, net: Any, reading: ReadingSettings) -> Ma
 
 
 def _bad_figures(table: Table, position: int, record: dict[str, Any]) -> list[Problem]:
-    """Return a problem for each figure of a row that must be positive and is not, and for negative damping."""
+    """Return a problem for a row's rating, inertia or reactance if it is not positive, and for negative damping."""
     problems = [
         table.problem(
             position,
@@ -75,7 +75,7 @@ def _bad_figures(table: Table, position: int, record: dict[str, Any]) -> list[Pr
 
 
 def _doubts(rows: dict[tuple[str, int], dict[str, float]], net: Any) -> list[Note]:
-    """Return warnings for figures that seem to be on the wrong base."""
+    """Return warnings for inertia constants and reactances that seem to be on the wrong base."""
     system_bases = (_USUAL_SYSTEM_BASE_MVA, net.sn_mva)
     heavy = [
         f"{element}:{index}"

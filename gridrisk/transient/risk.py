@@ -75,8 +75,11 @@ class InstabilityRisk:
         return self.cases.rates_per_year(self.cases.hazards(conditions))
 
     def estimate(self, rates_by_year: dict[float, Floats], signed: bool = False) -> Estimate:
-        """Return the expected instabilities, summed over years with these rates of the cases. Simulated years share
-        their seed, so their errors are added in full."""
+        """Return the expected number of instabilities, summed over the years ahead that key `rates_by_year`.
+
+        Each value has the cases' rates in that year. Simulated years share their seed, so their errors are added in
+        full.
+        """
         weighted: dict[int, Floats] = {}
         for years_ahead, rates in rates_by_year.items():
             year, part = divmod(years_ahead if np.any(self._growth) else 0, 1)

@@ -1,7 +1,7 @@
 """The probability that each case loses synchronism, by importance sampling.
 
-A sample draws a case and a fault type from a tuned law, and place, load level and clearing times from
-their own. The sums are kept by case, so that any rates can be put on them afterwards.
+A sample draws its case and fault type from a tuned distribution, and its place, load level and clearing times from
+their true ones. The sums are kept by case, so that they can be weighted with any fault rates afterwards.
 """
 
 from dataclasses import dataclass
@@ -117,7 +117,7 @@ class InstabilityJob:
 
 @dataclass(frozen=True)
 class Sampled:
-    """The result of sampling the cases, on which any rates can be put."""
+    """The sampled probabilities of instability by case, which `estimate` weights with any fault rates."""
 
     job: InstabilityJob
     tally: Tally
@@ -125,12 +125,12 @@ class Sampled:
 
     @cached_property
     def by_type(self) -> Floats:
-        """The tally's sums, as [row, case, fault type]."""
+        """The tally's sums, indexed by [statistic such as SUM or HITS, case, fault type]."""
         return self.tally.sums["cell"].reshape(-1, *self.job.proposal.shape)
 
     @cached_property
     def _by_case(self) -> Floats:
-        """The tally's sums over all fault types, as [row, case]."""
+        """The tally's sums over all fault types, indexed by [statistic, case]."""
         return self.by_type.sum(axis=2)
 
     @cached_property
@@ -140,7 +140,10 @@ class Sampled:
         return np.max(fault_shares(self.job.settings) / np.where(proposal > 0, proposal, np.inf), axis=1)
 
     def estimate(self, rates_per_year: Floats | sparse.csr_array, signed: bool = False) -> Estimate:
-        """Return the sum over cases of rate times probability of instability, for each row of rates."""
+        """Return the instabilities a year for each row of rates: the sum over cases of rate times probability.
+
+        Pass `signed` if rates can be negative, as for savings. Otherwise the interval allows for what no sample showed.
+        """
         rates = sparse.csr_array(
             np.atleast_2d(rates_per_year) if rates_per_year.ndim == 1 else rates_per_year
         )

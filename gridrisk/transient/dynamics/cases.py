@@ -30,7 +30,7 @@ ModeKey = tuple[int, str, tuple[tuple[str, int], ...]]  # the asset's position, 
 
 @dataclass(frozen=True)
 class Site:
-    """The place of `share` of a mode's faults. Its cases follow each other, the one with none stuck first."""
+    """The location of the fraction `share` of a failure mode's faults. The first of its `cases` has none stuck."""
 
     mode: int
     asset: int

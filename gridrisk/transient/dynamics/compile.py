@@ -57,7 +57,7 @@ def device_ends(zones: Zones, device: int) -> list[tuple[int, int]]:
 
 
 class Dynamics:
-    """The base case, from which the model for any growth of load is made."""
+    """A net with its power flows solved at each load level, from which `model` makes the `DynamicModel`."""
 
     def __init__(
         self, net: Any, zones: Zones, profiles: Profiles | None, table: MachineTable, levels: list[Level]
@@ -126,7 +126,7 @@ class Dynamics:
         return emf, taken.conj()
 
     def _check(self, point: OperatingPoint, solved: Any, case: str) -> None:
-        """Raise unless the machines give the power flow's output and can hold it, and warn of overloaded units."""
+        """Raise unless the model reproduces the power flow and is small-signal stable. Warn of overloaded units."""
         machines, names = self._machines, np.array(self._machines.names)
         reduced = Reduction(self._intact, machines, point).admittance
         power = point.emf[:, None] * np.conj(reduced * point.emf)

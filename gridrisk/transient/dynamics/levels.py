@@ -41,8 +41,10 @@ class Level:
 
 
 def load_levels(grid: Grid, settings: StabilitySettings) -> list[Level]:
-    """Return the load levels that stand for the year. Bands are equally wide, so that the few hours of the peak,
-    where the risk is, have one of their own."""
+    """Return the load levels that stand for the year: the given `load_factors`, or an hour for each band of net load.
+
+    Bands are equally wide, so that the few hours of the peak, where the risk is, have one of their own.
+    """
     if settings.load_factors:
         return [Level(1 / len(settings.load_factors), factor) for factor in sorted(settings.load_factors)]
     if grid.time.is_constant:

@@ -1,4 +1,4 @@
-"""The net's synchronous machines, with their figures on one base."""
+"""The net's synchronous machines, with their data converted from each one's own base to MW and MVA."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -40,8 +40,10 @@ def output_mva(solved: Any, elements: tuple[Element, ...]) -> Complexes:
 
 
 def compile_machines(solved: Any, at_levels: list[Any], table: MachineTable) -> CompiledMachines:
-    """Return the running machines, with missing figures filled in from the net and the catalogue. `solved` is the
-    net as given, with its power flow, and `at_levels` the same at each load level."""
+    """Return the running machines, with missing data filled in from the net and the catalogue.
+
+    `solved` is the net as given, with its power flow, and `at_levels` the same at each load level.
+    """
     tables = NetTables(solved)
     live = solved.res_bus["vm_pu"].notna()
     running = [
@@ -114,7 +116,7 @@ def _cell(net: Any, element: Element, column: str) -> float:
 
 
 def _fallback(net: Any, element: Element, output_mva: float) -> dict[str, tuple[float, str]]:
-    """Return, for each figure, the value of an empty cell and how a warning names it."""
+    """Return, by column of the machine table, the value that an empty cell takes, and its wording for a warning."""
     catalogue = entry("machines", "synchronous_machine").figures
     fallback = {name: (catalogue[name], f"an assumed {name} of {catalogue[name]:g}") for name in FIGURES[1:]}
     if (rated_mva := _cell(net, element, "sn_mva")) > 0:

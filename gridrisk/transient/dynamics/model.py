@@ -39,7 +39,7 @@ class Machines:
 @dataclass(frozen=True)
 class OperatingPoint:
     """The steady state before a fault, at one load level. `load_factor` is demand over that of the net as given.
-    `shunt` stands for all but the machines."""
+    `emf` is by machine, in pu. `shunt` is by node: the admittance that stands for all injections but the machines'."""
 
     probability: float
     load_factor: float
@@ -75,7 +75,7 @@ class Spot:
 
 @dataclass(frozen=True)
 class Disturbance:
-    """A fault, and its clearing. With stuck breakers it takes `backups` further steps to reach `cleared`."""
+    """A fault and its clearing. `first_step` opens first; stuck breakers add `backups` steps until `cleared`."""
 
     spot: Spot
     first_step: Switched

@@ -26,7 +26,7 @@ _HALVINGS = 9
 
 
 class Critical(NamedTuple):
-    """The shortest clearing time that is unstable; infinite if none is, up to the longest tried."""
+    """The critical clearing time in s, infinite if all tried are stable; and whether a longer one is stable again."""
 
     time_s: float
     stable_again: bool

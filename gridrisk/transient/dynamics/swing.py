@@ -10,7 +10,7 @@ from gridrisk.core.compiled import reordering_kernel
 
 TRIPPED = -1  # the island of a machine that is off the grid
 STABLE, UNSTABLE, UNSTABLE_AFTER_CALM = range(3)
-# A trial is calm if no swing was wider than this, and each machine has turned so often. Looser values stop sooner,
+# A trial is calm if no swing was wider than this, and each machine has reversed so often. Looser values stop sooner,
 # and leave more late instability for the audited trials to find. Chosen by judgement.
 _CALM_RAD = math.radians(60)
 _CALM_TURNS = 2
@@ -19,7 +19,7 @@ _OFF_THE_END = 1e-4
 
 
 class Network(NamedTuple):
-    """The reduced admittances times both internal voltages, transposed."""
+    """The reduced network in MW: entry [j, i] is the admittance Y[i, j] times both machines' internal voltages."""
 
     conductance_mw: Floats
     susceptance_mw: Floats
@@ -39,7 +39,7 @@ class Fault(NamedTuple):
 
 
 class Rotors(NamedTuple):
-    """The machines' state before the fault and their mechanical figures, with the settings of the integration."""
+    """The machines' state before the fault, their inertia and damping, and the settings of the integration."""
 
     angle_rad: Floats  # before the fault
     power_mw: Floats
@@ -125,7 +125,7 @@ def _widest_swing(island: Ints, moved: Floats, work: Floats) -> float:
 
 @reordering_kernel
 def _all_swung_back(rotors: Rotors, island: Ints, speed: Floats, turns: Floats, work: Floats) -> bool:
-    """Count each machine's turns against its island's centre of inertia, and return whether all have made enough."""
+    """Count in `turns` each machine's reversals against its centre of inertia, and return if all have _CALM_TURNS."""
     for i in range(len(island)):
         work[0, i], work[1, i], work[2, i] = 0.0, 0.0, 0.0
     for i in range(len(island)):
