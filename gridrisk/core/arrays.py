@@ -11,6 +11,6 @@ Texts = NDArray[np.str_]
 
 
 def ranges(first: Ints, counts: Ints) -> tuple[Ints, Ints]:
-    """Return consecutive ranges of integers as two arrays: the number of each integer's range, and the integer."""
+    """Return `owner` and `value`: the integers of each `range(first[i], first[i] + counts[i])`, each with its i."""
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) + (first - np.cumsum(counts) + counts)[owner]

@@ -22,7 +22,7 @@ _CORE = Path(__file__).parent
 
 @cache
 def folders() -> tuple[Path, ...]:
-    """Return the cache folders. All are read, and the first that can be is written."""
+    """Return the folders for compiled code. All are read, and the first writable one is written."""
     found = (
         [Path(named, "gridrisk")]
         if (named := os.environ.get("NUMBA_CACHE_DIR"))

@@ -96,8 +96,7 @@ def kernel(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Return the function compiled as a kernel that is inlined into its one caller. Each level of calls optimises
-    all below it again."""
+    """Return the function compiled as by `kernel`, and inlined into its one caller to shorten compilation."""
     return cast(Function, _Kernel(function, _nrt=False, error_model="numpy", inline="always"))
 
 

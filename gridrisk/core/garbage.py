@@ -7,9 +7,9 @@ from contextlib import contextmanager
 
 @contextmanager
 def collection_paused() -> Iterator[None]:
-    """Pause the garbage collector, which would go again and again through a million objects that are built and kept."""
+    """Pause the garbage collector, which would otherwise rescan a growing heap of objects that are all kept."""
     was_enabled = gc.isenabled()
-    if was_enabled:  # or this could follow the enabling by another thread, and last
+    if was_enabled:  # or a race with another thread could leave it disabled for good
         gc.disable()
     try:
         yield

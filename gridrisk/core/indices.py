@@ -30,10 +30,10 @@ class Formula:
     """An index in terms of the quantities that a run sums over a year, such as "eens" or "lole".
 
     Attributes:
-        quantity: The one that it is made of.
-        over: Another that divides it.
+        quantity: The quantity in the numerator.
+        over: The quantity in the denominator, if any.
         per_hour: Whether the hours of the year divide it.
-        complement: Whether the index is one less the result.
+        complement: Whether the index is one minus the result.
     """
 
     quantity: str
@@ -64,7 +64,7 @@ class Index:
         most: The largest value that it can take.
         higher_is_better: Whether its limit is a lower one.
         headline: Its place among the figures at the top of the report.
-        holds_run: Whether a run goes on until it is within three times `rel_error`.
+        holds_run: Whether a run goes on until this index's relative error is within three times `rel_error`.
     """
 
     key: str
@@ -199,7 +199,7 @@ QUANTITIES = tuple(dict.fromkeys(formula.quantity for formula in FORMULAS.values
 RATIOS = tuple((formula.quantity, formula.over) for formula in FORMULAS.values() if formula.over)
 
 
-# Those of a period with a known start, which no limit, history or comparison has.
+# The indices of a period with a known start. They appear in no limit, history or comparison.
 _OF_A_PERIOD = {
     index.key: index
     for index in (

@@ -11,8 +11,7 @@ Handler = Callable[[int, FrameType | None], object]
 
 @contextmanager
 def plain_interrupts() -> Iterator[None]:
-    """Raise a KeyboardInterrupt for Ctrl-C or SIGTERM, though in compiled code or a worker it comes out as some
-    other error."""
+    """Raise KeyboardInterrupt for Ctrl-C or SIGTERM, even where compiled code or a worker turns it into an error."""
     arrived = []
 
     def note(handler: Handler, number: int, frame: FrameType | None) -> None:
@@ -42,7 +41,7 @@ def interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def _intercepted(instead: Callable[[Handler, int, FrameType | None], object]) -> Iterator[None]:
-    """Call `instead` with each signal and its handler. A signal that the program ignores stays ignored."""
+    """Within the block, pass SIGINT and SIGTERM to `instead`, with their usual handlers. Ignored ones stay ignored."""
     is_main = threading.current_thread() is threading.main_thread()
     previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM) if is_main}
     handlers: dict[int, Handler] = {number: own for number, own in previous.items() if callable(own)}
@@ -58,7 +57,7 @@ def _intercepted(instead: Callable[[Handler, int, FrameType | None], object]) ->
 
 
 def _interrupting_once() -> Handler:
-    """Return a handler that ignores repeats: `timeout` signals a process and then its group, while it saves."""
+    """Return a handler that raises KeyboardInterrupt only once, since the `timeout` command sends its signal twice."""
     arrived = []
 
     def interrupt(number: int, frame: FrameType | None) -> None:

@@ -8,8 +8,8 @@ class Severity(IntEnum):
     """The degree to which the matter of a note can move the answer. The gravest sorts first."""
 
     DECISIVE = 1  # the answer means little until this is mended
-    GRAVE = 2  # by a factor
-    MODERATE = 3  # by a part of itself
+    GRAVE = 2  # it may be out by a factor
+    MODERATE = 3  # it may be out by a fraction of its value
     ROUTINE = 4  # hardly, or only in side figures
 
 

@@ -1,4 +1,4 @@
-"""Conventions of time."""
+"""The lengths of a year, and the width of a 95 % interval."""
 
 HOURS_PER_YEAR = 8760.0
 DAYS_PER_YEAR = 365.25  # for ages, which are spans between calendar dates

@@ -7,7 +7,8 @@ from gridrisk.core.work import SECOND_US, work_done_us
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 _STEP_US = SECOND_US // 4  # longer steps overshoot the clock; shorter ones spend their time in Python
-_GROWTH = 8  # of one step over the last, while the work of an item is still poorly known
+# The most by which a step outgrows the last; more risks overshooting on a poor guess of an item's work.
+_GROWTH = 8
 
 
 class Allowance:
@@ -29,7 +30,7 @@ class Allowance:
         return work_done_us() - self._start_us
 
     def goes_on(self, until_us: float = float("inf")) -> bool:
-        """Return whether another step may begin. `until_us` is a lower limit on the work, for a part of the phase."""
+        """Return whether another step may begin, and count it if so. `until_us` is a tighter cap on `spent_us`."""
         if self.is_cut_short or self.spent_us >= min(self.work_us, until_us):
             return False
         self.is_cut_short = self._is_late(self)
@@ -74,5 +75,5 @@ class Logbook:
         return {name: phase.steps for name, phase in self.phases.items()}
 
     def cut_short(self) -> dict[str, int]:
-        """Return the steps of those phases that the clock ended."""
+        """Return, by name, the number of steps done by each phase that the time limit ended."""
         return {name: phase.steps for name, phase in self.phases.items() if phase.is_cut_short}

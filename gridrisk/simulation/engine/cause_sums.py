@@ -18,7 +18,10 @@ _FEW_ROWS = 2**17  # take 7 MB, and are not worth merging
 
 
 def cause_sums(cause: np.ndarray, values: sparse.csr_array, weight: Floats, count: Floats) -> np.ndarray:
-    """Return the sums of weighted rows by their `cause`. The columns are the loads' energy, then their events."""
+    """Return `CAUSE_SUM` records of the rows of `values`, summed by load and `cause` with `weight` and `count`.
+
+    The columns of `values` are the loads' energy, then their interruptions. The two get separate records.
+    """
     loads, shape = values.shape[1] // 2, (cause.max(initial=0) + 1, len(cause))
 
     def by_cause(factor: Floats, matrix: sparse.csr_array) -> sparse.csr_array:
@@ -36,7 +39,7 @@ def cause_sums(cause: np.ndarray, values: sparse.csr_array, weight: Floats, coun
 
 
 def merged(rows: np.ndarray) -> np.ndarray:
-    """Return one row for each load and cause, in that order."""
+    """Return the `CAUSE_SUM` records added up to one for each load and cause, sorted by load and then cause."""
     keys, number = np.unique(rows["load"].astype(np.int64) << 32 | rows["cause"], return_inverse=True)
     found = np.zeros(len(keys), CAUSE_SUM)
     found["load"], found["cause"] = keys >> 32, keys & 0xFFFFFFFF
@@ -46,7 +49,7 @@ def merged(rows: np.ndarray) -> np.ndarray:
 
 
 def bounded(rows: np.ndarray) -> np.ndarray:
-    """Return the rows, resampled without bias if they are many: a small cause that is kept counts for more."""
+    """Return the `CAUSE_SUM` records; if many, small ones are dropped at random and the rest scaled to avoid bias."""
     if len(rows) <= max(_FEW_ROWS, 4 * _KEPT_PER_LOAD * (int(rows["load"].max(initial=0)) + 1)):
         return rows
     rows = merged(rows)

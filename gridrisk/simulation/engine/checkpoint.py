@@ -20,7 +20,7 @@ _UNREADABLE = (ValueError, KeyError, EOFError, TypeError, NotImplementedError, z
 
 
 class Stored(NamedTuple):
-    """The sums of a run's first `batches`, and the steps at which its `max_minutes` ended the phases before them."""
+    """A checkpoint's contents: the sums of the first `batches`, and the step at which time ran out in each phase."""
 
     batches: int
     tally: Tally
@@ -56,7 +56,7 @@ class Checkpoint:
             )
 
     def save(self, batches: int, tally: Tally, logbook: Logbook) -> None:
-        """Write the file whole, or leave the last one as it was."""
+        """Replace the file atomically with the sums of the first `batches`. A failure to write is only logged."""
         cut_short = logbook.cut_short()
         arrays: dict[str, Any] = {f"sums/{name}": sums for name, sums in tally.sums.items()}
         arrays |= {f"records/{name}": rows for name, rows in tally.records.items()}

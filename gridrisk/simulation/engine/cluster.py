@@ -14,7 +14,7 @@ MAX_RESTARTS = 3  # of a batch whose workers die; more only repeat a want of mem
 # A longer wait suits a slow scheduler, and delays the error for a wrong address.
 _CONNECT_TIMEOUT_S = 15
 _POLL_S = 0.5  # how soon new workers are given batches, and the clock is noticed
-_QUIET_S, _PATIENCE_S = 10, 900  # with no worker: until that is logged; and until the run ends
+_QUIET_S, _PATIENCE_S = 10, 900  # the seconds with no worker before a warning, and before the run fails
 
 Item = TypeVar("Item")
 

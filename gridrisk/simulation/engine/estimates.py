@@ -88,8 +88,8 @@ class Estimator:
     """The estimator of every quantity: an exact sum, plus the mean of samples that correct it and may be negative.
 
     Attributes:
-        sampled_probability: That of the states which the exact part does not settle.
-        largest_weight: No sample of those has a larger one.
+        sampled_probability: The total probability of the states that the exact sums leave to sampling.
+        largest_weight: An upper bound on the importance weight of such a state.
         unsampled: The errors for events that the samples may have met too seldom to show their spread.
         is_vouched_for: Whether `unsampled` covers all such events. If not, an exact part alone is no precise answer.
     """
@@ -111,7 +111,10 @@ class Estimator:
         return float(min(per_sample * self.largest_weight, self.sampled_probability))
 
     def of(self, name: str, most: Floats | float = 0.0, signed: bool = False) -> Estimate:
-        """Return a quantity's estimate. `most` is the largest value of one sample, and bounds what was never seen."""
+        """Return a quantity's estimate by item, which is kept from being negative unless `signed`.
+
+        `most` is the largest value that one sample can have. It gives an upper bound to items that no sample showed.
+        """
         sums, samples = self.sampled.sums[name], self.sampled.samples
         exact = self.exact.sums[name][SUM] if name in self.exact.sums else np.zeros(sums.shape[1])
         mean, spread = mean_and_error(sums[SUM], sums[SQUARES], samples)
@@ -149,7 +152,10 @@ class Estimator:
         return hidden_error(self.unsampled, name, self.sampled.samples)
 
     def ratio(self, top: str, bottom: str, most: tuple[Floats | float, Floats | float]) -> Estimate:
-        """Return the ratio of two quantities, with its error by the delta method; NaN where `bottom` is zero."""
+        """Return the ratio of two quantities by item, with its error by the delta method; NaN where `bottom` is zero.
+
+        `most` has the largest value of one sample for each of the two, as in `of`.
+        """
         over, under, samples = self.of(top, most[0]), self.of(bottom, most[1]), self.sampled.samples
         sums = self.sampled.sums
         product = sums[top][SUM] * sums[bottom][SUM] / samples**2

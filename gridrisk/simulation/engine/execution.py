@@ -39,10 +39,10 @@ class Execution:
             )
 
     def started(self, max_minutes: float | None) -> "Execution":
-        """Return this with its clock running and a logbook of its own. A clock that already runs goes on.
+        """Return a copy whose time limit starts now, with a new logbook; or itself, if its clock already runs.
 
-        A stored run whose design the clock cut short is begun again if there is more time now: its few samples are
-        worth less than a whole design.
+        To resume, it reads the checkpoint. If the time limit cut that run's design short and there is more time now,
+        the run starts afresh, since a complete design is worth more than the few stored samples.
         """
         if self.deadline_s is not None:
             return self
@@ -56,7 +56,7 @@ class Execution:
         )
 
     def part(self, share: float) -> "Execution":
-        """Return this with a share of the time that is left. What that does not use goes to what follows."""
+        """Return a copy whose deadline comes after this share of the time left. Unused time stays for later phases."""
         left_s = self.left_s
         return self if math.isinf(left_s) else replace(self, deadline_s=working_clock_s() + share * left_s)
 

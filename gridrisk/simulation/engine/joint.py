@@ -28,12 +28,12 @@ class Joint:
         return cls(quantities, mean.reshape(-1, len(quantities)), covariance)
 
     def with_common_error(self, errors: Floats) -> "Joint":
-        """Return this with a further error, shaped like `mean`, that moves a quantity alike in all variants."""
+        """Return a copy with added standard errors, shaped like `mean`, that are fully correlated between variants."""
         is_same = np.tile(np.eye(len(self.quantities)), (len(self.mean), len(self.mean)))
         return replace(self, covariance=self.covariance + np.outer(errors, errors) * is_same)
 
     def with_own_errors(self, errors: Floats) -> "Joint":
-        """Return this with further errors, shaped like `mean`, that are independent of each other."""
+        """Return a copy with added standard errors, shaped like `mean`, that are independent of each other."""
         return replace(self, covariance=self.covariance + np.diag(errors.ravel() ** 2))
 
     def std_error(self, factors: Mapping[str, Floats]) -> float:

@@ -20,18 +20,18 @@ _MIN_RUN_US = 4 * SECOND_US
 _CAP_US = 300 * SECOND_US  # the default cap on a run that does not reach its rel_error
 # The pilot's share of what is left of max_minutes. More sizes the run better, and leaves it less time.
 _TIME_SHARE = 0.2
-_FIRST_NUMBER = 2**40  # of the pilot's batches, which so have streams of their own
-# On the guessed work of a sample: aimed samples are dearer than the plain ones that gave the guess.
+_FIRST_NUMBER = 2**40  # the pilot's batches are numbered from here, to get random streams of their own
+# A safety factor on the guessed work of a sample, since aimed samples cost more than the plain ones behind the guess.
 _CAUTION = 10
-_MAX_FORESEEN = 4  # times the least length, since a pilot's own error says little beyond that
+_MAX_FORESEEN = 4  # the most by which the pilot's own error, which is rough, may multiply the minimum samples
 
 
 class Sizes(NamedTuple):
-    """Counts of samples for one method, however quick or slow a sample is.
+    """The limits on the number of samples for one method. In a sequential run, a sample is a year.
 
     Attributes:
-        fewest: That a run may end with.
-        usual: That it ends with at least, if they are quick enough.
+        fewest: The minimum for any run.
+        usual: The minimum if samples are cheap enough.
         pilot: The most in the pilot.
         batch: The most in a batch.
         cap: The most in a run, by default.
@@ -69,10 +69,10 @@ def piloted_schedule(
     wanted: int = 0,
     sizes: Sizes | None = None,
 ) -> tuple[Schedule, int]:
-    """Run a pilot on this workspace, and return the run's schedule and the pilot's samples.
+    """Run a pilot batch on this workspace, and return the run's schedule and the number of samples in the pilot.
 
-    `sample_us` is a guess at the work of a sample, and `wanted` samples would resolve each load and asset. The least
-    length is fixed before any sample that counts is drawn, so that a run cannot end because it has been lucky.
+    `sample_us` is a guess at the work of a sample, and `wanted` samples would resolve each load and asset. The minimum
+    number of samples is fixed before any that counts is drawn, so that a run cannot end because it has been lucky.
     """
     sizes, cap, tally = sizes or sizes_for(settings), settings.samples or settings.max_samples, Tally()
     has_time = sample_us < _TIME_SHARE * execution.left_s * SECOND_US  # for one sample, at least

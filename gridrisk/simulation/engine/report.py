@@ -15,7 +15,7 @@ class SearchReport:
     """A record of how far the search for cut sets got.
 
     Attributes:
-        solved: The states that it took.
+        solved: The number of states that it solved.
         is_saturated: Whether the last round added next to nothing to the system's indices.
         is_judged: Whether it had enough rounds for the last to say what is missing.
         changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
@@ -39,7 +39,7 @@ class RunReport:
     Attributes:
         watched: The estimates whose errors could end it.
         logbook: The phases of the study that it belongs to.
-        solver_counts: The states, by `Outcomes.solved_by`.
+        solver_counts: The number of states solved, by `Outcomes.solved_by`.
         unsampled_share: The part of the main estimate's variance that is for events which were seldom or never drawn.
         unsolved_share: The part of EENS that is from states which no solver could settle; None if not measured.
         is_weighted: Whether its draws were aimed at rare events.

@@ -21,7 +21,7 @@ from gridrisk.simulation.engine.workers import Batch, Job, finished_batches
 Stop = Literal["rel_error", "samples", "max_samples", "max_minutes", "interrupted"]
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 CHECKPOINT_EVERY_S = 20.0  # at most this much work is lost in a crash
-OTHERS_MARGIN = 3  # times rel_error, for the figures that hold a run besides the main one
+OTHERS_MARGIN = 3  # times rel_error: the target for the other watched indices; a lower one lengthens runs
 _CONVERGENCE_STEP = 1.03  # the record of convergence keeps points at least this factor apart
 
 
@@ -50,8 +50,6 @@ class Watched:
 
     `main` must reach `rel_error`, and the `others`, by label, three times that. A run that `is_fruitless` has found no
     loss for so long that it ends as at its cap.
-
-    A run that `is_fruitless` has shown nothing for so long that it ends as at its cap.
     """
 
     main: Estimate
@@ -72,7 +70,10 @@ def run(
     execution: Execution,
     workspace: Any = None,
 ) -> tuple[Tally, Stop]:
-    """Return the sums of a job's batches, and why they ended. The estimate's course is the record "convergence"."""
+    """Run a job's batches until the schedule, the clock or Ctrl-C ends them, and return their sums and that reason.
+
+    It resumes from and saves to the checkpoint, if any. `records["convergence"]` traces the main estimate.
+    """
     checkpoint = execution.checkpoint
     state = checkpoint.load()[:2] if checkpoint and execution.resume else (0, Tally())
     execution.logbook.replayed = None  # the design is made, so what follows answers to the clock again
@@ -142,7 +143,7 @@ def _expected_samples(schedule: Schedule, tally: Tally, watched: Watched) -> int
 
 
 def _record_convergence(tally: Tally, estimate: Estimate) -> None:
-    """Add the estimate to the tally's record of its course."""
+    """Append the estimate to `tally.records["convergence"]`, in place of a last point that adds too little."""
     point = record_of(
         samples=np.array([tally.samples]),
         value=estimate.value[:1],

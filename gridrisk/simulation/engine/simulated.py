@@ -25,7 +25,7 @@ class Bounds:
 
     @classmethod
     def of_states(cls, model: RiskModel) -> "Bounds":
-        """Return the bounds under state sampling: a loss all year, begun anew by every possible transition."""
+        """Return the bounds under state sampling: a loss that lasts all year, and an event at every change of state."""
         grid, outages = model.grid, model.outages
         shortest_h = np.full(outages.processes, np.inf)
         np.minimum.at(shortest_h, outages.process, outages.duration_h)
@@ -54,7 +54,7 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Simulated:
-    """The estimates of one model, with the report on their run. The last two fields serve further questions."""
+    """The estimates of one model, with the report on their run. Its solver and sampling design are kept for reuse."""
 
     estimator: Estimator
     bounds: Bounds

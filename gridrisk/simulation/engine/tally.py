@@ -38,7 +38,10 @@ class Tally:
     records: dict[str, np.ndarray] = field(default_factory=dict)
 
     def observe(self, values: Mapping[str, Values], weight: Floats, count: Floats) -> None:
-        """Add `count` samples of each row, each worth `weight` times its value."""
+        """Add each quantity's rows to its sums, with the products that ratios need. `samples` is left as it is.
+
+        Row i was drawn `count[i]` times, and has the importance weight `weight[i]`.
+        """
         for name, matrix in values.items():
             self.add(name, _moments(matrix, weight, count))
         for prefix in {name[: name.rfind(".") + 1]: None for name in values}:

@@ -63,7 +63,10 @@ class RareEvents:
     def _rank(
         self, adds: sparse.csr_array, part: sparse.csr_array | None
     ) -> tuple[Ints, Floats, Floats, Floats]:
-        """Return each entry's item, risk and chance, heaviest hit first, and the chance of a hit at least as heavy."""
+        """Return the item, risk and chance per sample of each positive entry of `adds`, and the running sum of chances.
+
+        Entries are sorted by item, and then by falling risk per hit. The running sum begins anew for each item.
+        """
         entries = sparse.coo_array(adds)
         kept = entries.data > 0
         item, risk = entries.col[kept], entries.data[kept]

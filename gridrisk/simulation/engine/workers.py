@@ -61,7 +61,7 @@ def _run_batch(parcel: _Parcel, batch: Batch) -> tuple[Batch, Tally]:
 
 
 def _end_with(parent: int) -> None:
-    """End this worker when its program has gone. One that is killed cannot end its workers itself."""
+    """Start a thread that exits this worker once its parent process has gone, as when that was killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -92,7 +92,7 @@ def finished_batches(
     workspace: Any = None,
     gives_up: Callable[[], bool] = lambda: False,
 ) -> Iterator[tuple[Batch, Tally]]:
-    """Yield batches as they end, in any order.
+    """Yield each batch with its sums as it ends, in any order.
 
     If a worker process dies, `wanted` is asked again for those that are still missing. `workspace` serves if the
     batches run in this process. A cluster is no longer waited for once `gives_up` says so.

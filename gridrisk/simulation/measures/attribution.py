@@ -26,7 +26,7 @@ _NEGLIGIBLE = 1e-7  # of a state's loss: differences below it are the solver's r
 # The share of a state's loss that an outage must add to be named in its combination. Lower names more bystanders.
 _DECISIVE = 0.05
 
-# Rows of the neighbourhood, and the sampled states that they are compared with, to a loss.
+# Gives the loss in some rows of a `Neighbourhood`, each valued as in the sampled state that it is compared with.
 Loss = Callable[[Ints, Ints], Floats]
 
 
@@ -97,9 +97,10 @@ class Attribution:
         return alone
 
     def _pools(self, loss: Loss, by_cause: Floats, excess: Floats) -> tuple[Ints, Floats]:
-        """Return the pool of loss that each asset of a state shares in, and the size of each pool.
+        """Return a pool number for each pair of state and asset, and the loss that each pool's members share.
 
-        Each state has one pool, and those come first. An outage that does not interact with the others has its own.
+        Pool i is state i's loss beyond the intact grid's. An outage that does not interact with the others is taken out
+        of that, into a later pool of its own.
         """
         row, added, samples = self._slots.row, by_cause[self._own_cause], len(excess)
         is_apart = self._may_be_apart & (
@@ -114,15 +115,16 @@ class Attribution:
         return pool, np.append(excess - np.bincount(row, added * is_apart, samples), added)
 
     def _difference(self, loss: Loss, samples: Ints, tickets: Ints) -> Floats:
-        """Return each sampled state's loss less that of its ticket's state, with rounding noise set to zero."""
+        """Return each sampled state's loss minus that of its ticket's neighbour; zero if that is only rounding."""
         here = loss(samples, samples)
         added = here - loss(self._around.rows(tickets), samples)
         return np.where(np.abs(added) > _NEGLIGIBLE * here, added, 0.0)
 
     def by_asset(self, name: str, loss: Loss) -> dict[str, sparse.csr_array]:
-        """Return, by state and asset, its share of the loss and its savings if it never failed or were replaced.
+        """Return matrices by state and asset: its "share" of the loss, and what is "saved" or saved if it is "renewed".
 
-        The last column of the shares is the intact network's.
+        Keys are such as "asset.eens.share", and a last column is the intact network's. "saved" is for an asset that
+        never fails. If the model has planned maintenance, its share is under "planned." and the `name`.
         """
         samples, assets, groups = np.arange(len(self._around)), self._outages.assets, len(self._row)
         added = self._difference(loss, self._row, self._without_asset) * self._stands_for
@@ -170,7 +172,7 @@ class Attribution:
         )
 
         def beyond(more_mw: sparse.csr_array, tickets: Ints, rows: Ints) -> sparse.csr_array:
-            """Return by what part of these states' loss the first exceeds the loss of the tickets' states."""
+            """Return, by row and load, how far `more_mw` exceeds the tickets' loss, as a part of the state's loss."""
             part = (more_mw - around.lost_mw[around.rows(tickets)]).multiply(per_mw[rows]).tocsr()
             return _stored(with_data(part, part.data * (part.data > _NEGLIGIBLE)))
 
@@ -210,7 +212,10 @@ class Attribution:
         )
 
     def decisive(self) -> Bools:
-        """Return which slots decide their state's loss; all of a state's, if none does so by itself."""
+        """Return a mask of the slots whose outage adds at least `_DECISIVE` of its state's loss.
+
+        In a state with none, those that lose as much alone are marked, and failing that, all of its slots.
+        """
         total_mw, row = self._around.total_mw, self._slots.row
         excess_mw, matters, decisive = self._excess_mw, self._excess_mw > 0, self._decides.copy()
         alone_mw = self._loss_alone(lambda rows, _: total_mw[rows], self._undecided)
@@ -237,9 +242,9 @@ def _stored(matrix: sparse.csr_array) -> sparse.csr_array:
 def tally_combinations(
     incidents: Ints, sample: Ints, mwh: Floats, hours_h: Floats, count: Floats
 ) -> dict[tuple[int, ...], Floats]:
-    """Return the sums of energy and hours, each with its squares, for the largest combinations of failure events.
+    """Return, by sorted tuple of failure events, the sums of MWh, MWh squared, hours and hours squared.
 
-    Rows with equal `sample` are one sample, which was drawn `count[sample]` times.
+    Only those with most energy are kept. Rows with equal `sample` are one sample, drawn `count[sample]` times.
     """
     first, number = distinct(incidents)
     pairs, pair = np.unique(number * len(count) + sample, return_inverse=True)

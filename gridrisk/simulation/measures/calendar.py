@@ -16,7 +16,7 @@ BY_YEAR = ("eens", "lole", "lolf")
 
 
 def at_daily_peaks(grid: Grid, values: Mapping[str, Values], hours: Ints) -> dict[str, Values]:
-    """Return the days with a loss at the daily peak, for the system and the areas: the time lost in peak hours."""
+    """Return "peak_days" by row, for the system and the areas: the "lole" of rows that lie in a day's peak hour."""
     if not grid.time.is_hourly:
         return {}
     counts = np.append(grid.is_daily_peak, 1 / 24)[hours]
@@ -30,7 +30,10 @@ def at_daily_peaks(grid: Grid, values: Mapping[str, Values], hours: Ints) -> dic
 def by_weather_year(
     grid: Grid, values: Mapping[str, Values], hours: Ints, mwh_by_demand: Values
 ) -> dict[str, Values]:
-    """Return the system's quantities, given each weather year. Rows at the mean hour are spread over all of them."""
+    """Return EENS, LOLE and LOLF by row and weather year, each scaled as if that year were certain.
+
+    Rows at the mean hour count in every year. With only one weather year, the result is empty.
+    """
     time = grid.time
     if len(time.names) == 1:
         return {}

@@ -59,9 +59,9 @@ def _named(grouping: Grouping, by_quantity: dict[str, sparse.csr_array]) -> dict
 def durations(
     model: RiskModel, lost_mw: sparse.csr_array, sustained_mw: sparse.csr_array, hours: Ints, span_h: Floats
 ) -> dict[str, Values]:
-    """Return the energy (MWh), hours and customer hours lost by each group, if each row lasts `span_h`.
+    """Return "eens" (MWh), "lole" (h) and "saidi" (h per customer) by row and group, if each row lasts `span_h`.
 
-    Shedding part of a load cuts off that part of its customers.
+    Shedding part of a load cuts off that part of its customers. Only `sustained_mw` counts in SAIDI.
     """
     values: dict[str, Values] = {}
     cut_h = lost_fraction(model.grid, sustained_mw, hours) * np.repeat(span_h, np.diff(sustained_mw.indptr))
@@ -114,7 +114,7 @@ def frequencies(
         found = _rises(matrix, group.astype(np.int64), (samples, groups), sample, before, after, times[order])
         return sparse.csr_array(found, shape=(samples, groups))
 
-    cut_off = []  # for good, and at all
+    cut_off = []  # the fractions of customers without supply: sustained, and then including momentary
     if model.grid.demands.customers.any():
         levels = [sustained_mw] if sustained_mw is lost_mw else [sustained_mw, lost_mw]
         cut_off = [with_data(mw, lost_fraction(model.grid, mw, hours)) for mw in levels]
@@ -146,8 +146,9 @@ def _rises(
     after: Ints,
     times: Floats,
 ) -> tuple[Floats, Ints, Ints]:
-    """Return how far the columns of `levels` rise in the transitions, by sample and by their `group`, as sparse
-    rows.
+    """Return the increases of `levels` in the transitions, weighted by `times` and summed by sample and `group`.
+
+    The result is a CSR matrix's (data, indices, indptr), while `levels` is given as (indptr, indices, data).
     """
     row_start, column, level = levels
     most = min(int(np.sum(row_start[after + 1] - row_start[after])), shape[0] * shape[1])

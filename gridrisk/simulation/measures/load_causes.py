@@ -25,7 +25,7 @@ class LoadCauses(NamedTuple):
     values: sparse.csr_array
 
     def tally(self, weight: Floats, count: Floats) -> Tally:
-        """Return their sums, with these weights and counts of the samples."""
+        """Return a tally with the sums by load and cause. `weight` and `count` are by sample."""
         keys, number = np.unique(self.sample.astype(np.int64) << 32 | self.cause, return_inverse=True)
         joined = sparse.csr_array(
             (np.ones(len(number)), (number, np.arange(len(number)))), (len(keys), len(number))
@@ -41,6 +41,6 @@ def energy_and_events(energy: sparse.csr_array, events: sparse.csr_array) -> spa
 
 
 def stacked_causes(parts: Sequence[LoadCauses]) -> LoadCauses:
-    """Return the rows of all these."""
+    """Return these `LoadCauses` joined into one."""
     samples, causes, values = zip(*parts, strict=True)
     return LoadCauses(np.concatenate(samples), np.concatenate(causes), sparse.vstack(values, format="csr"))

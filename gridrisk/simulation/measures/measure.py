@@ -1,9 +1,9 @@
 """The indices that one sampled state gives, per year.
 
-A frequency is a flow of probability across the border between supply and loss. In steady state, as
-much flows into an outage stage as out of it: its probability over its duration. So a state with an
-outage speaks for the transition that began it and for the one that ends it, and only states with
-fewer or later outages need solving. Nothing is assumed about a repair always helping.
+Frequencies count the transitions from supply to loss. In steady state, an outage stage is entered as
+often as it is left: its probability over its duration. So a state with an outage accounts for both
+the transition that began it and the one that ends it, and only states with fewer or later outages
+need solving. Nothing is assumed about a repair always helping.
 """
 
 from collections.abc import Iterator
@@ -59,7 +59,10 @@ def measure(
     subsampling: Subsampling | None = None,
     is_wanted: Bools | bool = False,
 ) -> Iterator[Measured]:
-    """Yield the states' values in parts of bounded size, at least one. Rows that are wanted come even if all zero."""
+    """Yield the states' yearly quantities, in at least one block of bounded size. This solves neighbouring states.
+
+    `attributes` adds the split among assets. States whose values must all be zero are left out, unless `is_wanted`.
+    """
     entries = np.diff(outcomes.lost_mw.indptr)
     telling = (
         (entries > 0)
@@ -82,7 +85,7 @@ def _is_repair_harmless(model: RiskModel) -> Bools:
 def compared_slots(
     consequences: Consequences, around: Neighbourhood, subsampling: Subsampling | None
 ) -> Slots:
-    """Return the outages in these states whose repair can change the loss, and so must be examined."""
+    """Return the slots whose repair can change their state's loss; with `subsampling`, a weighted few of them."""
     model, slots = consequences.model, slots_of(around.states)
     if subsampling and subsampling.takes_one:
         return _subsampled(model, slots, np.ones(len(slots.row), dtype=bool), 1, subsampling.rng)
@@ -109,7 +112,10 @@ def compared_slots(
 def _subsampled(
     model: RiskModel, slots: Slots, optional: np.ndarray, few: int, rng: np.random.Generator
 ) -> Slots:
-    """Return a few outages of each state, weighted to stand for all. An asset that can be down twice always stays."""
+    """Return the slots with about `few` of each state's `optional` ones kept at random, weighted by `stands_for`.
+
+    Slots of an asset with several outages, or of an outage with several causes, always stay.
+    """
     outages = model.outages
     alone = (np.bincount(outages.causes.asset) == 1)[outages.asset] & (np.diff(outages.causes.start) == 1)
     optional, states = optional & alone[slots.outage], slots.row.max(initial=0) + 1
@@ -200,9 +206,9 @@ def priced_loss(model: RiskModel, lost_mw: sparse.csr_array, per_mw: Floats) -> 
 
 
 def _interruption_h(model: RiskModel, states: int, decisive: Slots) -> tuple[Floats, Floats]:
-    """Return the span of its interruption that each state stands for, as hours from the start to both ends.
+    """Return two arrays by state: the hours into its interruption at which the state begins, and at which it ends.
 
-    With one decisive outage it is that stage. With several, it runs from the start until the first ends.
+    With one decisive outage, they are those of its stage. With several, they are 0 and the mean time until one ends.
     """
     outages = model.outages
     count = np.bincount(decisive.row, minlength=states)

@@ -13,9 +13,7 @@ from gridrisk.core.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class Slots:
-    """The outages in a block of states, each a *slot* with its row and column. `stands_for` is its subsampling
-    weight.
-    """
+    """The outages in a block of states, each a *slot* at its row and column. `stands_for` is its weight."""
 
     row: Ints
     column: Ints
@@ -33,10 +31,10 @@ def slots_of(states: Ints) -> Slots:
 
 
 class Neighbourhood:
-    """The sampled states and their neighbours, of which each distinct one is solved once.
+    """The sampled states and their *neighbours*, which differ in an outage or the hour. Each is solved once.
 
-    A request is answered by tickets; after `solve`, `rows(tickets)` are rows of `lost_mw` and
-    `total_mw`. The sampled states themselves are the first rows.
+    `request` returns *tickets*, which are serial numbers. After `solve`, `rows(tickets)` are their rows in `lost_mw`,
+    which is by state and demand, and in `total_mw`. The sampled states themselves are the first rows.
     """
 
     def __init__(

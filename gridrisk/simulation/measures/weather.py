@@ -27,9 +27,9 @@ def weather_of_outages(model: RiskModel) -> sparse.csr_array | None:
 
 
 def onsets_per_h(model: RiskModel, states: Ints, slots: Slots, is_whole: bool = True) -> Floats:
-    """Return how often each slot's failure brings its state about, over the state's probability.
+    """Return, by slot, the hourly frequency of entering its state by that failure, over the state's probability.
 
-    Without weather, that is as often as it ends. If the states are not `is_whole`, any other outage may be down too.
+    Without weather, that is one over its duration. If the states are not `is_whole`, other outages may be down too.
     """
     per_h, law = 1 / model.outages.duration_h[slots.outage], model.dependence
     for number, storms in storms_of(law):
