@@ -34,12 +34,12 @@ _SECONDS = {
 _SHORTEST = 1 / 160
 # The factor on a search that only gives errors. Higher makes those more reliable, and plain runs slower.
 _IF_NOT_AIMED = 1 / 20
-# The plain states of the trial, and the share of them that counts as "often". More states delay the start.
+# The plain states that are solved to size the run, and the share that `loses_often` needs. More delay the start.
 _TRIAL_STATES, _OFTEN = 64, 0.1
 _MIN_STATE_US = 30  # below that, handling a state in the search takes longer than solving it
 # Caps on the states that the search solves for single loads and assets, and under AC flow; more find rarer cut sets.
 _ITEM_STATES_PER_OUTAGE, _AC_STATES_PER_OUTAGE, _MIN_AC_STATES = 1000, 12, 600
-# Beyond these, solving a sample again for each of its outages is out of reach: a few units are examined, or one outage.
+# Above these costs of a sample, it is solved again for only a few of its units, or one outage: quicker, but noisier.
 _FEW_FROM_US, _ONE_FROM_US = SECOND_US / 10, SECOND_US
 _TRIAL_STREAM = 18
 
@@ -120,7 +120,7 @@ class Budget:
 
     @property
     def exact_us(self) -> float:
-        """The most work for the exact part. Where losses are common, that is about what plain sampling would take."""
+        """The most work for the exact sums. Where losses are common, it is cut towards what plain sampling needs."""
         lost_mw, work_us = (
             self._trial[1],
             self.work_us("exact") * max(min(16 * self._length, 1), self._length),

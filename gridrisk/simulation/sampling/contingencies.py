@@ -41,7 +41,7 @@ class SingleEffects:
         mean_mw: Over the year, with its `std_error_mw`.
         worst_mw: In the worst of the hours that were solved.
         solved: The contingencies that were solved in `hours`, and last the intact grid, as contingency -1.
-        lost_mw: By those, and hour.
+        lost_mw: The whole loss, the intact grid's included, by entry of `solved` and of `hours`.
     """
 
     mean_mw: Floats
@@ -98,7 +98,7 @@ def single_effects(
 
 
 def _cut_off_mw(grid: Grid, patterns: Patterns, effects: int) -> tuple[Floats, Floats]:
-    """Return, by contingency, the mean and the peak of the load that it cuts off."""
+    """Return the MW that each contingency cuts off: at mean load, and in the worst of the critical hours."""
     always = patterns.always[:effects]
     hours = CriticalHours(grid).hours[:_MAX_CRITICAL_HOURS] if grid.time.rows > 1 else [0]
     return always @ grid.demand_mw(grid.time.mean_row), np.max(

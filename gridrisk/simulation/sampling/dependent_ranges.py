@@ -1,4 +1,4 @@
-"""The indices under each draw of the uncertain figures, where outages depend on each other."""
+"""The indices under each draw of the uncertain rates and repair times, where outages depend on each other."""
 
 from collections.abc import Mapping
 
@@ -21,9 +21,10 @@ _MAX_STATES = 3000
 def dependent_totals(
     dependence: Dependence, kept: KeptStates | None, summed: Mapping[str, Floats], draws: RateDraws
 ) -> tuple[Floats, Floats]:
-    """Return what outages add to the quantities, and the error of EENS, by draw. A last draw changes nothing.
+    """Return what outages add to `QUANTITIES`, by quantity and draw, and the standard error of EENS by draw.
 
-    `summed` has, by quantity and outage, the first-order term for each unit of its probability.
+    An extra last draw has the nominal rates. `summed` has, by quantity and outage, the first-order term for each unit
+    of its probability.
     """
     outages, count = draws.outages, len(QUANTITIES)
     if kept is None:

@@ -36,7 +36,7 @@ _PLAIN_SHARE, _PLAIN_IF_OFTEN = 0.09, 0.6
 # Of the draws that are not plain, the share with outages forced anywhere; and its split among one, two and three
 # outages. A larger share guards against a poor search, and leaves less for known cut sets.
 _FORCED_SHARE, _BY_COUNT = 0.2, (0.3, 0.52, 0.18)
-_MIN_AIM = 0.1  # of the aimed draws, so that a rough figure for an aim's risk cannot starve it
+_MIN_AIM = 0.1  # about the least share of the aimed draws for one aim, in case its risk was underrated
 # The share of eligible draws that goes to momentary stages. More helps MAIFI and SAIFI at the cost of EENS.
 _BRIEF_SHARE = 0.15
 # Under dependence: of the plain draws, those that follow it; and of the others, those that are aimed by it.
@@ -125,7 +125,7 @@ class SamplingDesign:
             * placement.per_h
             * np.append(outages.outlasting != np.arange(len(outages)), False)[placement.own]
         )
-        if flow.any():  # plain states all but never fall into a blink of seconds, and MAIFI lies there
+        if flow.any():  # plain draws almost never hit a stage of a few seconds, which MAIFI depends on
             share = _BRIEF_SHARE * (1 if self.plain_share == 1 else (1 - self.plain_share) * _FORCED_SHARE)
             parts.append((Forced(plain, flow / flow.sum(), (1.0,), plain.time.probability), share))
         if self.plain_share == 1:
@@ -210,7 +210,7 @@ def design_for(
 def _summed(
     consequences: Consequences, budget: Budget, execution: Execution, recording: Recording
 ) -> tuple[ExactPart, Reduction]:
-    """Return the exact part, and the model left to search. A tree is left out only if its outages are summed."""
+    """Return the exact sums, and the reduced model to search: the whole one, if some radial outage was not summed."""
     model, outages = consequences.model, consequences.model.outages
     allowance = execution.allowance("summing single outages", budget.exact_us, 0.5)
     reduction = reduction_of(model)
@@ -225,7 +225,7 @@ def _summed(
 
 
 def _harmless(exact: ExactPart) -> Bools:
-    """Return the outages that lose nothing alone in any hour. With several series, no one load is surely the worst."""
+    """Return a mask of the outages known to lose nothing alone in any hour; none, if loads follow several series."""
     model, patterns = exact.control.model, exact.patterns
     if patterns is None or not (model.grid.time.is_constant or model.grid.follows_one_factor):
         return np.zeros(len(model.outages), dtype=bool)
@@ -233,7 +233,7 @@ def _harmless(exact: ExactPart) -> Bools:
 
 
 def _hour_chance(grid: Grid) -> Floats:
-    """Return how often to draw each hour with forced outages: equally by bands of stress, narrow at the peak."""
+    """Return each hour's probability in draws with forced outages, which favours hours of high system stress."""
     band, probability = stress_bands(grid, _HOUR_BANDS), grid.time.probability
     by_band = probability / np.bincount(band, probability)[band]
     return (1 - _EVEN_HOURS) * by_band / by_band.sum() + _EVEN_HOURS * probability

@@ -27,7 +27,7 @@ class KeptStates:
     Attributes:
         values: By state and quantity.
         variance: By state, of its EENS.
-        begun: By state, outage and frequency: the part of it that goes with one over that outage's repair time.
+        begun: By state, slot and each of `FREQUENCIES`, the events a year that vary inversely with that repair time.
     """
 
     states: Ints

@@ -46,7 +46,10 @@ class Saving(NamedTuple):
 def saved_by_ratings(
     design: SamplingDesign, singles: SingleEffects | None, seed: int, allowance: Allowance
 ) -> dict[Limits, Saving] | None:
-    """Return the savings under DC flow; None if the clock ends that. A corridor's circuits are raised alike."""
+    """Return the MWh a year saved per MW of added rating, by limit, under DC flow; None if time runs out.
+
+    A key is a tuple of resources: one branch or link, or a corridor's circuits, which are raised by equal fractions.
+    """
     consequences, rng = design.consequences, np.random.default_rng([seed, _STREAM])
     if consequences.model.flow != DcFlow():
         consequences = Consequences(replace(consequences.model, flow=DcFlow()))
@@ -76,7 +79,7 @@ def saved_by_ratings(
 def _relief_mw(
     consequences: Consequences, states: Ints, hours: Ints, lost_mw: Floats, allowance: Allowance
 ) -> Floats:
-    """Return what each state gains from more on all branches and links."""
+    """Return the MW of lost load that each state saves if all branch and link ratings rise by `_STEP`."""
     grid, relief_mw = consequences.model.grid, np.zeros(len(states))
     if not len(states) or not allowance.goes_on():
         return relief_mw
@@ -99,7 +102,7 @@ def _sheds_in_part(design: SamplingDesign) -> Ints:
 
 
 def _losing_singles(design: SamplingDesign, singles: SingleEffects) -> _Losing:
-    """Return the N-1 and intact states that lose load, with their hours and exact probabilities."""
+    """Return the N-1 and intact states that lose load, as `_Losing`, with their probabilities as weights."""
     outages, time = design.model.outages, design.model.grid.time
     probability = alone_probability(outages.process, outages.probability)
     if (dependence := design.model.dependence) is not None:
@@ -127,7 +130,10 @@ def _losing_draws(
     rng: np.random.Generator,
     allowance: Allowance,
 ) -> _Losing:
-    """Return drawn states that lose load. The design aims at no summed outage, so a third of the draws force those."""
+    """Return those of `count` drawn states that lose load, as `_Losing`. `only_overlaps` drops N-1 and intact ones.
+
+    The design aims at no summed outage, so a third of the draws force those that shed part of a load.
+    """
     proposal, outages = design.proposal, design.model.outages
     if (summed := outages.probability * np.isin(outages.effect, _sheds_in_part(design))).any():
         forced = Forced(proposal.plain, summed / summed.sum(), (1.0,), proposal.plain.time.probability)
@@ -147,7 +153,7 @@ def _losing_draws(
 def _saved_mw(
     consequences: Consequences, state: Ints, hour: int, allowance: Allowance
 ) -> dict[Limits, float]:
-    """Return what more rating saves per MW in a state, with the ties as operators have set them.
+    """Return, by limit, the MW of lost load saved per MW of added rating in a state, with its switching unchanged.
 
     Limits that save nothing alone, such as equal circuits side by side, are reduced to minimal sets that do together.
     """

@@ -26,7 +26,7 @@ from gridrisk.simulation.sampling.thinning import thinned
 
 # Shorter seasons follow the risk more closely, and need more samples. This and the next bounds were chosen by
 # judgement.
-_SEASON_H, _SEASON_SAMPLES = 336, 10_000  # so many samples show which fortnights are quiet
+_SEASON_H, _SEASON_SAMPLES = 336, 10_000  # a season's hours, and the samples that show which are quiet
 _QUIETEST = 1e-3  # of the mean risk: a season with less is favoured no further
 # The first samples keep their states, of which so many are explained.
 # More of either sharpens the list of threats, and costs memory and solves.
@@ -49,7 +49,10 @@ class Work:
         return float(self.model.outages.probability[self.is_work].sum())
 
     def added(self, consequences: Consequences, states: Ints, hours: Ints, tally: Tally) -> Floats:
-        """Return two rows by state: the MW that the work adds, and the loss that it causes. `tally` counts solvers."""
+        """Return two rows by state: the MW lost with the work minus without, and the same for whether any is lost.
+
+        The second row is 1, 0 or -1. The states solved are counted in `tally`.
+        """
         lost_mw = []
         for absent in (self.is_idle, self.is_work):
             outcomes = consequences.evaluate_merged(
@@ -124,8 +127,8 @@ class PlannedOutage:
     """The sampling designs and the exact sums for planned work, prepared before its states are drawn.
 
     Attributes:
-        exact: Like the job's sums, for the work with nothing else down.
-        alone: That by stage, as the job takes it; None if it is left to sampling.
+        exact: The two rows of `Work.added` by hour, for the work with nothing else down; zeros if not summed.
+        alone: The same by row, stage of the work and hour; None if it is left to sampling.
     """
 
     def __init__(self, work: Work, settings: SimulationSettings, execution: Execution) -> None:
@@ -154,7 +157,7 @@ class PlannedOutage:
         return float(np.max(error_mwh)) / self.work.probability / self.work.model.grid.time.year_h
 
     def shed_alone_mw(self) -> Floats:
-        """Return what the work sheds by itself: by row of time, or at the peak alone if the hours were not summed."""
+        """Return the MW that the work sheds alone in its worst stage: by hour, or only at the peak if not summed."""
         if self.alone is not None:
             return self.alone[0].max(axis=0)
         states = np.flatnonzero(self.work.is_work)[:, None].astype(np.int32)
@@ -179,7 +182,7 @@ class PlannedOutage:
         return by_stage
 
     def _favour_quiet_seasons(self, execution: Execution) -> None:
-        """Add a design for a year in which quiet seasons come more often: the best windows lie in those."""
+        """Append a design that draws seasons of low added risk more often, since the best windows lie in those."""
         grid, time, job, tally = self.work.model.grid, self.work.model.grid.time, self.job(stream=1), Tally()
         count = min(_SEASON_SAMPLES, self._settings.samples or self._settings.max_samples or _SEASON_SAMPLES)
         for part in execution.allowance(
@@ -203,7 +206,10 @@ class PlannedOutage:
         self.designs.append(self._design(Consequences(replace(self.work.model, grid=skewed)), execution))
 
     def by_incident(self, tally: Tally, hours_h: Floats, allowance: Allowance) -> tuple[Floats, Floats]:
-        """Return the MWh that the work would not add without each incident, and the error. `hours_h` is by row."""
+        """Return, by failure event, the MWh that the work would not add without it, and their standard errors.
+
+        `hours_h` is how long the work lasts in each row of the time base. Both are zeros if time runs out.
+        """
         work, outages, kept = self.work, self.work.model.outages, tally.records["kept"]
         states = padded(kept["down"], tally.records["kept_outages"]["outage"])
         rng = np.random.default_rng([self._settings.seed, _STREAM])

@@ -1,4 +1,4 @@
-"""The indices under each draw of the uncertain figures, without solving a state again.
+"""The indices under each draw of the uncertain rates and repair times, without solving a state again.
 
 Kept states are weighed by how much more likely a draw makes them. Where so much is down at once that those weights
 would be noise, each asset's share is scaled instead, by the outages that it loses load with.
@@ -43,7 +43,8 @@ _UnderDraws = Callable[[Floats, Floats, Floats], tuple[Floats, Floats | float]]
 class Ranges:
     """The indices and the assets' shares under each draw of the uncertain failure data.
 
-    `ratios` are to the run's own estimates. `shares_mwh` is for the `assets` with the most risk.
+    `ratios` has each quantity over the run's own estimate, and `rel_error` the sampling error of EENS, both by draw.
+    `shares_mwh` is by draw for each of the `assets` with the most risk. `is_rough` marks an approximation by scaling.
     """
 
     ratios: dict[str, Floats]
@@ -109,7 +110,10 @@ def _ratios(kept: KeptStates | None, exact: ExactPart, draws: RateDraws) -> tupl
 
 
 def _independent_totals(kept: KeptStates | None, exact: ExactPart, draws: RateDraws) -> tuple[Floats, Floats]:
-    """Return what outages add to the quantities, and the error of EENS, by draw. A last draw changes nothing."""
+    """Return what outages add to `QUANTITIES`, by quantity and draw, and the standard error of EENS by draw.
+
+    An extra last draw has the nominal rates.
+    """
     log_odds, log_duration = (np.pad(each, ((0, 0), (0, 1))) for each in (draws.log_odds, draws.log_duration))
     totals = np.zeros((len(QUANTITIES), log_odds.shape[1]))
     error_mwh = np.zeros(log_odds.shape[1])

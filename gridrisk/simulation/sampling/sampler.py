@@ -87,7 +87,7 @@ def sample(
 def _sample(
     consequences: Consequences, settings: SimulationSettings, execution: Execution, recording: Recording
 ) -> Simulated:
-    """Design a run, sample until it is precise enough, and return its estimates."""
+    """Design a run, sample until it is precise enough or reaches a cap, and return its estimates."""
     design = design_for(consequences, settings, execution.part(DESIGN_TIME_SHARE), recording)
     model, exact, bounds = design.model, design.exact, Bounds.of_states(design.model)
     settled = exact.settled_probability(model.outages.probability)

@@ -30,9 +30,11 @@ from gridrisk.simulation.sampling.draws.plain import (
 )
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_WITH_MORE = 0.28  # of the draws have about one more outage anywhere, which shows what other assets add to a known loss
-_FOR_DIFFERENCE = 0.5  # in a comparison, beside the draws that a single study would make
-_SAMPLES_PER_OUTAGE = 60  # the fewest that let attribution see each outage in some company
+# The share of draws with about one extra outage; more show better what other assets add to a loss.
+_WITH_MORE = 0.28
+# The weight of cut sets in which variants differ, against 1 for those drawn by their risk.
+_FOR_DIFFERENCE = 0.5
+_SAMPLES_PER_OUTAGE = 60  # the fewest with which attribution sees each outage overlap with others
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class CutDraws:
     sampler: CutSampler
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
-        """Return states and hours."""
+        """Return up to `count` states and their hours. Those that would force one component twice are left out."""
         process, probability = self.plain.process, self.sampler.model.space.probability
         states, forced, hours = self.sampler.draw(rng, independent_states(rng, count, process, probability))
         states, possible = forced_on(process, states, forced)
@@ -60,7 +62,7 @@ class CutDraws:
 class CutAim:
     """The importance sampling of the cut sets that were `found` on a reduced model, with its error terms.
 
-    `is_settled` is that of the design's exact part.
+    `is_settled` marks the outages whose loss alone is summed exactly, and last the intact state, as in `ExactPart`.
     """
 
     reduction: Reduction
@@ -99,7 +101,7 @@ class CutAim:
 
     @cached_property
     def dependent_sets(self) -> OutageSets:
-        """The sets of outages through which the whole model's dependence brings on these cut sets."""
+        """The sets of the whole model's outages that make up the cut sets which dependence makes more likely."""
         return dependent_sets(self.found.risks, self.reduction, self._chance)
 
     def parts(self, placement: Placement, emphasis: Emphasis | None) -> list[Shared]:
@@ -133,7 +135,7 @@ class CutAim:
         return risks.attention(self._left) + _FOR_DIFFERENCE * differing / (differing.sum() or 1)
 
     def _placed(self, placement: Placement, is_unchanged: bool) -> CutModel:
-        """Return the cut sets over the outages that are drawn. If `is_unchanged`, those are the whole model's own."""
+        """Return the cut sets renumbered to the placement's outages and hours. `is_unchanged` reuses shortfalls."""
         model, plain, time = self.found.risks.model, placement.plain, self.reduction.model.grid.time
         own = looked_up(self.reduction.outage, placement.own, UP)
         stand_ins = replace(placement, own=own).stand_ins(model.space.effect)
@@ -162,7 +164,10 @@ class CutAim:
         return model.renumbered(cuts, space) if is_unchanged else CutModel(cuts, space)
 
     def unsampled(self, share: float, plain_share: float) -> list[HiddenError]:
-        """Return the error terms for known cut sets that are seldom drawn, for unknown ones, and for assets."""
+        """Return the error terms for known cut sets that are seldom drawn, for unknown ones, and for assets' shares.
+
+        `share` is the part of all draws that is aimed at cut sets, and `plain_share` the part that is plain.
+        """
         risks = self.found.risks
         aimed = (
             share * self._chance * ((1 - _WITH_MORE) * self._left + _WITH_MORE * np.maximum(self._left, 0.5))

@@ -28,7 +28,7 @@ _ENTRY_US = 0.05  # a price for `core.work`
 _MAX_BORDER = 12
 _MAX_NODES = 200  # an island with more, and with most of the grid, is only the other side of a pocket
 _MIN_PROMISE = 1e-4  # of the known risk of the system, a load or a contingency: less is not worth a trial
-_FOR_SYSTEM = 100  # a hundredth of the system's risk ranks with all of a load's
+_FOR_SYSTEM = 100  # an island with 1 % of the system's risk ranks equal to one with all of a load's risk
 _RATING_USABLE = 0.6  # parallel branches share unequally, so a border may bind at this part of its ratings
 # The longest boundary whose subsets are all tried in turn. Their number doubles with each outage.
 _SHORT_BORDER = 4
@@ -41,10 +41,10 @@ class _Pockets(RowSet):
     """The islands that are worth a trial contingency, one in each row.
 
     Attributes:
-        needed: The part of the border that must go before the rest may bind.
+        needed: The fraction of its boundary's branches that must fail before the others may be overloaded.
         stake_mw: The most that the island can lose, or can withhold from the others.
-        exports: Whether that is its generation.
-        tried: How often it has been.
+        exports: Whether `stake_mw` is its surplus of generation, and not its load.
+        tried: The number of trials that it has had.
     """
 
     nodes: sparse.csr_array
@@ -76,7 +76,10 @@ class Borders:
     def trials(
         self, percolations: int, count: int, known: Known, goes_on: Callable[[], bool]
     ) -> tuple[Ints, Ints]:
-        """Return up to `count` trial states and their hours, after seeking more islands while the search `goes_on`."""
+        """Return up to `count` trial states and their hours, and count them as tried.
+
+        First it seeks more islands while the search `goes_on`, in `percolations` states with much taken out at random.
+        """
         rng, pockets = self._rng, self._pockets
         for found in self._new_pockets(percolations):
             found = found[np.flatnonzero(self._promise(found, known) > _MIN_PROMISE)]
@@ -106,7 +109,7 @@ class Borders:
         return self._trials(pockets[row[chosen]], turn[chosen])
 
     def _new_pockets(self, percolations: int) -> Iterator[_Pockets]:
-        """Yield islands from graph cuts of two or three branches, at first all, and from random percolations."""
+        """Yield batches of islands: those that two or three branches cut off, then those of random mass outages."""
         rng, targets, cuts = self._rng, self._targets, len(self._edge_cuts.cuts)
         at_once = max(_ENTRIES_AT_ONCE // (self._grid.size + len(self._effects.outages)), 1)
         rows = rng.permutation(np.tile(np.arange(cuts), percolations // max(cuts, 1) + 1))
@@ -136,7 +139,7 @@ class Borders:
         return pockets[np.flatnonzero(is_pocket & (order > 0) & (order <= _MAX_BORDER) & (stake_mw > 0))]
 
     def _promise(self, pockets: _Pockets, known: Known) -> Floats:
-        """Return a high guess at each island's risk, relative to what is known for the system, a load or an outage."""
+        """Return a high guess at each island's risk, over the known risk of the system, a load or an outage."""
         effects, demands = self._effects, self._grid.demands
         probability = np.exp(
             pockets.needed * (pockets.border @ np.log(effects.probability[effects.of_outage]))

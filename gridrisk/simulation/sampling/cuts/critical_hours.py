@@ -10,7 +10,7 @@ from gridrisk.grid.model import Grid
 # Prices for `core.work` were fitted. Other values were chosen by judgement, unless a comment gives a measurement.
 # The critical hours kept for each node and weather year. More miss fewer shortfalls, and slow the search.
 _PER_NODE = 3
-_SPREAD = 200  # of all levels of the system's stress, more of them near its peak
+_SPREAD = 200  # the hours taken from all levels of system stress, most near the peak; more slow the search
 # Larger blocks are quicker, and take more memory.
 _ENTRIES_AT_ONCE = 1_000_000
 _PRODUCT_US = 0.001  # a price for `core.work`
@@ -56,7 +56,7 @@ class CriticalHours:
         return by_node[np.append(single[kept], np.flatnonzero(terms > 1))]
 
     def of_regions(self, regions: sparse.csr_array) -> Ints:
-        """Return the hour of highest net load for each set of nodes; the system's peak if it has none."""
+        """Return the critical hour of highest net load for each row of `regions`, which has ones at its nodes."""
         by_series, at_once = regions @ self._net_load_mw, _ENTRIES_AT_ONCE // len(self.hours) + 1
         count_work(by_series.nnz * len(self.hours) * _PRODUCT_US)
         found = [

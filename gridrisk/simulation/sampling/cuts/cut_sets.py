@@ -53,12 +53,12 @@ class Cuts(RowSet):
     units.
 
     Attributes:
-        members: By contingency, with ones.
-        unit_mw: By outage. A component is listed with all its outages, or not at all.
-        series_mw: By series.
+        members: A column for each contingency, with ones for those in the cut set.
+        unit_mw: By outage, the MW of shortfall that it adds. A component is listed with all its outages, or not at all.
+        series_mw: By hourly series, the MW of shortfall per unit of its value.
         split: By demand, its part of the shortfall.
         is_total: Whether those demands lose all their load.
-        range_mw: The most unit capacity lost that is worth telling apart.
+        range_mw: The lost capacity that its capacity outage probability table covers.
         near_mw: How far short of a loss a state may be, and still be drawn.
     """
 
@@ -85,7 +85,7 @@ class Space:
 
     Attributes:
         effect: By outage; -1 for one that is in no cut set's contingency.
-        chance: By outage, how often it is drawn to stand for its contingency.
+        chance: By outage, the probability that it is the one picked when its contingency is drawn.
         series: By series and hour; and `grouped_series` by series and group of `hours`.
     """
 
@@ -154,7 +154,7 @@ class CutModel:
 
     @cached_property
     def _shortfalls(self) -> tuple[Floats, Ints]:
-        """By cut set, the mean of each measure of its shortfall, and its critical group of hours."""
+        """By cut set, the means of the four measures of shortfall in `kernels`, and the group of its critical hour."""
         self._count_tables(np.arange(len(self.cuts)))
         return kernels.shortfalls(self._packed, np.array(self.space.probability))
 
@@ -169,7 +169,7 @@ class CutModel:
         count_work(_CALL_US + states * _UNIT_US * (np.diff(self.cuts.unit_mw.indptr) @ always_present))
 
     def renumbered(self, cuts: Cuts, space: Space) -> "CutModel":
-        """Return the same cut sets in a space that only numbers the outages otherwise, and keep their shortfalls."""
+        """Return the model of `cuts`, which are these same cut sets with renumbered outages, reusing the shortfalls."""
         model = CutModel(cuts, space)
         vars(model)["_shortfalls"] = self._shortfalls
         return model
@@ -205,7 +205,7 @@ class CutModel:
 
     @cached_property
     def _factors(self) -> Floats:
-        """The share of draws for each measure of shortfall over that measure's mean, by cut set."""
+        """By cut set and measure of shortfall, the measure's share of the draws divided by its mean."""
         means = self._shortfalls[0]
         possible = means > 1e-200
         shares = _MEASURE_SHARES * possible
@@ -232,7 +232,7 @@ class CutModel:
         return np.hstack([states, padded(counts, down)]), forced, space.hours.draw(rng, groups)
 
     def density(self, chance: Floats, states: Ints, hours: Ints) -> Floats:
-        """Return how much more often than plain sampling `draw` gives each state, with cut sets picked by `chance`."""
+        """Return each state's probability under `draw` over that under plain sampling. `chance` is by cut set."""
         self._count_matching(len(states))
         odds = self.space.chance / self.space.probability
         return kernels.densities(
@@ -256,7 +256,8 @@ class CutModel:
 
         Both are in MW, like the load's demand `wanted_mw`. With `near`, near misses count as losses.
 
-        Given `lost_mw`, by state and demand, a cut set whose shortfall covers what its loads lose together covers each.
+        Given `lost_mw`, by state and demand, a cut set that sheds part of several loads predicts infinity for each of
+        them if its shortfall is at least their total loss.
         """
         self._count_matching(len(states))
         match_row, cut, shortfall_mw = kernels.predictions(

@@ -17,14 +17,14 @@ from gridrisk.simulation.sampling.draws.dependent import NO_SETS, OutageSets, at
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # A cut set gets draws of its own if dependence raises its probability by more than this. Lower spreads them thinner.
-# A cut set that dependence makes less likely than this many times is met well enough as it is.
 _MIN_LIFT = 1.2
-# More of each would leave less to the draws that are not aimed at sets, and take time in every batch.
+# Caps on the cut sets with such draws, their sets of outages, the outages for each contingency, and a cut set's order.
+# Higher ones spread the draws thinner, and take time in every batch.
 _MAX_CUTS, _MAX_SETS, _STAND_INS, _HIGHEST_ORDER = 1000, 4000, 3, 4
 
 
 def _lift(risks: CutRisks, reduction: Reduction, usual: Coupling, drawn: Coupling) -> Floats:
-    """Return, by cut set, the factor on its probability if the `usual` coupling has the cases of the `drawn` one."""
+    """Return, by cut set, its probability under the coupling `drawn`, over that with `usual`'s outages independent."""
     effects, members, inner = risks.effects, risks.model.cuts.members, reduction.outage[usual.rows]
     rows, mean = np.flatnonzero(inner >= 0), (usual.chance @ usual.weight)[:, None]
     effect = effects.of_outage[inner[rows]]
@@ -45,9 +45,9 @@ def lift_of(risks: CutRisks, reduction: Reduction) -> Floats:
 
 
 def lifted(found: Found, reduction: Reduction, worst_share: float) -> Found:
-    """Return the cut sets with the risks that they have under the whole model's dependence.
+    """Return the cut sets with their probabilities, and their chances of being sampled, corrected for dependence.
 
-    The part `worst_share` of all draws has some coupling in its worst cases, and meets unknown cut sets the more often.
+    `worst_share` is the part of all draws with a coupling in its worst cases, which meet unknown cut sets more often.
     """
     if (law := reduction.whole.dependence) is None:
         return found
@@ -72,7 +72,10 @@ def lifted(found: Found, reduction: Reduction, worst_share: float) -> Found:
 
 
 def dependent_sets(risks: CutRisks, reduction: Reduction, attention: Floats) -> OutageSets:
-    """Return the likeliest sets of the whole model's outages that make up the cut sets which dependence brings on."""
+    """Return the likeliest sets of the whole model's outages for the cut sets that dependence makes more likely.
+
+    `attention` is each cut set's probability of being drawn, on which the sets' own chances are based.
+    """
     law, members, effects = reduction.whole.dependence, risks.model.cuts.members, risks.effects
     assert law is not None
     lift, whole = lift_of(risks, reduction), np.flatnonzero(reduction.outage >= 0)

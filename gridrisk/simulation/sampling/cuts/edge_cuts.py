@@ -70,7 +70,7 @@ def _labels(start: Ints, end: Ints, rng: np.random.Generator) -> Ints:
 
 @compiled
 def _cancelling(labels: Ints) -> Ints:
-    """Return the places of every three of these sorted labels that cancel, zero apart, one after another."""
+    """Return, as one flat array, the positions of each three non-zero sorted labels whose exclusive-or is zero."""
     mask, found = (1 << _FILTER_BITS) - 1, [np.int64(0)][:0]
     may_be_label = np.zeros(mask + 1, np.bool_)
     for label in labels:

@@ -66,7 +66,7 @@ class Effects:
         return self._parts_by_asset(self.outages.probability / self.outages.duration_h)
 
     def _parts_by_asset(self, weight: Floats) -> sparse.csr_array:
-        """Return, by contingency and asset, the part of the contingency's `weight` that the asset has a hand in."""
+        """Return, by contingency and asset, the share of its `weight` that is in outages which the asset causes."""
         outages = self.outages
         outage = np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
         effect = self.of_outage[outage]

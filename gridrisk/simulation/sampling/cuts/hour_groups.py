@@ -13,7 +13,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# Up to so many hours, which is over a year, none is grouped. Grouping saves time, and aims less well.
+# Hours are grouped only if there are more than this, which is over a year. That saves time, and aims less well.
 _MAX_UNGROUPED = 10_000
 # The bands of stress, how often each is halved, and the principal components used. More groups aim better, slowly.
 _BANDS, _HALVINGS, _DIRECTIONS = 64, 7, 8
@@ -57,7 +57,7 @@ class HourGroups:
         ]
 
     def seen_from(self, own_row: Ints, probability: Floats) -> "HourGroups":
-        """Return the groups in a longer time base, whose rows have this `probability` and are `own_row` here."""
+        """Return the groups for a longer time base, whose hours have this `probability` and map to `own_row` here."""
         return HourGroups(
             np.unique(own_row, return_index=True)[1][self.row], self.of_row[own_row], probability
         )

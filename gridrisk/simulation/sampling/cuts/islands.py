@@ -1,6 +1,6 @@
 """Graph cuts by percolation: take much of the network out at random, and read off what borders each island.
 
-Each cut of a given order is met equally often, however far apart its branches lie, and nothing is solved.
+Each cut of a given order is met equally often, however far apart its branches lie, and no power flow is solved.
 """
 
 from dataclasses import dataclass
@@ -21,9 +21,9 @@ class Islands:
     """The islands that some states split the grid into, one in each row.
 
     Attributes:
-        nodes: By node, with ones.
-        border: By outage, those that part it from the sources elsewhere.
-        branches: How many branches that takes.
+        nodes: A column for each node, with ones for those in the island.
+        border: A column for each outage, with ones for those that separate it from the sources elsewhere.
+        branches: The number of branches on that border.
         least_rating_mw: The lowest rating among them.
         beyond_mw: The peak load of the islands that only it could feed.
     """

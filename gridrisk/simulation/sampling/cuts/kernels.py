@@ -2,6 +2,7 @@
 
 A cut set's unit outages are counted in whole steps, so that their sum has an exact distribution: a capacity
 outage probability table. Draws and densities use the same steps, so rounding costs efficiency and never bias.
+The four *measures* of shortfall are its size in steps, whether there is one, and that with two margins for near misses.
 """
 
 from dataclasses import dataclass
@@ -72,7 +73,10 @@ def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints]:
 
 @compiled
 def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
-    """Return each hour's margin in steps, and its measures of shortfall, given the `chance` of each level."""
+    """Return a cut set's margin in steps by hour, and its expected measures of shortfall by measure and hour.
+
+    `chance` is the probability of each level of lost capacity.
+    """
     hours, levels = cuts.series.shape[1], len(chance)
     margin = np.zeros(hours)
     for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):
@@ -191,9 +195,9 @@ def draw_shortfalls(
 def _present_cuts(
     cuts: Packed, state: Ints, odds: Floats, by_effect: Floats, found: Ints, product: Floats
 ) -> int:
-    """List in `found` the cut sets whose contingencies are all in the state, and return their number.
+    """Write to `found` the cut sets whose contingencies are all in the state, and return their number.
 
-    `product` gets, for each, the product of those contingencies' summed `odds`.
+    `product` gets, for each, the product of those contingencies' summed `odds`. `by_effect` is scratch, left at zero.
     """
     count = 0
     for outage in state:
@@ -223,9 +227,9 @@ def _present_cuts(
 
 @kernel
 def _shortfall(cuts: Packed, cut: int, is_down: Floats, level: Floats, hour: int) -> tuple[float, float, int]:
-    """Return the cut set's shortfall with all units up, and what those that are down add: in MW, and in steps.
+    """Return a cut set's shortfall in MW with all units up, then what the units down add in MW, and in steps.
 
-    `level` has each series's value and, in a second row, the hour that it is for: many cut sets ask for the same.
+    `level` is a cache that this updates: each series's value and, in a second row, the hour that it is for.
     """
     base_mw, units_mw, steps = 0.0, 0.0, 0
     for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):

@@ -17,14 +17,14 @@ from gridrisk.simulation.sampling.cuts.risks import Known
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # A loss is explained if it is at most this many times a cut set's prediction. Nearer one, many more are kept.
 _EXPLAINED = 1.6
-# Of what is known for the system, the load and each contingency: such a cut set is not kept.
+# A cut set below this part of the known risk of the system, its load and each contingency is dropped, to save time.
 _NEGLIGIBLE = 1e-5
 _MIN_FRACTION = 1e-4  # of a demand: less is taken for no loss
 # The trial states that are examined at once. More would mostly find the same cut sets.
 _MAX_TRIALS = 4096
 # The loads whose loss is traced to a cut set in one trial state. More find more, and take more solves.
 _LOADS_PER_TRIAL = 3
-_ENOUGH_UNITS = 4  # once so many are needed, a pocket is only just short, and the others need not be tried
+_ENOUGH_UNITS = 4  # once a partial loss needs so many unit outages, the other units are not tried for removal
 # About the most solves that reducing one trial state to a minimal cut set takes. It sizes the first step.
 _STATES_PER_TRIAL = 40
 
@@ -117,7 +117,7 @@ class Learner:
         row: Ints,
         load: Ints,
     ) -> Bools:
-        """Return which of these loads lose far more in their rows' states than any known cut set says."""
+        """Return a mask over the pairs (`row`, `load`): whether the loss is far above what known cut sets predict."""
         own_mw = lost_mw[row, load] if len(row) else np.zeros(0)
         is_unexplained = np.zeros(len(row), dtype=bool)
         if len(losing := np.flatnonzero(own_mw)):
@@ -132,9 +132,9 @@ class Learner:
     def _minimal_cut_sets(
         self, consequences: Consequences, states: Ints, hours: Ints, load: Ints, allowance: Allowance
     ) -> Ints | None:
-        """Return minimal cut sets, or None if the allowance ends first.
+        """Return the states reduced to minimal cut sets for their `load`, or None if the allowance ends first.
 
-        Outages are taken away, in runs that grow while that works, as long as the load's loss stays unexplained.
+        Outages are removed, several at a time while that works, as long as no known cut set explains the load's loss.
         """
         rng, effects, count = self._rng, self._effects, len(states)
         # Half of them lose their least likely outages first, and so end at likely cut sets; the others, at any.

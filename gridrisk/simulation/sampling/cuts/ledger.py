@@ -17,7 +17,8 @@ from gridrisk.simulation.sampling.draws.plain import forced_on
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # The states drawn from a new cut set to see how much of its risk is new. More are more exact, and slower.
 _TRIALS_PER_CUT = 8
-_MIN_OWN = 0.02  # so few trials cannot show that a cut set adds nothing
+# The least part of a cut set's risk that counts as new, since so few trials cannot show it is none.
+_MIN_OWN = 0.02
 
 
 class NewCutSets(NamedTuple):
@@ -68,7 +69,7 @@ class Ledger:
         self.risks = self._risks_with(1.0 * self._counts(learner.model))
 
     def _counts(self, model: CutModel) -> Bools:
-        """Return which of these cut sets have a part in what the run measures."""
+        """Return a mask of the cut sets that involve an outage in the purpose's `focus`; all, if there is none."""
         cuts, focus = model.cuts, self.purpose.focus
         if focus is None:
             return np.ones(len(cuts), dtype=bool)

@@ -17,10 +17,11 @@ from gridrisk.simulation.sampling.cuts.cut_sets import Cuts
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
 # Prices for `core.work` were fitted. Other values were chosen by judgement, unless a comment gives a measurement.
-WHOLE = 1 - 1e-9  # of a demand: no less is a total loss
+WHOLE = 1 - 1e-9  # losing at least this fraction of a demand is a total loss
 # The nodal price below which a node is outside a load pocket. Lower gives larger pockets, and slower cut sets.
 _MIN_PRICE = 1e-4
-_NEAR = 0.04  # of a pocket's load: about the size of losses, which AC flow adds to it
+# The margin for near misses, as a part of a pocket's load: about the network losses under AC flow.
+_NEAR = 0.04
 # The standard deviations of lost capacity that a table covers. More reach further, in coarser steps.
 _RANGE_DEVIATIONS = 5
 _CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
@@ -206,7 +207,10 @@ class Lineariser:
         margin_mw: float,
         peak_mw: float,
     ) -> _Cut:
-        """Return the cut set with these contingencies, which has `margin_mw` to spare in a pocket of `peak_mw`."""
+        """Return one cut set from its terms. `lost_mw` has the demands that are short, and their MW.
+
+        `margin_mw` is the spare capacity with all units up, and `peak_mw` is the load pocket's peak demand.
+        """
         effects, outages = self._effects, self._outages
         count_work(_CUT_US + self._grid.size * _CUT_BY_SIZE_US)
         is_listed = np.bincount(outages.process, unit_mw, outages.processes) > 0
@@ -229,9 +233,10 @@ class Lineariser:
         return series_mw - np.bincount(sources.series, source_price * self._variable_mw, len(self._series))
 
     def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats | int, Floats]:
-        """Return the prices by node within the stretch of priced nodes that holds the load.
+        """Return the nodal prices in the load pocket around `load`, which are zero outside it; None if it has none.
 
-        With them come, by series, the shortfall that it removes through ratings; and what the network outages leave.
+        The second item is the MW of shortfall that hourly ratings relieve, per unit of each series. The third is the
+        available fraction of each resource under the state's network outages alone.
         """
         grid, branches, consequences = self._grid, self._grid.branches, self._consequences
         plan = consequences.plan(state, int(hour))

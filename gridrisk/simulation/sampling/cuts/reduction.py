@@ -1,8 +1,8 @@
-"""The smaller model on which cut sets are sought: the grid with its passive trees folded into their roots.
+"""The smaller model on which cut sets are sought: the grid with passive radial parts lumped at their roots.
 
-One outage in a tree cuts off what hangs below it, which the first-order sums cover. So a tree stays only as far as it
-leads to something that can stand in for its feed: a unit, a second circuit, or a tie within a station. A unit on a spur
-with no load, as behind its step-up transformer, moves to the spur's root, and the spur's outages take that unit away.
+One outage in a radial part (*tree*) cuts off what lies downstream, which the exact sums cover. So a tree stays only as
+far as it leads to a backup for its feed: a unit, a second circuit, or a tie within a station. A unit on a *spur* with
+no load, as behind its step-up transformer, moves to the spur's root, and the spur's outages take that unit away.
 """
 
 from dataclasses import dataclass, replace
@@ -41,7 +41,7 @@ class Reduction:
 
     @classmethod
     def none(cls, model: RiskModel) -> "Reduction":
-        """Return the model as it is."""
+        """Return the reduction that leaves the model as it is."""
         outages = model.outages
         return cls(
             model,
@@ -58,12 +58,12 @@ class Reduction:
         return self.whole.grid.demands.p_mw / np.where(merged_mw > 0, merged_mw, np.inf)
 
     def inner(self, by_outage: np.ndarray) -> np.ndarray:
-        """Return values by outage of the whole model, for the reduced one's."""
+        """Return the entries of an array over the whole model's outages that belong to the reduced model's outages."""
         return by_outage[self.outage >= 0]
 
 
 def reduction_of(model: RiskModel) -> Reduction:
-    """Return the model with its passive trees folded. Under AC flow no tree is passive, since it has a voltage."""
+    """Return the model with passive radial parts lumped at their roots. Under AC flow, all stay for their voltages."""
     grid, outages = model.grid, model.outages
     if model.flow != DcFlow():
         return Reduction.none(model)
@@ -95,7 +95,10 @@ def reduction_of(model: RiskModel) -> Reduction:
 
 
 def _roots(grid: Grid, outages: Outages) -> tuple[Ints, Trees]:
-    """Return the node that each is folded into, or -1 in an island that the sums cover; and the spurs with no load."""
+    """Return, by node, the node that it is lumped into, and the spurs with no load.
+
+    The node is -1 throughout a radial island with no backup, which the exact sums cover.
+    """
     branches, sources, ties = grid.branches, grid.sources, outages.switchgear.ties
     is_derated = np.zeros(len(grid.intact), dtype=bool)
     is_derated[outages.lost.indices[outages.lost.data < 1]] = True
@@ -138,7 +141,7 @@ def _spurs(grid: Grid, is_active: Bools, ties: Ints) -> Trees:
 
 
 def _resources_in(core: Core, grid: Grid, spurs: Trees, demands: Ints) -> sparse.csr_array:
-    """Return ones by resource of the grid and of the core, for what losing the one takes from the other."""
+    """Return a matrix by resource of the grid and of the core, with ones where losing the first loses the second."""
     source = core.resources[core.grid.first_source : core.grid.first_link] - grid.first_source
     position = spurs.position[grid.sources.node[source]]
     order, hanging = np.argsort(position, kind="stable"), np.flatnonzero(spurs.edge >= 0)

@@ -18,9 +18,9 @@ from gridrisk.simulation.sampling.cuts.cut_sets import CutModel
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# Of an equal share of the risk: a load, asset or contingency with less is judged as if it had this.
+# The floor on a load's, asset's or contingency's risk, as a part of the mean. Lower makes the search chase small ones.
 SMALL_ITEM = 0.2
-_PEAK_H = 4.0  # about how long a shortfall lasts that the load's own course ends
+_PEAK_H = 4.0  # the typical length of a shortfall that ends as the load falls
 _MIN_ATTENTION = 1e-7  # a cut set with less is next to nothing to the system, and to every load and asset
 _NO_RISK = 1e-200  # an item with less gets no draws, since the inverse of its risk could overflow
 # The parts of all draws that go by each quantity. Those of loads and assets are shared out equally among them.
@@ -35,7 +35,7 @@ _ATTENTION = {
     "load.lolf": 0.03,
     "asset.eens.saved": 0.15,
 }
-_UNITS_DOWN = 2  # in a loss through a cut set, typically
+_UNITS_DOWN = 2  # the typical number of a cut set's units that are down when it loses load
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class CutRisks:
 
     @cached_property
     def repairs_per_h(self) -> Floats:
-        """How fast a cut set's states end by a repair."""
+        """By cut set, the rough hourly rate at which a repair ends its loss."""
         cuts, outages = self.model.cuts, self.effects.outages
         weight = cuts.unit_mw @ outages.probability
         by_units = cuts.unit_mw @ (outages.probability / outages.duration_h) / np.where(weight > 0, weight, 1)
@@ -75,16 +75,16 @@ class CutRisks:
 
     @cached_property
     def _ending_per_h(self) -> Floats:
-        """How fast a cut set's loss ends, by a repair or as the load falls."""
+        """By cut set, the rough hourly rate at which its loss ends, by a repair or as the load falls."""
         return (
             self.repairs_per_h
             + (~self.model.cuts.is_total & (not self.effects.grid.time.is_constant)) / _PEAK_H
         )
 
     def _events(self, prefix: str, losing: sparse.csr_array) -> dict[str, sparse.csr_array]:
-        """Return the hours, events and days of some items.
+        """Return "lole", "lolf", "days" and "peak_days" under the `prefix`, per year, by cut set and item.
 
-        `losing` has an entry for each that a cut set makes short.
+        `losing` is by cut set and item, and has an entry wherever the item loses load.
         """
         lole, ones = self.probability * self.effects.grid.time.year_h, with_data(losing, np.ones(losing.nnz))
         lolf, at_peaks = lole * self._ending_per_h, lole / np.where(self.model.cuts.is_total, 24, _PEAK_H)
@@ -94,7 +94,7 @@ class CutRisks:
     def of_groups(
         self, prefix: str, energy: sparse.csr_array, customers: sparse.csr_array | None
     ) -> dict[str, sparse.csr_array]:
-        """Return `adds` for groups of loads. By demand and group come its part of the energy, and of the customers."""
+        """Return `adds` for groups of loads. The two matrices weigh each demand (row) into each group (column)."""
         parts = {"eens": energy, "cost": energy, "saidi": customers, "saifi": customers}
         found = {
             prefix + name: self.adds[LOADS + name] @ part
@@ -141,9 +141,9 @@ class CutRisks:
         return {name: sparse.csr_array(v[:, None] if v.ndim == 1 else v) for name, v in found.items()}
 
     def in_natural_time(self) -> tuple[dict[str, sparse.csr_array], sparse.csr_array]:
-        """Return `adds` with the units' parts, and by cut set and asset the part of its losses that the asset is in.
+        """Return `adds` with generating units' risk included, and the part of each cut set's losses by asset down.
 
-        Draws from a cut set meet all its assets often. Simulated years meet each only as often as it fails.
+        This is for plain draws and simulated years, which meet an asset only as often as it fails.
         """
         cuts, outages, adds = self.model.cuts, self.effects.outages, dict(self.adds)
         count = len(outages)

@@ -19,11 +19,11 @@ from gridrisk.simulation.sampling.cuts.effects import Effects
 
 # Prices for `core.work` were fitted. Other values were chosen by judgement, unless a comment gives a measurement.
 # On ACTIVSg2000, what these leave out is about 1 % of the pairs' risk.
-_PARTNERS, _MIN_MOVED = 8, 0.1  # of a branch, and the least part of its flow that each takes over
-# Outages that load a branch most, and the least part of its rating that each adds.
+_PARTNERS, _MIN_MOVED = 8, 0.1  # the branches paired with each, and the least part of its flow they take
+# How many outages that load a branch most are paired, and the least part of its rating that each must add.
 _PUSHERS, _MIN_PUSH = 6, 0.04
-_TIGHT = 0.85  # of a rating: the base flows are for one dispatch, and others load a branch more
-_RELIEVING_UNITS = 4  # that are taken out with a branch
+_TIGHT = 0.85  # the loading that counts as an overload; below 1, since other dispatches load a branch more
+_RELIEVING_UNITS = 4  # the units that are taken out with a branch: those that most relieve the overloaded one
 _ENTRIES_AT_ONCE, _ENTRY_US = 1_000_000, 0.03  # the second is a price for `core.work`
 
 

@@ -27,20 +27,21 @@ from gridrisk.simulation.sampling.cuts.targets import Targets
 from gridrisk.simulation.sampling.cuts.trial_contingencies import TrialContingencies
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# Of rel_error: what the last round may have added to the error of a system index. The round before may have added more.
+# The part of rel_error that the last round may have added to each index's error, and the factor on that for the round
+# before. Lower values miss less, and search longer.
 _SATURATED, _SETTLING = {"eens": 0.25, "cost": 0.4, "lolf": 0.8, "saifi": 0.8}, 8
 # Likewise, the error for all that is missing, which must leave room for sampling's own.
 _MISSING = {"eens": 0.6}
 _ITEMS = ("load.eens", "asset.eens.saved")
-# A round that finds more than a part of this is no sign that few large cut sets are left.
+# The cap on rel_error in those tests. With a looser one, the search could end while large cut sets are still missing.
 _LOOSEST_ERROR = 0.02
-_ITEM_CHANGE, _CHANGED_ITEMS = 0.05, 0.02  # it may have moved so many of the loads or assets by so much
+_ITEM_CHANGE, _CHANGED_ITEMS = 0.05, 0.02  # a last round may move 2 % of the loads or assets by over 5 %
 _PAIR_PASSES = 4  # a pair that is tried so often on average is left out once in 50 times
 # More rounds guard against stopping after a lucky one, and each doubles the work.
 _MIN_ROUNDS = 3
 _MIN_TRIALS, _FIRST_TRIALS = 8, 48  # of each kind in the first round: if states are slow, and if not
-_STATES_PER_TRIAL = 400  # that the least rounds take, about, for each of the first round's trials of a kind
-_TRIALS_AT_ONCE = 2000  # of a group test, which may end long before it has made them all
+_STATES_PER_TRIAL = 400  # the rough solves in `_MIN_ROUNDS` rounds, for each trial of one kind in the first
+_TRIALS_AT_ONCE = 2000  # the random trials made at a time; more are wasted if the work runs out
 # The percolations in a round: this over the grid's size, within these limits. More find more islands, slowly.
 _PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)
 _MAX_DOWN, _MAX_DOWN_IF_SLOW = 48, 6  # network outages in a trial; switching and AC flow are slow with many
@@ -49,7 +50,7 @@ _IF_SLOW, _FOR_TRIPLES = 1 / 16, 1 / 16
 # The cap on scaling up the risk of pairs found at random. Higher is safer, but lets one find swamp the error.
 _MAX_EXTRAPOLATION = 30
 _DECAYS = 0.5, 0.8  # the least and the most that a round is taken to find, as a part of the one before
-# Finds are judged as in a run with at least this part of the search's work: sampling on may be the cheaper cure.
+# New cut sets' errors assume a run with at least this part of the search's work, since sampling may be the cheaper.
 _RUN_PER_SEARCH = 0.25
 _OVERRUN = 1.5  # a round that has begun may go on to so many times the budget
 
@@ -184,7 +185,7 @@ class _Search:
         )
 
     def _aimed_round(self, count: int) -> NewCutSets:
-        """Return what trials find at the borders of areas, near known cut sets, and in neighbourhoods."""
+        """Run trials at islands' borders, near known cut sets and in random regions, and return the new cut sets."""
         trials, sampler, goes_on = self._trials, self._ledger.sampler(), self._allowance.goes_on
         if self._borders is not None:
             percolations = int(np.clip(_PERCOLATED_ENTRIES / self._effects.grid.size, *_PERCOLATIONS))
@@ -213,9 +214,9 @@ class _Search:
         return self._tests[-1][0]
 
     def _missing_pairs(self) -> NewCutSets:
-        """Return the risk of cut sets that only a group test finds, which is missed as far as pairs were left untried.
+        """Return the latest cut sets from random trials all over the grid, scaled up for the pairs not yet tried.
 
-        The latest tests are pooled until they make a whole pass. The first also found what aimed trials would have.
+        Tests are pooled until they cover each pair once. The first is not added, as it overlaps with aimed trials.
         """
         found, passes = self._tests[-1]
         for earlier, more in self._tests[-2:0:-1]:
@@ -236,7 +237,7 @@ class _Search:
         return bool(most_mw > _SATURATED["eens"] * self._budget.rel_error * known_mw)
 
     def _thorough_test(self) -> NewCutSets | None:
-        """Try every pair several times, and triples as far as a small budget goes. Return None if none is due."""
+        """Try every pair several times, and some triples, and return the new cut sets; None if no such test is due."""
         trials, spent_us, tests = self._trials, self._allowance.spent_us, []
         work_us, most_down = self._budget.pair_us * (_IF_SLOW if self._is_slow else 1), self._most_down
         if self._could_matter(3) and not self._is_slow:
@@ -253,7 +254,7 @@ class _Search:
         return self._group_test(tests) if tests else None
 
     def _errors(self, finds: tuple[NewCutSets, ...], name: str) -> Floats:
-        """Return the error that these finds bring to each item of a quantity that has any risk, as a part of that."""
+        """Return the relative error that these new cut sets add to a quantity, for each item that has any risk."""
         adds = self._ledger.risks.adds
         if name not in adds:
             return np.zeros(0)

@@ -13,9 +13,7 @@ MAX_MORE_UNITS = 30
 
 
 class Targets:
-    """The *targets* of trial contingencies: each component's network outages, and its unit outages. Arrays are by
-    target.
-    """
+    """The *targets* that a trial can take out: one for each component's network outages, one for its unit outages."""
 
     def __init__(self, effects: Effects, rng: np.random.Generator) -> None:
         self._outages, self._rng = outages, _ = effects.outages, rng

@@ -23,7 +23,7 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 # Larger blocks and caches are quicker, and take more memory.
 _ENTRIES_AT_ONCE, _CACHED_ENTRIES = 1_000_000, 20_000_000
 _DRAW_US = 0.02  # a price for `core.work`: of a target in a trial
-_REGION_NODES = 40  # so many stand for a larger region's load
+_REGION_NODES = 40  # the most central nodes whose load picks a large region's critical hour
 
 
 class TrialContingencies:
@@ -86,7 +86,7 @@ class TrialContingencies:
         return self._targets.possible(np.column_stack([added, states]).astype(np.int32))
 
     def needed_for(self, order: int, passes: float, most_down: int) -> int:
-        """Return how many trials all over the grid try an average set of so many network outages so often."""
+        """Return the random trials needed to include an average set of `order` network outages `passes` times."""
         return int((order + 1.3) * passes * (np.sum(~self._targets.is_unit) / most_down) ** order) + 1
 
     def passes_in(self, states: Ints) -> float:
@@ -156,7 +156,7 @@ class TrialContingencies:
         return place[self._targets.node]
 
     def _hours_of_regions(self, centre: Ints, size: Floats) -> Ints:
-        """Return a critical hour for the middle of each region; for the whole grid, as often the system's."""
+        """Return an hour for each region: the critical one of its central nodes, or at times one of the system's."""
         rng, nodes, count = self._rng, len(self._grid.nodes), len(centre)
         if self._grid.follows_one_factor:
             return self._hours.of_system(rng, count)

@@ -14,7 +14,8 @@ from gridrisk.grid.outages import UP
 from gridrisk.simulation.sampling.draws.plain import Plain
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_DOWN_IF_WORST = 2.0  # outages of a coupling, at least, in its worst cases: most cut sets are pairs
+# About the fewest of a coupling's outages down in its worst cases: most cut sets are pairs.
+_DOWN_IF_WORST = 2.0
 # The share of aimed draws for known cut sets, if there are any. More leaves less for unknown ones.
 SETS_SHARE = 0.5
 # The states that are matched with the sets at once. More are quicker, and take memory.
@@ -49,7 +50,7 @@ class DependentDraws:
     def placed(
         cls, plain: Plain, own: Ints, law: Dependence, natural: float, sets: OutageSets, hour_chance: Floats
     ) -> "DependentDraws":
-        """Return the part over the outages of `plain`, each of which stands for its `own` in the law and the sets."""
+        """Return the component over the outages of `plain`. `own` has each one's number in `law` and `sets`."""
         at = np.zeros(len(law.process), np.int32)
         at[own[own != UP]] = np.flatnonzero(own != UP)
         couplings = (
@@ -71,7 +72,7 @@ class DependentDraws:
 
     @cached_property
     def _worst_alone(self) -> tuple[tuple[Dependence, int], ...]:
-        """The same laws with only the couplings that this one's factor depends on, and its number among those."""
+        """By coupling, its law in `_worst` cut down to it and earlier ones with shared components, and its position."""
         found = []
         for number, law in enumerate(self._worst):
             last = law.couplings[number]
@@ -81,7 +82,7 @@ class DependentDraws:
 
     @cached_property
     def _shares(self) -> Floats:
-        """Of the draws: natural, with a set, and for each coupling at its worst."""
+        """The shares of the draws: from the true joint law, with a set forced, and with each coupling at its worst."""
         aimed, with_sets = 1 - self.natural, SETS_SHARE * bool(len(self.sets.chance))
         return np.array(
             [self.natural, aimed * with_sets, *(aimed * (1 - with_sets) * worst_shares(self.law))]
@@ -155,7 +156,7 @@ def worst_shares(law: Dependence) -> Floats:
 
 
 def at_its_worst(coupling: Coupling) -> Coupling:
-    """Return the coupling with its cases as they are for a failure or a pair, and enough down in each to form cuts."""
+    """Return the coupling biased towards cases with many outages, and with about two or more down in each case."""
     down = coupling.chance.sum(axis=0)
     weight = sum(each / each.sum() for each in (coupling.weight * down, coupling.weight * down**2)) / 2
     raised = coupling.chance * np.maximum(_DOWN_IF_WORST / np.maximum(down, 1e-100), 1)
@@ -164,7 +165,10 @@ def at_its_worst(coupling: Coupling) -> Coupling:
 
 
 def _down(rng: np.random.Generator, coupling: Coupling, samples: Ints, case: Ints) -> tuple[Ints, Ints]:
-    """Return pairs of a sample and an outage that hits it. Hits are a Poisson process, so the work is theirs alone."""
+    """Draw a coupling's outages for samples in these cases, and return the sample and the outage of each hit.
+
+    Hits are a Poisson process, so the work grows only with their number, and a component may be hit twice.
+    """
     if not len(coupling.rows) or not len(samples):
         return samples[:0], coupling.rows[:0]
     down = np.minimum(coupling.by_member(coupling.chance), 1 - 1e-12)

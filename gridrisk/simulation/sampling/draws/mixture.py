@@ -20,7 +20,7 @@ class Part(Protocol):
     """One way to draw states: a component of the mixture."""
 
     def draw(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
-        """Return up to `count` states, and their hours. One that is left out is a sample worth nothing."""
+        """Return up to `count` states, and their hours. Impossible draws are left out, and count as samples of zero."""
 
     def density(self, states: Ints, hours: Ints) -> Floats:
         """Return how much more often than plain sampling it draws each state."""
@@ -79,7 +79,7 @@ class Mixture:
         return density
 
     def log_weights(self, states: Ints, hours: Ints) -> Floats:
-        """Return the logarithms of the weights for independent outages."""
+        """Return the logarithm of each state's importance weight, if its outages were independent."""
         density = np.log(self._independent_density(states, hours))
         for part, share in self._dependent:
             density = np.logaddexp(density, np.log(share) + part.log_density(states, hours))
@@ -94,7 +94,7 @@ class Mixture:
         return 1 / self._independent_density(states, hours)
 
     def largest_weight(self, only_overlaps: bool) -> float:
-        """Return a bound on the weight of any state, or of any with two or more outages."""
+        """Return an upper bound on any state's weight; with `only_overlaps`, only for two or more outages."""
         if self._dependent:
             return 1 / min(share * part.natural for part, share in self._dependent)
         forced = [

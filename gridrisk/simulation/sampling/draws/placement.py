@@ -13,11 +13,11 @@ from gridrisk.simulation.sampling.draws.plain import Plain, drawn_within, forced
 
 @dataclass(frozen=True)
 class Placement:
-    """A model's outages among those that states are drawn over, which in a comparison are more.
+    """The mapping from the outages that are drawn to one model's own. A comparison draws those of all its variants.
 
     Attributes:
         own: By outage of `plain`, the model's outage that it stands for; UP if none.
-        per_h: By outage of `plain`, how fast it ends.
+        per_h: By outage of `plain`, one over its duration in hours.
         favours_brief: Whether a contingency is drawn in its briefest stages.
     """
 
@@ -36,7 +36,7 @@ class Placement:
         """Return the placement in which a momentary stage stands for the one that outlasts it, if there is any.
 
         A sustained interruption is counted as its fault begins, so where a later stage loses load, SAIFI lies in the
-        first. That may lose the load anyway, and no part would then aim at it.
+        first. That stage may lose the load whatever else is down, so no other draws would aim at it.
         """
         later = looked_up(outages.outlasting, self.own, UP)
         own = np.where(later == UP, self.own, later)
@@ -69,9 +69,7 @@ def _within(effect: Ints, weight: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class StandIns:
-    """The outages that represent contingencies in draws: each one's `effect`, and its `chance` of being picked for
-    it.
-    """
+    """By drawn outage, its contingency (`effect`), and its `chance` of being picked when that contingency is forced."""
 
     plain: Plain
     effect: Ints
@@ -83,7 +81,10 @@ class StandIns:
         return self.chance / self.plain.probability
 
     def forcing(self, rng: np.random.Generator, effects: Ints) -> tuple[Ints, Ints, Ints]:
-        """Return random states and hours with each row's contingencies forced, and the rows for which that works."""
+        """Return random states with each row of contingencies forced, their hours, and their rows in `effects`.
+
+        A row is left out if it forces one component twice, or has a contingency with no outage.
+        """
         rows = np.flatnonzero(np.isin(effects, self.effect).all(axis=1))
         states, hours = self.plain.draw(rng, len(rows))
         forced = drawn_within(rng, self.effect, self.chance, effects[rows].ravel())
@@ -92,7 +93,7 @@ class StandIns:
 
 
 def spread_draws(rng: np.random.Generator, chance: Floats, count: int) -> Ints:
-    """Return `count` indices by systematic sampling. That varies less than random draws, so errors err high."""
+    """Return `count` indices in proportion to `chance`, by systematic sampling. That makes stated errors cautious."""
     reach = np.cumsum(chance)
     return np.searchsorted(reach, (np.arange(count) + rng.random()) / count * reach[-1])
 

@@ -12,7 +12,7 @@ from gridrisk.grid.outages import UP, process_start, up_probability
 from gridrisk.grid.time_base import TimeBase
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# Of the time, for a component whose chance is raised: beyond it, states with it up get large weights.
+# The cap on a component's raised probability of being down. Nearer one, states with it up get large weights.
 _MAX_DOWN = 0.8
 
 
@@ -76,14 +76,14 @@ class Forced:
 
 
 def even_by_asset(asset: Ints, probability: Floats) -> Floats:
-    """Return forcing chances that give every asset the same attention, and likely outages a little more."""
+    """Return each outage's probability of being the one forced: mostly equal by asset, partly by its probability."""
     root = np.sqrt(probability)
     evenly = root / np.bincount(asset, root)[asset]
     return 0.7 * evenly / evenly.sum() + 0.3 * probability / probability.sum()
 
 
 def drawn_within(rng: np.random.Generator, group: Ints, weight: Floats, groups: Ints) -> Ints:
-    """Return a member of each of these `groups`, in proportion to its `weight`."""
+    """Return a random position in `group` for each label in `groups`, drawn by `weight` among those with that label."""
     order = np.argsort(group, kind="stable")
     reach = np.append(0, np.cumsum(weight[order]))
     first, end = np.searchsorted(group[order], groups, "left"), np.searchsorted(group[order], groups, "right")
@@ -92,7 +92,10 @@ def drawn_within(rng: np.random.Generator, group: Ints, weight: Floats, groups: 
 
 
 def forced_on(process: Ints, states: Ints, forced: Ints) -> tuple[Ints, Bools]:
-    """Put these outages in place of their components' own. Return the states with none forced twice, and which."""
+    """Return the states with the `forced` outages in place of their components' own, and a mask of the rows kept.
+
+    Rows that force one component twice are dropped. The replaced outages are also cleared in `states` itself.
+    """
     drawn_process, forced_process = looked_up(process, states, -1), looked_up(process, forced, -1)
     for column in range(forced.shape[1]):
         states[drawn_process == forced_process[:, [column]]] = UP

@@ -52,7 +52,7 @@ class ControlVariate:
         return Peers(self.model)
 
     def leaves(self, states: Ints) -> Bools:
-        """Return which states are left to sampling."""
+        """Return a mask of the states left to sampling: all but those of a single outage that was `enumerated`."""
         if self.enumerated is None:
             return np.ones(len(states), dtype=bool)
         return (np.sum(states >= 0, axis=1) != 1) | ~looked_up(self.enumerated, states, False).any(axis=1)
@@ -108,7 +108,10 @@ class ControlVariate:
         residual: Mapping[str, Values],
         intact: Mapping[str, sparse.csr_array],
     ) -> LoadCauses | None:
-        """Return what the states add to the loads' causes; nothing where a load's figures are the control's."""
+        """Return the states' energy and interruptions by load and cause, less the control variate's.
+
+        Only loads whose `residual` is not zero have entries. It is None without attribution.
+        """
         if part.attribution is None or not len(states):
             return None
         energy, events = (abs(as_matrix(residual[name])) for name in _BY_CAUSE)
@@ -131,7 +134,7 @@ class ControlVariate:
 
 
 def by_slot(by_outage: Values | None, states: Ints) -> Floats:
-    """Return a matrix by state and outage at the places of these states, with zeros for padding."""
+    """Return an array shaped like `states`, with each outage's entry in `by_outage` (by state and outage), or zero."""
     found, (row, column) = np.zeros(states.shape), np.nonzero(states >= 0)
     if by_outage is not None and len(row):
         found[row, column] = by_outage[row, states[row, column]]

@@ -29,9 +29,9 @@ _ENTRIES_AT_ONCE = 2**21  # of the means by cause and load; more take more memor
 
 @dataclass(frozen=True)
 class _Term:
-    """A part of one quantity: outages `pick` rows of `values`, whose columns are times their `hourly` factor.
+    """A linear term of one quantity: `pick` (by outage) times `values`, with each column scaled by an hourly factor.
 
-    `hourly` is by hour and series, with a last row of means; `series` is by column.
+    `hourly` has those factors by hour and series, with a last row of means; `series` names each column's series.
     """
 
     pick: sparse.csr_array
@@ -63,7 +63,10 @@ class GroupEvents:
     rises: sparse.csr_array
 
     def of(self, down: sparse.csr_array) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """Return, by state and group, whether it is struck, and its rises. `down` is by state and outage."""
+        """Return two matrices by state and group: ones where it loses load, and its loss events a year.
+
+        `down` is by state and outage. An outage's events count only while no other outage interrupts the group.
+        """
         count, slots = down @ self.strikes, sparse.coo_array(down)
         rises, own = self.rises[slots.col], self.strikes[slots.col]
         slot = np.repeat(np.arange(slots.nnz), np.diff(rises.indptr))
@@ -106,7 +109,7 @@ class FirstOrder:
         }
 
     def _strikes(self, grouping: Grouping) -> sparse.csr_array:
-        """Return ones by contingency and group. A group that is short with nothing failed has no event to add."""
+        """Return ones where a contingency (row) cuts off load in a group (column) that loses none when intact."""
         lost = grouping.summed(self._always)
         is_short = np.bincount(grouping.group, self._intact, grouping.groups) > 0
         strikes = with_data(lost, 1.0 * ~is_short[lost.indices]).copy()
@@ -120,7 +123,7 @@ class FirstOrder:
         return GroupEvents(strikes[effect], rises.pick @ rises.values)
 
     def _lasting(self, values: sparse.csr_array, row: Ints) -> _Term:
-        """Return the term of an outage that has its `row` of `values` for all of the year."""
+        """Return the term for a yearly total: each outage's `row` of `values`, times the hours of the year."""
         grid, count = self.model.grid, len(row)
         pick = sparse.csr_array(
             (np.full(count, grid.time.year_h), row, np.arange(count + 1)), (count, values.shape[0])
@@ -128,7 +131,10 @@ class FirstOrder:
         return _Term(pick, values, np.broadcast_to(1.0, grid.series.shape), grid.demands.series)
 
     def _rises(self, levels: sparse.csr_array, row: Ints) -> _Term:
-        """Return the term for the rise in `levels` as a failure begins, and as each stage ends."""
+        """Return the term for a frequency: the increases in `levels` as a failure begins and as each stage ends.
+
+        `row` is each outage's row in `levels`, whose last row is for no outage.
+        """
         outages, none = self.model.outages, levels.shape[0] - 1
         following = looked_up(row, outages.next, none)
         first, number = distinct(row[:, None], 2 * following + outages.is_entry)
@@ -248,7 +254,7 @@ class FirstOrder:
         ]
 
     def _of_causes(self, down: sparse.csr_array, hours: Ints) -> sparse.csr_array:
-        """Return the loads' energy and events for rows that weigh the outages' causes."""
+        """Return the loads' energy and then their interruptions, by row of `down`, whose columns are causes."""
         return energy_and_events(
             *(
                 sum((term.of(down, hours) for term in others), first.of(down, hours))
@@ -266,7 +272,7 @@ class FirstOrder:
         return LoadCauses(down.row, causes.asset[down.col], self._of_causes(each, hours[down.row]))
 
     def means_by_cause(self) -> Iterator[tuple[int, sparse.csr_array]]:
-        """Yield the means of `by_cause` for some assets at a time, with the number of the first."""
+        """Yield, for a block of assets at a time, the first one's number and the means of `by_cause` by asset."""
         outages, causes = self.model.outages, self.model.outages.causes
         outage = np.repeat(np.arange(len(outages)), np.diff(causes.start))
         shape = outages.assets, len(outage)
@@ -288,7 +294,10 @@ class FirstOrder:
         attributes: bool,
         groups: dict[str, tuple[sparse.csr_array, sparse.csr_array]],
     ) -> dict[str, sparse.csr_array]:
-        """Return the loads' quantities with all that follows from them, and the hours and events of these `groups`."""
+        """Return every quantity by row of `down` and item: the loads', the groups', and if `attributes`, the assets'.
+
+        `groups` has, by prefix, each group's probability of a loss and its loss events a year.
+        """
         values = {}
         for name, (first, *others) in self._terms.items():
             values[LOADS + name] = by_demand = sum(
@@ -327,7 +336,10 @@ def _by_cause(outages: Outages, term: _Term) -> _Term:
 
 
 def _attribution(outages: Outages, name: str, terms: list[_Term]) -> dict[str, sparse.csr_array]:
-    """Return, by outage and asset, the parts of what it adds. A stuck breaker answers for what is lost through it."""
+    """Return the "share", "saved" and "renewed" fractions of each outage's loss, as matrices by outage and asset.
+
+    A stuck breaker is credited with what would be saved if it had opened.
+    """
     causes, outage = outages.causes, np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
     whole, left = (
         np.sum(

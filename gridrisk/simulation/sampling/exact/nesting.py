@@ -31,7 +31,10 @@ class Nesting:
         self._apart = sparse.csr_array((is_within, (stages.row, stages.col)), stages.shape)
 
     def moved(self, added: sparse.csr_array, down: sparse.csr_array) -> sparse.csr_array:
-        """Return what outages add, moved to those around them. Both are by row and outage, with the same entries."""
+        """Return `added` with each outage's value passed on to any larger outage that is down and cuts off its load.
+
+        `added` and `down` are by row and outage, with the same stored entries.
+        """
         row, outage = np.repeat(np.arange(down.shape[0]), np.diff(down.indptr)), down.indices
         effect = self._effect.indices[outage]
         around = entries_at(down @ self._effect @ self._within.T, row, effect)

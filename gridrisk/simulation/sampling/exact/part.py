@@ -19,12 +19,12 @@ from gridrisk.simulation.sampling.exact.patterns import Patterns
 from gridrisk.simulation.sampling.exact.states_tally import Recording, StateTally
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# Where many things are always down, an outage alone hardly occurs, and is not worth enumerating.
+# Below this probability of the intact state, an outage seldom occurs alone, and is not worth enumerating.
 _MIN_ALL_UP = 0.02
-# Of the open single outages' probability: going through less of it hour by hour hardly lowers the error.
+# The least part of the unsummed single outages' probability worth solving hour by hour: less hardly lowers the error.
 _MIN_ENUMERATED = 0.25
 _HOURS_AT_ONCE = 2**14
-_MIN_HOURS = 64  # that show what all hours of the intact grid would take
+_MIN_HOURS = 64  # the hours of the intact grid that are solved before judging whether all are affordable
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class ExactPart:
         return cls(ControlVariate(model), np.zeros(len(model.outages) + 1, dtype=bool))
 
     def settled_probability(self, of_outage: Floats) -> float:
-        """Return the probability of the states that leave nothing to sample, with these of the outages."""
+        """Return the total probability of the states that the sums cover in full, given each outage's probability."""
         process = self.control.model.outages.process
         if self.is_settled.all() and not process.any():
             return 1.0

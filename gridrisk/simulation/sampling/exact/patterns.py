@@ -26,13 +26,13 @@ class Patterns:
     A last row is for no contingency.
 
     Attributes:
-        always: Lost in every hour.
-        at_worst: Lost besides, with each demand at its highest and each source at its lowest.
+        always: The fraction that is lost in every hour, by contingency and demand.
+        at_worst: The further fraction lost with each demand at its highest and each source at its lowest.
         is_solved: By contingency, whether the allowance reached it. If not, its rows are empty.
-        is_whole: By contingency, whether `always` says all that it does alone.
+        is_whole: By contingency, whether `always` is its whole loss when nothing else is down.
         intact: By demand, whether the intact grid loses some of it in every hour.
         intact_may_lose: Whether it loses load, or breaks a limit, in any hour.
-        by_solver: The states that this took, by `Outcomes.solved_by`.
+        by_solver: The number of states solved, by `Outcomes.solved_by`.
     """
 
     always: sparse.csr_array
@@ -44,7 +44,7 @@ class Patterns:
     by_solver: Floats
 
     def whole_outages(self, outages: Outages) -> Bools:
-        """Return the outages that `always` describes in full, with their later stages and milder versions."""
+        """Return a mask of the outages that are `is_whole`, along with their later stages and milder versions."""
         is_whole = np.append(self.is_whole[outages.effect], True)
         outage = np.repeat(np.arange(len(outages)), np.diff(outages.causes.start))
         by_causes = np.bincount(outage, ~is_whole[outages.causes.otherwise], len(outages)) == 0
@@ -83,7 +83,7 @@ def some_outage(outages: Outages) -> Ints:
 
 
 def _events_vary(model: RiskModel, always: sparse.csr_array, is_short_at_times: Floats) -> Bools:
-    """Return the contingencies whose hours of loss vary, as their loads are at times short anyway, or idle."""
+    """Return a mask of the contingencies whose added hours of loss vary, as loads are at times shed anyway or zero."""
     varies = np.zeros(always.shape[0], dtype=bool)
     is_steady = model.grid.series.min(axis=0)[model.grid.demands.series] > 0
     for grouping in model.groupings:
@@ -122,9 +122,9 @@ class _AtOneLoad:
         return with_data(outcomes.lost_mw, fraction), outcomes.solved_by == FAILED
 
     def solve(self, effects: Ints, states: Ints) -> None:
-        """Solve these contingencies.
+        """Solve these contingencies, one state each, and store their losses for `added`.
 
-        One that no solver settles is left to sampling, which measures what rests on it.
+        One that no solver settles is marked irregular, and so is left to sampling.
         """
         lost, failed = self._lost(states)
         intact = self.intact[lost.indices]
@@ -136,9 +136,7 @@ class _AtOneLoad:
         )
 
     def added(self) -> sparse.csr_array:
-        """Return the part of each demand that each contingency loses beyond the intact grid, and a last row of
-        zeros.
-        """
+        """Return, by contingency and demand, the fraction lost beyond the intact grid's. A last row has zeros."""
         solved, row = np.concatenate(self._effects), np.zeros(len(self.is_irregular) + 1, np.int64)
         row[solved] = 1 + np.arange(len(solved))
         return sparse.vstack(self._added, format="csr")[row]

@@ -34,9 +34,9 @@ class Peers:
         self._group[members] = np.where(np.diff(self._start)[group] > 1, group, -1)
 
     def shared(self, states: Ints, residuals: dict) -> dict[str, sparse.csr_array]:
-        """Return the assets' figures as they are on average, given the contingencies in each state.
+        """Return the assets' residuals, with each outage's spread over its group by their odds of being the one down.
 
-        That is less noisy.
+        That keeps the means and lowers the variance. Only the changed "asset." quantities are returned.
         """
         outages, group, start, members, found = self._outages, self._group, self._start, self._members, {}
         row, column = np.nonzero(looked_up(group, states, -1) >= 0)

@@ -27,7 +27,7 @@ class Recording(NamedTuple):
 
 
 def maybe_losing(consequences: Consequences, states: Ints) -> Bools:
-    """Return which states must be solved. The others lose nothing in any hour, and neither do their neighbours."""
+    """Return a mask of the states that must be solved. The others and their neighbours lose nothing in any hour."""
     if consequences.model.grid.time.is_constant or not consequences.is_convex_in_load:
         return np.ones(len(states), dtype=bool)
     first, number = distinct(states)
@@ -87,9 +87,10 @@ class StateTally:
     def _add_combinations(
         self, part: Measured, alone_mwh: Floats, states: Ints, weight: Floats, count: Floats
     ) -> None:
-        """Book each state to the outages that decide its loss, and take that back from their sums as single outages.
+        """Add each state's energy to `tally.combinations`, under the set of failure events that decides its loss.
 
-        An outage that adds just what it costs alone has nothing to do with the others, and stays in its own sum.
+        Their first-order energy is taken off their entries as single outages, except where one adds just what it loses
+        alone. Such an outage does not interact with the others, and is not named in the set.
         """
         assert part.combinations is not None
         model = self._consequences.model

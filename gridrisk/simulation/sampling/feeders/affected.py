@@ -17,9 +17,9 @@ class Feeders:
     """The feeders and stations that each contingency bears on, as matrices of ones by contingency and feeder.
 
     Attributes:
-        strikes: Where it takes something away, loses load, or moves load onto scarce capacity.
-        needs: Those; the feeders that ties may restore them from, and their stations; and if it is short of capacity,
-            all that share these.
+        strikes: The feeders in which it takes out equipment, loses load, or moves load onto scarce capacity.
+        needs: The feeders in which a second outage could change its loss: its own, those that ties may restore them
+            from, their stations, and if it is short of capacity, all other feeders of those stations.
         on_path: By contingency, whether it breaks a path between a tie and the supply.
     """
 
@@ -77,7 +77,7 @@ def feeders_of(model: RiskModel, patterns: Patterns, is_searched: Bools) -> Feed
 
 
 def _leads_to_ties(grid: Grid, ties: Ints) -> Floats:
-    """Return ones by resource for ties, infeeds, the core's branches, and the branches that a tie's end hangs on."""
+    """Return ones, by resource, for what may feed a tie: infeeds, meshed branches, and branches upstream of one."""
     radial, below, branches = grid.radial, grid.position_below, grid.branches
     ends = np.sort(radial.position[np.append(branches.from_node[ties], branches.to_node[ties])])
     leads = np.zeros(len(grid.intact))

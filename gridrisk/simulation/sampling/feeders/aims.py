@@ -24,7 +24,7 @@ from gridrisk.simulation.sampling.feeders.unseen import unseen_overlaps
 # The part of their greatest possible cost that overlaps have on random feeders. Higher gives them more draws.
 _OVERLAPS_THAT_MATTER = 0.05
 _BLOCKING_SHARE = 0.65  # of the draws for overlaps, if all blocking pairs are known
-_SAMPLES_PER_FEEDER, _SAMPLES_PER_CONGESTED = 22, 60  # the fewest with which the loads' intervals cover
+_SAMPLES_PER_FEEDER, _SAMPLES_PER_CONGESTED = 22, 60  # fewer are quicker, but loads' intervals miss too often
 
 
 def feeder_aims(

@@ -1,4 +1,4 @@
-"""Pairs in which one outage blocks the restoration after another. They decide the last per cent of the top assets."""
+"""Pairs in which one outage blocks the restoration after another. They matter to the top assets' precise shares."""
 
 from dataclasses import dataclass
 
@@ -45,7 +45,7 @@ class BlockingScreening:
     """The screening of pairs in which one outage may block restoration: the likeliest are solved at mean load.
 
     Attributes:
-        solved: Their part of the probability of all such pairs.
+        solved: The solved pairs' part of the probability of all such pairs.
         matters: Whether any loses more or less than its two outages do alone.
     """
 

@@ -106,7 +106,7 @@ class CongestionScreening:
         present: Floats,
         allowance: Allowance,
     ) -> dict[str, sparse.csr_array]:
-        """Return, by contingency and item, roughly how far the sums are out."""
+        """Return the rough yearly risk that the exact sums miss, by quantity, screened contingency and item."""
         time, outage = self._model.grid.time, some_outage(self._model.outages)[self._effects]
         ranks = _SCREENED_RANKS * len(time.years) if time.is_hourly else np.arange(time.rows)
         lasts, adds = np.diff(ranks, append=time.rows) / time.rows, defaultdict[str, list](list)
@@ -148,7 +148,7 @@ class CongestionScreening:
 
 
 def _critical_hours(grid: Grid, feeders: Feeders, effects: Ints) -> tuple[Ints, Ints]:
-    """Return each contingency's ranking, and each ranking's hours by falling net load in its feeders."""
+    """Return each contingency's row in a table, and that table: all hours, by falling net load in its feeders."""
     if grid.follows_one_factor:
         return np.zeros(len(effects), np.int64), np.argsort(-grid.stress_mw, kind="stable")[None]
     needs, (node, series, power_mw) = feeders.needs[effects], grid.net_load_terms

@@ -1,4 +1,4 @@
-"""Pairs of outages that can matter to each other: one needs a feeder, and the other strikes it."""
+"""Pairs of outages that can interact: one relies on a feeder (`Feeders.needs`) that the other affects (`strikes`)."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -83,7 +83,7 @@ class OverlapScreening:
         self._chance = 0.6 * risk / (risk.sum() or 1) + 0.4 * (risk > 0) / max(self.feeders, 1)
 
     def _role(self, members: sparse.csr_array) -> sparse.csr_array:
-        """Return each member's chance in its feeder: by probability, and evenly. Most go to what blocks restoration."""
+        """Return, by contingency and feeder, each member's chance of being drawn there, favouring paths to ties."""
         feeder, counts = members.indices, np.diff(members.indptr)
         present, on_path = np.repeat(self._present, counts), np.repeat(1.0 * self._feeders.on_path, counts)
         parts = (0.35, present * on_path), (0.4, on_path), (0.15, present), (0.1, np.ones(len(feeder)))
@@ -94,9 +94,9 @@ class OverlapScreening:
 
     @cached_property
     def _draws(self) -> tuple[Floats, sparse.csr_array, sparse.csr_array]:
-        """The arrays of `Overlaps`.
+        """The `chance`, `first` and `second` of `Overlaps`.
 
-        After the feeders come the small groups of contingencies that begin with the same load.
+        After the feeders comes a column for each group of contingencies whose lowest-numbered lost demand is the same.
         """
         always = self._always[:-1].sorted_indices()
         losing = np.flatnonzero(np.diff(always.indptr))

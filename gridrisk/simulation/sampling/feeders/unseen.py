@@ -15,8 +15,8 @@ from gridrisk.simulation.sampling.exact.patterns import Patterns
 from gridrisk.simulation.sampling.feeders.affected import Feeders
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_UNSEEN_HITS = 8  # the samples of a feeder are spread over many kinds of pair, some of which they seldom meet
-_AFTER_SCREENING = 0.1  # of what blocking can cost: a trial saw only one hour
+_UNSEEN_HITS = 8  # the hits after which an item's bound begins to shrink; more are safer, and widen intervals
+_AFTER_SCREENING = 0.1  # the part of a screened pair's bound that stays, since it was solved in only one hour
 _MOMENTARY = 0.15  # of the pairs that are drawn, about, have a momentary stage
 _UNFORESEEN = 0.02  # of all pairs in a feeder, for ways to matter that are not listed here
 
@@ -75,7 +75,7 @@ class _OverlapProbabilities:
         self._partly = with_data(self._always, 1.0 * (self._always.data < 1)) + patterns.at_worst[:-1]
 
     def of_groups(self, by_feeder: Floats) -> _Bounds:
-        """Return the bounds for the system, the loads and every other grouping."""
+        """Return the `UnseenOverlaps.bounds` of the system, the loads and every other grouping."""
         model, feeders, present = self._model, self._feeders, self._present
         grid, outages, feeder = (
             model.grid,
@@ -108,7 +108,7 @@ class _OverlapProbabilities:
         return bounds
 
     def of_assets(self, by_effect: Floats) -> _Bounds:
-        """Return the assets' bounds: an overlap can cost what the outage does; blocking, what its worst stage does."""
+        """Return the assets' `UnseenOverlaps.bounds`, from each outage's own loss, or its asset's worst if blocked."""
         outages, causes = self._model.outages, self._model.outages.causes
         outage = np.repeat(np.arange(len(outages)), np.diff(causes.start))
         effect, probability = outages.effect[outage], outages.probability[outage]
