@@ -41,12 +41,12 @@ class _Dependent(Reweighted):
         return super().entries + self._odds.entries // _CASES_PER_ENTRY
 
     def _up(self, probability: Floats) -> Floats:
-        """Return by outage its process's chance of being up, if it waits as much as it does today."""
+        """Return, by outage, the probability that its component is up, with the waits for spares left unchanged."""
         process, down = self.outages.process, np.where(self._is_wait, self.outages.probability, probability)
         return np.maximum(1 - np.bincount(process, down), 1e-9)[process]
 
     def _under(self, probability: Floats) -> Reweighed:
-        """Return the law for the rates that would give these probabilities to independent outages."""
+        """Return the joint distribution under the rates that would give independent outages these probabilities."""
         if self._last is None or not np.array_equal(self._last[0], probability):
             before = self.outages.probability
             less_up = np.where(self._is_wait, 1, self._up(before) / self._up(probability))

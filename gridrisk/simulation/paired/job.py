@@ -121,7 +121,7 @@ class PairedJob:
         tally: Tally,
         rng: np.random.Generator,
     ) -> tuple[Floats, Ints]:
-        """Return the values of the distinct states of a base case's variants, and each sample's row by variant."""
+        """Return the residuals by distinct state and column, and an array by variant and sample of rows in them."""
         differing = [np.flatnonzero(np.any(states != resampled[0], axis=1)) for states in resampled]
         differing[0] = np.arange(len(hours))
         stack = np.vstack([states[rows] for states, rows in zip(resampled, differing, strict=True)])

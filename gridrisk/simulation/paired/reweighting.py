@@ -43,7 +43,10 @@ class Reweighted:
         return self._states.size
 
     def _shifted(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
-        """Return the outages' new probabilities, and the parts that stay and that move to a milder outage."""
+        """Return the outages' probabilities under these ratios, and two arrays on stuck breakers.
+
+        By outage, the fraction in which all its breakers still stick. By stuck breaker, that in which it alone opens.
+        """
         outages, size = self.outages, len(self.outages)
         faults = outages.probability * ratio[self._own]
         stays = np.exp(np.bincount(self._outage, np.log(ratio[self._stuck]), size))
@@ -62,7 +65,7 @@ class Reweighted:
         return self._weights(self._shifted(ratio)[0])
 
     def summed(self, ratio: Floats) -> float:
-        """Return the risk that no state stands for: the intact grid's, and the first-order sum, which is linear."""
+        """Return the exactly summed risk under these ratios: the intact grid's, plus the first-order terms."""
         losses = self.losses
         if not losses.by_outage.any():
             return losses.of_intact

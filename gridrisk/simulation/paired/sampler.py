@@ -47,10 +47,10 @@ KEPT_MODELS = 128  # with their designs; more save time in a search among option
 
 @dataclass(frozen=True)
 class LossStates:
-    """A variant's states that add to its risk, which is the sum of `count` times `value`.
+    """The states that correct a variant's exact sums. They add the sum of `count` times `value` to its risk.
 
-    An enumerated state has no `sample` (-1), and the peak as its hour. The states only correct a sum: of what goes
-    with the probability of each outage, and of the intact grid's own risk.
+    The exact sums are `by_outage`, each proportional to its outage's probability, and the intact grid's `of_intact`. An
+    enumerated state has -1 as its `sample`, and the peak as its hour.
     """
 
     states: Ints
@@ -83,7 +83,7 @@ class Designs:
     def of(
         self, model: RiskModel, settings: SimulationSettings, execution: Execution, with_aims: bool
     ) -> SamplingDesign:
-        """Return a model's design. Only the variants that draws are aimed for need a search."""
+        """Return a model's design, cached if it has one. `with_aims` asks for the search for cut sets too."""
         known = self._known.pop(id(model), None)
         if known is None or with_aims > known[1]:
             known = (
@@ -269,7 +269,7 @@ def _exact_by_column(
 def _proposal(
     union: Union, designs: dict[int, SamplingDesign], references: list[int], contrast: Floats
 ) -> Mixture:
-    """Return the mixture that suits these variants, and forces the outages on which `contrast` turns."""
+    """Return the mixture from the `references`' designs, favouring outages that differ across the `contrast`."""
     plain, placed = Plain(union.process, union.probability, union.time), []
     if not references:
         return Mixture(plain)
@@ -285,7 +285,10 @@ def _proposal(
 
 
 def _least_precise(joint: Joint, levels: Floats, contrast: Floats, is_known: bool) -> Estimate:
-    """Return the estimate with the largest relative error, among the levels and the scaled difference."""
+    """Return whichever has the largest relative error: one of the `levels`, or the `contrast`.
+
+    The contrast's value is replaced by a scale that gives it a looser target. A zero is imprecise unless `is_known`.
+    """
     risks = [joint.combined(joint.quantities[0], row) for row in levels]
     largest = max(risk.value for risk in risks)
     if not largest and not is_known:

@@ -39,7 +39,7 @@ class Columns:
         return slice(first, first + self.areas)
 
     def filled(self, by_name: Mapping[str, Values], rows: int) -> Floats:
-        """Return values that are named as in `measure`, with zeros for those that are lacking."""
+        """Return an array by row and column from quantities named as in `measure`, with zeros for missing ones."""
         found = np.zeros((rows, len(self)))
         for column, name in enumerate(self.quantities):
             if name in by_name:
@@ -56,7 +56,7 @@ class Columns:
         tally: Tally,
         examined: Subsampling | None = None,
     ) -> Floats:
-        """Solve these states, and return their figures. `tally` counts the solvers."""
+        """Solve these states, and return their yearly quantities by state and column. `tally` counts the solves."""
         values, model = np.zeros((len(states), len(self))), consequences.model
         rows = np.flatnonzero(maybe_losing(consequences, states))
         states, hours = states[rows], hours[rows]
@@ -89,7 +89,7 @@ class Columns:
         tally: Tally,
         examined: Subsampling | None = None,
     ) -> Floats:
-        """Return what these states add to the control variate."""
+        """Return the states' yearly quantities less the control variate's, by state and column."""
         values, first_order = self.measured(consequences, states, hours, tally, examined), control.first_order
         if control.model.law is not None:
             values *= control.model.law.likelihood(states, hours)[:, None]

@@ -69,7 +69,7 @@ class Union:
 def unite(models: Sequence[RiskModel], counts_events: bool = True) -> Union:
     """Return the union of these models' outages, with a base case for each model.
 
-    Frequencies depend on a model's weather, so with `counts_events` only models of equal dependence share one.
+    Frequencies depend on the weather, so with `counts_events` only models of equal dependence share a base case.
     """
     names = [_names(model.outages) for model in models]
     processes: dict[tuple, int] = {}

@@ -1,1 +1,1 @@
-"""A period with a known start: moments drawn from its transient, and whole histories drawn through such moments."""
+"""A period with a known start, sampled by *moments* (a time and the state then) or by whole *histories*."""

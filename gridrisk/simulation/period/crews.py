@@ -1,7 +1,7 @@
 """The order in which crews repair damage: that which loses least energy, if each repair takes its mean time.
 
-Orders are judged by the operators' own model, so ties, meshes and ratings count. Arrays go by set of damaged parts
-first, since many sets of one size are planned at once.
+Orders are judged by the operators' own model, so ties, meshes and ratings count. A *part* is a damaged unit. Many
+sets of parts of one size are planned at once, so the first axis of each array is the set.
 """
 
 from collections.abc import Callable
@@ -48,7 +48,7 @@ class Dispatcher:
         self._tabulated = _TABULATED_IF_FEW if is_few else _TABULATED
 
     def orders(self, damaged: Bools) -> Ints:
-        """Return all parts for each history: the damaged ones in their turns, and then the others."""
+        """Return, by history, all part numbers: those marked in `damaged` in their order of repair, then the others."""
         sets, number = np.unique(damaged, axis=0, return_inverse=True)
         orders, sizes = np.argsort(~sets, axis=1, kind="stable"), sets.sum(axis=1)
         is_new = sizes > self._crews
@@ -66,7 +66,7 @@ class Dispatcher:
         return orders[number.ravel()]
 
     def _planned(self, parts: Ints) -> Ints:
-        """Return the order of repair for each of these sets of parts, which have one size."""
+        """Return the order of repair for each row of `parts`, as positions in that row."""
         grid, length_h = self._consequences.model.grid, self._length_h[parts]
 
         def loss(is_down: Bools) -> Floats:
@@ -94,7 +94,10 @@ def waiting_stages(period: Period) -> tuple[Ints, Floats]:
 
 
 def best_order(loss: Loss, length_h: Floats, crews: int) -> Ints:
-    """Return the best order for one crew, by dynamic programming; for more, improved until moving no repair helps."""
+    """Return each set's order of repair, as positions in its row of `length_h`.
+
+    For one crew it loses least energy, by dynamic programming. For more, it is improved until no single move helps.
+    """
     count, size = length_h.shape
     sets, subsets, bits = np.arange(count), np.arange(2**size), 2 ** np.arange(size)
     is_down = subsets[:, None] & bits > 0

@@ -26,7 +26,7 @@ _YEARLY = {"eens": "eens", "loses": "lolf"}
 
 
 def designs_of(period: Period, settings: SimulationSettings, execution: Execution) -> list[SamplingDesign]:
-    """Return a design for each of the period's steady models."""
+    """Return a sampling design for each model of `Period.searched`."""
     models, designs = period.searched(), []
     for number, model in enumerate(models):
         own = execution.part(1 / (len(models) - number))

@@ -52,7 +52,7 @@ def by_stage(laws: FailureLaws, failures: Stays) -> Stays:
 
 
 def spans_of(stays: Stays, edges_h: Floats, weather_years: Ints) -> Spans:
-    """Return the spans in which nothing changes, each history being a year of `Spans`. They break at the edges too."""
+    """Return the histories as spans of constant outages, also split at `edges_h`. `Spans.year` is the history."""
     count, hours = len(weather_years), edges_h[-1]
     stays = stays.of(stays.start_h < np.minimum(stays.end_h, hours))
     history = np.concatenate([stays.history, stays.history, np.repeat(np.arange(count), len(edges_h))])
@@ -74,7 +74,10 @@ def spans_of(stays: Stays, edges_h: Floats, weather_years: Ints) -> Spans:
 def possible_times(
     rng: np.random.Generator, laws: FailureLaws, states: Ints, time_h: Floats, cell_h: Floats
 ) -> Floats:
-    """Return the times, drawn again within their cells where a stage cannot be present; NaN if it never can."""
+    """Return a time for each state at which all its stages can be present; NaN if none is found.
+
+    A `time_h` that is impossible is drawn again within its row of `cell_h`, which has a start and an end.
+    """
     time_h, (row, slot) = time_h.copy(), np.nonzero(states >= 0)
     for _ in range(_TIMES_TRIED):
         earliest_h, latest_h = _exposures_h(laws, states[row, slot], time_h[row])
@@ -88,7 +91,7 @@ def possible_times(
 
 
 def _exposures_h(laws: FailureLaws, outages: Ints, time_h: Floats) -> tuple[Floats, Floats]:
-    """Return the exposures between which a failure must begin, to be in these stages at these times."""
+    """Return the earliest and latest `exposure_h` at which a failure can begin, to be in each stage at its time."""
     series, latest_h = laws.series[laws.outages.process[outages]], time_h - laws.offset_h[outages]
     durations = laws.durations.of(outages)
     earliest_h = np.where(durations.law == FIXED, latest_h - durations.mean_h, 0.0)
@@ -98,10 +101,10 @@ def _exposures_h(laws: FailureLaws, outages: Ints, time_h: Floats) -> tuple[Floa
 def failures_through(
     rng: np.random.Generator, laws: FailureLaws, processes: int, states: Ints, time_h: Floats
 ) -> Stays:
-    """Return the failures of the first processes, in a history for each state, which it has at its time.
+    """Return the failures of one random history for each state, given that it is in that state at its `time_h`.
 
-    A negative time gives a history as it comes. Each process is drawn again until it is up when it must be: at that
-    time, or when the failure begins that it is then in.
+    Only the first `processes` components fail. A negative time sets no condition. Each component is drawn again until
+    it is up when it must be: at that time, or at the start of the failure that it is then in.
     """
     count_work(len(states) * processes * _PROCESS_US)
     row, slot = np.nonzero(states >= 0)
@@ -131,7 +134,10 @@ def failures_through(
 def _failures_after(
     rng: np.random.Generator, laws: FailureLaws, processes: int, owners: Ints, now_h: Floats
 ) -> Stays:
-    """Return the failures from these times on. An owner, in place of `history`, is one process in one history."""
+    """Return random failures from `now_h` to the period's end. Their `history` holds the `owners`.
+
+    An owner is one component in one history, numbered history * `processes` + component.
+    """
     parts = [Stays(owners[:0], owners[:0], now_h[:0], now_h[:0])]
     while len(owners):
         process = owners % processes
@@ -152,7 +158,7 @@ def _failures_after(
 def _covering(
     rng: np.random.Generator, laws: FailureLaws, outages: Ints, time_h: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the starts and the ends of failures that are in these stages at these times."""
+    """Draw the start and the end, in hours, of a failure that is in each of these stages at its time."""
     series, latest_h = laws.series[laws.outages.process[outages]], time_h - laws.offset_h[outages]
     least_h, most_h = _exposures_h(laws, outages, time_h)
     start_h = laws.when_exposed(series, rng.uniform(least_h, np.maximum(most_h, least_h)))

@@ -54,7 +54,7 @@ _STREAM = 32  # keeps these draws apart from the seed's other uses
 
 
 def followed(consequences: Consequences, spans: Spans, runs_stores: bool) -> tuple[Losing, Floats]:
-    """Return the intervals of these histories that lose load, and how many states each solver took."""
+    """Solve these histories, with stores if `runs_stores`. Return the intervals that lose load, and solver counts."""
     intervals = spans[maybe_losing(consequences, spans)].by_the_hour()
     count_work(len(intervals) * _INTERVAL_US)
     outcomes = consequences.evaluate_merged(intervals.states, intervals.rows(consequences.model.grid.time))
@@ -142,9 +142,10 @@ class HistoriesJob:
     def _draw(
         self, dispatcher: Dispatcher, rng: np.random.Generator, count: int
     ) -> tuple[Spans, Spans, Bools, _Repairs]:
-        """Return up to so many histories as drawn and as they run, with the damage events and the repairs of each.
+        """Return up to `count` histories: their spans as drawn and as they occur, their damage events, and repairs.
 
-        The two differ by the failures of assets that still await their repair, which cannot occur.
+        The second spans lack the failures of assets that still await repair. The events are a mask by history and
+        event.
         """
         period, plain = self.proposal.period, rng.binomial(count, self.plain_share)
         time, damage, works, laws = period.model.grid.time, period.damage, period.works, period.laws
@@ -184,7 +185,7 @@ class HistoriesJob:
     def _repairs(
         self, dispatcher: Dispatcher, rng: np.random.Generator, damage_events: Bools
     ) -> tuple[Stays, _Repairs]:
-        """Return the failures that these damage events begin. Switching needs no crew, so only the last stage waits."""
+        """Return the outages that these damage events cause, and their repairs. Only last stages wait for a crew."""
         period = self.proposal.period
         damage, laws, damaged = period.damage, period.laws, 1.0 * damage_events @ period.damage.breaks > 0
         history, part = np.nonzero(damaged)
@@ -209,7 +210,7 @@ class HistoriesJob:
         return together(broken), _Repairs(damaged, turn, end_h)
 
     def _density(self, intervals: Spans, damage_events: Bools) -> Floats:
-        """Return the proposal's density in each interval, for its state as it would be drawn."""
+        """Return each interval's term in its history's density: the draws' probability over the true one."""
         period = self.proposal.period
         if self.plain_share == 1:
             return intervals.end_h - intervals.start_h
@@ -223,7 +224,7 @@ class HistoriesJob:
     def _energies(
         self, consequences: Consequences, rng: np.random.Generator, losing: Losing, count: int
     ) -> dict[str, Values]:
-        """Return each history's energy: in all, by hour, and by asset as a few of its moments show."""
+        """Return each history's lost MWh: in all ("eens"), by hour ("hours"), and by asset from a few moments."""
         period, intervals, lost_mw = self.proposal.period, losing.intervals, losing.lost_mw.sum(axis=1)
         mwh = lost_mw * (intervals.end_h - intervals.start_h)
         total_mwh = np.bincount(intervals.year, mwh, count).astype(float)
@@ -283,7 +284,7 @@ class HistoriesJob:
     def _restoration(
         self, consequences: Consequences, losing: Losing, repairs: _Repairs, weight: Floats
     ) -> Tally:
-        """Return the sums for the parts' turns and returns, and for the time until the damage's loss is over."""
+        """Return the "given." sums that `PeriodRun.given_damage` is made from: times of restoration and of repairs."""
         period, intervals = self.proposal.period, losing.intervals
         lost_mw = self._lost_to_damage_mw(consequences, losing)
         most_mw, back_h = np.zeros(len(weight)), np.zeros(len(weight))

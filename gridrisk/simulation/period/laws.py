@@ -111,7 +111,7 @@ class FailureLaws:
 
     @cached_property
     def _chains(self) -> tuple[Ints, Ints, Floats, Ints]:
-        """Each entry with each of its stages; and by outage, the time from the fault to it, and its last stage."""
+        """Four arrays: the first stage and the stage of every such pair within a failure, `offset_h`, and `last`."""
         outages, offset_h = self.outages, np.zeros(len(self.outages))
         stages: list[Ints] = [np.flatnonzero(outages.is_entry)]
         entries = stages
@@ -149,7 +149,7 @@ class FailureLaws:
         return entry[self._drawn(rng, stage, entry, outages)]
 
     def _drawn(self, rng: np.random.Generator, group: Ints, entry: Ints, groups: Ints) -> Ints:
-        """Return an entry for each of `groups`, drawn by rate from among the entries of that group."""
+        """Return, for each label in `groups`, a position in `entry`, drawn by rate among those with that `group`."""
         if not len(groups):
             return groups
         rate = self.rate_per_h[entry]
@@ -157,18 +157,18 @@ class FailureLaws:
 
     @cached_property
     def reach_h(self) -> Floats:
-        """The integral of the factors on rates, by series, up to the end of each step."""
+        """The `exposure_h` at each boundary between steps, by series, beginning with zero."""
         return np.pad(np.cumsum(self.factors, axis=1) * self.step_h, ((0, 0), (1, 0)))
 
     def exposure_h(self, series: Ints, time_h: Floats) -> Floats:
-        """Return the hours at the plain rate that have passed at these times."""
+        """Return the *exposure* at these times: the integral from the start of the factor on the rate, in hours."""
         step = self.step_at(time_h)
         return self.reach_h[series, step] + self.factors[series, step] * np.maximum(
             time_h - step * self.step_h, 0
         )
 
     def when_exposed(self, series: Ints, exposure_h: Floats) -> Floats:
-        """Return the times at which so many hours at the plain rate have passed."""
+        """Return the times, in hours from the start, at which these exposures are reached. It inverts `exposure_h`."""
         reach_h, apart_h = self.reach_h, self.reach_h.max() + 1
         in_a_row = (reach_h + apart_h * np.arange(len(reach_h))[:, None]).ravel()
         place = np.searchsorted(in_a_row, exposure_h + apart_h * series, side="right") - 1

@@ -19,7 +19,7 @@ _MAX_SEARCHED_PROBABILITY = 0.9
 
 
 class Works(NamedTuple):
-    """Planned outages, each with its span."""
+    """Planned outages, each with its start and end in hours from the period's start."""
 
     outage: Ints
     from_h: Floats
@@ -59,7 +59,7 @@ class Period:
 
     Attributes:
         drawn: The model without the parts, over whose outages states are drawn.
-        row_of: By asset of `model`, and last for none, the row that its risk is booked to.
+        row_of: By asset of `model`, its row in the assets' table; and last, the row for losses with nothing failed.
     """
 
     hours: float
@@ -99,7 +99,7 @@ class Period:
         return probability.clip(NEVER, _CERTAIN)
 
     def searched(self) -> list[RiskModel]:
-        """Return the steady models whose cut sets are sought: one, or two with the stores empty and full."""
+        """Return the steady-state models to search for cut sets: one, or two with the stores empty and full."""
         probability, labels = self.probability(0, self.hours), self.damage.label
         # Much damage is met by plain histories, and would only swamp the search.
         probability[labels] /= max(probability[labels].sum(), 1)

@@ -34,7 +34,7 @@ class MomentsJob:
         return Consequences(self.proposal.period.drawn)
 
     def _known(self, moments: Moments) -> tuple[Floats, dict[str, sparse.csr_array]]:
-        """Return the control variate of moments, which are in the order of their phases: in all, and by asset."""
+        """Return the control variate in MW for moments sorted by phase: its total, and "share" and "saved" by asset."""
         series, base_mw, parts = self.proposal.period.drawn.grid.series, [], []
         for phase, control in enumerate(self.controls):
             own = moments.of(moments.phase == phase)

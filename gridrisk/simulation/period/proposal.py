@@ -39,8 +39,8 @@ class Moments(NamedTuple):
     """Sampled states with their times. A state includes the planned work, and the labels of damage events.
 
     Attributes:
-        cell_h: The start and the end of the part of a step that each lies in, anywhere.
-        likelihood: Of the state in that step, over that in its phase.
+        cell_h: The start and the end of each one's time step, clipped to its phase and hour.
+        likelihood: The state's probability in that step, over that at its phase's mean probabilities.
         weight_h: The hours of the period that each stands for.
     """
 
@@ -89,8 +89,8 @@ class Proposal:
     """The distribution from which moments are drawn, for importance sampling.
 
     Attributes:
-        favour: By step, how often its times are drawn, beside others of its phase.
-        mixtures: By phase, like `shares`.
+        favour: By time step, its relative weight among the steps of its phase.
+        mixtures: By phase, the mixture that states are drawn from. `shares` has each phase's share of the draws.
     """
 
     period: Period
@@ -100,7 +100,7 @@ class Proposal:
 
     @classmethod
     def of(cls, period: Period, designs: Sequence[SamplingDesign], singles: Sequence[Singles]) -> "Proposal":
-        """Return the proposal for what the sums leave. Plain designs give a plain one."""
+        """Return the proposal for the risk that is not summed exactly. Plain designs give a plain one."""
         is_aimed, lengths_h = designs[0].plain_share < 1, np.diff(period.edges_h)
         favour = _EVEN_TIMES + (1 - _EVEN_TIMES) * period.transient.activity * is_aimed
         bare, mixtures = cls(period, favour, (), lengths_h / period.hours), []
@@ -196,7 +196,7 @@ class Proposal:
         return chance / chance.sum()
 
     def draw(self, rng: np.random.Generator, count: int) -> Moments:
-        """Return up to so many moments. One that is left out cannot occur, and is a sample worth nothing."""
+        """Return up to `count` moments, sorted by phase. Impossible ones are left out, and count as samples of zero."""
         period, parts = self.period, []
         for phase, many in enumerate(rng.multinomial(count, self.shares)):
             mixture, work = self.mixtures[phase], period.works.at(period.edges_h[phase : phase + 1])[0]
@@ -222,9 +222,9 @@ class Proposal:
         return Moments(stacked_states(list(drawn)), *map(np.concatenate, others))
 
     def density(self, states: Ints, rows: Ints, start_h: Floats, end_h: Floats) -> Floats:
-        """Return how much more often than in nature a history is drawn through each of these intervals of it.
+        """Return each interval's term in the ratio of a history's probability of being drawn to its true probability.
 
-        Each lies within one phase and one row. The sum over a history is the inverse of its weight.
+        Each interval lies within one phase and one row of the time base. The sum over a history is that ratio.
         """
         laws, density = self.period.laws, np.zeros(len(states))
         phases = np.searchsorted(self.period.edges_h, start_h, side="right") - 1

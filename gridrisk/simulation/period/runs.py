@@ -47,7 +47,8 @@ class PeriodRun:
 
     Attributes:
         by_item: The MWh of the "hours", and the assets' "share" and "saved" by `Period.row_of`.
-        given_damage: Means over the histories with such damage: "restored_h", "unrestored", "turn" and "back_h".
+        given_damage: Given that damage interrupts load, the hours until it is restored ("restored_h") and the chance
+            that it is not ("unrestored"). Given that a part is damaged, its "turn" and the hour it is back ("back_h").
         range_mwh: By hour, what 5 % and 95 % of the histories stay within; None if there is no damage.
     """
 
@@ -142,12 +143,12 @@ class _PeriodSampler:
         return replace(schedule, most=min(schedule.most, if_harmless))
 
     def energy(self, estimator: Estimator, summed_mwh: float = 0.0) -> Estimate:
-        """Return the energy not served, of which `summed_mwh` rests on the transient's steps."""
+        """Return the MWh not served. The exactly summed `summed_mwh` adds an error for the finite time steps."""
         most_mwh = float(self.period.model.grid.peak_demand_mw.sum()) * self.period.hours
         return estimator.of("eens", most_mwh) + normal_estimate(0.0, ACCURACY * summed_mwh)
 
     def moments(self, execution: Execution) -> tuple[Estimator, Stop, float]:
-        """Sample moments until the energy is precise enough. Return also what was summed of the failures."""
+        """Sample moments, and return the estimator, why the run stopped, and the exactly summed MWh of failures."""
         period, design, settings = self.period, self.designs[0], self.settings
         consequences = design.consequences
         controls, exact, summed_mwh = summed_part(period, consequences, self.singles, self.is_aimed)
@@ -176,7 +177,10 @@ class _PeriodSampler:
         return estimator(sampled), stop, summed_mwh
 
     def histories(self, execution: Execution, chance_us: float | None) -> tuple[Estimator, Stop]:
-        """Sample histories until the energy is precise enough; or only for the chance, within so much work."""
+        """Sample histories, and return the estimator and why the run stopped.
+
+        With `chance_us`, they serve only the chance of a loss, within about that much work. Otherwise, the energy too.
+        """
         period, design, settings = self.period, self.designs[0], self.settings
 
         def worth(moments: Moments) -> Floats:
@@ -260,7 +264,7 @@ def _finished(
 
 
 def _by_item(estimator: Estimator, name: str) -> Estimate:
-    """Return the energy by hour or by asset. Each has the error of half a further sample, as if it had missed one."""
+    """Return the MWh by hour or by asset, with errors widened by half a typical sample and for unsampled events."""
     found, sums = estimator.of(name, signed=name == "saved"), estimator.sampled.sums["eens"][:, 0]
     samples = estimator.sampled.samples
     usual_mwh = np.sqrt(max(sums[SQUARES] - sums[SUM] ** 2 / samples, 0) / max(sums[HITS], 1)) / samples

@@ -1,4 +1,4 @@
-"""Whose risk a moment's loss is. The rule is that of a year, with the planned work as a part of the network."""
+"""The split of a moment's loss among assets, as for a year, with the planned work taken as part of the network."""
 
 import numpy as np
 from scipy import sparse
@@ -37,7 +37,7 @@ def by_asset(
     lost_mw: sparse.csr_array,
     subsampling: Subsampling | None,
 ) -> dict[str, sparse.csr_array]:
-    """Return, by state and row of the assets' table, its share of the loss, and what its not failing would save."""
+    """Return "share" and "saved" in MW, by state and row of the assets' table. "saved" is if it had not failed."""
     assets = consequences.model.outages.assets
     rows_of = np.append(period.row_of[:assets], period.row_of[-1])
     into_rows = sparse.csr_array((np.ones(assets + 1), (np.arange(assets + 1), rows_of)))

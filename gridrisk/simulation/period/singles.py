@@ -38,7 +38,7 @@ class Singles(NamedTuple):
 
 
 def singles_by_phase(period: Period, design: SamplingDesign, allowance: Allowance) -> list[Singles]:
-    """Return the `Singles` of each phase. Long phases are solved first; those without work fill in the rest."""
+    """Return the `Singles` of each phase, solving long phases first. Past the allowance, the work is ignored."""
     model, patterns, grid = design.model, design.exact.patterns, design.model.grid
     shape, effects = (model.outages.effects + 1, len(grid.demands)), model.outages.effects
     always, further = (patterns.always, patterns.at_worst) if patterns else (sparse.csr_array(shape),) * 2
@@ -96,9 +96,9 @@ class Control:
     """A phase's control variate: the loss with nothing failed, and what each outage cuts off by itself.
 
     Attributes:
-        base_mw: By row of time.
+        base_mw: The loss with nothing failed, by row of the time base.
         cut_off_mw: By outage of the transient, and series.
-        booked: For "share" and "saved": by such an outage and row of the assets' table, its part in that.
+        booked: For "share" and "saved", the fraction of each such outage's loss by row of the assets' table.
     """
 
     base_mw: Floats
@@ -107,7 +107,7 @@ class Control:
 
     @classmethod
     def of(cls, period: Period, singles: Singles, base_mw: Floats) -> "Control":
-        """Return a phase's control variate. A stuck breaker bears what its opening would save at mean load."""
+        """Return a phase's control variate. A stuck breaker is credited with what its opening saves at mean load."""
         outages, grid, count = period.drawn.outages, period.drawn.grid, len(period.transient)
         mean_mw = (singles.cut_off_mw @ grid.series[grid.time.mean_row])[np.append(outages.effect, -1)]
         outage = np.repeat(np.arange(count), np.diff(outages.causes.start[: count + 1]))
@@ -132,7 +132,10 @@ class Control:
 def summed_part(
     period: Period, consequences: Consequences, singles: Sequence[Singles], sums_base: bool
 ) -> tuple[list[Control], Tally, float]:
-    """Return each phase's control, their sums, and the energy in those that rests on the transient."""
+    """Return each phase's control variate, a tally of their exact MWh, and the MWh in it that failures cause.
+
+    `sums_base` includes the loss with nothing failed, which is otherwise left to sampling.
+    """
     grid, transient, time = period.drawn.grid, period.transient, period.drawn.grid.time
     controls, tally, failing_mwh = [], Tally(), 0.0
     for phase, work in enumerate(period.works.at(period.edges_h[:-1])):

@@ -19,10 +19,11 @@ from gridrisk.simulation.period.laws import Durations, FailureLaws
 NEVER = 1e-30  # stands for a probability of zero, where one is divided by
 # Processes whose chances of being down agree to this share one solution. Finer takes longer on a large fleet.
 _LIKE_CHANCES = 1e-5
-ACCURACY = 1e-4  # of a sum over the steps, for which sampling shows no error
+ACCURACY = 1e-4  # the relative error that is stated for an exact sum, since time steps are finite
 _ROUNDING = 1e-10  # of its peak: less of a stage is the noise of the transforms
 _MIN_UP = 1e-12  # keeps the logarithm of the probability of being up finite
-# Hellinger's distance across one phase. A wider one makes weights uneven, and each costs the tables of all cuts.
+# How far probabilities may drift in a phase, by Hellinger's distance, and the most phases. Wider ones make weights
+# uneven, while each further phase needs the tables of all cut sets anew.
 _PHASE_WIDTH, _MAX_PHASES = 2.0, 24
 
 
@@ -33,7 +34,7 @@ class Transient:
     Attributes:
         present_h: By column and step, the mean probability for a rate of one an hour.
         log_odds: Its logarithm, over the probability of the process being up.
-        log_all_up: By step.
+        log_all_up: By step, the logarithm of the probability that every component is up.
         failures: How many are expected in all, at most.
     """
 
@@ -69,7 +70,7 @@ class Transient:
         return np.maximum(mean / np.maximum(down * (1 + 1e-9), 1), NEVER)
 
     def over(self, reference: Floats) -> "Likelihood":
-        """Return the ratio of these probabilities to steady ones, which are by outage and may be for more."""
+        """Return the `Likelihood` against the steady probabilities `reference`, which may list further outages."""
         log_up = np.log(up_probability(self.process, reference[: len(self)]))
         log_odds = np.log(self.rate_per_h / reference[: len(self)]) + log_up[self.process]
         return Likelihood(self, log_odds, float(log_up.sum()))
@@ -89,7 +90,7 @@ class Transient:
 
     @cached_property
     def activity(self) -> Floats:
-        """The likelihood of outages in each step, as a multiple of its mean."""
+        """By step, the outages' probability relative to its mean over the period, averaged over the columns."""
         usual = self.present_h.mean(axis=1, keepdims=True)
         return np.sum(self.present_h / np.maximum(usual, NEVER), axis=0) / max(np.count_nonzero(usual), 1)
 
@@ -103,7 +104,7 @@ class Likelihood:
     log_all_up: float
 
     def log_ratio(self, states: Ints, steps: Ints) -> Floats:
-        """Return the logarithm of that ratio, for each state in its step."""
+        """Return the logarithm of each state's probability in its step over its steady probability."""
         transient = self.transient
         states = np.where(states < len(transient), states, -1)
         row, slot = np.nonzero(states >= 0)
@@ -112,7 +113,7 @@ class Likelihood:
         return own + transient.log_all_up[steps] - self.log_all_up
 
     def log_ratios(self, states: Ints) -> Floats:
-        """Return the logarithm of that ratio, with a row for each state and a column for every step."""
+        """Return `log_ratio` with a row for each state and a column for every step."""
         transient = self.transient
         row, slot = np.nonzero((states >= 0) & (states < len(transient)))
         outage, shape = states[row, slot], (len(states), len(transient.log_odds))
@@ -163,7 +164,10 @@ def _without_rounding(rows: Floats) -> Floats:
 
 
 def _up_probability(kernel: Floats, factors: Floats) -> Floats:
-    """Solve the renewal equation. `kernel` has what a step's failures add to the chance of being down, by lag."""
+    """Return the probability of being up, by row and step, from the renewal equation.
+
+    `kernel` has what one step's failures add to the chance of being down, by lag. `factors` scale the rate by step.
+    """
     up, failing = np.ones(factors.shape), np.zeros(factors.shape)
     longest = int(np.flatnonzero(kernel.any(axis=0)).max(initial=0))
     backwards = np.ascontiguousarray(kernel[:, longest:0:-1])

@@ -83,7 +83,7 @@ class StartsJob:
 
     @cached_property
     def stride_h(self) -> int:
-        """The time between the hours in which one state is solved: whole days, so few that each window has one."""
+        """The hours between repeated solves of one state: the work's length in whole days, at least one."""
         return 24 * max(int(self.duration_h // 24), 1)
 
     @property
@@ -143,7 +143,7 @@ class StartsJob:
         return tally
 
     def _hours_by_lag(self, states: Ints) -> Floats:
-        """Return, by state and hour of the work, the integral of its likelihood."""
+        """Return, by state and hour since the work began, the integral of the state's `Likelihood` over that hour."""
         step_h, steps = self.transient.step_h, np.arange(len(self.transient.log_all_up))
         first, number = distinct(states, np.zeros(len(states), np.int64))
         lasts_h = (self.duration_h - steps * step_h).clip(0, step_h)
@@ -153,7 +153,7 @@ class StartsJob:
     def _by_start(
         self, consequences: Consequences, states: Ints, hours: Ints, lasts_h: Floats, tally: Tally
     ) -> sparse.csr_array:
-        """Return each sample's weighted MWh by start. It could have been drawn for any hour in which it matters."""
+        """Return the weighted MWh that each sample adds, by sample and start, solving it again every `stride_h`."""
         time, year = self.work.model.grid.time, self.work.model.grid.time.year_of[hours]
         first = (hours - time.first_row[year]) % self.stride_h
         sample, repeat = ranges(0 * first, -((first - time.year_rows[year]) // self.stride_h))

@@ -51,7 +51,7 @@ class Spans:
 
 
 def maybe_losing(consequences: Consequences, spans: Spans) -> Bools:
-    """Return which spans may lose load. The others are safe at both their highest and their lowest load."""
+    """Return a mask of the spans that may lose load, and cache the loads found safe in `consequences.safe_loads`."""
     grid = consequences.model.grid
     if not consequences.is_convex_in_load:
         return np.ones(len(spans), dtype=bool)

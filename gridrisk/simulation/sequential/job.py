@@ -52,7 +52,7 @@ class SequentialJob:
 
     @property
     def entries_per_year(self) -> float:
-        """The places in the states of a year's intervals, which is what takes memory."""
+        """The rough size of one year's array of states, in entries, which decides the memory of a batch."""
         return float(
             (self.changes_per_year.sum() + self.model.grid.time.year_h) * state_width(self.processes)
         )

@@ -1,6 +1,6 @@
 """Error terms for the rare losses that a run of simulated years may not have met yet.
 
-Without it, years that are much alike would end a run before a rare, large loss had occurred once.
+Without them, years that are much alike would end a run before a rare, large loss had occurred once.
 """
 
 from dataclasses import replace

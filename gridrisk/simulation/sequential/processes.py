@@ -28,7 +28,7 @@ from gridrisk.simulation.sequential.timeline import (
 )
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# In a longer run-in less of the start is left, which for six mean repairs is a quarter of a per cent; it takes time.
+# The run-in before a year, in mean repairs, and its cap. Longer takes time; six leave 0.25 % of the start's effect.
 _REPAIRS_TO_FORGET, _LONGEST_RUN_IN_H = 6, 100 * HOURS_PER_YEAR
 _LAWS = {
     None: EXPONENTIAL,
@@ -101,7 +101,7 @@ def processes_of(
 
 
 def _run_in_h(model: RiskModel, is_unsteady: Bools) -> Floats:
-    """Return by process how long it must run to forget its start, where that is not drawn from its steady state."""
+    """Return, by component, the hours to simulate before the year to reach steady state; zero if it starts in it."""
     outages, pools = model.outages, pools_of(model.dependence)
     length_h, longest_h = outages.elapsed_h + outages.duration_h, np.zeros(outages.processes)
     for pool in pools:
@@ -142,7 +142,7 @@ def _spares_of(model: RiskModel) -> Spares:
 
 
 def rate_series_of(asset: Asset, names: list[str]) -> int:
-    """Return the place of the name that fits the asset most closely, or -1."""
+    """Return the position in `names` of the asset's id, else of its type, its element's table or "all"; or -1."""
     fitting = (asset.id, asset.equipment.type, asset.element, "all")
     return next((names.index(name) for name in fitting if name in names), -1)
 

@@ -24,7 +24,7 @@ _ENTRIES_PER_BATCH = 2**24  # 64 MB of states, of which a batch holds a few copi
 # The search's share of max_minutes. More makes the errors more reliable, and leaves time for fewer years.
 _SEARCH_TIME_SHARE = 0.3
 _TOLERATED_MINUTES = 1  # that the first two years may take, however short the limit
-# Of the default cap: where a run ends if neither its years nor the search have found any loss. More lower its bound.
+# The part of the default cap at which a run ends if no loss was found at all. More take longer, and lower its bound.
 _FRUITLESS_SHARE = 0.01
 
 
@@ -69,7 +69,7 @@ def year_sizes(jobs: Sequence[SequentialJob], settings: SimulationSettings) -> S
 
 
 def year_work_us(job: SequentialJob, state_us: float, settings: SimulationSettings) -> float:
-    """Return a guess at the work of a year. The clock cannot end a year, so a limit that two would break is refused."""
+    """Return a guess at the work of one year. Raise `InputError` if even two would overrun `max_minutes`."""
     work_us = float(job.changes_per_year.sum() + 1) * state_us
     if settings.max_minutes and 2 * work_us > 60 * SECOND_US * max(settings.max_minutes, _TOLERATED_MINUTES):
         minutes = 2 * work_us / 60 / SECOND_US

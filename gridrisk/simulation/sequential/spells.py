@@ -48,7 +48,7 @@ def _walk(stream: np.ndarray, weather: Weather, holding: int, length_h: float) -
 def draw_spells(
     weather: Weather, seed: int, year: int, since_h: float, first_h: float, last_h: float
 ) -> Spells:
-    """Return the weather from `since_h` to `last_h`. That before `first_h` is drawn backwards, and changes no year."""
+    """Return the spells from `since_h` to `last_h`. Those from `first_h` on are the same for any `since_h`."""
     stream, holding = np.zeros((len(weather.key), 1), np.uint64), 0
     for kind in range(len(weather.key)):
         start(stream[kind], seed, year, weather.key[kind])

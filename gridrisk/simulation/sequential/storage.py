@@ -25,7 +25,7 @@ class Losing(NamedTuple):
 def losing_intervals(
     consequences: Consequences, spans: Spans, intervals: Spans, outcomes: Outcomes
 ) -> Losing:
-    """Return what is lost once stores have helped. `outcomes` are those of some of the spans' intervals without."""
+    """Return the intervals that still lose load once stores have helped. `outcomes` are those without stores."""
     rows = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
     short = intervals[rows]
     if not len(consequences.model.grid.stores) or not len(rows):

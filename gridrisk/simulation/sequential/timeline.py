@@ -88,8 +88,9 @@ def _duration_h(stream: np.ndarray, law: int, shape: float, under_way: bool) -> 
 
 @compiled
 def _when_exposed(reach: Floats, now: float, exposure_h: float) -> float:
-    """Return the time at which so many more hours at the mean rate are used up. `reach` is of one year, which
-    repeats.
+    """Return the time after `now` at which the integral of the hourly factor on a rate has grown by `exposure_h`.
+
+    `reach` is the running sum of that factor over one year, which repeats.
     """
     hours, whole = len(reach) - 1, reach[-1] - reach[0]
     if whole <= 0:
@@ -183,9 +184,9 @@ def _add_failures(
     now: float,
     changes: Changes,
 ) -> tuple[float, int]:
-    """Record a component's outages from now on, beginning with the one that is under way, if any.
+    """Record a component's outages from `now` on, beginning with the `outage` under way, if any.
 
-    It stops where one has needed a spare, and returns that time and the wait that may follow; else an infinite time.
+    It stops after the fitting of a spare, and returns that time and the outage of waiting for one; else (inf, -1).
     """
     under_way = True
     while now < year.last_h and _has_room(changes):
@@ -206,8 +207,8 @@ def _add_failures(
 def _add_pool(p: Processes, pool: int, spells: Spells, seed: int, year: Year, changes: Changes) -> None:
     """Record the outages of the components that share a pool of spares, demand by demand and delivery by delivery.
 
-    Fitting takes a fixed time, and to put it before the wait leaves each outage as it is. The store's clock is late by
-    the quickest fitting, so that all demands are delayed alike.
+    Fitting takes a fixed time, so it is put before the wait without changing the outage's length. Each demand for a
+    spare is then dated at its failure plus the pool's quickest fitting, so that all are delayed alike.
     """
     s, members = p.spares, np.flatnonzero(p.spares.pool == pool)
     size, stream = len(members), np.zeros(1, np.uint64)
@@ -257,7 +258,7 @@ def _add_pool(p: Processes, pool: int, spells: Spells, seed: int, year: Year, ch
 
 @compiled
 def _add_changes(p: Processes, weather: Weather, seed: int, year: Year, times: Floats, what: Ints) -> int:
-    """Record all starts and ends of outages in a year, and return their number; -1 if room runs out."""
+    """Write a year's `Changes` to `times` and `what`, unsorted, and return their number; -1 if room runs out."""
     stream, changes = np.zeros(1, np.uint64), Changes(times, what, np.ones(1, np.int64))
     spells = draw_spells(
         weather,
@@ -356,7 +357,7 @@ def _fill_spans(
 
 
 def state_width(p: Processes) -> int:
-    """Return a number of outages at once that is seldom exceeded."""
+    """Return the columns to allow for a state: a number of simultaneous outages that is seldom exceeded."""
     return int(p.probability.sum() + 5 * np.sqrt(p.probability.sum())) + 4
 
 

@@ -125,7 +125,10 @@ def _by_month_and_hour(intervals: Spans, mwh: Floats, time: TimeBase) -> sparse.
 def _prices(
     model: RiskModel, intervals: Spans, lost_mw: sparse.csr_array, follows: np.ndarray, span_h: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the cost of a lost MW: by stored entry, for its own time without supply; and by interval and curve."""
+    """Return the cost of one lost MW over its interval: by stored entry of `lost_mw`, and by interval and curve.
+
+    Each entry is priced by how long its demand has been without supply. The second array has their weighted means.
+    """
     assert model.prices is not None
     prices, demand = model.prices, lost_mw.indices.astype(np.int64)
     interval = np.repeat(np.arange(len(intervals)), np.diff(lost_mw.indptr))
