@@ -29,7 +29,7 @@ def asset_cost_columns(prepared: Prepared) -> pd.DataFrame:
 
 
 def asset_cost_indices(by_variant: Sequence[pd.DataFrame]) -> list[dict[str, Estimate]]:
-    """Return the index of each variant, from its columns. If one of them prices its assets, all have the index."""
+    """Return, for each variant's `asset_cost_columns`, a dict with their total; all empty if none has costs."""
     if not any(ASSET_COST in columns for columns in by_variant):
         return [{} for _ in by_variant]
     return [

@@ -1,4 +1,4 @@
-"""Readings that give no date are dated from the history: some models age an asset from the day of its readings."""
+"""Dating undated condition readings from the history of reports, since some models age an asset from that day."""
 
 import json
 import math
@@ -65,7 +65,7 @@ def with_dated_readings(inputs: Inputs, past: History) -> tuple[Inputs, dict[str
 
 
 def _earlier_ids(ids: list[str], inputs: Inputs, parts: dict[str, bytes]) -> dict[str, str]:
-    """Return what these assets were called in the stored inputs; nothing if those cannot tell."""
+    """Return the id that each of these assets had in the stored inputs, or ""; empty if those cannot be read."""
     # If the earlier inputs cannot be read, the split of the change says so.
     with (
         tempfile.TemporaryDirectory() as scratch,

@@ -109,12 +109,12 @@ def _faults(outages: Outages, asset: int) -> list[Sequence[int]]:
 
 
 def _hours_out(outages: Outages, fault: list[int]) -> float:
-    """Return a failure's share of time out: how often it begins, times the length of all its stages."""
+    """Return the fraction of the time spent in a failure: its hourly frequency, times the length of its stages."""
     return outages.probability[fault[0]] / outages.duration_h[fault[0]] * outages.duration_h[fault].sum()
 
 
 def _hours(grid: Grid, seed: int) -> tuple[Ints, Floats]:
-    """Return the hours to solve, and their weights: all, or two from each band of stress, the highest narrowest."""
+    """Return the hours to solve and their probabilities: all, or two at random from each band of system stress."""
     time = grid.time
     if time.rows <= 2 * _BANDS:
         return np.arange(time.rows), time.probability

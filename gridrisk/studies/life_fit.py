@@ -63,7 +63,7 @@ class LifeFit:
 
     @property
     def rate_error_factor(self) -> float:
-        """The fitted hazard's error factor, for the fleet's column: the worse of those at b10 and the law's scale."""
+        """The error factor of the fitted failure rate: the larger of those at the B10 life and the scale or median."""
         fit, factors = self.fits[self.chosen], []
         for name in ("b10", "scale" if isinstance(fit.law, Weibull) else "median"):
             low, high = fit.ci95[name]

@@ -18,7 +18,7 @@ _WORTH_SAYING = 1e-3  # of a link's unavailability
 
 
 def link_tables(prepared: Prepared) -> tuple[dict[str, pd.DataFrame], list[Note], list[Note]]:
-    """Return the table `links` if there are any, with its warnings and assumptions."""
+    """Return {"links": table}, the warnings and the assumptions; all empty if the grid has no DC link."""
     fleet = replace(prepared.fleet, conditions=tuple(prepared.mean_conditions()))
     prepared = replace(prepared, fleet=fleet)
     if not (links := links_of(prepared.model.grid, fleet.assets, fleet.conditions)):
@@ -61,7 +61,7 @@ def link_tables(prepared: Prepared) -> tuple[dict[str, pd.DataFrame], list[Note]
 
 
 def _place(link: Link, prepared: Prepared) -> dict[str, Any]:
-    """Return a link's first element. A DC grid goes by the names of its converters' AC buses."""
+    """Return the `element`, `index` and `name` of a link's row. A DC grid is named after its converters' AC buses."""
     grid, rows = prepared.model.grid, link.scheme.rows
     element, index = str(grid.links.table[rows[0]]), int(grid.links.index[rows[0]])
     nodes = dict.fromkeys(node for node in grid.links.from_node[rows] if grid.nodes.table[node] == "bus")

@@ -63,7 +63,7 @@ def _run_notes(simulated: Simulated, outages: int) -> tuple[list[Note], list[Not
 
 
 def _run_diagnostics(simulated: Simulated, model: RiskModel) -> dict[str, Any]:
-    """Return the figures on the run's solvers, its search for cut sets, and its unsampled risk."""
+    """Return the diagnostics on the run's solvers, its search for cut sets, and its error for unsampled events."""
     counts = simulated.report.solver_counts
     found: dict[str, Any] = {
         "states_solved_by": {name: int(counts[n]) for n, name in model.flow.solvers.items()}

@@ -111,7 +111,7 @@ def outage_timeline(
 
 
 def _known_h(timelines: dict[str, list[tuple[GridStage, int]]]) -> float:
-    """Return the time until the last stage of known length ends, or the last of unknown length begins."""
+    """Return the hours until the last stage of known length ends, or the last of unknown length begins, if later."""
     stages = [stage for line in timelines.values() for stage, _ in line]
     ends_h = (stage.elapsed_h + stage.duration_h for stage in stages)
     return max([*(stage.elapsed_h for stage in stages), *(h for h in ends_h if h < UNKNOWN_REPAIR_H / 2)])
@@ -124,7 +124,7 @@ def _energy_over_profile(
     known_h: float,
     runs_stores: bool,
 ) -> float:
-    """Return the MWh of a period that begins at this hour, and has these stages as its one history."""
+    """Return the MWh lost in the first `known_h` hours of these stages, as the load follows its profile from `hour`."""
     stages, outages = zip(*(each for line in timelines.values() for each in line), strict=True)
     start_h = np.array([stage.elapsed_h for stage in stages])
     end_h = start_h + [stage.duration_h for stage in stages]
@@ -145,7 +145,10 @@ def _energy_over_profile(
 def _assets_as_named(
     prepared: Prepared, failed: Sequence[str], stuck: Sequence[str]
 ) -> tuple[list[Asset], list[Condition], list[int]]:
-    """Return the assets, conditions in which only what is named fails or sticks, and the failing ones' positions."""
+    """Return the assets, conditions in which only what is named fails or sticks, and the failing ones' positions.
+
+    An asset is appended for a named element that has none. An unknown name raises `InputError`.
+    """
     from gridrisk.equipment.breaker import Breaker
 
     assets, given = list(prepared.inputs.assets), list(prepared.fleet.conditions)

@@ -24,7 +24,7 @@ from gridrisk.grid.protection import Protection
 from gridrisk.grid.stages import GridStage
 
 UNKNOWN_REPAIR_H = LONGEST_OUTAGE_H / 2
-_MOST_PARTS = 4  # that a stage is told in as stores run down; a daily budget would make hundreds
+_MOST_PARTS = 4  # into which a stage is split as stores run down; a daily energy limit would make hundreds
 _BY_SOLVER = {
     FAILED: "No solver could settle this state, so all load counts as lost.",
     SWITCHING_UNPROVEN: "There are too many ways to switch to try them all, so another may restore more.",
@@ -59,7 +59,7 @@ class _Part(NamedTuple):
 
 @dataclass(frozen=True)
 class StoryTeller:
-    """Tells outages at the load of one hour. If it `runs_stores`, they begin full and can run out."""
+    """The describer of outages, stage by stage, at one hour's load. If it `runs_stores`, they begin full."""
 
     net: Any
     protection: Protection
@@ -70,12 +70,12 @@ class StoryTeller:
 
     @property
     def _full_mw(self) -> Floats | None:
-        """What the stores offer when they are full; None if they are not run."""
+        """The MW that each store can give when full; None if stores are not simulated."""
         stores = self.consequences.model.grid.stores
         return stores.discharge_mw.copy() if self.runs_stores and len(stores) else None
 
     def intact_lost_mw(self) -> float:
-        """Return what is lost with nothing failed."""
+        """Return the MW lost in this hour with nothing failed."""
         return float(self.consequences.explain(np.array([UP]), self.hour, self._full_mw).answer.lost_mw.sum())
 
     def intervals(self, timelines: dict[str, list[tuple[GridStage, int]]]) -> list[Interval]:
@@ -102,7 +102,7 @@ class StoryTeller:
         ]
 
     def _as_stores_run_down(self, states: Ints, times_h: Floats) -> Iterator[tuple[int, _Part]]:
-        """Yield the number of each stage, with each of its parts."""
+        """Yield each state's position with each `_Part` into which its span splits as the stores run down."""
         model, full_mw = self.consequences.model, self._full_mw
         assert full_mw is not None
         year = int(model.grid.time.year_of[self.hour])
@@ -196,7 +196,7 @@ class StoryTeller:
         return [*findings, *self.consequences.findings(answer, self.hour)]
 
     def _store_findings(self, state: Ints, part: _Part) -> list[str]:
-        """Return what the stores avert in this part, and which of them have run out."""
+        """Return sentences on the MW that stores save in this part, and on which of them have run out."""
         stores = self.consequences.model.grid.stores
         averted_mw = self.consequences.explain(state, self.hour).answer.lost_mw.sum() - part.lost_mw.sum()
         findings = [f"Stores and units with limited energy avert the loss of {averted_mw:,.6g} MW."] * bool(

@@ -39,7 +39,7 @@ from gridrisk.tables.changes import (
 )
 from gridrisk.tables.data import NO_ASSETS
 
-# The least time that the split by cause gets. Chosen by judgement.
+# The least time for splitting the change in risk by cause. Chosen by judgement.
 _MIN_TIME_TO_SPLIT = 0.25  # of max_minutes: more overruns it further, and less blurs the causes
 
 
@@ -113,7 +113,7 @@ def periodic_report(
 
 
 def _fingerprint(run: Run | None, parts: Mapping[str, bytes]) -> str:
-    """Return what tells this run from any other that a report may be compared with."""
+    """Return a hash of an earlier run and its stored inputs, to notice if it is replaced; empty for no run."""
     return (
         "" if run is None else digest_of({"indices": f"{run.as_of} {run.indices.to_csv()}".encode(), **parts})
     )
@@ -142,7 +142,7 @@ def with_trend(result: Result, past: History, split: Split, warnings: list[Note]
 
 
 def _rehearse(past: History, as_of: str, parts: Mapping[str, bytes]) -> None:
-    """Make each kind of write and read that the report will make."""
+    """Write a dummy run to the history and read it, to fail early if it is unusable. The caller must not commit."""
     indices = pd.DataFrame(columns=["value", "std_error", "ci95_low", "ci95_high"])
     past.put(Run(as_of, "", {}, {}, {}, indices, pd.DataFrame()))
     past.put_inputs(as_of, {"study": parts["study"]})

@@ -1,4 +1,4 @@
-"""Why the risk changed between two reports: both are rebuilt from the history, and the steps between them valued."""
+"""Why the risk changed between two reports: their inputs are restored, and changed one cause at a time."""
 
 import copy
 import json
@@ -59,7 +59,7 @@ class Split:
 
 
 def watched_figures(inputs: Inputs) -> pd.DataFrame:
-    """Return, by id, the figures by which an asset is said to have worsened or improved."""
+    """Return, by asset id, the wear, failure rate, stuck probability and hours out a year that reports compare."""
     rows = {
         asset.id: {
             "wear": condition.wear,
@@ -73,7 +73,7 @@ def watched_figures(inputs: Inputs) -> pd.DataFrame:
 
 
 def place_cells(asset: Asset) -> dict[str, str]:
-    """Return where an asset is, as a history notes it."""
+    """Return the cells by which a history records where an asset is: its "place", and any "members"."""
     members = {name: cell for name, cell in vars(asset.equipment).items() if name == "members"}
     return {"place": f"{asset.element}:{asset.index} {asset.side or ''}".strip()} | members
 
@@ -108,7 +108,7 @@ def _first_problem(error: InputError) -> str:
 
 
 def _unsplit(before: Run, now: Run, why: str) -> Split:
-    """Return the whole change as the rest, with what is known to differ."""
+    """Return a `Split` that leaves the whole change unexplained, with a warning and a list of what differs."""
     known = [
         *(f"the {key} data" for key in differing(before.hashes, now.hashes)),
         *(f"the setting {key}" for key in changed_settings(before, now)),
@@ -124,7 +124,7 @@ def _unsplit(before: Run, now: Run, why: str) -> Split:
 
 
 def _reported_change(before: Run, now: Run) -> tuple[float, float]:
-    """Return the change between the reports, and its error if they were independent."""
+    """Return the later report's EENS minus the earlier's, in MWh a year, and its error if they were independent."""
     old, new = (run.indices.loc[_EENS] for run in (before, now))
     change = float(new["value"] - old["value"])
     return change, math.hypot(old["std_error"], new["std_error"]) if change else 0.0
@@ -199,7 +199,10 @@ def _aged_assets(
 def _variants(
     old: Inputs, steps: list[Step], settings: SimulationSettings
 ) -> tuple[list[Prepared], list[int | None], list[str]]:
-    """Return the distinct variants, the one that holds at first and after each step, and why some steps have none."""
+    """Return the distinct prepared variants, the position of the one at each step, and why some cannot be run.
+
+    The positions begin with that of `old`, and are None for a step that cannot be run.
+    """
     variants: list[Prepared] = []
     reached: list[int | None] = []
     problems, last = [], None
@@ -302,7 +305,7 @@ def _at_later_indices(rows: pd.DataFrame, name: str, numbers: Numbers) -> pd.Dat
 def _nature_of_rest(
     before: Run, now: Run, rest: float, error: float, unvalued: list[str], problems: list[str]
 ) -> tuple[str, str]:
-    """Return the label and the detail of what the causes leave over."""
+    """Return the label and the explanation for the part of the change in EENS that no cause accounts for."""
     if unvalued:
         why = f"since a mixture of the two studies cannot be run: {problems[0]}"
         return UNEXPLAINED, f"These cannot be told apart: {', '.join(unvalued)}, {why}"

@@ -75,7 +75,7 @@ class SideBySide:
 
 
 def changed_assumptions(first: Prepared, other: Prepared, name: str) -> list[Note]:
-    """Return a warning for each thing that is assumed otherwise in the variant of this name, unasked."""
+    """Return a warning for each modelling assumption that differs in the variant `other` as a side effect."""
     ours, theirs = first.inputs.study, other.inputs.study
     relaxed = [
         [text for text in each.warnings if text.code == Code.RATINGS_RELAXED] for each in (first, other)
@@ -193,7 +193,7 @@ def _areas(
 def _by_years(
     variants: Sequence[Prepared], hours: tuple[float, ...], settings: SimulationSettings, execution: Execution
 ) -> tuple[SideBySide, Sequence[Simulated]]:
-    """Simulate years, in each of which an asset has the same random numbers in every variant."""
+    """Simulate the variants' years on common random numbers, and return their comparison and each one's run."""
     jobs = [replace(sequential_job(variant, attributes=False), seed=settings.seed) for variant in variants]
     runs = simulate(jobs, settings, execution)
     if runs[0].report.stop == "interrupted":

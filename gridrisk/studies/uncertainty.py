@@ -21,7 +21,7 @@ _LEVELS = {"p05": 0.05, "p50": 0.5, "p95": 0.95}
 # More draws give steadier percentiles, and more drivers a fuller table, in more time. These and the draws under
 # dependence are chosen by judgement; _TOP is the ten of `top_ten_probability`.
 _DRAWS, _TOP, _DRIVERS = 2048, 10, 20
-_BEYOND_CHANCE = 6  # lets in a figure that has no effect about once in a hundred runs
+_BEYOND_CHANCE = 6  # lists an input that has no effect as a driver about once in a hundred runs
 _EENS = "eens_mwh_per_year"
 NEEDS_SAMPLING = Note(
     Code.METHOD, 'The range that follows from uncertain rates is given only by method = "sampling".'
@@ -47,7 +47,7 @@ class Uncertainty:
 def uncertainty_of(
     prepared: Prepared, simulated: Simulated, estimates: dict[str, Estimate], errors: RateErrors
 ) -> Uncertainty:
-    """Return the ranges of the indices under draws of the uncertain rates, and the figures that drive that of EENS."""
+    """Return the indices' ranges under draws of the uncertain rates, and the inputs that drive the range of EENS."""
     outages, is_uncertain = prepared.model.outages, errors.is_uncertain
     if not is_uncertain[outages.causes.asset].any() or not estimates[_EENS].value[0] > 0:
         text = (

@@ -1,4 +1,4 @@
-"""What a periodic report has computed and not yet entered, kept on disk so that the same call goes on from there."""
+"""A periodic report's results that are not yet in its history, kept on disk so that a retry can go on from them."""
 
 import glob
 import hashlib
@@ -36,10 +36,10 @@ def digest_of(parts: Mapping[str, bytes]) -> str:
 
 
 class UnsavedReport:
-    """A report's `result`, and its `splits` by the digest of the inputs that they compare it with.
+    """A context that keeps a report's `result` and `splits` on disk if its block fails, for a retry to use.
 
-    While it runs it has a checkpoint, and if its block fails after that, a result folder. Both are named by the
-    inputs, so a retry finds its own, and no other run's is in its way.
+    `splits` is keyed by a hash of the earlier run. While it runs there is a checkpoint, and after a failure a result
+    folder. Both are named by a hash of the inputs, so a retry finds its own, and no other run's is in its way.
     """
 
     def __init__(self, history: Path, out: Path, as_of: str, parts: Mapping[str, bytes]) -> None:
@@ -59,7 +59,7 @@ class UnsavedReport:
             self._keep()
 
     def simulate(self, inputs: Inputs, execution: Execution) -> Result:
-        """Return the study's result, with as little work as what was kept allows."""
+        """Return the study's result: the one kept from a failed call, or else a run that resumes any checkpoint."""
         self.result = self._kept() or self._assessed(inputs, execution)
         return self.result
 

@@ -35,7 +35,10 @@ _STORES = Note(
 def weak_points(
     prepared: Prepared, simulated: Simulated, execution: Execution
 ) -> tuple[dict[str, pd.DataFrame], list[Note]]:
-    """Return the tables, and what must be said of them. They have the time that the run has left."""
+    """Return the tables "contingencies" and, if affordable, "limiting_ratings", with notes on what they lack.
+
+    They use the time that the run has left, unless `all_contingencies` is set. An interrupted run gets none.
+    """
     consequences, design = simulated.consequences, simulated.design
     settings = prepared.inputs.study.simulation
     if consequences is None or simulated.report.stop == "interrupted":
