@@ -123,6 +123,16 @@ def test_what_pypowsybl_exports_is_read_as_it_reads_it(tmp_path, name, ending):
     assert found["shed_mw"] < 1e-6 or oracles.cause_of_shedding(network)
 
 
+def test_three_windings_from_pypowsybl_keep_their_impedances(tmp_path):
+    network = pypowsybl.network.create_micro_grid_be_network()
+    network.save(path := tmp_path / "model.xiidm", "XIIDM")
+    made = load_network(path).trafo3w.iloc[0]
+    given = network.get_3_windings_transformers(all_attributes=True).iloc[0]
+    pair_ohm = sum(complex(given[f"r{n}_at_current_tap"], given[f"x{n}_at_current_tap"]) for n in (1, 2))
+    base_ohm = given.rated_u0**2 / min(made.sn_hv_mva, made.sn_mv_mva)
+    assert made.vk_hv_percent == pytest.approx(100 * abs(pair_ohm) / base_ohm)
+
+
 def test_ucte_as_pypowsybl_exports_it(tmp_path):
     pypowsybl.network.load(written(tmp_path / "own.uct", UCTE)).save(path := tmp_path / "again.uct", "UCTE")
     found = oracles.differences_from_powsybl(load_network(path), oracles.powsybl_network(path))

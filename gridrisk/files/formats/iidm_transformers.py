@@ -80,10 +80,8 @@ def _three_winding_columns(frame: pd.DataFrame, sides: Ints, sn_mva: Floats) -> 
     columns, star_kv = {}, frame.rated_u0.to_numpy()
     for at, side in enumerate(WINDINGS["trafo3w"]):
         pair = [at, (at + 1) % 3]
-        columns[f"vk_{side}_short_circuit_voltages"], columns[f"vkr_{side}_short_circuit_voltages"] = (
-            _short_circuit_voltages(
-                r_ohm[:, pair].sum(axis=1), x_ohm[:, pair].sum(axis=1), sn_mva[:, pair].min(axis=1), star_kv
-            )
+        columns[f"vk_{side}_percent"], columns[f"vkr_{side}_percent"] = _short_circuit_voltages(
+            r_ohm[:, pair].sum(axis=1), x_ohm[:, pair].sum(axis=1), sn_mva[:, pair].min(axis=1), star_kv
         )
         columns[f"sn_{side}_mva"], columns[f"vn_{side}_kv"] = sn_mva[:, at], star_kv / rho[:, at]
         if at:
