@@ -145,6 +145,13 @@ mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;
         assert "savecase" in message_of(load_network, case_file(tmp_path, CASE + other))
 
 
+def test_a_block_that_is_switched_off_is_skipped_unless_another_branch_would_run(tmp_path):
+    block = "fixed = 0;\nif fixed\n  mpc.bus(:, PD) = 0;\n{}end\n"
+    assert load_network(case_file(tmp_path, CASE + block.format(""))).load.p_mw[0] == 120
+    otherwise = block.format("else\n  mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD, QD]) / 1e3;\n")
+    assert "savecase" in message_of(load_network, case_file(tmp_path, CASE + otherwise))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [("1 2 0.01", "1 5 0.01", "mpc.branch, row 1: mpc.bus has no such bus"), ("120", "x", "mpc.bus, row 2: 'x' is not"),

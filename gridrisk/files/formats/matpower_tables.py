@@ -70,7 +70,11 @@ class _Script:
         self._variables: dict[str, float] = {}
         for found in _STATEMENT.finditer(text.rstrip("; \t\n,") + "\n"):
             if self._is_skipping:
-                self._is_skipping = (found["code"] or "").strip() != "end"
+                self._is_skipping = not re.match(
+                    r"(end|else|elseif|if|for|while|switch)\b", found["code"] or ""
+                )
+                if not self._is_skipping:  # all but "end" are refused, since another branch or block may run
+                    self._run(found["code"], may_skip=False)
             elif found["table"]:
                 name = found["name"].removeprefix(self._prefix)
                 self.case[name] = self._table(name, found["table"][1:-1])
@@ -105,7 +109,7 @@ class _Script:
                 )
             yield [value for value in values if value is not None]
 
-    def _run(self, statement: str) -> None:
+    def _run(self, statement: str, may_skip: bool = True) -> None:
         """Interpret a statement that is no table: a constant, a skipped `if` or a known change of unit. Refuse other
         code."""
         code = re.sub(r"\s+", "", re.sub(r"(?<=\w)[ \t]+(?=\w)", ",", statement))
@@ -115,7 +119,7 @@ class _Script:
             (self.case if constant[1] or constant[2] == "baseMVA" else self._variables)[constant[2]] = value
         elif constant and re.fullmatch(_TEXT, constant[3]):
             self.case[constant[2]] = constant[3]
-        elif code.startswith("if,") and self._variables.get(code[3:]) == 0:
+        elif may_skip and code.startswith("if,") and self._variables.get(code[3:]) == 0:
             self._is_skipping = True
         elif change := self._changes_of_unit().get(code):
             change()
