@@ -101,3 +101,13 @@ def test_it_regulates_as_a_thyristor_one_does_and_a_component_is_said_not_to():
     option = gr.Option("plain", None, 1, fleet=fleet(kind="component", failure_rate_per_year=0.1))
     found = gr.appraise(study, [option], fleet=thyristor, horizon_years=1, samples=200)
     assert any("does not regulate" in text for text in found.warnings)
+
+
+@pytest.mark.parametrize("kind", [gr.MechanicalOLTC, gr.ThyristorOLTC])
+def test_a_duty_from_a_few_weeks_of_service_is_doubted(kind):
+    def doubts(commissioned, **row):
+        found = kind(cycles=20_000, commissioned=commissioned, **row).condition(gr.Service(TODAY))
+        return any("under a year" in warning for warning in found.warnings)
+
+    assert doubts(date(2025, 12, 1))
+    assert not doubts(date(2025, 12, 1), cycles_per_year=5000) and not doubts(2020)

@@ -11,6 +11,13 @@ from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import Effect, FailureMode, Stage
 
 BREAKER_ELEMENTS = frozenset({"switch", "line", "trafo", "trafo3w", "impedance"})
+# A growth of so many times within so many years is doubted. A lower factor warns of more breakers. Chosen by judgement.
+_STEEP_GROWTH, _STEEP_WITHIN_YEARS = 10, 20
+_AGES_STEEPLY = (
+    "its sticking and spurious openings age in step with its life law, whose rate is still so low that they grow over "
+    f"{_STEEP_GROWTH} times in {_STEEP_WITHIN_YEARS} years. Outlooks and plans then overstate them. Give "
+    "failure_rate_per_year and ageing_percent_per_year in place of the law"
+)
 
 
 class Breaker(Component):
@@ -38,7 +45,14 @@ class Breaker(Component):
         if self.new_stuck_probability is not None and (part := restored_part(service)):
             kept = self.stuck_probability * self._growth(replace(service, restored=0.0))
             stuck = (1 - part) * kept + part * min(kept, self.new_stuck_probability)
-        return replace(component, modes=tuple(modes), stuck_probability=min(1.0, stuck))
+        warnings = component.warnings + (_AGES_STEEPLY,) * self._ages_steeply(service)
+        return replace(component, modes=tuple(modes), stuck_probability=min(1.0, stuck), warnings=warnings)
+
+    def _ages_steeply(self, service: Service) -> bool:
+        """Return whether a young unit's life law would multiply its given sticking or spurious openings unduly."""
+        if not (self.stuck_probability or self.spurious_rate_per_year) or self._law() is None:
+            return False
+        return self._growth(replace(service, years_ahead=_STEEP_WITHIN_YEARS, restored=0.0)) > _STEEP_GROWTH
 
     def _growth(self, service: Service) -> float:
         """Return the factor on today's rates in this service.

@@ -37,6 +37,14 @@ def duty(device: Equipment, figures: Mapping[str, Any], service: Service) -> tup
     return cycles, cycles / age if age and cycles else per_year
 
 
+def duty_warnings(device: Equipment, figures: Mapping[str, Any], service: Service) -> list[str]:
+    """Return a warning if the cycles a year are inferred from a counter and less than a year of service."""
+    if not figures.get("cycles") or vars(device)["cycles_per_year"] is not None:
+        return []
+    text = "its duty is inferred from `cycles` in under a year of service, and may be far off. Give cycles_per_year"
+    return [text] * (0 < (known_age_years(device, service) or 0) < 1)
+
+
 def tap_modes(rate_per_year: float, figures: Mapping[str, Any], service: Service) -> tuple[FailureMode, ...]:
     """Return two failure modes that share this rate: a locked tap, and a trip of the transformer."""
     if not rate_per_year < HOURS_PER_YEAR:

@@ -16,6 +16,7 @@ from gridrisk.equipment.oltc.common import (
     TripRepairH,
     TripShare,
     duty,
+    duty_warnings,
     tap_modes,
 )
 
@@ -73,7 +74,8 @@ class MechanicalOLTC(Equipment):
             "tapchanger taps_per_day", per_year / _DAYS_PER_YEAR
         )
         wear_per_year, shape = per_year / figures["contact_life_cycles"], figures["contact_shape"]
-        age, wear, warnings = known_age_years(self, service), self.contact_wear, []
+        age, wear = known_age_years(self, service), self.contact_wear
+        warnings = duty_warnings(self, figures, service)
         if age is None and done is not None and (per_year or not done):
             age = done / (per_year or 1)
         if age is None:

@@ -19,6 +19,7 @@ from gridrisk.equipment.oltc.common import (
     TripRepairH,
     TripShare,
     duty,
+    duty_warnings,
     tap_modes,
 )
 from gridrisk.equipment.oltc.design import ModuleDesign, module_chain
@@ -200,7 +201,7 @@ class ThyristorOLTC(Equipment):
             reason = f"age unknown; a mean life of {mean_life:,.0f} cycles at {per_year:,.0f} a year"
             return Condition(modes, reason=reason, assumed=assumed, warnings=(warning,), details=details)
         survival = self.survival(cycles)
-        warnings = []
+        warnings = duty_warnings(self, figures, service)
         if self.survival(done or 0) < _RARE_SURVIVAL:
             warnings.append(
                 f"under 1 in 1,000 would last {done:,.0f} cycles; count from the modules' last renewal"

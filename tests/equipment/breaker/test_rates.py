@@ -167,3 +167,12 @@ def test_a_word_that_stands_for_a_lockout_gives_a_warning():
     assert medium.failure_rate_per_year == pytest.approx(number.failure_rate_per_year)
     assert "taken as 0.78" in medium.warnings[0] and not high.warnings
     assert not condition(AirBreaker(pressure_pu="medium", **others)).warnings
+
+
+@pytest.mark.parametrize(("commissioned", "is_doubted"), [(2025, True), (1996, False)])
+def test_sticking_that_a_young_life_law_would_multiply_is_warned_of(commissioned, is_doubted):
+    law = {"weibull_shape": 3, "weibull_scale_years": 50, "commissioned": commissioned, "repair_h": 50}
+    today = Service(date(2026, 1, 1))
+    # The hazard grows with the square of age: by (21 / 1)² in twenty years, or by (50 / 30)².
+    assert bool(Breaker(**law, stuck_probability=0.005).condition(today).warnings) == is_doubted
+    assert not Breaker(**law).condition(today).warnings
