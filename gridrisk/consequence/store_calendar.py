@@ -4,6 +4,7 @@ import numpy as np
 
 from gridrisk.consequence.dc.levels import DAY_H, Calendar
 from gridrisk.core.arrays import Ints
+from gridrisk.core.profiles import YEAR_HOURS
 from gridrisk.grid.model import Grid
 
 _PERIOD_H = {"day": DAY_H, "week": 7 * DAY_H}
@@ -42,8 +43,12 @@ def calendar_of(grid: Grid, year: int) -> Calendar:
 
 
 def _periods(name: str, hours: Ints, month: Ints) -> Ints:
-    """Return the number of the day, week, month or year that each hour is in. Days left over join the last week."""
+    """Return the number of the day, week, month or year that each hour is in.
+
+    The days left over at the end of a whole year join its last week. In a shorter calendar they begin another.
+    """
     if name == "month":
         return np.append(0, np.cumsum(np.diff(month) != 0))
     length_h = _PERIOD_H.get(name, len(hours))
-    return np.minimum(hours // length_h, len(hours) // length_h - 1)
+    last = len(hours) // length_h - (len(hours) in YEAR_HOURS)
+    return np.minimum(hours // length_h, last)

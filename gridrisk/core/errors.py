@@ -63,7 +63,7 @@ def _repeats_joined(problems: tuple[Problem, ...]) -> list[Problem]:
     joined = []
     for problem in problems:
         same = rows[replace(problem, row=None)]
-        if len(same) < _MIN_REPEATS:
+        if len(same) < _MIN_REPEATS or problem.row is None:
             joined.append(problem)
         elif problem.row == same[0]:
             joined.append(replace(problem, row=some_of(same, most=20)))

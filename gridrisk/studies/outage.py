@@ -14,6 +14,7 @@ from gridrisk.equipment.component import Component
 from gridrisk.equipment.modes import Effect
 from gridrisk.files.profile_period import is_forecast, stretch_of
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.service_life import is_absent
 from gridrisk.grid.outages import UP
 from gridrisk.grid.stages import NONE_STUCK, FaultSequencer, GridStage
 from gridrisk.inputs.gather import gather
@@ -157,6 +158,10 @@ def _assets_as_named(
     def position_of(name: str, breaker: bool) -> int | None:
         by_id = [n for n, asset in enumerate(assets) if asset.id == name]
         table, _, index = _by_element_name(prepared, name).partition(":")
+        if by_id and is_absent(given[by_id[0]]):
+            found = f"{name!r} is out of service, by its `commissioned` or `retired`"
+            problems.append(Problem(found, "Leave it out, or set as_of to a date on which it serves"))
+            return None
         if by_id and (assets[by_id[0]].equipment.is_breaker or not breaker):
             return by_id[0]
         tables = ("switch",) if breaker else _tables(prepared)
