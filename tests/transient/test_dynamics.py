@@ -154,6 +154,14 @@ def test_controllable_static_generators_are_dispatched():
     assert halved.gen.p_mw.tolist() == pytest.approx((net.gen.p_mw / 2).tolist())
 
 
+def test_a_motor_counts_with_the_power_that_it_draws():
+    net = pn.case9()  # 315 MW of load
+    pp.create_motor(net, 4, 100, 0.9, efficiency_percent=80, loading_percent=40)
+    profiles = Profiles(8760, np.ones(8760), {("motor", 0): np.full(8760, 2.0)})
+    _, load_factor = net_at(net, compile_grid(net, profiles).grid, profiles, Level(1.0, hour=0))
+    assert load_factor == pytest.approx((315 + 100) / (315 + 50))
+
+
 def test_own_profiles_move_loads_and_static_generators():
     net = pn.case9()
     pp.create_sgen(net, 4, 0.0)

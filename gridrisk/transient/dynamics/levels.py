@@ -77,6 +77,10 @@ def _active_mw(net: Any, table: str) -> Floats:
     """Return the active power of each element of a table, with its scaling; zero if it is out of service."""
     tables = NetTables(net)
     total = np.sum([tables.numbers(table, column, 0) for column in _ACTIVE_COLUMNS[table]], axis=0)
+    if table == "motor":  # from its rated power at the shaft
+        total *= tables.numbers(table, "loading_percent", 100) / tables.numbers(
+            table, "efficiency_percent", 100
+        )
     return total * tables.numbers(table, "scaling", 1) * tables.in_service(table)
 
 
