@@ -19,11 +19,10 @@ from gridrisk.equipment.defaults import DefaultRate, default_rate, default_rates
 from gridrisk.files.formats.read_net import FILES_OWN
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import voltages_kv
-from gridrisk.fleet.places import ELEMENTS
+from gridrisk.fleet.places import ELEMENTS, stands_for_element
 from gridrisk.fleet.reference_units import is_unit, lacks_lengths
 from gridrisk.fleet.service_life import with_dates
 
-_PARTS = frozenset({"thyristor_oltc", "mechanical_oltc", "hvdc_valve", "common_mode"})
 _OF_LINKS = ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "bus_dc", "source_dc")
 # Each of these two lies between the usual values of the cases that it tells apart. Chosen by judgement.
 _CABLE_NF_PER_KM = 50  # overhead lines have about 10, and cables well over 100
@@ -98,7 +97,7 @@ def unless_listed(attached: Sequence[Asset], listed: Sequence[Asset]) -> list[As
     covered = {
         (asset.element, asset.index)
         for asset in listed
-        if not asset.generic and _stands_for_element(type(asset.equipment))
+        if not asset.generic and stands_for_element(type(asset.equipment))
     }
     return [a for a in attached if a.equipment.type != FILES_OWN or (a.element, a.index) not in covered]
 
@@ -182,7 +181,7 @@ def doubtful_assets(net: Any, assets: Sequence[Asset], as_of: date) -> list[Note
 
 def _unlisted(net: Any, assets: Sequence[Asset]) -> Iterator[tuple[str, int, DefaultRate, int]]:
     """Yield the table, index, generic rate and units of each element that can fail, and has no asset of its own."""
-    covered = {(asset.element, asset.index) for asset in assets if _stands_for_element(type(asset.equipment))}
+    covered = {(asset.element, asset.index) for asset in assets if stands_for_element(type(asset.equipment))}
     with_entries = {element for entry in default_rates().values() for element in entry.elements}
     for element in ELEMENTS:
         table = net.get(element)
@@ -228,15 +227,6 @@ def _transformer_kv(net: Any, element: str) -> Any:
 def _lacks_length(net: Any) -> Any:
     """Return a mask of the lines whose length is not known."""
     return net.line.reindex(columns=["has_length"]).has_length.isin([False]) | lacks_lengths(net)
-
-
-@cache
-def _stands_for_element(kind: type[Equipment]) -> bool:
-    """Return whether a kind's rate is that of its element.
-
-    A breaker, tap changer, valve or common mode fails on top of the element that it sits on.
-    """
-    return not kind.is_breaker and not any(getattr(base, "kind", None) in _PARTS for base in kind.__mro__)
 
 
 def _units(table: pd.DataFrame) -> pd.Series:

@@ -20,11 +20,21 @@ SIDES = dict.fromkeys(("line", "impedance", "tcsc", "dcline"), ("from", "to")) |
     "trafo": ("hv", "lv"),
     "trafo3w": ("hv", "mv", "lv"),
 }
+_PARTS = frozenset({"thyristor_oltc", "mechanical_oltc", "hvdc_valve", "common_mode"})
 _CIM_COLUMNS = ("origin_id", "cim_id", "mRID", "mrid", "uuid")
 # Unknown names that get a suggestion: help against time on a large table. Chosen by judgement.
 _MAX_SUGGESTIONS = 30  # each one compares the name with every name in the table
 # A breaker has one pole for each phase.
 _MAX_POLES = 3
+
+
+@cache
+def stands_for_element(kind: type[Equipment]) -> bool:
+    """Return whether a kind's rate is that of its element.
+
+    A breaker, tap changer, valve or common mode fails on top of the element that it sits on.
+    """
+    return not kind.is_breaker and not any(getattr(base, "kind", None) in _PARTS for base in kind.__mro__)
 
 
 def members_of(equipment: Equipment) -> list[tuple[str, int]]:

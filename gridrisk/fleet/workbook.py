@@ -11,7 +11,7 @@ from gridrisk.equipment.kinds import known_kinds
 from gridrisk.files.table_header import text_of
 from gridrisk.fleet.columns import MEASUREMENTS
 from gridrisk.fleet.conditions import voltages_kv
-from gridrisk.fleet.places import ELEMENTS
+from gridrisk.fleet.places import ELEMENTS, stands_for_element
 from gridrisk.fleet.stored import followed
 
 _HEADER = (
@@ -57,10 +57,11 @@ def fleet_workbook(net: Any) -> bytes:
 def _element_rows(net: Any) -> Iterator[tuple[Any, ...]]:
     """Yield the first cells of a row for each element but the demands, with buses and switches last.
 
-    An element is left out if it has a plain `component` attached, or is a switch with any asset.
+    An element is left out if an attached asset gives its rate, or is a switch with any asset.
     """
     attached = followed(net).placed
-    attached = attached[attached["kind"].eq("component") | attached["element"].eq("switch")]
+    whole = [name for name, kind in known_kinds().items() if stands_for_element(kind)]
+    attached = attached[attached["kind"].isin(whole) | attached["element"].eq("switch")]
     taken = set(zip(attached["element"], attached["index"], strict=True))
     for element in sorted(ELEMENTS, key=lambda table: table in ("switch", "bus", "bus_dc")):
         table = net.get(element)

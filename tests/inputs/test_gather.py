@@ -11,11 +11,13 @@ import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+from gridrisk import HealthIndex
 from gridrisk.cli import app
 from gridrisk.core.shipped import scenario_names
 from gridrisk.equipment.component import Component
 from gridrisk.fleet.attach import attach
 from gridrisk.fleet.columns import fleet_columns
+from gridrisk.fleet.workbook import fleet_workbook
 from gridrisk.inputs.gather import gather
 from gridrisk.inputs.study_file import Study, load_study
 from gridrisk.settings.validation import sections_of
@@ -139,6 +141,14 @@ def test_hashes_follow_content():
     changed.load.p_mw *= 1 + 1e-12
     assert hashes(net) == hashes(solved)
     assert not set(hashes(net).values()) & set(hashes(changed, 11, 0.9).values())
+
+
+def test_init_offers_no_row_for_an_element_that_has_its_rate(tmp_path):
+    net = small_net()
+    attach(net, "trafo", 0, HealthIndex(commissioned=1990))
+    (path := tmp_path / "fleet.xlsx").write_bytes(fleet_workbook(net))
+    offered = set(pd.read_excel(path)["id"])
+    assert "line:0" in offered and "trafo:0" not in offered
 
 
 def test_init_gives_a_study_that_runs_blank_and_filled_in(folder):
