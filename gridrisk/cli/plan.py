@@ -8,7 +8,7 @@ from gridrisk.cli import decisions, options
 from gridrisk.cli.console import say, show_table, tell
 from gridrisk.cli.ending import computing
 from gridrisk.cli.progress import progress_bar
-from gridrisk.tables.wording import reading_in_words
+from gridrisk.tables.wording import name_in_words
 
 if TYPE_CHECKING:
     from gridrisk.decisions.findings import Findings
@@ -113,7 +113,7 @@ def _print_inspections(found: "Plan") -> None:
     """Print the missing readings that are worth most to the plan."""
     figures, useful = found.diagnostics, found.inspections[found.inspections["value"] > 0]
     rows = [
-        (row["id"], reading_in_words(row["reading"]), decisions.cell(row, "value"))
+        (row["id"], name_in_words(row["reading"]), decisions.cell(row, "value"))
         for _, row in useful.head(_MAX_READINGS).iterrows()
     ]
     if rows:

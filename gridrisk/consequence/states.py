@@ -95,3 +95,12 @@ def membership(states: Ints, outages: int) -> sparse.csr_array:
     """Return a sparse matrix by state and outage, which counts each outage in each state."""
     row, column = np.nonzero(states >= 0)
     return sparse.csr_array((np.ones(len(row)), (row, states[row, column])), shape=(len(states), outages))
+
+
+def blocks_of(states: Ints, losing_demands: Ints, most_entries: int) -> list[Ints]:
+    """Return the states' positions, split so that each block holds about `most_entries` with its neighbouring states.
+
+    `losing_demands` counts the demands that lose load in each state. A state has a neighbour for each of its outages.
+    """
+    entries = np.cumsum((losing_demands + states.shape[1]) * (1 + np.sum(states >= 0, axis=1)))
+    return np.split(np.arange(len(states)), np.flatnonzero(np.diff(entries // most_entries)) + 1)

@@ -13,6 +13,8 @@ _MIN_RATE_PER_YEAR, _SHORTEST_H = 1e-100, 1e-9
 Origin = Literal["condition", "external", "joint"]
 _ORIGINS = get_args(Origin)
 
+PLANNED_MODE = "planned"  # the name of the mode that takes plant out for work, which no weather affects
+
 
 class Effect(StrEnum):
     """The loss during a stage, relative to the element that the equipment sits on."""

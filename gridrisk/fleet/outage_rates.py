@@ -4,7 +4,7 @@ A sampled state is down with the hour's probability. In simulated years, the fai
 a unit's rate times its repair time gives the odds that it is down.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -82,3 +82,16 @@ def _mean(profiles: Profiles, values: Floats) -> float:
     years = profiles.years or (WeatherYear("1", profiles.hours),)
     weights = np.repeat([year.weight for year in years], [year.hours for year in years])
     return float(np.average(values, weights=weights))
+
+
+def unknown_rate_names(names: Iterable[str], assets: Iterable[Asset]) -> list[Problem]:
+    """Return a problem for each profile column `rate:NAME` that names no asset's id, type or element."""
+    known = {"all"} | {name for a in assets for name in (a.id, a.equipment.type, a.element) if name}
+    return [
+        Problem(
+            f"the profile has rate:{name}, but no asset has that id, type or element",
+            suggest(name, sorted(known)),
+        )
+        for name in names
+        if name not in known
+    ]

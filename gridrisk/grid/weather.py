@@ -17,7 +17,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
-from gridrisk.equipment.modes import Effect
+from gridrisk.equipment.modes import PLANNED_MODE, Effect
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.dependence import Coupling, Dependence
 from gridrisk.grid.outages import UP, Outages, process_start, up_probability, with_copies
@@ -25,7 +25,6 @@ from gridrisk.grid.repair_laws import as_exponentials, spent_by
 from gridrisk.grid.storm_histories import Climate, histories
 
 NORMAL = "normal"
-_PLANNED = "planned"  # the mode of the work in an outage window
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 _NEGLIGIBLE = 1e-9  # of an outage's length: a bin of age with less of it is passed over
 _MAX_DOWN = 0.9999  # in any past; the steps can overshoot a certain outage
@@ -88,7 +87,9 @@ def with_weather(
 
     An asset keeps its yearly rate if its `own_factor` on the failures that adverse weather adds is one.
     """
-    is_work = np.array([mode == _PLANNED for _, mode, _ in outages.incidents], dtype=bool)[outages.incident]
+    is_work = np.array([mode == PLANNED_MODE for _, mode, _ in outages.incidents], dtype=bool)[
+        outages.incident
+    ]
     reaches = np.array([kind.reaches[outages.asset] & ~outages.is_planned & ~is_work for kind in kinds])
     if not reaches.any():
         return outages, ()

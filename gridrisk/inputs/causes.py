@@ -179,7 +179,7 @@ def _asset_histories(
                 changes |= dict(_edits(moved, now, revised))
         yield was.id, was, {Cause.AGEING: aged, Cause.NETWORK: moved} | changes, set(changes)
     for asset in (asset for name, asset in theirs.items() if name not in ours):
-        is_on_new = any(table != "substation" and (table, n) not in kept for table, n in places_of(asset))
+        is_on_new = any(place not in kept for place in places_of(asset))
         cause = (
             (Cause.LOAD if asset.element in _DEMANDS else Cause.NETWORK)
             if is_on_new

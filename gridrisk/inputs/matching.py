@@ -146,10 +146,7 @@ def places_of(asset: Asset) -> list[tuple[str, int]]:
 
 def renumbered(asset: Asset, numbers: Numbers) -> Asset | None:
     """Return the asset on the later net; None if an element of its is gone."""
-    own, *members = (
-        (table, numbers.get(("bus" if table == "substation" else table, index)))
-        for table, index in places_of(asset)
-    )
+    own, *members = ((table, numbers.get((table, index))) for table, index in places_of(asset))
     if any(index is None for _, index in (own, *members)):
         return None
     device = asset.equipment

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from gridrisk.core.arrays import Ints
-from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.errors import InputError, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.component import Component
 from gridrisk.files.profile_period import is_forecast, stretch_of
 from gridrisk.fleet.asset import Asset
-from gridrisk.fleet.outage_rates import outage_rate_factors
+from gridrisk.fleet.outage_rates import outage_rate_factors, unknown_rate_names
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.energy_limits import with_energy_limits
@@ -107,16 +107,7 @@ def _with_rates_as_factors(inputs: Inputs) -> tuple[Inputs, list[Note]]:
     """Return the inputs with all hourly rates as factors on the assets' own rates, and notes on their scaling."""
     if (profiles := inputs.profiles) is None:
         return inputs, []
-    known = {"all"} | {name for a in inputs.assets for name in (a.id, a.equipment.type, a.element) if name}
-    problems = [
-        Problem(
-            f"the profile has rate:{name}, but no asset has that id, type or element",
-            suggest(name, sorted(known)),
-        )
-        for name in profiles.rates
-        if name not in known
-    ]
-    if problems:
+    if problems := unknown_rate_names(profiles.rates, inputs.assets):
         raise InputError(problems)
     rates, notes = {name: np.asarray(each, float).clip(0) for name, each in profiles.rates.items()}, []
     names = some_of(f"rate:{name}" for name in rates)

@@ -11,12 +11,11 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
-from gridrisk.equipment.modes import Effect, FailureMode, Stage
+from gridrisk.equipment.modes import PLANNED_MODE, Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
 from gridrisk.grid.compile_outages import compile_outages
 from gridrisk.grid.outages import Outages, process_start
 from gridrisk.grid.stages import FaultSequencer
-from gridrisk.grid.ties import ALL_WORK
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.period_events import Target, lasting_mode
 from gridrisk.preparation.spares import with_empty_pools
@@ -177,7 +176,7 @@ def _joint_works(
 def _isolated(sites: Sequence[tuple[Asset, tuple[tuple[str, int], ...]]]) -> list[Condition]:
     """Return, for each site, a condition whose one mode takes it out without a fault."""
     stages = (Stage(HOURS_PER_YEAR, Effect.OUT),)
-    return [Condition((FailureMode("planned", 1.0, stages, also),)) for _, also in sites]
+    return [Condition((FailureMode(PLANNED_MODE, 1.0, stages, also),)) for _, also in sites]
 
 
 def _check_in_service(
@@ -201,4 +200,4 @@ def _check_in_service(
 def _standing_for(outages: Outages, asset: int) -> int:
     """Return the number of an asset's outage in which no tie fails, since planned work waits for such a day."""
     own = np.flatnonzero(outages.asset == asset).tolist()
-    return max(own, key=lambda outage: outages.tie_cases[outages.effect[outage]] == ALL_WORK)
+    return max(own, key=lambda outage: not outages.tie_cases[outages.effect[outage]].failed)

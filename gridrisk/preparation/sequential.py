@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from gridrisk.core.arrays import Floats
-from gridrisk.core.errors import InputError, Problem, some_of, suggest
+from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
-from gridrisk.fleet.outage_rates import outage_rate_factors
+from gridrisk.fleet.outage_rates import outage_rate_factors, unknown_rate_names
 from gridrisk.preparation.energy_limits import with_energy_limits
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.weather import climate_of
@@ -82,15 +82,7 @@ def _rate_factors(prepared: Prepared) -> dict[str, Floats]:
     """Return the hourly factors on failure rates by name, with a mean of 1 so that yearly rates are kept."""
     inputs, time = prepared.inputs, prepared.model.grid.time
     rates = {} if inputs.profiles is None else inputs.profiles.rates
-    known = {"all"} | {name for a in inputs.assets for name in (a.id, a.equipment.type, a.element) if name}
-    problems = [
-        Problem(
-            f"the profile has rate:{name}, but no asset has that id, type or element",
-            suggest(name, sorted(known)),
-        )
-        for name in rates
-        if name not in known
-    ]
+    problems = unknown_rate_names(rates, inputs.assets)
     problems += [
         Problem(f"the profile's rate:{name} is negative, or never above zero", "Give factors of zero or more")
         for name, factors in rates.items()

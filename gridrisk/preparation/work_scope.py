@@ -10,7 +10,7 @@ from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.component import Component
-from gridrisk.equipment.modes import Effect, FailureMode, Stage
+from gridrisk.equipment.modes import PLANNED_MODE, Effect, FailureMode, Stage
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import ELEMENTS
 from gridrisk.fleet.references import element_named, labels_of
@@ -61,7 +61,7 @@ def scope_of(prepared: Prepared, elements: str | Iterable[str]) -> Scope:
 def with_work(prepared: Prepared, places: list[tuple[str, int]], duration_h: float) -> Prepared:
     """Return the study with one more asset, the last, whose only outage takes out these places for `duration_h`."""
     assets, stage = prepared.fleet.assets, Stage(duration_h, Effect.OUT)
-    mode = FailureMode("planned", HOURS_PER_YEAR / duration_h, (stage,), also=tuple(places[1:]))
+    mode = FailureMode(PLANNED_MODE, HOURS_PER_YEAR / duration_h, (stage,), also=tuple(places[1:]))
     work = Asset(_WORK, Component(failure_rate_per_year=0, repair_h=duration_h), *places[0])
     during = changed(
         prepared, [SetConditions((*prepared.fleet.conditions, Condition((mode,))), (*assets, work))]

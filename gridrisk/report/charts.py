@@ -14,6 +14,7 @@ BLUE, ORANGE, RED, GREEN = "#1f6fb2", "#d9730d", "#b3261e", "#2f7d4f"
 RISK_SCALE = ("#f7dc8c", "#f4a340", "#dd5a26", "#b3261e", "#650b1c")
 # Characters in a bar's label. Longer ones show more of a name, and leave less room for the bars. Chosen by judgement.
 _LONGEST_TICK = 42
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def label(text: object) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
-from gridrisk.core.indices import FORMULAS, INDICES, Formula, Need
+from gridrisk.core.indices import FORMULAS, INDICES, Formula, Need, index_named
 from gridrisk.grid.groupings import LOADS
 from gridrisk.simulation.engine.estimates import Estimate
 from gridrisk.simulation.engine.simulated import Simulated
@@ -58,7 +58,7 @@ def estimated_indices(simulated: Simulated, model: RiskModel, prefix: str = "") 
 def indices_table(estimates: Mapping[str, Estimate], currency: str = "") -> pd.DataFrame:
     """Return a row for each index, with its value, error, 95 % interval and unit."""
     rows = [
-        (key, e.value[0], e.std_error[0], e.low[0], e.high[0], INDICES[key].unit_in(currency))
+        (key, e.value[0], e.std_error[0], e.low[0], e.high[0], index_named(key).unit_in(currency))
         for key, e in estimates.items()
     ]
     return pd.DataFrame(

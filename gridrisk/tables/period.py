@@ -6,13 +6,12 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
-from gridrisk.core.indices import index_named
 from gridrisk.simulation.period.crews import waiting_stages
 from gridrisk.simulation.period.histories import RESTORED_SHARE
 from gridrisk.simulation.period.model import Period
 from gridrisk.simulation.period.runs import PeriodRun
 from gridrisk.tables.data import INTACT_ID, PLANNED_ID
-from gridrisk.tables.indices import estimate_columns
+from gridrisk.tables.indices import estimate_columns, indices_table
 from gridrisk.tables.wording import with_error
 
 ENS, CHANCE, RESTORED = "ens_mwh", "loss_probability", "restoration_h"
@@ -26,13 +25,7 @@ def period_indices(found: PeriodRun) -> pd.DataFrame:
     estimates = {ENS: found.energy_mwh, CHANCE: found.chance}
     if (restored := found.given_damage.get("restored_h")) and np.isfinite(restored.value[0]):
         estimates[RESTORED] = restored
-    rows = [
-        (key, e.value[0], e.std_error[0], e.low[0], e.high[0], index_named(key).unit)
-        for key, e in estimates.items()
-    ]
-    return pd.DataFrame(
-        rows, columns=["name", "value", "std_error", "ci95_low", "ci95_high", "unit"]
-    ).set_index("name")
+    return indices_table(estimates)
 
 
 def hours_table(period: Period, found: PeriodRun, start: datetime | None) -> pd.DataFrame:

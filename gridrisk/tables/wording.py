@@ -85,9 +85,6 @@ def unit_of(name: str) -> str:
     return _UNITS[last][1] if last in _UNITS and words and words[-1] != "per" else ""
 
 
-reading_in_words = name_in_words
-
-
 def _decimals(value: float, std_error: float, most_digits: int = 5) -> int:
     """Return the number of decimals to show of a value with this standard error.
 

@@ -18,8 +18,6 @@ _MANY_SHARES = 40
 class NoOptimumError(Exception):
     """The error raised when HiGHS ends without an optimal solution."""
 
-    pass
-
 
 def optimum(highs: Any) -> Floats:
     """Solve the model and return its columns' values, or raise `NoOptimumError`."""

@@ -10,7 +10,6 @@ from gridrisk.report.summary import EENS, value_of
 from gridrisk.tables.data import ResultData
 
 ORDER = 65
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 # More bins show finer detail, with noisier counts. Chosen by judgement.
 _BINS = 50
 
@@ -94,7 +93,7 @@ def heat_map(result: ResultData) -> Any | None:
     chart = charts.figure("Hour of the day")
     chart.add_heatmap(
         z=values.to_numpy().tolist(),
-        y=_MONTHS,
+        y=charts.MONTHS,
         zmin=0,
         customdata=errors.to_numpy().tolist(),
         hovertemplate="%{y}, %{x}:00: %{z:.3~r} ± %{customdata:.2~r} MWh a year<extra></extra>",

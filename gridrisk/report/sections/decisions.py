@@ -11,7 +11,7 @@ from gridrisk.report import charts
 from gridrisk.report.blocks import Block, Chart, Column, Section, Table, column, estimate, percent, table
 from gridrisk.report.summary import EENS, currency
 from gridrisk.tables.data import ResultData
-from gridrisk.tables.wording import reading_in_words, rounded_like, with_error
+from gridrisk.tables.wording import name_in_words, rounded_like, with_error
 
 ORDER = 10
 _REMOVED = [
@@ -143,7 +143,7 @@ def _inspections(result: ResultData) -> list[Block]:
         "changes": "Chance that it changes the plan",
     }
     useful = useful.assign(
-        words=useful["reading"].map(reading_in_words), changes=useful["chance_of_change"].map(percent)
+        words=useful["reading"].map(name_in_words), changes=useful["chance_of_change"].map(percent)
     )
     caption = (
         "The expected gain from knowing one missing reading before deciding, discounted over the horizon. Take it if "

@@ -11,7 +11,6 @@ from gridrisk.tables.data import ResultData
 
 ORDER = 11
 KNOWN, ADDED = "known_start_mwh", "added_eens_mwh"
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def build(result: ResultData) -> Section | None:
@@ -70,6 +69,6 @@ def windows_chart(windows: pd.DataFrame, best: pd.DataFrame) -> Any:
     firsts = windows[~windows["start"].str[:2].duplicated()]
     ticks = {
         "tickvals": firsts["start_h"],
-        "ticktext": [_MONTHS[int(start[:2]) - 1] for start in firsts["start"]],
+        "ticktext": [charts.MONTHS[int(start[:2]) - 1] for start in firsts["start"]],
     }
     return chart.update_layout(xaxis=ticks, yaxis={"rangemode": "tozero"}, margin={"t": 10})

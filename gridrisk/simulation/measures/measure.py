@@ -16,7 +16,7 @@ from scipy import sparse
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.model import Outcomes
-from gridrisk.consequence.states import looked_up
+from gridrisk.consequence.states import blocks_of, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Values
@@ -72,8 +72,8 @@ def measure(
     if outcomes.flags is not None:
         telling |= np.diff(outcomes.flags.indptr) > 0
     rows = np.flatnonzero(telling)
-    work = np.cumsum((entries[rows] + states.shape[1]) * (1 + np.sum(states[rows] >= 0, axis=1)))
-    for part in np.split(rows, np.flatnonzero(np.diff(work // _ENTRIES_AT_ONCE)) + 1):
+    for block in blocks_of(states[rows], entries[rows], _ENTRIES_AT_ONCE):
+        part = rows[block]
         yield _measure(consequences, part, states[part], hours[part], outcomes[part], attributes, subsampling)
 
 

@@ -5,7 +5,7 @@ from scipy import sparse
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.model import Outcomes
-from gridrisk.consequence.states import compacted, distinct
+from gridrisk.consequence.states import blocks_of, compacted, distinct
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.measures.attribution import Attribution
 from gridrisk.simulation.measures.measure import Subsampling, compared_slots
@@ -57,9 +57,7 @@ def by_asset(
         slots = compared_slots(beside, around, subsampling)
         return Attribution(beside.model.outages, around, slots).by_asset("eens", loss)
 
-    entries = np.cumsum((np.diff(lost_mw.indptr) + failed.shape[1]) * (1 + np.sum(failed >= 0, axis=1)))
-    cuts = np.flatnonzero(np.diff(entries // _ENTRIES_AT_ONCE)) + 1
-    parts = list(map(attribute, np.split(np.arange(len(states)), cuts)))
+    parts = list(map(attribute, blocks_of(failed, np.diff(lost_mw.indptr), _ENTRIES_AT_ONCE)))
     return {
         kind: sparse.vstack([part[f"asset.eens.{kind}"] for part in parts], format="csr") @ into_rows
         for kind in KINDS

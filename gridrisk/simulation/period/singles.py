@@ -1,7 +1,7 @@
 """What the planned work loses by itself, and each single outage beside it: the part of a period that is summed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.dc.solver import FAILED
-from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.simulation.engine.allowance import Allowance
@@ -17,11 +16,8 @@ from gridrisk.simulation.engine.tally import SUM, Tally
 from gridrisk.simulation.measures.interruptions import lost_fraction, scaled, with_data
 from gridrisk.simulation.period.model import Period
 from gridrisk.simulation.sampling.design import SamplingDesign
-from gridrisk.simulation.sampling.exact.patterns import some_outage
+from gridrisk.simulation.sampling.exact.patterns import at_extreme_loads, some_outage
 
-# What is lost even at this part of the peak load counts as cut off. A higher value would take overloads for that, and a
-# lower one comes nearer to rounding. Chosen by judgement.
-_LIGHT_LOAD = 1e-3
 _ROUNDING = 1e-9  # of a demand
 
 
@@ -53,9 +49,7 @@ def singles_by_phase(period: Period, design: SamplingDesign, allowance: Allowanc
         """Return solvers for the grid at very light load and at its worst; one if load is constant."""
         if grid.time.is_constant:
             return [design.consequences]
-        highest = grid.series.max(axis=0)
-        held = grid.held_at(_LIGHT_LOAD * highest, highest), grid.at_its_worst()
-        return [Consequences(replace(model, grid=each, flow=DcFlow())) for each in held]
+        return at_extreme_loads(model)
 
     @cache
     def beside(work: tuple[int, ...]) -> Singles:

@@ -6,7 +6,7 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, state_keys
-from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints, ranges
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.time_base import TimeBase
 
@@ -38,8 +38,7 @@ class Spans:
         """Return the spans split at every full hour, so that the load is constant in each."""
         first = np.floor(self.start_h)
         counts = (np.ceil(self.end_h) - first).astype(np.int64)
-        span = np.repeat(np.arange(len(self)), counts)
-        hour = first[span] + np.arange(len(span)) - np.repeat(np.cumsum(counts) - counts, counts)
+        span, hour = ranges(first.astype(np.int64), counts)
         whole = self[span]
         return Spans(
             whole.year,

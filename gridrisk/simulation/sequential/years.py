@@ -4,6 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
+from gridrisk.consequence.states import blocks_of
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
 from gridrisk.grid.groupings import AREAS
@@ -170,7 +171,6 @@ def _attribute_in_parts(
     `by_load` is the lost load, and ones where an interruption begins. Only so many neighbours are solved at once.
     """
     model, (lost_mw, begun) = consequences.model, by_load
-    entries = np.cumsum((np.diff(lost_mw.indptr) + states.shape[1]) * (1 + np.sum(states >= 0, axis=1)))
 
     def attribute(rows: Ints) -> tuple[dict[str, sparse.csr_array], Ints, LoadCauses]:
         around = Neighbourhood(consequences, states[rows], hours[rows], lost_mw[rows])
@@ -182,7 +182,7 @@ def _attribute_in_parts(
         causes = attribution.by_load(scaled(lost_mw[rows], span_h[rows]), begun[rows])
         return values, attribution.combinations(), causes._replace(sample=rows[causes.sample])
 
-    parts = np.split(np.arange(len(states)), np.flatnonzero(np.diff(entries // _ENTRIES_AT_ONCE)) + 1)
+    parts = blocks_of(states, np.diff(lost_mw.indptr), _ENTRIES_AT_ONCE)
     values, incidents, causes = zip(*map(attribute, parts), strict=True)
     by_asset: dict[str, Values] = {
         name: sparse.vstack([each[name] for each in values], format="csr") for name in values[0]

@@ -23,13 +23,6 @@ def branch_admittances(circuit: Circuit, closed: Bools) -> Complexes:
     return admittance
 
 
-def _components(nodes: int, pairs: Ints) -> Ints:
-    """Return the label of each node's connected component, given the pairs of nodes that are joined."""
-    if not len(pairs):
-        return np.arange(nodes)
-    return components(nodes, *pairs.T)
-
-
 class Topology:
     """The connectivity of the network after some switching. `group` numbers the nodes so that joined ones are one.
     `island` numbers the machines' islands."""
@@ -39,8 +32,8 @@ class Topology:
         for end in switched.opened:
             self.closed[end] = False
         conducts = self.closed.all(axis=1)
-        self.group = _components(circuit.nodes, circuit.ends[conducts & circuit.is_joint])
-        part = _components(circuit.nodes, circuit.ends[conducts])
+        self.group = components(circuit.nodes, *circuit.ends[conducts & circuit.is_joint].T)
+        part = components(circuit.nodes, *circuit.ends[conducts].T)
         self.running = np.array([node not in switched.dead for node in machines.node.tolist()])
         self.island = np.full(len(machines), TRIPPED)
         fed, self.island[self.running] = np.unique(part[machines.node[self.running]], return_inverse=True)

@@ -51,15 +51,20 @@ class Patterns:
         return is_whole[:-1] & is_whole[outages.next] & is_whole[outages.outlasting] & by_causes
 
 
+def at_extreme_loads(model: RiskModel) -> list[Consequences]:
+    """Return the model under DC flow at a very light load, at which any loss is a disconnection, and at its worst."""
+    grid, highest = model.grid, model.grid.series.max(axis=0)
+    held = grid.held_at(_LIGHT_LOAD * highest, highest), grid.at_its_worst()
+    return [Consequences(replace(model, grid=each, flow=DcFlow())) for each in held]
+
+
 def patterns_of(consequences: Consequences, order: Ints, allowance: Allowance) -> Patterns:
     """Return the loss of each contingency alone, solved in this `order` as far as the allowance goes."""
     model, grid = consequences.model, consequences.model.grid
     if grid.time.is_constant:
         extremes = [_AtOneLoad(consequences)]
     else:
-        highest = grid.series.max(axis=0)
-        held = grid.held_at(_LIGHT_LOAD * highest, highest), grid.at_its_worst()
-        extremes = [_AtOneLoad(Consequences(replace(model, grid=each, flow=DcFlow()))) for each in held]
+        extremes = [_AtOneLoad(each) for each in at_extreme_loads(model)]
     best, worst = extremes[0], extremes[-1]
     outage, is_solved = some_outage(model.outages), np.zeros(model.outages.effects, dtype=bool)
     for part in allowance.slices(len(order)):
