@@ -32,10 +32,12 @@ _CALENDAR_ENTRIES = 2_000_000
 class Course(NamedTuple):
     """A stretch of one weather year from `start_h` on, as spans that each have one state of effects until `ends_h`.
 
+    One that starts before hour 0 has the stores as the study gives them, and a later one has them full.
+
     Attributes:
         first_span: The number of its first span, among those of all courses.
         short_h: The start and the end of each interval that loses load without stores.
-        held_row: If given, the load stays at this row of the series, and the stores start full.
+        held_row: If given, the load stays at this row of the series.
     """
 
     weather_year: int
@@ -129,18 +131,18 @@ class StoreSimulator:
         """Set the stores as they are when a course begins, and return its calendar."""
         stores, levels, calendar = self._grid.stores, self._levels, self._calendar(course.weather_year)
         hour, held_mwh = int(np.floor(course.start_h)), stores.initial_mwh
-        if course.held_row is not None:
+        if hour >= 0:  # as for an outage: batteries are full, and nothing of a budget is spent
             fresh_mwh = calendar.fresh_mwh[hour::-1]
             latest_mwh = fresh_mwh[np.argmin(np.isnan(fresh_mwh), axis=0), np.arange(len(stores))]
             held_mwh = np.where(stores.charge_mw > 0, stores.energy_mwh, latest_mwh)
+        if hour >= 0 and course.ends_h[-1] > len(calendar.row):
             goes_on = stores.period == ""  # a reservoir is not refilled because the year ends
-            fresh_mwh, left_h = (
-                np.where(goes_on, np.nan, calendar.fresh_mwh),
-                np.where(goes_on, np.inf, calendar.left_h),
-            )
+            fresh_mwh = np.where(goes_on, np.nan, calendar.fresh_mwh)
             calendar = replace(
-                calendar, row=np.full(len(left_h), course.held_row), fresh_mwh=fresh_mwh, left_h=left_h
+                calendar, fresh_mwh=fresh_mwh, left_h=np.where(goes_on, np.inf, calendar.left_h)
             )
+        if course.held_row is not None:
+            calendar = replace(calendar, row=np.full(len(calendar.row), course.held_row))
         levels.stored_mwh[:] = levels.down_mwh[:] = held_mwh
         levels.up[:], levels.hours_left[:], levels.owed_mwh[:] = 1.0, stores.call_h, 0.0
         self._walk.counts[:], self._walk.now_h[0] = 0, course.start_h

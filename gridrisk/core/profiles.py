@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from gridrisk.core.arrays import Floats
 
@@ -11,13 +12,17 @@ RATED_TABLES = ("line", "trafo", "trafo3w")
 
 @dataclass(frozen=True)
 class WeatherYear:
-    """One weather year of the profiles, with its length in hours and its weight. `first_day` is the day of the
-    calendar year on which it starts, from 0."""
+    """One weather year of the profiles, with its length in hours and its weight.
+
+    `first_day` is the day of the calendar year on which it starts, from 0. The part of a year that is cut out for a
+    period also has the instant at which it `begins`, from which energy budgets count their days and months.
+    """
 
     name: str
     hours: int
     weight: float = 1.0
     first_day: int = 0
+    begins: datetime | None = field(default=None, repr=False)  # the repr is hashed
 
 
 @dataclass(frozen=True)

@@ -25,11 +25,15 @@ class DatedProfiles(Profiles):
 
 
 class Stretch(NamedTuple):
-    """The profiles of a period, the instant at which it starts if that is known, and where it lies, in words."""
+    """The profiles of a period, the instant at which it starts if that is known, and where it lies, in words.
+
+    `years` are the weather years as cut for it; with no profiles, one year of constant load.
+    """
 
     profiles: Profiles | None
     start: datetime | None
     where: str
+    years: tuple[WeatherYear, ...]
 
 
 def is_forecast(profiles: Profiles) -> bool:
@@ -46,7 +50,12 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
     start = _checked(0 if start is None else start)
     instant = start if isinstance(start, datetime) else None
     if profiles is None:
-        return Stretch(None, instant, "")
+        begins = (
+            start.replace(tzinfo=None)
+            if isinstance(start, datetime)
+            else _january(8760) + timedelta(hours=start)
+        )
+        return Stretch(None, instant, "", (WeatherYear("1", 1, begins=begins),))
     years = _years_of(profiles)
     starts = getattr(profiles, "starts", ()) or (None,) * len(years)
     offsets = _by_hour(start, years) if isinstance(start, int) else _by_instant(start, profiles, starts)
@@ -60,13 +69,20 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
             raise InputError(Problem(found, "Lengthen the profile, or shorten the period"))
         own = (first_rows[number] + (own if goes_on else own % year.hours)) % profiles.hours
         rows.append(np.resize(own, -(-hours // 24) * 24))
-        parts.append(replace(year, hours=len(rows[-1]), first_day=(year.first_day + offset // 24) % 365))
+        origin = first.replace(tzinfo=None) if first else _january(year.hours) + timedelta(year.first_day)
+        first_day, begins = (year.first_day + offset // 24) % 365, origin + timedelta(hours=offset)
+        parts.append(replace(year, hours=len(rows[-1]), first_day=first_day, begins=begins))
     number, offset = next(iter(offsets.items()))
     if instant is None and (len(offsets) == 1 or len(set(starts)) == 1) and (first := starts[number]):
         instant = (pd.Timestamp(first) + timedelta(hours=offset)).to_pydatetime()
     names = some_of(years[number].name for number in offsets)
     where = f"hour {offset} of the profile" + f"'s year{'s' * (len(offsets) > 1)} {names}" * (len(years) > 1)
-    return Stretch(_rows_of(profiles, np.concatenate(rows), tuple(parts)), instant, where)
+    return Stretch(_rows_of(profiles, np.concatenate(rows), tuple(parts)), instant, where, tuple(parts))
+
+
+def _january(year_hours: int) -> datetime:
+    """Return 1 January of a calendar year that stands for an undated one with so many hours."""
+    return datetime(2000 if year_hours == max(YEAR_HOURS) else 2001, 1, 1)
 
 
 def _years_of(profiles: Profiles) -> tuple[WeatherYear, ...]:
@@ -128,7 +144,7 @@ def _by_instant(start: datetime, profiles: Profiles, starts: tuple[datetime | No
         found = f"the start {start:%Y-%m-%d %H:%M} is not in the profile, which {has}"
         raise InputError(Problem(found, "Give a start within it, or its hour from 0"))
     for number, year in enumerate(years) if not offsets else ():
-        january = datetime(2000 if year.hours == max(YEAR_HOURS) else 2001, 1, 1)
+        january = _january(year.hours)
         day = (january.replace(month=start.month) - january).days + start.day - 1 - year.first_day
         hour = start.hour + start.minute / 60 - getattr(starts[number], "hour", 0)
         offsets[number] = (24 * day + hour) % max(year.hours, 8760) % year.hours

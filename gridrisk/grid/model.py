@@ -391,6 +391,13 @@ class Grid:
         scaled = np.where(self.demands.is_loss, 1.0, factor) * self.demands.p_mw
         return replace(self, demands=replace(self.demands, p_mw=scaled))
 
+    @property
+    def rated_capacity_mw(self) -> Floats:
+        """The power rating of each source, also of a store whose capacity is zero until a simulation offers it."""
+        rated_mw = self.sources.capacity_mw.copy()
+        np.maximum.at(rated_mw, self.stores.source, self.stores.discharge_mw)
+        return rated_mw
+
     def at_its_worst(self) -> "Grid":
         """Return the grid at constant load, with each demand at its highest and each source and rating at its
         lowest."""

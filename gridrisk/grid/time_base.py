@@ -1,6 +1,6 @@
 """The calendar of a grid's series: the hour and the weather year of each row."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -146,13 +146,6 @@ class TimeBase:
         day = (day + np.array([each.first_day for each in self.years])[year]) % (365 + is_leap)
         ends = np.cumsum(_MONTH_DAYS)
         return np.searchsorted(ends, day - (is_leap & (day >= ends[1])), side="right"), hour
-
-    def from_row(self, row: int) -> tuple["TimeBase", Ints]:
-        """Return this row's year as a time base rotated to begin there, and the row here for each of its rows."""
-        number = int(self.year_of[row])
-        year, hour = self.years[number], row - int(self.first_row[number])
-        rows = self.first_row[number] + (hour + np.arange(year.hours)) % year.hours
-        return TimeBase((replace(year, first_day=(year.first_day + hour // 24) % 365),)), rows
 
     def rows_for(self, longer: "TimeBase") -> tuple[Ints, Floats]:
         """Return the row here for each row of a time base that is at least as long, and a weight for each.

@@ -10,9 +10,10 @@ from gridrisk.core.arrays import Ints
 from gridrisk.core.errors import InputError, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.component import Component
-from gridrisk.files.profile_period import is_forecast, stretch_of
+from gridrisk.files.profile_period import Stretch, is_forecast, stretch_of
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.outage_rates import outage_rate_factors, unknown_rate_names
+from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.energy_limits import with_energy_limits
@@ -62,7 +63,7 @@ def prepare_period(
             )
         profiles = replace(profiles, rates={}, outage_rates={})
     calm = inputs.study.model_copy(update={"weather": None})
-    prepared, runs_stores, store_notes = _with_stores(replace(inputs, study=calm, profiles=profiles))
+    prepared, runs_stores, store_notes = _with_stores(replace(inputs, study=calm, profiles=profiles), stretch)
     works, damage_events = events_of(prepared, hours, out, damage)
     period, parts = period_of(
         prepared, MeanWeather(inputs), hours, factors, works, damage_events, crews, runs_stores
@@ -126,7 +127,7 @@ def _with_rates_as_factors(inputs: Inputs) -> tuple[Inputs, list[Note]]:
     return replace(inputs, profiles=replace(profiles, rates=rates)), notes
 
 
-def _with_stores(inputs: Inputs) -> tuple[Prepared, bool, list[Note]]:
+def _with_stores(inputs: Inputs, stretch: Stretch) -> tuple[Prepared, bool, list[Note]]:
     """Return the study, whether its stores are stepped through time, and the notes on them."""
     if not (inputs.study.energy_limit or inputs.net.storage.in_service.any()):
         return prepare(inputs), False, []
@@ -142,6 +143,8 @@ def _with_stores(inputs: Inputs) -> tuple[Prepared, bool, list[Note]]:
             False,
             [Note(Code.RISK_LEFT_OUT, f"{text} That can understate the risk by far.")],
         )
+    begins = {year.name: year.begins for year in stretch.years}  # a constant load does not carry it along
+    grid = replace(grid, time=TimeBase(tuple(replace(y, begins=begins[y.name]) for y in grid.time.years)))
     text = "Stores begin with their initial charge, are held in reserve, and recharge as soon as they can."
     notes = [Note(Code.METHOD, text)] * bool(len(grid.stores))
     if (renewed := grid.stores.period != "").any():
@@ -149,5 +152,7 @@ def _with_stores(inputs: Inputs) -> tuple[Prepared, bool, list[Note]]:
             f"{grid.stores.some(renewed)}: each budget of energy or hours is whole at the start, and its days and "
             "weeks count from there. If some is spent already, or must be kept for later, give what is left."
         )
+        if np.any(grid.stores.has_budget & (grid.stores.inflow_series != CONSTANT)):
+            text += " A budget's inflow before and after the period is taken to be like that within it."
         notes.append(Note(Code.LIMIT_DOUBTFUL, text))
     return replace(prepared, model=replace(prepared.model, grid=grid)), bool(len(grid.stores)), notes

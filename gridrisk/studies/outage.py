@@ -131,15 +131,12 @@ def _energy_over_profile(
     end_h = start_h + [stage.duration_h for stage in stages]
     if not known_h:
         return 0.0
-    grid, stores = model.grid, model.grid.stores
-    time, rows = grid.time.from_row(hour)
-    full = replace(stores, initial_mwh=np.where(stores.charge_mw > 0, stores.energy_mwh, stores.initial_mwh))
-    grid = replace(grid, time=time, series=grid.series[np.append(rows, grid.time.mean_row)], stores=full)
-    stays = Stays(np.zeros(len(stages), np.int64), np.array(outages), start_h, end_h)
-    spans = spans_of(stays, np.array([0, known_h]), np.zeros(1, np.int64))
-    losing = followed(
-        Consequences(RiskModel(grid, model.outages, None, model.flow)), spans, runs_stores and len(stores) > 0
-    )[0]
+    year = model.grid.time.year_of[[hour]]
+    first_h = float(hour - model.grid.time.first_row[year[0]])
+    stays = Stays(np.zeros(len(stages), np.int64), np.array(outages), first_h + start_h, first_h + end_h)
+    spans = spans_of(stays, first_h + np.array([0, known_h]), year)
+    consequences = Consequences(RiskModel(model.grid, model.outages, None, model.flow))
+    losing = followed(consequences, spans, runs_stores and len(model.grid.stores) > 0, are_full=True)[0]
     return float(losing.lost_mw.sum(axis=1) @ (losing.intervals.end_h - losing.intervals.start_h))
 
 

@@ -247,3 +247,28 @@ def test_load_that_a_remote_tie_has_restored_stays_on_when_the_crew_has_switched
     pp.create_switch(net, 2, 2, "l", type="LBS", remote=True)
     fails(net, "line", 0, 0.1, 5, switching_h=1)
     assert values(net, "saifi_per_year", flow=flow) == pytest.approx([0.1 * 2 / 1002], rel=FIRST_ORDER)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"profile": pd.DataFrame({"factor": 1.0, "gen:0_mw": [5.0] * 8759 + [0.0]})},
+        {"method": "sequential", "energy_limit": [{"unit": "gen:0", "period": "day", "budget_mwh": 1e5}]},
+    ],
+)
+def test_a_tie_in_a_dead_area_is_closed_for_a_source_that_is_not_firm(settings):
+    net = lossy_feeders([("s", "m", 1), ("m", "a", 1), ("m", "b", 1)], [("a", "b", 1)], {"a": 1, "b": 2}, {})
+    pp.create_gen(net, 2, 5, max_p_mw=5)
+    fails(net, "bus", 1, 0.1, 10, switching_h=1, id="fork")
+    found = outage_timeline(
+        net, ["fork"], hour=0, **({"profile": pd.DataFrame({"factor": [1.0] * 8760})} | settings)
+    )
+    assert found.ens_mwh == pytest.approx(3)
+
+
+def test_an_infeed_with_an_energy_limit_backs_up_through_a_tie():
+    net = lossy_feeders([("s", "a", 1), ("t", "b", 1)], [("a", "b", 1)], {"a": 2, "b": 1}, {})
+    pp.create_ext_grid(net, 2, max_p_mw=20)
+    limit = {"unit": "ext_grid:1", "period": "day", "budget_mwh": 1e5}
+    found = outage_timeline(net, ["line:0"], method="sequential", energy_limit=[limit])
+    assert [sum(each.lost_mw.values()) for each in found.intervals] == pytest.approx([2, 0])

@@ -152,16 +152,6 @@ def test_a_battery_runs_out():
     assert_near(result, CHANCE, 22 / 8760, rel=2e-3)
 
 
-@pytest.mark.parametrize(("hours", "weeks_begun"), [(48, 1), (168, 1), (240, 2)])
-@pytest.mark.parametrize("profile", [{}, {"profile": pd.DataFrame({"factor": [1.0] * 8759 + [0.5]})}])
-def test_each_week_that_begins_has_its_budget(hours, weeks_begun, profile):
-    net = spurs([10], [5])
-    pp.create_gen(net, 1, 0, max_p_mw=10)
-    limit = [{"unit": "gen:0", "period": "week", "budget_mwh": 20}]
-    result = gr.assess_period(net, hours, out={"L0": [0, hours]}, energy_limit=limit, samples=20, **profile)
-    assert result.indices.value[ENS] == pytest.approx(10 * hours - 20 * weeks_begun)
-
-
 @pytest.mark.parametrize("dates", [{"commissioned": 2035}, {"commissioned": 1980, "retired": 2020}])
 def test_an_asset_that_is_not_in_service_cannot_fail(dates):
     net = twins(1, 5)

@@ -12,7 +12,7 @@ import numpy as np
 
 from gridrisk.consequence.model import DENSE_ENTRIES, Answer, Evaluator, Outcomes
 from gridrisk.consequence.restoration.planning import Planner, SwitchingPlan
-from gridrisk.consequence.restoration.scene import Powers
+from gridrisk.consequence.restoration.scene import TRACE, Powers
 from gridrisk.consequence.restoration.steps import (
     Effects,
     Operated,
@@ -119,9 +119,15 @@ class Operators:
 
     @cached_property
     def _at_worst(self) -> Powers:
-        """The powers with each demand at its highest, and each source and rating at its lowest."""
+        """The powers with each demand at its highest, and each source and rating at its lowest.
+
+        A source that gives power at any time keeps a trace, or what only it can reach would count as always cut off.
+        """
         worst = self._grid.at_its_worst()
-        return Powers(worst.demands.p_mw, worst.sources.capacity_mw, self._grid.series.min(axis=0))
+        capacity_mw = np.maximum(
+            worst.sources.capacity_mw, TRACE * np.minimum(self._grid.rated_capacity_mw, 1)
+        )
+        return Powers(worst.demands.p_mw, capacity_mw, self._grid.series.min(axis=0))
 
     def _usual_for(self, switched: Effects) -> _Usual:
         """Return the usual plan for these effects. It is used only where it sheds nothing, so it needs no claims."""

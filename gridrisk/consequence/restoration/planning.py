@@ -15,7 +15,7 @@ import numpy as np
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.model import SWITCHING_UNPROVEN, Answer, Evaluator
 from gridrisk.consequence.radial.switching import NEGLIGIBLE_MW, Feeders
-from gridrisk.consequence.restoration.scene import Powers, Scene
+from gridrisk.consequence.restoration.scene import TRACE, Powers, Scene
 from gridrisk.consequence.restoration.steps import Effects, Operated, Step, Steps, entries_of
 from gridrisk.consequence.states import states_of
 from gridrisk.core.arrays import Bools, Floats
@@ -26,7 +26,6 @@ from gridrisk.grid.outages import Outages
 # more slowly. Chosen by judgement.
 _ALTERNATIVES = 400
 _ROUNDING = 1e-6  # of a loss or a demand
-_TRACE = 1e-12  # of a store's offer: enough for it to hold up an island, and to be worth a tie
 
 
 class SwitchingPlan(NamedTuple):
@@ -148,7 +147,7 @@ class Planner:
     def _sparing_stores(self, case: _Case, scene: Scene, feeders: Feeders, best: Bools) -> Bools:
         """Return the switch positions that are best without the stores, unless they lose more than `best` with them."""
         capacity_mw = case.powers.capacity_mw.copy()
-        capacity_mw[self._grid.stores.source] *= _TRACE
+        capacity_mw[self._grid.stores.source] *= TRACE
         closed = scene.search(scene.feeders(case.powers._replace(capacity_mw=capacity_mw)))[0]
         for seen in (feeders, feeders._replace(demand_mw=feeders.claimed_mw)):
             if (

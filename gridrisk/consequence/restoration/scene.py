@@ -17,6 +17,7 @@ from gridrisk.grid.ties import Switchgear
 
 # Prices for `core.work`, which says how they were found. The last is by edge.
 _SCENE_US, _SEARCH_US, _BY_SIZE_US, _TRIAL_US = 400, 80, 0.05, 0.02
+TRACE = 1e-12  # of a source's power: enough for it to hold up an island, and to be worth a tie
 
 
 class Powers(NamedTuple):
@@ -33,7 +34,8 @@ class Layout:
     def __init__(self, grid: Grid, gear: Switchgear) -> None:
         self.grid, self.gear, islands = grid, gear, Islands(grid)
         self.is_core, self.is_external = core_nodes(grid), grid.sources.table == "ext_grid"
-        self.has_own_feed = self.is_external & islands.is_tree[grid.island[grid.sources.node]]
+        has_own_feed = self.is_external & islands.is_tree[grid.island[grid.sources.node]]
+        self.feed_mw = np.where(has_own_feed, grid.rated_capacity_mw, np.inf)
         self.is_meant_dead = islands.is_meant_dead[grid.island]
         self.stands_alone = (islands.count(grid.sources.node[self.is_external]) == 0)[grid.island]
         self._is_transfer = np.bincount(gear.ties, gear.is_transfer, len(grid.branches)) > 0
@@ -104,7 +106,7 @@ class Scene:
         may_open = openable[up] & branches.closed[up] & ~is_main[start[up]]
         self._operable = np.append(may_open, ~self.closed[len(up) :])
         self._rank = np.append(layout.gear.rank, len(branches))[branch]
-        feed_mw = np.where(layout.has_own_feed[feeds], sources.capacity_mw[feeds], np.inf)
+        feed_mw = layout.feed_mw[feeds]
         self._rating_mw = np.append(
             branches.rating_mw[own] * if_closed[own], feed_mw * available[grid.first_source + feeds]
         )

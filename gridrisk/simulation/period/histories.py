@@ -53,16 +53,21 @@ _ROUNDING = 1e-6  # of a loss: a smaller difference is the solver's noise
 _STREAM = 32  # keeps these draws apart from the seed's other uses
 
 
-def followed(consequences: Consequences, spans: Spans, runs_stores: bool) -> tuple[Losing, Floats]:
-    """Solve these histories, with stores if `runs_stores`. Return the intervals that lose load, and solver counts."""
+def followed(
+    consequences: Consequences, spans: Spans, runs_stores: bool, are_full: bool = False
+) -> tuple[Losing, Floats]:
+    """Solve these histories, with stores if `runs_stores`. Return the intervals that lose load, and solver counts.
+
+    Stores begin with their initial charge at hour 0, unless they `are_full` whenever a history starts.
+    """
     intervals = spans[maybe_losing(consequences, spans)].by_the_hour()
     count_work(len(intervals) * _INTERVAL_US)
     outcomes = consequences.evaluate_merged(intervals.states, intervals.rows(consequences.model.grid.time))
     if not runs_stores:
         rows = np.flatnonzero(np.diff(outcomes.lost_mw.indptr))
         return Losing(intervals[rows], outcomes.lost_mw[rows], np.zeros(len(rows))), outcomes.by_solver
-    early = replace(spans, start_h=np.where(spans.start_h > 0, spans.start_h, -_BEFORE_START_H))
-    losing = losing_intervals(consequences, early, intervals, outcomes)
+    starts_h = spans.start_h if are_full else np.where(spans.start_h > 0, spans.start_h, -_BEFORE_START_H)
+    losing = losing_intervals(consequences, replace(spans, start_h=starts_h), intervals, outcomes)
     return losing, outcomes.by_solver + losing.failures * np.eye(SOLVED_BY)[FAILED]
 
 
