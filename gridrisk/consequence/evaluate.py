@@ -37,6 +37,9 @@ class StateLaw(Protocol):
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with independent outages at steady rates."""
 
+    def factor_on(self, outages: Ints, hours: Ints) -> Floats:
+        """Return each outage's probability in its hour, whatever else is down, over that at a steady rate."""
+
 
 @dataclass(frozen=True)
 class RiskModel:

@@ -10,19 +10,26 @@ YEAR_HOURS = (8736, 8760, 8784)  # of 52 weeks, a common year and a leap year
 RATED_TABLES = ("line", "trafo", "trafo3w")
 
 
+def stand_in_january(year_hours: float) -> datetime:
+    """Return 1 January of the calendar year that stands for a weather year of this length."""
+    return datetime(2000 if year_hours == max(YEAR_HOURS) else 2001, 1, 1)
+
+
 @dataclass(frozen=True)
 class WeatherYear:
     """One weather year of the profiles, with its length in hours and its weight.
 
-    `first_day` is the day of the calendar year on which it starts, from 0. The part of a year that is cut out for a
-    period also has the instant at which it `begins`, from which energy budgets count their days and months.
+    It starts at the `first_hour` of its `first_day`, from 0. That counts in a leap year only if it has 8,784 hours. The
+    part of a year that is cut out for a period also has the instant at which it `begins`, from which budgets count.
     """
 
     name: str
     hours: int
     weight: float = 1.0
     first_day: int = 0
-    begins: datetime | None = field(default=None, repr=False)  # the repr is hashed
+    # These are not in the repr, which is a part of the profiles' hash.
+    first_hour: int = field(default=0, repr=False)
+    begins: datetime | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

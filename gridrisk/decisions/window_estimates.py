@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem
+from gridrisk.core.profiles import stand_in_january
 from gridrisk.core.units import HOURS_PER_YEAR, Z_95
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.report.sections.windows import ADDED, KNOWN
@@ -109,8 +110,11 @@ class Windows:
 
     def table(self, known: KnownStart, outage: PlannedOutage, tally: Tally) -> tuple[pd.DataFrame, bool]:
         """Return a row for each start, and whether all differ only by sampling error."""
-        first = pd.Timestamp(2000 if self.time.lengths_h.min() > HOURS_PER_YEAR else 2001, 1, 1)
-        moments = first + pd.to_timedelta(24 * self.time.years[0].first_day + self.start_h, unit="h")
+        year = min(self.time.years, key=lambda each: each.hours)
+        of_year_h = (24 * year.first_day + year.first_hour + self.start_h) % max(
+            year.hours, int(HOURS_PER_YEAR)
+        )
+        moments = stand_in_january(year.hours) + pd.to_timedelta(of_year_h, unit="h")
         table = pd.DataFrame(
             {"start_h": self.start_h, "start": moments.strftime("%m-%d %H:%M").astype(object)}
         )

@@ -13,7 +13,7 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
-from gridrisk.core.profiles import YEAR_HOURS, WeatherYear
+from gridrisk.core.profiles import YEAR_HOURS, WeatherYear, stand_in_january
 from gridrisk.files.local_time import (
     CLOCK_CHANGE_MONTHS,
     after_midnight,
@@ -285,9 +285,14 @@ def _years(
 
     `without_leap_day` are the calendar years whose 29 February the file leaves out.
     """
-    day = (start.replace(tzinfo=None) - datetime(start.year, 1, 1)).days
+
+    def year_of(number: int, length_h: float) -> WeatherYear:
+        january = stand_in_january(length_h)
+        day = (january.replace(month=start.month) - january).days + start.day - 1
+        return WeatherYear(str(number), int(length_h), first_day=day, first_hour=start.hour)
+
     if hours in YEAR_HOURS:
-        return (WeatherYear(str(start.year), int(hours), first_day=day),)
+        return (year_of(start.year, hours),)
     years: list[WeatherYear] = []
     while sum(year.hours for year in years) < hours:
         number = start.year + len(years)
@@ -295,10 +300,10 @@ def _years(
         is_long = (
             datetime(february, 3, 1) - datetime(february, 2, 28)
         ).days == 2 and february not in without_leap_day
-        years.append(WeatherYear(str(number), 8784 if is_long else 8760, first_day=day))
+        years.append(year_of(number, 8784 if is_long else 8760))
     if sum(year.hours for year in years) != hours:
         if may_be_short and not hours % 1:
-            return (WeatherYear(str(start.year), int(hours), first_day=day),)
+            return (year_of(start.year, hours),)
         remedy = "Give whole years: 8736, 8760 or 8784 hours each"
         raise refusal(file, f"the profile's rows make {hours:g} hours, from {start:%d %B %Y}", remedy)
     return tuple(years)

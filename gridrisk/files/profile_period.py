@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem, some_of
-from gridrisk.core.profiles import YEAR_HOURS, Profiles, WeatherYear
+from gridrisk.core.profiles import YEAR_HOURS, Profiles, WeatherYear, stand_in_january
 from gridrisk.files.profile_join import hours_between
 
 _GIVE_START = 'Give a whole hour of the profile, from 0, or a timestamp such as "2026-03-02 06:00"'
@@ -53,7 +53,7 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
         begins = (
             start.replace(tzinfo=None)
             if isinstance(start, datetime)
-            else _january(8760) + timedelta(hours=start)
+            else stand_in_january(8760) + timedelta(hours=start)
         )
         return Stretch(None, instant, "", (WeatherYear("1", 1, begins=begins),))
     years = _years_of(profiles)
@@ -69,7 +69,9 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
             raise InputError(Problem(found, "Lengthen the profile, or shorten the period"))
         own = (first_rows[number] + (own if goes_on else own % year.hours)) % profiles.hours
         rows.append(np.resize(own, -(-hours // 24) * 24))
-        origin = first.replace(tzinfo=None) if first else _january(year.hours) + timedelta(year.first_day)
+        origin = (
+            first.replace(tzinfo=None) if first else stand_in_january(year.hours) + timedelta(year.first_day)
+        )
         first_day, begins = (year.first_day + offset // 24) % 365, origin + timedelta(hours=offset)
         parts.append(replace(year, hours=len(rows[-1]), first_day=first_day, begins=begins))
     number, offset = next(iter(offsets.items()))
@@ -78,11 +80,6 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
     names = some_of(years[number].name for number in offsets)
     where = f"hour {offset} of the profile" + f"'s year{'s' * (len(offsets) > 1)} {names}" * (len(years) > 1)
     return Stretch(_rows_of(profiles, np.concatenate(rows), tuple(parts)), instant, where, tuple(parts))
-
-
-def _january(year_hours: int) -> datetime:
-    """Return 1 January of a calendar year that stands for an undated one with so many hours."""
-    return datetime(2000 if year_hours == max(YEAR_HOURS) else 2001, 1, 1)
 
 
 def _years_of(profiles: Profiles) -> tuple[WeatherYear, ...]:
@@ -144,7 +141,7 @@ def _by_instant(start: datetime, profiles: Profiles, starts: tuple[datetime | No
         found = f"the start {start:%Y-%m-%d %H:%M} is not in the profile, which {has}"
         raise InputError(Problem(found, "Give a start within it, or its hour from 0"))
     for number, year in enumerate(years) if not offsets else ():
-        january = _january(year.hours)
+        january = stand_in_january(year.hours)
         day = (january.replace(month=start.month) - january).days + start.day - 1 - year.first_day
         hour = start.hour + start.minute / 60 - getattr(starts[number], "hour", 0)
         offsets[number] = (24 * day + hour) % max(year.hours, 8760) % year.hours

@@ -39,6 +39,10 @@ class HourlyOutages:
         at = hours[:, None], np.where(self.forced[states], self.column[states], -1)
         return np.exp(self.log_all_up[hours] - self.log_up[at].sum(axis=1)) * self.factor[at].prod(axis=1)
 
+    def factor_on(self, outages: Ints, hours: Ints) -> Floats:
+        """Return each outage's probability in its hour, whatever else is down, over that with steady rates."""
+        return self.factor[hours, np.where(self.forced[outages], self.column[outages], -1)]
+
 
 def hourly_outages(
     outages: Outages, assets: Sequence[Asset], time: TimeBase, rates: Mapping[str, Floats]

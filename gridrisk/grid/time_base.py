@@ -141,9 +141,10 @@ class TimeBase:
 
     def month_and_hour(self, time_h: Floats | Ints, year: Ints) -> tuple[Ints, Ints]:
         """Return the month and the hour of the day at each time in its year, both counted from zero."""
-        day, hour = np.divmod(np.maximum(time_h, 0).astype(np.int64), 24)
+        first_h = np.array([24 * each.first_day + each.first_hour for each in self.years])[year]
+        day, hour = np.divmod(np.maximum(time_h, 0).astype(np.int64) + first_h, 24)
         is_leap = self.lengths_h[year] == _LEAP_YEAR_H
-        day = (day + np.array([each.first_day for each in self.years])[year]) % (365 + is_leap)
+        day %= 365 + is_leap
         ends = np.cumsum(_MONTH_DAYS)
         return np.searchsorted(ends, day - (is_leap & (day >= ends[1])), side="right"), hour
 

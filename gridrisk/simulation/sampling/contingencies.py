@@ -1,13 +1,15 @@
 """The N-1 list: the load that each contingency loses with all else in service."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
-from gridrisk.grid.outages import UP
+from gridrisk.grid.outages import UP, Outages
 from gridrisk.simulation.engine.allowance import Allowance
 from gridrisk.simulation.sampling.cuts.critical_hours import CriticalHours
 from gridrisk.simulation.sampling.cuts.hour_groups import stress_bands
@@ -38,7 +40,7 @@ class SingleEffects:
     """The load in MW that each contingency loses beyond what the intact grid does.
 
     Attributes:
-        mean_mw: Over the year, with its `std_error_mw`.
+        mean_mw: Over the year, with each hour as likely as the contingency is in it, and with its `std_error_mw`.
         worst_mw: In the worst of the hours that were solved.
         solved: The contingencies that were solved in `hours`, and last the intact grid, as contingency -1.
         lost_mw: The whole loss, the intact grid's included, by entry of `solved` and of `hours`.
@@ -89,12 +91,29 @@ def single_effects(
     added_mw, own, pairs = by_state_mw[:-1] - by_state_mw[-1], solved[:-1], 2 * hours.bands
     added_mw[np.abs(added_mw) < 1e-9 * by_state_mw[-1]] = 0
     worth_mw = added_mw * hours.weight
+    if (law := consequences.model.law) is not None:
+        worth_mw *= hourly_means(outages, own, hours.row, law.factor_on)
     mean_mw[own], worst_mw[own] = worth_mw.sum(axis=1), added_mw.max(axis=1)
     error_mw[own] = np.sqrt(np.sum((worth_mw[:, 0:pairs:2] - worth_mw[:, 1:pairs:2]) ** 2, axis=1))
     # A loss that only the critical hours showed may fill the narrowest band.
     unseen = own[(mean_mw[own] == 0) & (worst_mw[own] > 0) & (pairs > 0)]
     error_mw[unseen] = worst_mw[unseen] * hours.weight[0]
     return SingleEffects(mean_mw, error_mw, worst_mw, hours, np.append(own, UP), by_state_mw)
+
+
+def hourly_means(
+    outages: Outages, effects: Ints, rows: Ints, factor: Callable[[Ints, Ints], Floats]
+) -> Floats:
+    """Return by contingency and hour the mean `factor` of its outages, by their probabilities.
+
+    `factor` takes outages and an hour for each.
+    """
+    own = np.flatnonzero(np.isin(outages.effect, effects))
+    weights = sparse.csr_array(
+        (outages.probability[own], (outages.effect[own], np.arange(len(own)))), (outages.effects, len(own))
+    )[effects]
+    by_outage = factor(np.repeat(own, len(rows)), np.tile(rows, len(own))).reshape(len(own), len(rows))
+    return weights @ by_outage / np.maximum(weights.sum(axis=1), 1e-300)[:, None]
 
 
 def _cut_off_mw(grid: Grid, patterns: Patterns, effects: int) -> tuple[Floats, Floats]:

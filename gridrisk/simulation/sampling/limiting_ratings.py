@@ -13,7 +13,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.allowance import Allowance
 from gridrisk.simulation.measures.interruptions import with_data
-from gridrisk.simulation.sampling.contingencies import SingleEffects
+from gridrisk.simulation.sampling.contingencies import SingleEffects, hourly_means
 from gridrisk.simulation.sampling.design import SamplingDesign
 from gridrisk.simulation.sampling.draws.mixture import Mixture
 from gridrisk.simulation.sampling.draws.plain import Forced
@@ -111,10 +111,16 @@ def _losing_singles(design: SamplingDesign, singles: SingleEffects) -> _Losing:
     solved, hour = np.nonzero(singles.lost_mw * singles.hours.weight)
     summed = np.setdiff1d(_sheds_in_part(design), singles.solved) if time.is_constant else solved[:0]
     effect, hour = np.append(singles.solved[solved], summed), np.append(hour, 0 * summed)
+    weight, rows = by_effect[effect] * singles.hours.weight[hour], singles.hours.row
+    if (law := design.model.law) is not None:
+        alone = hourly_means(
+            outages, singles.solved[:-1], rows, lambda own, at: law.likelihood(own[:, None], at)
+        )
+        weight *= np.vstack([alone, law.likelihood(np.full((len(rows), 1), UP), rows)])[solved, hour]
     return (
         np.append(some_outage(outages), UP).astype(np.int32)[effect, None],
-        singles.hours.row[hour],
-        by_effect[effect] * singles.hours.weight[hour],
+        rows[hour],
+        weight,
         np.append(
             singles.lost_mw[solved, hour[: len(solved)]], singles.mean_mw[summed] + singles.lost_mw[-1, 0]
         ),
