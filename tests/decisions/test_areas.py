@@ -72,3 +72,16 @@ def test_a_plan_by_area():
     assert found.works["id"].tolist() == ["L0"]
     saved = 8760 * 10 * (Q - down(0.5, 200))
     assert_areas(found.areas.query("with_choice"), CHANGE, np.array([-saved, 0, -saved, 0]))
+
+
+def test_each_side_of_a_comparison_has_its_own_areas():
+    net = empty_net(4)
+    pp.create_ext_grid(net, 0)
+    for bus, load_mw in ((1, 10), (2, 20), (3, 40)):
+        pp.create_load(net, bus, load_mw)
+        gr.attach(net, "line", line(net, 0, bus), gr.Component(forced_outage_rate=0.01, repair_h=10))
+    net.bus["area"] = ["N", "N", "N", "S"]
+    redrawn = copy.deepcopy(net)
+    redrawn.bus["area"] = ["N", "N", "S", "S"]
+    after = gr.compare(net, redrawn, samples=500).areas.query("variant == 'b'").set_index("area")
+    assert (after["eens_mwh_per_year"] / 87.6).to_dict() == pytest.approx({"N": 10, "S": 60}, rel=1e-3)

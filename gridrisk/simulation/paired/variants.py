@@ -147,10 +147,12 @@ def _kept(probability: Floats, likeliest: Floats) -> Floats:
 def _can_be_base(base: RiskModel, other: RiskModel, on_base: Ints) -> bool:
     """Return whether each of the other model's states has the same consequences and neighbours on the base case."""
     ours, theirs = base.outages, other.outages
-    if np.any(on_base == UP) or not _same(
-        (base.grid, base.prices, base.flow, base.law, base.dependence is None, ours.switchgear),
-        (other.grid, other.prices, other.flow, other.law, other.dependence is None, theirs.switchgear),
-    ):
+
+    def fixed(model: RiskModel) -> tuple[Any, ...]:
+        is_independent, gear = model.dependence is None, model.outages.switchgear
+        return model.grid, model.prices, model.flow, model.law, model.more_groupings, is_independent, gear
+
+    if np.any(on_base == UP) or not _same(fixed(base), fixed(other)):
         return False
     here, there = np.divmod(
         np.unique(ours.effect[on_base] * np.int64(theirs.effects) + theirs.effect), theirs.effects or 1
