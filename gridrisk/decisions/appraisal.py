@@ -126,7 +126,7 @@ def appraise(
         raise InputError(Problem("lost load has no price, so options have no net present value", remedy))
     terms, quantity = replace(terms, seeks_value=seeks_value), "cost" if is_priced else "eens"
     valuing = before_areas(timed, today)
-    left = screened(today, priced, terms, valuing.part(_SCREENING_TIME_SHARE))
+    left = screened(valued_on, today, priced, terms, valuing.part(_SCREENING_TIME_SHARE))
     values = OptionValues(valued_on, left.options, terms)
     values.follow_growth(quantity, valuing.part(_GROWTH_TIME_SHARE))
     choice = best_set(values, quantity, left, valuing.part(_CHOICE_TIME_SHARE))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -159,6 +160,12 @@ def _omission_warnings(today: Prepared, alone: Prepared, values: OptionValues, n
     if (is_tie or option.remote_switch is not None) and alone.protection.mode == "element":
         text = "protection is by element, under which no switch moves, so it saves nothing."
         warnings.append(Note(Code.WORK_WITHOUT_EFFECT, f'{text} Set protection = "zones" under [grid].'))
+    hourly = today.inputs.profiles.outage_rates if today.inputs.profiles else {}
+    if kept := [asset.id for asset in option.edits.assets if asset.id in hourly]:
+        text = f"the profile's forced_outage_rate for {some_of(kept)} holds for its new row too, whatever its rate."
+        warnings.append(
+            Note(Code.WORK_WITHOUT_EFFECT, f"{text} Compare two studies, each with its own profile.")
+        )
     if lacking := _costs_lacking(today, option):
         text = f"its row gives no {some_of(lacking)}, so the present asset's counts as saved. Give the new one's, or 0."
         warnings.append(Note(Code.COSTS_ASSUMED, text))
@@ -211,6 +218,12 @@ def appraisal_assumptions(values: OptionValues, figures: Mapping[str, Any], choi
             f"{rounded(Z_95 * choice.std_error)} {figures['unit']} of the chosen set's may be as good, "
             "and may cost less."
         )
+    if rivals := [
+        f"{first.name!r} and {second.name!r}"
+        for first, second in combinations([each for each in values.options if not each.design], 2)
+        if first.edits.clashes_with(second.edits)
+    ]:
+        texts.append(f"These exclude each other, since they change one thing differently: {some_of(rivals)}.")
     if left_out := figures["switches_screened_out"]:
         texts.append(
             f"{left_out:,} switches have no row, and were not simulated: by the loads that they could connect, "

@@ -219,8 +219,15 @@ class Economics:
             return np.einsum("yda,da->ya", drivers[:, :, assets], per_driver[-1])
 
         price, new = works.cost[works.action.index(REPLACE), assets], priced(self.new)
-        whole_life = price + np.cumsum(new[lives] * discount[lives], axis=0)
-        annual = np.nan_to_num(np.min(whole_life / np.cumsum(discount[lives], axis=0), axis=0))
+        # A successor's equivalent annual cost, by year and asset, at the prices of that year's grid.
+        annuity = np.cumsum(discount[lives], axis=0)
+        mean_drivers = (
+            np.cumsum(self.new[lives][..., assets] * discount[lives, None], axis=0) / annuity[:, None]
+        )
+        by_year = [
+            np.min(price / annuity + np.einsum("yda,da->ya", mean_drivers, own), axis=0) for own in per_driver
+        ]
+        annual = np.nan_to_num(by_year)[np.minimum(np.arange(len(discount)), len(per_driver) - 1)]
 
         def kept(costs: Floats, first: int, may_end: Bools) -> tuple[Floats, Ints]:
             """Return by asset the most saved after the horizon by keeping the unit, and the year of its replacement.
@@ -228,7 +235,7 @@ class Economics:
             `costs` are by year from `first`, and by asset. `may_end` is a mask of the years in which it may be
             replaced.
             """
-            saving = (annual - costs) * discount[first:] * is_in_service[first:]
+            saving = (annual[first:] - costs) * discount[first:] * is_in_service[first:]
             saved = np.cumsum(np.vstack([np.zeros(len(assets)), saving]), axis=0)
             end = np.where(
                 np.isnan(price), len(saving), np.where(may_end[first:], saved, -np.inf).argmax(axis=0)
@@ -243,6 +250,9 @@ class Economics:
                 "yda,yda->ya", self.in_horizon[first:, option][..., assets], per_driver[first:]
             )
             is_open = (works.action[option] == REPLACE) | (year < self.free_years[assets])
+            is_open = (
+                is_open & is_in_service[horizon]
+            )  # a successor that is soon retired would not earn its price
             value, due = kept(np.vstack([within, later]), first, (year >= horizon) | is_open & (year > first))
             for start, drivers in self.deferred.items() if option == 0 else ():
                 saved, _ = kept(np.vstack([later[: start - horizon], priced(drivers)]), horizon, year > start)

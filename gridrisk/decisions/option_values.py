@@ -91,7 +91,7 @@ class OptionValues:
         """Return the study for a case. It shares the compiled network if the options leave that as it is."""
         is_shared = case[0] and all(keeps_network(self.options[n].edits, self.inputs) for n in case[0])
         network = self.prepared((NOTHING, case[1])).network if is_shared else None
-        return prepare(self._inputs_with(case[0]), case[1], network)
+        return prepare(self._inputs_with(case[0]), case[1], network, is_mid_year=case[1] > 0)
 
     def follow_growth(self, quantity: str, execution: Execution) -> None:
         """Narrow `gap_years` until the risk with nothing built is interpolated well between the simulated years.

@@ -4,7 +4,7 @@ Until a crew comes, a fault keeps its zone between remote-controlled devices dea
 infeed. That ignores ratings and overlapping faults, so it only proposes: every figure comes from the full model.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
@@ -21,13 +21,16 @@ from gridrisk.grid.graph import components, cut_off_by_each
 from gridrisk.grid.protection import place_of
 from gridrisk.grid.stages import FaultSequencer
 from gridrisk.grid.zones import Reach, passes
+from gridrisk.inputs.gather import Inputs
 from gridrisk.inputs.option import PricedEdits
-from gridrisk.preparation.model import Prepared
+from gridrisk.preparation.model import Prepared, prepare
+from gridrisk.preparation.over_time import grid_changes
 from gridrisk.simulation.engine.execution import Execution
 
 # These trade the chance of missing a good switch against time. Unless a run is named, they are chosen by judgement.
 _VALUED = 20  # switches at least; each one more costs about five variants of the study
 _SEARCH_S = 5  # of work for each proposal; mv_oberrhein gains nothing from more
+_STRETCHES = 4  # of the horizon, if the grid changes; each is rated apart
 _SET_US, _SECTION_US = 100, 0.1  # prices for `core.work`: of rating one set, and for each section
 _SMALLER_BUDGETS = (0.5, 0.25)  # of the whole, where other options compete for the money
 
@@ -79,16 +82,32 @@ class _WaitingForCrews:
         return float(np.sum(np.bincount(zone, self._waiting_h) * cut_off))
 
 
-def screened(today: Prepared, options: Sequence[PricedEdits], terms: Terms, execution: Execution) -> Screened:
+def _stretches(inputs: Inputs, today: Prepared, terms: Terms) -> Iterator[tuple[float, Prepared]]:
+    """Yield the discounted years of each part of the horizon, with the study in it. A steady grid has one part."""
+    if not grid_changes(inputs):
+        yield float(terms.discount(terms.middles).sum()), today
+        return
+    for middles in np.array_split(terms.middles, min(_STRETCHES, terms.horizon_years)):
+        yield float(terms.discount(middles).sum()), prepare(inputs, float(middles[len(middles) // 2]))
+
+
+def screened(
+    inputs: Inputs, today: Prepared, options: Sequence[PricedEdits], terms: Terms, execution: Execution
+) -> Screened:
     """Return the options without those remote switches that promise least, if there are many."""
     numbers = np.array([n for n, option in enumerate(options) if option.remote_switch is not None], np.int64)
     if not len(numbers):
         return Screened(list(options), frozenset())
-    waiting = _WaitingForCrews(today, [options[n].remote_switch or 0 for n in numbers])
-    costs, years = np.array([options[n].cost for n in numbers]), float(terms.discount(terms.middles).sum())
+    switches, costs = (
+        [options[n].remote_switch or 0 for n in numbers],
+        np.array([options[n].cost for n in numbers]),
+    )
+    waiting = [(years, _WaitingForCrews(each, switches)) for years, each in _stretches(inputs, today, terms)]
+    is_tie = np.any([each.is_tie for _, each in waiting], axis=0)
 
     def risk(choice: Ints) -> float:
-        return years * waiting.risk(choice) + terms.seeks_value * float(np.sum(costs * choice))
+        lost = sum(years * each.risk(choice) for years, each in waiting)
+        return lost + terms.seeks_value * float(np.sum(costs * choice))
 
     @cache
     def gains_beside(chosen: tuple[int, ...]) -> Floats:
@@ -103,17 +122,17 @@ def screened(today: Prepared, options: Sequence[PricedEdits], terms: Terms, exec
         allowance = execution.allowance("screening switches", _SEARCH_S * SECOND_US, 0.3)
         search = Search(candidates, risk, gains, allowance, has_bound=False)
         # A tie and the switch that makes it of use are each worth nothing alone.
-        return search.best([candidates.nothing, search.rounded(1 * (waiting.is_tie & candidates.open[1]))])
+        return search.best([candidates.nothing, search.rounded(1 * (is_tie & candidates.open[1]))])
 
     every = Candidates.of_costs(costs, terms.budgets)
     best = proposal(every)
     promise = best.copy()
     if len(numbers) > _VALUED:
         # Ratings may keep a tie from taking its load.
-        promise |= proposal(replace(every, allowed=every.allowed & ~waiting.is_tie))
+        promise |= proposal(replace(every, allowed=every.allowed & ~is_tie))
         for part in _SMALLER_BUDGETS if terms.has_budget and len(options) > len(numbers) else ():
             promise |= proposal(replace(every, budgets=terms.budgets * part))
-    order = np.lexsort((-gains(0 * best)[1], -gains(best)[1], ~waiting.is_tie, -promise))
+    order = np.lexsort((-gains(0 * best)[1], -gains(best)[1], ~is_tie, -promise))
     left_out = set(numbers[order[max(_VALUED, promise.sum()) :]].tolist())
     kept = [n for n in range(len(options)) if n not in left_out]
     proposed = frozenset(map(kept.index, numbers[best > 0].tolist()))

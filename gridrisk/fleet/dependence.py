@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from gridrisk.equipment.base import Condition
 from gridrisk.equipment.common_mode import CommonMode
 from gridrisk.fleet.asset import Asset, Update
 from gridrisk.fleet.circuits import Circuits, Group, place_of
+from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.outage_classes import FULL, Figures, OutageClass, figures_of
+from gridrisk.fleet.service_life import is_absent, service_span_years
 from gridrisk.settings.dependence import DependenceSettings
 
 
@@ -87,15 +90,22 @@ def parallel_pool(members: Sequence[Asset]) -> str:
 
 
 def with_parallel_share(
-    net: Any, assets: Sequence[Asset], conditions: Sequence[Condition], settings: DependenceSettings
+    net: Any,
+    assets: Sequence[Asset],
+    conditions: Sequence[Condition],
+    settings: DependenceSettings,
+    as_of: date,
 ) -> tuple[list[Asset], list[Note]]:
     """Return the assets with a share of each parallel group's outages moved to a new common mode, and a note.
 
-    The new common modes come last.
+    The new common modes come last. A circuit that is not yet built counts as it will be when it enters service.
     """
     circuits, found, made = Circuits(net, assets, conditions), list(assets), []
     taken, capped = {asset.id for asset in assets}, []
     groups = circuits.without_common_mode(settings.elements)
+    conditions = _on_entering_service(
+        net, assets, conditions, [circuits.at[p] for g in groups for p in g], as_of
+    )
     for group in groups:
         own = circuit_figures(group, circuits, conditions)
         joint = joint_figures(own, settings.parallel_share)
@@ -120,6 +130,22 @@ def with_parallel_share(
     if capped:
         text += f" The share is lower for {some_of(capped, 4)}, since one of them fails too rarely."
     return found + made, [Note(Code.METHOD, text)]
+
+
+def _on_entering_service(
+    net: Any, assets: Sequence[Asset], conditions: Sequence[Condition], elements: list[list[int]], as_of: date
+) -> list[Condition]:
+    """Return the conditions, with those of an element that is not yet built as on its first day.
+
+    `elements` has the positions of each element's assets.
+    """
+    found = list(conditions)
+    for own in (own for own in elements if all(is_absent(conditions[n]) for n in own)):
+        starts = [service_span_years(assets[n].equipment, as_of)[0] for n in own]
+        first_years = min(filter(None, starts), default=0.0)
+        for n in own:
+            (found[n],) = conditions_of([assets[n]], net, as_of, years_ahead=first_years)
+    return found
 
 
 def _lowered(asset: Asset, condition: Condition, part: float) -> Asset:

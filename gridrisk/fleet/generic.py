@@ -21,7 +21,7 @@ from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import voltages_kv
 from gridrisk.fleet.places import ELEMENTS, stands_for_element
 from gridrisk.fleet.reference_units import is_unit, lacks_lengths
-from gridrisk.fleet.service_life import with_dates
+from gridrisk.fleet.service_life import is_dated, with_dates
 
 _OF_LINKS = ("dcline", "line_dc", "vsc", "vsc_stacked", "vsc_bipolar", "bus_dc", "source_dc")
 # Each of these two lies between the usual values of the cases that it tells apart. Chosen by judgement.
@@ -34,10 +34,11 @@ _MAX_PER_UNIT = 1.5  # up to this, the breaker itself asks whether per unit was 
 _MIN_USUAL_MOHM, _MAX_USUAL_PER_KM_YEAR = 100, 0.5
 
 
-def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[Note]]:
+def with_defaults(net: Any, assets: Sequence[Asset], as_of: date) -> tuple[list[Asset], list[Note]]:
     """Return the listed assets, then one with a generic rate for each element that they leave out; and warnings.
 
-    A blank row of the fleet gives its id and dates to its element's generic asset.
+    A blank row of the fleet gives its id and dates to its element's generic asset. If there is none, the row stays only
+    for dates that lie after `as_of`, and never fails.
     """
     listed = [asset for asset in assets if not asset.generic]
     blank = {(asset.element, asset.index): asset for asset in assets if asset.generic}
@@ -48,8 +49,8 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
         equipment = _component(entry, units, element == "line" and index in unmeasured)
         if (element, index) in blank:
             row = blank[element, index]
-            dated = with_dates(equipment, row.equipment.commissioned, row.equipment.retired)
-            added.append(replace(row, equipment=dated, side=None))
+            own = with_dates(equipment, row.equipment.commissioned, row.equipment.retired)
+            added.append(replace(row, equipment=own, side=None))
         else:
             id = f"{element}:{index}"
             added.append(
@@ -62,8 +63,9 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
         if idle
         else []
     )
+    dated = [a for a in blank.values() if a.id not in lent and is_dated(a.equipment, as_of)]
     if not added:
-        return listed, warnings
+        return listed + dated, warnings
     counts = _counts(asset.element for asset in added)
     opening = "Some failure rates are generic" if listed else "All failure rates are generic"
     warnings[:0] = [
@@ -89,7 +91,7 @@ def with_defaults(net: Any, assets: Sequence[Asset]) -> tuple[list[Asset], list[
     ]:
         text = f"{some_of(others)}: a transformer, by its voltages or by its file, so it takes a transformer's rate."
         warnings.append(Note(Code.GENERIC_RATES, text))
-    return listed + added, warnings
+    return listed + added + dated, warnings
 
 
 def unless_listed(attached: Sequence[Asset], listed: Sequence[Asset]) -> list[Asset]:

@@ -111,7 +111,9 @@ def completed(inputs: Inputs) -> Inputs:
         return conditions_of(assets, inputs.net, _day(inputs), switching_h=study.grid.switching_h)
 
     if study.dependence is not None and study.records is None:
-        assets, _ = with_parallel_share(inputs.net, assets, conditions(), study.dependence)
+        assets, _ = with_parallel_share(
+            inputs.net, assets, conditions(), study.dependence, study.as_of or date.today()
+        )
     return replace(inputs, assets=tuple(assets), conditions=tuple(conditions()))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Note
+from gridrisk.core.profiles import Profiles
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
@@ -16,7 +17,7 @@ from gridrisk.fleet.places import clashes, members_of
 from gridrisk.fleet.revisions import revised
 from gridrisk.inputs.assumptions import keep_guesses
 from gridrisk.inputs.gather import Inputs
-from gridrisk.inputs.net_edits import NetEdits, Numbers, edited_net
+from gridrisk.inputs.net_edits import TWIN_COLUMN, NetEdits, Numbers, edited_net
 from gridrisk.inputs.study_file import overridden
 from gridrisk.settings.energy import EnergyLimit
 
@@ -114,15 +115,28 @@ def variant(base: Inputs, edits: Sequence[Edits]) -> Inputs:
         study, problems = overridden(study, {**each.settings, "energy_limit": list(limits.values())})
         if problems:
             raise InputError(problems)
-    edited = replace(base, study=study, net=net)
+    edited = replace(base, study=study, net=net, profiles=_with_twins_ratings(base.profiles, edits))
     assets, warnings = _assets(edited, edits)
     assets = with_mean_outage_rates(assets, base.profiles, study.simulation.method == "sequential")
     conditions = _conditions(edited, assets)
     if study.dependence is not None and study.records is None:
-        assets, _ = with_parallel_share(net, assets, conditions, study.dependence)
+        assert study.as_of is not None
+        assets, _ = with_parallel_share(net, assets, conditions, study.dependence, study.as_of)
         conditions = _conditions(edited, assets)
     warnings = [*base.warnings, *(text for text in warnings if text not in base.warnings)]
     return replace(edited, assets=tuple(assets), conditions=tuple(conditions), warnings=tuple(warnings))
+
+
+def _with_twins_ratings(profiles: Profiles | None, edits: Sequence[Edits]) -> Profiles | None:
+    """Return the profiles, with the hourly rating of each branch given also to a twin that these edits add to it."""
+    ratings = {
+        (table, int(index)): profiles.ratings[table, original]
+        for each in edits
+        for table, rows in each.net.added.items()
+        for index, original in rows.get(TWIN_COLUMN, {}).items()
+        if profiles and (table, original) in profiles.ratings
+    }
+    return replace(profiles, ratings={**profiles.ratings, **ratings}) if profiles and ratings else profiles
 
 
 def _conditions(inputs: Inputs, assets: Sequence[Asset]) -> list[Condition]:
@@ -156,7 +170,7 @@ def _assets(inputs: Inputs, edits: Sequence[Edits]) -> tuple[list[Asset], list[N
         asset.id: asset for asset in kept if not (asset.generic and (asset.element, asset.index) in changed)
     }
     if study.defaults:
-        assets = [old.get(asset.id, asset) for asset in with_defaults(net, assets)[0]]
+        assets = [old.get(asset.id, asset) for asset in with_defaults(net, assets, study.as_of)[0]]
     fresh = [asset for asset in assets if asset.id not in old]
     conditions = _conditions(inputs, fresh)
     warnings = condition_warnings(fresh, conditions)

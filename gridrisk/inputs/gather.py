@@ -180,7 +180,9 @@ def _revised_and_updated(
         conditions = conditions_now() if notes else conditions
         found.assumptions += notes
     if study.dependence is not None:
-        assets, notes = with_parallel_share(net, assets, conditions, study.dependence)
+        assets, notes = with_parallel_share(
+            net, assets, conditions, study.dependence, study.as_of or date.today()
+        )
         conditions = conditions_now()
         found.assumptions += notes
     tables: dict[str, pd.DataFrame] = {}
@@ -261,7 +263,7 @@ def _assets(
         found.problems.append(Problem("there are no assets, so nothing can fail", remedy, file))
     found.warnings += doubtful_assets(net, assets, study.as_of or date.today())
     if study.defaults:
-        assets, warnings = with_defaults(net, assets)
+        assets, warnings = with_defaults(net, assets, study.as_of or date.today())
         found.warnings[:0] = warnings
         found.warnings += reference_notes(net, assets)
     elif not stated:

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,22 @@ from gridrisk.fleet.places import ELEMENTS
 Place = tuple[str, int]
 Numbers = Mapping[Place, int]  # the new index of each added element
 TABLES = (*ELEMENTS, "shunt", "asymmetric_load", "asymmetric_sgen", "load_dc")
+TWIN_COLUMN = "gridrisk_twin_of"  # of an added branch: the index of the one that it copies
 _IGNORED_COLUMNS = ("geo", "gridrisk_key")
 
 
 @dataclass(frozen=True)
 class NetEdits:
-    """The changes to a net: rows added, by table; cells set, by table, index and column; and elements dropped."""
+    """The changes to a net: rows added, by table; cells set, by table, index and column; and elements dropped.
+
+    `fills` are the cells that were empty and are now false, as when a whole column is added for one true cell. They
+    give way to what other edits set.
+    """
 
     added: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     cells: Mapping[tuple[str, int, str], Any] = field(default_factory=dict)
     dropped: frozenset[Place] = frozenset()
+    fills: frozenset[tuple[str, int, str]] = frozenset()
 
     @property
     def new_places(self) -> list[Place]:
@@ -39,7 +45,7 @@ class NetEdits:
         """Return whether both set one cell, to different values, or one changes what the other drops."""
         differ = any(
             not _is_same(self.cells[cell], other.cells[cell])
-            for cell in self.cells.keys() & other.cells.keys()
+            for cell in (self.cells.keys() & other.cells.keys()) - self.fills - other.fills
         )
         return differ or bool(
             self.dropped & (other.changed_places - other.dropped)
@@ -61,14 +67,15 @@ class NetEdits:
                 if _table_named_by(net, table, rows.index[0], name)
             }
             added[table] = rows.assign(**columns).set_axis([numbers[table, index] for index in rows.index])
-        return NetEdits(
-            added, {cell: moved(*cell, value) for cell, value in self.cells.items()}, self.dropped
+        return replace(
+            self, added=added, cells={cell: moved(*cell, value) for cell, value in self.cells.items()}
         )
 
 
 def edits_between(base: Any, other: Any) -> NetEdits:
     """Return the edits that make `other` of `base`. Elements are matched by their index."""
     added, cells, dropped = {}, dict[tuple[str, int, str], Any](), set()
+    fills = set[tuple[str, int, str]]()
     for table in (name for name in TABLES if name in other and name in base):
         ours, theirs = base[table], other[table].drop(columns=list(_IGNORED_COLUMNS), errors="ignore")
         dropped |= {(table, int(index)) for index in ours.index.difference(theirs.index)}
@@ -83,17 +90,24 @@ def edits_between(base: Any, other: Any) -> NetEdits:
                 cells |= {
                     (table, int(n), column): value for n, was, value in changed if not _is_same(was, value)
                 }
-    return NetEdits(added, cells, frozenset(dropped))
+                fills |= {
+                    (table, int(n), column)
+                    for n in shared[old.isna()]
+                    if now[n] is False or now[n] is np.False_
+                }
+    return NetEdits(added, cells, frozenset(dropped), frozenset(fills))
 
 
 def edited_net(base: Any, edits: Iterable[NetEdits]) -> Any:
     """Return a net with all these edits, whose new elements must differ in index. It shares unchanged tables."""
-    net = copy.copy(base)
+    net, done = copy.copy(base), set[tuple[str, int, str]]()
     for each in edits:
         for table, rows in each.added.items():
             net[table] = pd.concat([net[table], rows.dropna(axis=1, how="all")]) if len(net[table]) else rows
         for (table, index, column), value in each.cells.items():
-            net[table] = with_cell(net[table], index, column, value)
+            if (table, index, column) not in done or (table, index, column) not in each.fills:
+                net[table] = with_cell(net[table], index, column, value)
+        done |= each.cells.keys()
         for table, index in each.dropped:
             net[table] = net[table].drop(index, errors="ignore")
     return net

@@ -22,8 +22,10 @@ from gridrisk.files.log_table import without_log_columns
 from gridrisk.files.network import read_network
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.keys import check_same_indices
+from gridrisk.fleet.places import stands_for_element
 from gridrisk.fleet.references import element_named
 from gridrisk.fleet.register import Register, read_register
+from gridrisk.fleet.service_life import NOT_BUILT, RETIRED, absence
 from gridrisk.fleet.stored import read_stored, stored_frame
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs.designs import Design, designs_of
@@ -92,7 +94,9 @@ def study_options(inputs: Inputs) -> list[Option]:
     found = []
     for own in inputs.study.option:
         try:
-            net, twins = written_out(own, _read_net(own.network or inputs.net, inputs), inputs.assets)
+            net, twins = written_out(
+                own, _read_net(own.network or inputs.net, inputs), _serving(inputs, own.year)
+            )
         except InputError as error:
             raise _naming_option(error, own.name) from None
         option = Option(
@@ -147,7 +151,12 @@ def priced_edits(inputs: Inputs, options: Sequence[Option]) -> list[PricedEdits]
             edits = replace(edits, assets=_installed(assets, inputs, wait_years, option.year)).renumbered(
                 numbers, net
             )
-            taken |= {asset.id for asset in edits.assets} - own_ids
+            ids = {asset.id for asset in edits.assets}
+            # Valued as if it stood today, the option must not have both a unit and its successor.
+            edits = replace(
+                edits, dropped_ids=edits.dropped_ids | (_succeeded(edits.assets, inputs, wait_years) - ids)
+            )
+            taken |= ids - own_ids
             found.append(
                 PricedEdits(
                     str(option.name),
@@ -163,6 +172,37 @@ def priced_edits(inputs: Inputs, options: Sequence[Option]) -> list[PricedEdits]
     if problems:
         raise InputError(problems)
     return found
+
+
+def _serving(inputs: Inputs, year: int | None) -> list[Asset]:
+    """Return the assets in service as this year begins, or today; and for an element with none, those still to come."""
+    as_of = inputs.study.as_of
+    assert as_of is not None
+    years = max(years_between(as_of, date(min(year or as_of.year, date.max.year), 1, 1)), 0.0)
+    state = [absence(asset.equipment, as_of, years) for asset in inputs.assets]
+    seats = [(asset.element, asset.index, asset.side, asset.equipment.is_breaker) for asset in inputs.assets]
+    taken = {seat for seat, absent in zip(seats, state, strict=True) if absent is None}
+    return [
+        asset
+        for asset, seat, absent in zip(inputs.assets, seats, state, strict=True)
+        if absent is None or (absent is NOT_BUILT and seat not in taken)
+    ]
+
+
+def _succeeded(assets: Iterable[Asset], inputs: Inputs, wait_years: int) -> set[str]:
+    """Return the ids of the assets whose elements these take over, and which are retired once the option stands."""
+    as_of, places = (
+        inputs.study.as_of,
+        {(a.element, a.index) for a in assets if stands_for_element(type(a.equipment))},
+    )
+    assert as_of is not None
+    return {
+        old.id
+        for old in inputs.assets
+        if (old.element, old.index) in places
+        and stands_for_element(type(old.equipment))
+        and absence(old.equipment, as_of, wait_years) is RETIRED
+    }
 
 
 def _designs(option: Option, inputs: Inputs, wait_years: int) -> Iterator[PricedEdits]:

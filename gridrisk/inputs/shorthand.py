@@ -13,7 +13,7 @@ from gridrisk.files.formats.net_columns import tables_with_own_column
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import ELEMENTS
 from gridrisk.fleet.references import element_named
-from gridrisk.inputs.net_edits import with_cell
+from gridrisk.inputs.net_edits import TWIN_COLUMN, with_cell
 from gridrisk.settings.option import OptionSettings
 
 _SWITCH_TYPE = {"line": "l", "trafo": "t"}
@@ -46,7 +46,7 @@ def _check_column(net: Any, table: str, column: str) -> None:
 def _doubled(net: Any, reference: str, assets: Sequence[Asset], name: str) -> list[Asset]:
     """Add to the net a parallel copy of a branch and of its switches. Return as-new copies of their listed assets."""
     table, index = element_named(net, reference, tuple(_SWITCH_TYPE))
-    twins = {(table, index): _copy_row(net, table, index, parallel=1)}
+    twins = {(table, index): _copy_row(net, table, index, parallel=1, **{TWIN_COLUMN: index})}
     for switch in net.switch.index[(net.switch.et == _SWITCH_TYPE[table]) & (net.switch.element == index)]:
         twins["switch", switch] = _copy_row(net, "switch", switch, element=twins[table, index])
     circuits = int(net[table].at[index, "parallel"])

@@ -121,14 +121,22 @@ def conditions_at(
 
 
 @collection_paused()
-def prepare(inputs: Inputs, years_ahead: float = 0.0, network: Network | None = None) -> Prepared:
-    """Return the study as it will stand after `years_ahead`, with equipment aged and load grown."""
+def prepare(
+    inputs: Inputs, years_ahead: float = 0.0, network: Network | None = None, is_mid_year: bool = False
+) -> Prepared:
+    """Return the study as it will stand after `years_ahead`, with equipment aged and load grown.
+
+    A simulated year ages from then on; or from half a year earlier, if that time `is_mid_year`.
+    """
     inputs = standing(inputs, years_ahead)
     network, assets = network or _network(inputs, years_ahead), inputs.assets
     replaced = {asset.id: (1.0, years_ahead) for asset in assets}
     is_sequential = inputs.study.simulation.method == "sequential"
     now = tuple(conditions_at(inputs, years_ahead)) if years_ahead else inputs.conditions
     renewed = as_present(now, conditions_at(inputs, years_ahead + RENEWED_FOR_YEARS, replaced))
+    if is_sequential and is_mid_year:
+        years_ahead -= 0.5
+        now = as_present(now, conditions_at(inputs, years_ahead))
     aged = as_present(now, conditions_at(inputs, years_ahead + 1)) if is_sequential else ()
     return assembled(inputs, network, Fleet(assets, now, renewed, aged))
 

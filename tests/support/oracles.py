@@ -1,5 +1,7 @@
 """Independent readings of network files, and how gridrisk's differs from them."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -87,7 +89,11 @@ def differences_from_tables(net, case):
 
 def failing_units(net):
     """What a study with generic rates knows of its units: bus, capacity and kind of rate, whatever their tables."""
-    assets = [asset for asset in with_defaults(net, [])[0] if asset.element in ("ext_grid", "gen", "sgen")]
+    assets = [
+        asset
+        for asset in with_defaults(net, [], date(2026, 1, 1))[0]
+        if asset.element in ("ext_grid", "gen", "sgen")
+    ]
     rows = [(net[asset.element].loc[asset.index], asset.equipment.type) for asset in assets]
     return sorted((int(row.bus), float(row.max_p_mw), kind) for row, kind in rows)
 
