@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -49,12 +49,9 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
     """
     start = _checked(0 if start is None else start)
     instant = start if isinstance(start, datetime) else None
+    given = instant and instant.replace(tzinfo=None)
     if profiles is None:
-        begins = (
-            start.replace(tzinfo=None)
-            if isinstance(start, datetime)
-            else stand_in_january(8760) + timedelta(hours=start)
-        )
+        begins = given or stand_in_january(8760) + timedelta(hours=cast(int, start))
         return Stretch(None, instant, "", (WeatherYear("1", 1, begins=begins),))
     years = _years_of(profiles)
     starts = getattr(profiles, "starts", ()) or (None,) * len(years)
@@ -69,10 +66,7 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
             raise InputError(Problem(found, "Lengthen the profile, or shorten the period"))
         own = (first_rows[number] + (own if goes_on else own % year.hours)) % profiles.hours
         rows.append(np.resize(own, -(-hours // 24) * 24))
-        origin = (
-            first.replace(tzinfo=None) if first else stand_in_january(year.hours) + timedelta(year.first_day)
-        )
-        first_day, begins = (year.first_day + offset // 24) % 365, origin + timedelta(hours=offset)
+        first_day, begins = (year.first_day + offset // 24) % 365, given or _instant_in(year, first, offset)
         parts.append(replace(year, hours=len(rows[-1]), first_day=first_day, begins=begins))
     number, offset = next(iter(offsets.items()))
     if instant is None and (len(offsets) == 1 or len(set(starts)) == 1) and (first := starts[number]):
@@ -80,6 +74,14 @@ def stretch_of(profiles: Profiles | None, start: Any, hours: int) -> Stretch:
     names = some_of(years[number].name for number in offsets)
     where = f"hour {offset} of the profile" + f"'s year{'s' * (len(offsets) > 1)} {names}" * (len(years) > 1)
     return Stretch(_rows_of(profiles, np.concatenate(rows), tuple(parts)), instant, where, tuple(parts))
+
+
+def _instant_in(year: WeatherYear, first: datetime | None, offset_h: int) -> datetime:
+    """Return the instant of an hour of this weather year: by a forecast's `first` instant, or in a stand-in year."""
+    if first and year.hours not in YEAR_HOURS:
+        return first.replace(tzinfo=None) + timedelta(hours=offset_h)
+    of_year_h = (24 * year.first_day + year.first_hour + offset_h) % max(year.hours, 8760)
+    return stand_in_january(year.hours) + timedelta(hours=of_year_h)
 
 
 def _years_of(profiles: Profiles) -> tuple[WeatherYear, ...]:

@@ -25,6 +25,7 @@ class Update(NamedTuple):
         joint_per_year: The rate that has moved to common modes. It comes off before the factor is applied.
         new_per_year: The rate of a class that the equipment lacks, before the factor.
         spread: None if no log bears on the class.
+        joint_later: Pairs of years ahead and the `joint_per_year` from then on, as parallel circuits come and go.
     """
 
     rate_factor: float = 1.0
@@ -33,6 +34,12 @@ class Update(NamedTuple):
     joint_per_year: float = 0.0
     new_per_year: float = 0.0
     spread: Spread | None = None
+    joint_later: tuple[tuple[float, float], ...] = ()
+
+    def after(self, years: float) -> "Update":
+        """Return the update as it holds so many years ahead."""
+        rates = [rate for since, rate in self.joint_later if since <= years + 1e-9]
+        return self._replace(joint_per_year=rates[-1]) if rates else self
 
 
 @dataclass(frozen=True, slots=True)

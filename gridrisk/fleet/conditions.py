@@ -110,7 +110,7 @@ def conditions_over(
             users[number].append(asset)
     found = _evaluated(users, services)
     finished = [
-        absent[at] if n < 0 else _finished(asset, found[n], services[n])
+        absent[at] if n < 0 else _finished(asset, found[n], services[n], moments[at // len(assets)][0])
         for at, (asset, n) in enumerate(zip(cycle(assets), numbers, strict=False))
     ]
     return [finished[n * len(assets) : (n + 1) * len(assets)] for n in range(len(moments))]
@@ -229,13 +229,17 @@ def _evaluated(users: Sequence[Sequence[Asset]], services: Sequence[Service]) ->
     return found
 
 
-def _finished(asset: Asset, condition: Condition, service: Service) -> Condition:
+def _finished(asset: Asset, condition: Condition, service: Service, years_ahead: float) -> Condition:
     """Return a kind's condition with what any asset may add: a spare, external failures, a log's update and upkeep."""
     device, condition = (
         asset.equipment,
         with_spare(_with_catalogue_source(asset, condition), asset.equipment.spare_h),
     )
     if asset.update or device.external_rate_per_year:
+        if any(update.joint_later for update in asset.update.values()):
+            asset = replace(
+                asset, update={each: own.after(years_ahead) for each, own in asset.update.items()}
+            )
         try:
             condition = adjusted(asset, condition, service.restored >= 1 and work_is_done(service))
         except ValueError as error:

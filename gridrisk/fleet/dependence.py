@@ -3,19 +3,20 @@
 from collections.abc import Container, Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
-from gridrisk.equipment.base import Condition
+from gridrisk.equipment.base import Condition, Equipment, years_between
 from gridrisk.equipment.common_mode import CommonMode
 from gridrisk.fleet.asset import Asset, Update
-from gridrisk.fleet.circuits import Circuits, Group, place_of
+from gridrisk.fleet.circuits import Circuits, Group, Place, place_of
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.outage_classes import FULL, Figures, OutageClass, figures_of
-from gridrisk.fleet.service_life import is_absent, service_span_years
+from gridrisk.fleet.service_life import is_absent, with_dates
 from gridrisk.settings.dependence import DependenceSettings
 
 
@@ -98,28 +99,14 @@ def with_parallel_share(
 ) -> tuple[list[Asset], list[Note]]:
     """Return the assets with a share of each parallel group's outages moved to a new common mode, and a note.
 
-    The new common modes come last. A circuit that is not yet built counts as it will be when it enters service.
+    The new common modes come last. A group whose assets come and go has one for each span between their dates.
     """
-    circuits, found, made = Circuits(net, assets, conditions), list(assets), []
-    taken, capped = {asset.id for asset in assets}, []
+    circuits = Circuits(net, assets, conditions)
+    sharing = _Sharing(net, assets, conditions, circuits, settings.parallel_share, as_of)
     groups = circuits.without_common_mode(settings.elements)
-    conditions = _on_entering_service(
-        net, assets, conditions, [circuits.at[p] for g in groups for p in g], as_of
-    )
     for group in groups:
-        own = circuit_figures(group, circuits, conditions)
-        joint = joint_figures(own, settings.parallel_share)
-        members = [assets[position] for position in circuits.positions(group)]
-        if joint.rate_per_year < (1 - 1e-9) * settings.parallel_share * np.mean(own, axis=0)[0]:
-            capped.append(" and ".join(asset.id for asset in members))
-        if not joint.rate_per_year:
-            continue
-        bill = joint_bill(group, circuits, assets, conditions)
-        made.append(common_mode_of(members, joint, bill, parallel_pool(members), taken))
-        for place, figures in zip(sorted(group), own, strict=True):
-            for position in circuits.at[place]:
-                part = joint.rate_per_year / figures.rate_per_year
-                found[position] = _lowered(assets[position], conditions[position], part)
+        sharing.add(group)
+    made, capped = sharing.made, sharing.capped
     text = (
         f"Of each parallel circuit's outages, {100 * settings.parallel_share:g} % are joint with its twin, and its "
         f"total rate stays. That makes {len(made):,} common modes of the elements {some_of(settings.elements)}"
@@ -129,28 +116,88 @@ def with_parallel_share(
         text += f" {declared:,} groups keep the common modes that the fleet gives them."
     if capped:
         text += f" The share is lower for {some_of(capped, 4)}, since one of them fails too rarely."
-    return found + made, [Note(Code.METHOD, text)]
+    return sharing.lowered + made, [Note(Code.METHOD, text)]
 
 
-def _on_entering_service(
-    net: Any, assets: Sequence[Asset], conditions: Sequence[Condition], elements: list[list[int]], as_of: date
-) -> list[Condition]:
-    """Return the conditions, with those of an element that is not yet built as on its first day.
+class _Sharing:
+    """The joint outages of parallel groups, as they are added one by one.
 
-    `elements` has the positions of each element's assets.
+    Attributes:
+        lowered: The assets, less the outages that have moved to the common modes in `made`.
+        capped: The groups, in words, that have less than the share.
     """
-    found = list(conditions)
-    for own in (own for own in elements if all(is_absent(conditions[n]) for n in own)):
-        starts = [service_span_years(assets[n].equipment, as_of)[0] for n in own]
-        first_years = min(filter(None, starts), default=0.0)
-        for n in own:
-            (found[n],) = conditions_of([assets[n]], net, as_of, years_ahead=first_years)
-    return found
+
+    def __init__(
+        self,
+        net: Any,
+        assets: Sequence[Asset],
+        conditions: Sequence[Condition],
+        circuits: Circuits,
+        share: float,
+        as_of: date,
+    ) -> None:
+        self._net, self._assets, self._circuits, self._share, self._as_of = (
+            net,
+            assets,
+            circuits,
+            share,
+            as_of,
+        )
+        self._conditions, self._taken_ids = list(conditions), {asset.id for asset in assets}
+        self.lowered, self.made, self.capped = list(assets), list[Asset](), list[str]()
+
+    def add(self, group: Group) -> None:
+        """Add a group's common mode for each span in which the same assets serve."""
+        positions = self._circuits.positions(group)
+        assets, updates = (
+            [self._assets[n] for n in positions],
+            {n: dict[OutageClass, Update]() for n in positions},
+        )
+        for start, end in _spans([asset.equipment for asset in assets], self._as_of):
+            years = years_between(self._as_of, start) if start else 0.0
+            if start:
+                later = conditions_of(assets, self._net, self._as_of, years_ahead=years)
+                for position, condition in zip(positions, later, strict=True):
+                    self._conditions[position] = condition
+            serving = [n for n in positions if not is_absent(self._conditions[n])]
+            parts = self._add_mode(serving, start, end)
+            for n in serving:
+                _lower(updates[n], self._conditions[n], parts.get(place_of(self._assets[n]), 0.0), years)
+        for n in filter(updates.get, positions):
+            self.lowered[n] = replace(self._assets[n], update=updates[n])
+
+    def _add_mode(self, serving: list[int], start: date | None, end: date | None) -> dict[Place, float]:
+        """Add any common mode of the assets at these positions. Return the part of each element's rate in it."""
+        members, conditions = [self._assets[n] for n in serving], self._conditions
+        group = frozenset(map(place_of, members))
+        if len(group) < 2 and all(conditions[n].units == 1 for n in serving):
+            return {}
+        own = circuit_figures(group, self._circuits, conditions)
+        joint = joint_figures(own, self._share)
+        if joint.rate_per_year < (1 - 1e-9) * self._share * np.mean(own, axis=0)[0]:
+            self.capped.append(" and ".join(asset.id for asset in members))
+        if not joint.rate_per_year:
+            return {}
+        bill = joint_bill(group, self._circuits, self._assets, conditions)
+        mode = common_mode_of(members, joint, bill, parallel_pool(members), self._taken_ids)
+        self.made.append(replace(mode, equipment=with_dates(mode.equipment, start, end)))
+        return {
+            place: joint.rate_per_year / each.rate_per_year
+            for place, each in zip(sorted(group), own, strict=True)
+        }
 
 
-def _lowered(asset: Asset, condition: Condition, part: float) -> Asset:
-    """Return the asset with that part of today's rate taken off. Neither age nor work changes what is taken."""
-    rates = {each: figures_of(condition, each).rate_per_year / condition.units for each in FULL}
-    return replace(
-        asset, update={each: Update(joint_per_year=part * rate) for each, rate in rates.items() if rate}
-    )
+def _spans(devices: Sequence[Equipment], as_of: date) -> list[tuple[date | None, date | None]]:
+    """Return the spans of time in which the same devices serve. The first has no start, and the last no end."""
+    days = {day for each in devices for day in (each.commissioned, each.retired) if day and day > as_of}
+    return list(pairwise([None, *sorted(days), None]))
+
+
+def _lower(updates: dict[OutageClass, Update], condition: Condition, part: float, years: float) -> None:
+    """Take this part of the condition's rates off, from so many years on. Age and work do not change what is taken."""
+    for each in FULL:
+        rate = part * figures_of(condition, each).rate_per_year / condition.units
+        if rate or each in updates:
+            update = updates.get(each, Update())
+            later = (*update.joint_later, (years, rate))
+            updates[each] = update._replace(joint_later=later) if years else Update(joint_per_year=rate)

@@ -41,17 +41,18 @@ def with_defaults(net: Any, assets: Sequence[Asset], as_of: date) -> tuple[list[
     for dates that lie after `as_of`, and never fails.
     """
     listed = [asset for asset in assets if not asset.generic]
-    blank = {(asset.element, asset.index): asset for asset in assets if asset.generic}
+    blank = defaultdict(list)
+    for asset in (asset for asset in assets if asset.generic):
+        blank[asset.element, asset.index].append(asset)
     taken = {asset.id for asset in assets}
     per_circuit, unmeasured = lacks_lengths(net), set(net.line.index[_lacks_length(net)])
     added = []
     for element, index, entry, units in _unlisted(net, listed):
         equipment = _component(entry, units, element == "line" and index in unmeasured)
-        if (element, index) in blank:
-            row = blank[element, index]
+        for row in blank.get((element, index), ()):
             own = with_dates(equipment, row.equipment.commissioned, row.equipment.retired)
             added.append(replace(row, equipment=own, side=None))
-        else:
+        if (element, index) not in blank:
             id = f"{element}:{index}"
             added.append(
                 Asset(f"{id} (default)" if id in taken else id, equipment, element, index, generic=True)
@@ -63,7 +64,7 @@ def with_defaults(net: Any, assets: Sequence[Asset], as_of: date) -> tuple[list[
         if idle
         else []
     )
-    dated = [a for a in blank.values() if a.id not in lent and is_dated(a.equipment, as_of)]
+    dated = [a for a in assets if a.generic and a.id not in lent and is_dated(a.equipment, as_of)]
     if not added:
         return listed + dated, warnings
     counts = _counts(asset.element for asset in added)

@@ -139,7 +139,8 @@ class _Pools:
     def with_update(self, member: Member, pool: Pool, update: Update) -> Asset:
         """Return a member's asset with this update, beside what it has for other classes or from [dependence]."""
         asset = self.assets[member.position]
-        update = update._replace(joint_per_year=asset.update.get(pool.outage_class, Update()).joint_per_year)
+        before = asset.update.get(pool.outage_class, Update())
+        update = update._replace(joint_per_year=before.joint_per_year, joint_later=before.joint_later)
         if pool.is_new and not asset.joint_of:
             units = self._seen.conditions[member.position].units
             update = update._replace(new_per_year=member.rate_per_year / units)

@@ -4,11 +4,14 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import pandas as pd
+
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Note
 from gridrisk.core.profiles import Profiles
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.circuits import place_of
 from gridrisk.fleet.conditions import condition_warnings, conditions_of, in_their_fleet, worst_poles
 from gridrisk.fleet.dependence import with_parallel_share
 from gridrisk.fleet.generic import doubtful_assets, with_defaults
@@ -115,7 +118,7 @@ def variant(base: Inputs, edits: Sequence[Edits]) -> Inputs:
         study, problems = overridden(study, {**each.settings, "energy_limit": list(limits.values())})
         if problems:
             raise InputError(problems)
-    edited = replace(base, study=study, net=net, profiles=_with_twins_ratings(base.profiles, edits))
+    edited = replace(base, study=study, net=net, profiles=_with_twins_series(base, edits))
     assets, warnings = _assets(edited, edits)
     assets = with_mean_outage_rates(assets, base.profiles, study.simulation.method == "sequential")
     conditions = _conditions(edited, assets)
@@ -127,16 +130,25 @@ def variant(base: Inputs, edits: Sequence[Edits]) -> Inputs:
     return replace(edited, assets=tuple(assets), conditions=tuple(conditions), warnings=tuple(warnings))
 
 
-def _with_twins_ratings(profiles: Profiles | None, edits: Sequence[Edits]) -> Profiles | None:
-    """Return the profiles, with the hourly rating of each branch given also to a twin that these edits add to it."""
-    ratings = {
-        (table, int(index)): profiles.ratings[table, original]
+def _with_twins_series(base: Inputs, edits: Sequence[Edits]) -> Profiles | None:
+    """Return the profiles, with each branch's hourly rating and rates given also to a twin that these edits add."""
+    originals = {
+        (table, int(index)): (table, int(original))
         for each in edits
         for table, rows in each.net.added.items()
-        for index, original in rows.get(TWIN_COLUMN, {}).items()
-        if profiles and (table, original) in profiles.ratings
+        if TWIN_COLUMN in rows
+        for index, original in zip(rows.index, rows[TWIN_COLUMN], strict=True)
+        if pd.notna(original)
     }
-    return replace(profiles, ratings={**profiles.ratings, **ratings}) if profiles and ratings else profiles
+    if (profiles := base.profiles) is None or not originals:
+        return profiles
+    ratings = {twin: profiles.ratings[own] for twin, own in originals.items() if own in profiles.ratings}
+    rates_at = {
+        place_of(asset): profiles.rates[asset.id] for asset in base.assets if asset.id in profiles.rates
+    }
+    twins = [(asset.id, originals.get(place_of(asset))) for each in edits for asset in each.assets]
+    rates = {name: rates_at[own] for name, own in twins if own in rates_at}
+    return replace(profiles, ratings={**profiles.ratings, **ratings}, rates={**profiles.rates, **rates})
 
 
 def _conditions(inputs: Inputs, assets: Sequence[Asset]) -> list[Condition]:

@@ -25,7 +25,7 @@ from gridrisk.fleet.keys import check_same_indices
 from gridrisk.fleet.places import stands_for_element
 from gridrisk.fleet.references import element_named
 from gridrisk.fleet.register import Register, read_register
-from gridrisk.fleet.service_life import NOT_BUILT, RETIRED, absence
+from gridrisk.fleet.service_life import RETIRED, absence, service_span_years
 from gridrisk.fleet.stored import read_stored, stored_frame
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs.designs import Design, designs_of
@@ -175,18 +175,15 @@ def priced_edits(inputs: Inputs, options: Sequence[Option]) -> list[PricedEdits]
 
 
 def _serving(inputs: Inputs, year: int | None) -> list[Asset]:
-    """Return the assets in service as this year begins, or today; and for an element with none, those still to come."""
+    """Return the assets in service as this year begins, or today; and where none is, those nearest in time."""
     as_of = inputs.study.as_of
     assert as_of is not None
     years = max(years_between(as_of, date(min(year or as_of.year, date.max.year), 1, 1)), 0.0)
-    state = [absence(asset.equipment, as_of, years) for asset in inputs.assets]
+    spans = (service_span_years(asset.equipment, as_of) for asset in inputs.assets)
+    gaps = [(not start <= years < end, max(start - years, years - end, 0)) for start, end in spans]
     seats = [(asset.element, asset.index, asset.side, asset.equipment.is_breaker) for asset in inputs.assets]
-    taken = {seat for seat, absent in zip(seats, state, strict=True) if absent is None}
-    return [
-        asset
-        for asset, seat, absent in zip(inputs.assets, seats, state, strict=True)
-        if absent is None or (absent is NOT_BUILT and seat not in taken)
-    ]
+    least = dict(sorted(zip(seats, gaps, strict=True), key=lambda pair: pair[1], reverse=True))
+    return [asset for asset, seat, gap in zip(inputs.assets, seats, gaps, strict=True) if gap == least[seat]]
 
 
 def _succeeded(assets: Iterable[Asset], inputs: Inputs, wait_years: int) -> set[str]:
@@ -201,7 +198,7 @@ def _succeeded(assets: Iterable[Asset], inputs: Inputs, wait_years: int) -> set[
         for old in inputs.assets
         if (old.element, old.index) in places
         and stands_for_element(type(old.equipment))
-        and absence(old.equipment, as_of, wait_years) is RETIRED
+        and absence(old.equipment, as_of, wait_years + 0.5) is RETIRED
     }
 
 

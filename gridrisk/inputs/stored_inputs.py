@@ -159,10 +159,7 @@ def _asset(record: Mapping[str, Any], devices: dict[str, Equipment]) -> Asset:
     """Return the asset that `_asset_record` wrote. Equal devices are shared through `devices`."""
     if (key := repr(record["device"])) not in devices:
         devices[key] = _device(*record["device"])
-    update = {
-        OutageClass(name): Update(*figures)._replace(spread=spread and Spread(*spread))
-        for name, (*figures, spread) in record["update"].items()
-    }
+    update = {OutageClass(name): _update(Update(*figures)) for name, figures in record["update"].items()}
     element, index, side = record["place"]
     return Asset(
         record["id"],
@@ -175,6 +172,12 @@ def _asset(record: Mapping[str, Any], devices: dict[str, Equipment]) -> Asset:
         update=update,
         joint_of=tuple(record["joint_of"]),
     )
+
+
+def _update(stored: Update) -> Update:
+    """Return an update with the tuples that JSON has turned into lists."""
+    later = tuple((years, rate) for years, rate in stored.joint_later)
+    return stored._replace(spread=stored.spread and Spread(*stored.spread), joint_later=later)
 
 
 def _device(kind: str, cells: Mapping[str, Any], learnt: Mapping[str, Any]) -> Equipment:

@@ -59,6 +59,9 @@ def sequential_notes(prepared: Prepared) -> list[Note]:
     if inputs.profiles is not None and inputs.profiles.outage_rates:
         text = "Hourly forced outage rates set how often a unit fails, so its outages lag them by about repair_h."
         notes.append(Note(Code.METHOD, text))
+    if inputs.profiles is not None and (inputs.profiles.rates or inputs.profiles.outage_rates):
+        text = "The N-1 list and the limiting ratings take mean rates, so they miss how failures fall in hard hours."
+        notes.append(Note(Code.METHOD, text))
     if inputs.study.energy_limit:
         text = (
             "Units with an energy limit are held in reserve. Energy that would spill or lapse goes first, and may "

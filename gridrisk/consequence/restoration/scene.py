@@ -34,8 +34,8 @@ class Layout:
     def __init__(self, grid: Grid, gear: Switchgear) -> None:
         self.grid, self.gear, islands = grid, gear, Islands(grid)
         self.is_core, self.is_external = core_nodes(grid), grid.sources.table == "ext_grid"
-        has_own_feed = self.is_external & islands.is_tree[grid.island[grid.sources.node]]
-        self.feed_mw = np.where(has_own_feed, grid.rated_capacity_mw, np.inf)
+        self.has_own_feed = self.is_external & islands.is_tree[grid.island[grid.sources.node]]
+        self.is_store = np.isin(np.arange(len(grid.sources)), grid.stores.source)
         self.is_meant_dead = islands.is_meant_dead[grid.island]
         self.stands_alone = (islands.count(grid.sources.node[self.is_external]) == 0)[grid.island]
         self._is_transfer = np.bincount(gear.ties, gear.is_transfer, len(grid.branches)) > 0
@@ -106,10 +106,7 @@ class Scene:
         may_open = openable[up] & branches.closed[up] & ~is_main[start[up]]
         self._operable = np.append(may_open, ~self.closed[len(up) :])
         self._rank = np.append(layout.gear.rank, len(branches))[branch]
-        feed_mw = layout.feed_mw[feeds]
-        self._rating_mw = np.append(
-            branches.rating_mw[own] * if_closed[own], feed_mw * available[grid.first_source + feeds]
-        )
+        self._feeds, self._rating_mw = feeds, branches.rating_mw[own] * if_closed[own]
         self._rating_series = np.append(branches.rating_series, CONSTANT)[branch]
         self.can_switch = bool(len(ties))
         count_work(_SCENE_US + 4 * grid.size * _BY_SIZE_US)
@@ -150,7 +147,10 @@ class Scene:
         capacity_mw[self._standing] = layout.ample_mw
         forms_grid[self._standing] = forms_grid[-1] = True
         by_node = (np.bincount(of_demand, mw, nodes).astype(float) for mw in (connected_mw, claimed_mw))
-        rating_mw = self._rating_mw * powers.series[self._rating_series]
+        feeds = self._feeds  # one with limited energy carries what it offers in this step
+        feed_mw = np.where(layout.is_store[feeds], powers.capacity_mw[feeds], grid.sources.capacity_mw[feeds])
+        feed_mw = np.where(layout.has_own_feed[feeds], feed_mw, np.inf) * up[grid.first_source + feeds]
+        rating_mw = np.append(self._rating_mw, feed_mw) * powers.series[self._rating_series]
         return Feeders(
             self._graph,
             self._operable,

@@ -58,7 +58,7 @@ def spans_of(stays: Stays, edges_h: Floats, weather_years: Ints) -> Spans:
     history = np.concatenate([stays.history, stays.history, np.repeat(np.arange(count), len(edges_h))])
     time_h = np.concatenate([stays.start_h, np.minimum(stays.end_h, hours), np.tile(edges_h, count)])
     order = np.lexsort((time_h, history))
-    is_new = np.append(True, (np.diff(history[order]) != 0) | (np.diff(time_h[order]) != 0))
+    is_new = np.append(True, (np.diff(history[order]) != 0) | (np.diff(time_h[order]) != 0))[: len(order)]
     point = np.empty(len(order), np.int64)
     point[order] = np.cumsum(is_new) - 1
     history, time_h = history[order][is_new], time_h[order][is_new]
