@@ -12,7 +12,7 @@ import pandas as pd
 from gridrisk.core.notes import Note
 from gridrisk.files.quiet import warning_filters_kept
 from gridrisk.preparation.model import Prepared
-from gridrisk.preparation.over_time import stability_over_time
+from gridrisk.preparation.over_time import left_out_of_stability
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
@@ -86,4 +86,5 @@ def warnings_over_time(years: Sequence[Prepared]) -> tuple[Note, ...]:
     """Return the first year's warnings, those new in the last year, and those on stability over time."""
     first = years[0].warnings
     last = (text.after("In the last year: ") for text in years[-1].warnings if text not in first)
-    return (*first, *last, *stability_over_time(years[0].inputs))
+    is_priced = years[0].inputs.study.stability.cost_per_event is not None
+    return (*first, *last, *left_out_of_stability(years[0].inputs, True) * is_priced)

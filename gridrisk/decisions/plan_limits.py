@@ -15,6 +15,7 @@ from gridrisk.decisions.works import Terms, Works
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.changes import SetConditions, changed
 from gridrisk.preparation.model import prepare
+from gridrisk.preparation.over_time import grid_changes
 from gridrisk.settings.limits import ASSET_LIMITS
 from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
@@ -64,9 +65,11 @@ class IndexLimits:
         self._checked: dict[bytes, Checked] = {}
 
     def check(self, choice: Ints) -> Checked:
-        """Return a choice's verdicts on the limits. It simulates up to three years, the first time that it sees one."""
+        """Return a choice's verdicts on the limits. It simulates up to four years, the first time that it sees one."""
         if choice.tobytes() not in self._checked:
             years = {0, int(np.argmax(self._risk.by_year(choice)[: len(self._terms.budgets)]))}
+            if self._inputs.study.limits.areas and grid_changes(self._inputs):
+                years.add(len(self._terms.budgets) - 1)  # an area's risk can grow while the system's falls
             if self._max_asset_cost is not None:
                 years.add(int(self._asset_costs(choice).argmax()))
             found = {year: self._verdicts(choice, year) if self.are_given else [] for year in sorted(years)}
@@ -119,6 +122,14 @@ class IndexLimits:
                         text = f"With the plan, in {first_year + year}: {verdict.sentence}{why[state]}"
                         code = Code.LIMIT_STAYS_BROKEN if state == "exceeded" else Code.LIMIT_UNSETTLED
                         found.setdefault(number, Note(code, text))
+        worst_year = int(np.argmax(self._risk.by_year(choice)))
+        if self.are_given and worst_year >= len(self._terms.budgets):
+            for number, verdict in enumerate(self._verdicts(choice, worst_year)):
+                if verdict.state == "exceeded":
+                    text = f"In {first_year + worst_year}, after the plan's years of spending: {verdict.sentence}"
+                    found.setdefault(
+                        number, Note(Code.LIMIT_UNSETTLED, f"{text} Plan for more years to keep it.")
+                    )
         text = (
             f"The plan is not held to the limit on {' or '.join(self._unchecked)}: it is made by state sampling, and "
             "only a sequential run gives that. Check it with `gridrisk compare`."

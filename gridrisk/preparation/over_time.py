@@ -86,12 +86,23 @@ def wear_held(inputs: Inputs) -> list[Note]:
     return [Note(Code.METHOD, text)] * any("wear_rate_per_year" in each.details for each in inputs.conditions)
 
 
-def stability_over_time(inputs: Inputs) -> list[Note]:
-    """Return a warning if losses of synchronism are priced, and cannot follow how the grid changes."""
-    study = inputs.study
-    assert study.as_of is not None
-    changes = study.load.area_growth_percent_per_year or any(
-        is_dated(a.equipment, study.as_of) for a in inputs.assets
-    )
-    text = "Losses of synchronism are those of today's elements, with all load growing by growth_percent_per_year."
-    return [Note(Code.RISK_LEFT_OUT, text)] * bool(changes and study.stability.cost_per_event is not None)
+def left_out_of_stability(inputs: Inputs, looks_ahead: bool) -> list[Note]:
+    """Return warnings on the inputs that losses of synchronism do not follow, today or if the study `looks_ahead`."""
+    load, as_of, texts = inputs.study.load, inputs.study.as_of, []
+    assert as_of is not None
+    if looks_ahead and (
+        load.area_growth_percent_per_year or any(is_dated(a.equipment, as_of) for a in inputs.assets)
+    ):
+        texts.append(
+            "Losses of synchronism are those of today's elements, with all load growing by growth_percent_per_year. "
+            "After plant is commissioned or retired they can be far off: set as_of to that date."
+        )
+    if inputs.profiles is not None and inputs.profiles.rates:
+        texts.append(
+            "Losses of synchronism leave out the profile's rate: factors, so faults are as likely at any load."
+        )
+    if load.uncertainty_percent:
+        texts.append(
+            "Losses of synchronism leave out the load's uncertainty_percent, which understates them."
+        )
+    return [Note(Code.RISK_LEFT_OUT, text) for text in texts]

@@ -1,7 +1,7 @@
 """From inputs to a period that is ready to simulate: its stretch of the profile, its rates and its stores."""
 
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import numpy as np
@@ -69,7 +69,7 @@ def prepare_period(
         prepared, MeanWeather(inputs), hours, factors, works, damage_events, crews, runs_stores
     )
     notes = [
-        *left_out_of_periods(inputs),
+        *left_out_of_periods(inputs, stretch.start and (stretch.start + timedelta(hours=hours)).date()),
         *rate_notes,
         *store_notes,
         *period_notes(works, damage_events, crews, inputs, prepared.protection),

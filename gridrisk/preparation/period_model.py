@@ -54,10 +54,9 @@ def failure_laws(
     steps, names = np.arange(np.ceil(hours * per_hour), dtype=np.int64), list(factors)
     by_step = [*(each[steps // per_hour] for each in factors.values()), np.ones(len(steps))]
     kinds: dict[tuple[int, tuple[tuple[float, float], ...]], int] = {(-1, ()): 0}
+    rate_series = rate_series_of(assets, names)
     series = [
-        kinds.setdefault(
-            (rate_series_of(assets[position], names), tuple(idle_h.get(position, ()))), len(kinds)
-        )
+        kinds.setdefault((int(rate_series[position]), tuple(idle_h.get(position, ()))), len(kinds))
         for position in outages.asset[process_start(outages.process)[:-1]].tolist()
     ]
     rows = np.array([by_step[number] for number, _ in kinds])

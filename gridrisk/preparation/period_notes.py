@@ -1,6 +1,7 @@
 """What a run from a known start assumes, and what it leaves out of the yearly study."""
 
 from collections.abc import Sequence
+from datetime import date, timedelta
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
@@ -9,9 +10,23 @@ from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation.period_events import Target
 
 
-def left_out_of_periods(inputs: Inputs) -> list[Note]:
-    """Return a warning for each input that a period leaves out: weather, maintenance, and limited stocks of spares."""
-    texts = []
+def left_out_of_periods(inputs: Inputs, end: date | None = None) -> list[Note]:
+    """Return a warning for each input that a period leaves out: weather, maintenance, stocks of spares, and dates.
+
+    Assets' dates matter up to the period's `end`. If that is unknown or past, they do for a year from the study's date.
+    """
+    texts, as_of = [], inputs.study.as_of
+    assert as_of is not None
+    last = end if end and end >= as_of else as_of + timedelta(days=366)
+    if dated := [
+        asset.id
+        for asset in inputs.assets
+        if any(day and as_of < day <= last for day in (asset.equipment.commissioned, asset.equipment.retired))
+    ]:
+        texts.append(
+            f"{some_of(dated)}: commissioned or retired by {last}, but the network is taken as it is on {as_of} "
+            "throughout. For a time after such a date, set as_of to it."
+        )
     if inputs.study.weather:
         texts.append(
             "From a known start, [weather] is left out: assets fail independently, at their yearly mean rates. Give "

@@ -13,7 +13,8 @@ def inventory(prepared: Prepared) -> dict[str, str]:
     """Return a line each on the network, load, capacity, switches, assets and what never fails, by heading."""
     inputs, grid = prepared.inputs, prepared.model.grid
     kinds = Counter(asset.equipment.kind + " (generic rate)" * asset.generic for asset in inputs.assets)
-    hours = "constant" if grid.time.is_constant else f"{grid.time.rows:,} hours"
+    hours = f"{inputs.profiles.hours:,} hours" if inputs.profiles and grid.time.is_hourly else "constant"
+    hours += ", at the highest level of its uncertainty" * bool(inputs.study.load.uncertainty_percent)
     branches, switches = grid.branches.table[grid.branches.table != "switch"], grid.switches
     breakers = np.sum(switches.interrupts & ~switches.is_fuse)
     return {

@@ -49,14 +49,15 @@ def outage_timeline(
 ) -> OutageTimeline:
     """Return the course of an outage. `failed` and `stuck` have asset ids or ELEMENT:INDEX.
 
-    All fail at once, by default at the peak, and each stage takes its mean time.
+    All fail at once, by default at the peak, and each stage takes its mean time. The load has no uncertainty.
     """
     inputs, forecast_h = gather(source, None, True, **settings), None
     if inputs.profiles is not None and is_forecast(inputs.profiles):
         forecast_h = min(year.hours for year in inputs.profiles.years or (inputs.profiles,))
         stretch_of(inputs.profiles, hour, 1)  # refuses an hour that the forecast lacks
         inputs = replace(inputs, profiles=stretch_of(inputs.profiles, 0, forecast_h).profiles)
-    prepared = prepare(inputs)
+    as_forecast = inputs.study.load.model_copy(update={"uncertainty_percent": 0.0})  # the story has one load
+    prepared = prepare(replace(inputs, study=inputs.study.model_copy(update={"load": as_forecast})))
     grid, study = prepared.model.grid, prepared.inputs.study
     if hour is not None and not 0 <= hour < grid.time.rows:
         raise InputError(Problem(f"the study has no hour {hour}", f"Give one from 0 to {grid.time.rows - 1}"))

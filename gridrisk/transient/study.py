@@ -18,6 +18,7 @@ from gridrisk.files.quiet import warning_filters_kept
 from gridrisk.inputs.gather import gather
 from gridrisk.inputs.limits import check_limits
 from gridrisk.preparation.model import conditions_at
+from gridrisk.preparation.over_time import left_out_of_stability
 from gridrisk.results.building import build_result
 from gridrisk.results.result import Result
 from gridrisk.settings.stability import StabilitySettings
@@ -133,6 +134,7 @@ def instability_part(risk: InstabilityRisk) -> RiskPart:
         *risk.dynamics.warnings,
         *model_warnings(risk.grid, cases, faults, [condition.units for condition in inputs.conditions]),
         *outlook_warnings,
+        *left_out_of_stability(inputs, len(years) > 1),
     ]
     if not total.value[0]:
         warnings.append(

@@ -40,6 +40,7 @@ def lost_in_work_mwh(hours, limit, **settings):
         ("2024-07-10", 24, BY_MONTH, 240),
         ("2024-03-31", 24, BY_MONTH, 0),
         ("2024-01-31 18:00", 24, BY_MONTH, 180),
+        ("2024-12-31", 48, {"period": "year", "budget_mwh": 240}, 0),
         ("2024-04-20", 96, {"period": "month", "inflow_mw": 1}, 960 - 720),
     ],
 )
@@ -66,3 +67,19 @@ def test_an_outage_loses_the_same_by_its_stages_and_over_the_profile(repair_h, h
     found = outage_timeline(backed_by_hydro(repair_h), ["T"], hour=hour, **settings)
     by_stages = sum((each.end_h - each.start_h) * sum(each.lost_mw.values()) for each in found.intervals)
     assert (found.ens_mwh, by_stages) == pytest.approx((lost_mwh, lost_mwh), abs=1e-3)
+
+
+@pytest.mark.parametrize("start", ["2022-10-01 06:00", "2022-10-15"])
+def test_a_year_that_starts_within_a_month_has_twelve_budgets(start):
+    net = backed_by_hydro()
+    net.gen.loc[0, "max_p_mw"] = 5
+    limit = {"unit": "H", "period": "month", "budget_mwh": 500}
+    found = gr.assess(net, method="sequential", energy_limit=[limit], samples=2, **flat(start))
+    assert found.indices.value["eens_mwh_per_year"] == pytest.approx(5 * 8760 - 12 * 500)
+
+
+def test_the_course_of_an_outage_is_told_at_the_forecast_load():
+    net = backed_by_hydro()
+    net.gen.loc[1, "max_p_mw"] = 4
+    found = outage_timeline(net, ["T"], hour=10, load={"uncertainty_percent": 10}, **flat("2023-01-01"))
+    assert found.ens_mwh == pytest.approx(12 * 6)

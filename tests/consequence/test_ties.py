@@ -272,3 +272,16 @@ def test_an_infeed_with_an_energy_limit_backs_up_through_a_tie():
     limit = {"unit": "ext_grid:1", "period": "day", "budget_mwh": 1e5}
     found = outage_timeline(net, ["line:0"], method="sequential", energy_limit=[limit])
     assert [sum(each.lost_mw.values()) for each in found.intervals] == pytest.approx([2, 0])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_spent_infeed_leaves_the_load_to_a_firm_one(order):
+    ties = [("a", "b", 1), ("a", "c", 1)][::order]
+    net = lossy_feeders([("s", "a", 1), ("t", "b", 1), ("u", "c", 1)], ties, {"a": 2}, {})
+    for bus in (2, 4):
+        pp.create_ext_grid(net, bus, max_p_mw=20)
+    limit = {"unit": "ext_grid:1", "period": "day", "budget_mwh": 2}
+    found = outage_timeline(net, ["line:0"], method="sequential", energy_limit=[limit])
+    assert sum(
+        (each.end_h - each.start_h) * sum(each.lost_mw.values()) for each in found.intervals
+    ) == pytest.approx(2)

@@ -50,6 +50,49 @@ def test_a_circuit_that_comes_later_shares_outages_with_its_twin():
     assert found.table[EENS].tolist() == pytest.approx([100, 20], rel=0.01)
 
 
+def test_a_circuit_shares_no_outages_before_it_is_built_and_its_successor_has_its_own_share():
+    rows = (
+        row("A", 0, retired=2029),
+        row("new", 0, 0.1, commissioned=2029),
+        row("B", 1, 1, 100, commissioned=2028),
+    )
+    settings = {"fleet": fleet(*rows), "dependence": {"parallel_share": 0.2}, "rel_error": 0.02}
+    by_year = gr.outlook(town(2), 2, as_of="2027-01-01", **settings).table[EENS]
+    then = [
+        gr.assess(town(2), as_of=f"{year}-01-02", **settings).indices.value[EENS] for year in (2028, 2029)
+    ]
+    assert by_year.tolist() == pytest.approx([100, *then], rel=0.02)
+
+
+def test_joint_trips_follow_the_hourly_rates_of_their_circuits():
+    storm = pd.DataFrame({"factor": np.ones(24), "rate:A": 50.0, "rate:B": 50.0})
+    settings = {"fleet": fleet(row("A", 0), row("B", 1)), "dependence": {"parallel_share": 0.2}, **FROM_2027}
+    by_id, by_table = (
+        gr.assess_period(town(2), 24, profile=profile, **settings).indices.value["ens_mwh"]
+        for profile in (storm, storm.drop(columns="rate:B").rename(columns={"rate:A": "rate:line"}))
+    )
+    assert by_id == pytest.approx(by_table, rel=0.05)
+
+
+@pytest.mark.parametrize(("start", "is_named"), [("2027-03-01", False), ("2027-09-08", True)])
+def test_a_period_says_if_plant_is_retired_before_its_end(start, is_named):
+    rows = fleet(row("A", 0), row("B", 1, retired="2027-06-01"))
+    found = gr.assess_period(town(2), 24, start=start, fleet=rows, samples=20, **FROM_2027)
+    assert any("B: commissioned or retired" in warning for warning in found.warnings) == is_named
+
+
+def test_a_plan_says_if_a_limit_is_broken_after_its_years_of_spending():
+    rows = fleet(row("A", 0, new_failure_rate_per_year=0.1, cost=1e8))
+    terms = {"objective": "value", "voll_per_mwh": 1000, "horizon_years": 4, "limits": {EENS: 120}}
+    found = gr.plan(town(), 1e9, fleet=rows, load={"growth_percent_per_year": 10}, **terms, **FROM_2027)
+    assert any(warning.startswith("In 2030, after the plan's years") for warning in found.warnings)
+
+
+def test_blank_rows_hand_an_element_over():
+    rows = fleet(row("A", 0), row("old", 1, None, retired=2028), row("new", 1, None, commissioned=2028))
+    assert gr.outlook(town(2), 1, fleet=rows, defaults=True, **FROM_2027).table[EENS].max() < 1
+
+
 def test_a_blank_row_keeps_its_dates_on_an_element_that_never_fails():
     net = town()
     pp.create_load(net, 1, 30)
@@ -88,10 +131,11 @@ def test_a_twin_has_the_hourly_rating_of_its_line(tmp_path):
     assert left == pytest.approx(87_600 / 88.6**2, rel=0.1)
 
 
-def test_a_successor_is_valued_in_the_place_of_the_unit_that_retires():
+@pytest.mark.parametrize("as_of", ["2027-01-01", "2027-10-01"])
+def test_a_successor_is_valued_in_the_place_of_the_unit_that_retires(as_of):
     option = gr.Option("renew", None, 1, year=2029, fleet=fleet(row("new", 0, 0.1, commissioned=2029)))
     found = gr.appraise(
-        town(), [option], fleet=fleet(row("old", 0, retired=2029)), horizon_years=4, **FROM_2027
+        town(), [option], fleet=fleet(row("old", 0, retired=2029)), horizon_years=4, as_of=as_of
     )
     assert found.table["eens_saved_mwh_per_year"][0] == pytest.approx(90, rel=0.01)
 

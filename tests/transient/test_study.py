@@ -234,3 +234,9 @@ def test_bad_input_names_its_cause(net, changes, settings, message):
     pp.create_load(net, 2, 100)
     with pytest.raises(gr.InputError, match=message):
         stability(net, machines=machine_rows(**changes), **settings)
+
+
+def test_a_study_says_what_it_leaves_out():
+    load = {"uncertainty_percent": 10}
+    result = stability(with_worn_breaker(), machines=machine_rows(), samples=50, outlook_years=0, load=load)
+    assert any("leave out the load's uncertainty_percent" in warning for warning in result.warnings)

@@ -7,7 +7,7 @@ from hashlib import blake2b
 import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
-from gridrisk.core.arrays import Bools, Floats
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError
 from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
@@ -70,7 +70,7 @@ def processes_of(
     for _, storms in storms_of(model.dependence):
         rate_per_h[storms.rows], weather[storms.rows] = storms.rate_per_h, 2**storms.weather // 2
     exposed = np.bitwise_or.reduceat(weather, first) if len(first) else weather
-    rate_series = np.array([rate_series_of(asset, list(rate_factors)) for asset in owners], np.int64)
+    rate_series = rate_series_of(assets, list(rate_factors))[outages.asset[first]]
     is_slower = np.bincount(outages.process, spares.slower_h) > 0
     return Processes(
         start=start,
@@ -141,10 +141,17 @@ def _spares_of(model: RiskModel) -> Spares:
     )
 
 
-def rate_series_of(asset: Asset, names: list[str]) -> int:
-    """Return the position in `names` of the asset's id, else of its type, its element's table or "all"; or -1."""
-    fitting = (asset.id, asset.equipment.type, asset.element, "all")
-    return next((names.index(name) for name in fitting if name in names), -1)
+def rate_series_of(assets: Sequence[Asset], names: list[str]) -> Ints:
+    """Return by asset the position in `names` of its id, else of its type, its element's table or "all"; or -1.
+
+    Joint trips that the study has made go by their members' ids and types too.
+    """
+    types, found = {asset.id: asset.equipment.type for asset in assets}, []
+    for asset in assets:
+        ids = asset.id, *asset.joint_of
+        fitting = (*ids, *map(types.get, ids), asset.element, "all")
+        found.append(next((names.index(name) for name in fitting if name in names), -1))
+    return np.array(found, np.int64)
 
 
 def weather_of(climates: Mapping[str, Climate]) -> Weather:
