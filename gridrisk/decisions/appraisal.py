@@ -15,13 +15,14 @@ from gridrisk.decisions.appraisal_tables import AppraisalTables
 from gridrisk.decisions.appraisal_words import appraisal_assumptions, appraisal_summary, appraisal_warnings
 from gridrisk.decisions.areas import areas_over_horizon, before_areas
 from gridrisk.decisions.design_table import design_table
-from gridrisk.decisions.findings import FindingsByArea
+from gridrisk.decisions.findings import FindingsByArea, warnings_over_time
 from gridrisk.decisions.option_choice import best_set
 from gridrisk.decisions.option_values import NOTHING, OptionValues
 from gridrisk.decisions.planned_work import maintenance_sheds_load
 from gridrisk.decisions.switch_screening import screened
 from gridrisk.decisions.works import Terms
 from gridrisk.files.quiet import warning_filters_kept
+from gridrisk.fleet.circuits import place_of
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.inputs.option import (
     Option,
@@ -151,7 +152,7 @@ def appraise(
             *appraisal_warnings(values, table, choice, designs),
             *trust.warnings,
             *area_warnings,
-            *today.warnings,
+            *warnings_over_time([today, *map(values.prepared, values.over_horizon(NOTHING))]),
         ),
         (
             *by_years,
@@ -210,9 +211,10 @@ def _as_valued(inputs: Inputs, options: Sequence[PricedEdits]) -> Inputs:
     """Return the inputs, made sequential if an option touches limited energy or storms can use up a pool of spares."""
     study, limited = inputs.study, by_place(inputs.study.energy_limit, inputs.net)
     units = {limit.unit for limit in limited}
-    places = (
+    places = [
         place for each in options for place in (*each.edits.net.new_places, *each.edits.net.changed_places)
-    )
+    ]
+    places += [place_of(asset) for each in options for asset in each.edits.assets]
     has_limit = any(table == "storage" or f"{table}:{index}" in units for table, index in places)
     has_limit |= any(option.edits.energy_limits for option in options)
     inputs = replace(inputs, study=study.model_copy(update={"energy_limit": limited}))

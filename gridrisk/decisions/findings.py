@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from gridrisk.core.notes import Note
+from gridrisk.core.notes import Code, Note
 from gridrisk.files.quiet import warning_filters_kept
 from gridrisk.preparation.model import Prepared
-from gridrisk.preparation.over_time import left_out_of_stability
+from gridrisk.preparation.over_time import left_out_of_stability, logged_joint_trips_over_time
 from gridrisk.results.result import Result
 from gridrisk.simulation.engine.execution import Execution
 from gridrisk.studies.assessment import Interrupted, assess_prepared
@@ -83,8 +83,13 @@ def dates_after(as_of: date | None, years: Iterable[int]) -> list[str]:
 
 
 def warnings_over_time(years: Sequence[Prepared]) -> tuple[Note, ...]:
-    """Return the first year's warnings, those new in the last year, and those on stability over time."""
+    """Return the first year's warnings, those new in the last, and those on what any year leaves out."""
     first = years[0].warnings
-    last = (text.after("In the last year: ") for text in years[-1].warnings if text not in first)
+    last = [text.after("In the last year: ") for text in years[-1].warnings if text not in first]
+    between = dict.fromkeys(
+        text for year in years for text in year.warnings if text.code == Code.NEEDS_SEQUENTIAL
+    )
+    last += [text.after("In some years: ") for text in between if text not in (*first, *years[-1].warnings)]
+    last += logged_joint_trips_over_time(years[0].inputs)
     is_priced = years[0].inputs.study.stability.cost_per_event is not None
     return (*first, *last, *left_out_of_stability(years[0].inputs, True) * is_priced)

@@ -17,7 +17,8 @@ from gridrisk.fleet.service_life import is_dated, service_span_years
 from gridrisk.inputs.designs import keeps_network
 from gridrisk.inputs.edits import variant
 from gridrisk.inputs.gather import Inputs
-from gridrisk.inputs.option import PricedEdits, first_year_from
+from gridrisk.inputs.option import PricedEdits
+from gridrisk.inputs.option_dates import first_year_from
 from gridrisk.preparation.model import Prepared, conditions_at, prepare
 from gridrisk.preparation.over_time import grid_changes
 from gridrisk.simulation.engine.estimates import Estimate, normal_estimate

@@ -1,7 +1,7 @@
 """An asset: one piece of equipment, and its place on the net."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from gridrisk.equipment.base import Equipment
@@ -37,9 +37,9 @@ class Update(NamedTuple):
     joint_later: tuple[tuple[float, float], ...] = ()
 
     def after(self, years: float) -> "Update":
-        """Return the update as it holds so many years ahead."""
-        rates = [rate for since, rate in self.joint_later if since <= years + 1e-9]
-        return self._replace(joint_per_year=rates[-1]) if rates else self
+        """Return the update as it holds so many years ahead, with no later change."""
+        rates = [self.joint_per_year, *(rate for since, rate in self.joint_later if since <= years + 1e-9)]
+        return self._replace(joint_per_year=rates[-1], joint_later=())
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,3 +76,10 @@ class Asset:
         if device.is_breaker:
             return "breaker"
         return str(self.element) if device.kind in ("component", "health_index") else device.kind
+
+
+def with_joint_share_after(asset: Asset, years: float) -> Asset:
+    """Return the asset with the part of its rate that is joint fixed as it is so many years ahead."""
+    if not any(update.joint_later for update in asset.update.values()):
+        return asset
+    return replace(asset, update={each: update.after(years) for each, update in asset.update.items()})

@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from gridrisk.equipment.base import Condition
 from gridrisk.equipment.modes import Effect
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.service_life import NOT_BUILT
 
 Place = tuple[str, int]
 Group = frozenset[Place]
@@ -51,6 +52,15 @@ class Circuits:
     def units(self, place: Place) -> int:
         """Return the number of circuits, or other equal parts, that one element stands for."""
         return max(self._conditions[position].units for position in self.at[place])
+
+    def is_to_come(self, position: int) -> bool:
+        """Return whether the asset at this position is not yet built."""
+        return self._conditions[position] is NOT_BUILT
+
+    def as_built(self, groups: Iterable[Group]) -> list[Group]:
+        """Return the groups without their elements that are not yet built, if two circuits are left."""
+        left = (frozenset(p for p in group if not all(map(self.is_to_come, self.at[p]))) for group in groups)
+        return [group for group in left if sum(map(self.units, group)) > 1]
 
     def positions(self, group: Iterable[Place]) -> list[int]:
         """Return the positions of the assets that stand for these elements, in the order of their ids."""

@@ -21,7 +21,7 @@ from gridrisk.equipment.defaults import default_rates
 from gridrisk.equipment.spares import with_spare
 from gridrisk.files.quiet import quiet_pandapower
 from gridrisk.fleet.adjustments import adjusted
-from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.asset import Asset, with_joint_share_after
 from gridrisk.fleet.costs import with_upkeep
 from gridrisk.fleet.service_life import absence, is_dated, service_span_years
 
@@ -236,10 +236,7 @@ def _finished(asset: Asset, condition: Condition, service: Service, years_ahead:
         with_spare(_with_catalogue_source(asset, condition), asset.equipment.spare_h),
     )
     if asset.update or device.external_rate_per_year:
-        if any(update.joint_later for update in asset.update.values()):
-            asset = replace(
-                asset, update={each: own.after(years_ahead) for each, own in asset.update.items()}
-            )
+        asset = with_joint_share_after(asset, years_ahead)
         try:
             condition = adjusted(asset, condition, service.restored >= 1 and work_is_done(service))
         except ValueError as error:

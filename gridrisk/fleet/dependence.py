@@ -158,7 +158,8 @@ class _Sharing:
             if start:
                 later = conditions_of(assets, self._net, self._as_of, years_ahead=years)
                 for position, condition in zip(positions, later, strict=True):
-                    self._conditions[position] = condition
+                    if is_absent(condition) or is_absent(self._conditions[position]):  # age changes no share
+                        self._conditions[position] = condition
             serving = [n for n in positions if not is_absent(self._conditions[n])]
             parts = self._add_mode(serving, start, end)
             for n in serving:

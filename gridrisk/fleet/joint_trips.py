@@ -102,7 +102,7 @@ class _JointTripFinder:
         self._modes: dict[Group, list[int]] = defaultdict(list)
         for position, shown_by in circuits.common_modes.items():
             seen = frozenset(place for place in shown_by if is_covered[circuits.at[place]].any())
-            self._modes[seen].append(position)
+            self._modes[seen] += [position] * (not circuits.is_to_come(position))
 
     def possible_members(self, log: OutageLog) -> list[_Trip]:
         """Return the full outages of whole elements, in order of time, and charge all others to their assets.

@@ -282,7 +282,7 @@ class _Pools:
         seen, by_pool = self._seen, defaultdict(list)
         circuits, of_group = seen.circuits, seen.charges.of_group
         tables = {table for group in of_group for table, _ in group}
-        parallel = dict.fromkeys(circuits.without_common_mode(tables))
+        parallel = dict.fromkeys(circuits.as_built(circuits.without_common_mode(tables)))
         for group in parallel | dict.fromkeys(of_group):
             positions = circuits.positions(group)
             if seen.is_covered[positions].any():

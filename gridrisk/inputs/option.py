@@ -5,8 +5,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from datetime import date
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import pandas as pd
@@ -14,7 +13,6 @@ import pandas as pd
 from gridrisk.core.elements import GENERATION_TABLES
 from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Note
-from gridrisk.equipment.base import years_between
 from gridrisk.files.formats.checks import check_network
 from gridrisk.files.formats.read_net import ReadNet
 from gridrisk.files.formats.snapshot import units_for_a_year
@@ -22,16 +20,15 @@ from gridrisk.files.log_table import without_log_columns
 from gridrisk.files.network import read_network
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.keys import check_same_indices
-from gridrisk.fleet.places import stands_for_element
 from gridrisk.fleet.references import element_named
 from gridrisk.fleet.register import Register, read_register
-from gridrisk.fleet.service_life import RETIRED, absence, service_span_years
 from gridrisk.fleet.stored import read_stored, stored_frame
 from gridrisk.grid.compile import compile_grid
 from gridrisk.inputs.designs import Design, designs_of
 from gridrisk.inputs.edits import Edits, check_settings
 from gridrisk.inputs.gather import Inputs
 from gridrisk.inputs.net_edits import TABLES, NetEdits, edits_between
+from gridrisk.inputs.option_dates import as_installed, serving_in, succeeded_by, years_until_built
 from gridrisk.inputs.shorthand import written_out
 from gridrisk.settings.energy import EnergyLimit
 from gridrisk.settings.grid import GridSettings
@@ -95,7 +92,7 @@ def study_options(inputs: Inputs) -> list[Option]:
     for own in inputs.study.option:
         try:
             net, twins = written_out(
-                own, _read_net(own.network or inputs.net, inputs), _serving(inputs, own.year)
+                own, _read_net(own.network or inputs.net, inputs), serving_in(inputs, own.year)
             )
         except InputError as error:
             raise _naming_option(error, own.name) from None
@@ -137,7 +134,7 @@ def priced_edits(inputs: Inputs, options: Sequence[Option]) -> list[PricedEdits]
             )
         try:
             _check_cost(option.cost, "the cost")
-            wait_years = _wait_years(option, inputs)
+            wait_years = years_until_built(option.year, inputs)
             if option.asset is not None or option.vary or option.new_unit:
                 found += _designs(option, inputs, wait_years)
                 continue
@@ -148,13 +145,13 @@ def priced_edits(inputs: Inputs, options: Sequence[Option]) -> list[PricedEdits]
                 numbers[table, index] = last[table] = last[table] + 1
             # Options that were written apart may give their new assets one id.
             assets = (replace(a, id=f"{a.id} ({option.name})") if a.id in taken else a for a in edits.assets)
-            edits = replace(edits, assets=_installed(assets, inputs, wait_years, option.year)).renumbered(
+            edits = replace(edits, assets=as_installed(assets, inputs, wait_years, option.year)).renumbered(
                 numbers, net
             )
             ids = {asset.id for asset in edits.assets}
             # Valued as if it stood today, the option must not have both a unit and its successor.
             edits = replace(
-                edits, dropped_ids=edits.dropped_ids | (_succeeded(edits.assets, inputs, wait_years) - ids)
+                edits, dropped_ids=edits.dropped_ids | (succeeded_by(edits.assets, inputs, wait_years) - ids)
             )
             taken |= ids - own_ids
             found.append(
@@ -174,34 +171,6 @@ def priced_edits(inputs: Inputs, options: Sequence[Option]) -> list[PricedEdits]
     return found
 
 
-def _serving(inputs: Inputs, year: int | None) -> list[Asset]:
-    """Return the assets in service as this year begins, or today; and where none is, those nearest in time."""
-    as_of = inputs.study.as_of
-    assert as_of is not None
-    years = max(years_between(as_of, date(min(year or as_of.year, date.max.year), 1, 1)), 0.0)
-    spans = (service_span_years(asset.equipment, as_of) for asset in inputs.assets)
-    gaps = [(not start <= years < end, max(start - years, years - end, 0)) for start, end in spans]
-    seats = [(asset.element, asset.index, asset.side, asset.equipment.is_breaker) for asset in inputs.assets]
-    least = dict(sorted(zip(seats, gaps, strict=True), key=lambda pair: pair[1], reverse=True))
-    return [asset for asset, seat, gap in zip(inputs.assets, seats, gaps, strict=True) if gap == least[seat]]
-
-
-def _succeeded(assets: Iterable[Asset], inputs: Inputs, wait_years: int) -> set[str]:
-    """Return the ids of the assets whose elements these take over, and which are retired once the option stands."""
-    as_of, places = (
-        inputs.study.as_of,
-        {(a.element, a.index) for a in assets if stands_for_element(type(a.equipment))},
-    )
-    assert as_of is not None
-    return {
-        old.id
-        for old in inputs.assets
-        if (old.element, old.index) in places
-        and stands_for_element(type(old.equipment))
-        and absence(old.equipment, as_of, wait_years + 0.5) is RETIRED
-    }
-
-
 def _designs(option: Option, inputs: Inputs, wait_years: int) -> Iterator[PricedEdits]:
     """Yield each design of an option's assets as priced edits."""
     if option.asset is not None and (option.net is not None or option.fleet is not None or option.settings):
@@ -211,36 +180,10 @@ def _designs(option: Option, inputs: Inputs, wait_years: int) -> Iterator[Priced
         raise InputError(Problem("it changes nothing", "Give `vary`, or set `new_unit`"))
     for design in designs_of(inputs, str(option.name), option.asset, option.vary or {}, option.new_unit):
         extra = option.cost + design.price - design.price_saved
-        edits = Edits(assets=_installed(design.assets, inputs, wait_years * option.new_unit, option.year))
+        edits = Edits(assets=as_installed(design.assets, inputs, wait_years * option.new_unit, option.year))
         yield PricedEdits(
             design.name, max(extra, 0.0), wait_years, edits, (), max(-extra, 0.0), design, year=option.year
         )
-
-
-def _installed(
-    assets: Iterable[Asset], inputs: Inputs, wait_years: int, year: int | None
-) -> tuple[Asset, ...]:
-    """Return an option's assets. New units age from when it is built, and a link keeps its price of lost transfer."""
-    as_of, old, found = inputs.study.as_of, {asset.id: asset.equipment for asset in inputs.assets}, []
-    assert as_of is not None
-    for asset in assets:
-        device, before = asset.equipment, old.get(asset.id)
-        if before and before.lost_transfer_per_mwh is not None and device.lost_transfer_per_mwh is None:
-            device = device.model_copy(update={"lost_transfer_per_mwh": before.lost_transfer_per_mwh})
-        begins = device.commissioned
-        if begins and begins > as_of and not (before and before.commissioned == begins):
-            # It comes with the option, and so also if that stood today.
-            if begins.year <= (year or as_of.year):
-                device = device.model_copy(update={"commissioned": (begins := as_of)})
-            elif before and begins > (before.commissioned or as_of):
-                text = f"{asset.id!r} would be missing from when the option is built until it is commissioned"
-                raise InputError(Problem(text, f"Give the option year = {begins.year}"))
-        if begins is None:
-            is_new = before is None or vars(device).get("cycles") == 0
-        else:
-            is_new = begins <= as_of and (asset.is_renewed or begins.year == as_of.year)
-        found.append(replace(asset, equipment=device, built_after_years=float(wait_years * is_new)))
-    return tuple(found)
 
 
 def _naming_option(error: InputError, name: str) -> InputError:
@@ -254,23 +197,6 @@ def _check_cost(cost: Any, what: str) -> None:
     """Refuse a cost that is not a finite number of zero or more."""
     if not isinstance(cost, Real) or not 0 <= float(cost) < math.inf:
         raise InputError(Problem(f"{what}, {cost!r}, is not allowed", "Give an amount of zero or more"))
-
-
-def _wait_years(option: Option, inputs: Inputs) -> int:
-    """Return the year of the horizon, from 0, in which an option first counts."""
-    assert inputs.study.as_of is not None
-    first = inputs.study.as_of.year
-    if option.year is not None and not (isinstance(option.year, Integral) and option.year >= first):
-        raise InputError(
-            Problem(f"year = {option.year!r} is not allowed", f"Give a calendar year, from {first} on")
-        )
-    start = date(min(int(option.year or first), date.max.year), 1, 1)
-    return first_year_from(years_between(inputs.study.as_of, start))
-
-
-def first_year_from(years_ahead: float) -> int:
-    """Return the first year of a horizon, from 0, whose middle is not before this time."""
-    return max(math.ceil(years_ahead - 0.5), 0)
 
 
 def _read_net(source: Any, inputs: Inputs) -> Any:

@@ -7,9 +7,10 @@ import numpy as np
 
 from gridrisk.core.arrays import Floats
 from gridrisk.core.elements import GENERATION_TABLES
-from gridrisk.core.errors import InputError, Problem, suggest
+from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.files.areas import bus_areas
+from gridrisk.fleet.asset import with_joint_share_after
 from gridrisk.fleet.references import element_named, labels_of
 from gridrisk.fleet.service_life import absent_elements, is_dated
 from gridrisk.grid.branches import NOT_BUILT_COLUMN
@@ -19,9 +20,16 @@ from gridrisk.settings.load import growth_factor
 
 
 def standing(inputs: Inputs, years_ahead: float) -> Inputs:
-    """Return the inputs with the elements that are not yet built, or are retired, out of service."""
+    """Return the inputs with the elements that are not yet built, or are retired, out of service.
+
+    Joint outages are fixed as for those elements, also for any other time at which the assets' rates are asked for.
+    """
     study = inputs.study
     assert study.as_of is not None
+    if study.dependence is not None:
+        inputs = replace(
+            inputs, assets=tuple(with_joint_share_after(asset, years_ahead) for asset in inputs.assets)
+        )
     if not (absent := absent_elements(inputs.assets, study.as_of, years_ahead)):
         return inputs
     net = copy.copy(inputs.net)
@@ -84,6 +92,20 @@ def wear_held(inputs: Inputs) -> list[Note]:
     """Return a note if some breakers' failure rates depend on wear, which later years keep at today's value."""
     text = "Breakers age, but their wear is held at today's, so later years flatter those that are operated often."
     return [Note(Code.METHOD, text)] * any("wear_rate_per_year" in each.details for each in inputs.conditions)
+
+
+def logged_joint_trips_over_time(inputs: Inputs) -> list[Note]:
+    """Return a warning if a log gives joint trips, and plant of the same kind enters or leaves service."""
+    as_of, tables = inputs.study.as_of, {asset.element for asset in inputs.assets if asset.joint_of}
+    assert as_of is not None
+    dated = [
+        a.id for a in inputs.assets if a.element in tables and not a.joint_of and is_dated(a.equipment, as_of)
+    ]
+    text = (
+        f"{some_of(dated)}: the log's joint trips are those of today's circuits. Where these are parallel circuits, "
+        "the years after their dates can be far too low. Give such a group a common_mode row for each span of dates."
+    )
+    return [Note(Code.INDEPENDENCE_ASSUMED, text)] * bool(dated and inputs.study.records)
 
 
 def left_out_of_stability(inputs: Inputs, looks_ahead: bool) -> list[Note]:

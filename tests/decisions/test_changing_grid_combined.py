@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import gridrisk as gr
-from tests.support.studies import empty_net, line
+from tests.support.studies import assert_near, empty_net, line
 
 EENS = "eens_mwh_per_year"
 FROM_2027 = {"as_of": "2027-01-01", "rel_error": 0.02}
@@ -62,6 +62,41 @@ def test_a_circuit_shares_no_outages_before_it_is_built_and_its_successor_has_it
         gr.assess(town(2), as_of=f"{year}-01-02", **settings).indices.value[EENS] for year in (2028, 2029)
     ]
     assert by_year.tolist() == pytest.approx([100, *then], rel=0.02)
+
+
+@pytest.mark.parametrize("method", ["sampling", "sequential"])
+def test_a_twin_that_comes_within_the_year_changes_nothing_today(method):
+    rows = fleet(row("A", 0), row("B", 1, commissioned="2027-04-01"))
+    found = gr.assess(town(2), fleet=rows, dependence={"parallel_share": 0.5}, method=method, **FROM_2027)
+    assert_near(found, EENS, 100, rel=0.002)
+    assert found.assets.filter(like="eens_saved_by_replacement").iloc[0, 0] == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("settings", [{}, {"dependence": {"parallel_share": 0.15}}])
+@pytest.mark.parametrize("index", [0, 2])
+def test_a_circuit_to_come_takes_no_part_of_the_logged_joint_trips(tmp_path, index, settings):
+    days = pd.date_range("2017-03-01", periods=10, freq="300D")
+    trips = [{"id": name, "start": day, "end": day + pd.Timedelta(hours=10)} for day in days for name in "AB"]
+    pd.DataFrame(trips).to_csv(log := tmp_path / "log.csv", index=False)
+    settings = {"records": {"outage_log": log, "observed_from": "2017-01-01"}, **settings, **FROM_2027}
+    today = gr.assess(town(2), fleet=fleet(row("A", 0), row("B", 1)), **settings)
+    rows = (
+        row("A", 0, retired=2035 if index == 0 else None),
+        row("B", 1),
+        row("new", index, commissioned=2035),
+    )
+    found = gr.outlook(town(max(index + 1, 2)), 1, fleet=fleet(*rows), **settings)
+    assert found.table[EENS][0] == pytest.approx(today.indices.value[EENS], rel=0.05)
+    assert any("joint trips are those of today's circuits" in warning for warning in found.warnings)
+
+
+def test_a_store_of_the_middle_years_is_said_to_need_simulated_years():
+    net = town()
+    pp.create_storage(net, 1, 0, 10, min_p_mw=-10, max_p_mw=10, controllable=True)
+    rows = fleet(row("A", 0), row("battery", 0, 0, element="storage", commissioned=2028, retired=2029))
+    assert "needs_sequential" in [
+        warning.code for warning in gr.outlook(net, 2, fleet=rows, **FROM_2027).warnings
+    ]
 
 
 def test_joint_trips_follow_the_hourly_rates_of_their_circuits():
