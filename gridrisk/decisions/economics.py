@@ -250,9 +250,8 @@ class Economics:
                 "yda,yda->ya", self.in_horizon[first:, option][..., assets], per_driver[first:]
             )
             is_open = (works.action[option] == REPLACE) | (year < self.free_years[assets])
-            is_open = (
-                is_open & is_in_service[horizon]
-            )  # a successor that is soon retired would not earn its price
+            # A successor that is retired within the horizon would not earn its price.
+            is_open = is_open & is_in_service[horizon]
             value, due = kept(np.vstack([within, later]), first, (year >= horizon) | is_open & (year > first))
             for start, drivers in self.deferred.items() if option == 0 else ():
                 saved, _ = kept(np.vstack([later[: start - horizon], priced(drivers)]), horizon, year > start)
