@@ -12,10 +12,11 @@ _PERIOD_H = {"day": DAY_H, "week": 7 * DAY_H}
 
 
 def calendar_of(grid: Grid, year: int) -> Calendar:
-    """Return the stores' hourly inflows and renewals in one weather year.
+    """Return the stores' hourly inflows in MW, and the MWh that they hold when reset, in one weather year.
 
     A store that cannot charge is reset at the start of each of its periods, or else of the year. A budget has a surplus
-    while it is spent more slowly than evenly. A reservoir has one while a day's inflow would make it spill.
+    while it is spent more slowly than evenly. A reservoir has one while a day's inflow would make it spill. A budget
+    has its period's whole inflow from the start.
     """
     time, stores = grid.time, grid.stores
     hours, month = _hours_and_months(time, year)

@@ -21,7 +21,7 @@ from gridrisk.settings.dependence import DependenceSettings
 
 
 def circuit_figures(group: Group, circuits: Circuits, conditions: Sequence[Condition]) -> list[Figures]:
-    """Return the yearly rate and hours of full outages of one circuit, for each element of `sorted(group)`."""
+    """Return one circuit's full outages a year and its hours out a year, for each element of `sorted(group)`."""
     return [
         Figures(
             *np.sum(

@@ -62,7 +62,7 @@ class Storms(Coupling):
     column: Ints
 
     def onset_per_h(self, rows: Ints, cases: Floats) -> Floats:
-        """Return, per hour, how often each row's failure begins over its probability, averaged over the cases.
+        """Return each row's onsets per hour, from its component being up, over its probability, averaged over cases.
 
         `cases` has the probability of each case, for each of these rows.
         """

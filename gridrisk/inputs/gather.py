@@ -272,7 +272,10 @@ def _assets(
 
 
 def _profiles(profile: Any, net: Any, study: Study, found: _Findings, for_period: bool) -> Profiles | None:
-    """Return the hourly series, as given or from the net; None if the study has none."""
+    """Return the hourly series, as given or from the net; None if the study has none.
+
+    The net's are used only with `from_net` under [load]. Warnings go into `found`, and errors are raised.
+    """
     if isinstance(profile, Profiles):
         _check_profiles(profile, net, for_period)
         return profile

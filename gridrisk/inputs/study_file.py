@@ -158,6 +158,7 @@ def overridden(study: Study, overrides: Mapping[str, Any]) -> tuple[Study, list[
     """Return the study with these keywords applied, and their problems.
 
     A keyword is a top-level key, a section as a dictionary, or a key of [grid], [simulation] or [cost].
+    None changes nothing, a section's dictionary is merged with the study's, and `rel_error` drops its `samples`.
     """
     sections = dict(sections_of(Study))
     homes = {key: name for name in _FLAT_SECTIONS for key in sections[name].model_fields}

@@ -91,7 +91,7 @@ class Attribution:
             around.solve()
 
     def _loss_alone(self, loss: Loss, chosen: Bools) -> Floats:
-        """Return, by slot, what its outage would lose with nothing else down; zero unless `chosen`."""
+        """Return, by slot, what its outage alone adds to the intact network's `loss`; zero unless `chosen`."""
         rows, row, alone = self._around.rows, self._slots.row[chosen], np.zeros(len(chosen))
         alone[chosen] = loss(rows(self._alone[chosen]), row) - loss(rows(self._intact)[row], row)
         return alone

@@ -159,6 +159,7 @@ def _banked(group: list[Branch]) -> list[Branch]:
     """Return branches on different phases between the same buses as one branch; any other group as it is.
 
     The phases of a bank are no reserve for each other, so their failure rates add up.
+    Its `rating` is the lowest of theirs, and the windings' MVA add up.
     """
     if len({branch.phases for branch in group}) < max(len(group), 2):
         return group

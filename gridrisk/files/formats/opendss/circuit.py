@@ -113,7 +113,10 @@ class Circuit:
             )
 
     def _key(self, statement: Statement, target: str) -> Key:
-        """Return the class and name that a statement's target stands for, or raise if it is not defined."""
+        """Return a target's class and name. Raise if it is undefined, and of a class that is used.
+
+        A bare name takes the active element's class, and a circuit stands for ("vsource", "source").
+        """
         kind, dot, name = target.lower().partition(".")
         key = ("vsource", "source") if kind == "circuit" else (kind, name) if dot else (self._active[0], kind)
         if key[0] in vocabulary.CLASSES.used and key not in self.elements:
