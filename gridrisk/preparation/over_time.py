@@ -123,6 +123,10 @@ def left_out_of_stability(inputs: Inputs, looks_ahead: bool) -> list[Note]:
         texts.append(
             "Losses of synchronism leave out the profile's rate: factors, so faults are as likely at any load."
         )
+    if inputs.study.grid.out_of_service_ties and inputs.study.grid.protection == "auto":
+        texts.append(
+            "Losses of synchronism leave out out_of_service_ties, which can change protection. Set `protection`."
+        )
     if load.uncertainty_percent:
         texts.append(
             "Losses of synchronism leave out the load's uncertainty_percent, which understates them."

@@ -62,6 +62,11 @@ def sequential_notes(prepared: Prepared) -> list[Note]:
     if inputs.profiles is not None and (inputs.profiles.rates or inputs.profiles.outage_rates):
         text = "The N-1 list and the limiting ratings take mean rates, so they miss how failures fall in hard hours."
         notes.append(Note(Code.METHOD, text))
+    time = prepared.model.grid.time
+    month, _ = time.month_and_hour(np.array([0, time.lengths_h[0] - 1]), np.zeros(2, np.int64))
+    if month[0] == month[1] and any(one.hours and one.period == "month" for one in inputs.study.energy_limit):
+        text = "The year begins within a month, and each of its two parts has a whole month's `hours`."
+        notes.append(Note(Code.METHOD, f"{text} That understates the risk a little."))
     if inputs.study.energy_limit:
         text = (
             "Units with an energy limit are held in reserve. Energy that would spill or lapse goes first, and may "

@@ -83,3 +83,10 @@ def test_the_course_of_an_outage_is_told_at_the_forecast_load():
     net.gen.loc[1, "max_p_mw"] = 4
     found = outage_timeline(net, ["T"], hour=10, load={"uncertainty_percent": 10}, **flat("2023-01-01"))
     assert found.ens_mwh == pytest.approx(12 * 6)
+
+
+@pytest.mark.parametrize(("start", "is_split"), [("2023-07-01", False), ("2023-07-16", True)])
+def test_a_run_says_if_a_split_month_has_its_hours_twice(start, is_split):
+    limit = {"unit": "H", "period": "month", "hours": 10}
+    found = gr.assess(backed_by_hydro(), method="sequential", energy_limit=[limit], samples=2, **flat(start))
+    assert any("begins within a month" in note for note in found.assumptions) == is_split

@@ -238,5 +238,13 @@ def test_bad_input_names_its_cause(net, changes, settings, message):
 
 def test_a_study_says_what_it_leaves_out():
     load = {"uncertainty_percent": 10}
-    result = stability(with_worn_breaker(), machines=machine_rows(), samples=50, outlook_years=0, load=load)
+    result = stability(
+        with_worn_breaker(),
+        machines=machine_rows(),
+        samples=50,
+        outlook_years=0,
+        load=load,
+        out_of_service_ties=True,
+    )
     assert any("leave out the load's uncertainty_percent" in warning for warning in result.warnings)
+    assert any("leave out out_of_service_ties" in warning for warning in result.warnings)
