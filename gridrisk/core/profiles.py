@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from gridrisk.core.arrays import Floats
 
@@ -13,6 +13,12 @@ RATED_TABLES = ("line", "trafo", "trafo3w")
 def stand_in_january(year_hours: float) -> datetime:
     """Return 1 January of the calendar year that stands for a weather year of this length."""
     return datetime(2000 if year_hours == max(YEAR_HOURS) else 2001, 1, 1)
+
+
+def stand_in_day(instant: datetime, year_hours: float) -> int:
+    """Return the day, from 0, of this month and day in the calendar year that stands for one of this length."""
+    january = stand_in_january(year_hours)
+    return (january.replace(month=instant.month) - january).days + instant.day - 1
 
 
 @dataclass(frozen=True)
@@ -30,6 +36,16 @@ class WeatherYear:
     # These are not in the repr, which is a part of the profiles' hash.
     first_hour: int = field(default=0, repr=False)
     begins: datetime | None = field(default=None, repr=False)
+
+    @property
+    def start_h(self) -> int:
+        """The hour of the calendar year at which it starts, from 0."""
+        return 24 * self.first_day + self.first_hour
+
+    def instant_at(self, offset_h: int) -> datetime:
+        """Return the instant of one of its hours, in the calendar year that stands for it."""
+        of_year_h = (self.start_h + offset_h) % max(self.hours, 8760)
+        return stand_in_january(self.hours) + timedelta(hours=of_year_h)
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from scipy.special import stdtrit
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem
-from gridrisk.core.profiles import stand_in_january
-from gridrisk.core.units import HOURS_PER_YEAR, Z_95
+from gridrisk.core.units import Z_95
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.report.sections.windows import ADDED, KNOWN
 from gridrisk.simulation.engine.report import RunReport
@@ -111,10 +110,7 @@ class Windows:
     def table(self, known: KnownStart, outage: PlannedOutage, tally: Tally) -> tuple[pd.DataFrame, bool]:
         """Return a row for each start, and whether all differ only by sampling error."""
         year = min(self.time.years, key=lambda each: each.hours)
-        of_year_h = (24 * year.first_day + year.first_hour + self.start_h) % max(
-            year.hours, int(HOURS_PER_YEAR)
-        )
-        moments = stand_in_january(year.hours) + pd.to_timedelta(of_year_h, unit="h")
+        moments = pd.DatetimeIndex(list(map(year.instant_at, self.start_h.tolist())))
         table = pd.DataFrame(
             {"start_h": self.start_h, "start": moments.strftime("%m-%d %H:%M").astype(object)}
         )

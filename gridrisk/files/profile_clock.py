@@ -13,7 +13,7 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.notes import Code, Note
-from gridrisk.core.profiles import YEAR_HOURS, WeatherYear, stand_in_january
+from gridrisk.core.profiles import YEAR_HOURS, WeatherYear, stand_in_day
 from gridrisk.files.local_time import (
     CLOCK_CHANGE_MONTHS,
     after_midnight,
@@ -287,8 +287,7 @@ def _years(
     """
 
     def year_of(number: int, length_h: float) -> WeatherYear:
-        january = stand_in_january(length_h)
-        day = (january.replace(month=start.month) - january).days + start.day - 1
+        day = stand_in_day(start, length_h)
         return WeatherYear(str(number), int(length_h), first_day=day, first_hour=start.hour)
 
     if hours in YEAR_HOURS:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem, some_of
-from gridrisk.core.profiles import YEAR_HOURS, Profiles, WeatherYear, stand_in_january
+from gridrisk.core.profiles import YEAR_HOURS, Profiles, WeatherYear, stand_in_day, stand_in_january
 from gridrisk.files.profile_join import hours_between
 
 _GIVE_START = 'Give a whole hour of the profile, from 0, or a timestamp such as "2026-03-02 06:00"'
@@ -80,8 +80,7 @@ def _instant_in(year: WeatherYear, first: datetime | None, offset_h: int) -> dat
     """Return the instant of an hour of this weather year: by a forecast's `first` instant, or in a stand-in year."""
     if first and year.hours not in YEAR_HOURS:
         return first.replace(tzinfo=None) + timedelta(hours=offset_h)
-    of_year_h = (24 * year.first_day + year.first_hour + offset_h) % max(year.hours, 8760)
-    return stand_in_january(year.hours) + timedelta(hours=of_year_h)
+    return year.instant_at(offset_h)
 
 
 def _years_of(profiles: Profiles) -> tuple[WeatherYear, ...]:
@@ -143,8 +142,7 @@ def _by_instant(start: datetime, profiles: Profiles, starts: tuple[datetime | No
         found = f"the start {start:%Y-%m-%d %H:%M} is not in the profile, which {has}"
         raise InputError(Problem(found, "Give a start within it, or its hour from 0"))
     for number, year in enumerate(years) if not offsets else ():
-        january = stand_in_january(year.hours)
-        day = (january.replace(month=start.month) - january).days + start.day - 1 - year.first_day
+        day = stand_in_day(start, year.hours) - year.first_day
         hour = start.hour + start.minute / 60 - getattr(starts[number], "hour", 0)
         offsets[number] = (24 * day + hour) % max(year.hours, 8760) % year.hours
     if any(offset % 1 for offset in offsets.values()):

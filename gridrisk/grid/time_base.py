@@ -141,7 +141,7 @@ class TimeBase:
 
     def month_and_hour(self, time_h: Floats | Ints, year: Ints) -> tuple[Ints, Ints]:
         """Return the month and the hour of the day at each time in its year, both counted from zero."""
-        first_h = np.array([24 * each.first_day + each.first_hour for each in self.years])[year]
+        first_h = np.array([each.start_h for each in self.years])[year]
         day, hour = np.divmod(np.maximum(time_h, 0).astype(np.int64) + first_h, 24)
         is_leap = self.lengths_h[year] == _LEAP_YEAR_H
         day %= 365 + is_leap

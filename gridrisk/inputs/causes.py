@@ -111,9 +111,7 @@ def completed(inputs: Inputs) -> Inputs:
         return conditions_of(assets, inputs.net, _day(inputs), switching_h=study.grid.switching_h)
 
     if study.dependence is not None and study.records is None:
-        assets, _ = with_parallel_share(
-            inputs.net, assets, conditions(), study.dependence, study.as_of or date.today()
-        )
+        assets, _ = with_parallel_share(inputs.net, assets, conditions(), study.dependence, _day(inputs))
     return replace(inputs, assets=tuple(assets), conditions=tuple(conditions()))
 
 
