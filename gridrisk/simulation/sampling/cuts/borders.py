@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridrisk.consequence.states import distinct, looked_up, padded
+from gridrisk.consequence.states import distinct, looked_up, padded, stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.outages import UP
@@ -24,6 +24,8 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 # Larger blocks are quicker, and take more memory.
 _ENTRIES_AT_ONCE = 1_000_000
 _ENTRY_US = 0.05  # a price for `core.work`
+# The percolations in a round: this over the grid's size, within these limits. More find more islands, slowly.
+_PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)
 # The most outages round an island; larger boundaries are left to random trials. More find rarer cut sets, slowly.
 _MAX_BORDER = 12
 _MAX_NODES = 200  # an island with more, and with most of the grid, is only the other side of a pocket
@@ -73,24 +75,54 @@ class Borders:
         self._edge_cuts = EdgeCuts(grid, conducts, self._cutting.sum(axis=1), rng)
         self._pockets, self._is_first = self._around(np.zeros((0, 1), np.int32), np.zeros(0, bool)), True
 
-    def trials(
-        self, percolations: int, count: int, known: Known, goes_on: Callable[[], bool]
-    ) -> tuple[Ints, Ints]:
-        """Return up to `count` trial states and their hours, and count them as tried.
-
-        First it seeks more islands while the search `goes_on`, in `percolations` states with much taken out at random.
-        """
-        rng, pockets = self._rng, self._pockets
-        for found in self._new_pockets(percolations):
-            found = found[np.flatnonzero(self._promise(found, known) > _MIN_PROMISE)]
-            pockets += found
+    def seek(self, known: Known, goes_on: Callable[[], bool]) -> None:
+        """Look for more islands while the search `goes_on`, and keep those that are promising beside the known risk."""
+        pockets = self._pockets
+        for found in self._new_pockets():
+            pockets += found[np.flatnonzero(self._promise(found, known) > _MIN_PROMISE)]
             effect = looked_up(self._effects.of_outage, _rows(pockets.border), UP)
             pockets = pockets[
                 distinct(effect, (pockets.nodes @ np.arange(len(self._peak_mw))).astype(np.int64))[0]
             ]
             if not goes_on():
                 break
-        pockets = pockets[np.flatnonzero(self._promise(pockets, known) > _MIN_PROMISE)]
+        self._pockets = pockets[np.flatnonzero(self._promise(pockets, known) > _MIN_PROMISE)]
+
+    def likely(self, part: float, known_mw: float) -> tuple[Ints, Ints]:
+        """Return trials of the subsets of short boundaries, but for some that together risk a `part` of `known_mw`.
+
+        Each comes without the island's units and with all, the riskiest first. A whole boundary also comes with just
+        the grid-forming units, in the island's easiest hour: the linear model would have wind carry it alone.
+        """
+        pockets, effects, hours = self._pockets, self._effects, self._hours
+        pockets = pockets[np.flatnonzero(np.diff(pockets.border.indptr) <= _SHORT_BORDER)]
+        order, outages = np.diff(pockets.border.indptr), _rows(pockets.border)
+        row, left_out = np.nonzero(np.arange(2**_SHORT_BORDER) < 2 ** order[:, None] - 1)
+        outages = np.where(_bits(left_out, outages.shape[1]), UP, outages[row])
+        risk_mw = looked_up(effects.probability[effects.of_outage], outages, 1).prod(axis=1)
+        risk_mw *= pockets.stake_mw[row] * (np.sum(outages >= 0, axis=1) > (pockets.needed * order)[row] - 1)
+        chosen = np.argsort(risk_mw, kind="stable")
+        chosen = chosen[np.cumsum(risk_mw[chosen]) > part * max(known_mw, risk_mw.max(initial=0))]
+        own, outages, is_whole = pockets[row[chosen]], outages[chosen], left_out[chosen] == 0
+        sources, every = self._grid.sources, np.ones(len(own))
+        follows = own.nodes @ np.bincount(sources.node, ~sources.forms_grid, len(self._peak_mw)) > 0
+        kinds = (
+            self._with_units(own, outages, 0 * every),
+            self._with_units(own, outages, every),
+            (
+                self._with_units(own, outages, 1.0 * (is_whole & follows), self._targets.forms_grid)[0],
+                hours.of_regions(-own.nodes),
+            ),
+        )
+        states, at = stacked_states([kind[0] for kind in kinds]), np.concatenate([kind[1] for kind in kinds])
+        wanted = np.flatnonzero(np.concatenate([every, every, is_whole & follows]))
+        wanted = wanted[np.argsort(-np.tile(risk_mw[chosen], len(kinds))[wanted], kind="stable")]
+        wanted = wanted[np.sort(distinct(states[wanted], at[wanted])[0])]
+        return states[wanted], at[wanted]
+
+    def trials(self, count: int, known: Known) -> tuple[Ints, Ints]:
+        """Return up to `count` trial states and their hours, and count them as tried."""
+        rng, pockets = self._rng, self._pockets
         # A border that can only cut its island off needs one trial. Any other, one for each way to be short, and more.
         has_units = (
             pockets.nodes @ np.bincount(self._targets.node, self._targets.is_unit, len(self._peak_mw)) > 0
@@ -105,12 +137,12 @@ class Borders:
         )
         chosen = np.argsort(-rank, kind="stable")[:count]
         pockets.tried[:] += np.bincount(row[chosen], minlength=len(pockets))
-        self._pockets = pockets
         return self._trials(pockets[row[chosen]], turn[chosen])
 
-    def _new_pockets(self, percolations: int) -> Iterator[_Pockets]:
+    def _new_pockets(self) -> Iterator[_Pockets]:
         """Yield batches of islands: those that two or three branches cut off, then those of random mass outages."""
         rng, targets, cuts = self._rng, self._targets, len(self._edge_cuts.cuts)
+        percolations = int(np.clip(_PERCOLATED_ENTRIES / self._grid.size, *_PERCOLATIONS))
         at_once = max(_ENTRIES_AT_ONCE // (self._grid.size + len(self._effects.outages)), 1)
         rows = rng.permutation(np.tile(np.arange(cuts), percolations // max(cuts, 1) + 1))
         rows, self._is_first = rows[: max(percolations, cuts * self._is_first)], False
@@ -167,17 +199,23 @@ class Borders:
 
         Successive turns take the subsets of a short boundary in order, the whole first, without units and with all.
         """
-        rng, targets, count = self._rng, self._targets, len(pockets)
+        rng, count = self._rng, len(pockets)
         outages, order = _rows(pockets.border), np.diff(pockets.border.indptr)
         laps, part = np.divmod(turn // 2, 2**order - 1)
         place = np.argsort(np.argsort(rng.random(outages.shape) + (outages < 0), axis=1), axis=1)
         at_random = place < rng.integers(1, _SHORT_BORDER + 1, (count, 1))
-        in_order = (part[:, None] >> np.arange(outages.shape[1])) % 2 == 1
+        in_order = _bits(part, outages.shape[1])
         outages[~np.where((order > _SHORT_BORDER)[:, None], at_random, in_order) & (part > 0)[:, None]] = UP
-        units = np.flatnonzero(targets.is_unit)
+        return self._with_units(pockets, outages, np.where(turn % 2, 1.0, 0.5 * (laps > 0)))
+
+    def _with_units(
+        self, pockets: _Pockets, outages: Ints, fraction: Floats, among: Bools | None = None
+    ) -> tuple[Ints, Ints]:
+        """Return these outages with a `fraction` of each island's units, or of those `among` them, and their hours."""
+        rng, targets = self._rng, self._targets
+        units = np.flatnonzero(targets.is_unit if among is None else among)
         own = sparse.csr_array(pockets.nodes[:, targets.node[units]])
-        fraction = np.where(turn % 2, 1.0, 0.5 * (laps > 0))
-        fraction *= np.minimum(MAX_MORE_UNITS / np.maximum(np.diff(own.indptr), 1), 1)
+        fraction = fraction * np.minimum(MAX_MORE_UNITS / np.maximum(np.diff(own.indptr), 1), 1)
         own.data = 1.0 * (rng.random(own.nnz) < np.repeat(fraction, np.diff(own.indptr)))
         own.eliminate_zeros()
         down = padded(np.diff(own.indptr), targets.outages(units[own.indices]))
@@ -185,6 +223,11 @@ class Borders:
             pockets.exports & (fraction == 0), self._grid.peak_hour, self._hours.of_regions(pockets.nodes)
         )
         return targets.possible(np.hstack([outages, down])), hours
+
+
+def _bits(numbers: Ints, count: int) -> Bools:
+    """Return the lowest `count` bits of each number, as a row."""
+    return (numbers[:, None] >> np.arange(count)) % 2 == 1
 
 
 def _rows(matrix: sparse.csr_array) -> Ints:

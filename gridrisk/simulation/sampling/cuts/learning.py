@@ -22,8 +22,8 @@ _NEGLIGIBLE = 1e-5
 _MIN_FRACTION = 1e-4  # of a demand: less is taken for no loss
 # The trial states that are examined at once. More would mostly find the same cut sets.
 _MAX_TRIALS = 4096
-# The loads whose loss is traced to a cut set in one trial state. More find more, and take more solves.
-_LOADS_PER_TRIAL = 3
+# The most losses that are traced to a cut set in one trial state. More find more, and take more solves.
+_LOSSES_PER_TRIAL = 3
 _ENOUGH_UNITS = 4  # once a partial loss needs so many unit outages, the other units are not tried for removal
 # About the most solves that reducing one trial state to a minimal cut set takes. It sizes the first step.
 _STATES_PER_TRIAL = 40
@@ -75,7 +75,7 @@ class Learner:
         by_state = self._lost_mw(consequences, states, hours)
         lost = sparse.coo_array(by_state)
         row, load, lost_mw = lost.row, lost.col, lost.data
-        for _ in range(_LOADS_PER_TRIAL):
+        for _ in range(_LOSSES_PER_TRIAL):
             left = self._is_unexplained(consequences, states, hours, by_state, row, load)
             row, load, lost_mw = row[left], load[left], lost_mw[left]
             order = np.lexsort((self._rng.standard_exponential(len(row)) / np.sqrt(lost_mw), row))
@@ -94,7 +94,8 @@ class Learner:
             matters = self._matters(minimal, load[chosen], lost_mw[chosen], known)
             self._add(consequences, minimal[matters], hours[rows][matters], load[chosen][matters])
             left = np.isin(row, rows[matters])
-            left[chosen] = False
+            # A smaller cut set may explain only a part of the loss, and the rest of the state then holds another.
+            left[chosen] &= np.sum(minimal >= 0, axis=1) < np.sum(states[rows] >= 0, axis=1)
             row, load, lost_mw = row[left], load[left], lost_mw[left]
 
     def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:

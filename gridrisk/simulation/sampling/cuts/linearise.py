@@ -24,6 +24,8 @@ _MIN_PRICE = 1e-4
 _NEAR = 0.04
 # The standard deviations of lost capacity that a table covers. More reach further, in coarser steps.
 _RANGE_DEVIATIONS = 5
+# The variable sources in a pocket whose outages each get a cut set. More spare the search, and slow the draws.
+_MAX_VARIABLE = 4
 _CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
 
 _Row = tuple[Ints, Floats]
@@ -43,6 +45,20 @@ class _Cut(NamedTuple):
     def key(self) -> bytes:
         """The bytes by which repeats of a cut set are recognised."""
         return self.members[0].tobytes() + self.split[0].tobytes() + self.series_mw[1].round(1).tobytes()
+
+
+class _Shortfall(NamedTuple):
+    """The linear model of a load pocket's shortfall, by outage and by series as in `Cuts`.
+
+    `lost_mw` has the demands that are short, and their MW. `margin_mw` is the spare capacity with all units up, and
+    `peak_mw` is the pocket's peak demand.
+    """
+
+    unit_mw: Floats
+    series_mw: Floats
+    lost_mw: _Row
+    margin_mw: float
+    peak_mw: float
 
 
 class Lineariser:
@@ -72,10 +88,9 @@ class Lineariser:
             entries = slice(lost_mw.indptr[row], lost_mw.indptr[row + 1])
             lost[lost_mw.indices[entries]] = lost_mw.data[entries]
             found = self._partial(states[row][states[row] >= 0], hours[row], lost, load[row], by_dc[row])
-            if found is None:
-                is_total[row] = True
-            else:
-                rows.setdefault(found.key, found)
+            is_total[row] = not found
+            for cut in found:
+                rows.setdefault(cut.key, cut)
         totals = np.flatnonzero(is_total)
         totals = totals[distinct(looked_up(self._effects.of_outage, states[totals], UP))[0]]
         return self._totals(states[totals], is_whole[totals]) + self._assembled(list(rows.values()))
@@ -100,10 +115,8 @@ class Lineariser:
             load_mw *= demands.shed_weight == demands.shed_weight[load_mw > 0].min()
             margin_mw = -np.sum(series_mw * grid.series[self._critical_hour(series_mw)])
             losing, no_outage = np.flatnonzero(load_mw), np.zeros(len(effects), dtype=bool)
-            unit_mw = effects.supply_lost @ worth_mw
-            rows.append(
-                self._cut(no_outage, unit_mw, series_mw, (losing, load_mw[losing]), margin_mw, peak_mw)
-            )
+            terms = effects.supply_lost @ worth_mw, series_mw, (losing, load_mw[losing]), margin_mw, peak_mw
+            rows += self._with_variable_sources_out(no_outage, _Shortfall(*terms), price, grid.intact)
         return self._assembled(rows)
 
     def _critical_hour(self, series_mw: Floats) -> int:
@@ -154,8 +167,8 @@ class Lineariser:
             np.array([row.near_mw for row in rows]),
         )
 
-    def _partial(self, state: Ints, hour: int, lost_mw: Floats, load: int, by_dc: bool) -> _Cut | None:
-        """Return the cut set of a state that sheds part of a pocket's load; None if the load is simply cut off."""
+    def _partial(self, state: Ints, hour: int, lost_mw: Floats, load: int, by_dc: bool) -> list[_Cut]:
+        """Return the cut sets of a state that sheds part of a pocket's load; none if the load is simply cut off."""
         grid, effects, demands = self._grid, self._effects, self._grid.demands
         is_partial = (lost_mw > 0) & (lost_mw < WHOLE * grid.demand_mw(hour))
         units = state[effects.is_unit[state]]
@@ -164,7 +177,7 @@ class Lineariser:
         )
         if price is None:
             if not is_partial[load]:
-                return None
+                return []
             # With no prices, all outages are the cut set's own, and its shortfall follows the loads that are short.
             units, price = units[:0], np.bincount(demands.node, lost_mw > 0, len(grid.nodes)).clip(0, 1)
             available = np.concatenate([np.zeros(grid.first_demand), available[grid.first_demand :]])
@@ -196,21 +209,36 @@ class Lineariser:
 
         is_member = np.zeros(len(effects), dtype=bool)
         is_member[effects.of_outage[state]], is_member[effects.of_outage[units]] = True, False
-        return self._cut(is_member, unit_mw, series_mw, (losing, lost_mw[losing]), margin_mw, peak_mw)
+        shortfall = _Shortfall(unit_mw, series_mw, (losing, lost_mw[losing]), margin_mw, peak_mw)
+        return self._with_variable_sources_out(is_member, shortfall, price, available)
 
-    def _cut(
-        self,
-        is_member: Bools,
-        unit_mw: Floats,
-        series_mw: Floats,
-        lost_mw: _Row,
-        margin_mw: float,
-        peak_mw: float,
-    ) -> _Cut:
-        """Return one cut set from its terms. `lost_mw` has the demands that are short, and their MW.
+    def _with_variable_sources_out(
+        self, is_member: Bools, shortfall: _Shortfall, price: Floats, available: Floats
+    ) -> list[_Cut]:
+        """Return the cut set, and one more with each large wind or solar farm of its pocket out.
 
-        `margin_mw` is the spare capacity with all units up, and `peak_mw` is the load pocket's peak demand.
+        The critical hour tends to be calm or dark, so as a unit of the first such a farm counts for too little.
         """
+        grid, effects, cuts = self._grid, self._effects, [self._cut(is_member, shortfall)]
+        if not self._variable_sources_fail:
+            return cuts
+        mean_mw = effects.supply_lost @ (self._worth_mw(price, grid.time.mean_row) * available)
+        more_mw = np.minimum(mean_mw, shortfall.peak_mw) - shortfall.unit_mw
+        is_large = (more_mw > _NEAR * shortfall.peak_mw) & ~is_member[effects.of_outage]
+        large = np.flatnonzero(is_large)
+        large = large[np.unique(effects.of_outage[large], return_index=True)[1]]
+        risk_mw = effects.probability[effects.of_outage[large]] * more_mw[large]
+        for outage in large[np.argsort(-risk_mw, kind="stable")[:_MAX_VARIABLE]]:
+            taken = np.minimum(effects.supply_lost[[outage]].toarray()[0], available)
+            added_mw = -self._series_mw(price, 0 * grid.demands.p_mw, taken)
+            added_mw[CONSTANT] += mean_mw[outage] - added_mw @ grid.series[grid.time.mean_row]
+            with_it = is_member | (np.arange(len(effects)) == effects.of_outage[outage])
+            cuts.append(self._cut(with_it, shortfall._replace(series_mw=shortfall.series_mw + added_mw)))
+        return cuts
+
+    def _cut(self, is_member: Bools, shortfall: _Shortfall) -> _Cut:
+        """Return the cut set of these contingencies, with this model of its shortfall."""
+        unit_mw, series_mw, lost_mw, margin_mw, peak_mw = shortfall
         effects, outages = self._effects, self._outages
         count_work(_CUT_US + self._grid.size * _CUT_BY_SIZE_US)
         is_listed = np.bincount(outages.process, unit_mw, outages.processes) > 0

@@ -42,8 +42,6 @@ _MIN_ROUNDS = 3
 _MIN_TRIALS, _FIRST_TRIALS = 8, 48  # of each kind in the first round: if states are slow, and if not
 _STATES_PER_TRIAL = 400  # the rough solves in `_MIN_ROUNDS` rounds, for each trial of one kind in the first
 _TRIALS_AT_ONCE = 2000  # the random trials made at a time; more are wasted if the work runs out
-# The percolations in a round: this over the grid's size, within these limits. More find more islands, slowly.
-_PERCOLATED_ENTRIES, _PERCOLATIONS = 300_000, (200, 500)
 _MAX_DOWN, _MAX_DOWN_IF_SLOW = 48, 6  # network outages in a trial; switching and AC flow are slow with many
 # The parts of the work for pairs that are allowed if states are slow, and for triples. More miss fewer cut sets.
 _IF_SLOW, _FOR_TRIPLES = 1 / 16, 1 / 16
@@ -120,21 +118,27 @@ class _Search:
         )
 
     def run(self, is_harmless: Bools) -> Found:
-        """Try single outages and screened pairs, and then rounds of random trials until they find little."""
+        """Try single outages, screened pairs and likely borders, then rounds of random trials until they find little."""
         budget, ledger, allowance = self._budget, self._ledger, self._allowance
         singles = self._trials.singles(is_harmless)
-        has_singles = self._learn(singles, budget.work_us / 2) == len(singles[0])
+        has_likely = self._learn(singles, budget.work_us / 2) == len(singles[0])
         ledger.review()
         if self._borders is not None and self._could_matter(2) and allowance.goes_on():
             until_us = allowance.spent_us + budget.screening_us
             self._learn(self._trials.screened(self._consequences.solver, allowance, until_us), until_us)
+            ledger.review()
+        if self._borders is not None and allowance.goes_on():
+            # The rounds favour some islands, so what they find says little of those that they have yet to try.
+            self._borders.seek(ledger.risks.known, allowance.goes_on)
+            likely = self._borders.likely(budget.rel_error, self._known_mw)
+            has_likely &= self._learn(likely, budget.work_us * 3 / 4) == len(likely[0])
             ledger.review()
         finds: tuple[NewCutSets, ...] = ()
         found_mwh = []  # by round
         count, first_us, next_us = self._first_count(), allowance.spent_us, 0
         rounds, changed, was_settling, is_saturated = 0, 1.0, False, False
         while not is_saturated and allowance.goes_on(budget.work_us - next_us):
-            before_us, aimed = allowance.spent_us, self._aimed_round(count)
+            before_us, aimed = allowance.spent_us, self._aimed_round(count, is_first=not rounds)
             at_random = self._group_test([(count // 2, self._most_down, np.inf)])
             if not allowance.goes_on():  # a part of a round says too little, so the one before still counts
                 finds += (aimed, at_random)
@@ -160,7 +164,7 @@ class _Search:
             decay = float(np.clip(ratio, *_DECAYS))
             finds = tuple(each.extrapolated(decay / (1 - decay)) for each in finds)
         passes = self._pair_passes if self._could_matter(2) else np.inf
-        is_judged = rounds >= 2 and has_singles
+        is_judged = rounds >= 2 and has_likely
         report = SearchReport(
             len(ledger.risks.own), self._learner.solved, is_saturated, is_judged, changed, passes
         )
@@ -184,12 +188,13 @@ class _Search:
             self._consequences, states, hours, known, self._allowance, until_us, state_us
         )
 
-    def _aimed_round(self, count: int) -> NewCutSets:
+    def _aimed_round(self, count: int, is_first: bool) -> NewCutSets:
         """Run trials at islands' borders, near known cut sets and in random regions, and return the new cut sets."""
         trials, sampler, goes_on = self._trials, self._ledger.sampler(), self._allowance.goes_on
         if self._borders is not None:
-            percolations = int(np.clip(_PERCOLATED_ENTRIES / self._effects.grid.size, *_PERCOLATIONS))
-            self._learn(self._borders.trials(percolations, 3 * count, self._ledger.risks.known, goes_on))
+            if not is_first:
+                self._borders.seek(self._ledger.risks.known, goes_on)
+            self._learn(self._borders.trials(3 * count, self._ledger.risks.known))
         if sampler is not None and goes_on():
             self._learn(trials.near_cuts(sampler, count, min(self._most_down, 6)))
         if goes_on():
@@ -231,10 +236,13 @@ class _Search:
             -order:
         ]
         most_mw = np.prod(likeliest) * effects.grid.total_demand_mw.max() * (len(likeliest) == order)
-        known_mw = max(
-            self._ledger.risks.known.lost_mw, self._budget.known.get("eens", 0) / effects.grid.time.year_h
-        )
-        return bool(most_mw > _SATURATED["eens"] * self._budget.rel_error * known_mw)
+        return bool(most_mw > _SATURATED["eens"] * self._budget.rel_error * self._known_mw)
+
+    @property
+    def _known_mw(self) -> float:
+        """The mean MW that the system is known to lose, by its cut sets or by the exact sums."""
+        summed_mw = self._budget.known.get("eens", 0) / self._effects.grid.time.year_h
+        return max(self._ledger.risks.known.lost_mw, summed_mw)
 
     def _thorough_test(self) -> NewCutSets | None:
         """Try every pair several times, and some triples, and return the new cut sets; None if no such test is due."""
