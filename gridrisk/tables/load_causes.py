@@ -7,12 +7,12 @@ import pandas as pd
 from scipy import sparse
 
 from gridrisk.consequence.evaluate import RiskModel
-from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.notes import Code, Note
 from gridrisk.fleet.asset import Asset
-from gridrisk.simulation.engine.cause_sums import CAUSE_SUM, CAUSES, merged
-from gridrisk.simulation.engine.estimates import Estimator, mean_and_error
-from gridrisk.simulation.measures.interruptions import entries_at
+from gridrisk.simulation.engine.cause_sums import as_pairs, squared
+from gridrisk.simulation.engine.estimates import Estimator
+from gridrisk.simulation.measures.interruptions import entries_at, with_data
 from gridrisk.simulation.sampling.exact.first_order import FirstOrder
 from gridrisk.tables.data import INTACT_ID, PLANNED_ID, REST_ID
 
@@ -40,23 +40,22 @@ def load_causes_table(
     total, total_error = np.zeros((2, len(model.grid.demands), 2))
     total[demands] = loads[list(_COLUMNS)]
     total_error[demands] = loads[[f"{column}_std_error" for column in _COLUMNS]]
-    solved = _solved_parts(estimator)
-    rows = _largest(solved, first_order, total)
-    load, value = rows["load"], np.maximum(rows["sum"], 0)
+    solved, variance = _solved_parts(estimator, (model.outages.assets + 2, len(total)))
+    largest = sparse.coo_array(_largest(solved, first_order, _ROUNDING * total))
+    load, value = largest.col, np.maximum(as_pairs(largest.data), 0)
+    listed_variance = as_pairs(entries_at(variance, largest.row, load))
     listed = _by_load(load, value, len(total))
     value *= np.minimum(total / np.where(listed > 0, listed, 1), 1)[load]
     rest = np.where(total - listed > _ROUNDING * total, total - listed, 0)
-    unlisted = _by_load(solved["load"], solved["squares"], len(total)) - _by_load(
-        load, rows["squares"], len(total)
-    )
+    unlisted = as_pairs(variance.sum(axis=0)) - _by_load(load, listed_variance, len(total))
     load, value = np.append(load, demands), np.vstack([value, rest[demands]])
-    error = np.sqrt(np.vstack([rows["squares"], np.maximum(unlisted, 0)[demands]]))
+    error = np.sqrt(np.vstack([listed_variance, np.maximum(unlisted, 0)[demands]]))
     # The load's own error allows for events that no sample met, and each cause has its share of that.
     share = np.divide(value, total[load], out=np.ones(value.shape), where=total[load] > 0)
     error = np.maximum(error, share * total_error[load])
     ids = np.array([*(asset.id for asset in assets), INTACT_ID, PLANNED_ID, REST_ID], dtype=object)
-    cause = np.append(rows["cause"], np.full(len(demands), len(ids) - 1))
-    order = np.lexsort((-value[:, 0], cause == len(ids) - 1, load))
+    cause = np.append(largest.row, np.full(len(demands), len(ids) - 1))
+    order = np.lexsort((-value[:, 0], 2 * load + (cause == len(ids) - 1)))
     table = loads[["element", "index", "name"]].iloc[np.searchsorted(demands, load[order])]
     table = table.reset_index(drop=True).assign(id=ids[cause[order]])
     for figure, column in enumerate(_COLUMNS):
@@ -69,77 +68,58 @@ def _by_load(load: Ints, pairs: Floats, loads: int) -> Floats:
     return np.column_stack([np.bincount(load, own, loads) for own in pairs.T]).astype(float)
 
 
-def _solved_parts(estimator: Estimator) -> np.ndarray:
-    """Return `CAUSE_SUM` records of the solved states: EENS and LOLF in "sum", and their variances in "squares"."""
-    exact, drawn = (
-        merged(tally.records.get(CAUSES, np.zeros(0, CAUSE_SUM)))
-        for tally in (estimator.exact, estimator.sampled)
-    )
-    samples = max(estimator.sampled.samples, 1)
-    mean, error = mean_and_error(drawn["sum"], drawn["squares"], samples)
-    drawn["sum"], drawn["squares"] = mean, error**2 + drawn["thinned"] / samples**2
-    exact["squares"] = exact["thinned"]
-    return merged(np.concatenate([exact, drawn]))
+def _solved_parts(estimator: Estimator, shape: tuple[int, int]) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """Return the solved states' EENS and LOLF by cause and load, and their variances, each as in `CauseSums`."""
+    exact, drawn, samples = estimator.exact.causes, estimator.sampled.causes, max(estimator.sampled.samples, 1)
+    none = sparse.csr_array(shape, dtype=complex)
+    solved, variance = (exact.sums, exact.thinned) if exact else (none, none)
+    if drawn is None:
+        return solved, variance
+    mean = drawn.sums / samples
+    spread = (drawn.squares / samples - with_data(mean, squared(mean.data))) / max(samples - 1, 1)
+    spread.data = np.maximum(as_pairs(spread.data), 0).view(complex)[:, 0]
+    return solved + mean, variance + spread + drawn.thinned / samples**2
 
 
-def _largest(solved: np.ndarray, first_order: FirstOrder | None, total: Floats) -> np.ndarray:
-    """Return the `CAUSE_SUM` records of each load's largest causes, by EENS or by LOLF.
+def _largest(solved: sparse.csr_array, first_order: FirstOrder | None, least: Floats) -> sparse.csr_array:
+    """Return, by cause and load, each load's largest causes by EENS or by LOLF, if they exceed its `least`.
 
     What single outages lose, by `first_order`, is added to `solved` for a few assets at a time, to save memory.
     """
-    found, least = np.zeros(0, CAUSE_SUM), _ROUNDING * total
-    solved, done = solved[np.argsort(solved["cause"], kind="stable")], 0
+    blocks, done, causes = [], 0, solved.shape[0]
     for first, means in first_order.means_by_cause() if first_order else ():
-        end = int(np.searchsorted(solved["cause"], first + means.shape[0]))
-        rows = _with_first_order(solved[done:end], first, means, least)
-        is_contested = np.bincount(rows["load"], minlength=len(total))[found["load"]] > 0
-        leading, least = _leading(np.concatenate([found[is_contested], rows]), least)
-        found, done = np.concatenate([found[~is_contested], leading]), end
-    return _leading(np.concatenate([found, solved[done:]]), least)[0]
+        done = first + means.shape[0]
+        blocks.append(_leading(means + solved[first:done], np.arange(first, done) / causes, least))
+    return _leading(sparse.vstack([*blocks, solved[done:]], "csr"), np.arange(causes) / causes, least)
 
 
-def _with_first_order(solved: np.ndarray, first: int, means: sparse.csr_array, least: Floats) -> np.ndarray:
-    """Return the records of `solved` plus the single outages' `means`, without new ones too small to be listed.
+def _leading(figures: sparse.csr_array, rank: Floats, least: Floats) -> sparse.csr_array:
+    """Return the entries that are among their column's `_NAMED` largest by EENS or by LOLF, and above its `least`.
 
-    `means` has a row for each asset from number `first` on, and columns for all loads' EENS, then for their LOLF.
+    `rank` rises from 0 to 1 with the row, and decides between entries that differ only by rounding.
     """
-    loads = len(least)
-    row = np.repeat(np.arange(means.shape[0]), np.diff(means.indptr))
-    is_large = _may_lead(
-        means.data * (1 - _ROUNDING * row / max(means.shape[0], 1)), row, means.indices, least.T.ravel()
-    )
-    rows = np.zeros(is_large.sum(), CAUSE_SUM)
-    rows["load"], rows["cause"] = means.indices[is_large] % loads, first + row[is_large]
-    rows = merged(np.concatenate([solved, rows]))
-    for figure in range(2):
-        rows["sum"][:, figure] += entries_at(means, rows["cause"] - first, rows["load"] + figure * loads)
-    return rows
+    counts, leads = np.diff(figures.indptr), np.zeros(figures.nnz, dtype=bool)
+    handicap = np.repeat(1 - _ROUNDING * rank, counts)
+    slot = figures.indices * _GROUPS + np.repeat(np.arange(len(rank)) % _GROUPS, counts)
+    for value, floor in zip(as_pairs(figures.data).T, least.T, strict=True):
+        score = value * handicap
+        left = np.flatnonzero(score >= _bound(score, slot, floor)[figures.indices])
+        for _ in range(_NAMED):
+            column, top = figures.indices[left], np.zeros(len(floor))
+            np.maximum.at(top, column, score[left])
+            is_top = score[left] == top[column]
+            leads[left[is_top]], left = True, left[~is_top]
+    kept = np.flatnonzero(leads)
+    entries = figures.data[kept], figures.indices[kept], np.searchsorted(kept, figures.indptr)
+    return sparse.csr_array(entries, figures.shape)
 
 
-def _may_lead(value: Floats, row: Ints, column: Ints, least: Floats) -> Bools:
-    """Return a mask of the entries above `least` that may be among their column's `_NAMED` largest, without sorting.
+def _bound(score: Floats, slot: Ints, least: Floats) -> Floats:
+    """Return, by column, a score above `least` that its `_NAMED` largest entries reach, without sorting them.
 
-    The rows are dealt into groups. The fifth largest of the groups' maxima is at most the fifth largest entry.
+    Each column has `_GROUPS` slots. The fifth largest of their maxima is at most the fifth largest entry.
     """
     largest = np.zeros(len(least) * _GROUPS)
-    np.maximum.at(largest, column * _GROUPS + row % _GROUPS, value)
+    np.maximum.at(largest, slot, score)
     bound = np.partition(largest.reshape(-1, _GROUPS), -_NAMED, axis=1)[:, -_NAMED]
-    return value >= np.maximum(bound, np.nextafter(least, np.inf))[column]
-
-
-def _leading(rows: np.ndarray, least: Floats) -> tuple[np.ndarray, Floats]:
-    """Return the records among their load's `_NAMED` largest by EENS or by LOLF, and the new `least`.
-
-    `least` has the shape (loads, 2), and holds the EENS and the LOLF that a further cause must exceed to be listed.
-    """
-    least, loads = least.copy(), np.ascontiguousarray(rows["load"])
-    leads: Bools = np.zeros(len(rows), dtype=bool)
-    for figure, value in enumerate(rows["sum"].T):
-        order = np.flatnonzero(value > least[loads, figure] * (1 - _ROUNDING))
-        order = order[np.lexsort((-value[order], loads[order]))]
-        load, value, counts = loads[order], value[order], np.bincount(loads[order])
-        rank = np.arange(len(load)) - (np.cumsum(counts) - counts)[load]
-        leads[order[rank < _NAMED]] = True
-        last = rank == _NAMED - 1
-        least[load[last], figure] = np.maximum(value[last], least[load[last], figure])
-    return rows[leads], least
+    return np.maximum(bound, np.nextafter(least, np.inf))

@@ -5,9 +5,10 @@ from collections import Counter
 import numpy as np
 import pandapower as pp
 import pytest
+from scipy import sparse
 
 import gridrisk as gr
-from gridrisk.simulation.engine import cause_sums
+from gridrisk.simulation.engine.cause_sums import CauseSums
 from gridrisk.simulation.sampling.exact import first_order
 from gridrisk.tables.data import INTACT_ID, PLANNED_ID, REST_ID
 from tests.support.random_grids import every_state, flipped
@@ -107,10 +108,9 @@ def test_five_causes_by_energy_and_five_by_events_are_named_however_they_are_gat
 
 
 def test_thinning_keeps_large_causes_whole_and_small_ones_unbiased():
-    rows = np.zeros(200_000, cause_sums.CAUSE_SUM)
-    rows["load"], rows["cause"] = np.divmod(np.arange(len(rows)), 2000)
-    rows["sum"][:, 0] = np.where(rows["cause"] == 7, 100.0, 1.0)
-    kept = cause_sums.bounded(rows)
-    assert len(kept) < 70 * 100 and kept["sum"][kept["cause"] == 7, 0].tolist() == [100.0] * 100
-    error = kept["thinned"][:, 0].sum() ** 0.5
-    assert abs(kept["sum"].sum() - rows["sum"].sum()) < 4 * error < 0.06 * rows["sum"].sum()
+    mwh = np.ones((2000, 100)) + 99 * (np.arange(2000) == 7)[:, None]
+    sums = sparse.csr_array(mwh + 0j)
+    kept = CauseSums(sums, sums, 0 * sums).bounded()
+    assert kept.sums.nnz < 70 * 100 and kept.sums[[7]].toarray().tolist() == [[100.0] * 100]
+    error = kept.thinned.sum().real ** 0.5
+    assert abs(kept.sums.sum() - mwh.sum()) < 4 * error < 0.06 * mwh.sum()

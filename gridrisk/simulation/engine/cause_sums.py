@@ -1,64 +1,58 @@
-"""Running sums by load and cause, of which only a bounded number are kept for each load."""
+"""Running sums by cause and load, of which only a bounded number are kept for each load.
+
+Each figure is a complex number, with energy as its real part and interruptions as its imaginary part. One sparse matrix
+then holds both, and is added to another without sorting.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats
 
-CAUSES = "load_causes"  # the name of these sums in `Tally.records`
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# Each figure is a pair: for energy, and for interruptions. `thinned` is the variance that resampling has added to
-# `sum`.
-CAUSE_SUM = np.dtype(
-    [("load", np.int32), ("cause", np.int32), ("sum", float, 2), ("squares", float, 2), ("thinned", float, 2)]
-)
 # A cause with a 64th of its load's energy or events is never dropped. Keeping more takes more memory.
 _KEPT_PER_LOAD = 64
-_FEW_ROWS = 2**17  # take 7 MB, and are not worth merging
+_FEW_ENTRIES = 2**17  # take 6 MB, and are not worth thinning
 
 
-def cause_sums(cause: np.ndarray, values: sparse.csr_array, weight: Floats, count: Floats) -> np.ndarray:
-    """Return `CAUSE_SUM` records of the rows of `values`, summed by load and `cause` with `weight` and `count`.
+@dataclass(frozen=True)
+class CauseSums:
+    """The `sums` and their `squares` by cause and load, with the variance that thinning has added (`thinned`)."""
 
-    The columns of `values` are the loads' energy, then their interruptions. The two get separate records.
-    """
-    loads, shape = values.shape[1] // 2, (cause.max(initial=0) + 1, len(cause))
+    sums: sparse.csr_array
+    squares: sparse.csr_array
+    thinned: sparse.csr_array
 
-    def by_cause(factor: Floats, matrix: sparse.csr_array) -> sparse.csr_array:
-        return sparse.csr_array((factor, (cause, np.arange(len(cause)))), shape) @ matrix
+    def __add__(self, other: "CauseSums") -> "CauseSums":
+        sums, squares = self.sums + other.sums, self.squares + other.squares
+        return CauseSums(sums, squares, self.thinned + other.thinned).bounded()
 
-    # One product of complex numbers sums the values and their squares alike.
-    worth = values.data * np.repeat(weight, np.diff(values.indptr))
-    both = sparse.csr_array((worth + 1j * worth**2, values.indices, values.indptr), values.shape)
-    found = sparse.coo_array(by_cause(count, both))
-    rows, (figure, load) = np.zeros(found.nnz, CAUSE_SUM), np.divmod(found.col, max(loads, 1))
-    rows["load"], rows["cause"] = load, found.row
-    rows["sum"][np.arange(found.nnz), figure] = found.data.real
-    rows["squares"][np.arange(found.nnz), figure] = found.data.imag
-    return rows
+    def bounded(self) -> "CauseSums":
+        """Return the sums; if they are many, small ones are dropped at random and the rest scaled to avoid bias."""
+        sums = self.sums
+        if self.squares.nnz <= max(_FEW_ENTRIES, 4 * _KEPT_PER_LOAD * sums.shape[1]):
+            return self
+        load, sizes = sums.indices, (np.abs(sums.data.real), np.abs(sums.data.imag))
+        share = sum(size / np.maximum(np.bincount(load, size), 1e-300)[load] for size in sizes)
+        chance = np.minimum(_KEPT_PER_LOAD * share, 1)
+        stays = np.flatnonzero(np.random.default_rng(sums.nnz).random(sums.nnz) < chance)
+        places, chance = (load[stays], np.searchsorted(stays, sums.indptr)), chance[stays]
+
+        def matrix(data: np.ndarray) -> sparse.csr_array:
+            return sparse.csr_array((data, *places), sums.shape, copy=True)
+
+        kept, scale = sums.data[stays] / chance, matrix(1 / chance)
+        thinned = self.thinned * scale + matrix(squared(kept) * (1 - chance))
+        return CauseSums(matrix(kept), self.squares * scale, thinned)
 
 
-def merged(rows: np.ndarray) -> np.ndarray:
-    """Return the `CAUSE_SUM` records added up to one for each load and cause, sorted by load and then cause."""
-    keys, number = np.unique(rows["load"].astype(np.int64) << 32 | rows["cause"], return_inverse=True)
-    found = np.zeros(len(keys), CAUSE_SUM)
-    found["load"], found["cause"] = keys >> 32, keys & 0xFFFFFFFF
-    for name in ("sum", "squares", "thinned"):
-        found[name] = np.column_stack([np.bincount(number, own, len(keys)) for own in rows[name].T])
-    return found
+def as_pairs(figures: np.ndarray) -> Floats:
+    """Return complex figures as rows of two numbers: the energy, and the interruptions."""
+    return np.ascontiguousarray(figures, complex).view(float).reshape(-1, 2)
 
 
-def bounded(rows: np.ndarray) -> np.ndarray:
-    """Return the `CAUSE_SUM` records; if many, small ones are dropped at random and the rest scaled to avoid bias."""
-    if len(rows) <= max(_FEW_ROWS, 4 * _KEPT_PER_LOAD * (int(rows["load"].max(initial=0)) + 1)):
-        return rows
-    rows = merged(rows)
-    load, size = rows["load"], np.abs(rows["sum"])
-    share = sum(own / np.maximum(np.bincount(load, own), 1e-300)[load] for own in size.T)
-    chance = np.minimum(_KEPT_PER_LOAD * share, 1)
-    stays = np.random.default_rng(len(rows)).random(len(rows)) < chance
-    rows, chance = rows[stays], chance[stays, None]
-    rows["sum"] /= chance
-    rows["squares"] /= chance
-    rows["thinned"] = rows["thinned"] / chance + rows["sum"] ** 2 * (1 - chance)
-    return rows
+def squared(figures: np.ndarray) -> np.ndarray:
+    """Return complex figures with the energy and the interruptions each squared by itself."""
+    return np.square(as_pairs(figures)).view(complex)[:, 0]

@@ -4,17 +4,20 @@ import logging
 import os
 import zipfile
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.simulation.engine.allowance import Logbook
+from gridrisk.simulation.engine.cause_sums import CauseSums
 from gridrisk.simulation.engine.tally import Tally
 
-_FORMAT = 3
+_FORMAT = 4
+_SPARSE_PARTS = "data", "indices", "indptr", "shape"
 _AFRESH = "Run without --resume to start afresh"
 _UNREADABLE = (ValueError, KeyError, EOFError, TypeError, NotImplementedError, zipfile.BadZipFile)
 
@@ -60,6 +63,8 @@ class Checkpoint:
         cut_short = logbook.cut_short()
         arrays: dict[str, Any] = {f"sums/{name}": sums for name, sums in tally.sums.items()}
         arrays |= {f"records/{name}": rows for name, rows in tally.records.items()}
+        for name, matrix in vars(tally.causes).items() if tally.causes else ():
+            arrays |= {f"causes/{name}/{part}": np.asarray(getattr(matrix, part)) for part in _SPARSE_PARTS}
         arrays |= {
             "header": np.array([_FORMAT, batches, tally.samples]),
             "fingerprint": np.array(list(self.fingerprint.items())),
@@ -108,6 +113,7 @@ class Checkpoint:
             {name.removeprefix("sums/"): a for name, a in arrays.items() if name.startswith("sums/")},
             {tuple(key.tolist()): sums for key, sums in zip(keys, arrays["combination_sums"], strict=True)},
             {name.removeprefix("records/"): a for name, a in arrays.items() if name.startswith("records/")},
+            _causes_in(arrays),
         )
         cut_short = zip(arrays["cut_phases"].tolist(), arrays["cut_steps"].tolist(), strict=True)
         return Stored(batches, tally, dict(cut_short), float(arrays["max_minutes"]))
@@ -115,3 +121,11 @@ class Checkpoint:
     def remove(self) -> None:
         """Delete the file, if there is one."""
         self.path.unlink(missing_ok=True)
+
+
+def _causes_in(arrays: dict[str, np.ndarray]) -> CauseSums | None:
+    """Return the sums by cause and load that a checkpoint's arrays hold, if any."""
+    if "causes/sums/shape" not in arrays:
+        return None
+    stored = ([arrays[f"causes/{each.name}/{part}"] for part in _SPARSE_PARTS] for each in fields(CauseSums))
+    return CauseSums(*(sparse.csr_array(tuple(entries), tuple(shape)) for *entries, shape in stored))

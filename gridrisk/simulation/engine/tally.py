@@ -9,7 +9,7 @@ from scipy import sparse
 
 from gridrisk.core.arrays import Floats
 from gridrisk.core.indices import RATIOS
-from gridrisk.simulation.engine.cause_sums import CAUSES, bounded
+from gridrisk.simulation.engine.cause_sums import CauseSums
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 SUM, SQUARES, HITS, PLAIN_SQUARES = range(4)
@@ -29,13 +29,14 @@ class Tally:
 
     `combinations` has sums of energy and of hours, each followed by its squares, for sets of incidents.
     `records` has rows that are kept one by one, with named columns; of those under "largest", only the
-    MAX_RECORDS with the most "ens_mwh". Those under `CAUSES` are sums, and are bounded too.
+    MAX_RECORDS with the most "ens_mwh". `causes` splits each load's figures among their causes.
     """
 
     samples: int = 0
     sums: dict[str, Floats] = field(default_factory=dict)
     combinations: dict[tuple[int, ...], Floats] = field(default_factory=dict)
     records: dict[str, np.ndarray] = field(default_factory=dict)
+    causes: CauseSums | None = None
 
     def observe(self, values: Mapping[str, Values], weight: Floats, count: Floats) -> None:
         """Add each quantity's rows to its sums, with the products that ratios need. `samples` is left as it is.
@@ -76,8 +77,9 @@ class Tally:
             total.records[name] = (
                 np.concatenate([total.records[name], rows]) if name in total.records else rows
             )
-        if CAUSES in other.records:
-            total.records[CAUSES] = bounded(total.records[CAUSES])
+        total.causes = (
+            self.causes + other.causes if self.causes and other.causes else self.causes or other.causes
+        )
         if len(largest := total.records.get("largest", ())) > MAX_RECORDS:
             rows = np.asarray(largest)
             total.records["largest"] = rows[np.argsort(-rows["ens_mwh"], kind="stable")[:MAX_RECORDS]]

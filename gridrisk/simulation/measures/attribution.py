@@ -201,8 +201,8 @@ class Attribution:
         shares = sparse.vstack([shares, (wanted - by_outages)[states]], format="csr")
         sample = np.append(row, states)
         cause = np.where(self._is_planned, assets + 1, self._asset)[groups]
-        parts = (shares.multiply(figure[sample]).tocsr() for figure in (energy, events))
-        return LoadCauses(sample, np.append(cause, np.full(len(states), assets)), energy_and_events(*parts))
+        parts = shares.multiply(energy_and_events(energy, events)[sample]).tocsr()
+        return LoadCauses(sample, np.append(cause, np.full(len(states), assets)), parts)
 
     def added_mw(self) -> Floats:
         """Return, for each slot, the MW that its outage adds to the state's curtailment."""

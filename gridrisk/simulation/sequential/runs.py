@@ -56,7 +56,7 @@ def _tally_of(total: Tally, variant: int) -> Tally:
         }
         for each in (total.sums, total.records)
     )
-    return Tally(total.samples, sums, total.combinations if variant == 0 else {}, records)
+    return replace(total if variant == 0 else Tally(total.samples), sums=sums, records=records)
 
 
 def year_sizes(jobs: Sequence[SequentialJob], settings: SimulationSettings) -> Sizes:

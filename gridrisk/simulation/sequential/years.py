@@ -84,7 +84,8 @@ def tally_years(
         by_asset, incidents, causes = _attribute_in_parts(
             beside, intervals.states, times, (lost_mw, begun), span_h, per_mw
         )
-        tally += causes._replace(sample=intervals.year[causes.sample]).tally(np.ones(years), np.ones(years))
+        causes = causes._replace(sample=intervals.year[causes.sample])
+        tally += causes.tally(model.outages.assets, np.ones(years), np.ones(years))
         by_interval |= by_asset
         tally.add_combinations(
             tally_combinations(

@@ -125,9 +125,8 @@ class ControlVariate:
             known.append(
                 LoadCauses(np.arange(len(rows)), np.full(len(rows), self.model.outages.assets), values)
             )
-        both = energy_and_events(differs, differs)
         found += [
-            LoadCauses(rows[sample], cause, -values.multiply(both[rows[sample]]).tocsr())
+            LoadCauses(rows[sample], cause, -values.multiply(differs[rows[sample]]).tocsr())
             for sample, cause, values in known
         ]
         return stacked_causes(found)

@@ -254,7 +254,7 @@ class FirstOrder:
         ]
 
     def _of_causes(self, down: sparse.csr_array, hours: Ints) -> sparse.csr_array:
-        """Return the loads' energy and then their interruptions, by row of `down`, whose columns are causes."""
+        """Return the loads' energy and interruptions, by row of `down`, whose columns are causes."""
         return energy_and_events(
             *(
                 sum((term.of(down, hours) for term in others), first.of(down, hours))

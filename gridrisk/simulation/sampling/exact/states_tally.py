@@ -79,7 +79,7 @@ class StateTally:
                     model.outages, states[rows], values, weight[rows], count[rows], most_kept
                 )
             if load_causes is not None:
-                self.tally += load_causes.tally(weight[rows], count[rows])
+                self.tally += load_causes.tally(model.outages.assets, weight[rows], count[rows])
             if attributes:
                 self._add_combinations(part, alone_mwh, states[rows], weight[rows], count[rows])
         self.tally.add("by_solver", by_solver)
