@@ -36,18 +36,19 @@ def is_whole_element(asset: Asset, condition: Condition) -> bool:
 
 
 class Circuits:
-    """The elements of a net that assets stand for.
-
-    Attributes:
-        at: By element, the positions of the assets that stand for it.
-    """
+    """The elements of a net that assets stand for."""
 
     def __init__(self, net: Any, assets: Sequence[Asset], conditions: Sequence[Condition]) -> None:
         self._net, self._assets, self._conditions = net, assets, conditions
-        self.at: dict[Place, list[int]] = {}
-        for position, (asset, condition) in enumerate(zip(assets, conditions, strict=True)):
+
+    @cached_property
+    def at(self) -> dict[Place, list[int]]:
+        """By element, the positions of the assets that stand for it."""
+        found: dict[Place, list[int]] = {}
+        for position, (asset, condition) in enumerate(zip(self._assets, self._conditions, strict=True)):
             if is_whole_element(asset, condition):
-                self.at.setdefault(place_of(asset), []).append(position)
+                found.setdefault(place_of(asset), []).append(position)
+        return found
 
     def units(self, place: Place) -> int:
         """Return the number of circuits, or other equal parts, that one element stands for."""
@@ -70,7 +71,8 @@ class Circuits:
     def parallel(self) -> list[Group]:
         """The groups of like branches in service that join the same buses. One with several units is a group too."""
         busbar, groups = pd.Series(self._joined(by_transformers=False)), list[Group]()
-        several = {place for place, own in self.at.items() for n in own if self._conditions[n].units > 1}
+        pairs = zip(self._assets, self._conditions, strict=True)
+        several = {place_of(asset) for asset, own in pairs if own.units > 1 and is_whole_element(asset, own)}
         for table, rows in self._in_service():
             ends = np.sort([busbar.reindex(rows[end], fill_value=-1) for end in rows], axis=0)
             if len(ends) == 3:  # two windings at one busbar count once
@@ -100,7 +102,7 @@ class Circuits:
     def without_common_mode(self, elements: Iterable[str]) -> list[Group]:
         """Return the parallel groups in these tables of which no common mode names two, or the only one."""
         named: dict[Place, list[set[Place]]] = defaultdict(list)
-        for position in self.common_modes:
+        for position in self.common_modes if self.parallel else ():
             members = {place_of(asset := self._assets[position]), *asset.equipment.places()}
             for member in members:
                 named[member].append(members)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel
 
+from gridrisk.core.garbage import collection_paused
 from gridrisk.results.result import Result
 from gridrisk.results.tracing import element_keys
 from gridrisk.tables.file_names import without_folders
@@ -15,6 +16,7 @@ from gridrisk.tables.parts import RiskPart
 from gridrisk.tables.provenance import settings_of, versions
 
 
+@collection_paused()
 def build_result(part: RiskPart, name: str, study: BaseModel, net: Any, hashes: dict[str, str]) -> Result:
     """Return the `Result` of a run, with its study's settings, the versions and the network's tables."""
     settings, tables = settings_of(study), dict(part.tables)

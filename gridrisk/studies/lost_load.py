@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.garbage import collection_paused
 from gridrisk.core.indices import Risk
 from gridrisk.core.notes import Note
 from gridrisk.fleet.rate_errors import RateErrors, rate_errors
@@ -78,6 +79,7 @@ def _run_diagnostics(simulated: Simulated, model: RiskModel) -> dict[str, Any]:
     return found | {"unmet_eens_mwh_per_year": unsampled_mwh} | simulated.diagnostics
 
 
+@collection_paused()
 def _part(
     prepared: Prepared,
     simulated: Simulated,

@@ -129,9 +129,8 @@ class Estimator:
         events = np.maximum((mean[few] / error[few]) ** 2, either_sign[few])
         each = error[few] / np.sqrt(events)
         error[few] = (_poisson_high(events) - events) * each / Z_95
-        low[few] = np.where(
-            either_sign[few], mean[few] - Z_95 * error[few], gammaincinv(events, 0.025) * each
-        )
+        low[few], is_count = mean[few] - Z_95 * error[few], ~either_sign[few]
+        low[few & ~either_sign] = gammaincinv(events[is_count], 0.025) * each[is_count]
         high[few] = mean[few] + Z_95 * error[few]
         unseen, is_system = sums[HITS] == 0, len(mean) == 1
         if self.largest_weight > 1 and is_system and not either_sign[0]:

@@ -118,7 +118,7 @@ class _Search:
         )
 
     def run(self, is_harmless: Bools) -> Found:
-        """Try single outages, screened pairs and likely borders, then rounds of random trials until they find little."""
+        """Try single outages, screened pairs and likely borders, then random rounds until they find little."""
         budget, ledger, allowance = self._budget, self._ledger, self._allowance
         singles = self._trials.singles(is_harmless)
         has_likely = self._learn(singles, budget.work_us / 2) == len(singles[0])
