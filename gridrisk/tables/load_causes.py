@@ -70,7 +70,11 @@ def _by_load(load: Ints, pairs: Floats, loads: int) -> Floats:
 
 def _solved_parts(estimator: Estimator, shape: tuple[int, int]) -> tuple[sparse.csr_array, sparse.csr_array]:
     """Return the solved states' EENS and LOLF by cause and load, and their variances, each as in `CauseSums`."""
-    exact, drawn, samples = estimator.exact.causes, estimator.sampled.causes, max(estimator.sampled.samples, 1)
+    exact, drawn, samples = (
+        estimator.exact.causes,
+        estimator.sampled.causes,
+        max(estimator.sampled.samples, 1),
+    )
     none = sparse.csr_array(shape, dtype=complex)
     solved, variance = (exact.sums, exact.thinned) if exact else (none, none)
     if drawn is None:

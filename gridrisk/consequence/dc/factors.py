@@ -19,6 +19,7 @@ from gridrisk.core.compiled import kernel
 # A pivot this small beside its terms, as negative reactances can make it, is not trusted. A larger value is safer,
 # and sends more states to HiGHS. Chosen by judgement.
 _CANCELLED = 1e-9
+_ONE = np.uint64(1)  # keeps an index unsigned
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,10 +176,17 @@ def _refactor_stale(f: Factors) -> None:
 @kernel
 def solve(factors: Factors, values: Floats) -> None:
     """Turn injections into angles, in place. Each island's reference takes up its imbalance."""
-    rows, columns, multiplier = factors.entry_row, factors.entry_column, factors.multiplier
-    for entry in range(len(rows)):
-        values[rows[entry]] += multiplier[entry] * values[columns[entry]]
-    for node in range(len(values)):
-        values[node] *= factors.inverse_pivot[node]
-    for entry in range(len(rows) - 1, -1, -1):
-        values[columns[entry]] += multiplier[entry] * values[rows[entry]]
+    start, rows, multiplier = factors.column_start, factors.entry_row, factors.multiplier
+    for column in range(len(values)):
+        value = values[column]
+        if value != 0.0:  # most are zero, if the injections are a transfer over one branch
+            for own in range(start[column], start[column + 1]):
+                values[rows[own]] += multiplier[own] * value
+    for done in range(len(values)):
+        node = np.uint64(len(values) - 1 - done)
+        angle, end = values[node] * factors.inverse_pivot[node], np.uint64(start[node + _ONE])
+        # A column's first row has only just been worked out, so it comes last and the others need not wait for it.
+        for back in range(end - np.uint64(start[node])):
+            entry = end - _ONE - np.uint64(back)
+            angle += multiplier[entry] * values[rows[entry]]
+        values[node] = angle

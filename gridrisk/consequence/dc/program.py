@@ -212,8 +212,13 @@ def _add_balances(island: Ints, point: Point, p: Program, c: Columns, tolerance_
     surplus = point.angle
     for node in range(len(island)):
         surplus[node] = 0.0
+    main, main_mw = island[len(island) - 1], 0.0  # most nodes are in this one, which is summed in a register
     for node in range(len(island)):
-        surplus[island[node]] += point.injection[node]
+        if island[node] == main:
+            main_mw += point.injection[node]
+        else:
+            surplus[island[node]] += point.injection[node]
+    surplus[main] = main_mw
     for reference in range(len(island)):
         if not abs(surplus[reference]) <= tolerance_mw:
             for node in range(len(island)):

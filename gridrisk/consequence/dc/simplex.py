@@ -20,6 +20,8 @@ ZERO_COST = 1e-7
 # exact, and leaves later objectives less freedom. Chosen by judgement.
 MANY_COLUMNS, _ZERO_COST_OF_MANY = 2000, 1e-10
 SMALLEST_PIVOT = 1e-9
+# Candidates are split at the lowest ratio among about so many, since few are flipped as a rule. Chosen by timing.
+_SPLIT_AMONG = 6
 _MAX_PIVOTS_PER_ROW = 40  # more pivots spare calls of HiGHS, and waste time on cycling. Chosen by judgement.
 
 
@@ -209,45 +211,60 @@ def _entering(p: Program, row: int, bound: float) -> int:
         p.candidate[found] = place
         p.ratio[found] = (abs(p.guiding[place]) + 1e-18) / max(slope, smallest)
         found += slope > smallest
-    for node in range(found // 2 - 1, -1, -1):
-        _sift(p, node, found)
-    left, entering = found, -1
-    while left and entering < 0:
-        place = p.candidate[0]
-        reach = p.high[p.nonbasic[place]] - p.low[p.nonbasic[place]]
-        if abs(slopes[place]) * reach >= gap - FEASIBLE / 2:
-            entering = place
+    # A weighted quickselect: those before `first` are flipped, and the one that enters is before `last`.
+    first, last = 0, found
+    while first < last:
+        split, closed = _split(p, first, last), 0.0
+        for entry in range(first, split):
+            closed += abs(slopes[p.candidate[entry]]) * _reach(p, p.candidate[entry])
+        if split > first and closed >= gap - FEASIBLE / 2:
+            last = split
+            continue
+        closed += abs(slopes[p.candidate[split]]) * _reach(p, p.candidate[split])
+        if closed >= gap - FEASIBLE / 2:
+            first = last = split
         else:
-            gap, left = gap - abs(slopes[place]) * reach, left - 1
-            p.candidate[0], p.ratio[0] = p.candidate[left], p.ratio[left]
-            p.candidate[left], p.ratio[left] = place, reach * p.direction[place]
-            _sift(p, 0, left)
-    _flip_all(p, left, found)
+            gap, first = gap - closed, split + 1
+    entering = p.candidate[first] if first < found else -1
+    _flip_all(p, first)
     return entering
 
 
 @kernel
-def _sift(p: Program, node: int, size: int) -> None:
-    """Sift a node down the heap of candidates, which has the least ratio on top."""
-    place, ratio, child = p.candidate[node], p.ratio[node], 2 * node + 1
-    while child < size:
-        child += child + 1 < size and p.ratio[child + 1] < p.ratio[child]
-        if p.ratio[child] >= ratio:
-            break
-        p.candidate[node], p.ratio[node] = p.candidate[child], p.ratio[child]
-        node, child = child, 2 * child + 1
-    p.candidate[node], p.ratio[node] = place, ratio
+def _reach(p: Program, place: int) -> float:
+    """Return the distance between the bounds of the nonbasic variable at this place."""
+    return p.high[p.nonbasic[place]] - p.low[p.nonbasic[place]]
+
+
+@step
+def _split(p: Program, first: int, last: int) -> int:
+    """Order these candidates around one with a low ratio, the lower ones before it, and return its position."""
+    chosen, split = first, first
+    for entry in range(first, last, 1 + (last - first) // _SPLIT_AMONG):
+        chosen = entry if p.ratio[entry] < p.ratio[chosen] else chosen
+    place, ratio = p.candidate[chosen], p.ratio[chosen]
+    p.candidate[chosen], p.ratio[chosen] = p.candidate[last - 1], p.ratio[last - 1]
+    for entry in range(first, last - 1):  # with no branch, which would be hard to predict
+        own_place, own_ratio = p.candidate[entry], p.ratio[entry]
+        p.candidate[entry], p.ratio[entry] = p.candidate[split], p.ratio[split]
+        p.candidate[split], p.ratio[split] = own_place, own_ratio
+        split += (own_ratio < ratio) | ((own_ratio == ratio) & (own_place < place))
+    p.candidate[last - 1], p.ratio[last - 1] = p.candidate[split], p.ratio[split]
+    p.candidate[split], p.ratio[split] = place, ratio
+    return split
 
 
 @kernel
-def _flip_all(p: Program, first: int, last: int) -> None:
-    """Send these candidates to their other bounds, which are `ratio` away."""
-    for row in range(p.size[1] if last > first else 0):
+def _flip_all(p: Program, count: int) -> None:
+    """Send the first so many candidates to their other bounds."""
+    for entry in range(count):
+        p.ratio[entry] = _reach(p, p.candidate[entry]) * p.direction[p.candidate[entry]]
+    for row in range(p.size[1] if count else 0):
         change, slopes = 0.0, p.tableau[row]
-        for entry in range(first, last):
+        for entry in range(count):
             change += slopes[p.candidate[entry]] * p.ratio[entry]
         p.value[p.basic[row]] += change
-    for entry in range(first, last):
+    for entry in range(count):
         place = p.candidate[entry]
         variable = p.nonbasic[place]
         p.value[variable] = p.high[variable] if p.direction[place] > 0 else p.low[variable]

@@ -1,5 +1,7 @@
 """Finding cut sets in trial states: each loss that no known one explains is reduced to a minimal cut set."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
@@ -8,7 +10,7 @@ from gridrisk.consequence.states import compacted, distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.allowance import Allowance
-from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, Space
+from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, RowSet, Space
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.linearise import WHOLE, Lineariser
@@ -27,6 +29,16 @@ _LOSSES_PER_TRIAL = 3
 _ENOUGH_UNITS = 4  # once a partial loss needs so many unit outages, the other units are not tried for removal
 # About the most solves that reducing one trial state to a minimal cut set takes. It sizes the first step.
 _STATES_PER_TRIAL = 40
+
+
+@dataclass(frozen=True)
+class _Losses(RowSet):
+    """States with their hours, the `load` whose loss is traced in each, and the MW lost by state and demand."""
+
+    states: Ints
+    hours: Ints
+    load: Ints
+    lost_mw: sparse.csr_array
 
 
 class Learner:
@@ -81,21 +93,14 @@ class Learner:
             order = np.lexsort((self._rng.standard_exponential(len(row)) / np.sqrt(lost_mw), row))
             chosen = order[np.diff(row[order], prepend=-1) > 0]
             rows = row[chosen]
-            if (
-                not len(rows)
-                or (
-                    minimal := self._minimal_cut_sets(
-                        consequences, states[rows], hours[rows], load[chosen], allowance
-                    )
-                )
-                is None
-            ):
+            trials = _Losses(states[rows], hours[rows], load[chosen], by_state[rows])
+            if not len(rows) or (minimal := self._minimal_cut_sets(consequences, trials, allowance)) is None:
                 return
-            matters = self._matters(minimal, load[chosen], lost_mw[chosen], known)
-            self._add(consequences, minimal[matters], hours[rows][matters], load[chosen][matters])
+            matters = self._matters(minimal.states, load[chosen], lost_mw[chosen], known)
+            self._add(consequences, minimal[np.flatnonzero(matters)])
             left = np.isin(row, rows[matters])
             # A smaller cut set may explain only a part of the loss, and the rest of the state then holds another.
-            left[chosen] &= np.sum(minimal >= 0, axis=1) < np.sum(states[rows] >= 0, axis=1)
+            left[chosen] &= np.sum(minimal.states >= 0, axis=1) < np.sum(trials.states >= 0, axis=1)
             row, load, lost_mw = row[left], load[left], lost_mw[left]
 
     def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:
@@ -131,13 +136,20 @@ class Learner:
         return is_unexplained
 
     def _minimal_cut_sets(
-        self, consequences: Consequences, states: Ints, hours: Ints, load: Ints, allowance: Allowance
-    ) -> Ints | None:
-        """Return the states reduced to minimal cut sets for their `load`, or None if the allowance ends first.
+        self, consequences: Consequences, trials: _Losses, allowance: Allowance
+    ) -> _Losses | None:
+        """Return the trials reduced to minimal cut sets for their `load`, or None if the allowance ends first.
 
         Outages are removed, several at a time while that works, as long as no known cut set explains the load's loss.
         """
-        rng, effects, count = self._rng, self._effects, len(states)
+        rng, effects, count = self._rng, self._effects, len(trials)
+        states, hours, load, solved, latest = (
+            trials.states,
+            trials.hours,
+            trials.load,
+            [trials.lost_mw],
+            np.arange(count),
+        )
         # Half of them lose their least likely outages first, and so end at likely cut sets; the others, at any.
         rarity = np.log(looked_up(effects.outages.probability, states, 1)) * rng.integers(2, size=(count, 1))
         states = np.take_along_axis(
@@ -154,13 +166,15 @@ class Learner:
             works = self._is_unexplained(consequences, trial, hours[rows], by_state, each, load[rows])
             lost_mw = _entries(by_state, load[rows])
             states[rows[works]] = trial[works]
+            latest[rows[works]] = sum(each.shape[0] for each in solved) + np.arange(works.sum())
+            solved.append(by_state[works])
             is_whole[rows[works]] = (lost_mw >= WHOLE * self.wanted_mw(hours[rows], load[rows]))[works]
             size = taken.sum(axis=1)
             untried[rows] &= ~(taken & (works | (size == 1))[:, None])
             run[rows] = np.maximum(np.where(works, size + (size + 1) // 2, size // 2), 1)
             needed = np.sum(is_unit & ~untried & (states >= 0), axis=1)
             untried &= ~(is_unit & ((needed >= _ENOUGH_UNITS) & ~is_whole)[:, None])
-        return compacted(states)
+        return _Losses(compacted(states), hours, load, sparse.vstack(solved, "csr")[latest])
 
     def _matters(self, states: Ints, load: Ints, lost_mw: Floats, known: Known) -> Bools:
         """Return which minimal cut sets are likely enough to keep, beside the risk that is already known."""
@@ -170,11 +184,12 @@ class Learner:
         least = np.minimum(known.by_demand[load], looked_up(known.by_effect, effect, np.inf).min(axis=1))
         return probability >= _NEGLIGIBLE * np.minimum(least, known.lost_mw / lost_mw)
 
-    def _add(self, consequences: Consequences, states: Ints, hours: Ints, load: Ints) -> None:
+    def _add(self, consequences: Consequences, found: _Losses) -> None:
         """Linearise these minimal cut sets, and add them to `model`."""
-        first = distinct(states, hours + self._grid.time.rows * load.astype(np.int64))[0]
-        states, hours, load = states[first], hours[first], load[first]
-        lost_mw = self._lost_mw(consequences, states, hours)
+        found = found[
+            distinct(found.states, found.hours + self._grid.time.rows * found.load.astype(np.int64))[0]
+        ]
+        states, hours, load, lost_mw = found.states, found.hours, found.load, found.lost_mw
         by_dc = np.ones(len(states), dtype=bool)
         if consequences is not self._dc:
             dc_mw = self._dc.evaluate(states, hours, may_recur=False).lost_mw

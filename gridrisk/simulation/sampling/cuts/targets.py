@@ -25,7 +25,9 @@ class Targets:
         size_mw[grid.first_source : grid.first_link] = grid.sources.capacity_mw
         size_mw[grid.first_link : grid.first_demand] = np.maximum(links.forward_mw, links.backward_mw)
         self.size_mw = (effects.supply_lost @ size_mw.clip(0, grid.total_demand_mw.max()))[first]
-        forming = effects.supply_lost[:, grid.first_source : grid.first_link] @ (1.0 * grid.sources.forms_grid)
+        forming = effects.supply_lost[:, grid.first_source : grid.first_link] @ (
+            1.0 * grid.sources.forms_grid
+        )
         self.forms_grid = forming[first] > 0
 
     def __len__(self) -> int:
