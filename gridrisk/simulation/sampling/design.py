@@ -35,7 +35,7 @@ from gridrisk.simulation.sampling.feeders.aims import feeder_aims
 _PLAIN_SHARE, _PLAIN_IF_OFTEN = 0.09, 0.6
 # Of the draws that are not plain, the share with outages forced anywhere; and its split among one, two and three
 # outages. A larger share guards against a poor search, and leaves less for known cut sets.
-_FORCED_SHARE, _BY_COUNT = 0.2, (0.3, 0.52, 0.18)
+_FORCED_SHARE, _BY_COUNT = 0.1, (0.3, 0.52, 0.18)
 _MIN_AIM = 0.1  # about the least share of the aimed draws for one aim, in case its risk was underrated
 # The share of eligible draws that goes to momentary stages. More helps MAIFI and SAIFI at the cost of EENS.
 _BRIEF_SHARE = 0.15

@@ -88,8 +88,8 @@ class Borders:
                 break
         self._pockets = pockets[np.flatnonzero(self._promise(pockets, known) > _MIN_PROMISE)]
 
-    def likely(self, part: float, known_mw: float) -> tuple[Ints, Ints]:
-        """Return trials of the subsets of short boundaries, but for some that together risk a `part` of `known_mw`.
+    def likely(self, negligible_mw: float) -> tuple[Ints, Ints]:
+        """Return trials of the subsets of short boundaries, but for some that together risk `negligible_mw`.
 
         Each comes without the island's units and with all, the riskiest first. A whole boundary also comes with just
         the grid-forming units, in the island's easiest hour: the linear model would have wind carry it alone.
@@ -97,12 +97,13 @@ class Borders:
         pockets, effects, hours = self._pockets, self._effects, self._hours
         pockets = pockets[np.flatnonzero(np.diff(pockets.border.indptr) <= _SHORT_BORDER)]
         order, outages = np.diff(pockets.border.indptr), _rows(pockets.border)
-        row, left_out = np.nonzero(np.arange(2**_SHORT_BORDER) < 2 ** order[:, None] - 1)
+        row, left_out = np.nonzero(np.arange(2**_SHORT_BORDER) < 2 ** order[:, None])
         outages = np.where(_bits(left_out, outages.shape[1]), UP, outages[row])
         risk_mw = looked_up(effects.probability[effects.of_outage], outages, 1).prod(axis=1)
-        risk_mw *= pockets.stake_mw[row] * (np.sum(outages >= 0, axis=1) > (pockets.needed * order)[row] - 1)
+        may_bind = np.maximum(np.sum(outages >= 0, axis=1), 1) > (pockets.needed * order)[row] - 1
+        risk_mw *= pockets.stake_mw[row] * may_bind
         chosen = np.argsort(risk_mw, kind="stable")
-        chosen = chosen[np.cumsum(risk_mw[chosen]) > part * max(known_mw, risk_mw.max(initial=0))]
+        chosen = chosen[np.cumsum(risk_mw[chosen]) > negligible_mw]
         own, outages, is_whole = pockets[row[chosen]], outages[chosen], left_out[chosen] == 0
         sources, every = self._grid.sources, np.ones(len(own))
         follows = own.nodes @ np.bincount(sources.node, ~sources.forms_grid, len(self._peak_mw)) > 0

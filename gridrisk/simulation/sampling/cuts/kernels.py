@@ -72,10 +72,10 @@ def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints]:
 
 
 @compiled
-def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
-    """Return a cut set's margin in steps by hour, and its expected measures of shortfall by measure and hour.
+def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Ints, Floats]:
+    """Return a cut set's margin in steps by hour, the hours in which it can be nearly short, and its measures there.
 
-    `chance` is the probability of each level of lost capacity.
+    The measures of shortfall are means, times the hour's weight. `chance` is that of each level of lost capacity.
     """
     hours, levels = cuts.series.shape[1], len(chance)
     margin = np.zeros(hours)
@@ -87,15 +87,21 @@ def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Floats]:
     for level in range(levels - 1, -1, -1):
         tail[level] = tail[level + 1] + chance[level]
         moment[level] = moment[level + 1] + level * chance[level]
-    measures, near = np.empty((MEASURES, hours)), cuts.near_mw[cut] / cuts.step_mw[cut]
+    near, tight, count = cuts.near_mw[cut] / cuts.step_mw[cut], np.empty(hours + 1, np.int64), 0
     for hour in range(hours):
-        margin[hour] = steps = (cuts.rounding_mw[cut] - margin[hour]) / cuts.step_mw[cut]
+        margin[hour] = (cuts.rounding_mw[cut] - margin[hour]) / cuts.step_mw[cut]
+    for hour in range(hours):
+        tight[count] = hour
+        count += margin[hour] - near < levels - 1
+    measures = np.empty((count, MEASURES))
+    for row in range(count):
+        steps, weight = margin[tight[row]], cuts.hour_weight[tight[row]]
         short = int(min(max(np.floor(steps) + 1, 0), levels))
-        measures[ENERGY, hour] = max(moment[short] - steps * tail[short], 0.0)
+        measures[row, ENERGY] = max(moment[short] - steps * tail[short], 0.0) * weight
         for measure in range(LOSS, MEASURES):
             lowest = np.floor(steps - _WINDOWS[measure] * near) + 1
-            measures[measure, hour] = tail[int(min(max(lowest, 0), levels))]
-    return margin, measures
+            measures[row, measure] = tail[int(min(max(lowest, 0), levels))] * weight
+    return margin, tight, measures
 
 
 @kernel
@@ -113,12 +119,14 @@ def shortfalls(cuts: Packed, probability: Floats) -> tuple[Floats, Ints]:
     """Return each cut set's mean measures of shortfall while its contingencies are present, and its critical hour."""
     means, critical = np.zeros((len(cuts.step_mw), MEASURES)), np.zeros(len(cuts.step_mw), np.int64)
     for cut in range(len(means)):
-        margin, measures = _by_hour(cuts, cut, _table(cuts, cut, probability)[0][-1])
-        for hour in range(len(margin)):
+        margin, _, measures = _by_hour(cuts, cut, _table(cuts, cut, probability)[0][-1])
+        for row in range(len(measures)):
             for measure in range(MEASURES):
-                means[cut, measure] += measures[measure, hour] * cuts.hour_weight[hour]
-            if margin[hour] < margin[critical[cut]]:
-                critical[cut] = hour
+                means[cut, measure] += measures[row, measure]
+        least = np.inf
+        for hour in range(len(margin)):
+            if margin[hour] < least:
+                critical[cut], least = hour, margin[hour]
     return means, critical
 
 
@@ -169,16 +177,18 @@ def draw_shortfalls(
     while row < len(drawn):
         cut = drawn[row]
         table, start = _table(cuts, cut, probability)
-        margin, measures = _by_hour(cuts, cut, table[-1])
-        by_hour, by_level, reach = np.empty(len(margin)), np.empty(table.shape[1]), 0.0
-        for hour in range(len(margin)):
+        margin, tight, measures = _by_hour(cuts, cut, table[-1])
+        by_hour, by_level, reach = np.empty(len(measures)), np.empty(table.shape[1]), 0.0
+        for hour in range(len(measures)):
+            own = 0.0
             for measure in range(MEASURES):
-                reach += factors[cut, measure] * measures[measure, hour] * cuts.hour_weight[hour]
+                own += factors[cut, measure] * measures[hour, measure]
+            reach += own
             by_hour[hour] = reach
         for entry in range(cuts.unit_start[cut], cuts.unit_start[cut + 1]):
             redrawn_for[cuts.process[cuts.unit[entry]]] = cut
         while row < len(drawn) and drawn[row] == cut:
-            hours[row], reach, so_far = _pick(rng, by_hour), 0.0, len(down)
+            hours[row], reach, so_far = tight[_pick(rng, by_hour)], 0.0, len(down)
             for level in range(len(by_level)):
                 reach += table[-1, level] * _emphasis(cuts, cut, factors, level, margin[hours[row]])
                 by_level[level] = reach

@@ -166,8 +166,8 @@ class Learner:
             works = self._is_unexplained(consequences, trial, hours[rows], by_state, each, load[rows])
             lost_mw = _entries(by_state, load[rows])
             states[rows[works]] = trial[works]
-            latest[rows[works]] = sum(each.shape[0] for each in solved) + np.arange(works.sum())
-            solved.append(by_state[works])
+            latest[rows[works]] = sum(step.shape[0] for step in solved) + each[works]
+            solved.append(by_state)
             is_whole[rows[works]] = (lost_mw >= WHOLE * self.wanted_mw(hours[rows], load[rows]))[works]
             size = taken.sum(axis=1)
             untried[rows] &= ~(taken & (works | (size == 1))[:, None])

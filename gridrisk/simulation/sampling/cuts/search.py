@@ -10,6 +10,7 @@ import numpy as np
 
 from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.consequence.evaluate import Consequences
+from gridrisk.consequence.states import stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.simulation.engine.allowance import Allowance
 from gridrisk.simulation.engine.execution import Execution
@@ -130,7 +131,7 @@ class _Search:
         if self._borders is not None and allowance.goes_on():
             # The rounds favour some islands, so what they find says little of those that they have yet to try.
             self._borders.seek(ledger.risks.known, allowance.goes_on)
-            likely = self._borders.likely(budget.rel_error, self._known_mw)
+            likely = self._borders.likely(budget.rel_error * self._known_mw)
             has_likely &= self._learn(likely, budget.work_us * 3 / 4) == len(likely[0])
             ledger.review()
         finds: tuple[NewCutSets, ...] = ()
@@ -190,15 +191,16 @@ class _Search:
 
     def _aimed_round(self, count: int, is_first: bool) -> NewCutSets:
         """Run trials at islands' borders, near known cut sets and in random regions, and return the new cut sets."""
-        trials, sampler, goes_on = self._trials, self._ledger.sampler(), self._allowance.goes_on
+        trials, sampler, known = self._trials, self._ledger.sampler(), self._ledger.risks.known
+        kinds = [trials.scattered(count // 2, self._most_down, everywhere=False)]
+        if sampler is not None:
+            kinds.append(trials.near_cuts(sampler, count, min(self._most_down, 6)))
         if self._borders is not None:
             if not is_first:
-                self._borders.seek(self._ledger.risks.known, goes_on)
-            self._learn(self._borders.trials(3 * count, self._ledger.risks.known))
-        if sampler is not None and goes_on():
-            self._learn(trials.near_cuts(sampler, count, min(self._most_down, 6)))
-        if goes_on():
-            self._learn(trials.scattered(count // 2, self._most_down, everywhere=False))
+                self._borders.seek(known, self._allowance.goes_on)
+            kinds.append(self._borders.trials(3 * count, known))
+        states, hours = zip(*reversed(kinds), strict=True)
+        self._learn((stacked_states(list(states)), np.concatenate(hours)))
         return self._ledger.review()
 
     def _group_test(self, tests: list[tuple[int, int, float]]) -> NewCutSets:
