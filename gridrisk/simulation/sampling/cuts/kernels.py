@@ -189,10 +189,14 @@ def draw_shortfalls(
             redrawn_for[cuts.process[cuts.unit[entry]]] = cut
         while row < len(drawn) and drawn[row] == cut:
             hours[row], reach, so_far = tight[_pick(rng, by_hour)], 0.0, len(down)
-            for level in range(len(by_level)):
+            # Lower levels are not even near a loss.
+            lowest = int(max(margin[hours[row]] - cuts.near_mw[cut] / cuts.step_mw[cut], 0.0))
+            for level in range(lowest, len(by_level)):
                 reach += table[-1, level] * _emphasis(cuts, cut, factors, level, margin[hours[row]])
                 by_level[level] = reach
-            _add_units_down(rng, cuts, table, start, probability, _pick(rng, by_level), down)
+            _add_units_down(
+                rng, cuts, table, start, probability, lowest + _pick(rng, by_level[lowest:]), down
+            )
             counts[row] = len(down) - so_far
             for column in range(states.shape[1]):
                 if states[row, column] >= 0 and redrawn_for[cuts.process[states[row, column]]] == cut:
