@@ -1,13 +1,13 @@
 """The sampling design of a model: its exact sums, its importance-sampling mixture, and its errors for rare events."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from gridrisk.consequence.evaluate import Consequences, RiskModel
-from gridrisk.core.arrays import Bools, Floats
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.settings.simulation import SimulationSettings
 from gridrisk.simulation.engine.execution import Execution
@@ -191,7 +191,11 @@ def design_for(
         found = search_cuts(
             consequences if reduction.model is model else Consequences(reduction.model),
             reduction.inner(_harmless(exact)),
-            Purpose(plain_share, aimed_share, None if focus is None else reduction.inner(focus)),
+            Purpose(
+                _unaimed(reduction, plain_share),
+                aimed_share,
+                None if focus is None else reduction.inner(focus),
+            ),
             budget.search(is_aimed, known, for_items and is_aimed and recording is not None),
             execution,
             np.random.default_rng([settings.seed, _SEARCH_STREAM]),
@@ -205,6 +209,20 @@ def design_for(
     return SamplingDesign(
         consequences, budget, exact, tuple(zip(aims, shares, strict=True)), plain_share, cuts
     )
+
+
+def _unaimed(reduction: Reduction, plain_share: float) -> Callable[[Ints, Ints], Floats]:
+    """Return the function that gives the density of plain and forced draws, at the reduced model's states and hours.
+
+    In a small grid the forced ones meet most pairs, so the search need not find each. Only half of them are counted,
+    as studies of variants force other outages, and none under dependence, which would scale them with the rest.
+    """
+    whole, outages = reduction.whole, reduction.model.outages
+    share = (1 - plain_share) * _FORCED_SHARE / 2 * (whole.dependence is None)
+    forcing = reduction.inner(even_by_asset(whole.outages.asset, whole.outages.probability))
+    plain = Plain(outages.process, outages.probability, whole.grid.time)
+    forced = Forced(plain, forcing, _BY_COUNT, _hour_chance(whole.grid))
+    return lambda states, hours: plain_share + share * forced.density(states, hours)
 
 
 def _summed(

@@ -1,12 +1,13 @@
 """The risk of the cut sets found so far, and how much of it each round of the search has added."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from gridrisk.consequence.prices import Prices
-from gridrisk.core.arrays import Bools, Floats
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, sampler_of
 from gridrisk.simulation.sampling.cuts.effects import Effects
@@ -44,11 +45,12 @@ class Purpose(NamedTuple):
     """What a search is for: the draws that will follow it, and the losses that they are to measure.
 
     Attributes:
-        plain_share: The share of the draws that will be plain; `cut_share` is that of those from cut sets.
+        unaimed: The density, at states and hours, of the draws that will be plain or forced, times their share.
+        cut_share: The share of the draws that will come from cut sets.
         focus: By outage, whether the run measures only losses in which one such plays a part; None for all losses.
     """
 
-    plain_share: float
+    unaimed: Callable[[Ints, Ints], Floats]
     cut_share: float
     focus: Bools | None
 
@@ -103,9 +105,9 @@ class Ledger:
         losing = together_mw > 0
         added = np.maximum(now_mw - before_mw, 0) / np.where(losing, together_mw, 1)
         own = np.bincount(cut, added, count) / np.maximum(np.bincount(cut, losing, count), 1)
-        plain_share, cut_share, _ = self.purpose
+        unaimed, cut_share, _ = self.purpose
         sampler = self.sampler() if cut_share and len(cut) else None
-        weight = 1 / (plain_share + (cut_share * sampler.density(states, hours) if sampler else 0))
+        weight = 1 / (unaimed(states, hours) + (cut_share * sampler.density(states, hours) if sampler else 0))
         mean_weight = np.bincount(cut, added * weight, count) / np.maximum(
             np.bincount(cut, added, count), 1e-300
         )
