@@ -10,6 +10,8 @@ from scipy.stats import binom
 
 import gridrisk as gr
 from gridrisk.simulation.sampling import budgets
+from gridrisk.simulation.sampling.cuts import search
+from gridrisk.simulation.sampling.cuts.borders import Borders
 from tests.support.exact.building import Builder
 from tests.support.exact.coverage import FAMILIES, comparison_trial, trial
 from tests.support.studies import assert_near, down
@@ -64,6 +66,7 @@ def test_a_search_that_is_cut_short_cannot_vouch(monkeypatch):
 
 def test_what_an_unsaturated_search_still_found_is_in_the_error(monkeypatch):
     monkeypatch.setitem(budgets._SECONDS, "search", 70)
+    monkeypatch.setattr(Borders, "likely", lambda *_: (np.zeros((0, 1), np.int32), np.zeros(0, int)))
     case = FAMILIES["mesh_of_triples"](512, 1)
     result = gr.assess(case.net, attribution=False, max_samples=20_000, **case.settings)
     eens = result.indices.loc[EENS]
@@ -71,6 +74,28 @@ def test_what_an_unsaturated_search_still_found_is_in_the_error(monkeypatch):
     assert not result.converged
     assert eens.ci95_low < case.truth.eens < eens.ci95_high
     assert any("still finding" in warning for warning in result.warnings)
+
+
+def test_a_search_that_leaves_likely_borders_untried_cannot_vouch(monkeypatch):
+    monkeypatch.setitem(budgets._SECONDS, "search", 70)
+    case = FAMILIES["mesh_of_triples"](512, 1)
+    result = gr.assess(case.net, attribution=False, max_samples=20_000, **case.settings)
+    assert not result.converged
+    assert any("too soon to tell" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("family", ["seasonal_pockets", "windy_pockets"])
+def test_the_risk_of_pockets_is_known_before_any_random_round(family, monkeypatch):
+    """In a large grid the first rounds reach few pockets, and may find so little that the search ends."""
+    case, known_mwh, first_count = FAMILIES[family](80, 3), [], search._Search._first_count
+
+    def spy(self):
+        known_mwh.append(self._ledger.risks.adds["eens"].sum())
+        return first_count(self)
+
+    monkeypatch.setattr(search._Search, "_first_count", spy)
+    gr.assess(case.net, attribution=False, rel_error=0.02, **case.settings)
+    assert known_mwh == [pytest.approx(case.truth.eens, rel=0.05)]
 
 
 def test_a_mesh_whose_risk_is_all_in_triples():

@@ -38,7 +38,10 @@ def test_every_load_and_asset_of_a_utility_is_within_a_per_cent(utility):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_intervals_hold_the_sum_over_all_states(kind):
-    errors = np.abs(np.concatenate([own for seed in (1, 8) for own in errors_of(kind, 1000 + seed).values()]))
+    # One run's figures err together, so it takes several runs to judge their coverage.
+    errors = np.abs(
+        np.concatenate([own for seed in range(5) for own in errors_of(kind, 1000 + seed).values()])
+    )
     assert np.mean(errors <= 1.96) >= 0.92
     assert errors.max() < 4.5
 
