@@ -69,7 +69,8 @@ def main() -> None:
     parser.add_argument("--radial", action="store_true", help="100,000 radial buses")
     parser.add_argument("--limit", nargs="*", default=[], help=f"networks to run for {_LIMIT_S} s")
     given = parser.parse_args()
-    against_the_release("rts79", ("rts79", {}), ("rts79", {}))
+    for seed in range(1, 6):  # a run is so short that its seed and the machine's load move it by a tenth
+        against_the_release(f"rts79, seed {seed}", ("rts79", {"seed": seed}), ("rts79", {}))
     for folder in given.meshed:
         against_the_peer(folder.resolve())
     if given.polish:

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from math import ceil
 from typing import Any, Literal
 
 import numpy as np
@@ -35,10 +36,11 @@ class Schedule:
     rel_error: float | None
 
     def batches(self) -> Iterator[Batch]:
-        """Yield batches that grow with the run, so that it overshoots its target by a quarter at most."""
-        number, done, first = 0, 0, -(-self.least // 2)
+        """Yield equal batches up to `least`, then growing ones, which overshoot the target by a quarter at most."""
+        number, done, first = 0, 0, ceil(self.least / max(ceil(self.least / self.largest_batch), 2))
         while done < self.most:
-            wanted = max(first, done // 4 if self.rel_error else -(-self.most // 8), 1)
+            more = done // 4 * (done >= self.least) if self.rel_error else ceil(self.most / 8)
+            wanted = max(first, more, 1)
             size = min(wanted, self.largest_batch, self.most - done)
             yield Batch(number, done, size)
             number, done = number + 1, done + size

@@ -24,7 +24,7 @@ from gridrisk.simulation.sampling.exact.patterns import Patterns
 _BY_CUSTOMERS = ("saidi", "saifi", "maifi")
 _ATTRIBUTED = ("eens", "cost")
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-_ENTRIES_AT_ONCE = 2**21  # of the means by cause and load; more take more memory, and are no quicker
+_ENTRIES_AT_ONCE = 2**19  # of the means by cause and load; more take more memory, and are no quicker
 
 
 @dataclass(frozen=True)
