@@ -149,6 +149,10 @@ class CutModel:
             space.hours.weight,
             space.effect.astype(np.int64),
             space.process.astype(np.int64),
+            cuts.split.indptr.astype(np.int64),
+            cuts.split.indices.astype(np.int64),
+            cuts.split.data.astype(float),
+            np.array(cuts.is_total, bool),
         ]
         return Packed(*arrays)
 
@@ -243,46 +247,18 @@ class CutModel:
         )
 
     def predicted_mw(
-        self,
-        states: Ints,
-        hours: Ints,
-        row: Ints,
-        load: Ints,
-        wanted_mw: Floats,
-        near: bool = False,
-        lost_mw: sparse.csr_array | None = None,
+        self, states: Ints, hours: Ints, lost_mw: sparse.csr_array, wanted_mw: Floats, near: bool = False
     ) -> tuple[Floats, Floats]:
-        """Return the largest loss that a cut set predicts for each (`row`, `load`), and the sum over cut sets.
+        """Return the largest loss that a cut set predicts for each entry of `lost_mw`, and the sum over cut sets.
 
-        Both are in MW, like the load's demand `wanted_mw`. With `near`, near misses count as losses.
-
-        Given `lost_mw`, by state and demand, a cut set that sheds part of several loads predicts infinity for each of
-        them if its shortfall is at least their total loss.
+        `lost_mw` is by state and demand, and `wanted_mw` has each entry's demand. With `near`, near misses count. A cut
+        set that sheds part of several loads predicts infinity for each, if its shortfall covers their `lost_mw`.
         """
-        self._count_matching(len(states))
-        match_row, cut, shortfall_mw = kernels.predictions(
-            self._packed_by_hour, *_typed(states, hours), float(near)
+        self._count_matching(np.count_nonzero(np.diff(lost_mw.indptr)))
+        asked = lost_mw.indptr.astype(np.int64), lost_mw.indices.astype(np.int64), wanted_mw, lost_mw.data
+        return kernels.predictions(
+            self._packed_by_hour, *_typed(states, hours), float(near), asked, lost_mw.shape[1]
         )
-        shared = np.flatnonzero((np.diff(self.cuts.split.indptr) > 1)[cut] & ~self.cuts.is_total[cut])
-        if lost_mw is not None and len(shared):
-            together_mw = (lost_mw[match_row[shared]] * (self.cuts.split[cut[shared]] > 0)).sum(axis=1)
-            shortfall_mw[shared[together_mw <= shortfall_mw[shared]]] = np.inf
-        found = []
-        for is_total in (False, True):
-            chosen = self.cuts.is_total[cut] == is_total
-            start = np.searchsorted(match_row[chosen], np.arange(len(states) + 1))
-            amount = np.ones(chosen.sum()) if is_total else shortfall_mw[chosen]
-            pairs = row.astype(np.int64), load.astype(np.int64)
-            found.append(kernels.largest_by_load(start, cut[chosen], amount, self._split, *pairs))
-        (part_mw, parts_mw), (total, totals) = found
-        return np.maximum(part_mw, total * wanted_mw), parts_mw + totals * wanted_mw
-
-    @cached_property
-    def _split(self) -> tuple[Ints, Ints, Floats]:
-        """Each demand's part of each cut set's shortfall, as the three arrays of a sparse matrix."""
-        split = self.cuts.split.sorted_indices()
-        share = np.where(np.repeat(self.cuts.is_total, np.diff(split.indptr)), 1.0, split.data)
-        return split.indptr.astype(np.int64), split.indices.astype(np.int64), share
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import compiled, kernel
 
@@ -43,6 +43,10 @@ class Packed(Bundle):
     hour_weight: Floats
     effect: Ints  # by outage, like the next
     process: Ints
+    split_start: Ints
+    split_demand: Ints
+    split_share: Floats
+    is_total: Bools
 
 
 @compiled
@@ -281,47 +285,47 @@ def densities(cuts: Packed, factors: Floats, odds: Floats, states: Ints, hours: 
 
 
 @compiled
-def predictions(cuts: Packed, states: Ints, hours: Ints, near: float) -> tuple[Ints, Ints, Floats]:
-    """Return the row, cut set and shortfall in MW wherever one is predicted, with `near` times `near_mw` added."""
-    rows, which, shortfall_mw = [np.int64(0)][:0], [np.int64(0)][:0], [0.0][:0]
+def predictions(
+    cuts: Packed,
+    states: Ints,
+    hours: Ints,
+    near: float,
+    asked: tuple[Ints, Ints, Floats, Floats],
+    demands: int,
+) -> tuple[Floats, Floats]:
+    """Return the largest loss in MW that a cut set predicts for each asked load, and the sum over the cut sets.
+
+    `asked` has where each state's loads start, their numbers, their demands, and what they would share out among them.
+    `near` times `near_mw` is added to each shortfall.
+    """
+    start, load, wanted_mw, shared_mw = asked
+    largest, total, place = np.zeros(len(load)), np.zeros(len(load)), np.full(demands, -1)
     found, product = np.empty(len(cuts.step_mw), np.int64), np.empty(len(cuts.step_mw))
     by_effect, ones = np.zeros(len(cuts.keyed_start)), np.ones(len(cuts.effect))
     is_down = np.zeros(len(cuts.effect) + 1)
     by_series = np.full((2, len(cuts.series)), -1.0)
     for row in range(len(states)):
+        if start[row] == start[row + 1]:
+            continue
         for outage in states[row]:
             is_down[outage] = 1
+        for entry in range(start[row], start[row + 1]):
+            place[load[entry]] = entry
         for cut in found[: _present_cuts(cuts, states[row], ones, by_effect, found, product)]:
             base_mw, units_mw, _ = _shortfall(cuts, cut, is_down, by_series, hours[row])
-            if base_mw + units_mw + near * cuts.near_mw[cut] > 0:
-                rows.append(np.int64(row))
-                which.append(cut)
-                shortfall_mw.append(base_mw + units_mw + near * cuts.near_mw[cut])
+            short_mw, together_mw = base_mw + units_mw + near * cuts.near_mw[cut], 0.0
+            first, last = cuts.split_start[cut], cuts.split_start[cut + 1]
+            if short_mw <= 0:
+                continue
+            for part in range(first, last):
+                if place[cuts.split_demand[part]] >= start[row]:
+                    together_mw += shared_mw[place[cuts.split_demand[part]]]
+            short_mw = np.inf if last - first > 1 and together_mw <= short_mw else short_mw
+            for part in range(first, last):
+                own = place[cuts.split_demand[part]]
+                if own >= start[row]:
+                    own_mw = wanted_mw[own] if cuts.is_total[cut] else short_mw * cuts.split_share[part]
+                    largest[own], total[own] = max(largest[own], own_mw), total[own] + own_mw
         for outage in states[row]:
             is_down[outage] = 0
-    return np.array(rows), np.array(which), np.array(shortfall_mw)
-
-
-@compiled
-def largest_by_load(
-    match_start: Ints,
-    cut: Ints,
-    shortfall_mw: Floats,
-    split: tuple[Ints, Ints, Floats],
-    row: Ints,
-    load: Ints,
-) -> tuple[Floats, Floats]:
-    """Return, for each (`row`, `load`), the largest and the sum of the shortfalls that its cut sets give it."""
-    start, demand, share = split
-    largest, total = np.zeros(len(row)), np.zeros(len(row))
-    for pair in range(len(row)):
-        for match in range(match_start[row[pair]], match_start[row[pair] + 1]):
-            low, high = start[cut[match]], start[cut[match] + 1]
-            end = high
-            while low < high:
-                middle = (low + high) // 2
-                low, high = (middle + 1, high) if demand[middle] < load[pair] else (low, middle)
-            if low < end and demand[low] == load[pair]:
-                largest[pair] = max(largest[pair], shortfall_mw[match] * share[low])
-                total[pair] += shortfall_mw[match] * share[low]
     return largest, total

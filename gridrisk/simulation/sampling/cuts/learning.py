@@ -10,6 +10,7 @@ from gridrisk.consequence.states import compacted, distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, RowSet, Space
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
@@ -85,29 +86,31 @@ class Learner:
     ) -> None:
         """Reduce the trials' losses that no known cut set explains to minimal cut sets, and add those that matter."""
         by_state = self._lost_mw(consequences, states, hours)
-        lost = sparse.coo_array(by_state)
-        row, load, lost_mw = lost.row, lost.col, lost.data
+        left = np.arange(by_state.nnz)  # the losses that are still to be traced
+        row, load = np.repeat(np.arange(len(states)), np.diff(by_state.indptr)), by_state.indices
         for _ in range(_LOSSES_PER_TRIAL):
-            left = self._is_unexplained(consequences, states, hours, by_state, row, load)
-            row, load, lost_mw = row[left], load[left], lost_mw[left]
-            order = np.lexsort((self._rng.standard_exponential(len(row)) / np.sqrt(lost_mw), row))
-            chosen = order[np.diff(row[order], prepend=-1) > 0]
-            rows = row[chosen]
-            trials = _Losses(states[rows], hours[rows], load[chosen], by_state[rows])
-            if not len(rows) or (minimal := self._minimal_cut_sets(consequences, trials, allowance)) is None:
+            if not len(left := left[self._is_unexplained(consequences, states, hours, by_state)[left]]):
                 return
-            matters = self._matters(minimal.states, load[chosen], lost_mw[chosen], known)
+            luck = self._rng.standard_exponential(len(left)) / np.sqrt(by_state.data[left])
+            order = left[np.lexsort((luck, row[left]))]
+            chosen = order[np.diff(row[order], prepend=-1) > 0]
+            rows, lost_mw = row[chosen], by_state.data[chosen]
+            trials = _Losses(states[rows], hours[rows], load[chosen], by_state[rows])
+            least = self._least_probability(trials, lost_mw, known)
+            if (minimal := self._minimal_cut_sets(consequences, trials, least, allowance)) is None:
+                return
+            matters = self._probability(minimal.states) >= self._least_probability(minimal, lost_mw, known)
             self._add(consequences, minimal[np.flatnonzero(matters)])
-            left = np.isin(row, rows[matters])
             # A smaller cut set may explain only a part of the loss, and the rest of the state then holds another.
-            left[chosen] &= np.sum(minimal.states >= 0, axis=1) < np.sum(trials.states >= 0, axis=1)
-            row, load, lost_mw = row[left], load[left], lost_mw[left]
+            was_minimal = np.sum(minimal.states >= 0, axis=1) == np.sum(trials.states >= 0, axis=1)
+            left = left[np.isin(row[left], rows[matters]) & ~np.isin(left, chosen[was_minimal])]
 
     def _lost_mw(self, consequences: Consequences, states: Ints, hours: Ints) -> sparse.csr_array:
         """Return the MW lost by state and demand, and count the distinct states as solved."""
         first, number = distinct(states, hours)
         self.solved += len(first)
-        return consequences.evaluate(states[first], hours[first], may_recur=False).lost_mw[number]
+        lost_mw = consequences.evaluate(states[first], hours[first], may_recur=False).lost_mw
+        return lost_mw if len(first) == len(number) else lost_mw[number]
 
     def wanted_mw(self, hours: Ints, load: Ints) -> Floats:
         """Return the demand of each of these loads in its hour, in MW."""
@@ -115,41 +118,25 @@ class Learner:
         return demands.p_mw[load] * self._grid.series[hours, demands.series[load]]
 
     def _is_unexplained(
-        self,
-        consequences: Consequences,
-        states: Ints,
-        hours: Ints,
-        lost_mw: sparse.csr_array,
-        row: Ints,
-        load: Ints,
+        self, consequences: Consequences, states: Ints, hours: Ints, lost_mw: sparse.csr_array
     ) -> Bools:
-        """Return a mask over the pairs (`row`, `load`): whether the loss is far above what known cut sets predict."""
-        own_mw = lost_mw[row, load] if len(row) else np.zeros(0)
-        is_unexplained = np.zeros(len(row), dtype=bool)
-        if len(losing := np.flatnonzero(own_mw)):
-            rows, row = np.unique(row[losing], return_inverse=True)
-            wanted_mw, is_ac = self.wanted_mw(hours[rows[row]], load[losing]), consequences is not self._dc
-            predicted_mw, _ = self.model.predicted_mw(
-                states[rows], hours[rows], row, load[losing], wanted_mw, is_ac, lost_mw[rows] / _EXPLAINED
-            )
-            is_unexplained[losing] = own_mw[losing] > _EXPLAINED * predicted_mw + _MIN_FRACTION * wanted_mw
-        return is_unexplained
+        """Return a mask of the entries of `lost_mw` that are far above what the known cut sets predict."""
+        wanted_mw = self.wanted_mw(np.repeat(hours, np.diff(lost_mw.indptr)), lost_mw.indices)
+        least_mw, is_ac = with_data(lost_mw, lost_mw.data / _EXPLAINED), consequences is not self._dc
+        predicted_mw, _ = self.model.predicted_mw(states, hours, least_mw, wanted_mw, is_ac)
+        return lost_mw.data > _EXPLAINED * predicted_mw + _MIN_FRACTION * wanted_mw
 
     def _minimal_cut_sets(
-        self, consequences: Consequences, trials: _Losses, allowance: Allowance
+        self, consequences: Consequences, trials: _Losses, least: Floats, allowance: Allowance
     ) -> _Losses | None:
         """Return the trials reduced to minimal cut sets for their `load`, or None if the allowance ends first.
 
         Outages are removed, several at a time while that works, as long as no known cut set explains the load's loss.
+        A trial is given up once the outages that it needs have less than its `least` probability.
         """
         rng, effects, count = self._rng, self._effects, len(trials)
-        states, hours, load, solved, latest = (
-            trials.states,
-            trials.hours,
-            trials.load,
-            [trials.lost_mw],
-            np.arange(count),
-        )
+        states, hours, load = trials.states, trials.hours, trials.load
+        solved, latest = [trials.lost_mw], np.arange(count)
         # Half of them lose their least likely outages first, and so end at likely cut sets; the others, at any.
         rarity = np.log(looked_up(effects.outages.probability, states, 1)) * rng.integers(2, size=(count, 1))
         states = np.take_along_axis(
@@ -163,8 +150,9 @@ class Learner:
             taken = untried[rows] & (np.cumsum(untried[rows], axis=1) <= run[rows, None])
             trial, each = np.where(taken, UP, states[rows]), np.arange(len(rows))
             by_state = self._lost_mw(consequences, trial, hours[rows])
-            works = self._is_unexplained(consequences, trial, hours[rows], by_state, each, load[rows])
-            lost_mw = _entries(by_state, load[rows])
+            is_unexplained = self._is_unexplained(consequences, trial, hours[rows], by_state)
+            lost_mw = _entries(by_state, load[rows], is_unexplained)
+            works = lost_mw > 0
             states[rows[works]] = trial[works]
             latest[rows[works]] = sum(step.shape[0] for step in solved) + each[works]
             solved.append(by_state)
@@ -174,15 +162,24 @@ class Learner:
             run[rows] = np.maximum(np.where(works, size + (size + 1) // 2, size // 2), 1)
             needed = np.sum(is_unit & ~untried & (states >= 0), axis=1)
             untried &= ~(is_unit & ((needed >= _ENOUGH_UNITS) & ~is_whole)[:, None])
+            untried[self._probability(np.where(untried, UP, states)) < least] = False
         return _Losses(compacted(states), hours, load, sparse.vstack(solved, "csr")[latest])
 
-    def _matters(self, states: Ints, load: Ints, lost_mw: Floats, known: Known) -> Bools:
-        """Return which minimal cut sets are likely enough to keep, beside the risk that is already known."""
+    def _network_effects(self, states: Ints) -> Ints:
+        """Return the contingency of each network outage in the states, and padding in place of the others."""
         effects = self._effects
-        effect = np.where(looked_up(effects.is_unit, states, True), UP, looked_up(effects.of_outage, states))
-        probability = looked_up(effects.probability, effect, 1).prod(axis=1)
-        least = np.minimum(known.by_demand[load], looked_up(known.by_effect, effect, np.inf).min(axis=1))
-        return probability >= _NEGLIGIBLE * np.minimum(least, known.lost_mw / lost_mw)
+        return np.where(looked_up(effects.is_unit, states, True), UP, looked_up(effects.of_outage, states))
+
+    def _probability(self, states: Ints) -> Floats:
+        """Return the probability that all of each state's network contingencies are present."""
+        return looked_up(self._effects.probability, self._network_effects(states), 1).prod(axis=1)
+
+    def _least_probability(self, losses: _Losses, lost_mw: Floats, known: Known) -> Floats:
+        """Return the probability below which a cut set within each state is negligible beside the known risk."""
+        by_effect = looked_up(known.by_effect, self._network_effects(losses.states), np.inf).min(axis=1)
+        return _NEGLIGIBLE * np.min(
+            [known.by_demand[losses.load], by_effect, known.lost_mw / lost_mw], axis=0
+        )
 
     def _add(self, consequences: Consequences, found: _Losses) -> None:
         """Linearise these minimal cut sets, and add them to `model`."""
@@ -198,7 +195,7 @@ class Learner:
         self.model = CutModel(self.model.cuts + cuts, self.model.space)
 
 
-def _entries(matrix: sparse.csr_array, column: Ints) -> Floats:
-    """Return one entry from each row of the matrix, in the given column."""
+def _entries(matrix: sparse.csr_array, column: Ints, counts: Bools | bool = True) -> Floats:
+    """Return one entry from each row of the matrix, in the given column; zero unless that entry `counts`."""
     row = np.repeat(np.arange(len(column)), np.diff(matrix.indptr))
-    return np.bincount(row, matrix.data * (matrix.indices == column[row]), len(column)).astype(float)
+    return np.bincount(row, matrix.data * counts * (matrix.indices == column[row]), len(column)).astype(float)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from gridrisk.consequence.prices import Prices
 from gridrisk.core.arrays import Bools, Floats, Ints
@@ -100,7 +101,10 @@ class Ledger:
         states, possible = forced_on(new.space.process, units, forced)
         cut, hours = cut[possible], hours[possible]
         load = new.cuts.some_load(rng, cut)
-        places = states, hours, np.arange(len(cut)), load, learner.wanted_mw(hours, load)
+        # Infinite losses are never covered, so each cut set predicts its own share.
+        shape = len(cut), new.cuts.split.shape[1]
+        asked = sparse.csr_array((np.full(len(cut), np.inf), load, np.arange(len(cut) + 1)), shape)
+        places = states, hours, asked, learner.wanted_mw(hours, load)
         (before_mw, _), (now_mw, together_mw) = old.model.predicted_mw(*places), new.predicted_mw(*places)
         losing = together_mw > 0
         added = np.maximum(now_mw - before_mw, 0) / np.where(losing, together_mw, 1)
