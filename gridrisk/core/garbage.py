@@ -15,7 +15,4 @@ def collection_paused() -> Iterator[None]:
         yield
     finally:
         if was_enabled:
-            if not gc.get_freeze_count():  # thawing would undo the caller's own freeze
-                gc.freeze()
-                gc.unfreeze()  # the new objects are now in the oldest generation, without two scans on the way
             gc.enable()

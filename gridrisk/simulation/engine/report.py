@@ -17,7 +17,7 @@ class SearchReport:
     Attributes:
         solved: The number of states that it solved.
         is_saturated: Whether the last round added next to nothing to the system's indices.
-        is_judged: Whether it had enough rounds for the last to say what is missing.
+        is_judged: Whether it made its fixed trials, and enough rounds for the last to say what is missing.
         changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
         pair_passes: How often an average pair of network outages was tried at random; infinite if none could matter.
         ac_pair_passes: The same under AC flow.

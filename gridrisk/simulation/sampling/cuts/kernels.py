@@ -295,8 +295,8 @@ def predictions(
 ) -> tuple[Floats, Floats]:
     """Return the largest loss in MW that a cut set predicts for each asked load, and the sum over the cut sets.
 
-    `asked` has where each state's loads start, their numbers, their demands, and what they would share out among them.
-    `near` times `near_mw` is added to each shortfall.
+    `asked` has the two index arrays of a sparse matrix by state and load, then each entry's demand and its loss in MW.
+    `near` times `near_mw` is added to each shortfall. `CutModel.predicted_mw` has the rule for losses that are shared.
     """
     start, load, wanted_mw, shared_mw = asked
     largest, total, place = np.zeros(len(load)), np.zeros(len(load)), np.full(demands, -1)

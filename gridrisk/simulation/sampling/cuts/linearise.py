@@ -1,5 +1,6 @@
 """From states that lose load to the cut sets that stand for them, and for all states like them."""
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ _MIN_PRICE = 1e-4
 _NEAR = 0.04
 # The standard deviations of lost capacity that a table covers. More reach further, in coarser steps.
 _RANGE_DEVIATIONS = 5
-# The variable sources in a pocket whose outages each get a cut set. More spare the search, and slow the draws.
+# The outages of variable sources in a pocket that get cut sets of their own. Each more doubles the number of those.
 _MAX_VARIABLE = 4
 _CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
 
@@ -72,8 +73,12 @@ class Lineariser:
         self._grid, self._outages = grid, _ = consequences.model.grid, consequences.model.outages
         varies = (grid.sources.series != CONSTANT) & np.isfinite(grid.sources.capacity_mw)
         self._variable_mw = np.where(varies, grid.sources.capacity_mw, 0)
-        can_fail = effects.supply_lost.sum(axis=0)[grid.first_source : grid.first_link] > 0
-        self._variable_sources_fail = bool(np.any(varies & can_fail))
+        # By outage and source, the most MW of variable output that it can take away.
+        most_mw = self._variable_mw * grid.series.max(axis=0)[grid.sources.series]
+        self._variable_lost = sparse.csr_array(
+            effects.supply_lost[:, grid.first_source : grid.first_link] * most_mw
+        )
+        self._variable_sources_fail = bool(self._variable_lost.count_nonzero())
 
     def cuts(self, states: Ints, hours: Ints, lost_mw: sparse.csr_array, load: Ints, by_dc: Bools) -> Cuts:
         """Return a cut set for the loss of each state's `load`, without repeats.
@@ -215,25 +220,30 @@ class Lineariser:
     def _with_variable_sources_out(
         self, is_member: Bools, shortfall: _Shortfall, price: Floats, available: Floats
     ) -> list[_Cut]:
-        """Return the cut set, and one more with each large wind or solar farm of its pocket out.
+        """Return the cut set, and one more for each combination of its pocket's large wind and solar farms being out.
 
         The critical hour tends to be calm or dark, so as a unit of the first such a farm counts for too little.
         """
         grid, effects, cuts = self._grid, self._effects, [self._cut(is_member, shortfall)]
         if not self._variable_sources_fail:
             return cuts
-        mean_mw = effects.supply_lost @ (self._worth_mw(price, grid.time.mean_row) * available)
-        more_mw = np.minimum(mean_mw, shortfall.peak_mw) - shortfall.unit_mw
-        is_large = (more_mw > _NEAR * shortfall.peak_mw) & ~is_member[effects.of_outage]
-        large = np.flatnonzero(is_large)
+        sources = slice(grid.first_source, grid.first_link)
+        most_mw = self._variable_lost @ (price[grid.sources.node].clip(0) * available[sources])
+        more_mw = np.minimum(most_mw, shortfall.peak_mw) - shortfall.unit_mw
+        large = np.flatnonzero((more_mw > _NEAR * shortfall.peak_mw) & ~is_member[effects.of_outage])
         large = large[np.unique(effects.of_outage[large], return_index=True)[1]]
         risk_mw = effects.probability[effects.of_outage[large]] * more_mw[large]
-        for outage in large[np.argsort(-risk_mw, kind="stable")[:_MAX_VARIABLE]]:
-            taken = np.minimum(effects.supply_lost[[outage]].toarray()[0], available)
+        large = large[np.argsort(-risk_mw, kind="stable")[:_MAX_VARIABLE]]
+        lost, worth_mw = effects.supply_lost[large].toarray(), self._worth_mw(price, grid.time.mean_row)
+        for is_out in list(product((False, True), repeat=len(large)))[1:]:
+            out = large[list(is_out)]
+            if len(set(self._outages.process[out])) < len(out):  # a farm is in one outage at a time
+                continue
+            taken = np.minimum(lost[list(is_out)].sum(axis=0), available)
             added_mw = -self._series_mw(price, 0 * grid.demands.p_mw, taken)
-            added_mw[CONSTANT] += mean_mw[outage] - added_mw @ grid.series[grid.time.mean_row]
-            with_it = is_member | (np.arange(len(effects)) == effects.of_outage[outage])
-            cuts.append(self._cut(with_it, shortfall._replace(series_mw=shortfall.series_mw + added_mw)))
+            added_mw[CONSTANT] += worth_mw @ taken - added_mw @ grid.series[grid.time.mean_row]
+            with_them = is_member | np.isin(np.arange(len(effects)), effects.of_outage[out])
+            cuts.append(self._cut(with_them, shortfall._replace(series_mw=shortfall.series_mw + added_mw)))
         return cuts
 
     def _cut(self, is_member: Bools, shortfall: _Shortfall) -> _Cut:
