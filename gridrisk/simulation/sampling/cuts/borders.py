@@ -89,7 +89,7 @@ class Borders:
         self._pockets = pockets[np.flatnonzero(self._promise(pockets, known) > _MIN_PROMISE)]
 
     def likely(self, negligible_mw: float) -> tuple[Ints, Ints]:
-        """Return trials of the subsets of short boundaries, but for some that together risk `negligible_mw`.
+        """Return trials of the subsets of short boundaries. The least risky are left out, up to `negligible_mw` in all.
 
         Each comes without the island's units and with all, the riskiest first. A whole boundary also comes with just
         the grid-forming units, in the island's easiest hour: the linear model would have wind carry it alone.

@@ -254,7 +254,7 @@ class CutModel:
         `lost_mw` is by state and demand, and `wanted_mw` has each entry's demand. With `near`, near misses count. A cut
         set that sheds part of several loads predicts infinity for each, if its shortfall covers their `lost_mw`.
         """
-        self._count_matching(np.count_nonzero(np.diff(lost_mw.indptr)))
+        self._count_matching(int(np.count_nonzero(np.diff(lost_mw.indptr))))
         asked = lost_mw.indptr.astype(np.int64), lost_mw.indices.astype(np.int64), wanted_mw, lost_mw.data
         return kernels.predictions(
             self._packed_by_hour, *_typed(states, hours), float(near), asked, lost_mw.shape[1]

@@ -1,6 +1,6 @@
 """From states that lose load to the cut sets that stand for them, and for all states like them."""
 
-from itertools import product
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -25,8 +25,9 @@ _MIN_PRICE = 1e-4
 _NEAR = 0.04
 # The standard deviations of lost capacity that a table covers. More reach further, in coarser steps.
 _RANGE_DEVIATIONS = 5
-# The outages of variable sources in a pocket that get cut sets of their own. Each more doubles the number of those.
-_MAX_VARIABLE = 4
+# So many outages of a pocket's farms get cut sets in every combination; each more doubles their number. Another gets
+# one alone if it adds this part to the pocket's risk. The rest are left to the trials.
+_MAX_COMBINED, _MIN_ADDED = 4, 1e-3
 _CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
 
 _Row = tuple[Ints, Floats]
@@ -126,12 +127,12 @@ class Lineariser:
 
     def _critical_hour(self, series_mw: Floats) -> int:
         """Return the hour in which a shortfall with these MW by series is largest."""
+        return int(self._hours[self._by_hour(series_mw).argmax()])
+
+    def _by_hour(self, series_mw: Floats) -> Floats:
+        """Return the shortfall in MW in each of the `hours`, from its MW by series."""
         terms = np.flatnonzero(series_mw)
-        return int(
-            self._hours[
-                np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms]).argmax()
-            ]
-        )
+        return np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms])
 
     def _totals(self, states: Ints, is_whole: sparse.csr_array) -> Cuts:
         """Return the cut sets of states that cut their loads off entirely."""
@@ -220,30 +221,40 @@ class Lineariser:
     def _with_variable_sources_out(
         self, is_member: Bools, shortfall: _Shortfall, price: Floats, available: Floats
     ) -> list[_Cut]:
-        """Return the cut set, and one more for each combination of its pocket's large wind and solar farms being out.
+        """Return the cut set, and more with large wind or solar farms of its pocket out, alone and in combination.
 
-        The critical hour tends to be calm or dark, so as a unit of the first such a farm counts for too little.
+        A cut set values a farm's outage at its critical hour, which tends to be calm or dark.
         """
         grid, effects, cuts = self._grid, self._effects, [self._cut(is_member, shortfall)]
         if not self._variable_sources_fail:
             return cuts
-        sources = slice(grid.first_source, grid.first_link)
-        most_mw = self._variable_lost @ (price[grid.sources.node].clip(0) * available[sources])
-        more_mw = np.minimum(most_mw, shortfall.peak_mw) - shortfall.unit_mw
+        by_source = price[grid.sources.node].clip(0) * available[grid.first_source : grid.first_link]
+        more_mw = np.minimum(self._variable_lost @ by_source, shortfall.peak_mw) - shortfall.unit_mw
         large = np.flatnonzero((more_mw > _NEAR * shortfall.peak_mw) & ~is_member[effects.of_outage])
         large = large[np.unique(effects.of_outage[large], return_index=True)[1]]
-        risk_mw = effects.probability[effects.of_outage[large]] * more_mw[large]
-        large = large[np.argsort(-risk_mw, kind="stable")[:_MAX_VARIABLE]]
         lost, worth_mw = effects.supply_lost[large].toarray(), self._worth_mw(price, grid.time.mean_row)
-        for is_out in list(product((False, True), repeat=len(large)))[1:]:
-            out = large[list(is_out)]
-            if len(set(self._outages.process[out])) < len(out):  # a farm is in one outage at a time
-                continue
-            taken = np.minimum(lost[list(is_out)].sum(axis=0), available)
+
+        def series_mw(out: list[int]) -> Floats:
+            taken = np.minimum(lost[out].sum(axis=0), available)
             added_mw = -self._series_mw(price, 0 * grid.demands.p_mw, taken)
             added_mw[CONSTANT] += worth_mw @ taken - added_mw @ grid.series[grid.time.mean_row]
-            with_them = is_member | np.isin(np.arange(len(effects)), effects.of_outage[out])
-            cuts.append(self._cut(with_them, shortfall._replace(series_mw=shortfall.series_mw + added_mw)))
+            return shortfall.series_mw + added_mw
+
+        # Farms are ranked by the energy that their outages add, with so much else down that the pocket is just short.
+        base_mw = self._by_hour(shortfall.series_mw)
+        down_mw = max(_NEAR * shortfall.peak_mw - base_mw.max(), 0)
+        base, *with_each = (
+            np.maximum(mw + down_mw, 0).sum()
+            for mw in (base_mw, *(self._by_hour(series_mw([n])) for n in range(len(large))))
+        )
+        adds = effects.probability[effects.of_outage[large]] * (np.array(with_each) - base)
+        ranked = np.lexsort((-more_mw[large], -adds)).tolist()
+        first, others = ranked[:_MAX_COMBINED], ranked[_MAX_COMBINED:]
+        sets = [list(out) for size in range(len(first)) for out in combinations(first, size + 1)]
+        for out in sets + [[n] for n in others if adds[n] > _MIN_ADDED * base]:
+            if len(set(self._outages.process[large[out]])) == len(out):  # a farm is in one outage at a time
+                with_them = is_member | np.isin(np.arange(len(effects)), effects.of_outage[large[out]])
+                cuts.append(self._cut(with_them, shortfall._replace(series_mw=series_mw(out))))
         return cuts
 
     def _cut(self, is_member: Bools, shortfall: _Shortfall) -> _Cut:

@@ -42,6 +42,8 @@ _PAIR_PASSES = 4  # a pair that is tried so often on average is left out once in
 _MIN_ROUNDS = 3
 _MIN_TRIALS, _FIRST_TRIALS = 8, 48  # of each kind in the first round: if states are slow, and if not
 _STATES_PER_TRIAL = 400  # the rough solves in `_MIN_ROUNDS` rounds, for each trial of one kind in the first
+# The work for trials at any hour in a usual first round. Few show a loss, so a small grid needs about a thousand.
+_ANY_HOUR_US = 30_000
 _TRIALS_AT_ONCE = 2000  # the random trials made at a time; more are wasted if the work runs out
 _MAX_DOWN, _MAX_DOWN_IF_SLOW = 48, 6  # network outages in a trial; switching and AC flow are slow with many
 # The parts of the work for pairs that are allowed if states are slow, and for triples. More miss fewer cut sets.
@@ -195,6 +197,9 @@ class _Search:
         kinds = [trials.scattered(count // 2, self._most_down, everywhere=False)]
         if sampler is not None:
             kinds.append(trials.near_cuts(sampler, count, min(self._most_down, 6)))
+        if sampler is not None and self._borders is not None and not self._effects.grid.follows_one_factor:
+            cheap = count / _FIRST_TRIALS * _ANY_HOUR_US / self._budget.state_us
+            kinds.append(trials.at_any_hour(sampler, int(np.clip(cheap, count, max(count, _TRIALS_AT_ONCE)))))
         if self._borders is not None:
             if not is_first:
                 self._borders.seek(known, self._allowance.goes_on)

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
 
 from gridrisk.consequence.dc.solver import DcSolver
-from gridrisk.consequence.states import looked_up, membership, stacked_states
+from gridrisk.consequence.states import looked_up, membership, padded, stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.outages import UP
@@ -24,6 +24,8 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 _ENTRIES_AT_ONCE, _CACHED_ENTRIES = 1_000_000, 20_000_000
 _DRAW_US = 0.02  # a price for `core.work`: of a target in a trial
 _REGION_NODES = 40  # the most central nodes whose load picks a large region's critical hour
+# In trials at any hour: the chance that a cut set's contingency is left out, and the most hours to choose from.
+_MEMBER_LEFT_OUT, _HOURS_COMPARED = 0.3, 16
 
 
 class TrialContingencies:
@@ -111,6 +113,25 @@ class TrialContingencies:
         more = self._in_regions(centre, size, log_uniform(rng, 1, most_down, count), np.full(count, 0.3))
         mixed = rng.permutation(count)
         return self._targets.possible(np.hstack([forced, units, more]))[mixed], hours[mixed]
+
+    def at_any_hour(self, sampler: CutSampler, count: int) -> tuple[Ints, Ints]:
+        """Return trial states made from known cut sets, with many of their pockets' units out, in hours of any kind.
+
+        With a farm out or a rating lowered, a pocket may be short in hours that are not critical while all is well.
+        """
+        rng, cuts, demands = self._rng, sampler.model.cuts, self._grid.demands
+        drawn = rng.choice(len(cuts), count, p=np.sqrt(sampler.chance) / np.sqrt(sampler.chance).sum())
+        members, load = cuts.members[drawn], cuts.some_load(rng, drawn)
+        outages = drawn_within(rng, self._effects.of_outage, self._effects.chance, members.indices)
+        kept = np.where(rng.random(len(outages)) < _MEMBER_LEFT_OUT, UP, outages)
+        size = log_uniform(rng, 1, len(self._grid.nodes) + 1, count)
+        units = self._in_regions(demands.node[load], size, np.zeros(count), np.ones(count))
+        # Each takes the hour of its load's highest demand among one to sixteen random ones.
+        hours = self._grid.time.draw(rng, count * _HOURS_COMPARED).reshape(count, -1)
+        is_compared = np.arange(_HOURS_COMPARED) < log_uniform(rng, 0.5, _HOURS_COMPARED, count)[:, None]
+        best = np.argmax(self._grid.series[hours, demands.series[load, None]] * is_compared, axis=1)
+        states = np.hstack([padded(np.diff(members.indptr), kept), units])
+        return self._targets.possible(states), hours[np.arange(count), best]
 
     def _in_regions(self, centre: Ints, size: Floats, down: Floats, unit_stress: Floats) -> Ints:
         """Return states with about `down` network outages among the `size` nodes nearest each centre.
