@@ -1,11 +1,10 @@
 """Grids whose risk lies where plain sampling seldom looks. Each has an exact answer."""
 
 import copy
-from itertools import combinations, compress, product
+from itertools import combinations
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.stats import binom
 
@@ -97,36 +96,6 @@ def test_the_risk_of_pockets_is_known_before_any_random_round(family, monkeypatc
     monkeypatch.setattr(search._Search, "_first_count", spy)
     gr.assess(case.net, attribution=False, rel_error=0.02, **case.settings)
     assert known_mwh == [pytest.approx(case.truth.eens, rel=0.05)]
-
-
-@pytest.mark.parametrize("seed", range(1, 7))
-def test_a_pocket_that_is_short_by_day_with_both_of_its_farms_out(seed):
-    grid, rng = Builder(buses=2, infeeds=[0]), np.random.default_rng(1)
-    demand = 0.7 + 0.15 * np.sin(2 * np.pi * HOURS / 24 - 2) + 0.15 * np.cos(2 * np.pi * HOURS / 8760)
-    wind, sun = 0.3 + 0.7 * rng.beta(1, 1.6, 8760), np.sin((HOURS % 24 - 6) * np.pi / 12).clip(0)
-    profile, parts = {f"load:{grid.load(1, 100, 1)}": demand}, []
-    for mw in (60, 60):
-        grid.asset("line", grid.line(0, 1, mw), 1, 20)
-        parts.append((down(1, 20), mw, 0))
-    for mw, rate in ((30, 13), (30, 13), (40, 4)):
-        grid.asset("gen", grid.gen(1, mw), rate, 20)
-        parts.append((down(rate, 20), mw, 0))
-    for mw, series in ((60, wind), (50, sun)):
-        grid.asset("sgen", farm := grid.sgen(1, mw), 18, 20)
-        profile[f"sgen:{farm}"] = series
-        parts.append((down(18, 20), 0, mw * series))
-    exact = 0.0
-    for state in product((False, True), repeat=len(parts)):
-        chance = np.prod(
-            [1 - part[0] if is_up else part[0] for part, is_up in zip(parts, state, strict=True)]
-        )
-        firm_mw, variable_mw = (sum(part[n] for part in compress(parts, state)) for n in (1, 2))
-        exact += chance * np.maximum(100 * demand - firm_mw - variable_mw * (firm_mw > 0), 0).sum()
-    case = grid.case(None)
-    settings = case.settings | {"profile": pd.DataFrame(profile), "rel_error": 0.003, "seed": seed}
-    result = gr.assess(case.net, attribution=False, **settings)
-    assert result.converged
-    assert_near(result, EENS, exact)
 
 
 def test_a_mesh_whose_risk_is_all_in_triples():

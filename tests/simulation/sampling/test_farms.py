@@ -1,0 +1,76 @@
+"""A load pocket whose wind and solar farms can fail, against the sum over all its states and hours."""
+
+from itertools import compress, product
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import gridrisk as gr
+from tests.support.exact.building import Builder
+from tests.support.studies import assert_near, down
+
+HOURS, REPAIR_H = np.arange(8760), 20
+SUN = np.sin((HOURS % 24 - 6) * np.pi / 12).clip(0)
+USUAL = 0.7 + 0.15 * np.sin(2 * np.pi * HOURS / 24 - 2) + 0.15 * np.cos(2 * np.pi * HOURS / 8760)
+
+
+def wind(least, seed):
+    return least + (1 - least) * np.random.default_rng(seed).beta(1, 1.6, 8760)
+
+
+def pocket(line_mw, units, farms, demand=USUAL, rating=None):
+    """A load of 100 MW on two lines. Units are (MW, failures a year); farms also have their series."""
+    grid, parts = Builder(buses=2, infeeds=[0]), []
+    profile = {f"load:{grid.load(1, 100, 1)}": demand}
+    for _ in range(2):
+        grid.asset("line", line := grid.line(0, 1, line_mw), 1, REPAIR_H)
+        profile |= {} if rating is None else {f"rating:line:{line}": rating}
+        parts.append((down(1, REPAIR_H), line_mw * (1 if rating is None else rating), 0))
+    for mw, rate in units:
+        grid.asset("gen", grid.gen(1, mw), rate, REPAIR_H)
+        parts.append((down(rate, REPAIR_H), mw, 0))
+    for mw, rate, series in farms:
+        grid.asset("sgen", farm := grid.sgen(1, mw), rate, REPAIR_H)
+        profile[f"sgen:{farm}"] = series
+        parts.append((down(rate, REPAIR_H), 0, mw * series))
+    exact_mwh = 0.0
+    for state in product((False, True), repeat=len(parts)):
+        chance = np.prod([abs(is_up - part[0]) for part, is_up in zip(parts, state, strict=True)])
+        firm_mw, variable_mw = (sum(part[n] for part in compress(parts, state)) for n in (1, 2))
+        exact_mwh += chance * np.maximum(100 * demand - firm_mw - variable_mw * (firm_mw > 0), 0).sum()
+    case = grid.case(None)
+    return case.net, case.settings | {"profile": pd.DataFrame(profile)}, exact_mwh
+
+
+POCKETS = {
+    "short by day with both farms out": lambda: pocket(
+        60, [(30, 13), (30, 13), (40, 4)], [(60, 18, wind(0.3, 1)), (50, 18, SUN)]
+    ),
+    "short at noon, when the ratings are low": lambda: pocket(
+        110, [(20, 13)], [(90, 18, SUN), (90, 18, SUN**0.8)], rating=1 - 0.6 * SUN
+    ),
+    "farms that fail often matter least": lambda: pocket(
+        60,
+        [(10, 1e-6)],
+        [*((60, 23, SUN ** (1 + n / 5)) for n in range(4)), *((90, 4, wind(0.3, n)) for n in range(3))],
+    ),
+    "wind by night and sun by day": lambda: pocket(
+        60,
+        [(10, 1e-6)],
+        [
+            *((60, 23, wind(0, n) * (SUN < 0.1)) for n in range(4)),
+            *((90, 4, SUN ** (1 + n / 5)) for n in range(3)),
+        ],
+        demand=0.4 + 0.6 * SUN,
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", POCKETS)
+def test_losses_with_farms_out_are_met_in_hours_that_are_not_critical(kind):
+    net, settings, exact_mwh = POCKETS[kind]()
+    for seed in range(10):  # what the search misses depends on the seed
+        result = gr.assess(net, attribution=False, seed=seed, **settings)
+        assert result.converged
+        assert_near(result, "eens_mwh_per_year", exact_mwh, errors=4)
