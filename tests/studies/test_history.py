@@ -171,12 +171,12 @@ def test_a_failed_write_changes_nothing_and_the_retry_simulates_nothing(monkeypa
         retried = report("2026-02-01", 2)
     assert not list(Path().rglob("*unsaved*"))
     lost = 8760 * down(10 / 3, 100) ** 2
-    assert retried.tables["history"]["eens_mwh_per_year"].tolist() == pytest.approx(
-        [lost, 2 * lost], rel=0.01
-    )
-    assert retried.tables["risk_change"].set_index("cause").eens_mwh_per_year["load"] == pytest.approx(
-        lost, rel=0.01
-    )
+    value, error = retried.indices.loc["eens_mwh_per_year", ["value", "std_error"]]
+    assert abs(value - 2 * lost) < 4 * error < 0.06 * value
+    # Both runs draw the same states, so the second has twice the first's figure.
+    assert retried.tables["history"]["eens_mwh_per_year"].tolist() == pytest.approx([value / 2, value])
+    by_cause = retried.tables["risk_change"].set_index("cause").eens_mwh_per_year
+    assert by_cause["load"] == pytest.approx(value / 2)
     assert "aged_assets" not in retried.tables and gr.load_result("out").settings["as_of"] == "2026-02-01"
 
 

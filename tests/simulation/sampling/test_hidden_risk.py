@@ -65,7 +65,7 @@ def test_a_search_that_is_cut_short_cannot_vouch(monkeypatch):
 
 
 def test_what_an_unsaturated_search_still_found_is_in_the_error(monkeypatch):
-    monkeypatch.setitem(budgets._SECONDS, "search", 70)
+    monkeypatch.setitem(budgets._SECONDS, "search", 100)  # four rounds, with room to spare
     monkeypatch.setattr(Borders, "likely", lambda *_: (np.zeros((0, 1), np.int32), np.zeros(0, int)))
     case = FAMILIES["mesh_of_triples"](512, 1)
     result = gr.assess(case.net, attribution=False, max_samples=20_000, **case.settings)
@@ -82,6 +82,7 @@ def test_a_search_that_leaves_likely_borders_untried_cannot_vouch(monkeypatch):
     result = gr.assess(case.net, attribution=False, max_samples=20_000, **case.settings)
     assert not result.converged
     assert any("too soon to tell" in warning for warning in result.warnings)
+    assert_near(result, EENS, case.truth.eens)
 
 
 @pytest.mark.parametrize("family", ["seasonal_pockets", "windy_pockets"])
