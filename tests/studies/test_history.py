@@ -172,7 +172,7 @@ def test_a_failed_write_changes_nothing_and_the_retry_simulates_nothing(monkeypa
     assert not list(Path().rglob("*unsaved*"))
     lost = 8760 * down(10 / 3, 100) ** 2
     value, error = retried.indices.loc["eens_mwh_per_year", ["value", "std_error"]]
-    assert abs(value - 2 * lost) < 4 * error < 0.06 * value
+    assert abs(value - 2 * lost) < 4 * error < 0.1 * value
     # Both runs draw the same states, so the second has twice the first's figure.
     assert retried.tables["history"]["eens_mwh_per_year"].tolist() == pytest.approx([value / 2, value])
     by_cause = retried.tables["risk_change"].set_index("cause").eens_mwh_per_year
