@@ -176,7 +176,7 @@ def test_a_failed_write_changes_nothing_and_the_retry_simulates_nothing(monkeypa
     # Both runs draw the same states, so the second has twice the first's figure.
     assert retried.tables["history"]["eens_mwh_per_year"].tolist() == pytest.approx([value / 2, value])
     by_cause = retried.tables["risk_change"].set_index("cause").eens_mwh_per_year
-    assert by_cause["load"] == pytest.approx(value / 2)
+    assert by_cause["load"] == pytest.approx(lost, abs=2 * error)  # four errors of a figure half as large
     assert "aged_assets" not in retried.tables and gr.load_result("out").settings["as_of"] == "2026-02-01"
 
 
