@@ -20,7 +20,7 @@ ZERO_COST = 1e-7
 # exact, and leaves later objectives less freedom. Chosen by judgement.
 MANY_COLUMNS, _ZERO_COST_OF_MANY = 2000, 1e-10
 SMALLEST_PIVOT = 1e-9
-# Candidates are split at the lowest ratio among about so many, since few are flipped as a rule. Chosen by timing.
+# Candidates are split at the lowest ratio among about so many, as few are flipped as a rule. Chosen by judgement.
 _SPLIT_AMONG = 6
 _MAX_PIVOTS_PER_ROW = 40  # more pivots spare calls of HiGHS, and waste time on cycling. Chosen by judgement.
 
