@@ -1,6 +1,7 @@
 """The main job: risk indices for a study."""
 
 import json
+import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -66,6 +67,10 @@ def assess(
     Example:
         >>> gr.assess("rts79", rel_error=0.02).indices
     """
+    if resume and checkpoint is None:
+        logging.getLogger("gridrisk").warning(
+            "The run starts afresh: to resume one, give its file as `checkpoint`."
+        )
     execution = Execution(jobs, scheduler, None, resume, progress)
     with assessed(gather(source, **settings), execution, checkpoint, attribution) as result:
         return result

@@ -172,6 +172,11 @@ def test_resuming_refuses_changed_inputs_and_a_damaged_file(study, tmp_path):
         study(checkpoint=path, resume=True, **SETTINGS["sampling"])
 
 
+def test_resuming_with_no_file_named_says_that_it_starts_afresh(study, caplog):
+    assert study(resume=True, samples=100).samples == 100
+    assert "starts afresh" in caplog.text
+
+
 def test_a_long_run_saves_checkpoints_as_it_goes(study, monkeypatch, tmp_path):
     saved = []
     monkeypatch.setattr(runner, "CHECKPOINT_EVERY_S", 0)
