@@ -44,7 +44,7 @@ def search_warnings(search: SearchReport) -> list[Note]:
     if not search.is_saturated:
         text = (
             f"{_SEARCH} was still finding some that matter when it ended, after {search.solved:,} states. The errors "
-            f"include an estimate of what it has missed. {_MORE_WORK}"
+            f"include an estimate of what it has missed, which is too small if it was far from done. {_MORE_WORK}"
         )
         return [Note(Code.SEARCH_UNSATURATED, text)]
     return []
@@ -65,12 +65,18 @@ def unsettled_items(search: SearchReport) -> list[Note]:
 
 
 def search_reach(search: SearchReport) -> list[Note]:
-    """Return notes on the pairs of outages that the search has not tried."""
+    """Return notes on the pairs and triples of outages that the search has not tried."""
     texts = []
     if search.pair_passes < _FEW_PASSES:
         texts.append(
             "Besides the outages that border each part of the grid, the search for rare combinations tried "
             f"{_tried(search.pair_passes)} of all pairs of network outages. The errors allow for the rest."
+        )
+    if search.triple_passes < _FEW_PASSES:
+        texts.append(
+            "Sets of three or more network outages were sought around each part of the grid and near known losses; "
+            f"{_tried(search.triple_passes)} of all triples were tried at random. A rare set that lies far apart and "
+            "overloads the grid may be missing, so the indices may be slightly low."
         )
     if search.ac_pair_passes is not None and search.ac_pair_passes < _FEW_PASSES:
         texts.append(
@@ -82,7 +88,7 @@ def search_reach(search: SearchReport) -> list[Note]:
 
 
 def _tried(passes: float) -> str:
-    """Return as text the percentage of pairs that random draws reach, if each is drawn `passes` times on average."""
+    """Return as text the percentage of sets that random draws reach, if each is drawn `passes` times on average."""
     return f"about {-100 * np.expm1(-passes):.2g} %"
 
 

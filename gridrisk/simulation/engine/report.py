@@ -20,7 +20,8 @@ class SearchReport:
         is_judged: Whether it made its fixed trials, and enough rounds for the last to say what is missing.
         changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
         pair_passes: How often an average pair of network outages was tried at random; infinite if none could matter.
-        ac_pair_passes: The same under AC flow.
+        triple_passes: The same for three network outages.
+        ac_pair_passes: The same for pairs under AC flow.
     """
 
     cuts: int
@@ -29,6 +30,7 @@ class SearchReport:
     is_judged: bool
     changed_items: float
     pair_passes: float
+    triple_passes: float
     ac_pair_passes: float | None = None
 
 

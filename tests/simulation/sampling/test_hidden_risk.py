@@ -74,6 +74,7 @@ def test_what_an_unsaturated_search_still_found_is_in_the_error(monkeypatch):
     assert not result.converged
     assert eens.ci95_low < case.truth.eens < eens.ci95_high
     assert any("still finding" in warning for warning in result.warnings)
+    assert any("of all triples were tried" in note for note in result.assumptions)
 
 
 def test_a_search_that_leaves_likely_borders_untried_cannot_vouch(monkeypatch):

@@ -112,7 +112,7 @@ class _Search:
     ) -> None:
         self._consequences, self._ledger, self._learner = consequences, ledger, ledger.learner
         self._trials, self._borders, self._budget, self._allowance = trials, borders, budget, allowance
-        self._effects, self._pair_passes = ledger.risks.effects, 0.0
+        self._effects, self._pair_passes, self._triple_passes = ledger.risks.effects, 0.0, 0.0
         # What each group test found, and its passes over all pairs.
         self._tests: list[tuple[NewCutSets, float]] = []
         self._is_slow = borders is None or bool(self._effects.outages.switching.any())
@@ -166,10 +166,11 @@ class _Search:
             ratio = found_mwh[-1] / (found_mwh[-2] or 1) if rounds > _MIN_ROUNDS else 1
             decay = float(np.clip(ratio, *_DECAYS))
             finds = tuple(each.extrapolated(decay / (1 - decay)) for each in finds)
-        passes = self._pair_passes if self._could_matter(2) else np.inf
+        pairs = self._pair_passes if self._could_matter(2) else np.inf
+        triples = self._triple_passes if self._could_matter(3) else np.inf
         is_judged = rounds >= 2 and has_likely
         report = SearchReport(
-            len(ledger.risks.own), self._learner.solved, is_saturated, is_judged, changed, passes
+            len(ledger.risks.own), self._learner.solved, is_saturated, is_judged, changed, pairs, triples
         )
         return Found(ledger.risks, finds, report)
 
@@ -219,7 +220,9 @@ class _Search:
                 states, hours = self._trials.scattered(
                     min(count, _TRIALS_AT_ONCE), most_down, everywhere=True
                 )
-                passes += self._trials.passes_in(states[: self._learn((states, hours), until_us)])
+                examined = states[: self._learn((states, hours), until_us)]
+                passes += self._trials.passes_in(examined, 2)
+                self._triple_passes += self._trials.passes_in(examined, 3)
                 count -= len(states)
         self._pair_passes += passes
         self._tests.append((self._ledger.review(), passes))

@@ -5,6 +5,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order
+from scipy.special import comb
 
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.consequence.states import looked_up, membership, padded, stacked_states
@@ -91,11 +92,11 @@ class TrialContingencies:
         """Return the random trials needed to include an average set of `order` network outages `passes` times."""
         return int((order + 1.3) * passes * (np.sum(~self._targets.is_unit) / most_down) ** order) + 1
 
-    def passes_in(self, states: Ints) -> float:
-        """Return how often these trial states contain an average pair of network outages."""
+    def passes_in(self, states: Ints, order: int) -> float:
+        """Return how often these trial states contain an average set of `order` network outages."""
         down = np.sum(~looked_up(self._effects.is_unit, states, True), axis=1)
-        targets = np.sum(~self._targets.is_unit)
-        return float(np.sum(down * (down - 1)) / (targets * (targets - 1))) if targets > 1 else 1.0
+        sets = comb(np.sum(~self._targets.is_unit), order)
+        return float(comb(down, order).sum() / sets) if sets else 1.0
 
     def near_cuts(self, sampler: CutSampler, count: int, most_down: int) -> tuple[Ints, Ints]:
         """Return trial states and hours made from known cut sets, with a contingency left out or others added."""
