@@ -4,6 +4,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from gridrisk.consequence.dc.solver import DcSolver
 from gridrisk.core.code_cache import writable_folder
 from gridrisk.inputs.gather import gather
@@ -13,6 +15,7 @@ from gridrisk.transient.study import stability
 
 _STUDIES: dict[str, tuple[str, dict[str, Any]]] = {
     "sampling": ("rts79", {"samples": 20_000}),
+    "wind and solar farms": ("rbts", {"samples": 2000, "profile": pd.DataFrame({"gen:1": [0.2, 1] * 4380})}),
     "protection and costs": ("mixed_fleet", {"samples": 2000, "flow": "dc"}),
     "radial grids": ("pandapower:mv_oberrhein", {"samples": 2000}),
     "AC flow": ("rbts", {"samples": 300, "flow": "ac"}),

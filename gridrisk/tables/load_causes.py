@@ -9,10 +9,10 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.notes import Code, Note
+from gridrisk.core.sparse_matrices import entries_at, only_entries, with_data
 from gridrisk.fleet.asset import Asset
 from gridrisk.simulation.engine.cause_sums import as_pairs, squared
 from gridrisk.simulation.engine.estimates import Estimator
-from gridrisk.simulation.measures.interruptions import entries_at, with_data
 from gridrisk.simulation.sampling.exact.first_order import FirstOrder
 from gridrisk.tables.data import INTACT_ID, PLANNED_ID, REST_ID
 
@@ -113,9 +113,7 @@ def _leading(figures: sparse.csr_array, rank: Floats, least: Floats) -> sparse.c
             np.maximum.at(top, column, score[left])
             is_top = score[left] == top[column]
             leads[left[is_top]], left = True, left[~is_top]
-    kept = np.flatnonzero(leads)
-    entries = figures.data[kept], figures.indices[kept], np.searchsorted(kept, figures.indptr)
-    return sparse.csr_array(entries, figures.shape)
+    return only_entries(figures, np.flatnonzero(leads))
 
 
 def _bound(score: Floats, slot: Ints, least: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats
+from gridrisk.core.sparse_matrices import only_entries, with_data
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # A cause with a 64th of its load's energy or events is never dropped. Keeping more takes more memory.
@@ -38,14 +39,12 @@ class CauseSums:
         share = sum(size / np.maximum(np.bincount(load, size), 1e-300)[load] for size in sizes)
         chance = np.minimum(_KEPT_PER_LOAD * share, 1)
         stays = np.flatnonzero(np.random.default_rng(sums.nnz).random(sums.nnz) < chance)
-        places, chance = (load[stays], np.searchsorted(stays, sums.indptr)), chance[stays]
-
-        def matrix(data: np.ndarray) -> sparse.csr_array:
-            return sparse.csr_array((data, *places), sums.shape, copy=True)
-
-        kept, scale = sums.data[stays] / chance, matrix(1 / chance)
-        thinned = self.thinned * scale + matrix(squared(kept) * (1 - chance))
-        return CauseSums(matrix(kept), self.squares * scale, thinned)
+        kept, chance = only_entries(sums, stays), chance[stays]
+        kept.data /= chance
+        scale, added = (
+            with_data(kept.copy(), each) for each in (1 / chance, squared(kept.data) * (1 - chance))
+        )
+        return CauseSums(kept, self.squares * scale, self.thinned * scale + added)
 
 
 def as_pairs(figures: np.ndarray) -> Floats:

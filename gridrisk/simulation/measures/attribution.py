@@ -15,9 +15,9 @@ from scipy import sparse
 
 from gridrisk.consequence.states import distinct
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import ones_at, scaled, with_data
 from gridrisk.grid.outages import UP, Outages
 from gridrisk.simulation.engine.tally import MAX_COMBINATIONS
-from gridrisk.simulation.measures.interruptions import ones_at, scaled, with_data
 from gridrisk.simulation.measures.load_causes import LoadCauses, energy_and_events
 from gridrisk.simulation.measures.neighbours import Neighbourhood, Slots
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.sparse_matrices import scaled
 from gridrisk.grid.groupings import AREAS, SYSTEM
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.engine.tally import Values
-from gridrisk.simulation.measures.interruptions import scaled
 
 YEARS = "weather_year."
 BY_YEAR = ("eens", "lole", "lolf")

@@ -6,6 +6,7 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.groupings import SYSTEM, Grouping
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.engine.tally import Values
@@ -20,21 +21,6 @@ def lost_fraction(grid: Grid, lost_mw: sparse.csr_array, hours: Ints) -> Floats:
         return lost_mw.data / grid.demand_mw(0)[lost_mw.indices]
     demand, hour = lost_mw.indices, np.repeat(hours, np.diff(lost_mw.indptr))
     return lost_mw.data / (grid.demands.p_mw[demand] * grid.series[hour, grid.demands.series[demand]])
-
-
-def with_data(matrix: sparse.csr_array, data: Floats) -> sparse.csr_array:
-    """Return a sparse matrix with the same pattern and these entries. It shares the index arrays."""
-    return sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)
-
-
-def ones_at(matrix: sparse.csr_array) -> sparse.csr_array:
-    """Return ones where the matrix has an entry."""
-    return with_data(matrix, np.ones(matrix.nnz))
-
-
-def scaled(matrix: sparse.csr_array, by_row: Floats) -> sparse.csr_array:
-    """Return the matrix with each row times its factor."""
-    return with_data(matrix, matrix.data * np.repeat(by_row, np.diff(matrix.indptr)))
 
 
 def without_rounding(whole: sparse.csr_array, part: sparse.csr_array) -> sparse.csr_array:
@@ -174,9 +160,3 @@ def _rises(
         for entry in range(earlier[0], earlier[1]):
             level_before[column[entry]] = 0.0
     return total[:written], found[:written], np.cumsum(start)
-
-
-def entries_at(matrix: sparse.csr_array, rows: Ints, columns: Ints) -> Floats:
-    """Return a matrix's entries at these places, of which there may be none."""
-    matrix.sort_indices()  # or else each is found by going through its row
-    return matrix[rows, columns] if len(rows) else np.zeros(0)

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.simulation.engine.cause_sums import CauseSums, squared
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.measures.interruptions import with_data
 
 
 class LoadCauses(NamedTuple):

@@ -10,10 +10,11 @@ from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.model import SOLVED_BY
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.groupings import AREAS
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Tally, Values
-from gridrisk.simulation.measures.interruptions import costs, lost_fraction, with_data, without_rounding
+from gridrisk.simulation.measures.interruptions import costs, lost_fraction, without_rounding
 from gridrisk.simulation.measures.measure import Subsampling, measure
 from gridrisk.simulation.sampling.exact.control import ControlVariate
 from gridrisk.simulation.sampling.exact.part import alone_probability

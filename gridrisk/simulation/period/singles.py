@@ -11,9 +11,10 @@ from scipy import sparse
 from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.sparse_matrices import scaled, with_data
 from gridrisk.simulation.engine.allowance import Allowance
 from gridrisk.simulation.engine.tally import SUM, Tally
-from gridrisk.simulation.measures.interruptions import lost_fraction, scaled, with_data
+from gridrisk.simulation.measures.interruptions import lost_fraction
 from gridrisk.simulation.period.model import Period
 from gridrisk.simulation.sampling.design import SamplingDesign
 from gridrisk.simulation.sampling.exact.patterns import at_extreme_loads, some_outage

@@ -10,9 +10,9 @@ from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import stacked_states
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.allowance import Allowance
-from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.contingencies import SingleEffects, hourly_means
 from gridrisk.simulation.sampling.design import SamplingDesign
 from gridrisk.simulation.sampling.draws.mixture import Mixture

@@ -7,19 +7,13 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.states import blocks_of
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled
+from gridrisk.core.sparse_matrices import ones_at, scaled
 from gridrisk.grid.groupings import AREAS
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.simulation.engine.tally import MAX_RECORDS, Tally, Values, record_of
 from gridrisk.simulation.measures.attribution import Attribution, tally_combinations
 from gridrisk.simulation.measures.calendar import at_daily_peaks
-from gridrisk.simulation.measures.interruptions import (
-    NOTHING_LOST,
-    costs,
-    durations,
-    frequencies,
-    ones_at,
-    scaled,
-)
+from gridrisk.simulation.measures.interruptions import NOTHING_LOST, costs, durations, frequencies
 from gridrisk.simulation.measures.load_causes import LoadCauses, stacked_causes
 from gridrisk.simulation.measures.measure import BY_RULE, compared_slots, priced_loss
 from gridrisk.simulation.measures.neighbours import Neighbourhood

@@ -6,6 +6,7 @@ from itertools import combinations
 import networkx as nx
 import numpy as np
 import pandapower as pp
+import pandas as pd
 import pytest
 
 import gridrisk as gr
@@ -65,17 +66,24 @@ def test_a_load_whose_risk_all_but_vanishes_in_a_variant_leaves_the_draws_to_the
     assert none.sum() == pytest.approx(1) and tiny == pytest.approx(none)
 
 
+@pytest.mark.parametrize("farms", [0, 3])
 @pytest.mark.parametrize("with_more", [False, True])
-def test_states_come_from_cuts_as_often_as_their_density_says(with_more):
+def test_states_come_from_cuts_as_often_as_their_density_says(with_more, farms):
     net = random_net(2)
     attach_random_failures(net, 2, 6)
     pp.create_gen(net, net.bus.index[0], 0, max_p_mw=17)
     fails(net, "gen", 3, 9, 40, units=2, switching_h=0)
-    study = prepare(gather(net, profile=np.tile([0.7, 1.3, 1.6], 2920)))
+    profile = {"factor": np.tile([0.7, 1.3, 1.6], 2920)}
+    for number in range(farms):
+        farm = pp.create_sgen(net, net.load.bus.iloc[0], 9 + 7 * number)
+        fails(net, "sgen", farm, 9, 40, units=1 + number % 2, switching_h=0)
+        profile[f"sgen:{farm}"] = np.tile(np.roll([0.9, 0, 0.37], number), 2920)
+    study = prepare(gather(net, profile=pd.DataFrame(profile)))
     outages = study.model.outages
     part = [part for part, _ in design_of(study).proposal.parts if isinstance(part, CutDraws)][with_more]
-    assert part.sampler.model.cuts.unit_mw.nnz
-    samples = 200_000
+    cuts = part.sampler.model.cuts
+    assert cuts.unit_mw.nnz and bool(cuts.farm_price.nnz) == bool(farms)
+    samples = 1_000_000 if farms else 200_000
     states, hours = part.draw(np.random.default_rng(1), samples)
     first, number = distinct(states, hours % 3)
     up = 1 - np.bincount(outages.process, outages.probability)

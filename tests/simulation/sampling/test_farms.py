@@ -74,3 +74,28 @@ def test_losses_with_farms_out_are_met_in_hours_that_are_not_critical(kind):
         result = gr.assess(net, attribution=False, seed=seed, **settings)
         assert result.converged
         assert_near(result, "eens_mwh_per_year", exact_mwh, errors=4)
+
+
+@pytest.mark.parametrize("farms", [7, 24])
+def test_an_island_with_many_farms_needs_one_cut_set_and_few_samples(farms):
+    grid, profile = Builder(buses=2), {}
+    grid.line(0, 1)
+    profile[f"load:{grid.load(0, 100, 1)}"] = USUAL
+    grid.gen(1, 20)
+    # By hour, the distribution of the farms' output in whole MW.
+    farm_mw, chance = 240 // farms, np.eye(1, 241).repeat(8760, axis=0)
+    for number in range(farms):
+        output_mw = (farm_mw * wind(0.4, number)).round().astype(int)
+        grid.asset("sgen", farm := grid.sgen(0, farm_mw), 15, REPAIR_H)
+        profile[f"sgen:{farm}"] = output_mw / farm_mw
+        if_up = chance[HOURS[:, None], np.arange(241) - output_mw[:, None]]
+        chance = down(15, REPAIR_H) * chance + (1 - down(15, REPAIR_H)) * if_up
+    exact_mwh = np.sum(chance * np.maximum(100 * USUAL[:, None] - 20 - np.arange(241), 0))
+    case = grid.case(None)
+    case.net.gen["slack"] = True
+    for seed in range(3):
+        result = gr.assess(
+            case.net, profile=pd.DataFrame(profile), attribution=False, seed=seed, **case.settings
+        )
+        assert result.converged and result.samples < 30_000 and result.diagnostics["cuts"] == 1
+        assert_near(result, "eens_mwh_per_year", exact_mwh, errors=4)

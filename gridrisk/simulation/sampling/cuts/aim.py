@@ -8,6 +8,7 @@ from scipy import sparse
 
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import scaled
 from gridrisk.grid.groupings import LOADS
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.unsampled import HiddenError, RareEvents, Resolution
@@ -75,9 +76,8 @@ class CutAim:
         risks = self.found.risks
         cuts, effects, order = risks.model.cuts, risks.effects, np.diff(risks.model.cuts.members.indptr)
         is_settled = np.bincount(effects.of_outage, ~self.reduction.inner(self.is_settled[:-1])) == 0
-        is_summed = (
-            self.is_settled[-1] & (order <= 1) & (cuts.members @ is_settled == order) & (cuts.range_mw == 0)
-        )
+        has_units = np.diff(cuts.unit_mw.indptr) > 0
+        is_summed = self.is_settled[-1] & (order <= 1) & (cuts.members @ is_settled == order) & ~has_units
         overlapping = cuts.split @ (
             (cuts.split > 0).T @ (risks.probability * (order > 0))
         ) - risks.probability * (order > 0)
@@ -156,6 +156,7 @@ class CutAim:
             probability=plain.probability,
             effect=stand_ins.effect,
             chance=stand_ins.chance,
+            variable_mw=scaled(model.space.variable_mw[own], 1.0 * (own != UP)),
         )
         if time != plain.time:
             hours = time.rows_for(plain.time)[0]

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from gridrisk.consequence.states import distinct, looked_up, padded, stacked_states
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.core.work import count_work
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.cuts.critical_hours import CriticalHours
 from gridrisk.simulation.sampling.cuts.cut_sets import RowSet
 from gridrisk.simulation.sampling.cuts.edge_cuts import EdgeCuts
@@ -94,32 +94,42 @@ class Borders:
         Each comes without the island's units and with all, the riskiest first. A whole boundary also comes with just
         the grid-forming units, in the island's easiest hour: the linear model would have wind carry it alone.
         """
-        pockets, effects, hours = self._pockets, self._effects, self._hours
-        pockets = pockets[np.flatnonzero(np.diff(pockets.border.indptr) <= _SHORT_BORDER)]
-        order, outages = np.diff(pockets.border.indptr), _rows(pockets.border)
+        pockets, outages, is_whole = self._risky_subsets(negligible_mw)
+        sources, every = self._grid.sources, np.ones(len(pockets))
+        follows = pockets.nodes @ np.bincount(sources.node, ~sources.forms_grid, len(self._peak_mw)) > 0
+        critical = self._hours.of_regions(pockets.nodes)
+        kinds = (
+            (
+                self._with_units(pockets, outages, 0 * every),
+                np.where(pockets.exports, self._grid.peak_hour, critical),
+            ),
+            (self._with_units(pockets, outages, every), critical),
+            (
+                self._with_units(pockets, outages, every, self._targets.forms_grid),
+                self._hours.of_regions(-pockets.nodes),
+            ),
+        )
+        states, hours = (
+            stacked_states([kind[0] for kind in kinds]),
+            np.concatenate([kind[1] for kind in kinds]),
+        )
+        row, kind = np.nonzero(np.column_stack([every, every, is_whole & follows]))
+        wanted = kind * len(pockets) + row
+        wanted = wanted[np.sort(distinct(states[wanted], hours[wanted])[0])]
+        return states[wanted], hours[wanted]
+
+    def _risky_subsets(self, negligible_mw: float) -> tuple[_Pockets, Ints, Bools]:
+        """Return subsets of short boundaries, the riskiest first: their islands, outages, and which are whole."""
+        pockets = self._pockets[np.flatnonzero(np.diff(self._pockets.border.indptr) <= _SHORT_BORDER)]
+        order, outages, effects = np.diff(pockets.border.indptr), _rows(pockets.border), self._effects
         row, left_out = np.nonzero(np.arange(2**_SHORT_BORDER) < 2 ** order[:, None])
         outages = np.where(_bits(left_out, outages.shape[1]), UP, outages[row])
         risk_mw = looked_up(effects.probability[effects.of_outage], outages, 1).prod(axis=1)
         may_bind = np.maximum(np.sum(outages >= 0, axis=1), 1) > (pockets.needed * order)[row] - 1
         risk_mw *= pockets.stake_mw[row] * may_bind
         chosen = np.argsort(risk_mw, kind="stable")
-        chosen = chosen[np.cumsum(risk_mw[chosen]) > negligible_mw]
-        own, outages, is_whole = pockets[row[chosen]], outages[chosen], left_out[chosen] == 0
-        sources, every = self._grid.sources, np.ones(len(own))
-        follows = own.nodes @ np.bincount(sources.node, ~sources.forms_grid, len(self._peak_mw)) > 0
-        kinds = (
-            self._with_units(own, outages, 0 * every),
-            self._with_units(own, outages, every),
-            (
-                self._with_units(own, outages, 1.0 * (is_whole & follows), self._targets.forms_grid)[0],
-                hours.of_regions(-own.nodes),
-            ),
-        )
-        states, at = stacked_states([kind[0] for kind in kinds]), np.concatenate([kind[1] for kind in kinds])
-        wanted = np.flatnonzero(np.concatenate([every, every, is_whole & follows]))
-        wanted = wanted[np.argsort(-np.tile(risk_mw[chosen], len(kinds))[wanted], kind="stable")]
-        wanted = wanted[np.sort(distinct(states[wanted], at[wanted])[0])]
-        return states[wanted], at[wanted]
+        chosen = chosen[np.cumsum(risk_mw[chosen]) > negligible_mw][::-1]
+        return pockets[row[chosen]], outages[chosen], left_out[chosen] == 0
 
     def trials(self, count: int, known: Known) -> tuple[Ints, Ints]:
         """Return up to `count` trial states and their hours, and count them as tried."""
@@ -207,12 +217,15 @@ class Borders:
         at_random = place < rng.integers(1, _SHORT_BORDER + 1, (count, 1))
         in_order = _bits(part, outages.shape[1])
         outages[~np.where((order > _SHORT_BORDER)[:, None], at_random, in_order) & (part > 0)[:, None]] = UP
-        return self._with_units(pockets, outages, np.where(turn % 2, 1.0, 0.5 * (laps > 0)))
+        fraction = np.where(turn % 2, 1.0, 0.5 * (laps > 0))
+        at_peak = pockets.exports & (fraction == 0)
+        hours = np.where(at_peak, self._grid.peak_hour, self._hours.of_regions(pockets.nodes))
+        return self._with_units(pockets, outages, fraction), hours
 
     def _with_units(
         self, pockets: _Pockets, outages: Ints, fraction: Floats, among: Bools | None = None
-    ) -> tuple[Ints, Ints]:
-        """Return these outages with a `fraction` of each island's units, or of those `among` them, and their hours."""
+    ) -> Ints:
+        """Return these outages with a `fraction` of each island's units, or of those `among` them."""
         rng, targets = self._rng, self._targets
         units = np.flatnonzero(targets.is_unit if among is None else among)
         own = sparse.csr_array(pockets.nodes[:, targets.node[units]])
@@ -220,10 +233,7 @@ class Borders:
         own.data = 1.0 * (rng.random(own.nnz) < np.repeat(fraction, np.diff(own.indptr)))
         own.eliminate_zeros()
         down = padded(np.diff(own.indptr), targets.outages(units[own.indices]))
-        hours = np.where(
-            pockets.exports & (fraction == 0), self._grid.peak_hour, self._hours.of_regions(pockets.nodes)
-        )
-        return targets.possible(np.hstack([outages, down])), hours
+        return targets.possible(np.hstack([outages, down]))
 
 
 def _bits(numbers: Ints, count: int) -> Bools:

@@ -9,10 +9,13 @@ from scipy import sparse
 
 from gridrisk.consequence.states import padded
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import only_entries
 from gridrisk.core.work import count_work
 from gridrisk.simulation.sampling.cuts import kernels
+from gridrisk.simulation.sampling.cuts.farms import Farms
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
-from gridrisk.simulation.sampling.cuts.kernels import LEVELS, Packed
+from gridrisk.simulation.sampling.cuts.kernels import Packed
+from gridrisk.simulation.sampling.cuts.outage_tables import ENERGY, LEVELS, LOSS
 from gridrisk.simulation.sampling.draws.plain import drawn_within
 
 # Prices for `core.work` were fitted. Other values were chosen by judgement, unless a comment gives a measurement.
@@ -21,6 +24,7 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 _MEASURE_SHARES = np.array([0.55, 0.15, 0.2, 0.1])
 # Prices for `core.work`: of a cut set's hour, of a unit in its table, of a listed unit in a state, and of a call.
 _HOUR_US, _TABLE_US, _UNIT_US, _CALL_US = 0.01, 0.5, 0.002, 500
+_FARM_HOUR_US = 0.05  # likewise, of a farm in a cut set's hour
 
 
 @dataclass(frozen=True)
@@ -55,15 +59,18 @@ class Cuts(RowSet):
     Attributes:
         members: A column for each contingency, with ones for those in the cut set.
         unit_mw: By outage, the MW of shortfall that it adds. A component is listed with all its outages, or not at all.
+        farm_price: By source, the MW of shortfall for each MW lost, if it is a farm whose outages count by the hour.
+            They are in `unit_mw` at its mean output.
         series_mw: By hourly series, the MW of shortfall per unit of its value.
         split: By demand, its part of the shortfall.
         is_total: Whether those demands lose all their load.
-        range_mw: The lost capacity that its capacity outage probability table covers.
+        range_mw: The lost capacity that the capacity outage probability table of its firm units covers.
         near_mw: How far short of a loss a state may be, and still be drawn.
     """
 
     members: sparse.csr_array
     unit_mw: sparse.csr_array
+    farm_price: sparse.csr_array
     series_mw: sparse.csr_array
     split: sparse.csr_array
     is_total: Bools
@@ -87,6 +94,8 @@ class Space:
         effect: By outage; -1 for one that is in no cut set's contingency.
         chance: By outage, the probability that it is the one picked when its contingency is drawn.
         series: By series and hour; and `grouped_series` by series and group of `hours`.
+        variable_mw: By outage and source, the capacity that it takes away, if the source's output follows a series.
+        source_series: By source, that series; and `source_mean` has its mean.
     """
 
     process: Ints
@@ -96,6 +105,9 @@ class Space:
     series: Floats
     hours: HourGroups
     grouped_series: Floats
+    variable_mw: sparse.csr_array
+    source_series: Ints
+    source_mean: Floats
 
 
 @dataclass(frozen=True)
@@ -106,19 +118,19 @@ class CutModel:
     space: Space
 
     @cached_property
-    def _packed(self) -> Packed:
+    def _packed(self) -> tuple[Packed, Farms | None]:
         """The cut sets as the kernels take them, over groups of like hours."""
         return self._pack(self.space.grouped_series)
 
     @cached_property
-    def _packed_by_hour(self) -> Packed:
+    def _packed_by_hour(self) -> tuple[Packed, Farms | None]:
         """The cut sets as the kernels take them, over single hours."""
         return self._packed if self.space.hours.are_single else self._pack(self.space.series)
 
-    def _pack(self, series: Floats) -> Packed:
+    def _pack(self, series: Floats) -> tuple[Packed, Farms | None]:
         """Return the cut sets as flat arrays for the compiled kernels, with unit capacities rounded to steps."""
         cuts, space = self.cuts, self.space
-        units, members = cuts.unit_mw.sorted_indices(), cuts.members
+        (units, farms), members = self._firm_and_farms(series), cuts.members
         step_mw = np.where(cuts.range_mw > 0, cuts.range_mw / (LEVELS - 1), 1.0)
         owner = np.repeat(np.arange(len(cuts)), np.diff(units.indptr))
         steps = np.minimum(np.round(units.data / step_mw[owner]), LEVELS - 1)
@@ -154,18 +166,46 @@ class CutModel:
             cuts.split.data.astype(float),
             np.array(cuts.is_total, bool),
         ]
-        return Packed(*arrays)
+        return Packed(*arrays), farms
+
+    def _firm_and_farms(self, series: Floats) -> tuple[sparse.csr_array, Farms | None]:
+        """Return `unit_mw` for the firm units alone, and the components that take away a farm; None if none does."""
+        cuts, space, units = self.cuts, self.space, self.cuts.unit_mw.sorted_indices()
+        if not cuts.farm_price.nnz:
+            return units, None
+        owner = np.repeat(np.arange(len(cuts)), np.diff(units.indptr))
+        cut, outage = (cuts.farm_price @ space.variable_mw.T).nonzero()
+        width = np.int64(len(space.process))
+        is_farm = np.isin(owner * width + space.process[units.indices], cut * width + space.process[outage])
+        firm, hourly = (only_entries(units, np.flatnonzero(each)) for each in (~is_farm, is_farm))
+        terms = sparse.csr_array(space.variable_mw[hourly.indices] * cuts.farm_price[owner[is_farm]])
+        farms = Farms(
+            hourly.indptr.astype(np.int64),
+            hourly.indices.astype(np.int64),
+            hourly.data - terms @ space.source_mean,
+            terms.indptr.astype(np.int64),
+            space.source_series[terms.indices].astype(np.int64),
+            terms.data,
+            cuts.near_mw.astype(float),
+            series,
+            space.process.astype(np.int64),
+        )
+        return firm, farms
 
     @cached_property
     def _shortfalls(self) -> tuple[Floats, Ints]:
-        """By cut set, the means of the four measures of shortfall in `kernels`, and the group of its critical hour."""
+        """By cut set, the means of the four measures of shortfall, and the group of its critical hour."""
         self._count_tables(np.arange(len(self.cuts)))
-        return kernels.shortfalls(self._packed, np.array(self.space.probability))
+        return kernels.shortfalls(*self._packed, np.array(self.space.probability))
 
     def _count_tables(self, cuts: Ints) -> None:
         """Count the work of building these cut sets' capacity outage tables."""
-        units = np.diff(self.cuts.unit_mw.indptr)[cuts].sum()
-        count_work(len(cuts) * len(self.space.hours.row) * _HOUR_US + units * _TABLE_US)
+        units, farms = (
+            np.diff(each.indptr)[cuts].sum() for each in (self.cuts.unit_mw, self.cuts.farm_price)
+        )
+        count_work(
+            (len(cuts) * _HOUR_US + farms * _FARM_HOUR_US) * len(self.space.hours.row) + units * _TABLE_US
+        )
 
     def _count_matching(self, states: int) -> None:
         """Count the work of finding the cut sets that are present in so many states."""
@@ -195,12 +235,12 @@ class CutModel:
     @property
     def shortfall_mw(self) -> Floats:
         """The mean shortfall of each cut set while its contingencies are present, in MW."""
-        return self._shortfalls[0][:, kernels.ENERGY] * self._packed.step_mw
+        return self._shortfalls[0][:, ENERGY] * self._packed[0].step_mw
 
     @property
     def loss_probability(self) -> Floats:
         """The probability that each cut set loses load while its contingencies are present."""
-        return self._shortfalls[0][:, kernels.LOSS]
+        return self._shortfalls[0][:, LOSS]
 
     @property
     def critical_hour(self) -> Ints:
@@ -227,7 +267,12 @@ class CutModel:
         """
         self._count_tables(np.unique(drawn))
         down, counts, groups = kernels.draw_shortfalls(
-            rng, self._packed, self._factors, np.array(self.space.probability), drawn.astype(np.int64), states
+            rng,
+            *self._packed,
+            self._factors,
+            np.array(self.space.probability),
+            drawn.astype(np.int64),
+            states,
         )
         members, space = self.cuts.members[drawn], self.space
         forced = padded(
@@ -240,7 +285,7 @@ class CutModel:
         self._count_matching(len(states))
         odds = self.space.chance / self.space.probability
         return kernels.densities(
-            self._packed,
+            *self._packed,
             self._factors * chance[:, None],
             odds,
             *_typed(states, self.space.hours.of_row[hours]),
@@ -257,7 +302,7 @@ class CutModel:
         self._count_matching(int(np.count_nonzero(np.diff(lost_mw.indptr))))
         asked = lost_mw.indptr.astype(np.int64), lost_mw.indices.astype(np.int64), wanted_mw, lost_mw.data
         return kernels.predictions(
-            self._packed_by_hour, *_typed(states, hours), float(near), asked, lost_mw.shape[1]
+            *self._packed_by_hour, *_typed(states, hours), float(near), asked, lost_mw.shape[1]
         )
 
 

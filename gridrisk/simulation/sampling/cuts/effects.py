@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.grid.model import Grid
+from gridrisk.grid.model import CONSTANT, Grid
 from gridrisk.grid.outages import Outages
 from gridrisk.simulation.sampling.draws.placement import stand_in_chance
 
@@ -86,6 +86,20 @@ class Effects:
     def supply_lost(self) -> sparse.csr_array:
         """The part of each resource that each unit outage takes away; network outages have empty rows."""
         return sparse.csr_array(sparse.diags_array(self.is_unit.astype(float)) @ self.lost)
+
+    @cached_property
+    def variable_capacity_mw(self) -> Floats:
+        """The capacity of each source whose output follows a series; zero for the others."""
+        sources = self.grid.sources
+        return np.where(
+            (sources.series != CONSTANT) & np.isfinite(sources.capacity_mw), sources.capacity_mw, 0
+        )
+
+    @cached_property
+    def variable_mw(self) -> sparse.csr_array:
+        """By outage and source, the `variable_capacity_mw` that a unit outage takes away."""
+        lost = self.supply_lost[:, self.grid.first_source : self.grid.first_link]
+        return lost @ sparse.diags_array(self.variable_capacity_mw)
 
     @cached_property
     def node(self) -> Ints:

@@ -11,8 +11,8 @@ from scipy import sparse
 from gridrisk.consequence.states import membership
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.graph import components
-from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
 

@@ -1,8 +1,6 @@
 """Compiled kernels for cut sets, which `cut_sets.py` defines.
 
-A cut set's unit outages are counted in whole steps, so that their sum has an exact distribution: a capacity
-outage probability table. Draws and densities use the same steps, so rounding costs efficiency and never bias.
-The four *measures* of shortfall are its size in steps, whether there is one, and that with two margins for near misses.
+`farms` is None if no cut set has any, which spares most studies the compiling of that code.
 """
 
 from dataclasses import dataclass
@@ -12,13 +10,18 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import compiled, kernel
-
-# Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# The levels of a capacity outage table; the last stands for all above it. More aim better, and take time.
-LEVELS = 256
-MEASURES = 4
-ENERGY, LOSS = 0, 1
-_WINDOWS = (0.0, 0.0, 0.2, 1.0)  # by measure: the part of `near_mw` that a state may be short of a loss
+from gridrisk.simulation.sampling.cuts.farms import Farms, draw_farms, farms_down, measures_with_farms
+from gridrisk.simulation.sampling.cuts.outage_tables import (
+    LEVELS,
+    MEASURES,
+    add_outages_down,
+    component_starts,
+    emphasis,
+    fill_table,
+    mean_measure,
+    pick,
+    tails_of,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +33,7 @@ class Packed(Bundle):
     keyed_start: Ints  # cut sets by one of their contingencies, and last those that have none
     keyed: Ints
     unit_start: Ints
-    unit: Ints  # ascending, so that those of a component are together
+    unit: Ints  # the firm ones; ascending, so that those of a component are together
     unit_mw: Floats
     unit_steps: Ints
     term_start: Ints
@@ -50,83 +53,59 @@ class Packed(Bundle):
 
 
 @compiled
-def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints]:
-    """Return a cut set's capacity outage probability table, and where each component's outages begin.
-
-    Row k is the distribution of the steps of capacity lost in the first k components.
-    """
+def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints, Ints, Ints]:
+    """Return the table of a cut set's firm units, where each component begins, and their outages with steps."""
     first, last = cuts.unit_start[cut], cuts.unit_start[cut + 1]
-    start, count = np.full(last - first + 1, last), 0
-    for entry in range(first, last):
-        if entry == first or cuts.process[cuts.unit[entry]] != cuts.process[cuts.unit[entry - 1]]:
-            start[count] = entry
-            count += 1
-    table = np.zeros((count + 1, LEVELS if count else 1))
-    table[0, 0] = 1.0
-    for row in range(count):
-        before, after, up = table[row], table[row + 1], 1.0
-        for entry in range(start[row], start[row + 1]):
-            down, steps = probability[cuts.unit[entry]], cuts.unit_steps[entry]
-            up -= down
-            for level in range(LEVELS):
-                after[min(level + steps, LEVELS - 1)] += down * before[level]
-        for level in range(LEVELS):
-            after[level] += up * before[level]
-    return table, start
+    outages, steps = cuts.unit[first:last], cuts.unit_steps[first:last]
+    start = component_starts(outages, cuts.process)
+    table = np.empty((len(start), LEVELS if last > first else 1))
+    fill_table(table, table.shape[1], start, outages, steps, probability)
+    return table, start, outages, steps
 
 
 @compiled
-def _by_hour(cuts: Packed, cut: int, chance: Floats) -> tuple[Floats, Ints, Floats]:
+def _by_hour(
+    cuts: Packed, farms: Farms | None, cut: int, probability: Floats, tails: Floats
+) -> tuple[Floats, Ints, Floats]:
     """Return a cut set's margin in steps by hour, the hours in which it can be nearly short, and its measures there.
 
-    The measures of shortfall are means, times the hour's weight. `chance` is that of each level of lost capacity.
+    The measures of shortfall are means over the units' outages. `tails` are those of the firm units' table.
     """
-    hours, levels = cuts.series.shape[1], len(chance)
+    hours = cuts.series.shape[1]
     margin = np.zeros(hours)
     for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):
         values, mw = cuts.series[cuts.term_series[term]], cuts.term_mw[term]
         for hour in range(hours):
             margin[hour] += mw * values[hour]
-    tail, moment = np.zeros(levels + 1), np.zeros(levels + 1)
-    for level in range(levels - 1, -1, -1):
-        tail[level] = tail[level + 1] + chance[level]
-        moment[level] = moment[level + 1] + level * chance[level]
     near, tight, count = cuts.near_mw[cut] / cuts.step_mw[cut], np.empty(hours + 1, np.int64), 0
     for hour in range(hours):
         margin[hour] = (cuts.rounding_mw[cut] - margin[hour]) / cuts.step_mw[cut]
+    if farms is not None and farms.start[cut] < farms.start[cut + 1]:
+        return (
+            margin,
+            np.arange(hours),
+            measures_with_farms(farms, cut, probability, tails, margin, cuts.step_mw[cut]),
+        )
     for hour in range(hours):
         tight[count] = hour
-        count += margin[hour] - near < levels - 1
+        count += margin[hour] - near < len(tails) - 2
     measures = np.empty((count, MEASURES))
     for row in range(count):
-        steps, weight = margin[tight[row]], cuts.hour_weight[tight[row]]
-        short = int(min(max(np.floor(steps) + 1, 0), levels))
-        measures[row, ENERGY] = max(moment[short] - steps * tail[short], 0.0) * weight
-        for measure in range(LOSS, MEASURES):
-            lowest = np.floor(steps - _WINDOWS[measure] * near) + 1
-            measures[row, measure] = tail[int(min(max(lowest, 0), levels))] * weight
+        for measure in range(MEASURES):
+            measures[row, measure] = mean_measure(tails, measure, margin[tight[row]], near)
     return margin, tight, measures
 
 
-@kernel
-def _emphasis(cuts: Packed, cut: int, factors: Floats, level: int, margin: float) -> float:
-    """Return the factor by which a cut set's draws favour this level of lost capacity, at this margin in steps."""
-    near = cuts.near_mw[cut] / cuts.step_mw[cut]
-    emphasis = factors[cut, ENERGY] * max(level - margin, 0.0)
-    for measure in range(LOSS, MEASURES):
-        emphasis += factors[cut, measure] * (level > margin - _WINDOWS[measure] * near)
-    return emphasis
-
-
 @compiled
-def shortfalls(cuts: Packed, probability: Floats) -> tuple[Floats, Ints]:
+def shortfalls(cuts: Packed, farms: Farms | None, probability: Floats) -> tuple[Floats, Ints]:
     """Return each cut set's mean measures of shortfall while its contingencies are present, and its critical hour."""
     means, critical = np.zeros((len(cuts.step_mw), MEASURES)), np.zeros(len(cuts.step_mw), np.int64)
     for cut in range(len(means)):
-        margin, _, measures = _by_hour(cuts, cut, _table(cuts, cut, probability)[0][-1])
+        tails = tails_of(_table(cuts, cut, probability)[0][-1])
+        margin, tight, measures = _by_hour(cuts, farms, cut, probability, tails)
         for row in range(len(measures)):
             for measure in range(MEASURES):
-                means[cut, measure] += measures[row, measure]
+                means[cut, measure] += measures[row, measure] * cuts.hour_weight[tight[row]]
         least = np.inf
         for hour in range(len(margin)):
             if margin[hour] < least:
@@ -135,42 +114,14 @@ def shortfalls(cuts: Packed, probability: Floats) -> tuple[Floats, Ints]:
 
 
 @compiled
-def _pick(rng: np.random.Generator, reach: Floats) -> int:
-    """Return an index, with the probabilities of which `reach` is the running sum."""
-    low, high, wanted = 0, len(reach) - 1, rng.random() * reach[-1]
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if reach[middle] > wanted else (middle + 1, high)
-    return low
-
-
-@compiled
-def _add_units_down(
+def draw_shortfalls(
     rng: np.random.Generator,
     cuts: Packed,
-    table: Floats,
-    start: Ints,
+    farms: Farms | None,
+    factors: Floats,
     probability: Floats,
-    level: int,
-    down: list,
-) -> None:
-    """Draw unit outages that add up to `level`, going back through the table, and append them to `down`."""
-    for row in range(len(table) - 2, -1, -1):
-        left, before = rng.random() * table[row + 1, level], level
-        for entry in range(start[row], start[row + 1]):
-            lowest = level - cuts.unit_steps[entry]
-            for earlier in range(max(lowest, 0), LEVELS if level == LEVELS - 1 else lowest + 1):
-                if left >= 0:
-                    left -= probability[cuts.unit[entry]] * table[row, earlier]
-                    if left < 0:
-                        down.append(cuts.unit[entry])
-                        before = earlier
-        level = before
-
-
-@compiled
-def draw_shortfalls(
-    rng: np.random.Generator, cuts: Packed, factors: Floats, probability: Floats, drawn: Ints, states: Ints
+    drawn: Ints,
+    states: Ints,
 ) -> tuple[Ints, Ints, Ints]:
     """Return the unit outages drawn for the sorted cut sets `drawn`, their number by row, and the hours.
 
@@ -180,27 +131,33 @@ def draw_shortfalls(
     redrawn_for, row = np.full(len(cuts.effect), -1), 0
     while row < len(drawn):
         cut = drawn[row]
-        table, start = _table(cuts, cut, probability)
-        margin, tight, measures = _by_hour(cuts, cut, table[-1])
+        table, start, outages, steps = _table(cuts, cut, probability)
+        tails, near = tails_of(table[-1]), cuts.near_mw[cut] / cuts.step_mw[cut]
+        margins, tight, measures = _by_hour(cuts, farms, cut, probability, tails)
         by_hour, by_level, reach = np.empty(len(measures)), np.empty(table.shape[1]), 0.0
         for hour in range(len(measures)):
             own = 0.0
             for measure in range(MEASURES):
                 own += factors[cut, measure] * measures[hour, measure]
-            reach += own
+            reach += own * cuts.hour_weight[tight[hour]]
             by_hour[hour] = reach
-        for entry in range(cuts.unit_start[cut], cuts.unit_start[cut + 1]):
-            redrawn_for[cuts.process[cuts.unit[entry]]] = cut
+        for outage in outages:
+            redrawn_for[cuts.process[outage]] = cut
+        if farms is not None:
+            for outage in farms.outage[farms.start[cut] : farms.start[cut + 1]]:
+                redrawn_for[cuts.process[outage]] = cut
         while row < len(drawn) and drawn[row] == cut:
-            hours[row], reach, so_far = tight[_pick(rng, by_hour)], 0.0, len(down)
-            # Lower levels are not even near a loss.
-            lowest = int(max(margin[hours[row]] - cuts.near_mw[cut] / cuts.step_mw[cut], 0.0))
+            hours[row], reach, so_far = tight[pick(rng, by_hour)], 0.0, len(down)
+            margin = margins[hours[row]]
+            if farms is not None and farms.start[cut] < farms.start[cut + 1]:
+                firm = tails, margin, cuts.step_mw[cut]
+                margin = draw_farms(rng, farms, cut, hours[row], probability, factors[cut], firm, down)
+            lowest = int(max(margin - near, 0.0))  # lower levels are not even near a loss
             for level in range(lowest, len(by_level)):
-                reach += table[-1, level] * _emphasis(cuts, cut, factors, level, margin[hours[row]])
+                reach += table[-1, level] * emphasis(factors[cut], level, margin, near)
                 by_level[level] = reach
-            _add_units_down(
-                rng, cuts, table, start, probability, lowest + _pick(rng, by_level[lowest:]), down
-            )
+            level = lowest + pick(rng, by_level[lowest:])
+            add_outages_down(rng, table, level, start, outages, steps, probability, down)
             counts[row] = len(down) - so_far
             for column in range(states.shape[1]):
                 if states[row, column] >= 0 and redrawn_for[cuts.process[states[row, column]]] == cut:
@@ -245,7 +202,7 @@ def _present_cuts(
 
 @kernel
 def _shortfall(cuts: Packed, cut: int, is_down: Floats, level: Floats, hour: int) -> tuple[float, float, int]:
-    """Return a cut set's shortfall in MW with all units up, then what the units down add in MW, and in steps.
+    """Return a cut set's shortfall in MW with all units up, then what firm units add in MW, and in steps.
 
     `level` is a cache that this updates: each series's value and, in a second row, the hour that it is for.
     """
@@ -262,7 +219,9 @@ def _shortfall(cuts: Packed, cut: int, is_down: Floats, level: Floats, hour: int
 
 
 @compiled
-def densities(cuts: Packed, factors: Floats, odds: Floats, states: Ints, hours: Ints) -> Floats:
+def densities(
+    cuts: Packed, farms: Farms | None, factors: Floats, odds: Floats, states: Ints, hours: Ints
+) -> Floats:
     """Return how much more often than plain sampling the cut sets' draws give each state.
 
     `factors` include each cut set's chance of being drawn, and `odds` is an outage's chance over its probability.
@@ -278,7 +237,11 @@ def densities(cuts: Packed, factors: Floats, odds: Floats, states: Ints, hours: 
             cut = found[match]
             base_mw, _, level = _shortfall(cuts, cut, is_down, by_series, hours[row])
             margin = (cuts.rounding_mw[cut] - base_mw) / cuts.step_mw[cut]
-            density[row] += product[match] * _emphasis(cuts, cut, factors, level, margin)
+            if farms is not None:
+                _, farm_level, step_mw = farms_down(farms, cut, hours[row], is_down)
+                margin -= farm_level * (step_mw / cuts.step_mw[cut])
+            near = cuts.near_mw[cut] / cuts.step_mw[cut]
+            density[row] += product[match] * emphasis(factors[cut], level, margin, near)
         for outage in states[row]:
             is_down[outage] = 0
     return density
@@ -287,6 +250,7 @@ def densities(cuts: Packed, factors: Floats, odds: Floats, states: Ints, hours: 
 @compiled
 def predictions(
     cuts: Packed,
+    farms: Farms | None,
     states: Ints,
     hours: Ints,
     near: float,
@@ -313,6 +277,8 @@ def predictions(
             place[load[entry]] = entry
         for cut in found[: _present_cuts(cuts, states[row], ones, by_effect, found, product)]:
             base_mw, units_mw, _ = _shortfall(cuts, cut, is_down, by_series, hours[row])
+            if farms is not None:
+                units_mw += farms_down(farms, cut, hours[row], is_down)[0]
             short_mw, together_mw = base_mw + units_mw + near * cuts.near_mw[cut], 0.0
             first, last = cuts.split_start[cut], cuts.split_start[cut + 1]
             if short_mw <= 0:

@@ -8,9 +8,9 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import compacted, distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.allowance import Allowance
-from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, RowSet, Space
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
@@ -49,7 +49,7 @@ class Learner:
         self, dc: Consequences, effects: Effects, hours: HourGroups, rng: np.random.Generator
     ) -> None:
         self._dc, self._effects, self._rng = dc, effects, rng
-        self._grid, outages = effects.grid, effects.outages
+        self._grid, sources, outages = effects.grid, effects.grid.sources, effects.outages
         series = self._grid.series[:-1].astype(np.float32).T
         grouped = np.ascontiguousarray(series[:, hours.row])
         self._lineariser = Lineariser(dc, effects, grouped, hours.row)
@@ -61,6 +61,9 @@ class Learner:
             np.ascontiguousarray(series),
             hours,
             grouped,
+            effects.variable_mw,
+            sources.series,
+            self._grid.series[self._grid.time.mean_row, sources.series],
         )
         self.model, self.solved = CutModel(self._lineariser.shortages(), space), 0
 

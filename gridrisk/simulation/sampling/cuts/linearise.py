@@ -1,6 +1,5 @@
 """From states that lose load to the cut sets that stand for them, and for all states like them."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +8,12 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up, membership
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.core.work import count_work
 from gridrisk.grid.graph import components
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.outages import UP
-from gridrisk.simulation.measures.interruptions import lost_fraction, with_data
+from gridrisk.simulation.measures.interruptions import lost_fraction
 from gridrisk.simulation.sampling.cuts.cut_sets import Cuts
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
@@ -25,9 +25,6 @@ _MIN_PRICE = 1e-4
 _NEAR = 0.04
 # The standard deviations of lost capacity that a table covers. More reach further, in coarser steps.
 _RANGE_DEVIATIONS = 5
-# So many outages of a pocket's farms get cut sets in every combination; each more doubles their number. Another gets
-# one alone if it adds this part to the pocket's risk. The rest are left to the trials.
-_MAX_COMBINED, _MIN_ADDED = 4, 1e-3
 _CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
 
 _Row = tuple[Ints, Floats]
@@ -38,6 +35,7 @@ class _Cut(NamedTuple):
 
     members: _Row
     unit_mw: _Row
+    farm_price: _Row
     series_mw: _Row
     split: _Row
     range_mw: float
@@ -49,18 +47,11 @@ class _Cut(NamedTuple):
         return self.members[0].tobytes() + self.split[0].tobytes() + self.series_mw[1].round(1).tobytes()
 
 
-class _Shortfall(NamedTuple):
-    """The linear model of a load pocket's shortfall, by outage and by series as in `Cuts`.
+class _Units(NamedTuple):
+    """The shortfall that unit outages add to a load pocket: the MW by outage, and `farm_price` as in `Cuts`."""
 
-    `lost_mw` has the demands that are short, and their MW. `margin_mw` is the spare capacity with all units up, and
-    `peak_mw` is the pocket's peak demand.
-    """
-
-    unit_mw: Floats
-    series_mw: Floats
-    lost_mw: _Row
-    margin_mw: float
-    peak_mw: float
+    fixed_mw: Floats
+    farm_price: Floats
 
 
 class Lineariser:
@@ -72,14 +63,9 @@ class Lineariser:
     def __init__(self, consequences: Consequences, effects: Effects, series: Floats, hours: Ints) -> None:
         self._consequences, self._effects, self._series, self._hours = consequences, effects, series, hours
         self._grid, self._outages = grid, _ = consequences.model.grid, consequences.model.outages
-        varies = (grid.sources.series != CONSTANT) & np.isfinite(grid.sources.capacity_mw)
-        self._variable_mw = np.where(varies, grid.sources.capacity_mw, 0)
-        # By outage and source, the most MW of variable output that it can take away.
-        most_mw = self._variable_mw * grid.series.max(axis=0)[grid.sources.series]
-        self._variable_lost = sparse.csr_array(
-            effects.supply_lost[:, grid.first_source : grid.first_link] * most_mw
-        )
-        self._variable_sources_fail = bool(self._variable_lost.count_nonzero())
+        self._variable_mw = effects.variable_capacity_mw
+        can_fail = effects.variable_mw.sum(axis=0) > 0
+        self._swing = np.ptp(grid.series, axis=0)[grid.sources.series] * can_fail
 
     def cuts(self, states: Ints, hours: Ints, lost_mw: sparse.csr_array, load: Ints, by_dc: Bools) -> Cuts:
         """Return a cut set for the loss of each state's `load`, without repeats.
@@ -93,16 +79,16 @@ class Lineariser:
             lost = np.zeros(lost_mw.shape[1])
             entries = slice(lost_mw.indptr[row], lost_mw.indptr[row + 1])
             lost[lost_mw.indices[entries]] = lost_mw.data[entries]
-            found = self._partial(states[row][states[row] >= 0], hours[row], lost, load[row], by_dc[row])
-            is_total[row] = not found
-            for cut in found:
+            cut = self._partial(states[row][states[row] >= 0], hours[row], lost, load[row], by_dc[row])
+            is_total[row] = cut is None
+            if cut is not None:
                 rows.setdefault(cut.key, cut)
         totals = np.flatnonzero(is_total)
         totals = totals[distinct(looked_up(self._effects.of_outage, states[totals], UP))[0]]
         return self._totals(states[totals], is_whole[totals]) + self._assembled(list(rows.values()))
 
     def shortages(self) -> Cuts:
-        """Return a cut set for each interconnected system's shortage of capacity, which needs no search."""
+        """Return a cut set for each interconnected system that can be short of capacity, which needs no search."""
         grid, effects, demands, sources = self._grid, self._effects, self._grid.demands, self._grid.sources
         rows = []
         system = components(
@@ -111,9 +97,10 @@ class Lineariser:
         can_fail = effects.supply_lost.sum(axis=0)[grid.first_source : grid.first_link] > 0
         for price in (1.0 * (system == each) for each in np.unique(system[sources.node[can_fail]])):
             load_mw = price[demands.node] * grid.demand_mw(grid.time.mean_row) * ~demands.is_loss
-            if not load_mw.any():
-                continue
             peak_mw = price[demands.node] @ grid.peak_demand_mw
+            is_sure = (price[sources.node] > 0) & ~can_fail & (self._variable_mw == 0)
+            if not load_mw.any() or sources.capacity_mw[is_sure].sum() >= peak_mw:
+                continue
             series_mw = self._series_mw(price, price[demands.node], grid.intact)
             worth_mw = self._worth_mw(price, self._critical_hour(series_mw))
             firm_mw = worth_mw[grid.first_source : grid.first_link] @ (self._variable_mw == 0)
@@ -121,18 +108,15 @@ class Lineariser:
             load_mw *= demands.shed_weight == demands.shed_weight[load_mw > 0].min()
             margin_mw = -np.sum(series_mw * grid.series[self._critical_hour(series_mw)])
             losing, no_outage = np.flatnonzero(load_mw), np.zeros(len(effects), dtype=bool)
-            terms = effects.supply_lost @ worth_mw, series_mw, (losing, load_mw[losing]), margin_mw, peak_mw
-            rows += self._with_variable_sources_out(no_outage, _Shortfall(*terms), price, grid.intact)
+            units = self._units(price, grid.intact, series_mw, peak_mw, np.inf)
+            rows.append(self._cut(no_outage, units, series_mw, (losing, load_mw[losing]), margin_mw, peak_mw))
         return self._assembled(rows)
 
     def _critical_hour(self, series_mw: Floats) -> int:
         """Return the hour in which a shortfall with these MW by series is largest."""
-        return int(self._hours[self._by_hour(series_mw).argmax()])
-
-    def _by_hour(self, series_mw: Floats) -> Floats:
-        """Return the shortfall in MW in each of the `hours`, from its MW by series."""
         terms = np.flatnonzero(series_mw)
-        return np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms])
+        by_hour = np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms])
+        return int(self._hours[by_hour.argmax()])
 
     def _totals(self, states: Ints, is_whole: sparse.csr_array) -> Cuts:
         """Return the cut sets of states that cut their loads off entirely."""
@@ -147,6 +131,7 @@ class Lineariser:
         return Cuts(
             with_data(members, np.ones(members.nnz)),
             sparse.csr_array((count, len(self._outages))),
+            sparse.csr_array((count, len(grid.sources))),
             sparse.csr_array(is_whole @ by_series),
             with_data(mean_mw, mean_mw.data / np.repeat(mean_mw.sum(axis=1), np.diff(mean_mw.indptr))),
             np.ones(count, dtype=bool),
@@ -166,6 +151,7 @@ class Lineariser:
         return Cuts(
             matrix([row.members for row in rows], len(self._effects)),
             matrix([row.unit_mw for row in rows], len(self._outages)),
+            matrix([row.farm_price for row in rows], len(self._grid.sources)),
             matrix([row.series_mw for row in rows], len(self._series)),
             matrix([row.split for row in rows], len(self._grid.demands)),
             np.zeros(len(rows), dtype=bool),
@@ -173,8 +159,8 @@ class Lineariser:
             np.array([row.near_mw for row in rows]),
         )
 
-    def _partial(self, state: Ints, hour: int, lost_mw: Floats, load: int, by_dc: bool) -> list[_Cut]:
-        """Return the cut sets of a state that sheds part of a pocket's load; none if the load is simply cut off."""
+    def _partial(self, state: Ints, hour: int, lost_mw: Floats, load: int, by_dc: bool) -> _Cut | None:
+        """Return the cut set of a state that sheds part of a pocket's load; None if the load is simply cut off."""
         grid, effects, demands = self._grid, self._effects, self._grid.demands
         is_partial = (lost_mw > 0) & (lost_mw < WHOLE * grid.demand_mw(hour))
         units = state[effects.is_unit[state]]
@@ -183,31 +169,15 @@ class Lineariser:
         )
         if price is None:
             if not is_partial[load]:
-                return []
+                return None
             # With no prices, all outages are the cut set's own, and its shortfall follows the loads that are short.
             units, price = units[:0], np.bincount(demands.node, lost_mw > 0, len(grid.nodes)).clip(0, 1)
             available = np.concatenate([np.zeros(grid.first_demand), available[grid.first_demand :]])
         demand_price = np.minimum(price[demands.node], 1) * available[grid.first_demand : grid.first_tap]
         peak_mw = float(np.sum(np.maximum(demand_price, 0) * grid.peak_demand_mw))
-
-        def worth_mw(hour: int) -> Floats:
-            by_resource = np.minimum(self._worth_mw(price, hour) * available, peak_mw)
-            return np.minimum(effects.supply_lost @ by_resource, peak_mw)
-
-        series_mw, unit_mw = self._series_mw(price, demand_price, available) - rating_mw, worth_mw(hour)
-        margin_mw = unit_mw[units].sum()
-        if self._variable_sources_fail:
-            # What such a source is worth changes by the hour, and a cut set has one figure: that of its critical hour.
-            # An outage that counts for much more just now is one of the cut set's own.
-            now_mw, unit_mw = unit_mw, worth_mw(self._critical_hour(series_mw))
-            own = units[now_mw[units] - unit_mw[units] > _NEAR * peak_mw]
-            if len(own):
-                available = np.maximum(available - effects.supply_lost[own].sum(axis=0), 0)
-                units, series_mw = (
-                    np.setdiff1d(units, own),
-                    self._series_mw(price, demand_price, available) - rating_mw,
-                )
-            margin_mw = unit_mw[units].sum()
+        series_mw = self._series_mw(price, demand_price, available) - rating_mw
+        worth = self._units(price, available, series_mw, peak_mw, peak_mw)
+        margin_mw = (worth.fixed_mw + self._farms_mw(worth, hour))[units].sum()
         # Loads that come earlier in the order of shedding are lost whole, and belong to other cut sets.
         losing = np.flatnonzero((is_partial if is_partial[load] else lost_mw > 0) & (price[demands.node] > 0))
         margin_mw -= lost_mw[losing].sum()
@@ -215,62 +185,69 @@ class Lineariser:
 
         is_member = np.zeros(len(effects), dtype=bool)
         is_member[effects.of_outage[state]], is_member[effects.of_outage[units]] = True, False
-        shortfall = _Shortfall(unit_mw, series_mw, (losing, lost_mw[losing]), margin_mw, peak_mw)
-        return self._with_variable_sources_out(is_member, shortfall, price, available)
+        return self._cut(is_member, worth, series_mw, (losing, lost_mw[losing]), margin_mw, peak_mw)
 
-    def _with_variable_sources_out(
-        self, is_member: Bools, shortfall: _Shortfall, price: Floats, available: Floats
-    ) -> list[_Cut]:
-        """Return the cut set, and more with large wind or solar farms of its pocket out, alone and in combination.
+    def _units(
+        self, price: Floats, available: Floats, series_mw: Floats, peak_mw: float, most_mw: float
+    ) -> _Units:
+        """Return what unit outages add to a pocket's shortfall, of which a fixed part is at most `most_mw`.
 
-        A cut set values a farm's outage at its critical hour, which tends to be calm or dark.
+        Farms count by the hour if one outage of them can swing by more than a near miss. Others count as they do in
+        the critical hour.
         """
-        grid, effects, cuts = self._grid, self._effects, [self._cut(is_member, shortfall)]
-        if not self._variable_sources_fail:
-            return cuts
-        by_source = price[grid.sources.node].clip(0) * available[grid.first_source : grid.first_link]
-        more_mw = np.minimum(self._variable_lost @ by_source, shortfall.peak_mw) - shortfall.unit_mw
-        large = np.flatnonzero((more_mw > _NEAR * shortfall.peak_mw) & ~is_member[effects.of_outage])
-        large = large[np.unique(effects.of_outage[large], return_index=True)[1]]
-        lost, worth_mw = effects.supply_lost[large].toarray(), self._worth_mw(price, grid.time.mean_row)
-
-        def series_mw(out: list[int]) -> Floats:
-            taken = np.minimum(lost[out].sum(axis=0), available)
-            added_mw = -self._series_mw(price, 0 * grid.demands.p_mw, taken)
-            added_mw[CONSTANT] += worth_mw @ taken - added_mw @ grid.series[grid.time.mean_row]
-            return shortfall.series_mw + added_mw
-
-        # Farms are ranked by the energy that their outages add, with so much else down that the pocket is just short.
-        base_mw = self._by_hour(shortfall.series_mw)
-        down_mw = max(_NEAR * shortfall.peak_mw - base_mw.max(), 0)
-        base, *with_each = (
-            np.maximum(mw + down_mw, 0).sum()
-            for mw in (base_mw, *(self._by_hour(series_mw([n])) for n in range(len(large))))
+        grid, effects, sources = (
+            self._grid,
+            self._effects,
+            slice(self._grid.first_source, self._grid.first_link),
         )
-        adds = effects.probability[effects.of_outage[large]] * (np.array(with_each) - base)
-        ranked = np.lexsort((-more_mw[large], -adds)).tolist()
-        first, others = ranked[:_MAX_COMBINED], ranked[_MAX_COMBINED:]
-        sets = [list(out) for size in range(len(first)) for out in combinations(first, size + 1)]
-        for out in sets + [[n] for n in others if adds[n] > _MIN_ADDED * base]:
-            if len(set(self._outages.process[large[out]])) == len(out):  # a farm is in one outage at a time
-                with_them = is_member | np.isin(np.arange(len(effects)), effects.of_outage[large[out]])
-                cuts.append(self._cut(with_them, shortfall._replace(series_mw=series_mw(out))))
-        return cuts
+        farm_price, hour = np.zeros(len(grid.sources)), grid.time.mean_row
+        if self._swing.any():
+            by_source, hour = (
+                price[grid.sources.node].clip(0) * available[sources],
+                self._critical_hour(series_mw),
+            )
+            is_large = effects.variable_mw @ (by_source * self._swing) > _NEAR * peak_mw
+            farm_price = by_source * (is_large @ effects.variable_mw > 0)
+        worth_mw = np.minimum(self._worth_mw(price, hour) * available, most_mw)
+        worth_mw[sources] *= farm_price == 0
+        return _Units(np.minimum(effects.supply_lost @ worth_mw, most_mw), farm_price)
 
-    def _cut(self, is_member: Bools, shortfall: _Shortfall) -> _Cut:
-        """Return the cut set of these contingencies, with this model of its shortfall."""
-        unit_mw, series_mw, lost_mw, margin_mw, peak_mw = shortfall
-        effects, outages = self._effects, self._outages
+    def _farms_mw(self, units: _Units, hour: int) -> Floats:
+        """Return, by outage, the shortfall in MW that it adds in this hour through the farms that count by the hour."""
+        if not units.farm_price.any():
+            return np.zeros(len(self._outages))
+        return self._effects.variable_mw @ (
+            units.farm_price * self._grid.series[hour, self._grid.sources.series]
+        )
+
+    def _cut(
+        self,
+        is_member: Bools,
+        units: _Units,
+        series_mw: Floats,
+        lost_mw: _Row,
+        margin_mw: float,
+        peak_mw: float,
+    ) -> _Cut:
+        """Return the cut set of these contingencies, in a pocket with this peak demand.
+
+        `lost_mw` has the demands that are short, and their MW. `margin_mw` is the spare capacity with all units up.
+        """
+        effects, outages, farms = self._effects, self._outages, np.flatnonzero(units.farm_price)
         count_work(_CUT_US + self._grid.size * _CUT_BY_SIZE_US)
+        farms_mw = self._farms_mw(units, self._grid.time.mean_row)
+        unit_mw = units.fixed_mw + farms_mw
         is_listed = np.bincount(outages.process, unit_mw, outages.processes) > 0
         is_listed[outages.process[is_member[effects.of_outage]]] = False
         listed, terms = np.flatnonzero(is_listed[outages.process]), np.flatnonzero(series_mw)
+        firm = listed[farms_mw[listed] == 0]
         return _Cut(
             (np.flatnonzero(is_member), np.ones(is_member.sum())),
             (listed, unit_mw[listed]),
+            (farms, units.farm_price[farms]),
             (terms, series_mw[terms]),
             (lost_mw[0], lost_mw[1] / lost_mw[1].sum()),
-            _range_mw(unit_mw[listed], outages.probability[listed], margin_mw),
+            _range_mw(unit_mw[firm], outages.probability[firm], margin_mw),
             _NEAR * peak_mw,
         )
 

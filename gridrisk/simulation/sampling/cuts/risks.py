@@ -12,8 +12,8 @@ from scipy import sparse
 
 from gridrisk.consequence.prices import Prices
 from gridrisk.core.arrays import Floats
+from gridrisk.core.sparse_matrices import scaled, with_data
 from gridrisk.grid.groupings import LOADS, SYSTEM, usual_groupings
-from gridrisk.simulation.measures.interruptions import scaled, with_data
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel
 from gridrisk.simulation.sampling.cuts.effects import Effects
 

@@ -12,10 +12,11 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.model import Outcomes
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import ones_at, scaled
 from gridrisk.grid.groupings import LOADS
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Values
-from gridrisk.simulation.measures.interruptions import ones_at, scaled, without_rounding
+from gridrisk.simulation.measures.interruptions import without_rounding
 from gridrisk.simulation.measures.load_causes import LoadCauses, energy_and_events, stacked_causes
 from gridrisk.simulation.measures.measure import Measured, Subsampling, measure
 from gridrisk.simulation.sampling.exact.first_order import FirstOrder

@@ -14,9 +14,9 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.states import distinct, looked_up, membership
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.sparse_matrices import entries_at, scaled, with_data
 from gridrisk.grid.groupings import LOADS, SYSTEM, Grouping
 from gridrisk.grid.outages import UP, Outages
-from gridrisk.simulation.measures.interruptions import entries_at, scaled, with_data
 from gridrisk.simulation.measures.load_causes import LoadCauses, energy_and_events
 from gridrisk.simulation.sampling.exact.nesting import Nesting
 from gridrisk.simulation.sampling.exact.patterns import Patterns

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from gridrisk.consequence.evaluate import RiskModel
-from gridrisk.simulation.measures.interruptions import entries_at, with_data
+from gridrisk.core.sparse_matrices import entries_at, with_data
 
 
 class Nesting:

@@ -9,10 +9,11 @@ from gridrisk.consequence.dc.solver import FAILED
 from gridrisk.consequence.dc_flow import DcFlow
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.groupings import LOADS, SYSTEM
 from gridrisk.grid.outages import UP, Outages
 from gridrisk.simulation.engine.allowance import Allowance
-from gridrisk.simulation.measures.interruptions import lost_fraction, with_data
+from gridrisk.simulation.measures.interruptions import lost_fraction
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # The part of the peak at which any loss counts as a disconnection. Lower is surer, and nearer the solver's rounding.

@@ -7,8 +7,8 @@ from scipy import sparse
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Bools, Floats, Ints
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.model import Grid
-from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.exact.patterns import Patterns
 
 

@@ -10,10 +10,10 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences
 from gridrisk.consequence.states import distinct, looked_up, padded
 from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.sparse_matrices import scaled
 from gridrisk.grid.model import Grid
 from gridrisk.simulation.engine.allowance import Allowance
 from gridrisk.simulation.engine.unsampled import RareEvents
-from gridrisk.simulation.measures.interruptions import scaled
 from gridrisk.simulation.sampling.draws.placement import Placement, StandIns, spread_draws
 from gridrisk.simulation.sampling.exact.control import ControlVariate, as_matrix
 from gridrisk.simulation.sampling.exact.patterns import Patterns, some_outage

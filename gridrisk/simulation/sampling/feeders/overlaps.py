@@ -9,7 +9,7 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Floats, Ints, ranges
-from gridrisk.simulation.measures.interruptions import with_data
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.simulation.sampling.draws.placement import Placement, StandIns, spread_draws
 from gridrisk.simulation.sampling.draws.plain import drawn_within
 from gridrisk.simulation.sampling.exact.patterns import Patterns

@@ -8,9 +8,9 @@ import numpy as np
 
 from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
+from gridrisk.core.sparse_matrices import with_data
 from gridrisk.core.units import Z_95
 from gridrisk.grid.groupings import LOADS
-from gridrisk.simulation.measures.interruptions import with_data
 from gridrisk.simulation.sampling.exact.patterns import Patterns
 from gridrisk.simulation.sampling.feeders.affected import Feeders
 
