@@ -11,8 +11,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.model import Grid
 from gridrisk.grid.outages import UP, Outages
 from gridrisk.simulation.engine.allowance import Allowance
-from gridrisk.simulation.sampling.cuts.critical_hours import CriticalHours
-from gridrisk.simulation.sampling.cuts.hour_groups import stress_bands
+from gridrisk.simulation.sampling.cuts.critical_hours import CriticalHours, stress_bands
 from gridrisk.simulation.sampling.draws.plain import drawn_within
 from gridrisk.simulation.sampling.exact.patterns import Patterns, some_outage
 

@@ -15,8 +15,8 @@ from gridrisk.simulation.engine.report import SearchReport
 from gridrisk.simulation.engine.unsampled import HiddenError
 from gridrisk.simulation.sampling.budgets import Budget
 from gridrisk.simulation.sampling.cuts.aim import CutAim
+from gridrisk.simulation.sampling.cuts.critical_hours import stress_bands
 from gridrisk.simulation.sampling.cuts.dependent import lifted
-from gridrisk.simulation.sampling.cuts.hour_groups import stress_bands
 from gridrisk.simulation.sampling.cuts.ledger import Purpose
 from gridrisk.simulation.sampling.cuts.reduction import Reduction, reduction_of
 from gridrisk.simulation.sampling.cuts.search import search_cuts

@@ -14,6 +14,7 @@ from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.unsampled import HiddenError, RareEvents, Resolution
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, sampler_of
 from gridrisk.simulation.sampling.cuts.dependent import dependent_sets, lift_of
+from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.reduction import Reduction
 from gridrisk.simulation.sampling.cuts.risks import CutRisks
 from gridrisk.simulation.sampling.cuts.search import Found
@@ -159,9 +160,7 @@ class CutAim:
             variable_mw=scaled(model.space.variable_mw[own], 1.0 * (own != UP)),
         )
         if time != plain.time:
-            hours = time.rows_for(plain.time)[0]
-            series = np.ascontiguousarray(space.series[:, hours])
-            space = replace(space, series=series, hours=space.hours.seen_from(hours, plain.time.probability))
+            space = replace(space, hours=HourGroups(time.rows_for(plain.time)[0], plain.time.probability))
         return model.renumbered(cuts, space) if is_unchanged else CutModel(cuts, space)
 
     def unsampled(self, share: float, plain_share: float) -> list[HiddenError]:

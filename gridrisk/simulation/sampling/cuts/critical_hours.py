@@ -68,3 +68,11 @@ class CriticalHours:
     def of_system(self, rng: np.random.Generator, count: int) -> Ints:
         """Return `count` random critical hours, most of them near the system's peak."""
         return self.hours[(rng.random(count) ** 6 * len(self.hours)).astype(np.int64)]
+
+
+def stress_bands(grid: Grid, count: int) -> Ints:
+    """Return each hour's band of stress, out of `count`. Band 0 is at the peak, where the bands are narrowest."""
+    rows = grid.time.rows
+    band = np.empty(rows, np.int64)
+    band[np.argsort(-grid.stress_mw, kind="stable")] = np.cbrt(np.arange(rows) / rows) * count
+    return band

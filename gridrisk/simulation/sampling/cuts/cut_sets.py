@@ -22,6 +22,8 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 # Of a cut set's draws: in proportion to the shortfall, for energy; evenly over shortfalls, for duration and
 # frequency; and evenly over near misses too, for the rounding to steps, and for where the linear model is out.
 _MEASURE_SHARES = np.array([0.55, 0.15, 0.2, 0.1])
+# More blocks of hours make draws quicker, and take memory for each cut set.
+_MIN_BLOCK_H, _MAX_BLOCKS = 1000, 32
 # Prices for `core.work`: of a cut set's hour, of a unit in its table, of a listed unit in a state, and of a call.
 _HOUR_US, _TABLE_US, _UNIT_US, _CALL_US = 0.01, 0.5, 0.002, 500
 _FARM_HOUR_US = 0.05  # likewise, of a farm in a cut set's hour
@@ -93,9 +95,9 @@ class Space:
     Attributes:
         effect: By outage; -1 for one that is in no cut set's contingency.
         chance: By outage, the probability that it is the one picked when its contingency is drawn.
-        series: By series and hour; and `grouped_series` by series and group of `hours`.
+        series: By series and row of `hours`.
         variable_mw: By outage and source, the capacity that it takes away, if the source's output follows a series.
-        source_series: By source, that series; and `source_mean` has its mean.
+        source_series: By source, that series. `source_mw` is the whole capacity, and `source_mean` the series's mean.
     """
 
     process: Ints
@@ -104,9 +106,9 @@ class Space:
     chance: Floats
     series: Floats
     hours: HourGroups
-    grouped_series: Floats
     variable_mw: sparse.csr_array
     source_series: Ints
+    source_mw: Floats
     source_mean: Floats
 
 
@@ -119,18 +121,9 @@ class CutModel:
 
     @cached_property
     def _packed(self) -> tuple[Packed, Farms | None]:
-        """The cut sets as the kernels take them, over groups of like hours."""
-        return self._pack(self.space.grouped_series)
-
-    @cached_property
-    def _packed_by_hour(self) -> tuple[Packed, Farms | None]:
-        """The cut sets as the kernels take them, over single hours."""
-        return self._packed if self.space.hours.are_single else self._pack(self.space.series)
-
-    def _pack(self, series: Floats) -> tuple[Packed, Farms | None]:
-        """Return the cut sets as flat arrays for the compiled kernels, with unit capacities rounded to steps."""
+        """The cut sets as flat arrays for the compiled kernels, with firm units' capacities rounded to steps."""
         cuts, space = self.cuts, self.space
-        (units, farms), members = self._firm_and_farms(series), cuts.members
+        (units, farms), members = self._firm_and_farms(), cuts.members
         step_mw = np.where(cuts.range_mw > 0, cuts.range_mw / (LEVELS - 1), 1.0)
         owner = np.repeat(np.arange(len(cuts)), np.diff(units.indptr))
         steps = np.minimum(np.round(units.data / step_mw[owner]), LEVELS - 1)
@@ -157,7 +150,7 @@ class CutModel:
             step_mw,
             np.bincount(owner, added_mw, len(cuts)).astype(float),
             cuts.near_mw.astype(float),
-            series,
+            space.series,
             space.hours.weight,
             space.effect.astype(np.int64),
             space.process.astype(np.int64),
@@ -168,7 +161,7 @@ class CutModel:
         ]
         return Packed(*arrays), farms
 
-    def _firm_and_farms(self, series: Floats) -> tuple[sparse.csr_array, Farms | None]:
+    def _firm_and_farms(self) -> tuple[sparse.csr_array, Farms | None]:
         """Return `unit_mw` for the firm units alone, and the components that take away a farm; None if none does."""
         cuts, space, units = self.cuts, self.space, self.cuts.unit_mw.sorted_indices()
         if not cuts.farm_price.nnz:
@@ -178,34 +171,42 @@ class CutModel:
         width = np.int64(len(space.process))
         is_farm = np.isin(owner * width + space.process[units.indices], cut * width + space.process[outage])
         firm, hourly = (only_entries(units, np.flatnonzero(each)) for each in (~is_farm, is_farm))
-        terms = sparse.csr_array(space.variable_mw[hourly.indices] * cuts.farm_price[owner[is_farm]])
+        by_outage = space.variable_mw[hourly.indices] * cuts.farm_price[owner[is_farm]]
+        terms = sparse.vstack([by_outage, cuts.farm_price @ sparse.diags_array(space.source_mw)], "csr")
         farms = Farms(
             hourly.indptr.astype(np.int64),
             hourly.indices.astype(np.int64),
-            hourly.data - terms @ space.source_mean,
+            np.append(hourly.data - by_outage @ space.source_mean, np.zeros(len(cuts))),
             terms.indptr.astype(np.int64),
             space.source_series[terms.indices].astype(np.int64),
             terms.data,
             cuts.near_mw.astype(float),
-            series,
+            space.series,
             space.process.astype(np.int64),
         )
         return firm, farms
 
     @cached_property
     def _shortfalls(self) -> tuple[Floats, Ints]:
-        """By cut set, the means of the four measures of shortfall, and the group of its critical hour."""
-        self._count_tables(np.arange(len(self.cuts)))
-        return kernels.shortfalls(*self._packed, np.array(self.space.probability))
+        """By cut set, the four measures of shortfall in each block of hours, and its critical hour."""
+        self._count_tables(np.arange(len(self.cuts)), self._blocks)
+        return kernels.shortfalls(*self._packed, np.array(self.space.probability), self._blocks)
 
-    def _count_tables(self, cuts: Ints) -> None:
-        """Count the work of building these cut sets' capacity outage tables."""
-        units, farms = (
-            np.diff(each.indptr)[cuts].sum() for each in (self.cuts.unit_mw, self.cuts.farm_price)
-        )
-        count_work(
-            (len(cuts) * _HOUR_US + farms * _FARM_HOUR_US) * len(self.space.hours.row) + units * _TABLE_US
-        )
+    @cached_property
+    def _means(self) -> Floats:
+        """By cut set, the means of the four measures of shortfall."""
+        return self._shortfalls[0].sum(axis=1)
+
+    @property
+    def _blocks(self) -> int:
+        """The number of blocks that the hours are split into. A draw need work through only one of them."""
+        return min(self.space.series.shape[1] // _MIN_BLOCK_H + 1, _MAX_BLOCKS)
+
+    def _count_tables(self, cuts: Ints, blocks: Ints | int) -> None:
+        """Count the work of building these cut sets' capacity outage tables, for so many blocks of hours each."""
+        units, farms = (np.diff(each.indptr)[cuts] for each in (self.cuts.unit_mw, self.cuts.farm_price))
+        hours = blocks * self.space.series.shape[1] / self._blocks
+        count_work(float(np.sum((_HOUR_US + farms * _FARM_HOUR_US) * hours + units * _TABLE_US)))
 
     def _count_matching(self, states: int) -> None:
         """Count the work of finding the cut sets that are present in so many states."""
@@ -235,22 +236,22 @@ class CutModel:
     @property
     def shortfall_mw(self) -> Floats:
         """The mean shortfall of each cut set while its contingencies are present, in MW."""
-        return self._shortfalls[0][:, ENERGY] * self._packed[0].step_mw
+        return self._means[:, ENERGY] * self._packed[0].step_mw
 
     @property
     def loss_probability(self) -> Floats:
         """The probability that each cut set loses load while its contingencies are present."""
-        return self._shortfalls[0][:, LOSS]
+        return self._means[:, LOSS]
 
     @property
     def critical_hour(self) -> Ints:
         """The critical hour of each cut set, in which its margin is smallest."""
-        return self.space.hours.row[self._shortfalls[1]]
+        return self._shortfalls[1]
 
     @cached_property
     def _factors(self) -> Floats:
         """By cut set and measure of shortfall, the measure's share of the draws divided by its mean."""
-        means = self._shortfalls[0]
+        means = self._means
         possible = means > 1e-200
         shares = _MEASURE_SHARES * possible
         return shares / np.where(possible, means * shares.sum(axis=1, keepdims=True), 1)
@@ -265,20 +266,23 @@ class CutModel:
 
         Returns the states with their units drawn again, the outages to force on them, and the hours.
         """
-        self._count_tables(np.unique(drawn))
-        down, counts, groups = kernels.draw_shortfalls(
+        cuts, draws = np.unique(drawn, return_counts=True)
+        self._count_tables(cuts, np.minimum(draws, self._blocks))
+        by_block = np.einsum("cbm,cm->cb", self._shortfalls[0][cuts], self._factors[cuts])
+        down, counts, rows = kernels.draw_shortfalls(
             rng,
             *self._packed,
             self._factors,
+            rng.multinomial(draws, by_block / by_block.sum(axis=1, keepdims=True)),
             np.array(self.space.probability),
-            drawn.astype(np.int64),
+            cuts.astype(np.int64),
             states,
         )
         members, space = self.cuts.members[drawn], self.space
         forced = padded(
             np.diff(members.indptr), drawn_within(rng, space.effect, space.chance, members.indices)
         )
-        return np.hstack([states, padded(counts, down)]), forced, space.hours.draw(rng, groups)
+        return np.hstack([states, padded(counts, down)]), forced, space.hours.draw(rng, rows)
 
     def density(self, chance: Floats, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability under `draw` over that under plain sampling. `chance` is by cut set."""
@@ -288,7 +292,7 @@ class CutModel:
             *self._packed,
             self._factors * chance[:, None],
             odds,
-            *_typed(states, self.space.hours.of_row[hours]),
+            *_typed(states, self.space.hours.row[hours]),
         )
 
     def predicted_mw(
@@ -302,7 +306,7 @@ class CutModel:
         self._count_matching(int(np.count_nonzero(np.diff(lost_mw.indptr))))
         asked = lost_mw.indptr.astype(np.int64), lost_mw.indices.astype(np.int64), wanted_mw, lost_mw.data
         return kernels.predictions(
-            *self._packed_by_hour, *_typed(states, hours), float(near), asked, lost_mw.shape[1]
+            *self._packed, *_typed(states, hours), float(near), asked, lost_mw.shape[1]
         )
 
 

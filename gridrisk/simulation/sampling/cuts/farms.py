@@ -22,16 +22,18 @@ from gridrisk.simulation.sampling.cuts.outage_tables import (
 )
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# The steps in the margin for near misses, and the factor on the steps of the largest outage for each farm, at most.
-# More aim better, and take time.
-_STEPS_IN_NEAR, _STEPS_PER_FARM = 4.0, 8.0
+# A step need be no finer than the margin for near misses over the first figure, or than the largest outage over the
+# second to the power of the number of farms. Higher figures aim better, and take time.
+_STEPS_IN_NEAR, _STEPS_PER_FARM = 4.0, 16.0
+_NO_OUTPUT = 1e-6  # of the margin for near misses: a smaller loss is rounding
 
 
 @dataclass(frozen=True, eq=False)
 class Farms(Bundle):
     """The farms' outages in some cut sets, as flat arrays. An outage takes away `fixed_mw`, and its terms in `series`.
 
-    `start` splits the two arrays after it by cut set, and `term_start` splits the next two by outage.
+    `start` splits the two arrays after it by cut set, and `term_start` splits the next two by outage. After the
+    outages comes one more entry for each cut set, with the whole output of its farms.
     """
 
     start: Ints
@@ -55,29 +57,36 @@ def _lost_mw(farms: Farms, entry: int, hour: int) -> float:
 
 
 @kernel
-def _step_mw(farms: Farms, cut: int, hour: int) -> tuple[float, float]:
-    """Return the step of a cut set's table in this hour, and the most that its farms can lose, in MW.
+def _scale(farms: Farms, cut: int, hour: int) -> tuple[float, int, float]:
+    """Return the step in MW of a cut set's table in this hour, its top level, and the most MW that can be lost.
 
-    The step divides the largest outage, which is thus not rounded.
+    The step divides the largest outage, which is thus not rounded. A farm and its transformer may both be down, but
+    no more can be lost than all farms give.
     """
-    largest_mw, total_mw, own_mw, steps, process = 0.0, 0.0, 0.0, 1.0, -1
+    largest_mw, most_mw, own_mw, steps, process = (
+        0.0,
+        _lost_mw(farms, len(farms.outage) + cut, hour),
+        0.0,
+        1.0,
+        -1,
+    )
     for entry in range(farms.start[cut], farms.start[cut + 1]):
         if farms.process[farms.outage[entry]] != process:
             process, steps = farms.process[farms.outage[entry]], steps * _STEPS_PER_FARM
-            total_mw, own_mw = total_mw + own_mw, 0.0
-        own_mw = max(own_mw, _lost_mw(farms, entry, hour))
-        largest_mw = max(largest_mw, own_mw)
-    if largest_mw == 0:
-        return 1.0, 0.0
-    total_mw += own_mw
+            most_mw, own_mw = most_mw + own_mw, 0.0
+        own_mw, largest_mw = max(own_mw, farms.fixed_mw[entry]), max(largest_mw, _lost_mw(farms, entry, hour))
+    if largest_mw <= _NO_OUTPUT * farms.near_mw[cut]:
+        return farms.near_mw[cut], 0, 0.0
+    most_mw = max(most_mw + own_mw, largest_mw)
     steps = min(steps, np.ceil(_STEPS_IN_NEAR * largest_mw / farms.near_mw[cut]))
-    return largest_mw / max(min(steps, np.floor((LEVELS - 1) * largest_mw / total_mw)), 1.0), total_mw
+    step_mw = largest_mw / max(min(steps, np.floor((LEVELS - 1) * largest_mw / most_mw)), 1.0)
+    return step_mw, min(_steps(farms, cut, most_mw, step_mw), LEVELS - 1), most_mw
 
 
 @kernel
-def _steps(farms: Farms, entry: int, hour: int, step_mw: float) -> int:
-    """Return the steps that an outage takes away in this hour."""
-    return int(_lost_mw(farms, entry, hour) / step_mw + 0.5)
+def _steps(farms: Farms, cut: int, lost_mw: float, step_mw: float) -> int:
+    """Return a loss in whole steps. Coarse steps round it up, since a state that is underrated might never be drawn."""
+    return int(lost_mw / step_mw + 1 - min(farms.near_mw[cut] / _STEPS_IN_NEAR / step_mw, 1.0) / 2)
 
 
 @compiled
@@ -89,42 +98,45 @@ def _scratch(farms: Farms, cut: int) -> tuple[Floats, Ints, Ints, Ints]:
 
 
 @kernel
-def _fill(farms: Farms, cut: int, hour: int, step_mw: float, probability: Floats, scratch: tuple) -> int:
-    """Fill the scratch with a cut set's table for this hour, and return its number of levels."""
+def _fill(
+    farms: Farms, cut: int, hour: int, step_mw: float, top: int, probability: Floats, scratch: tuple
+) -> None:
+    """Fill the scratch with a cut set's table for this hour, up to the level `top`."""
     table, start, outages, steps = scratch
-    levels = 1
-    for row in range(len(start) - 1):
-        most = 0
-        for entry in range(start[row], start[row + 1]):
-            steps[entry] = _steps(farms, farms.start[cut] + entry, hour, step_mw)
-            most = max(most, steps[entry])
-        levels = min(levels + most, LEVELS)
-    fill_table(table, levels, start, outages, steps, probability)
-    return levels
+    for entry in range(len(steps)):
+        steps[entry] = min(_steps(farms, cut, _lost_mw(farms, farms.start[cut] + entry, hour), step_mw), top)
+    fill_table(table, top + 1, start, outages, steps, probability)
 
 
 @compiled
-def measures_with_farms(
-    farms: Farms, cut: int, probability: Floats, tails: Floats, margin: Floats, firm_step_mw: float
-) -> Floats:
-    """Return a cut set's mean measures of shortfall by hour. `tails` and `margin` are in steps of the firm units."""
-    measures, scratch = np.zeros((len(margin), MEASURES)), _scratch(farms, cut)
+def fill_measures(
+    measures: Floats,
+    farms: Farms,
+    cut: int,
+    first: int,
+    weight: Floats,
+    probability: Floats,
+    firm: tuple[Floats, Floats, float],
+) -> None:
+    """Add a cut set's mean measures of shortfall, times their `weight`, for the hours from `first` on.
+
+    `firm` has the tails of the firm units' table, each hour's margin in its steps, and the MW in one of those.
+    """
+    (tails, margin, firm_step_mw), scratch = firm, _scratch(farms, cut)
     chance, near = scratch[0][-1], farms.near_mw[cut] / firm_step_mw
     for hour in range(len(margin)):
-        step_mw, most_mw = _step_mw(farms, cut, hour)
+        step_mw, top, _ = _scale(farms, cut, first + hour)
         ratio, spare = step_mw / firm_step_mw, margin[hour] - near - (len(tails) - 2)
-        if (
-            spare > (most_mw / step_mw + len(scratch[1])) * ratio
-        ):  # rounding adds less than a step for each farm
+        if spare > top * ratio:
             continue
-        for level in range(_fill(farms, cut, hour, step_mw, probability, scratch) - 1, -1, -1):
+        _fill(farms, cut, first + hour, step_mw, top, probability, scratch)
+        for level in range(top, -1, -1):
             if spare > level * ratio:
                 break
             if chance[level] > 0:
                 for measure in range(MEASURES):
                     mean = mean_measure(tails, measure, margin[hour] - level * ratio, near)
-                    measures[hour, measure] += chance[level] * mean
-    return measures
+                    measures[hour, measure] += weight[hour] * chance[level] * mean
 
 
 @compiled
@@ -140,33 +152,34 @@ def draw_farms(
 ) -> float:
     """Draw a cut set's farms in this hour, append their outages to `down`, and return the margin that they leave.
 
-    `firm` has the tails of the firm units' table, the margin in its steps, and the MW in one of those.
+    `firm` is as for `fill_measures`, with this hour's margin alone.
     """
-    (tails, margin, firm_step_mw), step_mw, scratch = (
+    (tails, margin, firm_step_mw), (step_mw, top, _), scratch = (
         firm,
-        _step_mw(farms, cut, hour)[0],
+        _scale(farms, cut, hour),
         _scratch(farms, cut),
     )
-    table, start, outages, steps = scratch
+    _fill(farms, cut, hour, step_mw, top, probability, scratch)
+    (table, start, outages, steps), by_level = scratch, np.empty(top + 1)
     ratio, near, reach = step_mw / firm_step_mw, farms.near_mw[cut] / firm_step_mw, 0.0
-    by_level = np.empty(_fill(farms, cut, hour, step_mw, probability, scratch))
-    for level in range(len(by_level)):
+    for level in range(top + 1):
         for measure in range(MEASURES):
             mean = mean_measure(tails, measure, margin - level * ratio, near)
             reach += factors[measure] * table[-1, level] * mean
         by_level[level] = reach
     level = pick(rng, by_level)
-    add_outages_down(rng, table, level, start, outages, steps, probability, down)
+    add_outages_down(rng, table, top + 1, level, start, outages, steps, probability, down)
     return margin - level * ratio
 
 
 @kernel
 def farms_down(farms: Farms, cut: int, hour: int, is_down: Floats) -> tuple[float, int, float]:
     """Return the MW that a cut set's farms lose in a state, their level in the hour's table, and its step in MW."""
-    lost_mw, level, step_mw = 0.0, 0, 0.0
+    lost_mw, level, step_mw, top, most_mw = 0.0, 0, 0.0, 0, 0.0
     for entry in range(farms.start[cut], farms.start[cut + 1]):
         if is_down[farms.outage[entry]]:
-            step_mw = step_mw or _step_mw(farms, cut, hour)[0]
-            lost_mw += _lost_mw(farms, entry, hour)
-            level += _steps(farms, entry, hour, step_mw)
-    return lost_mw, min(level, LEVELS - 1), step_mw
+            if not step_mw:
+                step_mw, top, most_mw = _scale(farms, cut, hour)
+            own_mw = _lost_mw(farms, entry, hour)
+            lost_mw, level = lost_mw + own_mw, level + _steps(farms, cut, own_mw, step_mw)
+    return min(lost_mw, most_mw), min(level, top), step_mw

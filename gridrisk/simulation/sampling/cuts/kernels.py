@@ -10,7 +10,7 @@ import numpy as np
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.bundles import Bundle
 from gridrisk.core.compiled import compiled, kernel
-from gridrisk.simulation.sampling.cuts.farms import Farms, draw_farms, farms_down, measures_with_farms
+from gridrisk.simulation.sampling.cuts.farms import Farms, draw_farms, farms_down, fill_measures
 from gridrisk.simulation.sampling.cuts.outage_tables import (
     LEVELS,
     MEASURES,
@@ -65,52 +65,45 @@ def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints, I
 
 @compiled
 def _by_hour(
-    cuts: Packed, farms: Farms | None, cut: int, probability: Floats, tails: Floats
-) -> tuple[Floats, Ints, Floats]:
-    """Return a cut set's margin in steps by hour, the hours in which it can be nearly short, and its measures there.
+    cuts: Packed, farms: Farms | None, cut: int, probability: Floats, tails: Floats, block: int, blocks: int
+) -> tuple[int, Floats, Floats]:
+    """Return the first hour of one of so many blocks, and by hour of it a cut set's margin in steps and its measures.
 
-    The measures of shortfall are means over the units' outages. `tails` are those of the firm units' table.
+    The measures of shortfall are means over the units' outages, times the hour's weight. `tails` are the firm units'.
     """
-    hours = cuts.series.shape[1]
-    margin = np.zeros(hours)
+    first, last = block * len(cuts.hour_weight) // blocks, (block + 1) * len(cuts.hour_weight) // blocks
+    margin, measures = np.zeros(last - first), np.zeros((last - first, MEASURES))
     for term in range(cuts.term_start[cut], cuts.term_start[cut + 1]):
-        values, mw = cuts.series[cuts.term_series[term]], cuts.term_mw[term]
-        for hour in range(hours):
+        values, mw = cuts.series[cuts.term_series[term]][first:last], cuts.term_mw[term]
+        for hour in range(len(margin)):
             margin[hour] += mw * values[hour]
-    near, tight, count = cuts.near_mw[cut] / cuts.step_mw[cut], np.empty(hours + 1, np.int64), 0
-    for hour in range(hours):
+    near, weight = cuts.near_mw[cut] / cuts.step_mw[cut], cuts.hour_weight[first:last]
+    for hour in range(len(margin)):
         margin[hour] = (cuts.rounding_mw[cut] - margin[hour]) / cuts.step_mw[cut]
     if farms is not None and farms.start[cut] < farms.start[cut + 1]:
-        return (
-            margin,
-            np.arange(hours),
-            measures_with_farms(farms, cut, probability, tails, margin, cuts.step_mw[cut]),
-        )
-    for hour in range(hours):
-        tight[count] = hour
-        count += margin[hour] - near < len(tails) - 2
-    measures = np.empty((count, MEASURES))
-    for row in range(count):
-        for measure in range(MEASURES):
-            measures[row, measure] = mean_measure(tails, measure, margin[tight[row]], near)
-    return margin, tight, measures
+        fill_measures(measures, farms, cut, first, weight, probability, (tails, margin, cuts.step_mw[cut]))
+        return first, margin, measures
+    for hour in range(len(margin)):
+        if margin[hour] - near < len(tails) - 2:
+            for measure in range(MEASURES):
+                measures[hour, measure] = weight[hour] * mean_measure(tails, measure, margin[hour], near)
+    return first, margin, measures
 
 
 @compiled
-def shortfalls(cuts: Packed, farms: Farms | None, probability: Floats) -> tuple[Floats, Ints]:
-    """Return each cut set's mean measures of shortfall while its contingencies are present, and its critical hour."""
-    means, critical = np.zeros((len(cuts.step_mw), MEASURES)), np.zeros(len(cuts.step_mw), np.int64)
-    for cut in range(len(means)):
-        tails = tails_of(_table(cuts, cut, probability)[0][-1])
-        margin, tight, measures = _by_hour(cuts, farms, cut, probability, tails)
-        for row in range(len(measures)):
-            for measure in range(MEASURES):
-                means[cut, measure] += measures[row, measure] * cuts.hour_weight[tight[row]]
-        least = np.inf
-        for hour in range(len(margin)):
-            if margin[hour] < least:
-                critical[cut], least = hour, margin[hour]
-    return means, critical
+def shortfalls(cuts: Packed, farms: Farms | None, probability: Floats, blocks: int) -> tuple[Floats, Ints]:
+    """Return each cut set's measures of shortfall in each of so many blocks of hours, and its critical hour."""
+    sums, critical = np.zeros((len(cuts.step_mw), blocks, MEASURES)), np.zeros(len(cuts.step_mw), np.int64)
+    for cut in range(len(sums)):
+        tails, least = tails_of(_table(cuts, cut, probability)[0][-1]), np.inf
+        for block in range(blocks):
+            first, margin, measures = _by_hour(cuts, farms, cut, probability, tails, block, blocks)
+            for hour in range(len(margin)):
+                for measure in range(MEASURES):
+                    sums[cut, block, measure] += measures[hour, measure]
+                if margin[hour] < least:
+                    critical[cut], least = first + hour, margin[hour]
+    return sums, critical
 
 
 @compiled
@@ -119,51 +112,67 @@ def draw_shortfalls(
     cuts: Packed,
     farms: Farms | None,
     factors: Floats,
+    draws: Ints,
     probability: Floats,
     drawn: Ints,
     states: Ints,
 ) -> tuple[Ints, Ints, Ints]:
-    """Return the unit outages drawn for the sorted cut sets `drawn`, their number by row, and the hours.
+    """Return the unit outages drawn for the `states`, their number by state, and the hours.
 
-    The components that are drawn anew are struck from `states` in place.
+    `draws` is the number of states for each of the `drawn` cut sets and each block of hours. The components that are
+    drawn anew are struck from `states` in place.
     """
-    down, counts, hours = [np.int64(0)][:0], np.zeros(len(drawn), np.int64), np.zeros(len(drawn), np.int64)
+    down, counts, hours = [np.int64(0)][:0], np.zeros(len(states), np.int64), np.zeros(len(states), np.int64)
     redrawn_for, row = np.full(len(cuts.effect), -1), 0
-    while row < len(drawn):
-        cut = drawn[row]
+    for number in range(len(drawn)):
+        cut = drawn[number]
         table, start, outages, steps = _table(cuts, cut, probability)
-        tails, near = tails_of(table[-1]), cuts.near_mw[cut] / cuts.step_mw[cut]
-        margins, tight, measures = _by_hour(cuts, farms, cut, probability, tails)
-        by_hour, by_level, reach = np.empty(len(measures)), np.empty(table.shape[1]), 0.0
-        for hour in range(len(measures)):
-            own = 0.0
-            for measure in range(MEASURES):
-                own += factors[cut, measure] * measures[hour, measure]
-            reach += own * cuts.hour_weight[tight[hour]]
-            by_hour[hour] = reach
+        tails, near, by_level = (
+            tails_of(table[-1]),
+            cuts.near_mw[cut] / cuts.step_mw[cut],
+            np.empty(table.shape[1]),
+        )
         for outage in outages:
             redrawn_for[cuts.process[outage]] = cut
         if farms is not None:
             for outage in farms.outage[farms.start[cut] : farms.start[cut + 1]]:
                 redrawn_for[cuts.process[outage]] = cut
-        while row < len(drawn) and drawn[row] == cut:
-            hours[row], reach, so_far = tight[pick(rng, by_hour)], 0.0, len(down)
-            margin = margins[hours[row]]
-            if farms is not None and farms.start[cut] < farms.start[cut + 1]:
-                firm = tails, margin, cuts.step_mw[cut]
-                margin = draw_farms(rng, farms, cut, hours[row], probability, factors[cut], firm, down)
-            lowest = int(max(margin - near, 0.0))  # lower levels are not even near a loss
-            for level in range(lowest, len(by_level)):
-                reach += table[-1, level] * emphasis(factors[cut], level, margin, near)
-                by_level[level] = reach
-            level = lowest + pick(rng, by_level[lowest:])
-            add_outages_down(rng, table, level, start, outages, steps, probability, down)
-            counts[row] = len(down) - so_far
-            for column in range(states.shape[1]):
-                if states[row, column] >= 0 and redrawn_for[cuts.process[states[row, column]]] == cut:
-                    states[row, column] = -1
-            row += 1
+        for block in range(draws.shape[1]):
+            if not draws[number, block]:
+                continue
+            first, margins, measures = _by_hour(cuts, farms, cut, probability, tails, block, draws.shape[1])
+            by_hour = _running_sum(measures, factors[cut])
+            for _ in range(draws[number, block]):
+                hour, reach, so_far = pick(rng, by_hour), 0.0, len(down)
+                hours[row], margin = first + hour, margins[hour]
+                if farms is not None and farms.start[cut] < farms.start[cut + 1]:
+                    firm = tails, margin, cuts.step_mw[cut]
+                    margin = draw_farms(rng, farms, cut, hours[row], probability, factors[cut], firm, down)
+                lowest = int(max(margin - near, 0.0))  # lower levels are not even near a loss
+                for level in range(lowest, len(by_level)):
+                    reach += table[-1, level] * emphasis(factors[cut], level, margin, near)
+                    by_level[level] = reach
+                level = lowest + pick(rng, by_level[lowest:])
+                add_outages_down(rng, table, len(by_level), level, start, outages, steps, probability, down)
+                counts[row] = len(down) - so_far
+                for column in range(states.shape[1]):
+                    if states[row, column] >= 0 and redrawn_for[cuts.process[states[row, column]]] == cut:
+                        states[row, column] = -1
+                row += 1
     return np.array(down), counts, hours
+
+
+@compiled
+def _running_sum(measures: Floats, factors: Floats) -> Floats:
+    """Return the running sum over hours of the measures of shortfall, each times its factor."""
+    sums, reach = np.empty(len(measures)), 0.0
+    for hour in range(len(measures)):
+        own = 0.0
+        for measure in range(MEASURES):
+            own += factors[measure] * measures[hour, measure]
+        reach += own
+        sums[hour] = reach
+    return sums
 
 
 @kernel

@@ -45,25 +45,22 @@ class _Losses(RowSet):
 class Learner:
     """The finder of cut sets in trial states. `model` has those so far, and `solved` counts the states solved."""
 
-    def __init__(
-        self, dc: Consequences, effects: Effects, hours: HourGroups, rng: np.random.Generator
-    ) -> None:
+    def __init__(self, dc: Consequences, effects: Effects, rng: np.random.Generator) -> None:
         self._dc, self._effects, self._rng = dc, effects, rng
         self._grid, sources, outages = effects.grid, effects.grid.sources, effects.outages
-        series = self._grid.series[:-1].astype(np.float32).T
-        grouped = np.ascontiguousarray(series[:, hours.row])
-        self._lineariser = Lineariser(dc, effects, grouped, hours.row)
+        time, series = self._grid.time, np.ascontiguousarray(self._grid.series[:-1].T, np.float32)
+        self._lineariser = Lineariser(dc, effects, series)
         space = Space(
             outages.process,
             outages.probability,
             effects.of_outage,
             effects.chance,
-            np.ascontiguousarray(series),
-            hours,
-            grouped,
+            series,
+            HourGroups(np.arange(time.rows), time.probability),
             effects.variable_mw,
             sources.series,
-            self._grid.series[self._grid.time.mean_row, sources.series],
+            effects.variable_capacity_mw,
+            self._grid.series[time.mean_row, sources.series],
         )
         self.model, self.solved = CutModel(self._lineariser.shortages(), space), 0
 

@@ -25,7 +25,7 @@ _MIN_PRICE = 1e-4
 _NEAR = 0.04
 # The standard deviations of lost capacity that a table covers. More reach further, in coarser steps.
 _RANGE_DEVIATIONS = 5
-_CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
+_CUT_US, _CUT_BY_SIZE_US, _TERM_US = 400, 0.05, 0.001  # prices for `core.work`
 
 _Row = tuple[Ints, Floats]
 
@@ -57,11 +57,11 @@ class _Units(NamedTuple):
 class Lineariser:
     """The builder of cut sets' linear models of shortfall, from the nodal prices of states that lose load.
 
-    `consequences` are under DC flow, and `series` is by series and each of some `hours`.
+    `consequences` are under DC flow, and `series` is by series and hour.
     """
 
-    def __init__(self, consequences: Consequences, effects: Effects, series: Floats, hours: Ints) -> None:
-        self._consequences, self._effects, self._series, self._hours = consequences, effects, series, hours
+    def __init__(self, consequences: Consequences, effects: Effects, series: Floats) -> None:
+        self._consequences, self._effects, self._series = consequences, effects, series
         self._grid, self._outages = grid, _ = consequences.model.grid, consequences.model.outages
         self._variable_mw = effects.variable_capacity_mw
         can_fail = effects.variable_mw.sum(axis=0) > 0
@@ -115,8 +115,8 @@ class Lineariser:
     def _critical_hour(self, series_mw: Floats) -> int:
         """Return the hour in which a shortfall with these MW by series is largest."""
         terms = np.flatnonzero(series_mw)
-        by_hour = np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms])
-        return int(self._hours[by_hour.argmax()])
+        count_work(len(terms) * self._series.shape[1] * _TERM_US)
+        return int(np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms]).argmax())
 
     def _totals(self, states: Ints, is_whole: sparse.csr_array) -> Cuts:
         """Return the cut sets of states that cut their loads off entirely."""
@@ -201,7 +201,7 @@ class Lineariser:
             slice(self._grid.first_source, self._grid.first_link),
         )
         farm_price, hour = np.zeros(len(grid.sources)), grid.time.mean_row
-        if self._swing.any():
+        if self._swing.any() and peak_mw > 0:
             by_source, hour = (
                 price[grid.sources.node].clip(0) * available[sources],
                 self._critical_hour(series_mw),

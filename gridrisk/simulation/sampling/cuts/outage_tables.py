@@ -1,6 +1,6 @@
 """Compiled capacity outage probability tables: the distribution of the capacity that some units have lost.
 
-Capacity is counted in whole steps. Draws and densities use the same steps, so rounding costs efficiency and never bias.
+Capacity is counted in whole steps. Draws and densities use the same steps, so the weights are exact.
 The four *measures* of shortfall are its size in steps, whether there is one, and that with two margins for near misses.
 """
 
@@ -10,7 +10,7 @@ from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.compiled import compiled, kernel
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
-# The most levels of a table; the last stands for all above it. More aim better, and take time.
+# The most levels of a table. More aim better, and take time.
 LEVELS = 256
 MEASURES = 4
 ENERGY, LOSS = 0, 1
@@ -32,7 +32,10 @@ def component_starts(outages: Ints, process: Ints) -> Ints:
 def fill_table(
     table: Floats, levels: int, start: Ints, outages: Ints, steps: Ints, probability: Floats
 ) -> None:
-    """Write to row k of `table` the distribution of the steps lost in the first k components, over so many `levels`."""
+    """Write to row k of `table` the distribution of the steps lost in the first k components, over so many `levels`.
+
+    The last level stands for all above it.
+    """
     for level in range(levels):
         table[0, level] = level == 0
     for row in range(len(start) - 1):
@@ -45,16 +48,16 @@ def fill_table(
             down, moved, beyond = probability[outages[entry]], after[steps[entry] : levels], 0.0
             for level in range(len(moved)):
                 moved[level] += down * before[level]
-            if levels == LEVELS:
-                for level in range(len(moved), levels):
-                    beyond += before[level]
-                after[levels - 1] += down * beyond
+            for level in range(len(moved), levels):
+                beyond += before[level]
+            after[levels - 1] += down * beyond
 
 
 @compiled
 def add_outages_down(
     rng: np.random.Generator,
     table: Floats,
+    levels: int,
     level: int,
     start: Ints,
     outages: Ints,
@@ -67,7 +70,7 @@ def add_outages_down(
         left, before = rng.random() * table[row + 1, level], level
         for entry in range(start[row], start[row + 1]):
             lowest = level - steps[entry]
-            for earlier in range(max(lowest, 0), LEVELS if level == LEVELS - 1 else lowest + 1):
+            for earlier in range(max(lowest, 0), levels if level == levels - 1 else lowest + 1):
                 if left >= 0:
                     left -= probability[outages[entry]] * table[row, earlier]
                     if left < 0:

@@ -20,7 +20,6 @@ from gridrisk.simulation.sampling.budgets import SearchBudget
 from gridrisk.simulation.sampling.cuts.borders import Borders
 from gridrisk.simulation.sampling.cuts.critical_hours import CriticalHours
 from gridrisk.simulation.sampling.cuts.effects import Effects
-from gridrisk.simulation.sampling.cuts.hour_groups import hour_groups
 from gridrisk.simulation.sampling.cuts.learning import Learner
 from gridrisk.simulation.sampling.cuts.ledger import Ledger, NewCutSets, Purpose
 from gridrisk.simulation.sampling.cuts.risks import SMALL_ITEM, CutRisks
@@ -81,7 +80,7 @@ def search_cuts(
     dc = consequences if is_dc else Consequences(replace(model, flow=DcFlow()))
     effects = Effects(model.grid, model.outages)
     tools = effects, Targets(effects, rng), CriticalHours(model.grid), rng
-    learner = Learner(dc, effects, hour_groups(model.grid, tools[2].hours), rng)
+    learner = Learner(dc, effects, rng)
     ledger = Ledger(learner, effects, model.prices, purpose, rng)
     found = _Search(dc, ledger, TrialContingencies(*tools), Borders(*tools), budget, allowance).run(
         is_harmless
