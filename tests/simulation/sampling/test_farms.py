@@ -15,8 +15,8 @@ SUN = np.sin((HOURS % 24 - 6) * np.pi / 12).clip(0)
 USUAL = 0.7 + 0.15 * np.sin(2 * np.pi * HOURS / 24 - 2) + 0.15 * np.cos(2 * np.pi * HOURS / 8760)
 
 
-def wind(least, seed):
-    return least + (1 - least) * np.random.default_rng(seed).beta(1, 1.6, 8760)
+def wind(least, seed, hours=8760):
+    return least + (1 - least) * np.random.default_rng(seed).beta(1, 1.6, hours)
 
 
 def pocket(line_mw, units, farms, demand=USUAL, rating=None):
@@ -55,6 +55,11 @@ POCKETS = {
         [(10, 1e-6)],
         [*((60, 23, SUN ** (1 + n / 5)) for n in range(4)), *((90, 4, wind(0.3, n)) for n in range(3))],
     ),
+    "small farms beside one that is 200 times the load": lambda: pocket(
+        60,
+        [(20, 13)],
+        [(20_000, 16, wind(0.05, 1)), (3000, 16, SUN), (40, 16, wind(0.5, 2)), (25, 16, wind(0.5, 3))],
+    ),
     "wind by night and sun by day": lambda: pocket(
         60,
         [(10, 1e-6)],
@@ -76,21 +81,21 @@ def test_losses_with_farms_out_are_met_in_hours_that_are_not_critical(kind):
         assert_near(result, "eens_mwh_per_year", exact_mwh, errors=4)
 
 
-@pytest.mark.parametrize("farms", [7, 24])
-def test_an_island_with_many_farms_needs_one_cut_set_and_few_samples(farms):
-    grid, profile = Builder(buses=2), {}
+@pytest.mark.parametrize(("farms", "years"), [(7, 1), (24, 1), (6, 4)])
+def test_an_island_with_many_farms_needs_one_cut_set_and_few_samples(farms, years):
+    grid, hours, demand = Builder(buses=2), np.arange(8760 * years), np.tile(USUAL, years)
     grid.line(0, 1)
-    profile[f"load:{grid.load(0, 100, 1)}"] = USUAL
+    profile = {f"load:{grid.load(0, 100, 1)}": demand, "year": 2021 + hours // 8760}
     grid.gen(1, 20)
     # By hour, the distribution of the farms' output in whole MW.
-    farm_mw, chance = 240 // farms, np.eye(1, 241).repeat(8760, axis=0)
+    farm_mw, chance = 240 // farms, np.eye(1, 241).repeat(len(hours), axis=0)
     for number in range(farms):
-        output_mw = (farm_mw * wind(0.4, number)).round().astype(int)
+        output_mw = (farm_mw * wind(0.4, number, len(hours))).round().astype(int)
         grid.asset("sgen", farm := grid.sgen(0, farm_mw), 15, REPAIR_H)
         profile[f"sgen:{farm}"] = output_mw / farm_mw
-        if_up = chance[HOURS[:, None], np.arange(241) - output_mw[:, None]]
+        if_up = chance[hours[:, None], np.arange(241) - output_mw[:, None]]
         chance = down(15, REPAIR_H) * chance + (1 - down(15, REPAIR_H)) * if_up
-    exact_mwh = np.sum(chance * np.maximum(100 * USUAL[:, None] - 20 - np.arange(241), 0))
+    exact_mwh = np.sum(chance * np.maximum(100 * demand[:, None] - 20 - np.arange(241), 0)) / years
     case = grid.case(None)
     case.net.gen["slack"] = True
     for seed in range(3):

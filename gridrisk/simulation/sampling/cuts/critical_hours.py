@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from gridrisk.core.arrays import Ints
+from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.model import Grid
 
@@ -64,6 +64,11 @@ class CriticalHours:
             for n in range(0, regions.shape[0], at_once)
         ]
         return self.hours[np.concatenate([np.zeros(0, np.int64), *found])]
+
+    def of_shortfall(self, series_mw: Floats) -> int:
+        """Return the critical hour in which a shortfall with these MW by series is largest."""
+        terms = np.flatnonzero(series_mw)
+        return int(self.hours[np.einsum("s,sh->h", series_mw[terms], self._levels[terms]).argmax()])
 
     def of_system(self, rng: np.random.Generator, count: int) -> Ints:
         """Return `count` random critical hours, most of them near the system's peak."""

@@ -23,7 +23,7 @@ from gridrisk.simulation.sampling.draws.plain import drawn_within
 # frequency; and evenly over near misses too, for the rounding to steps, and for where the linear model is out.
 _MEASURE_SHARES = np.array([0.55, 0.15, 0.2, 0.1])
 # More blocks of hours make draws quicker, and take memory for each cut set.
-_MIN_BLOCK_H, _MAX_BLOCKS = 1000, 32
+_MIN_BLOCK_H, _MAX_BLOCKS = 1000, 128
 # Prices for `core.work`: of a cut set's hour, of a unit in its table, of a listed unit in a state, and of a call.
 _HOUR_US, _TABLE_US, _UNIT_US, _CALL_US = 0.01, 0.5, 0.002, 500
 _FARM_HOUR_US = 0.05  # likewise, of a farm in a cut set's hour

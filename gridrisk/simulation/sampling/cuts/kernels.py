@@ -18,10 +18,13 @@ from gridrisk.simulation.sampling.cuts.outage_tables import (
     component_starts,
     emphasis,
     fill_table,
+    fill_tails,
     mean_measure,
     pick,
-    tails_of,
 )
+
+# So many cut sets go through a block of hours in turn, while its series are in the cache. Chosen by judgement.
+_CUTS_AT_ONCE = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,13 +55,19 @@ class Packed(Bundle):
     is_total: Bools
 
 
+@kernel
+def _levels(cuts: Packed, cut: int) -> int:
+    """Return the number of levels in the table of a cut set's firm units."""
+    return LEVELS if cuts.unit_start[cut] < cuts.unit_start[cut + 1] else 1
+
+
 @compiled
 def _table(cuts: Packed, cut: int, probability: Floats) -> tuple[Floats, Ints, Ints, Ints]:
     """Return the table of a cut set's firm units, where each component begins, and their outages with steps."""
     first, last = cuts.unit_start[cut], cuts.unit_start[cut + 1]
     outages, steps = cuts.unit[first:last], cuts.unit_steps[first:last]
     start = component_starts(outages, cuts.process)
-    table = np.empty((len(start), LEVELS if last > first else 1))
+    table = np.empty((len(start), _levels(cuts, cut)))
     fill_table(table, table.shape[1], start, outages, steps, probability)
     return table, start, outages, steps
 
@@ -94,15 +103,19 @@ def _by_hour(
 def shortfalls(cuts: Packed, farms: Farms | None, probability: Floats, blocks: int) -> tuple[Floats, Ints]:
     """Return each cut set's measures of shortfall in each of so many blocks of hours, and its critical hour."""
     sums, critical = np.zeros((len(cuts.step_mw), blocks, MEASURES)), np.zeros(len(cuts.step_mw), np.int64)
-    for cut in range(len(sums)):
-        tails, least = tails_of(_table(cuts, cut, probability)[0][-1]), np.inf
+    least, tails = np.full(len(sums), np.inf), np.empty((_CUTS_AT_ONCE, LEVELS + 1, 2))
+    for start in range(0, len(sums), _CUTS_AT_ONCE):
         for block in range(blocks):
-            first, margin, measures = _by_hour(cuts, farms, cut, probability, tails, block, blocks)
-            for hour in range(len(margin)):
-                for measure in range(MEASURES):
-                    sums[cut, block, measure] += measures[hour, measure]
-                if margin[hour] < least:
-                    critical[cut], least = first + hour, margin[hour]
+            for cut in range(start, min(start + _CUTS_AT_ONCE, len(sums))):
+                own = tails[cut - start][: _levels(cuts, cut) + 1]
+                if block == 0:
+                    fill_tails(own, _table(cuts, cut, probability)[0][-1])
+                first, margin, measures = _by_hour(cuts, farms, cut, probability, own, block, blocks)
+                for hour in range(len(margin)):
+                    for measure in range(MEASURES):
+                        sums[cut, block, measure] += measures[hour, measure]
+                    if margin[hour] < least[cut]:
+                        critical[cut], least[cut] = first + hour, margin[hour]
     return sums, critical
 
 
@@ -127,11 +140,9 @@ def draw_shortfalls(
     for number in range(len(drawn)):
         cut = drawn[number]
         table, start, outages, steps = _table(cuts, cut, probability)
-        tails, near, by_level = (
-            tails_of(table[-1]),
-            cuts.near_mw[cut] / cuts.step_mw[cut],
-            np.empty(table.shape[1]),
-        )
+        tails, by_level = np.empty((table.shape[1] + 1, 2)), np.empty(table.shape[1])
+        near = cuts.near_mw[cut] / cuts.step_mw[cut]
+        fill_tails(tails, table[-1])
         for outage in outages:
             redrawn_for[cuts.process[outage]] = cut
         if farms is not None:

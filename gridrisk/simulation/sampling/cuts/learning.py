@@ -11,6 +11,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.sparse_matrices import with_data
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.allowance import Allowance
+from gridrisk.simulation.sampling.cuts.critical_hours import CriticalHours
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, RowSet, Space
 from gridrisk.simulation.sampling.cuts.effects import Effects
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
@@ -45,11 +46,13 @@ class _Losses(RowSet):
 class Learner:
     """The finder of cut sets in trial states. `model` has those so far, and `solved` counts the states solved."""
 
-    def __init__(self, dc: Consequences, effects: Effects, rng: np.random.Generator) -> None:
+    def __init__(
+        self, dc: Consequences, effects: Effects, hours: CriticalHours, rng: np.random.Generator
+    ) -> None:
         self._dc, self._effects, self._rng = dc, effects, rng
         self._grid, sources, outages = effects.grid, effects.grid.sources, effects.outages
         time, series = self._grid.time, np.ascontiguousarray(self._grid.series[:-1].T, np.float32)
-        self._lineariser = Lineariser(dc, effects, series)
+        self._lineariser = Lineariser(dc, effects, hours)
         space = Space(
             outages.process,
             outages.probability,

@@ -14,6 +14,7 @@ from gridrisk.grid.graph import components
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.measures.interruptions import lost_fraction
+from gridrisk.simulation.sampling.cuts.critical_hours import CriticalHours
 from gridrisk.simulation.sampling.cuts.cut_sets import Cuts
 from gridrisk.simulation.sampling.cuts.effects import Effects
 
@@ -25,7 +26,7 @@ _MIN_PRICE = 1e-4
 _NEAR = 0.04
 # The standard deviations of lost capacity that a table covers. More reach further, in coarser steps.
 _RANGE_DEVIATIONS = 5
-_CUT_US, _CUT_BY_SIZE_US, _TERM_US = 400, 0.05, 0.001  # prices for `core.work`
+_CUT_US, _CUT_BY_SIZE_US = 400, 0.05  # prices for `core.work`
 
 _Row = tuple[Ints, Floats]
 
@@ -57,13 +58,13 @@ class _Units(NamedTuple):
 class Lineariser:
     """The builder of cut sets' linear models of shortfall, from the nodal prices of states that lose load.
 
-    `consequences` are under DC flow, and `series` is by series and hour.
+    `consequences` are under DC flow.
     """
 
-    def __init__(self, consequences: Consequences, effects: Effects, series: Floats) -> None:
-        self._consequences, self._effects, self._series = consequences, effects, series
+    def __init__(self, consequences: Consequences, effects: Effects, hours: CriticalHours) -> None:
+        self._consequences, self._effects, self._hours = consequences, effects, hours
         self._grid, self._outages = grid, _ = consequences.model.grid, consequences.model.outages
-        self._variable_mw = effects.variable_capacity_mw
+        self._variable_mw, self._series_count = effects.variable_capacity_mw, grid.series.shape[1]
         can_fail = effects.variable_mw.sum(axis=0) > 0
         self._swing = np.ptp(grid.series, axis=0)[grid.sources.series] * can_fail
 
@@ -102,21 +103,15 @@ class Lineariser:
             if not load_mw.any() or sources.capacity_mw[is_sure].sum() >= peak_mw:
                 continue
             series_mw = self._series_mw(price, price[demands.node], grid.intact)
-            worth_mw = self._worth_mw(price, self._critical_hour(series_mw))
+            worth_mw = self._worth_mw(price, self._hours.of_shortfall(series_mw))
             firm_mw = worth_mw[grid.first_source : grid.first_link] @ (self._variable_mw == 0)
             series_mw[CONSTANT] -= firm_mw
             load_mw *= demands.shed_weight == demands.shed_weight[load_mw > 0].min()
-            margin_mw = -np.sum(series_mw * grid.series[self._critical_hour(series_mw)])
+            margin_mw = -np.sum(series_mw * grid.series[self._hours.of_shortfall(series_mw)])
             losing, no_outage = np.flatnonzero(load_mw), np.zeros(len(effects), dtype=bool)
             units = self._units(price, grid.intact, series_mw, peak_mw, np.inf)
             rows.append(self._cut(no_outage, units, series_mw, (losing, load_mw[losing]), margin_mw, peak_mw))
         return self._assembled(rows)
-
-    def _critical_hour(self, series_mw: Floats) -> int:
-        """Return the hour in which a shortfall with these MW by series is largest."""
-        terms = np.flatnonzero(series_mw)
-        count_work(len(terms) * self._series.shape[1] * _TERM_US)
-        return int(np.einsum("s,sh->h", series_mw[terms].astype(np.float32), self._series[terms]).argmax())
 
     def _totals(self, states: Ints, is_whole: sparse.csr_array) -> Cuts:
         """Return the cut sets of states that cut their loads off entirely."""
@@ -152,7 +147,7 @@ class Lineariser:
             matrix([row.members for row in rows], len(self._effects)),
             matrix([row.unit_mw for row in rows], len(self._outages)),
             matrix([row.farm_price for row in rows], len(self._grid.sources)),
-            matrix([row.series_mw for row in rows], len(self._series)),
+            matrix([row.series_mw for row in rows], self._series_count),
             matrix([row.split for row in rows], len(self._grid.demands)),
             np.zeros(len(rows), dtype=bool),
             np.array([row.range_mw for row in rows]),
@@ -204,7 +199,7 @@ class Lineariser:
         if self._swing.any() and peak_mw > 0:
             by_source, hour = (
                 price[grid.sources.node].clip(0) * available[sources],
-                self._critical_hour(series_mw),
+                self._hours.of_shortfall(series_mw),
             )
             is_large = effects.variable_mw @ (by_source * self._swing) > _NEAR * peak_mw
             farm_price = by_source * (is_large @ effects.variable_mw > 0)
@@ -255,8 +250,8 @@ class Lineariser:
         """Return the shortfall in MW per unit of each series: that of loads, less that of variable sources."""
         grid, demands, sources = self._grid, self._grid.demands, self._grid.sources
         source_price = price[sources.node].clip(0) * available[grid.first_source : grid.first_link]
-        series_mw = np.bincount(demands.series, demand_price * demands.p_mw, len(self._series)).astype(float)
-        return series_mw - np.bincount(sources.series, source_price * self._variable_mw, len(self._series))
+        series_mw = np.bincount(demands.series, demand_price * demands.p_mw, self._series_count).astype(float)
+        return series_mw - np.bincount(sources.series, source_price * self._variable_mw, self._series_count)
 
     def _pocket_prices(self, state: Ints, hour: int, load: int) -> tuple[Floats | None, Floats | int, Floats]:
         """Return the nodal prices in the load pocket around `load`, which are zero outside it; None if it has none.
@@ -288,7 +283,7 @@ class Lineariser:
         relief_mw = relief[rated] * branches.rating_mw[rated] * available[rated]
         return (
             price * inside,
-            np.bincount(branches.rating_series[rated], relief_mw, len(self._series)).astype(float),
+            np.bincount(branches.rating_series[rated], relief_mw, self._series_count).astype(float),
             available,
         )
 

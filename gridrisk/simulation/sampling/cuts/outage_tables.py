@@ -79,14 +79,13 @@ def add_outages_down(
         level = before
 
 
-@compiled
-def tails_of(chance: Floats) -> Floats:
-    """Return, for each level and one more, the probability of it or a higher one, and the first moment of those."""
-    tails = np.zeros((len(chance) + 1, 2))
+@kernel
+def fill_tails(tails: Floats, chance: Floats) -> None:
+    """Write, for each level and one more, the probability of it or a higher one, and the first moment of those."""
+    tails[-1, 0] = tails[-1, 1] = 0.0
     for level in range(len(chance) - 1, -1, -1):
         tails[level, 0] = tails[level + 1, 0] + chance[level]
         tails[level, 1] = tails[level + 1, 1] + level * chance[level]
-    return tails
 
 
 @kernel

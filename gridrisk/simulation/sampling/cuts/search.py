@@ -80,7 +80,7 @@ def search_cuts(
     dc = consequences if is_dc else Consequences(replace(model, flow=DcFlow()))
     effects = Effects(model.grid, model.outages)
     tools = effects, Targets(effects, rng), CriticalHours(model.grid), rng
-    learner = Learner(dc, effects, rng)
+    learner = Learner(dc, effects, tools[2], rng)
     ledger = Ledger(learner, effects, model.prices, purpose, rng)
     found = _Search(dc, ledger, TrialContingencies(*tools), Borders(*tools), budget, allowance).run(
         is_harmless
