@@ -24,6 +24,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.dependence import Dependence
 from gridrisk.grid.groupings import Grouping, usual_groupings
+from gridrisk.grid.hourly_outages import Regime
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import UP, Outages
 
@@ -33,6 +34,10 @@ _CALL_US, _STATE_US, _ENTRY_US = 300, 1.5, 0.3
 
 class StateLaw(Protocol):
     """A joint probability distribution of outages and hours, for failures that depend on the hour."""
+
+    @property
+    def regimes(self) -> tuple[Regime, ...]:
+        """The hours in classes of similar outage rates, which draws are aimed by."""
 
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with independent outages at steady rates."""

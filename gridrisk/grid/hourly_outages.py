@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.equipment.component import Component
@@ -12,6 +14,20 @@ from gridrisk.grid.outages import Outages
 from gridrisk.grid.time_base import TimeBase
 
 _MIN_UP = 1e-12  # keeps logarithms finite where ageing would make a unit certain to be down
+# The values below were chosen by judgement.
+# Hours are split into regimes until there are so many, or until the logarithms of their factors are so close. More
+# regimes follow the rates better, and each takes draws and time.
+_MAX_REGIMES, _CLOSE = 24, 0.4
+_LEAST_FACTOR = 0.1  # smaller factors on a unit's rate are all alike to the regimes
+# A unit's spells are lost in its regimes if this part of its outages falls in hours of so many times their rate.
+_SPELL_SHARE, _SPELL_FACTOR = 0.02, 20
+
+
+class Regime(NamedTuple):
+    """The ascending `rows` of time that have similar outage rates, and their mean `factor` on each outage's."""
+
+    rows: Ints
+    factor: Floats
 
 
 @dataclass(frozen=True)
@@ -26,6 +42,8 @@ class HourlyOutages:
         forced: By outage, whether it is a forced one, whose probability follows the hour.
         factor: The hour's probability of a forced outage, over the steady one.
         log_up: The logarithm of the factor on the probability of the process's other states.
+        regimes: The hours in classes of similar rates. Each `factor` has a last entry for the padding of a state.
+        has_lost_spells: Whether some unit has spells of high rates that got no regime of their own.
     """
 
     column: Ints
@@ -33,6 +51,8 @@ class HourlyOutages:
     factor: Floats
     log_up: Floats
     log_all_up: Floats
+    regimes: tuple[Regime, ...]
+    has_lost_spells: bool
 
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with steady rates."""
@@ -67,4 +87,25 @@ def hourly_outages(
     factor = np.minimum(factor, 1 / np.maximum(down, _MIN_UP))
     log_up = np.log(np.maximum(1 - factor * down, _MIN_UP) / (1 - down))
     column_of = np.append(np.searchsorted(processes, outages.process), -1)
-    return HourlyOutages(column_of, np.append(forced, False), factor, log_up, log_up.sum(axis=1))
+    forced, regimes, in_spells = np.append(forced, False), [], 0 * down
+    for rows in _similar_rows(factor[:-1]):
+        own, weight = factor[rows], time.probability[rows]
+        mean = np.maximum(weight @ own / weight.sum(), _LEAST_FACTOR)
+        regimes.append(Regime(rows, mean[np.where(forced, column_of, -1)]))
+        in_spells += weight @ (own * (own > _SPELL_FACTOR * mean))
+    has_lost_spells = bool(np.any(in_spells > _SPELL_SHARE * factor[-1]))
+    return HourlyOutages(
+        column_of, forced, factor, log_up, log_up.sum(axis=1), tuple(regimes), has_lost_spells
+    )
+
+
+def _similar_rows(factor: Floats) -> list[Ints]:
+    """Return the rows in classes of similar factors. Farthest-point clustering gives a rare spell its own class."""
+    points = np.log(np.maximum(factor, _LEAST_FACTOR))
+    label, distance = np.zeros(len(points), np.int64), np.full(len(points), np.inf)
+    for number in range(_MAX_REGIMES):
+        if distance.max() <= _CLOSE:
+            break
+        own = cdist(points, points[[distance.argmax()]])[:, 0]
+        label[own < distance], distance = number, np.minimum(own, distance)
+    return [np.flatnonzero(label == number) for number in range(label.max() + 1)]

@@ -164,15 +164,15 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
     )
     exposure = exposure_of(inputs, fleet.assets)
     outages, dependence = _coupled(outages, fleet, exposure, inputs.study.spares)
+    rates = {} if is_sequential else outage_rate_factors(inputs.profiles, False)
+    law = hourly_outages(outages, fleet.assets, grid.time, rates)
     model = RiskModel(
         grid,
         outages,
         network.prices,
         network.flow,
         feeder_groupings(grid) + area_groupings(grid, bus_areas(inputs.net, settings.areas)),
-        None
-        if is_sequential
-        else hourly_outages(outages, fleet.assets, grid.time, outage_rate_factors(inputs.profiles, False)),
+        law,
         dependence,
     )
     warnings = (
@@ -187,6 +187,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         *notes.uncharged_stores(grid),
         *notes.without_effect(fleet.assets, fleet.conditions, model),
         *notes.wear_out_warning(fleet.assets, fleet.conditions, fleet.renewed),
+        *([notes.SPELLS_UNAIMED] if law and law.has_lost_spells else []),
         *exposure.warnings,
         *spare_warnings(fleet.assets, fleet.conditions),
         *([] if is_sequential else notes.sequential_only(inputs, grid) + unlike_fitting_warnings(model)),

@@ -19,12 +19,14 @@ from gridrisk.simulation.sampling.cuts.critical_hours import stress_bands
 from gridrisk.simulation.sampling.cuts.dependent import lifted
 from gridrisk.simulation.sampling.cuts.ledger import Purpose
 from gridrisk.simulation.sampling.cuts.reduction import Reduction, reduction_of
+from gridrisk.simulation.sampling.cuts.regimes import at_hourly_rates
 from gridrisk.simulation.sampling.cuts.search import search_cuts
 from gridrisk.simulation.sampling.draws.aim import Aim, Emphasis
 from gridrisk.simulation.sampling.draws.dependent import NO_SETS, SETS_SHARE, DependentDraws
 from gridrisk.simulation.sampling.draws.mixture import Mixture, Shared
 from gridrisk.simulation.sampling.draws.placement import Placement
 from gridrisk.simulation.sampling.draws.plain import Forced, Plain, even_by_asset
+from gridrisk.simulation.sampling.draws.regimes import natural_draws, placed_regimes
 from gridrisk.simulation.sampling.exact.part import ExactPart, exact_part
 from gridrisk.simulation.sampling.exact.patterns import patterns_of
 from gridrisk.simulation.sampling.exact.states_tally import Recording
@@ -43,6 +45,7 @@ _BRIEF_SHARE = 0.15
 _NATURAL_SHARE, _DEPENDENT_SHARE = 0.9, 0.5
 # Forced draws go equally to so many bands of system stress, but for this share, which bounds the hours' weights.
 _HOUR_BANDS, _EVEN_HOURS = 20, 0.1
+_REGIME_SHARE = 0.4  # of the forced draws' share, what goes equally to the regimes of hourly outage rates
 _SEARCH_STREAM = 11
 
 
@@ -136,7 +139,9 @@ class SamplingDesign:
             parts += [
                 (part, share * own * of) for each, of in placements for part, own in aim.parts(each, emphasis)
             ]
-        hours = self._hours(plain)
+        hours, regimes = self._hours(plain), placed_regimes(self.model, placement)
+        for_regimes = _REGIME_SHARE * (1 - self.plain_share) * _FORCED_SHARE
+        parts += [(natural_draws(plain, each), for_regimes / len(regimes)) for each in regimes]
         return [
             *parts,
             (Forced(plain, forcing, _BY_COUNT, hours), 1 - self.plain_share - sum(s for _, s in parts)),
@@ -201,7 +206,7 @@ def design_for(
             np.random.default_rng([settings.seed, _SEARCH_STREAM]),
         )
         found = lifted(found, reduction, (1 - plain_share) * _DEPENDENT_SHARE * (1 - SETS_SHARE))
-        aims.append(cuts := CutAim(reduction, found, exact.is_settled))
+        aims.append(cuts := CutAim(reduction, at_hourly_rates(found, reduction), exact.is_settled))
     # Each aim's error goes with its risk. The root allows for how rough those figures are.
     attention = np.sqrt([aim.mwh for aim in aims])
     attention = np.maximum(attention / (attention.sum() or 1), _MIN_AIM)

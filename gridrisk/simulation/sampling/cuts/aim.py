@@ -16,6 +16,7 @@ from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, sam
 from gridrisk.simulation.sampling.cuts.dependent import dependent_sets, lift_of
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.reduction import Reduction
+from gridrisk.simulation.sampling.cuts.regimes import hourly_lift, in_regime
 from gridrisk.simulation.sampling.cuts.risks import CutRisks
 from gridrisk.simulation.sampling.cuts.search import Found
 from gridrisk.simulation.sampling.draws.aim import Emphasis
@@ -30,6 +31,7 @@ from gridrisk.simulation.sampling.draws.plain import (
     independent_states,
     log_ratio,
 )
+from gridrisk.simulation.sampling.draws.regimes import InRegime, placed_regimes
 
 # Tuning values in this module were chosen by judgement, unless their comment gives a measurement.
 # The share of draws with about one extra outage; more show better what other assets add to a loss.
@@ -106,20 +108,35 @@ class CutAim:
         return dependent_sets(self.found.risks, self.reduction, self._chance)
 
     def parts(self, placement: Placement, emphasis: Emphasis | None) -> list[Shared]:
-        """Return the mixture components that draw the cut sets as they are, and with about one more outage."""
+        """Return the mixture components that draw the cut sets, apart for each regime of hourly outage rates."""
         plain, weight = placement.plain, self._chance if emphasis is None else self._emphasised(emphasis)
         model = self._placed(placement, is_unchanged=emphasis is None and not placement.favours_brief)
         has_stand_in = np.bincount(model.space.effect + 1, minlength=model.cuts.members.shape[1] + 1)[1:] > 0
-        if (sampler := sampler_of(model, weight * (model.cuts.members @ ~has_stand_in == 0))) is None:
+        weight = weight * (model.cuts.members @ ~has_stand_in == 0)
+        if not (regimes := placed_regimes(self.reduction.whole, placement)):
+            return [*self._draws(placement, sampler_of(model, weight))]
+        models, risks = zip(*(in_regime(model, each) for each in regimes), strict=True)
+        weights = weight * np.array(risks) / np.maximum(np.sum(risks, axis=0), 1e-300)
+        # The root leaves more draws to the lesser regimes, in which the risk of single assets may lie.
+        shares = np.sqrt(weights.sum(axis=1))
+        return [
+            (InRegime(plain, regime.rows, part), of * share / shares.sum())
+            for regime, own, own_weight, share in zip(regimes, models, weights, shares, strict=True)
+            for part, of in self._draws(placement, sampler_of(own, own_weight))
+        ]
+
+    def _draws(self, placement: Placement, sampler: CutSampler | None) -> list[tuple[CutDraws, float]]:
+        """Return a sampler's draws as they are, and with about one more outage, each with its share."""
+        if sampler is None:
             return []
-        asset = looked_up(
-            self.reduction.whole.outages.asset, placement.own, self.reduction.whole.outages.assets
+        plain, probability, outages = (
+            placement.plain,
+            sampler.model.space.probability,
+            self.reduction.whole.outages,
         )
-        more = capped(
-            plain.process, plain.probability, plain.probability + even_by_asset(asset, plain.probability)
-        )
-        with_more = None if placement.favours_brief else sampler.under(more)
-        if with_more is None:
+        forcing = even_by_asset(looked_up(outages.asset, placement.own, outages.assets), plain.probability)
+        more = capped(plain.process, probability, probability + forcing)
+        if placement.favours_brief or (with_more := sampler.under(more)) is None:
             return [(CutDraws(plain, sampler), 1.0)]
         return [(CutDraws(plain, sampler), 1 - _WITH_MORE), (CutDraws(plain, with_more), _WITH_MORE)]
 
@@ -127,7 +144,7 @@ class CutAim:
         """Return each cut set's weight, by its risk in one variant and by how far the variants differ in it."""
         effects, cuts = self.found.risks.effects, self.found.risks.model.cuts
         by_effect = np.bincount(effects.of_outage, self.reduction.inner(emphasis.probability)).astype(float)
-        lift = lift_of(self.found.risks, self.reduction)
+        lift = lift_of(self.found.risks, self.reduction) * hourly_lift(self.found.risks, self.reduction)
         risks = replace(self.found.risks, present=cuts.probability(by_effect) * lift)
         changed = cuts.members @ np.bincount(
             effects.of_outage, self.reduction.inner(emphasis.differs) * effects.chance

@@ -256,6 +256,10 @@ class CutModel:
         shares = _MEASURE_SHARES * possible
         return shares / np.where(possible, means * shares.sum(axis=1, keepdims=True), 1)
 
+    def shortfall_over(self, other: "CutModel") -> Floats:
+        """Return each cut set's shortfall over that in another model of the same ones, blended over the measures."""
+        return np.sum(self._means * other._factors, axis=1)
+
     @property
     def can_be_drawn(self) -> Bools:
         """Whether each cut set has any state that loses load, or nearly does."""

@@ -63,13 +63,8 @@ def _scale(farms: Farms, cut: int, hour: int) -> tuple[float, int, float]:
     The step divides the largest outage, which is thus not rounded. A farm and its transformer may both be down, but
     no more can be lost than all farms give.
     """
-    largest_mw, most_mw, own_mw, steps, process = (
-        0.0,
-        _lost_mw(farms, len(farms.outage) + cut, hour),
-        0.0,
-        1.0,
-        -1,
-    )
+    most_mw = _lost_mw(farms, len(farms.outage) + cut, hour)
+    largest_mw, own_mw, steps, process = 0.0, 0.0, 1.0, -1
     for entry in range(farms.start[cut], farms.start[cut + 1]):
         if farms.process[farms.outage[entry]] != process:
             process, steps = farms.process[farms.outage[entry]], steps * _STEPS_PER_FARM

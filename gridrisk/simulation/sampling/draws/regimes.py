@@ -1,0 +1,81 @@
+"""Draws within one regime of hourly outage rates, such as a cold spell, at the rates that hold in it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from gridrisk.consequence.evaluate import RiskModel
+from gridrisk.core.arrays import Floats, Ints
+from gridrisk.grid.hourly_outages import Regime
+from gridrisk.simulation.sampling.draws.mixture import Part
+from gridrisk.simulation.sampling.draws.placement import Placement
+from gridrisk.simulation.sampling.draws.plain import Plain, capped, independent_states, log_ratio
+
+
+def placed_regimes(model: RiskModel, placement: Placement) -> list[Regime]:
+    """Return the model's regimes over the hours and outages that are drawn; none if its rates are steady."""
+    if model.law is None:
+        return []
+    own_row = model.grid.time.rows_for(placement.plain.time)[0]
+    return [
+        Regime(np.flatnonzero(np.isin(own_row, each.rows)), each.factor[placement.own])
+        for each in model.law.regimes
+    ]
+
+
+def probability_in(factor: Floats, process: Ints, probability: Floats) -> Floats:
+    """Return the outages' probabilities with a regime's `factor`, such that each component may still be up."""
+    return capped(process, probability, probability * factor)
+
+
+@dataclass(frozen=True)
+class InRegime:
+    """The mixture component that draws only in some `rows` of time, from a `part` that numbers them from zero."""
+
+    plain: Plain
+    rows: Ints
+    part: Part
+
+    @cached_property
+    def _probability(self) -> float:
+        """The part of all time that the rows make up."""
+        return float(self.plain.time.probability[self.rows].sum())
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
+        """Return up to `count` states, and their hours."""
+        states, places = self.part.draw(rng, count)
+        return states, self.rows[places]
+
+    def density(self, states: Ints, hours: Ints) -> Floats:
+        """Return how much more often than plain sampling it draws each state."""
+        places, density = np.searchsorted(self.rows[:-1], hours), np.zeros(len(states))
+        if len(inside := np.flatnonzero(self.rows[places] == hours)):
+            density[inside] = self.part.density(states[inside], places[inside]) / self._probability
+        return density
+
+
+@dataclass(frozen=True)
+class _AtOtherRates:
+    """Independent outages with this `probability`, in hours that come by their `weight`."""
+
+    plain: Plain
+    probability: Floats
+    weight: Floats
+
+    def draw(self, rng: np.random.Generator, count: int) -> tuple[Ints, Ints]:
+        states = independent_states(rng, count, self.plain.process, self.probability)
+        return states, rng.choice(len(self.weight), count, p=self.weight / self.weight.sum())
+
+    def density(self, states: Ints, hours: Ints) -> Floats:
+        return np.exp(
+            np.minimum(log_ratio(self.plain.process, self.probability, self.plain.probability, states), 600)
+        )
+
+
+def natural_draws(plain: Plain, regime: Regime) -> InRegime:
+    """Return the mixture component that draws a regime's states about as often as they occur in it."""
+    probability = probability_in(regime.factor, plain.process, plain.probability)
+    return InRegime(
+        plain, regime.rows, _AtOtherRates(plain, probability, plain.time.probability[regime.rows])
+    )
