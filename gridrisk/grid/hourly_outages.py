@@ -19,12 +19,15 @@ _MIN_UP = 1e-12  # keeps logarithms finite where ageing would make a unit certai
 # regimes follow the rates better, and each takes draws and time.
 _MAX_REGIMES, _CLOSE = 24, 0.4
 _LEAST_FACTOR = 0.1  # smaller factors on a unit's rate are all alike to the regimes
-# A unit's spells are lost in its regimes if this part of its outages falls in hours of so many times their rate.
-_SPELL_SHARE, _SPELL_FACTOR = 0.02, 20
+# An hour is in a spell if one unit's rate is so many times its regime's, or the product for three units is.
+_SPELL_FACTORS = 20, 200
+_SPELL_SHARE = (
+    0.02  # spells matter if they add this part to the probability that their units are down together
+)
 
 
 class Regime(NamedTuple):
-    """The ascending `rows` of time that have similar outage rates, and their mean `factor` on each outage's."""
+    """The ascending `rows` of time with similar rates, and by outage their mean `factor` on it, with a floor."""
 
     rows: Ints
     factor: Floats
@@ -43,7 +46,7 @@ class HourlyOutages:
         factor: The hour's probability of a forced outage, over the steady one.
         log_up: The logarithm of the factor on the probability of the process's other states.
         regimes: The hours in classes of similar rates. Each `factor` has a last entry for the padding of a state.
-        has_lost_spells: Whether some unit has spells of high rates that got no regime of their own.
+        has_lost_spells: Whether there are spells of high rates that got no regime of their own.
     """
 
     column: Ints
@@ -87,13 +90,15 @@ def hourly_outages(
     factor = np.minimum(factor, 1 / np.maximum(down, _MIN_UP))
     log_up = np.log(np.maximum(1 - factor * down, _MIN_UP) / (1 - down))
     column_of = np.append(np.searchsorted(processes, outages.process), -1)
-    forced, regimes, in_spells = np.append(forced, False), [], 0 * down
+    forced, regimes, in_spells = np.append(forced, False), [], 0.0
     for rows in _similar_rows(factor[:-1]):
         own, weight = factor[rows], time.probability[rows]
         mean = np.maximum(weight @ own / weight.sum(), _LEAST_FACTOR)
         regimes.append(Regime(rows, mean[np.where(forced, column_of, -1)]))
-        in_spells += weight @ (own * (own > _SPELL_FACTOR * mean))
-    has_lost_spells = bool(np.any(in_spells > _SPELL_SHARE * factor[-1]))
+        highest = np.sort(np.maximum(own / mean, 1), axis=1)[:, -3:]
+        is_spell = (highest[:, -1] > _SPELL_FACTORS[0]) | (highest.prod(axis=1) > _SPELL_FACTORS[1])
+        in_spells += weight @ (highest.prod(axis=1) * is_spell)
+    has_lost_spells = bool(in_spells > _SPELL_SHARE)
     return HourlyOutages(
         column_of, forced, factor, log_up, log_up.sum(axis=1), tuple(regimes), has_lost_spells
     )

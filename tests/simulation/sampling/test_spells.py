@@ -62,7 +62,10 @@ def test_savings_allow_for_each_units_own_spell():
     assert "rare_events_unmet" not in {warning.code for warning in result.warnings}
 
 
-def test_a_run_says_when_there_are_more_spells_than_regimes():
-    net, settings = island(300, [(10, spell(500 * number, 0.9)) for number in range(40)])
+@pytest.mark.parametrize(("spell_h", "sharing"), [(48, 0), (850, 3)])
+def test_a_run_says_when_there_are_more_spells_than_regimes(spell_h, sharing):
+    """Forty units have spells of their own. Long ones are mild beside the mean, but crowd out one that is shared."""
+    own = [np.where(HOURS // spell_h == number, 0.9, USUAL_RATE) for number in range(40)]
+    net, settings = island(300, [(10, rates) for rates in own + [spell(35_000, 0.04)] * sharing])
     warnings = gr.assess(net, samples=200, attribution=False, **settings).warnings
     assert any("more separate spells" in warning for warning in warnings)

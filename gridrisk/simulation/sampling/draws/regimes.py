@@ -74,7 +74,7 @@ class _AtOtherRates:
 
 
 def natural_draws(plain: Plain, regime: Regime) -> InRegime:
-    """Return the mixture component that draws a regime's states about as often as they occur in it."""
+    """Return the mixture component that draws independent outages in a regime's hours, at about its rates."""
     probability = probability_in(regime.factor, plain.process, plain.probability)
     return InRegime(
         plain, regime.rows, _AtOtherRates(plain, probability, plain.time.probability[regime.rows])
