@@ -24,7 +24,7 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.dependence import Dependence
 from gridrisk.grid.groupings import Grouping, usual_groupings
-from gridrisk.grid.hourly_outages import Regime
+from gridrisk.grid.hourly_outages import HourlyOutages, Regime
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import UP, Outages
 
@@ -34,10 +34,6 @@ _CALL_US, _STATE_US, _ENTRY_US = 300, 1.5, 0.3
 
 class StateLaw(Protocol):
     """A joint probability distribution of outages and hours, for failures that depend on the hour."""
-
-    @property
-    def regimes(self) -> tuple[Regime, ...]:
-        """The hours in classes of similar outage rates, which draws are aimed by."""
 
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with independent outages at steady rates."""
@@ -60,6 +56,11 @@ class RiskModel:
     more_groupings: tuple[Grouping, ...] = ()
     law: StateLaw | None = None
     dependence: Dependence | None = None
+
+    @property
+    def regimes(self) -> tuple[Regime, ...]:
+        """The classes of hours with similar outage rates, which draws are aimed by; none without hourly rates."""
+        return self.law.regimes if isinstance(self.law, HourlyOutages) else ()
 
     @cached_property
     def groupings(self) -> tuple[Grouping, ...]:

@@ -32,15 +32,15 @@ def in_regime(model: CutModel, regime: Regime) -> tuple[CutModel, Floats]:
 
 def hourly_lift(risks: CutRisks, reduction: Reduction) -> Floats | float:
     """Return each cut set's risk under the hourly outage rates, over that with steady ones."""
-    if (law := reduction.whole.law) is None:
+    if not (own := reduction.whole.regimes):
         return 1.0
-    regimes = (each._replace(factor=reduction.inner(each.factor[:-1])) for each in law.regimes)
+    regimes = (each._replace(factor=reduction.inner(each.factor[:-1])) for each in own)
     return np.sum([in_regime(risks.model, each)[1] for each in regimes], axis=0)
 
 
 def at_hourly_rates(found: Found, reduction: Reduction) -> Found:
     """Return the cut sets with their risks corrected for hourly outage rates."""
-    if reduction.whole.law is None:
+    if not reduction.whole.regimes:
         return found
 
     def raised(risks: CutRisks) -> CutRisks:

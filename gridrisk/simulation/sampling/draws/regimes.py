@@ -15,12 +15,12 @@ from gridrisk.simulation.sampling.draws.plain import Plain, capped, independent_
 
 def placed_regimes(model: RiskModel, placement: Placement) -> list[Regime]:
     """Return the model's regimes over the hours and outages that are drawn; none if its rates are steady."""
-    if model.law is None:
+    if not model.regimes:
         return []
     own_row = model.grid.time.rows_for(placement.plain.time)[0]
     return [
         Regime(np.flatnonzero(np.isin(own_row, each.rows)), each.factor[placement.own])
-        for each in model.law.regimes
+        for each in model.regimes
     ]
 
 
