@@ -21,9 +21,8 @@ _MAX_REGIMES, _CLOSE = 24, 0.4
 _LEAST_FACTOR = 0.1  # smaller factors on a unit's rate are all alike to the regimes
 # An hour is in a spell if one unit's rate is so many times its regime's, or the product for three units is.
 _SPELL_FACTORS = 20, 200
-_SPELL_SHARE = (
-    0.02  # spells matter if they add this part to the probability that their units are down together
-)
+# Spells matter if they add this part to the probability that their units are down together.
+_SPELL_SHARE = 0.02
 
 
 class Regime(NamedTuple):

@@ -72,10 +72,11 @@ POCKETS = {
 }
 
 
+@pytest.mark.parametrize("seeds", [range(3), pytest.param(range(3, 10), marks=pytest.mark.sweep)])
 @pytest.mark.parametrize("kind", POCKETS)
-def test_losses_with_farms_out_are_met_in_hours_that_are_not_critical(kind):
+def test_losses_with_farms_out_are_met_in_hours_that_are_not_critical(kind, seeds):
     net, settings, exact_mwh = POCKETS[kind]()
-    for seed in range(10):  # what the search misses depends on the seed
+    for seed in seeds:  # what the search misses depends on the seed
         result = gr.assess(net, attribution=False, seed=seed, **settings)
         assert result.converged
         assert_near(result, "eens_mwh_per_year", exact_mwh, errors=4)

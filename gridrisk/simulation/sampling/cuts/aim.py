@@ -129,11 +129,8 @@ class CutAim:
         """Return a sampler's draws as they are, and with about one more outage, each with its share."""
         if sampler is None:
             return []
-        plain, probability, outages = (
-            placement.plain,
-            sampler.model.space.probability,
-            self.reduction.whole.outages,
-        )
+        plain, outages = placement.plain, self.reduction.whole.outages
+        probability = sampler.model.space.probability
         forcing = even_by_asset(looked_up(outages.asset, placement.own, outages.assets), plain.probability)
         more = capped(plain.process, probability, probability + forcing)
         if placement.favours_brief or (with_more := sampler.under(more)) is None:

@@ -26,7 +26,7 @@ _MEASURE_SHARES = np.array([0.55, 0.15, 0.2, 0.1])
 _MIN_BLOCK_H, _MAX_BLOCKS = 1000, 128
 # Prices for `core.work`: of a cut set's hour, of a unit in its table, of a listed unit in a state, and of a call.
 _HOUR_US, _TABLE_US, _UNIT_US, _CALL_US = 0.01, 0.5, 0.002, 500
-_FARM_HOUR_US = 0.05  # likewise, of a farm in a cut set's hour
+_FARM_HOUR_US = 0.05  # likewise, of a farm in a cut set's hour; estimated, not fitted
 
 
 @dataclass(frozen=True)
@@ -162,7 +162,7 @@ class CutModel:
         return Packed(*arrays), farms
 
     def _firm_and_farms(self) -> tuple[sparse.csr_array, Farms | None]:
-        """Return `unit_mw` for the firm units alone, and the components that take away a farm; None if none does."""
+        """Return `unit_mw` for the firm units alone, and the `Farms`, which are None if no cut set has any."""
         cuts, space, units = self.cuts, self.space, self.cuts.unit_mw.sorted_indices()
         if not cuts.farm_price.nnz:
             return units, None

@@ -77,7 +77,7 @@ class Effects:
 
     @cached_property
     def is_unit(self) -> Bools:
-        """By outage, whether it is a unit outage. Two that take one source count twice, which wastes a few draws."""
+        """By outage, whether it is a unit outage. Two that take one source count twice, which wastes some draws."""
         of_network = np.ones(len(self.grid.intact))
         of_network[self.grid.first_source : self.grid.first_demand] = 0
         return (np.diff(self.lost.indptr) > 0) & (self.lost @ of_network == 0)
