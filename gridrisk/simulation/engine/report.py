@@ -20,7 +20,7 @@ class SearchReport:
         is_judged: Whether it made its fixed trials, and enough rounds for the last to say what is missing.
         changed_items: The part of the loads, or of the assets, whose risk the last round still changed.
         pair_passes: How often an average pair of network outages was tried at random; infinite if none could matter.
-        triple_passes: The same for three network outages.
+        triple_passes: The same for three network outages; infinite if no pair could matter.
         ac_pair_passes: The same for pairs under AC flow.
     """
 

@@ -165,8 +165,10 @@ class _Search:
             ratio = found_mwh[-1] / (found_mwh[-2] or 1) if rounds > _MIN_ROUNDS else 1
             decay = float(np.clip(ratio, *_DECAYS))
             finds = tuple(each.extrapolated(decay / (1 - decay)) for each in finds)
-        pairs = self._pair_passes if self._could_matter(2) else np.inf
-        triples = self._triple_passes if self._could_matter(3) else np.inf
+        # Triples are so many that they may add up, even if no one of them could matter.
+        pairs, triples = (
+            (self._pair_passes, self._triple_passes) if self._could_matter(2) else (np.inf, np.inf)
+        )
         is_judged = rounds >= 2 and has_likely
         report = SearchReport(
             len(ledger.risks.own), self._learner.solved, is_saturated, is_judged, changed, pairs, triples
