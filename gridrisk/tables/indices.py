@@ -17,9 +17,21 @@ _BY_ENERGY, _BY_CUSTOMERS = ("eens", "cost"), ("saifi", "saidi", "maifi")
 
 
 def adding_up(parts: Estimate, weights: Floats, total: float) -> Estimate:
-    """Return the parts, scaled down if their weighted sum exceeds `total`, as when a negative one was raised to 0."""
-    excess = float(weights @ parts.value / total) if total > 0 else 1.0
-    return parts / excess if excess > 1 + 1e-9 else parts
+    """Return the parts, lowered if their weighted sum exceeds `total`, as when a negative one was raised to 0.
+
+    Each gives up the same fraction of its standard error, so a precise part does not pay for a rough one. What one
+    standard error cannot cover is taken in proportion to the values, and added to the errors.
+    """
+    excess = float(weights @ parts.value - total)
+    if not (total > 0 and excess > 1e-9 * total):
+        return parts
+    room = np.fmin(parts.std_error, parts.value).clip(0)
+    covered = float(weights @ room)
+    within_error, left = parts.value - room * excess / max(covered, excess), max(excess - covered, 0)
+    beyond_error = within_error * left / (total + left)
+    value = np.maximum(within_error - beyond_error, 0)
+    low = np.minimum(parts.low, np.maximum(parts.low - (parts.value - value), 0))
+    return Estimate(value, np.hypot(parts.std_error, beyond_error), low, parts.high)
 
 
 def _weights(model: RiskModel, prefix: str, quantity: str) -> Floats:
