@@ -24,9 +24,10 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.dependence import Dependence
 from gridrisk.grid.groupings import Grouping, usual_groupings
-from gridrisk.grid.hourly_outages import HourlyOutages, Regime
+from gridrisk.grid.hourly_outages import HourlyOutages
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import UP, Outages
+from gridrisk.grid.regimes import Regimes
 
 # Prices for `core.work`, beside the solvers' own: of a call, of handling a state, and of each load that it cuts.
 _CALL_US, _STATE_US, _ENTRY_US = 300, 1.5, 0.3
@@ -58,9 +59,9 @@ class RiskModel:
     dependence: Dependence | None = None
 
     @property
-    def regimes(self) -> tuple[Regime, ...]:
-        """The classes of hours with similar outage rates, which draws are aimed by; none without hourly rates."""
-        return self.law.regimes if isinstance(self.law, HourlyOutages) else ()
+    def regimes(self) -> Regimes | None:
+        """The classes of hours with similar outage rates, which draws are aimed by; None without hourly rates."""
+        return self.law.regimes if isinstance(self.law, HourlyOutages) else None
 
     @cached_property
     def groupings(self) -> tuple[Grouping, ...]:

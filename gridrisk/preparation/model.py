@@ -187,7 +187,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         *notes.uncharged_stores(grid),
         *notes.without_effect(fleet.assets, fleet.conditions, model),
         *notes.wear_out_warning(fleet.assets, fleet.conditions, fleet.renewed),
-        *([notes.SPELLS_UNAIMED] if law and law.has_lost_spells else []),
+        *([notes.SPELLS_UNAIMED] if law and law.regimes.has_lost_spells else []),
         *exposure.warnings,
         *spare_warnings(fleet.assets, fleet.conditions),
         *([] if is_sequential else notes.sequential_only(inputs, grid) + unlike_fitting_warnings(model)),

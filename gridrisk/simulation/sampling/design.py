@@ -19,7 +19,7 @@ from gridrisk.simulation.sampling.cuts.critical_hours import stress_bands
 from gridrisk.simulation.sampling.cuts.dependent import lifted
 from gridrisk.simulation.sampling.cuts.ledger import Purpose
 from gridrisk.simulation.sampling.cuts.reduction import Reduction, reduction_of
-from gridrisk.simulation.sampling.cuts.regimes import at_hourly_rates
+from gridrisk.simulation.sampling.cuts.regimes import at_hourly_rates, regimes_for
 from gridrisk.simulation.sampling.cuts.search import search_cuts
 from gridrisk.simulation.sampling.draws.aim import Aim, Emphasis
 from gridrisk.simulation.sampling.draws.dependent import NO_SETS, SETS_SHARE, DependentDraws
@@ -45,7 +45,8 @@ _BRIEF_SHARE = 0.15
 _NATURAL_SHARE, _DEPENDENT_SHARE = 0.9, 0.5
 # Forced draws go equally to so many bands of system stress, but for this share, which bounds the hours' weights.
 _HOUR_BANDS, _EVEN_HOURS = 20, 0.1
-_REGIME_SHARE = 0.4  # of the forced draws' share, what goes equally to the regimes of hourly outage rates
+# What goes to the regimes of hourly outage rates: of the forced draws' share, or of all draws in plain sampling.
+_REGIME_SHARE = 0.4
 _SEARCH_STREAM = 11
 
 
@@ -131,21 +132,20 @@ class SamplingDesign:
         if flow.any():  # plain draws almost never hit a stage of a few seconds, which MAIFI depends on
             share = _BRIEF_SHARE * (1 if self.plain_share == 1 else (1 - self.plain_share) * _FORCED_SHARE)
             parts.append((Forced(plain, flow / flow.sum(), (1.0,), plain.time.probability), share))
-        if self.plain_share == 1:
-            return parts
+        regimes = placed_regimes(self.model.regimes, self.model.grid.time, placement)
+        natural = [natural_draws(plain, each) for each in regimes]
+        if self.plain_share == 1:  # at steady rates alone, a spell's losses would be met far too seldom
+            return [*parts, *((each, _REGIME_SHARE * each.probability) for each in natural)]
         brief = placement.by_brief_stages(outages)
         placements = [(placement, 1 - _BRIEF_SHARE), (brief, _BRIEF_SHARE)] if brief else [(placement, 1.0)]
         for aim, share in self.aims:
             parts += [
                 (part, share * own * of) for each, of in placements for part, own in aim.parts(each, emphasis)
             ]
-        hours, regimes = self._hours(plain), placed_regimes(self.model, placement)
         for_regimes = _REGIME_SHARE * (1 - self.plain_share) * _FORCED_SHARE
-        parts += [(natural_draws(plain, each), for_regimes / len(regimes)) for each in regimes]
-        return [
-            *parts,
-            (Forced(plain, forcing, _BY_COUNT, hours), 1 - self.plain_share - sum(s for _, s in parts)),
-        ]
+        parts += [(each, for_regimes / len(natural)) for each in natural]
+        forced = Forced(plain, forcing, _BY_COUNT, self._hours(plain))
+        return [*parts, (forced, 1 - self.plain_share - sum(share for _, share in parts))]
 
 
 def mixture_of(
@@ -193,6 +193,7 @@ def design_for(
     aimed_share, cuts = (1 - plain_share) * (1 - _FORCED_SHARE), None
     aims = feeder_aims(consequences, exact, reduction.is_searched, budget, execution)
     if len(reduction.model.outages) and len(reduction.model.grid.demands) and not is_complete:
+        rng = np.random.default_rng([settings.seed, _SEARCH_STREAM])
         found = search_cuts(
             consequences if reduction.model is model else Consequences(reduction.model),
             reduction.inner(_harmless(exact)),
@@ -203,10 +204,12 @@ def design_for(
             ),
             budget.search(is_aimed, known, for_items and is_aimed and recording is not None),
             execution,
-            np.random.default_rng([settings.seed, _SEARCH_STREAM]),
+            rng,
         )
         found = lifted(found, reduction, (1 - plain_share) * _DEPENDENT_SHARE * (1 - SETS_SHARE))
-        aims.append(cuts := CutAim(reduction, at_hourly_rates(found, reduction), exact.is_settled))
+        regimes = regimes_for(found.risks, reduction, rng)
+        cuts = CutAim(reduction, at_hourly_rates(found, reduction, regimes), exact.is_settled, regimes)
+        aims.append(cuts)
     # Each aim's error goes with its risk. The root allows for how rough those figures are.
     attention = np.sqrt([aim.mwh for aim in aims])
     attention = np.maximum(attention / (attention.sum() or 1), _MIN_AIM)

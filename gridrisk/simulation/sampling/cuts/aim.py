@@ -11,12 +11,13 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.sparse_matrices import scaled
 from gridrisk.grid.groupings import LOADS
 from gridrisk.grid.outages import UP
+from gridrisk.grid.regimes import Regimes
 from gridrisk.simulation.engine.unsampled import HiddenError, RareEvents, Resolution
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel, CutSampler, sampler_of
-from gridrisk.simulation.sampling.cuts.dependent import dependent_sets, lift_of
+from gridrisk.simulation.sampling.cuts.dependent import dependent_sets
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.reduction import Reduction
-from gridrisk.simulation.sampling.cuts.regimes import hourly_lift, in_regime
+from gridrisk.simulation.sampling.cuts.regimes import in_regime
 from gridrisk.simulation.sampling.cuts.risks import CutRisks
 from gridrisk.simulation.sampling.cuts.search import Found
 from gridrisk.simulation.sampling.draws.aim import Emphasis
@@ -29,7 +30,6 @@ from gridrisk.simulation.sampling.draws.plain import (
     even_by_asset,
     forced_on,
     independent_states,
-    log_ratio,
 )
 from gridrisk.simulation.sampling.draws.regimes import InRegime, placed_regimes
 
@@ -57,9 +57,8 @@ class CutDraws:
 
     def density(self, states: Ints, hours: Ints) -> Floats:
         """Return how much more often than plain sampling it draws each state."""
-        plain, probability = self.plain, self.sampler.model.space.probability
-        by_law = np.exp(np.minimum(log_ratio(plain.process, probability, plain.probability, states), 600))
-        return by_law * self.sampler.density(states, hours)
+        by_rates = self.plain.ratio(self.sampler.model.space.probability, states)
+        return by_rates * self.sampler.density(states, hours)
 
 
 @dataclass(frozen=True)
@@ -67,11 +66,13 @@ class CutAim:
     """The importance sampling of the cut sets that were `found` on a reduced model, with its error terms.
 
     `is_settled` marks the outages whose loss alone is summed exactly, and last the intact state, as in `ExactPart`.
+    `regimes` are those of hourly outage rates, in each of which the cut sets are drawn apart.
     """
 
     reduction: Reduction
     found: Found
     is_settled: Bools
+    regimes: Regimes | None
 
     @cached_property
     def _left(self) -> Floats:
@@ -113,7 +114,7 @@ class CutAim:
         model = self._placed(placement, is_unchanged=emphasis is None and not placement.favours_brief)
         has_stand_in = np.bincount(model.space.effect + 1, minlength=model.cuts.members.shape[1] + 1)[1:] > 0
         weight = weight * (model.cuts.members @ ~has_stand_in == 0)
-        if not (regimes := placed_regimes(self.reduction.whole, placement)):
+        if not (regimes := placed_regimes(self.regimes, self.reduction.whole.grid.time, placement)):
             return [*self._draws(placement, sampler_of(model, weight))]
         models, risks = zip(*(in_regime(model, each) for each in regimes), strict=True)
         weights = weight * np.array(risks) / np.maximum(np.sum(risks, axis=0), 1e-300)
@@ -141,8 +142,7 @@ class CutAim:
         """Return each cut set's weight, by its risk in one variant and by how far the variants differ in it."""
         effects, cuts = self.found.risks.effects, self.found.risks.model.cuts
         by_effect = np.bincount(effects.of_outage, self.reduction.inner(emphasis.probability)).astype(float)
-        lift = lift_of(self.found.risks, self.reduction) * hourly_lift(self.found.risks, self.reduction)
-        risks = replace(self.found.risks, present=cuts.probability(by_effect) * lift)
+        risks = self.found.risks.times(cuts.probability(by_effect / np.maximum(effects.probability, 1e-300)))
         changed = cuts.members @ np.bincount(
             effects.of_outage, self.reduction.inner(emphasis.differs) * effects.chance
         )
@@ -186,7 +186,7 @@ class CutAim:
         aimed = (
             share * self._chance * ((1 - _WITH_MORE) * self._left + _WITH_MORE * np.maximum(self._left, 0.5))
         )
-        left = replace(risks, present=risks.present * self._left)
+        left = risks.times(self._left)
         errors = [self.error_of(left, plain_share * left.probability + aimed, is_natural=not share)]
         errors += [self.error_of(*finds) for finds in self.found.last_finds]
         return [*errors, self._resolution(left, share)] if share else errors

@@ -36,7 +36,7 @@ def _lift(risks: CutRisks, reduction: Reduction, usual: Coupling, drawn: Couplin
     return lift
 
 
-def lift_of(risks: CutRisks, reduction: Reduction) -> Floats:
+def _whole_lift(risks: CutRisks, reduction: Reduction) -> Floats:
     """Return each cut set's probability under dependence, over that with independent outages."""
     law, ones = reduction.whole.dependence, np.ones(len(risks.own))
     return np.prod(
@@ -52,9 +52,6 @@ def lifted(found: Found, reduction: Reduction, worst_share: float) -> Found:
     if (law := reduction.whole.dependence) is None:
         return found
 
-    def raised(risks: CutRisks) -> CutRisks:
-        return replace(risks, present=risks.present * lift_of(risks, reduction))
-
     def met(risks: CutRisks, chance: Floats) -> NewCutSets:
         at_worst = np.sum(
             [
@@ -63,12 +60,11 @@ def lifted(found: Found, reduction: Reduction, worst_share: float) -> Found:
             ],
             axis=0,
         )
-        more = worst_share * risks.probability * at_worst
-        return NewCutSets(raised(risks), np.minimum(chance * lift_of(risks, reduction) + more, 1))
+        lift, more = _whole_lift(risks, reduction), worst_share * risks.probability * at_worst
+        return NewCutSets(risks.times(lift), np.minimum(chance * lift + more, 1))
 
-    return replace(
-        found, risks=raised(found.risks), last_finds=tuple(met(*each) for each in found.last_finds)
-    )
+    risks = found.risks.times(_whole_lift(found.risks, reduction))
+    return replace(found, risks=risks, last_finds=tuple(met(*each) for each in found.last_finds))
 
 
 def dependent_sets(risks: CutRisks, reduction: Reduction, attention: Floats) -> OutageSets:
@@ -78,7 +74,7 @@ def dependent_sets(risks: CutRisks, reduction: Reduction, attention: Floats) -> 
     """
     law, members, effects = reduction.whole.dependence, risks.model.cuts.members, risks.effects
     assert law is not None
-    lift, whole = lift_of(risks, reduction), np.flatnonzero(reduction.outage >= 0)
+    lift, whole = _whole_lift(risks, reduction), np.flatnonzero(reduction.outage >= 0)
     weight = attention * (1 - 1 / lift) * (lift > _MIN_LIFT) * (np.diff(members.indptr) <= _HIGHEST_ORDER)
     cuts = np.argsort(-weight, kind="stable")[: min(_MAX_CUTS, np.count_nonzero(weight > 0))]
     order = np.lexsort((-(law.probability * law.crowding)[whole], effects.of_outage))

@@ -3,15 +3,20 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import logsumexp
 
 from gridrisk.core.arrays import Floats
-from gridrisk.grid.hourly_outages import Regime
+from gridrisk.grid.outages import UP
+from gridrisk.grid.regimes import Regime, Regimes
 from gridrisk.simulation.sampling.cuts.cut_sets import CutModel
 from gridrisk.simulation.sampling.cuts.hour_groups import HourGroups
 from gridrisk.simulation.sampling.cuts.reduction import Reduction
 from gridrisk.simulation.sampling.cuts.risks import CutRisks
 from gridrisk.simulation.sampling.cuts.search import Found
 from gridrisk.simulation.sampling.draws.regimes import probability_in
+
+# The cut sets by which an hour's risk is judged, and the states of each; by judgement. More are slower.
+_MAIN_CUTS, _STATES_PER_CUT = 32, 100
 
 
 def in_regime(model: CutModel, regime: Regime) -> tuple[CutModel, Floats]:
@@ -30,21 +35,33 @@ def in_regime(model: CutModel, regime: Regime) -> tuple[CutModel, Floats]:
     return own, of_time.sum() * present * own.shortfall_over(model)
 
 
-def hourly_lift(risks: CutRisks, reduction: Reduction) -> Floats | float:
-    """Return each cut set's risk under the hourly outage rates, over that with steady ones."""
-    if not (own := reduction.whole.regimes):
-        return 1.0
-    regimes = (each._replace(factor=reduction.inner(each.factor[:-1])) for each in own)
-    return np.sum([in_regime(risks.model, each)[1] for each in regimes], axis=0)
+def regimes_for(risks: CutRisks, reduction: Reduction, rng: np.random.Generator) -> Regimes | None:
+    """Return the model's regimes, with further ones for hours whose rates make its main cut sets far more likely."""
+    model, regimes = risks.model, reduction.whole.regimes
+    if regimes is None:
+        return None
+    weight = risks.attention(np.ones(len(risks.own))) * model.can_be_drawn
+    cuts = np.sort(np.argsort(-weight, kind="stable")[: min(_MAIN_CUTS, np.count_nonzero(weight))])
+    if not len(cuts):
+        return regimes
+    drawn = np.repeat(cuts, _STATES_PER_CUT)
+    states = np.hstack(model.draw(rng, drawn, np.full((len(drawn), 1), UP, np.int32))[:2])
+    (row, column), whole = np.nonzero(states >= 0), np.flatnonzero(reduction.outage >= 0)
+    down = np.zeros((len(cuts), len(reduction.outage)))
+    np.add.at(down, (row // _STATES_PER_CUT, whole[states[row, column]]), 1 / _STATES_PER_CUT)
+    # A unit that is down no more often than usual plays no part in the loss.
+    down = np.maximum(down - reduction.whole.outages.probability, 0)
+    return regimes.refined(logsumexp(regimes.log_factors(down), axis=0, b=weight[cuts, None]))
 
 
-def at_hourly_rates(found: Found, reduction: Reduction) -> Found:
-    """Return the cut sets with their risks corrected for hourly outage rates."""
-    if not reduction.whole.regimes:
+def at_hourly_rates(found: Found, reduction: Reduction, regimes: Regimes | None) -> Found:
+    """Return the cut sets with their risks corrected for hourly outage rates, if there are `regimes` of such."""
+    if regimes is None:
         return found
+    inner = [each._replace(factor=reduction.inner(each.factor[:-1])) for each in regimes]
 
     def raised(risks: CutRisks) -> CutRisks:
-        return replace(risks, present=risks.present * hourly_lift(risks, reduction))
+        return risks.times(np.sum([in_regime(risks.model, each)[1] for each in inner], axis=0))
 
     finds = tuple(each._replace(risks=raised(each.risks)) for each in found.last_finds)
     return replace(found, risks=raised(found.risks), last_finds=finds)

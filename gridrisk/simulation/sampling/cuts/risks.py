@@ -3,7 +3,7 @@
 These figures steer the sampling, and size the errors for unsampled events. No estimate is made of them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -59,6 +59,10 @@ class CutRisks:
     prices: Prices | None
     own: Floats
     present: Floats
+
+    def times(self, factor: Floats) -> "CutRisks":
+        """Return these with each cut set's probability multiplied by its `factor`."""
+        return replace(self, present=self.present * factor)
 
     @cached_property
     def probability(self) -> Floats:

@@ -32,6 +32,10 @@ class Plain:
         """Return ones, since densities are relative to plain sampling."""
         return np.ones(len(states))
 
+    def ratio(self, probability: Floats, states: Ints) -> Floats:
+        """Return how much more likely each state is if outages have this other `probability`, short of overflow."""
+        return np.exp(np.minimum(log_ratio(self.process, probability, self.probability, states), 600))
+
 
 @dataclass(frozen=True)
 class Forced:

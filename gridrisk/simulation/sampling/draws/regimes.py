@@ -5,22 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats, Ints
-from gridrisk.grid.hourly_outages import Regime
+from gridrisk.grid.regimes import Regime, Regimes
+from gridrisk.grid.time_base import TimeBase
 from gridrisk.simulation.sampling.draws.mixture import Part
 from gridrisk.simulation.sampling.draws.placement import Placement
-from gridrisk.simulation.sampling.draws.plain import Plain, capped, independent_states, log_ratio
+from gridrisk.simulation.sampling.draws.plain import Plain, capped, independent_states
 
 
-def placed_regimes(model: RiskModel, placement: Placement) -> list[Regime]:
-    """Return the model's regimes over the hours and outages that are drawn; none if its rates are steady."""
-    if not model.regimes:
+def placed_regimes(regimes: Regimes | None, time: TimeBase, placement: Placement) -> list[Regime]:
+    """Return a model's regimes, which are on its `time`, over the hours and outages that are drawn."""
+    if regimes is None:
         return []
-    own_row = model.grid.time.rows_for(placement.plain.time)[0]
+    own_row = time.rows_for(placement.plain.time)[0]
     return [
-        Regime(np.flatnonzero(np.isin(own_row, each.rows)), each.factor[placement.own])
-        for each in model.regimes
+        Regime(np.flatnonzero(np.isin(own_row, each.rows)), each.factor[placement.own]) for each in regimes
     ]
 
 
@@ -38,7 +37,7 @@ class InRegime:
     part: Part
 
     @cached_property
-    def _probability(self) -> float:
+    def probability(self) -> float:
         """The part of all time that the rows make up."""
         return float(self.plain.time.probability[self.rows].sum())
 
@@ -51,7 +50,7 @@ class InRegime:
         """Return how much more often than plain sampling it draws each state."""
         places, density = np.searchsorted(self.rows[:-1], hours), np.zeros(len(states))
         if len(inside := np.flatnonzero(self.rows[places] == hours)):
-            density[inside] = self.part.density(states[inside], places[inside]) / self._probability
+            density[inside] = self.part.density(states[inside], places[inside]) / self.probability
         return density
 
 
@@ -68,9 +67,7 @@ class _AtOtherRates:
         return states, rng.choice(len(self.weight), count, p=self.weight / self.weight.sum())
 
     def density(self, states: Ints, hours: Ints) -> Floats:
-        return np.exp(
-            np.minimum(log_ratio(self.plain.process, self.probability, self.plain.probability, states), 600)
-        )
+        return self.plain.ratio(self.probability, states)
 
 
 def natural_draws(plain: Plain, regime: Regime) -> InRegime:
