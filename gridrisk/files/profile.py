@@ -13,7 +13,8 @@ from gridrisk.core.errors import InputError, Problem, some_of, suggest
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles, WeatherYear
 from gridrisk.files.areas import bus_areas
-from gridrisk.files.profile_clock import FILL_REMEDY, Clock, table_clock
+from gridrisk.files.clock import FILL_REMEDY, Clock
+from gridrisk.files.profile_clock import table_clock
 from gridrisk.files.profile_columns import (
     MAX_PROBLEMS_SHOWN,
     OUTAGE_RATE,

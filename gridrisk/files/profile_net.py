@@ -10,7 +10,7 @@ import pandas as pd
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
 from gridrisk.core.profiles import Profiles
-from gridrisk.files.profile_clock import counted_clock
+from gridrisk.files.clock import counted_clock
 from gridrisk.files.profile_columns import PROFILED
 from gridrisk.files.profile_spikes import spike_warnings
 from gridrisk.files.profile_spread import Hourly, constant_loads
