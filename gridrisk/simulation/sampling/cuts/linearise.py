@@ -103,11 +103,12 @@ class Lineariser:
             if not load_mw.any() or sources.capacity_mw[is_sure].sum() >= peak_mw:
                 continue
             series_mw = self._series_mw(price, price[demands.node], grid.intact)
-            worth_mw = self._worth_mw(price, self._hours.of_shortfall(series_mw))
+            hour = self._hours.of_shortfall(series_mw)
+            worth_mw = self._worth_mw(price, hour)
             firm_mw = worth_mw[grid.first_source : grid.first_link] @ (self._variable_mw == 0)
             series_mw[CONSTANT] -= firm_mw
             load_mw *= demands.shed_weight == demands.shed_weight[load_mw > 0].min()
-            margin_mw = -np.sum(series_mw * grid.series[self._hours.of_shortfall(series_mw)])
+            margin_mw = -np.sum(series_mw * grid.series[hour])
             losing, no_outage = np.flatnonzero(load_mw), np.zeros(len(effects), dtype=bool)
             units = self._units(price, grid.intact, series_mw, peak_mw, np.inf)
             rows.append(self._cut(no_outage, units, series_mw, (losing, load_mw[losing]), margin_mw, peak_mw))
