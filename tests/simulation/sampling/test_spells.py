@@ -14,8 +14,8 @@ HOURS, USUAL_RATE, EENS = np.arange(4 * 8760), 0.004, "eens_mwh_per_year"
 DEMAND = 0.7 + 0.15 * np.sin(2 * np.pi * HOURS / 24) + 0.15 * np.cos(2 * np.pi * HOURS / 8760)
 
 
-def spell(first_h, rate):
-    return np.where((first_h <= HOURS) & (first_h + 48 > HOURS), rate, USUAL_RATE)
+def spell(first_h, rate, length_h=48):
+    return np.where((first_h <= HOURS) & (first_h + length_h > HOURS), rate, USUAL_RATE)
 
 
 def island(load_mw, units):
@@ -45,6 +45,28 @@ def test_a_cold_spell_of_two_days_in_four_years_is_met(seed):
     assert exact_mwh(80, units) > 2 * exact_mwh(80, steady)
     result = gr.assess(net, seed=seed, **settings)
     assert result.converged and result.samples < 50_000
+    assert_near(result, EENS, exact_mwh(80, units), errors=4)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_mild_spell_is_aimed_at_though_units_that_do_not_matter_take_all_regimes(seed):
+    units = [(mw, spell(400, 0.022, 24)) for mw in (30, 35, 40, 45, 50)]
+    net, settings = island(80, units)
+    pp.create_load(net, bus := pp.create_bus(net, 110), 5)
+    for number, rates in enumerate(np.random.default_rng(0).lognormal(0, 0.8, (30, len(HOURS) // 24))):
+        unit = pp.create_gen(net, bus, 0, max_p_mw=10, slack=True)
+        gr.attach(net, "gen", unit, gr.Component(forced_outage_rate=USUAL_RATE, repair_h=20), id=f"N{number}")
+        settings["profile"][f"forced_outage_rate:N{number}"] = USUAL_RATE * rates.repeat(24)
+    result = gr.assess(net, seed=seed, samples=40_000, attribution=False, **settings)
+    assert result.diagnostics["rel_error"] < 0.009
+    assert_near(result, EENS, exact_mwh(80, units), errors=4)
+
+
+def test_plain_sampling_meets_a_spell_as_often_as_it_occurs():
+    units = [(mw, spell(400, 0.5)) for mw in (30, 35, 40, 45, 50)]
+    net, settings = island(80, units)
+    result = gr.assess(net, variance_reduction="none", samples=500_000, attribution=False, **settings)
+    assert result.diagnostics["rel_error"] < 0.15
     assert_near(result, EENS, exact_mwh(80, units), errors=4)
 
 
