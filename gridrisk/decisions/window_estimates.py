@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.core.errors import InputError, Problem
 from gridrisk.core.units import Z_95
@@ -37,15 +38,21 @@ class KnownStart(NamedTuple):
 
 @dataclass(frozen=True)
 class Windows:
-    """The starts of the work. A late window runs into the year's start, and weather years count by their weights."""
+    """The starts of the work. A late window runs into the year's start, and weather years count by their weights.
+
+    Starts are `ranked_by` their risk from a known start; or in any state if outage rates vary by the hour, since only
+    that figure follows them.
+    """
 
     time: TimeBase
     duration_h: float
     start_h: Ints
+    ranked_by: str
 
     @classmethod
-    def of(cls, time: TimeBase, duration_h: float, step_h: int | None) -> "Windows":
+    def of(cls, model: RiskModel, duration_h: float, step_h: int | None) -> "Windows":
         """Return the windows of a year, or raise `InputError` for a bad duration or step."""
+        time, ranked_by = model.grid.time, KNOWN if model.law is None else ADDED
         year_h = int(time.lengths_h.min())
         if not 0.25 <= duration_h <= year_h:
             raise InputError(
@@ -54,7 +61,7 @@ class Windows:
         step_h = (24 if duration_h >= 24 else 1) if step_h is None else step_h
         if not isinstance(step_h, int | np.integer) or step_h < 1:
             raise InputError(Problem(f"step_h = {step_h!r} is not allowed", "Give a whole number of hours"))
-        return cls(time, duration_h, np.arange(0, max(year_h - step_h, 0) + 1, step_h))
+        return cls(time, duration_h, np.arange(0, max(year_h - step_h, 0) + 1, step_h), ranked_by)
 
     def summed(self, by_row: Floats, power: int = 1) -> Floats:
         """Return each window's sum of an hourly series over its hours; with a `power` of 2, the sum of variances."""
@@ -123,9 +130,13 @@ class Windows:
             seen = error[error > SMALL_WINDOW * error.mean()]
             table[name] = value
             table[f"{name}_std_error"] = np.maximum(error, seen.min(initial=error.max()))
-        value, groups = table[KNOWN].to_numpy(), known.tally.sums["groups"] * np.ones(len(table))
-        least = int(np.argmin(value + Z_95 * table[f"{KNOWN}_std_error"].to_numpy()))
-        error = np.std(groups - groups[:, [least]], axis=0, ddof=1) * GROUPS**0.5 / known.tally.samples
+        value, own_error = (table[self.ranked_by + each].to_numpy() for each in ("", "_std_error"))
+        least = int(np.argmin(value + Z_95 * own_error))
+        if self.ranked_by == KNOWN:
+            groups = known.tally.sums["groups"] * np.ones(len(table))
+            error = np.std(groups - groups[:, [least]], axis=0, ddof=1) * GROUPS**0.5 / known.tally.samples
+        else:  # two windows share only the samples of the hours in which they overlap
+            error = np.hypot(own_error, own_error[least])
         more = value - value[least] - 1e-9 * np.abs(value).max()
         table["is_as_safe"] = more <= stdtrit(GROUPS - 1, 0.975) * error
         # The least and the greatest were picked from among all pairs.
@@ -136,7 +147,8 @@ class Windows:
         """Return the best windows that do not overlap, by their intervals' upper ends so that luck cannot choose."""
         chosen: list[int] = []
         year_h = self.time.lengths_h.min()
-        for row in np.argsort((table[KNOWN] + Z_95 * table[f"{KNOWN}_std_error"]).to_numpy(), kind="stable"):
+        at_most = table[self.ranked_by] + Z_95 * table[f"{self.ranked_by}_std_error"]
+        for row in np.argsort(at_most.to_numpy(), kind="stable"):
             apart_h = np.abs(self.start_h[chosen] - self.start_h[row])
             if len(chosen) < _BEST and np.all(np.minimum(apart_h, year_h - apart_h) >= self.duration_h):
                 chosen.append(row)

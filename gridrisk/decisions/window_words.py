@@ -7,6 +7,7 @@ import pandas as pd
 
 from gridrisk.core.errors import some_of
 from gridrisk.core.notes import Code, Note
+from gridrisk.decisions.window_estimates import Windows
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.period_notes import left_out_of_periods
@@ -30,41 +31,41 @@ def study_warnings(prepared: Prepared) -> list[Note]:
         note.with_remedy("Outage windows are always sampled.") if note.code == Code.NEEDS_SEQUENTIAL else note
         for note in prepared.warnings
     ]
-    if inputs.profiles is not None and inputs.profiles.outage_rates:
+    if inputs.profiles is not None and prepared.model.law is not None:
         text = (
             f"{some_of(inputs.profiles.outage_rates)}: from a known start, every window has their mean forced outage "
-            "rate, and not that of its own hours. Check the chosen start as a period."
+            "rate, and not that of its own hours. So starts are ranked by the risk in any state, which follows the "
+            "hours. Check the chosen start as a period."
         )
         warnings.append(Note(Code.RISK_LEFT_OUT, text))
     return warnings + left_out_of_periods(inputs)
 
 
-def summary_of(
-    names: str, duration_h: float, table: pd.DataFrame, best: pd.DataFrame, are_alike: bool
-) -> str:
+def summary_of(names: str, windows: Windows, table: pd.DataFrame, best: pd.DataFrame, are_alike: bool) -> str:
     """Return the answer in words."""
+    ranked_by, least = windows.ranked_by, best.iloc[0]
 
-    def added(row: Any, column: str = KNOWN) -> str:
+    def added(row: Any, column: str = ranked_by) -> str:
         return f"{with_error(row[column], row[f'{column}_std_error'])} MWh"
 
-    work, least = (
-        f"Taking {names} out for {duration_h:g} hours, with all else in service at the start,",
-        best.iloc[0],
-    )
-    anyhow = "Begun in any state, even with other equipment out, it adds"
+    def in_any_state(*rows: Any) -> str:
+        figures = " and ".join(added(row, ADDED) for row in rows)
+        return f" Begun in any state, even with other equipment out, it adds {figures}." * (
+            ranked_by == KNOWN
+        )
+
+    state = "with all else in service at the start" if ranked_by == KNOWN else "begun in any state"
+    work = f"Taking {names} out for {windows.duration_h:g} hours, {state},"
     if are_alike:
         mean = table.mean(numeric_only=True)
-        noise = ": the starts differ only by sampling error" * bool(
-            np.ptp(table[KNOWN]) > 1e-9 * abs(mean[KNOWN])
-        )
-        return (
-            f"{work} adds {added(mean)} not served, whenever it starts{noise}. {anyhow} {added(mean, ADDED)}."
-        )
-    worst, others = table.loc[table[KNOWN].idxmax()], int(table["is_as_safe"].sum()) - 1
+        differ = np.ptp(table[ranked_by]) > 1e-9 * abs(mean[ranked_by])
+        noise = ": the starts differ only by sampling error" * bool(differ)
+        return f"{work} adds {added(mean)} not served, whenever it starts{noise}.{in_any_state(mean)}"
+    worst, others = table.loc[table[ranked_by].idxmax()], int(table["is_as_safe"].sum()) - 1
     alike = f" {others} of the other {len(table) - 1} starts are alike, within sampling error." * (others > 0)
     return (
         f"{work} is safest from {least['start']} (month-day), when it adds {added(least)} not served.{alike} At worst, "
-        f"from {worst['start']}, it adds {added(worst)}. {anyhow} {added(least, ADDED)} and {added(worst, ADDED)}."
+        f"from {worst['start']}, it adds {added(worst)}.{in_any_state(least, worst)}"
     )
 
 

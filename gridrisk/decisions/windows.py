@@ -34,7 +34,8 @@ class OutageWindows(Findings):
         table: A row for each start. `known_start_mwh` is what the work adds if all else is in service as it begins,
             and `is_as_safe` whether that is the least, within sampling error. `added_eens_mwh` and `added_lole_h` are
             what it adds if it begins in any state.
-        best: The rows that add least from a known start, and do not overlap.
+        best: The rows that add least from a known start, and do not overlap. With hourly forced outage rates, these
+            and `is_as_safe` go by `added_eens_mwh`; `diagnostics["ranked_by"]` names the column.
         threats: The failures that would hurt meanwhile, with the energy that turns on each.
     """
 
@@ -47,7 +48,7 @@ class OutageWindows(Findings):
 
     def plot(self) -> Any:
         """Return the added risk by start, as a plotly figure."""
-        return windows_chart(self.table, self.best)
+        return windows_chart(self.table, self.best, self.diagnostics)
 
 
 @warning_filters_kept()
@@ -86,7 +87,7 @@ def outage_windows(
         today if today.inputs.study.simulation.method == "sampling" else checked(_sampled(today.inputs))
     )
     time, simulation = prepared.model.grid.time, prepared.inputs.study.simulation
-    windows = Windows.of(time, duration_h, step_h)
+    windows = Windows.of(prepared.model, duration_h, step_h)
     scope = scope_of(prepared, elements)
     during = with_work(prepared, scope.places, duration_h)
     # A single window is held to a looser target than the year.
@@ -111,8 +112,14 @@ def outage_windows(
     warnings = [*study_warnings(prepared), *work_warnings(outage, table, (trust, other), time)]
     return OutageWindows(
         prepared.inputs.name,
-        summary_of(names, duration_h, table, best, are_alike),
-        {"elements": names, "duration_h": duration_h, **trust.diagnostics, **converged},
+        summary_of(names, windows, table, best, are_alike),
+        {
+            "elements": names,
+            "duration_h": duration_h,
+            "ranked_by": windows.ranked_by,
+            **trust.diagnostics,
+            **converged,
+        },
         tuple(dict.fromkeys(warnings)),
         tuple(
             dict.fromkeys(

@@ -1,5 +1,6 @@
 """Outage windows: the risk that planned work adds, by its start."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -28,7 +29,7 @@ def build(result: ResultData) -> Section | None:
     }
     blocks: list[Block] = [
         Chart(
-            windows_chart(windows, best),
+            windows_chart(windows, best, result.diagnostics["outage_windows"]),
             "The risk that the work adds, with its 95 % interval. Dots mark the best starts.",
         ),
         table(best, headers),
@@ -46,10 +47,11 @@ def build(result: ResultData) -> Section | None:
     return Section("Outage windows", blocks, result.diagnostics["outage_windows"]["summary"])
 
 
-def windows_chart(windows: pd.DataFrame, best: pd.DataFrame) -> Any:
+def windows_chart(windows: pd.DataFrame, best: pd.DataFrame, diagnostics: Mapping[str, Any]) -> Any:
     """Return the chart of the added energy by start, with the best starts marked."""
     chart = charts.figure("Start of the work", "Added energy not served, MWh", 320)
-    column = KNOWN if KNOWN in windows else ADDED  # results of earlier releases have only the second
+    # Results of earlier releases do not name the column, and may have only the second.
+    column = diagnostics.get("ranked_by", KNOWN if KNOWN in windows else ADDED)
     value, reach = windows[column], Z_95 * windows[f"{column}_std_error"]
     charts.add_band(
         chart, windows["start_h"], value, (value - reach).clip(lower=min(value.min(), 0)), value + reach
