@@ -62,13 +62,11 @@ def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None, b
     ]
 
 
-def outage_rate_factors(profiles: Profiles | None, by_odds: bool) -> dict[str, Floats]:
-    """Return, by id, each hour's forced outage rate or its odds, not yet scaled. A unit never down has none."""
+def hourly_odds(profiles: Profiles | None) -> dict[str, Floats]:
+    """Return, by id, the odds of each hour's forced outage rate. A unit that is never down has none."""
     if profiles is None:
         return {}
-    return {
-        id: _series(profiles, id, by_odds) for id, rates in profiles.outage_rates.items() if np.any(rates)
-    }
+    return {id: _series(profiles, id, True) for id, rates in profiles.outage_rates.items() if np.any(rates)}
 
 
 def _series(profiles: Profiles, id: str, by_odds: bool) -> Floats:

@@ -12,8 +12,6 @@ from gridrisk.grid.outages import Outages
 from gridrisk.grid.regimes import Regimes
 from gridrisk.grid.time_base import TimeBase
 
-_MIN_UP = 1e-12  # keeps logarithms finite where ageing would make a unit certain to be down
-
 
 @dataclass(frozen=True)
 class HourlyOutages:
@@ -37,6 +35,11 @@ class HourlyOutages:
     log_all_up: Floats
     regimes: Regimes
 
+    @property
+    def varies(self) -> Bools:
+        """By outage, whether its probability differs between hours."""
+        return (self.forced & ~np.isclose(self.factor.min(axis=0), self.factor.max(axis=0))[self.column])[:-1]
+
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with steady rates."""
         at = hours[:, None], np.where(self.forced[states], self.column[states], -1)
@@ -48,27 +51,30 @@ class HourlyOutages:
 
 
 def hourly_outages(
-    outages: Outages, assets: Sequence[Asset], time: TimeBase, rates: Mapping[str, Floats]
+    outages: Outages, assets: Sequence[Asset], time: TimeBase, odds: Mapping[str, Floats]
 ) -> HourlyOutages | None:
-    """Return the `StateLaw` for these hourly forced outage rates, which go by asset id; None if there are none.
+    """Return the `StateLaw` for hourly forced outage rates with these `odds`, by asset id; None if there are none.
 
-    An hour's factor on a unit's outage probability is that hour's rate over the unit's own `forced_outage_rate`.
+    The odds of a unit's forced outages are multiplied by the hour's odds over those of its own `forced_outage_rate`,
+    as its failure rate is in simulated years. So a spare that shortens its outages does so in every hour.
     """
-    if not rates:
+    if not odds:
         return None
     ids = [assets[position].id for position in outages.asset.tolist()]
     modes = [outages.incidents[incident].mode for incident in outages.incident.tolist()]
-    forced = np.array([id in rates and mode == "fault" for id, mode in zip(ids, modes, strict=True)], bool)
+    forced = np.array([id in odds and mode == "fault" for id, mode in zip(ids, modes, strict=True)], bool)
     processes, first = np.unique(outages.process[forced], return_index=True)
-    factor = np.ones((time.rows + 1, len(processes) + 1))
+    raised = np.ones((time.rows, len(processes) + 1))
     for column, outage in enumerate(np.flatnonzero(forced)[first]):
         unit = assets[outages.asset[outage]].equipment
         assert isinstance(unit, Component) and unit.forced_outage_rate
-        factor[:-1, column] = np.resize(rates[ids[outage]], time.rows) / unit.forced_outage_rate
-    factor[-1] = time.means(factor[:-1])
+        raised[:, column] = np.resize(odds[ids[outage]], time.rows) * (1 / unit.forced_outage_rate - 1)
     down = np.append(np.bincount(outages.process, outages.probability * forced)[processes], 0)
-    factor = np.minimum(factor, 1 / np.maximum(down, _MIN_UP))
-    log_up = np.log(np.maximum(1 - factor * down, _MIN_UP) / (1 - down))
+    up = 1 / (1 + down * (raised - 1))
+    factor, log_up = (
+        np.vstack([raised * up, time.means(raised * up)]),
+        np.log(np.vstack([up, time.means(up)])),
+    )
     column_of = np.append(np.searchsorted(processes, outages.process), -1)
     forced = np.append(forced, False)
     regimes = Regimes.by_rates(factor, np.where(forced, column_of, -1), time.probability)

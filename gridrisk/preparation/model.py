@@ -20,7 +20,7 @@ from gridrisk.files.areas import bus_areas
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.costs import unpriced_leaks
-from gridrisk.fleet.outage_rates import outage_rate_factors
+from gridrisk.fleet.outage_rates import hourly_odds
 from gridrisk.fleet.service_life import is_absent
 from gridrisk.grid.balancing import with_balancing_areas
 from gridrisk.grid.compile import compile_grid
@@ -37,6 +37,7 @@ from gridrisk.grid.weather import with_weather
 from gridrisk.inputs.gather import Inputs
 from gridrisk.preparation import notes
 from gridrisk.preparation.energy_limits import with_energy_limits
+from gridrisk.preparation.hourly_rates import hourly_rate_warnings
 from gridrisk.preparation.over_time import load_factors, standing
 from gridrisk.preparation.spares import (
     check_pools,
@@ -164,7 +165,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
     )
     exposure = exposure_of(inputs, fleet.assets)
     outages, dependence = _coupled(outages, fleet, exposure, inputs.study.spares)
-    rates = {} if is_sequential else outage_rate_factors(inputs.profiles, False)
+    rates = {} if is_sequential else hourly_odds(inputs.profiles)
     law = hourly_outages(outages, fleet.assets, grid.time, rates)
     model = RiskModel(
         grid,
@@ -187,7 +188,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
         *notes.uncharged_stores(grid),
         *notes.without_effect(fleet.assets, fleet.conditions, model),
         *notes.wear_out_warning(fleet.assets, fleet.conditions, fleet.renewed),
-        *([notes.SPELLS_UNAIMED] if law and law.regimes.has_lost_spells else []),
+        *hourly_rate_warnings(model, fleet.assets),
         *exposure.warnings,
         *spare_warnings(fleet.assets, fleet.conditions),
         *([] if is_sequential else notes.sequential_only(inputs, grid) + unlike_fitting_warnings(model)),

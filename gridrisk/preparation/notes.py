@@ -33,13 +33,6 @@ LOCAL_SHORTAGE = Note(
     Code.METHOD, "A shortage is local: each area serves its own load first, and exports only its surplus."
 )
 
-SPELLS_UNAIMED = Note(
-    Code.RARE_EVENTS_UNMET,
-    "The hourly outage rates have more separate spells of high rates than draws can be aimed at. Losses in the others "
-    "are seldom sampled, so figures may be low beyond their errors, above all the savings of those units.",
-    "Compare with a sequential run, or give units that share a cause the same spells.",
-)
-
 
 def sharing_rule(first: str) -> Note:
     """Return the note on how curtailment is shared. `first` words any order that comes before pro rata."""

@@ -12,7 +12,7 @@ from gridrisk.core.notes import Code, Note
 from gridrisk.equipment.component import Component
 from gridrisk.files.profile_period import Stretch, is_forecast, stretch_of
 from gridrisk.fleet.asset import Asset
-from gridrisk.fleet.outage_rates import outage_rate_factors, unknown_rate_names
+from gridrisk.fleet.outage_rates import hourly_odds, unknown_rate_names
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.inputs.gather import Inputs
@@ -120,7 +120,7 @@ def _with_rates_as_factors(inputs: Inputs) -> tuple[Inputs, list[Note]]:
         text = f"{names}: scaled to a mean of 1 over the profile's whole years, as in a yearly run."
         notes.append(Note(Code.METHOD, f"{text} In a shorter profile they count as given."))
     units = {asset.id: asset.equipment for asset in inputs.assets}
-    for name, odds in outage_rate_factors(profiles, by_odds=True).items():
+    for name, odds in hourly_odds(profiles).items():
         unit = units[name]
         assert isinstance(unit, Component) and unit.forced_outage_rate
         rates[name] = odds * (1 - unit.forced_outage_rate) / unit.forced_outage_rate

@@ -6,20 +6,20 @@ import pandas as pd
 import pytest
 
 import gridrisk as gr
-from tests.support.studies import empty_net, line
+from tests.support.studies import assert_near, empty_net, line
 
 IS_FIRST_HALF = np.arange(8760) < 4380
 RATES = {"forced_outage_rate:unit": np.where(IS_FIRST_HALF, 0.19, 0.01)}
 
 
-def pocket():
+def pocket(**more):
     """A load of 80 MW has a line of 50 MW, and a unit of its own."""
     net = empty_net(2)
     pp.create_ext_grid(net, 0)
     line(net, 0, 1, mw=50)
     pp.create_load(net, 1, 80)
     pp.create_gen(net, 1, 0, max_p_mw=100)
-    gr.attach(net, "gen", 0, gr.Component(forced_outage_rate=0.1, repair_h=5), id="unit")
+    gr.attach(net, "gen", 0, gr.Component(forced_outage_rate=0.1, repair_h=5, **more), id="unit")
     return net
 
 
@@ -38,6 +38,41 @@ def test_outage_windows_in_any_state_follow_them():
     assert np.all(
         abs(table["added_eens_mwh"] - expected) < 4 * table["added_eens_mwh_std_error"] + 0.01 * expected
     )
+
+
+def test_the_best_windows_avoid_the_hours_of_high_rates():
+    profile = pd.DataFrame({"factor": np.ones(8760), **RATES})
+    windows = gr.outage_windows(pocket(), "line:0", 168, step_h=168, profile=profile)
+    table, is_early = windows.table, windows.table["start_h"] < 4380 - 168
+    assert (windows.best["start_h"] > 4380 - 168).all() and not table["is_as_safe"][is_early].any()
+    assert "begun in any state, is safest from" in windows.summary
+    assert list(windows.plot().data[-1].y) == windows.best["added_eens_mwh"].tolist()
+
+
+def test_a_spare_shortens_the_outages_of_every_hour():
+    """A fifth of the repair time leaves a fifth of the odds."""
+    rate = np.where(IS_FIRST_HALF, 0.6, 0.01)
+    profile, odds = pd.DataFrame({"factor": 1.0, "forced_outage_rate:unit": rate}), rate / (1 - rate) / 5
+    result = gr.assess(pocket(spare_h=1), profile=profile, defaults=False)
+    assert_near(result, "eens_mwh_per_year", 30 * np.sum(odds / (1 + odds)), errors=4)
+
+
+STORMS = {"periods_per_year": 10, "duration_h": 10, "rate_factor": 20, "assets": ["unit"]}
+
+
+@pytest.mark.parametrize(
+    ("unit", "settings"),
+    [({}, {"weather": STORMS}), ({"spare_h": 2, "spare_pool": "store"}, {"spares": {"store": 1}})],
+)
+def test_sampling_warns_of_a_unit_that_also_has_weather_or_a_pool(unit, settings):
+    def codes(rates, method):
+        profile = pd.DataFrame({"factor": np.ones(8760), "forced_outage_rate:unit": rates})
+        result = gr.assess(pocket(**unit), profile=profile, method=method, samples=20, **settings)
+        return [note.code for note in result.warnings if "at their mean forced outage rate" in note]
+
+    varying = RATES["forced_outage_rate:unit"]
+    assert codes(varying, "sampling") == ["needs_sequential"]
+    assert codes(varying, "sequential") == codes(0.1, "sampling") == []
 
 
 @pytest.mark.parametrize(

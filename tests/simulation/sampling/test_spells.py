@@ -65,7 +65,7 @@ def test_a_mild_spell_is_aimed_at_though_units_that_do_not_matter_take_all_regim
 def test_plain_sampling_meets_a_spell_as_often_as_it_occurs():
     units = [(mw, spell(400, 0.5)) for mw in (30, 35, 40, 45, 50)]
     net, settings = island(80, units)
-    result = gr.assess(net, variance_reduction="none", samples=500_000, attribution=False, **settings)
+    result = gr.assess(net, variance_reduction="none", samples=2_000_000, attribution=False, **settings)
     assert result.diagnostics["rel_error"] < 0.15
     assert_near(result, EENS, exact_mwh(80, units), errors=4)
 
