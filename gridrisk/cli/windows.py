@@ -29,6 +29,7 @@ def windows(
 ) -> "Findings":
     """Show the risk that planned work adds by its start, and the failures that would hurt meanwhile."""
     from gridrisk.decisions.windows import outage_windows
+    from gridrisk.report.sections.windows import known_start_caveat
 
     with progress_bar() as progress:
         found = outage_windows(study, elements, hours, step_h=step_hours, progress=progress, **run_options)
@@ -37,7 +38,8 @@ def windows(
         (row["start"], decisions.cell(row, "known_start_mwh"), decisions.cell(row, "added_eens_mwh"))
         for _, row in found.best.iterrows()
     ]
-    show_table("Best windows", ("start, month-day", "added MWh", "if begun in any state"), rows)
+    added = "added MWh" + known_start_caveat(found.diagnostics)
+    show_table("Best windows", ("start, month-day", added, "if begun in any state"), rows)
     rows = [
         (row["outage"], decisions.cell(row, "known_start_mwh"), decisions.cell(row, "mean_window_mwh"))
         for _, row in found.threats.head(5).iterrows()

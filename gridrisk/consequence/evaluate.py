@@ -27,7 +27,7 @@ from gridrisk.grid.groupings import Grouping, usual_groupings
 from gridrisk.grid.hourly_outages import HourlyOutages
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import UP, Outages
-from gridrisk.grid.regimes import Regimes
+from gridrisk.grid.regimes import Regimes, RegimeWeights
 
 # Prices for `core.work`, beside the solvers' own: of a call, of handling a state, and of each load that it cuts.
 _CALL_US, _STATE_US, _ENTRY_US = 300, 1.5, 0.3
@@ -35,6 +35,10 @@ _CALL_US, _STATE_US, _ENTRY_US = 300, 1.5, 0.3
 
 class StateLaw(Protocol):
     """A joint probability distribution of outages and hours, for failures that depend on the hour."""
+
+    @property
+    def forced(self) -> Bools:
+        """By outage, whether its probability follows the hour. A last entry is for the padding of a state."""
 
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with independent outages at steady rates."""
@@ -62,6 +66,18 @@ class RiskModel:
     def regimes(self) -> Regimes | None:
         """The classes of hours with similar outage rates, which draws are aimed by; None without hourly rates."""
         return self.law.regimes if isinstance(self.law, HourlyOutages) else None
+
+    def regime_weights(self) -> RegimeWeights | None:
+        """Return what hourly rates add to the weights of its states under other rates; None without hourly rates."""
+        return None if self.regimes is None else self.regimes.reweighting(self.outages.probability)
+
+    def regime_of(self, hours: Ints) -> Ints:
+        """Return the number of each hour's regime; zeros without hourly rates."""
+        return np.zeros(len(hours), np.int64) if self.regimes is None else self.regimes.label[hours]
+
+    def hourly_likelihood(self, states: Ints, hours: Ints) -> Floats:
+        """Return each state's probability in its hour, over that at steady rates; ones without a `law`."""
+        return np.ones(len(states)) if self.law is None else self.law.likelihood(states, hours)
 
     @cached_property
     def groupings(self) -> tuple[Grouping, ...]:

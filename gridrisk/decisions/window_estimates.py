@@ -29,7 +29,7 @@ _FALSE_ALARM = 0.05
 
 
 class KnownStart(NamedTuple):
-    """The run in which all else is in service as the work begins."""
+    """A run in which all windows meet the same failures, as that with all else in service at the start is."""
 
     outage: PlannedOutage
     tally: Tally
@@ -94,7 +94,7 @@ class Windows:
         return self._estimate(outage, *sums, tally.samples, quantity)
 
     def from_known_start(self, outage: PlannedOutage, tally: Tally) -> tuple[Floats, Floats]:
-        """Return the MWh that the work adds in each window if all else is in service at its start, and the errors."""
+        """Return the MWh that the work adds in each window by the tally of a `StartsJob`, and the errors."""
         sums = tally.sums["starts"]
         return self._estimate(outage, sums[SUM], sums[SQUARES], tally.samples, 0)
 
@@ -114,29 +114,31 @@ class Windows:
         variance = np.maximum(variance, variance.mean() * shape**2 / np.mean(shape**2))
         return value, np.sqrt(variance / max(samples - 1, 1) + unsampled**2)
 
-    def table(self, known: KnownStart, outage: PlannedOutage, tally: Tally) -> tuple[pd.DataFrame, bool]:
-        """Return a row for each start, and whether all differ only by sampling error."""
+    def table(
+        self, known: KnownStart, ranking: KnownStart, outage: PlannedOutage, tally: Tally
+    ) -> tuple[pd.DataFrame, bool]:
+        """Return a row for each start, and whether all differ only by sampling error.
+
+        `ranking` is the run for the figure that starts are `ranked_by`.
+        """
         year = min(self.time.years, key=lambda each: each.hours)
         moments = pd.DatetimeIndex(list(map(year.instant_at, self.start_h.tolist())))
         table = pd.DataFrame(
             {"start_h": self.start_h, "start": moments.strftime("%m-%d %H:%M").astype(object)}
         )
-        for name, (value, error) in (
-            (KNOWN, self.from_known_start(known.outage, known.tally)),
-            (ADDED, self.in_any_state(outage, tally, 0)),
-            ("added_lole_h", self.in_any_state(outage, tally, 1)),
-        ):
+        columns = {
+            KNOWN: self.from_known_start(known.outage, known.tally),
+            ADDED: self.in_any_state(outage, tally, 0),
+            "added_lole_h": self.in_any_state(outage, tally, 1),
+        } | {self.ranked_by: self.from_known_start(ranking.outage, ranking.tally)}
+        for name, (value, error) in columns.items():
             # A window in which little or nothing was seen is known no better than a quiet one in which more was.
             seen = error[error > SMALL_WINDOW * error.mean()]
             table[name] = value
             table[f"{name}_std_error"] = np.maximum(error, seen.min(initial=error.max()))
-        value, own_error = (table[self.ranked_by + each].to_numpy() for each in ("", "_std_error"))
-        least = int(np.argmin(value + Z_95 * own_error))
-        if self.ranked_by == KNOWN:
-            groups = known.tally.sums["groups"] * np.ones(len(table))
-            error = np.std(groups - groups[:, [least]], axis=0, ddof=1) * GROUPS**0.5 / known.tally.samples
-        else:  # two windows share only the samples of the hours in which they overlap
-            error = np.hypot(own_error, own_error[least])
+        value, groups = table[self.ranked_by].to_numpy(), ranking.tally.sums["groups"] * np.ones(len(table))
+        least = int(np.argmin(value + Z_95 * table[f"{self.ranked_by}_std_error"].to_numpy()))
+        error = np.std(groups - groups[:, [least]], axis=0, ddof=1) * GROUPS**0.5 / ranking.tally.samples
         more = value - value[least] - 1e-9 * np.abs(value).max()
         table["is_as_safe"] = more <= stdtrit(GROUPS - 1, 0.975) * error
         # The least and the greatest were picked from among all pairs.

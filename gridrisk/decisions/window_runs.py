@@ -1,5 +1,6 @@
 """The runs that sample outage windows, and the failures that they show would hurt."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -22,7 +23,7 @@ from gridrisk.simulation.engine.pilot import Sizes, piloted_schedule, sizes_for
 from gridrisk.simulation.engine.report import RunReport
 from gridrisk.simulation.engine.runner import Watched, run
 from gridrisk.simulation.engine.tally import Tally
-from gridrisk.simulation.period.transient import transient_of
+from gridrisk.simulation.period.transient import Transient, transient_of
 from gridrisk.simulation.period.windows import StartsJob
 from gridrisk.simulation.sampling.planned_outage import PlannedOutage, WorkJob
 from gridrisk.simulation.sampling.sampler import DESIGN_TIME_SHARE
@@ -62,6 +63,16 @@ def run_from_known_start(
     job = StartsJob.of(outage, transient, windows.start_h, duration_h, settings.seed)
     estimate = partial(windows.from_known_start, outage)
     return KnownStart(outage, *sample_windows(job, outage, estimate, windows, loose, execution))
+
+
+def run_in_any_state(
+    outage: PlannedOutage, windows: Windows, settings: SimulationSettings, execution: Execution
+) -> KnownStart:
+    """Sample every window as it begins in any state, with the same failures in all, so that they can be ranked."""
+    steady = Transient.none(math.ceil(windows.duration_h))
+    job = StartsJob.of(outage, steady, windows.start_h, windows.duration_h, settings.seed)
+    estimate = partial(windows.from_known_start, outage)
+    return KnownStart(outage, *sample_windows(job, outage, estimate, windows, settings, execution))
 
 
 def sample_windows(

@@ -8,14 +8,19 @@ import pandas as pd
 
 from gridrisk.decisions.findings import Findings
 from gridrisk.decisions.window_estimates import Windows
-from gridrisk.decisions.window_runs import run_from_known_start, sample_windows, threat_table
+from gridrisk.decisions.window_runs import (
+    run_from_known_start,
+    run_in_any_state,
+    sample_windows,
+    threat_table,
+)
 from gridrisk.decisions.window_words import METHOD, study_warnings, summary_of, work_warnings
 from gridrisk.files.quiet import warning_filters_kept
 from gridrisk.inputs.gather import Inputs, gather
 from gridrisk.preparation.methods import by_method
 from gridrisk.preparation.period_notes import closed_tie_notes
 from gridrisk.preparation.work_scope import scope_of, with_work, work_in
-from gridrisk.report.sections.windows import windows_chart
+from gridrisk.report.sections.windows import KNOWN, windows_chart
 from gridrisk.simulation.engine.execution import Execution, Progress
 from gridrisk.simulation.sampling.planned_outage import PlannedOutage
 from gridrisk.simulation.sampling.sampler import DESIGN_TIME_SHARE
@@ -96,6 +101,9 @@ def outage_windows(
     )
     known = run_from_known_start(during, scope, windows, simulation, loose, timed.part(0.5))
     outage = PlannedOutage(work_in(during.model, during, scope), simulation, timed.part(DESIGN_TIME_SHARE))
+    ranking = (
+        known if windows.ranked_by == KNOWN else run_in_any_state(outage, windows, loose, timed.part(0.4))
+    )
     tally, report = sample_windows(
         outage.job(),
         outage,
@@ -104,12 +112,14 @@ def outage_windows(
         loose,
         timed.part(0.8),
     )
-    table, are_alike = windows.table(known, outage, tally)
+    table, are_alike = windows.table(known, ranking, outage, tally)
     best, names = windows.best(table), scope.names
     threats = threat_table(known, outage, tally, during, windows, table, best.iloc[0], timed)
-    trust, other = trust_in(known.report, loose), trust_in(report, loose)
-    converged = {"converged": trust.is_converged and other.is_converged, "any_state_samples": report.samples}
-    warnings = [*study_warnings(prepared), *work_warnings(outage, table, (trust, other), time)]
+    trusts = tuple(
+        trust_in(each, loose) for each in (known.report, report, *[ranking.report] * (ranking is not known))
+    )
+    converged = {"converged": all(each.is_converged for each in trusts), "any_state_samples": report.samples}
+    warnings = [*study_warnings(prepared), *work_warnings(outage, table, trusts, time)]
     return OutageWindows(
         prepared.inputs.name,
         summary_of(names, windows, table, best, are_alike),
@@ -117,7 +127,7 @@ def outage_windows(
             "elements": names,
             "duration_h": duration_h,
             "ranked_by": windows.ranked_by,
-            **trust.diagnostics,
+            **trusts[0].diagnostics,
             **converged,
         },
         tuple(dict.fromkeys(warnings)),
@@ -126,8 +136,7 @@ def outage_windows(
                 (
                     METHOD,
                     *closed_tie_notes(prepared.protection),
-                    *trust.assumptions,
-                    *other.assumptions,
+                    *(note for each in trusts for note in each.assumptions),
                     *prepared.assumptions,
                 )
             )

@@ -13,11 +13,12 @@ from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, suggest
 from gridrisk.core.profiles import Profiles, WeatherYear
 from gridrisk.equipment.component import STAND_IN_REPAIR_H, Component, with_forced_outage_rate
+from gridrisk.fleet.adjustments import EXTERNAL
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.places import UNITS
 
 
-def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None, by_odds: bool) -> list[Asset]:
+def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None) -> list[Asset]:
     """Return the assets, with the mean of its series as the forced outage rate of each that has one."""
     if profiles is None or not profiles.outage_rates:
         return list(assets)
@@ -50,36 +51,40 @@ def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None, b
     ]:
         raise InputError(problems)
 
-    def mean_rate(id: str) -> float:
-        mean = _mean(profiles, _series(profiles, id, by_odds))
-        return mean / (1 + mean) if by_odds else mean
-
     return [
-        replace(asset, equipment=with_forced_outage_rate(asset.equipment, mean_rate(asset.id)))
+        replace(asset, equipment=with_forced_outage_rate(asset.equipment, _mean(profiles, asset.id)))
         if asset.id in profiles.outage_rates and isinstance(asset.equipment, Component)
         else asset
         for asset in assets
     ]
 
 
-def hourly_odds(profiles: Profiles | None) -> dict[str, Floats]:
-    """Return, by id, the odds of each hour's forced outage rate. A unit that is never down has none."""
-    if profiles is None:
-        return {}
-    return {id: _series(profiles, id, True) for id, rates in profiles.outage_rates.items() if np.any(rates)}
+def odds_factors(assets: Sequence[Asset], profiles: Profiles | None) -> dict[str, Floats]:
+    """Return, by id, each hour's odds of a forced outage over the unit's mean odds, for the rates that vary.
+
+    It is the factor on the unit's failure rate in every method. The `assets` have their mean forced outage rates.
+    """
+    series, found = profiles.outage_rates if profiles else {}, {}
+    for asset in (asset for asset in assets if asset.id in series and np.ptp(series[asset.id]) > 0):
+        rates, unit = np.asarray(series[asset.id], float), asset.equipment
+        assert isinstance(unit, Component) and unit.forced_outage_rate
+        found[asset.id] = rates / (1 - rates) * (1 / unit.forced_outage_rate - 1)
+    return found
 
 
-def _series(profiles: Profiles, id: str, by_odds: bool) -> Floats:
-    """Return a unit's hourly forced outage rate q, or with `by_odds` its odds q / (1 - q)."""
-    rates = np.asarray(profiles.outage_rates[id], float)
-    return rates / (1 - rates) if by_odds else rates
+def follows_outage_rate(asset: Asset, mode: str) -> bool:
+    """Return whether a unit's failure mode is among those that its forced outage rate stands for.
+
+    External failures are, if a log has only split them off. Those with a rate of their own are added, as are deratings.
+    """
+    return mode == "fault" or (mode == EXTERNAL and asset.equipment.external_rate_per_year is None)
 
 
-def _mean(profiles: Profiles, values: Floats) -> float:
-    """Return the mean of an hourly series, with each weather year at its weight."""
+def _mean(profiles: Profiles, id: str) -> float:
+    """Return the mean of a unit's hourly forced outage rate, with each weather year at its weight."""
     years = profiles.years or (WeatherYear("1", profiles.hours),)
     weights = np.repeat([year.weight for year in years], [year.hours for year in years])
-    return float(np.average(values, weights=weights))
+    return float(np.average(profiles.outage_rates[id], weights=weights))
 
 
 def unknown_rate_names(names: Iterable[str], assets: Iterable[Asset]) -> list[Problem]:

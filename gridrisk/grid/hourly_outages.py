@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.equipment.component import Component
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.outage_rates import follows_outage_rate
 from gridrisk.grid.outages import Outages
 from gridrisk.grid.regimes import Regimes
 from gridrisk.grid.time_base import TimeBase
@@ -35,11 +35,6 @@ class HourlyOutages:
     log_all_up: Floats
     regimes: Regimes
 
-    @property
-    def varies(self) -> Bools:
-        """By outage, whether its probability differs between hours."""
-        return (self.forced & ~np.isclose(self.factor.min(axis=0), self.factor.max(axis=0))[self.column])[:-1]
-
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with steady rates."""
         at = hours[:, None], np.where(self.forced[states], self.column[states], -1)
@@ -53,22 +48,21 @@ class HourlyOutages:
 def hourly_outages(
     outages: Outages, assets: Sequence[Asset], time: TimeBase, odds: Mapping[str, Floats]
 ) -> HourlyOutages | None:
-    """Return the `StateLaw` for hourly forced outage rates with these `odds`, by asset id; None if there are none.
+    """Return the `StateLaw` for these hourly factors on the `odds` of forced outages, by asset id; None for none.
 
-    The odds of a unit's forced outages are multiplied by the hour's odds over those of its own `forced_outage_rate`,
-    as its failure rate is in simulated years. So a spare that shortens its outages does so in every hour.
+    The odds are scaled as the failure rate is in simulated years. So a spare shortens the outages of every hour.
     """
     if not odds:
         return None
     ids = [assets[position].id for position in outages.asset.tolist()]
-    modes = [outages.incidents[incident].mode for incident in outages.incident.tolist()]
-    forced = np.array([id in odds and mode == "fault" for id, mode in zip(ids, modes, strict=True)], bool)
+    follows = [
+        assets[n].id in odds and follows_outage_rate(assets[n], mode) for n, mode, _ in outages.incidents
+    ]
+    forced = np.array(follows, bool)[outages.incident]
     processes, first = np.unique(outages.process[forced], return_index=True)
     raised = np.ones((time.rows, len(processes) + 1))
     for column, outage in enumerate(np.flatnonzero(forced)[first]):
-        unit = assets[outages.asset[outage]].equipment
-        assert isinstance(unit, Component) and unit.forced_outage_rate
-        raised[:, column] = np.resize(odds[ids[outage]], time.rows) * (1 / unit.forced_outage_rate - 1)
+        raised[:, column] = np.resize(odds[ids[outage]], time.rows)
     down = np.append(np.bincount(outages.process, outages.probability * forced)[processes], 0)
     up = 1 / (1 + down * (raised - 1))
     factor, log_up = (

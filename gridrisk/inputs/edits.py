@@ -120,7 +120,7 @@ def variant(base: Inputs, edits: Sequence[Edits]) -> Inputs:
             raise InputError(problems)
     edited = replace(base, study=study, net=net, profiles=_with_twins_series(base, edits))
     assets, warnings = _assets(edited, edits)
-    assets = with_mean_outage_rates(assets, base.profiles, study.simulation.method == "sequential")
+    assets = with_mean_outage_rates(assets, base.profiles)
     conditions = _conditions(edited, assets)
     if study.dependence is not None and study.records is None:
         assert study.as_of is not None

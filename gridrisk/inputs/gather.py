@@ -127,7 +127,7 @@ def gather(source: Any, like: Inputs | None = None, for_period: bool = False, /,
     if net is not None:
         with found.noting():
             assets = in_their_fleet(assets, as_of)
-            assets = with_mean_outage_rates(assets, profiles, study.simulation.method == "sequential")
+            assets = with_mean_outage_rates(assets, profiles)
             conditions = conditions_of(assets, net, as_of, switching_h=study.grid.switching_h)
     if found.problems:
         raise InputError(dict.fromkeys(found.problems))

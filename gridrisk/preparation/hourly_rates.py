@@ -24,7 +24,7 @@ def hourly_rate_warnings(model: RiskModel, assets: Sequence[Asset]) -> list[Note
     if not isinstance(law := model.law, HourlyOutages):
         return []
     warnings = [_SPELLS_UNAIMED] * law.regimes.has_lost_spells
-    if model.dependence is not None and (both := law.varies & model.dependence.is_coupled).any():
+    if model.dependence is not None and (both := law.forced[:-1] & model.dependence.is_coupled).any():
         ids = some_of(assets[number].id for number in np.unique(model.outages.asset[both]).tolist())
         text = (
             f"{ids}: sampling works out their storm damage and their waits for spares at their mean forced outage "

@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import Literal
 
-from gridrisk.fleet.outage_rates import with_mean_outage_rates
 from gridrisk.inputs.gather import Inputs
-from gridrisk.preparation.model import conditions_at
 
 
 def by_method(inputs: Inputs, method: Literal["sampling", "sequential"]) -> Inputs:
@@ -15,8 +13,4 @@ def by_method(inputs: Inputs, method: Literal["sampling", "sequential"]) -> Inpu
     simulation = inputs.study.simulation.model_copy(
         update={"method": method, "samples": None, "max_samples": None}
     )
-    assets = with_mean_outage_rates(inputs.assets, inputs.profiles, method == "sequential")
-    found = replace(
-        inputs, study=inputs.study.model_copy(update={"simulation": simulation}), assets=tuple(assets)
-    )
-    return replace(found, conditions=tuple(conditions_at(found, 0.0)))
+    return replace(inputs, study=inputs.study.model_copy(update={"simulation": simulation}))

@@ -20,7 +20,7 @@ from gridrisk.files.areas import bus_areas
 from gridrisk.fleet.asset import Asset
 from gridrisk.fleet.conditions import conditions_of
 from gridrisk.fleet.costs import unpriced_leaks
-from gridrisk.fleet.outage_rates import hourly_odds
+from gridrisk.fleet.outage_rates import odds_factors
 from gridrisk.fleet.service_life import is_absent
 from gridrisk.grid.balancing import with_balancing_areas
 from gridrisk.grid.compile import compile_grid
@@ -165,7 +165,7 @@ def assembled(inputs: Inputs, network: Network, fleet: Fleet, like: Protection |
     )
     exposure = exposure_of(inputs, fleet.assets)
     outages, dependence = _coupled(outages, fleet, exposure, inputs.study.spares)
-    rates = {} if is_sequential else hourly_odds(inputs.profiles)
+    rates = {} if is_sequential else odds_factors(fleet.assets, inputs.profiles)
     law = hourly_outages(outages, fleet.assets, grid.time, rates)
     model = RiskModel(
         grid,

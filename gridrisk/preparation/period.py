@@ -9,10 +9,9 @@ import numpy as np
 from gridrisk.core.arrays import Ints
 from gridrisk.core.errors import InputError, some_of
 from gridrisk.core.notes import Code, Note
-from gridrisk.equipment.component import Component
 from gridrisk.files.profile_period import Stretch, is_forecast, stretch_of
 from gridrisk.fleet.asset import Asset
-from gridrisk.fleet.outage_rates import hourly_odds, unknown_rate_names
+from gridrisk.fleet.outage_rates import follows_outage_rate, odds_factors, unknown_rate_names
 from gridrisk.grid.model import CONSTANT
 from gridrisk.grid.time_base import TimeBase
 from gridrisk.inputs.gather import Inputs
@@ -119,11 +118,18 @@ def _with_rates_as_factors(inputs: Inputs) -> tuple[Inputs, list[Note]]:
         rates = {name: each / (mean(each) or 1) for name, each in rates.items()}
         text = f"{names}: scaled to a mean of 1 over the profile's whole years, as in a yearly run."
         notes.append(Note(Code.METHOD, f"{text} In a shorter profile they count as given."))
-    units = {asset.id: asset.equipment for asset in inputs.assets}
-    for name, odds in hourly_odds(profiles).items():
-        unit = units[name]
-        assert isinstance(unit, Component) and unit.forced_outage_rate
-        rates[name] = odds * (1 - unit.forced_outage_rate) / unit.forced_outage_rate
+    hourly = odds_factors(inputs.assets, profiles)
+    if others := [
+        asset.id
+        for asset, condition in zip(inputs.assets, inputs.conditions, strict=True)
+        if asset.id in hourly and not all(follows_outage_rate(asset, mode.name) for mode in condition.modes)
+    ]:
+        text = (
+            f"{some_of(others)}: in a period, their deratings and added external failures follow the hourly forced "
+            "outage rate too. That overstates the risk where it is high, and understates it elsewhere."
+        )
+        notes.append(Note(Code.RISK_LEFT_OUT, text))
+    rates |= hourly
     return replace(inputs, profiles=replace(profiles, rates=rates)), notes
 
 

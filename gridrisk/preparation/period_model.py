@@ -63,7 +63,7 @@ def failure_laws(
     for row, (_, spans_h) in zip(rows, kinds, strict=True):
         for from_h, to_h in spans_h:
             row *= 1 - (np.minimum(steps + 1, to_h * per_hour) - np.maximum(steps, from_h * per_hour)).clip(0)
-    processes = processes_of(model, assets, conditions, conditions, {})
+    processes = processes_of(model, assets, conditions, conditions, {}, {})
     repairs = processes.repair_law, processes.repair_shape
     return FailureLaws(outages, *repairs, np.array(series, np.int64), rows, 1 / per_hour)
 

@@ -7,7 +7,7 @@ import numpy as np
 from gridrisk.core.arrays import Floats
 from gridrisk.core.errors import InputError, Problem, some_of
 from gridrisk.core.notes import Code, Note
-from gridrisk.fleet.outage_rates import hourly_odds, unknown_rate_names
+from gridrisk.fleet.outage_rates import odds_factors, unknown_rate_names
 from gridrisk.preparation.energy_limits import with_energy_limits
 from gridrisk.preparation.model import Prepared
 from gridrisk.preparation.weather import climate_of
@@ -32,6 +32,7 @@ def sequential_job(prepared: Prepared, attributes: bool) -> SequentialJob:
         prepared.fleet.conditions,
         prepared.fleet.next_conditions,
         _rate_factors(prepared),
+        odds_factors(inputs.assets, inputs.profiles),
     )
     model = replace(model, grid=with_energy_limits(inputs, model.grid))
     weather = weather_of({kind.name: climate_of(kind) for kind in weather_kinds(study.weather)})
@@ -98,6 +99,5 @@ def _rate_factors(prepared: Prepared) -> dict[str, Floats]:
     ]
     if problems:
         raise InputError(problems)
-    rates = {**rates, **hourly_odds(inputs.profiles)}
     by_row = {name: np.resize(factors, time.rows) for name, factors in rates.items()}
     return {name: factors / time.mean(factors) for name, factors in by_row.items()}

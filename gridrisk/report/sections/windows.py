@@ -21,15 +21,16 @@ def build(result: ResultData) -> Section | None:
     windows, best, threats = (
         result.tables[name] for name in ("outage_windows", "best_windows", "window_threats")
     )
+    diagnostics = result.diagnostics["outage_windows"]
     headers = {
         "start": "Best starts, month-day",
-        KNOWN: "Added energy not served, MWh",
+        KNOWN: "Added energy not served, MWh" + known_start_caveat(diagnostics),
         ADDED: "If begun in any state, MWh",
         "added_lole_h": "Added hours of loss then",
     }
     blocks: list[Block] = [
         Chart(
-            windows_chart(windows, best, result.diagnostics["outage_windows"]),
+            windows_chart(windows, best, diagnostics),
             "The risk that the work adds, with its 95 % interval. Dots mark the best starts.",
         ),
         table(best, headers),
@@ -44,7 +45,12 @@ def build(result: ResultData) -> Section | None:
         blocks.append(
             table(threats, headers, "What the work would not add if that failure never occurred.", 5)
         )
-    return Section("Outage windows", blocks, result.diagnostics["outage_windows"]["summary"])
+    return Section("Outage windows", blocks, diagnostics["summary"])
+
+
+def known_start_caveat(diagnostics: Mapping[str, Any]) -> str:
+    """Return the words to add to the heading of the figure from a known start, if it ignores hourly outage rates."""
+    return ", at mean outage rates" * (diagnostics.get("ranked_by") == ADDED)
 
 
 def windows_chart(windows: pd.DataFrame, best: pd.DataFrame, diagnostics: Mapping[str, Any]) -> Any:

@@ -6,7 +6,6 @@ from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Bools, Floats
 from gridrisk.grid.dependence import Dependence
 from gridrisk.grid.dependent_odds import DependentOdds, Reweighed
-from gridrisk.grid.outages import Outages
 from gridrisk.grid.spare_pools import pools_of
 from gridrisk.simulation.paired.reweighting import Reweighted
 from gridrisk.simulation.paired.sampler import LossStates
@@ -18,15 +17,16 @@ _CASES_PER_ENTRY = 10  # an entry of a table of cases takes about a tenth of the
 def reweighted(model: RiskModel, losses: LossStates, touched: Bools) -> Reweighted:
     """Return a model's stored loss states, ready to be weighed under other rates of the `touched` causes."""
     if model.dependence is None:
-        return Reweighted(model.outages, losses, touched)
-    return _Dependent(model.outages, losses, model.dependence)
+        return Reweighted(model, losses, touched)
+    return _Dependent(model, losses, model.dependence)
 
 
 class _Dependent(Reweighted):
     """Reweighting for dependent outages. An asset that fails less also shortens the waits of others in its pool."""
 
-    def __init__(self, outages: Outages, losses: LossStates, dependence: Dependence) -> None:
-        super().__init__(outages, losses, np.ones(len(outages.causes.asset), dtype=bool))
+    def __init__(self, model: RiskModel, losses: LossStates, dependence: Dependence) -> None:
+        outages = model.outages
+        super().__init__(model, losses, np.ones(len(outages.causes.asset), dtype=bool))
         self._odds, self._is_wait = (
             DependentOdds(dependence, self._states),
             np.zeros(len(outages), dtype=bool),
@@ -53,16 +53,16 @@ class _Dependent(Reweighted):
             self._last = probability, self._odds.under(probability / before * less_up)
         return self._last[1]
 
-    def _weights(self, probability: Floats) -> Floats:
+    def _steady_weights(self, probability: Floats) -> Floats:
         return self._under(probability).weight
 
     def summed(self, ratio: Floats) -> float:
         law = self._under(self._shifted(ratio)[0])
         return self.losses.of_intact + float(np.sum(self._per_probability * law.probability))
 
-    def _added(self, probability: Floats) -> Floats:
+    def _added(self, probability: Floats, terms: Floats) -> Floats:
         law, process, fails = self._under(probability), self.outages.process, ~self._is_wait
-        slopes = self._odds.slopes(law, self.value * law.weight, self._per_probability)
+        slopes = self._odds.slopes(law, terms, self._per_probability)
         return slopes / probability + fails * np.bincount(process, slopes * fails)[process] / self._up(
             probability
         )

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.consequence.states import distinct, looked_up
 from gridrisk.core.arrays import Bools, Floats
-from gridrisk.grid.outages import UP, Outages, up_probability
+from gridrisk.grid.outages import UP, up_probability
 from gridrisk.simulation.paired.sampler import LossStates
 from gridrisk.simulation.sampling.draws.plain import log_ratio
 
@@ -18,8 +19,8 @@ class Reweighted:
     A fault whose breaker no longer sticks is still a fault: its probability moves to the milder outage.
     """
 
-    def __init__(self, outages: Outages, losses: LossStates, touched: Bools) -> None:
-        causes = outages.causes
+    def __init__(self, model: RiskModel, losses: LossStates, touched: Bools) -> None:
+        outages, causes, regime = model.outages, model.outages.causes, model.regime_of(losses.hours)
         self.outages, self.losses = outages, losses
         self._own = causes.start[:-1]
         outage = np.repeat(np.arange(len(outages)), np.diff(causes.start))
@@ -32,7 +33,8 @@ class Reweighted:
         # Outages that nothing touches are struck out, after which most states are alike.
         touched = np.bincount(outages.process[outage], touched, outages.processes) > 0
         states = np.where(looked_up(touched[outages.process], losses.states, False), losses.states, UP)
-        first, self.number = distinct(states)
+        first, self.number = distinct(states, regime)
+        self._regime, self._hourly = regime[first], model.regime_weights()
         states = np.sort(states[first], axis=1)
         self._states = states[:, np.any(states != UP, axis=0)]
         self.value = np.bincount(self.number, losses.count * losses.value, len(first))
@@ -58,6 +60,11 @@ class Reweighted:
 
     def _weights(self, probability: Floats) -> Floats:
         """Return each distinct state's probability under these outage probabilities, over its original one."""
+        weights = self._steady_weights(probability)
+        return weights if self._hourly is None else weights * self._hourly.under(probability)[self._regime]
+
+    def _steady_weights(self, probability: Floats) -> Floats:
+        """Return what `_weights` does if no rate follows the hour."""
         return np.exp(log_ratio(self.outages.process, probability, self.outages.probability, self._states))
 
     def weights(self, ratio: Floats) -> Floats:
@@ -73,10 +80,9 @@ class Reweighted:
             np.sum(losses.by_outage * self._shifted(ratio)[0] / self.outages.probability)
         )
 
-    def _added(self, probability: Floats) -> Floats:
-        """Return the derivative of the risk with respect to each outage's probability."""
+    def _added(self, probability: Floats, terms: Floats) -> Floats:
+        """Return the derivative of the risk by each outage's probability, at steady rates. `terms` are the states'."""
         process, size = self.outages.process, len(self.outages)
-        terms = self.value * self._weights(probability)
         within = np.bincount(self._states.ravel() + 1, np.repeat(terms, self._states.shape[1]), size + 1)[1:]
         while_up = (terms.sum() - np.bincount(process, within)) / up_probability(process, probability)
         return within / probability - while_up[process] + self.losses.by_outage / self.outages.probability
@@ -84,7 +90,11 @@ class Reweighted:
     def slopes(self, ratio: Floats) -> Floats:
         """Return the derivative of the risk with respect to each cause's ratio."""
         probability, stays, moves = self._shifted(ratio)
-        added, size = self._added(probability), len(self.outages)
+        terms, size = self.value * self._weights(probability), len(self.outages)
+        added = self._added(probability, terms)
+        if self._hourly is not None:
+            by_regime = np.bincount(self._regime, terms, len(self._hourly.slope)).astype(float)
+            added += self._hourly.slopes(probability, by_regime)
         beyond = added - added[self._cleared]
         by_sticking = stays * beyond + np.bincount(self._outage, moves * beyond[self._milder], size)
         slopes = np.empty(len(ratio))

@@ -92,10 +92,9 @@ class Columns:
     ) -> Floats:
         """Return the states' yearly quantities less the control variate's, by state and column."""
         values, first_order = self.measured(consequences, states, hours, tally, examined), control.first_order
-        if control.model.law is not None:
-            values *= control.model.law.likelihood(states, hours)[:, None]
+        likelihood = control.model.hourly_likelihood(states, hours)[:, None]
         if (first_order is None and not control.with_intact) or not len(states):
-            return values
+            return values * likelihood
         known = np.zeros(values.shape)
         if first_order is not None:
             terms = (
@@ -107,7 +106,7 @@ class Columns:
         if control.with_intact:
             hours, number = np.unique(hours, return_inverse=True)
             known += self.measured(consequences, np.full((len(hours), 1), UP), hours, tally)[number]
-        return without_rounding(sparse.csr_array(values), sparse.csr_array(known)).toarray()
+        return without_rounding(sparse.csr_array(values), sparse.csr_array(known)).toarray() * likelihood
 
     def exact(self, control: ControlVariate, consequences: Consequences, probabilities: Floats) -> Floats:
         """Return the exactly summed part of each column, for each row of probabilities of the outages.

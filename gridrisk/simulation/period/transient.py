@@ -47,6 +47,12 @@ class Transient:
     step_h: float
     failures: float
 
+    @classmethod
+    def none(cls, steps: int, step_h: float = 1.0) -> "Transient":
+        """Return the transient of no outages, with which all keep their steady probabilities."""
+        nobody, nothing = np.zeros(0, np.int64), np.zeros((0, steps))
+        return cls(nobody, np.zeros(0), nobody, nothing, nothing, np.zeros(steps), step_h, 0.0)
+
     def __len__(self) -> int:
         return len(self.process)
 
@@ -126,8 +132,7 @@ def transient_of(laws: FailureLaws, count: int) -> Transient:
     """Return the transient of the first `count` outages, which make up whole processes."""
     process, rate_per_h, step_h = laws.outages.process[:count], laws.rate_per_h[:count], laws.step_h
     if not count:
-        nothing = np.zeros((0, laws.steps))
-        return Transient(process, rate_per_h, process, nothing, nothing, np.zeros(laws.steps), step_h, 0.0)
+        return Transient.none(laws.steps, step_h)
     described = np.column_stack([laws.offset_h, *laws.durations])[:count]
     stages, stage = np.unique(described, axis=0, return_inverse=True)
     stage, processes = stage.ravel(), int(process[-1]) + 1

@@ -53,7 +53,8 @@ class _ReweightedMixture:
 class StartsJob:
     """The job that tallies what work adds beyond its own loss, as "starts", and by group of samples as "groups".
 
-    Both have a column for each of `start_h`, or a single one if the load does not follow the hour.
+    Both have a column for each of `start_h`, or a single one if the load does not follow the hour. With an empty
+    `transient`, the work begins in any state.
     """
 
     work: Work
@@ -161,8 +162,10 @@ class StartsJob:
         rows = time.first_row[year[sample]] + hour
         beyond_mw = self._beyond_mw(consequences, states[sample], rows, tally)[1]
         sample, hour, rows, beyond_mw = (each[beyond_mw != 0] for each in (sample, hour, rows, beyond_mw))
-        density = np.bincount(sample, time.probability[rows] / self.proposal.weights(states[sample], rows))
+        weight = self.proposal.weights(states[sample], rows, self.work.model.dependence)
+        density = np.bincount(sample, time.probability[rows] / np.maximum(weight, 1e-300))
         worth_mw = beyond_mw * time.weights[year[sample]] / density[sample] / self.work.probability
+        worth_mw *= self.work.model.hourly_likelihood(states[sample], rows)
         if not time.is_hourly:
             return sparse.csr_array(
                 (worth_mw * lasts_h.sum(axis=1)[sample], (sample, 0 * sample)), (len(states), 1)

@@ -9,6 +9,7 @@ from gridrisk.grid.dependence import Dependence
 from gridrisk.grid.dependent_odds import DependentOdds
 from gridrisk.grid.outages import UP
 from gridrisk.grid.rate_draws import RateDraws
+from gridrisk.grid.regimes import RegimeWeights
 from gridrisk.grid.spare_pools import pools_of
 from gridrisk.simulation.sampling.kept_states import FREQUENCIES, QUANTITIES, KeptStates, size_of
 from gridrisk.simulation.sampling.thinning import thinned
@@ -19,7 +20,11 @@ _MAX_STATES = 3000
 
 
 def dependent_totals(
-    dependence: Dependence, kept: KeptStates | None, summed: Mapping[str, Floats], draws: RateDraws
+    dependence: Dependence,
+    hourly: RegimeWeights | None,
+    kept: KeptStates | None,
+    summed: Mapping[str, Floats],
+    draws: RateDraws,
 ) -> tuple[Floats, Floats]:
     """Return what outages add to `QUANTITIES`, by quantity and draw, and the standard error of EENS by draw.
 
@@ -28,7 +33,9 @@ def dependent_totals(
     """
     outages, count = draws.outages, len(QUANTITIES)
     if kept is None:
-        kept = KeptStates(np.full((0, 1), UP), np.zeros((0, count)), np.zeros(0), np.zeros((0, 1, 2)))
+        kept = KeptStates(
+            np.full((0, 1), UP), np.zeros(0, np.int64), np.zeros((0, count)), np.zeros(0), np.zeros((0, 1, 2))
+        )
     rows, chance = thinned(np.random.default_rng(0), size_of(kept.values), _MAX_STATES)
     states, values = kept.states[rows], kept.values[rows] / chance[:, None]
     begun = kept.begun[rows] / chance[:, None, None]
@@ -41,8 +48,9 @@ def dependent_totals(
     totals, error_mwh = np.zeros((count, log_odds.shape[1])), np.zeros(log_odds.shape[1])
     for draw in range(len(error_mwh)):
         law, sooner = odds.under(np.exp(log_odds[kind, draw])), np.expm1(-log_duration[kind, draw])
-        totals[:, draw], error_mwh[draw] = law.weight @ values, np.sqrt(variance @ law.weight**2)
-        more = np.einsum("s,sof,so->f", law.weight, begun, sooner[states])
+        weight = law.weight * (1 if hourly is None else hourly.under(law.probability)[kept.regime[rows]])
+        totals[:, draw], error_mwh[draw] = weight @ values, np.sqrt(variance @ weight**2)
+        more = np.einsum("s,sof,so->f", weight, begun, sooner[states])
         totals[[QUANTITIES.index(name) for name in FREQUENCIES], draw] += more
         for name in summed.keys() & set(QUANTITIES):
             ending = 1 + sooner * (name in FREQUENCIES)

@@ -151,8 +151,7 @@ def _losing_draws(
         lost_mw[part] = consequences.evaluate(states[part], hours[part], False).lost_mw.sum(axis=1)
     states, hours, lost_mw = states[lost_mw > 0], hours[lost_mw > 0], lost_mw[lost_mw > 0]
     weight = proposal.weights(states, hours, design.model.dependence)
-    if design.model.law is not None:
-        weight *= design.model.law.likelihood(states, hours)
+    weight *= design.model.hourly_likelihood(states, hours)
     return states, hours, weight / count, lost_mw, np.zeros(len(hours), dtype=bool)
 
 

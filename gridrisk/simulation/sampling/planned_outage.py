@@ -104,9 +104,9 @@ class WorkJob:
         rows = np.flatnonzero(added.any(axis=0))
         states, hours, added = states[rows], hours[rows], added[:, rows]
         weight = self.proposal.weights(states, hours, work.model.dependence)
-        if work.model.law is not None:
-            weight = weight * work.model.law.likelihood(states, hours)
-        weight = weight / work.probability / time.probability[hours]
+        weight = (
+            weight * work.model.hourly_likelihood(states, hours) / work.probability / time.probability[hours]
+        )
         for name, power in (("added", 1), ("squares", 2)):
             tally.add(
                 name,

@@ -12,6 +12,7 @@ from gridrisk.core.errors import InputError
 from gridrisk.core.units import HOURS_PER_YEAR
 from gridrisk.equipment.base import Condition
 from gridrisk.fleet.asset import Asset
+from gridrisk.fleet.outage_rates import follows_outage_rate
 from gridrisk.grid.outages import process_start, up_probability
 from gridrisk.grid.repair_laws import law_problems, repair_shape
 from gridrisk.grid.spare_pools import pools_of
@@ -45,10 +46,12 @@ def processes_of(
     today: Sequence[Condition],
     next_year: Sequence[Condition],
     rate_factors: Mapping[str, Floats],
+    odds_factors: Mapping[str, Floats],
 ) -> Processes:
     """Return the failure and repair processes of a model's components, as arrays for the compiled simulation.
 
     Rates go from today's to next year's along an exponential. `rate_factors` are by row, with a mean of 1.
+    `odds_factors` are by hour and a unit's id, and move only what its forced outage rate stands for.
     """
     outages = model.outages
     start, spares = process_start(outages.process), _spares_of(model)
@@ -70,6 +73,14 @@ def processes_of(
     for _, storms in storms_of(model.dependence):
         rate_per_h[storms.rows], weather[storms.rows] = storms.rate_per_h, 2**storms.weather // 2
     exposed = np.bitwise_or.reduceat(weather, first) if len(first) else weather
+    rate_factors = {
+        **rate_factors,
+        **{id: np.resize(each, model.grid.time.rows) for id, each in odds_factors.items()},
+    }
+    keeps_rate = [
+        assets[position].id in odds_factors and not follows_outage_rate(assets[position], mode)
+        for position, mode, _ in outages.incidents
+    ]
     rate_series = rate_series_of(assets, list(rate_factors))[outages.asset[first]]
     is_slower = np.bincount(outages.process, spares.slower_h) > 0
     return Processes(
@@ -93,6 +104,7 @@ def processes_of(
         duration_h=outages.duration_h,
         next=outages.next.astype(np.int64),
         rate_per_h=outages.is_entry * rate_per_h,
+        keeps_rate=np.array(keeps_rate, bool)[outages.incident],
         weather=weather,
         growth_per_h=growth[outages.incident],
         rate_reach=np.array([np.append(0, np.cumsum(row)) for row in rate_factors.values()] or [np.zeros(1)]),

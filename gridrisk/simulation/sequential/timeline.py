@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gridrisk.core.arrays import Floats, Ints
+from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.compiled import compiled, kernel, step
 from gridrisk.simulation.sequential.spells import Spells, Weather, draw_spells
 from gridrisk.simulation.sequential.streams import exponential, gamma, normal, start, uniform
@@ -50,6 +50,7 @@ class Processes(NamedTuple):
     duration_h: Floats
     next: Ints
     rate_per_h: Floats  # from the up state, at the start of the year, in its weather; 0 for later stages
+    keeps_rate: Bools  # whatever the hourly factor on the rest of its process
     weather: Ints  # the bit of the kind in which it begins; 0 for normal weather
     growth_per_h: Floats  # of the rate's logarithm
     rate_reach: Floats  # by series and row: the sum of the factors on a rate in all rows before
@@ -127,30 +128,39 @@ def _next_failure(
 ) -> tuple[float, int]:
     """Return the time and the outage of a component's next failure; the outage is -1 if the year ends first.
 
-    By rejection sampling: candidates come at the highest rate of the present weather, and some are kept.
+    By rejection sampling: candidates come at the highest rate of the present weather, and some are kept. Those that
+    follow the hour race against those that keep their rate.
     """
     first, last, series = p.start[process], p.start[process + 1], p.rate_series[process]
     while now < year.last_h:
-        kinds, until, highest = 0, year.last_h, 0.0
+        kinds, until, highest, steady = 0, year.last_h, 0.0, 0.0
         if p.exposed[process]:
             spell = np.searchsorted(spells.end_h, now, side="right")
             kinds, until = spells.kinds[spell] & p.exposed[process], spells.end_h[spell]
         for outage in range(first, last):
             if p.weather[outage] & kinds or p.weather[outage] == kinds:
                 growth = p.growth_per_h[outage]
-                highest += p.rate_per_h[outage] * (math.exp(growth * year.last_h) if growth > 0 else 1.0)
-        exposure_h = exponential(stream) / highest
-        if series < 0:
+                most = p.rate_per_h[outage] * (math.exp(growth * year.last_h) if growth > 0 else 1.0)
+                if p.keeps_rate[outage]:
+                    steady += most
+                else:
+                    highest += most
+        steady_h = now + exponential(stream) / steady if steady else math.inf
+        exposure_h = exponential(stream) / highest if highest else math.inf
+        if series < 0 or not highest:
             now += exposure_h
         else:
             rows = slice(year.first_row, year.first_row + int(year.last_h) + 1)
             now = _when_exposed(p.rate_reach[series, rows], now, exposure_h)
+        is_steady, now = steady_h < now, min(now, steady_h)
         if now >= until:
             now = until
             continue
-        left = uniform(stream) * highest
+        left = uniform(stream) * (steady if is_steady else highest)
         for outage in range(first, last):
-            if p.weather[outage] & kinds or p.weather[outage] == kinds:
+            if (p.weather[outage] & kinds or p.weather[outage] == kinds) and p.keeps_rate[
+                outage
+            ] == is_steady:
                 growth = p.growth_per_h[outage]
                 left -= p.rate_per_h[outage] * (math.exp(growth * max(now, 0.0)) if growth else 1.0)
                 if left < 0:

@@ -138,6 +138,7 @@ class Storms:
 
     mean: float
     factor: float
+    forced = np.array([True, True, False])
 
     def chance(self, hours):
         return self.mean * np.where(hours % 10 == 0, self.factor, 1) / (0.9 + 0.1 * self.factor)

@@ -12,7 +12,7 @@ from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.consequence.model import Outcomes
 from gridrisk.consequence.states import looked_up
 from gridrisk.core.arrays import Bools, Floats, Ints
-from gridrisk.core.sparse_matrices import ones_at, scaled
+from gridrisk.core.sparse_matrices import ones_at
 from gridrisk.grid.groupings import LOADS
 from gridrisk.grid.outages import UP
 from gridrisk.simulation.engine.tally import Values
@@ -38,7 +38,8 @@ class ControlVariate:
     """The control variate: values with an exactly known mean, which are subtracted from each sample.
 
     Attributes:
-        first_order: The terms of single outages; None if none loses load, or none is summed.
+        first_order: The terms of single outages; None if none loses load, or none is summed. Outages that follow
+            the hour have none, so that the terms' means hold under hourly rates.
         with_intact: Whether the intact grid's own values in the same hour are subtracted too.
         enumerated: By outage, whether the state of it alone is summed in full, and so counts in no sample.
     """
@@ -74,17 +75,10 @@ class ControlVariate:
         subsampling: Subsampling | None = None,
     ) -> Iterator[Residual]:
         """Yield the states' values less the control variate's, in blocks of bounded size."""
-        law = self.model.law
         for part in measure(
             consequences, states, hours, outcomes, attributes, subsampling, self.is_nonzero(states)
         ):
             own, at, values = states[part.rows], hours[part.rows], part.values
-            if law is not None:
-                likelihood = law.likelihood(own, at)
-                values = {
-                    n: v * likelihood if isinstance(v, np.ndarray) else scaled(v, likelihood)
-                    for n, v in values.items()
-                }
             known = self.first_order.values(own, at, attributes) if self.first_order and len(own) else {}
             alone_mwh = by_slot(known.get("outage.saved"), own)
             intact = {}
@@ -96,7 +90,7 @@ class ControlVariate:
             whole = values
             values = values | {name: _less(values[name], each) for name, each in known.items()}
             causes = self._load_causes(part, own, at, whole, values, intact)
-            if attributes and law is None and self.model.dependence is None:
+            if attributes and self.model.law is None and self.model.dependence is None:
                 values |= self._peers.shared(own, values)
             yield Residual(replace(part, values=values), alone_mwh, causes)
 

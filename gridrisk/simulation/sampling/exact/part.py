@@ -8,6 +8,7 @@ from scipy import sparse
 from gridrisk.consequence.evaluate import Consequences, RiskModel
 from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.indices import QUANTITIES
+from gridrisk.core.sparse_matrices import scaled
 from gridrisk.grid.outages import UP, up_probability
 from gridrisk.simulation.engine.allowance import Allowance
 from gridrisk.simulation.engine.tally import MAX_COMBINATIONS, PLAIN_SQUARES, SUM, Tally
@@ -90,7 +91,8 @@ def exact_part(
     model = consequences.model
     outages, time = model.outages, model.grid.time
     terms = FirstOrder if model.dependence is None else AdditiveFirstOrder
-    first_order = terms(model, patterns) if patterns.always.nnz else None
+    steady = _at_steady_rates(patterns, model)
+    first_order = terms(model, steady) if steady.always.nnz else None
     tally = Tally(sums={"by_solver": patterns.by_solver})
     tally += _first_order_tally(first_order, recording.attributes) if first_order else Tally()
     intact = _intact_tally(consequences, recording, allowance) if patterns.intact_may_lose else None
@@ -104,7 +106,8 @@ def exact_part(
 
     probability = alone_probability(outages.process, outages.probability)
     is_open = (~is_settled[:-1] | control.with_intact) & (probability[-1] >= _MIN_ALL_UP)
-    is_open &= model.dependence is None  # or else the chance of an outage alone differs between variants
+    # Or else the chance of an outage alone does not follow from its variant's probabilities.
+    is_open &= model.dependence is None and model.law is None
     chosen = np.argsort(-probability[:-1] * is_open, kind="stable")[: is_open.sum()]
     if not time.is_constant:
         chosen = chosen[: int(affordable_hours // time.rows)]
@@ -130,6 +133,17 @@ def exact_part(
         {name: float(intact.sums[name][SUM, 0]) for name in QUANTITIES if intact and name in intact.sums},
         alone,
     )
+
+
+def _at_steady_rates(patterns: Patterns, model: RiskModel) -> Patterns:
+    """Return the patterns without the losses of components whose rates follow the hour."""
+    if model.law is None:
+        return patterns
+    outages, is_steady = model.outages, np.ones(patterns.always.shape[0])
+    is_steady[outages.effect[np.isin(outages.process, outages.process[model.law.forced[:-1]])]] = 0
+    always = scaled(patterns.always, is_steady).copy()
+    always.eliminate_zeros()
+    return replace(patterns, always=always)
 
 
 def _intact_tally(consequences: Consequences, recording: Recording, allowance: Allowance) -> Tally | None:

@@ -57,10 +57,14 @@ class StateTally:
         count: Floats | None = None,
         subsampling: Subsampling | None = None,
     ) -> None:
-        """Solve these distinct states, each of which was met `count` times, and add them with their `weight`."""
+        """Solve these distinct states, each of which was met `count` times, and add them with their `weight`.
+
+        The weights are for steady rates. The model's law of hourly rates is applied here.
+        """
         consequences, model = self._consequences, self._consequences.model
         (attributes, most_kept) = self._recording
         count = np.ones(len(states)) if count is None else count
+        weight = weight * model.hourly_likelihood(states, hours)
         kept = np.flatnonzero(maybe_losing(consequences, states) | self._control.is_nonzero(states))
         outcomes, self.system_values = consequences.evaluate(states[kept], hours[kept]), {}
         by_solver = outcomes.by_solver + (len(states) - len(kept)) * np.eye(SOLVED_BY)[BY_BOUND]
@@ -76,7 +80,13 @@ class StateTally:
                 self.system_values.setdefault(name, np.zeros(len(states)))[rows] = values[name]
             if most_kept and len(rows):
                 self.tally += kept_records(
-                    model.outages, states[rows], values, weight[rows], count[rows], most_kept
+                    model.outages,
+                    states[rows],
+                    model.regime_of(hours[rows]),
+                    values,
+                    weight[rows],
+                    count[rows],
+                    most_kept,
                 )
             if load_causes is not None:
                 self.tally += load_causes.tally(model.outages.assets, weight[rows], count[rows])
