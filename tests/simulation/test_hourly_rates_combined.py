@@ -86,7 +86,9 @@ def test_ranges_allow_for_how_much_is_down_in_the_cold(with_weather):
 def test_a_plans_works_are_valued_at_the_hourly_rates():
     net, today = plant(new_failure_rate_per_year=20), RATE.mean() / (1 - RATE.mean())
     net.gridrisk_assets["cost"] = 1e5
-    works = gr.plan(net, profile=PROFILE, voll_per_mwh=1000, horizon_years=1, discount_percent=0).works
+    works = gr.plan(
+        net, profile=PROFILE, voll_per_mwh=1000, horizon_years=1, discount_percent_per_year=0
+    ).works
     new = ODDS * 20 * REPAIR_H / 8760 / today
     for name, expected_mwh in (
         ("risk_removed_alone", exact_mwh(ODDS, ODDS, ODDS) - exact_mwh(new, ODDS, ODDS)),
