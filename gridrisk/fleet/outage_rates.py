@@ -60,12 +60,12 @@ def with_mean_outage_rates(assets: Sequence[Asset], profiles: Profiles | None) -
 
 
 def odds_factors(assets: Sequence[Asset], profiles: Profiles | None) -> dict[str, Floats]:
-    """Return, by id, each hour's odds of a forced outage over the unit's mean odds, for the rates that vary.
+    """Return, by id, each hour's odds of a forced outage over the unit's mean odds. One never down has none.
 
     It is the factor on the unit's failure rate in every method. The `assets` have their mean forced outage rates.
     """
     series, found = profiles.outage_rates if profiles else {}, {}
-    for asset in (asset for asset in assets if asset.id in series and np.ptp(series[asset.id]) > 0):
+    for asset in (asset for asset in assets if asset.id in series and np.any(series[asset.id])):
         rates, unit = np.asarray(series[asset.id], float), asset.equipment
         assert isinstance(unit, Component) and unit.forced_outage_rate
         found[asset.id] = rates / (1 - rates) * (1 / unit.forced_outage_rate - 1)

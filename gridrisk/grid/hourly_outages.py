@@ -48,11 +48,11 @@ class HourlyOutages:
 def hourly_outages(
     outages: Outages, assets: Sequence[Asset], time: TimeBase, odds: Mapping[str, Floats]
 ) -> HourlyOutages | None:
-    """Return the `StateLaw` for these hourly factors on the `odds` of forced outages, by asset id; None for none.
+    """Return the `StateLaw` for hourly factors on the `odds` of forced outages, by asset id; None if none varies.
 
     The odds are scaled as the failure rate is in simulated years. So a spare shortens the outages of every hour.
     """
-    if not odds:
+    if not (odds := {id: factors for id, factors in odds.items() if np.ptp(factors) > 0}):
         return None
     ids = [assets[position].id for position in outages.asset.tolist()]
     follows = [

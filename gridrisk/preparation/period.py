@@ -122,7 +122,8 @@ def _with_rates_as_factors(inputs: Inputs) -> tuple[Inputs, list[Note]]:
     if others := [
         asset.id
         for asset, condition in zip(inputs.assets, inputs.conditions, strict=True)
-        if asset.id in hourly and not all(follows_outage_rate(asset, mode.name) for mode in condition.modes)
+        if np.ptp(hourly.get(asset.id, 1)) > 0
+        and not all(follows_outage_rate(asset, mode.name) for mode in condition.modes)
     ]:
         text = (
             f"{some_of(others)}: in a period, their deratings and added external failures follow the hourly forced "

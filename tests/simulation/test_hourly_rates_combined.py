@@ -41,6 +41,12 @@ def test_added_external_failures_keep_their_rate(method):
     assert_near(result, EENS, exact_mwh(*[ODDS + 30 * REPAIR_H / 8760] * 3), errors=4)
 
 
+def test_a_constant_rate_holds_in_simulated_years_beside_a_factor_for_all_units():
+    profile = PROFILE.assign(**dict.fromkeys(PROFILE.columns[1:], 0.05), **{"rate:gen": 1.0 * IS_COLD})
+    result = gr.assess(plant(), profile=profile, method="sequential", rel_error=0.03)
+    assert_near(result, EENS, exact_mwh(*[np.full(8760, 0.05 / 0.95)] * 3), errors=4)
+
+
 def test_a_period_says_that_added_failures_follow_the_hour():
     def warns(**more):
         result = gr.assess_period(plant(**more), 24, profile=PROFILE, samples=200)

@@ -158,9 +158,8 @@ def _next_failure(
             continue
         left = uniform(stream) * (steady if is_steady else highest)
         for outage in range(first, last):
-            if (p.weather[outage] & kinds or p.weather[outage] == kinds) and p.keeps_rate[
-                outage
-            ] == is_steady:
+            is_in_weather = p.weather[outage] & kinds != 0 or p.weather[outage] == kinds
+            if is_in_weather and p.keeps_rate[outage] == is_steady:
                 growth = p.growth_per_h[outage]
                 left -= p.rate_per_h[outage] * (math.exp(growth * max(now, 0.0)) if growth else 1.0)
                 if left < 0:
