@@ -24,10 +24,11 @@ from gridrisk.core.arrays import Bools, Floats, Ints
 from gridrisk.core.work import count_work
 from gridrisk.grid.dependence import Dependence
 from gridrisk.grid.groupings import Grouping, usual_groupings
+from gridrisk.grid.hourly_odds import HourlyOdds
 from gridrisk.grid.hourly_outages import HourlyOutages
 from gridrisk.grid.model import COMMON_FACTOR, Grid
 from gridrisk.grid.outages import UP, Outages
-from gridrisk.grid.regimes import Regimes, RegimeWeights
+from gridrisk.grid.regimes import Regimes
 
 # Prices for `core.work`, beside the solvers' own: of a call, of handling a state, and of each load that it cuts.
 _CALL_US, _STATE_US, _ENTRY_US = 300, 1.5, 0.3
@@ -67,13 +68,14 @@ class RiskModel:
         """The classes of hours with similar outage rates, which draws are aimed by; None without hourly rates."""
         return self.law.regimes if isinstance(self.law, HourlyOutages) else None
 
-    def regime_weights(self) -> RegimeWeights | None:
-        """Return what hourly rates add to the weights of its states under other rates; None without hourly rates."""
-        return None if self.regimes is None else self.regimes.reweighting(self.outages.probability)
+    def first_alike(self, hours: Ints) -> Ints:
+        """Return, for each of these hours, the first one that has the same outage rates."""
+        return self.law.first_alike[hours] if isinstance(self.law, HourlyOutages) else np.zeros_like(hours)
 
-    def regime_of(self, hours: Ints) -> Ints:
-        """Return the number of each hour's regime; zeros without hourly rates."""
-        return np.zeros(len(hours), np.int64) if self.regimes is None else self.regimes.label[hours]
+    def hourly_odds(self, hours: Ints) -> HourlyOdds | None:
+        """Return what hourly rates add to the reweighting of states in these hours; None without such rates."""
+        law = self.law
+        return HourlyOdds(law, self.outages.probability, hours) if isinstance(law, HourlyOutages) else None
 
     def hourly_likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that at steady rates; ones without a `law`."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -34,6 +35,13 @@ class HourlyOutages:
     log_up: Floats
     log_all_up: Floats
     regimes: Regimes
+
+    @cached_property
+    def first_alike(self) -> Ints:
+        """By row of time, the first row with the very same rates."""
+        marks = np.sum(self.factor * np.random.default_rng(0).random(self.factor.shape[1]), axis=1)
+        _, first, number = np.unique(marks, return_index=True, return_inverse=True)
+        return first[number]
 
     def likelihood(self, states: Ints, hours: Ints) -> Floats:
         """Return each state's probability in its hour, over that with steady rates."""

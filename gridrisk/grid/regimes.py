@@ -29,34 +29,6 @@ class Regime(NamedTuple):
     factor: Floats
 
 
-class RegimeWeights(NamedTuple):
-    """The factors by regime on a state's weight under other failure rates, beyond those for steady rates.
-
-    In a spell, a unit is down for much of the time, so other rates also change how often it is up to fail.
-
-    Attributes:
-        summing: The matrix that sums outages into units.
-        down: By unit, its steady probability of a forced outage.
-        slope: By regime and unit, how much the inverse of the factor grows with that probability.
-    """
-
-    summing: sparse.csr_array
-    down: Floats
-    slope: Floats
-
-    def _inverses(self, probability: Floats) -> Floats:
-        """Return the inverse of each unit's factor, by any leading axis of `probability`, regime and unit."""
-        return 1 + self.slope * ((self.summing @ probability.T).T - self.down)[..., None, :]
-
-    def under(self, probability: Floats) -> Floats:
-        """Return the factors by regime, for these new steady probabilities by outage; or for each row of such."""
-        return np.exp(-np.log(self._inverses(probability)).sum(axis=-1))
-
-    def slopes(self, probability: Floats, by_regime: Floats) -> Floats:
-        """Return by outage the derivative, through these factors alone, of a risk that has these parts by regime."""
-        return self.summing.T @ (-by_regime @ (self.slope / self._inverses(probability)))
-
-
 @dataclass(frozen=True)
 class Regimes:
     """A split of all hours into regimes. Iterating gives each `Regime`.
@@ -78,12 +50,12 @@ class Regimes:
         """Return the regimes in which all units' rates are as similar as can be."""
         return cls(factor, column, probability, _classes(_logarithm(factor[:-1]), _MAX_BY_RATES))
 
-    def _means(self, least: float = _LEAST_FACTOR) -> Iterator[tuple[Ints, Floats]]:
-        """Yield each regime's rows, and its mean factors by column, which are raised to the `least`."""
+    def _means(self) -> Iterator[tuple[Ints, Floats]]:
+        """Yield each regime's rows, and its mean factors by column."""
         for number in np.unique(self.label):
             rows = np.flatnonzero(self.label == number)
             mean = np.average(self.factor[rows], axis=0, weights=self.probability[rows])
-            yield rows, np.maximum(mean, least)
+            yield rows, np.maximum(mean, _LEAST_FACTOR)
 
     def __iter__(self) -> Iterator[Regime]:
         return (Regime(rows, mean[self.column]) for rows, mean in self._means())
@@ -93,18 +65,10 @@ class Regimes:
 
         A row of `down` has, by outage, how often it is in those states.
         """
-        return (self._summing @ down.T).T @ _logarithm(self.factor[:-1]).T
-
-    def reweighting(self, probability: Floats) -> "RegimeWeights":
-        """Return the corrections to the weights of states that were drawn with this `probability` of each outage."""
-        down, means = self._summing @ probability, np.array([mean for _, mean in self._means(0)])
-        return RegimeWeights(self._summing, down, (means - 1) / (1 - down))
-
-    @property
-    def _summing(self) -> sparse.csr_array:
-        """The matrix that sums the outages which follow the hour into their columns."""
-        own, shape = np.flatnonzero(self.column[:-1] >= 0), (self.factor.shape[1], len(self.column) - 1)
-        return sparse.csr_array((np.ones(len(own)), (self.column[own], own)), shape)
+        columns, outages = self.factor.shape[1], np.arange(len(self.column) - 1)
+        places = outages, self.column[:-1] % columns
+        by_column = down @ sparse.csr_array((np.ones(len(outages)), places), (len(outages), columns))
+        return by_column @ _logarithm(self.factor[:-1]).T
 
     def refined(self, log_risk: Floats) -> "Regimes":
         """Return these with further regimes for the hours whose `log_risk` is far above their regime's.

@@ -27,11 +27,11 @@ def plant(**more):
     return net
 
 
-def exact_mwh(*odds):
+def exact_mwh(*odds, peak_mw=90):
     total = 0.0
     for down in product((0, 1), repeat=3):
         chance = np.prod([own**is_down / (1 + own) for own, is_down in zip(odds, down, strict=True)], axis=0)
-        total += chance @ np.maximum(90 * FACTOR - 50 * (3 - sum(down)), 0)
+        total += chance @ np.maximum(peak_mw * FACTOR - 50 * (3 - sum(down)), 0)
     return total
 
 
@@ -89,19 +89,32 @@ def test_ranges_allow_for_how_much_is_down_in_the_cold(with_weather):
         assert abs(row[name] - expected) < 4 * row[f"{name}_std_error"] < 0.5 * expected
 
 
-def test_a_plans_works_are_valued_at_the_hourly_rates():
-    net, today = plant(new_failure_rate_per_year=20), RATE.mean() / (1 - RATE.mean())
+def test_a_plans_works_are_valued_at_each_hours_rates_however_many_regimes_those_would_take():
+    rates = (0.04 * np.random.default_rng(0).lognormal(0, 1.5, (3, 365))).clip(0, 0.8).repeat(24, axis=1)
+    net, profile = plant(new_failure_rate_per_year=20), PROFILE.copy()
+    profile.iloc[:, 1:] = rates.T
     net.gridrisk_assets["cost"] = 1e5
     works = gr.plan(
-        net, profile=PROFILE, voll_per_mwh=1000, horizon_years=1, discount_percent_per_year=0
+        net, profile=profile, voll_per_mwh=1000, horizon_years=1, discount_percent_per_year=0
     ).works
-    new = ODDS * 20 * REPAIR_H / 8760 / today
-    for name, expected_mwh in (
-        ("risk_removed_alone", exact_mwh(ODDS, ODDS, ODDS) - exact_mwh(new, ODDS, ODDS)),
-        ("risk_removed_in_plan", exact_mwh(ODDS, new, new) - exact_mwh(new, new, new)),
-    ):
-        assert len(works) == 3
-        assert np.all(abs(works[name] - 1000 * expected_mwh) < 4 * works[f"{name}_std_error"])
+    old = rates / (1 - rates)
+    new = old * 20 * REPAIR_H / 8760 * (1 / rates.mean(axis=1, keepdims=True) - 1)
+    assert len(works) == 3
+    for _, work in works.iterrows():
+        is_own = np.arange(3)[:, None] == work["index"]
+        for name, expected_mwh in (
+            ("risk_removed_alone", exact_mwh(*old) - exact_mwh(*np.where(is_own, new, old))),
+            ("risk_removed_in_plan", exact_mwh(*np.where(is_own, old, new)) - exact_mwh(*new)),
+        ):
+            assert work[name] == pytest.approx(1000 * expected_mwh, abs=4 * work[f"{name}_std_error"])
+
+
+@METHODS
+def test_what_the_intact_grid_sheds_counts_in_full(method):
+    net = plant()
+    net.load["p_mw"] = 160
+    result = gr.assess(net, profile=PROFILE, method=method)
+    assert_near(result, EENS, exact_mwh(ODDS, ODDS, ODDS, peak_mw=160), errors=4)
 
 
 def test_windows_tell_seasons_apart_whose_rates_differ_little():

@@ -20,7 +20,7 @@ class Reweighted:
     """
 
     def __init__(self, model: RiskModel, losses: LossStates, touched: Bools) -> None:
-        outages, causes, regime = model.outages, model.outages.causes, model.regime_of(losses.hours)
+        outages, causes, hours = model.outages, model.outages.causes, model.first_alike(losses.hours)
         self.outages, self.losses = outages, losses
         self._own = causes.start[:-1]
         outage = np.repeat(np.arange(len(outages)), np.diff(causes.start))
@@ -33,8 +33,8 @@ class Reweighted:
         # Outages that nothing touches are struck out, after which most states are alike.
         touched = np.bincount(outages.process[outage], touched, outages.processes) > 0
         states = np.where(looked_up(touched[outages.process], losses.states, False), losses.states, UP)
-        first, self.number = distinct(states, regime)
-        self._regime, self._hourly = regime[first], model.regime_weights()
+        first, self.number = distinct(states, hours)
+        self._hourly = model.hourly_odds(hours[first])
         states = np.sort(states[first], axis=1)
         self._states = states[:, np.any(states != UP, axis=0)]
         self.value = np.bincount(self.number, losses.count * losses.value, len(first))
@@ -42,7 +42,7 @@ class Reweighted:
     @property
     def entries(self) -> int:
         """The size of the table of distinct states, which the work of weighing them follows."""
-        return self._states.size
+        return self._states.size + (self._hourly.entries if self._hourly else 0)
 
     def _shifted(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
         """Return the outages' probabilities under these ratios, and two arrays on stuck breakers.
@@ -61,7 +61,7 @@ class Reweighted:
     def _weights(self, probability: Floats) -> Floats:
         """Return each distinct state's probability under these outage probabilities, over its original one."""
         weights = self._steady_weights(probability)
-        return weights if self._hourly is None else weights * self._hourly.under(probability)[self._regime]
+        return weights if self._hourly is None else weights * self._hourly.under(probability)
 
     def _steady_weights(self, probability: Floats) -> Floats:
         """Return what `_weights` does if no rate follows the hour."""
@@ -93,8 +93,7 @@ class Reweighted:
         terms, size = self.value * self._weights(probability), len(self.outages)
         added = self._added(probability, terms)
         if self._hourly is not None:
-            by_regime = np.bincount(self._regime, terms, len(self._hourly.slope)).astype(float)
-            added += self._hourly.slopes(probability, by_regime)
+            added += self._hourly.slopes(probability, terms)
         beyond = added - added[self._cleared]
         by_sticking = stays * beyond + np.bincount(self._outage, moves * beyond[self._milder], size)
         slopes = np.empty(len(ratio))

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from gridrisk.consequence.evaluate import RiskModel
 from gridrisk.core.arrays import Floats
-from gridrisk.grid.dependence import Dependence
 from gridrisk.grid.dependent_odds import DependentOdds
 from gridrisk.grid.outages import UP
 from gridrisk.grid.rate_draws import RateDraws
-from gridrisk.grid.regimes import RegimeWeights
 from gridrisk.grid.spare_pools import pools_of
 from gridrisk.simulation.sampling.kept_states import FREQUENCIES, QUANTITIES, KeptStates, size_of
 from gridrisk.simulation.sampling.thinning import thinned
@@ -20,18 +19,15 @@ _MAX_STATES = 3000
 
 
 def dependent_totals(
-    dependence: Dependence,
-    hourly: RegimeWeights | None,
-    kept: KeptStates | None,
-    summed: Mapping[str, Floats],
-    draws: RateDraws,
+    model: RiskModel, kept: KeptStates | None, summed: Mapping[str, Floats], draws: RateDraws
 ) -> tuple[Floats, Floats]:
     """Return what outages add to `QUANTITIES`, by quantity and draw, and the standard error of EENS by draw.
 
     An extra last draw has the nominal rates. `summed` has, by quantity and outage, the first-order term for each unit
     of its probability.
     """
-    outages, count = draws.outages, len(QUANTITIES)
+    outages, count, dependence = draws.outages, len(QUANTITIES), model.dependence
+    assert dependence is not None
     if kept is None:
         kept = KeptStates(
             np.full((0, 1), UP), np.zeros(0, np.int64), np.zeros((0, count)), np.zeros(0), np.zeros((0, 1, 2))
@@ -40,6 +36,7 @@ def dependent_totals(
     states, values = kept.states[rows], kept.values[rows] / chance[:, None]
     begun = kept.begun[rows] / chance[:, None, None]
     variance = kept.variance[rows] / chance**2 + values[:, 0] ** 2 * (1 - chance)
+    hourly = model.hourly_odds(kept.hours[rows])
     odds, kind = DependentOdds(dependence, states), draws.of_outage.copy()
     for pool in pools_of(dependence):
         # The doubt about a repair is that about the lead time.
@@ -48,7 +45,7 @@ def dependent_totals(
     totals, error_mwh = np.zeros((count, log_odds.shape[1])), np.zeros(log_odds.shape[1])
     for draw in range(len(error_mwh)):
         law, sooner = odds.under(np.exp(log_odds[kind, draw])), np.expm1(-log_duration[kind, draw])
-        weight = law.weight * (1 if hourly is None else hourly.under(law.probability)[kept.regime[rows]])
+        weight = law.weight * (1 if hourly is None else hourly.under(law.probability))
         totals[:, draw], error_mwh[draw] = weight @ values, np.sqrt(variance @ weight**2)
         more = np.einsum("s,sof,so->f", weight, begun, sooner[states])
         totals[[QUANTITIES.index(name) for name in FREQUENCIES], draw] += more

@@ -25,14 +25,14 @@ class KeptStates:
     """The stored states that lose load, with weighted `values` that sum to the run's estimates.
 
     Attributes:
-        regime: By state, the regime of hourly outage rates that it is in.
+        hours: By state, an hour with the outage rates that it was met at.
         values: By state and quantity.
         variance: By state, of its EENS.
         begun: By state, slot and each of `FREQUENCIES`, the events a year that vary inversely with that repair time.
     """
 
     states: Ints
-    regime: Ints
+    hours: Ints
     values: Floats
     variance: Floats
     begun: Floats
@@ -41,7 +41,7 @@ class KeptStates:
 def kept_records(
     outages: Outages,
     states: Ints,
-    regime: Ints,
+    hours: Ints,
     values: Mapping[str, Values],
     weight: Floats,
     count: Floats,
@@ -49,7 +49,7 @@ def kept_records(
 ) -> Tally:
     """Return a tally that records about `most` of these states, resampled without bias.
 
-    Equal states are merged first, whatever their hours within one `regime`.
+    Equal states are merged first if their `hours` are equal; give one hour for all that have the same outage rates.
     """
     worth = (
         np.column_stack([np.asarray(values.get(name, np.zeros(len(states)))) for name in QUANTITIES])
@@ -57,7 +57,7 @@ def kept_records(
     )
     rows = np.flatnonzero(worth.any(axis=1))
     states, worth, count = np.sort(states[rows], axis=1), worth[rows], count[rows]
-    first, number = distinct(states, regime[rows])
+    first, number = distinct(states, hours[rows])
     row, column = np.nonzero(looked_up(outages.is_entry & (outages.next == UP), states, False))
     mwh, begun = (
         np.asarray(values["eens"])[rows[row]],
@@ -80,7 +80,7 @@ def kept_records(
         value=sums[kept] / chance[:, None],
         square=squares[kept] / chance**2,
         outages=is_down.sum(axis=1),
-        regime=regime[rows[first[kept]]],
+        hour=hours[rows[first[kept]]],
     )
     down = record_of(
         outage=states[first[kept]][is_down], begun=(begun[kept] / chance[:, None, None])[is_down]
@@ -114,7 +114,7 @@ def kept_states(estimator: Estimator) -> KeptStates | None:
     values = np.concatenate([losses["value"] * scale for losses, _, scale, _ in parts])
     return KeptStates(
         states,
-        np.concatenate([part[0]["regime"] for part in parts]),
+        np.concatenate([part[0]["hour"] for part in parts]),
         values,
         np.concatenate([own["square"] * scale**2 * drawn for own, _, scale, drawn in parts]),
         begun,

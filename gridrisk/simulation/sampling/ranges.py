@@ -15,7 +15,6 @@ from gridrisk.consequence.states import distinct, looked_up, membership, padded
 from gridrisk.core.arrays import Floats, Ints
 from gridrisk.grid.groupings import SYSTEM
 from gridrisk.grid.rate_draws import RateDraws
-from gridrisk.grid.regimes import RegimeWeights
 from gridrisk.simulation.engine.estimates import Estimator
 from gridrisk.simulation.engine.simulated import Simulated
 from gridrisk.simulation.engine.tally import SUM
@@ -99,21 +98,18 @@ def _total(estimator: Estimator, name: str) -> Floats:
 def _ratios(kept: KeptStates | None, exact: ExactPart, draws: RateDraws) -> tuple[dict[str, Floats], Floats]:
     """Return each quantity over its nominal value, and the relative error of EENS, both by draw."""
     model, first_order = exact.control.model, exact.control.first_order
-    hourly = model.regime_weights()
     if model.dependence is None:
-        totals, error_mwh = _independent_totals(hourly, kept, exact, draws)
+        totals, error_mwh = _independent_totals(kept, exact, draws)
     else:
         summed = _by_outage(first_order) if first_order else {}
         summed |= {"lole": summed["lole"] * model.grid.time.year_h} if summed else {}
-        totals, error_mwh = dependent_totals(model.dependence, hourly, kept, summed, draws)
+        totals, error_mwh = dependent_totals(model, kept, summed, draws)
     totals += np.array([exact.intact.get(name, 0.0) for name in QUANTITIES])[:, None]
     ratios = np.maximum(totals[:, :-1], 0) / np.where(totals[:, -1:] > 0, totals[:, -1:], 1)
     return dict(zip(QUANTITIES, ratios, strict=True)), (error_mwh / np.maximum(totals[0], 1e-300))[:-1]
 
 
-def _independent_totals(
-    hourly: RegimeWeights | None, kept: KeptStates | None, exact: ExactPart, draws: RateDraws
-) -> tuple[Floats, Floats]:
+def _independent_totals(kept: KeptStates | None, exact: ExactPart, draws: RateDraws) -> tuple[Floats, Floats]:
     """Return what outages add to `QUANTITIES`, by quantity and draw, and the standard error of EENS by draw.
 
     An extra last draw has the nominal rates.
@@ -122,7 +118,7 @@ def _independent_totals(
     totals = np.zeros((len(QUANTITIES), log_odds.shape[1]))
     error_mwh = np.zeros(log_odds.shape[1])
     at_once = int(np.clip(_ENTRIES_AT_ONCE / draws.outages.processes, 1, _DRAWS_AT_ONCE))
-    parts = [] if kept is None else [_reweighted(hourly, kept, draws)]
+    parts = [] if kept is None else [_reweighted(exact.control.model, kept, draws)]
     parts += [_resummed(first_order, draws)] if (first_order := exact.control.first_order) else []
     by_process = _by_process(draws, draws.outages.probability)
     for some in (slice(first, first + at_once) for first in range(0, len(error_mwh), at_once)):
@@ -169,13 +165,13 @@ def _resummed(first_order: FirstOrder, draws: RateDraws) -> _UnderDraws:
     return under
 
 
-def _reweighted(hourly: RegimeWeights | None, kept: KeptStates, draws: RateDraws) -> _UnderDraws:
+def _reweighted(model: RiskModel, kept: KeptStates, draws: RateDraws) -> _UnderDraws:
     """Return the function that gives the kept states' sums under some draws."""
     classes = len(draws.log_odds)
     states = looked_up(
         np.where(draws.log_odds.any(axis=1), np.arange(classes), -1)[draws.of_outage], kept.states, -1
     )
-    first, number = distinct(states, kept.regime)
+    first, number = distinct(states, kept.hours)
     merging = sparse.csr_array((np.ones(len(number)), (number, np.arange(len(number)))))
     rows, chance = thinned(np.random.default_rng(0), size_of(merging @ kept.values), _MAX_STATES)
     merging = sparse.csr_array(sparse.diags_array(1 / chance) @ merging[rows])
@@ -191,13 +187,13 @@ def _reweighted(hourly: RegimeWeights | None, kept: KeptStates, draws: RateDraws
         ).T.astype(np.float32)
         for n in range(len(FREQUENCIES))
     ]
+    hourly = model.hourly_odds(kept.hours[first[rows]])
 
     def under(log_odds: Floats, log_duration: Floats, scale: Floats) -> tuple[Floats, Floats | float]:
         weight, all_up = np.exp(np.minimum(down @ log_odds.astype(np.float32), 40)), np.prod(scale, axis=0)
         if hourly is not None:
-            outages = draws.outages
-            probability = outages.probability * (np.exp(log_odds)[draws.of_outage] * scale[outages.process]).T
-            weight *= hourly.under(probability).T[kept.regime[first[rows]]]
+            factor = np.exp(log_odds)[draws.of_outage] * scale[model.outages.process]
+            weight *= hourly.under(model.outages.probability[:, None] * factor)
         total = (values.T.astype(np.float32) @ weight).astype(float)
         for name, by_class in zip(FREQUENCIES, begun, strict=True):
             if log_duration.any():

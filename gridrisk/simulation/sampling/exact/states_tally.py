@@ -59,12 +59,12 @@ class StateTally:
     ) -> None:
         """Solve these distinct states, each of which was met `count` times, and add them with their `weight`.
 
-        The weights are for steady rates. The model's law of hourly rates is applied here.
+        The weights are for steady rates. The control variate's law of hourly rates is applied here.
         """
         consequences, model = self._consequences, self._consequences.model
         (attributes, most_kept) = self._recording
         count = np.ones(len(states)) if count is None else count
-        weight = weight * model.hourly_likelihood(states, hours)
+        weight = weight * self._control.model.hourly_likelihood(states, hours)
         kept = np.flatnonzero(maybe_losing(consequences, states) | self._control.is_nonzero(states))
         outcomes, self.system_values = consequences.evaluate(states[kept], hours[kept]), {}
         by_solver = outcomes.by_solver + (len(states) - len(kept)) * np.eye(SOLVED_BY)[BY_BOUND]
@@ -82,7 +82,7 @@ class StateTally:
                 self.tally += kept_records(
                     model.outages,
                     states[rows],
-                    model.regime_of(hours[rows]),
+                    model.first_alike(hours[rows]),
                     values,
                     weight[rows],
                     count[rows],
