@@ -201,8 +201,13 @@ def test_ctrl_c_that_compiled_code_turns_into_another_error_still_gives_a_partia
         except KeyboardInterrupt as error:
             raise SystemError("returned a result with an exception set") from error
 
-    with pytest.raises(gr.Interrupted):
-        study(progress=press_ctrl_c, **SETTINGS["sequential"])
+    # A shell starts its background jobs with Ctrl-C ignored.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(gr.Interrupted):
+            study(progress=press_ctrl_c, **SETTINGS["sequential"])
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def test_answers_remembered_by_one_worker_change_no_digit():
